@@ -1,0 +1,1 @@
+"""What every layer uses: dimensions, argument checks, accuracy notes, records, tables and files."""

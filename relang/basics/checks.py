@@ -1,0 +1,132 @@
+"""Checks on arguments. Each returns the value it was given, or raises an error that names the argument."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from relang.basics.dimensions import Array
+from relang.errors import RelangError, choose_from
+
+
+def describe(value: object) -> str:
+    """A value as a message names it."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, Real):
+        return f"{float(value):.15g}"
+    if isinstance(value, str):
+        return f'the text "{value}"'
+    if isinstance(value, list | tuple | np.ndarray):
+        return "a list"
+    if isinstance(value, dict):
+        return "a map"
+    if noun := getattr(type(value), "noun", None):
+        return str(noun)
+    return "a function" if callable(value) else "nothing" if value is None else f"a {type(value).__name__}"
+
+
+def wrong(name: str, wanted: str, value: object, hint: str | None = None) -> RelangError:
+    return RelangError(f"`{name}` must be {wanted}, not {describe(value)}", hint, argument=name)
+
+
+def number(name: str, value: Any) -> float:
+    if not isinstance(value, float):
+        if not isinstance(value, Real):
+            raise wrong(name, "a number", value)
+        value = float(value)
+    if value != value:
+        raise wrong(name, "a number", value)
+    return value  # type: ignore[no-any-return]
+
+
+def finite(name: str, value: Any) -> float:
+    if math.isinf(checked := number(name, value)):
+        raise wrong(name, "finite", value)
+    return checked
+
+
+def positive(name: str, value: Any) -> float:
+    if not 0 < (checked := number(name, value)) < math.inf:
+        raise wrong(name, "positive and finite", value)
+    return checked
+
+
+def non_negative(name: str, value: Any) -> float:
+    if not 0 <= (checked := number(name, value)) < math.inf:
+        raise wrong(name, "zero or more, and finite", value)
+    return checked
+
+
+def fraction(name: str, value: Any) -> float:
+    if not 0 <= (checked := number(name, value)) <= 1:
+        hint = f"for a percentage write {checked:g} %" if 1 < checked <= 100 else None
+        raise wrong(name, "between 0 and 1", value, hint)
+    return checked
+
+
+def whole(name: str, value: Any, least: float = 0) -> int:
+    checked = finite(name, value)
+    if abs(checked - round(checked)) > 1e-9 or round(checked) < least:
+        raise wrong(name, "a whole number" + (f", at least {least}" if least > -math.inf else ""), value)
+    return round(checked)
+
+
+def one_of(name: str, value: Any, options: Iterable[str]) -> str:
+    options = list(options)
+    if not isinstance(value, str) or value.lower() not in options:
+        wanted = " or ".join(f'"{option}"' for option in options)
+        raise wrong(name, wanted, value, choose_from(str(value), options))
+    return value.lower()
+
+
+def numbers(name: str, value: Any) -> Array:
+    """One number or many, as an array of the same shape."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise wrong(name, "numbers in rows of one length", value) from None
+    if array.dtype.kind not in "fiub":
+        raise wrong(name, "a number or a list of numbers", value)
+    array = array.astype(float, copy=False)
+    if np.isnan(array).any():
+        raise wrong(name, "a number", math.nan)
+    return array
+
+
+def times(name: str, value: Any) -> Array:
+    array = numbers(name, value)
+    if (array < 0).any():
+        raise wrong(name, "a time of zero or more", array.min())
+    return array
+
+
+def distribution(what: str, weights: Iterable[Any], argument: str | None = None) -> list[float]:
+    """Probabilities that sum to 1."""
+    checked = [fraction("probability", weight) for weight in weights]
+    total = math.fsum(checked)
+    if abs(total - 1) > 1e-9:
+        raise RelangError(
+            f"the probabilities of {what} sum to {total:.12g}, not 1",
+            f"{abs(1 - total):.6g} is {'missing' if total < 1 else 'too much'}",
+            argument=argument,
+        )
+    return checked if abs(total - 1) < 1e-15 else [weight / total for weight in checked]
+
+
+def flatten(items: Any) -> list[Any]:
+    """The items of nested lists, in order."""
+    flat, pending = [], [iter((items,))]
+    while pending:
+        for item in pending[-1]:
+            if isinstance(item, list | tuple | np.ndarray | range) or hasattr(item, "__next__"):
+                pending.append(iter(item))
+                break
+            flat.append(item)
+        else:
+            pending.pop()
+    return flat

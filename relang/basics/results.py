@@ -1,0 +1,140 @@
+"""Records and tables: the results that are more than a number."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Iterator, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from relang.basics.dimensions import Array, unit_name
+from relang.basics.text import aligned, format_number, printable
+
+_MOST_ROWS_SHOWN = 60
+
+
+def cell_text(value: object) -> str:
+    if isinstance(value, bool | np.bool_):
+        return str(bool(value)).lower()
+    if isinstance(value, int | float):
+        return "-" if value != value else format_number(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return cell_text(value.tolist())
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(cell_text, value)) + "]"
+    return "-" if value is None else printable(str(value)).replace("\n", " ")
+
+
+class Record:
+    """Named values, read as attributes. `powers` gives the power of time of those that have one."""
+
+    noun = "a record"
+
+    def __init__(self, fields: Mapping[str, Any], powers: Mapping[str, float] | None = None) -> None:
+        self._fields = dict(fields)
+        self.powers = dict(powers or {})
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name not in self._fields:
+            raise AttributeError(name)
+        return self._fields[name]
+
+    def __getitem__(self, name: str) -> Any:
+        return self._fields[name]
+
+    def __dir__(self) -> list[str]:
+        return [*self._fields, *super().__dir__()]
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(self._fields)
+
+    def heading(self, name: str, with_units: bool) -> str:
+        unit = unit_name(self.powers.get(name, 0)) if with_units else ""
+        return printable(name) + (f" ({unit})" if unit else "")
+
+    def lines(self, with_units: bool = False) -> list[str]:
+        plain = {name: value for name, value in self._fields.items() if not isinstance(value, Record)}
+        rows = [[self.heading(name, with_units), cell_text(value)] for name, value in plain.items()]
+        lines = aligned(rows, [False, False]) if rows else []
+        for name, value in self._fields.items():
+            if name not in plain:
+                lines += [f"{name}:", *("  " + line for line in value.lines(with_units))]
+        return lines
+
+    def html(self, with_units: bool = False) -> str:
+        rows = "".join(
+            f"<tr><th>{html.escape(self.heading(name, with_units))}</th><td>"
+            + (value.html(with_units) if isinstance(value, Record) else html.escape(cell_text(value)))
+            + "</td></tr>"
+            for name, value in self._fields.items()
+        )
+        return f'<table class="record">{rows}</table>'
+
+    def __repr__(self) -> str:
+        return "\n".join(self.lines())
+
+    def _repr_html_(self) -> str:
+        return self.html()
+
+
+class Table(Record):
+    """Named columns of one length. A column is an array; `table[i]` is a row."""
+
+    noun = "a table"
+
+    def __init__(self, columns: Mapping[str, Any], powers: Mapping[str, float] | None = None) -> None:
+        super().__init__({name: _column(values) for name, values in columns.items()}, powers)
+
+    @classmethod
+    def from_rows(
+        cls, names: Sequence[str], rows: Sequence[Sequence[Any]], powers: Mapping[str, float] | None = None
+    ) -> Table:
+        return cls({name: [row[i] for row in rows] for i, name in enumerate(names)}, powers)
+
+    def __len__(self) -> int:
+        return len(next(iter(self._fields.values()), ()))
+
+    def __getitem__(self, key: str | int) -> Any:
+        if isinstance(key, str):
+            return self._fields[key]
+        row = {name: column[key] for name, column in self._fields.items()}
+        return Record({name: v.item() if isinstance(v, np.generic) else v for name, v in row.items()}, self.powers)
+
+    def __iter__(self) -> Iterator[Record]:
+        return (self[row] for row in range(len(self)))
+
+    def to_pandas(self) -> Any:
+        """The table as a pandas DataFrame."""
+        import pandas
+
+        return pandas.DataFrame(self._fields)
+
+    def _cells(self, with_units: bool) -> list[list[str]]:
+        size, half = len(self), _MOST_ROWS_SHOWN // 2
+        shown = range(size) if size <= _MOST_ROWS_SHOWN else [*range(half), -1, *range(size - half // 3, size)]
+        return [[self.heading(name, with_units) for name in self._fields]] + [
+            ["..." if row < 0 else cell_text(column[row]) for column in self._fields.values()] for row in shown
+        ]
+
+    def lines(self, with_units: bool = False) -> list[str]:
+        lines = aligned(self._cells(with_units), [column.dtype != object for column in self._fields.values()])
+        return lines + [f"({len(self):,} rows)"] * (len(self) > _MOST_ROWS_SHOWN or not len(self))
+
+    def html(self, with_units: bool = False) -> str:
+        head, *body = self._cells(with_units)
+        rows = [
+            "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
+            for tag, row in [("th", head), *(("td", row) for row in body)]
+        ]
+        caption = f"<caption>{len(self):,} rows</caption>" if len(self) > _MOST_ROWS_SHOWN else ""
+        return f'<table class="table">{caption}{"".join(rows)}</table>'
+
+
+def _column(values: Any) -> Array:
+    if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "fiub":
+        return values
+    if all(isinstance(value, Real) for value in values):
+        return np.array(values)
+    return np.fromiter(values, dtype=object, count=len(values))

@@ -1,0 +1,41 @@
+"""Users' functions of numbers, made to work on arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from relang.basics import checks
+from relang.basics.dimensions import Array
+from relang.errors import LimitError, RelangError
+from relang.expressions.evaluate import evaluate
+from relang.expressions.graph import Expr, walk
+from relang.expressions.terms import Term, as_expr
+
+
+def traced(function: Callable[..., Any], args: Sequence[Expr]) -> Expr | None:
+    """What the function does to its arguments, if that is plain arithmetic."""
+    try:
+        result = as_expr(function(*map(Term, args)))
+    except LimitError:
+        raise
+    except (RelangError, TypeError, AttributeError):
+        return None
+    foreign = any(node.op in ("unit", "source") for node in walk([result], args)[0] if node not in args)
+    return None if foreign else result
+
+
+def on_arrays(function: Callable[..., Any], arity: int) -> Callable[..., Array]:
+    parameters = [Expr("var", (), str(position)) for position in range(arity)]
+    if (body := traced(function, parameters)) is not None:
+        return lambda *values: np.asarray(evaluate([body], dict(zip(parameters, values, strict=True)))[0])
+
+    def one_value(*values: float) -> float:
+        try:
+            return checks.number("the function's result", function(*values))
+        except (OverflowError, ZeroDivisionError):
+            return np.inf
+
+    return np.vectorize(one_value, otypes=[float])

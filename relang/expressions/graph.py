@@ -1,0 +1,105 @@
+"""The expression graph, and walks over it that need no recursion."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Container, Iterable
+from typing import Any
+
+COMPARISONS = frozenset({"eq", "ne", "lt", "le", "gt", "ge"})
+LOGIC = frozenset({"and", "or", "not", "xor", "atleast", "connected"})
+SYMMETRIC = frozenset({"and", "or", "xor", "atleast", "add", "mul", "min", "max", "harmonic", "rss", "kth"})
+_BOOLEAN = COMPARISONS | LOGIC | {"flag", "unit", "standby"}
+
+
+class Expr:
+    """An operation on earlier expressions. Two expressions are the same only if they are one object.
+
+    Leaves are `const`, a state variable (`var`, or `flag` if it is true or false), a two-state `unit`, and the
+    `source` of many states. A `reading` of a source holds an expression over its variables; a `view` holds
+    that expression's value in each state.
+    """
+
+    __slots__ = ("args", "data", "op")
+
+    def __init__(self, op: str, args: tuple[Expr, ...] = (), data: Any = None) -> None:
+        self.op = op
+        self.args = args
+        self.data = data
+
+    def with_args(self, args: tuple[Expr, ...]) -> Expr:
+        return self if args == self.args else Expr(self.op, args, self.data)
+
+
+def const(value: Any) -> Expr:
+    return Expr("const", (), value)
+
+
+TRUE, FALSE = const(True), const(False)
+
+
+def is_boolean(expr: Expr) -> bool:
+    while expr.op in ("crews", "pruned", "reading"):
+        expr = expr.data if expr.op == "reading" else expr.args[0]
+    if expr.op == "view":
+        return bool(expr.data.dtype == bool)
+    return expr.op in _BOOLEAN or (expr.op == "const" and isinstance(expr.data, bool))
+
+
+def truth(expr: Expr) -> Expr:
+    """True where `expr` is not zero."""
+    return expr if is_boolean(expr) else Expr("ne", (expr, const(0)))
+
+
+def at_least(k: int, args: tuple[Expr, ...]) -> Expr:
+    if not 0 < k <= len(args):
+        return TRUE if k <= 0 else FALSE
+    return Expr("and", args) if k == len(args) else Expr("or", args) if k == 1 else Expr("atleast", args, k)
+
+
+def needed(gate: Expr) -> int:
+    """How many arguments of an `and`, `or` or `atleast` must be true."""
+    return len(gate.args) if gate.op == "and" else 1 if gate.op == "or" else gate.data
+
+
+def walk(roots: Iterable[Expr], stop: Container[Expr] = ()) -> tuple[list[Expr], dict[Expr, int]]:
+    """Every expression, arguments first, and how often each is used. Those in `stop` are taken as leaves."""
+    order: list[Expr] = []
+    uses: dict[Expr, int] = {}
+    parents: list[Expr] = []
+    pending = [iter(roots)]
+    while True:
+        for node in pending[-1]:
+            if node in uses:
+                uses[node] += 1
+                continue
+            uses[node] = 1
+            if node.args and node not in stop:
+                parents.append(node)
+                pending.append(iter(node.args))
+                break
+            order.append(node)
+        else:
+            if not parents:
+                return order, uses
+            pending.pop()
+            order.append(parents.pop())
+
+
+def rewrite(roots: Iterable[Expr], rule: Callable[[Expr, tuple[Expr, ...]], Expr | None]) -> list[Expr]:
+    """Rebuild from the leaves up. `rule` sees a node and its new arguments; None keeps the operation."""
+    roots = list(roots)
+    new: dict[Expr, Expr] = {}
+    for node in walk(roots)[0]:
+        args = tuple([new[arg] for arg in node.args])
+        new[node] = rule(node, args) or node.with_args(args)
+    return [new[root] for root in roots]
+
+
+def users(order: Iterable[Expr]) -> dict[Expr, list[Expr]]:
+    """For each expression, those that use it, once for each use."""
+    found: dict[Expr, list[Expr]] = {node: [] for node in order}
+    for node in found:
+        for arg in node.args:
+            if arg in found:
+                found[arg].append(node)
+    return found

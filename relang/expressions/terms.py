@@ -1,0 +1,118 @@
+"""Python's operators on expressions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from relang.basics.checks import describe
+from relang.errors import RelangError
+from relang.expressions.graph import LOGIC, Expr, const, truth
+
+
+class Term:
+    """A value that depends on a state. Use `&`, `|` and `~` for and, or and not."""
+
+    noun = "a function of the state"
+    __array_ufunc__ = None
+
+    def __init__(self, expr: Expr) -> None:
+        self.expr = expr
+
+    def derived(self, expr: Expr, operands: Sequence[Any]) -> Self:
+        return type(self)(expr)
+
+    def __bool__(self) -> bool:
+        raise RelangError(f"{self.noun} is not simply true or false", "ask for its probability(...)")
+
+    def __hash__(self) -> int:
+        return id(self)
+
+    def __add__(self, other: Any) -> Self:
+        return operate("add", self, other)  # type: ignore[no-any-return]
+
+    def __radd__(self, other: Any) -> Any:
+        return operate("add", other, self)
+
+    def __sub__(self, other: Any) -> Any:
+        return operate("sub", self, other)
+
+    def __rsub__(self, other: Any) -> Any:
+        return operate("sub", other, self)
+
+    def __mul__(self, other: Any) -> Any:
+        return operate("mul", self, other)
+
+    def __rmul__(self, other: Any) -> Any:
+        return operate("mul", other, self)
+
+    def __truediv__(self, other: Any) -> Any:
+        return operate("div", self, other)
+
+    def __rtruediv__(self, other: Any) -> Any:
+        return operate("div", other, self)
+
+    def __pow__(self, other: Any) -> Any:
+        return operate("pow", self, other)
+
+    def __rpow__(self, other: Any) -> Any:
+        return operate("pow", other, self)
+
+    def __neg__(self) -> Any:
+        return operate("neg", self)
+
+    def __abs__(self) -> Any:
+        return operate("abs", self)
+
+    def __and__(self, other: Any) -> Any:
+        return operate("and", self, other)
+
+    def __or__(self, other: Any) -> Any:
+        return operate("or", self, other)
+
+    def __invert__(self) -> Any:
+        return operate("not", self)
+
+    def __eq__(self, other: object) -> Any:
+        return operate("eq", self, other)
+
+    def __ne__(self, other: object) -> Any:
+        return operate("ne", self, other)
+
+    def __lt__(self, other: Any) -> Any:
+        return operate("lt", self, other)
+
+    def __le__(self, other: Any) -> Any:
+        return operate("le", self, other)
+
+    def __gt__(self, other: Any) -> Any:
+        return operate("gt", self, other)
+
+    def __ge__(self, other: Any) -> Any:
+        return operate("ge", self, other)
+
+
+def as_expr(value: Any) -> Expr:
+    if isinstance(value, Term):
+        return value.expr
+    if isinstance(value, np.generic):
+        value = value.item()
+    if not isinstance(value, int | float):
+        hint = "use performance(b) for a block's level" if hasattr(value, "members") else None
+        raise RelangError(f"cannot compute with {describe(value)}", hint)
+    return const(value if isinstance(value, float) or abs(value) < 2**53 else float(value))
+
+
+def operate(op: str, *operands: Any) -> Any:
+    """Apply an operation to numbers and terms, at least one of which is a term."""
+    terms = [operand for operand in operands if isinstance(operand, Term)]
+    if any(type(term) is not type(terms[0]) for term in terms):
+        raise RelangError(
+            "a chain cannot read a random quantity from outside itself", "put both sets of variables in one chain"
+        )
+    args = [as_expr(operand) for operand in operands]
+    conditions = len(args) if op in LOGIC else 1 if op == "where" else 0
+    args[:conditions] = map(truth, args[:conditions])
+    return terms[0].derived(Expr(op, tuple(args)), terms)

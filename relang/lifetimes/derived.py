@@ -1,0 +1,145 @@
+"""Lifetimes made from another by a change of clock or of hazard."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from relang.basics import checks
+from relang.basics.dimensions import Array, Numbers, RateValues, Time
+from relang.errors import RelangError
+from relang.lifetimes.base import Lifetime, as_lifetime
+
+
+class Derived(Lifetime):
+    """A lifetime made from one other, `life`, and the numbers in `settings`."""
+
+    name: str
+    life: Lifetime
+    settings: tuple[float, ...]
+
+    def has_jumps(self) -> bool:
+        return self.life.has_jumps()
+
+    def key(self) -> Hashable:
+        return (self.name, self.life.key(), self.settings)
+
+    def __repr__(self) -> str:
+        return f"{self.name}({self.life}, {', '.join(f'{setting:g}' for setting in self.settings)})"
+
+
+class Aged(Derived):
+    """The remaining life of what has already survived to `age`.
+
+    Example: mttf(aged(weibull(1.7, 80), 40))
+    """
+
+    name = "aged"
+
+    def __init__(self, life: Any, age: Time) -> None:
+        self.life = as_lifetime("life", life)
+        self.age = checks.non_negative("age", age)
+        self.settings = (self.age,)
+        with np.errstate(all="ignore"):
+            self._spent = float(self.life.H(np.array([self.age]))[0])
+        if np.isinf(self._spent):
+            raise RelangError(f"nothing survives to the age {age:g}", "choose a lower age", argument="age")
+
+    def H(self, t: Array) -> Array:
+        cumulative = self.life.H(self.age + t) - self._spent
+        # Over a short time the difference cancels, so integrate the hazard there.
+        kink = min((time for time in self.breakpoints()), default=np.inf)
+        if (short := (cumulative < 1e-3 * self._spent) & (t < min(0.1 * self.age, kink))).any():
+            nodes, weights = np.polynomial.legendre.leggauss(10)
+            hazards = self.life.h((self.age + t[short, None] * (nodes + 1) / 2).ravel())
+            cumulative[short] = hazards.reshape(-1, len(nodes)) @ weights * t[short] / 2
+        return cumulative
+
+    def h(self, t: Array) -> Array:
+        return self.life.h(self.age + t)
+
+    def draw(self, generator: np.random.Generator, count: int) -> Array:
+        return np.maximum(self.life.inverse(self._spent + generator.standard_exponential(count)) - self.age, 0.0)
+
+    def breakpoints(self) -> Sequence[float]:
+        return [time - self.age for time in self.life.breakpoints() if time > self.age]
+
+    def constant_rate(self) -> float | None:
+        return self.life.constant_rate()
+
+
+class StepStress(Derived):
+    """A life that runs `factor` times as fast from the time `at` on.
+
+    Example: mttf(step_stress(weibull(1.7, 80), at = 10, factor = 2.5))
+    """
+
+    name = "step_stress"
+
+    def __init__(self, life: Any, at: Time, factor: float) -> None:
+        self.life = as_lifetime("life", life)
+        self.at = checks.non_negative("at", at)
+        self.factor = checks.positive("factor", factor)
+        self.settings = (self.at, self.factor)
+
+    def _clock(self, t: Array, pace: float) -> Array:
+        return np.where(t > self.at, self.at + pace * (t - self.at), t)
+
+    def H(self, t: Array) -> Array:
+        return self.life.H(self._clock(t, self.factor))
+
+    def h(self, t: Array) -> Array:
+        pace = np.where((t > self.at) | (self.at == 0), self.factor, 1.0)
+        return self.life.h(self._clock(t, self.factor)) * pace
+
+    def inverse(self, cumulative: Array) -> Array:
+        return self._clock(self.life.inverse(cumulative), 1 / self.factor)
+
+    def breakpoints(self) -> Sequence[float]:
+        return [self.at, *self._clock(np.array(self.life.breakpoints()), 1 / self.factor)]
+
+    def constant_rate(self) -> float | None:
+        rate = self.life.constant_rate()
+        return None if rate is None or (self.at and self.factor != 1) else rate * self.factor
+
+
+class HazardShare(Derived):
+    """A life that keeps the given share of another's cumulative hazard."""
+
+    name = "hazard_share"
+
+    def __init__(self, life: Lifetime, share: float) -> None:
+        self.life, self.share = life, share
+        self.settings = (share,)
+
+    def H(self, t: Array) -> Array:
+        return self.share * self.life.H(t)
+
+    def h(self, t: Array) -> Array:
+        return self.share * self.life.h(t)
+
+    def inverse(self, cumulative: Array) -> Array:
+        return self.life.inverse(cumulative / self.share)
+
+    def breakpoints(self) -> Sequence[float]:
+        return self.life.breakpoints()
+
+
+def degradation(rates: RateValues, coefficients: Numbers, limit: Any) -> Lifetime:
+    """The time until damage, growing at Σ coefficient·rate of entropy production, reaches `limit`.
+
+    The limit is a lifetime, read as an amount of damage, or a number.
+
+    Example: mttf(degradation([2, 3], [0.5, 1], weibull(1.7, 400)))
+    """
+    from relang.lifetimes.fixed import Fixed
+
+    flows, weights = checks.numbers("rates", rates).ravel(), checks.numbers("coefficients", coefficients).ravel()
+    if len(flows) != len(weights):
+        raise RelangError(f"there are {len(flows)} rates but {len(weights)} coefficients", "give one for each")
+    if not 0 < (pace := float(flows @ weights)) < np.inf:
+        raise RelangError(f"the damage must grow, but its rate is {pace:g}", "check the signs of the coefficients")
+    threshold = Fixed(checks.positive("limit", limit)) if isinstance(limit, int | float) else limit
+    return StepStress(as_lifetime("limit", threshold), 0.0, pace)

@@ -1,0 +1,68 @@
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from relang.basics.dimensions import Array
+from relang.lifetimes.base import Lifetime
+from relang.solvers.special import log_of_pair
+
+
+class Earliest(Lifetime):
+    """The least of independent lifetimes, each taken some number of times."""
+
+    def __init__(self, lives: Sequence[tuple[Lifetime, int]]) -> None:
+        self.lives = lives
+        self.timeless = all(life.timeless for life, _ in lives)
+        self._only = lives[0][0] if len(lives) == 1 and lives[0][1] == 1 else None
+
+    def H(self, t: Array) -> Array:
+        return np.asarray(sum(copies * life.H(t) for life, copies in self.lives))
+
+    def h(self, t: Array) -> Array:
+        return np.asarray(sum(copies * life.h(t) for life, copies in self.lives))
+
+    def tails(self, t: Array) -> tuple[Array, Array]:
+        if self._only:
+            return self._only.tails(t)
+        logs = sum(copies * log_of_pair(*life.tails(t)) for life, copies in self.lives)
+        return np.exp(logs), -np.expm1(logs)
+
+    def pdf(self, t: Array) -> Array:
+        return self._only.pdf(t) if self._only else super().pdf(t)
+
+    def log_cdf(self, t: Array) -> Array:
+        return self._only.log_cdf(t) if self._only else super().log_cdf(t)
+
+    def reversed_h(self, t: Array) -> Array:
+        return self._only.reversed_h(t) if self._only else super().reversed_h(t)
+
+    def mean(self) -> float:
+        return 1 / rate if (rate := self.constant_rate()) else super().mean()
+
+    def breakpoints(self) -> Sequence[float]:
+        return [time for life, _ in self.lives for time in life.breakpoints()]
+
+    def has_jumps(self) -> bool:
+        return any(life.has_jumps() for life, _ in self.lives)
+
+    def constant_rate(self) -> float | None:
+        total = 0.0
+        for life, copies in self.lives:
+            if (rate := life.constant_rate()) is None:
+                return None
+            total += copies * rate
+        return total
+
+    def bounding(self) -> tuple[Lifetime, Lifetime] | None:
+        pairs = [life.bounding() for life, _ in self.lives]
+        if not any(pairs):
+            return None
+        shorter, longer = (
+            Earliest(
+                [(pair[side] if pair else life, copies) for pair, (life, copies) in zip(pairs, self.lives, strict=True)]
+            )
+            for side in (0, 1)
+        )
+        return shorter, longer

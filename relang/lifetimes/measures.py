@@ -1,0 +1,192 @@
+"""The measures of a time to first failure, shared by lifetimes and blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from relang.basics import checks
+from relang.basics.accuracy import note, note_bounds
+from relang.basics.dimensions import Array, Numbers, RateValues, SquaredTime, Time, Times, TimeValues, Values
+from relang.basics.results import Record
+from relang.errors import NoMethodError, RelangError
+from relang.lifetimes import integrals, shapes
+
+if TYPE_CHECKING:
+    from relang.lifetimes.base import Lifetime
+
+
+def over_times(function: Callable[[Array], Array], t: Any, what: str) -> Any:
+    """Apply a function of a flat array of times, and give the result the shape of `t`."""
+    times = checks.times("t", t)
+    flat = times.ravel()
+    with np.errstate(all="ignore"):
+        values = np.array(function(flat), dtype=float) if flat.size else flat
+        if (at_zero := np.isnan(values) & (flat == 0)).any():
+            values[at_zero] = _limit_at_zero(function)
+    if (undefined := np.isnan(values)).any():
+        raise NoMethodError(
+            f"{what} is not defined at t = {flat[undefined][0]:g}",
+            "failure is certain or impossible by then, or the value is beyond the range of a float",
+        )
+    return shaped(values + 0.0, times)
+
+
+def shaped(values: Array, like: Array) -> Any:
+    return values.reshape(like.shape) if like.ndim else float(values[0])
+
+
+def _limit_at_zero(function: Callable[[Array], Array]) -> float:
+    """The limit from above of a function that behaves as a power of t."""
+    nearer, farther = function(np.array([1e-90, 1e-60]))
+    if abs(nearer - farther) <= 1e-10 * abs(farther):
+        return float(nearer)
+    return np.inf if nearer > farther else 0.0 if nearer < farther else np.nan
+
+
+class LifeMeasures:
+    """Every method works from `lifetime`, the distribution of the time to first failure."""
+
+    def lifetime(self) -> Lifetime:
+        raise NotImplementedError
+
+    def reliability(self, t: Times | None = None) -> Values:
+        """The probability of no failure in [0, t], while repair goes on.
+
+        Example: reliability(weibull(2, 100), 50)
+        """
+        return self._tail(0, t, "reliability")
+
+    def unreliability(self, t: Times | None = None) -> Values:
+        """The probability of a failure in [0, t], with all its digits however small it is.
+
+        Example: unreliability(parallel(copies(unit(q = 1e-6), 4)))
+        """
+        return self._tail(1, t, "unreliability")
+
+    def density(self, t: Times) -> RateValues:
+        """The probability density f of the first failure.
+
+        Example: density(weibull(2, 100), 50)
+        """
+        life = self.lifetime()
+        return over_times(life.pdf, t, "the density")
+
+    def hazard(self, t: Times) -> RateValues:
+        """The failure rate h = f/R of what has survived to t.
+
+        Example: hazard(weibull(2, 100), 50)
+        """
+        return over_times(self.lifetime().h, t, "the hazard")
+
+    def cumulative_hazard(self, t: Times) -> Values:
+        """H = -ln R.
+
+        Example: cumulative_hazard(weibull(2, 1), 40)
+        """
+        return over_times(self.lifetime().H, t, "the cumulative hazard")
+
+    def reversed_hazard(self, t: Times) -> RateValues:
+        """f/F: the rate of having failed just before t, given failure by t.
+
+        Example: reversed_hazard(weibull(2, 100), 50)
+        """
+        return over_times(self.lifetime().reversed_h, t, "the reversed hazard")
+
+    def aging_intensity(self, t: Times) -> Values:
+        """t·h/H: above 1 for what wears out, below 1 for what improves with age.
+
+        Example: aging_intensity(weibull(2.5, 100), 50)
+        """
+        life = self.lifetime()
+
+        def intensity(times: Array) -> Array:
+            cumulative = life.H(times)
+            values: Array = times * life.h(times) / cumulative
+            if (early := cumulative < 1e-200).any():
+                values[early] = times[early] * life.reversed_h(times[early])
+            return values
+
+        return over_times(intensity, t, "the aging intensity")
+
+    def mean_residual_life(self, t: Times) -> TimeValues:
+        """The mean time still to live, given survival to t.
+
+        Example: mean_residual_life(weibull(2, 100), 50)
+        """
+        life = self.lifetime()
+        return over_times(
+            lambda ages: np.array([integrals.mean_residual(life, age) for age in ages]), t, "the mean residual life"
+        )
+
+    def mttf(self) -> Time:
+        """The mean time to the first failure, from all new, while repair goes on.
+
+        Example: mttf(parallel(copies(unit(mtbf = 1000 h, mttr = 10 h), 2)))
+        """
+        life = self.lifetime()
+        with np.errstate(all="ignore"):
+            mean = float(life.mean())
+            if bounds := life.bounding():
+                low, high = (float(bound.mean()) for bound in bounds)
+                mean = min(max(mean, low), high)
+                note_bounds(mean, low, high)
+        return mean
+
+    def variance(self) -> SquaredTime:
+        """The variance of the time to the first failure.
+
+        Example: variance(weibull(2, 100))
+        """
+        with np.errstate(all="ignore"):
+            return float(self.lifetime().spread())
+
+    def quantile(self, p: Numbers) -> TimeValues:
+        """The time by which the first failure has come with probability p; the B10 life is p = 0.1.
+
+        Example: quantile(weibull(2, 100), 0.1)
+        """
+        levels = checks.numbers("p", p)
+        for level in levels.ravel()[(levels.ravel() < 0) | (levels.ravel() > 1)]:
+            checks.fraction("p", level)
+        with np.errstate(all="ignore"):
+            return shaped(self.lifetime().inverse(-np.log1p(-levels.ravel())), levels)
+
+    def hazard_shape(self) -> Record:
+        """The hazard's `kind` (constant, increasing, decreasing, bathtub, hump or other) and its `turns`.
+
+        Example: hazard_shape(series(weibull(0.5, 1), weibull(3, 1)))
+        """
+        note("numerical", "search of the hazard curve, turns to 1e-6")
+        with np.errstate(all="ignore"):
+            kind, turns = shapes.classify(self.lifetime())
+        return Record({"kind": kind, "turns": turns}, {"turns": 1})
+
+    def sample(self, n: int, seed: int | None = None) -> TimeValues:
+        """n random times to first failure; one seed gives one list.
+
+        Example: sample(weibull(2, 100), 3, seed = 1)
+        """
+        from relang.limits import require_within
+
+        require_within("list_size", count := checks.whole("n", n), f"a sample of {n}")
+        generator = np.random.default_rng(None if seed is None else checks.whole("seed", seed))
+        note("simulated", "random sample")
+        with np.errstate(all="ignore"):
+            return self.lifetime().draw(generator, count)
+
+    def _tail(self, side: int, t: Times | None, what: str) -> Any:
+        life = self.lifetime()
+        if t is None:
+            if not life.timeless:
+                raise RelangError(f"this {what} depends on time", f"give the time: {what}(b, 1 yr)")
+            t = 0.0
+        value = over_times(lambda times: life.tails(times)[side], t, f"the {what}")
+        if bounds := life.bounding():
+            ends = [over_times(lambda times: b.tails(times)[side], t, what) for b in bounds]  # noqa: B023
+            low, high = ends[::-1] if side else ends
+            value = shaped(np.clip(value, low, high).ravel(), np.asarray(t))
+            note_bounds(value, low, high)
+        return value

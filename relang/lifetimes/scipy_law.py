@@ -1,0 +1,52 @@
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from relang.basics.dimensions import Array
+from relang.errors import RelangError
+from relang.lifetimes.base import Lifetime
+from relang.solvers.special import log_of_pair
+
+
+class ScipyLaw(Lifetime):
+    """A frozen continuous SciPy distribution."""
+
+    def __init__(self, law: Any) -> None:
+        self.law = law
+        if not law.cdf(0) < 1e-15:
+            raise RelangError(
+                f"this distribution gives negative times, with probability {law.cdf(0):.3g}",
+                "truncate it at 0, as scipy.stats.truncnorm does",
+            )
+
+    def H(self, t: Array) -> Array:
+        survival = self.law.sf(t)
+        return np.where(survival > 1e-200, -log_of_pair(survival, self.law.cdf(t)), -self.law.logsf(t))
+
+    def h(self, t: Array) -> Array:
+        return np.asarray(np.exp(self.law.logpdf(t) + self.H(t)))
+
+    def inverse(self, cumulative: Array) -> Array:
+        early, late = self.law.ppf(-np.expm1(-cumulative)), self.law.isf(np.exp(-cumulative))
+        return np.asarray(np.where(cumulative < 0.7, early, late))
+
+    def mean(self) -> float:
+        return float(np.nan_to_num(self.law.mean(), nan=np.inf, posinf=np.inf))
+
+    def spread(self) -> float:
+        return float(np.nan_to_num(self.law.var(), nan=np.inf, posinf=np.inf))
+
+    def breakpoints(self) -> Sequence[float]:
+        return [float(end) for end in self.law.support() if 0 < end < np.inf]
+
+    def constant_rate(self) -> float | None:
+        return 1 / self.mean() if self.law.dist.name == "expon" and self.law.support()[0] == 0 else None
+
+    def key(self) -> int:
+        return id(self.law)
+
+    def __repr__(self) -> str:
+        return f"scipy.stats.{self.law.dist.name}"

@@ -1,0 +1,57 @@
+"""A small Boolean form between model and solver, and orders for its variables."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+
+class Gate(NamedTuple):
+    op: str  # and, or, not, xor, atleast (data: k) or connected (data: a Diagram)
+    args: tuple[int, ...]
+    data: Any = None
+
+
+class Circuit(NamedTuple):
+    """Variables are numbered first, then the gates, each after its arguments. The last gate is the output."""
+
+    variables: int
+    gates: tuple[Gate, ...]
+
+    @property
+    def monotone(self) -> bool:
+        return not any(gate.op in ("not", "xor") for gate in self.gates)
+
+    def supports(self) -> list[int]:
+        """The variables under each node, as bits."""
+        supports = [1 << variable for variable in range(self.variables)]
+        for gate in self.gates:
+            bits = 0
+            for arg in gate.args:
+                bits |= supports[arg]
+            supports.append(bits)
+        return supports
+
+
+def variable_orders(circuit: Circuit) -> Iterator[list[int]]:
+    sizes = [bits.bit_count() for bits in circuit.supports()]
+    yield depth_first(circuit, lambda node: -sizes[node])
+    yield depth_first(circuit, lambda node: sizes[node])
+
+
+def depth_first(circuit: Circuit, rank: Callable[[int], Any]) -> list[int]:
+    """The variables as a depth-first search meets them, taking arguments by rank."""
+    order, seen, pending = [], set(), [circuit.variables + len(circuit.gates) - 1]
+    while pending:
+        if (node := pending.pop()) in seen:
+            continue
+        seen.add(node)
+        if node < circuit.variables:
+            order.append(node)
+            continue
+        gate = circuit.gates[node - circuit.variables]
+        if gate.op == "connected":  # its own order is already a narrow one
+            pending += [*gate.args, *(gate.args[variable] for variable in gate.data.variables)]
+        else:
+            pending += sorted(gate.args, key=rank)[::-1]
+    return order

@@ -1,0 +1,39 @@
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from relang.basics.dimensions import Array
+
+
+class Rewards(NamedTuple):
+    """Several functions of the state, held sparsely: function `columns[i]` earns `values[i]` in `states[i]`."""
+
+    states: Array
+    columns: Array
+    values: Array
+    width: int
+
+    @classmethod
+    def of(cls, *functions: Array) -> Rewards:
+        states = [np.flatnonzero(function) for function in functions]
+        columns = np.repeat(np.arange(len(functions), dtype=np.int32), [len(some) for some in states])
+        values = [function[some].astype(float) for function, some in zip(functions, states, strict=True)]
+        return cls(np.concatenate(states), columns, np.concatenate(values), len(functions))
+
+    def expected(self, distribution: Array) -> Array:
+        return np.bincount(self.columns, distribution[self.states] * self.values, self.width)
+
+    def dense(self, size: int) -> Array:
+        matrix = np.zeros((size, self.width))
+        np.add.at(matrix, (self.states, self.columns), self.values)
+        return matrix
+
+    def renumbered(self, numbers: Array) -> Rewards:
+        """For a chain whose states have these new numbers; -1 drops a state."""
+        kept = numbers[self.states] >= 0
+        return Rewards(numbers[self.states[kept]], self.columns[kept], self.values[kept], self.width)
+
+    def absolute(self) -> Rewards:
+        return self._replace(values=abs(self.values))

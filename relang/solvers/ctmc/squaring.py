@@ -1,0 +1,116 @@
+"""Transient solution of a small chain by scaling and squaring.
+
+Only sums of non-negative terms occur, so every probability keeps its relative precision and stiffness costs
+nothing but a few more squarings.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from relang.basics.dimensions import Array
+from relang.basics.progress import progress
+from relang.solvers.ctmc.index import SMALL
+
+
+class Squaring:
+    def __init__(self, rates: Array, start: Array) -> None:
+        exits = rates.sum(axis=1)
+        self._pace = float(exits.max()) * 1.0625
+        self._jump = (rates + np.diag(self._pace - exits)) / self._pace
+        self._step = 2.0 ** math.floor(math.log2(0.25 / self._pace))
+        self._start = start
+        self._kept: list[Array] = []
+
+    def at(self, times: Array, rewards: Array, accumulated: bool) -> Array:
+        steps, rest = self._split(times)
+        now, sojourn = self._short(np.tile(self._start, (len(times), 1)), rest)
+        total = sojourn @ rewards
+        if accumulated:
+            earned = self._short(np.eye(len(self._start)), np.full(len(self._start), self._step))[1] @ rewards
+        for odd, matrix in zip(_binary_digits(steps), self._powers(), strict=False):
+            if accumulated:
+                total[odd] += now[odd] @ earned
+                earned = earned + matrix @ earned
+            if odd.any():
+                now[odd] = now[odd] @ matrix
+        return np.asarray((total if accumulated else now @ rewards).T)
+
+    def survivors(self, times: Array) -> tuple[Array, Array]:
+        """With the last state absorbing: the distribution over the others, and the log of their total."""
+        steps, rest = self._split(times)
+        now = self._short(np.tile(self._start, (len(times), 1)), rest)[0][:, :-1]
+        logs = np.zeros(len(times))
+        for odd, (matrix, scale) in zip(_binary_digits(steps), self._scaled_powers(), strict=False):
+            moved = now[odd] @ matrix
+            mass = moved.sum(axis=1)
+            now[odd] = moved / mass[:, None]
+            logs[odd] += scale + np.log(mass)
+        mass = now.sum(axis=1)
+        return now / mass[:, None], logs + np.log(mass)
+
+    def _split(self, times: Array) -> tuple[Array, Array]:
+        steps = np.floor(np.minimum(times / self._step, 1e305))
+        return steps, np.clip(times - steps * self._step, 0.0, self._step)
+
+    def _short(self, rows: Array, spans: Array) -> tuple[Array, Array]:
+        """Distributions after short spans, and the time spent in each state, by Poisson series."""
+        x = (self._pace * spans)[:, None]
+        term, total, sojourn = rows, rows.copy(), np.zeros_like(rows)
+        passed = rows.copy()  # Σ over j < k of rows·jump^j, times x^k/k!
+        for k in range(1, 400):
+            passed = passed * x / k
+            sojourn += passed
+            term = term @ self._jump * (x / k)
+            total += term
+            passed = passed + term
+            if k % 2 == 0 and (term <= 1e-18 * total).all() and (passed * x <= 1e-17 * sojourn).all():
+                break
+        decay = np.exp(-x)
+        return total * decay, sojourn * decay / self._pace
+
+    def _powers(self) -> Iterator[Array]:
+        """The transition matrices for one step, two steps, four steps and so on."""
+        size = len(self._start)
+        yield from self._kept
+        if self._kept:
+            matrix = self._kept[-1]
+        else:
+            matrix = self._short(np.eye(size), np.full(size, self._step))[0]
+            self._kept.append(matrix)
+            yield matrix
+        while True:
+            squared = matrix @ matrix
+            squared /= squared.sum(axis=1, keepdims=True)  # or rounding would double with each squaring
+            squared[squared < 1e-306] = 0.0
+            if (abs(squared - matrix) <= 2e-15 * matrix).all():
+                break
+            matrix = squared
+            if size <= SMALL:
+                self._kept.append(matrix)
+            else:
+                progress(f"squaring a matrix of {size:,} states")
+            yield matrix
+        while True:
+            yield matrix
+
+    def _scaled_powers(self) -> Iterator[tuple[Array, float]]:
+        for whole in self._powers():
+            matrix, scale = whole[:-1, :-1], 0.0
+            yield matrix, scale
+            if matrix.max() < 1e-30:
+                break
+        while True:
+            top = matrix.max()
+            matrix, scale = (matrix / top) @ (matrix / top), 2 * (scale + float(np.log(top)))
+            yield matrix, scale
+
+
+def _binary_digits(numbers: Array) -> Iterator[Array]:
+    while numbers.any():
+        halves = np.floor(numbers / 2)
+        yield numbers != 2 * halves
+        numbers = halves
