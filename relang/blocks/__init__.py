@@ -1,0 +1,1 @@
+"""The objects that users hold. Their measures are thin methods over the engine."""

@@ -1,0 +1,133 @@
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from relang.basics import checks
+from relang.basics.dimensions import Amount, Rate, Time
+from relang.basics.results import Record, cell_text
+from relang.blocks.block import Block
+from relang.engine.laws import Law, Static, law_of
+from relang.errors import RelangError
+from relang.expressions.graph import Expr, const
+from relang.lifetimes.base import Lifetime, as_lifetime
+from relang.lifetimes.exponential import Exponential, rate_of
+
+
+class Unit(Block):
+    """The smallest block: it has a law of its own and no members."""
+
+    noun = "a unit"
+    kind = "unit"
+    life: Lifetime | None = None
+    repair: Lifetime | None = None
+    capacity = math.inf
+    cost = weight = 0.0
+
+    def __init__(self, law: Law, pei: float = 1.0, label: str | None = None) -> None:
+        self.law = law
+        self._assemble((), pei, label)
+
+    def _build(self) -> None:
+        self.up_expr = Expr("unit", (), self)
+
+    def _performance(self, members: list[Expr]) -> Expr:
+        return Expr("gated", (self.up_expr, const(self.capacity)))
+
+    def following(self, law: Law, life: Lifetime | None, repair: Lifetime | None) -> Unit:
+        """A new unit with this one's capacity, cost and so on, and another law."""
+        twin = self.duplicate({})
+        twin.law, twin.life, twin.repair = law, life, repair
+        return twin
+
+    def settings(self) -> dict[str, Any]:
+        """The arguments of `unit` that make a unit like this one."""
+        given: dict[str, Any] = {}
+        if isinstance(self.law, Static):
+            given = (
+                {"p": self.law.up} if self.law.up <= 0.5 or 1 - self.law.up == self.law.down else {"q": self.law.down}
+            )
+        for name, mean, law in (
+            ("life", "mtbf" if self.repair else "mttf", self.life),
+            ("repair", "mttr", self.repair),
+        ):
+            if law is not None:
+                given |= {mean: law.mean()} if isinstance(law, Exponential) else {name: law}
+        defaults: Mapping[str, Any] = {"capacity": math.inf, "cost": 0, "weight": 0, "pei": 1}
+        return given | {name: getattr(self, name) for name in defaults if getattr(self, name) != defaults[name]}
+
+    def fields(self) -> Record:
+        laws = {name: law for name in ("life", "repair") if (law := getattr(self, name))}
+        return Record(super().fields().to_dict() | {"capacity": self.capacity, "pei": self.pei} | laws)
+
+    def __repr__(self) -> str:
+        return f"unit({', '.join(f'{name} = {cell_text(value)}' for name, value in self.settings().items())})"
+
+
+def unit(
+    life: Any = None,
+    repair: Any = None,
+    *,
+    mtbf: Time | None = None,
+    mttf: Time | None = None,
+    rate: Rate | None = None,
+    mttr: Time | None = None,
+    repair_rate: Rate | None = None,
+    p: float | None = None,
+    q: float | None = None,
+    capacity: Amount | None = None,
+    cost: Amount = 0,
+    weight: Amount = 0,
+    pei: float = 1,
+    label: str | None = None,
+) -> Unit:
+    """One physical part. Say how it fails, with one of `life`, `mtbf`, `mttf`, `rate`, `p` and `q`.
+
+    It is repaired if it has a `repair` distribution, an `mttr` or a `repair_rate`. With `p` it works, and with `q`
+    it has failed, with that fixed probability.
+
+    Example: availability(unit(mtbf = 50_000 h, mttr = 4 h))
+    """
+    if (life is None) + (mtbf is None) + (mttf is None) + (rate is None) + (p is None) + (q is None) != 5:
+        raise _not_one(life=life, mtbf=mtbf, mttf=mttf, rate=rate, p=p, q=q)
+    if (repair is None) + (mttr is None) + (repair_rate is None) < 2:
+        raise _not_one(repair=repair, mttr=mttr, repair_rate=repair_rate)
+    mending = _law("repair", repair, "mttr", mttr, "repair_rate", repair_rate)
+    working = _law("life", life, "mttf" if mtbf is None else "mtbf", mttf if mtbf is None else mtbf, "rate", rate)
+    if working is not None:
+        made = Unit(law_of(working, mending), pei, label)
+        made.life, made.repair = working, mending
+    elif mending is not None:
+        raise RelangError("a unit with `p` or `q` has a fixed state, and cannot be repaired", "give it an mtbf instead")
+    else:
+        chance = checks.fraction("q", q) if p is None else checks.fraction("p", p)
+        made = Unit(Static(1 - chance, chance) if p is None else Static(chance, 1 - chance), pei, label)
+    if capacity is not None:
+        made.capacity = capacity if capacity == math.inf else checks.non_negative("capacity", capacity)
+    if cost or weight:
+        made.cost, made.weight = checks.non_negative("cost", cost), checks.non_negative("weight", weight)
+    return made
+
+
+def _law(
+    name: str, law: Any, mean_name: str, mean: float | None, rate_name: str, rate: float | None
+) -> Lifetime | None:
+    if mean is not None:
+        return Exponential(rate_of(mean_name, mean))
+    if rate is not None:
+        return Exponential(checks.non_negative(rate_name, rate))
+    return None if law is None else as_lifetime(name, law)
+
+
+def _not_one(**ways: Any) -> RelangError:
+    given = [name for name, value in ways.items() if value is not None]
+    if not given:
+        return RelangError("a unit needs a way to fail", f"give one of {', '.join(ways)}: unit(mtbf = 1000 h)")
+    return RelangError(f"`{given[0]}` and `{given[1]}` say the same thing twice", "keep one", argument=given[1])
+
+
+def bare_unit(life: Any) -> Unit:
+    made = unit(life)
+    made.claim = (life, made)
+    return made

@@ -1,0 +1,116 @@
+"""Walks over a graph of blocks: their order, their names, and the rule that a name is one physical thing."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+from relang.errors import RelangError
+from relang.expressions.graph import Expr, walk
+
+if TYPE_CHECKING:
+    from relang.blocks.block import Block
+
+
+def blocks_under(roots: Iterable[Block], members: Callable[[Block], Sequence[Block]] | None = None) -> list[Block]:
+    """Every block once, members first."""
+    order: list[Block] = []
+    parents: list[Block] = []
+    seen: set[Block] = set()
+    pending = [iter(roots)]
+    while True:
+        for block in pending[-1]:
+            if block not in seen:
+                seen.add(block)
+                if inside := members(block) if members else block.members:
+                    parents.append(block)
+                    pending.append(iter(inside))
+                    break
+                order.append(block)
+        else:
+            if not parents:
+                return order
+            pending.pop()
+            order.append(parents.pop())
+
+
+def full_name(named: Any) -> str | None:
+    """The dotted name of a block or instance, if every scope around it has a name."""
+    parts = []
+    while named is not None:
+        if not isinstance(named.name, str):
+            return None
+        parts.append(named.name)
+        named = named.scope
+    return ".".join(filter(None, reversed(parts)))  # an instance's `system` has the empty name
+
+
+def paths(roots: Sequence[Block]) -> dict[Block, str]:
+    """A distinct name for each block, such as `shelf.line[2]`, users first."""
+    found: dict[Block, str] = {}
+    prefixes: dict[Block, str] = {}
+    places: dict[Block, tuple[Block, int]] = {}
+    taken: Counter[str] = Counter()
+    for block in reversed(blocks_under(roots)):
+        parent, position = places.get(block, (None, 0))
+        prefix = prefixes[parent] if parent else ""
+        path = full_name(block) or (f"{prefix}{block.name}" if block.name else block.label)
+        if not path:
+            path = block.kind if not parent else f"{found[parent][-200:]}[{position}]"
+        taken[path] += 1
+        found[block] = path if taken[path] == 1 else f"{path}#{taken[path]}"
+        prefixes[block] = found[block] + "." if block.is_scope else prefix
+        for position, member in enumerate(block.members):
+            places[member] = block, position
+    return found
+
+
+def namer(roots: Sequence[Block]) -> Callable[[Expr], str]:
+    """Names expressions by the blocks they stand for. The names are worked out when first needed."""
+
+    @cache
+    def names() -> dict[Any, str]:
+        by_block = paths(roots)
+        return {vars(block).get("up_expr"): path for block, path in by_block.items()} | by_block
+
+    def name(expr: Expr) -> str:
+        if expr in names():
+            return names()[expr]
+        owners = [node.data for node in walk([expr])[0] if node.op in ("unit", "source")]
+        first = names().get(getattr(owners[0], "owner", owners[0]), "a group") if owners else "a constant"
+        return first if len(owners) < 2 else f"the part with {first}"
+
+    return name
+
+
+def check_identity(roots: Sequence[Block]) -> None:
+    """Refuse a lifetime that stands for two units, and a unit beside its own common-cause form."""
+    claims: dict[int, Block] = {}
+    blocks = blocks_under(roots)
+    for block in blocks:
+        if block.claim and claims.setdefault(id(block.claim[0]), block).claim[1] is not block.claim[1]:  # type: ignore[index]
+            raise _conflict(blocks, claims[id(block.claim[0])], block)
+    for block in blocks if claims else ():
+        if id(block) in claims:
+            raise _conflict(blocks, claims[id(block)], block)
+
+
+def _conflict(blocks: list[Block], first: Block, second: Block) -> RelangError:
+    holds: dict[Block, set[Block]] = {}
+    for block in blocks:
+        holds[block] = ({block} & {first, second}).union(*(holds[member] for member in block.members))
+    span = next((block.origin for block in blocks if len(holds[block]) == 2 and block.origin), None)
+    thing = first.claim[0] if first.claim else None
+    if hasattr(thing, "members"):
+        return RelangError(
+            f"{full_name(thing) or 'a unit'} is used beside its own common_cause form, or in two of them",
+            "use only the blocks that one call of common_cause returns",
+            span,
+        )
+    return RelangError(
+        f"the lifetime {thing} stands twice in one structure: is that one unit or several?",
+        "for independent units write copies(L, 2); for one shared unit write X = unit(life = L) and use X",
+        span,
+    )

@@ -1,0 +1,61 @@
+"""Sources of randomness with more than two states."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from relang.basics.dimensions import Array
+from relang.expressions.evaluate import evaluate
+from relang.expressions.graph import Expr
+from relang.solvers.ctmc import Chain, Rewards
+from relang.solvers.ctmc.index import SMALL
+
+
+class Clock(NamedTuple):
+    """Times from new or, if `settled`, times within the cycle of tests long after."""
+
+    times: Array
+    settled: bool = False
+
+
+LONG_RUN = Clock(np.zeros(1), True)
+
+
+class Process(Protocol):
+    @property
+    def chain(self) -> Chain: ...
+
+    def values(self, expr: Expr) -> Array:
+        """An expression over the process's variables, in each state."""
+
+
+class Draw:
+    """A process that picks a row of a table at time 0 and stays there."""
+
+    def __init__(self, columns: Mapping[str, Array], chances: Array) -> None:
+        self.columns = columns
+        self.chain = Chain(_NO_STATES, _NO_STATES, _NO_RATES, chances)
+
+    def values(self, expr: Expr) -> Array:
+        if expr.op == "var":
+            return self.columns[expr.data]
+        return np.broadcast_to(evaluate([expr], {}, self.columns)[0], self.chain.size)
+
+
+_NO_STATES, _NO_RATES = np.zeros(0, np.int32), np.zeros(0)
+
+
+def chain_key(chain: Chain) -> Hashable:
+    """Equal for chains that are known to be alike."""
+    if chain.size > SMALL:
+        return id(chain)
+    return chain.start.tobytes(), chain.sources.tobytes(), chain.targets.tobytes(), chain.rates.tobytes()
+
+
+def expected(chain: Chain, rewards: Rewards, clock: Clock) -> Array:
+    if clock.settled:
+        return np.repeat(chain.long_run(rewards)[:, None], len(clock.times), axis=1)
+    return chain.at(clock.times, rewards)

@@ -1,0 +1,87 @@
+"""Rewrites that keep an expression's value and make its modules easier to see."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from relang.basics.dimensions import Array
+from relang.errors import RelangError
+from relang.expressions.evaluate import apply
+from relang.expressions.graph import Expr, at_least, const, needed, walk
+
+_GATES = ("and", "or", "atleast")
+
+
+def with_views(root: Expr) -> Expr:
+    """Replace whatever depends on one source alone by its value in each of that source's states."""
+    new: dict[Expr, Expr] = {}
+    views: dict[tuple[Expr, str, bytes], Expr] = {}
+
+    def view(source: Expr, values: Array) -> Expr:
+        if values.dtype.kind == "f" and np.isnan(values).any():
+            raise RelangError("this quantity has no value in some states", "look for 0/0, 0 * inf or inf - inf")
+        return views.setdefault((source, values.dtype.char, values.tobytes()), Expr("view", (source,), values))
+
+    for node in walk([root])[0]:
+        args = tuple([new[arg] for arg in node.args])
+        if node.op == "reading":
+            new[node] = view(args[0], args[0].data.process.values(node.data))
+        elif node.op not in ("view", "all") and (source := _only_source(args)):
+            new[node] = view(source, np.asarray(apply(node, [arg.data for arg in args])))
+        else:
+            new[node] = node.with_args(args)
+    return new[root]
+
+
+def _only_source(args: tuple[Expr, ...]) -> Expr | None:
+    source = None
+    for arg in args:
+        if arg.op == "view" and source in (None, arg.args[0]):
+            source = arg.args[0]
+        elif arg.op != "const":
+            return None
+    return source
+
+
+def simplified(root: Expr) -> Expr:
+    """Fold constants, merge equal gates, and flatten a gate into its only user if that is of the same kind."""
+    order, uses = walk([root])
+    absorbed = {
+        arg
+        for node in order
+        if node.op in ("and", "or", "mul")
+        for arg in node.args
+        if arg.op == node.op and uses[arg] == 1
+    }
+    new: dict[Expr, Expr] = {}
+    gates: dict[Hashable, Expr] = {}
+    for node in order:
+        if node in absorbed:
+            continue
+        args, pending = [], list(reversed(node.args))
+        while pending:
+            if (arg := pending.pop()) in absorbed:
+                pending += reversed(arg.args)
+            else:
+                args.append(new[arg])
+        result = _simplest(node, args) if args else node
+        if result.op in _GATES or result.op == "not":
+            result = gates.setdefault((result.op, result.data, *sorted(map(id, result.args))), result)
+        new[node] = result
+    return new[root]
+
+
+def _simplest(node: Expr, args: list[Expr]) -> Expr:
+    if node.op in _GATES:
+        if node.op != "atleast":
+            args = list(dict.fromkeys(args))
+        k = (len(args) if node.op == "and" else needed(node)) - sum(arg.op == "const" and arg.data for arg in args)
+        args = [arg for arg in args if arg.op != "const"]
+        return args[0] if k == len(args) == 1 else at_least(k, tuple(args))
+    if node.op == "not" and args[0].op == "not":
+        return args[0].args[0]
+    if node.op != "all" and all(arg.op == "const" for arg in args):
+        return const(np.asarray(apply(node, [arg.data for arg in args])).item())
+    return node.with_args(tuple(args))

@@ -1,0 +1,71 @@
+"""All that can be asked of something that is up or down."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from relang.basics.accuracy import note
+from relang.basics.dimensions import Array
+from relang.engine import timing
+from relang.engine.evaluation import Evaluator
+from relang.engine.first_failure import Namer, first_failure
+from relang.engine.laws import MarkovForm, OfChain
+from relang.engine.modules import Decomposition, Leaf
+from relang.engine.processes import Clock
+from relang.engine.product import joint_chain, without_ends
+from relang.expressions.graph import Expr
+from relang.lifetimes import Lifetime
+from relang.limits import past_limit
+from relang.solvers.ctmc import Rewards
+
+UP, DOWN, FAILS = range(3)
+
+
+class Structure:
+    """The plan for one true-or-false expression. It keeps its modules, diagrams and chains between questions."""
+
+    def __init__(self, expr: Expr, name: Namer) -> None:
+        self.name = name
+        self.modules = Decomposition(expr)
+
+    @cached_property
+    def evaluator(self) -> Evaluator:
+        return Evaluator([self.modules.top])
+
+    @cached_property
+    def lifetime(self) -> Lifetime:
+        return first_failure(self.modules, self.name)
+
+    def at(self, times: Array, flows: bool = False) -> Array:
+        """Rows UP, DOWN and, with `flows`, FAILS."""
+        return timing.at_times(lambda clock: self.curve(clock, flows), self.evaluator.laws, times)
+
+    def curve(self, clock: Clock, flows: bool = False) -> Array:
+        top = self.modules.top
+        note("exact", top.method if isinstance(top, Leaf) else "independent modules")
+        rows = np.concatenate(self.evaluator.state(clock, flows)[: 2 + flows])
+        rows[:FAILS] = np.minimum(rows[:FAILS], 1.0)
+        return rows
+
+    def time_spent(self, side: int, times: Array) -> Array:
+        top = self.modules.top
+        if isinstance(top, Leaf) and isinstance(law := top.law, OfChain):
+            return np.asarray(law.chain.at(times, Rewards.of(law.up == (side == UP)), accumulated=True)[0])
+        return timing.accumulated(lambda clock: self.curve(clock)[side], self.evaluator.laws, times)
+
+    def whole_chain(self) -> MarkovForm:
+        top = self.modules.top
+        if isinstance(top, Leaf) and (form := top.law.markov()):
+            return form
+        joint = joint_chain(self.modules, self.modules.root, self.name, until_down=False)
+        if not joint.complete:
+            raise past_limit("joint_states", "the chain of this block")
+        return MarkovForm(without_ends(joint), joint.up)
+
+    def doomed_units(self) -> list[Expr]:
+        """Units that can fail and are never repaired."""
+        if not any(law.doomed for law in self.evaluator.laws):
+            return []
+        return [node for node in self.modules.order if node.op == "unit" and node.data.law.doomed]

@@ -1,0 +1,31 @@
+"""Which parts of an expression can trade places without changing it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+
+from relang.expressions.graph import SYMMETRIC, Expr
+
+
+def roles(order: Sequence[Expr]) -> dict[Expr, int]:
+    """Nodes with one role are used in the same way; if they are also alike, they are interchangeable.
+
+    `order` has arguments first. A user that has no other argument but constants is looked through, so that two
+    units of one capacity in a sum have one role.
+    """
+    places: dict[Expr, Counter[Hashable]] = {node: Counter() for node in order}
+    numbers: dict[Hashable, int] = {}
+    role: dict[Expr, int] = {}
+    for node in reversed(order):
+        role[node] = numbers.setdefault(frozenset(places[node].items()), len(numbers))
+        alone = sum(arg.op != "const" for arg in node.args) == 1 and node.op != "view"
+        for position, arg in enumerate(node.args):
+            if arg not in places:
+                continue
+            if alone:
+                constants = tuple(other.data for other in node.args if other.op == "const")
+                places[arg][node.op, node.data, constants, position, role[node]] += 1
+            else:
+                places[arg][node, None if node.op in SYMMETRIC else position] += 1
+    return role
