@@ -1,0 +1,139 @@
+"""relang: exact system reliability. Times are plain floats in hours; the names below are the public interface."""
+
+from relang.basics.accuracy import Trace, tracing
+from relang.basics.dimensions import FIT, HOURS_IN
+from relang.basics.results import Record, Table
+from relang.blocks.block import Block
+from relang.blocks.chain import MarkovChain, markov, state_count
+from relang.blocks.demand import deficit, meets
+from relang.blocks.duplicates import copies, without_repair
+from relang.blocks.groups import all_fail, any_fails, at_least_fail, invert, kofn, parallel, series
+from relang.blocks.legion import Cohort, Legion, Maniple, cohort, cohorts, harmonic, interact, legion, rss
+from relang.blocks.quantities import (
+    RandomQuantity,
+    accumulated,
+    distribution,
+    frequency,
+    mean,
+    performance,
+    probability,
+    up_while,
+)
+from relang.blocks.unit import Unit, unit
+from relang.errors import LimitError, NoMethodError, RelangError, RelangWarning
+from relang.language.model import Model, load, loads
+from relang.lifetimes.base import Lifetime
+from relang.lifetimes.bathtub import Bathtub as bathtub
+from relang.lifetimes.burr import Burr12 as burr12
+from relang.lifetimes.burr import LogLogistic as loglogistic
+from relang.lifetimes.chacko import Chacko as chacko
+from relang.lifetimes.derived import Aged as aged
+from relang.lifetimes.derived import StepStress as step_stress
+from relang.lifetimes.derived import degradation
+from relang.lifetimes.exponential import Exponential as exponential
+from relang.lifetimes.exponentiated import ExponentiatedWeibull as exponentiated_weibull
+from relang.lifetimes.exponentiated import GeneralizedLindley as generalized_lindley
+from relang.lifetimes.fixed import Fixed as fixed
+from relang.lifetimes.from_hazard import FromHazard as from_hazard
+from relang.lifetimes.gamma import Gamma as gamma
+from relang.lifetimes.gamma import GeneralizedGamma as generalized_gamma
+from relang.lifetimes.gompertz import Gompertz as gompertz
+from relang.lifetimes.inverse_weibull import InverseWeibull as inverse_weibull
+from relang.lifetimes.lognormal import Lognormal as lognormal
+from relang.lifetimes.mixture import Mixture as mixture
+from relang.lifetimes.modified_weibull import ModifiedWeibull as modified_weibull
+from relang.lifetimes.weibull import Weibull as weibull
+from relang.lifetimes.weibull import Weibull3 as weibull3
+from relang.limits import limits
+from relang.version import __version__
+
+ms, s, minute, h, d, wk, mo, yr = (HOURS_IN[name] for name in ("ms", "s", "min", "h", "d", "wk", "mo", "yr"))
+second, hour, day, week, month, year = s, h, d, wk, mo, yr
+min = minute
+
+__all__ = [
+    "FIT",
+    "Block",
+    "Cohort",
+    "Legion",
+    "Lifetime",
+    "LimitError",
+    "Maniple",
+    "MarkovChain",
+    "Model",
+    "NoMethodError",
+    "RandomQuantity",
+    "Record",
+    "RelangError",
+    "RelangWarning",
+    "Table",
+    "Trace",
+    "Unit",
+    "__version__",
+    "accumulated",
+    "aged",
+    "all_fail",
+    "any_fails",
+    "at_least_fail",
+    "bathtub",
+    "burr12",
+    "chacko",
+    "cohort",
+    "cohorts",
+    "copies",
+    "d",
+    "day",
+    "deficit",
+    "degradation",
+    "distribution",
+    "exponential",
+    "exponentiated_weibull",
+    "fixed",
+    "frequency",
+    "from_hazard",
+    "gamma",
+    "generalized_gamma",
+    "generalized_lindley",
+    "gompertz",
+    "h",
+    "harmonic",
+    "hour",
+    "interact",
+    "inverse_weibull",
+    "invert",
+    "kofn",
+    "legion",
+    "limits",
+    "load",
+    "loads",
+    "loglogistic",
+    "lognormal",
+    "markov",
+    "mean",
+    "meets",
+    "minute",
+    "mixture",
+    "mo",
+    "modified_weibull",
+    "month",
+    "ms",
+    "parallel",
+    "performance",
+    "probability",
+    "rss",
+    "s",
+    "second",
+    "series",
+    "state_count",
+    "step_stress",
+    "tracing",
+    "unit",
+    "up_while",
+    "week",
+    "weibull",
+    "weibull3",
+    "without_repair",
+    "wk",
+    "year",
+    "yr",
+]

@@ -1,0 +1,1 @@
+"""The `relang` command and the REPL."""

@@ -1,0 +1,68 @@
+"""The command line's grammar."""
+
+from __future__ import annotations
+
+import argparse
+from typing import NoReturn
+
+from relang.errors import RelangError
+from relang.limits import DEFAULTS
+from relang.version import __version__
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise RelangError(message, f"see `{self.prog} --help`")
+
+
+def _size(text: str) -> int:
+    try:
+        return int(float(text))
+    except (ValueError, OverflowError):
+        raise argparse.ArgumentTypeError(f"`{text}` is not a size") from None
+
+
+def parse_arguments(words: list[str]) -> argparse.Namespace:
+    parser = _Parser(
+        prog="relang",
+        description="Exact system reliability. With no command, start the REPL; with a file alone, run it.",
+        epilog="Exit status: 0; 1 if an assertion failed; 2 for an error.",
+    )
+    parser.add_argument("--version", action="version", version=f"relang {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, job: str, *, evaluates: bool = True) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=job, description=job, allow_abbrev=False)
+        if evaluates:
+            sub.add_argument("--set", action="append", default=[], metavar="NAME=EXPR", help="replace a definition")
+            group = sub.add_argument_group("limits")
+            for limit, (default, what) in DEFAULTS.items():
+                flag = "--max-" + limit.replace("_", "-")
+                group.add_argument(flag, type=_size, metavar="N", help=f"{what} (default {default:,})")
+        return sub
+
+    run = command("run", "print the results of a model's queries")
+    run.add_argument("file", nargs="?", help="a model, or - for standard input")
+    run.add_argument("-e", "--eval", action="append", default=[], metavar="EXPR", help="one more query")
+    check = command("check", "report every error that needs no solving")
+    check.add_argument("files", nargs="+", metavar="file")
+    command("repl", "explore a model interactively").add_argument("file", nargs="?")
+    command("examples", "list the bundled models, or print one", evaluates=False).add_argument("name", nargs="?")
+    for reporting in (run, check):
+        reporting.add_argument("--json", action="store_true", help="print one JSON document")
+
+    if not words:
+        words = ["repl"]
+    elif words[0] not in (*commands.choices, "-h", "--help", "--version"):
+        words = [_implied_command(words[0], list(commands.choices)), *words]
+    return parser.parse_args(words)
+
+
+def _implied_command(word: str, commands: list[str]) -> str:
+    from pathlib import Path
+
+    from relang.errors import choose_from
+
+    if word.isalpha() and not Path(word).exists():
+        raise RelangError(f"there is no command or file `{word}`", choose_from(word, commands))
+    return "run"

@@ -1,0 +1,86 @@
+"""One function for each command."""
+
+from __future__ import annotations
+
+import os
+import sys
+from argparse import Namespace
+
+from relang.basics.files import bundled, decode, read_text
+from relang.basics.text import aligned, printable
+from relang.cli.output import Output
+from relang.display.text import query_width
+from relang.errors import RelangError, Source, choose_from
+from relang.language.session import Session, diagnostics_of, statements_of
+
+
+def unexpected(error: Exception) -> RelangError:
+    if os.environ.get("RELANG_DEBUG"):
+        raise error
+    if isinstance(error, MemoryError):
+        return RelangError("out of memory", "make the model smaller, or lower the limits")
+    return RelangError(
+        f"internal error: {type(error).__name__}: {error}", "this is a fault in relang; RELANG_DEBUG=1 shows where"
+    )
+
+
+def settings_of(arguments: Namespace) -> dict[str, str]:
+    settings = {}
+    for setting in arguments.set:
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise RelangError(f"--set takes NAME=EXPR, not `{setting}`", 'write --set "mttr=4 h"')
+        settings[name.strip()] = value.strip()
+    return settings
+
+
+def source_of(file: str) -> Source:
+    if file == "-":
+        return Source("<stdin>", decode(sys.stdin.buffer.read(), "standard input"))
+    return Source(file, read_text(file))
+
+
+def run(arguments: Namespace, output: Output) -> None:
+    if not arguments.file and not arguments.eval:
+        raise RelangError("there is nothing to run", "give a model file, or an expression with -e")
+    sources = [source_of(arguments.file)] if arguments.file else []
+    sources += [Source("<-e>", text) for text in arguments.eval]
+    session = Session()
+    session.add([statement for source in sources for statement in statements_of(source)], settings_of(arguments))
+    output.query_width = query_width([query.span for query in session.program.queries])
+    output.show(session.run())
+    if not session.program.queries:
+        output.show(session.check())
+        output.say("no queries: add one, such as mttf(S), or pass it with -e")
+
+
+def check(arguments: Namespace, output: Output) -> None:
+    for file in arguments.files:
+        try:
+            session = Session()
+            session.add(statements_of(source_of(file)), settings_of(arguments), strict=False)
+            found = [diagnostic for fault in session.program.faults() for diagnostic in diagnostics_of(fault)]
+            places = {diagnostic.span for diagnostic in found}
+            found += [diagnostic for diagnostic in session.check() if diagnostic.span not in places]
+        except RelangError as error:
+            found = diagnostics_of(error)
+        output.show(sorted(found, key=lambda diagnostic: diagnostic.span.start if diagnostic.span else 0))
+        if not any(diagnostic.exit_status for diagnostic in found):
+            output.say(f"{printable(file)}: ok")
+
+
+def repl(arguments: Namespace, output: Output) -> None:
+    from relang.cli.repl import Repl
+
+    Repl(output).start(arguments.file, settings_of(arguments))
+
+
+def examples(arguments: Namespace, output: Output) -> None:
+    models = {path.stem: path for path in sorted(bundled("models").glob("*.rel"))}
+    if arguments.name is None:
+        rows = [[name, read_text(path).partition("\n")[0].lstrip("# ")] for name, path in models.items()]
+        output.say("\n".join(aligned(rows, [False, False])))
+    elif (name := arguments.name.removesuffix(".rel")) in models:
+        output.say(read_text(models[name]).rstrip("\n"))
+    else:
+        raise RelangError(f"there is no example `{name}`", choose_from(name, models))

@@ -1,0 +1,55 @@
+"""The `relang` command."""
+
+from __future__ import annotations
+
+import gc
+import io
+import os
+import sys
+from argparse import Namespace
+
+from relang.basics.progress import listening
+from relang.cli import commands
+from relang.cli.arguments import parse_arguments
+from relang.cli.output import Output
+from relang.errors import RelangError
+from relang.language.session import diagnostics_of
+from relang.limits import DEFAULTS, limits
+
+_INTERRUPTED, _BROKEN_PIPE = 130, 141
+
+
+def main(argv: list[str] | None = None) -> int:
+    words = sys.argv[1:] if argv is None else argv
+    if argv is None:
+        gc.set_threshold(50_000, 20, 100)  # a large model makes many objects and little garbage
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    output = Output(as_json="--json" in words)
+    try:
+        _guarded(words, output)
+        return output.finish()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _BROKEN_PIPE
+
+
+def _guarded(words: list[str], output: Output) -> None:
+    try:
+        _dispatch(parse_arguments(words), output)
+    except RelangError as error:
+        output.show(diagnostics_of(error))
+    except KeyboardInterrupt:
+        output.show(diagnostics_of(RelangError("interrupted")))
+        output.status = _INTERRUPTED
+    except BrokenPipeError:
+        raise
+    except Exception as error:
+        output.show(diagnostics_of(commands.unexpected(error)))
+
+
+def _dispatch(arguments: Namespace, output: Output) -> None:
+    sizes = {name: size for name in DEFAULTS if (size := getattr(arguments, f"max_{name}", None)) is not None}
+    with limits(**sizes), listening(output.progress):
+        getattr(commands, arguments.command)(arguments, output)

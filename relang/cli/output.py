@@ -1,0 +1,60 @@
+"""Where answers, diagnostics and progress go."""
+
+from __future__ import annotations
+
+import shutil
+import sys
+import time
+from collections.abc import Iterable
+
+from relang.display.answers import Answer, Diagnostic
+from relang.display.json_report import json_report
+from relang.display.text import answer_text, diagnostic_text, wants_colour
+
+_PATIENCE = 1.0  # seconds before progress shows
+_REFRESH = 0.1
+
+
+class Output:
+    """Prints as results come, or keeps them for one JSON document. Remembers the exit status."""
+
+    def __init__(self, as_json: bool = False) -> None:
+        self.status = 0
+        self.query_width: int | None = None
+        self._kept: list[Answer | Diagnostic] | None = [] if as_json else None
+        self._next_progress = time.monotonic() + _PATIENCE
+        self._showing_progress = False
+
+    def show(self, outcomes: Iterable[Answer | Diagnostic]) -> None:
+        self._next_progress = time.monotonic() + _PATIENCE
+        for outcome in outcomes:
+            self.clear_progress()
+            if isinstance(outcome, Diagnostic):
+                self.status = max(self.status, outcome.exit_status)
+            if self._kept is not None:
+                self._kept.append(outcome)
+            elif isinstance(outcome, Answer):
+                print(answer_text(outcome, self.query_width, wants_colour(sys.stdout)), flush=True)
+            elif not outcome.is_assertion:
+                print(diagnostic_text(outcome, wants_colour(sys.stderr)), file=sys.stderr, flush=True)
+
+    def say(self, text: str) -> None:
+        self.clear_progress()
+        if self._kept is None:
+            print(text, flush=True)
+
+    def finish(self) -> int:
+        self.clear_progress()
+        if self._kept is not None:
+            print(json_report(self._kept), flush=True)
+        return self.status
+
+    def progress(self, status: str) -> None:
+        if (now := time.monotonic()) >= self._next_progress and sys.stderr.isatty():
+            print(f"\r\x1b[K{status[: shutil.get_terminal_size().columns - 1]}", end="", file=sys.stderr, flush=True)
+            self._next_progress, self._showing_progress = now + _REFRESH, True
+
+    def clear_progress(self) -> None:
+        if self._showing_progress:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+            self._showing_progress = False

@@ -1,0 +1,187 @@
+"""The REPL: one entry at a time, each taken whole or not at all."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+
+from relang.basics.files import decode, write_atomically
+from relang.basics.text import aligned, printable
+from relang.cli.commands import source_of, unexpected
+from relang.cli.output import Output
+from relang.display.answers import Diagnostic
+from relang.display.text import query_text, query_width
+from relang.errors import RelangError, Source, choose_from, near_miss
+from relang.language import syntax as s
+from relang.language.answers import answer
+from relang.language.builtins import BUILTINS
+from relang.language.parser import Incomplete, parse
+from relang.language.program import Program, beside
+from relang.language.reference import help_text
+from relang.language.session import Faults, Session, diagnostics_of, statements_of
+
+
+class _Refused(Exception):
+    """The entry had an error, which has been shown."""
+
+
+def is_complete(text: str) -> bool:
+    if text.lstrip().startswith(":"):
+        return True
+    try:
+        parse(Source("<input>", text))
+    except RelangError as error:
+        return not isinstance(error, Incomplete)
+    return True
+
+
+class Repl:
+    def __init__(self, output: Output) -> None:
+        self.output = output
+        self.session = Session()
+        self._queries: dict[str, None] = {}
+        self.commands: dict[str, Callable[[str], None]] = {
+            ":load": self._load,
+            ":save": self._save,
+            ":names": self._names,
+            ":reset": self._reset,
+            ":help": self._help,
+            ":quit": self._quit,
+        }
+
+    def start(self, file: str | None, settings: Mapping[str, str]) -> None:
+        interactive = sys.stdin.isatty() and sys.stdout.isatty()
+        if interactive:
+            from relang.cli.prompt import entries
+        if file:
+            self._guarded(lambda: self._load(file, settings))
+        try:
+            for entry in entries(self) if interactive else _piped_entries():
+                self.enter(entry)
+        except EOFError:
+            pass
+        if interactive:
+            self.output.status = 0
+
+    def enter(self, text: str) -> None:
+        self._guarded(lambda: self._dispatch(text.strip()))
+
+    def _guarded(self, action: Callable[[], None]) -> None:
+        try:
+            with self.session.all_or_nothing():
+                action()
+        except _Refused:
+            pass
+        except RelangError as error:
+            self.output.show(diagnostics_of(error))
+        except KeyboardInterrupt:
+            self.output.say("interrupted")
+        except (EOFError, BrokenPipeError):
+            raise
+        except Exception as error:
+            self.output.show(diagnostics_of(unexpected(error)))
+
+    def _dispatch(self, text: str) -> None:
+        word, _, rest = text.partition(" ")
+        undefined = word not in self.session.program.definitions and not rest.lstrip().startswith("=")
+        if undefined and word in ("help", "quit", "exit"):
+            word = ":help" if word == "help" else ":quit"
+        if not word.startswith(":"):
+            self._execute(statements_of(Source("<input>", text)))
+        elif (command := self.commands.get(":quit" if word in (":q", ":exit") else word)) is None:
+            raise RelangError(f"there is no command `{word}`", choose_from(word, self.commands))
+        else:
+            command(rest.strip().strip('"'))
+
+    def _execute(self, statements: list[s.Node]) -> None:
+        session = self.session
+        program, defined = session.program.extended(statements, replacing=True)
+        waiting = self._waiting_for(program, defined)
+        session.adopt(program, defined)
+        self.output.show(Diagnostic("warning", f"`{n.name}` is not defined yet", None, n.span) for n in waiting)
+        unfinished = frozenset(name for name, uses in program.uses.items() if program.missing(uses))
+        found = session.check(defined - program.dependents(unfinished) if unfinished else defined)
+        self._answer(found, None)
+
+    def _waiting_for(self, program: Program, defined: frozenset[str]) -> list[s.Name]:
+        """A new name may use one that is still to come. Anything else that is unknown is taken for a slip."""
+        faults, waiting = [*program.errors, *program.cycles()], []
+        faults += [program.unknown(name) for uses in program.query_uses for name in program.missing(uses)]
+        for owner in defined:
+            for name in program.missing(uses := program.uses[owner]):
+                slip = len(name.name) > 3 and near_miss(name.name, [*BUILTINS, *(program.definitions.keys() - {owner})])
+                if slip or name.name in uses.called or owner in self.session.program.definitions:
+                    faults.append(program.unknown(name))
+                waiting.append(name)
+        if faults:
+            raise Faults(faults)
+        return waiting
+
+    def _answer(self, found: list[Diagnostic], width: int | None) -> None:
+        self.output.show(found)
+        if any(diagnostic.exit_status for diagnostic in found):
+            raise _Refused
+        self.output.query_width = width
+        session = self.session
+        for query in session.program.queries:
+            result, diagnostics = answer(session.evaluator, query, session.namespace.scope)
+            self.output.show([result, *(d for d in diagnostics if d not in found)])
+        self._queries |= dict.fromkeys(query.span.text for query in session.program.queries)
+
+    def _load(self, file: str, settings: Mapping[str, str] | None = None) -> None:
+        if not file:
+            raise RelangError(":load needs a file", "write :load model.rel")
+        program = self.session.program
+        self.session.add(statements_of(source_of(os.path.expanduser(file))), settings)
+        count = sum(
+            node is not program.definitions.get(name) for name, node in self.session.program.definitions.items()
+        )
+        self._answer([], query_width([query.span for query in self.session.program.queries]))
+        self.output.say(f"loaded {count} definitions from {printable(file)}")
+
+    def _save(self, file: str) -> None:
+        if not file:
+            raise RelangError(":save needs a file", "write :save model.rel")
+        path = Path(file).expanduser()
+        lines = [_saved(node, path.parent) for node in self.session.program.definitions.values()]
+        write_atomically(path, "\n".join([*lines, *self._queries, ""]))
+        self.output.say(f"saved {len(lines)} definitions to {printable(file)}")
+
+    def _names(self, _: str) -> None:
+        rows = [[name, query_text(node.span)[:100]] for name, node in self.session.program.definitions.items()]
+        self.output.say("\n".join(aligned(rows, [False, False])) if rows else "nothing is defined")
+
+    def _reset(self, _: str) -> None:
+        self.session, self._queries = Session(), {}
+
+    def _help(self, name: str) -> None:
+        definition = self.session.program.definitions.get(name)
+        self.output.say(printable(definition.span.text) if definition else help_text(name))
+
+    def _quit(self, _: str) -> None:
+        raise EOFError
+
+
+def _saved(node: s.Node, folder: Path) -> str:
+    if isinstance(node, s.Import):
+        return (
+            f'import "{Path(os.path.relpath(beside(node.span.source, node.path), folder)).as_posix()}" as {node.alias}'
+        )
+    return str(node.span.text)
+
+
+def _piped_entries() -> Iterator[str]:
+    stream = sys.stdin.buffer
+    first = stream.readline()
+    # UTF-16 cannot be split at bytes that look like line ends.
+    chunks = iter([first + stream.read()]) if b"\0" in first else (line for some in ([first], stream) for line in some)
+    entry = ""
+    for chunk in chunks:
+        for line in decode(chunk, "standard input").splitlines(keepends=True):
+            entry += line
+            if is_complete(entry):
+                yield entry
+                entry = ""
+    yield entry

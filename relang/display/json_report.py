@@ -1,0 +1,63 @@
+"""A run as one strict JSON document."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from relang.basics.results import Record
+from relang.display.answers import Answer, Diagnostic
+
+FORMAT = 1
+
+
+def jsonable(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if value != value else str(float(value))
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    if isinstance(value, Record | dict):
+        return {
+            str(key): jsonable(item) for key, item in (value if isinstance(value, dict) else value.to_dict()).items()
+        }
+    return value if value is None or isinstance(value, int | float | str) else str(value)
+
+
+def _result(answer: Answer) -> dict[str, Any]:
+    entry = {
+        "line": answer.line,
+        "query": answer.query,
+        "value": jsonable(answer.value),
+        "unit": answer.unit or None,
+        "accuracy": answer.accuracy,
+        "method": answer.method,
+    }
+    return entry | ({"bounds": jsonable(answer.bounds)} if answer.bounds else {})
+
+
+def _diagnostic(diagnostic: Diagnostic) -> dict[str, Any]:
+    span = diagnostic.span
+    return {
+        "severity": diagnostic.severity,
+        "file": span and span.source.name,
+        "line": span and span.line,
+        "column": span and span.column,
+        "message": diagnostic.message,
+        "hint": diagnostic.hint,
+    }
+
+
+def json_report(outcomes: Iterable[Answer | Diagnostic]) -> str:
+    outcomes = list(outcomes)
+    document = {
+        "format": FORMAT,
+        "results": [_result(outcome) for outcome in outcomes if isinstance(outcome, Answer)],
+        "diagnostics": [_diagnostic(outcome) for outcome in outcomes if isinstance(outcome, Diagnostic)],
+    }
+    return json.dumps(document, allow_nan=False)

@@ -1,0 +1,1 @@
+"""The text language: a thin skin on the Python objects."""

@@ -1,0 +1,86 @@
+"""Indexing and members. A model sees only what an object lists as its fields, never Python's attributes."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from relang.basics import checks
+from relang.basics.results import Record, Table
+from relang.errors import RelangError, choose_from
+from relang.expressions.terms import Term, operate
+from relang.language import syntax as s
+from relang.language import values as v
+from relang.language.builtins import BUILTINS
+from relang.language.calling import from_python
+from relang.language.namespace import Namespace
+from relang.language.objects import Instance, Scope
+from relang.language.values import Value
+
+if TYPE_CHECKING:
+    from relang.language.evaluator import Evaluator
+
+
+def _fields(target: Value) -> Record:
+    if isinstance(target, Record):
+        return target
+    is_ours = type(target).__module__.startswith("relang.") and hasattr(type(target), "fields")
+    return target.fields() if is_ours else Record({})
+
+
+def member_names(target: Value) -> list[str]:
+    if isinstance(target, Instance):
+        return list(target.names)
+    return list(target.program.definitions if isinstance(target, Namespace) else _fields(target).to_dict())
+
+
+def member(evaluator: Evaluator, target: Value, name: str) -> Value:
+    if isinstance(target, list) and target:
+        return [member(evaluator, item, name) for item in target]
+    if isinstance(target, Namespace) and name in target.program.definitions:
+        return evaluator.force(target.entry(name))
+    if isinstance(target, Instance):
+        if name not in target.names and "system" in target.names and name in member_names(target.member("system")):
+            return member(evaluator, target.member("system"), name)
+        return target.member(name)
+    fields = _fields(target)
+    if name not in fields.to_dict():
+        names = member_names(target)
+        hint = f"to call the function, write .{name}()" if name.lower() in BUILTINS else choose_from(name, names)
+        raise RelangError(f"{v.describe(target)} has no member `{name}`", hint)
+    return from_python(fields[name], fields.powers.get(name, 0) if evaluator.with_units else 0)
+
+
+def evaluate_member(evaluator: Evaluator, node: s.Member, scope: Scope) -> Value:
+    target = evaluator.evaluate(node.target, scope)
+    try:
+        return member(evaluator, target, node.member.name)
+    except RelangError as error:
+        error.span = error.span or node.member.span
+        raise
+
+
+def evaluate_index(evaluator: Evaluator, node: s.Index, scope: Scope) -> Value:
+    target, position = evaluator.evaluate(node.target, scope), evaluator.evaluate(node.position, scope)
+    return v.each(lambda one: _item(evaluator, target, v.amount_of(one)), position)
+
+
+def _item(evaluator: Evaluator, target: Value, position: Value) -> Value:
+    if isinstance(target, dict):
+        if not isinstance(position, str | int | float) or position not in target:
+            raise RelangError(
+                f"the map has no key {v.describe(position)}", choose_from(str(position), map(str, target))
+            )
+        return target[position]
+    if isinstance(position, str) and not isinstance(target, list):
+        return member(evaluator, target, position)
+    if not isinstance(target, list | Table):
+        raise RelangError(f"{v.describe(target)} has no items", "only a list, a map or a table can be indexed")
+    if isinstance(position, Term) and isinstance(target, list):
+        chosen = operate("div", 0 * position, 0)  # no value, and so an error, in a state that is out of range
+        for number, item in enumerate(target):
+            chosen = operate("where", position == number, v.amount_of(item), chosen)
+        return v.with_power(chosen, v.common_power(target, "choose between"))
+    place = checks.whole("the index", position, -float("inf"))
+    if not -len(target) <= place < len(target):
+        raise RelangError(f"there is no item {place} among {len(target)}", "items are counted from 0")
+    return target[place]

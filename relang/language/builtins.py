@@ -1,0 +1,112 @@
+"""The table of built-in functions, by section of the reference."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from relang import lifetimes
+from relang.basics.accuracy import tracing, warn
+from relang.basics.results import Record
+from relang.blocks import chain, demand, duplicates, groups, legion, quantities
+from relang.blocks.block import Block, as_block
+from relang.blocks.measures import BlockMeasures
+from relang.blocks.unit import unit
+from relang.blocks.walks import full_name
+from relang.errors import listing
+from relang.language import mathematics
+from relang.language.calling import Builtin, to_python
+from relang.language.objects import CopiedInstance, Instance, Quoted
+from relang.language.values import Value
+from relang.lifetimes.base import is_lifetime
+from relang.lifetimes.measures import LifeMeasures
+
+
+def copies(b: Quoted, n: int, shared: Any = None) -> Value:
+    original = b.evaluate()
+    block = as_block(to_python(original))
+    made = duplicates.duplications(block, n, shared)
+    if shared is None and made and b.evaluator.borrowed:
+        twins = made[0].twins
+        lent = [
+            unit
+            for inner in twins
+            for unit in b.evaluator.borrowed.get(inner, ())
+            if unit in twins and unit is not block
+        ]
+        if names := list(dict.fromkeys(map(full_name, lent))):
+            warn(
+                f"copies also duplicates {listing(names)}, which was passed in from outside",
+                f"add shared = [{listing(names)}] to keep it as one thing, or shared = [] to duplicate it",
+            )
+    return [CopiedInstance(original, one) if isinstance(original, Instance) else one.twins[block] for one in made]
+
+
+def explain(b: Quoted) -> Record:
+    with tracing() as trace:
+        value = to_python(b.evaluate())
+    trace.replay()
+    if isinstance(value, Block) or is_lifetime(value):
+        return as_block(value).explain()
+    bounds = dict(zip(("low", "high"), trace.bounds, strict=True)) if trace.bounds else {}
+    return Record(
+        {"value": value, "accuracy": trace.accuracy, "method": "; ".join(trace.notes) or trace.method} | bounds
+    )
+
+
+copies.__doc__ = duplicates.copies.__doc__
+explain.__doc__ = BlockMeasures.explain.__doc__
+
+
+def _making(*functions: Any, **renamed: Callable[..., Any]) -> list[Builtin]:
+    named = {function.__name__: function for function in functions} | renamed
+    return [Builtin(name, function) for name, function in named.items()]
+
+
+def _solving(*functions: Callable[..., Any]) -> list[Builtin]:
+    return [Builtin(function.__name__, function, solves=True) for function in functions]
+
+
+def _measures(owner: type) -> list[Callable[..., Any]]:
+    """A method with an example in its docstring is a measure."""
+    return [
+        method for name, method in vars(owner).items() if "Example: " in (method.__doc__ or "") and name != "explain"
+    ]
+
+
+SECTIONS: dict[str, list[Builtin]] = {
+    "Blocks": _making(
+        unit,
+        groups.series,
+        groups.parallel,
+        groups.kofn,
+        copies,
+        duplicates.without_repair,
+        groups.any_fails,
+        groups.all_fail,
+        groups.at_least_fail,
+        groups.invert,
+    ),
+    "Measures": _solving(*_measures(LifeMeasures), *_measures(BlockMeasures), explain),
+    "Lifetimes": _making(
+        lifetimes.degradation,
+        **lifetimes.FAMILIES,
+        mixture=lifetimes.Mixture,
+        aged=lifetimes.Aged,
+        step_stress=lifetimes.StepStress,
+        from_hazard=lifetimes.FromHazard,
+    ),
+    "Chains and random quantities": [
+        *_solving(quantities.probability, quantities.mean, quantities.distribution, quantities.accumulated),
+        *_solving(quantities.frequency, chain.state_count),
+        *_making(quantities.up_while),
+    ],
+    "Legions": [
+        *_making(legion.legion, legion.cohort, legion.interact, legion.harmonic, legion.rss),
+        *_making(quantities.performance, demand.meets),
+        *_solving(legion.cohorts, demand.deficit),
+    ],
+    "Numbers and lists": _making(*mathematics.FUNCTIONS),
+}
+
+BUILTINS = {builtin.name: builtin for section in SECTIONS.values() for builtin in section}

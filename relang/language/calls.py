@@ -1,0 +1,171 @@
+"""Calls: of built-ins, of the model's functions, and of its classes."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from relang.basics import checks
+from relang.blocks.block import Block
+from relang.blocks.walks import check_identity, full_name
+from relang.errors import RelangError, choose_from
+from relang.language import access
+from relang.language import syntax as s
+from relang.language.builtins import BUILTINS
+from relang.language.calling import Builtin, argument_value, from_python, to_python
+from relang.language.objects import Class, Function, Instance, Pending, Quoted, Scope
+from relang.language.values import Value, describe
+from relang.limits import limit, past_limit
+
+if TYPE_CHECKING:
+    from relang.language.evaluator import Evaluator
+
+
+class NeedsSolving(Exception):
+    """Ends an evaluation that was asked only to check."""
+
+
+def evaluate_call(evaluator: Evaluator, node: s.Call, scope: Scope) -> Value:
+    args = node.args
+    if isinstance(node.callee, s.Member):
+        callee, args = _method(evaluator, node, scope)
+    else:
+        callee = evaluator.evaluate(node.callee, scope)
+    if type(callee) is Builtin:
+        return _call_builtin(evaluator, callee, node, args, scope)
+    if not isinstance(callee, Function):
+        name = node.callee.span.text
+        hides = name.lower() in BUILTINS
+        hint = f"the model's own `{name}` hides the built-in; rename it" if hides else "to multiply, write *"
+        raise RelangError(f"`{name}` is {describe(callee)}, not a function", hint, node.callee.span)
+    values = [evaluator.evaluate(arg, scope) for arg in args]
+    return apply_function(evaluator, callee, values, _keyword_values(evaluator, node, scope))
+
+
+def _method(evaluator: Evaluator, node: s.Call, scope: Scope) -> tuple[Value, list[s.Node]]:
+    """`x.f(a)` calls x's own `f` if it has such a function, and is `f(x, a)` otherwise."""
+    target_node, name = node.callee.target, node.callee.member.name
+    builtin = BUILTINS.get(name.lower())
+    hidden = scope.holds(name) or name in scope.top.program.definitions
+    if builtin and not hidden and not isinstance(target_node, s.Name | s.Member | s.Index | s.Call):
+        return builtin, [target_node, *node.args]
+    target = evaluator.evaluate(target_node, scope)
+    if name in access.member_names(target) and isinstance(
+        own := access.member(evaluator, target, name), Function | Builtin
+    ):
+        return own, node.args
+    function = evaluator.find(name, scope) if hidden else None
+    if not isinstance(function, Function | Builtin) and (function := builtin) is None:
+        known = [*access.member_names(target), *BUILTINS, *scope.visible()]
+        raise RelangError(f"there is no function `{name}`", choose_from(name, known), node.callee.member.span)
+    # A study evaluates its first argument again and again, so it needs the expression and not this value.
+    quoting = function is builtin and builtin and builtin.solves and builtin.quotes_first
+    return function, [target_node if quoting else s.Literal(target_node.span, target), *node.args]
+
+
+def _keyword_values(evaluator: Evaluator, node: s.Call, scope: Scope) -> dict[str, Value]:
+    values = {}
+    for keyword in node.keywords:
+        if keyword.key.name in values:
+            raise RelangError(f"`{keyword.key.name}` is given twice", "keep one", keyword.span)
+        values[keyword.key.name] = evaluator.evaluate(keyword.value, scope)
+    return values
+
+
+def _call_builtin(evaluator: Evaluator, builtin: Builtin, node: s.Call, args: list[s.Node], scope: Scope) -> Value:
+    nodes = args + [keyword.value for keyword in node.keywords]
+    slots: list[tuple[str, str]] = []
+    try:
+        slots = builtin.slots(len(args), [keyword.key.name for keyword in node.keywords])
+        values, plain = [], []
+        for (name, kind), arg in zip(slots, nodes, strict=True):
+            value = Quoted(arg, scope, evaluator) if kind == "Quoted" else evaluator.evaluate(arg, scope)
+            values.append(to_python(value) if evaluator.unchecked else value)
+            plain.append(argument_value(values[-1], name, kind, node.span.source))
+        if builtin.solves and not evaluator.solving:
+            check_identity([block for block in plain if isinstance(block, Block)])
+            raise NeedsSolving
+        keywords = {name: value for (name, _), value in zip(slots[len(args) :], plain[len(args) :], strict=True)}
+        result = builtin.invoke(plain[: len(args)], keywords)
+    except RelangError as error:
+        if error.span is None and error.argument:
+            spans = [keyword.span for keyword in node.keywords if keyword.key.name.lower() == error.argument.lower()]
+            spans += [arg.span for (name, _), arg in zip(slots, args, strict=False) if name == error.argument]
+            error.span = spans[0] if len(spans) == 1 else None
+        raise
+    if isinstance(result, Block):
+        result.origin = result.origin or node.span
+        return result
+    return from_python(result, builtin.result_power(values[0] if values else None) if evaluator.with_units else 0)
+
+
+def apply_function(evaluator: Evaluator, function: Function, args: list[Value], keywords: dict[str, Value]) -> Value:
+    evaluator.step()
+    if evaluator.calls >= limit("recursion"):
+        error = past_limit("recursion", f"`{function.definition.name}`", "give the recursion a way to stop")
+        raise error
+    evaluator.calls += 1
+    try:
+        if isinstance(function, Class):
+            result: Any = _instantiate(evaluator, function, args, keywords)
+        else:
+            result = evaluator.evaluate(function.definition.body, _bind(evaluator, function, args, keywords))
+    finally:
+        evaluator.calls -= 1
+    if isinstance(result, Block | Instance) and (lent := _named_blocks([*args, *keywords.values()])):
+        (result.borrowed if isinstance(result, Instance) else evaluator.borrowed.setdefault(result, [])).extend(lent)
+    return result
+
+
+def _named_blocks(values: list[Value]) -> list[Block]:
+    named = [value for value in checks.flatten(values) if isinstance(value, Block | Instance) and full_name(value)]
+    blocks = [value if isinstance(value, Block) else "system" in value.names and value.block() for value in named]
+    return [block for block in blocks if isinstance(block, Block)]
+
+
+def _bind(evaluator: Evaluator, function: Function, args: list[Value], keywords: dict[str, Value]) -> Scope:
+    name, parameters = function.definition.name, function.definition.parameters or []
+    if len(args) > len(parameters):
+        raise RelangError(f"{name} takes {len(parameters)} arguments, not {len(args)}", f"it is the {function!r}")
+    names = {parameter.name: value for parameter, value in zip(parameters, args, strict=False)}
+    for word, value in keywords.items():
+        known = [parameter.name for parameter in parameters]
+        if word not in known:
+            raise RelangError(f"{name} has no parameter `{word}`", choose_from(word, known))
+        if word in names:
+            raise RelangError(f"`{word}` is given twice", "keep one")
+        names[word] = value
+    scope = function.scope.inner(names)
+    for parameter in parameters[len(args) :]:
+        if parameter.name not in names:
+            if parameter.default is None:
+                raise RelangError(f"{name} needs `{parameter.name}`", f"it is the {function!r}")
+            names[parameter.name] = evaluator.evaluate(parameter.default, scope)
+    return scope
+
+
+def _instantiate(evaluator: Evaluator, kind: Class, args: list[Value], keywords: dict[str, Value]) -> Instance:
+    """Each member sees the instance's members, then its own class's parameters, then those of the ancestors."""
+    instance = Instance(kind.definition.name, evaluator)
+    lineage: list[tuple[Any, Scope]] = []
+    while True:
+        definition: Any = kind.definition
+        if any(definition is earlier for earlier, _ in lineage):
+            raise RelangError(f"the class {definition.name} extends itself", "remove one `extends`", definition.span)
+        lineage.append((definition, scope := _bind(evaluator, kind, args, keywords)))
+        if (parent := definition.parent) is None:
+            break
+        kind = evaluator.evaluate(parent.callee, scope)
+        if not isinstance(kind, Class):
+            raise RelangError(f"a class can extend only a class, not {describe(kind)}", None, parent.span)
+        args = [evaluator.evaluate(arg, scope) for arg in parent.args]
+        keywords = _keyword_values(evaluator, parent, scope)
+    members: dict[str, Any] = {}
+    inherited: dict[str, Value] = {}
+    for definition, scope in reversed(lineage):
+        inherited = inherited | scope.names
+        inside = Scope(inherited, scope.parent, scope.top).inner(members)
+        members |= {member.name: Pending(member, inside, instance) for member in definition.members}
+    instance.names = inherited | members
+    if "system" in members:
+        evaluator.force(members["system"])  # now, so that a class that holds itself meets the recursion limit
+    return instance

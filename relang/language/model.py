@@ -1,0 +1,112 @@
+"""A model, from Python."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from relang.basics.accuracy import tracing
+from relang.basics.files import read_text
+from relang.display.answers import Answer
+from relang.errors import RelangError, Source, choose_from
+from relang.language import syntax as s
+from relang.language.answers import answer, shown
+from relang.language.calling import to_python
+from relang.language.objects import Instance
+from relang.language.session import Session, definition_of, expression_of, statements_of
+from relang.language.values import Quantity, Value, each
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+class Model:
+    """Definitions that are evaluated on demand. Make one with `load` or `loads`."""
+
+    def __init__(self, source: Source, settings: Mapping[str, Any] | None = None) -> None:
+        self._source = source
+        self._session = Session()
+        self._session.add(statements_of(source), settings)
+        self._queries = self._session.program.queries
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self:
+            raise RelangError(f"the model has no `{name}`", choose_from(str(name), self))
+        return self.eval(name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._session.program.definitions
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._session.program.definitions)
+
+    @property
+    def graph(self) -> nx.DiGraph[str]:
+        """The definitions as a networkx graph, with an edge from each name to each name that it uses."""
+        return self._session.program.graph.copy()
+
+    def eval(self, expression: str) -> Any:
+        """The value of an expression: hours unless converted with `to`, and an array for a list of numbers."""
+        return self._evaluate(expression_of(expression, "<expression>"))
+
+    def _evaluate(self, node: s.Node) -> Any:
+        session = self._session
+        session.add([s.Query(node.span, node)])
+        with tracing() as trace, session.evaluator.running():
+            value = _for_python(session.evaluator.evaluate(node, session.namespace.scope))
+        trace.replay()
+        return value
+
+    def define(self, name: str, value: Any = None) -> None:
+        """Add or replace a definition; whatever depends on it follows.
+
+        The value is a Python object, a function or a frozen SciPy law, or an expression as text. With one
+        argument, that is model text: `model.define("n = 3")`.
+        """
+        if value is None and isinstance(name, str) and not name.isidentifier():
+            self._session.add(statements_of(Source("<define>", name)))
+        else:
+            self._session.add([definition_of(name, value, self._session.program.definitions.get(name))])
+
+    def run(self) -> list[Answer]:
+        """The answers to the model's own queries and assertions."""
+        self._session.add(self._queries)
+        return [answer(self._session.evaluator, query, self._session.namespace.scope)[0] for query in self._queries]
+
+    def __repr__(self) -> str:
+        return f"<relang model {self._source.name}: {len(self._session.program.definitions)} definitions>"
+
+
+def _for_python(value: Value) -> Any:
+    plain = each(
+        lambda item: item if isinstance(item, Instance) and "system" not in item.names else _plain(item), value
+    )
+    if isinstance(plain, list) and plain:
+        with np.errstate(all="ignore"):
+            try:
+                array = np.array(plain) if _is_numeric(plain) else None
+            except ValueError:
+                array = None
+        return plain if array is None else array
+    return plain
+
+
+def _plain(item: Value) -> Any:
+    return shown(item)[0] if isinstance(item, Quantity) else to_python(item)
+
+
+def _is_numeric(items: list[Any]) -> bool:
+    return all(_is_numeric(item) if isinstance(item, list) else isinstance(item, int | float) for item in items)
+
+
+def load(path: str | Path, set: Mapping[str, Any] | None = None) -> Model:
+    """Read a model file. `set` replaces top-level definitions, by Python values or by expressions as text."""
+    return Model(Source(str(path), read_text(path)), set)
+
+
+def loads(text: str, set: Mapping[str, Any] | None = None) -> Model:
+    """Read a model from text; paths in it are relative to the working directory."""
+    return Model(Source("<text>", text.replace("\r\n", "\n")), set)

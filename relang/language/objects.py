@@ -1,0 +1,160 @@
+"""The values that a model defines for itself: functions, classes and their instances; and the scopes of names."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from relang.basics.accuracy import Trace
+from relang.blocks.block import Block
+from relang.blocks.duplicates import Duplication
+from relang.errors import RelangError, choose_from
+from relang.language import syntax as s
+from relang.language.values import Value, amount_of, each
+
+if TYPE_CHECKING:
+    from relang.language.evaluator import Evaluator
+    from relang.language.namespace import Namespace
+
+
+class Scope:
+    """Local names, inside those of `parent`, inside the top-level names."""
+
+    __slots__ = ("names", "parent", "top")
+
+    def __init__(self, names: dict[str, Any], parent: Scope | None, top: Namespace) -> None:
+        self.names, self.parent, self.top = names, parent, top
+
+    def inner(self, names: dict[str, Any]) -> Scope:
+        return Scope(names, self, self.top)
+
+    def holds(self, name: str) -> bool:
+        scope: Scope | None = self
+        while scope and name not in scope.names:
+            scope = scope.parent
+        return scope is not None
+
+    def visible(self) -> list[str]:
+        scope, names = self.parent, [*self.names, *self.top.program.definitions]
+        while scope:
+            names, scope = names + list(scope.names), scope.parent
+        return names
+
+
+class Pending:
+    """A definition that is evaluated on demand, once."""
+
+    __slots__ = ("definition", "owner", "running", "scope", "trace", "value")
+
+    def __init__(self, definition: s.Node, scope: Scope, owner: Instance | None = None) -> None:
+        self.definition, self.scope, self.owner = definition, scope, owner
+        self.running = False
+        self.trace: Trace | None = None  # set with `value`
+        self.value: Value = None
+
+
+class Function:
+    noun = "a function"
+
+    def __init__(self, definition: s.Definition, scope: Scope, evaluator: Evaluator) -> None:
+        self.definition, self.scope, self._evaluator = definition, scope, evaluator
+
+    def __call__(self, *args: Any, **keywords: Any) -> Any:
+        """A call from Python, in plain hours."""
+        return self._evaluator.call_from_python(self, args, keywords)
+
+    def __repr__(self) -> str:
+        return f"function {self.definition.name}({', '.join(p.span.text for p in self.definition.parameters or ())})"
+
+
+class Class(Function):
+    noun = "a class"
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace("function", "class", 1)
+
+
+class Instance:
+    """An instance of a class. As a block it is its member `system`."""
+
+    noun = "an instance of a class"
+    name: str | None = None
+    scope: Instance | None = None
+
+    def __init__(self, kind: str, evaluator: Evaluator) -> None:
+        self.kind, self._evaluator = kind, evaluator
+        self.names: dict[str, Any] = {}
+        self.borrowed: list[Block] = []
+
+    def member(self, name: str) -> Value:
+        if name not in self.names:
+            raise RelangError(f"{self.kind} has no member `{name}`", choose_from(name, self.names))
+        return self._evaluator.force(self.names[name])
+
+    def block(self) -> Value:
+        if "system" not in self.names:
+            raise RelangError(
+                f"{self.kind} has no member `system`, so it is not a block",
+                f"define `system` in the class, or pick a member: {', '.join(self.names)}",
+            )
+        system = self.member("system")
+        system = system.block() if isinstance(system, Instance) else system
+        if self.borrowed and isinstance(system, Block):
+            self._evaluator.borrowed.setdefault(system, []).extend(self.borrowed)
+            self.borrowed = []
+        return system
+
+    def __repr__(self) -> str:
+        return f"{self.kind} with {', '.join(self.names)}"
+
+
+class CopiedInstance(Instance):
+    """Its members are those of the original, duplicated together."""
+
+    def __init__(self, original: Instance, duplication: Duplication) -> None:
+        self.kind, self.names, self.borrowed = original.kind, original.names, []
+        self._original, self._duplication = original, duplication
+        self._members: dict[str, Value] = {}
+
+    def member(self, name: str) -> Value:
+        if name not in self._members:
+            self._members[name] = each(self._duplicate, self._original.member(name))
+        return self._members[name]
+
+    def _duplicate(self, value: Value) -> Value:
+        from relang.blocks.quantities import RandomQuantity, rebound
+        from relang.language.values import power_of, with_power
+
+        if isinstance(value, Instance):
+            return CopiedInstance(value, self._duplication)
+        if isinstance(quantity := amount_of(value), RandomQuantity):
+            twins = [self._duplication.of(block) for block in quantity.blocks]
+            return with_power(RandomQuantity(rebound(quantity.expr, self._duplication.twins), twins), power_of(value))
+        return self._duplication.of(value) if isinstance(value, Block) else value
+
+
+class Quoted(NamedTuple):
+    """As a built-in's annotation: the argument is passed unevaluated."""
+
+    node: s.Node
+    scope: Scope
+    evaluator: Evaluator
+
+    def evaluate(self, changes: dict[str, Value] | None = None) -> Value:
+        scope = Scope({}, self.scope, self.scope.top.changed(changes)) if changes else self.scope
+        return self.evaluator.evaluate(self.node, scope)
+
+
+def christen(value: Value, name: str, owner: Instance | None) -> None:
+    """The first name that a block is given is its name in results."""
+    if isinstance(value, list):
+        if value and isinstance(value[0], Block | Instance | list):
+            for position, item in enumerate(value):
+                christen(item, f"{name}[{position}]", owner)
+    elif isinstance(value, Block | Instance) and not value.name and (value.name is None or value.scope is not owner):
+        if isinstance(value, Block) and value.name == "":
+            return
+        value.name, value.scope = ("" if owner and name == "system" else name), owner
+        if isinstance(value, Block) and not value.name:
+            value.is_scope = True
+        if isinstance(value, CopiedInstance):
+            christen(value.block(), "system", value)

@@ -1,0 +1,182 @@
+"""The language's values: numbers that carry a power of time, and their arithmetic over lists and terms."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from relang.basics import checks
+from relang.basics.dimensions import FIT, HOURS_IN, unit_name
+from relang.errors import RelangError
+from relang.expressions.terms import Term, operate
+
+Value: TypeAlias = Any  # as a built-in's annotation: pass it on as it is
+
+
+class Quantity:
+    """A number or term in hours to some power."""
+
+    __slots__ = ("amount", "loose", "power", "shown")
+
+    def __init__(self, amount: Any, power: float, shown: tuple[float, str] | None = None, loose: bool = False) -> None:
+        self.amount = amount
+        self.power = power
+        self.shown = shown  # the size and name of the unit it was converted to
+        self.loose = loose  # a bare factor in it may have been a rate, so it may really be a pure number
+
+
+UNITS = {name: Quantity(hours, 1) for name, hours in HOURS_IN.items()} | {"FIT": Quantity(FIT, -1)}
+CONSTANTS = {"true": True, "false": False, "inf": math.inf, "pi": math.pi}
+
+
+def with_power(amount: Any, power: float, loose: bool = False) -> Value:
+    return Quantity(amount, power, None, loose) if abs(power) > 1e-12 else amount
+
+
+def amount_of(value: Value) -> Any:
+    return value.amount if type(value) is Quantity else value
+
+
+def power_of(value: Value) -> float:
+    return value.power if type(value) is Quantity else 0
+
+
+def kind_of(power: float) -> str:
+    return {0.0: "a pure number", 1.0: "a time", -1.0: "a rate"}.get(power, f"a value in {unit_name(power)}")
+
+
+def describe(value: Value) -> str:
+    if type(value) is Quantity:
+        number = f" ({value.amount:g} {unit_name(value.power)})" if not isinstance(value.amount, Term) else ""
+        return kind_of(value.power) + number
+    return checks.describe(value)
+
+
+def each(function: Callable[[Value], Value], value: Value) -> Value:
+    return [each(function, item) for item in value] if type(value) is list else function(value)
+
+
+def common_power(values: list[Value], doing: str) -> float:
+    """A bare number takes the dimension of the others."""
+    carrying = [value for value in values if type(value) is Quantity and value.power]
+    for value in carrying:
+        if abs(value.power - carrying[0].power) > 1e-12:
+            raise RelangError(
+                f"cannot {doing} {describe(carrying[0])} and {describe(value)}", "a rate is 1/time: check which each is"
+            )
+    return carrying[0].power if carrying else 0
+
+
+def pure(value: Value, what: str) -> Any:
+    if type(value) is Quantity and value.power and not value.loose:
+        raise RelangError(f"{what} must be a pure number, not {describe(value)}", "divide it by a time, or multiply")
+    return amount_of(value)
+
+
+def is_close(a: float, b: float, tolerance: float = 1e-9) -> bool:
+    return math.isclose(a, b, rel_tol=tolerance)
+
+
+_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "^": operator.pow}
+_COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "~=": lambda a, b: a == b if isinstance(a, Term) or isinstance(b, Term) else is_close(a, b),
+}
+COMPARISON_SIGNS = frozenset(_COMPARISONS)
+
+
+def binary(op: str, a: Value, b: Value) -> Value:
+    if type(a) is list or type(b) is list:
+        return [binary(op, x, y) for x, y in paired(a, b)]
+    if type(a) is not Quantity and type(b) is not Quantity:
+        return _plain(op, a, b)
+    if op == "^":
+        exponent = pure(b, "an exponent")
+        if power_of(a) and isinstance(exponent, Term):
+            raise RelangError(f"the power of {describe(a)} cannot depend on the state", "divide it by a time first")
+        result = _plain(op, amount_of(a), exponent)
+        return with_power(result, a.power * exponent, a.loose) if power_of(a) else result
+    result = _plain(op, amount_of(a), amount_of(b))
+    loose = any(type(side) is not Quantity or side.loose for side in (a, b))
+    if op in "*/":
+        return with_power(result, power_of(a) + (power_of(b) if op == "*" else -power_of(b)), loose)
+    if op in ("and", "or"):
+        return result
+    power = common_power([a, b], {"+": "add", "-": "subtract"}.get(op, "compare"))
+    return result if op in _COMPARISONS else with_power(result, power, loose)
+
+
+def paired(a: Value, b: Value) -> list[tuple[Value, Value]]:
+    if type(a) is list and type(b) is list:
+        if len(a) != len(b):
+            raise RelangError(
+                f"these lists have {len(a)} and {len(b)} items", "arithmetic goes item by item; join lists as [a, b]"
+            )
+        return list(zip(a, b, strict=True))
+    return [(x, b) for x in a] if type(a) is list else [(a, y) for y in b]
+
+
+def _plain(op: str, a: Any, b: Any) -> Value:
+    if isinstance(a, str) and isinstance(b, str) and (op in ("+", "==", "!=")):
+        from relang.limits import require_within
+
+        require_within("list_size", len(a) + len(b), "this text")
+        return a + b if op == "+" else _COMPARISONS[op](a, b)
+    for side in (a, b):
+        if not isinstance(side, int | float | Term):
+            hint = (
+                "for its level use performance(b), and to combine blocks series or parallel"
+                if hasattr(side, "members")
+                else None
+            )
+            raise RelangError(f"`{op}` needs numbers, not {describe(side)}", hint)
+    symbolic = isinstance(a, Term) or isinstance(b, Term)
+    if op in ("and", "or"):
+        return operate(op, a, b) if symbolic else bool(a and b) if op == "and" else bool(a or b)
+    if op in _COMPARISONS:
+        return _COMPARISONS[op](a, b)
+    if op == "/" and not isinstance(b, Term) and b == 0:
+        raise RelangError("division by zero", "check the divisor")
+    return _ARITHMETIC[op](a, b) if symbolic else checked(lambda: _calculate(op, a, b), a, b)
+
+
+def _calculate(op: str, a: Any, b: Any) -> Any:
+    result = _ARITHMETIC[op](float(a) if op == "^" and isinstance(a, int) else a, b)
+    return float(result) if isinstance(result, int) and abs(result) > 2**63 else result
+
+
+def checked(calculation: Callable[[], Any], *operands: Any) -> Any:
+    """The result, unless it overflows or is not a real number."""
+    try:
+        result = calculation()
+    except ZeroDivisionError:
+        raise RelangError("division by zero", "check the divisor") from None
+    except OverflowError:
+        result = math.inf
+    except ValueError:
+        result = math.nan
+    if isinstance(result, complex) or result != result:
+        raise RelangError(f"this has no real value for {' and '.join(map(describe, operands))}", "check the signs")
+    if abs(result) == math.inf and all(map(math.isfinite, operands)):
+        raise RelangError("the result is too large", "numbers go up to about 1e308; `inf` is infinity")
+    return result
+
+
+def unary(op: str, value: Value) -> Value:
+    if op != "not":
+        return binary("*", value, Quantity(-1 if op == "-" else 1, 0))
+    return each(lambda item: ~item if isinstance(item := amount_of(item), Term) else not truth(item), value)
+
+
+def truth(value: Value) -> bool:
+    if not isinstance(amount := amount_of(value), int | float):
+        hint = "ask for its probability(...)" if isinstance(amount, Term) else "write a comparison, such as x > 0"
+        raise RelangError(f"expected true or false, not {describe(value)}", hint)
+    return bool(amount)
