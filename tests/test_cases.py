@@ -1,0 +1,44 @@
+"""Models with independently computed answers: `query  #= answer ~tolerance`, and `#! words` for an error."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+from tests.oracles import close
+
+CASES = Path(__file__).parent / "cases"
+SLOW = {"cluster.rel"}
+
+
+def case(path):
+    return pytest.param(path, id=f"{path.parent.name}/{path.stem}", marks=[pytest.mark.slow] * (path.name in SLOW))
+
+
+@pytest.mark.parametrize("path", map(case, sorted(CASES.rglob("*.rel"))))
+def test_known_answers(command, path):
+    ran = command("run", path, "--json")
+    assert ran.status == 0, ran.said("error")
+    values = {result["line"]: result["value"] for result in ran.report["results"]}
+    lines = enumerate(path.read_text(encoding="utf-8").splitlines(), 1)
+    answers = {number: match for number, line in lines if (match := re.search(r"#=\s*(.+?)\s*(?:~(\S+))?\s*$", line))}
+    assert answers
+    for number, match in answers.items():
+        expected = json.loads(match[1])
+        if '"' not in match[1]:
+            expected = close(expected, float(match[2] or 1e-9))
+        assert values[number] == expected, f"line {number}"
+
+
+FAULTY = [text for path in sorted(CASES.rglob("*.bad")) for text in path.read_text(encoding="utf-8").split("# ---\n")]
+
+
+@pytest.mark.parametrize("text", FAULTY, ids=lambda text: next(x for x in text.splitlines() if "#!" in x).strip()[:50])
+def test_known_refusals(run, text):
+    number, line = next((n, line) for n, line in enumerate(text.splitlines(), 1) if "#!" in line)
+    ran = run(re.sub(r"#!.*", "", text))
+    assert ran.status == 2
+    said = [f"{d['message']} {d['hint']}".lower() for d in ran.said("error") if d["line"] == number]
+    assert any(all(word in message for word in line.split("#!")[1].lower().split()) for message in said), ran.out
+    assert "could not work with" not in ran.out

@@ -1,0 +1,59 @@
+"""Every example in the docs runs. A plain code block is a model, and a `text` block after it is what it prints."""
+
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+from relang.language.builtins import BUILTINS
+from relang.language.reference import reference_page
+from relang.limits import DEFAULTS
+from tests.conftest import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def examples(language):
+    for page in PAGES:
+        blocks = re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+        for number, ((kind, code), after) in enumerate(zip(blocks, [*blocks[1:], ("", "")], strict=False)):
+            if kind == language:
+                yield pytest.param(code, after[1] if after[0] == "text" else None, id=f"{page.stem}-{number}")
+
+
+@pytest.fixture(autouse=True)
+def _sample_files(_scratch_folder):
+    shutil.copytree(ROOT / "models", "models")
+
+
+@pytest.mark.parametrize(("code", "printed"), list(examples("")))
+def test_model_examples(command, code, printed):
+    Path("example.rel").write_text(code, encoding="utf-8")
+    ran = command("example.rel")
+    assert (ran.status, ran.err) == (0, "")
+    assert ran.out == (printed or ran.out) != ""
+
+
+@pytest.mark.parametrize(("code", "printed"), list(examples("python")))
+def test_python_examples(capsys, code, printed):
+    exec(code, {"__name__": "example"})
+    assert printed is None or capsys.readouterr().out == printed
+
+
+def test_the_function_reference_is_current():
+    assert (ROOT / "docs" / "functions.md").read_text(encoding="utf-8") == reference_page()
+    assert [name for name, builtin in BUILTINS.items() if name not in builtin.example] == []
+
+
+def test_every_limit_is_documented_with_its_default():
+    page = (ROOT / "docs" / "command.md").read_text(encoding="utf-8")
+    assert [
+        name for name, (size, _) in DEFAULTS.items() if f"`--max-{name.replace('_', '-')}` | {size:,} " not in page
+    ] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#\s]+)[^)]*\)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
