@@ -6,6 +6,7 @@ from relang.basics.results import Record, Table
 from relang.blocks.block import Block
 from relang.blocks.chain import MarkovChain, markov, state_count
 from relang.blocks.demand import deficit, meets
+from relang.blocks.dependent import common_cause, repaired_by, standby
 from relang.blocks.duplicates import copies, without_repair
 from relang.blocks.groups import all_fail, any_fails, at_least_fail, invert, kofn, parallel, series
 from relang.blocks.legion import Cohort, Legion, Maniple, cohort, cohorts, harmonic, interact, legion, rss
@@ -80,6 +81,7 @@ __all__ = [
     "chacko",
     "cohort",
     "cohorts",
+    "common_cause",
     "copies",
     "d",
     "day",
@@ -120,10 +122,12 @@ __all__ = [
     "parallel",
     "performance",
     "probability",
+    "repaired_by",
     "rss",
     "s",
     "second",
     "series",
+    "standby",
     "state_count",
     "step_stress",
     "tracing",

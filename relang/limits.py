@@ -16,7 +16,7 @@ DEFAULTS: dict[str, tuple[int, str]] = {
     "units": (2_000_000, "units and groups made by one call of copies"),
     "bdd_nodes": (30_000_000, "nodes in a decision diagram"),
     "states": (12_000_000, "states in a Markov chain"),
-    "joint_states": (100_000, "states in a chain that is built from blocks"),
+    "joint_states": (150_000, "states in a chain that is built from blocks"),
     "sweeps": (20_000, "sweeps of an iterative solver"),
     "cohorts": (2_000_000, "cohorts in a legion"),
     "file_size": (200_000_000, "bytes in a file that is read"),

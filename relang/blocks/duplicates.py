@@ -34,8 +34,9 @@ class Duplication:
     def of(self, block: Block, order: list[Block] | None = None) -> Block:
         for original in self.needed_for(block) if order is None else order:
             twin = self.twins[original] = self._twin(original)
-            if original.name and original is not block:
-                twin.name, twin.scope = original.name, _CopyScope
+            name = original.scope.name if original.name == "" else original.name  # a `system` goes by its instance
+            if name and original is not block:
+                twin.name, twin.scope = name, _CopyScope
             if original.is_scope or (original is block and block.members):
                 twin.is_scope = True
         return self.twins[block]

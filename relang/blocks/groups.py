@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from relang.basics import checks
 from relang.basics.accuracy import warn
+from relang.basics.dimensions import Time
 from relang.blocks.block import Block, BlockLike, Blocks, as_block, as_members
 from relang.blocks.walks import check_identity, full_name
 from relang.errors import RelangError
@@ -94,19 +95,32 @@ def series(*members: Blocks, pei: float = 1, label: str | None = None) -> Block:
     return Group("series", len(blocks), blocks, pei, label)
 
 
-def parallel(*members: Blocks, pei: float = 1, label: str | None = None) -> Block:
-    """Up while any member is.
+def _switched(kind: str, k: int, members: Blocks, switching: float, pei: float, label: str | None) -> Block:
+    from relang.blocks.dependent import Standby
+
+    blocks = distinct_members(kind, members, may_repeat=False)
+    return Standby(
+        kind, checked_count(k, blocks), blocks, 1.0, 1.0, checks.positive("switching", switching), pei, label
+    )
+
+
+def parallel(*members: Blocks, switching: Time = 0, pei: float = 1, label: str | None = None) -> Block:
+    """Up while any member is. With `switching`, it is down for that mean time whenever the working member fails.
 
     Example: reliability(parallel(unit(p = 0.9), unit(p = 0.8)))
     """
+    if switching != 0:
+        return _switched("parallel", 1, members, switching, pei, label)
     return Group("parallel", 1, distinct_members("parallel", members), pei, label)
 
 
-def kofn(k: int, *members: Blocks, pei: float = 1, label: str | None = None) -> Block:
-    """Up while at least k members are.
+def kofn(k: int, *members: Blocks, switching: Time = 0, pei: float = 1, label: str | None = None) -> Block:
+    """Up while at least k members are. With `switching`, it is down for that mean time whenever a spare must come in.
 
     Example: reliability(kofn(2, copies(unit(p = 0.9), 3)))
     """
+    if switching != 0:
+        return _switched("kofn", k, members, switching, pei, label)
     blocks = voters("kofn", members)
     return Group("kofn", checked_count(k, blocks), blocks, pei, label)
 

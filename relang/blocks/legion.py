@@ -269,4 +269,4 @@ def cohorts(b: BlockLike, t: Times | None = None) -> Table:
     """
     block = as_block(b)
     RandomQuantity(_ZERO, [block])._check(t)
-    return tabulate(maniples_of(block), t)
+    return tabulate(maniples_of(block), [block], t)

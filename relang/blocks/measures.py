@@ -81,6 +81,17 @@ class BlockMeasures(LifeMeasures):
         """
         return self._mean_stay(DOWN, "mttr")
 
+    def effectiveness(self, t: Times | None = None) -> Values:
+        """The mean share of capacity passed on, where a block with `pei = w` loses only the share w when it is down.
+
+        Example: effectiveness(series(unit(p = 0.9, pei = 0.25), unit(p = 0.99)))
+        """
+        from relang.blocks.block import as_block
+        from relang.blocks.quantities import RandomQuantity
+
+        block = as_block(self)
+        return RandomQuantity(block.level_expr, [block]).mean(t)
+
     def functional_entropy(self, t: Times | None = None) -> Values:
         """Rocchi's ln A.
 

@@ -14,7 +14,7 @@ from relang.basics.accuracy import bound_by_dropped, warn
 from relang.basics.dimensions import Array, RateValues, Times, Values
 from relang.basics.results import Table
 from relang.blocks.block import Block, BlockLike, as_block
-from relang.blocks.walks import blocks_under, check_identity, paths
+from relang.blocks.walks import blocks_under, check_identity, namer, paths
 from relang.engine.quantities import JointTable, Mean
 from relang.errors import RelangError, listing
 from relang.expressions.graph import Expr, is_boolean, rewrite, truth
@@ -57,14 +57,14 @@ class RandomQuantity(Term):
 
     def distribution(self, t: Times | None = None) -> Table:
         self._check(t)
-        return tabulate({"value": self.expr}, t)
+        return tabulate({"value": self.expr}, self.blocks, t)
 
     def _outcomes(self, t: Times | None) -> Array:
-        return np.asarray(tabulate({"value": self.expr}, t)["value"])
+        return np.asarray(tabulate({"value": self.expr}, self.blocks, t)["value"])
 
     @cached_property
     def _mean(self) -> Mean:
-        return Mean(self.expr)
+        return Mean(self.expr, namer(self.blocks))
 
     @cached_property
     def _condition(self) -> Condition:
@@ -87,13 +87,13 @@ def _or_ever(t: Times | None) -> Times:
     return math.inf if t is None else t
 
 
-def tabulate(exprs: Mapping[str, Expr], t: Times | None) -> Table:
+def tabulate(exprs: Mapping[str, Expr], blocks: Sequence[Block], t: Times | None) -> Table:
     """The joint distribution; for a list of times, a row for each time and outcome."""
     times = checks.times("t", _or_ever(t))
     if not times.size:
         raise checks.wrong("t", "at least one time", t)
     with np.errstate(all="ignore"):
-        columns, chances = JointTable(list(exprs.values())).distribution(times.ravel())
+        columns, chances = JointTable(list(exprs.values()), namer(blocks)).distribution(times.ravel())
     table = {name: np.tile(column, times.size) for name, column in zip(exprs, columns, strict=True)}
     when = {"t": np.repeat(times.ravel(), len(chances))} if times.ndim else {}
     return Table(when | table | {"probability": chances.T.ravel()}, {"t": 1} if when else {})
@@ -106,7 +106,7 @@ def rebound(expr: Expr, others: Mapping[Block, Block]) -> Expr:
         if not isinstance(node.data, Block) or node.data not in others:
             return None
         twin: Any = others[node.data]
-        return twin.source if node.op == "source" else twin.up_expr if node.op != "crews" else Expr("crews", args, twin)
+        return twin.source if node.op == "source" else twin.up_expr if node.op == "unit" else Expr(node.op, args, twin)
 
     return rewrite([expr], swap)[0]
 

@@ -8,7 +8,9 @@ from relang.basics import checks
 from relang.basics.dimensions import Amount, Rate, Time
 from relang.basics.results import Record, cell_text
 from relang.blocks.block import Block
-from relang.engine.laws import Law, Static, law_of
+from relang.engine.laws import ConstantRates, Law, Static, Unrepaired
+from relang.engine.renewed import Renewed
+from relang.engine.tested import Tested
 from relang.errors import RelangError
 from relang.expressions.graph import Expr, const
 from relang.lifetimes.base import Lifetime, as_lifetime
@@ -22,6 +24,8 @@ class Unit(Block):
     kind = "unit"
     life: Lifetime | None = None
     repair: Lifetime | None = None
+    test_interval: float | None = None
+    first_test: float | None = None
     capacity = math.inf
     cost = weight = 0.0
 
@@ -39,7 +43,12 @@ class Unit(Block):
         """A new unit with this one's capacity, cost and so on, and another law."""
         twin = self.duplicate({})
         twin.law, twin.life, twin.repair = law, life, repair
+        if not law.period:
+            twin.test_interval = twin.first_test = None
         return twin
+
+    def with_life(self, life: Lifetime) -> Unit:
+        return self.following(unit_law(life, self.repair, self.test_interval, self.first_test), life, self.repair)
 
     def settings(self) -> dict[str, Any]:
         """The arguments of `unit` that make a unit like this one."""
@@ -55,6 +64,7 @@ class Unit(Block):
             if law is not None:
                 given |= {mean: law.mean()} if isinstance(law, Exponential) else {name: law}
         defaults: Mapping[str, Any] = {"capacity": math.inf, "cost": 0, "weight": 0, "pei": 1}
+        defaults = {"test_interval": None, "first_test": None, **defaults}
         return given | {name: getattr(self, name) for name in defaults if getattr(self, name) != defaults[name]}
 
     def fields(self) -> Record:
@@ -76,6 +86,8 @@ def unit(
     repair_rate: Rate | None = None,
     p: float | None = None,
     q: float | None = None,
+    test_interval: Time | None = None,
+    first_test: Time | None = None,
     capacity: Amount | None = None,
     cost: Amount = 0,
     weight: Amount = 0,
@@ -85,7 +97,8 @@ def unit(
     """One physical part. Say how it fails, with one of `life`, `mtbf`, `mttf`, `rate`, `p` and `q`.
 
     It is repaired if it has a `repair` distribution, an `mttr` or a `repair_rate`. With `p` it works, and with `q`
-    it has failed, with that fixed probability.
+    it has failed, with that fixed probability. With a `test_interval` it fails unnoticed, and is renewed after the next
+    test; `first_test` staggers the tests.
 
     Example: availability(unit(mtbf = 50_000 h, mttr = 4 h))
     """
@@ -95,11 +108,20 @@ def unit(
         raise _not_one(repair=repair, mttr=mttr, repair_rate=repair_rate)
     mending = _law("repair", repair, "mttr", mttr, "repair_rate", repair_rate)
     working = _law("life", life, "mttf" if mtbf is None else "mtbf", mttf if mtbf is None else mtbf, "rate", rate)
+    if test_interval is not None:
+        test_interval = checks.positive("test_interval", test_interval)
+        first_test = None if first_test is None else checks.non_negative("first_test", first_test)
+    elif first_test is not None:
+        raise RelangError("`first_test` needs a `test_interval`", "add one", argument="first_test")
     if working is not None:
-        made = Unit(law_of(working, mending), pei, label)
+        made = Unit(unit_law(working, mending, test_interval, first_test), pei, label)
         made.life, made.repair = working, mending
-    elif mending is not None:
-        raise RelangError("a unit with `p` or `q` has a fixed state, and cannot be repaired", "give it an mtbf instead")
+        if test_interval:
+            made.test_interval, made.first_test = test_interval, first_test
+    elif mending is not None or test_interval:
+        raise RelangError(
+            "a unit with `p` or `q` has a fixed state, and cannot be repaired or tested", "give it an mtbf instead"
+        )
     else:
         chance = checks.fraction("q", q) if p is None else checks.fraction("p", p)
         made = Unit(Static(1 - chance, chance) if p is None else Static(chance, 1 - chance), pei, label)
@@ -118,6 +140,16 @@ def _law(
     if rate is not None:
         return Exponential(checks.non_negative(rate_name, rate))
     return None if law is None else as_lifetime(name, law)
+
+
+def unit_law(life: Lifetime, repair: Lifetime | None, period: float | None = None, first: float | None = None) -> Law:
+    rate, repair_rate = life.constant_rate(), None if repair is None else repair.constant_rate()
+    if rate == 0 or repair_rate == 0 or (repair is None and period is None):
+        return Unrepaired(life)
+    if period is not None:
+        return Tested(life, repair, period, period if first is None else first)
+    assert repair is not None
+    return Renewed(life, repair) if rate is None or repair_rate is None else ConstantRates(rate, repair_rate)
 
 
 def _not_one(**ways: Any) -> RelangError:

@@ -71,16 +71,26 @@ def namer(roots: Sequence[Block]) -> Callable[[Expr], str]:
     """Names expressions by the blocks they stand for. The names are worked out when first needed."""
 
     @cache
-    def names() -> dict[Any, str]:
-        by_block = paths(roots)
-        return {vars(block).get("up_expr"): path for block, path in by_block.items()} | by_block
+    def names() -> tuple[dict[Block, str], dict[Expr, Block], dict[Block, Block]]:
+        found = paths(roots)
+        by_expr = {vars(block)["up_expr"]: block for block in found if "up_expr" in vars(block)}
+        return found, by_expr, {member: block for block in found for member in block.members}
+
+    def lineage(leaf: Expr) -> list[Block]:
+        line = [getattr(leaf.data, "owner", leaf.data)]
+        while line[-1] in names()[2]:
+            line.append(names()[2][line[-1]])
+        return line
 
     def name(expr: Expr) -> str:
-        if expr in names():
-            return names()[expr]
-        owners = [node.data for node in walk([expr])[0] if node.op in ("unit", "source")]
-        first = names().get(getattr(owners[0], "owner", owners[0]), "a group") if owners else "a constant"
-        return first if len(owners) < 2 else f"the part with {first}"
+        found, by_expr, _ = names()
+        if expr in by_expr:
+            return found[by_expr[expr]]
+        # The engine has rewritten it, so take the smallest block that holds both of its ends.
+        if not (leaves := [node for node in walk([expr])[0] if node.op in ("unit", "source")]):
+            return "a constant"
+        others = set(lineage(leaves[-1]))
+        return next((found[block] for block in lineage(leaves[0]) if block in others and block in found), "a group")
 
     return name
 
@@ -104,8 +114,9 @@ def _conflict(blocks: list[Block], first: Block, second: Block) -> RelangError:
     span = next((block.origin for block in blocks if len(holds[block]) == 2 and block.origin), None)
     thing = first.claim[0] if first.claim else None
     if hasattr(thing, "members"):
+        name = full_name(thing) or getattr(thing, "label", None) or "a unit"
         return RelangError(
-            f"{full_name(thing) or 'a unit'} is used beside its own common_cause form, or in two of them",
+            f"{name} is used beside its own common_cause form, or in two of them",
             "use only the blocks that one call of common_cause returns",
             span,
         )

@@ -48,6 +48,10 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     check.add_argument("files", nargs="+", metavar="file")
     command("repl", "explore a model interactively").add_argument("file", nargs="?")
     command("examples", "list the bundled models, or print one", evaluates=False).add_argument("name", nargs="?")
+    convert = command("convert", "write a model in another tool's format: .rel to .prism")
+    convert.add_argument("input")
+    convert.add_argument("output")
+    convert.add_argument("--block", metavar="NAME", help="the block to write, if the model has several")
     for reporting in (run, check):
         reporting.add_argument("--json", action="store_true", help="print one JSON document")
 

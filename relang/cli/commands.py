@@ -75,6 +75,12 @@ def repl(arguments: Namespace, output: Output) -> None:
     Repl(output).start(arguments.file, settings_of(arguments))
 
 
+def convert(arguments: Namespace, output: Output) -> None:
+    from relang.cli.convert import convert
+
+    convert(arguments, output)
+
+
 def examples(arguments: Namespace, output: Output) -> None:
     models = {path.stem: path for path in sorted(bundled("models").glob("*.rel"))}
     if arguments.name is None:

@@ -11,6 +11,7 @@ from relang.basics.dimensions import Array
 from relang.engine.laws import Law
 from relang.engine.modules import Composite, Inverse, Leaf, Module, Vote, modules_under
 from relang.engine.processes import Clock
+from relang.errors import NoMethodError
 from relang.solvers.binary import State, at_least
 from relang.solvers.wide import Wide, filled
 
@@ -57,6 +58,10 @@ class Evaluator:
     def every_state(self, clock: Clock, flows: bool = False, mends: bool = False) -> State:
         """A row for each module."""
         count = 2 if not flows else 4 if mends or self._needs_mends else 3
+        if count == 4 and any(law.period for law in self.laws):
+            raise NoMethodError(
+                "where the repair of a tested unit can bring a block down, it has no failure frequency here"
+            )
         states = State(*np.empty((count, len(self.rows), len(clock.times))))
         for places, law in self._leaves:
             _store(states, places, law.state(clock, flows))

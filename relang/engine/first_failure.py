@@ -11,12 +11,15 @@ import numpy as np
 from relang.basics.accuracy import note
 from relang.basics.dimensions import Array
 from relang.engine.chain_life import ChainLifetime
+from relang.engine.dominant import dominant_terms
 from relang.engine.evaluation import Evaluator
 from relang.engine.laws import ConstantRates
 from relang.engine.modules import Decomposition, Leaf, Module, Vote, modules_under
 from relang.engine.processes import Clock
-from relang.engine.product import joint_chain
-from relang.expressions.graph import Expr
+from relang.engine.product import Joint, joint_chain
+from relang.engine.ties import Namer
+from relang.engine.untie import equivalent_unit
+from relang.expressions.graph import Expr, rewrite
 from relang.lifetimes import Lifetime
 from relang.lifetimes.earliest import Earliest
 from relang.lifetimes.exponential import Exponential
@@ -27,8 +30,6 @@ from relang.solvers.special import log_of_pair
 _DEEP = 1e-200
 _FEW_NODES = 24  # so small a structure gets its mean from one chain, exactly, in place of a quadrature
 _FEW_STATES = 200
-
-Namer = Callable[[Expr], str]
 
 
 def first_failure(modules: Decomposition, name: Namer) -> Lifetime:
@@ -62,9 +63,25 @@ def first_failure(modules: Decomposition, name: Namer) -> Lifetime:
 
 def _redundant(modules: Decomposition, module: Module, name: Namer) -> Lifetime:
     joint = joint_chain(modules, module.root, name, until_down=True)
-    if not joint.complete:
-        raise past_limit("joint_states", f"the chain for the first failure of {name(module.root)}")
+    if joint.complete:
+        return _until_down(joint)
+    if joint.chain.size > 2 and (life := dominant_terms(joint, module, lambda: _collapsed(modules, module, name))):
+        return life
+    what = f"the chain for the first failure of {name(module.root)}"
+    raise past_limit("joint_states", what, "estimate it with simulate(...)")
+
+
+def _until_down(joint: Joint) -> Lifetime:
     return ChainLifetime(joint.chain.stopped_outside(np.arange(joint.chain.size) < joint.chain.size - 2))
+
+
+def _collapsed(modules: Decomposition, module: Module, name: Namer) -> Lifetime | None:
+    parts = [part for part in modules.inputs_of(module.root) if part.op != "unit"]
+    units = {kind: equivalent_unit(kind.root, name) for kind in {modules.of[part] for part in parts}}
+    if not parts or not all(units.values()):
+        return None
+    swaps = {part: Expr("unit", (), unit.data) for part in parts if (unit := units[modules.of[part]])}
+    return first_failure(Decomposition(rewrite([module.root], lambda node, _: swaps.get(node))[0], name), name)
 
 
 class _Whole(Earliest):
@@ -82,9 +99,7 @@ class _Whole(Earliest):
         if not all(forms) or any(chain.size > _FEW_STATES for chain in sources):
             return None
         joint = joint_chain(modules, modules.root, self._name, until_down=True, most=_FEW_STATES)
-        if not joint.complete:
-            return None
-        return ChainLifetime(joint.chain.stopped_outside(np.arange(joint.chain.size) < joint.chain.size - 2))
+        return _until_down(joint) if joint.complete else None
 
     def mean(self) -> float:
         return self._one_chain.mean() if self._one_chain else super().mean()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,7 +11,6 @@ import numpy as np
 from relang.basics.dimensions import Array
 from relang.engine.chain_life import ChainLifetime
 from relang.engine.processes import Clock, chain_key, expected
-from relang.errors import NoMethodError
 from relang.lifetimes import Family, Lifetime
 from relang.lifetimes.base import Timeless
 from relang.solvers.binary import State
@@ -131,13 +129,13 @@ class Unrepaired(Law):
     def markov(self) -> MarkovForm | None:
         if isinstance(self.life, ChainLifetime):
             return MarkovForm(self.life.chain, np.arange(self.life.chain.size) < self.life.chain.size - 1)
-        return _in_stages(self.life.stages(), [0.0])
+        return in_stages(self.life.stages(), [0.0])
 
     def breakpoints(self, until: float) -> Iterable[float]:
         return self.life.breakpoints()
 
 
-def _in_stages(working: Sequence[float] | None, mending: Sequence[float] | None) -> MarkovForm | None:
+def in_stages(working: Sequence[float] | None, mending: Sequence[float] | None) -> MarkovForm | None:
     if working is None or mending is None:
         return None
     size = len(working) + len(mending)
@@ -177,46 +175,7 @@ class ConstantRates(Law):
         return Exponential(self.rate)
 
     def markov(self) -> MarkovForm | None:
-        return _in_stages([self.rate], [self.repair_rate])
-
-
-class Renewed(Law):
-    """Any life and any repair time, one after the other."""
-
-    method = "alternating renewal"
-    recovers = True
-
-    def __init__(self, life: Lifetime, repair: Lifetime) -> None:
-        self.life, self.repair = life, repair
-
-    def key(self) -> Hashable:
-        return "renewed", self.life.key(), self.repair.key()
-
-    def state(self, clock: Clock, flows: bool) -> State:
-        if clock.settled:
-            return self._long_run()
-        if self._staged is not None:
-            return self._staged.state(clock, flows)
-        raise NoMethodError("availability in time needs constant rates")
-
-    def _long_run(self) -> State:
-        working, mending = self.life.mean(), self.repair.mean()
-        cycle = working + mending
-        if math.isinf(cycle) and math.isinf(working) != math.isinf(mending):
-            return State(float(working > mending), float(working < mending), 0.0, 0.0)
-        if not 0 < cycle < math.inf:
-            raise NoMethodError(f"a unit whose mean life and repair time are both {working:g} has no long run", None)
-        return State(working / cycle, mending / cycle, 1 / cycle, 1 / cycle)
-
-    @cached_property
-    def _staged(self) -> Law | None:
-        return OfChain(*form) if (form := self.markov()) else None
-
-    def first_failure(self) -> Lifetime:
-        return self.life
-
-    def markov(self) -> MarkovForm | None:
-        return _in_stages(self.life.stages(), self.repair.stages())
+        return in_stages([self.rate], [self.repair_rate])
 
 
 class OfChain(Law):
@@ -258,12 +217,3 @@ class OfChain(Law):
 
     def markov(self) -> MarkovForm:
         return MarkovForm(self.chain, self.up)
-
-
-def law_of(life: Lifetime, repair: Lifetime | None) -> Law:
-    if repair is None:
-        return Unrepaired(life)
-    rate, repair_rate = life.constant_rate(), repair.constant_rate()
-    if rate == 0 or repair_rate == 0:
-        return Unrepaired(life)
-    return Renewed(life, repair) if rate is None or repair_rate is None else ConstantRates(rate, repair_rate)

@@ -13,6 +13,8 @@ from relang.engine.laws import Law, OfChain, Static
 from relang.engine.processes import Clock, chain_key
 from relang.engine.simplify import simplified, with_views
 from relang.engine.tables import Tabulation
+from relang.engine.ties import TIES, Namer
+from relang.engine.untie import untied
 from relang.expressions.graph import LOGIC, Expr, is_boolean, needed, walk
 from relang.solvers.bdd import compile_circuit
 from relang.solvers.binary import State
@@ -125,9 +127,12 @@ class Tabled(Composite):
 class Decomposition:
     """The modules of an expression. A root that is not true or false must be an `all` of the wanted values."""
 
-    def __init__(self, root: Expr) -> None:
+    def __init__(self, root: Expr, name: Namer) -> None:
         order, uses = walk([root])
         ops = {node.op for node in order}
+        if ops & TIES:
+            order, uses = walk([root := untied(root, name)])
+            ops = {node.op for node in order}
         if ops & {"reading", "view"}:
             order, uses = walk([root := with_views(root)])
         self.independent: set[Expr] | None = None  # None: the expression is a tree

@@ -21,9 +21,9 @@ from relang.solvers.ctmc import Chain
 from relang.solvers.ctmc.index import StateIndex
 
 _DOWN, _ESCAPED = -1, -2
-_WORK = 1.2e9  # looks at a part's state, in all
+_WORK = 1e9  # looks at a part's state, in all
 _MOST_MOVES = 6e6
-_CELLS_AT_ONCE = 2e7
+_CELLS_AT_ONCE = 1e7
 _MOST_NESTED_STATES, _MOST_NESTED_NODES = 600, 2000
 
 
@@ -111,7 +111,7 @@ class _Explorer:
     """A joint state is a row of part states, numbered apart for each kind of part.
 
     Its key is the sum of a random 64-bit weight for each part state, so the order of interchangeable parts does not
-    matter. Two states share a key by chance less than once in a hundred million chains at the default limit.
+    matter. Two states share a key by chance about once in ten million chains, or less, at the default limit.
     """
 
     def __init__(self, parts: Sequence[Part], root: Expr, until_down: bool, most: int) -> None:
@@ -142,7 +142,7 @@ class _Explorer:
     def explore(self) -> Joint:
         rows, chances, lost = self._start()
         keys = self._weights[rows].sum(axis=1)
-        starts, frontier, likelihood = self._admit(keys, chances, lambda picked: rows[picked], len(rows))
+        starts, frontier, likelihood = self._admit(keys, chances, lambda picked: rows[picked].T, len(rows))
         found = [(starts[:0], starts[:0], chances[:0], np.zeros(0, bool))]
         while len(frontier):
             first = self._size - len(frontier)
@@ -192,13 +192,15 @@ class _Explorer:
         before, after, rates = cells[cell], self._targets[move], self._rates[move]
         keys = self._weights[frontier].sum(axis=1)[origins] + self._weights[after] - self._weights[before]
 
-        def rows_of(picked: Array) -> Array:
-            rows = frontier[origins[picked]]
-            rows[np.arange(len(picked)), columns[picked]] = after[picked]
-            return np.asarray(rows)
+        by_part = np.ascontiguousarray(frontier.T)
+
+        def states_of(picked: Array) -> Array:
+            states = by_part.take(origins[picked], axis=1)
+            states[columns[picked], np.arange(len(picked))] = after[picked]
+            return np.asarray(states)
 
         shares = likelihood[origins] * rates / np.bincount(origins, rates, len(frontier))[origins]
-        fates, new, likelihood = self._admit(keys, shares, rows_of, len(frontier))
+        fates, new, likelihood = self._admit(keys, shares, states_of, len(frontier))
         mending = (
             np.zeros(len(keys), bool) if self._failures is None else self._failures[after] < self._failures[before]
         )
@@ -208,9 +210,12 @@ class _Explorer:
         return origins[picked], fates[picked], np.bincount(same, rates), mending[picked], new, likelihood
 
     def _admit(
-        self, keys: Array, shares: Array, rows_of: Callable[[Array], Array], origins: int
+        self, keys: Array, shares: Array, states_of: Callable[[Array], Array], origins: int
     ) -> tuple[Array, Array, Array]:
-        """The fate of each key; and the rows and likelihoods of the new states, as many as there is room for."""
+        """The fate of each key; and the rows and likelihoods of the new states, as many as there is room for.
+
+        `states_of` gives the states that some of the keys stand for, with a row for each part.
+        """
         known, width = self._index.size, len(self._parts)
         numbers, new = self._index.add(keys)
         fresh = np.flatnonzero(numbers >= known)
@@ -220,7 +225,7 @@ class _Explorer:
         stride = max(1, int(_CELLS_AT_ONCE / width))
         up = np.zeros(len(new), bool)
         for first in range(0, len(new), stride):
-            up[first : first + stride] = self._is_up(rows_of(examples[first : first + stride]))
+            up[first : first + stride] = self._is_up(states_of(examples[first : first + stride]))
         self._work += len(new) * width
         wanted = np.flatnonzero(up | (not self._until_down))
         fan_out = max(len(new) / max(origins, 1), 1.0)
@@ -231,13 +236,13 @@ class _Explorer:
         fates[wanted] = self._size + np.arange(len(wanted))
         self._fates = np.append(self._fates, fates)
         self._size += len(wanted)
-        self._kept.append(rows_of(examples[wanted]))
+        self._kept.append(np.ascontiguousarray(states_of(examples[wanted]).T))
         self._up.append(up[wanted])
         return self._fates[numbers], self._kept[-1], likelihood[wanted] / (likelihood[wanted].max(initial=0) or 1)
 
-    def _is_up(self, rows: Array) -> Array:
+    def _is_up(self, by_part: Array) -> Array:
         known = {}
-        for part, offset, states in zip(self._parts, self._offsets, np.ascontiguousarray(rows.T), strict=True):
+        for part, offset, states in zip(self._parts, self._offsets, by_part, strict=True):
             for view, values in part.views.items():
                 two_state = values.tobytes() == b"\1\0"
                 known[view] = states == offset if two_state else values[states - offset]

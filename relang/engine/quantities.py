@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from relang.basics.accuracy import tracing
 from relang.basics.dimensions import Array
 from relang.engine import timing
 from relang.engine.evaluation import Evaluator
@@ -15,8 +16,10 @@ from relang.engine.independence import Dates, with_groups_apart
 from relang.engine.laws import Law
 from relang.engine.modules import Decomposition, Tabled
 from relang.engine.processes import Clock, expected
-from relang.engine.simplify import simplified, with_views
+from relang.engine.simplify import simplified
+from relang.engine.ties import Namer
 from relang.engine.timing import Curve
+from relang.engine.untie import untied
 from relang.errors import RelangError
 from relang.expressions.evaluate import apply
 from relang.expressions.graph import Expr, is_boolean, walk
@@ -28,8 +31,8 @@ from relang.solvers.ugf import Factor, group_rows
 class JointTable:
     """The joint distribution of some expressions."""
 
-    def __init__(self, exprs: Sequence[Expr]) -> None:
-        top = Decomposition(Expr("all", tuple(exprs))).top
+    def __init__(self, exprs: Sequence[Expr], name: Namer) -> None:
+        top = Decomposition(Expr("all", tuple(exprs)), name).top
         assert isinstance(top, Tabled)
         self._table = top.table
         self._evaluator = Evaluator(top.children) if top.children else None
@@ -90,8 +93,10 @@ def weighted_sum(values: Array, chances: Array) -> Array:
 class Mean:
     """The mean of an expression. Sums, and products of independent factors, need no joint table."""
 
-    def __init__(self, expr: Expr) -> None:
-        self._root = with_groups_apart(simplified(with_views(expr)))
+    def __init__(self, expr: Expr, name: Namer) -> None:
+        self._name = name
+        with tracing() as self._preparation:
+            self._root = with_groups_apart(simplified(untied(expr, name)))
         self._independent = Dates(self._root).independent()
         order, uses = walk([self._root])
         self._apart = {node for node in order if self._splits(node, uses)}
@@ -117,7 +122,7 @@ class Mean:
         if node.op == "unit":
             self.laws.append(law := node.data.law)
             return lambda clock: law.state(clock, False).up + np.zeros(len(clock.times))
-        table = JointTable([node])
+        table = JointTable([node], self._name)
         self.laws += table.laws
         return table.mean
 
@@ -134,6 +139,7 @@ class Mean:
         return values[self._root]
 
     def at(self, times: Array) -> Array:
+        self._preparation.replay()
         return timing.at_times(self.curve, self.laws, times)
 
     @cached_property
@@ -141,6 +147,7 @@ class Mean:
         return Rewards.of(self._root.data)
 
     def accumulated(self, times: Array) -> Array:
+        self._preparation.replay()
         if np.isinf(times).any():
             raise RelangError("a total needs a finite time", "mean(x) gives the long-run rate", argument="t")
         if self._root.op == "view" and np.isfinite(self._root.data).all():

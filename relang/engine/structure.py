@@ -6,15 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from relang.basics.accuracy import note
+from relang.basics.accuracy import note, tracing
 from relang.basics.dimensions import Array
 from relang.engine import timing
 from relang.engine.evaluation import Evaluator
-from relang.engine.first_failure import Namer, first_failure
+from relang.engine.first_failure import first_failure
 from relang.engine.laws import MarkovForm, OfChain
 from relang.engine.modules import Decomposition, Leaf
 from relang.engine.processes import Clock
 from relang.engine.product import joint_chain, without_ends
+from relang.engine.ties import Namer
 from relang.expressions.graph import Expr
 from relang.lifetimes import Lifetime
 from relang.limits import past_limit
@@ -28,15 +29,28 @@ class Structure:
 
     def __init__(self, expr: Expr, name: Namer) -> None:
         self.name = name
-        self.modules = Decomposition(expr)
+        with tracing() as self._preparation:
+            self._modules = Decomposition(expr, name)
+
+    @property
+    def modules(self) -> Decomposition:
+        """Whatever was approximated in finding them is said again at each use."""
+        self._preparation.replay()
+        return self._modules
 
     @cached_property
     def evaluator(self) -> Evaluator:
         return Evaluator([self.modules.top])
 
-    @cached_property
+    @property
     def lifetime(self) -> Lifetime:
-        return first_failure(self.modules, self.name)
+        self._preparation.replay()
+        return self._lifetime
+
+    @cached_property
+    def _lifetime(self) -> Lifetime:
+        with np.errstate(all="ignore"):
+            return first_failure(self._modules, self.name)
 
     def at(self, times: Array, flows: bool = False) -> Array:
         """Rows UP, DOWN and, with `flows`, FAILS."""

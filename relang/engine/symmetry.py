@@ -8,7 +8,7 @@ from collections.abc import Hashable, Sequence
 from relang.expressions.graph import SYMMETRIC, Expr
 
 
-def roles(order: Sequence[Expr]) -> dict[Expr, int]:
+def roles(order: Sequence[Expr], symmetric: frozenset[str] = SYMMETRIC) -> dict[Expr, int]:
     """Nodes with one role are used in the same way; if they are also alike, they are interchangeable.
 
     `order` has arguments first. A user that has no other argument but constants is looked through, so that two
@@ -27,5 +27,5 @@ def roles(order: Sequence[Expr]) -> dict[Expr, int]:
                 constants = tuple(other.data for other in node.args if other.op == "const")
                 places[arg][node.op, node.data, constants, position, role[node]] += 1
             else:
-                places[arg][node, None if node.op in SYMMETRIC else position] += 1
+                places[arg][node, None if node.op in symmetric else position] += 1
     return role

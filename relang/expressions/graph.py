@@ -8,7 +8,7 @@ from typing import Any
 COMPARISONS = frozenset({"eq", "ne", "lt", "le", "gt", "ge"})
 LOGIC = frozenset({"and", "or", "not", "xor", "atleast", "connected"})
 SYMMETRIC = frozenset({"and", "or", "xor", "atleast", "add", "mul", "min", "max", "harmonic", "rss", "kth"})
-_BOOLEAN = COMPARISONS | LOGIC | {"flag", "unit", "standby"}
+_BOOLEAN = COMPARISONS | LOGIC | {"flag", "unit", "standby", "holds"}
 
 
 class Expr:

@@ -8,7 +8,7 @@ from typing import Any
 from relang import lifetimes
 from relang.basics.accuracy import tracing, warn
 from relang.basics.results import Record
-from relang.blocks import chain, demand, duplicates, groups, legion, quantities
+from relang.blocks import chain, demand, dependent, duplicates, groups, legion, quantities
 from relang.blocks.block import Block, as_block
 from relang.blocks.measures import BlockMeasures
 from relang.blocks.unit import unit
@@ -80,6 +80,9 @@ SECTIONS: dict[str, list[Builtin]] = {
         groups.series,
         groups.parallel,
         groups.kofn,
+        dependent.standby,
+        dependent.repaired_by,
+        dependent.common_cause,
         copies,
         duplicates.without_repair,
         groups.any_fails,

@@ -7,6 +7,8 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from relang.basics.accuracy import tracing
+from relang.blocks.block import Block
+from relang.blocks.walks import blocks_under
 from relang.display.answers import Answer, Diagnostic
 from relang.errors import RelangError, Source, Span, choose_from
 from relang.language import syntax as s
@@ -15,7 +17,7 @@ from relang.language.calling import Builtin, from_python
 from relang.language.calls import NeedsSolving
 from relang.language.evaluator import Evaluator
 from relang.language.namespace import Namespace
-from relang.language.objects import Function
+from relang.language.objects import Function, Instance
 from relang.language.parser import parse, syntax_errors
 from relang.language.program import Program
 
@@ -110,6 +112,19 @@ class Session:
                 diagnostics = diagnostics_of(error)
             yield from (diagnostic for diagnostic in dict.fromkeys(diagnostics) if diagnostic not in said)
             said.update(diagnostics)
+
+    def top_blocks(self) -> dict[str, Block]:
+        """The named blocks that are not part of another."""
+        self.check()
+        entries = {name: self.namespace.entry(name).value for name in self.program.definitions}
+        with tracing(), self.evaluator.running():
+            values = {
+                name: v.block() if isinstance(v, Instance) and "system" in v.names else v for name, v in entries.items()
+            }
+        blocks = {block: name for name, block in reversed(values.items()) if isinstance(block, Block)}
+        inner = {member for block in blocks_under(blocks) for member in block.members}
+        tops = {name: block for block, name in reversed(blocks.items()) if block not in inner}
+        return {name: block for name, block in tops.items() if block.kind != "unit"} or tops
 
     def check(self, names: frozenset[str] | None = None) -> list[Diagnostic]:
         """Evaluate the named definitions, or every statement, as far as that goes without solving."""

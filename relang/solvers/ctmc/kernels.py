@@ -8,33 +8,39 @@ from relang.basics.dimensions import Array
 from relang.solvers.compiled import compiled
 
 _DAMPING = 0.03  # without it, a periodic chain's sweeps can cycle for ever
-_NEGLIGIBLE = 1e-300  # below this, arithmetic is slow and inexact
+_NEGLIGIBLE = 1e-290  # below this, arithmetic is slow and inexact
 
 
 @compiled
-def gauss_seidel(starts: Array, sources: Array, rates: Array, exits: Array, pair: Array, sweeps: int) -> float:
-    """Improve two estimates in place; returns the imbalance of flow as a share of all flow."""
+def gauss_seidel(starts: Array, sources: Array, rates: Array, exits: Array, now: Array, sweeps: int) -> float:
+    """Improve an estimate in place; returns the imbalance of flow as a share of all flow."""
     imbalance = flow = 0.0
     for _ in range(sweeps):
         imbalance = flow = 0.0
         for state in range(len(exits)):
-            first = second = 0.0
+            inflow = 0.0
             for entry in range(np.uint32(starts[state]), np.uint32(starts[state + 1])):
-                source = np.uint32(sources[entry])
-                first += rates[entry] * pair[source, 0]
-                second += rates[entry] * pair[source, 1]
-            imbalance += abs(first - exits[state] * pair[state, 0])
-            flow += first
-            share = (1 - _DAMPING) / exits[state]
-            first = first * share + _DAMPING * pair[state, 0]
-            second = second * share + _DAMPING * pair[state, 1]
-            pair[state, 0] = first if first > _NEGLIGIBLE else 0.0
-            pair[state, 1] = second if second > _NEGLIGIBLE else 0.0
-    for column in range(2):
-        scale = 1 / pair[:, column].sum()
-        for state in range(len(exits)):
-            pair[state, column] *= scale
+                inflow += rates[entry] * now[np.uint32(sources[entry])]
+            imbalance += abs(inflow - exits[state] * now[state])
+            flow += inflow
+            better = inflow * ((1 - _DAMPING) / exits[state]) + _DAMPING * now[state]
+            now[state] = better if better > _NEGLIGIBLE else 0.0
+    now /= now.sum()
     return imbalance / flow
+
+
+@compiled
+def count_visits(starts: Array, sources: Array, rates: Array, exits: Array, start: Array, sweeps: int) -> Array:
+    """The expected visits to each state, on paths that turn back fewer than `sweeps` times."""
+    stays, visits = np.zeros(len(exits)), np.zeros(len(exits))
+    for _ in range(sweeps):
+        for state in range(len(exits)):
+            total = start[state]
+            for entry in range(np.uint32(starts[state]), np.uint32(starts[state + 1])):
+                total += rates[entry] * stays[np.uint32(sources[entry])]
+            visits[state] = total
+            stays[state] = total / exits[state] if exits[state] > 0 and total > _NEGLIGIBLE else 0.0
+    return visits
 
 
 @compiled
@@ -53,7 +59,7 @@ def eliminate_band(sources: Array, targets: Array, rates: Array, size: int, widt
     for state in range(size - 1, 0, -1):
         low = max(1, state - width)
         row = band[state, low - state + width : width]
-        exits[state] = max(to_hub[state] + row.sum(), _NEGLIGIBLE)
+        exits[state] = max(to_hub[state] + row.sum(), 1e-300)
         for other in range(low, state):
             from_hub[other] += from_hub[state] * (row[other - low] / exits[state])
             share = band[other, state - other + width] / exits[state]
@@ -91,14 +97,19 @@ def uniformise(
     series: Array,
 ) -> None:
     """Take one jump for each row of `series`, and write there the rewards before the jump."""
-    following = np.empty_like(now)
+    current, following = now.copy(), np.empty_like(now)
     for step in range(len(series)):
+        column, earned = 0, 0.0
         for entry in range(len(values)):
-            series[step, columns[entry]] += values[entry] * now[states[entry]]
+            if columns[entry] != column:
+                series[step, column] += earned
+                column, earned = columns[entry], 0.0
+            earned += values[entry] * current[np.uint32(states[entry])]
+        series[step, column] += earned
         for state in range(len(now)):
-            total = stay[state] * now[state]
+            total = stay[state] * current[state]
             for entry in range(np.uint32(starts[state]), np.uint32(starts[state + 1])):
-                total += chances[entry] * now[np.uint32(sources[entry])]
+                total += chances[entry] * current[np.uint32(sources[entry])]
             following[state] = total if total > _NEGLIGIBLE else 0.0
-        for state in range(len(now)):
-            now[state] = following[state]
+        current, following = following, current
+    now[:] = current

@@ -18,53 +18,46 @@ if TYPE_CHECKING:
     from relang.solvers.ctmc.chain import Chain
 
 _QUICK_WORK, _MOST_WORK, _MOST_BAND = 1e9, 1e11, 2e8
-_SWEEPS_PER_CHECK = 8
-_AGREEMENT = 2e-10
+_SWEEPS_PER_CHECK = 10
+_RESIDUAL, _ERROR, _ROUNDING = 1e-11, 1e-10, 3e-14
 
 
 class Stationary:
     def __init__(self, chain: Chain) -> None:
         self._chain = chain
-        self._sweeps = 0
-        self._exact = eliminate(chain.dense()) if chain.size <= SMALL else self._banded(_QUICK_WORK)
-        # Two iterates from opposite starts: a slow drift that a residual would miss keeps them apart.
-        self._pair: Array | None = None
+        solution = eliminate(chain.dense()) if chain.size <= SMALL else self._banded(_QUICK_WORK)
+        self._iterated = solution is None and (solution := self._iterate()) is not None
+        if solution is None and (solution := self._banded(_MOST_WORK)) is None:
+            raise NoMethodError(
+                f"the long run of this chain of {chain.size:,} states did not converge in {limit('sweeps'):,} sweeps",
+                "its rates differ very widely; allow more with --max-sweeps, or use simulate(...)",
+            )
+        self._solution = solution
 
     def expected(self, rewards: Rewards) -> Array:
-        if self._exact is None:
-            if (values := self._iterate(rewards)) is not None:
-                note("numerical", f"{self._chain.title}, Gauss-Seidel with a checked residual")
-                return values
-            if (exact := self._banded(_MOST_WORK)) is None:
-                raise NoMethodError(
-                    f"the long run of this chain of {self._chain.size:,} states did not converge "
-                    f"in {self._sweeps:,} sweeps",
-                    "its rates differ very widely; allow more with --max-sweeps, or use simulate(...)",
-                )
-            self._exact = exact
-        return rewards.expected(self._exact)
+        if self._iterated:
+            note("numerical", f"{self._chain.title}, Gauss-Seidel with a checked residual")
+        return rewards.expected(self._solution)
 
-    def _iterate(self, rewards: Rewards) -> Array | None:
+    def _iterate(self) -> Array | None:
+        """From a single state, until every probability has settled, however small.
+
+        A drift too slow for the residual to show still makes the states it fills grow from nothing.
+        """
         from relang.solvers.ctmc.kernels import gauss_seidel
 
-        chain, sizes = self._chain, rewards.absolute()
-        if self._pair is None:
-            self._pair = np.column_stack([chain.start, np.full(chain.size, 1 / chain.size)])
-            self._pair[:, 0] += 1e-200
-        pair, inflows, before = self._pair, chain.inflows, None
-        while self._sweeps < limit("sweeps"):
+        chain, inflows = self._chain, self._chain.inflows
+        now, change = np.eye(1, chain.size)[0], np.inf
+        for sweeps in range(0, limit("sweeps"), _SWEEPS_PER_CHECK):
+            before = now.copy()
             residual = gauss_seidel(
-                inflows.indptr, inflows.indices, inflows.data, chain.exit_rates, pair, _SWEEPS_PER_CHECK
+                inflows.indptr, inflows.indices, inflows.data, chain.exit_rates, now, _SWEEPS_PER_CHECK
             )
-            self._sweeps += _SWEEPS_PER_CHECK
-            progress(f"long run of {chain.size:,} states: sweep {self._sweeps:,}, residual {residual:.1e}")
-            if residual > 1e-11:
-                continue
-            first, second = rewards.expected(pair[:, 0]), rewards.expected(pair[:, 1])
-            room = _AGREEMENT * sizes.expected(pair[:, 0]) + 1e-290
-            if before is not None and (abs(first - second) <= room).all() and (abs(first - before) <= room / 50).all():
-                return first
-            before = first
+            progress(f"long run of {chain.size:,} states: sweep {sweeps:,}, residual {residual:.1e}")
+            if residual <= _RESIDUAL:
+                earlier, change = change, float((abs(now - before) / (now + 1e-250)).max())
+                if change <= _ROUNDING or (earlier < np.inf and change <= _ERROR * (1 - change / earlier)):
+                    return np.asarray(now)
         return None
 
     def _banded(self, most_work: float) -> Array | None:

@@ -11,14 +11,15 @@ from relang.basics.progress import progress
 from relang.errors import NoMethodError
 from relang.limits import limit
 from relang.solvers.ctmc.chain import Chain
-from relang.solvers.ctmc.index import sparse
-from relang.solvers.ctmc.kernels import uniformise
+from relang.solvers.ctmc.kernels import count_visits, uniformise
 from relang.solvers.ctmc.rewards import Rewards
 
 _WORTH_PROJECTING = 20_000
 _MOST_FOR_SQUARING = 4000
 _FIRST_CHECK = 4096
-_SETTLED = 2e-12
+_ROUGH_SWEEPS = 40
+_TRIAL = 1000  # jumps
+_SETTLED = 1e-10
 
 
 class Projection:
@@ -29,7 +30,7 @@ class Projection:
         self._largest = np.zeros(rewards.width)
         np.maximum.at(self._largest, rewards.columns, abs(rewards.values))
         self._rarity = _rarity(chain) if chain.size > _WORTH_PROJECTING else np.zeros(chain.size)
-        self._reach = 36.0
+        self._reach = 28.0
         self._widen()
 
     def _widen(self) -> None:
@@ -47,8 +48,15 @@ class Projection:
         leak = Rewards(np.append(states, size), np.append(columns, width), np.append(values, 1.0), width + 1)
         self._series = _Series(part, leak)
 
+    def _promising(self, until: float) -> bool:
+        """A short trial spares a long run on too few states."""
+        early = self._series.at(np.array([min(until, _TRIAL / self._series.pace)]), False)
+        return early is None or bool((self._largest * early[-1] <= 1e-11 * abs(early[:-1, 0])).all())
+
     def at(self, times: Array, accumulated: bool) -> Array | None:
         """None if the chain is too stiff for this method but small enough for squaring."""
+        while not self._whole and not self._promising(times.max()):
+            self._widen()
         while (values := self._series.at(times, accumulated)) is not None:
             if self._whole:
                 return values
@@ -64,12 +72,10 @@ class Projection:
 
 
 def _rarity(chain: Chain) -> Array:
-    """Minus the log of the probability of the likeliest path to each state."""
-    from scipy.sparse.csgraph import dijkstra
-
-    graph = sparse(chain.sources, chain.targets, chain.rates / chain.exit_rates[chain.sources], chain.size)
-    graph.data = 1e-9 - np.log(np.minimum(graph.data, 1.0))
-    return np.asarray(dijkstra(graph, indices=np.flatnonzero(chain.start), min_only=True, limit=700.0))
+    """Minus the log of how often each state is visited early on, against the busiest. It need only be rough."""
+    inflows = chain.inflows
+    visits = count_visits(inflows.indptr, inflows.indices, inflows.data, chain.exit_rates, chain.start, _ROUGH_SWEEPS)
+    return np.asarray(-np.log(visits / visits.max() + 1e-300))
 
 
 class _Series:
@@ -77,16 +83,16 @@ class _Series:
 
     def __init__(self, chain: Chain, rewards: Rewards) -> None:
         self._chain, self._rewards = chain, rewards
-        self._pace = float(chain.exit_rates.max()) * 1.02
+        self.pace = float(chain.exit_rates.max()) * 1.02
         self._live = chain.exit_rates > 0
         self._now = chain.start.copy()
         self._series = np.zeros((0, rewards.width))
-        self._shape: Array | None = None
+        self._earlier: tuple[Array, Array] | None = None
         self._next_check = _FIRST_CHECK
         self._settled = False
 
     def at(self, times: Array, accumulated: bool) -> Array | None:
-        jumps = self._pace * times
+        jumps = self.pace * times
         if not self._extend(jumps.max() + 12 * math.sqrt(jumps.max()) + 150):
             return None
         return np.array([self._value(mean, accumulated) for mean in jumps.tolist()]).T
@@ -97,7 +103,7 @@ class _Series:
         while len(self._series) < wanted and not self._settled:
             if len(self._series) >= most:
                 return False
-            chances, stay = inflows.data / self._pace, 1 - chain.exit_rates / self._pace
+            chances, stay = inflows.data / self.pace, 1 - chain.exit_rates / self.pace
             rows = np.zeros((math.ceil(min(self._next_check, wanted)) - len(self._series), self._rewards.width))
             stride = max(1, 100_000_000 // len(chances))
             for first in range(0, len(rows), stride):
@@ -113,11 +119,16 @@ class _Series:
         live = np.where(self._live, self._now, 0.0)
         live /= live.sum() or 1.0
         rewards = self._rewards.absolute().expected(live)
-        shape = np.append(live, rewards)
-        floor = np.append(np.full(len(live), 1e-40), np.full(len(rewards), 1e-290))
-        if self._shape is not None:
-            self._settled = bool((abs(shape - self._shape) <= _SETTLED * shape + floor).all()) or not live.any()
-        self._shape, self._next_check = shape, self._next_check * 3 // 2
+        if self._earlier is not None:
+            change, drift = abs(live - self._earlier[0]), abs(rewards - self._earlier[1])
+            # A rare state that is still filling up shows a slow drift which the total would hide.
+            rare_too = (change <= 0.01 * live + 1e-30).all()
+            steady = change.sum() <= _SETTLED and (drift <= _SETTLED * rewards + 1e-290).all()
+            self._settled = bool(rare_too and steady) or not live.any()
+        self._earlier, self._next_check = (
+            (live, rewards),
+            self._next_check + int(21 * math.sqrt(self._next_check) + 300) * (1 + self._next_check // 20_000),
+        )
         if self._settled:
             self._prepare_extrapolation()
 
@@ -125,10 +136,10 @@ class _Series:
         """From now on the live states only drain, at a constant rate, into the absorbing ones."""
         live = np.where(self._live, self._now, 0.0)
         arriving = np.where(self._live, 0.0, self._chain.inflows @ live)
-        self._decay = float(arriving.sum() / (live.sum() or 1.0)) / self._pace
+        self._decay = float(arriving.sum() / (live.sum() or 1.0)) / self.pace
         self._fading = self._rewards.expected(live)
         self._arrived = self._rewards.expected(self._now - live)
-        self._arriving = self._rewards.expected(arriving) / self._pace
+        self._arriving = self._rewards.expected(arriving) / self.pace
 
     def _value(self, mean: float, accumulated: bool) -> Array:
         known = len(self._series)
@@ -145,7 +156,7 @@ class _Series:
         if not accumulated:
             return fading * math.exp(-x) + np.maximum(arrived, 0.0) + arriving * once
         twice = (span - once) / decay if x > 1e-3 else span * span * (1 / 2 - x / 6 + x * x / 24)
-        later: Array = (fading * once + arrived * span + arriving * twice) / self._pace
+        later: Array = (fading * once + arrived * span + arriving * twice) / self.pace
         return self._mixed(edge, True) + later
 
     def _mixed(self, mean: float, accumulated: bool) -> Array:
@@ -157,4 +168,4 @@ class _Series:
         if not accumulated:
             return np.asarray(weights @ self._series[first:last])
         more_jumps = np.cumsum(weights[::-1])[::-1][1:]
-        return np.asarray((self._series[:first].sum(axis=0) + more_jumps @ self._series[first : last - 1]) / self._pace)
+        return np.asarray((self._series[:first].sum(axis=0) + more_jumps @ self._series[first : last - 1]) / self.pace)

@@ -1,0 +1,179 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+import relang as rl
+from tests.oracles import PlainChain, close, states
+
+
+def plain_group(rates, members, k, dormancy=1, switch=1, switching=0, crews=None, order="fcfs", outside=None):
+    """Every unit is told apart. `members` lists the units in series in each; a state is (failed, slots)."""
+
+    def works(member, failed):
+        return not set(members[member]) & set(failed)
+
+    def search(failed, slots):
+        taken = {member for member, _ in slots}
+        spare = next((m for m in range(len(members)) if m not in taken and works(m, failed)), None)
+        if spare is None:
+            return [(1, failed, slots)]
+        lost = search((*failed, members[spare][0]), slots) if switch < 1 else []
+        return [(switch, failed, slots | {(spare, not switching)})] + [((1 - switch) * p, *rest) for p, *rest in lost]
+
+    def state_of(failed, slots):
+        return (tuple(failed if crews and order == "fcfs" else sorted(failed)), frozenset(slots))
+
+    def moves(state):
+        failed, slots = state
+        for member, units in enumerate(members):
+            mine = {slot for slot in slots if slot[0] == member}
+            for unit in units:
+                if unit not in failed:
+                    after = search((*failed, unit), slots - mine) if mine else [(1, (*failed, unit), slots)]
+                    yield from ((state_of(*rest), p * rates[unit][0] * (1 if mine else dormancy)) for p, *rest in after)
+                elif unit in failed[:crews]:
+                    left = [other for other in failed if other != unit]
+                    enters = works(member, left) and len(slots) < k
+                    yield state_of(left, slots | {(member, True)} if enters else slots), rates[unit][1]
+            if (member, False) in slots:
+                yield state_of(failed, slots - mine | {(member, True)}), 1 / switching
+
+    def up(state):
+        held = sum(holding for _, holding in state[1]) == k
+        return held if outside is None else held and outside not in state[0]
+
+    return PlainChain(state_of((), {(member, True) for member in range(k)}), moves, up)
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_random_groups_agree_with_a_plain_chain(seed):
+    rng = np.random.default_rng(seed)
+    width = 2 if seed % 4 == 0 else 1
+    count = rng.integers(2, 4 if width == 2 else 5)
+    kinds = [(rng.uniform(0.3, 1), rng.uniform(1, 3)) for _ in range(2)]
+    rates = [kinds[rng.integers(2) if seed % 3 else 0] for _ in range(count * width)]
+    members = [list(range(m * width, (m + 1) * width)) for m in range(count)]
+    rule = {
+        "k": int(rng.integers(1, count)),
+        "dormancy": rng.choice([0, 0.3, 1]),
+        "switch": rng.choice([1, 0.8]) if width == 1 else 1,
+        "switching": rng.choice([0, 0.2]),
+    }
+    crews = {"crews": int(rng.integers(1, 3)), "order": str(rng.choice(["fcfs", "listed"]))} if seed % 2 else {}
+    outside = int(rng.integers(len(rates))) if seed % 5 == 0 else None
+    units = [rl.unit(rate=a, repair_rate=b) for a, b in rates]
+    block = rl.standby([units[m[0]] if width == 1 else rl.series([units[i] for i in m]) for m in members], **rule)
+    block = rl.repaired_by(block, **crews) if crews else block
+    block = block if outside is None else rl.series(block, units[outside])
+    plain_group(rates, members, **rule, **crews, outside=outside).assert_matches(block)
+
+
+def test_interchangeable_members_are_counted():
+    pumps = rl.copies(rl.unit(rate=0.005, repair_rate=1, capacity=1), 200)
+    farm = rl.repaired_by(rl.kofn(190, pumps), crews=2)
+    weights = np.cumprod([1] + [(200 - n) * 0.005 / min(n + 1, 2) for n in range(200)])
+    assert rl.state_count(farm) == 201
+    assert farm.unavailability() == close(weights[11:].sum() / weights.sum())
+    assert rl.meets(rl.repaired_by(rl.parallel(pumps), crews=2), 190).unavailability() == close(farm.unavailability())
+
+
+def test_a_unit_can_stand_in_several_designs_but_not_in_two_ties():
+    a, b, c = (rl.unit(mtbf=10, mttr=1, label=name) for name in "abc")
+    assert rl.standby(a, b).mttf() > rl.parallel(a, b).mttf() > rl.parallel(a, c, switching=1).mttf()
+    for block in (
+        rl.series(rl.standby(a, b), rl.standby(a, c)),
+        rl.series(rl.repaired_by(rl.parallel(a, b)), rl.repaired_by(rl.parallel(a, c))),
+        rl.series(a, rl.parallel(rl.common_cause(a, b, beta=0.1))),
+    ):
+        with pytest.raises(rl.RelangError, match="^a is"):
+            block.availability()
+
+
+def test_a_standby_of_chains_and_of_standbys():
+    unit = rl.unit(rate=0.5, repair_rate=2)
+    chain = rl.markov({("ok", "bad"): 0.5, ("bad", "ok"): 2}, up=["ok"])
+    plain_group([(0.5, 2)] * 2, [[0], [1]], 1, switching=0.1).assert_matches(rl.parallel(chain, unit, switching=0.1))
+    pair = rl.standby(rl.copies(rl.exponential(2), 2))
+    assert rl.standby(rl.copies(pair, 3)).reliability(2) == close(stats.gamma(6, scale=0.5).sf(2))
+
+
+def test_a_standby_performs_what_its_slot_holder_does():
+    group = rl.standby(rl.unit(rate=1, capacity=10), rl.unit(rate=1, capacity=4))
+    assert group.performance().mean(1) == close(14 / math.e)
+
+
+def test_block_members_past_the_limit_are_marked_approximate():
+    def pair():
+        sides = [rl.series([rl.unit(mtbf=1000 + 90 * i + j, mttr=1) for i in range(4)]) for j in range(2)]
+        return rl.parallel(sides, switching=0.01)
+
+    exact, block = pair().unavailability(), pair()
+    for _ in range(2):
+        with rl.limits(joint_states=50), rl.tracing() as trace:
+            assert block.unavailability() == close(exact, 1e-2)
+        assert trace.accuracy == "approximate"
+
+
+def test_an_explosion_is_refused_with_its_count():
+    units = [rl.unit(mtbf=100 + i, mttr=1) for i in range(12)]
+    with pytest.raises(rl.LimitError, match="479,001,600 states"):
+        rl.repaired_by(rl.parallel(units)).availability()
+
+
+@pytest.mark.parametrize("shape", [0.4, 2.5])
+def test_cold_standby_of_gamma_lives_is_gamma(shape):
+    group, law = rl.standby(rl.copies(rl.gamma(shape, 3), 4)), stats.gamma(4 * shape, scale=3)
+    times = np.array([0.01, 5, 200])
+    assert group.reliability(times) == close(law.sf(times), 1e-8)
+    assert group.unreliability(times) == close(law.cdf(times), 1e-8)
+    assert group.density(times) == close(law.pdf(times), 1e-8)
+    assert group.mttf() == close(law.mean())
+
+
+@pytest.mark.parametrize(
+    ("count", "rule"),
+    [
+        (3, {"dormancy": 0.4, "switch": 0.9}),
+        (3, {"k": 2, "dormancy": 0.4, "switch": 0.9}),
+        (5, {"k": 2, "switch": 0.9}),
+    ],
+)
+def test_convolution_agrees_with_the_chain(count, rule):
+    disguised = rl.modified_weibull(0.5, 1, 0)
+    by_convolution, by_chain = (rl.standby(rl.copies(life, count), **rule) for life in (disguised, rl.exponential(0.5)))
+    for measure in ("reliability", "unreliability", "density"):
+        assert getattr(by_convolution, measure)([0.01, 3, 30]) == close(getattr(by_chain, measure)([0.01, 3, 30]), 1e-8)
+
+
+def test_a_warm_spare_ages_at_its_pace():
+    first, spare = stats.weibull_min(2, scale=100), stats.weibull_min(3, scale=80)
+    expected = first.sf(120) + integrate.quad(lambda s: first.pdf(s) * spare.sf(0.3 * s + 120 - s), 0, 120)[0]
+    assert rl.standby(rl.weibull(2, 100), rl.weibull(3, 80), dormancy=0.3).reliability(120) == close(expected)
+    assert rl.standby(rl.fixed(5), rl.weibull3(2, 10, 1)).reliability(16) == close(1 / math.e)
+
+
+@pytest.mark.parametrize(
+    ("factors", "shares"),
+    [
+        ({"mgl": [0.2, 0.3]}, [0.8, 0.2 * 0.7 / 2, 0.2 * 0.3]),
+        ({"alpha": [0.9, 0.07, 0.03]}, [0.9 / 1.13, 0.07 / 1.13, 3 * 0.03 / 1.13]),
+    ],
+)
+def test_common_cause_models(factors, shares):
+    one, two, three = (1 - 0.1 * share for share in shares)
+    forms = rl.common_cause(rl.copies(rl.unit(q=0.1), 3), **factors)
+    assert rl.kofn(2, forms).reliability() == close(three * two**3 * (one**3 + 3 * one**2 * (1 - one)))
+
+
+def test_effectiveness():
+    shared = rl.unit(p=0.9, pei=0.5)
+    arms = [rl.series(shared, rl.unit(p=0.8, pei=w)) for w in (0.2, 0.4, 1)]
+    median = sum(
+        p * sorted(1 - w * (not up) for w, up in zip((0.2, 0.4, 1), state, strict=True))[1]
+        for state, p in states([(0.8, 0.2)] * 3)
+    )
+    assert rl.kofn(2, arms).effectiveness() == close(0.95 * median)
+    plain = rl.parallel(rl.copies(rl.unit(mtbf=9, mttr=1), 2), switching=0.1)
+    assert plain.effectiveness() == close(plain.availability())
