@@ -10,6 +10,7 @@ from relang.blocks.dependent import common_cause, repaired_by, standby
 from relang.blocks.duplicates import copies, without_repair
 from relang.blocks.groups import all_fail, any_fails, at_least_fail, invert, kofn, parallel, series
 from relang.blocks.legion import Cohort, Legion, Maniple, cohort, cohorts, harmonic, interact, legion, rss
+from relang.blocks.network import Network, connected, link, max_flow, network, node
 from relang.blocks.quantities import (
     RandomQuantity,
     accumulated,
@@ -62,6 +63,7 @@ __all__ = [
     "Maniple",
     "MarkovChain",
     "Model",
+    "Network",
     "NoMethodError",
     "RandomQuantity",
     "Record",
@@ -82,6 +84,7 @@ __all__ = [
     "cohort",
     "cohorts",
     "common_cause",
+    "connected",
     "copies",
     "d",
     "day",
@@ -106,11 +109,13 @@ __all__ = [
     "kofn",
     "legion",
     "limits",
+    "link",
     "load",
     "loads",
     "loglogistic",
     "lognormal",
     "markov",
+    "max_flow",
     "mean",
     "meets",
     "minute",
@@ -119,6 +124,8 @@ __all__ = [
     "modified_weibull",
     "month",
     "ms",
+    "network",
+    "node",
     "parallel",
     "performance",
     "probability",

@@ -110,7 +110,5 @@ def test_storm_gives_the_same_answers(command, text, name):
         ('P=? [F<=20 !"up"]', block.unreliability(20)),
         ('T=? [F !"up"]', block.mttf()),
     ]:
-        environment = stormpy.Environment()
-        environment.solver_environment.set_linear_equation_solver_type(stormpy.EquationSolverType.eigen)
-        theirs = stormpy.model_checking(model, stormpy.parse_properties(query, program)[0], environment=environment)
-        assert math.isclose(theirs.at(model.initial_states[0]), ours, rel_tol=1e-5), query
+        theirs = stormpy.model_checking(model, stormpy.parse_properties(query, program)[0])
+        assert math.isclose(theirs[model.initial_states[0]], ours, rel_tol=1e-5), query

@@ -106,7 +106,8 @@ def bound_by_dropped(probability: Callable[[], Any]) -> Any:
     before = trace.dropped if trace else 0.0
     value = probability()
     if trace and trace.dropped > before:
-        note_bounds(value, value, value + (trace.dropped - before))
+        room = 1e-13 * value  # for rounding, since a bound may be attained
+        note_bounds(value, value - room, value + room + (trace.dropped - before))
     return value
 
 

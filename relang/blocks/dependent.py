@@ -11,7 +11,7 @@ from relang.basics.dimensions import Numbers, Time
 from relang.blocks.block import Block, BlockLike, Blocks, as_block
 from relang.blocks.groups import Group, checked_count, distinct_members, kth_largest
 from relang.blocks.unit import Unit
-from relang.blocks.walks import full_name
+from relang.blocks.walks import blocks_under, full_name
 from relang.engine.laws import Static
 from relang.errors import RelangError
 from relang.expressions.graph import Expr, at_least, const
@@ -98,9 +98,12 @@ class Crewed(Block):
         self._assemble([member])
 
     def _tied(self, value: Expr) -> Expr:
-        return Expr("crews", (value, self.members[0].up_expr), self)
+        return Expr("crews", (value, self._served), self)
 
     def _build(self) -> None:
+        # A unit takes up a crew even if the structure does not depend on it, as on a spur of a network.
+        inside = [block for block in blocks_under(self.members) if isinstance(block, Unit | Standby)]
+        self._served = Expr("all", tuple(block.up_expr for block in inside))
         self.up_expr = self._tied(self.members[0].up_expr)
 
     def _performance(self, members: list[Expr]) -> Expr:

@@ -22,9 +22,10 @@ from relang.engine.timing import Curve
 from relang.engine.untie import untied
 from relang.errors import RelangError
 from relang.expressions.evaluate import apply
-from relang.expressions.graph import Expr, is_boolean, walk
+from relang.expressions.graph import Expr, const, is_boolean, walk
 from relang.solvers.binary import State
 from relang.solvers.ctmc import Rewards
+from relang.solvers.grid import mean_shortfall
 from relang.solvers.ugf import Factor, group_rows
 
 
@@ -122,9 +123,20 @@ class Mean:
         if node.op == "unit":
             self.laws.append(law := node.data.law)
             return lambda clock: law.state(clock, False).up + np.zeros(len(clock.times))
+        if node.op == "shortfall" and all(arg in self._independent and arg.op != "const" for arg in node.args):
+            return self._shortfall(node) if node.args[0] is not node.args[1] else self._term(const(0.0))
         table = JointTable([node], self._name)
         self.laws += table.laws
         return table.mean
+
+    def _shortfall(self, node: Expr) -> Curve:
+        sides = [JointTable([arg], self._name) for arg in node.args]
+        self.laws += [law for side in sides for law in side.laws]
+
+        def at(clock: Clock) -> float:
+            return mean_shortfall(*(side.read(clock, lambda table: table)[0] for side in sides))
+
+        return lambda clock: np.array([at(clock._replace(times=time)) for time in clock.times[:, None]])
 
     def curve(self, clock: Clock) -> Array:
         values: dict[Expr, Array] = {}

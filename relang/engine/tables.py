@@ -7,6 +7,7 @@ the universal generating function; with shared parts, only what is still needed 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import nullcontext
 from functools import cached_property, reduce
 from typing import Any
 
@@ -15,15 +16,21 @@ import numpy as np
 from relang.basics.accuracy import note, note_dropped
 from relang.basics.dimensions import Array
 from relang.engine.processes import Clock, expected
+from relang.engine.release import by_neighbourhood
+from relang.errors import LimitError
 from relang.expressions.evaluate import FOLDS, apply
 from relang.expressions.graph import Expr, is_boolean, users
-from relang.expressions.trends import ANY, FALLING, STEADY, Trend, trends
+from relang.expressions.trends import ANY, FALLING, MONOTONE, STEADY, Trend, trends
+from relang.limits import limit, limits
 from relang.solvers.binary import State
 from relang.solvers.ctmc import Rewards
+from relang.solvers.grid import grid_sum, meeting
 from relang.solvers.ugf import Factor, Flows, TooManyCells, check_cells, fold, group_rows, join
 from relang.solvers.wide import Wide
 
 _WORTH_PRUNING = 2  # rows
+_FEW_SHARED = 8
+_TRIAL_COHORTS = 20_000
 
 
 class Tabulation:
@@ -36,6 +43,8 @@ class Tabulation:
         self.sources = {node: _Source(node, self.users[node]) for node in order if node.op == "source"}
         self.timeless = not any(source.chain.rates.size for source in self.sources.values())
         self.tolerance = min((node.data for node in order if node.op == "pruned"), default=0.0)
+        self._shared_count = sum(len(theirs) > 1 and node.op != "const" for node, theirs in self.users.items())
+        self._attempt: tuple[bool, int | None] | None = (False, None) if self._shared_count < _FEW_SHARED else None
         self._leaves = {*inputs, *(view for source in self.sources.values() for view in source.views)}
 
     @cached_property
@@ -85,16 +94,40 @@ class Tabulation:
         first, stride = 0, len(clock.times)
         while first < len(clock.times):
             some = slice(first, first + stride)
-            run = _Run(self, inputs.pick((slice(None), some)), clock._replace(times=clock.times[some]))
             try:
-                results.append(reader(run.result()))
+                results.append(
+                    reader(self._table(inputs.pick((slice(None), some)), clock._replace(times=clock.times[some])))
+                )
             except TooManyCells:
                 stride = max(1, stride // 8)
                 continue
             first += stride
+        return results
+
+    def _table(self, inputs: State, clock: Clock) -> Factor:
+        """With many shared values, two orders are tried under a small budget, and then under the limit."""
+        attempts = [(greedy, budget) for budget in (_TRIAL_COHORTS, None) for greedy in (False, True)]
+        for attempt in attempts if self._attempt is None else [self._attempt, *attempts[2:]]:
+            run = _Run(self, inputs, clock, attempt[0])
+            try:
+                with limits(cohorts=min(attempt[1], limit("cohorts"))) if attempt[1] else nullcontext():
+                    table = run.result()
+            except LimitError:
+                if attempt == attempts[-1] or (self._shared_count < _FEW_SHARED and not attempt[1]):
+                    raise
+                continue
+            self._attempt = attempt[0], None
             if run.dropped:
                 note_dropped(run.dropped)
-        return results
+            return table
+        raise AssertionError("the last attempt returns or raises")
+
+    def is_monotone_in(self, node: Expr) -> bool:
+        """Whether the root only ever follows this one node's value, or only ever opposes it."""
+        while node is not self.root:
+            if len(self.users[node]) != 1 or (node := self.users[node][0]).op not in MONOTONE:
+                return False
+        return True
 
 
 class _Source:
@@ -137,8 +170,9 @@ class _Source:
 class _Run:
     """One pass over the expression. A column is keyed by its node, or by `(node,)` while it is a partial fold."""
 
-    def __init__(self, plan: Tabulation, inputs: State, clock: Clock) -> None:
-        self._plan, self._inputs, self._clock = plan, inputs, clock
+    def __init__(self, plan: Tabulation, inputs: State, clock: Clock, greedy: bool) -> None:
+        self._plan, self._inputs, self._clock, self._greedy = plan, inputs, clock, greedy
+        self._shared: list[list[Expr]] | None = []  # held back until all that shares nothing is done
         self._flows = inputs.fails is not None
         self._homes: dict[Hashable, Factor] = {}
         self._uses = {node: len(theirs) for node, theirs in plan.users.items()}
@@ -146,7 +180,7 @@ class _Run:
         self._private: dict[
             Expr, list[Factor]
         ] = {}  # operands that share nothing wait, to be combined among themselves
-        self._prunings_left = 2 * len(plan.order)
+        self._prunings_left = sum(len(node.args) - 1 or node.op == "pruned" for node in plan.order if node.args)
         self.dropped = 0.0
 
     def result(self) -> Factor:
@@ -157,7 +191,11 @@ class _Run:
             elif node.op == "source":
                 self._settle(plan.sources[node].factor(self._clock, self._flows))
             elif node.op == "const":
-                self._announce([node])
+                self._announce(node)
+        shared, self._shared = self._shared or [], None
+        for place in by_neighbourhood(shared, plan.users) if self._greedy else range(len(shared)):
+            for node in shared[place]:
+                self._announce(node)
         wanted = plan.root.args if plan.root.op == "all" else (plan.root,)
         table = self._together([node for node in wanted if node.op != "const"])
         table.columns = {
@@ -177,28 +215,39 @@ class _Run:
         return table
 
     def _settle(self, table: Factor) -> None:
-        for key in table.columns:
-            self._homes[key] = table
-        self._announce(list(table.columns))
+        values: list[Any] = list(table.columns)
+        self._homes.update(dict.fromkeys(values, table))
+        if self._shared is not None and (len(values) > 1 or self._uses[values[0]] > 1):
+            self._shared.append(values)
+        else:
+            self._announce(values[0])
 
-    def _announce(self, ready: list[Any]) -> None:
-        """Pass new values to their users, and on to theirs as they become complete."""
-        while ready:
-            node = ready.pop()
-            for user in self._plan.users[node]:
-                if user.op == "all":
-                    continue
-                folds = user.op in FOLDS or user.op == "atleast"
-                if folds and node.op != "const":
-                    self._fold_in(user, node)
-                self._missing[user] -= 1
-                if not self._missing[user]:
-                    (self._finish_fold if folds else self._compute)(user)
-                    ready.append(user)
+    def _announce(self, ready: Expr) -> None:
+        """Pass a value to each of its users in turn, and what that completes on to its own users first."""
+        pending = [(ready, iter(self._plan.users[ready]))]
+        while pending:
+            node, remaining = pending[-1]
+            if (user := next(remaining, None)) is None:
+                pending.pop()
+                continue
+            if user.op == "all":
+                continue
+            folds = user.op in FOLDS or user.op == "atleast"
+            if folds and node.op != "const":
+                self._fold_in(user, node)
+            self._missing[user] -= 1
+            if not self._missing[user]:
+                (self._finish_fold if folds else self._compute)(user)
+                if self._shared is not None and self._uses[user] > 1:
+                    self._shared.append([user])
+                else:
+                    pending.append((user, iter(self._plan.users[user])))
+
+    def _is_private(self, node: Expr) -> bool:
+        return len(self._homes[node].columns) == 1 and self._uses[node] == 1
 
     def _fold_in(self, user: Expr, operand: Expr) -> None:
-        home = self._homes[operand]
-        if len(home.columns) == 1 and self._uses[operand] == 1:
+        if self._is_private(operand):
             self._private.setdefault(user, []).append(self._homes.pop(operand))
         else:
             self._accumulate(user, operand)
@@ -215,7 +264,8 @@ class _Run:
 
     def _finish_fold(self, node: Expr) -> None:
         if operands := self._private.pop(node, None):
-            table = fold(operands, _rule(node), self._prune)
+            on_grid = node.op == "add" and len(operands) > 1 and (not self._flows or self._plan.is_monotone_in(node))
+            table = (on_grid and grid_sum(operands)) or fold(operands, _rule(node), self._prune)
             table.columns = {node: table.values}
             self._homes[node] = table
             self._accumulate(node, node)
@@ -227,7 +277,14 @@ class _Run:
 
     def _compute(self, node: Expr) -> None:
         args = [arg for arg in node.args if arg.op != "const"]
+        if node.op in ("ge", "le") and len(args) == 2 and all(map(self._is_private, args)):
+            sides = [self._homes.pop(arg) for arg in (args if node.op == "ge" else args[::-1])]
+            table = meeting(*sides)
+            self._put(table, node, table.columns.pop(0))
+            return
         table = self._together(args)
+        if node.op == "pruned":
+            self._prune(table)
         value = apply(node, [arg.data if arg.op == "const" else table.columns[arg] for arg in node.args])
         self._put(table, node, np.broadcast_to(value, len(table)).astype(bool if is_boolean(node) else float))
         for arg in args:
@@ -263,8 +320,8 @@ class _Run:
     def _prune(self, table: Factor) -> None:
         if self._plan.tolerance and len(table) > _WORTH_PRUNING:
             table.merge()
-            self._prunings_left = max(self._prunings_left - 1, 1)
-            self.dropped += table.prune((self._plan.tolerance - self.dropped) / self._prunings_left)
+            self.dropped += table.prune((self._plan.tolerance - self.dropped) / max(self._prunings_left, 1))
+            self._prunings_left -= 1
 
 
 _UP_DOWN, _ROWS = np.array([True, False]), np.array([0, 1])

@@ -31,7 +31,7 @@ def untied(root: Expr, name: Namer) -> Expr:
     root, ties = find_ties(root, name)
     if any(leaf.op == "source" for tie in ties for leaf in tie.leaves):
         root, ties = _with_readings_viewed(root, ties)
-    order = walk([root])[0]
+    order = walk([root, *(group for tie in ties for group in tie.standbys)])[0]
     role, users_of = roles(order, SYMMETRIC | {"standby"}), users(order)
     solved: dict[Hashable, TeamProcess] = {}
     replacements: dict[Expr, Expr] = {}

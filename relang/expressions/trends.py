@@ -20,6 +20,8 @@ INCREASING = frozenset({"and", "or", "atleast", "connected", "add", "min", "max"
 _INCREASING_IF_NON_NEGATIVE = frozenset({"mul", "gated", "harmonic", "rss", "sqrt"})
 _SIGNS = {"ge": (1, -1), "gt": (1, -1), "le": (-1, 1), "lt": (-1, 1), "sub": (1, -1), "not": (-1,), "neg": (-1,)}
 
+MONOTONE = INCREASING.union(_SIGNS, {"gated"})  # in each argument, while the others stay as they are
+
 
 def trends(root: Expr, leaves: Container[Expr], of_leaf: Callable[[Expr], Trend]) -> dict[Expr, Trend]:
     found: dict[Expr, Trend] = {}

@@ -8,7 +8,7 @@ from typing import Any
 from relang import lifetimes
 from relang.basics.accuracy import tracing, warn
 from relang.basics.results import Record
-from relang.blocks import chain, demand, dependent, duplicates, groups, legion, quantities
+from relang.blocks import chain, demand, dependent, duplicates, groups, legion, network, quantities
 from relang.blocks.block import Block, as_block
 from relang.blocks.measures import BlockMeasures
 from relang.blocks.unit import unit
@@ -109,6 +109,7 @@ SECTIONS: dict[str, list[Builtin]] = {
         *_making(quantities.performance, demand.meets),
         *_solving(legion.cohorts, demand.deficit),
     ],
+    "Networks": _making(network.network, network.link, network.node, network.connected, network.max_flow),
     "Numbers and lists": _making(*mathematics.FUNCTIONS),
 }
 

@@ -59,7 +59,7 @@ def _apply(manager: Any, gate: Gate, args: list[Any]) -> Any:
     if gate.op == "not":
         return ~args[0]
     if gate.op == "connected":
-        nodes, diagram = [manager.false(), manager.true()], gate.data
+        nodes, diagram = [manager.false(), manager.true()], gate.data.diagram
         for variable, some in diagram.levels():
             branches = zip(diagram.high[some].tolist(), diagram.low[some].tolist(), strict=True)
             nodes += [args[variable].ite(nodes[high], nodes[low]) for high, low in branches]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 
 class Gate(NamedTuple):
-    op: str  # and, or, not, xor, atleast (data: k) or connected (data: a Diagram)
+    op: str  # and, or, not, xor, atleast (data: k) or connected (data: a Connectivity)
     args: tuple[int, ...]
     data: Any = None
 
@@ -51,7 +51,7 @@ def depth_first(circuit: Circuit, rank: Callable[[int], Any]) -> list[int]:
             continue
         gate = circuit.gates[node - circuit.variables]
         if gate.op == "connected":  # its own order is already a narrow one
-            pending += [*gate.args, *(gate.args[variable] for variable in gate.data.variables)]
+            pending += [*gate.args, *(gate.args[variable] for variable in gate.data.diagram.variables)]
         else:
             pending += sorted(gate.args, key=rank)[::-1]
     return order

@@ -84,7 +84,8 @@ class Diagram:
         """What each node's variable adds to the probability of true, and the size of the terms subtracted."""
         by_down = down[self.low] < up[self.high]
         gross = np.where(by_down, down[self.low], up[self.high])
-        return gross - np.where(by_down, down[self.high], up[self.low]), gross
+        gross[self.high == self.low] = 0.0
+        return np.maximum(gross - np.where(by_down, down[self.high], up[self.low]), 0.0), gross
 
     def pivotal(self, inputs: State) -> tuple[Any, Any]:
         """For each node, the probability that only its high branch is true, and that only its low branch is."""

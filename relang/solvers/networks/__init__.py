@@ -1,0 +1,1 @@
+"""Connectivity of networks with failing links and nodes, by frontier-based search."""
