@@ -8,6 +8,7 @@ from relang.blocks.chain import MarkovChain, markov, state_count
 from relang.blocks.demand import deficit, meets
 from relang.blocks.dependent import common_cause, repaired_by, standby
 from relang.blocks.duplicates import copies, without_repair
+from relang.blocks.events import house_event, periodic_test
 from relang.blocks.groups import all_fail, any_fails, at_least_fail, invert, kofn, parallel, series
 from relang.blocks.legion import Cohort, Legion, Maniple, cohort, cohorts, harmonic, interact, legion, rss
 from relang.blocks.network import Network, connected, link, max_flow, network, node
@@ -23,6 +24,7 @@ from relang.blocks.quantities import (
 )
 from relang.blocks.unit import Unit, unit
 from relang.errors import LimitError, NoMethodError, RelangError, RelangWarning
+from relang.formats.openpsa.reader import fault_tree, node_of
 from relang.language.model import Model, load, loads
 from relang.lifetimes.base import Lifetime
 from relang.lifetimes.bathtub import Bathtub as bathtub
@@ -93,6 +95,7 @@ __all__ = [
     "distribution",
     "exponential",
     "exponentiated_weibull",
+    "fault_tree",
     "fixed",
     "frequency",
     "from_hazard",
@@ -103,6 +106,7 @@ __all__ = [
     "h",
     "harmonic",
     "hour",
+    "house_event",
     "interact",
     "inverse_weibull",
     "invert",
@@ -126,8 +130,10 @@ __all__ = [
     "ms",
     "network",
     "node",
+    "node_of",
     "parallel",
     "performance",
+    "periodic_test",
     "probability",
     "repaired_by",
     "rss",

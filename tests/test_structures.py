@@ -105,4 +105,4 @@ def test_the_diagram_limit_is_a_clear_refusal():
     units = rl.copies(rl.unit(p=0.9), 30)
     block = rl.parallel(rl.kofn(15, units), rl.kofn(5, units[:9]))
     with rl.limits(bdd_nodes=40), pytest.raises(rl.LimitError, match="--max-bdd-nodes"):
-        block.reliability()
+        block.importance()

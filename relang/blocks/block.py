@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from relang.basics import checks
 from relang.basics.results import Record
-from relang.blocks.measures import BlockMeasures
+from relang.blocks.diagnosis import DiagnosisMeasures
 from relang.blocks.walks import blocks_under, check_identity, namer, paths
 from relang.engine.structure import Structure
 from relang.errors import RelangError, Span
@@ -26,7 +26,7 @@ UNLIMITED = const(math.inf)
 _DERIVED = ("plan", "name", "scope", "is_scope", "_derived")
 
 
-class Block(BlockMeasures):
+class Block(DiagnosisMeasures):
     """Anything that can fail. Blocks never change once made; only a name is given to them, once."""
 
     noun = "a block"

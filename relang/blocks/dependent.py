@@ -18,6 +18,7 @@ from relang.expressions.graph import Expr, at_least, const
 from relang.lifetimes import Lifetime
 from relang.lifetimes.derived import HazardShare
 from relang.lifetimes.exponential import Exponential
+from relang.lifetimes.weibull import Weibull
 from relang.limits import require_within
 
 
@@ -212,4 +213,6 @@ def _share_of(unit: Unit, share: float) -> Unit:
 
 def _hazard_share(life: Lifetime, share: float) -> Lifetime:
     rate = life.constant_rate() if share else 0.0
+    if rate is None and isinstance(life, Weibull) and life.shape > 0.1:
+        return Weibull(life.shape, life.scale * share ** (-1 / life.shape))
     return HazardShare(life, share) if rate is None else Exponential(share * rate)

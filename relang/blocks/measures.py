@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from relang.basics.accuracy import bound_by_dropped, warn
 from relang.basics.dimensions import Array, RateValues, Time, Times, Values
 from relang.basics.results import Table
 from relang.engine.modules import Leaf, modules_under
+from relang.engine.oversize import bounded_if_oversize
 from relang.engine.structure import DOWN, FAILS, UP, Structure
 from relang.errors import RelangError, listing
 from relang.lifetimes.measures import LifeMeasures, over_times
@@ -37,14 +40,14 @@ class BlockMeasures(LifeMeasures):
 
         Example: availability(unit(mtbf = 1 yr, mttr = 8 h))
         """
-        return bound_by_dropped(lambda: self._curve(t, "availability", lambda times: self.plan.at(times)[UP]))
+        return self._bounded(lambda: self._curve(t, "availability", lambda times: self.plan.at(times)[UP]))
 
     def unavailability(self, t: Times | None = None) -> Values:
         """The probability of being down at t, or in the long run; a fault tree's top-event probability.
 
         Example: unavailability(unit(mtbf = 1 yr, mttr = 8 h)) to min/yr
         """
-        return bound_by_dropped(lambda: self._curve(t, "unavailability", lambda times: self.plan.at(times)[DOWN]))
+        return self._bounded(lambda: self._curve(t, "unavailability", lambda times: self.plan.at(times)[DOWN]))
 
     def mean_availability(self, t: Times | None = None) -> Values:
         """The mean share of [0, t] spent up.
@@ -138,6 +141,12 @@ class BlockMeasures(LifeMeasures):
         from relang.blocks.demand import deficit
 
         return deficit(self, demand, t)
+
+    def _bounded(self, probability: Callable[[], Any]) -> Any:
+        return bounded_if_oversize(lambda: bound_by_dropped(probability), lambda: self.plan.modules.top)
+
+    def _tail(self, side: int, t: Times | None, what: str) -> Any:
+        return self._bounded(partial(super()._tail, side, t, what))
 
     def _curve(self, t: Times | None, what: str, function: Any) -> Any:
         if t is None:

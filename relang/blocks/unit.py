@@ -2,19 +2,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
+
+import numpy as np
 
 from relang.basics import checks
 from relang.basics.dimensions import Amount, Rate, Time
 from relang.basics.results import Record, cell_text
 from relang.blocks.block import Block
-from relang.engine.laws import ConstantRates, Law, Static, Unrepaired
+from relang.engine.event_laws import OfTime
+from relang.engine.laws import ConstantRates, Law, OfChain, Static, Unrepaired
 from relang.engine.renewed import Renewed
 from relang.engine.tested import Tested
 from relang.errors import RelangError
 from relang.expressions.graph import Expr, const
 from relang.lifetimes.base import Lifetime, as_lifetime
 from relang.lifetimes.exponential import Exponential, rate_of
+from relang.solvers.ctmc import Chain
+
+Chance: TypeAlias = Any  # a probability, or a function of time that gives one
 
 
 class Unit(Block):
@@ -26,6 +32,7 @@ class Unit(Block):
     repair: Lifetime | None = None
     test_interval: float | None = None
     first_test: float | None = None
+    initial_q = 0.0
     capacity = math.inf
     cost = weight = 0.0
 
@@ -43,6 +50,7 @@ class Unit(Block):
         """A new unit with this one's capacity, cost and so on, and another law."""
         twin = self.duplicate({})
         twin.law, twin.life, twin.repair = law, life, repair
+        twin.initial_q = 0.0
         if not law.period:
             twin.test_interval = twin.first_test = None
         return twin
@@ -50,7 +58,7 @@ class Unit(Block):
     def with_life(self, life: Lifetime) -> Unit:
         return self.following(unit_law(life, self.repair, self.test_interval, self.first_test), life, self.repair)
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self, *, as_rates: bool = False) -> dict[str, Any]:
         """The arguments of `unit` that make a unit like this one."""
         given: dict[str, Any] = {}
         if isinstance(self.law, Static):
@@ -62,9 +70,16 @@ class Unit(Block):
             ("repair", "mttr", self.repair),
         ):
             if law is not None:
-                given |= {mean: law.mean()} if isinstance(law, Exponential) else {name: law}
+                rate = "rate" if name == "life" else "repair_rate"
+                given |= (
+                    {name: law}
+                    if not isinstance(law, Exponential)
+                    else {rate: law.rate}
+                    if as_rates
+                    else {mean: law.mean()}
+                )
         defaults: Mapping[str, Any] = {"capacity": math.inf, "cost": 0, "weight": 0, "pei": 1}
-        defaults = {"test_interval": None, "first_test": None, **defaults}
+        defaults = {"test_interval": None, "first_test": None, "initial_q": 0, **defaults}
         return given | {name: getattr(self, name) for name in defaults if getattr(self, name) != defaults[name]}
 
     def fields(self) -> Record:
@@ -85,7 +100,8 @@ def unit(
     mttr: Time | None = None,
     repair_rate: Rate | None = None,
     p: float | None = None,
-    q: float | None = None,
+    q: Chance | None = None,
+    initial_q: float = 0,
     test_interval: Time | None = None,
     first_test: Time | None = None,
     capacity: Amount | None = None,
@@ -98,7 +114,8 @@ def unit(
 
     It is repaired if it has a `repair` distribution, an `mttr` or a `repair_rate`. With `p` it works, and with `q`
     it has failed, with that fixed probability. With a `test_interval` it fails unnoticed, and is renewed after the next
-    test; `first_test` staggers the tests.
+    test; `first_test` staggers the tests. For fault trees, `q` may be a function of time, and a unit with constant
+    rates may start failed with probability `initial_q`.
 
     Example: availability(unit(mtbf = 50_000 h, mttr = 4 h))
     """
@@ -122,9 +139,14 @@ def unit(
         raise RelangError(
             "a unit with `p` or `q` has a fixed state, and cannot be repaired or tested", "give it an mtbf instead"
         )
+    elif callable(q):
+        made = Unit(OfTime(q), pei, label)
     else:
         chance = checks.fraction("q", q) if p is None else checks.fraction("p", p)
         made = Unit(Static(1 - chance, chance) if p is None else Static(chance, 1 - chance), pei, label)
+    if initial_q:
+        made.initial_q = checks.fraction("initial_q", initial_q)
+        made.law = _starting_at_random(made)
     if capacity is not None:
         made.capacity = capacity if capacity == math.inf else checks.non_negative("capacity", capacity)
     if cost or weight:
@@ -150,6 +172,16 @@ def unit_law(life: Lifetime, repair: Lifetime | None, period: float | None = Non
         return Tested(life, repair, period, period if first is None else first)
     assert repair is not None
     return Renewed(life, repair) if rate is None or repair_rate is None else ConstantRates(rate, repair_rate)
+
+
+def _starting_at_random(made: Unit) -> Law:
+    rate, repair_rate = made.life and made.life.constant_rate(), made.repair.constant_rate() if made.repair else 0.0
+    if not isinstance(rate, float) or repair_rate is None or made.test_interval:
+        raise RelangError(
+            "`initial_q` needs constant rates and no tests", "put a unit(q = ...) in series", argument="initial_q"
+        )
+    chain = Chain.of([(0, 1, rate), (1, 0, repair_rate)], [1 - made.initial_q, made.initial_q])
+    return OfChain(chain, np.array([True, False]))
 
 
 def _not_one(**ways: Any) -> RelangError:

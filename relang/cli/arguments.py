@@ -42,16 +42,19 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
         return sub
 
     run = command("run", "print the results of a model's queries")
-    run.add_argument("file", nargs="?", help="a model, or - for standard input")
+    run.add_argument("files", nargs="*", metavar="file", help="a model, - for standard input, or Open-PSA files")
+    run.add_argument("--mission-time", metavar="EXPR", help="for a fault tree (default 8760 h)")
     run.add_argument("-e", "--eval", action="append", default=[], metavar="EXPR", help="one more query")
     check = command("check", "report every error that needs no solving")
     check.add_argument("files", nargs="+", metavar="file")
     command("repl", "explore a model interactively").add_argument("file", nargs="?")
     command("examples", "list the bundled models, or print one", evaluates=False).add_argument("name", nargs="?")
-    convert = command("convert", "write a model in another tool's format: .rel to .prism")
-    convert.add_argument("input")
+    convert = command("convert", "write a model in another tool's format: .xml to .rel and back, .rel to .prism")
+    convert.add_argument("inputs", nargs="+", metavar="input")
     convert.add_argument("output")
     convert.add_argument("--block", metavar="NAME", help="the block to write, if the model has several")
+    for reading_trees in (run, convert):
+        reading_trees.add_argument("--top", metavar="GATE", help="the top gate, if a fault tree has several")
     for reporting in (run, check):
         reporting.add_argument("--json", action="store_true", help="print one JSON document")
 

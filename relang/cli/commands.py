@@ -9,6 +9,7 @@ from argparse import Namespace
 from relang.basics.files import bundled, decode, read_text
 from relang.basics.text import aligned, printable
 from relang.cli.output import Output
+from relang.cli.trees import is_xml, leniently, reading_of, tree_statements
 from relang.display.text import query_width
 from relang.errors import RelangError, Source, choose_from
 from relang.language.session import Session, diagnostics_of, statements_of
@@ -41,14 +42,21 @@ def source_of(file: str) -> Source:
 
 
 def run(arguments: Namespace, output: Output) -> None:
-    if not arguments.file and not arguments.eval:
+    files = arguments.files
+    if not files and not arguments.eval:
         raise RelangError("there is nothing to run", "give a model file, or an expression with -e")
-    sources = [source_of(arguments.file)] if arguments.file else []
-    sources += [Source("<-e>", text) for text in arguments.eval]
+    if files and all(map(is_xml, files)):
+        statements, warnings = tree_statements(files, arguments)
+        output.show(warnings)
+    elif len(files) > 1 or arguments.top or arguments.mission_time:
+        raise RelangError("several files, --top and --mission-time are for fault trees in .xml", "run one model")
+    else:
+        statements = statements_of(source_of(files[0])) if files else []
+    statements += [statement for text in arguments.eval for statement in statements_of(Source("<-e>", text))]
     session = Session()
-    session.add([statement for source in sources for statement in statements_of(source)], settings_of(arguments))
+    session.add(statements, settings_of(arguments))
     output.query_width = query_width([query.span for query in session.program.queries])
-    output.show(session.run())
+    output.show(leniently(session.run()))
     if not session.program.queries:
         output.show(session.check())
         output.say("no queries: add one, such as mttf(S), or pass it with -e")
@@ -58,7 +66,8 @@ def check(arguments: Namespace, output: Output) -> None:
     for file in arguments.files:
         try:
             session = Session()
-            session.add(statements_of(source_of(file)), settings_of(arguments), strict=False)
+            statements = [reading_of(file)] if is_xml(file) else statements_of(source_of(file))
+            session.add(statements, settings_of(arguments), strict=False)
             found = [diagnostic for fault in session.program.faults() for diagnostic in diagnostics_of(fault)]
             places = {diagnostic.span for diagnostic in found}
             found += [diagnostic for diagnostic in session.check() if diagnostic.span not in places]

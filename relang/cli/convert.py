@@ -8,23 +8,24 @@ from pathlib import Path
 from relang.basics.accuracy import tracing
 from relang.basics.files import write_atomically
 from relang.basics.text import printable
-from relang.blocks.block import Block
+from relang.blocks.block import Block, as_block
 from relang.cli.commands import settings_of, source_of
 from relang.cli.output import Output
+from relang.cli.trees import is_xml
 from relang.display.answers import Diagnostic
 from relang.errors import RelangError, listing
+from relang.formats.openpsa.reader import Reader, fault_tree
+from relang.formats.openpsa.writer import openpsa_text
 from relang.formats.prism import prism_text
+from relang.formats.rel_text import rel_text
 from relang.language.model import Model
+from relang.language.parser import KEYWORDS
 from relang.language.session import Session, statements_of
 
 
 def convert(arguments: Namespace, output: Output) -> None:
-    kinds = tuple(Path(file).suffix.lower() for file in (arguments.input, arguments.output))
     with tracing() as trace:
-        if kinds == (".rel", ".prism"):
-            text = prism_text(_chosen_block(arguments))
-        else:
-            raise RelangError(f"cannot convert {kinds[0] or 'that'} to {kinds[1] or 'that'}", "convert .rel to .prism")
+        text = _converted(arguments)
     notes = [
         (f"approximate: {method}", None, None) for method, accuracy in trace.notes.items() if accuracy == "approximate"
     ]
@@ -33,10 +34,24 @@ def convert(arguments: Namespace, output: Output) -> None:
     output.say(f"wrote {printable(arguments.output)}")
 
 
-def _chosen_block(arguments: Namespace) -> Block:
-    from relang.blocks.block import as_block
+def _converted(arguments: Namespace) -> str:
+    inputs, target = arguments.inputs, Path(arguments.output).suffix.lower()
+    from_trees = all(map(is_xml, inputs))
+    if from_trees and target == ".rel":
+        reader = Reader(list(map(Path, inputs)))
+        tops = [reader.named(arguments.top)] if arguments.top else list(map(reader.block, reader.top_gates()))
+        return rel_text(tops, KEYWORDS, f"Converted from {listing(Path(file).name for file in inputs)}.")
+    if target == ".prism" and from_trees:
+        return prism_text(fault_tree(*inputs, top=arguments.top))
+    if target in (".xml", ".prism") and len(inputs) == 1 and not from_trees:
+        return (openpsa_text if target == ".xml" else prism_text)(_chosen_block(arguments))
+    raise RelangError(
+        f"cannot convert {listing(inputs)} to {arguments.output}", "convert .xml to .rel, or .rel to .xml or .prism"
+    )
 
-    source, settings = source_of(arguments.input), settings_of(arguments)
+
+def _chosen_block(arguments: Namespace) -> Block:
+    source, settings = source_of(arguments.inputs[0]), settings_of(arguments)
     if arguments.block:
         return as_block(Model(source, settings).eval(arguments.block))
     session = Session()

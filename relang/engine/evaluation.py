@@ -27,7 +27,7 @@ class Evaluator:
         self.rows = rows = {module: row for row, module in enumerate(self.modules)}
         self._tops = np.array([rows[top] for top in tops], dtype=int)
         self.laws: list[Law] = [module.law for module in self.modules if isinstance(module, Leaf)]
-        self._needs_mends = not all(module.monotone or module.timeless for module in tops)
+        self._needs_mends = not all(module.increasing or module.timeless for module in self.modules)
         self._leaves: list[tuple[slice, Law]] = []
         self._steps: list[tuple[slice, Module, Array]] = []
         cells = len(rows)

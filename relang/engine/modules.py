@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
+from contextvars import ContextVar
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from relang.basics.accuracy import note
 from relang.basics.text import counted
+from relang.engine.factoring import factored
 from relang.engine.independence import Dates, with_groups_apart
 from relang.engine.laws import Law, OfChain, Static
 from relang.engine.processes import Clock, chain_key
@@ -15,13 +19,21 @@ from relang.engine.simplify import simplified, with_views
 from relang.engine.tables import Tabulation
 from relang.engine.ties import TIES, Namer
 from relang.engine.untie import untied
+from relang.errors import NoMethodError
+from relang.expressions.evaluate import evaluate
 from relang.expressions.graph import LOGIC, Expr, is_boolean, needed, walk
-from relang.solvers.bdd import compile_circuit
+from relang.limits import require_within
+from relang.solvers.bdd import DiagramTooLarge, compile_circuit
 from relang.solvers.binary import State
 from relang.solvers.circuit import Circuit, Gate
+from relang.solvers.conditionals import diagram_of_table, vote_diagram
 from relang.solvers.diagram import Diagram
 
 _GATES = ("and", "or", "atleast")
+_MOST_IN_TRUTH_TABLE = 20
+
+# While set, an oversize module gives its most (0) or its least (1) available bound.
+bounding_side: ContextVar[int | None] = ContextVar("bounding_side", default=None)
 
 
 class Module:
@@ -30,6 +42,8 @@ class Module:
     children: tuple[Module, ...] = ()
     height = 0
     monotone = True  # no failure of a part ever brings it up
+    increasing = True  # the same, of its children alone
+    diagram: Diagram  # over its children
     recovers: bool
     timeless: bool
     method: str
@@ -37,14 +51,14 @@ class Module:
     number: int
 
     def _adopt(self, children: tuple[Module, ...], monotone: bool) -> None:
-        self.children = children
+        self.children, self.increasing = children, monotone
         height, recovers, timeless = 0, False, True
         for child in children:
             height = child.height if child.height > height else height
             recovers, timeless = recovers or child.recovers, timeless and child.timeless
-            monotone = monotone and (child.monotone or child.timeless)
+            monotone = monotone and child.monotone
         self.height, self.timeless, self.monotone = height + 1, timeless, monotone
-        self.recovers = recovers or not (monotone or timeless)
+        self.recovers = recovers or not (self.increasing or timeless)
 
 
 class Leaf(Module):
@@ -60,6 +74,11 @@ class Vote(Module):
         self.k = k
         self._adopt(children, True)
 
+    @cached_property
+    def diagram(self) -> Diagram:  # type: ignore[override]
+        require_within("bdd_nodes", self.k * (len(self.children) - self.k + 1), "the diagram of this vote")
+        return vote_diagram(self.k, len(self.children))
+
     @property
     def method(self) -> str:  # type: ignore[override]
         count = len(self.children)
@@ -74,6 +93,7 @@ class Vote(Module):
 
 class Inverse(Module):
     method = "not"
+    diagram = diagram_of_table(np.array([True, False]), 1)
 
     def __init__(self, child: Module) -> None:
         self._adopt((child,), False)
@@ -91,10 +111,11 @@ class Decided(Composite):
 
     def __init__(self, circuit: Circuit, children: tuple[Module, ...]) -> None:
         self.circuit = circuit
+        self._bounds: tuple[Diagram, Diagram] | None = None
         self._adopt(children, circuit.monotone)
 
     @cached_property
-    def diagram(self) -> Diagram:
+    def diagram(self) -> Diagram:  # type: ignore[override]
         first = self.circuit.gates[0]
         if len(self.circuit.gates) == 1 and first.op == "connected" and first.args == tuple(range(len(first.args))):
             return first.data.diagram  # type: ignore[no-any-return]
@@ -102,9 +123,21 @@ class Decided(Composite):
 
     @property
     def method(self) -> str:  # type: ignore[override]
-        return f"decision diagram, {counted(self.diagram.size, 'node')}"
+        return "bounding diagrams" if self.oversize else f"decision diagram, {counted(self.diagram.size, 'node')}"
+
+    @property
+    def oversize(self) -> bool:
+        try:
+            return not self.diagram
+        except DiagramTooLarge:
+            return True
 
     def solve(self, inputs: State, clock: Clock) -> State:
+        if (side := bounding_side.get()) is not None and self.oversize:
+            from relang.solvers.bounding import bounding_diagrams
+
+            self._bounds = self._bounds or bounding_diagrams(self.circuit, inputs.down.mean(axis=1))
+            return self._bounds[side].evaluate(inputs)
         note("exact", "decision diagram")
         return self.diagram.evaluate(inputs)
 
@@ -123,6 +156,17 @@ class Tabled(Composite):
     def solve(self, inputs: State, clock: Clock) -> State:
         return self.table.state(inputs, clock)
 
+    @cached_property
+    def diagram(self) -> Diagram:  # type: ignore[override]
+        count = len(self.children)
+        if self.table.sources or count > _MOST_IN_TRUTH_TABLE:
+            raise NoMethodError(
+                f"a condition on levels has cut sets only if it is over at most {_MOST_IN_TRUTH_TABLE} two-state parts",
+                "use importance(...), or ask about the structure without its crews",
+            )
+        known = {node: (np.arange(1 << count) >> place & 1).astype(bool) for node, place in self.table.inputs.items()}
+        return diagram_of_table(evaluate([self.root], known)[0], count)
+
 
 class Decomposition:
     """The modules of an expression. A root that is not true or false must be an `all` of the wanted values."""
@@ -137,8 +181,7 @@ class Decomposition:
             order, uses = walk([root := with_views(root)])
         self.independent: set[Expr] | None = None  # None: the expression is a tree
         if _has_sharing(uses) or ("const" in ops and ops & LOGIC):
-            for _ in range(2):  # merging gates leaves others to flatten
-                root = simplified(root)
+            root = factored(simplified(simplified(root)))  # merging gates leaves others to flatten
             order, uses = walk([root := with_groups_apart(with_views(root) if "reading" in ops else root)])
             self.independent = Dates(root).independent()
         self.root, self.order = root, order

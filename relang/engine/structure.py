@@ -9,6 +9,7 @@ import numpy as np
 from relang.basics.accuracy import note, tracing
 from relang.basics.dimensions import Array
 from relang.engine import timing
+from relang.engine.cut_sets import CutSets
 from relang.engine.evaluation import Evaluator
 from relang.engine.first_failure import first_failure
 from relang.engine.laws import MarkovForm, OfChain
@@ -68,6 +69,10 @@ class Structure:
         if isinstance(top, Leaf) and isinstance(law := top.law, OfChain):
             return np.asarray(law.chain.at(times, Rewards.of(law.up == (side == UP)), accumulated=True)[0])
         return timing.accumulated(lambda clock: self.curve(clock)[side], self.evaluator.laws, times)
+
+    @cached_property
+    def cut_sets(self) -> CutSets:
+        return CutSets(self.modules)
 
     def whole_chain(self) -> MarkovForm:
         top = self.modules.top

@@ -17,6 +17,7 @@ from relang.basics.accuracy import note, note_dropped
 from relang.basics.dimensions import Array
 from relang.engine.processes import Clock, expected
 from relang.engine.release import by_neighbourhood
+from relang.engine.symmetry import roles
 from relang.errors import LimitError
 from relang.expressions.evaluate import FOLDS, apply
 from relang.expressions.graph import Expr, is_boolean, users
@@ -121,6 +122,14 @@ class Tabulation:
                 note_dropped(run.dropped)
             return table
         raise AssertionError("the last attempt returns or raises")
+
+    def role_of_input(self, place: int) -> int:
+        return self._roles[place]
+
+    @cached_property
+    def _roles(self) -> list[int]:
+        found = roles(self.order)
+        return [found[node] for node in self.inputs]
 
     def is_monotone_in(self, node: Expr) -> bool:
         """Whether the root only ever follows this one node's value, or only ever opposes it."""

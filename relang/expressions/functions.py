@@ -11,8 +11,20 @@ from relang.basics import checks
 from relang.basics.dimensions import Array
 from relang.errors import LimitError, RelangError
 from relang.expressions.evaluate import evaluate
-from relang.expressions.graph import Expr, walk
+from relang.expressions.graph import Expr, rewrite, walk
 from relang.expressions.terms import Term, as_expr
+
+TIME = Expr("var", (), "t")
+
+
+class TimeFormula:
+    """An expression in `TIME`, as a function."""
+
+    def __init__(self, expr: Expr) -> None:
+        self.expr = expr
+
+    def __call__(self, t: Term) -> Term:
+        return Term(rewrite([self.expr], lambda node, _: t.expr if node is TIME else None)[0])
 
 
 def traced(function: Callable[..., Any], args: Sequence[Expr]) -> Expr | None:

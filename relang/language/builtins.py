@@ -8,12 +8,14 @@ from typing import Any
 from relang import lifetimes
 from relang.basics.accuracy import tracing, warn
 from relang.basics.results import Record
-from relang.blocks import chain, demand, dependent, duplicates, groups, legion, network, quantities
+from relang.blocks import chain, demand, dependent, duplicates, events, groups, legion, network, quantities
 from relang.blocks.block import Block, as_block
+from relang.blocks.diagnosis import DiagnosisMeasures
 from relang.blocks.measures import BlockMeasures
 from relang.blocks.unit import unit
 from relang.blocks.walks import full_name
 from relang.errors import listing
+from relang.formats.openpsa import reader
 from relang.language import mathematics
 from relang.language.calling import Builtin, to_python
 from relang.language.objects import CopiedInstance, Instance, Quoted
@@ -90,7 +92,8 @@ SECTIONS: dict[str, list[Builtin]] = {
         groups.at_least_fail,
         groups.invert,
     ),
-    "Measures": _solving(*_measures(LifeMeasures), *_measures(BlockMeasures), explain),
+    "Measures": _solving(*_measures(LifeMeasures), *_measures(BlockMeasures), *_measures(DiagnosisMeasures), explain),
+    "Fault trees": _making(reader.fault_tree, reader.node_of, events.house_event, events.periodic_test),
     "Lifetimes": _making(
         lifetimes.degradation,
         **lifetimes.FAMILIES,

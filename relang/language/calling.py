@@ -19,7 +19,7 @@ from relang.language.program import beside
 from relang.language.values import Quantity, Value, describe, each, kind_of, power_of, with_power
 from relang.lifetimes.measures import LifeMeasures
 
-_PURE = {"float": 0, "int": 0, "Numbers": 0}
+_PURE = {"float": 0, "int": 0, "Numbers": 0, "Chance": 0}
 _POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 _ANYTHING = inspect.signature(lambda *args, **keywords: None)
 

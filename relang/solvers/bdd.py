@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import tempfile
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -11,48 +13,69 @@ from typing import Any
 import numpy as np
 
 from relang.basics.progress import progress
+from relang.errors import LimitError
 from relang.limits import limit, past_limit
 from relang.solvers.circuit import Circuit, Gate, variable_orders
 from relang.solvers.diagram import Diagram
 
-_FIRST_BUDGET = 1 << 16
-_GROWTH = 8
+_FIRST_BUDGET, _TRIAL_BUDGET = 1 << 14, 1 << 20
+
+
+class DiagramTooLarge(LimitError):
+    pass
 
 
 def compile_circuit(circuit: Circuit) -> Diagram:
-    return _compile(circuit, limit("bdd_nodes"))
+    if (diagram := _compile(circuit, limit("bdd_nodes"))) is None:
+        refusal = past_limit("bdd_nodes", f"the structure over these {circuit.variables:,} shared parts")
+        raise DiagramTooLarge(refusal.message, refusal.hint)
+    return diagram
 
 
-@lru_cache(maxsize=64)
-def _compile(circuit: Circuit, most_nodes: int) -> Diagram:
-    """No one variable order suits every circuit, so several are tried under a growing budget."""
-    budget = _FIRST_BUDGET
-    while True:
-        budget = min(budget, most_nodes)
-        for order in variable_orders(circuit):
-            if (diagram := _attempt(circuit, order, budget)) is not None:
-                return diagram
-        if budget == most_nodes:
-            raise past_limit("bdd_nodes", f"the structure over these {circuit.variables:,} parts")
-        budget *= _GROWTH
+@lru_cache(maxsize=32)
+def _compile(circuit: Circuit, most_nodes: int) -> Diagram | None:
+    """No one variable order suits every circuit. Each gets a trial, and those that came furthest the whole budget."""
+    orders = variable_orders(circuit)
+    first = next(orders)
+    if isinstance(outcome := _attempt(circuit, first, min(_FIRST_BUDGET, most_nodes)), Diagram):
+        return outcome
+    trials = []
+    for order in itertools.chain([first], orders):
+        if isinstance(outcome := _attempt(circuit, order, min(_TRIAL_BUDGET, most_nodes)), Diagram):
+            return outcome
+        trials.append((outcome, order))
+    trials.sort(key=lambda trial: -trial[0])
+    for reached, order in trials[:2] if most_nodes > _TRIAL_BUDGET else ():
+        # One that stuck halfway is unlikely to finish, so it is not worth a long wait.
+        if isinstance(outcome := _attempt(circuit, order, most_nodes if reached > 0.5 else most_nodes // 5), Diagram):
+            return outcome
+        if outcome < 0.8:
+            break
+    return None
 
 
-def _attempt(circuit: Circuit, order: list[int], budget: int) -> Diagram | None:
+def _attempt(circuit: Circuit, order: list[int], budget: int) -> Diagram | float:
+    """The diagram, or the share of the gates that fitted."""
     from oxidd.bdd import BDDManager
     from oxidd.util import DDMemoryError
 
-    progress(f"decision diagram over {circuit.variables:,} parts, up to {budget:,} nodes")
-    manager = BDDManager(budget, max(budget // 4, 1024), 1)
+    # With a cache much smaller than the diagram, one operation can take exponential time.
+    manager = BDDManager(min(budget + budget // 8, 2**32 - 2), min(budget, max(budget // 4, _TRIAL_BUDGET)), 1)
     manager.add_vars(circuit.variables)
-    try:
-        values: list[Any] = [None] * circuit.variables
+    values: list[Any] = [None] * circuit.variables
+    with suppress(DDMemoryError):
         for level, variable in enumerate(order):
             values[variable] = manager.var(level)
         for gate in circuit.gates:
+            if (nodes := manager.approx_num_inner_nodes()) > budget:
+                break
+            progress(
+                f"decision diagram: gate {len(values) - circuit.variables:,} of {len(circuit.gates):,}, {nodes:,} nodes"
+            )
             values.append(_apply(manager, gate, [values[arg] for arg in gate.args]))
-    except DDMemoryError:
-        return None
-    return _export(manager, values[-1], order, circuit.monotone)
+        else:
+            return _export(manager, values[-1], order, circuit.monotone)
+    return (len(values) - circuit.variables) / len(circuit.gates)
 
 
 def _apply(manager: Any, gate: Gate, args: list[Any]) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -34,9 +35,19 @@ class Circuit(NamedTuple):
 
 
 def variable_orders(circuit: Circuit) -> Iterator[list[int]]:
+    """Depth-first orders. Their ranks come from the structure alone, never from how arguments are listed."""
     sizes = [bits.bit_count() for bits in circuit.supports()]
-    yield depth_first(circuit, lambda node: -sizes[node])
-    yield depth_first(circuit, lambda node: sizes[node])
+    weights = [0.0] * (len(sizes) - 1) + [1.0]  # each gate shares its weight among its arguments (Minato)
+    for node, gate in reversed(list(enumerate(circuit.gates, circuit.variables))):
+        for arg in gate.args:
+            weights[arg] += weights[node] / len(gate.args)
+    weights = [float(f"{weight:.9g}") for weight in weights]
+    below = weights[: circuit.variables]
+    for gate in circuit.gates:
+        below.append(math.fsum(below[arg] for arg in gate.args))
+    yield depth_first(circuit, lambda node: (-weights[node], -sizes[node], below[node]))
+    yield depth_first(circuit, lambda node: (-sizes[node], -weights[node], below[node]))
+    yield depth_first(circuit, lambda node: (sizes[node], -weights[node], below[node]))
 
 
 def depth_first(circuit: Circuit, rank: Callable[[int], Any]) -> list[int]:

@@ -85,7 +85,9 @@ class Diagram:
         by_down = down[self.low] < up[self.high]
         gross = np.where(by_down, down[self.low], up[self.high])
         gross[self.high == self.low] = 0.0
-        return np.maximum(gross - np.where(by_down, down[self.high], up[self.low]), 0.0), gross
+        return np.where(
+            self.high == self.low, 0.0, gross.T - np.where(by_down, down[self.high], up[self.low]).T
+        ).T, gross
 
     def pivotal(self, inputs: State) -> tuple[Any, Any]:
         """For each node, the probability that only its high branch is true, and that only its low branch is."""

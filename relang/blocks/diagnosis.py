@@ -1,0 +1,158 @@
+"""Which parts matter: importance and cut sets."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from relang.basics import checks
+from relang.basics.accuracy import note, warn
+from relang.basics.dimensions import Time
+from relang.basics.results import Record, Table
+from relang.blocks.measures import BlockMeasures
+from relang.blocks.walks import blocks_under, namer, paths
+from relang.engine.importance import COLUMNS, OfStructure, importances
+from relang.engine.laws import Law
+from relang.engine.modules import Leaf
+from relang.engine.structure import Structure
+from relang.engine.ties import leaves_of
+from relang.engine.timing import at_times
+from relang.engine.untie import Surrogate
+from relang.errors import NoMethodError, RelangError
+from relang.expressions.graph import Expr, rewrite, walk
+from relang.limits import require_within
+
+if TYPE_CHECKING:
+    from relang.blocks.block import Block
+
+_MOST_UNASKED = 200_000
+
+
+class DiagnosisMeasures(BlockMeasures):
+    def importance(self: Any, t: Time | None = None, of: Any = None) -> Record:
+        """Each unit's importance for the unavailability U, most critical first; with `of`, that of one unit or block.
+
+        With U₁ and U₀ the values given it is down and up: `birnbaum` is U₁ - U₀, `criticality` (U₁ - U₀)·q/U,
+        `raw` U₁/U and `rrw` U/U₀.
+
+        Example: importance(series(unit(q = 0.01, label = "valve"), parallel(copies(unit(q = 0.2), 2))))
+        """
+        time = self._instant(t, "importance")
+        part = None if of is None else _part_of(self, of)
+        plan = self.plan if part is None or part.kind == "unit" else _with_one_leaf(self, part)
+        note("exact", "one backward pass")
+        with np.errstate(all="ignore"):
+            leaves, rows, top = importances(plan, time)
+        if not top:
+            raise RelangError("this block cannot be down then, so no part is important to it", "choose a later time")
+        by_owner = dict(zip(map(_owner, leaves), rows.tolist(), strict=True))
+        for unit in _idle_units(self, plan) if part is None or part.kind == "unit" else ():
+            by_owner[unit] = [unit.unavailability(time), 0.0, 0.0, 1.0, 1.0]
+        if part is not None:
+            if part not in by_owner and part.kind == "unit":
+                raise NoMethodError(
+                    f"{paths([self])[part]} depends on the units tied to it", "ask about its whole group"
+                )
+            return Record(
+                dict(zip(COLUMNS, by_owner.get(part) or [part.unavailability(time), 0, 0, 1, 1], strict=True))
+            )
+        names = paths([self])
+        table = [[names[owner], *row] for owner, row in by_owner.items() if owner in names]
+        return Table.from_rows(["name", *COLUMNS], sorted(table, key=lambda row: (-float(f"{row[3]:.12g}"), row[0])))
+
+    def cut_sets(self: Any, max_order: int | None = None, limit: int | None = None, t: Time | None = None) -> Table:
+        """The minimal sets of units whose failure, with all others working, brings the block down; likeliest first.
+
+        `probability` is that of the set's units all being down, at t or in the long run.
+
+        Example: cut_sets(series(unit(q = 0.01), parallel(copies(unit(q = 0.2), 2))), limit = 10)
+        """
+        longest = math.inf if max_order is None else checks.whole("max_order", max_order)
+        plan, time = self.plan, self._instant(t, "cut_sets")
+        sets = _cut_sets(plan)
+        if limit is None and max_order is None and (count := sets.count()) > _MOST_UNASKED:
+            raise RelangError(f"there are {count:,} cut sets", "give `limit` or `max_order`, or use count_cut_sets")
+        most = _MOST_UNASKED + 1 if limit is None else checks.whole("limit", limit)
+        require_within("list_size", min(most, sets.count()), "this list of cut sets")
+        leaves = [module for module in plan.evaluator.modules if isinstance(module, Leaf)]
+        down = {leaf: _unavailability(leaf.law, time) for leaf in leaves}
+        found = list(itertools.islice(sets.listed(down, longest), min(most, 2**62)))
+        if limit is None and len(found) > _MOST_UNASKED:
+            raise RelangError(f"there are more than {_MOST_UNASKED:,} cut sets of that order", "give `limit`")
+        names = {leaf: plan.name(leaf) for leaf in set().union(*found)}
+        rows = [
+            (sorted(names[leaf] for leaf in one), len(one), math.prod(down[plan.modules.of[leaf]] for leaf in one))
+            for one in found
+        ]
+        return Table.from_rows(["units", "order", "probability"], rows)
+
+    def count_cut_sets(self) -> int:
+        """The number of minimal cut sets, without listing them.
+
+        Example: count_cut_sets(all_fail([any_fails(unit(q = 0.1), unit(q = 0.1)) for i in 1..40]))
+        """
+        return int(_cut_sets(self.plan).count())
+
+    def _instant(self, t: float | None, what: str) -> float:
+        if t is None:
+            self._warn_if_doomed(what)
+            return math.inf
+        return float(checks.times("t", checks.number("t", t)))
+
+
+def _unavailability(law: Law, time: float) -> float:
+    with np.errstate(all="ignore"):
+        return float(at_times(lambda clock: law.state(clock, False).down + 0 * clock.times, [law], np.array([time]))[0])
+
+
+def _cut_sets(plan: Structure) -> Any:
+    note("exact", "zero-suppressed decision diagram")
+    if not plan.modules.top.monotone:
+        warn(
+            "with NOT gates, a cut set is a minimal set of failures that brings the block down while all else works",
+            "one more failure may bring it up again, and `probability` leaves out the units that must work",
+        )
+    return plan.cut_sets
+
+
+def _owner(leaf: Expr) -> Any:
+    holder = leaf.args[0].data if leaf.op == "view" else leaf.data
+    return getattr(holder, "owner", holder)
+
+
+def _part_of(block: Block, part: Any) -> Block:
+    inside = blocks_under([block])
+    found = [inner for inner in inside if inner is part or (inner.claim and inner.claim[0] is part)]
+    found += [inner for inner, path in paths([block]).items() if path == part] if isinstance(part, str) else []
+    if not found:
+        raise RelangError(
+            "`of` is not a part of this block", "give a unit or block in it, or its name in quotes", argument="of"
+        )
+    return found[0]
+
+
+def _idle_units(block: Block, plan: Structure) -> list[Any]:
+    """Units that the structure turns out not to depend on."""
+    ties = [node for node in walk([block.up_expr])[0] if node.op in ("standby", "crews")]
+    accounted = {
+        *plan.modules.order,
+        *(
+            leaf
+            for tie in ties
+            for leaf in leaves_of(tie)
+            if tie.op == "standby" or leaf.data.kind != "unit" or leaf.data.law.recovers
+        ),
+    }
+    return [inner for inner in blocks_under([block]) if inner.kind == "unit" and inner.up_expr not in accounted]
+
+
+def _with_one_leaf(block: Block, part: Block) -> Structure:
+    leaf = Expr("unit", (), Surrogate(OfStructure(part.plan), part))
+    root = rewrite([block.up_expr], lambda node, _: leaf if node is part.up_expr else None)[0]
+    name = namer([block])
+    for shared in set(leaves_of(root)) & set(leaves_of(part.up_expr)):
+        raise NoMethodError(f"{name(shared)} is used both in `of` and outside it", "ask about its units one by one")
+    return Structure(root, name)

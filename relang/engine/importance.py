@@ -1,0 +1,89 @@
+"""The importance of every leaf: each module is conditioned on its children once, and the results chained down."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from relang.basics.dimensions import Array
+from relang.engine.laws import Law
+from relang.engine.modules import Leaf, Module, Tabled, Vote
+from relang.engine.processes import Clock
+from relang.engine.structure import Structure
+from relang.engine.timing import at_times
+from relang.expressions.graph import Expr
+from relang.solvers.binary import State
+from relang.solvers.conditionals import Conditionals, conditionals
+
+COLUMNS = ("unavailability", "birnbaum", "criticality", "raw", "rrw")
+
+
+class OfStructure(Law):
+    """A whole structure taken as one leaf."""
+
+    method = "a block as a whole"
+
+    def __init__(self, structure: Structure) -> None:
+        self._structure = structure
+        self.inner = structure.evaluator.laws
+
+    def state(self, clock: Clock, flows: bool) -> State:
+        return self._structure.evaluator.state(clock, flows, mends=True).pick(0)
+
+
+def importances(structure: Structure, time: float) -> tuple[list[Expr], Array, float]:
+    """The leaves, a row of COLUMNS for each, and the structure's unavailability."""
+    modules, laws = structure.modules, structure.evaluator.laws
+    leaves = [node for node in modules.order if isinstance(modules.of.get(node), Leaf)]
+    laws = laws + [inner for law in laws if isinstance(law, OfStructure) for inner in law.inner]
+    own, down_if_up, down_if_down, gain, critical, top = at_times(
+        lambda clock: _conditioned(structure, leaves, clock), laws, np.array([time])
+    )[..., 0]
+    return leaves, np.column_stack([own, gain, critical / top, down_if_down / top, top / down_if_up]), float(top[0])
+
+
+def _conditioned(structure: Structure, leaves: list[Expr], clock: Clock) -> Array:
+    modules, evaluator = structure.modules, structure.evaluator
+    states = evaluator.every_state(clock)
+    ones = np.ones(len(clock.times))
+    effects = {
+        modules.root: np.array([0 * ones, ones, ones])
+    }  # the top's U if it is up, U if it is down, and their gap
+    solved: dict[Module, Conditionals] = {}
+    for node in reversed(modules.order):
+        if node not in effects or not (inputs := modules.inputs_of(node)):
+            continue
+        module, (if_up, if_down, gap) = modules.of[node], effects[node]
+        if module not in solved:
+            solved[module] = _conditionals(
+                module, states.pick([evaluator.rows[child] for child in module.children]), clock
+            )
+        given = solved[module]
+        rows = np.stack([*(side.up * if_up + side.down * if_down for side in given[:2]), given.gain * gap], axis=1)
+        # Alike votes may list their children in different orders.
+        place = {child: row for row, child in enumerate(module.children)} if isinstance(module, Vote) else None
+        effects |= {part: rows[place[modules.of[part]] if place else row] for row, part in enumerate(inputs)}
+    own = states.down[[evaluator.rows[modules.of[leaf]] for leaf in leaves]]
+    down_if_up, down_if_down, gain = np.array([effects[leaf] for leaf in leaves]).swapaxes(0, 1)
+    return np.array(
+        [own, down_if_up, down_if_down, gain, gain * own, 0 * own + states.down[evaluator.rows[modules.top]]]
+    )
+
+
+def _conditionals(module: Module, inputs: State, clock: Clock) -> Conditionals:
+    if not isinstance(module, Tabled):
+        return conditionals(module.diagram, inputs)
+    first: dict[tuple[Module, int], int] = {}
+    rows: list[list[tuple[Array, Array]]] = []
+    for place, child in enumerate(module.children):
+        if (twin := first.setdefault((child, module.table.role_of_input(place)), place)) != place:
+            rows.append(rows[twin])
+            continue
+        rows.append([module.solve(_fixed(inputs, place, up), clock)[:2] for up in (1.0, 0.0)])
+    (up1, down1), (up0, down0) = np.array(rows).transpose(1, 2, 0, 3)
+    return Conditionals(State(up1, down1), State(up0, down0), np.where(down0 < up1, down0 - down1, up1 - up0))
+
+
+def _fixed(inputs: State, place: int, up: float) -> State:
+    fixed = inputs.map(np.copy)
+    fixed.up[place], fixed.down[place] = up, 1 - up
+    return fixed

@@ -1,0 +1,112 @@
+"""Fault trees as a model file."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from relang.basics.dimensions import HOURS_IN
+from relang.basics.text import printable
+from relang.blocks.block import Block
+from relang.blocks.events import House
+from relang.blocks.groups import Group
+from relang.blocks.unit import Unit
+from relang.blocks.walks import blocks_under
+from relang.engine.event_laws import OfTime, Phased
+from relang.expressions.graph import Expr, walk
+from relang.formats.openpsa.stochastic import LawAt
+from relang.lifetimes import Family
+
+_SIGNS = {"add": "+", "sub": "-", "mul": "*", "div": "/", "pow": "^", "and": "and", "or": "or"}
+_SIGNS |= {"eq": "==", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
+_USED = "unit all_fail any_fails at_least_fail invert house_event periodic_test weibull weibull3 unavailability"
+_USED += " mission_time true false inf t abs exp log log10 sqrt ceil floor min max FIT"
+
+
+def rel_text(tops: Sequence[Block], keywords: Iterable[str], title: str) -> str:
+    """Gates from the top down, then the events, then the question. An unnamed gate with one use is written in place."""
+    order = blocks_under(tops)
+    taken = {*keywords, *_USED.split(), *HOURS_IN}
+    uses = dict.fromkeys(order, 0)
+    for member in (member for block in order for member in block.members):
+        uses[member] += 1
+    # Names that are already valid go first, so that they stay as they are.
+    named = sorted((b for b in order if b.name or uses[b] != 1), key=lambda b: not (b.name or "").isidentifier())
+    names = {block: _identifier(block.name or "gate", taken) for block in named}
+    texts: dict[Block, str] = {}
+    gates: list[str] = []
+    events: list[str] = []
+    for block in order:
+        if isinstance(block, Unit) and isinstance(block.law, OfTime):
+            function = _identifier(f"q_{names[block]}", taken)
+            events.append(f"{function}(t) = {_formula(block.law.function.expr)}")  # type: ignore[attr-defined]
+            text = _call("unit", [f"q = {function}"], block)
+        else:
+            text = _block(block, [texts[member] for member in block.members])
+        texts[block] = names.get(block, text)
+        if block in names:
+            (gates if block.members else events).append(f"{names[block]} = {text}")
+    timed = any(isinstance(block, Unit) and not block.law.timeless for block in order)
+    queries = ["mission_time = 8760 h"] * timed + [
+        f"unavailability({names[top]}{', mission_time' * timed})" for top in tops
+    ]
+    return "\n".join([f"# {printable(title)}", "", *gates[::-1], "", *events, "", *queries, ""])
+
+
+def _identifier(wanted: str, taken: set[str]) -> str:
+    name = re.sub(r"\W+", "_", wanted.replace("[", "ccf_")).strip("_").replace("µ", "μ") or "event"
+    name = name if re.match(r"[^\W\d]", name) else "e" + name
+    while name in taken:
+        name = f"{name}_{len(taken)}" if name + "_" in taken else name + "_"
+    taken.add(name)
+    return name
+
+
+def _call(function: str, args: list[str], block: Block) -> str:
+    label = [f'label = "{printable(block.label).replace(chr(34), chr(39))}"'] if block.label else []
+    return f"{function}({', '.join(args + label)})"
+
+
+def _block(block: Block, members: list[str]) -> str:
+    if isinstance(block, Unit):
+        return _unit(block)
+    if isinstance(block, House):
+        return f"house_event({str(block.occurs).lower()})"
+    if not isinstance(block, Group):
+        return f"invert({members[0]})"
+    if block.kind == "kofn":
+        return _call("at_least_fail", [str(len(members) - block.k + 1), *members], block)
+    return _call("any_fails" if block.kind == "series" else "all_fail", members, block)
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, Family):
+        return f"{value.name}({', '.join(f'{name} = {_value(v)}' for name, v in value.arguments().items())})"
+    return str(value).lower() if isinstance(value, bool) else repr(float(value)).removesuffix(".0")
+
+
+def _unit(unit: Unit) -> str:
+    phased = isinstance(unit.law, Phased)
+    settings = unit.law.plan._asdict() if isinstance(unit.law, Phased) else unit.settings(as_rates=True)
+    return _call("periodic_test" if phased else "unit", [f"{name} = {_value(v)}" for name, v in settings.items()], unit)
+
+
+def _formula(expr: Expr) -> str:
+    texts: dict[Expr, str] = {}
+    for node in walk([expr])[0]:
+        args = [texts[arg] for arg in node.args]
+        if node.op in ("const", "var"):
+            text = "t" if node.op == "var" else _value(node.data) if node.data >= 0 else f"({_value(node.data)})"
+        elif isinstance(node.data, LawAt):
+            text = f"unavailability({_unit(node.data.event)}, {args[0]})"
+        elif node.op == "where":
+            text = "(if {} then {} else {})".format(*args)
+        elif node.op in ("neg", "not"):
+            text = f"({'-' if node.op == 'neg' else 'not '}{args[0]})"
+        else:
+            text = (
+                "(" + f" {_SIGNS[node.op]} ".join(args) + ")" if node.op in _SIGNS else f"{node.op}({', '.join(args)})"
+            )
+        texts[node] = text
+    return texts[expr]
