@@ -24,7 +24,18 @@ from relang.blocks.quantities import (
 )
 from relang.blocks.unit import Unit, unit
 from relang.errors import LimitError, NoMethodError, RelangError, RelangWarning
+from relang.formats.failure_data import read_events, read_lifedata
 from relang.formats.openpsa.reader import fault_tree, node_of
+from relang.inference.accelerated import step_stress_study, step_stress_test
+from relang.inference.data import Events, LifeData, events, lifedata, progressive
+from relang.inference.empirical import kaplan_meier, life_table, ttt
+from relang.inference.estimation import interval
+from relang.inference.fitting import compare_fits, fit
+from relang.inference.lives import Fit
+from relang.inference.process_fits import next_failure, p_value, predict_failures
+from relang.inference.processes import CompoundPowerLaw as compound_power_law
+from relang.inference.processes import PowerLaw as power_law
+from relang.inference.processes import count_probability, count_variance, expected_failures, intensity
 from relang.language.model import Model, load, loads
 from relang.lifetimes.base import Lifetime
 from relang.lifetimes.bathtub import Bathtub as bathtub
@@ -59,7 +70,10 @@ __all__ = [
     "FIT",
     "Block",
     "Cohort",
+    "Events",
+    "Fit",
     "Legion",
+    "LifeData",
     "Lifetime",
     "LimitError",
     "Maniple",
@@ -86,16 +100,23 @@ __all__ = [
     "cohort",
     "cohorts",
     "common_cause",
+    "compare_fits",
+    "compound_power_law",
     "connected",
     "copies",
+    "count_probability",
+    "count_variance",
     "d",
     "day",
     "deficit",
     "degradation",
     "distribution",
+    "events",
+    "expected_failures",
     "exponential",
     "exponentiated_weibull",
     "fault_tree",
+    "fit",
     "fixed",
     "frequency",
     "from_hazard",
@@ -107,11 +128,16 @@ __all__ = [
     "harmonic",
     "hour",
     "house_event",
+    "intensity",
     "interact",
+    "interval",
     "inverse_weibull",
     "invert",
+    "kaplan_meier",
     "kofn",
     "legion",
+    "life_table",
+    "lifedata",
     "limits",
     "link",
     "load",
@@ -129,12 +155,19 @@ __all__ = [
     "month",
     "ms",
     "network",
+    "next_failure",
     "node",
     "node_of",
+    "p_value",
     "parallel",
     "performance",
     "periodic_test",
+    "power_law",
+    "predict_failures",
     "probability",
+    "progressive",
+    "read_events",
+    "read_lifedata",
     "repaired_by",
     "rss",
     "s",
@@ -143,7 +176,10 @@ __all__ = [
     "standby",
     "state_count",
     "step_stress",
+    "step_stress_study",
+    "step_stress_test",
     "tracing",
+    "ttt",
     "unit",
     "up_while",
     "week",

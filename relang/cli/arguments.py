@@ -9,6 +9,24 @@ from relang.errors import RelangError
 from relang.limits import DEFAULTS
 from relang.version import __version__
 
+TABLE_OPTIONS = {
+    **{name: f"the column of the {name}" for name in ("time", "status", "count")},
+    **{name: f"the column of the {name} date" for name in ("start", "end")},
+    **{name: f"the column of the {name} end of an interval" for name in ("low", "high")},
+    "entered": "the column of the age at entry",
+    "failed": "the status value of a failure",
+    "unit": "the unit of the times, if the header names none",
+    "as_of": "the date up to which units with no end date ran",
+    "decimal": "the decimal mark",
+    "sheet": "the sheet of a workbook",
+}
+
+
+def _truth(text: str) -> bool:
+    if text.lower() not in ("true", "false"):
+        raise argparse.ArgumentTypeError("write true or false")
+    return text.lower() == "true"
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -55,7 +73,14 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     convert.add_argument("--block", metavar="NAME", help="the block to write, if the model has several")
     for reading_trees in (run, convert):
         reading_trees.add_argument("--top", metavar="GATE", help="the top gate, if a fault tree has several")
-    for reporting in (run, check):
+    fit = command("fit", "rank lifetime families for a table of failure data", evaluates=False)
+    fit.add_argument("file")
+    fit.add_argument("--family", action="append", help="a family to try; by default, all")
+    fit.add_argument("--level", type=float, default=0.95, help="of the intervals")
+    fit.add_argument("--dayfirst", type=_truth, nargs="?", const=True, metavar="true|false")
+    for name, meaning in TABLE_OPTIONS.items():
+        fit.add_argument("--" + name.replace("_", "-"), help=meaning)
+    for reporting in (run, check, fit):
         reporting.add_argument("--json", action="store_true", help="print one JSON document")
 
     if not words:

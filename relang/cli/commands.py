@@ -90,6 +90,12 @@ def convert(arguments: Namespace, output: Output) -> None:
     convert(arguments, output)
 
 
+def fit(arguments: Namespace, output: Output) -> None:
+    from relang.cli.fit import fit
+
+    fit(arguments, output)
+
+
 def examples(arguments: Namespace, output: Output) -> None:
     models = {path.stem: path for path in sorted(bundled("models").glob("*.rel"))}
     if arguments.name is None:

@@ -15,7 +15,9 @@ from relang.blocks.measures import BlockMeasures
 from relang.blocks.unit import unit
 from relang.blocks.walks import full_name
 from relang.errors import listing
+from relang.formats import failure_data
 from relang.formats.openpsa import reader
+from relang.inference import accelerated, data, empirical, estimation, fitting, process_fits, processes
 from relang.language import mathematics
 from relang.language.calling import Builtin, to_python
 from relang.language.objects import CopiedInstance, Instance, Quoted
@@ -113,6 +115,19 @@ SECTIONS: dict[str, list[Builtin]] = {
         *_solving(legion.cohorts, demand.deficit),
     ],
     "Networks": _making(network.network, network.link, network.node, network.connected, network.max_flow),
+    "Data and fits": [
+        *_making(data.lifedata, data.progressive, data.events, failure_data.read_lifedata, failure_data.read_events),
+        *_solving(fitting.fit, estimation.interval, fitting.compare_fits),
+        *_making(empirical.kaplan_meier, empirical.ttt, empirical.life_table),
+        *_solving(accelerated.step_stress_test, accelerated.step_stress_study),
+    ],
+    "Processes": [
+        *_making(**processes.PROCESSES),
+        *_making(
+            processes.intensity, processes.expected_failures, processes.count_variance, processes.count_probability
+        ),
+        *_solving(process_fits.p_value, process_fits.predict_failures, process_fits.next_failure),
+    ],
     "Numbers and lists": _making(*mathematics.FUNCTIONS),
 }
 

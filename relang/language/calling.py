@@ -130,8 +130,10 @@ class Builtin:
     def _is_method(self) -> bool:
         return getattr(self.function, "__qualname__", "").partition(".")[0].endswith("Measures")
 
-    def result_power(self, first_argument: Value) -> float:
-        returns = _type_name(self.signature.return_annotation)
+    def result_power(self, arguments: dict[str, Value]) -> float:
+        returns, first_argument = _type_name(self.signature.return_annotation), next(iter(arguments.values()), None)
+        if returns == "OfParameter":
+            return float(arguments["f"].powers.get(arguments["name"].lower(), 0))
         if returns in ("LikeVarying", "VaryingTotal"):
             first = first_argument[0] if isinstance(first_argument, list) and first_argument else first_argument
             return power_of(first) + (returns == "VaryingTotal")
@@ -176,6 +178,13 @@ def to_python(value: Value, name: str = "", power: float | None = None) -> Any:
     if isinstance(value, Instance):
         return value.block()
     return value.function if kind is Builtin else value
+
+
+def check_held(family: Value, held: dict[str, Value]) -> None:
+    """A parameter that is held in a fit has the dimension that its family gives it."""
+    powers = getattr(to_python(family), "parameters", None) or getattr(to_python(family), "parameter_powers", {})
+    for name, value in held.items():
+        to_python(value, name, powers.get(name.lower()) if isinstance(powers, dict) else None)
 
 
 def from_python(value: Any, power: float = 0) -> Value:

@@ -11,7 +11,7 @@ from relang.errors import RelangError, choose_from
 from relang.language import access
 from relang.language import syntax as s
 from relang.language.builtins import BUILTINS
-from relang.language.calling import Builtin, argument_value, from_python, to_python
+from relang.language.calling import Builtin, argument_value, check_held, from_python, to_python
 from relang.language.objects import Class, Function, Instance, Pending, Quoted, Scope
 from relang.language.values import Value, describe
 from relang.limits import limit, past_limit
@@ -81,6 +81,9 @@ def _call_builtin(evaluator: Evaluator, builtin: Builtin, node: s.Call, args: li
             value = Quoted(arg, scope, evaluator) if kind == "Quoted" else evaluator.evaluate(arg, scope)
             values.append(to_python(value) if evaluator.unchecked else value)
             plain.append(argument_value(values[-1], name, kind, node.span.source))
+        named = {name: value for (name, _), value in zip(slots, values, strict=True)}
+        if "family" in named:
+            check_held(named["family"], named)
         if builtin.solves and not evaluator.solving:
             check_identity([block for block in plain if isinstance(block, Block)])
             raise NeedsSolving
@@ -95,7 +98,7 @@ def _call_builtin(evaluator: Evaluator, builtin: Builtin, node: s.Call, args: li
     if isinstance(result, Block):
         result.origin = result.origin or node.span
         return result
-    return from_python(result, builtin.result_power(values[0] if values else None) if evaluator.with_units else 0)
+    return from_python(result, builtin.result_power(named) if evaluator.with_units else 0)
 
 
 def apply_function(evaluator: Evaluator, function: Function, args: list[Value], keywords: dict[str, Value]) -> Value:

@@ -1,0 +1,1 @@
+"""From failure data to lifetimes and processes."""

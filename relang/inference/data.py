@@ -1,0 +1,180 @@
+"""Observed lives and events."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from relang.basics import checks
+from relang.basics.dimensions import Array, Numbers, Time, Times
+from relang.basics.results import Record
+from relang.errors import RelangError
+
+
+class LifeData:
+    """Rows of `counts` units that failed in (low, high], watched from the age `entered`.
+
+    An exact failure has low = high, and a survivor an infinite `high`.
+    """
+
+    noun = "life data"
+
+    def __init__(self, low: Array, high: Array, counts: Array, entered: Array) -> None:
+        self.low, self.high, self.counts, self.entered = low, high, counts, entered
+        self.exact, self.surviving = low == high, np.isinf(high)
+        self.bracketed = ~(self.exact | self.surviving)
+
+    @cached_property
+    def size(self) -> int:
+        return int(self.counts.sum())
+
+    def with_counts(self, counts: Array) -> LifeData:
+        kept = counts > 0
+        return LifeData(self.low[kept], self.high[kept], counts[kept].astype(float), self.entered[kept])
+
+    def fields(self) -> Record:
+        def listed(rows: Array) -> Array:
+            return np.repeat(self.low[rows], self.counts[rows].astype(int))
+
+        times = {"failures": listed(self.exact), "survivors": listed(self.surviving)} if self.size <= 2e6 else {}
+        return Record({"n": self.size} | times, dict.fromkeys(times, 1))
+
+    def __repr__(self) -> str:
+        kinds = {"failures": self.exact, "survivors": self.surviving, "failures within intervals": self.bracketed}
+        return "life data: " + ", ".join(
+            f"{self.counts[rows].sum():,.0f} {kind}" for kind, rows in kinds.items() if rows.any()
+        )
+
+
+def _counted(name: str, given: Any, width: int) -> tuple[Array, Array]:
+    """Rows of times, and their counts, from a list or from a map to counts."""
+    if isinstance(given, Mapping):
+        times, counts = checks.times(name, list(given)), checks.numbers(name, list(given.values()))
+    else:
+        times = checks.times(name, () if given is None else given)
+        counts = np.ones(times.size // width)
+        if width == 2 and times.ndim == 2 and times.shape[1] == 3:
+            times, counts = times[:, :2], times[:, 2]
+    if width == 2 and times.size and times.shape[-1:] != (2,):
+        raise checks.wrong(name, "a list of [from, to] or [from, to, count]", given)
+    for count in counts[(counts < 0) | (counts != np.round(counts)) | np.isinf(counts)][:1]:
+        raise checks.wrong(name, "counted in whole numbers", count)
+    times = times.reshape(-1, width)
+    if np.isinf(times[:, 0]).any():
+        raise checks.wrong(name, "finite", np.inf)
+    return times, counts
+
+
+def lifedata(
+    failures: Times | None = None, survivors: Times | None = None, intervals: Times | None = None, entered: Times = 0
+) -> LifeData:
+    """Observed lives. Times are a list, or a map from each time to its count.
+
+    `intervals` holds [from, to] or [from, to, count] for failures found at an inspection; [0, to] is left-censored.
+    `entered` is the age at which observation began: one for all, or one for each failure, survivor and interval.
+
+    Example: lifedata(failures = [54, 187, 216], survivors = {500: 10})
+    """
+    (failed, a), (lasted, b) = _counted("failures", failures, 1), _counted("survivors", survivors, 1)
+    spans, c = _counted("intervals", intervals, 2)
+    low = np.concatenate([failed[:, 0], lasted[:, 0], spans[:, 0]])
+    high = np.concatenate([failed[:, 0], np.full(len(lasted), np.inf), spans[:, 1]])
+    counts, ages = np.concatenate([a, b, c]), checks.times("entered", entered)
+    if not counts.any():
+        raise RelangError("there are no observations", "write lifedata(failures = [...], survivors = [...])")
+    if ages.ndim and ages.shape != low.shape:
+        raise RelangError(
+            f"`entered` has {ages.size} ages for {len(low)} observations", "give one for each", argument="entered"
+        )
+    for start, end in spans[spans[:, 0] > spans[:, 1]][:1]:
+        raise RelangError(
+            f"the interval [{start:g}, {end:g}] ends before it starts", "swap its ends", argument="intervals"
+        )
+    if not high.all():
+        raise RelangError("a failure at time 0 fits no lifetime", "give it as an interval, [0, t]", argument="failures")
+    ages = ages + np.zeros(len(low))
+    last_seen = np.where(np.isinf(high), low, high)
+    for row in np.flatnonzero((ages > last_seen) | ((ages == high) & (low < high)))[:1]:
+        raise RelangError(f"a unit last seen at {last_seen[row]:g} cannot enter at {ages[row]:g}", argument="entered")
+    data = LifeData(np.maximum(low, ages), high, counts, ages)
+    return data if counts.all() else data.with_counts(counts)
+
+
+def progressive(failures: Times, removed: Numbers, n: int, end: Time | None = None) -> LifeData:
+    """A progressively censored test of n units: `removed[i]` are withdrawn at the i-th failure.
+
+    Those left are censored at `end` (type-I hybrid censoring), or else at the last failure.
+
+    Example: progressive(failures = [12, 30, 41], removed = [2, 0, 1], n = 10, end = 50)
+    """
+    times = checks.times("failures", failures).ravel()
+    withdrawn = np.array([checks.whole("removed", count) for count in checks.flatten(removed)], float)
+    if (np.diff(times) < 0).any():
+        raise RelangError(
+            "the failures must be in order of time", "each has its own entry in `removed`", argument="failures"
+        )
+    # A test that is stopped at `end` never reaches the later steps of its plan.
+    if len(withdrawn) < len(times) or (len(withdrawn) > len(times) and end is None):
+        raise RelangError(
+            f"there are {len(times)} failures but {len(withdrawn)} entries in `removed`", argument="removed"
+        )
+    withdrawn, last = withdrawn[: len(times)], times.max(initial=0.0)
+    if (left := checks.whole("n", n, 1) - len(times) - withdrawn.sum()) < 0:
+        raise RelangError(f"{n - left:g} units fail or are removed, but n is {n:g}", argument="n")
+    if end is not None and checks.positive("end", end) < last:
+        raise RelangError(f"the test ends at {end:g}, before the failure at {last:g}", argument="end")
+    rows = [[time, time, 1] for time in times] + [
+        [time, np.inf, count] for time, count in zip(times, withdrawn, strict=True)
+    ]
+    return lifedata(intervals=np.array([*rows, [last if end is None else end, np.inf, left]]))
+
+
+class Events:
+    """The failures of one repairable system, by its age. With `counts`, `times` are the ends of periods."""
+
+    noun = "a history of events"
+
+    def __init__(self, times: Array, end: float | None, counts: Array | None) -> None:
+        self.times, self.counts = times, counts
+        self.ends_at_failure = end is None and counts is None
+        self.end = float(times[-1]) if end is None else end
+        self.size = len(times) if counts is None else round(counts.sum())
+
+    def fields(self) -> Record:
+        return Record({"times": self.times, "end": self.end, "n": self.size}, {"times": 1, "end": 1})
+
+    def __repr__(self) -> str:
+        return f"{self.size} events by {self.end:g}"
+
+
+def events(times: Times, end: Time | None = None, counts: Numbers | None = None) -> Events:
+    """The ages at which one repairable system failed, watched until `end` or else until its last failure.
+
+    With `counts`, the times are the ends of successive periods, and each count is that period's failures.
+
+    Example: events([5, 40, 43, 175, 389], end = 500)
+    """
+    ages = checks.times("times", times).ravel()
+    for age in ages[(ages == 0) | np.isinf(ages)][:1]:
+        raise checks.wrong("times", "positive and finite", age)
+    if (np.diff(ages) < 0).any() or (counts is not None and not np.diff(ages).all()):
+        raise RelangError(
+            "the times must rise", "give the system's age at each failure, not the gaps", argument="times"
+        )
+    if not ages.size and (end is None or counts is not None):
+        raise RelangError("there are no events", "for a system that has not failed, give `end`", argument="times")
+    if end is not None and checks.positive("end", end) < ages.max(initial=0):
+        raise RelangError(f"`end` is {end:g}, before the event at {ages.max():g}", argument="end")
+    if counts is None:
+        return Events(ages, end, None)
+    tallies = np.array([checks.whole("counts", count) for count in checks.flatten(counts)], float)
+    if len(tallies) != len(ages):
+        raise RelangError(f"there are {len(ages)} periods but {len(tallies)} counts", argument="counts")
+    return (
+        Events(np.append(ages, end), end, np.append(tallies, 0))
+        if end and end > ages[-1]
+        else Events(ages, end, tallies)
+    )

@@ -1,0 +1,318 @@
+"""Maximum likelihood for any model: its parameters' domains, the search, and intervals."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from statistics import NormalDist
+from typing import Any, NamedTuple, Self, TypeAlias
+
+import numpy as np
+
+from relang.basics import checks
+from relang.basics.accuracy import note, warn
+from relang.basics.dimensions import Array
+from relang.basics.parallel import run_tasks, seeds
+from relang.basics.results import Record, Table
+from relang.errors import RelangError, choose_from
+from relang.solvers.maximise import Summit, climb
+
+Parameters: TypeAlias = dict[str, float]
+OfParameter: TypeAlias = Any  # values in the unit of the parameter that is named
+_BOOTSTRAPS_PER_TASK = 50
+
+
+class Domain(NamedTuple):
+    """Maps a parameter's range onto the whole line."""
+
+    low: float = 0.0
+    high: float = math.inf
+    unit: float = 1.0  # for a parameter with no bounds
+    closed: bool = False  # whether `low` itself is allowed
+
+    def value(self, x: float) -> float:
+        if self.low == -math.inf:
+            return x * self.unit
+        return self.low + (
+            float(np.exp(x)) if self.high == math.inf else (self.high - self.low) / float(1 + np.exp(-x))
+        )
+
+    def coordinate(self, value: float) -> float:
+        if self.low == -math.inf:
+            return value / self.unit
+        return math.log(value - self.low) - (0 if self.high == math.inf else math.log(self.high - value))
+
+    def slope(self, value: float) -> float:
+        if self.low == -math.inf:
+            return self.unit
+        return (value - self.low) * (1 if self.high == math.inf else (self.high - value) / (self.high - self.low))
+
+
+class Problem(NamedTuple):
+    title: str
+    loglik: Callable[[Parameters], float]
+    domains: dict[str, Domain]  # of the free parameters
+    held: Parameters
+
+    def at(self, point: Array) -> Parameters:
+        return {
+            name: domain.value(x) for (name, domain), x in zip(self.domains.items(), point.tolist(), strict=True)
+        } | self.held
+
+    def point(self, values: Mapping[str, float]) -> Array:
+        return np.array([domain.coordinate(values[name]) for name, domain in self.domains.items()])
+
+    def holding(self, name: str, value: float) -> Problem:
+        return self._replace(
+            domains={n: d for n, d in self.domains.items() if n != name}, held=self.held | {name: value}
+        )
+
+    def height(self, point: Array) -> float:
+        try:
+            height = self.loglik(self.at(point))
+        except (RelangError, ArithmeticError, ValueError):
+            return -math.inf
+        return height if math.isfinite(height) else -math.inf
+
+    def climb(self, start: Mapping[str, float]) -> Summit:
+        with np.errstate(all="ignore"):
+            return climb(self.height, self.point(start))
+
+
+class Maximum(NamedTuple):
+    problem: Problem  # with a parameter that ended on its boundary held there
+    values: Parameters
+    loglik: float
+    covariance: Array  # of the coordinates
+    boundary: tuple[str, ...] = ()
+
+
+class NoMaximum(RelangError):
+    pass
+
+
+def maximise(problem: Problem, starts: Iterable[Mapping[str, float]]) -> Maximum:
+    """The best interior or boundary maximum, unless the likelihood rises higher without end."""
+    found: list[Maximum] = []
+    runaways: list[tuple[float, str, bool]] = []
+    for start in {tuple(start[name] for name in problem.domains): start for start in starts}.values():
+        summit = problem.climb(start)
+        if summit.covariance is not None:
+            found.append(Maximum(problem, problem.at(summit.point), summit.height, summit.covariance))
+        elif np.isfinite(summit.height):
+            moved = summit.point - problem.point(start)
+            falling = [
+                name
+                for name, way in zip(problem.domains, moved, strict=True)
+                if way < -3 and problem.domains[name].closed
+            ]
+            if falling and (edge := _on_boundary(problem, falling[0], summit)):
+                found.append(edge)
+            else:
+                place = int(np.argmax(abs(moved)))
+                runaways.append((summit.height, list(problem.domains)[place], bool(moved[place] > 0)))
+    best = max(found, key=lambda maximum: maximum.loglik - 1e-7 * bool(not maximum.boundary), default=None)
+    # The likelihood is always unbounded where a threshold meets the first failure, so that proves nothing.
+    rivals = [run for run in runaways if not (run[2] and problem.domains[run[1]].high < math.inf)]
+    if best and all(height <= best.loglik + 1e-6 for height, _, _ in rivals):
+        return best
+    if not runaways:
+        raise NoMaximum(
+            f"the likelihood of {problem.title} is zero wherever the search began", "check the held parameters"
+        )
+    height, name, rising = max(rivals or runaways)
+    if not rivals:
+        raise NoMaximum(
+            f"{problem.title} has no interior maximum: `{name}` slides onto the first failure", f"hold it: {name} = ..."
+        )
+    local = f"; a lower, local maximum has loglik {best.loglik:.6g}" if best else ""
+    raise NoMaximum(
+        f"{problem.title} has no finite maximum on these data: the likelihood goes on rising, or stays level, "
+        f"as `{name}` runs {'up without end' if rising else 'down to its limit'} (loglik {height:.6g}){local}",
+        f"hold it, as in {name} = ..., or choose a simpler family",
+    )
+
+
+def _on_boundary(problem: Problem, name: str, summit: Summit) -> Maximum | None:
+    try:
+        edge = maximise(problem.holding(name, problem.domains[name].low), [problem.at(summit.point)])
+    except NoMaximum:
+        return None
+    return edge._replace(boundary=(name, *edge.boundary)) if edge.loglik >= summit.height - 1e-6 else None
+
+
+class Estimate:
+    """A fitted model. Its parameters are attributes, as are `loglik`, `aic`, `bic`, `covariance` and `parameters`."""
+
+    maximum: Maximum
+    powers: Mapping[str, float]
+    observations: int
+
+    def _adopt(self, values: Parameters) -> None:
+        """Become the model with these parameters."""
+        raise NotImplementedError
+
+    def _refit(self, generator: np.random.Generator) -> Parameters:
+        """The estimates from one bootstrap sample."""
+        raise NotImplementedError
+
+    def report(self) -> Self:
+        note("numerical", "maximum likelihood, to 1e-6")
+        for name in self.maximum.boundary:
+            warn(
+                f"the maximum of {self.maximum.problem.title} lies on the boundary "
+                f"{name} = {self.maximum.values[name]:g}",
+                "a simpler family fits as well; intervals take that parameter as held",
+            )
+        return self
+
+    @property
+    def loglik(self) -> float:
+        return self.maximum.loglik
+
+    @property
+    def free(self) -> int:
+        return len(self.maximum.problem.domains) + len(self.maximum.boundary)
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.free - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return math.log(self.observations) * self.free - 2 * self.loglik
+
+    @property
+    def covariance(self) -> Array:
+        """Of the parameters that were fitted, in the order of `parameters`."""
+        slopes = [domain.slope(self.maximum.values[name]) for name, domain in self.maximum.problem.domains.items()]
+        return np.asarray(self.maximum.covariance * np.outer(slopes, slopes))
+
+    @property
+    def parameters(self) -> Table:
+        return self.table(0.95)
+
+    def table(self, level: float) -> Table:
+        rows = [
+            (name, self.maximum.values[name], math.sqrt(variance), *self.interval(name, level))
+            for name, variance in zip(self.maximum.problem.domains, np.diag(self.covariance), strict=True)
+        ]
+        return Table.from_rows(["name", "estimate", "standard_error", "low", "high"], rows)
+
+    def fields(self) -> Record:
+        summary = {"loglik": self.loglik, "aic": self.aic, "bic": self.bic, "n": self.observations}
+        more = {"covariance": self.covariance, "parameters": self.parameters, "boundary": list(self.maximum.boundary)}
+        return Record(self.maximum.values | summary | more, self.powers)
+
+    def drawn(self, normals: Array) -> Self:
+        """The model at a point of its estimate's sampling distribution, given standard normal numbers."""
+        problem = self.maximum.problem
+        point = problem.point(self.maximum.values) + np.linalg.cholesky(self.maximum.covariance) @ normals
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), maximum=self.maximum._replace(values=problem.at(point)))
+        twin._adopt(twin.maximum.values)
+        return twin
+
+    def _fitted_name(self, name: Any) -> str:
+        problem = self.maximum.problem
+        if not isinstance(name, str):
+            raise checks.wrong("name", "a parameter's name in quotes", name)
+        if (name := name.lower()) in problem.held:
+            raise RelangError(f"`{name}` is held or on its boundary, so it has no interval", argument="name")
+        if name not in problem.domains:
+            raise RelangError(
+                f"this fit has no parameter `{name}`", choose_from(name, problem.domains), argument="name"
+            )
+        return str(name)
+
+    def interval(
+        self, name: str, level: float = 0.95, method: str | None = None, runs: int = 1000, seed: int | None = None
+    ) -> Array:
+        name, tail = self._fitted_name(name), tail_of(level)
+        method = checks.one_of("method", method or "wald", ("wald", "profile", "bootstrap"))
+        if method == "bootstrap":
+            return self._bootstrap(name, tail, checks.whole("runs", runs, 20), seed)
+        note("numerical", f"{method.capitalize()} interval, whose level holds for large samples")
+        domain, value, z = self.maximum.problem.domains[name], self.maximum.values[name], -NormalDist().inv_cdf(tail)
+        place = list(self.maximum.problem.domains).index(name)
+        if method == "profile":
+            step = z * math.sqrt(self.maximum.covariance[place, place])
+            return np.array([self._profile_end(name, side * step, z * z / 2) for side in (-1, 1)])
+        reach = np.array([-z, z]) * math.sqrt(self.covariance[place, place])
+        with np.errstate(over="ignore"):
+            return np.asarray(
+                np.clip(value * np.exp(reach / value) if domain.low == 0 else value + reach, domain.low, domain.high)
+            )
+
+    def _profile_end(self, name: str, step: float, drop: float) -> float:
+        from scipy.optimize import brentq
+
+        problem, start = self.maximum.problem, dict(self.maximum.values)
+        domain = problem.domains[name]
+
+        def excess(x: float) -> float:
+            narrowed = problem.holding(name, domain.value(x))
+            summit = narrowed.climb(start)
+            if summit.covariance is not None:
+                start.update(narrowed.at(summit.point))
+            return max(summit.height - self.loglik + drop, -1e6)
+
+        inner = centre = domain.coordinate(start[name])
+        step = math.copysign(min(abs(step), 1.0), step)
+        while abs(inner - centre) < 25:
+            if excess(inner + step) < 0:
+                return domain.value(brentq(excess, inner, inner + step, xtol=1e-10))
+            inner, step = inner + step, math.copysign(min(1.5 * abs(step), 2.0), step)
+        warn(f"the data set no {'upper' if step > 0 else 'lower'} limit to `{name}` at this level")
+        return domain.high if step > 0 else domain.low
+
+    def _bootstrap(self, name: str, tail: float, runs: int, seed: int | None) -> Array:
+        def some(task: tuple[Any, int]) -> list[float]:
+            generator, values = np.random.default_rng(task[0]), []
+            for _ in range(task[1]):
+                try:
+                    values.append(self._refit(generator)[name])
+                except NoMaximum:
+                    continue
+            return values
+
+        values = np.concatenate(run_tasks(some, batches(runs, _BOOTSTRAPS_PER_TASK, seed), "bootstrap"))
+        if (lost := runs - len(values)) > runs / 5:
+            raise RelangError(f"{lost} of {runs} bootstrap samples have no maximum", 'use method = "profile"')
+        if lost:
+            warn(f"{lost} of {runs} bootstrap samples have no maximum, and are left out", 'compare method = "profile"')
+        note("simulated", f"percentile bootstrap, {runs:,} samples")
+        return np.asarray(np.quantile(values, [tail, 1 - tail]))
+
+
+def batches(runs: int, size: int, seed: int | None) -> Sequence[tuple[Any, int]]:
+    from relang.limits import require_within
+
+    require_within("list_size", runs, f"{runs:,} runs")
+    counts = [min(size, runs - first) for first in range(0, runs, size)]
+    return list(zip(seeds(seed, len(counts)), counts, strict=True))
+
+
+def tail_of(level: float) -> float:
+    if not 0 < checks.fraction("level", level) < 1:
+        raise checks.wrong("level", "above 0 and below 1", level)
+    return (1 - level) / 2
+
+
+def as_estimate(f: Any) -> Estimate:
+    if not isinstance(f, Estimate):
+        raise checks.wrong("f", "a fit", f, "make one with fit(weibull, data)")
+    return f
+
+
+def interval(
+    f: Any, name: str, level: float = 0.95, method: str | None = None, runs: int = 1000, seed: int | None = None
+) -> OfParameter:
+    """A confidence interval, [low, high], for a parameter of a fit.
+
+    `method` is "wald" (on the log scale for a positive parameter), "profile" or "bootstrap". A power-law process has
+    "exact" too, which is its default wherever it exists.
+
+    Example: interval(fit(weibull, lifedata([54, 187, 216, 240], {500: 4})), "shape", method = "profile")
+    """
+    return as_estimate(f).interval(name, level, method, runs, seed)

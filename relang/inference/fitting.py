@@ -1,0 +1,87 @@
+"""`fit` and `compare_fits`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from relang.basics import checks
+from relang.basics.accuracy import note
+from relang.basics.dimensions import Time
+from relang.basics.results import Table
+from relang.errors import RelangError, choose_from
+from relang.inference.data import LifeData, lifedata
+from relang.inference.estimation import NoMaximum
+from relang.inference.lives import fit_life
+from relang.inference.process_fits import fit_process
+from relang.inference.processes import PROCESSES
+from relang.lifetimes import FAMILIES
+
+
+def family_named(family: Any) -> Any:
+    known: dict[str, Any] = {**FAMILIES, **PROCESSES}
+    name = (
+        family.lower()
+        if isinstance(family, str)
+        else getattr(family, "name", None)
+        if isinstance(family, type)
+        else None
+    )
+    if name not in known:
+        hint = (
+            choose_from(family, known) if isinstance(family, str) else "give the name alone, as in fit(weibull, data)"
+        )
+        raise checks.wrong("family", "a family of lifetimes or processes", family, hint)
+    return known[name]
+
+
+def as_lifedata(data: Any) -> LifeData:
+    if isinstance(data, LifeData):
+        return data
+    if not isinstance(data, list | tuple) and not hasattr(data, "shape") or any(hasattr(x, "end") for x in data[:1]):
+        raise checks.wrong("data", "life data", data, 'make it with lifedata(...) or read_lifedata("file.csv")')
+    return lifedata(data)
+
+
+def fit(family: Any, data: Any, step_at: Time | None = None, **held: Any) -> Any:
+    """The maximum-likelihood fit of a family to life data, or of a process to events.
+
+    It has its parameters, `loglik`, `aic`, `bic`, `covariance` and the table `parameters`. A parameter given here is
+    held. With `step_at`, the stress rose at that time, and `factor` is fitted too.
+
+    Example: fit(weibull, lifedata(failures = [54, 187, 216, 240], survivors = {500: 4})).parameters
+    """
+    kind = family_named(family)
+    if kind.name not in PROCESSES:
+        return fit_life(kind, as_lifedata(data), step_at, held).report()
+    if step_at is not None:
+        raise RelangError("`step_at` is for lifetimes, not processes", argument="step_at")
+    return fit_process(kind, data, held).report()
+
+
+def compare_fits(data: Any, families: Sequence[Any] | None = None) -> Table:
+    """Families ranked by AIC, best first, with each `fit`. One that cannot be fitted comes last, with the reason.
+
+    Example: compare_fits(lifedata([54, 187, 216, 240, 335], {500: 4}), families = [weibull, lognormal, exponential])
+    """
+    lives = as_lifedata(data)
+    usual = [name for name in FAMILIES if name not in ("fixed", "bathtub")]
+    rows: list[tuple[Any, ...]] = []
+    for family in map(family_named, usual if families is None else checks.flatten(families)):
+        if family.name in PROCESSES:
+            raise RelangError(f"{family.name} is a process, and cannot be compared with lifetimes", argument="families")
+        try:
+            found = fit_life(family, lives, None, {})
+        except NoMaximum as error:
+            rows.append(
+                (family.name, math.nan, math.nan, math.nan, None, error.message.removeprefix(family.name + " has "))
+            )
+        else:
+            remark = ", ".join(
+                f"on the boundary {name} = {found.maximum.values[name]:g}" for name in found.maximum.boundary
+            )
+            rows.append((family.name, found.loglik, found.aic, found.bic, found, remark))
+    note("numerical", "maximum likelihood, to 1e-6")
+    rows.sort(key=lambda row: row[2] if row[4] else math.inf)
+    return Table.from_rows(["family", "loglik", "aic", "bic", "fit", "note"], rows)

@@ -1,0 +1,138 @@
+"""Failures of a system that is repaired to as bad as it was: the power-law, or Weibull, process."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from relang.basics import checks
+from relang.basics.dimensions import Array, Numbers, RateValues, Time, Times, Values
+from relang.basics.results import Record, cell_text
+from relang.errors import RelangError
+from relang.lifetimes.measures import over_times
+
+
+class Process:
+    """The mean count by time t is (t/scale)^shape. `dispersion` is its relative variance among systems."""
+
+    noun = "a process"
+    name: ClassVar[str]
+    parameter_powers: ClassVar[dict[str, float]]
+    shape: float
+    scale: float
+    dispersion = 0.0
+
+    def intensity(self, t: Times) -> RateValues:
+        return over_times(lambda ages: self.shape / self.scale * (ages / self.scale) ** (self.shape - 1), t, "it")
+
+    def expected_failures(self, t: Times, since: Time = 0) -> Values:
+        if (checks.times("t", t) < checks.non_negative("since", since)).any():
+            raise RelangError(f"`t` must not be before `since`, {since:g}", argument="t")
+        return over_times(lambda ages: (ages / self.scale) ** self.shape - (since / self.scale) ** self.shape, t, "it")
+
+    def count_variance(self, t: Times, since: Time = 0) -> Values:
+        mean = self.expected_failures(t, since)
+        return mean * (1 + self.dispersion * mean)
+
+    def count_probability(self, n: Numbers, t: Times, since: Time = 0) -> Values:
+        from scipy.special import betaln, gammaln, xlogy
+
+        counts, mean = checks.numbers("n", n), np.asarray(self.expected_failures(t, since))
+        for count in counts.ravel():
+            checks.whole("n", count)
+        if counts.ndim and mean.ndim and counts.shape != mean.shape:
+            raise RelangError("`n` and `t` are lists of different lengths", "give one of them as a single value")
+        logs: Array = xlogy(counts, mean) - mean - gammaln(counts + 1)
+        if self.dispersion:
+            k = 1 / self.dispersion
+            logs = (
+                xlogy(counts, mean / (k + mean)) - k * np.log1p(mean / k) - np.log(k + counts) - betaln(k, counts + 1)
+            )
+        return np.exp(logs) if logs.ndim else float(np.exp(logs))
+
+    def fields(self) -> Record:
+        return Record(
+            {name: getattr(self, name) for name in self.parameter_powers} | {"rate": self.rate}, self.parameter_powers
+        )
+
+    @property
+    def rate(self) -> float:
+        return float(self.scale**-self.shape)
+
+    def __repr__(self) -> str:
+        return (
+            f"{self.name}({', '.join(f'{name} = {cell_text(getattr(self, name))}' for name in self.parameter_powers)})"
+        )
+
+
+class PowerLaw(Process):
+    """A Poisson process with (t/scale)^shape failures by time t; a shape below 1 is reliability growth.
+
+    Example: expected_failures(power_law(0.6, 4 h), 620 h)
+    """
+
+    name = "power_law"
+    parameter_powers = {"shape": 0, "scale": 1}
+
+    def __init__(self, shape: float, scale: Time) -> None:
+        self.shape, self.scale = checks.positive("shape", shape), checks.positive("scale", scale)
+
+
+class CompoundPowerLaw(Process):
+    """A fleet with rate·t^shape failures by t hours, where each system's rate is gamma with shape k and scale `gamma`.
+
+    Example: count_variance(compound_power_law(shape = 1.5, k = 3, gamma = 0.2), 10)
+    """
+
+    name = "compound_power_law"
+    parameter_powers = {"shape": 0, "k": 0, "gamma": 0}
+
+    def __init__(self, shape: float, k: float, gamma: float) -> None:
+        self.shape, self.k, self.gamma = (
+            checks.positive("shape", shape),
+            checks.positive("k", k),
+            checks.positive("gamma", gamma),
+        )
+        self.scale, self.dispersion = (self.k * self.gamma) ** (-1 / self.shape), 1 / self.k
+
+
+PROCESSES: dict[str, type[Process]] = {kind.name: kind for kind in (PowerLaw, CompoundPowerLaw)}
+
+
+def as_process(p: Any) -> Process:
+    if not isinstance(p, Process):
+        raise checks.wrong("p", "a process", p, "for a block or lifetime, use hazard or failure_frequency")
+    return p
+
+
+def intensity(p: Any, t: Times) -> RateValues:
+    """A process's rate of failures at the age t.
+
+    Example: intensity(power_law(0.6, 4 h), 620 h)
+    """
+    return as_process(p).intensity(t)
+
+
+def expected_failures(p: Any, t: Times, since: Time = 0) -> Values:
+    """The mean number of a process's failures between `since` and t.
+
+    Example: expected_failures(power_law(0.6, 4 h), 1000 h, since = 620 h)
+    """
+    return as_process(p).expected_failures(t, since)
+
+
+def count_variance(p: Any, t: Times, since: Time = 0) -> Values:
+    """The variance of that number.
+
+    Example: count_variance(compound_power_law(1.5, 3, 0.2), 10)
+    """
+    return as_process(p).count_variance(t, since)
+
+
+def count_probability(p: Any, n: Numbers, t: Times, since: Time = 0) -> Values:
+    """The probability that the number is n: Poisson, or negative binomial for a compound process.
+
+    Example: count_probability(power_law(0.6, 4 h), 0..3, 10 h)
+    """
+    return as_process(p).count_probability(n, t, since)

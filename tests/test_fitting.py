@@ -1,0 +1,168 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import relang as rl
+from tests.conftest import ROOT
+from tests.oracles import close
+
+TRUTHS = [
+    rl.exponential(0.01),
+    rl.weibull(1.7, 80),
+    rl.weibull3(2.2, 80, 30),
+    rl.modified_weibull(0.06, 0.4, 0.02),
+    rl.inverse_weibull(2.7, 80),
+    rl.exponentiated_weibull(1.7, 80, 0.5),
+    rl.burr12(2.5, 0.8, 80),
+    rl.chacko(-1.6, 1.5, 40),
+    rl.lognormal(4, 0.6),
+    rl.gamma(1.7, 80),
+    rl.generalized_gamma(1.6, 80, 1.3),
+    rl.loglogistic(2.7, 80),
+    rl.gompertz(0.004, 0.03),
+]
+
+
+def messy(truth, n, seed):
+    """Exact, right-, left- and interval-censored lives, some of which entered late."""
+    lives = truth.sample(n, seed=seed)
+    early, late = truth.quantile([0.15, 0.93])
+    entered = np.where(np.arange(n) % 5 == 0, early, 0.0)
+    lives, entered = lives[lives > entered], entered[lives > entered]
+    inspected = np.arange(len(lives)) % 4 == 0
+    low = np.where(lives > late, late, np.where(inspected, np.floor(lives / early) * early, lives))
+    high = np.where(lives > late, np.inf, np.where(inspected, np.minimum(low + early, late), lives))
+    return low, high, entered
+
+
+@pytest.mark.parametrize("truth", TRUTHS, ids=lambda truth: truth.name)
+def test_each_family_agrees_with_a_plain_search_in_any_unit(truth):
+    low, high, entered = messy(truth, 1500, 3)
+    family, names = type(truth), list(truth.arguments())
+
+    def minus_loglik(values):
+        try:
+            life = family(*values)
+        except rl.RelangError:
+            return math.inf
+        chances = np.where(low == high, life.density(low), life.reliability(low) - life.reliability(high))
+        with np.errstate(divide="ignore"):
+            return -np.log(chances / life.reliability(entered)).sum()
+
+    found = rl.fit(family, rl.lifedata(intervals=np.column_stack([low, high]), entered=entered))
+    plain = optimize.minimize(
+        minus_loglik, list(truth.arguments().values()), method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-9}
+    )
+    assert [getattr(found, name) for name in names] == close(plain.x.tolist(), 1e-4)
+    assert found.loglik == close(-plain.fun, 1e-10)
+    in_seconds = rl.fit(family, rl.lifedata(intervals=3600 * np.column_stack([low, high]), entered=3600 * entered))
+    assert in_seconds.quantile([0.1, 0.9]) == close(3600 * found.quantile([0.1, 0.9]), 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("truth", "held"),
+    [
+        (rl.generalized_lindley(0.03, 0.6), {"scale": 1}),
+        (rl.bathtub(0.01, 10, 0.002, 60, power=3), {"t1": 10, "t2": 60}),
+    ],
+)
+def test_families_with_held_parameters(truth, held):
+    table = rl.fit(type(truth), truth.sample(2000, seed=1), **held).parameters
+    assert all(abs(row.estimate - getattr(truth, row.name)) < 3.5 * row.standard_error for row in table)
+
+
+def test_the_quick_weibull_fit_agrees_with_the_general_one():
+    lives = rl.weibull(0.7, 1e4).sample(60, seed=2)
+    quick, general = (
+        rl.fit(rl.weibull, rl.lifedata(lives[lives < 9000], {9000: (lives >= 9000).sum()}, entered=age))
+        for age in (0, 1e-200)
+    )
+    assert (quick.shape, quick.scale, quick.loglik) == close((general.shape, general.scale, general.loglik), 1e-8)
+    assert quick.covariance == close(general.covariance, 1e-5)
+
+
+def test_what_has_no_maximum_says_so():
+    aarset = rl.load(ROOT / "models" / "aarset.rel")["data"]
+    with pytest.raises(rl.RelangError, match="no finite maximum"):
+        rl.fit(rl.exponentiated_weibull, aarset)
+    with pytest.raises(rl.RelangError, match="slides onto the first failure"):
+        rl.fit(rl.weibull3, rl.weibull3(0.6, 10, 50).sample(40, seed=1))
+    with pytest.warns(rl.RelangWarning, match="boundary lam = 0"):
+        assert rl.fit(rl.modified_weibull, rl.lognormal(0, 1).sample(80, seed=1)).lam == 0
+    ranked = rl.compare_fits(aarset, [rl.exponentiated_weibull, "weibull", rl.modified_weibull])
+    assert ranked.family.tolist() == ["modified_weibull", "weibull", "exponentiated_weibull"]
+    assert "no finite maximum" in ranked.note[2]
+
+
+def assert_covers(intervals, truth, level=0.9):
+    hits = [low <= truth <= high for low, high in intervals]
+    assert abs(np.mean(hits) - level) < 3.3 * math.sqrt(level * (1 - level) / len(hits))
+
+
+@pytest.mark.parametrize(
+    ("method", "runs"), [("wald", 600), ("profile", 120), pytest.param("bootstrap", 150, marks=pytest.mark.slow)]
+)
+def test_intervals_cover_at_their_level(method, runs):
+    samples = rl.weibull(1.5, 100).sample(runs * 100, seed=4).reshape(runs, 100)
+    fits = [rl.fit(rl.weibull, rl.lifedata(lives[lives < 120], {120: (lives >= 120).sum()})) for lives in samples]
+    assert_covers([rl.interval(found, "shape", 0.9, method, runs=300, seed=1) for found in fits], 1.5)
+
+
+def test_exact_inference_on_a_process_covers_even_in_small_samples():
+    ages = 10 * np.random.default_rng(5).standard_exponential((250, 6)).cumsum(axis=1) ** (1 / 0.6)
+    fits = [rl.fit(rl.power_law, rl.events(times[:5])) for times in ages]
+    assert_covers([found.interval("shape", 0.9) for found in fits], 0.6)
+    assert_covers([(0.05 - (p := rl.p_value(found, scale=10)), 0.95 - p) for found in fits], 0)
+    ahead = [rl.next_failure(found, 0.9) for found in fits]
+    assert_covers([(one.low - times[5], one.high - times[5]) for one, times in zip(ahead, ages, strict=True)], 0)
+    assert np.mean([found.unbiased_shape for found in fits]) == close(0.6, 0.1)
+    assert [rl.p_value(fits[0], scale=end) for end in fits[0].interval("scale")] == close([0.025, 0.975], 1e-7)
+
+
+@pytest.mark.filterwarnings("ignore:approximate")
+def test_predicted_counts_cover():
+    rng, spans = np.random.default_rng(6), []
+    for _ in range(200):
+        times = 10 * rng.standard_exponential(300).cumsum() ** (1 / 0.8)
+        coming = rl.predict_failures(rl.fit(rl.power_law, rl.events(times[times < 1000], end=1000)), 2500, 0.9)
+        spans.append(np.array([coming.low, coming.high]) - ((times > 1000) & (times < 2500)).sum())
+    assert_covers(spans, 0)
+
+
+def test_grouped_counts_and_compound_fleets():
+    grouped = rl.fit(rl.power_law, rl.events([100, 400], counts=[10, 10]))
+    assert (grouped.shape, grouped.scale) == close((0.5, 1), 1e-7)
+    rng = np.random.default_rng(7)
+    sizes = rng.poisson(rng.gamma(3, 0.2, 300) * 10**1.5)
+    fleet = rl.fit(rl.compound_power_law, [rl.events(np.sort(10 * rng.random(n) ** (1 / 1.5)), end=10) for n in sizes])
+    k = optimize.minimize_scalar(
+        lambda k: -stats.nbinom.logpmf(sizes, k, k / (k + sizes.mean())).sum(), bounds=(1, 9)
+    ).x
+    assert (fleet.k, rl.expected_failures(fleet, 10)) == close((k, sizes.mean()), 1e-5)
+    assert fleet.shape == close(1.5, 0.05)
+
+
+def test_a_step_stress_study_covers():
+    study = rl.step_stress_study(
+        rl.burr12(1.4, 1.7), 300, 150, at=0.2, factor=1.6, end=1.2, held=["scale"], runs=100, seed=1
+    )
+    assert study.scheme.tolist() == [1, 1, 1, 2, 2, 2, 3, 3, 3]
+    assert (study.coverage > 0.87).all() and (abs(study.bias) < 0.15 * study.truth).all()
+
+
+def test_estimates_that_assume_no_family():
+    failures, survivors = [3, 3, 7, 12], [3, 9, 20]
+    ours = rl.kaplan_meier(rl.lifedata(failures, survivors))
+    theirs = stats.ecdf(stats.CensoredData(failures, right=survivors)).sf
+    assert ours.reliability == close(theirs.evaluate(ours.time))
+    assert ours.low == close(theirs.confidence_interval(method="log-log").low.evaluate(ours.time))
+    assert rl.kaplan_meier(rl.lifedata([5, 8], entered=[0, 6])).at_risk.tolist() == [1, 1]
+    assert rl.ttt([1, 3, 4]).ttt == close([3 / 8, 7 / 8, 1])
+
+
+def test_the_fit_command_prints_a_line_that_runs(command, run):
+    ran = command("fit", ROOT / "models" / "returns.csv", "--family", "weibull", "--family", "exponential")
+    expected = rl.fit(rl.weibull, rl.read_lifedata(ROOT / "models" / "returns.csv")).mttf()
+    assert run(ran.out.splitlines()[-1] + "\nmttf(life)").values == [close(expected, 1e-6)]
