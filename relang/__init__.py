@@ -23,9 +23,16 @@ from relang.blocks.quantities import (
     up_while,
 )
 from relang.blocks.unit import Unit, unit
+from relang.decisions.allocation import allocate, redundant
+from relang.decisions.maintenance import burn_in, replacement
+from relang.decisions.routing import reroute, traffic
+from relang.decisions.spares import part, spares
+from relang.decisions.supply import depot, supply
+from relang.decisions.zones import site, zones
 from relang.errors import LimitError, NoMethodError, RelangError, RelangWarning
 from relang.formats.failure_data import read_events, read_lifedata
 from relang.formats.openpsa.reader import fault_tree, node_of
+from relang.formats.planning_data import read_parts, read_sites
 from relang.inference.accelerated import step_stress_study, step_stress_test
 from relang.inference.data import Events, LifeData, events, lifedata, progressive
 from relang.inference.empirical import kaplan_meier, life_table, ttt
@@ -92,9 +99,11 @@ __all__ = [
     "accumulated",
     "aged",
     "all_fail",
+    "allocate",
     "any_fails",
     "at_least_fail",
     "bathtub",
+    "burn_in",
     "burr12",
     "chacko",
     "cohort",
@@ -110,6 +119,7 @@ __all__ = [
     "day",
     "deficit",
     "degradation",
+    "depot",
     "distribution",
     "events",
     "expected_failures",
@@ -160,6 +170,7 @@ __all__ = [
     "node_of",
     "p_value",
     "parallel",
+    "part",
     "performance",
     "periodic_test",
     "power_law",
@@ -168,17 +179,26 @@ __all__ = [
     "progressive",
     "read_events",
     "read_lifedata",
+    "read_parts",
+    "read_sites",
+    "redundant",
     "repaired_by",
+    "replacement",
+    "reroute",
     "rss",
     "s",
     "second",
     "series",
+    "site",
+    "spares",
     "standby",
     "state_count",
     "step_stress",
     "step_stress_study",
     "step_stress_test",
+    "supply",
     "tracing",
+    "traffic",
     "ttt",
     "unit",
     "up_while",
@@ -189,4 +209,5 @@ __all__ = [
     "wk",
     "year",
     "yr",
+    "zones",
 ]

@@ -81,5 +81,5 @@ def test_version(command, capsys):
 def test_each_example_runs_cleanly_as_printed(command, run, name):
     assert name in command("examples").out
     ran = run(command("examples", name).out)
-    assert (ran.status, ran.report["diagnostics"]) == (0, [])
+    assert (ran.status, ran.report["diagnostics"]) == (0, []), ran.out
     assert ran.values

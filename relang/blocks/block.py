@@ -122,9 +122,12 @@ class Block(DiagnosisMeasures):
     def lifetime(self) -> Lifetime:
         return self.plan.lifetime
 
+    def total(self, name: str) -> float:
+        """The "cost" or "weight" of all its units."""
+        return math.fsum(getattr(block, name) for block in blocks_under([self]) if block.kind == "unit")
+
     def fields(self) -> Record:
-        units = [block for block in blocks_under([self]) if block.kind == "unit"]
-        totals = {name: math.fsum(getattr(unit, name) for unit in units) for name in ("cost", "weight")}
+        totals = {name: self.total(name) for name in ("cost", "weight")}
         return Record(totals | {"members": list(self.members), "label": self.label or ""})
 
     def graph(self) -> nx.DiGraph[Block]:

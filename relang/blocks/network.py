@@ -75,7 +75,7 @@ class Network:
         )
 
     def number(self, name: Any) -> int:
-        if (key := _node_name(name)) not in self._numbers:
+        if (key := node_name(name)) not in self._numbers:
             twin = next((known for known in self._numbers if str(known) == str(key)), None)
             hint = (
                 f"write {twin!r}".replace("'", '"')
@@ -127,7 +127,7 @@ class MaxFlow(Connected):
         return self._flow
 
 
-def _node_name(name: Any) -> Hashable:
+def node_name(name: Any) -> Hashable:
     if isinstance(name, float):
         return checks.whole("a node's name", name, -float("inf"))
     if not isinstance(name, str | tuple) and not hasattr(name, "__index__"):
@@ -140,7 +140,7 @@ def link(a: Any, b: Any, block: BlockLike, directed: bool = False) -> Link:
 
     Example: link("north", "south", unit(p = 0.99))
     """
-    return Link(_node_name(a), _node_name(b), as_block(block, "block"), bool(directed))
+    return Link(node_name(a), node_name(b), as_block(block, "block"), bool(directed))
 
 
 def node(name: Any, block: BlockLike) -> Node:
@@ -148,7 +148,7 @@ def node(name: Any, block: BlockLike) -> Node:
 
     Example: node("north", unit(p = 0.999))
     """
-    return Node(_node_name(name), as_block(block, "block"))
+    return Node(node_name(name), as_block(block, "block"))
 
 
 def network(*parts: Any, block: BlockLike = None) -> Network:

@@ -14,8 +14,9 @@ from relang.blocks.diagnosis import DiagnosisMeasures
 from relang.blocks.measures import BlockMeasures
 from relang.blocks.unit import unit
 from relang.blocks.walks import full_name
+from relang.decisions import allocation, maintenance, routing, spares, supply, zones
 from relang.errors import listing
-from relang.formats import failure_data
+from relang.formats import failure_data, planning_data
 from relang.formats.openpsa import reader
 from relang.inference import accelerated, data, empirical, estimation, fitting, process_fits, processes
 from relang.language import mathematics
@@ -127,6 +128,14 @@ SECTIONS: dict[str, list[Builtin]] = {
             processes.intensity, processes.expected_failures, processes.count_variance, processes.count_probability
         ),
         *_solving(process_fits.p_value, process_fits.predict_failures, process_fits.next_failure),
+    ],
+    "Decisions": [
+        *_solving(allocation.allocate),
+        *_making(allocation.redundant, spares.part, planning_data.read_parts, supply.depot),
+        *_solving(
+            spares.spares, supply.supply, maintenance.burn_in, maintenance.replacement, routing.reroute, zones.zones
+        ),
+        *_making(routing.traffic, zones.site, planning_data.read_sites),
     ],
     "Numbers and lists": _making(*mathematics.FUNCTIONS),
 }

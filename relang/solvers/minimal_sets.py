@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.limits import limit, past_limit
+from relang.solvers.compiled import compiled
 from relang.solvers.diagram import Diagram
 
 _WORTH_COMPILING = 1500
@@ -31,7 +31,7 @@ def flipping_sets(diagram: Diagram, normal: Array) -> tuple[Family, bool]:
     variables = np.append(diagram.variables, 0)[diagram.level_of]
     stays_high = normal[variables]
     flipped, kept = np.where(stays_high, diagram.low, diagram.high), np.where(stays_high, diagram.high, diagram.low)
-    solve = _compiled() if diagram.size > _WORTH_COMPILING else _minimal
+    solve = compiled(_minimal) if diagram.size > _WORTH_COMPILING else _minimal
     room = 1 << (8 * diagram.size).bit_length()
     while True:
         nodes, root = solve(
@@ -48,14 +48,7 @@ def flipping_sets(diagram: Diagram, normal: Array) -> tuple[Family, bool]:
             return Family(np.append(diagram.variables, 0)[nodes[:, 0]], nodes[:, 1], nodes[:, 2], root, layers), outcome
         if room > 2 * limit("bdd_nodes"):
             raise past_limit("bdd_nodes", "the diagram of the cut sets")
-        room, solve = 4 * room, _compiled()
-
-
-@cache
-def _compiled() -> Any:
-    from relang.solvers.compiled import compiled
-
-    return compiled(_minimal)
+        room, solve = 4 * room, compiled(_minimal)
 
 
 def _minimal(levels: Array, flipped: Array, kept: Array, root: int, outcome: bool, room: int) -> tuple[Array, int]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, cached_property, lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from relang.basics.dimensions import Array
 from relang.basics.progress import progress
 from relang.limits import limit, past_limit
+from relang.solvers.compiled import compiled
 from relang.solvers.diagram import Diagram
 from relang.solvers.networks.ordering import Edge, far_ends, last_uses, narrow_order, widths
 from relang.solvers.networks.partitions import advance_partitions
@@ -92,18 +93,11 @@ def connectivity(edges: tuple[Edge, ...], failing: tuple[int, ...], terminals: t
     return Connectivity(edges, failing, terminals)
 
 
-@cache
-def _compiled_advance() -> Any:
-    from relang.solvers.compiled import compiled
-
-    return compiled(advance_partitions)
-
-
 class _Partitions:
     def __init__(self, steps: Sequence[Step], terminals: Sequence[int], compile_it: bool) -> None:
         self._states = np.zeros((1, 1 + max(max(step.tail, step.head) for step in steps)), np.int8)
         self._terminals = set(terminals)
-        self._advance = _compiled_advance() if compile_it else advance_partitions
+        self._advance = compiled(advance_partitions) if compile_it else advance_partitions
 
     def advance(self, step: Step) -> Array:
         entering = np.array([(slot, vertex in self._terminals) for slot, vertex in step.entering], np.int64).reshape(

@@ -1,0 +1,1 @@
+"""From reliability to a decision: redundancy, spares, maintenance, routes and service zones."""

@@ -1,0 +1,32 @@
+"""The value of expressions when given parts have failed and all else is at its best."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from relang.expressions.evaluate import apply
+from relang.expressions.graph import Expr, walk
+
+
+def nominal_values(roots: Sequence[Expr], failed: Sequence[Expr]) -> list[float]:
+    lost = set(failed)
+    # A chain is read anew for each use, so it is the source that fails.
+    lost |= {expr.args[0] for expr in failed if expr.op in ("reading", "view")}
+    values: dict[Expr, Any] = {}
+    for node in walk(roots)[0]:
+        args = [values[arg] for arg in node.args]
+        if node.op in ("unit", "source") or (node in lost and node.op != "const"):
+            values[node] = node not in lost
+        elif node.op in ("reading", "view"):
+            values[node] = (
+                args[0] and (node.data if node.op == "view" else node.args[0].data.process.values(node.data)).max()
+            )
+        elif node.op == "standby":
+            values[node] = sum(map(bool, args)) >= node.data.k
+        elif node.op == "holds":
+            members = [bool(values[member]) for member in node.args[0].args]
+            values[node] = members[node.data] and sum(members[: node.data]) < node.args[0].data.k
+        else:
+            values[node] = args[0] if node.op in ("crews", "all") else apply(node, args)
+    return [float(values[root]) for root in roots]
