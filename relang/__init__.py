@@ -2,6 +2,8 @@
 
 from relang.basics.accuracy import Trace, tracing
 from relang.basics.dimensions import FIT, HOURS_IN
+from relang.basics.files import output_dir
+from relang.basics.parallel import workers
 from relang.basics.results import Record, Table
 from relang.blocks.block import Block
 from relang.blocks.chain import MarkovChain, markov, state_count
@@ -44,6 +46,7 @@ from relang.inference.processes import CompoundPowerLaw as compound_power_law
 from relang.inference.processes import PowerLaw as power_law
 from relang.inference.processes import count_probability, count_variance, expected_failures, intensity
 from relang.language.model import Model, load, loads
+from relang.language.notebook import load_ipython_extension
 from relang.lifetimes.base import Lifetime
 from relang.lifetimes.bathtub import Bathtub as bathtub
 from relang.lifetimes.burr import Burr12 as burr12
@@ -67,6 +70,10 @@ from relang.lifetimes.modified_weibull import ModifiedWeibull as modified_weibul
 from relang.lifetimes.weibull import Weibull as weibull
 from relang.lifetimes.weibull import Weibull3 as weibull3
 from relang.limits import limits
+from relang.pictures.diagrams import diagram
+from relang.pictures.export import save
+from relang.pictures.plots import plot
+from relang.studies.simulation import simulate
 from relang.version import __version__
 
 ms, s, minute, h, d, wk, mo, yr = (HOURS_IN[name] for name in ("ms", "s", "min", "h", "d", "wk", "mo", "yr"))
@@ -120,6 +127,7 @@ __all__ = [
     "deficit",
     "degradation",
     "depot",
+    "diagram",
     "distribution",
     "events",
     "expected_failures",
@@ -151,6 +159,7 @@ __all__ = [
     "limits",
     "link",
     "load",
+    "load_ipython_extension",
     "loads",
     "loglogistic",
     "lognormal",
@@ -168,11 +177,13 @@ __all__ = [
     "next_failure",
     "node",
     "node_of",
+    "output_dir",
     "p_value",
     "parallel",
     "part",
     "performance",
     "periodic_test",
+    "plot",
     "power_law",
     "predict_failures",
     "probability",
@@ -187,8 +198,10 @@ __all__ = [
     "reroute",
     "rss",
     "s",
+    "save",
     "second",
     "series",
+    "simulate",
     "site",
     "spares",
     "standby",
@@ -207,6 +220,7 @@ __all__ = [
     "weibull3",
     "without_repair",
     "wk",
+    "workers",
     "year",
     "yr",
     "zones",

@@ -19,6 +19,7 @@ DEFAULTS: dict[str, tuple[int, str]] = {
     "joint_states": (150_000, "states in a chain that is built from blocks"),
     "sweeps": (20_000, "sweeps of an iterative solver"),
     "cohorts": (2_000_000, "cohorts in a legion"),
+    "events": (2_000_000_000, "events in a simulation"),
     "file_size": (200_000_000, "bytes in a file that is read"),
 }
 

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import codecs
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from relang.errors import RelangError, near_miss
@@ -80,6 +83,30 @@ def _code_page(data: bytes) -> str:
 
 def read_text(path: str | Path) -> str:
     return decode(read_bytes(path), str(path))
+
+
+_output_folder: ContextVar[Path] = ContextVar("output_folder", default=Path())
+
+
+@contextmanager
+def output_dir(folder: str | Path | None) -> Iterator[None]:
+    """Where a model's `save` writes, in place of the working directory."""
+    token = _output_folder.set(Path(folder or ""))
+    try:
+        yield
+    finally:
+        _output_folder.reset(token)
+
+
+def below_output_folder(file: str) -> Path:
+    folder = _output_folder.get()
+    if "\0" in file or not (folder / file).resolve().is_relative_to(folder.resolve()):
+        raise RelangError(
+            f"a model may write only below {folder.resolve()}, and {file} is not",
+            "choose the folder with --output-dir",
+            argument="file",
+        )
+    return folder / file
 
 
 def write_atomically(path: str | Path, content: str | bytes) -> None:

@@ -35,6 +35,7 @@ class Record:
     def __init__(self, fields: Mapping[str, Any], powers: Mapping[str, float] | None = None) -> None:
         self._fields = dict(fields)
         self.powers = dict(powers or {})
+        self.shown: dict[str, tuple[float, str]] = {}  # the size and name of the unit of a converted field
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name not in self._fields:
@@ -52,6 +53,7 @@ class Record:
 
     def heading(self, name: str, with_units: bool) -> str:
         unit = unit_name(self.powers.get(name, 0)) if with_units else ""
+        unit = printable(self.shown[name][1]) if name in self.shown else unit
         return printable(name) + (f" ({unit})" if unit else "")
 
     def lines(self, with_units: bool = False) -> list[str]:
@@ -100,7 +102,9 @@ class Table(Record):
         if isinstance(key, str):
             return self._fields[key]
         row = {name: column[key] for name, column in self._fields.items()}
-        return Record({name: v.item() if isinstance(v, np.generic) else v for name, v in row.items()}, self.powers)
+        record = Record({name: v.item() if isinstance(v, np.generic) else v for name, v in row.items()}, self.powers)
+        record.shown = self.shown
+        return record
 
     def __iter__(self) -> Iterator[Record]:
         return (self[row] for row in range(len(self)))
@@ -130,6 +134,13 @@ class Table(Record):
         ]
         caption = f"<caption>{len(self):,} rows</caption>" if len(self) > _MOST_ROWS_SHOWN else ""
         return f'<table class="table">{caption}{"".join(rows)}</table>'
+
+
+class Sweep(Table):
+    """A table that knows which columns were varied, and for what expression."""
+
+    varied: tuple[str, ...] = ()
+    title = ""
 
 
 def _column(values: Any) -> Array:

@@ -38,6 +38,7 @@ class Block(DiagnosisMeasures):
     pei = 1.0
     label: str | None = None
     name: str | None = None
+    copy_of: str | None = None  # the name of what it duplicates, for diagrams
     scope: Any = None  # the instance of a class in which `name` was given
     is_scope = False  # whether it stands for an instance or a copy, so that names inside it are relative to it
     origin: Span | None = None
@@ -101,6 +102,7 @@ class Block(DiagnosisMeasures):
         """A new block like this one, over the blocks that `others` puts in place of its members."""
         twin = object.__new__(type(self))
         twin.__dict__ = state = self.__dict__.copy()
+        twin.copy_of = self.name or self.copy_of
         for key in _DERIVED:
             state.pop(key, None)
         if self.members:
@@ -140,11 +142,15 @@ class Block(DiagnosisMeasures):
             graph.add_edges_from((block, member) for member in block.members)
         return graph
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A plan may hold a decision diagram, which cannot go to another process."""
+        return {key: value for key, value in vars(self).items() if key != "plan"}
+
     def __repr__(self) -> str:
         shown = [member.name or member.kind for member in self.members[:6]] + ["..."] * (len(self.members) > 6)
         return f"{self.kind}({', '.join(shown)})"
 
-    # Set by the front end, which can draw.
+    # Set by `relang.pictures`.
     draw: Callable[[Block], str | None] = staticmethod(lambda block: None)
 
     def _repr_svg_(self) -> str | None:

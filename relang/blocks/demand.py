@@ -45,4 +45,8 @@ def deficit(b: BlockLike, demand: Any, t: Times | None = None) -> Values:
 
     Example: deficit(parallel(copies(unit(p = 0.9, capacity = 50), 3)), 100)
     """
-    return operate("shortfall", _supply(b), _demand(demand)).mean(t)
+    return shortfall(b, demand).mean(t)
+
+
+def shortfall(b: BlockLike, demand: Any) -> RandomQuantity:
+    return operate("shortfall", _supply(b), _demand(demand))  # type: ignore[no-any-return]

@@ -199,10 +199,10 @@ class Transition:
     noun = "a named transition"
 
     def __init__(self, rate: RandomQuantity) -> None:
-        self._rate = rate
+        self.rate = rate
 
     def frequency(self, t: Times | None = None) -> RateValues:
-        return self._rate.mean(t)
+        return self.rate.mean(t)
 
     def __repr__(self) -> str:
         return "a named transition: ask for its frequency"

@@ -53,6 +53,9 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
         sub = commands.add_parser(name, help=job, description=job, allow_abbrev=False)
         if evaluates:
             sub.add_argument("--set", action="append", default=[], metavar="NAME=EXPR", help="replace a definition")
+            sub.add_argument("--jobs", type=int, metavar="N", help="processes for studies; 0 is one for each core")
+            sub.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler for studies")
+            sub.add_argument("--output-dir", metavar="DIR", help="where plots and saved files go")
             group = sub.add_argument_group("limits")
             for limit, (default, what) in DEFAULTS.items():
                 flag = "--max-" + limit.replace("_", "-")
@@ -61,8 +64,12 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
 
     run = command("run", "print the results of a model's queries")
     run.add_argument("files", nargs="*", metavar="file", help="a model, - for standard input, or Open-PSA files")
-    run.add_argument("--mission-time", metavar="EXPR", help="for a fault tree (default 8760 h)")
-    run.add_argument("-e", "--eval", action="append", default=[], metavar="EXPR", help="one more query")
+    report = command("report", "write a model and its results as one HTML page")
+    report.add_argument("files", nargs="+", metavar="file")
+    report.add_argument("-o", "--output", metavar="PAGE", help="by default, the model's name with .html")
+    for running in (run, report):
+        running.add_argument("--mission-time", metavar="EXPR", help="for a fault tree (default 8760 h)")
+        running.add_argument("-e", "--eval", action="append", default=[], metavar="EXPR", help="one more query")
     check = command("check", "report every error that needs no solving")
     check.add_argument("files", nargs="+", metavar="file")
     command("repl", "explore a model interactively").add_argument("file", nargs="?")
@@ -71,7 +78,7 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     convert.add_argument("inputs", nargs="+", metavar="input")
     convert.add_argument("output")
     convert.add_argument("--block", metavar="NAME", help="the block to write, if the model has several")
-    for reading_trees in (run, convert):
+    for reading_trees in (run, report, convert):
         reading_trees.add_argument("--top", metavar="GATE", help="the top gate, if a fault tree has several")
     fit = command("fit", "rank lifetime families for a table of failure data", evaluates=False)
     fit.add_argument("file")

@@ -41,20 +41,26 @@ def source_of(file: str) -> Source:
     return Source(file, read_text(file))
 
 
-def run(arguments: Namespace, output: Output) -> None:
+def loaded(arguments: Namespace, output: Output) -> tuple[Session, Source]:
     files = arguments.files
     if not files and not arguments.eval:
         raise RelangError("there is nothing to run", "give a model file, or an expression with -e")
     if files and all(map(is_xml, files)):
         statements, warnings = tree_statements(files, arguments)
         output.show(warnings)
+        source = Source(files[0], "\n".join(statement.span.text for statement in statements))
     elif len(files) > 1 or arguments.top or arguments.mission_time:
         raise RelangError("several files, --top and --mission-time are for fault trees in .xml", "run one model")
     else:
-        statements = statements_of(source_of(files[0])) if files else []
+        statements = statements_of(source := source_of(files[0]) if files else Source("<-e>", ""))
     statements += [statement for text in arguments.eval for statement in statements_of(Source("<-e>", text))]
     session = Session()
     session.add(statements, settings_of(arguments))
+    return session, source
+
+
+def run(arguments: Namespace, output: Output) -> None:
+    session = loaded(arguments, output)[0]
     output.query_width = query_width([query.span for query in session.program.queries])
     output.show(leniently(session.run()))
     if not session.program.queries:
@@ -81,7 +87,15 @@ def check(arguments: Namespace, output: Output) -> None:
 def repl(arguments: Namespace, output: Output) -> None:
     from relang.cli.repl import Repl
 
+    has_display = sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
+    output.opens_pictures = has_display and sys.stdin.isatty()
     Repl(output).start(arguments.file, settings_of(arguments))
+
+
+def report(arguments: Namespace, output: Output) -> None:
+    from relang.cli.report import report
+
+    report(arguments, output)
 
 
 def convert(arguments: Namespace, output: Output) -> None:

@@ -8,6 +8,8 @@ import os
 import sys
 from argparse import Namespace
 
+from relang.basics.files import output_dir
+from relang.basics.parallel import workers
 from relang.basics.progress import listening
 from relang.cli import commands
 from relang.cli.arguments import parse_arguments
@@ -51,5 +53,6 @@ def _guarded(words: list[str], output: Output) -> None:
 
 def _dispatch(arguments: Namespace, output: Output) -> None:
     sizes = {name: size for name in DEFAULTS if (size := getattr(arguments, f"max_{name}", None)) is not None}
-    with limits(**sizes), listening(output.progress):
+    jobs, scheduler, folder = (getattr(arguments, name, None) for name in ("jobs", "scheduler", "output_dir"))
+    with limits(**sizes), listening(output.progress), output_dir(folder), workers(jobs, scheduler):
         getattr(commands, arguments.command)(arguments, output)

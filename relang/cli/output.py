@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import re
 import shutil
 import sys
 import time
 from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
 
+from relang.basics.files import below_output_folder
 from relang.display.answers import Answer, Diagnostic
 from relang.display.json_report import json_report
 from relang.display.text import answer_text, diagnostic_text, wants_colour
+from relang.pictures.export import save
+from relang.pictures.picture import Picture
 
 _PATIENCE = 1.0  # seconds before progress shows
 _REFRESH = 0.1
@@ -24,12 +30,16 @@ class Output:
         self._kept: list[Answer | Diagnostic] | None = [] if as_json else None
         self._next_progress = time.monotonic() + _PATIENCE
         self._showing_progress = False
+        self._pictures = 0
+        self.opens_pictures = False
 
     def show(self, outcomes: Iterable[Answer | Diagnostic]) -> None:
         self._next_progress = time.monotonic() + _PATIENCE
         for outcome in outcomes:
             self.clear_progress()
-            if isinstance(outcome, Diagnostic):
+            if isinstance(outcome, Answer):
+                outcome = outcome._replace(value=self._written(outcome.value, outcome))
+            else:
                 self.status = max(self.status, outcome.exit_status)
             if self._kept is not None:
                 self._kept.append(outcome)
@@ -37,6 +47,21 @@ class Output:
                 print(answer_text(outcome, self.query_width, wants_colour(sys.stdout)), flush=True)
             elif not outcome.is_assertion:
                 print(diagnostic_text(outcome, wants_colour(sys.stderr)), file=sys.stderr, flush=True)
+
+    def _written(self, value: Any, answer: Answer) -> Any:
+        """A terminal cannot show a picture, so it goes to a file, whose path takes its place."""
+        if isinstance(value, list):
+            return [self._written(item, answer) if isinstance(item, list | Picture) else item for item in value]
+        if not isinstance(value, Picture):
+            return value
+        self._pictures += 1
+        stem = re.sub(r"\W+", "-", Path(answer.span.source.name).stem).strip("-")
+        path = save(value, below_output_folder(f"figures/{stem}-{self._pictures}.svg"))
+        if self.opens_pictures:
+            import webbrowser
+
+            webbrowser.open(Path(path).resolve().as_uri())
+        return path
 
     def say(self, text: str) -> None:
         self.clear_progress()

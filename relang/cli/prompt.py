@@ -21,7 +21,7 @@ from relang.cli.repl import Repl, is_complete
 from relang.errors import RelangError
 from relang.language.access import member_names
 from relang.language.builtins import BUILTINS
-from relang.language.calls import NeedsSolving
+from relang.language.objects import NeedsSolving
 from relang.language.parser import KEYWORDS
 from relang.language.session import expression_of
 from relang.language.values import CONSTANTS, UNITS

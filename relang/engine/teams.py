@@ -55,8 +55,8 @@ class Layout:
     def __init__(self, tie: Tie, role: Mapping[Expr, int], users_of: Mapping[Expr, list[Expr]]) -> None:
         self._tie, self._users = tie, users_of
         self._group_number = {node: number for number, node in enumerate(tie.standbys)}
-        self._pools = self._sorted_into_pools(role)
-        self._seat = {leaf: (cell, rank) for cell, pool in enumerate(self._pools) for rank, leaf in enumerate(pool)}
+        self.pools = self._sorted_into_pools(role)
+        self._seat = {leaf: (cell, rank) for cell, pool in enumerate(self.pools) for rank, leaf in enumerate(pool)}
         self._runs = [[list(run) for _, run in groupby(node.args, self._run_of)] for node in tie.standbys]
         self._places: dict[Expr, list[tuple[int, int]]] = {}
         for group, runs in enumerate(self._runs):
@@ -66,7 +66,7 @@ class Layout:
         self._crew_of = {unit: number for number, (_, units) in enumerate(tie.crews) for unit in units}
         self._forms: list[Hashable] = []
         self.team = Team(
-            [self._cell(pool) for pool in self._pools],
+            [self._cell(pool) for pool in self.pools],
             [self._slots(node, runs) for node, runs in zip(tie.standbys, self._runs, strict=True)],
             [
                 Crew(rule.crews, rule.order == "listed", tuple(dict.fromkeys(self._seat[unit][0] for unit in units)))
@@ -155,7 +155,7 @@ class Layout:
                 return (
                     member.cells.index(cell) if member.cells else 0,
                     rank,
-                    self._cell(self._pools[cell])._replace(places=()),
+                    self._cell(self.pools[cell])._replace(places=()),
                 )
             if node in self._group_number:
                 return self._group_number[node]
@@ -193,7 +193,7 @@ class Layout:
         if node.op == "view":
             return node.data[cell_value(self._seat[node.args[0]][0])]
         cell, rank = self._seat[node]
-        return rank < len(self._pools[cell]) - cell_value(cell)
+        return rank < len(self.pools[cell]) - cell_value(cell)
 
     def key(self) -> Hashable:
         plain = [
@@ -206,7 +206,8 @@ class Layout:
         if (key := self.key()) not in solved:
             solved[key] = TeamProcess(self.team.explore(limit("joint_states")))
         process, tie = solved[key], self._tie
-        source = Expr("source", (), TeamSource(process, tie.standbys[-1].data if tie.standbys else tie.crews[0][0]))
+        owners = [tie.leaves[0].data, *(rule for rule, _ in tie.crews[:1]), *(node.data for node in tie.standbys)]
+        source = Expr("source", (), TeamSource(process, owners[-1]))
         values = {
             node: self._reading(node, lambda cell: process.cells[:, cell])
             for leaf in tie.leaves

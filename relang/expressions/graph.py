@@ -26,6 +26,10 @@ class Expr:
         self.args = args
         self.data = data
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """The two constants that are known by identity keep it in another process."""
+        return "TRUE" if self is TRUE else "FALSE" if self is FALSE else super().__reduce_ex__(protocol)
+
     def with_args(self, args: tuple[Expr, ...]) -> Expr:
         return self if args == self.args else Expr(self.op, args, self.data)
 

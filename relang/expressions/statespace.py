@@ -21,6 +21,8 @@ from relang.solvers.ctmc.index import StateIndex, reachable
 _BATCH = 1 << 17
 _DEEP = 300  # after this many narrow frontiers it is quicker to try every state at once
 _MOST_TRIED_AT_ONCE = 1 << 22
+_FEWEST_KEPT, _MOST_KEPT = 50, 1_000_000
+_last_states: dict[Any, Array] = {}
 
 
 class Variable(NamedTuple):
@@ -100,8 +102,35 @@ class StateSpace:
 
     @cached_property
     def _explored(self) -> tuple[Array, Chain]:
-        index = StateIndex(self._box)
+        """A sweep changes rates more often than states, so the last states found are tried first."""
         starts = np.array([self._encode(state) for state, _ in self.start])
+        shape = self.variables, tuple(starts.tolist())
+        found = (shape in _last_states and self._over_known(_last_states[shape], starts)) or self._search(starts)
+        _last_states.clear()
+        if _FEWEST_KEPT <= len(found[0]) <= min(_MOST_KEPT, limit("states")):
+            _last_states[shape] = found[0]
+        return found
+
+    def _over_known(self, codes: Array, starts: Array) -> tuple[Array, Chain] | None:
+        """The chain, if exactly these states are reachable."""
+        try:
+            moves = self._moves(codes, strict=True)
+        except RelangError:
+            return None
+        index = StateIndex(self._box)
+        numbers = np.empty(len(codes), np.int32)
+        numbers[index.add(codes)[0]] = np.arange(len(codes))
+        targets, new = index.add(moves.codes)
+        if new.size or len(codes) > limit("states"):
+            return None
+        targets, first = numbers[targets], numbers[index.add(starts)[0]]
+        if len(reachable(moves.rows, targets, len(codes), first)) < len(codes):
+            return None
+        start = np.bincount(first, [chance for _, chance in self.start], len(codes))
+        return codes, Chain(moves.rows.astype(np.int32), targets, moves.rates, start)
+
+    def _search(self, starts: Array) -> tuple[Array, Chain]:
+        index = StateIndex(self._box)
         frontier, first = index.add(starts)[1], 0
         layers, sources, targets, rates = [frontier], [], [], []
         while frontier.size:

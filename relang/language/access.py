@@ -11,7 +11,7 @@ from relang.expressions.terms import Term, operate
 from relang.language import syntax as s
 from relang.language import values as v
 from relang.language.builtins import BUILTINS
-from relang.language.calling import from_python
+from relang.language.calling import field_of
 from relang.language.namespace import Namespace
 from relang.language.objects import Instance, Scope
 from relang.language.values import Value
@@ -47,7 +47,7 @@ def member(evaluator: Evaluator, target: Value, name: str) -> Value:
         names = member_names(target)
         hint = f"to call the function, write .{name}()" if name.lower() in BUILTINS else choose_from(name, names)
         raise RelangError(f"{v.describe(target)} has no member `{name}`", hint)
-    return from_python(fields[name], fields.powers.get(name, 0) if evaluator.with_units else 0)
+    return field_of(fields, name, evaluator.with_units)
 
 
 def evaluate_member(evaluator: Evaluator, node: s.Member, scope: Scope) -> Value:

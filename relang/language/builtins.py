@@ -22,9 +22,11 @@ from relang.inference import accelerated, data, empirical, estimation, fitting, 
 from relang.language import mathematics
 from relang.language.calling import Builtin, to_python
 from relang.language.objects import CopiedInstance, Instance, Quoted
+from relang.language.studies import formula, pictures, sampling, variation
 from relang.language.values import Value
 from relang.lifetimes.base import is_lifetime
 from relang.lifetimes.measures import LifeMeasures
+from relang.pictures import diagrams, plots
 
 
 def copies(b: Quoted, n: int, shared: Any = None) -> Value:
@@ -136,6 +138,10 @@ SECTIONS: dict[str, list[Builtin]] = {
             spares.spares, supply.supply, maintenance.burn_in, maintenance.replacement, routing.reroute, zones.zones
         ),
         *_making(routing.traffic, zones.site, planning_data.read_sites),
+    ],
+    "Studies and pictures": [
+        *_solving(variation.sweep, variation.sensitivity, variation.solve_for, formula.formula),
+        *_solving(sampling.uncertainty, sampling.simulate, plots.plot, diagrams.diagram, pictures.save),
     ],
     "Numbers and lists": _making(*mathematics.FUNCTIONS),
 }

@@ -12,6 +12,7 @@ import numpy as np
 
 from relang.basics import checks
 from relang.basics.dimensions import POWER_OF_TIME
+from relang.basics.results import Record
 from relang.blocks.block import Block, as_block
 from relang.errors import RelangError, Source, choose_from
 from relang.language.objects import Instance, Quoted
@@ -185,6 +186,13 @@ def check_held(family: Value, held: dict[str, Value]) -> None:
     powers = getattr(to_python(family), "parameters", None) or getattr(to_python(family), "parameter_powers", {})
     for name, value in held.items():
         to_python(value, name, powers.get(name.lower()) if isinstance(powers, dict) else None)
+
+
+def field_of(record: Record, name: str, with_units: bool) -> Value:
+    power = record.powers.get(name, 0) if with_units else 0
+    if unit := record.shown.get(name):
+        return each(lambda amount: Quantity(amount * unit[0], power, unit), from_python(record[name]))
+    return from_python(record[name], power)
 
 
 def from_python(value: Any, power: float = 0) -> Value:

@@ -12,16 +12,12 @@ from relang.language import access
 from relang.language import syntax as s
 from relang.language.builtins import BUILTINS
 from relang.language.calling import Builtin, argument_value, check_held, from_python, to_python
-from relang.language.objects import Class, Function, Instance, Pending, Quoted, Scope
+from relang.language.objects import Class, Function, Instance, NeedsSolving, Pending, Quoted, Scope
 from relang.language.values import Value, describe
 from relang.limits import limit, past_limit
 
 if TYPE_CHECKING:
     from relang.language.evaluator import Evaluator
-
-
-class NeedsSolving(Exception):
-    """Ends an evaluation that was asked only to check."""
 
 
 def evaluate_call(evaluator: Evaluator, node: s.Call, scope: Scope) -> Value:
@@ -72,6 +68,9 @@ def _keyword_values(evaluator: Evaluator, node: s.Call, scope: Scope) -> dict[st
 
 
 def _call_builtin(evaluator: Evaluator, builtin: Builtin, node: s.Call, args: list[s.Node], scope: Scope) -> Value:
+    study = evaluator.interceptor
+    if study and (known := study.known(builtin, node)) is not None:
+        return known
     nodes = args + [keyword.value for keyword in node.keywords]
     slots: list[tuple[str, str]] = []
     try:
@@ -88,7 +87,8 @@ def _call_builtin(evaluator: Evaluator, builtin: Builtin, node: s.Call, args: li
             check_identity([block for block in plain if isinstance(block, Block)])
             raise NeedsSolving
         keywords = {name: value for (name, _), value in zip(slots[len(args) :], plain[len(args) :], strict=True)}
-        result = builtin.invoke(plain[: len(args)], keywords)
+        del plain[len(args) :]
+        result = study.invoke(builtin, node, plain, keywords) if study else builtin.invoke(plain, keywords)
     except RelangError as error:
         if error.span is None and error.argument:
             spans = [keyword.span for keyword in node.keywords if keyword.key.name.lower() == error.argument.lower()]

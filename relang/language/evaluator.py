@@ -24,6 +24,7 @@ from relang.language.calls import apply_function, evaluate_call
 from relang.language.namespace import Namespace
 from relang.language.objects import Class, Function, Pending, Scope, christen
 from relang.language.program import cycle_error
+from relang.language.studies.trials import Interceptor
 from relang.language.values import Value
 from relang.limits import limit, past_limit
 
@@ -35,6 +36,7 @@ class Evaluator:
     def __init__(self) -> None:
         self.with_units = False  # whether measures give times and rates, or bare numbers
         self.solving = True
+        self.interceptor: Interceptor | None = None
         self.unchecked = False  # inside a function that Python calls with plain hours
         self.borrowed: dict[Block, list[Block]] = {}  # named blocks passed to the call that made a block
         self.calls = self.steps = 0

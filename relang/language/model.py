@@ -14,7 +14,8 @@ from relang.display.answers import Answer
 from relang.errors import RelangError, Source, choose_from
 from relang.language import syntax as s
 from relang.language.answers import answer, shown
-from relang.language.calling import to_python
+from relang.language.builtins import BUILTINS
+from relang.language.calling import from_python, to_python
 from relang.language.objects import Instance
 from relang.language.session import Session, definition_of, expression_of, statements_of
 from relang.language.values import Quantity, Value, each
@@ -59,6 +60,40 @@ class Model:
             value = _for_python(session.evaluator.evaluate(node, session.namespace.scope))
         trace.replay()
         return value
+
+    def sweep(self, expression: str, /, **names: Any) -> Any:
+        """A table of the expression's value for every combination of the names' values."""
+        return self._study("sweep", [expression], names)
+
+    def sensitivity(self, expression: str, name: str) -> Any:
+        """The derivative with respect to a top-level name."""
+        return self._study("sensitivity", [expression, name], {})
+
+    def solve_for(self, name: str, equation: str, between: Any = None) -> Any:
+        """The value of a top-level name at which `lhs == rhs`."""
+        return self._study("solve_for", [name, equation], {"between": between})
+
+    def formula(self, expression: str) -> Any:
+        """The closed form, with `text`, `latex` and the SymPy `expression`."""
+        return self._study("formula", [expression], {})
+
+    def uncertainty(self, expression: str, **options: Any) -> Any:
+        """The interval that the fits under the expression imply; `level`, `runs` and `seed` may be given."""
+        return self._study("uncertainty", [expression], options)
+
+    def simulate(self, expression: str, **options: Any) -> Any:
+        """A Monte Carlo estimate; `runs`, `seed`, `precision` and `level` may be given."""
+        return self._study("simulate", [expression], options)
+
+    def _study(self, name: str, expressions: list[str], options: Mapping[str, Any]) -> Any:
+        args = [expression_of(text, "<expression>") for text in expressions]
+        span = args[0].span
+        keywords = [
+            s.Binding(span, s.Name(span, word), s.Literal(span, from_python(value)))
+            for word, value in options.items()
+            if value is not None
+        ]
+        return self._evaluate(s.Call(span, s.Literal(span, BUILTINS[name]), args, keywords))
 
     def define(self, name: str, value: Any = None) -> None:
         """Add or replace a definition; whatever depends on it follows.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from relang.language.objects import Pending, Scope
 from relang.language.program import Program
@@ -28,11 +28,12 @@ class Namespace:
             space._entries[name] = Pending(self.program.definitions[name], space.scope)
         return space._entries[name]
 
-    def changed(self, changes: Mapping[str, Value]) -> Namespace:
-        """As if these names were defined so. What does not depend on them is the same object as before."""
+    def changed(self, changes: Mapping[str, Value], afresh: Iterable[str] = ()) -> Namespace:
+        """As if these names were defined so. What depends neither on them nor on `afresh` is the same object."""
         other = Namespace(self.program)
         other._entries, other._base = dict(changes), self
-        other._stale = self.program.dependents(frozenset(changes), self._overridden())
+        fixed = self._overridden()
+        other._stale = self.program.dependents(frozenset(changes) | (frozenset(afresh) - fixed), fixed)
         return other
 
     def _overridden(self) -> frozenset[str]:

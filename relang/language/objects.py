@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from relang.language.namespace import Namespace
 
 
+class NeedsSolving(Exception):
+    """Ends an evaluation that was asked only to check."""
+
+
 class Scope:
     """Local names, inside those of `parent`, inside the top-level names."""
 

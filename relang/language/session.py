@@ -14,10 +14,9 @@ from relang.errors import RelangError, Source, Span, choose_from
 from relang.language import syntax as s
 from relang.language.answers import answer
 from relang.language.calling import Builtin, from_python
-from relang.language.calls import NeedsSolving
 from relang.language.evaluator import Evaluator
 from relang.language.namespace import Namespace
-from relang.language.objects import Function, Instance
+from relang.language.objects import Function, Instance, NeedsSolving
 from relang.language.parser import parse, syntax_errors
 from relang.language.program import Program
 

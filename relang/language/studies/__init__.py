@@ -1,0 +1,1 @@
+"""Built-ins that evaluate an expression again and again, under changes."""

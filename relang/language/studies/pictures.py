@@ -1,0 +1,24 @@
+"""The built-ins that draw and save. A model writes only below the output folder."""
+
+from __future__ import annotations
+
+from relang.basics import checks
+from relang.basics.files import below_output_folder
+from relang.language.calling import to_python
+from relang.language.values import Value
+from relang.pictures import export
+
+
+def save(x: Value, file: str) -> str:
+    """Write a plot or diagram as .png, .svg or .pdf, or any result as .csv or .json; gives the path.
+
+    The path is relative to the working directory, or to `--output-dir`, and must stay below it.
+
+    Example: save(diagram(parallel(copies(unit(p = 0.9), 2))), "figures/pair.svg")
+    """
+    from relang.language.answers import shown
+
+    if not isinstance(file, str):
+        raise checks.wrong("file", "a file name in quotes", file)
+    value, unit, _ = shown(x)
+    return export.write(to_python(value), below_output_folder(file), unit)

@@ -1,0 +1,1 @@
+"""Plots, diagrams, files and the report. Matplotlib is loaded only to draw."""

@@ -1,0 +1,82 @@
+"""A block as the tree that is drawn: copies are folded, and what would not fit is left as a single box."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Hashable
+from itertools import groupby
+from typing import Any, NamedTuple
+
+from relang.basics.results import cell_text
+from relang.blocks.block import Block
+from relang.blocks.dependent import Crewed
+from relang.blocks.groups import Group, Inverted
+from relang.blocks.unit import Unit
+from relang.blocks.walks import blocks_under
+from relang.pictures.picture import shortened
+
+_MOST_BOXES, _MOST_MEMBERS, _DEEPEST = 80, 16, 12
+
+
+class Item(NamedTuple):
+    block: Any  # None stands for members that are left out
+    name: str
+    detail: str
+    copies: int = 1
+    members: tuple[Item, ...] = ()
+
+
+def _own_name(block: Block) -> str:
+    name = block.label or block.name or (block.scope is not None and block.scope.name) or block.copy_of or ""
+    return shortened(name, 30)
+
+
+def _detail(block: Block) -> str:
+    if isinstance(block, Unit):
+        settings = {name: value for name, value in block.settings().items() if not callable(value)}
+        words = [
+            cell_text(value) if name == "life" else f"{name} {cell_text(value)}" for name, value in settings.items()
+        ]
+        return shortened(", ".join(words[:2]), 40)
+    return block.kind.replace("_", " ") + (f" of {len(block.members)}" if block.members else "")
+
+
+def outline(root: Block, opens_repeats: bool = True) -> Item:
+    blocks = blocks_under([root])
+    uses = Counter(member for block in blocks for member in block.members)
+    forms: dict[Hashable, int] = {}
+    form: dict[Block, int] = {}
+    for block in blocks:
+        rule = (
+            [getattr(block, name, None) for name in ("k", "dormancy", "switch", "switching", "crews")]
+            if block.members
+            else ()
+        )
+        own = block.law.key() if isinstance(block, Unit) else id(vars(block).get("process"))
+        name = id(block) if uses[block] > 1 else re.sub(r"\[\d+\]$", "", _own_name(block))
+        form[block] = forms.setdefault((block.kind, name, own, *rule, *map(form.get, block.members)), len(forms))
+
+    boxes = 0
+
+    def item(block: Block, count: int, depth: int, opened: set[Block]) -> Item:
+        nonlocal boxes
+        name, members = _own_name(block), []
+        repeated = block in opened and not opens_repeats
+        if depth and boxes <= _MOST_BOXES and isinstance(block, Group | Inverted | Crewed) and not repeated:
+            opened.add(block)
+            runs = [list(run) for _, run in groupby(block.members, form.get)]
+            members = [item(run[0], len(run), depth - 1, opened) for run in runs[:_MOST_MEMBERS]]
+            if rest := sum(map(len, runs[_MOST_MEMBERS:])):
+                members.append(Item(None, f"{rest:,} more", ""))
+        boxes += not members
+        name = re.sub(r"\[\d+\]$", "", name) if count > 1 else name
+        shared = "shared: " * (uses[block] > 1 and not members)
+        return Item(block, name, shared + _detail(block), count, tuple(members))
+
+    for depth in range(_DEEPEST, 0, -1):
+        boxes = 0
+        tree = item(root, 1, depth, set())
+        if boxes <= _MOST_BOXES:
+            break
+    return tree

@@ -1,0 +1,160 @@
+"""`plot`: picks the kind of plot for its arguments."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from relang.basics import checks
+from relang.basics.accuracy import tracing
+from relang.basics.dimensions import Array, Times
+from relang.basics.results import Record, Sweep, Table, cell_text
+from relang.blocks.block import Block, as_block
+from relang.blocks.quantities import RandomQuantity
+from relang.blocks.walks import blocks_under, full_name
+from relang.errors import RelangError, choose_from
+from relang.inference.lives import Fit
+from relang.lifetimes.base import is_lifetime
+from relang.pictures.charts import Chart, Series
+from relang.pictures.picture import Picture
+
+_POINTS, _MOST_BARS = 201, 20
+
+
+def plot(
+    *what: Any,
+    t: Times | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    title: str | None = None,
+    labels: Any = None,
+    log: str = "",
+) -> Picture:
+    """A plot of a measure for some blocks, a sweep, a fit, a random quantity, a decision, a table, or two lists.
+
+    `t` is the last time, or a list of times. `x` and `y` choose a table's columns; `log` is "x", "y" or "xy".
+
+    Example: plot(reliability, weibull(2, 1 yr), exponential(mean = 1 yr), t = 3 yr, labels = ["wear", "chance"])
+    """
+    if not what:
+        raise RelangError("plot needs something to draw", "write plot(reliability, S) or plot(sweep(...))")
+    chart = _chart(what, t, x, y)
+    if labels is not None:
+        if len(names := checks.flatten(labels)) != len(chart.series):
+            raise checks.wrong("labels", f"{len(chart.series)} texts, one for each line", labels)
+        chart.series = [one._replace(label=str(name)) for one, name in zip(chart.series, names, strict=True)]
+    chart.title = chart.title if title is None else str(title)
+    chart.log += log and checks.one_of("log", log, ("x", "y", "xy"))
+    return Picture(chart.title, chart.paint, chart.table())
+
+
+def _chart(what: Sequence[Any], t: Any, x: str | None, y: str | None) -> Chart:
+    first, items = what[0], checks.flatten(what[1:])
+    if isinstance(first, Record):
+        return _of_table(first.to_dict().get("frontier", first), x, y)
+    if len(what) == 1 and isinstance(first, Fit) and t is None:
+        from relang.pictures.paper import probability_paper
+
+        return probability_paper(first)
+    if len(what) == 1 and (isinstance(first, RandomQuantity) or getattr(first, "kind", "") in ("legion", "interact")):
+        from relang.blocks.quantities import distribution
+
+        if not np.ndim(t):
+            return _of_table(distribution(first, t), None, None)
+    if isinstance(first, str) or callable(first):
+        return _curves(first, items, t)
+    subjects = checks.flatten(what)
+    if subjects and all(isinstance(item, Block) or is_lifetime(item) for item in subjects):
+        units = [block for block in blocks_under(map(as_block, subjects)) if block.kind == "unit"]
+        return _curves("availability" if any(u.law.recovers for u in units) else "reliability", subjects, t)  # type: ignore[attr-defined]
+    if isinstance(first, RandomQuantity):
+        return _curves("mean", subjects, t)
+    lists = [checks.numbers("what", one) for one in what]
+    if len(lists) < 2 or any(one.shape != lists[0].shape or one.ndim != 1 for one in lists):
+        raise RelangError("plot needs x and y lists of one length", "or name a measure: plot(reliability, S, t = 1 yr)")
+    return Chart("", x or "x", y or "y", [Series(f"y{i}", lists[0], ys) for i, ys in enumerate(lists[1:], 1)])
+
+
+def _horizon(subjects: Sequence[Any], measure: str) -> float:
+    """Long enough to see the blocks fail or, if they are repaired, settle."""
+    with tracing():
+        if not all(isinstance(one, Block) or is_lifetime(one) for one in subjects):
+            raise RelangError("this plot needs a time", "add t = 1 yr")
+        blocks = [as_block(one) for one in subjects]
+        units: list[Any] = [block for block in blocks_under(blocks) if block.kind == "unit"]
+        spans = []
+        if "avail" in measure or "frequency" in measure:
+            for unit in (unit for unit in units[:200] if unit.law.recovers and unit.life):
+                steady = unit.life.constant_rate() is not None and unit.repair and not unit.test_interval
+                spans.append(6 * unit.repair.mean() if steady else 4 * (unit.test_interval or unit.life.mean()))
+        spans = spans or [float(block.quantile(0.99)) for block in blocks]
+    if not (finite := [span for span in spans if 0 < span < np.inf]):
+        raise RelangError("this plot needs a time", "add t = 1 yr")
+    return float(max(finite))
+
+
+def _curves(measure: Any, subjects: Sequence[Any], t: Any) -> Chart:
+    name = measure if isinstance(measure, str) else getattr(getattr(measure, "definition", None), "name", None)
+    name = name or getattr(measure, "__name__", "value")
+    if not subjects and (isinstance(measure, str) or hasattr(Block, name)):
+        raise RelangError(f"say what to plot the {name} of", f"write plot({name}, S)")
+    given = checks.times("t", _horizon(subjects or [None], name) if t is None else t)
+    times = (
+        given.ravel() if given.ndim else np.linspace(0, checks.positive("t", checks.finite("t", float(given))), _POINTS)
+    )
+    if not given.ndim and name not in ("reliability", "unreliability", "availability", "unavailability"):
+        times = times[1:]  # several measures have no value at time 0
+
+    def values(subject: Any) -> Array:
+        if not isinstance(measure, str) and not hasattr(Block, name):
+            return np.asarray(measure(subject, times.tolist()), float)
+        subject = subject if hasattr(subject, name) and not hasattr(subject, "dist") else as_block(subject)
+        if name.startswith("_") or not callable(getattr(subject, name, None)):
+            raise RelangError(f"there is no measure `{name}`", choose_from(name, dir(Block)))
+        return np.asarray(getattr(subject, name)(times), float)
+
+    size, unit = (8760, "yr") if times.max(initial=0) >= 3 * 8760 else (1, "h")
+    series = [
+        Series(isinstance(one, Block) and (one.label or full_name(one)) or str(one), times / size, values(one))
+        for one in subjects
+    ] or [Series(name, times / size, np.array([measure(time) for time in times.tolist()], float))]
+    title = name.replace("_", " ")
+    per_hour = name in ("hazard", "density", "reversed_hazard", "failure_frequency", "intensity")
+    axis = title + (" (1/h)" if per_hour else " (h)" if name == "mean_residual_life" else "")
+    return Chart(title + (f" of {series[0].label}" if len(subjects) == 1 else ""), f"time ({unit})", axis, series)
+
+
+def _of_table(table: Record, x: str | None, y: str | None) -> Chart:
+    if not isinstance(table, Table) or not len(table):
+        raise RelangError("there is no table with rows here to plot", "plot a table, such as a sweep or a frontier")
+    columns = table.to_dict()
+    numeric = [name for name, column in columns.items() if column.dtype != object]
+    for chosen in (x, y):
+        if chosen is not None and chosen not in (numeric if chosen is y else columns):
+            raise RelangError(f"the table has no column of numbers `{chosen}`", choose_from(chosen, numeric))
+    varied = list(table.varied) if isinstance(table, Sweep) else []
+    x = x or (varied[-1] if varied else "fraction" if "ttt" in columns else next(iter(columns)))
+    liked = [
+        name for name in ("value", "probability", "criticality", "reliability", "ttt", "hazard") if name in numeric
+    ]
+    if not (y := y or next((name for name in [*liked, *numeric] if name != x and name not in varied), None)):
+        raise RelangError("this table has no column of numbers to plot", "sweep an expression that gives one number")
+    title = table.title if isinstance(table, Sweep) else f"{y} by {x}"
+    chart = Chart(title, table.heading(x, True), table.heading(y, True), [])
+    families = [name for name in varied if name != x]
+    keys = [", ".join(f"{name} = {cell_text(columns[name][row])}" for name in families) for row in range(len(table))]
+    if x not in numeric:
+        rows = np.argsort(-np.nan_to_num(columns[y]), kind="stable")[:_MOST_BARS]
+        names = [", ".join(filter(None, [cell_text(columns[x][row]), keys[row]])) for row in rows]
+        chart.series = [Series(y, np.array(names, object), columns[y][rows], "bars")]
+        chart.title += f" (the first {_MOST_BARS} of {len(table):,})" * (len(table) > _MOST_BARS)
+        return chart
+    style = "line" if varied else "stems" if y == "probability" else "steps" if x in ("cost", "time") else "line"
+    for key in dict.fromkeys(keys):
+        rows = np.flatnonzero(np.array(keys) == key)
+        rows = rows[np.argsort(columns[x][rows], kind="stable")]
+        band = (columns["low"][rows], columns["high"][rows]) if {"low", "high"} <= set(numeric) and y in liked else None
+        chart.series.append(Series(key or y, columns[x][rows], columns[y][rows], style, band))
+    return chart

@@ -1,0 +1,62 @@
+"""A run as one self-contained HTML page."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from relang.basics import checks
+from relang.basics.results import Record
+from relang.basics.text import printable
+from relang.blocks.block import Block
+from relang.display.answers import Answer, Diagnostic
+from relang.display.text import query_text, value_text
+from relang.errors import Source
+from relang.pictures.diagrams import block_svg
+from relang.pictures.picture import Picture
+from relang.version import __version__
+
+
+def _entry(answer: Answer) -> dict[str, Any]:
+    pictures = [item for item in checks.flatten([answer.value]) if isinstance(item, Picture)]
+    is_record = isinstance(answer.value, Record)
+    return {
+        "answer": answer,
+        "query": query_text(answer.span),
+        "pictures": [picture.svg() for picture in pictures],
+        "table": answer.value.html(answer.with_units) if is_record else None,
+        "text": "" if pictures or is_record else value_text(answer.value, answer.unit),
+        "bounds": [value_text(end, answer.unit) for end in answer.bounds or ()],
+    }
+
+
+def report(
+    sources: Sequence[Source],
+    outcomes: Sequence[Answer | Diagnostic],
+    blocks: Mapping[str, Block],
+    inputs: Sequence[tuple[str, str, bool]],
+) -> str:
+    """`inputs` are names, their definitions, and whether each was set from outside the file."""
+    import jinja2
+
+    def clean(value: Any) -> Any:
+        return printable(value) if type(value) is str else value
+
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True, finalize=clean)
+    template = environment.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
+    entries = [_entry(outcome) for outcome in outcomes if isinstance(outcome, Answer)]
+    first_line = sources[0].text.partition("\n")[0]
+    return template.render(
+        name=Path(sources[0].name).name,
+        summary=first_line.lstrip("# ") if first_line.startswith("#") else "",
+        version=__version__,
+        diagrams={name: block_svg(block) for name, block in blocks.items()},
+        inputs=inputs,
+        results=[entry for entry in entries if entry["answer"].detail is None and not entry["pictures"]],
+        assertions=[entry for entry in entries if entry["answer"].detail is not None],
+        failed=sum(entry["answer"].failed for entry in entries),
+        figures=[entry for entry in entries if entry["pictures"]],
+        diagnostics=[one for one in outcomes if isinstance(one, Diagnostic) and not one.is_assertion],
+        sources=[(Path(source.name).name, source.text.rstrip("\n").expandtabs(4).split("\n")) for source in sources],
+    )

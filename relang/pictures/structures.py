@@ -1,0 +1,153 @@
+"""Block diagrams, left to right, and fault trees, top down."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from relang.basics.results import cell_text
+from relang.pictures.outline import Item
+from relang.pictures.scene import DOWN, FAINT, GATE, UP, Scene, text_width
+
+_GAP, _BOX_HEIGHT, _CAPTION, _PAD = 18, 42, 20, 9
+
+
+class Part(NamedTuple):
+    """A piece of a diagram. Its wire enters and leaves at the height `axis`."""
+
+    width: float
+    height: float
+    axis: float
+    draw: Callable[[Scene, float, float], None]
+
+
+def _times(item: Item) -> str:
+    return f" × {item.copies:,}" if item.copies > 1 else ""
+
+
+def _leaf(item: Item, fill: str = UP) -> Part:
+    name = (item.name or item.block.kind) + _times(item)
+    width = max(text_width(name), text_width(item.detail, 10), 40) + 14
+
+    def draw(scene: Scene, x: float, y: float) -> None:
+        if item.copies > 1:
+            scene.box(x + 4, y - 4, width, _BOX_HEIGHT, fill)
+        scene.box(x, y, width, _BOX_HEIGHT, fill)
+        scene.words(x + width / 2, y + (14 if item.detail else 21), name)
+        scene.words(x + width / 2, y + 31, item.detail, 10, FAINT)
+
+    return Part(width, _BOX_HEIGHT, _BOX_HEIGHT / 2, draw)
+
+
+def _in_a_row(parts: list[Part]) -> Part:
+    axis = max(part.axis for part in parts)
+
+    def draw(scene: Scene, x: float, y: float) -> None:
+        for place, part in enumerate(parts):
+            if place:
+                scene.line((x - _GAP, y + axis), (x, y + axis))
+            part.draw(scene, x, y + axis - part.axis)
+            x += part.width + _GAP
+
+    height = axis + max(part.height - part.axis for part in parts)
+    return Part(sum(part.width + _GAP for part in parts) - _GAP, height, axis, draw)
+
+
+def _side_by_side(parts: list[Part]) -> Part:
+    width, height = max(part.width for part in parts) + 2 * _GAP, sum(part.height + 12 for part in parts) - 12
+    first, last = parts[0].axis, height - parts[-1].height + parts[-1].axis
+
+    def draw(scene: Scene, x: float, y: float) -> None:
+        for side in (x, x + width):
+            scene.line((side, y + first), (side, y + last))
+        for part in parts:
+            left = x + (width - part.width) / 2
+            scene.line((x, y + part.axis), (left, y + part.axis))
+            scene.line((left + part.width, y + part.axis), (x + width, y + part.axis))
+            part.draw(scene, left, y)
+            y += part.height + 12
+
+    return Part(width, height, (first + last) / 2, draw)
+
+
+def _framed(inner: Part, caption: str) -> Part:
+    width = max(inner.width, text_width(caption, 11)) + 2 * _PAD
+    axis, margin = inner.axis + _CAPTION + 4, (width - inner.width) / 2
+    height = inner.height + _CAPTION + 4 + _PAD
+
+    def draw(scene: Scene, x: float, y: float) -> None:
+        scene.box(x, y, width, height, None, dashed=True)
+        scene.words(x + width / 2, y + 11, caption, 11, FAINT)
+        scene.line((x, y + axis), (x + margin, y + axis))
+        scene.line((x + width - margin, y + axis), (x + width, y + axis))
+        inner.draw(scene, x + margin, y + _CAPTION + 4)
+
+    return Part(width, height, axis, draw)
+
+
+def _rule(item: Item) -> str:
+    block, size = item.block, len(item.block.members)
+    if block.kind == "repaired_by":
+        return "1 crew" if block.crews == 1 else f"{block.crews} crews"
+    if block.kind == "invert":
+        return "not"
+    folded = any(member.copies > 1 for member in item.members)
+    if block.kind == "series":
+        return f"all of {size:,}" if folded and len(item.members) == 1 else ""
+    words = [f"{block.k} of {size:,}"] if folded or block.kind != "parallel" else []
+    if block.kind == "standby":
+        words.append({0: "cold", 1: "hot"}.get(block.dormancy, "warm") + " standby")
+    if getattr(block, "switching", 0):
+        words.append(f"switching {cell_text(block.switching)}")
+    return ", ".join(words)
+
+
+def _part(item: Item) -> Part:
+    if not item.members:
+        return _leaf(item)
+    parts = [_part(member) for member in item.members]
+    inner = _in_a_row(parts) if item.block.kind == "series" or len(parts) == 1 else _side_by_side(parts)
+    caption = ": ".join(filter(None, [(item.name + _times(item)).strip(), _rule(item)]))
+    return _framed(inner, caption) if caption else inner
+
+
+def block_diagram(scene: Scene, tree: Item) -> None:
+    whole = _part(tree)
+    scene.line((-_GAP, whole.axis), (0, whole.axis))
+    scene.line((whole.width, whole.axis), (whole.width + _GAP, whole.axis))
+    scene.arrowhead(complex(0, whole.axis), complex(whole.width + _GAP + 6, whole.axis))
+    whole.draw(scene, 0, 0)
+
+
+def _gate_name(item: Item) -> str:
+    block = item.block
+    if not hasattr(block, "k") or block.kind == "standby":
+        return _rule(item).upper()
+    failing = len(block.members) - block.k + 1
+    return "OR" if failing == 1 else "AND" if block.k == 1 else f"≥ {failing} of {len(block.members)}"
+
+
+def _branch(item: Item) -> Part:
+    """Here `axis` is the distance of the stem from the left."""
+    if not item.members:
+        leaf = _leaf(item, DOWN if item.block is None or not item.block.members else GATE)
+        return leaf._replace(axis=leaf.width / 2)
+    head = _leaf(item._replace(name=item.name or "gate", detail=_gate_name(item)), GATE)
+    parts = [_branch(member) for member in item.members]
+    lefts = [sum(part.width + 10 for part in parts[:place]) for place in range(len(parts))]
+    stem = (parts[0].axis + lefts[-1] + parts[-1].axis) / 2
+    shift = max(head.width / 2 - stem, 0)
+
+    def draw(scene: Scene, x: float, y: float) -> None:
+        x, bus = x + shift, y + _BOX_HEIGHT + 16
+        head.draw(scene, x + stem - head.width / 2, y)
+        for left, part in zip(lefts, parts, strict=True):
+            foot = x + left + part.axis
+            scene.line((x + stem, y + _BOX_HEIGHT), (x + stem, bus), (foot, bus), (foot, bus + 16))
+            part.draw(scene, x + left, bus + 16)
+
+    return Part(shift + max(lefts[-1] + parts[-1].width, stem + head.width / 2), 0, shift + stem, draw)
+
+
+def fault_tree_diagram(scene: Scene, tree: Item) -> None:
+    _branch(tree).draw(scene, 0, 0)

@@ -1,0 +1,357 @@
+"""The event loop of the simulator. It knows arrays only, and calls back for random lives and for rare operations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from relang.basics.dimensions import Array
+
+LEAF, VIEW, COUNT, NOT, ADD, MIN, MAX, GATED, STANDBY, HOLDS, OTHER = range(11)  # nodes
+UNIT, CHAIN, TIMER = range(3)  # clocks
+WORKING, HIDDEN, MENDING = range(3)  # a unit's state
+IDLE, HOLDING, ENTERING, BROKEN = range(4)  # a member's role in a standby group
+FIRST_FAILURE, VALUE_AT, TOTAL_TO, WINDOW = range(4)  # what a history records
+DRAW, EVALUATE, REPORT = range(3)  # requests to the caller, which answers a report with 1 to stop
+EVENTS_PER_REPORT = 1 << 20
+_MEMO = 1 << 16
+Random: TypeAlias = Any  # a NumPy generator
+Ask: TypeAlias = Callable[[int, int], float]
+
+
+class Machine(NamedTuple):
+    """Nodes are in order of evaluation. A list for each item is a flat array, with its offsets in an `_at` one."""
+
+    op: Array
+    detail: Array  # a threshold, a group, a seat, or a view's offset in `table`
+    initial: Array  # the value of a constant; 1 for a unit
+    args_at: Array
+    args: Array
+    users_at: Array
+    users: Array
+    table: Array
+    clock: Array  # columns: kind, node, life, repair, crew, first state, last state + 1
+    timing: Array  # columns: chance of starting failed, test period, first test, rank in its crew
+    clock_of: Array
+    rates: Array  # of each law, or NaN if it is drawn by the caller
+    moves_at: Array
+    move_targets: Array
+    move_sums: Array
+    start_sums: Array
+    group: Array  # columns: k, first seat, last seat + 1, node, first and last + 1 in `paced`
+    manner: Array  # columns: dormancy, switch, switching
+    seat: Array  # columns: member's node, timer, group
+    seats_at: Array  # for each node, the seats that it lies directly in
+    seats: Array
+    paced: Array  # for each group, the nodes whose pace it affects, outer ones first
+    crew: Array  # columns: size, whether it pre-empts, offset of its queue
+
+
+class Work(NamedTuple):
+    """All that changes during a history."""
+
+    value: Array  # of each node
+    bits: Array  # the same memory, as integers
+    trues: Array  # of each node's arguments that are true
+    node_pace: Array
+    dirty: Array  # nodes to redo, the next one last
+    is_dirty: Array
+    waiting: Array  # how many those are
+    due: Array  # of each clock
+    soonest: Array  # a tournament tree over `due`
+    left: Array  # what a stopped clock has still to run
+    pace: Array
+    state: Array
+    role: Array  # of each seat
+    queue: Array
+    queued: Array
+    samples: Array  # for each law
+    unused: Array
+    memo_keys: Array
+    memo_values: Array
+
+
+def new_work(m: Machine) -> Work:
+    nodes, clocks, laws = len(m.op), len(m.clock), len(m.rates)
+    leaves = 1 << max(clocks - 1, 1).bit_length()
+    soonest = np.arange(-leaves, leaves)
+    for place in range(leaves - 1, 0, -1):
+        soonest[place] = soonest[2 * place]
+
+    def integers(size: int) -> Array:
+        return np.zeros(size, np.int64)
+
+    return Work(
+        value=(value := np.zeros(nodes)),
+        bits=value.view(np.uint64),
+        trues=integers(nodes),
+        node_pace=np.ones(nodes),
+        dirty=integers(nodes),
+        is_dirty=np.zeros(nodes, bool),
+        waiting=integers(1),
+        due=np.full(leaves, np.inf),
+        soonest=soonest,
+        left=np.zeros(clocks),
+        pace=np.ones(clocks),
+        state=integers(clocks),
+        role=integers(len(m.seat)),
+        queue=integers(clocks),
+        queued=integers(len(m.crew)),
+        samples=np.ones((laws, min(max((1 << 18) // (laws or 1), 64), 8192))),
+        unused=integers(laws),
+        memo_keys=np.zeros(_MEMO, np.uint64),
+        memo_values=np.zeros(_MEMO),
+    )
+
+
+def _schedule(w: Work, c: int, time: float) -> None:
+    w.due[c], place, first = time, c + len(w.due), c
+    while place > 1:
+        other = w.soonest[place ^ 1]
+        if w.due[other] < time:
+            first, time = other, w.due[other]
+        place >>= 1
+        w.soonest[place] = first
+
+
+def _wind(w: Work, c: int, now: float, span: float) -> None:
+    w.left[c] = span
+    _schedule(w, c, now + span / w.pace[c] if span else now)
+
+
+def _set_pace(w: Work, c: int, now: float, pace: float) -> None:
+    if pace != w.pace[c]:
+        span = (w.due[c] - now) * w.pace[c] if w.pace[c] else w.left[c]
+        w.pace[c] = pace
+        _wind(w, c, now, span)
+
+
+def _draw(m: Machine, w: Work, law: int, random: Random, ask: Ask) -> Any:
+    if law < 0:
+        return np.inf
+    if m.rates[law] >= 0:
+        return random.standard_exponential() / m.rates[law]
+    if not w.unused[law]:
+        w.unused[law] = w.samples.shape[1]
+        ask(DRAW, law)
+    w.unused[law] -= 1
+    return w.samples[law, w.unused[law]]
+
+
+def _touch(w: Work, node: int) -> None:
+    """Nodes are redone in order, so none sees a half-made change."""
+    if not w.is_dirty[node]:
+        w.is_dirty[node], place = True, w.waiting[0]
+        while place and w.dirty[place - 1] < node:
+            w.dirty[place] = w.dirty[place - 1]
+            place -= 1
+        w.dirty[place] = node
+        w.waiting[0] += 1
+
+
+def _assign(m: Machine, w: Work, node: int, new: float) -> None:
+    if new != w.value[node]:
+        step = int(new != 0) - int(w.value[node] != 0)
+        w.value[node] = new
+        for place in range(m.users_at[node], m.users_at[node + 1]):
+            user = m.users[place]
+            w.trues[user] += step
+            if m.op[user] != COUNT or (w.trues[user] >= m.detail[user]) != (w.value[user] != 0):
+                _touch(w, user)
+
+
+def _pick(sums: Array, first: int, last: int, random: Random) -> int:
+    aim = random.random() * sums[last]
+    while first < last:
+        middle = (first + last) >> 1
+        first, last = (middle + 1, last) if sums[middle] <= aim else (first, middle)
+    return first
+
+
+def _stay(m: Machine, state: int, random: Random) -> Any:
+    last = m.moves_at[state + 1] - 1
+    return random.standard_exponential() / m.move_sums[last] if last >= m.moves_at[state] else np.inf
+
+
+def _begin(m: Machine, w: Work, random: Random, ask: Ask) -> None:
+    for node in range(len(m.op)):
+        w.value[node], w.node_pace[node] = m.initial[node], 1.0
+    for s in range(len(m.seat)):
+        w.role[s] = HOLDING if s - m.group[m.seat[s, 2], 1] < m.group[m.seat[s, 2], 0] else IDLE
+    for team in range(len(m.crew)):
+        w.queued[team] = 0
+    for c in range(len(m.clock)):
+        span, w.state[c], w.pace[c] = np.inf, WORKING, 1.0
+        if m.clock[c, 0] == CHAIN:
+            w.state[c] = _pick(m.start_sums, m.clock[c, 5], m.clock[c, 6] - 1, random)
+            span, w.value[m.clock[c, 1]] = _stay(m, w.state[c], random), w.state[c] - m.clock[c, 5]
+        elif m.clock[c, 0] == UNIT:
+            failed = m.timing[c, 0] > 0 and random.random() < m.timing[c, 0]
+            span = 0.0 if failed else _draw(m, w, m.clock[c, 2], random, ask)
+        _wind(w, c, 0.0, span)
+    for node in range(len(m.op) - 1, -1, -1):
+        if m.op[node] != LEAF:
+            w.trues[node] = 0
+            for place in range(m.args_at[node], m.args_at[node + 1]):
+                w.trues[node] += w.value[m.args[place]] != 0
+            _touch(w, node)
+
+
+def _fill_slots(m: Machine, w: Work, g: int, now: float, random: Random) -> bool:
+    """Failed members leave their slots and spares are called; gives whether all slots are held."""
+    searches, taken, held = 0, 0, 0
+    for s in range(m.group[g, 1], m.group[g, 2]):
+        if w.role[s] != IDLE and not w.value[m.seat[s, 0]]:
+            searches += w.role[s] != BROKEN
+            if w.role[s] == ENTERING:
+                _schedule(w, m.seat[s, 1], np.inf)
+            w.role[s] = IDLE
+        taken += w.role[s] == HOLDING or w.role[s] == ENTERING
+    for s in range(m.group[g, 1], m.group[g, 2]):
+        if taken < m.group[g, 0] and w.role[s] == IDLE and w.value[m.seat[s, 0]]:
+            if searches and m.manner[g, 1] < 1 and random.random() >= m.manner[g, 1]:
+                w.role[s] = BROKEN
+                _wind(w, m.clock_of[m.seat[s, 0]], now, 0.0)
+                continue
+            w.role[s], taken = HOLDING, taken + 1
+            if searches and m.manner[g, 2]:
+                w.role[s] = ENTERING
+                _schedule(w, m.seat[s, 1], now + m.manner[g, 2] * random.standard_exponential())
+            searches -= searches > 0
+        held += w.role[s] == HOLDING
+    return bool(held == m.group[g, 0])
+
+
+def _pace_parts(m: Machine, w: Work, g: int, now: float) -> None:
+    for place in range(m.group[g, 4], m.group[g, 5]):
+        part = m.paced[place]
+        fastest, c = 0.0, m.clock_of[part]
+        is_chain = c >= 0 and m.clock[c, 0] == CHAIN
+        for entry in range(m.seats_at[part], m.seats_at[part + 1]):
+            s = m.seats[entry]
+            pace = (1.0 if w.role[s] != IDLE else m.manner[m.seat[s, 2], 0]) * w.node_pace[m.group[m.seat[s, 2], 3]]
+            pace = 1.0 if is_chain and not w.value[m.seat[s, 0]] else pace  # or it would never be mended
+            fastest = pace if pace > fastest else fastest
+        w.node_pace[part] = fastest
+        if is_chain or (c >= 0 and w.state[c] == WORKING):
+            _set_pace(w, c, now, fastest)
+
+
+def _redone(m: Machine, w: Work, node: int, now: float, random: Random, ask: Ask) -> Any:
+    kind, first, last = m.op[node], m.args_at[node], m.args_at[node + 1]
+    if kind == COUNT:
+        return 1.0 if w.trues[node] >= m.detail[node] else 0.0
+    if kind == NOT:
+        return 0.0 if w.trues[node] else 1.0
+    if kind == HOLDS:
+        return 1.0 if w.role[m.detail[node]] == HOLDING else 0.0
+    if kind == STANDBY:
+        is_up = _fill_slots(m, w, m.detail[node], now, random)
+        _pace_parts(m, w, m.detail[node], now)
+        for place in range(m.users_at[node], m.users_at[node + 1]):
+            _touch(w, m.users[place])
+        return 1.0 if is_up else 0.0
+    if kind == OTHER:
+        key = np.uint64(node + 1)
+        for place in range(first, last):
+            key = (key ^ (key >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15) + w.bits[m.args[place]]
+            key = (key ^ (key >> np.uint64(32))) * np.uint64(0xBF58476D1CE4E5B9)
+        slot = key >> np.uint64(48)
+        if w.memo_keys[slot] != key:
+            w.memo_keys[slot], w.memo_values[slot] = key, ask(EVALUATE, node)
+        return w.memo_values[slot]
+    new = w.value[m.args[first]]
+    if kind == VIEW:
+        return m.table[m.detail[node] + int(new)]
+    if kind == GATED:
+        return w.value[m.args[first + 1]] if new else 0.0
+    for place in range(first + 1, last):
+        other = w.value[m.args[place]]
+        new = new + other if kind == ADD else other if (other < new) == (kind == MIN) else new
+    return new
+
+
+def _requeue(m: Machine, w: Work, c: int, now: float) -> None:
+    """A unit joins or leaves its crew's queue. A repair that is pre-empted resumes later."""
+    team = m.clock[c, 4]
+    head = m.crew[team, 2]
+    place = head + w.queued[team]
+    if w.state[c] == MENDING:
+        while place > head and m.crew[team, 1] and m.timing[w.queue[place - 1], 3] > m.timing[c, 3]:
+            w.queue[place] = w.queue[place - 1]
+            place -= 1
+        w.queue[place] = c
+        w.queued[team] += 1
+    else:
+        kept = head
+        for earlier in range(head, place):
+            w.queue[kept] = w.queue[earlier]
+            kept += w.queue[earlier] != c
+        w.queued[team] -= 1
+    for rank in range(w.queued[team]):
+        _set_pace(w, w.queue[head + rank], now, 1.0 if rank < m.crew[team, 0] else 0.0)
+
+
+def _ring(m: Machine, w: Work, c: int, now: float, random: Random, ask: Ask) -> None:
+    node, state, period = m.clock[c, 1], w.state[c], m.timing[c, 1]
+    if m.clock[c, 0] == TIMER:
+        w.role[m.clock[c, 2]] = HOLDING
+        _schedule(w, c, np.inf)
+        _touch(w, node)
+        return
+    if m.clock[c, 0] == CHAIN:
+        state = m.move_targets[_pick(m.move_sums, m.moves_at[state], m.moves_at[state + 1] - 1, random)]
+        span, new = _stay(m, state, random), float(state - m.clock[c, 5])
+    elif state == WORKING and period:
+        wait = m.timing[c, 2] - now
+        state, w.pace[c], span, new = HIDDEN, 1.0, wait if wait >= 0 else wait % period, 0.0
+    else:
+        state = WORKING if state == MENDING else MENDING
+        w.pace[c], new = (1.0, 0.0) if state == MENDING else (w.node_pace[node], 1.0)
+        span = _draw(m, w, m.clock[c, 3 if state == MENDING else 2], random, ask)
+    w.state[c] = state
+    _wind(w, c, now, span)
+    if m.clock[c, 4] >= 0 and state != HIDDEN:
+        _requeue(m, w, c, now)
+    _assign(m, w, node, new)
+
+
+def run_histories(m: Machine, w: Work, mode: int, times: Array, out: Array, random: Random, ask: Ask) -> int:
+    """Fill a row of `out` for each history, and give the number of events. The last node is the one watched."""
+    events = 0
+    for run in range(len(out)):
+        now, total, failures, next_time, was_up = 0.0, 0.0, 0, 0, False
+        _begin(m, w, random, ask)
+        while True:
+            while w.waiting[0]:
+                w.waiting[0] -= 1
+                node = w.dirty[w.waiting[0]]
+                w.is_dirty[node] = False
+                _assign(m, w, node, _redone(m, w, node, now, random, ask))
+            then, level = w.due[w.soonest[1]], w.value[len(m.op) - 1]
+            if now or then:  # what fails at time 0 was never up
+                if mode == FIRST_FAILURE:
+                    if not level or then > times[0] or then == np.inf:
+                        out[run, 0] = np.inf if level else now
+                        break
+                else:
+                    failures += was_up and not level
+                    was_up = level != 0
+                    while next_time < len(times) and times[next_time] < then:
+                        out[run, next_time] = level if mode == VALUE_AT else total + level * (times[next_time] - now)
+                        if mode == WINDOW:
+                            out[run, 2 + next_time] = failures
+                        next_time += 1
+                    if next_time == len(times):
+                        break
+                    total += level * (then - now) if then > now else 0.0
+            now, events = then, events + 1
+            if not events & (EVENTS_PER_REPORT - 1) and ask(REPORT, run):
+                return events
+            _ring(m, w, w.soonest[1], now, random, ask)
+    return events
+
+
+HELPERS = tuple(function for name, function in globals().copy().items() if name[0] == "_" and callable(function))

@@ -1,0 +1,1 @@
+"""Simulation and closed forms: other ways to the measures than the exact engine's."""
