@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.errors import RelangError, choose_from
+
+_LEAST_NORMAL = 2.3e-308
 
 
 def describe(value: object) -> str:
@@ -102,7 +105,15 @@ def times(name: str, value: Any) -> Array:
     array = numbers(name, value)
     if (array < 0).any():
         raise wrong(name, "a time of zero or more", array.min())
+    if (tiny := array[(array > 0) & (array < _LEAST_NORMAL)]).size:
+        raise wrong(name, "zero, or a time large enough for full precision", tiny[0])
     return array
+
+
+def path(name: str, value: Any) -> Path:
+    if not isinstance(value, str | Path):
+        raise wrong(name, "one file name", value)
+    return Path(value)
 
 
 def distribution(what: str, weights: Iterable[Any], argument: str | None = None) -> list[float]:

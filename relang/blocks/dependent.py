@@ -174,7 +174,9 @@ def common_cause(
     for some, share in common_events(len(members), shares):
         event = _share_of(members[0], share)
         event.capacity, event.cost, event.weight = math.inf, 0.0, 0.0
-        event.label = "common cause of " + ", ".join(full_name(members[place]) or f"#{place}" for place in some)
+        event.label = "common cause of " + ", ".join(
+            full_name(members[place]) or f"{members[place].copy_of or ''}#{place}" for place in some
+        )
         for place in some:
             parts[place].append(event)
     forms: list[Block] = [

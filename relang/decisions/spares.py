@@ -92,6 +92,7 @@ def best_plan(
 
 def most_needed(mean: float, variance: float) -> int:
     """A stock past which a shortage is too rare to count."""
+    require_within("list_size", mean, "the stock of one part")
     require_within(
         "list_size",
         most := int(mean + 9 * math.sqrt(variance) + 12 * variance / (mean or 1) + 8),

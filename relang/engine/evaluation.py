@@ -43,7 +43,7 @@ class Evaluator:
         budget = min(max(_CELLS_IN_CACHE, _CELLS_PER_BATCH * len(batches)), _MOST_CELLS)
         if any(isinstance(step[1], Composite) for step in self._steps):
             budget = _MOST_CELLS
-        self._stride = max(1, budget // max(cells, 1))
+        self._stride = max(1, budget // max(cells, 1), min(32, _MOST_CELLS // max(cells, 1)))  # short rows are slow
 
     def state(self, clock: Clock, flows: bool = False, mends: bool = False) -> State:
         """A row for each top."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from relang.basics.accuracy import note, tracing
 from relang.basics.dimensions import Array
+from relang.basics.memory import rare_collections
 from relang.engine import timing
 from relang.engine.cut_sets import CutSets
 from relang.engine.evaluation import Evaluator
@@ -30,7 +31,7 @@ class Structure:
 
     def __init__(self, expr: Expr, name: Namer) -> None:
         self.name = name
-        with tracing() as self._preparation:
+        with tracing() as self._preparation, rare_collections():
             self._modules = Decomposition(expr, name)
 
     @property

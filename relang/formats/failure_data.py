@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from relang.basics import checks
 from relang.basics.dimensions import Array, File, Time
+from relang.basics.memory import rare_collections
 from relang.errors import RelangError
 from relang.formats.tables import cells
 from relang.formats.tables.sheet import Column, Sheet
@@ -54,6 +55,7 @@ _EVENT_ROLES = {
 }
 
 
+@rare_collections()
 def read_lifedata(
     file: File,
     unit: Any = None,
@@ -88,7 +90,7 @@ def read_lifedata(
         "low": low,
         "high": high,
     }
-    table, size = Sheet(Path(file), _LIFE_ROLES, named, sheet, decimal), cells.unit_size(unit)
+    table, size = Sheet(checks.path("file", file), _LIFE_ROLES, named, sheet, decimal), cells.unit_size(unit)
     times = None if (start or end or low or high) and not time else table.column("time")
     tally, entry = _count_column(table, count), table.column("entered")
     failures, survivors = table.column("failures"), table.column("survivors")
@@ -225,6 +227,7 @@ def _from_dates(
     return ages, np.where(failures, ages, np.inf)
 
 
+@rare_collections()
 def read_events(
     file: File,
     unit: Any = None,
@@ -249,7 +252,7 @@ def read_events(
     Example: fit(power_law, read_events("models/growth.csv", end = 1500 h))
     """
     named = {"time": time, "gap": gap, "system": system, "status": status, "count": count}
-    table, size = Sheet(Path(file), _EVENT_ROLES, named, sheet, decimal), cells.unit_size(unit)
+    table, size = Sheet(checks.path("file", file), _EVENT_ROLES, named, sheet, decimal), cells.unit_size(unit)
     times = None if gap else table.column("time")
     gaps = None if times else table.column("gap")
     times = times or gaps or (table.columns[0] if len(table.columns) == 1 else table.required("time"))

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from relang.basics import checks
 from relang.basics.dimensions import FIT, Array, File
+from relang.basics.memory import rare_collections
 from relang.decisions.spares import Part, part
 from relang.decisions.zones import Site, site
 from relang.errors import RelangError
@@ -71,6 +72,7 @@ def _made(make: Callable[..., Any], rows: Iterable[tuple[Any, ...]], columns: di
     return made
 
 
+@rare_collections()
 def read_parts(
     file: File,
     unit: Any = None,
@@ -88,7 +90,7 @@ def read_parts(
     Example: spares(read_parts("models/parts.csv"), lead_time = 6 wk, target = 0.99).cost
     """
     named = {"name": name, "mtbf": mtbf, "rate": rate, "count": count, "cost": cost}
-    table = Sheet(Path(file), _PART_ROLES, named, sheet, decimal)
+    table = Sheet(checks.path("file", file), _PART_ROLES, named, sheet, decimal)
     names, counts, costs = table.required("name"), table.required("count"), table.required("cost")
     rates = table.column("rate") if rate or not table.column("mtbf") else None
     with np.errstate(divide="ignore"):
@@ -97,6 +99,7 @@ def read_parts(
     return _made(part, rows, {"name": names, "mtbf": rates or table.column("mtbf"), "cost": costs})
 
 
+@rare_collections()
 def read_sites(
     file: File,
     unit: Any = None,
@@ -112,7 +115,7 @@ def read_sites(
 
     Example: zones(read_sites("models/sites.csv"), speed = 60/h, service_time = 2 h, response_time = 3 h).staff
     """
-    table = Sheet(Path(file), _SITE_ROLES, {"name": name, "x": x, "y": y, "rate": rate}, sheet, decimal)
+    table = Sheet(checks.path("file", file), _SITE_ROLES, {"name": name, "x": x, "y": y, "rate": rate}, sheet, decimal)
     on_globe = not table.column("x") and bool(table.column("longitude"))
     across, along = map(table.required, ("longitude", "latitude") if on_globe else ("x", "y"))
     names, rates = table.required("name"), table.required("rate")

@@ -44,7 +44,7 @@ def _simulated(life: Lifetime, removed: Array, end: float | None, generator: np.
     at_risk = np.cumsum((removed + 1)[::-1])[::-1]
     with np.errstate(all="ignore"):
         times = life.inverse(np.cumsum(generator.standard_exponential(len(removed)) / at_risk))
-    times = times[times <= (np.inf if end is None else end)]
+    times = times[times <= (np.inf if end is None else checks.number("end", end))]
     return progressive(times, removed[: len(times)], int(at_risk[0]), end)
 
 

@@ -52,7 +52,9 @@ class LifeData:
 def _counted(name: str, given: Any, width: int) -> tuple[Array, Array]:
     """Rows of times, and their counts, from a list or from a map to counts."""
     if isinstance(given, Mapping):
-        times, counts = checks.times(name, list(given)), checks.numbers(name, list(given.values()))
+        times, counts = checks.times(name, list(given)), np.array([checks.number(name, n) for n in given.values()])
+        if (counts > 1e15).any():
+            raise checks.wrong(name, "a map to counts of at most 1e15", given)
     else:
         times = checks.times(name, () if given is None else given)
         counts = np.ones(times.size // width)

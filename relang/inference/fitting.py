@@ -39,7 +39,7 @@ def family_named(family: Any) -> Any:
 def as_lifedata(data: Any) -> LifeData:
     if isinstance(data, LifeData):
         return data
-    if not isinstance(data, list | tuple) and not hasattr(data, "shape") or any(hasattr(x, "end") for x in data[:1]):
+    if not isinstance(data, list | tuple) and not hasattr(data, "ndim") or any(hasattr(x, "end") for x in data[:1]):
         raise checks.wrong("data", "life data", data, 'make it with lifedata(...) or read_lifedata("file.csv")')
     return lifedata(data)
 

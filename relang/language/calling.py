@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import os
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import cached_property
 from typing import Any
 
@@ -31,6 +32,7 @@ class Builtin:
     def __init__(self, name: str, function: Callable[..., Any], *, solves: bool = False) -> None:
         self.name, self.function = name, function
         self.solves = solves  # `relang check` stops short of such a call
+        self._known_slots: dict[tuple[Any, ...], list[tuple[str, str]]] = {}
 
     @cached_property
     def signature(self) -> inspect.Signature:
@@ -85,6 +87,11 @@ class Builtin:
 
     def slots(self, count: int, keywords: list[str]) -> list[tuple[str, str]]:
         """For each argument, positional ones first: the name it is passed under, and the name of its type."""
+        if (shape := (count, *keywords)) not in self._known_slots:
+            self._known_slots[shape] = self._slots(count, keywords)
+        return self._known_slots[shape]
+
+    def _slots(self, count: int, keywords: list[str]) -> list[tuple[str, str]]:
         positional, rest, by_word, others, required, types = self._layout
         if count > len(positional) and not rest:
             raise RelangError(
@@ -114,7 +121,8 @@ class Builtin:
                 subject = as_block(subject)
             args.insert(0, subject)
         try:
-            return self.function(*args, **keywords)
+            with np.errstate(all="ignore") if self.solves else nullcontext():
+                return self.function(*args, **keywords)
         except (RelangError, RecursionError):
             raise
         except MemoryError:

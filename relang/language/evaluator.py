@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from relang.basics.accuracy import open_trace, tracing, warn
+from relang.basics.memory import rare_collections
 from relang.blocks.block import Block
 from relang.errors import LimitError, RelangError
 from relang.expressions.terms import Term, operate
@@ -54,7 +55,8 @@ class Evaluator:
         sys.setrecursionlimit(max(before, min(_FRAMES_PER_LEVEL * (limit("nesting") + limit("recursion")), 2**30)))
         self._reentries += 1
         try:
-            yield
+            with rare_collections():
+                yield
         except RecursionError:
             raise past_limit("nesting", "this statement") from None
         finally:

@@ -16,8 +16,10 @@ from lark import Lark, Token, UnexpectedCharacters, UnexpectedInput
 from lark.lark import PostLex
 
 from relang.basics.files import bundled
+from relang.basics.memory import rare_collections
 from relang.errors import RelangError, Source, Span
 from relang.language.builder import Builder
+from relang.language.driver import drive
 from relang.language.syntax import Node
 
 KEYWORDS = "and as assert class else extends for if import in markov not or states then to var when with within".split()
@@ -105,10 +107,10 @@ def _plain(match: re.Match[str]) -> str:
 
 def parse(source: Source, text: str | None = None) -> list[Node]:
     text = _PIECES.sub(_plain, source.text if text is None else text)
-    with _LOCK:
+    with _LOCK, rare_collections():
         _BUILDER.source = source
         try:
-            statements: Any = _parser().parse(text)
+            statements: Any = drive(_parser(), text)
         except UnexpectedInput as error:
             raise _explained(error, source, text) from None
     return statements  # type: ignore[no-any-return]

@@ -37,7 +37,7 @@ class Uses:
                 pending += [(child, names, depth + 1) for child, names in reversed(self._inside(node, bound))]
 
     def _inside(self, node: s.Node, bound: frozenset[str]) -> list[tuple[s.Node, frozenset[str]]]:
-        parts = s.children(node)
+        parts = [] if type(node) in (s.Call, s.Measured) else s.children(node)
         match node:
             case s.Call(_, callee, args, keywords):
                 if isinstance(callee, s.Member):

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relang.basics.dimensions import Array
+from relang.errors import RelangError
 from relang.solvers.pareto import pareto_front
 
 SLACK = 1 + 1e-11  # a sum of costs may pass the budget by rounding
@@ -60,5 +61,7 @@ def choose(values: Sequence[Array], costs: Sequence[Array], *, budget: float | N
             short = tops[-1] - (value[best] - price * budget if budget is not None else target - price * cost[best])
             if short <= room or allowance == gap:
                 break
+    else:
+        raise RelangError("these costs and gains are too far apart in size to compare", "check their units")
     before = spent < cost[best] / SLACK
     return Plan(front.choices(best), np.append(spent[before], cost[best]), np.append(reached[before], value[best]))

@@ -256,7 +256,7 @@ def fault_tree(*files: File, top: str | None = None) -> Block:
     if top is not None:
         return FaultTree(reader.named(_text("top", top)), reader)
     if len(tops := reader.top_gates()) > 1:
-        raise RelangError(
+        raise tops[1].element.error(
             f"this model has {len(tops)} top gates: {listing((gate.name for gate in tops), 40)}",
             f'choose one with top = "{tops[0].name}", or --top on the command line',
         )

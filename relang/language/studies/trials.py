@@ -99,7 +99,7 @@ def numbers_of(value: Value, what: str) -> Any:
         raise RelangError(
             f"{what} needs an expression that gives numbers, not {v.describe(value)}", "pick a field of it"
         )
-    return np.array(to_python(value), float)
+    return checks.numbers(what, to_python(value))
 
 
 def like(model: Value, amounts: Any) -> Value:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class Squaring:
 
     def at(self, times: Array, rewards: Array, accumulated: bool) -> Array:
         steps, rest = self._split(times)
-        now, sojourn = self._short(np.tile(self._start, (len(times), 1)), rest)
+        now, sojourn = self._from_start(rest)
         total = sojourn @ rewards
         if accumulated:
             earned = self._short(np.eye(len(self._start)), np.full(len(self._start), self._step))[1] @ rewards
@@ -42,7 +43,7 @@ class Squaring:
     def survivors(self, times: Array) -> tuple[Array, Array]:
         """With the last state absorbing: the distribution over the others, and the log of their total."""
         steps, rest = self._split(times)
-        now = self._short(np.tile(self._start, (len(times), 1)), rest)[0][:, :-1]
+        now = self._from_start(rest)[0][:, :-1]
         logs = np.zeros(len(times))
         for odd, (matrix, scale) in zip(_binary_digits(steps), self._scaled_powers(), strict=False):
             moved = now[odd] @ matrix
@@ -55,6 +56,23 @@ class Squaring:
     def _split(self, times: Array) -> tuple[Array, Array]:
         steps = np.floor(np.minimum(times / self._step, 1e305))
         return steps, np.clip(times - steps * self._step, 0.0, self._step)
+
+    def _from_start(self, spans: Array) -> tuple[Array, Array]:
+        """As `_short`, from the start alone: the jumps are the same for every span, and only their weights vary."""
+        x, jumps = self._pace * spans, self._first_jumps
+        weights = np.cumprod(np.vstack([np.exp(-x), x / np.arange(1, len(jumps))[:, None]]), axis=0).T
+        return weights @ jumps, weights[:, 1:] @ np.cumsum(jumps[:-1], axis=0) / self._pace
+
+    @cached_property
+    def _first_jumps(self) -> Array:
+        """The distribution after each jump, for as many as matter to any state within one step."""
+        jumps, total, weight, quiet = [self._start], self._start, 1.0, 0
+        while quiet < 3 and len(jumps) < 400:
+            weight *= self._pace * self._step / len(jumps)
+            jumps.append(jumps[-1] @ self._jump)
+            total = total + weight * jumps[-1]
+            quiet = quiet + 1 if (weight * jumps[-1] <= 1e-18 * total).all() else 0
+        return np.array(jumps)
 
     def _short(self, rows: Array, spans: Array) -> tuple[Array, Array]:
         """Distributions after short spans, and the time spent in each state, by Poisson series."""

@@ -18,7 +18,7 @@ _WORTH_PROJECTING = 20_000
 _MOST_FOR_SQUARING = 4000
 _FIRST_CHECK = 4096
 _ROUGH_SWEEPS = 40
-_TRIAL = 1000  # jumps
+_TRIALS = (500, 1500, 3000, 6000)  # jumps
 _SETTLED = 1e-10
 
 
@@ -30,11 +30,11 @@ class Projection:
         self._largest = np.zeros(rewards.width)
         np.maximum.at(self._largest, rewards.columns, abs(rewards.values))
         self._rarity = _rarity(chain) if chain.size > _WORTH_PROJECTING else np.zeros(chain.size)
-        self._reach = 28.0
+        self._reach = 35.0
         self._widen()
 
     def _widen(self) -> None:
-        self._reach *= 1.5
+        self._reach *= 1.2 if self._reach < 80 else 1.5
         chain, kept = self._chain, (self._rarity <= self._reach) | (self._chain.exit_rates == 0)
         self._whole = kept.mean() > 0.4
         if self._whole:
@@ -50,8 +50,11 @@ class Projection:
 
     def _promising(self, until: float) -> bool:
         """A short trial spares a long run on too few states."""
-        early = self._series.at(np.array([min(until, _TRIAL / self._series.pace)]), False)
-        return early is None or bool((self._largest * early[-1] <= 1e-11 * abs(early[:-1, 0])).all())
+        for jumps in _TRIALS:
+            early = self._series.at(np.array([min(until, jumps / self._series.pace)]), False)
+            if early is not None and (self._largest * early[-1] > 1e-11 * abs(early[:-1, 0])).any():
+                return False
+        return True
 
     def at(self, times: Array, accumulated: bool) -> Array | None:
         """None if the chain is too stiff for this method but small enough for squaring."""

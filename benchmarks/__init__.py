@@ -1,0 +1,1 @@
+"""relang beside its peers: `python -m benchmarks DATA`. See docs/performance.md."""

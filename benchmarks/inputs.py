@@ -1,0 +1,36 @@
+"""The numbers that both sides of a workload start from."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+TIMES = np.linspace(1, 500, 1000)
+TOO_HARD_FOR_SCRAM = "nus9601"
+
+
+def pairs(count: int) -> Any:
+    """For each unit of each pair: a shape, a scale and a mean repair time."""
+    return np.random.default_rng(1).uniform([1, 2e3, 2], [3, 2e4, 24], (count, 2, 3)).tolist()
+
+
+def three_states(size: int) -> Any:
+    """For each unit of each sum: the chances of the levels 0, 1 and 2."""
+    return np.random.default_rng(2).dirichlet([1, 2, 6], (size, size)).tolist()
+
+
+def censored_lives(count: int) -> tuple[Any, Any]:
+    generator = np.random.default_rng(3)
+    lives, ends = 1000 * generator.weibull(1.7, count), generator.uniform(0, 2500, count)
+    return np.minimum(lives, ends), lives > ends
+
+
+def grid_edges(side: int) -> list[tuple[int, int]]:
+    across = [(node, node + 1) for node in range(side * side) if (node + 1) % side]
+    return across + [(node, node + side) for node in range(side * side - side)]
+
+
+def trees(data: Path) -> list[Path]:
+    return [path for path in sorted(data.glob("aralia/*.xml")) if path.stem != TOO_HARD_FOR_SCRAM]

@@ -1,0 +1,38 @@
+"""Times one side of one workload, in a process of its own, and prints one line of JSON."""
+
+from __future__ import annotations
+
+import json
+import resource
+import sys
+import time
+from importlib import import_module
+from pathlib import Path
+
+_MOST_REPEATS, _PATIENCE = 9, 1.5
+_ONCE = ("grid", "trees", "cluster_long_run", "cluster_first_failure")  # a repeat would find its diagram or states kept
+
+
+def main(side: str, job: str, size: str, small: str, data: str) -> None:
+    try:
+        prepare = getattr(import_module(f"benchmarks.{side}"), job)
+        if int(small):
+            prepare(int(small), Path(data))()  # loads the libraries and compiled code
+    except ImportError:
+        print("null")
+        return
+    work, times = prepare(int(size), Path(data)), []
+    while len(times) < (1 if job in _ONCE else _MOST_REPEATS) and sum(times) < _PATIENCE:
+        began = time.perf_counter()
+        answer = work()
+        times.append(time.perf_counter() - began)
+    usage = [resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
+    megabytes = max(usage) / (2**20 if sys.platform == "darwin" else 2**10)
+    print(
+        "\n"
+        + json.dumps({"seconds": min(times), "megabytes": megabytes, "answer": answer}, default=lambda x: x.tolist())
+    )
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
