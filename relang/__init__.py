@@ -32,7 +32,8 @@ from relang.decisions.spares import part, spares
 from relang.decisions.supply import depot, supply
 from relang.decisions.zones import site, zones
 from relang.errors import LimitError, NoMethodError, RelangError, RelangWarning
-from relang.formats.failure_data import read_events, read_lifedata
+from relang.formats.event_data import read_events
+from relang.formats.life_data import read_lifedata
 from relang.formats.openpsa.reader import fault_tree, node_of
 from relang.formats.planning_data import read_parts, read_sites
 from relang.inference.accelerated import step_stress_study, step_stress_test

@@ -158,3 +158,40 @@ def test_arithmetic_and_units_pass_through(run):
     for found, exact in zip(ran.values, [1, 1 - math.exp(-1)], strict=True):
         assert 0.98 * exact < found["low"] < found["value"] < found["high"] < 1.02 * exact
     assert ran.report["results"][0]["accuracy"] == "simulated"
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_networks_with_directed_links_and_failing_nodes(seed):
+    rng = np.random.default_rng(seed)
+    pairs = [(a, (a + 1) % 7) for a in range(7)] + [rng.choice(7, 2, replace=False).tolist() for _ in range(8)]
+    links = [rl.link(a, b, rl.unit(p=0.8), directed=rng.random() < 0.4) for a, b in pairs]
+    net = rl.network(links, [rl.node(name, rl.unit(p=0.9)) for name in (0, 2, 4)])
+    both = rl.parallel(rl.connected(net, 0, 3), rl.connected(net, 1, 5, 6))
+    agrees(both, "unavailability", both.unavailability(), runs=200_000)
+
+
+def test_a_network_too_wide_to_solve_is_simulated():
+    # A grid of n by n + 1 between two bars is its own dual, so at p = 1/2 it is crossed half the time.
+    n = 30
+    across = [((x, y), (x + 1, y)) for x in range(n) for y in range(n)]
+    down = [((x, y), (x, y + 1)) for x in range(1, n) for y in range(n - 1)]
+    links = [[{0: "west", n: "east"}.get(end[0], end) for end in ends] for ends in across + down]
+    crossed = rl.connected(rl.network([rl.link(a, b, rl.unit(p=0.5)) for a, b in links]), "west", "east")
+    with pytest.raises(rl.LimitError, match="simulate"):
+        crossed.reliability()
+    agrees(crossed, "reliability", 0.5, runs=10_000)
+
+
+def test_an_availability_near_one_has_the_interval_of_its_complement():
+    block = rl.unit(mtbf=1e5, mttr=1e-5)
+    up, down = (rl.simulate(block, measure, seed=1) for measure in ("availability", "unavailability"))
+    assert up.high - up.low == pytest.approx(down.high - down.low, rel=1e-3, abs=0)
+
+
+def test_lists_and_functions_of_measures(run):
+    lives, root = run(
+        "simulate([mttf(unit(mtbf = m)) for m in [1, 10]], seed = 1, level = 0.999)\nsimulate(sqrt(mttf(unit(mtbf = 9))), seed = 1, level = 0.999)"
+    ).values
+    for found, exact in ((lives, np.array([1, 10])), (root, 3)):
+        assert np.all((0.98 * exact < found["low"]) & (found["low"] < exact))
+        assert np.all((exact < found["high"]) & (found["high"] < 1.02 * exact))

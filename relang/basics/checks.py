@@ -141,3 +141,10 @@ def flatten(items: Any) -> list[Any]:
         else:
             pending.pop()
     return flat
+
+
+def tail_of(level: float) -> float:
+    """The probability on each side of an interval at this level."""
+    if not 0 < fraction("level", level) < 1:
+        raise wrong("level", "above 0 and below 1", level)
+    return (1 - level) / 2

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -71,8 +72,6 @@ def _encoding(data: bytes) -> str:
 
 def _code_page(data: bytes) -> str:
     """Windows-1252 has its accents one or two at a time; longer runs mean another script."""
-    import re
-
     if re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data):
         from charset_normalizer import from_bytes
 

@@ -14,7 +14,7 @@ from relang.basics import checks
 from relang.basics.accuracy import Trace, tracing
 from relang.basics.progress import progress
 from relang.errors import RelangError
-from relang.limits import changed_limits, limits
+from relang.limits import changed_limits, limits, require_within
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -76,10 +76,6 @@ def _dask_client(address: str) -> Any:
     return client
 
 
-def is_parallel() -> bool:
-    return _executor.get() is not None
-
-
 def seeds(seed: int | None, count: int) -> list[np.random.SeedSequence]:
     """One for each task, so that a result does not depend on who ran which."""
     return np.random.SeedSequence(None if seed is None else checks.whole("seed", seed)).spawn(count)
@@ -134,3 +130,10 @@ def _run_packed(payload: bytes, task: bytes) -> bytes:
     finally:
         _executor.reset(token)
     return bytes(cloudpickle.dumps(outcome))
+
+
+def batches(runs: int, size: int, seed: int | None) -> Sequence[tuple[Any, int]]:
+    """A seed and a number of runs for each task."""
+    require_within("list_size", runs, f"{runs:,} runs")
+    counts = [min(size, runs - first) for first in range(0, runs, size)]
+    return list(zip(seeds(seed, len(counts)), counts, strict=True))

@@ -20,6 +20,7 @@ from relang.errors import RelangError, choose_from, listing
 from relang.expressions.evaluate import FOLDS
 from relang.expressions.functions import on_arrays, traced
 from relang.expressions.graph import Expr, const
+from relang.expressions.terms import Term, operate
 
 Rule: TypeAlias = Any  # sum, product, min, max, harmonic, rss, one of their names, or a function of two values
 
@@ -205,8 +206,6 @@ def rss(*values: Any) -> Any:
 
 
 def _folded(op: str, values: Any) -> Any:
-    from relang.expressions.terms import Term, operate
-
     flat = checks.flatten(values)
     if any(isinstance(value, Term) for value in flat):
         return operate(op, *flat)

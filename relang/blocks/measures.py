@@ -184,8 +184,8 @@ class BlockMeasures(LifeMeasures):
 
     def _warn_if_doomed(self, what: str) -> None:
         if doomed := self._doomed():
-            asked = "mttf(b)" if what in ("mtbf", "mttr") else f"{what}(b, t)"
+            asked = "mttf(b)" if what in ("mtbf", "mttr") else f"{what}(b, t = ...)"
             warn(
                 f"{doomed} never repaired, and so down in the long run",
-                f"ask for {asked}, or a measure at a time `t`, or give it an mttr",
+                f"ask for {asked}, or give it an mttr",
             )

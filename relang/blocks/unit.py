@@ -1,7 +1,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -62,25 +61,18 @@ class Unit(Block):
         """The arguments of `unit` that make a unit like this one."""
         given: dict[str, Any] = {}
         if isinstance(self.law, Static):
-            given = (
-                {"p": self.law.up} if self.law.up <= 0.5 or 1 - self.law.up == self.law.down else {"q": self.law.down}
-            )
-        for name, mean, law in (
-            ("life", "mtbf" if self.repair else "mttf", self.life),
-            ("repair", "mttr", self.repair),
+            up, down = self.law.up, self.law.down
+            given = {"p": up} if up <= 0.5 or 1 - up == down else {"q": down}
+        for law, name, mean, rate in (
+            (self.life, "life", "mtbf" if self.repair else "mttf", "rate"),
+            (self.repair, "repair", "mttr", "repair_rate"),
         ):
-            if law is not None:
-                rate = "rate" if name == "life" else "repair_rate"
-                given |= (
-                    {name: law}
-                    if not isinstance(law, Exponential)
-                    else {rate: law.rate}
-                    if as_rates
-                    else {mean: law.mean()}
-                )
-        defaults: Mapping[str, Any] = {"capacity": math.inf, "cost": 0, "weight": 0, "pei": 1}
-        defaults = {"test_interval": None, "first_test": None, "initial_q": 0, **defaults}
-        return given | {name: getattr(self, name) for name in defaults if getattr(self, name) != defaults[name]}
+            if isinstance(law, Exponential):
+                given |= {rate: law.rate} if as_rates else {mean: law.mean()}
+            elif law is not None:
+                given[name] = law
+        optional = ("test_interval", "first_test", "initial_q", "capacity", "cost", "weight", "pei")
+        return given | {name: value for name in optional if (value := getattr(self, name)) != getattr(Unit, name)}
 
     def fields(self) -> Record:
         laws = {name: law for name in ("life", "repair") if (law := getattr(self, name))}

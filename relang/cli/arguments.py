@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import argparse
+from pathlib import Path
 from typing import NoReturn
 
-from relang.errors import RelangError
+from relang.errors import RelangError, choose_from
 from relang.limits import DEFAULTS
 from relang.version import __version__
 
@@ -98,10 +99,6 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
 
 
 def _implied_command(word: str, commands: list[str]) -> str:
-    from pathlib import Path
-
-    from relang.errors import choose_from
-
     if word.isalpha() and not Path(word).exists():
         raise RelangError(f"there is no command or file `{word}`", choose_from(word, commands))
     return "run"

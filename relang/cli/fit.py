@@ -11,7 +11,7 @@ from relang.cli.arguments import TABLE_OPTIONS
 from relang.cli.output import Output
 from relang.display.answers import Answer, Diagnostic
 from relang.errors import RelangError, Source, Span
-from relang.formats.failure_data import read_lifedata
+from relang.formats.life_data import read_lifedata
 from relang.inference.fitting import compare_fits
 from relang.inference.lives import Fit
 

@@ -10,7 +10,7 @@ class Dates:
 
     def __init__(self, root: Expr) -> None:
         self._first = first = {root: 0}
-        self._last = last = {root: 0}
+        last = {root: 0}
         self._left: dict[Expr, int] = {}
         now, path, pending = 0, [root], [iter(root.args)]
         while path:

@@ -13,6 +13,7 @@ from relang.engine.chain_life import ChainLifetime
 from relang.engine.processes import Clock, chain_key, expected
 from relang.lifetimes import Family, Lifetime
 from relang.lifetimes.base import Timeless
+from relang.lifetimes.exponential import Exponential
 from relang.solvers.binary import State
 from relang.solvers.ctmc import Chain, Rewards
 from relang.solvers.wide import Wide
@@ -170,8 +171,6 @@ class ConstantRates(Law):
         return State(up, down, self.rate * up, self.repair_rate * down) if flows else State(up, down)
 
     def first_failure(self) -> Lifetime:
-        from relang.lifetimes.exponential import Exponential
-
         return Exponential(self.rate)
 
     def markov(self) -> MarkovForm | None:

@@ -21,7 +21,7 @@ from relang.engine.ties import TIES, Namer
 from relang.engine.untie import untied
 from relang.errors import NoMethodError
 from relang.expressions.evaluate import evaluate
-from relang.expressions.graph import LOGIC, Expr, is_boolean, needed, walk
+from relang.expressions.graph import GATES, LOGIC, Expr, is_boolean, needed, walk
 from relang.limits import require_within
 from relang.solvers.bdd import DiagramTooLarge, compile_circuit
 from relang.solvers.binary import State
@@ -29,7 +29,6 @@ from relang.solvers.circuit import Circuit, Gate
 from relang.solvers.conditionals import diagram_of_table, vote_diagram
 from relang.solvers.diagram import Diagram
 
-_GATES = ("and", "or", "atleast")
 _MOST_IN_TRUTH_TABLE = 20
 
 # While set, an oversize module gives its most (0) or its least (1) available bound.
@@ -82,13 +81,8 @@ class Vote(Module):
     @property
     def method(self) -> str:  # type: ignore[override]
         count = len(self.children)
-        return (
-            f"series of {count}"
-            if self.k == count
-            else f"parallel of {count}"
-            if self.k == 1
-            else f"{self.k} of {count}"
-        )
+        kind = {1: "parallel", count: "series"}.get(self.k, self.k)
+        return f"{kind} of {count}"
 
 
 class Inverse(Module):
@@ -200,7 +194,7 @@ class Decomposition:
         of, op = self.of, node.op
         if op == "unit":
             self._leaf(node, node.data.law)
-        elif op in _GATES and self._has_own_modules(node):
+        elif op in GATES and self._has_own_modules(node):
             children, k = tuple([of[arg] for arg in node.args]), needed(node)
             key = ("vote", k, *sorted([child.number for child in children]))
             of[node] = self.modules.get(key) or self._add(key, Vote(k, children), node)

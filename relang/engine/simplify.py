@@ -9,9 +9,7 @@ import numpy as np
 from relang.basics.dimensions import Array
 from relang.errors import RelangError
 from relang.expressions.evaluate import apply
-from relang.expressions.graph import Expr, at_least, const, needed, walk
-
-_GATES = ("and", "or", "atleast")
+from relang.expressions.graph import GATES, Expr, at_least, const, needed, walk
 
 
 def with_views(root: Expr) -> Expr:
@@ -67,14 +65,14 @@ def simplified(root: Expr) -> Expr:
             else:
                 args.append(new[arg])
         result = _simplest(node, args) if args else node
-        if result.op in _GATES or result.op == "not":
+        if result.op in GATES or result.op == "not":
             result = gates.setdefault((result.op, result.data, *sorted(map(id, result.args))), result)
         new[node] = result
     return new[root]
 
 
 def _simplest(node: Expr, args: list[Expr]) -> Expr:
-    if node.op in _GATES:
+    if node.op in GATES:
         if node.op != "atleast":
             args = list(dict.fromkeys(args))
         k = (len(args) if node.op == "and" else needed(node)) - sum(arg.op == "const" and arg.data for arg in args)

@@ -46,7 +46,6 @@ FOLDS: dict[str, Callable[..., Any]] = {
     "rss": _arithmetic(np.hypot),
     "and": np.logical_and,
     "or": np.logical_or,
-    "xor": np.logical_xor,
 }
 
 _PLAIN: dict[str, Callable[..., Any]] = {
@@ -86,8 +85,6 @@ def apply(node: Expr, values: Sequence[Any]) -> Any:
         return node.data
     if op == "atleast":
         return sum(np.asarray(value, dtype=np.int32) for value in values) >= node.data
-    if op == "kth":
-        return np.sort(np.array(np.broadcast_arrays(*values), dtype=float), axis=0)[-node.data]
     if op in ("call", "connected"):
         return node.data(*values)
     return _PLAIN[op](*values)

@@ -6,8 +6,9 @@ from collections.abc import Callable, Container, Iterable
 from typing import Any
 
 COMPARISONS = frozenset({"eq", "ne", "lt", "le", "gt", "ge"})
-LOGIC = frozenset({"and", "or", "not", "xor", "atleast", "connected"})
-SYMMETRIC = frozenset({"and", "or", "xor", "atleast", "add", "mul", "min", "max", "harmonic", "rss", "kth"})
+GATES = frozenset({"and", "or", "atleast"})
+LOGIC = GATES | {"not", "connected"}
+SYMMETRIC = GATES | {"add", "mul", "min", "max", "harmonic", "rss"}
 _BOOLEAN = COMPARISONS | LOGIC | {"flag", "unit", "standby", "holds"}
 
 

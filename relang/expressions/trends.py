@@ -16,7 +16,7 @@ class Trend(NamedTuple):
 
 STEADY, FALLING, ANY = Trend(False, False), Trend(False, True), Trend(True, True)
 
-INCREASING = frozenset({"and", "or", "atleast", "connected", "add", "min", "max", "kth", "pruned", "floor", "ceil"})
+INCREASING = frozenset({"and", "or", "atleast", "connected", "add", "min", "max", "pruned", "floor", "ceil"})
 _INCREASING_IF_NON_NEGATIVE = frozenset({"mul", "gated", "harmonic", "rss", "sqrt"})
 _SIGNS = {"ge": (1, -1), "gt": (1, -1), "le": (-1, 1), "lt": (-1, 1), "sub": (1, -1), "not": (-1,), "neg": (-1,)}
 

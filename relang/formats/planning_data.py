@@ -41,19 +41,20 @@ def _names(column: Column) -> list[str]:
     return [str(int(cell)) if isinstance(cell, float) and cell == int(cell) else str(cell) for cell in column.cells]
 
 
+def _multiple(heading: str) -> float:
+    """Over how many units of time a rate is counted: a header may say FIT, or per million hours."""
+    if re.search(r"\bfits?\b", heading):
+        return 1 / FIT
+    if re.search(r"million|fpmh|10⁶", heading):
+        return 1e6
+    power = re.search(r"(?:per|/)\s*(?:10\^|1e\+?)(\d\d?)(?!\d)", heading)
+    return 10.0 ** int(power[1]) if power else 1
+
+
 def _rates(column: Column, unit: Any) -> Array:
-    """Per hour. A header may say FIT, or per million hours."""
+    """Per hour."""
     text, hours = column.heading.text.lower(), column.heading.hours
-    power = re.search(r"(?:per|/)\s*(?:10\^|1e\+?)(\d+)", text)
-    per = (
-        1 / FIT
-        if re.search(r"\bfits?\b", text)
-        else 1e6
-        if re.search(r"million|fpmh|10⁶", text)
-        else 10.0 ** int(power[1])
-        if power
-        else 1
-    )
+    per = _multiple(text)
     if per == 1 and re.search(r"\d|%|thousand|billion", text):
         raise column.error(None, "the unit of this rate is not clear", "write it as (FIT), (per 10^6 h) or (per year)")
     if per == 1 and not hours and unit is None and not re.search(r"/\s*h", text):

@@ -10,19 +10,18 @@ import numpy as np
 from relang.basics import checks
 from relang.basics.accuracy import note, tracing, warn
 from relang.basics.dimensions import Array, Numbers, Time
-from relang.basics.parallel import run_tasks
+from relang.basics.parallel import batches, run_tasks
 from relang.basics.results import Table
 from relang.errors import RelangError
 from relang.inference.data import LifeData, progressive
-from relang.inference.estimation import NoMaximum, batches
+from relang.inference.likelihood import NoMaximum
 from relang.inference.lives import fit_life
 from relang.lifetimes import Family, Lifetime, StepStress
+from relang.limits import require_within
 
 
 def _plan(n: int, m: int, scheme: Any) -> Array:
     """How many units are withdrawn at each of the m failures."""
-    from relang.limits import require_within
-
     n, m = checks.whole("n", n, 1), checks.whole("m", m, 1)
     require_within("list_size", m, f"a test to {m:,} failures")
     if isinstance(scheme, list | tuple | np.ndarray):

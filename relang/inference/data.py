@@ -180,3 +180,11 @@ def events(times: Times, end: Time | None = None, counts: Numbers | None = None)
         if end and end > ages[-1]
         else Events(ages, end, tallies)
     )
+
+
+def as_lifedata(data: Any) -> LifeData:
+    if isinstance(data, LifeData):
+        return data
+    if not isinstance(data, list | tuple) and not hasattr(data, "ndim") or any(hasattr(x, "end") for x in data[:1]):
+        raise checks.wrong("data", "life data", data, 'make it with lifedata(...) or read_lifedata("file.csv")')
+    return lifedata(data)

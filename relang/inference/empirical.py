@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from relang.basics import checks
+from relang.basics.checks import tail_of
 from relang.basics.dimensions import Array, Numbers, Times
 from relang.basics.results import Table
 from relang.errors import RelangError
-from relang.inference.data import LifeData
-from relang.inference.estimation import tail_of
-from relang.inference.fitting import as_lifedata
+from relang.inference.data import LifeData, as_lifedata
 
 
 def _failure_times(data: LifeData, what: str) -> tuple[Array, Array]:

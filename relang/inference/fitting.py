@@ -11,8 +11,8 @@ from relang.basics.accuracy import note
 from relang.basics.dimensions import Time
 from relang.basics.results import Table
 from relang.errors import RelangError, choose_from
-from relang.inference.data import LifeData, lifedata
-from relang.inference.estimation import NoMaximum
+from relang.inference.data import as_lifedata
+from relang.inference.likelihood import NoMaximum
 from relang.inference.lives import fit_life
 from relang.inference.process_fits import fit_process
 from relang.inference.processes import PROCESSES
@@ -21,27 +21,12 @@ from relang.lifetimes import FAMILIES
 
 def family_named(family: Any) -> Any:
     known: dict[str, Any] = {**FAMILIES, **PROCESSES}
-    name = (
-        family.lower()
-        if isinstance(family, str)
-        else getattr(family, "name", None)
-        if isinstance(family, type)
-        else None
-    )
-    if name not in known:
-        hint = (
-            choose_from(family, known) if isinstance(family, str) else "give the name alone, as in fit(weibull, data)"
-        )
-        raise checks.wrong("family", "a family of lifetimes or processes", family, hint)
-    return known[name]
-
-
-def as_lifedata(data: Any) -> LifeData:
-    if isinstance(data, LifeData):
-        return data
-    if not isinstance(data, list | tuple) and not hasattr(data, "ndim") or any(hasattr(x, "end") for x in data[:1]):
-        raise checks.wrong("data", "life data", data, 'make it with lifedata(...) or read_lifedata("file.csv")')
-    return lifedata(data)
+    if isinstance(family, type) and family in known.values():
+        return family
+    if isinstance(family, str) and family.lower() in known:
+        return known[family.lower()]
+    hint = choose_from(family, known) if isinstance(family, str) else "give the name alone, as in fit(weibull, data)"
+    raise checks.wrong("family", "a family of lifetimes or processes", family, hint)
 
 
 def fit(family: Any, data: Any, step_at: Time | None = None, **held: Any) -> Any:

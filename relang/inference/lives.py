@@ -13,7 +13,8 @@ from relang.basics.dimensions import Array
 from relang.basics.results import cell_text
 from relang.errors import RelangError, choose_from
 from relang.inference.data import LifeData
-from relang.inference.estimation import Domain, Estimate, Maximum, NoMaximum, Parameters, Problem, maximise
+from relang.inference.estimation import Estimate
+from relang.inference.likelihood import Domain, Maximum, NoMaximum, Parameters, Problem, maximise
 from relang.inference.starts import domains, rough_weibull, starts
 from relang.inference.weibull import weibull_maximum
 from relang.lifetimes import Family, Lifetime, StepStress

@@ -10,11 +10,13 @@ import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import note
+from relang.basics.checks import tail_of
 from relang.basics.dimensions import Array, Time
 from relang.basics.results import Record
 from relang.errors import RelangError
 from relang.inference.data import Events
-from relang.inference.estimation import Domain, Estimate, NoMaximum, Parameters, Problem, maximise, tail_of
+from relang.inference.estimation import Estimate
+from relang.inference.likelihood import Domain, NoMaximum, Parameters, Problem, maximise
 from relang.inference.lives import held_parameters
 from relang.inference.processes import PowerLaw, Process
 from relang.solvers.quadrature import integrate

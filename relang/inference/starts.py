@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from relang.inference.data import LifeData
-from relang.inference.estimation import Domain, Parameters
+from relang.inference.likelihood import Domain, Parameters
 from relang.inference.weibull import weibull_maximum
 
 

@@ -16,13 +16,13 @@ from relang.blocks.unit import unit
 from relang.blocks.walks import full_name
 from relang.decisions import allocation, maintenance, routing, spares, supply, zones
 from relang.errors import listing
-from relang.formats import failure_data, planning_data
+from relang.formats import event_data, life_data, planning_data
 from relang.formats.openpsa import reader
 from relang.inference import accelerated, data, empirical, estimation, fitting, process_fits, processes
 from relang.language import mathematics
 from relang.language.calling import Builtin, to_python
 from relang.language.objects import CopiedInstance, Instance, Quoted
-from relang.language.studies import formula, pictures, sampling, variation
+from relang.language.studies import formula, pictures, simulation, uncertainty, variation
 from relang.language.values import Value
 from relang.lifetimes.base import is_lifetime
 from relang.lifetimes.measures import LifeMeasures
@@ -119,7 +119,7 @@ SECTIONS: dict[str, list[Builtin]] = {
     ],
     "Networks": _making(network.network, network.link, network.node, network.connected, network.max_flow),
     "Data and fits": [
-        *_making(data.lifedata, data.progressive, data.events, failure_data.read_lifedata, failure_data.read_events),
+        *_making(data.lifedata, data.progressive, data.events, life_data.read_lifedata, event_data.read_events),
         *_solving(fitting.fit, estimation.interval, fitting.compare_fits),
         *_making(empirical.kaplan_meier, empirical.ttt, empirical.life_table),
         *_solving(accelerated.step_stress_test, accelerated.step_stress_study),
@@ -141,7 +141,7 @@ SECTIONS: dict[str, list[Builtin]] = {
     ],
     "Studies and pictures": [
         *_solving(variation.sweep, variation.sensitivity, variation.solve_for, formula.formula),
-        *_solving(sampling.uncertainty, sampling.simulate, plots.plot, diagrams.diagram, pictures.save),
+        *_solving(uncertainty.uncertainty, simulation.simulate, plots.plot, diagrams.diagram, pictures.save),
     ],
     "Numbers and lists": _making(*mathematics.FUNCTIONS),
 }

@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable
 from contextlib import nullcontext
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,15 @@ from relang.lifetimes.measures import LifeMeasures
 _PURE = {"float": 0, "int": 0, "Numbers": 0, "Chance": 0}
 _POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 _ANYTHING = inspect.signature(lambda *args, **keywords: None)
+
+
+class _Layout(NamedTuple):
+    positional: list[str]
+    rest: str | None  # takes any further arguments without names
+    by_word: dict[str, str]  # the keywords, by their lower case
+    others: str | None  # takes any further keywords
+    required: list[str]
+    types: dict[str, str]
 
 
 class Builtin:
@@ -44,10 +53,10 @@ class Builtin:
         return signature.replace(parameters=parameters)
 
     @cached_property
-    def _layout(self) -> tuple[list[str], str | None, dict[str, str], str | None, list[str], dict[str, str]]:
+    def _layout(self) -> _Layout:
         every = list(self.signature.parameters.values())
         named = [p for p in every if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
-        return (
+        return _Layout(
             [p.name for p in every if p.kind in _POSITIONAL],
             next((p.name for p in every if p.kind == p.VAR_POSITIONAL), None),
             {p.name.lower(): p.name for p in named if p.kind != p.POSITIONAL_ONLY},
@@ -58,11 +67,11 @@ class Builtin:
 
     @property
     def keywords(self) -> list[str]:
-        return list(self._layout[2].values())
+        return list(self._layout.by_word.values())
 
     @property
     def quotes_first(self) -> bool:
-        return next(iter(self._layout[5].values()), None) == "Quoted"
+        return next(iter(self._layout.types.values()), None) == "Quoted"
 
     @property
     def usage(self) -> str:

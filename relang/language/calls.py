@@ -104,8 +104,7 @@ def _call_builtin(evaluator: Evaluator, builtin: Builtin, node: s.Call, args: li
 def apply_function(evaluator: Evaluator, function: Function, args: list[Value], keywords: dict[str, Value]) -> Value:
     evaluator.step()
     if evaluator.calls >= limit("recursion"):
-        error = past_limit("recursion", f"`{function.definition.name}`", "give the recursion a way to stop")
-        raise error
+        raise past_limit("recursion", f"`{function.definition.name}`", "give the recursion a way to stop")
     evaluator.calls += 1
     try:
         if isinstance(function, Class):

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from relang.basics.accuracy import Trace
 from relang.blocks.block import Block
 from relang.blocks.duplicates import Duplication
+from relang.blocks.quantities import RandomQuantity, rebound
 from relang.errors import RelangError, choose_from
 from relang.language import syntax as s
-from relang.language.values import Value, amount_of, each
+from relang.language.values import Value, amount_of, each, power_of, with_power
 
 if TYPE_CHECKING:
     from relang.language.evaluator import Evaluator
@@ -125,9 +126,6 @@ class CopiedInstance(Instance):
         return self._members[name]
 
     def _duplicate(self, value: Value) -> Value:
-        from relang.blocks.quantities import RandomQuantity, rebound
-        from relang.language.values import power_of, with_power
-
         if isinstance(value, Instance):
             return CopiedInstance(value, self._duplication)
         if isinstance(quantity := amount_of(value), RandomQuantity):

@@ -11,6 +11,7 @@ from relang.basics import checks
 from relang.basics.dimensions import FIT, HOURS_IN, unit_name
 from relang.errors import RelangError
 from relang.expressions.terms import Term, operate
+from relang.limits import require_within
 
 Value: TypeAlias = Any  # as a built-in's annotation: pass it on as it is
 
@@ -125,8 +126,6 @@ def paired(a: Value, b: Value) -> list[tuple[Value, Value]]:
 
 def _plain(op: str, a: Any, b: Any) -> Value:
     if isinstance(a, str) and isinstance(b, str) and (op in ("+", "==", "!=")):
-        from relang.limits import require_within
-
         require_within("list_size", len(a) + len(b), "this text")
         return a + b if op == "+" else _COMPARISONS[op](a, b)
     for side in (a, b):

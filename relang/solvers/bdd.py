@@ -97,7 +97,7 @@ def _apply(manager: Any, gate: Gate, args: list[Any]) -> Any:
         return reached[k]
     result = args[0]
     for arg in args[1:]:
-        result = result & arg if gate.op == "and" else result | arg if gate.op == "or" else result ^ arg
+        result = result & arg if gate.op == "and" else result | arg
     return result
 
 

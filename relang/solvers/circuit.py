@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 
 class Gate(NamedTuple):
-    op: str  # and, or, not, xor, atleast (data: k) or connected (data: a Connectivity)
+    op: str  # and, or, not, atleast (data: k) or connected (data: a Connectivity)
     args: tuple[int, ...]
     data: Any = None
 
@@ -21,7 +21,7 @@ class Circuit(NamedTuple):
 
     @property
     def monotone(self) -> bool:
-        return not any(gate.op in ("not", "xor") for gate in self.gates)
+        return all(gate.op != "not" for gate in self.gates)
 
     def supports(self) -> list[int]:
         """The variables under each node, as bits."""

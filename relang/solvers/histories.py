@@ -3,107 +3,46 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from relang.basics.dimensions import Array
+from relang.solvers.machine import (
+    ADD,
+    BROKEN,
+    CHAIN,
+    COUNT,
+    ENTERING,
+    GATED,
+    HIDDEN,
+    HOLDING,
+    HOLDS,
+    IDLE,
+    JOINED,
+    LEAF,
+    MEETS,
+    MENDING,
+    MIN,
+    MUL,
+    NOT,
+    OTHER,
+    SHORTFALL,
+    STANDBY,
+    TIMER,
+    UNIT,
+    VIEW,
+    WORKING,
+    Machine,
+    Work,
+)
+from relang.solvers.ugf import ROUNDING
 
-LEAF, VIEW, COUNT, NOT, ADD, MIN, MAX, GATED, STANDBY, HOLDS, OTHER = range(11)  # nodes
-UNIT, CHAIN, TIMER = range(3)  # clocks
-WORKING, HIDDEN, MENDING = range(3)  # a unit's state
-IDLE, HOLDING, ENTERING, BROKEN = range(4)  # a member's role in a standby group
 FIRST_FAILURE, VALUE_AT, TOTAL_TO, WINDOW = range(4)  # what a history records
 DRAW, EVALUATE, REPORT = range(3)  # requests to the caller, which answers a report with 1 to stop
 EVENTS_PER_REPORT = 1 << 20
-_MEMO = 1 << 16
 Random: TypeAlias = Any  # a NumPy generator
 Ask: TypeAlias = Callable[[int, int], float]
-
-
-class Machine(NamedTuple):
-    """Nodes are in order of evaluation. A list for each item is a flat array, with its offsets in an `_at` one."""
-
-    op: Array
-    detail: Array  # a threshold, a group, a seat, or a view's offset in `table`
-    initial: Array  # the value of a constant; 1 for a unit
-    args_at: Array
-    args: Array
-    users_at: Array
-    users: Array
-    table: Array
-    clock: Array  # columns: kind, node, life, repair, crew, first state, last state + 1
-    timing: Array  # columns: chance of starting failed, test period, first test, rank in its crew
-    clock_of: Array
-    rates: Array  # of each law, or NaN if it is drawn by the caller
-    moves_at: Array
-    move_targets: Array
-    move_sums: Array
-    start_sums: Array
-    group: Array  # columns: k, first seat, last seat + 1, node, first and last + 1 in `paced`
-    manner: Array  # columns: dormancy, switch, switching
-    seat: Array  # columns: member's node, timer, group
-    seats_at: Array  # for each node, the seats that it lies directly in
-    seats: Array
-    paced: Array  # for each group, the nodes whose pace it affects, outer ones first
-    crew: Array  # columns: size, whether it pre-empts, offset of its queue
-
-
-class Work(NamedTuple):
-    """All that changes during a history."""
-
-    value: Array  # of each node
-    bits: Array  # the same memory, as integers
-    trues: Array  # of each node's arguments that are true
-    node_pace: Array
-    dirty: Array  # nodes to redo, the next one last
-    is_dirty: Array
-    waiting: Array  # how many those are
-    due: Array  # of each clock
-    soonest: Array  # a tournament tree over `due`
-    left: Array  # what a stopped clock has still to run
-    pace: Array
-    state: Array
-    role: Array  # of each seat
-    queue: Array
-    queued: Array
-    samples: Array  # for each law
-    unused: Array
-    memo_keys: Array
-    memo_values: Array
-
-
-def new_work(m: Machine) -> Work:
-    nodes, clocks, laws = len(m.op), len(m.clock), len(m.rates)
-    leaves = 1 << max(clocks - 1, 1).bit_length()
-    soonest = np.arange(-leaves, leaves)
-    for place in range(leaves - 1, 0, -1):
-        soonest[place] = soonest[2 * place]
-
-    def integers(size: int) -> Array:
-        return np.zeros(size, np.int64)
-
-    return Work(
-        value=(value := np.zeros(nodes)),
-        bits=value.view(np.uint64),
-        trues=integers(nodes),
-        node_pace=np.ones(nodes),
-        dirty=integers(nodes),
-        is_dirty=np.zeros(nodes, bool),
-        waiting=integers(1),
-        due=np.full(leaves, np.inf),
-        soonest=soonest,
-        left=np.zeros(clocks),
-        pace=np.ones(clocks),
-        state=integers(clocks),
-        role=integers(len(m.seat)),
-        queue=integers(clocks),
-        queued=integers(len(m.crew)),
-        samples=np.ones((laws, min(max((1 << 18) // (laws or 1), 64), 8192))),
-        unused=integers(laws),
-        memo_keys=np.zeros(_MEMO, np.uint64),
-        memo_values=np.zeros(_MEMO),
-    )
 
 
 def _schedule(w: Work, c: int, time: float) -> None:
@@ -189,7 +128,10 @@ def _begin(m: Machine, w: Work, random: Random, ask: Ask) -> None:
             span, w.value[m.clock[c, 1]] = _stay(m, w.state[c], random), w.state[c] - m.clock[c, 5]
         elif m.clock[c, 0] == UNIT:
             failed = m.timing[c, 0] > 0 and random.random() < m.timing[c, 0]
-            span = 0.0 if failed else _draw(m, w, m.clock[c, 2], random, ask)
+            if failed and m.clock[c, 3] < 0:
+                w.state[c], w.value[m.clock[c, 1]] = MENDING, 0.0
+            else:
+                span = 0.0 if failed else _draw(m, w, m.clock[c, 2], random, ask)
         _wind(w, c, 0.0, span)
     for node in range(len(m.op) - 1, -1, -1):
         if m.op[node] != LEAF:
@@ -239,6 +181,34 @@ def _pace_parts(m: Machine, w: Work, g: int, now: float) -> None:
             _set_pace(w, c, now, fastest)
 
 
+def _joined(m: Machine, w: Work, net: int) -> bool:
+    """A breadth-first search from the first terminal."""
+    w.found[0], w.is_found[m.network[net, 0]] = m.network[net, 0], True
+    done, count, missing = 0, 1, m.network[net, 1] - 1
+    while done < count and missing:
+        for arc in range(m.arcs_at[w.found[done]], m.arcs_at[w.found[done] + 1]):
+            head, link = m.arc[arc, 0], m.arc[arc, 1]
+            if not w.is_found[head] and w.value[link] and (m.vertex[head, 0] < 0 or w.value[m.vertex[head, 0]]):
+                w.found[count], w.is_found[head] = head, True
+                count, missing = count + 1, missing - m.vertex[head, 1]
+        done += 1
+    for place in range(count):
+        w.is_found[w.found[place]] = False
+    return not missing
+
+
+def _asked(m: Machine, w: Work, node: int, ask: Ask) -> Any:
+    """The caller's answer, remembered under a hash of the arguments."""
+    key = np.uint64(node + 1)
+    for place in range(m.args_at[node], m.args_at[node + 1]):
+        key = (key ^ (key >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15) + w.bits[m.args[place]]
+        key = (key ^ (key >> np.uint64(32))) * np.uint64(0xBF58476D1CE4E5B9)
+    slot = key >> np.uint64(48)
+    if w.memo_keys[slot] != key:
+        w.memo_keys[slot], w.memo_values[slot] = key, ask(EVALUATE, node)
+    return w.memo_values[slot]
+
+
 def _redone(m: Machine, w: Work, node: int, now: float, random: Random, ask: Ask) -> Any:
     kind, first, last = m.op[node], m.args_at[node], m.args_at[node + 1]
     if kind == COUNT:
@@ -253,24 +223,26 @@ def _redone(m: Machine, w: Work, node: int, now: float, random: Random, ask: Ask
         for place in range(m.users_at[node], m.users_at[node + 1]):
             _touch(w, m.users[place])
         return 1.0 if is_up else 0.0
+    if kind == JOINED:
+        return 1.0 if _joined(m, w, m.detail[node]) else 0.0
     if kind == OTHER:
-        key = np.uint64(node + 1)
-        for place in range(first, last):
-            key = (key ^ (key >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15) + w.bits[m.args[place]]
-            key = (key ^ (key >> np.uint64(32))) * np.uint64(0xBF58476D1CE4E5B9)
-        slot = key >> np.uint64(48)
-        if w.memo_keys[slot] != key:
-            w.memo_keys[slot], w.memo_values[slot] = key, ask(EVALUATE, node)
-        return w.memo_values[slot]
+        return _asked(m, w, node, ask)
     new = w.value[m.args[first]]
     if kind == VIEW:
         return m.table[m.detail[node] + int(new)]
     if kind == GATED:
         return w.value[m.args[first + 1]] if new else 0.0
+    if kind == MEETS or kind == SHORTFALL:
+        demand = w.value[m.args[first + 1]]
+        met = new >= demand * (1 - ROUNDING if demand > 0 else 1 + ROUNDING)
+        return 1.0 * met if kind == MEETS else 0.0 if met else demand - new
     for place in range(first + 1, last):
         other = w.value[m.args[place]]
-        new = new + other if kind == ADD else other if (other < new) == (kind == MIN) else new
-    return new
+        if kind == ADD or kind == MUL:
+            new = new + other if kind == ADD else new * other
+        elif (other < new) == (kind == MIN):
+            new = other
+    return _asked(m, w, node, ask) if new != new else new  # the caller reports a value that is no number
 
 
 def _requeue(m: Machine, w: Work, c: int, now: float) -> None:

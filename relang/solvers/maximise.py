@@ -20,14 +20,13 @@ class Summit(NamedTuple):
     point: Array
     height: float
     covariance: Array | None  # None if the climb ran away
-    drift: Array  # its last step
 
 
 def climb(objective: Objective, start: Array) -> Summit:
     point, height, size = start, objective(start), len(start)
-    axes, step, stalled = 0.05 * np.eye(size), np.zeros(size), 0
+    axes, stalled = 0.05 * np.eye(size), 0
     if not size:
-        return Summit(point, height, np.zeros((0, 0)), step)
+        return Summit(point, height, np.zeros((0, 0)))
     for _ in range(_MOST_STEPS):
         if not np.isfinite(height) or (abs(point - start) > _FARTHEST).any() or stalled > 4:
             break
@@ -45,17 +44,16 @@ def climb(objective: Objective, start: Array) -> Summit:
         axes = directions * lengths
         settled = bends.min() > 0 and abs(proposal).max() < 1e-6 and np.diag(covariance).max() < 1 / _FLATTEST
         if settled and (fitted or stalled):
-            return Summit(point + proposal, max(height, objective(point + proposal)), covariance, proposal)
+            return Summit(point + proposal, max(height, objective(point + proposal)), covariance)
         proposal /= max(abs(proposal).max(), 1.0)
         for shrink in 0.5 ** np.arange(24):
             if (higher := objective(point + shrink * proposal)) >= height - 4e-15 * (abs(height) + 1):
-                step = shrink * proposal if higher - height > 1e-12 or not step.any() else step
                 stalled = stalled + 1 if higher - height < 1e-8 else 0
                 point, height = point + shrink * proposal, higher
                 break
         else:
             stalled += 1
-    return Summit(point, height, None, step)
+    return Summit(point, height, None)
 
 
 def _derivatives(objective: Objective, point: Array, height: float, axes: Array) -> tuple[Array, Array]:

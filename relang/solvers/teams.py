@@ -54,9 +54,7 @@ class Crew(NamedTuple):
 
 class TeamState(NamedTuple):
     cells: tuple[int, ...]  # how many of a pool have failed, or a chain's state
-    roles: tuple[
-        tuple[tuple[int, int], ...], ...
-    ]  # for each member: how many hold a slot, and how many are entering one
+    roles: tuple[tuple[tuple[int, int], ...], ...]  # by group and member: how many hold a slot, and how many enter one
     queues: tuple[tuple[int, ...], ...]
 
 

@@ -41,12 +41,16 @@ class Experiment:
         self.times, self.places = np.unique(self.given, return_inverse=True)
         self.is_share = is_boolean(asked.expr) and measure not in ("mttf", "accumulated", *OF_FLOW)
         self.cycles = 1.0  # in one history
+        self.centre = 0.0  # sums are taken about this, so that an availability near 1 keeps its variance
         if not self.times.size:
             raise checks.wrong("t", "at least one time", t)
+        timeless = not (self.simulator.laws or self.simulator.machine.move_sums.size)
         if measure in OF_FIRST_FAILURE:
-            if t is None and measure != "mttf" and (self.simulator.laws or self.simulator.machine.move_sums.size):
+            if t is None and measure != "mttf" and not timeless:
                 raise RelangError(f"{measure} needs a time", f"write {measure}(b, 1 yr)")
             self.mode, self.watched = FIRST_FAILURE, self.times[-1:]
+        elif timeless and measure in ("availability", "unavailability", "probability"):
+            self.mode, self.watched = VALUE_AT, np.zeros(len(self.times))
         elif self.times[0] == math.inf and measure != "accumulated":
             cycle, settled, remembers = self.simulator.time_scales()
             span = cycle if remembers else max(_CYCLES_PER_HISTORY * cycle, settled)
@@ -59,6 +63,8 @@ class Experiment:
             self.watched = self.times
             if measure.startswith("mean_") and not self.times[0]:
                 raise checks.wrong("t", "above 0", t)
+        if self.mode in (WINDOW, TOTAL_TO) and measure in ("availability", "mean_availability", "effectiveness"):
+            self.centre = 1.0
 
     def histories(self, runs: int) -> int:
         return max(math.ceil(runs / self.cycles), _FEWEST_HISTORIES if self.cycles > 1 else 2)
@@ -72,7 +78,7 @@ class Experiment:
             raise NoMethodError(
                 f"{self.measure} is infinite in some histories", "the block may never fail, or have no capacity"
             )
-        y = np.broadcast_to(y, x.shape)
+        x, y = x - self.centre, np.broadcast_to(y, x.shape)
         return Moments(np.array([part.sum(axis=0) for part in (x, y, x * x, x * y, y * y)]), events)
 
     def _observed(self, out: Array) -> tuple[Array, Any]:
@@ -88,12 +94,12 @@ class Experiment:
             return total if measure == "mtbf" else np.maximum(span - total, 0), failures
         return (failures if measure == "failure_frequency" else total) / span, 1.0
 
-    def estimate(self, sums: Array, count: int, level: float) -> Array:
+    def estimate(self, sums: Array, count: int, tail: float) -> Array:
         """Rows of values, lower ends and upper ends."""
         from scipy.special import betaincinv, stdtrit
 
         x, y, xx, xy, yy = sums
-        tail, unseen = (1 - level) / 2, -math.log((1 - level) / 2)
+        unseen = -math.log(tail)
         if not y.all():
             if self.measure == "mttr":
                 raise NoMethodError("no failure was seen, so there is no down time to average", "ask for more runs")
@@ -103,7 +109,7 @@ class Experiment:
             low = np.where(x > 0, betaincinv(np.maximum(x, 1), count - x + 1, tail), 0.0)
             return np.array([value, low, np.where(x < count, betaincinv(x + 1, np.maximum(count - x, 1), 1 - tail), 1)])
         spread = np.sqrt(np.maximum(xx - 2 * value * xy + value * value * yy, 0) * count / (count - 1)) / y
-        reach = -stdtrit(count - 1, tail) * spread
+        value, reach = value + self.centre, -stdtrit(count - 1, tail) * spread
         if self.is_share:
             value = np.clip(value, 0, 1)
             reach = np.where((value == 0) | (value > 1 - 1e-14), unseen / (count * self.cycles), reach)
@@ -139,12 +145,11 @@ def simulate(
 
     With `precision`, it goes on until half the interval is that share of the value, or `runs` is reached.
     """
-    if not 0 < checks.fraction("level", level) < 1:
-        raise checks.wrong("level", "above 0 and below 1", level)
+    measure, tail = str(measure).lower(), checks.tail_of(level)
     goal = None if precision is None else checks.positive("precision", precision)
     most = checks.whole("runs", runs, 2) if runs is not None else _MOST_RUNS_FOR_PRECISION if goal else _USUAL_RUNS
     with tracing():
-        experiment = Experiment(question(b, str(measure).lower(), demand), t)
+        experiment = Experiment(question(b, measure, demand), t)
     source, most = seeds(seed, 1)[0], experiment.histories(most)
     wanted, done, events, sums = min(most, experiment.histories(10_000)) if goal else most, 0, 0, np.zeros((5, 1))
     while True:
@@ -155,7 +160,7 @@ def simulate(
         tasks = [(child, count, wanted) for child, count in zip(source.spawn(len(counts)), counts, strict=True)]
         for part in run_tasks(experiment.batch, tasks, "simulation"):
             sums, events = sums + part.sums, events + part.events
-        estimate, done = experiment.estimate(sums, wanted, level), wanted
+        estimate, done = experiment.estimate(sums, wanted, tail), wanted
         error = experiment.relative_error(estimate)
         if not goal or error <= goal:
             break

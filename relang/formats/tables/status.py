@@ -13,18 +13,14 @@ from relang.errors import listing
 from relang.formats.tables.sheet import Column, Sheet, plain_words
 
 _FAILED = (
-    "f,fail,failed,failure,failures,fails,event,dead,death,died,broken,broke,defect,defective,exact,observed,uncensored"
+    "f,fail,failed,failure,failures,fails,event,dead,death,died,broken,broke,defect,defective,exact,observed,"
+    "uncensored,ausfall,ausgefallen,defekt,panne,defaillance,defaillant,fallo,falla"
 )
-_FAILED += ",ausfall,ausgefallen,defekt,panne,defaillance,defaillant,fallo,falla"
 _RUNNING = (
-    "s,c,r,sus,susp,suspended,suspension,suspensions,censored,cens,right "
-    "censored,right,running,survived,survivor,surviving"
+    "s,c,r,sus,susp,suspended,suspension,suspensions,censored,cens,right censored,right,running,survived,survivor,"
+    "surviving,alive,ok,working,operating,operational,in service,active,still running,not failed,no failure,unfailed,"
+    "end,end of test,lauft,intakt,zensiert,in betrieb,en service,censure"
 )
-_RUNNING += (
-    ",alive,ok,working,operating,operational,in service,active,still running,"
-    "not failed,no failure,unfailed,end,end of test"
-)
-_RUNNING += ",lauft,intakt,zensiert,in betrieb,en service,censure"
 FAILED_WORDS, RUNNING_WORDS = frozenset(_FAILED.split(",")), frozenset(_RUNNING.split(","))
 _FLAGS = dict.fromkeys("1,true,yes,y,ja,oui,wahr,vrai,x".split(","), True) | dict.fromkeys(
     "0,false,no,n,nein,non,falsch,faux".split(","), False

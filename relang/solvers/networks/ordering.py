@@ -68,9 +68,8 @@ def _greedy(neighbours: dict[int, set[int]], start: int) -> list[int]:
     candidates = {start: None}
 
     def growth(vertex: int) -> tuple[int, int]:
-        return bool(left[vertex]) - sum(left[other] == 1 for other in neighbours[vertex] if other in placed), left[
-            vertex
-        ]
+        closed = sum(left[other] == 1 for other in neighbours[vertex] if other in placed)
+        return bool(left[vertex]) - closed, left[vertex]
 
     while candidates:
         del candidates[vertex := min(candidates, key=growth)]

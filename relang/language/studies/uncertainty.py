@@ -1,10 +1,10 @@
-"""Intervals for an expression: from the fits under it, or from simulating its measures."""
+"""`uncertainty`: the interval that the fits under an expression imply."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from copy import copy
 from functools import partial
 from typing import Any
@@ -13,17 +13,18 @@ import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import note, tracing, warn
+from relang.basics.checks import tail_of
 from relang.basics.parallel import seeds
 from relang.basics.results import Record, Table
 from relang.errors import RelangError
-from relang.inference.estimation import Estimate, tail_of
+from relang.inference.estimation import Estimate
 from relang.language import syntax as s
 from relang.language.calling import Builtin
 from relang.language.objects import Quoted, Scope
-from relang.language.studies.trials import Interceptor, arguments_of, gathered, like, numbers_of, run_trials
-from relang.language.values import Value
+from relang.language.resolver import Uses
+from relang.language.studies.trials import Interceptor, gathered, like, numbers_of, run_trials
+from relang.language.values import Value, amount_of
 from relang.limits import require_within
-from relang.studies.questions import MEASURES
 
 _FITTING = re.compile(r"\b(fit|compare_fits)\s*\(", re.IGNORECASE)
 _DRAWS_PER_TASK = 50
@@ -123,72 +124,6 @@ def uncertainty(expr: Quoted, level: float = 0.95, runs: int = 1000, seed: int |
 
 
 def _check_reachable(expr: Quoted) -> None:
-    if any(expr.scope.holds(word) for word in re.findall(r"\w+", expr.node.span.text)):
+    local = [expr.evaluator.find(name, expr.scope) for name in Uses(expr.node).free if expr.scope.holds(name)]
+    if not all(isinstance(amount_of(item), int | float | str) for item in checks.flatten(local)):
         warn("parameters and members keep their values here, so a fit inside one is not drawn", "use top-level names")
-
-
-class _Simulated(Interceptor):
-    """Simulates each outermost measure once; later passes give one end of its interval instead."""
-
-    def __init__(self, calls: list[s.Node], seed: int | None, options: dict[str, Any]) -> None:
-        self._calls, self._seed, self._options = calls, seed, options
-        self.results: dict[int, Record] = {}
-        self.moved: tuple[int, str] | None = None
-
-    def invoke(self, builtin: Builtin, node: s.Call, args: list[Any], keywords: dict[str, Any]) -> Any:
-        from relang.studies.simulation import simulate
-
-        place = next((place for place, call in enumerate(self._calls) if call is node), None)
-        if place is None or not builtin.solves:
-            return builtin.invoke(args, keywords)
-        if place not in self.results:
-            subject, others = arguments_of(builtin, args, keywords) if builtin.name in MEASURES else (None, {})
-            seed = None if self._seed is None else self._seed + place
-            self.results[place] = simulate(subject, builtin.name, seed=seed, **others, **self._options)
-        return self.results[place][self.moved[1] if self.moved and self.moved[0] == place else "value"]
-
-
-def _outermost_calls(node: s.Node) -> Iterator[s.Node]:
-    node = s.unwrapped(node)
-    if isinstance(node, s.Call):
-        yield node
-    elif isinstance(node, s.Binary):
-        yield from (*_outermost_calls(node.left), *_outermost_calls(node.right))
-    elif isinstance(node, s.Unary | s.Conversion | s.WhatIf):
-        yield from _outermost_calls(node.operand if isinstance(node, s.Unary) else node.value)
-
-
-def simulate(
-    expr: Quoted, runs: int | None = None, seed: int | None = None, precision: float | None = None, level: float = 0.95
-) -> Record:
-    """A Monte Carlo estimate of a measure: its `value`, the interval `low` to `high`, `runs` and `events`.
-
-    There are 100,000 runs unless told. With `precision`, it goes on until half the interval is that share of the value.
-    In the long run, a run is about one failure of some part.
-
-    Example: simulate(mttf(standby(copies(weibull(2, 100 h), 2))), seed = 1)
-    """
-    node = s.unwrapped(expr.node)
-    definitions = expr.scope.top.program.definitions
-    if isinstance(node, s.Name) and not expr.scope.holds(node.name) and hasattr(definitions.get(node.name), "body"):
-        expr = expr._replace(node=definitions[node.name].body, scope=expr.scope.top.scope)
-    seed = None if seed is None else checks.whole("seed", seed)
-    options = {"runs": runs, "precision": precision, "level": level}
-    study = _Simulated(list(_outermost_calls(expr.node)), seed, options)
-    centre = study.evaluate(expr)
-    if not study.results:
-        raise RelangError("simulate needs a measure to estimate", "write simulate(mttf(S))", expr.node.span)
-    middle, lows, highs = numbers_of(centre, "simulate"), [], []
-    for place in study.results:
-        ends = []
-        for end in ("low", "high"):
-            study.moved = place, end
-            with tracing():
-                ends.append(numbers_of(study.evaluate(expr), "simulate"))
-        lows.append(np.minimum(*ends))
-        highs.append(np.maximum(*ends))
-    low, high = lows[0], highs[0]
-    if len(lows) > 1:  # the measures are simulated apart, so their errors add in squares
-        low, high = (middle + sign * np.hypot.reduce(np.array(e) - middle) for sign, e in ((-1, lows), (1, highs)))
-    counts = {name: sum(result[name] for result in study.results.values()) for name in ("runs", "events")}
-    return gathered(Record, {"value": centre, "low": like(centre, low), "high": like(centre, high)} | counts)

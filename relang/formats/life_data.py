@@ -1,4 +1,4 @@
-"""Life data and event histories from tables."""
+"""Life data from tables."""
 
 from __future__ import annotations
 
@@ -7,32 +7,19 @@ from typing import Any
 import numpy as np
 
 from relang.basics import checks
-from relang.basics.dimensions import Array, File, Time
+from relang.basics.dimensions import Array, File
 from relang.basics.memory import rare_collections
-from relang.errors import RelangError
 from relang.formats.tables import cells
 from relang.formats.tables.sheet import Column, Sheet
 from relang.formats.tables.status import STATUS_HEADERS, failures_in, is_flag_like, status_column
-from relang.inference.data import LifeData, events, lifedata
+from relang.formats.tables.usual import TIMES, WEAK_TIMES, count_column
+from relang.inference.data import LifeData, lifedata
 
-_TIMES = (
-    "time,times,duration,age,life,lifetime,life time,ttf,time to failure,time to event,time to f or s,survival time,"
-)
-_TIMES += (
-    "operating time,operating,running time,run time,runtime,service time,time in service,age at failure,event time,"
-)
-_TIMES += "zeit,dauer,laufzeit,lebensdauer,betriebsstunden,betriebszeit,temps,duree,tiempo"
-_WEAK_TIMES = (
-    "t,hours,hour,hrs,h,days,minutes,weeks,months,years,stunden,heures,cycles,km,miles,mileage,distance,run,service,"
-)
-_WEAK_TIMES += "hours to failure,days to failure,cycles to failure,hours in service,days in service"
-_COUNTS = (
-    "count,counts,quantity,qty,frequency,freq,number in state,number of units,anzahl,menge,quantite;n,number,units"
-)
 _LIFE_ROLES = {
-    "time": f"{_TIMES};{_WEAK_TIMES}",
+    "time": f"{TIMES};{WEAK_TIMES}",
     "status": STATUS_HEADERS,
-    "count": _COUNTS,
+    "count": "count,counts,quantity,qty,frequency,freq,number in state,number of units,anzahl,menge,quantite;"
+    "n,number,units",
     "failures": "failures,failure times,failure time,number failed,number of failures,ausfalle",
     "survivors": "suspensions,survivors,suspension times,suspension time,censored times,"
     "number suspended,number of suspensions;censored,suspended,right censored,running",
@@ -43,15 +30,6 @@ _LIFE_ROLES = {
     "end": "end date,failure date,date failed,failed on,removal date,removed,date removed,date out,last seen,ausbau,"
     "ausfalldatum;end,stop,to,end time,date",
     "entered": "entered,entry,entry age,entry time,age at entry,left truncation,truncation,truncated at",
-}
-_EVENT_ROLES = {
-    "time": f"{_TIMES},failure time,failure times,cumulative time,cumulative,cumulative test time,system age,test time;"
-    f"{_WEAK_TIMES},date,failure date,timestamp",
-    "gap": "time between failures,tbf,interarrival,interarrival time,gap,time since last failure",
-    "system": "system,system id,unit,unit id,machine,asset,equipment,vehicle,anlage,serial,serial number;id",
-    "status": STATUS_HEADERS,
-    "count": "count,counts,failures,number of failures,anzahl;n,number",
-    "until": "end,end time,observed until,end of test",
 }
 
 
@@ -92,7 +70,7 @@ def read_lifedata(
     }
     table, size = Sheet(checks.path("file", file), _LIFE_ROLES, named, sheet, decimal), cells.unit_size(unit)
     times = None if (start or end or low or high) and not time else table.column("time")
-    tally, entry = _count_column(table, count), table.column("entered")
+    tally, entry = count_column(table, count), table.column("entered")
     failures, survivors = table.column("failures"), table.column("survivors")
     if times is None and not table.has_header and len(table.columns) <= 2:
         times = table.columns[0]
@@ -120,26 +98,6 @@ def read_lifedata(
     for row in np.flatnonzero(since > np.where(np.isinf(bounds[1]), *bounds))[:1]:
         raise (entry or table.columns[0]).error(int(row), "this unit enters after it was last seen")
     return lifedata(intervals=np.column_stack([*bounds, weights])[weights > 0], entered=since[weights > 0])
-
-
-def _count_column(table: Sheet, named: Any) -> Column | None:
-    """`Number` or `N` may as well number the rows, and `Units` may name them."""
-    column = table.column("count")
-    if column is None or named is not None or column.heading.name not in ("n", "number", "units"):
-        return column
-    try:
-        values = cells.counts(column)
-    except RelangError:
-        return None
-    if len(values) > 3 and len(set(values)) == len(values):
-        if (np.diff(values) == 1).all():
-            return None
-        raise column.error(
-            None,
-            "this could count the units or identify them",
-            f'if it counts, say count = "{column.heading.text}"; if not, rename it',
-        )
-    return column
 
 
 def _check_headerless(table: Sheet, failed: Any) -> None:
@@ -225,85 +183,3 @@ def _from_dates(
     for row in np.flatnonzero(~(ages >= 0))[:1]:
         raise start.error(int(row), "this date is missing, or after the end")
     return ages, np.where(failures, ages, np.inf)
-
-
-@rare_collections()
-def read_events(
-    file: File,
-    unit: Any = None,
-    *,
-    end: Time | None = None,
-    time: Any = None,
-    gap: Any = None,
-    system: Any = None,
-    status: Any = None,
-    failed: Any = None,
-    count: Any = None,
-    start: str | None = None,
-    dayfirst: bool | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-) -> Any:
-    """The failures of a repairable system from a table; with a `system` column, a list of them for the fleet.
-
-    Times are ages, `gap`s between failures, or dates after the date `start`. A row that is not a failure marks the end
-    of observation, and so does `end`.
-
-    Example: fit(power_law, read_events("models/growth.csv", end = 1500 h))
-    """
-    named = {"time": time, "gap": gap, "system": system, "status": status, "count": count}
-    table, size = Sheet(checks.path("file", file), _EVENT_ROLES, named, sheet, decimal), cells.unit_size(unit)
-    times = None if gap else table.column("time")
-    gaps = None if times else table.column("gap")
-    times = times or gaps or (table.columns[0] if len(table.columns) == 1 else table.required("time"))
-    owners, tally, until = table.column("system"), _count_column(table, count), table.column("until")
-    if cells.holds_dates(times):
-        if start is None:
-            raise times.error(None, "dates need the date on which the system was new", 'give it: start = "2024-01-31"')
-        calendar = cells.Calendar(table, [times], dayfirst)
-        ages = calendar.column(times) - calendar.hours(start)
-    else:
-        ages = cells.hours(times, size)
-    marks = status_column(table, [times, owners, tally, until], failed)
-    failures = failures_in(marks, failed) if marks else np.ones(len(ages), bool)
-    ends = (
-        cells.hours(until, size or until.heading.hours or times.heading.hours, optional=True)
-        if until
-        else np.nan * ages
-    )
-    weights, fleet = cells.counts(tally) if tally else None, []
-    for rows in _by_system(table, owners, system):
-        own = np.cumsum(ages[rows]) if gaps else ages[rows]
-        for row in rows[~(own > 0)][:1]:
-            raise times.error(int(row), "an event must come after the start")
-        if not gaps and time is None and len(own) > 2 and (np.diff(own) < 0).any() and (np.diff(own) > 0).any():
-            hint = f'say time = "{times.heading.text}" for ages, or gap = "{times.heading.text}"'
-            raise times.error(
-                int(rows[np.argmax(np.diff(own) < 0) + 1]), "these do not rise, so they could be ages or gaps", hint
-            )
-        stop = np.nanmax([*own[~failures[rows]], *ends[rows], -1.0])
-        order = np.argsort(own)[failures[rows][np.argsort(own)]]
-        try:
-            fleet.append(
-                events(own[order], float(stop) if stop > 0 else end, None if weights is None else weights[rows][order])
-            )
-        except RelangError as error:
-            raise times.error(int(rows[-1]), error.message, error.hint) from None
-    return fleet if len(fleet) > 1 else fleet[0]
-
-
-def _by_system(table: Sheet, owners: Column | None, named: Any) -> list[Array]:
-    systems: dict[Any, list[int]] = {}
-    for row, owner in enumerate(owners.cells if owners else ["one"] * len(table.rows)):
-        if owners and owner == "":
-            raise owners.error(row, "this cell is empty", "name the system in every row")
-        systems.setdefault(str(owner).casefold(), []).append(row)
-    if owners and named is None and len(systems) == len(table.rows) > 1:
-        if owners.heading.name == "id":
-            return [np.arange(len(table.rows))]
-        raise owners.error(
-            None,
-            "no value repeats, so this could number the failures or the systems",
-            f'for systems say system = "{owners.heading.text}"; otherwise rename it',
-        )
-    return [np.array(rows) for rows in systems.values()]

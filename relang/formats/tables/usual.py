@@ -1,0 +1,41 @@
+"""The columns that tables of lives and of events have in common."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from relang.errors import RelangError
+from relang.formats.tables import cells
+from relang.formats.tables.sheet import Column, Sheet
+
+TIMES = (
+    "time,times,duration,age,life,lifetime,life time,ttf,time to failure,time to event,time to f or s,survival time,"
+    "operating time,operating,running time,run time,runtime,service time,time in service,age at failure,event time,"
+    "zeit,dauer,laufzeit,lebensdauer,betriebsstunden,betriebszeit,temps,duree,tiempo"
+)
+WEAK_TIMES = (
+    "t,hours,hour,hrs,h,days,minutes,weeks,months,years,stunden,heures,cycles,km,miles,mileage,distance,run,service,"
+    "hours to failure,days to failure,cycles to failure,hours in service,days in service"
+)
+
+
+def count_column(table: Sheet, named: Any) -> Column | None:
+    """`Number` or `N` may as well number the rows, and `Units` may name them."""
+    column = table.column("count")
+    if column is None or named is not None or column.heading.name not in ("n", "number", "units"):
+        return column
+    try:
+        values = cells.counts(column)
+    except RelangError:
+        return None
+    if len(values) > 3 and len(set(values)) == len(values):
+        if (np.diff(values) == 1).all():
+            return None
+        raise column.error(
+            None,
+            "this could count the units or identify them",
+            f'if it counts, say count = "{column.heading.text}"; if not, rename it',
+        )
+    return column
