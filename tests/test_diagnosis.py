@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import relang as rl
+from relang.solvers import bdd, levelwise
+from relang.solvers.circuit import Circuit, Gate
+from relang.solvers.levelwise import exact_diagram
 from tests.oracles import close, random_structure, states
 
 pytestmark = pytest.mark.filterwarnings("ignore:with NOT gates")
@@ -77,6 +80,36 @@ def test_simplification_and_bounds_on_larger_structures(seed):
         value = rl.kofn(k, [b for b, _ in unused]).unavailability()
     low, high = trace.bounds or (value * (1 - 1e-9), value * (1 + 1e-9))
     assert low <= expected <= high
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_diagram_built_level_by_level_agrees_with_the_truth_table(seed):
+    rng, count = np.random.default_rng(seed), 9
+    values, gates = list((np.arange(1 << count) >> np.arange(count)[:, None] & 1).astype(bool)), []
+    for _ in range(rng.integers(1, 25)):
+        op = rng.choice(["and", "or", "not", "atleast"])
+        args = (len(values) - 1, *rng.choice(len(values), 0 if op == "not" else rng.integers(1, 5)).tolist())
+        k = {"and": len(args), "or": 1}.get(op, rng.integers(1, len(args) + 1))
+        gates.append(Gate(op, args, k))
+        values.append(~values[-1] if op == "not" else sum(values[arg].astype(int) for arg in args) >= k)
+    circuit, order = Circuit(count, tuple(gates)), rng.permutation(count).tolist()
+    assert exact_diagram(circuit, order, 10**6)(*values[:count]).tolist() == values[-1].tolist()
+
+
+def test_a_structure_past_the_trial_budget_has_every_measure(monkeypatch):
+    def answers():
+        bdd._compile.cache_clear()
+        units = [rl.unit(rate=1 + i / 7, repair_rate=30, label=str(i)) for i in range(24)]
+        pairs = [rl.parallel(units[i], units[i * step % 23 + 1]) for i in range(0, 24, 2) for step in (4, 6, 10)]
+        block = rl.kofn(len(pairs) - 1, pairs)
+        return [block.unavailability(), block.mtbf(), block.count_cut_sets(), *block.importance().birnbaum]
+
+    by_oxidd, calls = answers(), []
+    monkeypatch.setattr(bdd, "_FIRST_BUDGET", 100)
+    monkeypatch.setattr(bdd, "_TRIAL_BUDGET", 100)
+    monkeypatch.setattr(levelwise, "exact_diagram", lambda *args: calls.append(args) or exact_diagram(*args))
+    assert answers() == close(by_oxidd)
+    assert calls
 
 
 def test_importance_of_blocks_chains_and_capacities():

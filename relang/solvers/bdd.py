@@ -1,4 +1,4 @@
-"""From a Boolean circuit to a decision diagram, by oxidd."""
+"""From a Boolean circuit to a decision diagram: by oxidd or, where a few steps make it huge, level by level."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from relang.limits import limit, past_limit
 from relang.solvers.circuit import Circuit, Gate, variable_orders
 from relang.solvers.diagram import Diagram
 
-_FIRST_BUDGET, _TRIAL_BUDGET = 1 << 14, 1 << 20
+_FIRST_BUDGET, _TRIAL_BUDGET = 1 << 14, 1 << 19
 
 
 class DiagramTooLarge(LimitError):
@@ -44,8 +44,16 @@ def _compile(circuit: Circuit, most_nodes: int) -> Diagram | None:
         if isinstance(outcome := _attempt(circuit, order, min(_TRIAL_BUDGET, most_nodes)), Diagram):
             return outcome
         trials.append((outcome, order))
+    if most_nodes <= _TRIAL_BUDGET:
+        return None
     trials.sort(key=lambda trial: -trial[0])
-    for reached, order in trials[:2] if most_nodes > _TRIAL_BUDGET else ():
+    for _, order in trials if all(gate.op != "connected" for gate in circuit.gates) else ():
+        from relang.solvers.levelwise import exact_diagram
+
+        if diagram := exact_diagram(circuit, order, most_nodes // 2):
+            return diagram
+    # Each step above copies its operands, so many small steps on a large diagram are left to oxidd, which shares them.
+    for reached, order in trials[:2]:
         # One that stuck halfway is unlikely to finish, so it is not worth a long wait.
         if isinstance(outcome := _attempt(circuit, order, most_nodes if reached > 0.5 else most_nodes // 5), Diagram):
             return outcome
@@ -60,7 +68,7 @@ def _attempt(circuit: Circuit, order: list[int], budget: int) -> Diagram | float
     from oxidd.util import DDMemoryError
 
     # With a cache much smaller than the diagram, one operation can take exponential time.
-    manager = BDDManager(min(budget + budget // 8, 2**32 - 2), min(budget, max(budget // 4, _TRIAL_BUDGET)), 1)
+    manager = BDDManager(min(budget + budget // 8, 2**32 - 2), min(budget, max(budget // 4, 1 << 20)), 1)
     manager.add_vars(circuit.variables)
     values: list[Any] = [None] * circuit.variables
     with suppress(DDMemoryError):
