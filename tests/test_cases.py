@@ -16,7 +16,7 @@ def case(path):
     return pytest.param(path, id=f"{path.parent.name}/{path.stem}", marks=[pytest.mark.slow] * (path.name in SLOW))
 
 
-@pytest.mark.parametrize("path", map(case, sorted(CASES.rglob("*.rel"))))
+@pytest.mark.parametrize("path", [case(path) for path in sorted(CASES.rglob("*.rel"))])
 def test_known_answers(command, path):
     ran = command("run", path, "--json")
     assert ran.status == 0, ran.said("error")

@@ -8,7 +8,9 @@ import relang as rl
 from tests.oracles import PlainChain, close, states
 
 
-def plain_group(rates, members, k, dormancy=1, switch=1, switching=0, crews=None, order="fcfs", outside=None):
+def plain_group(
+    rates, members, k, dormancy=1, switch=1, switching=0, crews=None, order="fcfs", outside=None, switch_back=False
+):
     """Every unit is told apart. `members` lists the units in series in each; a state is (failed, slots)."""
 
     def works(member, failed):
@@ -23,6 +25,10 @@ def plain_group(rates, members, k, dormancy=1, switch=1, switching=0, crews=None
         return [(switch, failed, slots | {(spare, not switching)})] + [((1 - switch) * p, *rest) for p, *rest in lost]
 
     def state_of(failed, slots):
+        if switch_back:
+            entering = {slot for slot in slots if not slot[1]}
+            able = [m for m in range(len(members)) if works(m, failed) and (m, False) not in entering]
+            slots = entering | {(m, True) for m in able[: len(slots) - len(entering)]}
         return (tuple(failed if crews and order == "fcfs" else sorted(failed)), frozenset(slots))
 
     def moves(state):
@@ -60,6 +66,7 @@ def test_random_groups_agree_with_a_plain_chain(seed):
         "dormancy": rng.choice([0, 0.3, 1]),
         "switch": rng.choice([1, 0.8]) if width == 1 else 1,
         "switching": rng.choice([0, 0.2]),
+        "switch_back": seed >= 50,
     }
     crews = {"crews": int(rng.integers(1, 3)), "order": str(rng.choice(["fcfs", "listed"]))} if seed % 2 else {}
     outside = int(rng.integers(len(rates))) if seed % 5 == 0 else None
@@ -68,6 +75,16 @@ def test_random_groups_agree_with_a_plain_chain(seed):
     block = rl.repaired_by(block, **crews) if crews else block
     block = block if outside is None else rl.series(block, units[outside])
     plain_group(rates, members, **rule, **crews, outside=outside).assert_matches(block)
+
+
+def test_a_mean_time_past_the_range_of_a_float_is_not_cut_short():
+    with pytest.warns(rl.RelangWarning, match="more than 1e"):
+        assert rl.parallel(rl.copies(rl.unit(mtbf=1e6, mttr=1), 80)).mttf() == math.inf
+
+
+def test_a_common_cause_among_renewed_ageing_units_warns():
+    with pytest.warns(rl.RelangWarning, match="fail more often"):
+        rl.common_cause(rl.copies(rl.unit(life=rl.weibull(3, 1000), mttr=1), 2), beta=0.1)
 
 
 def test_interchangeable_members_are_counted():

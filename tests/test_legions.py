@@ -60,6 +60,10 @@ def test_legions_cohorts_and_maniples_are_classes():
     assert rl.probability((line.flow >= 50) & (line.cost > 10)) == close(0.18)
 
 
+def test_a_margin_that_is_zero_to_rounding_is_zero():
+    assert (rl.performance(rl.legion({0.3: 1})) - 0.1 - 0.2 >= 0).probability() == 1
+
+
 def test_a_unit_without_capacity_sets_no_limit():
     block = rl.series(rl.unit(p=0.5), rl.kofn(2, rl.copies(rl.unit(p=0.9, capacity=10), 3)))
     assert block.performance().mean() == close(0.5 * (30 * 0.729 + 20 * 0.243))

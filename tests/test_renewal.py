@@ -83,5 +83,27 @@ def test_staggered_tests_and_different_intervals():
     block = rl.parallel(rl.unit(rate=0.01, test_interval=4), rl.unit(rate=0.01, test_interval=6, first_test=1))
     expected = integrate.quad(lambda t: down(t, 4, 0) * down(t, 6, 1), 0, 12, points=[1, 4, 7, 8])[0] / 12
     assert block.unavailability() == close(expected)
+    drifting = [rl.unit(rate=1, test_interval=period) for period in (math.pi, math.e)]
+    means = [1 + math.expm1(-period) / period for period in (math.pi, math.e)]
+    assert rl.parallel(block, drifting).unavailability() == close(expected * math.prod(means))
     with pytest.raises(rl.NoMethodError, match="repeat"):
-        rl.series(block, rl.unit(rate=1, test_interval=math.pi)).availability()
+        rl.series([rl.unit(rate=1, test_interval=math.sqrt(n)) for n in (2, 3, 5, 7)]).availability()
+
+
+def test_many_tests_with_repair():
+    unit, times = rl.unit(rate=1e-3, mttr=3, test_interval=10), [395.0, 1003.0, 12_007.0]
+    assert unit.unavailability(times) == close([stepped(1e-3, 1 / 3, 10, 10, t) for t in times], 1e-8)
+
+
+def test_a_cut_set_of_tested_units_is_averaged_as_a_whole():
+    valves = rl.copies(rl.unit(rate=3e-7, test_interval=8760), 3)
+    block = rl.parallel(valves, rl.unit(q=0.5))
+    assert block.cut_sets().probability == close([block.unavailability()])
+
+
+def test_units_that_stay_in_step_are_not_called_exact():
+    unit = rl.unit(life=rl.fixed(100), repair=rl.fixed(10))
+    for block, accuracy in ((unit, "exact"), (rl.parallel(rl.copies(unit, 2)), "approximate")):
+        with rl.tracing() as trace:
+            block.availability()
+        assert trace.accuracy == accuracy

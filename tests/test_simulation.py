@@ -47,6 +47,7 @@ KINDS = {
     "warm standby": lambda: rl.standby(
         mended(), mended(0.5), mended(0.7), k=2, dormancy=0.3, switch=0.8, switching=0.2
     ),
+    "switching back": lambda: rl.standby(mended(0.5), mended(3.0), mended(), k=2, switching=0.2, switch_back=True),
     "switching": lambda: rl.parallel(mended(), mended(0.5), switching=0.2),
     "crew": lambda: rl.repaired_by(rl.kofn(2, mended(), mended(0.5), mended(0.7))),
     "listed crew": lambda: rl.repaired_by(rl.kofn(2, mended(), mended(0.5), mended(0.7)), order="listed"),
@@ -102,6 +103,7 @@ def test_each_cell_agrees_with_simulation_or_is_a_listed_refusal(kind, nesting):
             agrees(block, measure, exact, t, runs=20_000)
 
 
+@pytest.mark.filterwarnings("ignore:every run ended alike")  # a random structure may never fail
 @pytest.mark.parametrize("seed", range(8))
 def test_random_structures(seed):
     rng = np.random.default_rng(seed)
@@ -134,6 +136,11 @@ def test_no_failure_seen_gives_a_bound():
     with pytest.warns(rl.RelangWarning, match="only a bound"):
         found = rl.simulate(rl.unit(mtbf=1e12), "unreliability", t=1, runs=1000, seed=1)
     assert found.high == close(1 - 0.025 ** (1 / 1000))
+
+
+def test_a_mean_that_rests_on_a_few_runs_warns():
+    with pytest.warns(rl.RelangWarning, match="unreliable"):
+        rl.simulate(rl.loglogistic(0.8, 1), "mttf", seed=1)
 
 
 def test_precision_stops_the_runs():

@@ -59,6 +59,19 @@ def test_sensitivity_inside_and_at_the_end_of_a_range():
         )
 
 
+def test_a_small_sensitivity_of_a_value_near_one_is_not_lost():
+    model = rl.loads("r = 8; S = parallel(copies(unit(mtbf = 1e5, mttr = r), 2))")
+    with pytest.warns(rl.RelangWarning, match="derivative to a relative"):
+        assert model.sensitivity("availability(S)", "r") == close(-2 * 8 * 1e5 / (1e5 + 8) ** 3, 1e-5)
+    with pytest.warns(rl.RelangWarning, match="does not move"):
+        assert model.sensitivity("availability(parallel(copies(S, 3)))", "r") == 0
+
+
+def test_json_gives_the_unit_of_each_column(run):
+    (result,) = run("x = 1 yr; sweep(mttf(unit(mtbf = x)) to yr, x = [1 yr, 2 yr])").report["results"]
+    assert (result["value"], result["units"]) == ({"x": [8760, 17520], "value": [1, 2]}, {"x": "h", "value": "yr"})
+
+
 def test_solve_for():
     for between in (None, [0.1, 100]):
         assert rl.loads(PAIR).solve_for("μ", "mttf(S) == 10150", between) == close(2)

@@ -34,6 +34,11 @@ def rows_of(data):
         "Failures,Suspensions\n36,2400\n1200,\n1200\n",
         "Time to F or S,Failures,Suspensions\n36,1,0\n1200,2,\n2400,0,1\n",
         "lower,upper,count\n36,36,1\n1200,1200,2\n2400,inf,1\n",
+        "Hours,Status,No. of units\n36,F,1\n1200,F,2\n2400,S,1\n",
+        "Serial,Time,Unit,Status\n1,36,h,F\n2,50,days,F\n3,1200,h,F\n4,100,d,S\n",
+        "Time (khrs),Status\n0.036,F\n1.2,F\n1.2,F\n2.4,S\n",
+        "Days in service,Status\n1.5,F\n50,F\n50,F\n100,S\n",
+        "Load,time,status\nAverage,36,F\nHigh,1200,F\nLow,1200,F\nAverage,2400,S\n",
         "36,F\n1200,F\n1200,F\n2400,S\n",
         "time  status\n36  F\n1200  F\n1200  F\n2400  S\n",
         "duration,remark,how\n1.5 d,,failed\n1200 h,\"a, b\",failed\n1200:00,,failed\n100 days,,running\n",
@@ -69,6 +74,9 @@ def test_a_workbook():
         ("time;status\n36;F\n1.200;F\n1.200;F\n2.400;S\n", "decimal", {"decimal": ","}),
         ("time,age,status\n1,36,F\n2,1200,F\n3,1200,F\n4,2400,S\n", "choose with time", {"time": "age"}),
         ("time,status\n36,worn\n1200,F\n1200,F\n2400,S\n", "worn", {"failed": ["worn", "f"]}),
+        ("hours,reason\n36,failed\n1200,failed\n1200,failed\n2400,scheduled\n", 'status = "reason"', {"status": "reason", "failed": "failed"}),
+        ("hours,Failure mode\n36,leak\n1200,seal\n1200,leak\n2400,\n", 'failed = "filled"', {"status": "Failure mode", "failed": "filled"}),
+        ("hours,status,Qty on test\n36,F,1\n1200,F,2\n2400,S,1\n", 'count = "Qty on test"', {"count": "Qty on test"}),
         ("x,status\n1.5,F\n50,F\n50,F\n100,S\n", "name it", {"time": 1, "unit": "d"}),
         ("start,end\n01/01/2024,01/02/2024 12:00\n02/11/2024,04/01/2024\n02/11/2024,04/01/2024\n01/01/2024,\n", "dayfirst", {"dayfirst": False, "as_of": "2024-04-10"}),
     ],
@@ -92,6 +100,31 @@ def test_a_bad_cell_is_reported_by_row_and_column(row, column, words):
 def test_an_empty_status_column_is_not_taken_for_failures():
     with pytest.raises(rl.RelangError, match="is empty"):
         read("time,status\n36,\n40,\n")
+
+
+@pytest.mark.parametrize("label", ["Total", "AVERAGE", "Summe:"])
+def test_a_summary_row_is_not_taken_for_data(label):
+    with pytest.raises(rl.RelangError, match="row 4.* sum up"):
+        read(f"Serial,Hours,Qty\nA1,100,1\nA2,200,1\n{label},300,2\n")
+
+
+def test_a_distance_is_not_taken_for_hours_in_silence():
+    with pytest.warns(rl.RelangWarning, match="km"):
+        read("Life (km)\n100\n")
+
+
+def test_the_columns_that_were_read_are_named(command):
+    Path("data.csv").write_text("Serial,Hours,Status\nA,10,F\nB,25,F\nC,40,S\n")
+    assert "read from `Hours`, `Status`, and not from `Serial`" in command("fit", "data.csv", "--family", "weibull").out
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [("MTBF (khr)", 87.6), ("Annual failure rate", 0.1), ("AFR (%)", 10), ("Failure rate (%/yr)", 10), ("Rate (1e-6/h)", 1e6 / 87_600), ("Rate (per 10^6 h)", 1e6 / 87_600)],
+)  # fmt: skip
+def test_the_units_of_a_parts_list(heading, cell):
+    Path("parts.csv").write_text(f"Part,{heading},Qty,Cost\nfan,{cell},10,30\n")
+    assert rl.read_parts("parts.csv")[0].mtbf == close(87_600)
 
 
 def test_events():

@@ -20,6 +20,8 @@ def describe(value: object) -> str:
     """A value as a message names it."""
     if isinstance(value, bool):
         return str(value).lower()
+    if getattr(getattr(value, "dtype", None), "kind", "") == "m":
+        return 'a timedelta (divide it by np.timedelta64(1, "h"))'
     if isinstance(value, Real):
         return f"{float(value):.15g}"
     if isinstance(value, str):
@@ -39,7 +41,7 @@ def wrong(name: str, wanted: str, value: object, hint: str | None = None) -> Rel
 
 def number(name: str, value: Any) -> float:
     if not isinstance(value, float):
-        if not isinstance(value, Real):
+        if not isinstance(value, Real) or isinstance(value, np.timedelta64):
             raise wrong(name, "a number", value)
         value = float(value)
     if value != value:

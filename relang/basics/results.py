@@ -51,10 +51,14 @@ class Record:
     def to_dict(self) -> dict[str, Any]:
         return dict(self._fields)
 
+    def unit_of(self, name: str, with_units: bool = True) -> str:
+        if name in self.shown:
+            return self.shown[name][1]
+        return unit_name(self.powers.get(name, 0)) if with_units else ""
+
     def heading(self, name: str, with_units: bool) -> str:
-        unit = unit_name(self.powers.get(name, 0)) if with_units else ""
-        unit = printable(self.shown[name][1]) if name in self.shown else unit
-        return printable(name) + (f" ({unit})" if unit else "")
+        unit = self.unit_of(name, with_units)
+        return printable(f"{name} ({unit})" if unit else name)
 
     def lines(self, with_units: bool = False) -> list[str]:
         plain = {name: value for name, value in self._fields.items() if not isinstance(value, Record)}

@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 
 from relang.basics import checks
+from relang.basics.accuracy import warn
 from relang.basics.dimensions import Numbers, Time
 from relang.blocks.block import Block, BlockLike, Blocks, as_block
 from relang.blocks.groups import Group, checked_count, distinct_members, kth_largest
@@ -35,8 +36,9 @@ class Standby(Group):
         switching: float,
         pei: float,
         label: str | None,
+        switch_back: bool = False,
     ) -> None:
-        self.dormancy, self.switch, self.switching = dormancy, switch, switching
+        self.dormancy, self.switch, self.switching, self.switch_back = dormancy, switch, switching, switch_back
         super().__init__(kind, k, members, pei, label)
 
     def _build(self) -> None:
@@ -67,13 +69,14 @@ def standby(
     dormancy: float = 0,
     switch: float = 1,
     switching: Time = 0,
+    switch_back: bool = False,
     pei: float = 1,
     label: str | None = None,
 ) -> Block:
     """Up while k slots are held. The other members are spares, which age at the pace `dormancy`: 0 is cold, 1 hot.
 
     A spare that is called on fails on the spot with probability 1 - `switch`, and takes a mean time `switching` to
-    come in.
+    come in. With `switch_back`, a repaired member takes its slot back from one that is listed after it.
 
     Example: mttf(standby(copies(unit(mtbf = 1000 h, mttr = 10 h), 2), switch = 0.99))
     """
@@ -87,7 +90,7 @@ def standby(
                     argument="switch",
                 )
     pace, delay = checks.fraction("dormancy", dormancy), checks.non_negative("switching", switching)
-    return Standby("standby", checked_count(k, blocks), blocks, pace, switch, delay, pei, label)
+    return Standby("standby", checked_count(k, blocks), blocks, pace, switch, delay, pei, label, bool(switch_back))
 
 
 class Crewed(Block):
@@ -169,6 +172,11 @@ def common_cause(
         )
     if model == "alpha" and abs(sum(factors) - 1) > 1e-3:  # published factors are rounded, and only their ratios count
         checks.distribution("`alpha`", factors, "alpha")
+    if members[0].law.recovers and members[0].law.first_failure().constant_rate() is None:
+        warn(
+            "these units age and are renewed, so splitting their hazard makes them fail more often than they do alone",
+            "for the long run, give them a constant rate with the same mean life",
+        )
     shares = event_shares(len(members), model, factors)
     parts: list[list[Block]] = [[_share_of(member, shares[0])] for member in members]
     for some, share in common_events(len(members), shares):
@@ -191,14 +199,19 @@ def _alike_units(units: Blocks) -> list[Unit]:
     members = distinct_members("common_cause", units, may_repeat=False)
     if len(members) < 2:
         raise RelangError("common_cause needs at least two units", "write common_cause(copies(X, 2), beta = 0.1)")
-    alike = [
-        member for member in members if isinstance(member, Unit) and (member.life or isinstance(member.law, Static))
-    ]
+    alike: list[Unit] = []
     for member in members:
-        if member not in alike or not isinstance(member, Unit) or member.law.key() != alike[0].law.key():
+        name, otherwise = full_name(member) or member, "put a shared unit in series with each"
+        if not (isinstance(member, Unit) and (member.life or isinstance(member.law, Static))):
             raise RelangError(
-                f"common_cause needs units with one and the same law, and {full_name(member) or member} differs",
-                "use copies(X, n), or put a shared unit in series with each",
+                f"common_cause needs units with a life or a fixed probability, and {name} is not one",
+                f"apply it to the units inside, or {otherwise}",
+            )
+        alike.append(member)
+        if member.law.key() != alike[0].law.key():
+            raise RelangError(
+                f"common_cause needs units with one and the same law, repair and tests, and {name} differs",
+                f"use copies(X, n), or {otherwise}",
             )
     return alike
 

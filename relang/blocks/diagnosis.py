@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from relang.blocks.walks import blocks_under, namer, paths
 from relang.engine.importance import COLUMNS, OfStructure, importances
 from relang.engine.laws import Law
 from relang.engine.modules import Leaf
+from relang.engine.processes import Clock
 from relang.engine.structure import Structure
 from relang.engine.ties import leaves_of
 from relang.engine.timing import at_times
@@ -78,15 +80,25 @@ class DiagnosisMeasures(BlockMeasures):
         most = _MOST_UNASKED + 1 if limit is None else checks.whole("limit", limit)
         require_within("list_size", min(most, sets.count()), "this list of cut sets")
         leaves = [module for module in plan.evaluator.modules if isinstance(module, Leaf)]
-        down = {leaf: _unavailability(leaf.law, time) for leaf in leaves}
+        down = {leaf: _all_down([leaf.law], time) for leaf in leaves}
         found = list(itertools.islice(sets.listed(down, longest), min(most, 2**62)))
         if limit is None and len(found) > _MOST_UNASKED:
             raise RelangError(f"there are more than {_MOST_UNASKED:,} cut sets of that order", "give `limit`")
         names = {leaf: plan.name(leaf) for leaf in set().union(*found)}
+        tested = {leaf for leaf in leaves if leaf.law.period and time == math.inf}
+        together = cache(lambda parts: _all_down([part.law for part in parts], time))
+
+        def probability(parts: list[Any]) -> float:
+            """Tested units rise and fall together, so the mean of their product is not the product of their means."""
+            in_step = tuple(sorted((part for part in parts if part in tested), key=lambda part: part.number))
+            return math.prod(down[part] for part in parts if part not in tested) * (together(in_step) if in_step else 1)
+
         rows = [
-            (sorted(names[leaf] for leaf in one), len(one), math.prod(down[plan.modules.of[leaf]] for leaf in one))
+            (sorted(names[leaf] for leaf in one), len(one), probability([plan.modules.of[leaf] for leaf in one]))
             for one in found
         ]
+        if tested:
+            rows.sort(key=lambda row: -row[2])
         return Table.from_rows(["units", "order", "probability"], rows)
 
     def count_cut_sets(self) -> int:
@@ -103,9 +115,12 @@ class DiagnosisMeasures(BlockMeasures):
         return float(checks.times("t", checks.number("t", t)))
 
 
-def _unavailability(law: Law, time: float) -> float:
+def _all_down(laws: list[Law], time: float) -> float:
+    def curve(clock: Clock) -> Any:
+        return math.prod(law.state(clock, False).down for law in laws) + 0 * clock.times
+
     with np.errstate(all="ignore"):
-        return float(at_times(lambda clock: law.state(clock, False).down + 0 * clock.times, [law], np.array([time]))[0])
+        return float(at_times(curve, laws, np.array([time]))[0])
 
 
 def _cut_sets(plan: Structure) -> Any:

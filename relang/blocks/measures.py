@@ -173,7 +173,8 @@ class BlockMeasures(LifeMeasures):
             )
         if not state[FAILS] and side == DOWN:
             raise RelangError(
-                "in the long run this block never fails, so it has no mttr", "use mttf, or unavailability"
+                "in the long run this block never fails, or less than once in 1e300 h, so it has no mttr",
+                "use mttf, or unavailability",
             )
         self._warn_if_doomed(what)
         return float(state[side] / state[FAILS]) if state[FAILS] else math.inf

@@ -7,6 +7,7 @@ from typing import Any
 
 from relang.basics.accuracy import tracing
 from relang.basics.results import Table
+from relang.basics.text import printable
 from relang.cli.arguments import TABLE_OPTIONS
 from relang.cli.output import Output
 from relang.display.answers import Answer, Diagnostic
@@ -33,7 +34,7 @@ def fit(arguments: Namespace, output: Output) -> None:
             raise RelangError(f"no family can be fitted: {ranked.note[0]}", "see what the file holds: " + repr(data))
         parameters = best.report().table(arguments.level)
     ranking = Table({name: ranked[name] for name in ("family", "loglik", "aic", "bic", "note")})
-    output.say(repr(data))
+    output.say(printable("; ".join([repr(data), *(said for said in trace.notes if said.startswith("read from"))])))
     output.query_width = 0
     for title, value in (
         ("families", ranking),

@@ -29,8 +29,15 @@ def jsonable(value: Any) -> Any:
     return value if value is None or isinstance(value, int | float | str) else str(value)
 
 
+def _units(record: Record, with_units: bool) -> dict[str, Any]:
+    return {
+        name: _units(value, with_units) if isinstance(value, Record) else record.unit_of(name, with_units) or None
+        for name, value in record.to_dict().items()
+    }
+
+
 def _result(answer: Answer) -> dict[str, Any]:
-    entry = {
+    entry: dict[str, Any] = {
         "line": answer.line,
         "query": answer.query,
         "value": jsonable(answer.value),
@@ -38,6 +45,8 @@ def _result(answer: Answer) -> dict[str, Any]:
         "accuracy": answer.accuracy,
         "method": answer.method,
     }
+    if isinstance(answer.value, Record):
+        entry["units"] = _units(answer.value, answer.with_units)
     return entry | ({"bounds": jsonable(answer.bounds)} if answer.bounds else {})
 
 

@@ -117,7 +117,8 @@ class Assembly:
             paced += parts
         for node in self._nodes("holds"):
             self._details[number[node]] = first_seat[node.args[0]] + node.data
-        manners = _rows([(node.data.dormancy, node.data.switch, node.data.switching) for node in groups], 3, float)
+        rules = [node.data for node in groups]
+        manners = _rows([(rule.dormancy, rule.switch, rule.switching, rule.switch_back) for rule in rules], 4, float)
         return _rows(rows, 6), manners, _rows(seats, 3), *_ragged(seats_of), np.array(paced, np.int64)
 
     def _networks(self) -> tuple[Array, Array, Array, Array]:

@@ -29,6 +29,7 @@ class Law:
     recovers = False  # whether it can come up again once down
     timeless = False
     doomed = False  # whether it is a unit that can fail and is never repaired
+    clockwork = False  # whether it repeats with no randomness, and so stays in step with its like
     period: float | None = None
     tolerance = 1e-11  # how closely its curve can be integrated
 

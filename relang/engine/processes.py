@@ -19,6 +19,7 @@ class Clock(NamedTuple):
 
     times: Array
     settled: bool = False
+    held: Mapping[float, float] = {}  # for a test interval that drifts against the others, a time of its own
 
 
 LONG_RUN = Clock(np.zeros(1), True)

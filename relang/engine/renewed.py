@@ -29,6 +29,7 @@ class Renewed(Law):
 
     def __init__(self, life: Lifetime, repair: Lifetime) -> None:
         self.life, self.repair = life, repair
+        self.clockwork = life.has_jumps() and repair.has_jumps()
         self._lattices: dict[tuple[int, int], Array] = {}
 
     def key(self) -> Hashable:

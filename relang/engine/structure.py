@@ -56,6 +56,10 @@ class Structure:
 
     def at(self, times: Array, flows: bool = False) -> Array:
         """Rows UP, DOWN and, with `flows`, FAILS."""
+        if any(law.clockwork for law in self.evaluator.laws) and np.isinf(times).any():
+            laws = [node.data.law for node in self.modules.order if node.op == "unit"]
+            if sum(bool(law.clockwork or law.period) for law in laws) > 1:
+                note("approximate", "units with a fixed life and repair time are taken as out of step; try simulate")
         return timing.at_times(lambda clock: self.curve(clock, flows), self.evaluator.laws, times)
 
     def curve(self, clock: Clock, flows: bool = False) -> Array:

@@ -127,14 +127,15 @@ class Layout:
         ]
         forms = [self._form(run[0], member) for run, member in zip(runs, members, strict=True)]
         self._forms.append(tuple(forms))
-        watched = any(user.op == "holds" for user in self._users[node])
+        told_apart = node.data.switch_back or any(user.op == "holds" for user in self._users[node])
         kinds = [
-            form if member.works and not watched and self._is_private(run[0]) else place
+            form if member.works and not told_apart and self._is_private(run[0]) else place
             for place, (run, member, form) in enumerate(zip(runs, members, forms, strict=True))
         ]
         neighbours = [tuple(places) for _, places in groupby(range(len(runs)), kinds.__getitem__)]
         rule, twins = node.data, tuple(run for run in neighbours if len(run) > 1)
-        return Slots(rule.k, rule.dormancy, rule.switch, rule.switching, tuple(members), self._places_of(node), twins)
+        manner = rule.k, rule.dormancy, rule.switch, rule.switching, rule.switch_back
+        return Slots(*manner, tuple(members), self._places_of(node), twins)
 
     def _is_private(self, member: Expr) -> bool:
         """Whether nothing but this member depends on its parts."""

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,8 @@ class Periodic(Law):
 
     def last_test(self, clock: Clock) -> tuple[Array, Array]:
         """The number of the last test, or -1 before the first; and the time since that test, or since new."""
-        times = clock.times + (self.first + self.period - self.first % self.period if clock.settled else 0.0)
+        times = np.full(len(clock.times), clock.held[self.period]) if self.period in clock.held else clock.times
+        times = times + (self.first + self.period - self.first % self.period if clock.settled else 0.0)
         tests = np.maximum(np.ceil((times * (1 - 1e-13) - self.first) / self.period) - 1, -1)
         return tests, np.where(tests < 0, times, np.minimum(times - self.first - tests * self.period, self.period))
 
@@ -59,6 +61,7 @@ class Tested(Periodic):
         self.life, self.repair, self.period, self.first = life, repair or Fixed(0.0), period, first
         self._rate = life.constant_rate()
         self._at_once = repair is None
+        self._found = np.zeros(0)
         if not (self._at_once or self._rate and (repair and repair.constant_rate())):
             self.tolerance = 1e-9
 
@@ -92,20 +95,32 @@ class Tested(Periodic):
         if clock.settled:
             phases, places = np.unique(since, return_inverse=True)
             return State(*self._settled(phases)[:, places])
-        rows = np.empty((3, len(since)))
-        found = self._detections(int(tests.max()))
-        for test in np.unique(tests).astype(int).tolist():
-            some = tests == test
-            start = self.first + test * self.period if test >= 0 else -math.inf
-            rows[:, some] = _within(self.life, np.array([start]), clock.times[some][None])[:, 0]
-            if test >= 0:
-                rows[:, some] += self._after_detections(found[test::-1], since[some])
+        starts = np.where(tests >= 0, self.first + tests * self.period, -math.inf)
+        rows = _within(self.life, starts, clock.times[:, None])[..., 0]
+        if (later := tests >= 0).any():
+            rows[:, later] += self._in_later_cycles(tests[later].astype(int), since[later])
         return State(*rows)
+
+    def _in_later_cycles(self, tests: Array, since: Array) -> Array:
+        count = int(tests.max()) + 1
+        if count > _MOST_REMEMBERED:
+            raise NoMethodError(f"there are more than {_MOST_REMEMBERED:,} tests in that time", "ask for the long run")
+        if len(self._found) < count:
+            self._found = self._detections(count - 1)
+        found = self._found[:count]
+        lags = math.ceil(self._reach) + 1 if self._rate and self._reach + 2 < count else count
+        padded = np.append(np.zeros(lags), found)
+        rows = self._after_detections(lags, since, lambda some: padded[tests[some] + lags - np.arange(lags)[:, None]])
+        if lags < count:  # older cycles are all past their repair, and so alike
+            lasting = np.append(np.zeros(lags), self._cycle.tails(self.period * np.arange(lags, count))[0])
+            rows += np.convolve(found, lasting)[tests] * self._as_new(since)
+        return rows
+
+    def _as_new(self, since: Array) -> Array:
+        return np.array(Unrepaired(self.life).state(Clock(since), True)[:3])
 
     def _detections(self, last: int) -> Array:
         """The probability that each test finds a failure."""
-        if last > _MOST_REMEMBERED:
-            raise NoMethodError(f"there are more than {_MOST_REMEMBERED:,} tests in that time", "ask for the long run")
         steps = self.period * np.arange(last + 1)
         found = _within(self.life, np.append(-1.0, self.first + steps[:-1]), self.first + steps[:, None])[1, :, 0]
         again = _within(self._cycle, np.where(steps > 0, steps, -1.0), steps[:, None] + self.period)[1, :, 0]
@@ -113,33 +128,37 @@ class Tested(Periodic):
             found[test] += found[:test] @ again[test - 1 :: -1]
         return np.asarray(found)
 
-    def _after_detections(self, weights: Array, since: Array) -> Array:
-        """Up, down and frequency, summed over cycles that began 0, 1, 2, ... periods before the last test."""
-        lags, totals = self.period * np.arange(len(weights)), []
-        stride = max(1, 1_000_000 // len(weights))
+    def _after_detections(self, count: int, since: Array, weights: Callable[[slice], Any]) -> Array:
+        """Up, down and frequency, summed over cycles that began 0, 1, 2, ... periods before the last test.
+
+        `weights` gives the chance of each such cycle (row), for some of the times (columns).
+        """
+        lags, totals = self.period * np.arange(count), []
+        stride = max(1, 1_000_000 // count)
         for first in range(0, len(since), stride):
             ages = lags[:, None] + since[first : first + stride]
             rows = _within(self._cycle, np.where(lags > 0, lags, -1.0), ages)
             waiting, mended = (tail.reshape(ages.shape) for tail in self.repair.tails(ages.ravel()))
             rows[0] = np.maximum(np.where(waiting < 0.5, rows[0] - waiting, mended - (1 - rows[0])), 0.0)
             rows[1] += waiting
-            totals.append(weights @ rows)
+            totals.append((weights(slice(first, first + stride)) * rows).sum(axis=1))
         return np.concatenate(totals, axis=1)
 
     @cached_property
-    def _lags(self) -> int:
+    def _reach(self) -> float:
         """How many periods back a cycle can have begun, and still matter in its own way."""
         law = self.repair if self._rate else self._cycle
-        if not (lags := law.inverse(np.array([_NEGLIGIBLE]))[0] / self.period) < MOST_TESTS:
-            raise NoMethodError(f"a cycle of this tested unit can span more than {MOST_TESTS:,} tests")
-        return math.ceil(float(lags)) + 1
+        return float(law.inverse(np.array([_NEGLIGIBLE]))[0] / self.period)
 
     def _settled(self, since: Array) -> Array:
-        lasting = self._cycle.tails(self.period * np.arange(1, self._lags + 1))[0]
-        rows, tests_per_cycle = self._after_detections(np.ones(self._lags), since), 1 + lasting[:-1].sum()
+        if not self._reach < MOST_TESTS:
+            raise NoMethodError(f"a cycle of this tested unit can span more than {MOST_TESTS:,} tests")
+        lags = math.ceil(self._reach) + 1
+        lasting = self._cycle.tails(self.period * np.arange(1, lags + 1))[0]
+        rows, tests_per_cycle = self._after_detections(lags, since, lambda some: 1.0), 1 + lasting[:-1].sum()
         if self._rate:  # older cycles are all past their repair, and so alike
             older = lasting[-1] / -math.expm1(-self._rate * self.period)
-            rows += older * np.array(Unrepaired(self.life).state(Clock(since), True)[:3])
+            rows += older * self._as_new(since)
             tests_per_cycle += older
         return np.asarray(rows / tests_per_cycle)
 

@@ -21,6 +21,7 @@ class StandbyRule(Protocol):
     dormancy: float
     switch: float
     switching: float
+    switch_back: bool
 
 
 class CrewRule(Protocol):

@@ -17,6 +17,7 @@ from relang.errors import NoMethodError, listing
 from relang.solvers.quadrature import integrate, integrate_up_to
 
 Curve = Callable[[Clock], Array]  # its last axis is time
+_POINTS_PER_TEST, _MOST_HELD = 33, 20_000
 
 
 def long_run(curve: Curve, laws: Sequence[Law]) -> Array:
@@ -25,25 +26,61 @@ def long_run(curve: Curve, laws: Sequence[Law]) -> Array:
     if not periodic:
         return curve(LONG_RUN)[..., 0]
     note("numerical", "average over the cycle of tests")
-    cycle = _common_cycle({law.period or 0.0 for law in periodic})
-    breaks = np.array([time for law in periodic for time in law.breakpoints(cycle)])
+    tolerance, rhythms = max(law.tolerance for law in periodic), _rhythms({law.period or 0.0 for law in periodic})
+    edges = [_edges([law for law in periodic if law.period in periods], periods) for periods in rhythms]
+    outer = sorted(range(len(rhythms)), key=lambda place: len(edges[place]))
+    inner = outer.pop()
+    if math.prod(len(edges[place]) * _POINTS_PER_TEST for place in outer) > _MOST_HELD:
+        raise _never_together(set().union(*rhythms))
+    if outer:
+        note("numerical", "average over every phase of tests that drift against each other")
+
+    def average(held: dict[float, float], rest: list[int]) -> Array:
+        def given(times: Array) -> Array:
+            if not rest:
+                return curve(Clock(times, True, held))
+            return np.stack([average(held | dict.fromkeys(rhythms[rest[0]], t), rest[1:]) for t in times], axis=-1)
+
+        ends = edges[rest[0] if rest else inner]
+        return np.asarray(integrate(given, ends, tolerance) / ends[-1])
+
+    return average({}, outer)
+
+
+def _edges(laws: list[Law], periods: set[float]) -> Array:
+    """Where the curve is not smooth, over one cycle."""
+    cycle = _common_cycle(periods)
+    breaks = np.array([time for law in laws for time in law.breakpoints(cycle)])
     edges = np.unique([0.0, *breaks[(breaks > 0) & (breaks < cycle)], cycle])
-    edges = edges[np.append(np.diff(edges) > 1e-13 * cycle, True)]
-    return integrate(lambda t: curve(Clock(t, True)), edges, max(law.tolerance for law in periodic)) / cycle
+    return np.asarray(edges[np.append(np.diff(edges) > 1e-13 * cycle, True)])
+
+
+def _rhythms(periods: set[float]) -> list[set[float]]:
+    """The sets of intervals that repeat together."""
+    rhythms: list[set[float]] = []
+    for period in sorted(periods):
+        related = [some for some in rhythms if any(_common_cycle({period, other}) for other in some)]
+        rhythms = [some for some in rhythms if some not in related] + [{period}.union(*related)]
+    if not all(map(_common_cycle, rhythms)):
+        raise _never_together(periods)
+    return rhythms
 
 
 def _common_cycle(periods: set[float]) -> float:
+    """0 if there is none of a useful length."""
     longest = max(periods)
     ratios = {period: Fraction(period / longest).limit_denominator(MOST_TESTS) for period in periods}
     cycle = longest * math.lcm(*(ratio.numerator or 1 for ratio in ratios.values()))
     inexact = any(abs(ratio * longest - period) > 1e-13 * period for period, ratio in ratios.items())
-    if inexact or cycle / min(periods) > MOST_TESTS:
-        raise NoMethodError(
-            f"the test intervals {listing(f'{period:g} h' for period in sorted(periods))} "
-            f"do not repeat together within {MOST_TESTS:,} tests",
-            "round them, or ask for mean_unavailability(b, t) over the service life",
-        )
-    return cycle
+    return 0.0 if inexact or cycle / min(periods) > MOST_TESTS else cycle
+
+
+def _never_together(periods: set[float]) -> NoMethodError:
+    return NoMethodError(
+        f"the test intervals {listing(f'{period:g} h' for period in sorted(periods))} "
+        f"do not repeat together within {MOST_TESTS:,} tests",
+        "round them, or ask for mean_unavailability(b, t) over the service life",
+    )
 
 
 def at_times(curve: Curve, laws: Sequence[Law], times: Array) -> Array:

@@ -32,6 +32,12 @@ def _harmonic(a: Any, b: Any) -> Any:
     return np.where((a == 0) | (b == 0), 0.0, 1 / (1 / a + 1 / b))
 
 
+def _difference(a: Any, b: Any) -> Any:
+    """What is left by rounding alone is 0, so that a margin of 0.3 - 0.1 - 0.2 is met."""
+    difference = np.asarray(a - b)
+    return np.where(abs(difference) < 4e-15 * abs(b), 0.0, difference) if difference.dtype.kind == "f" else difference
+
+
 def _arithmetic(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *values: function(*map(_number, values))
 
@@ -49,7 +55,7 @@ FOLDS: dict[str, Callable[..., Any]] = {
 }
 
 _PLAIN: dict[str, Callable[..., Any]] = {
-    "sub": _arithmetic(np.subtract),
+    "sub": _arithmetic(_difference),
     "div": _arithmetic(np.divide),
     "pow": _arithmetic(np.power),
     "mod": _arithmetic(np.mod),

@@ -18,8 +18,8 @@ from relang.inference.data import LifeData, lifedata
 _LIFE_ROLES = {
     "time": f"{TIMES};{WEAK_TIMES}",
     "status": STATUS_HEADERS,
-    "count": "count,counts,quantity,qty,frequency,freq,number in state,number of units,anzahl,menge,quantite;"
-    "n,number,units",
+    "count": "count,counts,quantity,qty,frequency,freq,number in state,number of units,anzahl,menge,quantite,"
+    "number of items,number of parts,number of samples,unit count,item count,group size,pcs,pieces;n,number,units",
     "failures": "failures,failure times,failure time,number failed,number of failures,ausfalle",
     "survivors": "suspensions,survivors,suspension times,suspension time,censored times,"
     "number suspended,number of suspensions;censored,suspended,right censored,running",
@@ -54,7 +54,8 @@ def read_lifedata(
 ) -> LifeData:
     """Life data from a CSV, TSV or Excel file. The keywords name columns, or settle what the file leaves open.
 
-    `failed` is the status value, or values, of a failure. `as_of` is the date up to which units with no end date ran.
+    `failed` is the status value, or values, of a failure; "filled" means any but an empty cell. `as_of` is the date up
+    to which units with no end date ran.
 
     Example: fit(weibull, read_lifedata("models/returns.csv"))
     """
@@ -97,6 +98,7 @@ def read_lifedata(
         )
     for row in np.flatnonzero(since > np.where(np.isinf(bounds[1]), *bounds))[:1]:
         raise (entry or table.columns[0]).error(int(row), "this unit enters after it was last seen")
+    table.note_columns()
     return lifedata(intervals=np.column_stack([*bounds, weights])[weights > 0], entered=since[weights > 0])
 
 
@@ -147,6 +149,7 @@ def _from_two_columns(
         for row in np.flatnonzero((ages == 0) & (weights > 0) & failing)[:1]:
             raise column.error(int(row), "a failure at time 0 fits no lifetime", "give its interval, or remove it")
         rows.append(np.column_stack([ages, ages if failing else np.full(len(ages), np.inf), weights])[weights > 0])
+    failures.sheet.note_columns()
     return lifedata(intervals=np.concatenate(rows))
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from relang.basics import checks
-from relang.basics.dimensions import FIT, Array, File
+from relang.basics.dimensions import FIT, HOURS_IN, Array, File
 from relang.basics.memory import rare_collections
 from relang.decisions.spares import Part, part
 from relang.decisions.zones import Site, site
@@ -21,7 +21,7 @@ _PART_ROLES = {
     "name": "part no,part number,part id,p n,pn,item no,teilenummer;"
     "name,part,part name,item,component,bezeichnung,teil;description,type,unit,id",
     "mtbf": "mtbf,mttf,mean time between failures,mean life,unit mtbf",
-    "rate": "failure rate,rate,lambda,λ,fit,fits,fit rate,ausfallrate",
+    "rate": "failure rate,rate,lambda,λ,fit,fits,fit rate,annual failure rate,afr,ausfallrate",
     "count": "count,quantity,qty,installed,number installed,qty installed,operating,anzahl,menge,stuck;number,n,units",
     "cost": "unit cost,unit price,cost each,price each,stuckpreis;cost,price,preis,kosten,prix",
 }
@@ -47,17 +47,19 @@ def _multiple(heading: str) -> float:
         return 1 / FIT
     if re.search(r"million|fpmh|10⁶", heading):
         return 1e6
-    power = re.search(r"(?:per|/)\s*(?:10\^|1e\+?)(\d\d?)(?!\d)", heading)
-    return 10.0 ** int(power[1]) if power else 1
+    power = re.search(r"(?:(?:per|/)\s*(?:10\^|1e\+?)|(?:10\^|1e)-)(\d\d?)(?!\d)", heading)
+    if re.search(r"\d", heading) and not power:
+        return 1
+    return (10.0 ** int(power[1]) if power else 1) * (100 if "%" in heading else 1)
 
 
 def _rates(column: Column, unit: Any) -> Array:
     """Per hour."""
     text, hours = column.heading.text.lower(), column.heading.hours
-    per = _multiple(text)
+    per, hours = _multiple(text), hours or (HOURS_IN["yr"] if re.search(r"annual|\bafr\b", text) else None)
     if per == 1 and re.search(r"\d|%|thousand|billion", text):
         raise column.error(None, "the unit of this rate is not clear", "write it as (FIT), (per 10^6 h) or (per year)")
-    if per == 1 and not hours and unit is None and not re.search(r"/\s*h", text):
+    if per in (1, 100) and not hours and unit is None and not re.search(r"/\s*h", text):
         raise column.error(None, "this rate has no unit", 'name it in the header, or give unit = "h" for per hour')
     return cells.numbers(column) / (per * (hours or cells.unit_size(unit) or 1.0))
 

@@ -160,6 +160,8 @@ def _explained(error: Any, source: Source, text: str) -> RelangError:
 
 def _advice(token: Token, text: str, opened: Span | None, expected: set[str]) -> str:
     before = text[: token.start_pos].rstrip()
+    if before.endswith('\\"'):
+        return "a text cannot hold a double quote; use a single one"
     if token.value == "/" and before.endswith("/"):
         return "a comment starts with #"
     if before.endswith("%") and token.type in ("NUMBER", "NAME") or (token.value == "%"):

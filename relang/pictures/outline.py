@@ -49,7 +49,7 @@ def outline(root: Block, opens_repeats: bool = True) -> Item:
     form: dict[Block, int] = {}
     for block in blocks:
         rule = (
-            [getattr(block, name, None) for name in ("k", "dormancy", "switch", "switching", "crews")]
+            [getattr(block, name, None) for name in ("k", "dormancy", "switch", "switching", "switch_back", "crews")]
             if block.members
             else ()
         )

@@ -166,6 +166,15 @@ def _fill_slots(m: Machine, w: Work, g: int, now: float, random: Random) -> bool
     return bool(held == m.group[g, 0])
 
 
+def _switch_back(m: Machine, w: Work, g: int) -> None:
+    last = m.group[g, 2] - 1
+    for s in range(m.group[g, 1], m.group[g, 2]):
+        while last > s and w.role[last] != HOLDING:
+            last -= 1
+        if last > s and w.role[s] == IDLE and w.value[m.seat[s, 0]]:
+            w.role[s], w.role[last] = HOLDING, IDLE
+
+
 def _pace_parts(m: Machine, w: Work, g: int, now: float) -> None:
     for place in range(m.group[g, 4], m.group[g, 5]):
         part = m.paced[place]
@@ -219,6 +228,8 @@ def _redone(m: Machine, w: Work, node: int, now: float, random: Random, ask: Ask
         return 1.0 if w.role[m.detail[node]] == HOLDING else 0.0
     if kind == STANDBY:
         is_up = _fill_slots(m, w, m.detail[node], now, random)
+        if m.manner[m.detail[node], 3]:
+            _switch_back(m, w, m.detail[node])
         _pace_parts(m, w, m.detail[node], now)
         for place in range(m.users_at[node], m.users_at[node + 1]):
             _touch(w, m.users[place])

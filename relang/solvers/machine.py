@@ -35,7 +35,7 @@ class Machine(NamedTuple):
     move_sums: Array
     start_sums: Array
     group: Array  # columns: k, first seat, last seat + 1, node, first and last + 1 in `paced`
-    manner: Array  # columns: dormancy, switch, switching
+    manner: Array  # columns: dormancy, switch, switching, switch_back
     seat: Array  # columns: member's node, timer, group
     seats_at: Array  # for each node, the seats that it lies directly in
     seats: Array

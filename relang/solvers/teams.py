@@ -41,6 +41,7 @@ class Slots(NamedTuple):
     dormancy: float
     switch: float
     switching: float
+    switch_back: bool
     members: tuple[Member, ...]
     places: Places
     twins: tuple[tuple[int, ...], ...] = ()  # runs of interchangeable block members
@@ -213,6 +214,9 @@ class Team:
                 if spare is not None and sum(map(sum, state.roles[index])) < group.k:
                     pending += [(chance * share, *rest) for share, *rest in self._filled(state, index, spare, searches)]  # type: ignore[misc]
                     break
+                if group.switch_back and spare is not None and (swapped := _taken_back(state, index, spare)):
+                    pending.append((chance, swapped, searches))
+                    break
                 ups.append(sum(holding for holding, _ in state.roles[index]) == group.k)
             else:
                 done.append((chance, self._canonical(state)))
@@ -254,6 +258,16 @@ class Team:
                         cells[cell] = value
                 state = TeamState(tuple(cells), _with(state.roles, index, tuple(roles)), state.queues)
         return state
+
+
+def _taken_back(state: TeamState, group: int, spare: int) -> TeamState | None:
+    """The spare in the slot of the last holder, if that one is listed after it."""
+    roles = state.roles[group]
+    for last in range(len(roles) - 1, spare, -1):
+        if roles[last][0]:
+            state = _cast(state, group, last, roles[last][0] - 1, roles[last][1])
+            return _cast(state, group, spare, roles[spare][0] + 1, roles[spare][1])
+    return None
 
 
 def _cast(state: TeamState, group: int, member: int, holding: int, entering: int) -> TeamState:

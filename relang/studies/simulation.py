@@ -21,6 +21,7 @@ from relang.studies.questions import OF_FIRST_FAILURE, OF_FLOW, Question, questi
 
 _USUAL_RUNS, _MOST_RUNS_FOR_PRECISION = 100_000, 100_000_000
 _CYCLES_PER_HISTORY, _FEWEST_HISTORIES = 500, 64
+_ENOUGH_TO_COUNT = 12
 _TASKS, _MOST_CELLS_PER_TASK = 16, 2_000_000
 
 
@@ -105,7 +106,7 @@ class Experiment:
                 raise NoMethodError("no failure was seen, so there is no down time to average", "ask for more runs")
             return np.array([x + np.inf, x / unseen, x + np.inf])
         value = x / y
-        if self.is_share and self.mode in (FIRST_FAILURE, VALUE_AT):
+        if self.is_binomial:
             low = np.where(x > 0, betaincinv(np.maximum(x, 1), count - x + 1, tail), 0.0)
             return np.array([value, low, np.where(x < count, betaincinv(x + 1, np.maximum(count - x, 1), 1 - tail), 1)])
         spread = np.sqrt(np.maximum(xx - 2 * value * xy + value * value * yy, 0) * count / (count - 1)) / y
@@ -120,6 +121,17 @@ class Experiment:
         return np.array(
             [value, np.maximum(low, 0) if self.measure in ("mttf", "deficit", *OF_FLOW) else low, value + reach]
         )
+
+    def runs_that_count(self, sums: Array) -> float:
+        """Kish's effective sample size, where the interval is Student's and no history counts against the others."""
+        x, _, xx, *_ = sums
+        if self.is_binomial or self.measure in ("mean", "accumulated") or not (seen := xx > 0).any():
+            return math.inf
+        return float((x[seen] ** 2 / xx[seen]).min())
+
+    @property
+    def is_binomial(self) -> bool:
+        return self.is_share and self.mode in (FIRST_FAILURE, VALUE_AT)
 
     def relative_error(self, estimate: Array) -> float:
         """For a probability, relative to the smaller of it and its complement."""
@@ -170,6 +182,9 @@ def simulate(
             break
     made = round(done * experiment.cycles)
     _describe(experiment, estimate, made, level)
+    if (few := experiment.runs_that_count(sums)) < min(_ENOUGH_TO_COUNT, done / 4):
+        hint = "ask for more runs; if that does not help, the mean may be infinite"
+        warn(f"only about {few:.0f} of the histories carry this estimate, so its interval is unreliable", hint)
     value, low, high = (row[experiment.places].reshape(experiment.given.shape)[()] for row in estimate)
     power = 1 if measure in ("mttf", "mtbf", "mttr", "accumulated") else -1 if measure.endswith("frequency") else 0
     ends = {"value": value, "low": low, "high": high}

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from relang.basics import checks
+from relang.basics.accuracy import warn
 from relang.basics.dimensions import Array
 from relang.errors import RelangError, choose_from
 from relang.formats.tables.sheet import TIME_UNITS, Column, Sheet
@@ -20,6 +21,8 @@ _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mar
 _WITH_UNIT = re.compile(r"(.*?\d)\s*([^\W\d]+)\.?")
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?")
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-./])(\d{1,2})\2(\d{1,4})(?:[ T,]+(.*))?")
+_UNCLEAR = re.compile(r"\b(m|[x×]\s*10+|10+s?|1e\d+|thousands?|millions?|mio|k|m ?h(?:rs?|ours)?|[kµμun]s(?:ec)?)\b")
+_USAGE = re.compile(r"\b(?:km|miles|mileage|cycles)\b")
 _EPOCH = dt.datetime(1899, 12, 30)  # of spreadsheets' serial dates
 
 
@@ -75,7 +78,7 @@ def _decimal_mark(column: Column, texts: list[str]) -> str:
 
 def numbers(column: Column, *, optional: bool = False, units: list[float | None] | None = None) -> Array:
     """A missing cell is NaN if `optional`. With `units`, a cell may name its own unit of time, which is noted there."""
-    cells = column.cells
+    cells, column.sheet.read[column] = column.cells, None
     texts = [
         cell if cell.isdecimal() else _bare(cell) if cell else ""
         for cell in (c if isinstance(c, str) else "" for c in cells)
@@ -146,11 +149,14 @@ def hours(column: Column, unit: float | None, *, optional: bool = False) -> Arra
     heading = column.heading
     if unit and heading.hours and not math.isclose(unit, heading.hours):
         raise column.error(None, "this names another unit than `unit` does", "remove `unit`, or correct the header")
-    if not unit and re.search(r"\b(m|[x×]\s*10+|10+s?|thousands?|k)\b", heading.remark.lower()):
+    if not unit and _UNCLEAR.search(heading.remark.lower()):
         raise column.error(
             None, f"the unit `{heading.remark}` is not clear", 'put a plain unit there, or give unit = "min"'
         )
-    units: list[float | None] = [None] * len(column.sheet.rows)
+    if not unit and (usage := _USAGE.search(heading.text.lower())):
+        message = f"column `{heading.text}` is in {usage[0]}, which are read as hours"
+        warn(message, f"give the other times in {usage[0]} too; unit = 1 says that this is meant")
+    units = list(column.sheet.units)
     values = numbers(column, optional=optional, units=units)
     for row in np.flatnonzero(values < 0)[:1]:
         raise column.error(int(row), f"a time cannot be negative, as {values[row]:g} is")
@@ -183,7 +189,7 @@ class Calendar:
                     break
 
     def column(self, column: Column) -> Array:
-        values = np.full(len(column.sheet.rows), np.nan)
+        values, column.sheet.read[column] = np.full(len(column.sheet.rows), np.nan), None
         for row, cell in enumerate(column.cells):
             try:
                 values[row] = math.nan if is_missing(cell) else self.hours(cell)

@@ -9,13 +9,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from relang.basics import checks
+from relang.basics.accuracy import note
 from relang.basics.dimensions import HOURS_IN
 from relang.errors import RelangError, choose_from, listing
 from relang.formats.tables.grids import Grid, grids
 
 TIME_UNITS = HOURS_IN | {"y": 8760.0, "a": 8760.0, "std": 1.0, "stunden": 1.0, "heures": 1.0, "horas": 1.0}
 TIME_UNITS |= {"tage": 24.0, "jours": 24.0, "dias": 24.0, "minuten": 1 / 60, "sekunden": 1 / 3600, "wochen": 168.0}
-TIME_UNITS |= {"monate": 730.0, "mois": 730.0, "jahre": 8760.0, "ans": 8760.0, "mos": 730.0, "wks": 168.0, "kh": 1000.0}
+TIME_UNITS |= {"monate": 730.0, "mois": 730.0, "jahre": 8760.0, "ans": 8760.0, "mos": 730.0, "wks": 168.0}
+TIME_UNITS |= dict.fromkeys(["kh", "khr", "khrs", "khours"], 1000.0)
+_UNIT_HEADERS = ("unit", "units", "time unit", "time units", "unit of time", "uom", "einheit")
+_SUMMARY = re.compile(r"(?:grand |sub ?)?totals?|sum|average|avg|mean|median|summe|gesamt|mittelwert|moyenne")
 
 Roles = Mapping[str, str]  # the usual headers of each role, with commas between; those after a ";" are weaker
 
@@ -38,6 +42,10 @@ class Heading(NamedTuple):
         remark = " ".join(re.findall(r"[(\[](.*?)[)\]]", text))
         words = plain_words(re.sub(r"[(\[].*?[)\]]", " ", text)).split()
         units = [word for word in [*plain_words(remark).split(), *words[-1:], *words[:1]] if word in TIME_UNITS]
+        if len(words) > 1 and words[0] in ("no", "nr", "num", "#") and words[1] in ("of", "units", "items"):
+            words = ["number", "of", *words[1 + (words[1] == "of") :]]
+        if len(words) > 2 and len(words[0]) > 1 and words[0] in TIME_UNITS and words[1] in ("in", "to", "of", "at"):
+            words[0] = "time"  # "months in service"
         if len(words) > 1 and words[-1] in TIME_UNITS and words[-2] not in ("f", "or"):
             words = words[: -2 if words[-2] in ("in", "per") and len(words) > 2 else -1]
         elif not remark and len(units) == 1 and len(units[0]) == 1 and len(words) > 1:
@@ -67,6 +75,7 @@ class Sheet:
         self, path: Path, roles: Roles, named: Mapping[str, Any], sheet: str | None, decimal: str | None
     ) -> None:
         self.decimal = decimal if decimal is None else checks.one_of("decimal", decimal, (".", ","))
+        self.roles = list(roles)
         self._ranks = {
             role: {word.strip(): rank for rank, part in enumerate(words.split(";")) for word in part.split(",")}
             for role, words in roles.items()
@@ -80,8 +89,11 @@ class Sheet:
             header = [f"column {place}" for place in range(1, len(header) + 1)]
         self.rows = [(line, row) for line, row in grid.rows[0 if start is None else start + 1 :] if row != header]
         self.columns = [Column(self, place, Heading.of(cell)) for place, cell in enumerate(header)]
+        self.read: dict[Column, None] = {}  # the columns whose values were taken
         self._take_row_of_units()
         self._check_rows()
+        self._check_for_summary()
+        self.units = self._take_column_of_units()
 
     def _best_grid(self, candidates: list[Grid], name: str) -> tuple[Grid, int | None]:
         """The grid and row with the most known headers; with none, a grid that is data from its first row."""
@@ -127,6 +139,30 @@ class Sheet:
                 column.heading = column.heading._replace(hours=TIME_UNITS.get(cell, column.heading.hours))
             del self.rows[0]
 
+    def _take_column_of_units(self) -> list[float | None]:
+        """Each row's unit of time, where a column gives it. A lone letter may as well be a status or a name."""
+        for column in self.columns:
+            if plain_words(column.cells[0]) not in ("", *TIME_UNITS):
+                continue
+            words = {cell: plain_words(cell) for cell in set(column.cells)}
+            used = set(words.values()) - {""}
+            titled = plain_words(column.heading.text) in _UNIT_HEADERS and used != {"a"}
+            if used and used <= TIME_UNITS.keys() and (titled or max(map(len, used)) > 3):
+                self.columns.remove(column)
+                self.read[column] = None
+                return [TIME_UNITS.get(words[cell]) for cell in column.cells]
+        return [None] * len(self.rows)
+
+    def _check_for_summary(self) -> None:
+        """A label that the rows above have too is a value like any other."""
+        labels = [next(cell for cell in row if cell != "") for _, row in self.rows]
+        for place, label in enumerate(labels):
+            if isinstance(label, str) and label[0].isalpha() and _SUMMARY.fullmatch(word := plain_words(label[:20])):
+                if word.startswith("sub") or (place >= len(labels) - 6 and labels.count(label) == 1):
+                    line, row = self.rows[place]
+                    message = f'row {line}, "{label}", seems to sum up the others'
+                    raise RelangError(message, "remove it, or rename it", self.grid.span(line, row.index(label)))
+
     def _check_rows(self) -> None:
         if not self.rows:
             raise self.error("there are no rows under this header")
@@ -140,6 +176,13 @@ class Sheet:
 
     def error(self, message: str, hint: str | None = None) -> RelangError:
         return RelangError(message, hint, self.grid.span(self.header_line, 0))
+
+    def note_columns(self) -> None:
+        read, unread = (
+            listing(f"`{column.heading.text}`" for column in columns if column.heading.text)
+            for columns in (self.read, [column for column in self.columns if column not in self.read])
+        )
+        note("exact", f"read from {read}" + (f", and not from {unread}" if unread else ""))
 
     def candidates(self, role: str) -> list[Column]:
         """The columns that may have the role, most likely first."""
@@ -169,7 +212,7 @@ class Sheet:
     def _pointed_at(self, role: str) -> Column:
         name = self._named[role]
         if not isinstance(name, str):
-            found = self.columns[checks.whole(role, name, 1) - 1 :][:1]
+            found = [column for column in self.columns if column.place + 1 == checks.whole(role, name, 1)]
         else:
             found = [column for column in self.columns if plain_words(column.heading.text) == plain_words(name)]
             found = found or [column for column in self.columns if column.heading.name == plain_words(name)]

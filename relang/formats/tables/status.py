@@ -10,6 +10,7 @@ import numpy as np
 from relang.basics import checks
 from relang.basics.dimensions import Array
 from relang.errors import listing
+from relang.formats.tables.cells import is_missing
 from relang.formats.tables.sheet import Column, Sheet, plain_words
 
 _FAILED = (
@@ -26,6 +27,7 @@ _FLAGS = dict.fromkeys("1,true,yes,y,ja,oui,wahr,vrai,x".split(","), True) | dic
     "0,false,no,n,nein,non,falsch,faux".split(","), False
 )
 
+_CAUSE = re.compile(r"fail|fault|defect|mode|cause|reason|fehler|ursache")
 STATUS_HEADERS = (
     "status,state,event,failed,failure,is failed,has failed,is failure,censored,is censored,right censored,suspended,"
     "suspension,survived,running,observed,event observed,f s,f or s,state f or s,failure status,censor,censoring,cens,"
@@ -66,16 +68,26 @@ def status_column(sheet: Sheet, others: list[Column | None], failed: Any) -> Col
     if found or failed == "all":
         return found[0] if found else None
     for column in free:
-        if (is_flag_like(column) and len(words[column]) > 1) or words[column] & {
-            w for w in RUNNING_WORDS if len(w) > 2
-        }:
+        if _may_be_status(column, words[column]):
             hint = f'give status = "{column.heading.text}" and the value for a failure, failed = ...; or failed = "all"'
+            hint = hint.replace("...", '"filled"') if "" in words[column] else hint
             raise column.error(None, "this may say which rows are failures", hint)
     return None
 
 
+def _may_be_status(column: Column, words: set[str]) -> bool:
+    if any(len(word) > 2 for word in words & RUNNING_WORDS):
+        return True
+    failing = any(len(word) > 2 for word in words & FAILED_WORDS)
+    sometimes_a_cause = "" in words and _CAUSE.search(column.heading.name)
+    return len(words) > 1 and bool(is_flag_like(column) or failing or sometimes_a_cause)
+
+
 def failures_in(column: Column, failed: Any) -> Array:
     words = {cell: word_of(cell) for cell in set(column.cells)}
+    column.sheet.read[column] = None
+    if failed == "filled":
+        return np.array([not is_missing(cell) for cell in column.cells])
     if failed is not None:
         wanted = {_FLAGS.get(word, word) for word in map(word_of, checks.flatten(failed))}
         meanings: dict[Any, bool | None] = {

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -74,6 +75,16 @@ def _varied(name: Quoted, expr: Quoted) -> tuple[str, Value]:
     return node.name, current
 
 
+@contextmanager
+def _moving(name: str) -> Iterator[None]:
+    try:
+        yield
+    except RelangError as error:
+        if "a whole number" in error.message:
+            error.hint = f"`{name}` is a count, which cannot move smoothly; try its values with sweep"
+        raise
+
+
 def sensitivity(expr: Quoted, name: Quoted) -> Value:
     """The derivative of the expression with respect to a top-level name, at its present value.
 
@@ -84,46 +95,58 @@ def sensitivity(expr: Quoted, name: Quoted) -> Value:
     middle, failure = numbers_of(here, "sensitivity"), None
 
     def at(offset: float) -> Any:
-        with saying_where(changes := {word: like(current, x + offset)}):
+        with _moving(word), saying_where(changes := {word: like(current, x + offset)}):
             return numbers_of(expr.evaluate(changes), "sensitivity") if offset else middle
 
-    best: tuple[Any, float] | None = None
+    best = _Slope(np.nan, np.inf)
     # At the end of its range a name can move one way only; near a sharp bend the step must be small.
     for step, (ahead, behind) in itertools.product((2e-2, 1e-4, 1e-7), ((1, 1), (1, 0), (0, 1))):
         try:
-            if best is None or best[1] > 1e-6:
-                found = _extrapolated(at, step * (abs(x) or 1e-2), ahead, behind)
-                best = found if best is None or found[1] < best[1] else best
+            if best.error_share > 1e-6:
+                best = best.or_better(_extrapolated(at, step * (abs(x) or 1e-2), ahead, behind))
         except RelangError as error:
             failure = failure or error
-    if best is None:
-        raise failure or RelangError("there is no derivative here")
-    slope, error_share = best
-    note(
-        "numerical" if error_share <= 1e-6 else "approximate", f"derivative to a relative {max(error_share, 1e-9):.0e}"
-    )
-    if error_share > 1e-3:
-        warn(f"the expression is not smooth in `{word}`, or moves too little to measure", "look at it with sweep")
-    return from_python(slope, v.common_power(checks.flatten(here), "mix") - v.power_of(current))
+    if np.isnan(best.value).any():
+        raise failure or RelangError("the expression is not finite here, so it has no derivative")
+    share, unmoved = best.error_share, np.max(np.where(best.value == 0, best.error, 0))
+    note("numerical" if share <= 1e-6 else "approximate", f"derivative to a relative {max(share, 1e-9):.0e}")
+    hint = "for a probability near 1, ask about its complement; or look at it with sweep"
+    if share > 1e-3:
+        warn(f"the expression is not smooth in `{word}`, or moves too little to measure", hint)
+    elif unmoved:
+        warn(f"the expression does not move with `{word}`, so 0 here means less than {unmoved:.0e} in size", hint)
+    return from_python(best.value, v.common_power(checks.flatten(here), "mix") - v.power_of(current))
 
 
-def _extrapolated(at: Callable[[float], Any], step: float, ahead: int, behind: int) -> tuple[Any, float]:
-    """Richardson's extrapolation of ever smaller differences: the best estimate, and its relative error."""
+class _Slope(NamedTuple):
+    value: Any
+    error: Any
+
+    def or_better(self, other: _Slope) -> _Slope:
+        better = other.error < self.error
+        return _Slope(np.where(better, other.value, self.value), np.where(better, other.error, self.error))
+
+    @property
+    def error_share(self) -> float:
+        shares = np.where(self.value == 0, 0.0, np.divide(self.error, np.abs(self.value)))
+        return float(np.nan_to_num(shares, nan=np.inf).max())
+
+
+def _extrapolated(at: Callable[[float], Any], step: float, ahead: int, behind: int) -> _Slope:
+    """Richardson's extrapolation of ever smaller differences."""
     previous: list[Any] = []
-    best = None, math.inf
+    best = _Slope(np.nan, np.inf)
     for _ in range(6):
         high, low = at(ahead * step), at(-behind * step)
         row = [(high - low) / ((ahead + behind) * step)]
-        rounding = np.where(high == low, 0, 1e-16 * abs(high) / step)
+        rounding = 2e-16 * abs(high) / step
         for order, earlier in enumerate(previous, 1):
             row.append(row[-1] + (row[-1] - earlier) / (2 ** ((ahead + behind) * order) - 1))
-            error = float(np.max((abs(row[-1] - earlier) + rounding) / np.maximum(abs(row[-1]), 1e-300)))
-            best = (row[-1], error) if error < best[1] else best
-        if best[1] < 1e-10:
+            error = abs(row[-1] - earlier) + rounding
+            best = best.or_better(_Slope(np.where(abs(row[-1]) <= rounding, 0.0, row[-1]), error))
+        if best.error_share < 1e-10:
             break
         previous, step = row, step / 2
-    if best[0] is None:
-        raise RelangError("the expression is not finite here, so it has no derivative")
     return best
 
 
@@ -141,7 +164,7 @@ def solve_for(name: Quoted, equation: Quoted, between: Value = None) -> Value:
     difference = equation._replace(node=s.Binary(node.span, "-", node.left, node.right))
 
     def gap(x: float) -> float:
-        with saying_where(changes := {word: like(current, x)}):
+        with _moving(word), saying_where(changes := {word: like(current, x)}):
             return checks.number("each side", v.amount_of(difference.evaluate(changes)))
 
     if between is None:

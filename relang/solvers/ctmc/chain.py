@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from relang.solvers.ctmc.uniformisation import Projection
 
 
+_LONGEST = 1e280  # elimination keeps its rates above 1e-300, so a longer mean time would be cut short
+
+
 class Chain:
     """Transitions `sources[i]` to `targets[i]` at positive `rates[i]`, none from a state to itself."""
 
@@ -117,7 +120,10 @@ class Chain:
         note("exact", self.title)
         if (self._classes[inside] >= 0).any():
             return math.inf
-        return float(self._until_leaving(inside, Rewards.of(inside))[0])
+        if (mean := float(self._until_leaving(inside, Rewards.of(inside))[0])) < _LONGEST:
+            return mean
+        note("approximate", f"inf here means a finite time of more than {_LONGEST:g} h")
+        return math.inf
 
     def _until_leaving(self, inside: Array, rewards: Rewards) -> Array:
         """Rewards accumulated in transient states, from the long run of a chain that starts again on leaving them."""

@@ -11,6 +11,7 @@ from relang.basics.dimensions import Array
 from relang.basics.progress import progress
 from relang.errors import NoMethodError
 from relang.limits import limit
+from relang.solvers.ctmc.elimination import eliminate
 from relang.solvers.ctmc.index import SMALL, sparse
 from relang.solvers.ctmc.rewards import Rewards
 
@@ -81,21 +82,3 @@ class Stationary:
             return None
         solution: Array = eliminate_band(places[chain.sources], places[chain.targets], chain.rates, chain.size, width)
         return solution[places]
-
-
-def eliminate(rates: Array) -> Array:
-    """The elimination of Grassmann, Taksar and Heyman, which never subtracts."""
-    size = len(rates)
-    exits = np.ones(size)
-    for state in range(size - 1, 0, -1):
-        exits[state] = max(rates[state, :state].sum(), 1e-300)
-        rows = np.flatnonzero(rates[:state, state])
-        rates[rows, :state] += np.outer(rates[rows, state], rates[state, :state] / exits[state])
-    weights = np.eye(1, size)[0]
-    for state in range(1, size):
-        inflow = weights[:state] @ rates[:state, state]
-        if inflow > exits[state]:  # keep the largest weight at 1, so that none overflows
-            weights[:state] *= exits[state] / inflow
-        weights[state] = min(inflow / exits[state], 1.0) if inflow <= exits[state] else 1.0
-    normalised: Array = weights / weights.sum()
-    return normalised
