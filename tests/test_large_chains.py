@@ -37,10 +37,19 @@ def test_a_long_thin_chain():
     assert model.eval("[state_count(Q), mean(Q.n), probability(Q.n >= 5000)]") == close([200_001, 99, 0.99**5000])
 
 
+def with_a_rare_switch(rate):
+    switch = f"var side = true; when true -> side = not side : if side then {rate} else {3 * rate}"
+    return rl.loads(POOLS.replace("up =", f"{switch}\n up ="), set={"n": 40})
+
+
+@pytest.mark.parametrize("rate", [1e-6, 1e-14])
+def test_a_chain_of_two_far_halves(rate):
+    assert with_a_rare_switch(rate).eval("[probability(M.side), probability(M.x == 0)]") == close([0.75, 51.0**-40])
+
+
 def test_no_convergence_is_an_error():
-    slow = POOLS.replace("up =", "var side = true; when true -> side = not side : if side then 1e-13 else 3e-13\n up =")
     with rl.limits(sweeps=400), pytest.raises(rl.NoMethodError, match="did not converge"):
-        rl.loads(slow, set={"n": 40}).eval("probability(M.side)")
+        with_a_rare_switch(1e-13).eval("probability(M.side)")
 
 
 @pytest.mark.parametrize(

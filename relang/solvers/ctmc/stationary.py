@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from relang.solvers.ctmc.chain import Chain
 
 _QUICK_WORK, _MOST_WORK, _MOST_BAND = 1e9, 1e11, 2e8
-_SWEEPS_PER_CHECK = 10
+_SWEEPS_PER_CHECK, _FEWEST_PLAIN, _MOST_PLAIN = 10, 100, 1000
+_SLOW = 0.8  # of the residual left after one check's sweeps
 _RESIDUAL, _ERROR, _ROUNDING = 1e-11, 1e-10, 3e-14
 
 
@@ -45,15 +46,19 @@ class Stationary:
 
         A drift too slow for the residual to show still makes the states it fills grow from nothing.
         """
+        from relang.solvers.ctmc.aggregation import Inflows, Lumping
         from relang.solvers.ctmc.kernels import gauss_seidel
 
-        chain, inflows = self._chain, self._chain.inflows
-        now, change = np.eye(1, chain.size)[0], np.inf
+        chain, rows = self._chain, self._chain.inflows
+        inflows = Inflows(rows.indptr, rows.indices, rows.data, chain.exit_rates)
+        now, change, residual, lumping = np.eye(1, chain.size)[0], np.inf, np.inf, None
         for sweeps in range(0, limit("sweeps"), _SWEEPS_PER_CHECK):
             before = now.copy()
-            residual = gauss_seidel(
-                inflows.indptr, inflows.indices, inflows.data, chain.exit_rates, now, _SWEEPS_PER_CHECK
-            )
+            if lumping and sweeps < limit("sweeps") / 2:  # only plain sweeps are sure to converge
+                lumping.correct(inflows, now)
+            last, residual = residual, gauss_seidel(*inflows, now, _SWEEPS_PER_CHECK)
+            if not lumping and sweeps >= (_FEWEST_PLAIN if residual > max(_SLOW * last, _RESIDUAL) else _MOST_PLAIN):
+                lumping = Lumping(inflows)
             progress(f"long run of {chain.size:,} states: sweep {sweeps:,}, residual {residual:.1e}")
             if residual <= _RESIDUAL:
                 earlier, change = change, float((abs(now - before) / (now + 1e-250)).max())
