@@ -77,7 +77,13 @@ def test_version(command, capsys):
     assert capsys.readouterr().out == f"relang {rl.__version__}\n"
 
 
-@pytest.mark.parametrize("name", [path.stem for path in sorted((ROOT / "models").glob("*.rel"))])
+EXAMPLES = [
+    pytest.param(path.stem, marks=[pytest.mark.slow] * (path.stem in ("step_stress", "deteriorating")))
+    for path in sorted((ROOT / "models").glob("*.rel"))
+]
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
 def test_each_example_runs_cleanly_as_printed(command, run, name):
     assert name in command("examples").out
     ran = run(command("examples", name).out)

@@ -275,7 +275,7 @@ def test_zones_agree_with_enumeration(seed):
     assert (found.centres.response <= 1.2).all()
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))])
 def test_annealing_finds_the_optimum_of_small_regions(seed):
     rng = np.random.default_rng(seed)
     points = rng.uniform(0, 300, (12, 2))

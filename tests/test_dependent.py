@@ -139,7 +139,7 @@ def test_an_explosion_is_refused_with_its_count():
         rl.repaired_by(rl.parallel(units)).availability()
 
 
-@pytest.mark.parametrize("shape", [0.4, 2.5])
+@pytest.mark.parametrize("shape", [0.4, pytest.param(2.5, marks=pytest.mark.slow)])
 def test_cold_standby_of_gamma_lives_is_gamma(shape):
     group, law = rl.standby(rl.copies(rl.gamma(shape, 3), 4)), stats.gamma(4 * shape, scale=3)
     times = np.array([0.01, 5, 200])
@@ -154,7 +154,7 @@ def test_cold_standby_of_gamma_lives_is_gamma(shape):
     [
         (3, {"dormancy": 0.4, "switch": 0.9}),
         (3, {"k": 2, "dormancy": 0.4, "switch": 0.9}),
-        (5, {"k": 2, "switch": 0.9}),
+        pytest.param(5, {"k": 2, "switch": 0.9}, marks=pytest.mark.slow),
     ],
 )
 def test_convolution_agrees_with_the_chain(count, rule):

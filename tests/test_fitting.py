@@ -144,6 +144,7 @@ def test_grouped_counts_and_compound_fleets():
     assert fleet.shape == close(1.5, 0.05)
 
 
+@pytest.mark.slow
 def test_a_step_stress_study_covers():
     study = rl.step_stress_study(
         rl.burr12(1.4, 1.7), 300, 150, at=0.2, factor=1.6, end=1.2, held=["scale"], runs=100, seed=1

@@ -84,6 +84,7 @@ def test_the_bounds_of_dominant_terms_hold(seed):
         assert low * (1 - 1e-9) <= truth <= high * (1 + 1e-9) and low <= estimate <= high
 
 
+@pytest.mark.slow
 def test_a_thousand_distinct_units_get_an_answer_with_bounds(run):
     text = "side(k) = series([unit(mtbf = 1e6 + 100 * i + k, mttr = 4) for i in 1..500]); mttf(parallel(side(0), side(50)))"
     (result,) = run(text).report["results"]

@@ -59,7 +59,7 @@ ODD = [
     "[[1], 2]",
 ]
 SEEDS = [
-    pytest.param(seed, marks=[pytest.mark.slow] * (seed > 1)) for seed in range(int(os.environ.get("RELANG_SEEDS", 6)))
+    pytest.param(seed, marks=[pytest.mark.slow] * (seed > 0)) for seed in range(int(os.environ.get("RELANG_SEEDS", 6)))
 ]
 
 

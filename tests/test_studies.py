@@ -126,6 +126,7 @@ def test_the_deteriorating_system_has_equation_10():
     assert model.eval(model.formula("mean(M.profit)").text) == close(model.eval("mean(M.profit)"))
 
 
+@pytest.mark.slow
 def test_uncertainty_shares_a_draw_among_all_made_from_one_fit():
     model = rl.loads("d = lifedata(1..100); life() = fit(exponential, d); given = 1")
     model.define("given", rl.fit(rl.exponential, rl.lifedata(range(1, 101))))

@@ -20,8 +20,24 @@ if TYPE_CHECKING:
 
 _QUICK_WORK, _MOST_WORK, _MOST_BAND = 1e9, 1e11, 2e8
 _SWEEPS_PER_CHECK, _FEWEST_PLAIN, _MOST_PLAIN = 10, 100, 1000
+_PATIENCE = 8  # checks
 _SLOW = 0.8  # of the residual left after one check's sweeps
 _RESIDUAL, _ERROR, _ROUNDING = 1e-11, 1e-10, 3e-14
+
+
+class _Settling:
+    """Watches each probability's relative change from check to check."""
+
+    def __init__(self) -> None:
+        self._change = self._least_mean = np.inf
+        self.stalls = 0  # checks since the changes were last at their smallest
+
+    def is_over(self, before: Array, now: Array) -> bool:
+        changes = abs(now - before) / (now + 1e-250)
+        earlier, self._change = self._change, float(changes.max())
+        mean = float(np.minimum(changes, 1, out=changes).mean())
+        self.stalls, self._least_mean = (0, mean) if mean < self._least_mean else (self.stalls + 1, self._least_mean)
+        return self._change <= _ROUNDING or (earlier < np.inf and self._change <= _ERROR * (1 - self._change / earlier))
 
 
 class Stationary:
@@ -51,19 +67,21 @@ class Stationary:
 
         chain, rows = self._chain, self._chain.inflows
         inflows = Inflows(rows.indptr, rows.indices, rows.data, chain.exit_rates)
-        now, change, residual, lumping = np.eye(1, chain.size)[0], np.inf, np.inf, None
-        for sweeps in range(0, limit("sweeps"), _SWEEPS_PER_CHECK):
+        now, residual, lumping = np.eye(1, chain.size)[0], np.inf, None
+        settling, sweeps, batch = _Settling(), 0, _SWEEPS_PER_CHECK
+        while sweeps < limit("sweeps"):
             before = now.copy()
             if lumping and sweeps < limit("sweeps") / 2:  # only plain sweeps are sure to converge
                 lumping.correct(inflows, now)
-            last, residual = residual, gauss_seidel(*inflows, now, _SWEEPS_PER_CHECK)
-            if not lumping and sweeps >= (_FEWEST_PLAIN if residual > max(_SLOW * last, _RESIDUAL) else _MOST_PLAIN):
-                lumping = Lumping(inflows)
+            last, residual = residual, gauss_seidel(*inflows, now, batch)
+            sweeps += batch
             progress(f"long run of {chain.size:,} states: sweep {sweeps:,}, residual {residual:.1e}")
-            if residual <= _RESIDUAL:
-                earlier, change = change, float((abs(now - before) / (now + 1e-250)).max())
-                if change <= _ROUNDING or (earlier < np.inf and change <= _ERROR * (1 - change / earlier)):
-                    return np.asarray(now)
+            if residual <= _RESIDUAL and settling.is_over(before, now):
+                return np.asarray(now)
+            if not lumping and sweeps > (_FEWEST_PLAIN if residual > max(_SLOW * last, _RESIDUAL) else _MOST_PLAIN):
+                lumping, settling = Lumping(inflows), _Settling()
+            elif lumping and settling.stalls >= _PATIENCE:  # corrections too close together make rare states swing
+                settling, batch = _Settling(), 2 * batch
         return None
 
     def _banded(self, most_work: float) -> Array | None:
