@@ -11,6 +11,7 @@ from relang.errors import RelangError, Source, Span
 from relang.language import syntax as s
 
 _OPERATORS = {"**": "^", "≤": "<=", "≥": ">=", "≠": "!=", "≈": "~="}
+_new = tuple.__new__  # a named tuple's own constructor takes twice as long
 Parts = list[Any]  # tokens, which are strings, and nodes
 
 
@@ -21,10 +22,10 @@ class Builder:
         first, last = parts[0], parts[-1]
         start = first.start_pos if type(first) is Token else first.span.start
         end = last.end_pos if type(last) is Token else last.span.end
-        return Span(self.source, start or 0, end or 0)
+        return _new(Span, (self.source, start or 0, end or 0))
 
     def _name(self, token: Any) -> s.Name:
-        return s.Name(Span(self.source, token.start_pos, token.end_pos), token.value)
+        return _new(s.Name, (_new(Span, (self.source, token.start_pos, token.end_pos)), token.value))
 
     def _label(self, parts: Parts) -> s.Name | None:
         return self._name(parts[-1]) if parts[-2] == "as" else None

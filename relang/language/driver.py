@@ -24,12 +24,30 @@ def _vocabulary(parser: Lark) -> tuple[re.Pattern[str], dict[str, str]]:
     return re.compile(rf"[ \t]*(?:{pattern}|(?P<UNKNOWN>.))"), words
 
 
+class _Steps(dict[int, dict[str, Any]]):
+    """Each state's step for each symbol: the next state, or a reduction's length, builder and result. Filled on use."""
+
+    def __init__(self, parser: Lark) -> None:
+        conf: Any = parser.parse_interactive("").parser_state.parse_conf
+        self.table, self._builders = conf.states, conf.callbacks
+
+    def __missing__(self, state: int) -> dict[str, Any]:
+        self[state] = {
+            symbol: to if action is Shift else (len(to.expansion), self._builders[to], str(to.origin.name))
+            for symbol, (action, to) in self.table[state].items()
+        }
+        return self[state]
+
+
+_steps = cache(_Steps)
+
+
 def drive(parser: Lark, text: str) -> Any:
     """What `parser.parse(text)` gives."""
     state: Any = parser.parse_interactive("").parser_state
-    table, callbacks = state.parse_conf.states, state.parse_conf.callbacks
-    states, values = state.state_stack, state.value_stack
-    passes: dict[tuple[int, int, str], int] = {}
+    steps, states, values = _steps(parser), state.state_stack, state.value_stack
+    table = steps.table
+    landings: dict[tuple[int, str, str], int] = {}
 
     def tokens() -> Iterator[Token]:
         (pattern, words), ignored = _vocabulary(parser), parser.lexer_conf.ignore
@@ -40,23 +58,26 @@ def drive(parser: Lark, text: str) -> Any:
                 token.value, (token.start_pos, token.end_pos) = word, match.span(kind)
                 yield token
 
-    def passed_on(below: int, top: int, kind: str) -> int:
+    def landing(below: int, result: str, kind: str) -> int:
         while True:
+            top: int = steps[below][result]
             action, rule = table[top].get(kind, (Shift, None))
             if action is Shift or len(rule.expansion) != 1 or rule.alias or not rule.options.expand1:
                 return top
-            top = table[below][rule.origin.name][1]
+            result = rule.origin.name
 
+    top = states[-1]
     for token in parser.options.postlex.process(tokens()):  # type: ignore[union-attr]
         kind = token.type
-        while (step := table[states[-1]].get(kind)) and step[0] is not Shift:
-            rule = step[1]
-            first = len(values) - len(rule.expansion)
-            values[first:] = [callbacks[rule](values[first:])]
-            key = states[first], table[states[first]][rule.origin.name][1], kind
-            states[first + 1 :] = [passes.get(key) or passes.setdefault(key, passed_on(*key))]
-        if not step:
+        while type(step := steps[top].get(kind)) is tuple:
+            length, build, result = step
+            first = len(values) - length
+            values[first:] = (build(values[first:]),)
+            key = states[first], result, kind
+            top = landings.get(key) or landings.setdefault(key, landing(*key))
+            states[first + 1 :] = (top,)
+        if step is None:
             return parser.parse(text)
-        states.append(step[1])
+        states.append(top := step)
         values.append(token)
     return state.feed_token(Token("$END", ""), True)
