@@ -39,7 +39,7 @@ def _detail(block: Block) -> str:
             cell_text(value) if name == "life" else f"{name} {cell_text(value)}" for name, value in settings.items()
         ]
         return shortened(", ".join(words[:2]), 40)
-    return block.kind.replace("_", " ") + (f" of {len(block.members)}" if block.members else "")
+    return block.kind.replace("_", " ") + (f" of {len(block.members)}" if len(block.members) > 1 else "")
 
 
 def outline(root: Block, opens_repeats: bool = True) -> Item:
