@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from functools import cache
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -131,12 +132,17 @@ def distribution(what: str, weights: Iterable[Any], argument: str | None = None)
     return checked if abs(total - 1) < 1e-15 else [weight / total for weight in checked]
 
 
+@cache
+def _holds_items(kind: type) -> bool:
+    return issubclass(kind, list | tuple | np.ndarray | range) or hasattr(kind, "__next__")
+
+
 def flatten(items: Any) -> list[Any]:
     """The items of nested lists, in order."""
     flat, pending = [], [iter((items,))]
     while pending:
         for item in pending[-1]:
-            if isinstance(item, list | tuple | np.ndarray | range) or hasattr(item, "__next__"):
+            if _holds_items(item.__class__):
                 pending.append(iter(item))
                 break
             flat.append(item)

@@ -47,8 +47,9 @@ class Evaluator:
 
     def state(self, clock: Clock, flows: bool = False, mends: bool = False) -> State:
         """A row for each top."""
+        room = self._room(min(len(clock.times), self._stride), flows, mends)  # used again: fresh memory is slow
         parts = [
-            self.every_state(clock._replace(times=clock.times[some]), flows, mends).pick(self._tops)
+            self._filled(room, clock._replace(times=clock.times[some]), flows).pick(self._tops)
             for some in self._strides(len(clock.times))
         ]
         if len(parts) == 1:
@@ -57,12 +58,18 @@ class Evaluator:
 
     def every_state(self, clock: Clock, flows: bool = False, mends: bool = False) -> State:
         """A row for each module."""
+        return self._filled(self._room(len(clock.times), flows, mends), clock, flows)
+
+    def _room(self, times: int, flows: bool, mends: bool) -> Array:
         count = 2 if not flows else 4 if mends or self._needs_mends else 3
         if count == 4 and any(law.period for law in self.laws):
             raise NoMethodError(
                 "where the repair of a tested unit can bring a block down, it has no failure frequency here"
             )
-        states = State(*np.empty((count, len(self.rows), len(clock.times))))
+        return np.empty((count, len(self.rows), times))
+
+    def _filled(self, room: Array, clock: Clock, flows: bool) -> State:
+        states = State(*room[:, :, : len(clock.times)])
         for places, law in self._leaves:
             _store(states, places, law.state(clock, flows))
         return self._combine(states, clock)

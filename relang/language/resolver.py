@@ -33,11 +33,13 @@ class Uses:
                 self.errors.append(error := past_limit("nesting", "this expression"))
                 error.span = node.span
                 return
+            elif kind is s.Measured:
+                self._check_unit(node.unit)
             elif kind is not s.Literal:
                 pending += [(child, names, depth + 1) for child, names in reversed(self._inside(node, bound))]
 
     def _inside(self, node: s.Node, bound: frozenset[str]) -> list[tuple[s.Node, frozenset[str]]]:
-        parts = [] if type(node) in (s.Call, s.Measured) else s.children(node)
+        parts = [] if type(node) is s.Call else s.children(node)
         match node:
             case s.Call(_, callee, args, keywords):
                 if isinstance(callee, s.Member):
@@ -45,9 +47,6 @@ class Uses:
                 elif isinstance(callee, s.Name):
                     self.called.add(callee.name)
                 parts = [callee, *args, *(keyword.value for keyword in keywords)]
-            case s.Measured(_, _, unit):
-                self._check_unit(unit)
-                parts = []
             case s.Conversion(_, value, unit):
                 self.names_a_unit = self.names_a_unit or unit.span.text != "%"
                 parts = [value]
