@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import json
 import resource
 import sys
@@ -9,7 +10,7 @@ import time
 from importlib import import_module
 from pathlib import Path
 
-_MOST_REPEATS, _PATIENCE = 9, 1.5
+_MOST_REPEATS, _MOST_SECONDS = 9, 25
 _ONCE = ("grid", "trees", "cluster_long_run", "cluster_first_failure")  # a repeat would find its diagram or states kept
 
 
@@ -22,7 +23,8 @@ def main(side: str, job: str, size: str, small: str, data: str) -> None:
         print("null")
         return
     work, times = prepare(int(size), Path(data)), []
-    while len(times) < (1 if job in _ONCE else _MOST_REPEATS) and sum(times) < _PATIENCE:
+    while len(times) < (1 if job in _ONCE else _MOST_REPEATS) and sum(times) < _MOST_SECONDS:
+        gc.collect()  # or the last repeat's garbage would count in the peak
         began = time.perf_counter()
         answer = work()
         times.append(time.perf_counter() - began)
