@@ -62,16 +62,17 @@ class CutSets:
         heap: list[tuple[Any, ...]] = []
         ticket = itertools.count(0, -1)  # among equals the newest goes first, so that ties are not all expanded
 
-        def push(chosen: Any, todo: Any) -> None:
-            cost, order = (a + b for a, b in zip(_totals(chosen), _totals(todo), strict=True))
+        def push(chosen: Any, pending: Any) -> None:
+            cost, order = (a + b for a, b in zip(_totals(chosen), _totals(pending), strict=True))
             if order <= max_order and order < math.inf:
-                heapq.heappush(heap, (round(cost, 9), order, next(ticket), chosen, todo))
+                heapq.heappush(heap, (round(cost, 9), order, next(ticket), chosen, pending))
 
-        def with_node(todo: Any, expr: Expr, node: int | None = None) -> Any:
+        def with_node(pending: Any, expr: Expr, node: int | None = None) -> Any:
             module = self._modules.of[expr]
             node = node if node is not None else self._families[module].root if module in self._families else 0
-            cost, order = _totals(todo)
-            return cost + float(best[module].cost[node]), order + float(best[module].order[node]), (expr, node), todo
+            cost, order = _totals(pending)
+            least = best[module]
+            return cost + float(least.cost[node]), order + float(least.order[node]), (expr, node), pending
 
         push(None, with_node(None, self._modules.root))
         for step in itertools.count():
@@ -79,11 +80,11 @@ class CutSets:
                 return
             if step > 10 * limit("steps"):
                 raise past_limit("steps", "the search for these cut sets", "give a lower `limit`")
-            *_, chosen, todo = heapq.heappop(heap)
-            if todo is None:
+            *_, chosen, pending = heapq.heappop(heap)
+            if pending is None:
                 yield [expr for expr, _ in _items(chosen)][::-1]
                 continue
-            (expr, node), rest = todo[2:]
+            (expr, node), rest = pending[2:]
             if (family := self._families.get(self._modules.of[expr])) is None:
                 push(with_node(chosen, expr), rest)
             elif node == 1:
