@@ -52,15 +52,35 @@ def test_meaning(run, text, expected):
         ("P = unit(p = 0.5); parallel(P, P)", "copies(P, 2)"),
         ("m = unit(p = 0.5); class R(x) { system = series(x, unit(p = 1)) }; copies(R(m), 2)", "shared = [m]"),
         ("m = unit(p = 0.5); r(x) = series(x, unit(p = 1)); copies(r(m), 2)", "shared = [m]"),
+        ("m = unit(p = 0.5); r(x) = copies(series(x, unit(p = 1)), 2); r(m)", "shared = [m]"),
+        ("m = unit(p = 0.5); r(x) = [copies(series(x[i], unit(p = 1)), 2) for i in [0]]; r([m])", "shared = [m]"),
+        ("m = unit(p = 0.5); class R(x) { a = series(x, unit(p = 1)); b = copies(a, 2) }; R(x = m).b", "shared = [m]"),
+        ("m = unit(p = 0.5); class A(x) { b = copies(series(x, unit(p = 1)), 2) }; class B extends A(m) { c = 1 }; B().b",
+         "shared = [m]"),
         ("class S { u = copies(unit(mttf = 5), 3); system = series(u) }; s = S(); availability(s)", "s.u[2]"),
         ("n = 1; 5 with (n = 2)", "does not depend"),
         ("(2 yr) to yr > 5", "display"),
     ],
-)
+)  # fmt: skip
 def test_warnings(run, text, words):
     ran = run(text)
     assert ran.status == 0
     assert [words in f"{d['message']} {d['hint']}" for d in ran.said("warning")] == [True]
+
+
+@pytest.mark.parametrize(
+    ("members", "expected"),
+    [
+        ("copies(x, 2)", 0.75),
+        ("copies(series(x, unit(p = 0.5)), 2, shared = [x])", 0.375),
+        ("copies(series(x, unit(p = 0.5)), 2, shared = [])", 0.4375),
+        ("x, copies(unit(p = 0.5), 2)", 0.875),
+    ],
+)
+def test_copies_that_say_what_is_shared_draw_no_warning(run, members, expected):
+    ran = run(f"m = unit(p = 0.5); class R(x) {{ system = parallel({members}) }}; reliability(R(m))")
+    assert ran.values == [close(expected)]
+    assert not ran.said("warning")
 
 
 def test_units_and_accuracy_in_json(run):

@@ -21,7 +21,7 @@ from relang.formats.openpsa import reader
 from relang.inference import accelerated, data, empirical, estimation, fitting, process_fits, processes
 from relang.language import mathematics
 from relang.language.calling import Builtin, to_python
-from relang.language.objects import CopiedInstance, Instance, Quoted
+from relang.language.objects import CopiedInstance, Instance, Quoted, named_blocks
 from relang.language.studies import formula, pictures, simulation, uncertainty, variation
 from relang.language.values import Value
 from relang.lifetimes.base import is_lifetime
@@ -33,15 +33,11 @@ def copies(b: Quoted, n: int, shared: Any = None) -> Value:
     original = b.evaluate()
     block = as_block(to_python(original))
     made = duplicates.duplications(block, n, shared)
-    if shared is None and made and b.evaluator.borrowed:
+    if shared is None and made:
         twins = made[0].twins
-        lent = [
-            unit
-            for inner in twins
-            for unit in b.evaluator.borrowed.get(inner, ())
-            if unit in twins and unit is not block
-        ]
-        if names := list(dict.fromkeys(map(full_name, lent))):
+        lent = named_blocks(b.scope.arguments())
+        lent += [unit for inner in twins for unit in b.evaluator.borrowed.get(inner, ())]
+        if names := list(dict.fromkeys(full_name(unit) for unit in lent if unit in twins and unit is not block)):
             warn(
                 f"copies also duplicates {listing(names)}, which was passed in from outside",
                 f"add shared = [{listing(names)}] to keep it as one thing, or shared = [] to duplicate it",

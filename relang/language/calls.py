@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from relang.basics import checks
 from relang.blocks.block import Block
-from relang.blocks.walks import check_identity, full_name
+from relang.blocks.walks import check_identity
 from relang.errors import RelangError, choose_from
 from relang.language import access
 from relang.language import syntax as s
 from relang.language.builtins import BUILTINS
 from relang.language.calling import Builtin, argument_value, check_held, from_python, to_python
-from relang.language.objects import Class, Function, Instance, NeedsSolving, Pending, Quoted, Scope
+from relang.language.objects import Class, Function, Instance, NeedsSolving, Pending, Quoted, Scope, named_blocks
 from relang.language.values import Value, describe
 from relang.limits import limit, past_limit
 
@@ -113,15 +112,9 @@ def apply_function(evaluator: Evaluator, function: Function, args: list[Value], 
             result = evaluator.evaluate(function.definition.body, _bind(evaluator, function, args, keywords))
     finally:
         evaluator.calls -= 1
-    if isinstance(result, Block | Instance) and (lent := _named_blocks([*args, *keywords.values()])):
+    if isinstance(result, Block | Instance) and (lent := named_blocks([*args, *keywords.values()])):
         (result.borrowed if isinstance(result, Instance) else evaluator.borrowed.setdefault(result, [])).extend(lent)
     return result
-
-
-def _named_blocks(values: list[Value]) -> list[Block]:
-    named = [value for value in checks.flatten(values) if isinstance(value, Block | Instance) and full_name(value)]
-    blocks = [value if isinstance(value, Block) else "system" in value.names and value.block() for value in named]
-    return [block for block in blocks if isinstance(block, Block)]
 
 
 def _bind(evaluator: Evaluator, function: Function, args: list[Value], keywords: dict[str, Value]) -> Scope:
@@ -136,7 +129,7 @@ def _bind(evaluator: Evaluator, function: Function, args: list[Value], keywords:
         if word in names:
             raise RelangError(f"`{word}` is given twice", "keep one")
         names[word] = value
-    scope = function.scope.inner(names)
+    scope = Scope(names, function.scope, function.scope.top, passed=True)
     for parameter in parameters[len(args) :]:
         if parameter.name not in names:
             if parameter.default is None:
@@ -165,7 +158,7 @@ def _instantiate(evaluator: Evaluator, kind: Class, args: list[Value], keywords:
     inherited: dict[str, Value] = {}
     for definition, scope in reversed(lineage):
         inherited = inherited | scope.names
-        inside = Scope(inherited, scope.parent, scope.top).inner(members)
+        inside = Scope(inherited, scope.parent, scope.top, passed=True).inner(members)
         members |= {member.name: Pending(member, inside, instance) for member in definition.members}
     instance.names = inherited | members
     if "system" in members:

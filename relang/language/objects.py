@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from relang.basics import checks
 from relang.basics.accuracy import Trace
 from relang.blocks.block import Block
 from relang.blocks.duplicates import Duplication
 from relang.blocks.quantities import RandomQuantity, rebound
+from relang.blocks.walks import full_name
 from relang.errors import RelangError, choose_from
 from relang.language import syntax as s
 from relang.language.values import Value, amount_of, each, power_of, with_power
@@ -24,10 +26,11 @@ class NeedsSolving(Exception):
 class Scope:
     """Local names, inside those of `parent`, inside the top-level names."""
 
-    __slots__ = ("names", "parent", "top")
+    __slots__ = ("names", "parent", "passed", "top")
 
-    def __init__(self, names: dict[str, Any], parent: Scope | None, top: Namespace) -> None:
+    def __init__(self, names: dict[str, Any], parent: Scope | None, top: Namespace, passed: bool = False) -> None:
         self.names, self.parent, self.top = names, parent, top
+        self.passed = passed  # whether the names are the parameters of a call
 
     def inner(self, names: dict[str, Any]) -> Scope:
         return Scope(names, self, self.top)
@@ -37,6 +40,15 @@ class Scope:
         while scope and name not in scope.names:
             scope = scope.parent
         return scope is not None
+
+    def arguments(self) -> list[Value]:
+        """Those of every call that this scope lies in."""
+        scope: Scope | None = self
+        values: list[Value] = []
+        while scope:
+            values += scope.names.values() if scope.passed else ()
+            scope = scope.parent
+        return values
 
     def visible(self) -> list[str]:
         scope, names = self.parent, [*self.names, *self.top.program.definitions]
@@ -144,6 +156,12 @@ class Quoted(NamedTuple):
     def evaluate(self, changes: dict[str, Value] | None = None) -> Value:
         scope = Scope({}, self.scope, self.scope.top.changed(changes)) if changes else self.scope
         return self.evaluator.evaluate(self.node, scope)
+
+
+def named_blocks(values: list[Value]) -> list[Block]:
+    named = [value for value in checks.flatten(values) if isinstance(value, Block | Instance) and full_name(value)]
+    blocks = [value if isinstance(value, Block) else "system" in value.names and value.block() for value in named]
+    return [block for block in blocks if isinstance(block, Block)]
 
 
 def christen(value: Value, name: str, owner: Instance | None) -> None:
