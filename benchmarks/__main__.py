@@ -34,8 +34,8 @@ WORKLOADS = [
     Workload("Weibull fit, 50 points", "weibull_fit", 50, 20, "surpyval", 0.1, 1e-4),
     Workload("Weibull fit, 100,000 points", "weibull_fit", 100_000, 20, "surpyval", 0.1, 1e-4),
     Workload("42 Aralia trees", "trees", 42, 1, "SCRAM", 0.25, 1e-5),
-    Workload("Cluster, N = 128: long run", "cluster_long_run", 128, 16, "Storm", 0.05, 1e-5),
-    Workload("Cluster, N = 128: first failure", "cluster_first_failure", 128, 16, "Storm", 0.1, 1e-5),
+    Workload("Cluster, N = 128: long run", "cluster_long_run", 128, 16, "Storm", 0.2, 1e-5),
+    Workload("Cluster, N = 128: first failure", "cluster_first_failure", 128, 16, "Storm", 0.2, 1e-5),
     Workload("12 × 12 grid", "grid", 12, 8),
     Workload("The Aralia trees, arguments shuffled", "shuffled_trees", 42, 1),
     Workload("Aralia nus9601, proven bounds", "hardest_tree", 1, 0, most=60),
@@ -83,7 +83,8 @@ def row(workload: Workload, ours: Any, theirs: Any) -> tuple[list[str], bool]:
             answers = [[value for value, _ in side.values()] for side in answers]
         agree = np.allclose(*answers, rtol=workload.agreement, atol=0)
         share = ours["seconds"] / theirs["seconds"]
-        peer, ratio = f"{workload.peer}: {shown(theirs)}", f"{share:.2g}"
+        name = ", ".join(filter(None, [workload.peer, theirs["configuration"]]))
+        peer, ratio = f"{name}: {shown(theirs)}", f"{share:.2g}"
         misses += ["ratio"] * (share > workload.most)
     elif not workload.peer and ours["seconds"] > workload.most:
         misses.append("time")

@@ -30,10 +30,8 @@ def main(side: str, job: str, size: str, small: str, data: str) -> None:
         times.append(time.perf_counter() - began)
     usage = [resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
     megabytes = max(usage) / (2**20 if sys.platform == "darwin" else 2**10)
-    print(
-        "\n"
-        + json.dumps({"seconds": min(times), "megabytes": megabytes, "answer": answer}, default=lambda x: x.tolist())
-    )
+    result = {"seconds": min(times), "megabytes": megabytes, "answer": answer, "configuration": prepare.__doc__}
+    print("\n" + json.dumps(result, default=lambda array: array.tolist()))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,7 @@
-"""The peers' side, in the same form as relang's. A missing peer raises ImportError."""
+"""The peers' side, in the same form as relang's. A missing peer raises ImportError.
+
+Each peer runs in the fastest configuration found that gives the right answer. A job's docstring names it for the table.
+"""
 
 from __future__ import annotations
 
@@ -131,22 +134,32 @@ def trees(size: int, data: Path) -> Job:
     return lambda: {path.stem: solved(path) for path in inputs.trees(data)[:size]}
 
 
-def _storm(size: int, data: Path, question: str) -> Job:
+def _storm(size: int, data: Path, question: str, bisimulation: bool) -> Job:
     import stormpy
+    from stormpy import environments
+
+    environment = stormpy.Environment()  # given none, Storm runs its much slower sound mode
+    environment.solver().set_linear_equation_solver_type(environments.EquationSolverType.NATIVE)
+    environment.solver().native().method = environments.NativeLinearEquationSolverMethod.GAUSS_SEIDEL
 
     def job() -> Any:
         program = stormpy.parse_prism_program(str(data / "prism" / "cluster.prism"), prism_compatibility=True)
         program = stormpy.instantiate_constants(program, f"N={size}")[0]
         properties = stormpy.parse_properties(question, program)
         model = stormpy.build_model(program, properties)
-        return float(stormpy.model_checking(model, properties[0])[model.initial_states[0]])
+        if bisimulation:
+            model = stormpy.transformations.perform_bisimulation(model, properties)
+        result = stormpy.model_checking(model, properties[0], only_initial_states=True, environment=environment)
+        return float(result[model.initial_states[0]])
 
     return job
 
 
 def cluster_long_run(size: int, data: Path) -> Job:
-    return _storm(size, data, 'S=? [ "premium" ]')
+    """Gauss–Seidel"""
+    return _storm(size, data, 'S=? [ "premium" ]', bisimulation=False)
 
 
 def cluster_first_failure(size: int, data: Path) -> Job:
-    return _storm(size, data, 'P=? [ F<=2000 !"minimum" ]')
+    """bisimulation first"""
+    return _storm(size, data, 'P=? [ F<=2000 !"minimum" ]', bisimulation=True)
