@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import inspect
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Literal, NamedTuple
+
+import numpy as np
 
 from relang.errors import RelangWarning, Span
 
 Accuracy = Literal["exact", "numerical", "approximate", "simulated"]
 _BEST_TO_WORST: tuple[Accuracy, ...] = ("exact", "numerical", "approximate", "simulated")
+_BRINGS_BOUNDS = "dominant terms"  # in the name of a method whose lifetimes come with bounds of their own
+_TRIVIAL = (0, 0.5, 1, np.inf)  # probabilities and means that a factor, a power or a complement may leave as they are
 
 
 class Caution(NamedTuple):
@@ -36,6 +41,9 @@ class Trace:
         self.cautions: list[Caution] = []
         self.bounded: Bounded | None = None
         self.dropped = 0.0  # probability that was left out, as `tolerance` allows
+        self.unbounded = False  # whether something was approximated, since the last bounds, to which no bound is known
+        self._last_bounded: Bounded | None = None
+        self._mixed = False  # whether other approximations went before the bounded one
 
     @property
     def accuracy(self) -> Accuracy:
@@ -52,17 +60,34 @@ class Trace:
         """Proven lower and upper bounds of the last approximate measure."""
         return (self.bounded.low, self.bounded.high) if self.bounded else None
 
+    def bounds_of(self, value: Any) -> tuple[Any, Any] | None:
+        """The bounds, if this number or list is the bounded measure itself, and nothing else was approximated."""
+        if not self.bounded or self._mixed:
+            return None
+        own = self.bounded.value
+        equal = isinstance(value, float | list) and value == np.asarray(own).tolist()
+        return self.bounds if value is own or (equal and not np.isin(own, _TRIVIAL).all()) else None
+
+    def conclude(self, bounded: Bounded) -> None:
+        """Give bounds that cover every approximation noted here."""
+        self.bounded, self._mixed = bounded, False
+
     def replay(self) -> None:
         """Leave the same notes again, as when a stored result is used."""
+        outer = _open.get()
+        mixed = self._mixed or (outer is not None and outer.accuracy in _BEST_TO_WORST[2:])
         for method, accuracy in self.notes.items():
             note(accuracy, method)
         for caution in self.cautions:
             warn(*caution)
-        if self.bounded and (trace := _open.get()):
-            trace.bounded = self.bounded
+        if self.bounded:
+            _state_bounds(self.bounded, mixed)
+        if outer is not None:
+            outer.dropped += self.dropped
 
 
 _open: ContextVar[Trace | None] = ContextVar("trace", default=None)
+_untraced = Trace()  # it keeps no notes
 
 
 @contextmanager
@@ -84,35 +109,46 @@ def note(accuracy: Accuracy, method: str) -> None:
     if (trace := _open.get()) is not None:
         trace.notes[method] = accuracy
     elif accuracy == "approximate":
-        warnings.warn(f"approximate: {method}", RelangWarning, stacklevel=2)
+        _python_warning(f"approximate: {method}")
+    if accuracy in ("approximate", "simulated"):
+        trace = trace or _untraced
+        trace.bounded = None
+        trace.unbounded |= _BRINGS_BOUNDS not in method
 
 
 def note_bounds(value: Any, low: Any, high: Any) -> None:
+    """The bounds of one approximation. They prove nothing if another, which has none, went into them."""
+    trace = _open.get() or _untraced
+    if not trace.unbounded:
+        _state_bounds(Bounded(value, low, high), mixed=False)
+    _untraced.unbounded = False  # outside a trace, the next measure starts afresh
+
+
+def _state_bounds(bounded: Bounded, mixed: bool) -> None:
     if (trace := _open.get()) is not None:
-        trace.bounded = Bounded(value, low, high)
-    if isinstance(value, float):
-        note("approximate", f"between {low:.9g} and {high:.9g}")
+        trace._mixed |= mixed or trace._last_bounded is not None
+        trace.bounded = trace._last_bounded = bounded
+    elif isinstance(bounded.value, float):
+        _python_warning(f"approximate: between {bounded.low:.9g} and {bounded.high:.9g}")
+    (trace or _untraced).unbounded = False
 
 
-def note_dropped(mass: float) -> None:
-    note("approximate", f"cohorts of probability up to {mass:.3g} in all were dropped")
+def note_dropped(mass: float, method: str) -> None:
+    note("approximate", method)
     if (trace := _open.get()) is not None:
         trace.dropped += mass
 
 
-def bound_by_dropped(probability: Callable[[], Any]) -> Any:
-    """Compute a probability. Whatever was dropped on the way can only add to it."""
-    trace = _open.get()
-    before = trace.dropped if trace else 0.0
-    value = probability()
-    if trace and trace.dropped > before:
-        room = 1e-13 * value  # for rounding, since a bound may be attained
-        note_bounds(value, value - room, value + room + (trace.dropped - before))
-    return value
-
-
 def warn(message: str, hint: str | None = None, span: Span | None = None) -> None:
     if (trace := _open.get()) is None:
-        warnings.warn(message + (f" ({hint})" if hint else ""), RelangWarning, stacklevel=2)
+        _python_warning(message + (f" ({hint})" if hint else ""))
     elif (caution := Caution(message, hint, span)) not in trace.cautions:
         trace.cautions.append(caution)
+
+
+def _python_warning(text: str) -> None:
+    """At the caller's line. Python shows a warning once for each line, so at one of ours a second would be lost."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("relang", "functools"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, RelangWarning, stacklevel=level)

@@ -5,17 +5,16 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from relang.basics import checks
-from relang.basics.accuracy import bound_by_dropped, warn
+from relang.basics.accuracy import warn
 from relang.basics.dimensions import Array, RateValues, Time, Times, Values
 from relang.basics.results import Table
+from relang.engine.bounds import SumsOfProducts, tables_under, with_bounds
 from relang.engine.modules import Leaf, modules_under
-from relang.engine.oversize import bounded_if_oversize
 from relang.engine.structure import DOWN, FAILS, UP, Structure
 from relang.errors import RelangError, listing
 from relang.lifetimes.measures import LifeMeasures, over_times
@@ -40,28 +39,28 @@ class BlockMeasures(LifeMeasures):
 
         Example: availability(unit(mtbf = 1 yr, mttr = 8 h))
         """
-        return self._bounded(lambda: self._curve(t, "availability", lambda times: self.plan.at(times)[UP]))
+        return self._probability(t, "availability", lambda times: self.plan.at(times)[UP])
 
     def unavailability(self, t: Times | None = None) -> Values:
         """The probability of being down at t, or in the long run; a fault tree's top-event probability.
 
         Example: unavailability(unit(mtbf = 1 yr, mttr = 8 h)) to min/yr
         """
-        return self._bounded(lambda: self._curve(t, "unavailability", lambda times: self.plan.at(times)[DOWN]))
+        return self._probability(t, "unavailability", lambda times: self.plan.at(times)[DOWN])
 
     def mean_availability(self, t: Times | None = None) -> Values:
         """The mean share of [0, t] spent up.
 
         Example: mean_availability(unit(mtbf = 100 h, mttr = 8 h), 1 d)
         """
-        return self._curve(t, "mean_availability", lambda times: self._average(UP, times))
+        return self._probability(t, "mean_availability", lambda times: self._average(UP, times))
 
     def mean_unavailability(self, t: Times | None = None) -> Values:
         """The mean share of [0, t] spent down.
 
         Example: mean_unavailability(unit(mtbf = 100 h, mttr = 8 h), 1 d)
         """
-        return self._curve(t, "mean_unavailability", lambda times: self._average(DOWN, times))
+        return self._probability(t, "mean_unavailability", lambda times: self._average(DOWN, times))
 
     def failure_frequency(self, t: Times | None = None) -> RateValues:
         """Transitions from up to down, per unit of time.
@@ -142,11 +141,14 @@ class BlockMeasures(LifeMeasures):
 
         return deficit(self, demand, t)
 
-    def _bounded(self, probability: Callable[[], Any]) -> Any:
-        return bounded_if_oversize(lambda: bound_by_dropped(probability), lambda: self.plan.modules.top)
+    def _probability(self, t: Times | None, what: str, function: Callable[[Array], Array]) -> Any:
+        return with_bounds(lambda: self._curve(t, what, function), self.plan)
 
     def _tail(self, side: int, t: Times | None, what: str) -> Any:
-        return self._bounded(partial(super()._tail, side, t, what))
+        life = self.lifetime()  # first, since it is kept: it must not be made from one side's bounding diagrams
+        if tables_under(self.plan.modules.top):
+            life = SumsOfProducts(life)
+        return with_bounds(lambda: life._tail(side, t, what), self.plan)
 
     def _curve(self, t: Times | None, what: str, function: Any) -> Any:
         if t is None:

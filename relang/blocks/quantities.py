@@ -10,12 +10,14 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from relang.basics import checks
-from relang.basics.accuracy import bound_by_dropped, warn
+from relang.basics.accuracy import warn
 from relang.basics.dimensions import Array, RateValues, Times, Values
 from relang.basics.results import Table
 from relang.blocks.block import Block, BlockLike, as_block
 from relang.blocks.walks import blocks_under, check_identity, namer, paths
+from relang.engine.bounds import with_bounds
 from relang.engine.quantities import JointTable, Mean
+from relang.engine.structure import UP
 from relang.errors import RelangError, listing
 from relang.expressions.graph import Expr, is_boolean, rewrite, truth
 from relang.expressions.terms import Term, as_expr
@@ -45,7 +47,8 @@ class RandomQuantity(Term):
                 "probability needs a condition, and this is a quantity", "compare it, as in x >= 1, or use mean"
             )
         self._check(t)
-        return bound_by_dropped(lambda: over_times(lambda ts: self._condition.plan.at(ts)[0], _or_ever(t), "it"))
+        plan = self._condition.plan
+        return with_bounds(lambda: over_times(lambda times: plan.at(times)[UP], _or_ever(t), "it"), plan)
 
     def mean(self, t: Times | None = None) -> Values:
         self._check(t)

@@ -3,41 +3,43 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
-from relang.basics.accuracy import note, note_bounds
-from relang.engine.modules import Decided, Module, bounding_side, modules_under
+from relang.basics.dimensions import Array
+from relang.engine.modules import Decided, Leaf, Module, bounding_side, modules_under
+from relang.engine.processes import Clock
 from relang.solvers.bdd import DiagramTooLarge
 
+_Result = TypeVar("_Result")
 
-def bounded_if_oversize(probability: Callable[[], Any], top: Callable[[], Module]) -> Any:
-    try:
-        return probability()
-    except DiagramTooLarge:
-        if not _can_be_bounded(top()):
-            raise
-    ends = []
+
+def at_both_sides(probability: Callable[[], _Result]) -> list[_Result]:
+    """The result with each oversize module at its most available bound, and then at its least."""
+    results = []
     for side in (0, 1):
         token = bounding_side.set(side)
         try:
-            ends.append(probability())
+            results.append(probability())
         finally:
             bounding_side.reset(token)
-    low, high = np.minimum(*ends), np.maximum(*ends)
+    return results
+
+
+def middle_of(one: Array, other: Array) -> Array:
+    """The geometric middle of two probabilities, or of their complements if those are the smaller."""
+    low, high = np.minimum(one, other), np.maximum(one, other)
     middle = np.where(low + high < 1, np.sqrt(low * high), 1 - np.sqrt((1 - low) * (1 - high)))
-    results = [np.clip(middle, low, high), low * (1 - 1e-13), np.minimum(high * (1 + 1e-13), 1.0)]
-    value, low, high = (float(result) if np.ndim(result) == 0 else result for result in results)
-    note("approximate", "the decision diagram is past --max-bdd-nodes, so this is the geometric middle of two bounds")
-    note_bounds(value, low, high)
-    return value
+    return np.asarray(np.clip(middle, low, high))
 
 
-def _can_be_bounded(top: Module) -> bool:
+def can_be_bounded(top: Module) -> bool:
     """Whatever lies above an oversize module must rise with it."""
     affected: set[Module] = set()
     for module in modules_under([top]):
+        if isinstance(module, Leaf) and _has_oversize_life(module):
+            return False
         if affected.intersection(module.children):
             if not module.increasing:
                 return False
@@ -46,4 +48,14 @@ def _can_be_bounded(top: Module) -> bool:
             if any(gate.op == "connected" for gate in module.circuit.gates):
                 return False
             affected.add(module)
-    return True
+    return bool(affected)
+
+
+def _has_oversize_life(leaf: Leaf) -> bool:
+    """A law made from a block's lifetime need not rise with it, and may keep what it computed for one side."""
+    try:
+        with np.errstate(all="ignore"):
+            leaf.law.state(Clock(np.ones(1)), False)
+    except DiagramTooLarge:
+        return True
+    return False

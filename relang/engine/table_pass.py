@@ -32,7 +32,7 @@ _UP_DOWN, _ROWS = np.array([True, False]), np.array([0, 1])
 class TablePass:
     """A column is keyed by its node, or by `(node,)` while it is a partial fold."""
 
-    def __init__(self, plan: Tabulation, inputs: State, clock: Clock, greedy: bool) -> None:
+    def __init__(self, plan: Tabulation, inputs: State, clock: Clock, greedy: bool, tolerance: float) -> None:
         self._plan, self._inputs, self._clock, self._greedy = plan, inputs, clock, greedy
         self._shared: list[list[Expr]] | None = []  # held back until all that shares nothing is done
         self._flows = inputs.fails is not None
@@ -41,7 +41,8 @@ class TablePass:
         self._missing = {node: len(node.args) for node in plan.order}
         self._private: dict[Expr, list[Factor]] = {}  # operands that share nothing wait, to be combined together
         self._prunings_left = sum(len(node.args) - 1 or node.op == "pruned" for node in plan.order if node.args)
-        self.dropped = 0.0
+        self._tolerance = tolerance
+        self.spent = self.dropped = 0.0  # of the tolerance; and the probability, which with flows may be less
 
     def result(self) -> Factor:
         plan = self._plan
@@ -178,9 +179,11 @@ class TablePass:
         return table
 
     def _prune(self, table: Factor) -> None:
-        if self._plan.tolerance and len(table) > _WORTH_PRUNING:
+        if self._tolerance and len(table) > _WORTH_PRUNING:
             table.merge()
-            self.dropped += table.prune((self._plan.tolerance - self.dropped) / max(self._prunings_left, 1))
+            spent, dropped = table.prune((self._tolerance - self.spent) / max(self._prunings_left, 1))
+            self.spent += spent
+            self.dropped += dropped
             self._prunings_left -= 1
 
 

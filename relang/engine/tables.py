@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
 from functools import cached_property
 from typing import Any
 
@@ -27,6 +28,31 @@ _FEW_SHARED = 8
 _TRIAL_COHORTS = 20_000
 
 
+class Ledger:
+    """The probability that each table of one structure drops, at most, at any one time."""
+
+    def __init__(self, tables: Callable[[], set[Tabulation]]) -> None:
+        self._find_tables = tables
+        self.dropped: dict[Tabulation, float] = {}
+
+    @cached_property
+    def tables(self) -> set[Tabulation]:
+        return self._find_tables()
+
+
+_ledger: ContextVar[Ledger | None] = ContextVar("ledger", default=None)
+
+
+@contextmanager
+def accounting(ledger: Ledger) -> Iterator[Ledger]:
+    """While this is open, the ledger's tables report to it, and leave the label to whoever opened it."""
+    token = _ledger.set(ledger)
+    try:
+        yield ledger
+    finally:
+        _ledger.reset(token)
+
+
 class Tabulation:
     """`order` lists the expression's nodes, the root last; `inputs` are those that are two-state modules."""
 
@@ -39,6 +65,7 @@ class Tabulation:
         self.tolerance = min((node.data for node in order if node.op == "pruned"), default=0.0)
         self._shared_count = sum(len(theirs) > 1 and node.op != "const" for node, theirs in self.users.items())
         self._attempt: tuple[bool, int | None] | None = (False, None) if self._shared_count < _FEW_SHARED else None
+        self._fits_whole = True  # until it is found to be large
         self._leaves = {*inputs, *(view for source in self.sources.values() for view in source.views)}
 
     @cached_property
@@ -79,30 +106,49 @@ class Tabulation:
                 rows += [table.flows.frequencies[moves].sum(axis=0) for moves in (before & ~after, ~before & after)]
             return np.array(rows)
 
-        return State(*np.concatenate(self.read(inputs, clock, read), axis=1))
+        return State(*np.concatenate(self._read_as_module(inputs, clock, read), axis=1))
+
+    def _read_as_module(self, inputs: State, clock: Clock, reader: Callable[[Factor], Any]) -> list[Any]:
+        """With no ledger, the state may go into a ratio or a logarithm, so a small table drops nothing."""
+        if self.tolerance and self._fits_whole and not self._own_ledger():
+            try:
+                with limits(cohorts=min(_TRIAL_COHORTS, limit("cohorts"))):
+                    return self._read(inputs, clock, reader, 0.0)
+            except LimitError:
+                self._fits_whole = False
+        return self.read(inputs, clock, reader)
+
+    def _own_ledger(self) -> Ledger | None:
+        """A table inside the lifetime of a unit is not the structure's own."""
+        ledger = _ledger.get()
+        return ledger if ledger and self in ledger.tables else None
 
     def read(self, inputs: State, clock: Clock, reader: Callable[[Factor], Any]) -> list[Any]:
         """Apply `reader` to the root's table, for as many times at once as fit in memory."""
+        return self._read(inputs, clock, reader, self.tolerance)
+
+    def _read(self, inputs: State, clock: Clock, reader: Callable[[Factor], Any], tolerance: float) -> list[Any]:
         note("exact", "generating functions")
         results: list[Any] = []
         first, stride = 0, len(clock.times)
         while first < len(clock.times):
             some = slice(first, first + stride)
             try:
-                results.append(
-                    reader(self._table(inputs.pick((slice(None), some)), clock._replace(times=clock.times[some])))
+                table = self._table(
+                    inputs.pick((slice(None), some)), clock._replace(times=clock.times[some]), tolerance
                 )
+                results.append(reader(table))
             except TooManyCells:
                 stride = max(1, stride // 8)
                 continue
             first += stride
         return results
 
-    def _table(self, inputs: State, clock: Clock) -> Factor:
+    def _table(self, inputs: State, clock: Clock, tolerance: float) -> Factor:
         """With many shared values, two orders are tried under a small budget, and then under the limit."""
         attempts = [(greedy, budget) for budget in (_TRIAL_COHORTS, None) for greedy in (False, True)]
         for attempt in attempts if self._attempt is None else [self._attempt, *attempts[2:]]:
-            run = TablePass(self, inputs, clock, attempt[0])
+            run = TablePass(self, inputs, clock, attempt[0], tolerance)
             try:
                 with limits(cohorts=min(attempt[1], limit("cohorts"))) if attempt[1] else nullcontext():
                     table = run.result()
@@ -111,10 +157,16 @@ class Tabulation:
                     raise
                 continue
             self._attempt = attempt[0], None
-            if run.dropped:
-                note_dropped(run.dropped)
+            if run.spent:
+                self._report(run.dropped)
             return table
         raise AssertionError("the last attempt returns or raises")
+
+    def _report(self, dropped: float) -> None:
+        if ledger := self._own_ledger():
+            ledger.dropped[self] = max(ledger.dropped.get(self, 0.0), dropped)
+        else:
+            note_dropped(dropped, f"cohorts of probability up to {self.tolerance:.3g} were dropped from a table")
 
     def role_of_input(self, place: int) -> int:
         return self._roles[place]

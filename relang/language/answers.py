@@ -76,10 +76,8 @@ def answer(evaluator: Evaluator, statement: s.Node, scope: Scope) -> tuple[Answe
 
 
 def _bounds(trace: Trace, value: Value, size: float) -> Any:
-    """Bounds belong to an answer only if it is the bounded measure itself."""
-    if not trace.bounded or v.each(v.amount_of, value) != np.asarray(trace.bounded.value).tolist():
-        return None
-    return [(np.asarray(end) / size).tolist() for end in trace.bounded[1:]]
+    bounds = trace.bounds_of(v.each(v.amount_of, value))
+    return bounds and [(np.asarray(end) / size).tolist() for end in bounds]
 
 
 def _assertion(evaluator: Evaluator, statement: s.Assertion, scope: Scope) -> tuple[bool, str]:

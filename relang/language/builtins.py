@@ -51,7 +51,7 @@ def explain(b: Quoted) -> Record:
     trace.replay()
     if isinstance(value, Block) or is_lifetime(value):
         return as_block(value).explain()
-    bounds = dict(zip(("low", "high"), trace.bounds, strict=True)) if trace.bounds else {}
+    bounds = dict(zip(("low", "high"), trace.bounds_of(value) or (), strict=False))
     return Record(
         {"value": value, "accuracy": trace.accuracy, "method": "; ".join(trace.notes) or trace.method} | bounds
     )

@@ -70,20 +70,32 @@ class Factor:
             numbers, kept = np.cumsum(rows) - 1, rows[sources] & rows[targets]
             self.flows = Flows(numbers[sources[kept]], numbers[targets[kept]], frequencies[kept])
 
-    def prune(self, allowance: float) -> float:
-        """Drop the rarest rows, as far as `allowance` goes; returns their probability."""
-        worst = self.chances.max(axis=1)
-        order = np.argsort(worst)
-        running = np.cumsum(worst[order])
+    def prune(self, allowance: float) -> tuple[float, float]:
+        """Drop the lightest rows, as far as `allowance` goes; returns their weight and their probability.
+
+        A row weighs its probability or, if more, its share of the flows: a state that is rare may be entered often.
+        """
+        chances = self.chances.max(axis=1)
+        weights = chances if self.flows is None else np.maximum(chances, _shares(self.flows, len(self)))
+        order = np.argsort(weights)
+        running = np.cumsum(weights[order])
         if not (count := min(int(np.searchsorted(running, allowance, side="right")), len(self) - 1)):
-            return 0.0
+            return 0.0, 0.0
         rows = np.ones(len(self), bool)
         rows[order[:count]] = False
         self.keep(rows)
-        return float(running[count - 1])
+        return float(running[count - 1]), float(chances[~rows].sum())
 
     def _map_columns(self, function: Callable[[Array], Array]) -> None:
         self.columns = _mapped(self.columns, function)
+
+
+def _shares(flows: Flows, rows: int) -> Array:
+    """For each row, the most that its moves, in and out, can be of all moves at any one time."""
+    with np.errstate(invalid="ignore"):
+        shares = flows.frequencies / flows.frequencies.sum(axis=0)
+    largest = np.where(np.isnan(shares), flows.frequencies != 0, shares).max(axis=1)
+    return np.asarray(np.bincount(flows.sources, largest, rows) + np.bincount(flows.targets, largest, rows))
 
 
 def _mapped(columns: dict[Hashable, Array], function: Callable[[Array], Array]) -> dict[Hashable, Array]:
