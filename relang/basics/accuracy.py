@@ -42,6 +42,7 @@ class Trace:
         self.bounded: Bounded | None = None
         self.dropped = 0.0  # probability that was left out, as `tolerance` allows
         self.unbounded = False  # whether something was approximated, since the last bounds, to which no bound is known
+        self.long_run: dict[str, float] = {}  # the last value of each measure that was asked for the long run
         self._last_bounded: Bounded | None = None
         self._mixed = False  # whether other approximations went before the bounded one
 
@@ -84,6 +85,7 @@ class Trace:
             _state_bounds(self.bounded, mixed)
         if outer is not None:
             outer.dropped += self.dropped
+            outer.long_run |= self.long_run
 
 
 _open: ContextVar[Trace | None] = ContextVar("trace", default=None)

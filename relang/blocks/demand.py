@@ -45,7 +45,7 @@ def deficit(b: BlockLike, demand: Any, t: Times | None = None) -> Values:
 
     Example: deficit(parallel(copies(unit(p = 0.9, capacity = 50), 3)), 100)
     """
-    return shortfall(b, demand).mean(t)
+    return shortfall(b, demand)._mean_as("deficit", t)
 
 
 def shortfall(b: BlockLike, demand: Any) -> RandomQuantity:

@@ -13,6 +13,7 @@ from relang.basics import checks
 from relang.basics.accuracy import warn
 from relang.basics.dimensions import Array, RateValues, Time, Times, Values
 from relang.basics.results import Table
+from relang.blocks.long_run import note_long_run
 from relang.engine.bounds import SumsOfProducts, tables_under, with_bounds
 from relang.engine.modules import Leaf, modules_under
 from relang.engine.structure import DOWN, FAILS, UP, Structure
@@ -92,7 +93,7 @@ class BlockMeasures(LifeMeasures):
         from relang.blocks.quantities import RandomQuantity
 
         block = as_block(self)
-        return RandomQuantity(block.level_expr, [block]).mean(t)
+        return RandomQuantity(block.level_expr, [block])._mean_as("effectiveness", t)
 
     def functional_entropy(self, t: Times | None = None) -> Values:
         """Rocchi's ln A.
@@ -153,7 +154,10 @@ class BlockMeasures(LifeMeasures):
     def _curve(self, t: Times | None, what: str, function: Any) -> Any:
         if t is None:
             self._warn_if_doomed(what)
-        return over_times(function, math.inf if t is None else t, what)
+        value = over_times(function, math.inf if t is None else t, what)
+        if not self.plan.modules.top.timeless:
+            note_long_run(what, t, value)
+        return value
 
     def _average(self, side: int, times: Array) -> Array:
         averages = np.empty(len(times))
@@ -179,7 +183,9 @@ class BlockMeasures(LifeMeasures):
                 "use mttf, or unavailability",
             )
         self._warn_if_doomed(what)
-        return float(state[side] / state[FAILS]) if state[FAILS] else math.inf
+        stay = float(state[side] / state[FAILS]) if state[FAILS] else math.inf
+        note_long_run(what, None, stay)
+        return stay
 
     def _doomed(self) -> str:
         names = [self.plan.name(unit) for unit in self.plan.doomed_units()]

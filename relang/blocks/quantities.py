@@ -14,6 +14,7 @@ from relang.basics.accuracy import warn
 from relang.basics.dimensions import Array, RateValues, Times, Values
 from relang.basics.results import Table
 from relang.blocks.block import Block, BlockLike, as_block
+from relang.blocks.long_run import note_long_run, warn_in_python
 from relang.blocks.walks import blocks_under, check_identity, namer, paths
 from relang.engine.bounds import with_bounds
 from relang.engine.quantities import JointTable, Mean
@@ -48,13 +49,26 @@ class RandomQuantity(Term):
             )
         self._check(t)
         plan = self._condition.plan
-        return with_bounds(lambda: over_times(lambda times: plan.at(times)[UP], _or_ever(t), "it"), plan)
+        value = with_bounds(lambda: over_times(lambda times: plan.at(times)[UP], _or_ever(t), "it"), plan)
+        if _change_with_time(self.blocks):
+            note_long_run("probability", t, value)
+        return value
 
     def mean(self, t: Times | None = None) -> Values:
+        return self._mean_as("mean", t)
+
+    def _mean_as(self, measure: str, t: Times | None) -> Values:
         self._check(t)
-        return over_times(self._mean.at, _or_ever(t), "the mean")
+        value = over_times(self._mean.at, _or_ever(t), "the mean")
+        if _change_with_time(self.blocks):
+            note_long_run(measure, t, value)
+        return value
 
     def accumulated(self, t: Times) -> Values:
+        warn_in_python(self.expr)
+        return self._total(t)
+
+    def _total(self, t: Times) -> Values:
         self._check(t)
         return over_times(self._mean.accumulated, t, "the total")
 
@@ -86,6 +100,11 @@ class RandomQuantity(Term):
         return "a random quantity: ask for its mean, distribution or probability"
 
 
+def _change_with_time(blocks: Sequence[Block]) -> bool:
+    parts: list[Any] = list(blocks_under(blocks))
+    return any(part.kind == "markov" or (part.kind == "unit" and not part.law.timeless) for part in parts)
+
+
 def _or_ever(t: Times | None) -> Times:
     return math.inf if t is None else t
 
@@ -97,6 +116,8 @@ def tabulate(exprs: Mapping[str, Expr], blocks: Sequence[Block], t: Times | None
         raise checks.wrong("t", "at least one time", t)
     with np.errstate(all="ignore"):
         columns, chances = JointTable(list(exprs.values()), namer(blocks)).distribution(times.ravel())
+    if _change_with_time(blocks):
+        note_long_run("distribution", t, math.nan)  # no one number stands for a table
     table = {name: np.tile(column, times.size) for name, column in zip(exprs, columns, strict=True)}
     when = {"t": np.repeat(times.ravel(), len(chances))} if times.ndim else {}
     return Table(when | table | {"probability": chances.T.ravel()}, {"t": 1} if when else {})
@@ -205,7 +226,7 @@ class Transition:
         self.rate = rate
 
     def frequency(self, t: Times | None = None) -> RateValues:
-        return self.rate.mean(t)
+        return self.rate._mean_as("frequency", t)
 
     def __repr__(self) -> str:
         return "a named transition: ask for its frequency"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 from relang import lifetimes
@@ -11,6 +12,7 @@ from relang.basics.results import Record
 from relang.blocks import chain, demand, dependent, duplicates, events, groups, legion, network, quantities
 from relang.blocks.block import Block, as_block
 from relang.blocks.diagnosis import DiagnosisMeasures
+from relang.blocks.long_run import warn_in_model
 from relang.blocks.measures import BlockMeasures
 from relang.blocks.unit import unit
 from relang.blocks.walks import full_name
@@ -43,6 +45,13 @@ def copies(b: Quoted, n: int, shared: Any = None) -> Value:
                 f"add shared = [{listing(names)}] to keep it as one thing, or shared = [] to duplicate it",
             )
     return [CopiedInstance(original, one) if isinstance(original, Instance) else one.twins[block] for one in made]
+
+
+@wraps(quantities.accumulated)
+def accumulated(x: Any, t: Any) -> Any:
+    quantity = quantities.as_quantity(x)
+    warn_in_model(quantity.expr)
+    return quantity._total(t)
 
 
 def explain(b: Quoted) -> Record:
@@ -104,7 +113,7 @@ SECTIONS: dict[str, list[Builtin]] = {
         from_hazard=lifetimes.FromHazard,
     ),
     "Chains and random quantities": [
-        *_solving(quantities.probability, quantities.mean, quantities.distribution, quantities.accumulated),
+        *_solving(quantities.probability, quantities.mean, quantities.distribution, accumulated),
         *_solving(quantities.frequency, chain.state_count),
         *_making(quantities.up_while),
     ],

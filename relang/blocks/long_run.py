@@ -1,0 +1,79 @@
+"""Catches a long-run figure that is passed to `accumulated`, which can only multiply it by the time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from relang.basics import checks
+from relang.basics.accuracy import open_trace, warn
+from relang.expressions.graph import Expr, walk
+
+_WRITTEN_DIGITS = 8  # a number with more was computed
+_OVER_TIME = "mean({}(b, linspace(0, t, 1000))) * t"
+_INSTEAD = {
+    **dict.fromkeys(["availability", "mean_availability"], "mean_availability(b, t) * t"),
+    **dict.fromkeys(["unavailability", "mean_unavailability"], "mean_unavailability(b, t) * t"),
+    **dict.fromkeys(["mean", "probability", "distribution"], "accumulated(x, t) of the quantity or condition itself"),
+    **dict.fromkeys(["mtbf", "mttr"], _OVER_TIME.format("failure_frequency")),
+    "deficit": "accumulated(max(demand - performance(b), 0), t)",
+}
+
+_latest: dict[str, float] = {}  # the last value of each measure, in this process; the newest comes last
+
+
+def note_long_run(measure: str, t: Any, value: Any) -> None:
+    """Of something that changes with time. Nothing is noted unless `t` stands for the long run."""
+    if isinstance(value, float) and (t is None or np.isinf(checks.times("t", t)).all()):
+        trace = open_trace()
+        for figures in (_latest, trace.long_run if trace else {}):
+            figures.pop(measure, None)
+            figures[measure] = value
+
+
+def warn_in_model(rate: Expr) -> None:
+    """A statement's trace knows each long-run measure that went into it, through any names and arithmetic."""
+    if (trace := open_trace()) and trace.long_run:
+        if rate.op == "const" and isinstance(rate.data, float):
+            _warn(rate.data, trace.long_run)
+        else:
+            _warn_of_computed(rate, trace.long_run)
+
+
+def warn_in_python(rate: Expr) -> None:
+    """A float does not say where it came from, so it is judged by its looks."""
+    if _latest:
+        _warn_of_computed(rate, _latest)
+
+
+def _warn_of_computed(rate: Expr, figures: Mapping[str, float]) -> None:
+    for number in _constant_terms(rate):
+        if any(number is figure for figure in figures.values()) or number != float(f"{number:.{_WRITTEN_DIGITS}g}"):
+            return _warn(number, figures)
+    return None
+
+
+def _constant_terms(rate: Expr) -> Iterator[float]:
+    """The constants that are added up in it. A factor or a threshold may well be a long-run figure."""
+    terms = {rate}
+    for node in reversed(walk([rate])[0]):
+        if node not in terms:
+            continue
+        if node.op in ("add", "sub", "neg"):
+            terms.update(node.args)
+        elif node.op in ("mul", "div"):
+            terms.update(arg for arg in node.args if arg.op != "const")
+        elif node.op == "const" and isinstance(node.data, float):
+            yield node.data
+
+
+def _warn(number: float, figures: Mapping[str, float]) -> None:
+    measure = next((name for name, figure in figures.items() if figure is number), list(figures)[-1])
+    warn(
+        "accumulated only multiplies a plain number by the time, "
+        f"and a long-run figure such as {measure} does not hold from the start",
+        f"for the total from new, write {_INSTEAD.get(measure, _OVER_TIME.format(measure))}; "
+        "if the constant is meant, multiply it by the time yourself",
+    )
