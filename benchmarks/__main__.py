@@ -7,6 +7,7 @@ import json
 import subprocess
 import sys
 from pathlib import Path
+from statistics import geometric_mean
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,11 +34,11 @@ WORKLOADS = [
     Workload("Least of 10 sums of 10 three-state units", "three_states", 10, 2, "relibmss", 0.25),
     Workload("Weibull fit, 50 points", "weibull_fit", 50, 20, "surpyval", 0.1, 1e-4),
     Workload("Weibull fit, 100,000 points", "weibull_fit", 100_000, 20, "surpyval", 0.1, 1e-4),
-    Workload("42 Aralia trees", "trees", 42, 1, "SCRAM", 0.25, 1e-5),
+    Workload("42 Aralia trees", "trees", 42, 4, "SCRAM", 0.25, 1e-5),
     Workload("Cluster, N = 128: long run", "cluster_long_run", 128, 16, "Storm", 0.2, 1e-5),
     Workload("Cluster, N = 128: first failure", "cluster_first_failure", 128, 16, "Storm", 0.2, 1e-5),
     Workload("12 × 12 grid", "grid", 12, 8),
-    Workload("The Aralia trees, arguments shuffled", "shuffled_trees", 42, 1),
+    Workload("The Aralia trees, arguments shuffled", "shuffled_trees", 42, 4),
     Workload("Aralia nus9601, proven bounds", "hardest_tree", 1, 0, most=60),
     Workload("10,000 lines", "long_model", 10_000, 3, most=2),
     Workload("100,000 units in classes", "nested_classes", 100_000, 100, most=5, megabytes=1000),
@@ -71,24 +72,33 @@ def shown(result: Any) -> str:
     return (f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms") + f", {result['megabytes']:.0f} MB"
 
 
+def tree_by_tree(ours: Any, theirs: Any) -> tuple[str, list[str]]:
+    """The geometric mean and the worst of the trees' ratios, and the miss if any is slower than with the peer."""
+    ratios = {name: ours[name][1] / seconds for name, (_, seconds) in theirs.items()}
+    worst = max(ratios, key=ratios.__getitem__)
+    summary = f" in total; geometric mean {geometric_mean(ratios.values()):.2g}; worst {ratios[worst]:.2g} ({worst})"
+    slower = sum(ratio > 1 for ratio in ratios.values())
+    return summary, [f"{slower} above 1"] if slower else []
+
+
 def row(workload: Workload, ours: Any, theirs: Any) -> tuple[list[str], bool]:
     """The cells, and whether the answers agree."""
     misses, agree = ["memory"] * (ours["megabytes"] > workload.megabytes), True
     peer, ratio = f"{workload.peer}: not run" if workload.peer else "", ""
+    targets = [f"{workload.most:g}" + " s" * (not workload.peer), f"{workload.megabytes:g} MB"]
     if theirs:
         answers = [ours["answer"], theirs["answer"]]
-        if workload.job == "trees":
-            times = {name: (answers[0][name][1], seconds) for name, (_, seconds) in answers[1].items()}
-            misses += [f"{name} {a:.2g} s against {b:.2g} s" for name, (a, b) in times.items() if a > 3 * b + 0.3]
-            answers = [[value for value, _ in side.values()] for side in answers]
-        agree = np.allclose(*answers, rtol=workload.agreement, atol=0)
         share = ours["seconds"] / theirs["seconds"]
         name = ", ".join(filter(None, [workload.peer, theirs["configuration"]]))
         peer, ratio = f"{name}: {shown(theirs)}", f"{share:.2g}"
         misses += ["ratio"] * (share > workload.most)
+        if workload.job == "trees":
+            summary, slower = tree_by_tree(*answers)
+            ratio, misses, targets = ratio + summary, misses + slower, [*targets, "none above 1"]
+            answers = [[value for value, _ in side.values()] for side in answers]
+        agree = np.allclose(*answers, rtol=workload.agreement, atol=0)
     elif not workload.peer and ours["seconds"] > workload.most:
         misses.append("time")
-    targets = [f"{workload.most:g}" + " s" * (not workload.peer), f"{workload.megabytes:g} MB"]
     verdict = "ANSWERS DIFFER" if not agree else f"**missed**: {'; '.join(misses)}" if misses else "met"
     target = ", ".join(text for text in targets if not text.startswith("inf"))
     judged = target and (theirs or not workload.peer)

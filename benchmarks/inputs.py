@@ -1,7 +1,9 @@
-"""The numbers that both sides of a workload start from."""
+"""The numbers that both sides of a workload start from, and the timing of a tree."""
 
 from __future__ import annotations
 
+import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -34,3 +36,13 @@ def grid_edges(side: int) -> list[tuple[int, int]]:
 
 def trees(data: Path) -> list[Path]:
     return [path for path in sorted(data.glob("aralia/*.xml")) if path.stem != TOO_HARD_FOR_SCRAM]
+
+
+def timed(solve: Callable[[], float]) -> tuple[float, float]:
+    """One tree's answer, and its best time of up to five, begun within a second."""
+    times: list[float] = []
+    while len(times) < 5 and sum(times) < 1:
+        began = time.perf_counter()
+        answer = solve()
+        times.append(time.perf_counter() - began)
+    return answer, min(times)

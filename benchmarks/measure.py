@@ -10,8 +10,9 @@ import time
 from importlib import import_module
 from pathlib import Path
 
-_MOST_REPEATS, _MOST_SECONDS = 9, 25
-_ONCE = ("grid", "trees", "cluster_long_run", "cluster_first_failure")  # a repeat would find its diagram or states kept
+_MOST_REPEATS, _MOST_SECONDS = 9, 5
+_BY_TREE = ("trees", "shuffled_trees")  # these time and repeat each tree for themselves
+_ONCE = ("grid", "cluster_long_run", "cluster_first_failure", *_BY_TREE)  # a repeat would find its work kept
 
 
 def main(side: str, job: str, size: str, small: str, data: str) -> None:
@@ -30,7 +31,8 @@ def main(side: str, job: str, size: str, small: str, data: str) -> None:
         times.append(time.perf_counter() - began)
     usage = [resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
     megabytes = max(usage) / (2**20 if sys.platform == "darwin" else 2**10)
-    result = {"seconds": min(times), "megabytes": megabytes, "answer": answer, "configuration": prepare.__doc__}
+    seconds = sum(taken for _, taken in answer.values()) if job in _BY_TREE else min(times)
+    result = {"seconds": seconds, "megabytes": megabytes, "answer": answer, "configuration": prepare.__doc__}
     print("\n" + json.dumps(result, default=lambda array: array.tolist()))
 
 

@@ -6,8 +6,8 @@ import random
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -16,6 +16,7 @@ import numpy as np
 
 import relang as rl
 from benchmarks import inputs
+from relang.solvers import bdd
 
 Job = Callable[[], Any]
 MODELS = Path(__file__).parents[1] / "models"
@@ -84,11 +85,11 @@ def weibull_fit(size: int, data: Path) -> Job:
 
 
 def trees(size: int, data: Path) -> Job:
-    def solved(path: Path) -> list[float]:
-        began = time.perf_counter()
-        return [rl.fault_tree(path).unavailability(), time.perf_counter() - began]
+    def solved(path: Path) -> float:
+        bdd._compile.cache_clear()  # or a repeat would find its diagrams kept
+        return rl.fault_tree(path).unavailability()
 
-    return lambda: {path.stem: solved(path) for path in inputs.trees(data)[:size]}
+    return lambda: {path.stem: inputs.timed(partial(solved, path)) for path in inputs.trees(data)[:size]}
 
 
 def shuffled_trees(size: int, data: Path) -> Job:

@@ -10,8 +10,9 @@ import re
 import shutil
 import subprocess
 import sys
-import time
+import tempfile
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,11 @@ import numpy as np
 from benchmarks import inputs
 
 Job = Callable[[], Any]
+_RESOLUTION = 0.001  # seconds, in the difference of two processes' times
+_ONE_EVENT = """<opsa-mef><define-fault-tree name="tree">
+<define-gate name="top"><basic-event name="event"/></define-gate>
+<define-basic-event name="event"><float value="0.5"/></define-basic-event>
+</define-fault-tree></opsa-mef>"""
 
 
 def start(size: int, data: Path) -> Job:
@@ -34,6 +40,7 @@ def _ladder(count: int) -> list[Any]:
 
 
 def weibull_pairs(size: int, data: Path) -> Job:
+    """one diagram"""
     from repyability import NonRepairableRBD
     from surpyval import Weibull
 
@@ -61,27 +68,45 @@ def _repaired(pairs: Any) -> Any:
 
 
 def repaired_over_time(size: int, data: Path) -> Job:
+    """nested diagrams"""
+    from repyability import RepairableRBD
+
     pairs = inputs.pairs(size)
-    return lambda: _repaired(pairs).point_availability(inputs.TIMES)
+
+    def job() -> Any:
+        # Within one diagram, each unit is compared with every other in search of a twin.
+        parts = {first: _repaired(pairs[first : first + 10]) for first in range(0, size, 10)}
+        return RepairableRBD(list(itertools.pairwise(["in", *parts, "out"])), parts).point_availability(inputs.TIMES)
+
+    return job
 
 
 def repaired_long_run(size: int, data: Path) -> Job:
+    """one diagram, MTBF from the frequency"""
     pairs = inputs.pairs(size)
-    return lambda: [(system := _repaired(pairs)).mean_availability(), system.mean_up_time()]
+
+    def job() -> Any:
+        system = _repaired(pairs)
+        availability = system.mean_availability()
+        return [availability, availability / system.system_failure_frequency()]
+
+    return job
 
 
 def crew(size: int, data: Path) -> Job:
+    """as a hot standby group"""
     from repyability import RepairableRBD
 
     def job() -> Any:
-        edges = [edge for unit in range(size) for edge in (("in", unit), (unit, "out"))]
-        units = {unit: _component(1000, 20) for unit in range(size)}
-        return RepairableRBD(edges, units, k={"out": size - 1}, repair_crews=1).mean_availability()
+        # A group counts its units. As separate nodes, every order of the queue would be a state.
+        group = _component(1000, 20) | {"standby": {"units": size, "k": size - 1, "dormancy_factor": 1}}
+        return RepairableRBD([("in", 0), (0, "out")], {0: group}, repair_crews=1).mean_availability()
 
     return job
 
 
 def grid(size: int, data: Path) -> Job:
+    """decision diagram"""
     from repyability import Network
     from surpyval import FixedEventProbability
 
@@ -93,21 +118,26 @@ def grid(size: int, data: Path) -> Job:
 
 
 def three_states(size: int, data: Path) -> Job:
-    from relibmss import MSS
+    """nested diagrams"""
+    from relibmss import MDD
 
-    rows = inputs.three_states(size)
+    rows, names, levels = inputs.three_states(size), [f"x{place}" for place in range(size)], range(2 * size + 1)
 
     def job() -> Any:
-        system = MSS()
-        chances = {f"u{i}_{j}": unit for i, row in enumerate(rows) for j, unit in enumerate(row)}
-        units = [[system.defvar(f"u{i}_{j}", 3) for j in range(size)] for i in range(size)]
-        top = system.getmdd(system.Min([sum(row[1:], row[0]) for row in units]))
-        return sum(level * top.prob(chances, [level]) for level in range(1, 2 * size + 1))
+        # One diagram serves every sum, and each sum is then one variable of the diagram above.
+        inner, outer = MDD(), MDD()
+        first, *others = [inner.defvar(name, 3) for name in names]
+        total = sum(others, first)
+        units = [dict(zip(names, row, strict=True)) for row in rows]
+        sums = {name: [total.prob(row, [level]) for level in levels] for name, row in zip(names, units, strict=True)}
+        least = outer.Min([outer.defvar(name, len(levels)) for name in names])
+        return sum(level * least.prob(sums, [level]) for level in levels[1:])
 
     return job
 
 
 def weibull_fit(size: int, data: Path) -> Job:
+    """its own start"""
     from surpyval import Weibull
 
     times, censored = inputs.censored_lives(size)
@@ -120,18 +150,27 @@ def weibull_fit(size: int, data: Path) -> Job:
 
 
 def trees(size: int, data: Path) -> Job:
+    """`--bdd -l 1`, less its start"""
     if not shutil.which("scram"):
         raise ImportError("scram")
 
-    def solved(path: Path) -> list[float]:
-        began, command = time.perf_counter(), ["scram", "--bdd", "--probability", "true", "-l", "1", str(path)]
+    def solved(path: Path) -> float:
+        command = ["scram", "--bdd", "--probability", "true", "-l", "1", str(path)]
         report = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-        return [
-            float(re.findall(r'<sum-of-products[^>]* probability="([^"]+)"', report)[0]),
-            time.perf_counter() - began,
-        ]
+        return float(re.findall(r'<sum-of-products[^>]* probability="([^"]+)"', report)[0])
 
-    return lambda: {path.stem: solved(path) for path in inputs.trees(data)[:size]}
+    def job() -> Any:
+        results = {}
+        with tempfile.TemporaryDirectory() as folder:
+            (trivial := Path(folder, "one.xml")).write_text(_ONE_EVENT)
+            # relang is timed once it has started, so SCRAM's start is taken off.
+            start = min(inputs.timed(partial(solved, trivial))[1] for _ in range(4))
+        for path in inputs.trees(data)[:size]:
+            answer, seconds = inputs.timed(partial(solved, path))
+            results[path.stem] = answer, max(seconds - start, _RESOLUTION)
+        return results
+
+    return job
 
 
 def _storm(size: int, data: Path, question: str, bisimulation: bool) -> Job:
