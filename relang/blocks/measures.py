@@ -146,10 +146,13 @@ class BlockMeasures(LifeMeasures):
         return with_bounds(lambda: self._curve(t, what, function), self.plan)
 
     def _tail(self, side: int, t: Times | None, what: str) -> Any:
-        life = self.lifetime()  # first, since it is kept: it must not be made from one side's bounding diagrams
-        if tables_under(self.plan.modules.top):
-            life = SumsOfProducts(life)
-        return with_bounds(lambda: life._tail(side, t, what), self.plan)
+        def probability() -> Any:
+            life = self.lifetime()
+            return (SumsOfProducts(life) if has_tolerance else life)._tail(side, t, what)
+
+        self.lifetime()  # first, since it is kept: it must not be made from one side's bounding diagrams
+        has_tolerance = bool(tables_under(self.plan.modules.top))
+        return with_bounds(probability, self.plan)
 
     def _curve(self, t: Times | None, what: str, function: Any) -> Any:
         if t is None:
