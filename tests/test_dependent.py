@@ -194,3 +194,107 @@ def test_effectiveness():
     assert rl.kofn(2, arms).effectiveness() == close(0.95 * median)
     plain = rl.parallel(rl.copies(rl.unit(mtbf=9, mttr=1), 2), switching=0.1)
     assert plain.effectiveness() == close(plain.availability())
+
+
+def test_a_spare_that_only_its_switch_can_fail_is_repaired():
+    units = [rl.unit(rate=0.5, repair_rate=2), rl.unit(rate=0, repair_rate=3)]
+    group = rl.standby(units, switch=0.8, switch_back=True)
+    expected = plain_group([(0.5, 2), (0, 3)], [[0], [1]], 1, 0, 0.8, crews=1, switch_back=True)
+    expected.assert_matches(rl.repaired_by(group))
+    assert rl.without_repair(group).availability(1) == close(1 + 0.2 * math.expm1(-0.5))
+
+
+def test_a_spur_of_a_network_keeps_its_ties_and_its_pace():
+    def with_spur(main, spur):
+        return rl.connected(rl.network(rl.link(1, 2, main), rl.link(2, 3, spur)), 1, 2)
+
+    a, b, c = (rl.unit(rate=rate, repair_rate=2) for rate in (0.3, 0.5, 0.7))
+    for tie in (rl.standby(b, a), rl.repaired_by(rl.parallel(b, a))):
+        assert with_spur(a, tie).unavailability() == close(rl.series(a, rl.parallel(a, tie)).unavailability())
+    by_network, by_logic = (
+        rl.repaired_by(rl.standby(c, spare)) for spare in (with_spur(a, b), rl.series(a, rl.parallel(a, b)))
+    )
+    assert by_network.unavailability() == close(by_logic.unavailability())
+
+
+def test_the_performance_of_a_group_inside_a_group():
+    def inner(**rule):
+        return rl.standby(rl.unit(rate=1, capacity=10), rl.unit(rate=1, capacity=4), **rule)
+
+    assert rl.standby(rl.meets(inner(), 3), rl.unit(rate=1)).mttf() == close(3)
+    outer = rl.standby(inner(dormancy=1), rl.unit(rate=1, capacity=0))
+    assert outer.performance().mean(1) == close(10 / math.e + 4 / math.e * (1 - 1 / math.e))
+
+
+def test_house_events_as_members_and_links():
+    up, down = (lambda: rl.house_event(False)), (lambda: rl.house_event(True))
+    assert rl.standby(rl.standby(down(), down()), rl.standby(up(), up(), down(), k=2)).availability() == 1
+    assert rl.meets(up(), 2).mttf() == math.inf
+    for bridge, expected in ((up(), 0.75**2), (down(), 1 - 0.75**2)):
+        sides = [rl.link(end, middle, rl.unit(p=0.5)) for end in "st" for middle in "ab"]
+        assert rl.connected(rl.network(sides, rl.link("a", "b", bridge)), "s", "t").reliability() == close(expected)
+
+
+@pytest.mark.parametrize("beta", [0, 0.3, 1])
+def test_a_common_cause_shares_out_the_chance_of_starting_failed(beta):
+    forms = rl.common_cause(rl.copies(rl.unit(rate=0.1, repair_rate=1, initial_q=0.2), 2), beta=beta)
+    assert forms[0].reliability(3) == close(0.8 * math.exp(-0.3))
+    assert forms[0].availability() == close(1 / (1 + 0.1 * beta) / (1 + 0.1 * (1 - beta)))
+
+
+PARTS = """
+pump = unit(mtbf = 100, mttr = 5)
+engine = markov { states ok, bad; ok -> bad : 0.01; bad -> ok : 0.2; up = ok }
+load = markov { states low, high; low -> high : 1; high -> low : 1; performance = 1 + high }
+"""
+
+
+@pytest.mark.parametrize(
+    ("block", "words"),
+    [
+        ("parallel(copies(engine, 2))", "applies to nothing: a chain"),
+        ("series(engine, pump)", "applies to nothing: a chain"),
+        ("up_while(engine.ok)", "applies to nothing: a chain"),
+        ("parallel(engine, copies(pump, 2))", "leaves out engine: a chain"),
+        ("series(copies(engine, 2), copies(pump, 2))", "leaves out the chains"),
+        ("parallel(copies(unit(mtbf = 100), 2))", "no unit in the block is repaired"),
+        ("series(engine, parallel(copies(pump, 2)))", None),
+        ("meets(parallel(copies(pump, 2)), load)", None),
+        ("parallel(copies(pump, 2))", None),
+        ("pump", None),
+    ],
+)
+def test_a_crew_limit_that_misses_its_parts_warns(run, block, words):
+    ran = run(f"{PARTS}sweep(availability(repaired_by({block}, crews), 5), crews = 1..3)\ncrews = 1")
+    said = [(warning["line"], words in warning["message"]) for warning in ran.said("warning")]
+    assert (ran.status, said) == (0, [(5, True)] if words else [])
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ("top = parallel(common_cause(A, B, beta = 0.1))", ["common cause of A, B", "A", "B"]),
+        ("top = series(T); T = Two()", ["common cause of T.a, T.b", "T.a", "T.b"]),
+        ("top = series(Ts[1]); Ts = copies(Two(), 2)", ["common cause of Ts[1].a, Ts[1].b", "Ts[1].a", "Ts[1].b"]),
+        ("top = series(M); M = Many()", ["common cause of M.all[0], M.all[1]", "M.all[0] alone", "M.all[1] alone"]),
+        ("top = twice(A)", ["common cause of top[0], top[1]", "top[0] alone", "top[1] alone"]),
+        ("top = common_cause(copies(A, 2), beta = 0.1)[0]", ["common cause of top, member 1", "top alone"]),
+    ],
+)
+def test_common_causes_have_readable_names(text, names):
+    top = rl.loads(f"""
+        A = unit(q = 0.1); B = unit(q = 0.1)
+        class Two {{ a = unit(q = 0.1); b = unit(q = 0.1); system = parallel(common_cause(a, b, beta = 0.1)) }}
+        class Many {{ all = common_cause(copies(A, 2), beta = 0.1); system = parallel(all) }}
+        twice(x) = parallel(common_cause(copies(x, 2), beta = 0.1))
+        {text}
+    """)["top"]
+    assert {name for row in top.cut_sets() for name in row.units} == set(top.importance().name) == set(names)
+
+
+def test_common_causes_go_by_labels_in_python():
+    forms = rl.common_cause([rl.unit(q=0.1, label=label) for label in ("left", "right")], beta=0.1)
+    assert [list(row.units) for row in rl.parallel(forms).cut_sets()] == [
+        ["common cause of left, right"],
+        ["left", "right"],
+    ]

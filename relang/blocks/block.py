@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from relang.basics import checks
+from relang.basics.dimensions import Times
 from relang.basics.results import Record
 from relang.blocks.diagnosis import DiagnosisMeasures
 from relang.blocks.walks import blocks_under, check_identity, namer, paths
+from relang.engine.slots import until_first_failure
 from relang.engine.structure import Structure
+from relang.engine.ties import find_ties, own_parts
 from relang.errors import RelangError, Span
 from relang.expressions.graph import Expr, const
 from relang.lifetimes.base import Lifetime, is_lifetime
@@ -23,7 +26,8 @@ BlockLike: TypeAlias = Any  # a block, a lifetime or a frozen SciPy distribution
 Blocks: TypeAlias = Any  # those, or nested lists of them
 
 UNLIMITED = const(math.inf)
-_DERIVED = ("plan", "name", "scope", "is_scope", "_derived")
+_PLANS = ("plan", "_until_down")
+_DERIVED = (*_PLANS, "name", "scope", "is_scope", "_derived")
 
 
 class Block(DiagnosisMeasures):
@@ -98,6 +102,10 @@ class Block(DiagnosisMeasures):
     def _own(self, aspect: str, rule: Callable[[Block, list[Expr]], Expr]) -> Expr:
         return rule(self, [member.up_expr for member in self.members] if aspect == "level" else [])
 
+    def path_among(self, users: Sequence[Block], path: Mapping[Block, str], prefix: Mapping[Block, str]) -> str | None:
+        """For a block that goes by those that use it: its name in results, given theirs and their scopes'."""
+        return None
+
     def duplicate(self, others: Mapping[Block, Block]) -> Self:
         """A new block like this one, over the blocks that `others` puts in place of its members."""
         twin = object.__new__(type(self))
@@ -121,8 +129,19 @@ class Block(DiagnosisMeasures):
         check_identity([self])
         return Structure(self.up_expr, namer([self]))
 
+    @cached_property
+    def _until_down(self) -> Block | None:
+        """A simpler block with the same first failure, if there is one."""
+        if (simpler := until_first_failure(self.up_expr)) is self.up_expr:
+            return None
+        find_ties(self.up_expr, namer([self]), own_parts)  # conflicting ties are an error whatever is asked
+        return _UntilDown(self, simpler)
+
     def lifetime(self) -> Lifetime:
-        return self.plan.lifetime
+        return (self._until_down or self).plan.lifetime
+
+    def _tail(self, side: int, t: Times | None, what: str) -> Any:
+        return self._until_down._tail(side, t, what) if self._until_down else super()._tail(side, t, what)
 
     def total(self, name: str) -> float:
         """The "cost" or "weight" of all its units."""
@@ -144,7 +163,7 @@ class Block(DiagnosisMeasures):
 
     def __getstate__(self) -> dict[str, Any]:
         """A plan may hold a decision diagram, which cannot go to another process."""
-        return {key: value for key, value in vars(self).items() if key != "plan"}
+        return {key: value for key, value in vars(self).items() if key not in _PLANS}
 
     def __repr__(self) -> str:
         shown = [member.name or member.kind for member in self.members[:6]] + ["..."] * (len(self.members) > 6)
@@ -155,6 +174,20 @@ class Block(DiagnosisMeasures):
 
     def _repr_svg_(self) -> str | None:
         return Block.draw(self)
+
+
+class _UntilDown(Block):
+    """Stands for a block up to its first failure."""
+
+    _until_down = None
+
+    def __init__(self, block: Block, up_expr: Expr) -> None:
+        self.kind, self.up_expr, self._block = block.kind, up_expr, block
+
+    @cached_property
+    def plan(self) -> Structure:
+        check_identity([self._block])
+        return Structure(self.up_expr, namer([self._block]))
 
 
 def as_block(value: Any, name: str = "b") -> Block:

@@ -1,26 +1,25 @@
-"""Blocks whose units depend on each other: standby, switching, repair crews and common causes."""
+"""Blocks whose units depend on each other: standby, switching and repair crews."""
 
 from __future__ import annotations
 
-import itertools
-import math
 from collections.abc import Sequence
 
 from relang.basics import checks
 from relang.basics.accuracy import warn
-from relang.basics.dimensions import Numbers, Time
+from relang.basics.dimensions import Time
 from relang.blocks.block import Block, BlockLike, Blocks, as_block
+from relang.blocks.chain import MarkovChain
+from relang.blocks.common_causes import common_cause, common_events, event_shares
 from relang.blocks.groups import Group, checked_count, distinct_members, kth_largest
+from relang.blocks.network import Connected
+from relang.blocks.quantities import Condition
 from relang.blocks.unit import Unit
 from relang.blocks.walks import blocks_under, full_name
-from relang.engine.laws import Static
-from relang.errors import RelangError
-from relang.expressions.graph import Expr, at_least, const
-from relang.lifetimes import Lifetime
-from relang.lifetimes.derived import HazardShare
-from relang.lifetimes.exponential import Exponential
-from relang.lifetimes.weibull import Weibull
-from relang.limits import require_within
+from relang.engine.ties import leaves_of
+from relang.errors import RelangError, listing
+from relang.expressions.graph import TRUE, Expr, at_least, const
+
+__all__ = ["Crewed", "Standby", "common_cause", "common_events", "event_shares", "repaired_by", "standby"]
 
 
 class Standby(Group):
@@ -42,9 +41,13 @@ class Standby(Group):
         super().__init__(kind, k, members, pei, label)
 
     def _build(self) -> None:
-        self._slots = Expr("standby", tuple([member.up_expr for member in self.members]), self)
-        self._on_paper = at_least(self.k, self._slots.args)
-        plain = (self.dormancy == self.switch == 1 and not self.switching) or self.k == len(self.members)
+        ups = tuple([member.up_expr for member in self.members])
+        self._on_paper = at_least(self.k, ups)
+        self._slots = Expr("standby", ups if self.dormancy == 1 else tuple(map(_with_spurs, self.members)), self)
+        if self.k == len(self.members):  # no spare is ever called, and only a whole block has surviving parts
+            plain = self.dormancy == 1 or all(isinstance(member, Unit) for member in self.members)
+        else:
+            plain = self.dormancy == self.switch == 1 and not self.switching
         self.up_expr = self._on_paper if plain else self._slots
 
     def _performance(self, members: list[Expr]) -> Expr:
@@ -61,6 +64,14 @@ class Standby(Group):
         """Nothing passes while a slot is being switched."""
         switching = Expr("and", (self._on_paper, Expr("not", (self.up_expr,))))
         return Expr("gated", (Expr("not", (switching,)), kth_largest(self.k, members)))
+
+
+def _with_spurs(member: Block) -> Expr:
+    """Whether it is up, over all its parts: one that lies on no path of a network still ages at the member's pace."""
+    networks = [block for block in blocks_under([member]) if isinstance(block, Connected)]
+    present = set(leaves_of(member.up_expr)) if networks else set()
+    spurs = [link.up_expr for net in networks for link in net.members if set(leaves_of(link.up_expr)) - present]
+    return Expr("and", (member.up_expr, Expr("or", (TRUE, *spurs)))) if spurs else member.up_expr
 
 
 def standby(
@@ -124,110 +135,30 @@ def repaired_by(b: BlockLike, crews: int = 1, order: str = "fcfs") -> Block:
 
     Example: unavailability(repaired_by(kofn(28, copies(unit(mtbf = 1700 h, mttr = 10 h), 32)), crews = 2))
     """
-    return Crewed(as_block(b), checks.whole("crews", crews, 1), checks.one_of("order", order, ("fcfs", "listed")))
+    crewed = Crewed(as_block(b), checks.whole("crews", crews, 1), checks.one_of("order", order, ("fcfs", "listed")))
+    _warn_of_parts_left_out(blocks_under(crewed.members))
+    return crewed
 
 
-def event_shares(size: int, model: str, factors: Sequence[float]) -> list[float]:
-    """The share of a unit's failures that belongs to each one event of 1, 2, ... `size` units (Open-PSA)."""
-    if model == "beta":
-        return [1 - factors[0], *[0.0] * (size - 2), factors[0]]
-    if model == "mgl":
-        steps = [1.0, *factors, *[0.0] * size]
-        of_order = [math.prod(steps[:order]) * (1 - steps[order]) for order in range(1, size + 1)]
-    else:
-        weights = [order * factor for order, factor in enumerate([*factors, *[0.0] * size][:size], 1)]
-        of_order = [weight / sum(weights) for weight in weights]
-    return [share / math.comb(size - 1, order) for order, share in enumerate(of_order)]
-
-
-def common_events(size: int, shares: Sequence[float]) -> list[tuple[tuple[int, ...], float]]:
-    """Each set of two or more units that can fail together, and its share."""
-    orders = [order for order in range(2, size + 1) if shares[order - 1]]
-    require_within("units", sum(order * math.comb(size, order) for order in orders), "this common-cause group")
-    return [(some, shares[order - 1]) for order in orders for some in itertools.combinations(range(size), order)]
-
-
-def common_cause(
-    *units: Blocks, beta: float | None = None, alpha: Numbers | None = None, mgl: Numbers | None = None
-) -> list[Block]:
-    """A list of blocks, one for each of the alike units, that also fail together.
-
-    With `beta`, that share of each unit's failures is one event that fails them all. `alpha` lists the alpha factors
-    for 1, 2, ... units, and `mgl` the multiple Greek letters β, γ, ...
-
-    Example: unreliability(parallel(common_cause(copies(exponential(1e-4), 2), beta = 0.1)), 1700)
-    """
-    given = {name: value for name, value in (("beta", beta), ("alpha", alpha), ("mgl", mgl)) if value is not None}
-    if len(given) != 1:
-        raise RelangError(
-            "common_cause needs one of `beta`, `alpha` and `mgl`", "write common_cause(units, beta = 0.1)"
-        )
-    ((model, value),) = given.items()
-    members = _alike_units(units)
-    factors = [checks.fraction(model, factor) for factor in checks.flatten(value)]
-    most = {"beta": 1, "alpha": len(members), "mgl": len(members) - 1}[model]
-    if not 0 < len(factors) <= most:
-        raise RelangError(
-            f"`{model}` has {len(factors)} factors, but {len(members)} units allow {most}", argument=model
-        )
-    if model == "alpha" and abs(sum(factors) - 1) > 1e-3:  # published factors are rounded, and only their ratios count
-        checks.distribution("`alpha`", factors, "alpha")
-    if members[0].law.recovers and members[0].law.first_failure().constant_rate() is None:
+def _warn_of_parts_left_out(inside: Sequence[Block]) -> None:
+    """The number of crews plays no part here, so a sweep over it may reach the number of units."""
+    served = sum(isinstance(block, Unit) and bool(block.law.recovers or block.law_if_broken) for block in inside)
+    chains = [block for block in inside if isinstance(block, MarkovChain)]
+    if not served and not chains:
+        warn("this crew limit applies to nothing: no unit in the block is repaired", "give the units an mttr")
+    elif left_out := _chains_meant_for_a_crew(inside, served) if served else chains:
+        names = listing(filter(None, map(full_name, left_out)), 3)
+        scope = "applies to nothing" if served < 2 else f"leaves out {names or 'the chains'}"
         warn(
-            "these units age and are renewed, so splitting their hazard makes them fail more often than they do alone",
-            "for the long run, give them a constant rate with the same mean life",
+            f"this crew limit {scope}: a chain keeps its own repair, and never waits for a crew",
+            "write each as a unit with an mtbf and an mttr, or put the crews into one chain over all of them",
         )
-    shares = event_shares(len(members), model, factors)
-    parts: list[list[Block]] = [[_share_of(member, shares[0])] for member in members]
-    for some, share in common_events(len(members), shares):
-        event = _share_of(members[0], share)
-        event.capacity, event.cost, event.weight = math.inf, 0.0, 0.0
-        event.label = "common cause of " + ", ".join(
-            full_name(members[place]) or f"{members[place].copy_of or ''}#{place}" for place in some
-        )
-        for place in some:
-            parts[place].append(event)
-    forms: list[Block] = [
-        Group("series", len(own), own, member.pei) for own, member in zip(parts, members, strict=True)
-    ]
-    for form, member in zip(forms, members, strict=True):
-        form.claim = (member, form)
-    return forms
 
 
-def _alike_units(units: Blocks) -> list[Unit]:
-    members = distinct_members("common_cause", units, may_repeat=False)
-    if len(members) < 2:
-        raise RelangError("common_cause needs at least two units", "write common_cause(copies(X, 2), beta = 0.1)")
-    alike: list[Unit] = []
-    for member in members:
-        name, otherwise = full_name(member) or member, "put a shared unit in series with each"
-        if not (isinstance(member, Unit) and (member.life or isinstance(member.law, Static))):
-            raise RelangError(
-                f"common_cause needs units with a life or a fixed probability, and {name} is not one",
-                f"apply it to the units inside, or {otherwise}",
-            )
-        alike.append(member)
-        if member.law.key() != alike[0].law.key():
-            raise RelangError(
-                f"common_cause needs units with one and the same law, repair and tests, and {name} differs",
-                f"use copies(X, n), or {otherwise}",
-            )
-    return alike
-
-
-def _share_of(unit: Unit, share: float) -> Unit:
-    law = unit.law
-    if isinstance(law, Static):
-        part = unit.following(Static(law.up + (1 - share) * law.down, share * law.down), None, None)
-    else:
-        part = unit.with_life(_hazard_share(law.first_failure(), share))
-    part.pei, part.label = 1.0, unit.label or full_name(unit)
-    return part
-
-
-def _hazard_share(life: Lifetime, share: float) -> Lifetime:
-    rate = life.constant_rate() if share else 0.0
-    if rate is None and isinstance(life, Weibull) and life.shape > 0.1:
-        return Weibull(life.shape, life.scale * share ** (-1 / life.shape))
-    return HazardShare(life, share) if rate is None else Exponential(share * rate)
+def _chains_meant_for_a_crew(inside: Sequence[Block], served: int) -> list[Block]:
+    """Not a demand or the like, which a condition reads; nor one chain in series with units that share the crews."""
+    holders = [block for block in inside if not isinstance(block, Condition)]
+    uses = [(member, block) for block in holders for member in block.members if isinstance(member, MarkovChain)]
+    chains: list[Block] = list(dict.fromkeys(chain for chain, _ in uses))
+    in_series = all(block.kind == "series" for _, block in uses)
+    return [] if len(chains) == 1 and in_series and served > 1 else chains

@@ -76,7 +76,7 @@ def copies(b: BlockLike, n: int, shared: Blocks = None) -> list[Block]:
 
 class _WithoutRepair(Duplication):
     def _twin(self, original: Block) -> Block:
-        if isinstance(original, Unit) and original.law.recovers:
+        if isinstance(original, Unit) and (original.law.recovers or original.law_if_broken):
             life = original.law.first_failure()
             return original.following(Unrepaired(life), life, None)
         if isinstance(original, MarkovChain):

@@ -12,6 +12,7 @@ from relang.blocks.block import Block, BlockLike, as_block
 from relang.blocks.duplicates import copies
 from relang.blocks.unit import unit
 from relang.engine.networks import joined, largest_flow, reachable_from
+from relang.engine.ties import keeping_ties
 from relang.errors import RelangError, choose_from, listing
 from relang.expressions.graph import Expr, const
 from relang.solvers.networks.ordering import Edge
@@ -110,7 +111,8 @@ class Connected(Block):
         self._assemble(net.blocks)
 
     def _build(self) -> None:
-        self.up_expr = joined(*self.shape.filled([member.up_expr for member in self.members]), self.terminals)
+        ups = [member.up_expr for member in self.members]
+        self.up_expr = keeping_ties(joined(*self.shape.filled(ups), self.terminals), ups)
 
 
 class MaxFlow(Connected):
@@ -118,9 +120,8 @@ class MaxFlow(Connected):
     multi_state = True
 
     def _build(self) -> None:
-        self._flow = largest_flow(
-            *self.shape.filled([member.performance_expr for member in self.members]), *self.terminals
-        )
+        capacities = [member.performance_expr for member in self.members]
+        self._flow = keeping_ties(largest_flow(*self.shape.filled(capacities), *self.terminals), capacities)
         self.up_expr = Expr("gt", (self._flow, const(0.0)))
 
     def _performance(self, members: list[Expr]) -> Expr:

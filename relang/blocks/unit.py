@@ -54,8 +54,19 @@ class Unit(Block):
             twin.test_interval = twin.first_test = None
         return twin
 
-    def with_life(self, life: Lifetime) -> Unit:
-        return self.following(unit_law(life, self.repair, self.test_interval, self.first_test), life, self.repair)
+    def with_life(self, life: Lifetime, initial_q: float = 0.0) -> Unit:
+        twin = self.following(unit_law(life, self.repair, self.test_interval, self.first_test), life, self.repair)
+        if initial_q:
+            twin.initial_q = initial_q
+            twin.law = _starting_at_random(twin)
+        return twin
+
+    @property
+    def law_if_broken(self) -> Law | None:
+        """For a unit that is repaired but never fails by itself, the law that holds if something else can fail it."""
+        if self.law.recovers or self.life is None or not _is_repaired(self.repair, self.test_interval):
+            return None
+        return _repaired_law(self.life, self.repair, self.test_interval, self.first_test)
 
     def settings(self, *, as_rates: bool = False) -> dict[str, Any]:
         """The arguments of `unit` that make a unit like this one."""
@@ -157,12 +168,20 @@ def _law(
 
 
 def unit_law(life: Lifetime, repair: Lifetime | None, period: float | None = None, first: float | None = None) -> Law:
-    rate, repair_rate = life.constant_rate(), None if repair is None else repair.constant_rate()
-    if rate == 0 or repair_rate == 0 or (repair is None and period is None):
+    if life.constant_rate() == 0 or not _is_repaired(repair, period):
         return Unrepaired(life)
+    return _repaired_law(life, repair, period, first)
+
+
+def _is_repaired(repair: Lifetime | None, period: float | None) -> bool:
+    return period is not None if repair is None else repair.constant_rate() != 0
+
+
+def _repaired_law(life: Lifetime, repair: Lifetime | None, period: float | None, first: float | None) -> Law:
     if period is not None:
         return Tested(life, repair, period, period if first is None else first)
     assert repair is not None
+    rate, repair_rate = life.constant_rate(), repair.constant_rate()
     return Renewed(life, repair) if rate is None or repair_rate is None else ConstantRates(rate, repair_rate)
 
 

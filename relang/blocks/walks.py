@@ -52,11 +52,13 @@ def paths(roots: Sequence[Block]) -> dict[Block, str]:
     found: dict[Block, str] = {}
     prefixes: dict[Block, str] = {}
     places: dict[Block, tuple[Block, int]] = {}
+    users: dict[Block, list[Block]] = {}
     taken: Counter[str] = Counter()
     for block in reversed(blocks_under(roots)):
         parent, position = places.get(block, (None, 0))
         prefix = prefixes[parent] if parent else ""
-        path = full_name(block) or (f"{prefix}{block.name}" if block.name else block.label)
+        path = full_name(block) or (f"{prefix}{block.name}" if block.name else None)
+        path = path or block.path_among(users.pop(block, ()), found, prefixes) or block.label
         if not path:
             path = block.kind if not parent else f"{found[parent][-200:]}[{position}]"
         taken[path] += 1
@@ -64,6 +66,7 @@ def paths(roots: Sequence[Block]) -> dict[Block, str]:
         prefixes[block] = found[block] + "." if block.is_scope else prefix
         for position, member in enumerate(block.members):
             places[member] = block, position
+            users.setdefault(member, []).append(block)
     return found
 
 

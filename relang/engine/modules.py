@@ -174,7 +174,7 @@ class Decomposition:
         if ops & {"reading", "view"}:
             order, uses = walk([root := with_views(root)])
         self.independent: set[Expr] | None = None  # None: the expression is a tree
-        if _has_sharing(uses) or ("const" in ops and ops & LOGIC):
+        if _has_sharing(uses) or ("const" in ops and ops & LOGIC) or not ops & {"unit", "source"}:
             root = factored(simplified(simplified(root)))  # merging gates leaves others to flatten
             order, uses = walk([root := with_groups_apart(with_views(root) if "reading" in ops else root)])
             self.independent = Dates(root).independent()
@@ -232,7 +232,7 @@ class Decomposition:
         children = tuple([self.of[node] for node in inputs])
         if (key := (gates, children)) not in self.modules:
             if all(node.op in LOGIC or (node.op == "const" and is_boolean(node)) for node in inner):
-                self._add(key, Decided(Circuit(len(inputs), gates), children), root)
+                self._add(key, Decided(Circuit(len(inputs), tuple(map(_as_logic, gates))), children), root)
             else:
                 self._add(key, Tabled(Tabulation(order, inputs), children), root)
         self.of[root] = self.modules[key]
@@ -240,6 +240,11 @@ class Decomposition:
 
 def _has_sharing(uses: dict[Expr, int]) -> bool:
     return sum(uses.values()) > len(uses) and any(count > 1 and node.op != "const" for node, count in uses.items())
+
+
+def _as_logic(gate: Gate) -> Gate:
+    """A constant, which only a link of a network can still be, is a vote among no arguments."""
+    return Gate("atleast", (), int(not gate.data)) if gate.op == "const" else gate
 
 
 def _data_key(node: Expr) -> Any:

@@ -5,18 +5,20 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cache
 from itertools import groupby
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.engine.laws import ConstantRates, Law, Static, Unrepaired
-from relang.engine.ties import Tie
+from relang.engine.ties import Tie, own_parts
 from relang.expressions.evaluate import evaluate
 from relang.expressions.graph import Expr, users, walk
 from relang.limits import limit
 from relang.solvers.ctmc import Chain
-from relang.solvers.teams import Cell, Crew, Explored, Member, Places, Slots, Team
+from relang.solvers.teams import Cell, Crew, Explored, Member, Places, Slots, Team, TeamState
+
+Item = TypeVar("Item")
 
 
 class NotMarkov(Exception):
@@ -57,11 +59,11 @@ class Layout:
         self._group_number = {node: number for number, node in enumerate(tie.standbys)}
         self.pools = self._sorted_into_pools(role)
         self._seat = {leaf: (cell, rank) for cell, pool in enumerate(self.pools) for rank, leaf in enumerate(pool)}
-        self._runs = [[list(run) for _, run in groupby(node.args, self._run_of)] for node in tie.standbys]
+        self._runs = [self._runs_of(node) for node in tie.standbys]
         self._places: dict[Expr, list[tuple[int, int]]] = {}
         for group, runs in enumerate(self._runs):
             for member, run in enumerate(runs):
-                for part in walk(run, self._group_number)[0]:
+                for part in (part for one in run for part in own_parts(one, self._group_number)):
                     self._places.setdefault(part, []).append((group, member))
         self._crew_of = {unit: number for number, (_, units) in enumerate(tie.crews) for unit in units}
         self._forms: list[Hashable] = []
@@ -74,31 +76,38 @@ class Layout:
             ],
         )
 
-    def _run_of(self, member: Expr) -> Hashable:
-        return self._seat[member][0] if member.op == "unit" else member
+    def _runs_of(self, group: Expr) -> list[list[Expr]]:
+        """Its members in order, with those of one pool together."""
+        labels = [self._seat[m][0] if m.op == "unit" else -1 - place for place, m in enumerate(group.args)]
+        return _runs(group.args, labels)
 
     def _sorted_into_pools(self, role: Mapping[Expr, int]) -> list[list[Expr]]:
-        """Where an order is given, only neighbours in it are interchangeable."""
+        """Units form a pool if no exchange among them changes the rates or the expression.
+
+        So they have one law, role and crew, are in the same members, and are neighbours wherever an order is given.
+        """
+        homes = self._homes()
+        crew_of = {unit: number for number, (_, units) in enumerate(self._tie.crews) for unit in units}
         kinds: dict[Expr, Hashable] = {}
         for leaf in self._tie.leaves:
             if leaf.op == "unit" and constant_rates(leaf.data.law) is None:
                 raise NotMarkov(leaf)
-            pooled = leaf.op == "unit" and not leaf.data.law.timeless
-            kinds[leaf] = (leaf.data.law.key(), role.get(leaf)) if pooled else leaf
-        for number, (_, units) in enumerate(self._tie.crews):
-            kinds |= {unit: (kinds[unit], number) for unit in units}
-        ordered: list[Sequence[Expr]] = [node.args for node in self._tie.standbys]
-        for parts in ordered + [units for rule, units in self._tie.crews if rule.order == "listed"]:
-            labelled = [(kinds.get(part, part), part) for part in parts]
-            runs = [[part for _, part in run] for _, run in groupby(labelled, lambda pair: pair[0])]
-            kinds |= {part: (kinds[part], run[0]) for run in runs for part in run if part in kinds}
-        for node in self._tie.standbys:  # a member that is also inside another must be told apart
-            inner = walk([member for member in node.args if member.op != "unit"])[1]
-            kinds |= {member: member for member in node.args if member.op == "unit" and member in inner}
-        pools: dict[Hashable, list[Expr]] = {}
-        for leaf, kind in kinds.items():
-            pools.setdefault(kind, []).append(leaf)
-        return list(pools.values())
+            home = tuple(homes.get(leaf, ()))
+            member_and_part = len(home) > 1 and any(place is None for _, place in home)
+            pooled = leaf.op == "unit" and not leaf.data.law.timeless and not member_and_part
+            kinds[leaf] = (leaf.data.law.key(), role.get(leaf), crew_of.get(leaf), home) if pooled else leaf
+        orders: list[Sequence[Expr]] = [node.args for node in self._tie.standbys]
+        orders += [units for rule, units in self._tie.crews if rule.order == "listed"]
+        return _neighbours_in_all(kinds, orders)
+
+    def _homes(self) -> dict[Expr, list[tuple[int, int | None]]]:
+        """The group and place of each member that a part is directly in; no place for a unit that is a member."""
+        homes: dict[Expr, list[tuple[int, int | None]]] = {}
+        for node, group in self._group_number.items():
+            for place, member in enumerate(node.args):
+                for part in own_parts(member, self._group_number):
+                    homes.setdefault(part, []).append((group, None if member.op == "unit" else place))
+        return homes
 
     def _places_of(self, part: Expr) -> Places:
         return tuple(self._places.get(part, ()))
@@ -127,15 +136,18 @@ class Layout:
         ]
         forms = [self._form(run[0], member) for run, member in zip(runs, members, strict=True)]
         self._forms.append(tuple(forms))
-        told_apart = node.data.switch_back or any(user.op == "holds" for user in self._users[node])
+        manner = node.data.k, node.data.dormancy, node.data.switch, node.data.switching, node.data.switch_back
+        return Slots(*manner, tuple(members), self._places_of(node), self._twins(node, runs, forms))
+
+    def _twins(self, node: Expr, runs: list[list[Expr]], forms: list[Hashable]) -> tuple[tuple[int, ...], ...]:
+        """The runs of alike blocks that only the search for a spare can tell apart."""
+        if node.data.switch_back or any(user.op == "holds" for user in self._users[node]):
+            return ()
         kinds = [
-            form if member.works and not told_apart and self._is_private(run[0]) else place
-            for place, (run, member, form) in enumerate(zip(runs, members, forms, strict=True))
+            form if first.op != "unit" and self._is_private(first) else place
+            for place, ((first, *_), form) in enumerate(zip(runs, forms, strict=True))
         ]
-        neighbours = [tuple(places) for _, places in groupby(range(len(runs)), kinds.__getitem__)]
-        rule, twins = node.data, tuple(run for run in neighbours if len(run) > 1)
-        manner = rule.k, rule.dormancy, rule.switch, rule.switching, rule.switch_back
-        return Slots(*manner, tuple(members), self._places_of(node), twins)
+        return tuple(tuple(run) for run in _runs(range(len(runs)), kinds) if len(run) > 1)
 
     def _is_private(self, member: Expr) -> bool:
         """Whether nothing but this member depends on its parts."""
@@ -172,22 +184,28 @@ class Layout:
         inside = walk([expr], self._group_number)[0]
         cells = tuple(dict.fromkeys(self._seat[node][0] for node in inside if node in self._seat))
         groups = [node for node in inside if node in self._group_number]
-        for node in inside:
-            if node.op == "holds":
-                raise NotMarkov(node)
+        holds = [node for node in inside if node.op == "holds"]
+        seats = [(self._group_number[node.args[0]], *self._seat_of(node)) for node in holds]
 
         @cache
-        def works_given(values: tuple[int, ...], ups: tuple[bool, ...]) -> bool:
+        def works_given(values: tuple[int, ...], flags: tuple[bool, ...]) -> bool:
             state = dict(zip(cells, values, strict=True))
             known = {node: self._reading(node, state.__getitem__) for node in inside if node.op in ("unit", "view")}
-            return bool(evaluate([expr], known | dict(zip(groups, ups, strict=True)))[0])
+            return bool(evaluate([expr], known | dict(zip(groups + holds, flags, strict=True)))[0])
 
-        def works(values: Sequence[int], ups: Sequence[bool]) -> bool:
-            return works_given(
-                tuple([values[cell] for cell in cells]), tuple([ups[self._group_number[g]] for g in groups])
-            )
+        def works(state: TeamState, ups: Sequence[bool]) -> bool:
+            values = tuple([state.cells[cell] for cell in cells])
+            if not groups:
+                return works_given(values, ())
+            held = [rank < state.roles[group][member][0] for group, member, rank in seats]
+            return works_given(values, (*(ups[self._group_number[node]] for node in groups), *held))
 
         return Member(1, None, cells, works)
+
+    def _seat_of(self, holds: Expr) -> tuple[int, int]:
+        """The run, and the rank in it, of the member that a `holds` node asks about."""
+        runs = self._runs[self._group_number[holds.args[0]]]
+        return [(member, rank) for member, run in enumerate(runs) for rank in range(len(run))][int(holds.data)]
 
     def _reading(self, node: Expr, cell_value: Callable[[int], Any]) -> Any:
         """A unit or a view, given the value of each cell. The units of a pool fail from the last."""
@@ -207,8 +225,9 @@ class Layout:
         if (key := self.key()) not in solved:
             solved[key] = TeamProcess(self.team.explore(limit("joint_states")))
         process, tie = solved[key], self._tie
-        owners = [tie.leaves[0].data, *(rule for rule, _ in tie.crews[:1]), *(node.data for node in tie.standbys)]
-        source = Expr("source", (), TeamSource(process, owners[-1]))
+        rules = [*(rule for rule, _ in tie.crews[:1]), *(node.data for node in tie.standbys)]
+        owner = rules[-1] if rules else tie.leaves[0].data
+        source = Expr("source", (), TeamSource(process, getattr(owner, "owner", owner)))
         values = {
             node: self._reading(node, lambda cell: process.cells[:, cell])
             for leaf in tie.leaves
@@ -217,9 +236,28 @@ class Layout:
         for node, group in self._group_number.items():
             holding = process.holding(group)
             values[node] = holding.sum(axis=1) == node.data.k
-            seats = [(member, rank) for member, run in enumerate(self._runs[group]) for rank in range(len(run))]
             for user in self._users[node]:
                 if user.op == "holds":
-                    member, rank = seats[user.data]
+                    member, rank = self._seat_of(user)
                     values[user] = rank < holding[:, member]
         return {node: Expr("view", (source,), value) for node, value in values.items()}
+
+
+def _runs(items: Sequence[Item], labels: Sequence[Hashable]) -> list[list[Item]]:
+    """The items, split wherever their label changes."""
+    return [[item for item, _ in run] for _, run in groupby(zip(items, labels, strict=True), lambda pair: pair[1])]
+
+
+def _neighbours_in_all(kinds: dict[Expr, Hashable], orders: Sequence[Sequence[Expr]]) -> list[list[Expr]]:
+    """The largest sets of one kind that stand together in each order. A split by one can open a gap in another."""
+    count = 0
+    while count < len(set(kinds.values())):
+        count = len(set(kinds.values()))
+        for parts in orders:
+            for run in _runs(parts, [kinds.get(part, part) for part in parts]):
+                if run[0] in kinds:
+                    kinds.update(dict.fromkeys(run, object()))
+    pools: dict[Hashable, list[Expr]] = {}
+    for leaf, kind in kinds.items():
+        pools.setdefault(kind, []).append(leaf)
+    return list(pools.values())

@@ -3,35 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from typing import Any, NamedTuple
+from contextlib import suppress
 
 import numpy as np
 
 from relang.basics.accuracy import note
-from relang.engine.laws import ConstantRates, Law, Unrepaired
+from relang.engine.laws import ConstantRates, Unrepaired
 from relang.engine.simplify import with_views
 from relang.engine.symmetry import roles
 from relang.engine.teams import Layout, NotMarkov, TeamProcess
-from relang.engine.ties import Namer, Tie, find_ties, leaves_of
+from relang.engine.ties import Namer, Surrogate, Tie, find_ties, leaves_of, own_parts
 from relang.errors import NoMethodError, RelangError
 from relang.expressions.graph import SYMMETRIC, Expr, rewrite, users, walk
 from relang.lifetimes.standby import standby_life
 from relang.limits import past_limit
 from relang.solvers.teams import TooManyStates
 
-
-class Surrogate(NamedTuple):
-    """The owner of a unit leaf that stands for a whole block."""
-
-    law: Law
-    owner: Any
+__all__ = ["Surrogate", "equivalent_unit", "untied"]
 
 
 def untied(root: Expr, name: Namer) -> Expr:
-    root, ties = find_ties(root, name)
+    root, ties = find_ties(root, name, own_parts)
     if any(leaf.op == "source" for tie in ties for leaf in tie.leaves):
         root, ties = _with_readings_viewed(root, ties)
-    order = walk([root, *(group for tie in ties for group in tie.standbys)])[0]
+    order = walk([Expr("all", (root,)), *(group for tie in ties for group in tie.standbys)])[0]
     role, users_of = roles(order, SYMMETRIC | {"standby"}), users(order)
     solved: dict[Hashable, TeamProcess] = {}
     replacements: dict[Expr, Expr] = {}
@@ -41,7 +36,7 @@ def untied(root: Expr, name: Namer) -> Expr:
         except NotMarkov as obstacle:
             replacements |= _by_convolution(tie, obstacle.leaf, users_of, name)
         except TooManyStates as explosion:
-            replacements |= _by_equivalent_units(tie, explosion.at_least, users_of, name)
+            replacements |= _past_the_limit(tie, explosion.at_least, users_of, name)
     return with_views(rewrite([root], lambda node, args: replacements.get(node))[0])
 
 
@@ -60,11 +55,12 @@ def _used_elsewhere(tie: Tie, users_of: Mapping[Expr, list[Expr]]) -> Expr | Non
     home: dict[Expr, Expr] = {}
     for member in group.args:
         for node in walk([member])[0]:
-            if node.op != "const" and home.setdefault(node, member) is not member:
-                return leaves_of(node)[0]
+            if node.op != "const" and home.setdefault(node, member) is not member and (leaves := leaves_of(node)):
+                return leaves[0]
     for node in [*home, *tie.leaves]:
         if node not in home or any(user not in home and user is not group for user in users_of[node]):
-            return leaves_of(node)[0]
+            if leaves := leaves_of(node):
+                return leaves[0]
     return next((leaves_of(user)[0] for user in users_of[group] if user.op == "holds"), None)
 
 
@@ -85,6 +81,15 @@ def _by_convolution(tie: Tie, obstacle: Expr, users_of: Mapping[Expr, list[Expr]
     rule = group.data
     life = standby_life([member.lifetime for member in members], rule.k, rule.dormancy, rule.switch)
     return {group: Expr("unit", (), Surrogate(Unrepaired(life), rule))}
+
+
+def _past_the_limit(tie: Tie, states: float, users_of: Mapping[Expr, list[Expr]], name: Namer) -> dict[Expr, Expr]:
+    """A group of blocks that are never repaired needs no chain."""
+    of_blocks = not tie.crews and any(member.op != "unit" for member in tie.standbys[-1].args)
+    if of_blocks and not any(leaf.op == "unit" and leaf.data.law.recovers for leaf in tie.leaves):
+        with suppress(NoMethodError):
+            return _by_convolution(tie, tie.leaves[0], users_of, name)
+    return _by_equivalent_units(tie, states, users_of, name)
 
 
 def _by_equivalent_units(tie: Tie, states: float, users_of: Mapping[Expr, list[Expr]], name: Namer) -> dict[Expr, Expr]:

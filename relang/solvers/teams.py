@@ -1,18 +1,23 @@
 """The chain of parts that depend on each other through standby slots and repair crews.
 
-Interchangeable units form a pool, of which only the number that has failed is kept.
+Interchangeable units form a pool, of which only the number that has failed is kept. Alike blocks that are neighbours
+in a standby group are twins, and are kept sorted. Only the search for a spare looks at their order, so that is exact
+as long as no search has to choose between twins in different states. Every search checks this.
 """
 
 from __future__ import annotations
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
 from relang.basics.progress import progress
 
 Places = tuple[tuple[int, int], ...]  # (standby, member) for each member that a part is directly in
+Draws = list[tuple[dict[int, int], float]]  # the values that some cells may start with, and the chance of each
 
 
 class Cell(NamedTuple):
@@ -33,7 +38,7 @@ class Member(NamedTuple):
     size: int
     pool: int | None
     cells: tuple[int, ...] = ()
-    works: Callable[[Sequence[int], Sequence[bool]], bool] | None = None  # from the cells, and which groups are up
+    works: Callable[[TeamState, Sequence[bool]], bool] | None = None  # given also which inner groups are up
 
 
 class Slots(NamedTuple):
@@ -44,7 +49,7 @@ class Slots(NamedTuple):
     switch_back: bool
     members: tuple[Member, ...]
     places: Places
-    twins: tuple[tuple[int, ...], ...] = ()  # runs of interchangeable block members
+    twins: tuple[tuple[int, ...], ...] = ()  # runs of alike block members, whose parts nothing else depends on
 
 
 class Crew(NamedTuple):
@@ -70,6 +75,11 @@ class TooManyStates(Exception):
         self.at_least = at_least
 
 
+class _OrderMatters(Exception):
+    def __init__(self, group: int, run: tuple[int, ...]) -> None:
+        self.group, self.run = group, run
+
+
 def _with(items: tuple, place: int, item: object) -> tuple:  # type: ignore[type-arg]
     return (*items[:place], item, *items[place + 1 :])
 
@@ -78,10 +88,19 @@ class Team:
     """Standby groups are listed innermost first."""
 
     def __init__(self, cells: Sequence[Cell], standbys: Sequence[Slots], crews: Sequence[Crew]) -> None:
-        self.cells, self.standbys, self.crews = cells, standbys, crews
+        self.cells, self.standbys, self.crews = cells, list(standbys), crews
 
     def explore(self, most: int) -> Explored:
-        if (least := self._fewest_states()) > most:
+        """Twins whose order turns out to matter are told apart, and the search for states begins again."""
+        while True:
+            try:
+                return self._explored(most)
+            except _OrderMatters as found:
+                group = self.standbys[found.group]
+                self.standbys[found.group] = group._replace(twins=tuple(r for r in group.twins if r != found.run))
+
+    def _explored(self, most: int) -> Explored:
+        if (least := self.fewest_states()) > most:
             raise TooManyStates(least)
         numbers: dict[TeamState, int] = {}
         states: list[TeamState] = []
@@ -95,37 +114,47 @@ class Team:
                     progress(f"joint chain: {len(states):,} states")
             return found
 
+        @cache  # many states have a move that ends alike
+        def outcomes(moved: TeamState, vacated: int | None) -> list[tuple[float, int]]:
+            return [(chance, number(target)) for chance, target in self._settled(moved, vacated)]
+
         first = [(number(state), chance) for chance, state in self._starts()]
         transitions = [
-            (source, number(target), rate * chance)
+            (source, target, rate * chance)
             for source, state in enumerate(states)
             for rate, moved, vacated in self._moves(state)
             if rate
-            for chance, target in self._settled(moved, vacated)
+            for chance, target in outcomes(moved, vacated)
         ]
         start = [0.0] * len(states)
         for place, chance in first:
             start[place] += chance
         return Explored(states, transitions, start)
 
-    def _fewest_states(self) -> float:
+    def fewest_states(self) -> float:
         """A lower bound, so that a hopeless chain is refused at once."""
-        least = float(math.prod(len(cell.start) for cell in self.cells[:500]))
-        if any(not group.dormancy for group in self.standbys):
-            return least
-        failing = [cell.size + 1 if cell.rate else 1 for cell in self.cells]
-        logs = sum(map(math.log, failing))
+        variety = [self._variety(cell) for cell in self.cells]
+        logs = sum(map(math.log, variety))
         for group in self.standbys:
             for run in group.twins:
-                own = math.prod(failing[cell] for cell in group.members[run[0]].cells)
+                own = math.prod(variety[cell] for cell in group.members[run[0]].cells)
                 logs += math.log(math.comb(own + len(run) - 1, len(run))) - len(run) * math.log(own)
         for crew in self.crews:
             if not crew.pre_emptive:
-                sizes = [self.cells[pool].size for pool in crew.pools]
+                sizes = [variety[pool] - 1 for pool in crew.pools]
                 queues = math.lgamma(sum(sizes) + 1) - sum(math.lgamma(size + 1) for size in [*sizes, crew.size])
                 logs = max(logs, queues)
-        twinned = any(group.twins for group in self.standbys)
-        return max(1.0 if twinned else least, math.exp(min(logs, 600)) * (1 - 1e-9))
+        return max(1.0, math.exp(min(logs, 600)) * (1 - 1e-9))
+
+    def _variety(self, cell: Cell) -> int:
+        """How many values a cell is sure to take, whatever those of the others are."""
+        if any(not self.standbys[group].switch for group, _ in cell.places):
+            return 1
+        return cell.size + 1 if cell.rate and self._always_ages(cell.places) else len(cell.start)
+
+    def _always_ages(self, places: Places) -> bool:
+        groups = [self.standbys[group] for group, _ in places]
+        return all(group.dormancy and self._always_ages(group.places) for group in groups)
 
     def _starts(self) -> Iterator[tuple[float, TeamState]]:
         roles = []
@@ -134,10 +163,36 @@ class Team:
             roles.append(
                 tuple((min(max(group.k - n, 0), m.size), 0) for m, n in zip(group.members, before, strict=False))
             )
-        for choice in itertools.product(*(cell.start for cell in self.cells)):
-            state = TeamState(tuple(value for value, _ in choice), tuple(roles), ((),) * len(self.crews))
-            for chance, settled in self._settled(state, None):
+        for choice in itertools.product(*self._independent_draws(roles)):
+            values = {cell: value for some, _ in choice for cell, value in some.items()}
+            cells = tuple(values[cell] for cell in range(len(self.cells)))
+            for chance, settled in self._settled(TeamState(cells, tuple(roles), ((),) * len(self.crews)), None):
                 yield chance * math.prod(weight for _, weight in choice), settled
+
+    def _independent_draws(self, roles: Sequence[Sequence[tuple[int, int]]]) -> list[Draws]:
+        """Twins that start in one role draw together, and every other cell by itself."""
+        together = [
+            [group.members[place].cells for place in places]
+            for group, role_of in zip(self.standbys, roles, strict=True)
+            for run in group.twins
+            for _, places in itertools.groupby(run, role_of.__getitem__)
+        ]
+        twinned = {cell for twins in together for cells in twins for cell in cells}
+        alone = [[(cell,)] for cell in range(len(self.cells)) if cell not in twinned]
+        return [self._unordered_draws(twins) for twins in together + alone]
+
+    def _unordered_draws(self, twins: Sequence[tuple[int, ...]]) -> Draws:
+        """The multinomial distribution of how alike sets of cells start."""
+        of_one = list(itertools.product(*(self.cells[cell].start for cell in twins[0])))
+        draws: Draws = []
+        for picks in itertools.combinations_with_replacement(of_one, len(twins)):
+            starts = dict(zip(itertools.chain(*twins), itertools.chain(*picks), strict=True))
+            orders = math.factorial(len(twins)) // math.prod(map(math.factorial, Counter(picks).values()))
+            weights = [weight for _, weight in starts.values()]
+            # Among a thousand twins, either factor can be beyond the range of a float.
+            chance = math.prod(weights) if orders == 1 else math.exp(math.log(orders) + sum(map(math.log, weights)))
+            draws.append(({cell: value for cell, (value, _) in starts.items()}, chance))
+        return draws
 
     def _pace(self, places: Places, state: TeamState) -> float:
         """A part ages at full pace if any member that it is in holds a slot."""
@@ -212,6 +267,7 @@ class Team:
                 state, spare, lost = self._released(state, index, ups)
                 searches = _with(searches, index, searches[index] + lost if spare is not None else 0)
                 if spare is not None and sum(map(sum, state.roles[index])) < group.k:
+                    self._check_choice(state, index, spare, ups)
                     pending += [(chance * share, *rest) for share, *rest in self._filled(state, index, spare, searches)]  # type: ignore[misc]
                     break
                 if group.switch_back and spare is not None and (swapped := _taken_back(state, index, spare)):
@@ -226,13 +282,22 @@ class Team:
         """Take failed members out of their slots. Also gives the first working spare, and the slots lost."""
         spare, lost = None, 0
         for place, member in enumerate(self.standbys[index].members):
-            working = member.works(state.cells, ups) if member.works else member.size - state.cells[member.pool or 0]
+            working = member.works(state, ups) if member.works else member.size - state.cells[member.pool or 0]
             active = sum(state.roles[index][place])
             if active > working:
                 state, lost = _cast(state, index, place, 0, 0), lost + 1
             elif active < working and spare is None:
                 spare = place
         return state, spare, lost
+
+    def _check_choice(self, state: TeamState, index: int, spare: int, ups: Sequence[bool]) -> None:
+        """The spare that is taken must be in the same state as each twin that could have been."""
+        group = self.standbys[index]
+        run = next((run for run in group.twins if spare in run), ())
+        taken = [state.cells[cell] for cell in group.members[spare].cells]
+        for rival in (group.members[place] for place in run if place > spare and not any(state.roles[index][place])):
+            if [state.cells[cell] for cell in rival.cells] != taken and rival.works and rival.works(state, ups):
+                raise _OrderMatters(index, run)
 
     def _filled(
         self, state: TeamState, index: int, spare: int, searches: tuple[int, ...]
