@@ -1,0 +1,170 @@
+"""Asks relang for every measure of a model, and judges the answers."""
+
+import math
+import random
+import re
+from collections import Counter
+from contextlib import suppress
+from typing import NamedTuple
+
+import relang as rl
+from tests.random_models.description import Model, has_general_law, is_group, parts_under
+from tests.random_models.drawing import random_model
+from tests.random_models.expansion import expanded
+from tests.random_models.plain_chain import Rules, TooLarge, plain_values
+from tests.random_models.text import QUERIES, model_text
+from tests.random_models.variations import VARIATIONS
+
+MOST_STATES = 450
+_PRECISION = 1e-9  # of a result that states no other
+_UNDERFLOW = 1e-250
+_COMPLEMENTS = [
+    ("availability", "unavailability"),
+    ("availability at t", "unavailability at t"),
+    ("reliability", "unreliability"),
+]
+
+
+class Answer(NamedTuple):
+    """A value and the range in which its label puts the true one; or the message of a refusal."""
+
+    value: float = math.nan
+    low: float = -math.inf
+    high: float = math.inf
+    refusal: str = ""
+
+    @property
+    def is_bounded(self):
+        return self.low > -math.inf
+
+    def times(self, factor):
+        return self._replace(value=self.value * factor, low=self.low * factor, high=self.high * factor)
+
+    def agrees_with(self, other):
+        return self.low <= other.high + _UNDERFLOW and other.low <= self.high + _UNDERFLOW
+
+    def __str__(self):
+        return self.refusal or repr(self.value)
+
+
+class Fault(NamedTuple):
+    model: Model
+    measure: str
+    complaint: str
+
+    def __str__(self):
+        return f"{model_text(self.model)}{QUERIES[self.measure][0]}  # {self.complaint}\n"
+
+
+def answers(model):
+    loaded = rl.loads(model_text(model))
+    return {measure: _answer(loaded, query) for measure, (query, _) in QUERIES.items()}
+
+
+def _answer(loaded, query):
+    with rl.tracing() as trace:
+        try:
+            value = float(loaded.eval(query))
+        except rl.RelangError as error:
+            return Answer(refusal=error.message)
+    if trace.accuracy == "approximate":
+        return Answer(value, *(trace.bounds or ()))
+    stated = [float(number) for method in trace.notes for number in re.findall(r"relative (\d[\d.]*e-?\d+)", method)]
+    precision = max([_PRECISION, *stated])
+    return Answer(value, value * (1 - precision), value * (1 + precision))
+
+
+def _allowed_refusals(model):
+    """The refusals of the manual, each only where the model has what it is about."""
+    parts = parts_under(expanded(model.top))
+    uses = Counter(member for part in parts for member in part.members)
+    ties = [part for part in parts if is_group(part) or part.kind == "repaired_by"]
+    tied = parts_under(*ties)
+    allowed = ["ends up down"]
+    if any(has_general_law(part) or "hazard_share" in part.settings for part in parts):
+        allowed.append("needs constant rates")
+    if any(part.kind == "markov" or has_general_law(part) or _has_phases(part) for part in tied):
+        allowed += ["needs units with constant rates", "needs constant rates", "with general lifetimes"]
+    crews_nest = any(
+        part.kind == "repaired_by" for tie in ties if tie.kind == "repaired_by" for part in parts_under(*tie.members)
+    )
+    if crews_nest or (len(ties) > 1 and any(uses[part] > 1 for part in tied)):
+        allowed.append("tied into two")
+    return allowed
+
+
+def _has_phases(unit):
+    return any(unit.get(name) for name in ("life", "repair", "initial_q"))
+
+
+class Trial:
+    """One model under every check. `tally` counts the comparisons that were made, and what stood in their way."""
+
+    def __init__(self, model, seed, most_states=MOST_STATES):
+        self.model, self.seed, self.tally = model, seed, Counter()
+        top = expanded(model.top)
+        self._ambiguous = Rules(top).are_ambiguous
+        has_chain = not self._ambiguous and not any(map(has_general_law, parts_under(top)))
+        self._plain = plain_values(model, most_states) if has_chain else None
+
+    def faults(self):
+        found = answers(self.model)
+        yield from self._refusals(self.model, found)
+        yield from self._against_the_plain_chain(found) if self._plain else ()
+        yield from self._complements(found)
+        yield from self._against_itself(found)
+
+    def _refusals(self, model, found):
+        allowed = _allowed_refusals(model)
+        for measure, answer in found.items():
+            self.tally["asked"] += 1
+            if answer.refusal:
+                reason = next((words for words in allowed if words in answer.refusal), None)
+                self.tally[f"refused: {reason or 'for no listed reason'}"] += 1
+                if not reason:
+                    yield Fault(model, measure, f"refused: {answer.refusal}")
+            elif not answer.is_bounded:
+                self.tally["approximate, with no bounds"] += 1
+
+    def _against_the_plain_chain(self, found):
+        for measure, answer in found.items():
+            true = self._plain[measure]
+            if answer.refusal and "ends up down" not in answer.refusal:
+                continue
+            self.tally["compared with the plain chain"] += answer.is_bounded
+            if answer.refusal or true is None:
+                right = answer.refusal and true is None
+            else:
+                right = answer.agrees_with(Answer(true, true, true))
+            if not right:
+                yield Fault(self.model, measure, f"{answer}, but the plain chain gives {true and float(true)!r}")
+
+    def _complements(self, found):
+        for measure, other in _COMPLEMENTS:
+            a, b = found[measure], found[other]
+            if not a.low + b.low <= 1 <= a.high + b.high:
+                yield Fault(self.model, measure, f"{a}, and {other} is {b}; they do not add up to 1")
+
+    def _against_itself(self, found):
+        rng = random.Random(self.seed)
+        changes = rng.sample(VARIATIONS, rng.choice([1, 1, 2, 4]))
+        changed, stretch = self.model, 1
+        for change in changes:
+            changed, factor = change(changed, rng)
+            stretch *= factor
+        again = answers(changed)
+        yield from self._refusals(changed, again)
+        for measure, (_, power) in QUERIES.items():
+            expected = found[measure].times(stretch**power)
+            self.tally["compared with itself"] += expected.is_bounded and again[measure].is_bounded
+            if not again[measure].agrees_with(expected):
+                how = " and ".join(change.__name__ for change in changes)
+                yield Fault(changed, measure, f"{again[measure]}, but {expected} before it was {how}")
+
+
+def random_trial(seed, number, general_laws=False):
+    """The same seed and number give the same model, whatever else is run."""
+    rng = random.Random(f"{seed}/{number}")
+    while True:
+        with suppress(TooLarge):
+            return Trial(random_model(rng, general_laws), f"{seed}/{number}/changes")

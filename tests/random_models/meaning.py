@@ -1,0 +1,118 @@
+"""What the manual says each block is worth in one state: whether it is up, its performance and its level."""
+
+import itertools
+import math
+import operator
+
+from tests.random_models.description import is_group
+
+IDLE, ENTERING, HOLDING = range(3)
+_SIGNS = {">=": operator.ge, ">": operator.gt, "<=": operator.le, "==": operator.eq}
+_RULES = {"sum": sum, "min": min, "max": max}
+
+
+def needed(part):
+    return len(part.members) if part.kind == "series" else part.get("k", 1)
+
+
+def working_stages(unit):
+    """A unit's state is its stage: first those of its life, and then those of its repair."""
+    return int(unit["life"].shape) if "life" in unit.settings else 1
+
+
+class Reading:
+    """`state` has the stage of each unit, the state of each chain and legion, and the roles in each group."""
+
+    def __init__(self, state):
+        self._state = state
+
+    def up(self, part):
+        members = part.members
+        if is_group(part):
+            return self._state[part].count(HOLDING) == needed(part)
+        match part.kind:
+            case "unit":
+                return self._state[part] < working_stages(part)
+            case "house_event":
+                return not part["occurs"]
+            case "series" | "parallel" | "kofn":
+                return sum(map(self.up, members)) >= needed(part)
+            case "repaired_by":
+                return self.up(members[0])
+            case "invert":
+                return not self.up(members[0])
+            case "meets":
+                return self.performance(members[0]) >= (self.performance(members[1]) if members[1:] else part["demand"])
+            case "up_while":
+                return _SIGNS[part["sign"]](sum(map(self.performance, members)), part["bound"])
+            case "connected":
+                return _joined(part, list(map(self.up, members)))
+        return self.performance(part) > 0
+
+    def performance(self, part):
+        levels = map(self.performance, part.members)
+        match part.kind:
+            case "legion":
+                return list(part["levels"])[self._state[part]]
+            case "markov":
+                level = part["levels"][self._state[part]]
+                return math.inf if level and not part["has_performance"] else level
+            case "series" | "repaired_by":
+                return min(levels)
+            case "interact":
+                return _RULES[part["rule"]](levels)
+            case "max_flow":
+                return _least_cut(part, list(levels))
+        if not self.up(part):
+            return 0
+        match part.kind:
+            case "standby":
+                return sum(level for level, role in zip(levels, self._state[part], strict=True) if role == HOLDING)
+            case "parallel" | "kofn":
+                return sum(levels)
+            case "meets":
+                return next(levels)
+        return part.get("capacity", math.inf)
+
+    def level(self, part):
+        """The share of its capacity that it passes on."""
+        if part.kind in ("series", "repaired_by"):
+            own = math.prod(map(self.level, part.members))
+        elif part.kind in ("parallel", "kofn", "standby"):
+            switching_over = not self.up(part) and sum(map(self.up, part.members)) >= needed(part)
+            own = 0 if switching_over else sorted(map(self.level, part.members))[-needed(part)]
+        else:
+            own = float(self.up(part))
+        pei = part.get("pei", 1)
+        return 1 - pei + pei * own
+
+
+def _arcs(network, values):
+    """Each way along each link with its value, and the value of each failing node."""
+    links = list(zip(network["links"], values, strict=False))
+    arcs = [(a, b, value) for (a, b, _), value in links]
+    arcs += [(b, a, value) for (a, b, one_way), value in links if not one_way]
+    return arcs, dict(zip(network["nodes"], values[len(links) :], strict=True))
+
+
+def _joined(network, ups):
+    arcs, nodes = _arcs(network, ups)
+    reached = {vertex for vertex in network["terminals"][:1] if nodes.get(vertex, True)}
+    for _ in arcs:
+        reached |= {b for a, b, up in arcs if up and a in reached and nodes.get(b, True)}
+    return reached.issuperset(network["terminals"])
+
+
+def _least_cut(network, capacities):
+    """The largest flow, by trying every cut. A node with a capacity is an arc from its way in to its way out."""
+    links, nodes = _arcs(network, capacities)
+
+    def way_out(vertex):
+        return (vertex, "out") if vertex in nodes else vertex
+
+    arcs = [(way_out(a), b, capacity) for a, b, capacity in links]
+    arcs += [(vertex, way_out(vertex), capacity) for vertex, capacity in nodes.items()]
+    source, sink = network["terminals"][0], way_out(network["terminals"][1])
+    others = {end for arc in arcs for end in arc[:2]} - {source, sink}
+    sides = ({source, *some} for size in range(len(others) + 1) for some in itertools.combinations(others, size))
+    return min(sum(capacity for a, b, capacity in arcs if a in side and b not in side) for side in sides)
