@@ -132,8 +132,8 @@ class _Drawing:
 
     def _members(self, depth, tied):
         count = self._rng.choice([1, 2, 2, 2, 3, 3, 4])
-        way = self._pick({self._different: 5, self._copies: 3, self._written_out_again: 1.5, self._common_cause: 0.8})
-        members = way(count, depth - 1, tied)
+        ways = {self._different: 5, self._copies: 3, self._written_out_again: 1.5, self._common_cause: 0.8}
+        members = self._pick(ways | {self._trains: 1.2 * tied})(count, depth - 1, tied)
         if self._chance(0.15):
             members.insert(self._rng.randint(0, len(members)), self._block(depth - 1, tied))
         return tuple(dict.fromkeys(members))
@@ -147,6 +147,11 @@ class _Drawing:
         inner = [part for part in inner if part.kind not in LISTS]
         shared = [self._rng.choice(inner)] if inner and self._chance(0.3) else []
         return self._picks(Part("copies", (original, *shared), {"n": count}), count)
+
+    def _trains(self, count, depth, tied):
+        """Three alike pairs: the fewest among which the choice of a spare can matter."""
+        train = Part(self._rng.choice(["series", "parallel", "parallel"]), (self._leaf(tied), self._unit(tied)))
+        return self._picks(Part("copies", (train,), {"n": 3}), 3)
 
     def _written_out_again(self, count, depth, tied):
         original = self._block(depth, tied)
