@@ -17,6 +17,7 @@ from tests.random_models.variations import VARIATIONS
 
 MOST_STATES = 450
 _PRECISION = 1e-9  # of a result that states no other
+_ROUNDING = 1e-12  # of a bound, which may be attained
 _UNDERFLOW = 1e-250
 _COMPLEMENTS = [
     ("availability", "unavailability"),
@@ -68,7 +69,8 @@ def _answer(loaded, query):
         except rl.RelangError as error:
             return Answer(refusal=error.message)
     if trace.accuracy == "approximate":
-        return Answer(value, *(trace.bounds or ()))
+        low, high = trace.bounds or (-math.inf, math.inf)
+        return Answer(value, low * (1 - _ROUNDING), high * (1 + _ROUNDING))
     stated = [float(number) for method in trace.notes for number in re.findall(r"relative (\d[\d.]*e-?\d+)", method)]
     precision = max([_PRECISION, *stated])
     return Answer(value, value * (1 - precision), value * (1 + precision))
