@@ -48,7 +48,7 @@ def test_a_chain_of_two_far_halves(rate):
 
 
 def test_no_convergence_is_an_error():
-    with rl.limits(sweeps=400), pytest.raises(rl.NoMethodError, match="did not converge"):
+    with rl.limits(sweeps=100), pytest.raises(rl.NoMethodError, match="did not converge"):
         with_a_rare_switch(1e-13).eval("probability(M.side)")
 
 

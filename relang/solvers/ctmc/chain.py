@@ -17,10 +17,7 @@ from relang.solvers.ctmc.squaring import Squaring
 from relang.solvers.ctmc.stationary import Stationary
 
 if TYPE_CHECKING:
-    from relang.solvers.ctmc.uniformisation import Projection
-
-
-_LONGEST = 1e280  # elimination keeps its rates above 1e-300, so a longer mean time would be cut short
+    from relang.solvers.ctmc.large import Large
 
 
 class Chain:
@@ -30,7 +27,7 @@ class Chain:
         self.sources, self.targets, self.rates = sources, targets, rates
         self.start = start
         self.size = len(start)
-        self._projections: list[tuple[Rewards, Projection]] = []
+        self._solvers: list[tuple[Rewards, Large]] = []
 
     @classmethod
     def of(cls, transitions: list[tuple[int, int, float]], start: Any) -> Chain:
@@ -59,8 +56,7 @@ class Chain:
         """The expected rewards (rows) at, or accumulated up to, the given finite times (columns)."""
         if not self.rates.size:
             return np.outer(rewards.expected(self.start), times if accumulated else np.ones(len(times)))
-        if self.size > SMALL and (values := self._projection(rewards).at(times, accumulated)) is not None:
-            note("numerical", f"{self.title}, uniformisation")
+        if self.size > SMALL and (values := self._large(rewards).at(times, accumulated)) is not None:
             return values
         note("exact", self.title)
         return self.squaring.at(times, rewards.dense(self.size), accumulated)
@@ -69,14 +65,14 @@ class Chain:
     def squaring(self) -> Squaring:
         return Squaring(self.dense(), self.start)
 
-    def _projection(self, rewards: Rewards) -> Projection:
-        from relang.solvers.ctmc.uniformisation import Projection
+    def _large(self, rewards: Rewards) -> Large:
+        from relang.solvers.ctmc.large import Large
 
-        for known, projection in self._projections:
+        for known, solver in self._solvers:
             if known is rewards:
-                return projection
-        self._projections = [*self._projections[-2:], (rewards, Projection(self, rewards))]
-        return self._projections[-1][1]
+                return solver
+        self._solvers = [*self._solvers[-2:], (rewards, Large(self, rewards))]
+        return self._solvers[-1][1]
 
     def long_run(self, rewards: Rewards) -> Array:
         if not self.rates.size:
@@ -88,14 +84,25 @@ class Chain:
             total = total + weight * stationary.expected(rewards if numbers is None else rewards.renumbered(numbers))
         return total
 
+    def final(self) -> tuple[Array, float]:
+        """The distribution in the long run, and a bound on the relative error of each class's shape."""
+        if not self.rates.size:
+            return self.start, 0.0
+        settled, classes = self._settling
+        final = settled.copy()
+        for weight, numbers, stationary in classes:
+            final[slice(None) if numbers is None else numbers >= 0] = weight * stationary.distribution
+        return final, max((stationary.error for *_, stationary in classes), default=0.0)
+
     @cached_property
-    def _classes(self) -> Array:
+    def classes(self) -> Array:
+        """For each state, its closed class, or -1."""
         return closed_classes(self.sources, self.targets, self.size, self.inflows if self.size > SMALL else None)
 
     @cached_property
     def _settling(self) -> tuple[Array, list[tuple[float, Array | None, Stationary]]]:
         """The final probability of each absorbing state; and the weight, numbering and solver of each larger class."""
-        labels = self._classes
+        labels = self.classes
         if (labels == 0).all():
             return np.zeros(self.size), [(1.0, None, Stationary(self))]
         closed, count = labels >= 0, labels.max() + 1
@@ -118,38 +125,47 @@ class Chain:
     def mean_time_within(self, inside: Array) -> float:
         """The mean time until the chain settles outside the given states, which it never re-enters."""
         note("exact", self.title)
-        if (self._classes[inside] >= 0).any():
+        if (self.classes[inside] >= 0).any():
             return math.inf
-        if (mean := float(self._until_leaving(inside, Rewards.of(inside))[0])) < _LONGEST:
+        if (mean := float(self._until_leaving(inside, Rewards.of(inside))[0])) < math.inf:
             return mean
-        note("approximate", f"inf here means a finite time of more than {_LONGEST:g} h")
+        note("approximate", "inf here means a finite time of more than 1e+308 h")
         return math.inf
 
     def _until_leaving(self, inside: Array, rewards: Rewards) -> Array:
-        """Rewards accumulated in transient states, from the long run of a chain that starts again on leaving them."""
+        """Rewards accumulated in transient states."""
         if not self.start[inside].any():
             return np.zeros(rewards.width)
+        inside = self.reached(inside, self.start)
+        restarting, pace = self.restarting(inside, self.start)
+        states, columns, values, width = rewards.renumbered(np.where(inside, np.cumsum(inside), -1))
+        return Stationary(restarting).against_first(Rewards(states, columns, values / pace, width))
+
+    def restarting(self, inside: Array, start: Array) -> tuple[Chain, float]:
+        """A chain on the given states, after a state 0 that stands for all others and starts it again at some pace.
+
+        Its long run is in proportion to the times that this chain spends in those states before it leaves them.
+        """
         numbers = np.where(inside, np.cumsum(inside), 0).astype(np.int32)
-        kept, entries = inside[self.sources], np.flatnonzero(inside & (self.start > 0))
-        pace = float(self.exit_rates[entries].min())
-        restarting = Chain(
+        kept, entries = inside[self.sources], np.flatnonzero(inside & (start > 0))
+        pace = max(float(self.exit_rates[entries].min()), 1.0)
+        return Chain(
             np.append(numbers[self.sources[kept]], np.zeros(len(entries), np.int32)),
             np.append(numbers[self.targets[kept]], numbers[entries]),
-            np.append(self.rates[kept], pace * self.start[entries]),
+            np.append(self.rates[kept], pace * start[entries]),
             np.eye(1, int(inside.sum()) + 1)[0],
-        )
-        states, columns, values, width = rewards.renumbered(np.where(inside, numbers, -1))
-        with_hub = Rewards(np.append(states, 0), np.append(columns, width), np.append(values, pace), width + 1)
-        totals = Stationary(restarting).expected(with_hub)
-        accumulated: Array = totals[:-1] / totals[-1]
-        return accumulated
+        ), pace
+
+    def reached(self, inside: Array, start: Array) -> Array:
+        """Which of the given states can be reached without leaving them."""
+        within = inside[self.sources] & inside[self.targets]
+        starts, found = np.flatnonzero(inside & (start > 0)), np.zeros(self.size, bool)
+        found[reachable(self.sources[within], self.targets[within], self.size, starts)] = True
+        return found
 
     def stopped_outside(self, inside: Array) -> Chain:
         """The chain until it first leaves the given states. Its last state stands for having left."""
-        kept = inside[self.sources]
-        within = kept & inside[self.targets]
-        starts = np.flatnonzero(inside & (self.start > 0))
-        states = np.sort(reachable(self.sources[within], self.targets[within], self.size, starts))
+        states = np.flatnonzero(self.reached(inside, self.start))
         numbers = np.full(self.size, len(states), np.int32)
         numbers[states] = np.arange(len(states))
         kept = numbers[self.sources] < len(states)

@@ -2,24 +2,34 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from relang.basics.dimensions import Array
 
 
-def eliminate(rates: Array) -> Array:
-    """The elimination of Grassmann, Taksar and Heyman, which never subtracts."""
+def eliminate(rates: Array) -> tuple[Array, Array] | None:
+    """The elimination of Grassmann, Taksar and Heyman, which never subtracts.
+
+    Gives weights as mantissas and powers of two; or None if a rate underflows, which may be all that joins two wells.
+    """
     size = len(rates)
-    exits = np.ones(size)
-    for state in range(size - 1, 0, -1):
-        exits[state] = max(rates[state, :state].sum(), 1e-300)
-        rows = np.flatnonzero(rates[:state, state])
-        rates[rows, :state] += np.outer(rates[rows, state], rates[state, :state] / exits[state])
-    weights = np.eye(1, size)[0]
+    exits, mantissas, powers = np.ones(size), np.ones(size), np.zeros(size, np.int64)
+    try:
+        with np.errstate(under="raise"):
+            for state in range(size - 1, 0, -1):
+                exits[state] = rates[state, :state].sum()
+                rows = np.flatnonzero(rates[:state, state])
+                rates[rows, :state] += np.outer(rates[rows, state], rates[state, :state] / exits[state])
+    except FloatingPointError:
+        return None
+    rates, rate_powers = np.frexp(rates)
     for state in range(1, size):
-        inflow = weights[:state] @ rates[:state, state]
-        if inflow > exits[state]:  # keep the largest weight at 1, so that none overflows
-            weights[:state] *= exits[state] / inflow
-        weights[state] = min(inflow / exits[state], 1.0) if inflow <= exits[state] else 1.0
-    normalised: Array = weights / weights.sum()
-    return normalised
+        rows = np.flatnonzero(rates[:state, state])
+        flow_powers = powers[rows] + rate_powers[rows, state]
+        top, (exit_rate, exit_power) = flow_powers.max(), math.frexp(exits[state])
+        inflow = np.ldexp(mantissas[rows], flow_powers - top) @ rates[rows, state]
+        mantissas[state], power = math.frexp(inflow / exit_rate)
+        powers[state] = top + power - exit_power
+    return mantissas, powers

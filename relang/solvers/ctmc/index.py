@@ -9,6 +9,7 @@ import numpy as np
 from relang.basics.dimensions import Array
 
 SMALL = 400  # up to this many states, dense methods are quick and SciPy need not be loaded
+MOST_FOR_SQUARING = 4000  # states
 _MOST_DIRECT = 1 << 27
 
 

@@ -6,6 +6,21 @@ import numpy as np
 
 from relang.basics.dimensions import Array
 
+UNDERFLOW = 1e-270  # stray probability, for which no value has to be sure
+TRICKLE = 1e-20  # stray probability that is stated with the result, where it would be costly to avoid
+
+
+class Estimate(NamedTuple):
+    """Expected rewards, right to within a share of each and what some stray probability would earn."""
+
+    values: Array
+    share: float
+    stray: float  # for accumulated rewards, times the time
+
+    def is_sure(self, largest: Array, span: float) -> bool:
+        """Whether the stray probability cannot matter, if it earns `largest` at most."""
+        return self.stray <= UNDERFLOW * span or bool((self.stray * largest <= 2e-10 * abs(self.values)).all())
+
 
 class Rewards(NamedTuple):
     """Several functions of the state, held sparsely: function `columns[i]` earns `values[i]` in `states[i]`."""
