@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,55 +12,35 @@ import numpy as np
 from relang.basics.dimensions import Array
 from relang.basics.progress import progress
 from relang.engine.assembly import Assembly
-from relang.errors import NoMethodError, RelangError
+from relang.engine.outset import Beginning, Outset
+from relang.errors import RelangError
 from relang.expressions.evaluate import apply
 from relang.limits import limit, past_limit
 from relang.solvers import histories as h
 from relang.solvers.compiled import compiled
-from relang.solvers.machine import UNIT, new_work
+from relang.solvers.machine import NEW, new_work
 
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, ctypes.c_int64)
-_SETTLING = 10  # how many of the slowest time scale pass before the long run is watched
+_MOST_STARTS = 1_000_000  # clocks, over the histories that are prepared at once
 
 
 class Simulator(Assembly):
-    def time_scales(self) -> tuple[float, float, bool]:
-        """The mean time between failures of any part, a time by which the start is forgotten, and whether some of
-        the start is never forgotten."""
-        means = [*(law.mean() for law in self.laws), math.inf]
-        pace, slowest, last_death, remembers = 0.0, 0.0, 0.0, False
-        for (kind, node, life, repair, *_), (_, period, first, _) in zip(
-            self.machine.clock.tolist(), self.machine.timing.tolist(), strict=True
-        ):
-            if kind != UNIT or self.machine.rates[life : life + 1].tolist() == [0]:
-                continue
-            if life < 0 or repair < 0:
-                remembers |= life < 0
-                if life >= 0 and (end := float(self.laws[life].inverse(np.array([20.0]))[0])) < math.inf:
-                    last_death += end if node in self.tied else max(end - last_death, 0)
-                continue
-            cycle = means[life] + means[repair] + period
-            forgetful = node not in self.tied and not period and (self.machine.rates[[life, repair]] > 0).all()
-            pace += 1 / cycle
-            slowest = max(slowest, 1 / (1 / means[life] + 1 / means[repair]) if forgetful else cycle + first)
-        for chain in self.chains:
-            remembers |= bool((chain.exit_rates == 0).any())
-            if chain.rates.size:
-                stays = 1 / chain.exit_rates[chain.exit_rates > 0]
-                pace += 1 / (2 * stays.max())
-                slowest = max(slowest, 1 / chain.rates.min(), min(stays.sum(), 100 * stays.max()))
-        if slowest == math.inf:
-            raise NoMethodError("a life or repair time here has no finite mean, so no long run", "give a time `t`")
-        return 1 / pace if pace else 1.0, last_death + _SETTLING * slowest, remembers or not pace
+    @cached_property
+    def outset(self) -> Outset:
+        return Outset(self)
 
-    def run(self, mode: int, times: Array, runs: int, seed: Any, of_all: int) -> tuple[Array, int]:
+    def run(
+        self, mode: int, times: Array, runs: int, seed: Any, of_all: int, beginning: Beginning = "spread"
+    ) -> tuple[Array, int]:
         """A row for each history, and the number of events. `of_all` histories are wanted in the end."""
-        machine, (own, for_laws) = self.machine, map(np.random.default_rng, seed.spawn(2))
-        out = np.zeros((runs, 4 if mode == h.WINDOW else len(times)))
+        own, for_laws = map(np.random.default_rng, seed.spawn(2))
+        is_long_run = mode >= h.WINDOW
+        machine = self.outset.machine() if is_long_run else self.machine
+        out = np.zeros((runs, 4 + len(machine.clock) * (mode == h.STATES) if is_long_run else len(times)))
         work = new_work(machine)
         values, samples = work.value, work.samples
         faults: list[BaseException] = []
-        reports = 0
+        reports = events = first = 0
 
         def serve(request: int, item: int) -> float:
             nonlocal reports
@@ -73,8 +54,8 @@ class Simulator(Assembly):
                 return number
             else:
                 reports += 1
-                progress(f"simulating: run {item + 1:,} of a batch of {runs:,}")
-                if reports * h.EVENTS_PER_REPORT / (item + 1) * of_all > limit("events"):
+                progress(f"simulating: run {first + item + 1:,} of a batch of {runs:,}")
+                if reports * h.EVENTS_PER_REPORT / (first + item + 1) * of_all > limit("events"):
                     raise past_limit("events", "this simulation", "ask for fewer runs or a shorter time")
             return 0.0
 
@@ -86,8 +67,13 @@ class Simulator(Assembly):
                 faults.append(fault)
                 return 1.0
 
-        with np.errstate(all="ignore"):
-            events = compiled(h.run_histories, h.HELPERS)(machine, work, mode, times, out, own, _CALLBACK(guarded))
-        if faults:
-            raise faults[0]
+        run_histories, callback = compiled(h.run_histories, h.HELPERS), _CALLBACK(guarded)
+        at_once = max(_MOST_STARTS // (len(machine.clock) + 1), 1) if is_long_run else runs
+        for first in range(0, runs, at_once):
+            rows = out[first : first + at_once]
+            with np.errstate(all="ignore"):
+                starts = self.outset.starts(for_laws, len(rows), beginning, times[1] - times[0]) if is_long_run else NEW
+                events = run_histories(machine, work, starts, mode, times, rows, own, callback, events)
+            if faults:
+                raise faults[0]
         return out, events

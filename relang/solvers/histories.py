@@ -34,13 +34,15 @@ from relang.solvers.machine import (
     VIEW,
     WORKING,
     Machine,
+    Starts,
     Work,
 )
 from relang.solvers.ugf import ROUNDING
 
-FIRST_FAILURE, VALUE_AT, TOTAL_TO, WINDOW = range(4)  # what a history records
+FIRST_FAILURE, VALUE_AT, TOTAL_TO, WINDOW, STATES = range(5)  # what a history records; the last, a window and its end
 DRAW, EVALUATE, REPORT = range(3)  # requests to the caller, which answers a report with 1 to stop
 EVENTS_PER_REPORT = 1 << 20
+_SAME_MOMENT = 1e-14
 Random: TypeAlias = Any  # a NumPy generator
 Ask: TypeAlias = Callable[[int, int], float]
 
@@ -114,7 +116,7 @@ def _stay(m: Machine, state: int, random: Random) -> Any:
     return random.standard_exponential() / m.move_sums[last] if last >= m.moves_at[state] else np.inf
 
 
-def _begin(m: Machine, w: Work, random: Random, ask: Ask) -> None:
+def _begin(m: Machine, w: Work, starts: Starts, run: int, random: Random, ask: Ask) -> None:
     for node in range(len(m.op)):
         w.value[node], w.node_pace[node] = m.initial[node], 1.0
     for s in range(len(m.seat)):
@@ -126,12 +128,16 @@ def _begin(m: Machine, w: Work, random: Random, ask: Ask) -> None:
         if m.clock[c, 0] == CHAIN:
             w.state[c] = _pick(m.start_sums, m.clock[c, 5], m.clock[c, 6] - 1, random)
             span, w.value[m.clock[c, 1]] = _stay(m, w.state[c], random), w.state[c] - m.clock[c, 5]
+        elif len(starts.lags) and not np.isnan(starts.remainders[run, c]):
+            span, w.under_way[c] = max(starts.remainders[run, c], 0.0), max(-starts.remainders[run, c], 0.0)
         elif m.clock[c, 0] == UNIT:
             failed = m.timing[c, 0] > 0 and random.random() < m.timing[c, 0]
             if failed and m.clock[c, 3] < 0:
                 w.state[c], w.value[m.clock[c, 1]] = MENDING, 0.0
             else:
                 span = 0.0 if failed else _draw(m, w, m.clock[c, 2], random, ask)
+        if len(starts.lags):
+            w.first_test[c] = starts.first_tests[run, c]
         _wind(w, c, 0.0, span)
     for node in range(len(m.op) - 1, -1, -1):
         if m.op[node] != LEAF:
@@ -288,12 +294,16 @@ def _ring(m: Machine, w: Work, c: int, now: float, random: Random, ask: Ask) -> 
         state = m.move_targets[_pick(m.move_sums, m.moves_at[state], m.moves_at[state + 1] - 1, random)]
         span, new = _stay(m, state, random), float(state - m.clock[c, 5])
     elif state == WORKING and period:
-        wait = m.timing[c, 2] - now
+        wait = w.first_test[c] - now
         state, w.pace[c], span, new = HIDDEN, 1.0, wait if wait >= 0 else wait % period, 0.0
+        if wait < 0 and period - span < _SAME_MOMENT * now:  # a failure at a test is found by it, despite rounding
+            span = 0.0
     else:
         state = WORKING if state == MENDING else MENDING
         w.pace[c], new = (1.0, 0.0) if state == MENDING else (w.node_pace[node], 1.0)
         span = _draw(m, w, m.clock[c, 3 if state == MENDING else 2], random, ask)
+        if w.under_way[c]:
+            span, w.under_way[c] = w.under_way[c], 0.0
     w.state[c] = state
     _wind(w, c, now, span)
     if m.clock[c, 4] >= 0 and state != HIDDEN:
@@ -301,12 +311,14 @@ def _ring(m: Machine, w: Work, c: int, now: float, random: Random, ask: Ask) -> 
     _assign(m, w, node, new)
 
 
-def run_histories(m: Machine, w: Work, mode: int, times: Array, out: Array, random: Random, ask: Ask) -> int:
-    """Fill a row of `out` for each history, and give the number of events. The last node is the one watched."""
-    events = 0
+def run_histories(
+    m: Machine, w: Work, starts: Starts, mode: int, times: Array, out: Array, random: Random, ask: Ask, events: int
+) -> int:
+    """Fill a row of `out` for each history, and count on from `events`. The last node is the one watched."""
     for run in range(len(out)):
         now, total, failures, next_time, was_up = 0.0, 0.0, 0, 0, False
-        _begin(m, w, random, ask)
+        lag = starts.lags[run] if len(starts.lags) else 0.0
+        _begin(m, w, starts, run, random, ask)
         while True:
             while w.waiting[0]:
                 w.waiting[0] -= 1
@@ -322,9 +334,10 @@ def run_histories(m: Machine, w: Work, mode: int, times: Array, out: Array, rand
                 else:
                     failures += was_up and not level
                     was_up = level != 0
-                    while next_time < len(times) and times[next_time] < then:
-                        out[run, next_time] = level if mode == VALUE_AT else total + level * (times[next_time] - now)
-                        if mode == WINDOW:
+                    while next_time < len(times) and times[next_time] + lag < then:
+                        since = times[next_time] + lag - now
+                        out[run, next_time] = level if mode == VALUE_AT else total + level * since
+                        if mode >= WINDOW:
                             out[run, 2 + next_time] = failures
                         next_time += 1
                     if next_time == len(times):
@@ -334,6 +347,9 @@ def run_histories(m: Machine, w: Work, mode: int, times: Array, out: Array, rand
             if not events & (EVENTS_PER_REPORT - 1) and ask(REPORT, run):
                 return events
             _ring(m, w, w.soonest[1], now, random, ask)
+        if mode == STATES:
+            for c in range(len(m.clock)):
+                out[run, 4 + c] = w.state[c] - m.clock[c, 5] if m.clock[c, 0] == CHAIN else w.state[c] != WORKING
     return events
 
 

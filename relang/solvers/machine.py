@@ -47,6 +47,17 @@ class Machine(NamedTuple):
     arc: Array  # columns: head, the node that says whether it works
 
 
+class Starts(NamedTuple):
+    """How each history begins, if not new. The first two have a column for each clock."""
+
+    remainders: Array  # of the life or, if negative, of the repair; NaN for a new unit
+    first_tests: Array
+    lags: Array  # added to the times at which it is watched
+
+
+NEW = Starts(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0))
+
+
 class Work(NamedTuple):
     """All that changes during a history."""
 
@@ -61,6 +72,8 @@ class Work(NamedTuple):
     soonest: Array  # a tournament tree over `due`
     left: Array  # what a stopped clock has still to run
     pace: Array
+    first_test: Array
+    under_way: Array  # the rest of a repair that a unit starts in, or 0
     state: Array
     role: Array  # of each seat
     queue: Array
@@ -95,6 +108,8 @@ def new_work(m: Machine) -> Work:
         soonest=soonest,
         left=np.zeros(clocks),
         pace=np.ones(clocks),
+        first_test=m.timing[:, 2].copy(),
+        under_way=np.zeros(clocks),
         state=integers(clocks),
         role=integers(len(m.seat)),
         queue=integers(clocks),

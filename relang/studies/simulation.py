@@ -17,10 +17,12 @@ from relang.errors import NoMethodError, RelangError
 from relang.expressions.graph import is_boolean
 from relang.limits import limit, past_limit
 from relang.solvers.histories import FIRST_FAILURE, TOTAL_TO, VALUE_AT, WINDOW
+from relang.studies.long_run import window
 from relang.studies.questions import OF_FIRST_FAILURE, OF_FLOW, Question, question
 
 _USUAL_RUNS, _MOST_RUNS_FOR_PRECISION = 100_000, 100_000_000
-_CYCLES_PER_HISTORY, _FEWEST_HISTORIES = 500, 64
+_FEWEST_HISTORIES = 64
+_ROUNDING = 1e-9  # of a long run's value, all of whose histories may be alike
 _ENOUGH_TO_COUNT = 12
 _TASKS, _MOST_CELLS_PER_TASK = 16, 2_000_000
 
@@ -35,13 +37,14 @@ class Moments(NamedTuple):
 class Experiment:
     """How histories are run and read for one question."""
 
-    def __init__(self, asked: Question, t: Times | None) -> None:
+    def __init__(self, asked: Question, t: Times | None, seed: Any) -> None:
         measure = self.measure = asked.measure
         self.simulator = Simulator(asked.expr, asked.name)
         self.given = checks.times("t", math.inf if t is None else t)
         self.times, self.places = np.unique(self.given, return_inverse=True)
         self.is_share = is_boolean(asked.expr) and measure not in ("mttf", "accumulated", *OF_FLOW)
         self.cycles = 1.0  # in one history
+        self.doubt: str | None = None
         self.centre = 0.0  # sums are taken about this, so that an availability near 1 keeps its variance
         if not self.times.size:
             raise checks.wrong("t", "at least one time", t)
@@ -53,9 +56,8 @@ class Experiment:
         elif timeless and measure in ("availability", "unavailability", "probability"):
             self.mode, self.watched = VALUE_AT, np.zeros(len(self.times))
         elif self.times[0] == math.inf and measure != "accumulated":
-            cycle, settled, remembers = self.simulator.time_scales()
-            span = cycle if remembers else max(_CYCLES_PER_HISTORY * cycle, settled)
-            self.mode, self.watched, self.cycles = WINDOW, np.array([settled, settled + span]), span / cycle
+            start, span, self.cycles, self.doubt = window(self.simulator, seed)
+            self.mode, self.watched = WINDOW, np.array([start, start + span])
         elif measure in OF_FLOW or self.times[-1] == math.inf:
             wanted = "in the long run only" if measure in OF_FLOW else "at finite times, or in the long run alone"
             raise NoMethodError(f"{measure} is simulated {wanted}", "change `t`, or leave it out")
@@ -111,9 +113,11 @@ class Experiment:
             return np.array([value, low, np.where(x < count, betaincinv(x + 1, np.maximum(count - x, 1), 1 - tail), 1)])
         spread = np.sqrt(np.maximum(xx - 2 * value * xy + value * value * yy, 0) * count / (count - 1)) / y
         value, reach = value + self.centre, -stdtrit(count - 1, tail) * spread
+        if self.mode == WINDOW:
+            reach = np.maximum(reach, _ROUNDING * abs(x / y))
         if self.is_share:
             value = np.clip(value, 0, 1)
-            reach = np.where((value == 0) | (value > 1 - 1e-14), unseen / (count * self.cycles), reach)
+            reach = np.where((value == 0) | (value > 1 - 1e-14), unseen / (count * self.fresh_starts), reach)
             return np.array([value, np.maximum(value - reach, 0), np.minimum(value + reach, 1)])
         if self.measure == "failure_frequency" and not x.any():
             reach = reach + unseen / (count * (self.watched[1] - self.watched[0]))
@@ -128,6 +132,13 @@ class Experiment:
         if self.is_binomial or self.measure in ("mean", "accumulated") or not (seen := xx > 0).any():
             return math.inf
         return float((x[seen] ** 2 / xx[seen]).min())
+
+    @property
+    def fresh_starts(self) -> float:
+        """How many independent chances a history has to show a rare state."""
+        if self.mode != WINDOW or self.simulator.outset.lingers or self.simulator.outset.remembers:
+            return 1.0
+        return self.cycles
 
     @property
     def is_binomial(self) -> bool:
@@ -160,9 +171,10 @@ def simulate(
     measure, tail = str(measure).lower(), checks.tail_of(level)
     goal = None if precision is None else checks.positive("precision", precision)
     most = checks.whole("runs", runs, 2) if runs is not None else _MOST_RUNS_FOR_PRECISION if goal else _USUAL_RUNS
+    source, for_trials = seeds(seed, 2)
     with tracing():
-        experiment = Experiment(question(b, measure, demand), t)
-    source, most = seeds(seed, 1)[0], experiment.histories(most)
+        experiment = Experiment(question(b, measure, demand), t, for_trials)
+    most = experiment.histories(most)
     wanted, done, events, sums = min(most, experiment.histories(10_000)) if goal else most, 0, 0, np.zeros((5, 1))
     while True:
         if wanted * len(experiment.simulator.machine.op) > 10 * limit("events"):
@@ -194,6 +206,10 @@ def simulate(
 
 def _describe(experiment: Experiment, estimate: Array, runs: int, level: float) -> None:
     kind = f"cycles, after settling for {experiment.watched[0]:.3g} h" if experiment.mode == WINDOW else "runs"
+    if experiment.mode == WINDOW and experiment.simulator.outset.lingers:
+        kind = "runs, with slow parts started in their own long run"
+    if experiment.doubt:
+        warn(f"the long run may not have settled: {experiment.doubt}", "compare it with the value at a late time `t`")
     note("simulated", f"{runs:,} {kind}, {100 * level:.4g}% interval")
     value = estimate[0][experiment.times > 0]
     if ((value == 0) | (value == np.inf) | (experiment.is_share & (value == 1))).any():

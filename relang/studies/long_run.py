@@ -1,0 +1,81 @@
+"""When the histories of a long run are watched."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relang.basics.dimensions import Array
+from relang.engine.outset import Beginning
+from relang.engine.simulator import Simulator
+from relang.errors import NoMethodError
+from relang.limits import limit
+from relang.solvers.histories import STATES
+
+_CYCLES_PER_HISTORY, _CYCLES_WHILE_LINGERING = 500, 50
+_TRIALS = 128  # histories from each beginning
+_MARGIN = 4  # the time of agreement, times this, takes what is left of a difference to about its fourth power
+_DEVIATIONS, _DEVIATIONS_OF_ONE = 3.5, 4.5  # for the measure and the number of units down; for each unit
+_SHARE_OF_EVENTS = 0.1
+_BEGINNINGS: tuple[Beginning, ...] = ("spread", "new", "failed")
+
+
+class Window(NamedTuple):
+    start: float
+    span: float
+    runs: float  # that one history counts for
+    doubt: str | None  # why it may not have settled
+
+
+def window(simulator: Simulator, seed: Any) -> Window:
+    """A start that lingers calls for many short histories, and one that is forgotten for a few long ones."""
+    outset = simulator.outset
+    start, doubt = _agreement(simulator, seed) if outset.has_ties else (outset.settled, None)
+    if outset.is_anchored and outset.has_long_period:
+        doubt = "units with fixed times share a crew or a standby group, and their common period is too long to watch"
+    if outset.lingers:
+        span = max(_CYCLES_WHILE_LINGERING * outset.cycle, start)
+        return Window(start, span, span / (_CYCLES_WHILE_LINGERING * outset.cycle), doubt)
+    if outset.remembers:
+        span = max(outset.cycle, start * outset.is_anchored)
+        return Window(start, span, max(start / (_CYCLES_PER_HISTORY * outset.cycle), 1.0), doubt)
+    span = max(_CYCLES_PER_HISTORY * outset.cycle, start)
+    return Window(start, span, span / outset.cycle, doubt)
+
+
+def _agreement(simulator: Simulator, seed: Any) -> tuple[float, str | None]:
+    """Tied units start new, failed and spread over their cycles, for ever longer, until the three look alike."""
+    outset, events = simulator.outset, 0
+    time = max(outset.settled / _MARGIN, outset.cycle)
+    for _ in range(60):
+        trials = []
+        for beginning, child in zip(_BEGINNINGS, seed.spawn(len(_BEGINNINGS)), strict=True):
+            out, more = simulator.run(STATES, np.array([time / 2, time]), _TRIALS, child, _TRIALS, beginning)
+            trials.append(out)
+            events += more
+        down = [out[:, 4:] for out in trials]
+        is_alike = _agree([out[:, 1:2] - out[:, :1] for out in trials], _DEVIATIONS)
+        totals = [states.sum(axis=1, keepdims=True) for states in down]
+        if is_alike and _agree(totals, _DEVIATIONS) and _agree(down, _DEVIATIONS_OF_ONE):
+            return _MARGIN * time, None
+        if 2 * events > _SHARE_OF_EVENTS * limit("events"):
+            break
+        time *= 2
+    if not is_alike:
+        raise NoMethodError(
+            f"the long run has not settled after {time:.3g} h: it still depends on how the units start",
+            "ask at a time `t`, or allow more events with --max-events",
+        )
+    return outset.settled, f"after {time:.3g} h, which units are down still depends on how they start"
+
+
+def _agree(samples: list[Array], deviations: float) -> bool:
+    """Whether the mean of each column is the same in all samples."""
+    first, *others = samples
+    with np.errstate(invalid="ignore"):
+        for other in others:
+            noise = np.sqrt((first.var(axis=0) + other.var(axis=0)) / _TRIALS) + 1e-9 * abs(first.mean(axis=0))
+            if (abs(first.mean(axis=0) - other.mean(axis=0)) > deviations * noise).any():
+                return False
+    return True
