@@ -19,6 +19,8 @@ DEFAULTS: dict[str, tuple[int, str]] = {
     "joint_states": (150_000, "states in a chain that is built from blocks"),
     "sweeps": (20_000, "sweeps of an iterative solver"),
     "cohorts": (2_000_000, "cohorts in a legion"),
+    "breakpoints": (2_000_000, "steps and kinks in a function of time"),
+    "convolutions": (200, "convolutions of lifetimes for one standby group"),
     "events": (2_000_000_000, "events in a simulation"),
     "file_size": (200_000_000, "bytes in a file that is read"),
 }

@@ -14,7 +14,7 @@ from relang.basics.dimensions import Amount, Array, Time
 from relang.basics.results import Record
 from relang.errors import RelangError
 from relang.lifetimes.base import Lifetime, as_lifetime
-from relang.lifetimes.integrals import LONGEST
+from relang.lifetimes.integrals import LONGEST, even_quantiles
 from relang.solvers.quadrature import integrate_up_to
 
 _NO_GAIN = 1e-9
@@ -24,10 +24,10 @@ Curve = Callable[[Array], Array]
 def _ages(life: Lifetime, shift: float = 0.0) -> Array:
     """A grid over all the ages that matter, with each kink and the instant before it."""
     marks = np.clip(life.inverse(life.H(np.zeros(1)) + np.array([1e-13, 1e-3, 40.0])), 1 / LONGEST, LONGEST)
-    kinks = np.subtract.outer(life.breakpoints(), [0, shift]).ravel()
-    ages = np.concatenate(
-        [np.geomspace(marks[0] / 2, marks[1], 150), np.geomspace(marks[1], marks[2], 500), kinks, kinks * (1 - 1e-12)]
-    )
+    kinks = np.subtract.outer(life.breakpoints(marks[2] + shift), [0, shift]).ravel()
+    modes = np.subtract.outer(even_quantiles(life, 500), [0, shift]).ravel()  # however narrow
+    grids = np.geomspace(marks[0] / 2, marks[1], 150), np.geomspace(marks[1], marks[2], 500)
+    ages = np.concatenate([*grids, modes[modes < marks[2]], kinks, kinks * (1 - 1e-12)])
     return np.unique(ages[ages > 0])
 
 
@@ -83,7 +83,7 @@ def replacement(life: Any, planned_cost: Amount, failure_cost: Amount) -> Record
     note("numerical", "search over the age")
 
     def lived(ages: Array) -> Array:
-        return integrate_up_to(lambda t: law.tails(t)[0], ages, law.breakpoints())
+        return integrate_up_to(lambda t: law.tails(t)[0], ages, law.breakpoints(ages.max()))
 
     def spent(ages: Array) -> Array:
         return planned + (failure - planned) * law.tails(ages)[1]

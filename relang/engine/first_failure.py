@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +30,7 @@ from relang.solvers.special import log_of_pair
 _DEEP = 1e-200
 _FEW_NODES = 24  # so small a structure gets its mean from one chain, exactly, in place of a quadrature
 _FEW_STATES = 200
+_TALLEST_KEY = 50  # keys are compared by recursion
 
 
 def first_failure(modules: Decomposition, name: Namer) -> Lifetime:
@@ -151,11 +152,25 @@ class _NeverRecovers(Lifetime):
         _, down, fails, _ = self._state(t, True)
         return self._deepened(fails / down, down, t, lambda state: state.fails.over(state.down))
 
-    def breakpoints(self) -> Sequence[float]:
-        return sorted({time for law in self._evaluator.laws for time in law.breakpoints(np.inf)})
+    def breakpoints(self, until: float = np.inf) -> Sequence[float]:
+        return sorted({time for law in self._evaluator.laws for time in law.breakpoints(until)})
 
-    def has_jumps(self) -> bool:
-        return any(law.first_failure().has_jumps() for law in self._evaluator.laws)
+    def jumps(self) -> Sequence[float]:
+        return [time for law in self._evaluator.laws for time in law.first_failure().jumps()]
+
+    def key(self) -> Hashable:
+        """Equal for alike trees of votes, and for a block of one unit and that unit."""
+        keys: dict[Module, Hashable] = {}
+        for module in self._evaluator.modules:
+            if isinstance(module, Leaf):
+                keys[module] = module.law.key()
+            elif isinstance(module, Vote) and module.height < _TALLEST_KEY:
+                children = Counter(keys[child] for child in module.children)
+                alone = len(module.children) == 1
+                keys[module] = next(iter(children)) if alone else ("vote", module.k, frozenset(children.items()))
+            else:
+                return id(self)
+        return keys[self._module]
 
     def constant_rate(self) -> float | None:
         rates: dict[Module, float] = {}

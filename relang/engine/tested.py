@@ -18,7 +18,6 @@ from relang.errors import NoMethodError
 from relang.lifetimes import Lifetime
 from relang.lifetimes.fixed import Fixed
 from relang.lifetimes.succession import followed_by
-from relang.lifetimes.tabulated import tabulated
 from relang.solvers.binary import State
 from relang.solvers.ctmc import Chain
 
@@ -84,7 +83,7 @@ class Tested(Periodic):
         """From the test that finds a failure to the next failure."""
         if self._rate and (mending := self.repair.constant_rate()):
             return ChainLifetime(Chain.of([(0, 1, mending), (1, 2, self._rate)], [1, 0, 0]))
-        return self.life if self._at_once else tabulated(followed_by(self.repair, self.life))
+        return self.life if self._at_once else followed_by(self.repair, self.life)
 
     def state(self, clock: Clock, flows: bool) -> State:
         tests, since = self.last_test(clock)

@@ -24,7 +24,7 @@ class TimeFormula:
         self.expr = expr
 
     def __call__(self, t: Term) -> Term:
-        return Term(rewrite([self.expr], lambda node, _: t.expr if node is TIME else None)[0])
+        return type(t)(rewrite([self.expr], lambda node, _: t.expr if node is TIME else None)[0])
 
 
 def traced(function: Callable[..., Any], args: Sequence[Expr]) -> Expr | None:
@@ -43,7 +43,10 @@ def on_arrays(function: Callable[..., Any], arity: int) -> Callable[..., Array]:
     parameters = [Expr("var", (), str(position)) for position in range(arity)]
     if (body := traced(function, parameters)) is not None:
         return lambda *values: np.asarray(evaluate([body], dict(zip(parameters, values, strict=True)))[0])
+    return one_at_a_time(function)
 
+
+def one_at_a_time(function: Callable[..., Any]) -> Callable[..., Array]:
     def one_value(*values: float) -> float:
         try:
             return checks.number("the function's result", function(*values))

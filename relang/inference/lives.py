@@ -96,8 +96,8 @@ class Fit(Estimate, Lifetime):
     def spread(self) -> float:
         return self.fitted.spread()
 
-    def breakpoints(self) -> Sequence[float]:
-        return self.fitted.breakpoints()
+    def breakpoints(self, until: float = np.inf) -> Sequence[float]:
+        return self.fitted.breakpoints(until)
 
     def constant_rate(self) -> float | None:
         return self.fitted.constant_rate()

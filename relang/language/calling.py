@@ -16,6 +16,7 @@ from relang.basics.dimensions import POWER_OF_TIME
 from relang.basics.results import Record
 from relang.blocks.block import Block, as_block
 from relang.errors import RelangError, Source, choose_from
+from relang.expressions.time_functions import TimeTerm
 from relang.language.objects import Instance, Quoted
 from relang.language.program import beside
 from relang.language.values import Quantity, Value, describe, each, kind_of, power_of, with_power
@@ -176,7 +177,7 @@ def argument_value(value: Value, name: str, type_name: str, source: Source) -> A
     if type_name == "bool" and not isinstance(value, bool):
         raise checks.wrong(name, "true or false", value)
     plain = to_python(value, name, POWER_OF_TIME.get(type_name, _PURE.get(type_name)))
-    if type_name == "Times" and not isinstance(plain, dict):
+    if type_name == "Times" and not isinstance(plain, dict | TimeTerm):
         checks.times(name, plain)
     return plain
 

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from relang.basics import checks
-from relang.basics.accuracy import note
+from relang.basics.accuracy import note, tracing
 from relang.basics.dimensions import Array
 from relang.basics.results import Record, cell_text
 from relang.lifetimes import integrals
 from relang.lifetimes.measures import LifeMeasures
-from relang.solvers.special import log_of_pair, log_one_minus_exp
+from relang.solvers.instants import SAME, Atoms, distinct
+from relang.solvers.special import log_of_pair, log_one_minus_exp, probability_between
 
 
 class Lifetime(LifeMeasures):
@@ -64,13 +66,25 @@ class Lifetime(LifeMeasures):
         """The variance."""
         return integrals.variance(self)
 
-    def breakpoints(self) -> Sequence[float]:
-        """Times at which H or h is not smooth."""
+    def breakpoints(self, until: float = np.inf) -> Sequence[float]:
+        """Times at which H or h is not smooth: all of them as far as `until`, and perhaps later ones."""
+        return ()
+
+    def jumps(self) -> Sequence[float]:
+        """Those at which H may jump."""
         return ()
 
     def has_jumps(self) -> bool:
         """Whether some one time after 0 has a probability of its own."""
-        return False
+        return bool((self.atoms.times > 0).any())
+
+    @cached_property
+    def atoms(self) -> Atoms:
+        """The times, 0 among them, that have a probability of their own. `pdf` is the density of all the rest."""
+        times = distinct([0.0, *self.jumps()])
+        with np.errstate(all="ignore"), tracing():
+            before = np.append(0.0, self.H(times[1:] * (1 - 3 * SAME))) if len(times) > 1 else np.zeros(1)
+            return Atoms.merged(times, probability_between(before, self.H(times * (1 + 3 * SAME))))
 
     def constant_rate(self) -> float | None:
         """The hazard, if it never changes."""

@@ -54,5 +54,5 @@ class Bathtub(Family):
         rise = np.exp(self.growth * (worn - self.t2)) if self.growth else (worn / self.t2) ** (self.power or 0)
         return self.slope * np.maximum(self.t1 - t, 0.0) + self.rate * rise
 
-    def breakpoints(self) -> Sequence[float]:
+    def breakpoints(self, until: float = np.inf) -> Sequence[float]:
         return (self.t1, self.t2)

@@ -10,6 +10,7 @@ import numpy as np
 from relang.basics import checks
 from relang.basics.dimensions import Array, Numbers, RateValues, Time
 from relang.errors import RelangError
+from relang.lifetimes import integrals
 from relang.lifetimes.base import Lifetime, as_lifetime
 
 
@@ -19,9 +20,6 @@ class Derived(Lifetime):
     name: str
     life: Lifetime
     settings: tuple[float, ...]
-
-    def has_jumps(self) -> bool:
-        return self.life.has_jumps()
 
     def key(self) -> Hashable:
         return (self.name, self.life.key(), self.settings)
@@ -48,14 +46,7 @@ class Aged(Derived):
             raise RelangError(f"nothing survives to the age {age:g}", "choose a lower age", argument="age")
 
     def H(self, t: Array) -> Array:
-        cumulative = self.life.H(self.age + t) - self._spent
-        # Over a short time the difference cancels, so integrate the hazard there.
-        kink = min((time for time in self.breakpoints()), default=np.inf)
-        if (short := (cumulative < 1e-3 * self._spent) & (t < min(0.1 * self.age, kink))).any():
-            nodes, weights = np.polynomial.legendre.leggauss(10)
-            hazards = self.life.h((self.age + t[short, None] * (nodes + 1) / 2).ravel())
-            cumulative[short] = hazards.reshape(-1, len(nodes)) @ weights * t[short] / 2
-        return cumulative
+        return integrals.hazard_beyond(self.life, self.age, self._spent, t)
 
     def h(self, t: Array) -> Array:
         return self.life.h(self.age + t)
@@ -63,8 +54,11 @@ class Aged(Derived):
     def draw(self, generator: np.random.Generator, count: int) -> Array:
         return np.maximum(self.life.inverse(self._spent + generator.standard_exponential(count)) - self.age, 0.0)
 
-    def breakpoints(self) -> Sequence[float]:
-        return [time - self.age for time in self.life.breakpoints() if time > self.age]
+    def breakpoints(self, until: float = np.inf) -> Sequence[float]:
+        return [time - self.age for time in self.life.breakpoints(self.age + until) if time > self.age]
+
+    def jumps(self) -> Sequence[float]:
+        return [time - self.age for time in self.life.jumps() if time > self.age]
 
     def constant_rate(self) -> float | None:
         return self.life.constant_rate()
@@ -97,8 +91,12 @@ class StepStress(Derived):
     def inverse(self, cumulative: Array) -> Array:
         return self._clock(self.life.inverse(cumulative), 1 / self.factor)
 
-    def breakpoints(self) -> Sequence[float]:
-        return [self.at, *self._clock(np.array(self.life.breakpoints()), 1 / self.factor)]
+    def breakpoints(self, until: float = np.inf) -> Sequence[float]:
+        age = float(self._clock(np.array(until), self.factor))
+        return [self.at, *self._clock(np.array(self.life.breakpoints(age)), 1 / self.factor)]
+
+    def jumps(self) -> Sequence[float]:
+        return list(self._clock(np.array(self.life.jumps()), 1 / self.factor))
 
     def constant_rate(self) -> float | None:
         rate = self.life.constant_rate()
@@ -123,8 +121,11 @@ class HazardShare(Derived):
     def inverse(self, cumulative: Array) -> Array:
         return self.life.inverse(cumulative / self.share)
 
-    def breakpoints(self) -> Sequence[float]:
-        return self.life.breakpoints()
+    def breakpoints(self, until: float = np.inf) -> Sequence[float]:
+        return self.life.breakpoints(until)
+
+    def jumps(self) -> Sequence[float]:
+        return self.life.jumps()
 
 
 def degradation(rates: RateValues, coefficients: Numbers, limit: Any) -> Lifetime:

@@ -1,6 +1,7 @@
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -39,13 +40,15 @@ class Earliest(Lifetime):
         return self._only.reversed_h(t) if self._only else super().reversed_h(t)
 
     def mean(self) -> float:
+        if self._only:
+            return self._only.mean()
         return 1 / rate if (rate := self.constant_rate()) else super().mean()
 
-    def breakpoints(self) -> Sequence[float]:
-        return [time for life, _ in self.lives for time in life.breakpoints()]
+    def breakpoints(self, until: float = np.inf) -> Sequence[float]:
+        return [time for life, _ in self.lives for time in life.breakpoints(until)]
 
-    def has_jumps(self) -> bool:
-        return any(life.has_jumps() for life, _ in self.lives)
+    def jumps(self) -> Sequence[float]:
+        return [time for life, _ in self.lives for time in life.jumps()]
 
     def constant_rate(self) -> float | None:
         total = 0.0
@@ -54,6 +57,12 @@ class Earliest(Lifetime):
                 return None
             total += copies * rate
         return total
+
+    def key(self) -> Hashable:
+        counts: Counter[Hashable] = Counter()
+        for life, copies in self.lives:
+            counts[life.key()] += copies
+        return self._only.key() if self._only else ("earliest", frozenset(counts.items()))
 
     def bounding(self) -> tuple[Lifetime, Lifetime] | None:
         pairs = [life.bounding() for life, _ in self.lives]

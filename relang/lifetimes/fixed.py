@@ -36,8 +36,8 @@ class Fixed(Family):
     def spread(self) -> float:
         return 0.0
 
-    def breakpoints(self) -> Sequence[float]:
+    def breakpoints(self, until: float = np.inf) -> Sequence[float]:
         return (self.duration,)
 
-    def has_jumps(self) -> bool:
-        return True
+    def jumps(self) -> Sequence[float]:
+        return (self.duration,)

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from relang.basics.accuracy import note
 from relang.basics.dimensions import Array
-from relang.errors import NoMethodError
-from relang.solvers.quadrature import integrate
+from relang.errors import LimitError, NoMethodError
+from relang.limits import limit, limits
+from relang.solvers.quadrature import gauss, integrate, integrate_rippled, note_precision
 
 if TYPE_CHECKING:
     from relang.lifetimes.base import Lifetime
@@ -20,10 +21,16 @@ LONGEST = 1e100
 _USUAL = np.arange(-18.0, 31.0, 3.0)  # logarithms of time
 _EARLY, _LATE = np.arange(-228.0, -18.0, 6.0), np.arange(36.0, 229.0, 6.0)
 _METHOD = "adaptive quadrature"
+_NEGLIGIBLE = 1e-20
+_FEW_BREAKPOINTS, _MOST_BREAKPOINTS = 100, 150_000
+_UNDERFLOW = (500.0, 750.0)  # the values of H at which a solver that works with R gives up
+
+Curve = Callable[[Array], Array]
+Breakpoints = Callable[[float], Sequence[float]]  # as far as a given time
 
 
 def mean(life: Lifetime) -> float:
-    return _moment(lambda t: life.tails(t)[0], life.breakpoints(), 1)
+    return _moment(lambda t: life.tails(t)[0], life.breakpoints, 1)
 
 
 def variance(life: Lifetime) -> float:
@@ -31,58 +38,71 @@ def variance(life: Lifetime) -> float:
     centre = life.mean()
     if centre in (0.0, math.inf):
         return centre
-    breaks = np.array(life.breakpoints())
-    above = _moment(lambda s: life.tails(centre + s)[0], (breaks - centre).tolist(), 2)
+    above = _moment(lambda s: life.tails(centre + s)[0], _beyond(life, centre), 2)
     halvings = 2.0 ** -np.arange(1, 40, 3)
-    edges = np.unique([0, centre, *centre * halvings, *centre * (1 - halvings), *breaks[breaks < centre]])
-    return above + float(integrate(lambda t: 2 * (centre - t) * life.tails(t)[1], edges))
+    edges = np.unique([0, centre, *centre * halvings, *centre * (1 - halvings)])
+    return above + _integral(lambda t: 2 * (centre - t) * life.tails(t)[1], edges, lambda: life.breakpoints(centre))
 
 
 def mean_residual(life: Lifetime, age: float) -> float:
     if (rate := life.constant_rate()) is not None:
         return 1 / rate if rate else math.inf
-    start = float(life.H(np.array([age]))[0])
-    if math.isinf(start):
+    spent = float(life.H(np.array([age]))[0])
+    if math.isinf(spent):
         return math.nan
-    breaks = [time - age for time in life.breakpoints()]
-    if start > 1e4:
-        return _mean_residual_far_out(life, age)
-    return _moment(lambda s: survival_beyond(life, age, start, s), breaks, 1)
-
-
-def survival_beyond(life: Lifetime, age: float, start: float, extra: Array) -> Array:
-    """R(age + extra) / R(age), where `start` is H(age)."""
-    if start < 300:
-        return life.tails(age + extra)[0] / math.exp(-start)
-    return np.exp(start - life.H(age + extra))
-
-
-def _mean_residual_far_out(life: Lifetime, age: float) -> float:
-    """Differences of so large an H have lost their digits, so integrate the hazard instead."""
-    reach = 60 / float(life.h(np.array([age]))[0])
-    nodes, weights = np.polynomial.legendre.leggauss(12)
 
     def survival(extra: Array) -> Array:
-        hazards = life.h((age + extra[:, None] * (nodes + 1) / 2).ravel()).reshape(len(extra), -1)
-        return np.exp(-(hazards @ weights) * extra / 2)
+        if spent < 300:
+            return life.tails(age + extra)[0] / math.exp(-spent)
+        return np.exp(-hazard_beyond(life, age, spent, extra))
 
-    if not survival(np.array([reach]))[0] < 1e-15:
-        return math.nan
-    note("numerical", _METHOD)
-    return float(integrate(survival, np.linspace(0, reach, 5)))
+    return _moment(survival, _beyond(life, age), 1)
 
 
-def _moment(survival: Callable[[Array], Array], breakpoints: Sequence[float], order: int) -> float:
+def _beyond(life: Lifetime, age: float) -> Breakpoints:
+    return lambda until: [time - age for time in life.breakpoints(age + until) if time > age]
+
+
+def hazard_beyond(life: Lifetime, age: float, spent: float, extra: Array) -> Array:
+    """H(age + extra) - H(age), where `spent` is the latter.
+
+    Over a short time the difference loses its digits, so there the hazard is integrated from breakpoint to breakpoint.
+    The integral is taken only if it lies within the rounding of the difference: it may have missed a narrow mode.
+    """
+    difference = life.H(age + extra) - spent
+    if not (short := (difference < 1e-3 * spent) & (extra < 0.1 * age)).any():
+        return difference
+    spans = extra[short]
+    starts = np.unique([0.0, *(time for time in _beyond(life, age)(spans.max()) if time < spans.max())])
+    pieces = gauss(lambda s: life.h(age + s), starts[:-1], starts[1:], 10)
+    piece = np.searchsorted(starts, spans, side="right") - 1
+    integral = np.cumsum(np.append(0.0, pieces))[piece] + gauss(lambda s: life.h(age + s), starts[piece], spans, 10)
+    difference[short] = np.where(abs(integral - difference[short]) <= 1e-11 * spent, integral, difference[short])
+    return np.maximum(difference, 0.0)
+
+
+def cumulative_hazard(life: Lifetime, t: Array) -> Array:
+    """H, with NaN where it is infinite only because R has underflowed."""
+    cumulative = life.H(t)
+    if (lost := np.isinf(cumulative) & (t < math.inf)).any():
+        low, high = np.zeros(1), t[lost].min(keepdims=True)
+        for _ in range(64):
+            middle = _halfway(low, high)
+            low, high = (low, middle) if np.isinf(life.H(middle)[0]) else (middle, high)
+        if _UNDERFLOW[0] < life.H(low)[0] < _UNDERFLOW[1]:
+            return np.where(lost, math.nan, cumulative)
+    return cumulative
+
+
+def _moment(survival: Curve, breakpoints: Breakpoints, order: int) -> float:
     """The integral of order·t^(order-1)·R(t), over the logarithm of time."""
     note("numerical", _METHOD)
-    logs, values = _USUAL, survival(np.exp(_USUAL))
-    if values[-1] > 0:
-        logs, values = np.append(logs, _LATE), np.append(values, survival(np.exp(_LATE)))
-    # R falls, so each of these is a lower bound on the integral.
-    floors = values * np.exp(order * logs)
-    if values[0] < 1 - 1e-9 and floors[0] > 1e-13 * floors.max() or not floors.any():
-        logs, values = np.append(_EARLY, logs), np.append(survival(np.exp(_EARLY)), values)
-        floors = values * np.exp(order * logs)
+    try:
+        with limits(breakpoints=min(limit("breakpoints"), _MOST_BREAKPOINTS)):
+            logs, values = _survey(survival, order)
+    except LimitError:
+        logs, values = _survey_step_by_step(survival, order)
+    floors = values * np.exp(order * logs)  # R falls, so each of these is a lower bound on the integral
     if np.isnan(floors).any():
         raise NoMethodError("the reliability cannot be computed far enough out to integrate it")
     if not floors.any():
@@ -90,14 +110,58 @@ def _moment(survival: Callable[[Array], Array], breakpoints: Sequence[float], or
     beyond = _power_tail(logs, values, order, floors.max())
     if math.isinf(beyond):
         return math.inf
-    last = min(np.flatnonzero(floors > 1e-20 * floors.max())[-1] + 1, len(logs) - 1)
+    last = min(np.flatnonzero(floors > _NEGLIGIBLE * floors.max())[-1] + 1, len(logs) - 1)
     # Before `first`, R is constant to within what matters.
     flat = (values[0] - values) * np.exp(order * logs) <= 1e-14 * floors.max()
     first = min(max(int(np.argmin(flat)) - 1, 0), last - 1)
-    breaks = [math.log(time) for time in breakpoints if time > 0]
-    edges = np.unique([*logs[first : last + 1], *(u for u in breaks if logs[first] < u < logs[last])])
-    body = integrate(lambda u: order * np.exp(order * u) * survival(np.exp(u)), edges)
+
+    def kinks() -> Array:
+        horizon = math.exp(logs[last - 1])
+        if len(times := breakpoints(horizon)) < _FEW_BREAKPOINTS:
+            times = breakpoints(math.exp(logs[last]))
+        else:  # the last step of the survey would multiply them by twenty, mostly where R is nothing
+            steps = np.geomspace(horizon, math.exp(logs[last]), 30)
+            matters = survival(steps) * steps**order > 1e-14 * floors.max()
+            times = breakpoints(steps[min(matters.sum(), len(steps) - 1)])
+        return np.log([time for time in times if time > 0])
+
+    body = _integral(lambda u: order * np.exp(order * u) * survival(np.exp(u)), logs[first : last + 1], kinks)
     return float(floors[first] + body + beyond)
+
+
+def _survey(survival: Curve, order: int) -> tuple[Array, Array]:
+    """Logarithms of time that span the life, and R at each."""
+    logs, values = _USUAL, survival(np.exp(_USUAL))
+    if values[-1] > 0:
+        logs, values = np.append(logs, _LATE), np.append(values, survival(np.exp(_LATE)))
+    floors = values * np.exp(order * logs)
+    if values[0] < 1 - 1e-9 and floors[0] > 1e-13 * floors.max() or not floors.any():
+        logs, values = np.append(_EARLY, logs), np.append(survival(np.exp(_EARLY)), values)
+    return logs, values
+
+
+def _survey_step_by_step(survival: Curve, order: int) -> tuple[Array, Array]:
+    """For a life that cannot be followed far: it is taken to end where R has become negligible."""
+    logs, values, largest = np.arange(_USUAL[0], _USUAL[-1], 0.25), [], 0.0
+    for log in logs.tolist():
+        values.append(float(survival(np.exp([log]))[0]))
+        largest = max(largest, floor := values[-1] * math.exp(order * log))
+        if floor <= _NEGLIGIBLE * largest:
+            return logs[: len(values)], np.array([*values[:-1], 0.0])
+    raise NoMethodError("the tail of this lifetime is too long to integrate", None)
+
+
+def _integral(function: Curve, edges: Array, kinks: Callable[[], Any]) -> float:
+    try:
+        inner = np.array(kinks())
+        inner = inner[(inner > edges[0]) & (inner < edges[-1])]
+    except LimitError:
+        inner = None
+    if inner is not None and len(inner) <= _MOST_BREAKPOINTS:
+        return float(integrate(function, np.unique(np.append(edges, inner))))
+    total, error = integrate_rippled(function, edges)
+    note_precision("quadrature across more kinks than can be followed", error, 1e-9)
+    return total
 
 
 def _power_tail(logs: Array, values: Array, order: int, size: float) -> float:
@@ -112,6 +176,11 @@ def _power_tail(logs: Array, values: Array, order: int, size: float) -> float:
     elif index <= earlier + 1e-6:
         return math.inf
     raise NoMethodError("the tail of this lifetime is too long to integrate", None)
+
+
+def even_quantiles(life: Lifetime, count: int) -> Array:
+    """Times with equal probabilities between them."""
+    return life.inverse(-np.log1p(-(np.arange(count) + 0.5) / count))
 
 
 def invert(life: Lifetime, targets: Array) -> Array:

@@ -12,14 +12,20 @@ from relang.basics.accuracy import note, note_bounds
 from relang.basics.dimensions import Array, Numbers, RateValues, SquaredTime, Time, Times, TimeValues, Values
 from relang.basics.results import Record
 from relang.errors import NoMethodError, RelangError
+from relang.expressions.time_functions import TimeTerm
 from relang.lifetimes import integrals, shapes
 
 if TYPE_CHECKING:
     from relang.lifetimes.base import Lifetime
 
 
-def over_times(function: Callable[[Array], Array], t: Any, what: str) -> Any:
-    """Apply a function of a flat array of times, and give the result the shape of `t`."""
+def over_times(function: Callable[[Array], Array], t: Any, what: str, life: Lifetime | None = None) -> Any:
+    """Apply a function of a flat array of times, and give the result the shape of `t`.
+
+    If it is a measure of a `life`, it may stand in a user's function of time, which then has that life's breakpoints.
+    """
+    if isinstance(t, TimeTerm) and life is not None:
+        return t.through(lambda times: over_times(function, times, what), life.breakpoints)
     times = checks.times("t", t)
     flat = times.ravel()
     with np.errstate(all="ignore"):
@@ -72,21 +78,23 @@ class LifeMeasures:
         Example: density(weibull(2, 100), 50)
         """
         life = self.lifetime()
-        return over_times(life.pdf, t, "the density")
+        return over_times(life.pdf, t, "the density", life)
 
     def hazard(self, t: Times) -> RateValues:
         """The failure rate h = f/R of what has survived to t.
 
         Example: hazard(weibull(2, 100), 50)
         """
-        return over_times(self.lifetime().h, t, "the hazard")
+        life = self.lifetime()
+        return over_times(life.h, t, "the hazard", life)
 
     def cumulative_hazard(self, t: Times) -> Values:
         """H = -ln R.
 
         Example: cumulative_hazard(weibull(2, 1), 40)
         """
-        return over_times(self.lifetime().H, t, "the cumulative hazard")
+        life = self.lifetime()
+        return over_times(lambda times: integrals.cumulative_hazard(life, times), t, "the cumulative hazard", life)
 
     def reversed_hazard(self, t: Times) -> RateValues:
         """f/F: the rate of having failed just before t, given failure by t.
@@ -183,7 +191,7 @@ class LifeMeasures:
             if not life.timeless:
                 raise RelangError(f"this {what} depends on time", f"give the time: {what}(b, 1 yr)")
             t = 0.0
-        value = over_times(lambda times: life.tails(times)[side], t, f"the {what}")
+        value = over_times(lambda times: life.tails(times)[side], t, f"the {what}", life)
         if bounds := life.bounding():
             ends = [over_times(lambda times: b.tails(times)[side], t, what) for b in bounds]  # noqa: B023
             low, high = ends[::-1] if side else ends

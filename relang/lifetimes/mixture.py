@@ -30,6 +30,9 @@ class Mixture(Lifetime):
         survival, failure = np.tensordot(self.weights, [life.tails(t) for life in self.lives], axes=1)
         return np.minimum(survival, 1.0), np.minimum(failure, 1.0)
 
+    def pdf(self, t: Array) -> Array:
+        return np.asarray(self.weights @ [life.pdf(t) for life in self.lives])
+
     def _survivors(self, t: Array) -> tuple[Array, Array]:
         """The share of each kind that survives, times exp(least), and that least cumulative hazard."""
         cumulative = np.array([life.H(t) for life in self.lives])
@@ -63,11 +66,11 @@ class Mixture(Lifetime):
             return centre
         return float(self.weights @ [life.spread() + (life.mean() - centre) ** 2 for life in self.lives])
 
-    def breakpoints(self) -> Sequence[float]:
-        return [time for life in self.lives for time in life.breakpoints()]
+    def breakpoints(self, until: float = np.inf) -> Sequence[float]:
+        return [time for life in self.lives for time in life.breakpoints(until)]
 
-    def has_jumps(self) -> bool:
-        return any(life.has_jumps() for life in self.lives)
+    def jumps(self) -> Sequence[float]:
+        return [time for life in self.lives for time in life.jumps()]
 
     def key(self) -> Hashable:
         return ("mixture", *(life.key() for life in self.lives), *self.weights)

@@ -39,7 +39,7 @@ class ScipyLaw(Lifetime):
     def spread(self) -> float:
         return float(np.nan_to_num(self.law.var(), nan=np.inf, posinf=np.inf))
 
-    def breakpoints(self) -> Sequence[float]:
+    def breakpoints(self, until: float = np.inf) -> Sequence[float]:
         return [float(end) for end in self.law.support() if 0 < end < np.inf]
 
     def constant_rate(self) -> float | None:

@@ -8,12 +8,13 @@ import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.errors import NoMethodError
-from relang.lifetimes.integrals import LONGEST
+from relang.lifetimes.integrals import LONGEST, even_quantiles
 
 if TYPE_CHECKING:
     from relang.lifetimes.base import Lifetime
 
 _NOISE = 1e-9
+_MOST_KINKS = 2000
 _SEARCHED = np.array([1e-14, 1e-3, 10.0, 1e4])  # values of H; the search is densest in the middle stretch
 _KINDS = {(): "constant", (1,): "increasing", (-1,): "decreasing", (-1, 1): "bathtub", (1, -1): "hump"}
 
@@ -26,7 +27,7 @@ def classify(life: Lifetime) -> tuple[str, list[float]]:
         raise NoMethodError("a lifetime with a fixed duration in it has no hazard curve", None)
     marks = np.clip(life.inverse(life.H(np.zeros(1)) + _SEARCHED), 1 / LONGEST, LONGEST)
     stretches = [np.geomspace(start, end, 800) for start, end in zip(marks, marks[1:], strict=False)]
-    times = np.unique(np.concatenate([*stretches, np.geomspace(marks[0], marks[-1], 1500)]))
+    times = np.unique(np.concatenate([*stretches, np.geomspace(marks[0], marks[-1], 1500), *_features(life, marks)]))
     hazards = life.h(times)
     times, hazards = times[np.isfinite(hazards)], hazards[np.isfinite(hazards)]
     directions, extremes = _zigzag(hazards.tolist())
@@ -35,6 +36,15 @@ def classify(life: Lifetime) -> tuple[str, list[float]]:
         for at, direction in zip(extremes, directions, strict=False)
     ]
     return _KINDS.get(tuple(directions), "other"), turns
+
+
+def _features(life: Lifetime, marks: Array) -> list[Array]:
+    """Times between the breakpoints and within each narrow mode, which an even grid would step over."""
+    kinks = np.unique(life.breakpoints(marks[-1]))
+    if len(kinks) > _MOST_KINKS:
+        raise NoMethodError(f"this hazard has more than {_MOST_KINKS:,} steps, so it has no one shape", "plot it")
+    found = [kinks * (1 + 1e-9), (kinks[1:] + kinks[:-1]) / 2, even_quantiles(life, 1000)]
+    return [times[(times > marks[0]) & (times < marks[-1])] for times in found]
 
 
 def _zigzag(values: list[float]) -> tuple[list[int], list[int]]:

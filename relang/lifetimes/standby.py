@@ -3,68 +3,157 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
-from relang.basics.accuracy import note
 from relang.basics.dimensions import Array
 from relang.errors import NoMethodError
 from relang.lifetimes.base import Lifetime
+from relang.lifetimes.fixed import Fixed
 from relang.lifetimes.mixture import Mixture
-from relang.lifetimes.succession import CONVOLUTION, ByDensity, followed_by
-from relang.lifetimes.tabulated import tabulated
+from relang.lifetimes.succession import followed_by
+from relang.lifetimes.tabulated import ByDensity
+from relang.lifetimes.weibull import Weibull3
+from relang.limits import limit, past_limit
 
 
 def standby_life(lives: Sequence[Lifetime], k: int, dormancy: float, switch: float) -> Lifetime:
     first, spares = lives[:k], lives[k:]
+    if k == 1 and not dormancy and switch < 1 and _are_few_and_delayed(spares):
+        return Mixture(_one_by_one(first[0], spares), _usable(len(spares), switch))
+    if k == 1 and not dormancy:
+        return _ColdSpares(first[0], spares, switch) if spares else first[0]
     if k == 1:
+        _require_few(len(spares))
         total = first[0]
         for spare in spares:
-            total = _switched(total, spare, dormancy, switch)
+            total = followed_by(total, _switched(spare, switch), dormancy)
         return total
     if len(spares) <= 1:
-        return _SharedSpares(
-            [[life, *(_switched(life, spare, dormancy, switch) for spare in spares)] for life in first]
-        )
+        replaced = {life.key(): life for life in first}
+        slots = {
+            key: [life, *(followed_by(life, _switched(spare, switch), dormancy) for spare in spares)]
+            for key, life in replaced.items()
+        }
+        return _SharedSpares([slots[life.key()] for life in first], np.eye(len(spares) + 1)[-1])
     if dormancy or len({life.key() for life in lives}) > 1:
         raise NoMethodError(
             "a standby group with general lifetimes, several slots and several spares must be cold and of one type"
         )
-    failures = [lives[0]]
-    for _ in spares:
-        failures.append(followed_by(failures[-1], lives[0]))
-    count = len(spares)
-    chances = [math.comb(count, good) * switch**good * (1 - switch) ** (count - good) for good in range(count + 1)]
-    return Mixture([_SharedSpares([failures[: good + 1]] * k) for good in range(count + 1)], chances)
+    return _SharedSpares([_one_by_one(first[0], spares)] * k, _usable(len(spares), switch))
 
 
-def _switched(first: Lifetime, spare: Lifetime, dormancy: float, switch: float) -> Lifetime:
-    both = followed_by(first, spare, dormancy)
-    return both if switch == 1 else Mixture([both, first], [switch, 1 - switch])
+def _are_few_and_delayed(spares: Sequence[Lifetime]) -> bool:
+    """A delay costs nothing in a convolution of its own, but gives a kink to one that is mixed with others."""
+    alike = len({spare.key() for spare in spares}) == 1
+    return alike and isinstance(spares[0], Weibull3) and len(spares) <= limit("convolutions")
+
+
+def _one_by_one(first: Lifetime, spares: Sequence[Lifetime]) -> list[Lifetime]:
+    """The time that one slot lasts on none, one, two, ... of the cold spares."""
+    _require_few(len(spares))
+    return list(accumulate(spares, followed_by, initial=first))
+
+
+def _usable(count: int, switch: float) -> Array:
+    """The probability that 0, 1, ... of the spares can be switched in."""
+    chances: Array = np.ones(1)
+    for _ in range(count):
+        chances = np.convolve(chances, [1 - switch, switch])
+    return chances
+
+
+def _switched(spare: Lifetime, switch: float) -> Lifetime:
+    """A spare whose switch fails is as good as dead from the start."""
+    return spare if switch == 1 else Mixture([spare, Fixed(0.0)], [switch, 1 - switch]) if switch else Fixed(0.0)
+
+
+def _require_few(convolutions: int) -> None:
+    if convolutions > limit("convolutions"):
+        raise past_limit("convolutions", "this standby group", "estimate it with simulate(...)")
+
+
+class _ColdSpares(Lifetime):
+    """One slot and cold spares: the lives add, in any order. The moments need no convolution."""
+
+    def __init__(self, first: Lifetime, spares: Sequence[Lifetime], switch: float) -> None:
+        counts = Counter(spare.key() for spare in spares)
+        kinds = {spare.key(): spare for spare in spares}
+        self._terms = [(first, 1), *((_switched(kinds[key], switch), count) for key, count in counts.items())]
+
+    @cached_property
+    def _sum(self) -> Lifetime:
+        """Alike lives are added by doubling, and then all the parts in pairs."""
+        _require_few(sum(count.bit_length() - 1 + count.bit_count() for _, count in self._terms) - 1)
+        parts = []
+        for life, count in self._terms:
+            for digit in range(count.bit_length()):
+                life = followed_by(life, life) if digit else life
+                parts += [life] * (count >> digit & 1)
+        while len(parts) > 1:
+            parts = [*parts[2:], followed_by(*parts[:2])]  # type: ignore[arg-type]
+        return parts[0]
+
+    def tails(self, t: Array) -> tuple[Array, Array]:
+        return self._sum.tails(t)
+
+    def pdf(self, t: Array) -> Array:
+        return self._sum.pdf(t)
+
+    def H(self, t: Array) -> Array:
+        return self._sum.H(t)
+
+    def h(self, t: Array) -> Array:
+        return self._sum.h(t)
+
+    def breakpoints(self, until: float = np.inf) -> Sequence[float]:
+        return self._sum.breakpoints(until)
+
+    def jumps(self) -> Sequence[float]:
+        return self._sum.jumps()
+
+    def mean(self) -> float:
+        return math.fsum(count * life.mean() for life, count in self._terms)
+
+    def spread(self) -> float:
+        return math.fsum(count * life.spread() for life, count in self._terms)
+
+    def key(self) -> Hashable:
+        return "sum", *((life.key(), count) for life, count in self._terms)
 
 
 class _SharedSpares(ByDensity):
     """Each slot lists the times of its first, second, ... failure. The group fails when there is no spare for one."""
 
-    def __init__(self, slots: Sequence[Sequence[Lifetime]]) -> None:
-        if any(life.has_jumps() for slot in slots for life in slot):
-            raise NoMethodError("a standby group of this kind cannot have fixed durations in its lifetimes")
-        self._slots = slots
+    def __init__(self, slots: Sequence[Sequence[Lifetime]], usable: Array) -> None:
+        super().__init__()
+        self._slots, self._usable = slots, usable
+        self._lives = list({id(life): life for slot in slots for life in slot}.values())
 
-    def solve(self, t: Array) -> Array:
-        note("numerical", CONVOLUTION)
-        size = len(self._slots[0])
-        exactly, flow, down = np.zeros((size, len(t))), np.zeros((size, len(t))), np.zeros(len(t))
+    def breakpoints(self, until: float = np.inf) -> Sequence[float]:
+        return [time for life in self._lives for time in life.breakpoints(until)]
+
+    def jumps(self) -> Sequence[float]:
+        return [time for life in self._lives for time in life.atoms.times]
+
+    def _failed_at_once(self) -> float:
+        return float(self._checked(np.zeros(1))[0][1, 0])
+
+    def _computed(self, t: Array) -> tuple[Array, float]:
+        known = {id(life): (*life.tails(t), life.pdf(t)) for life in self._lives}
+        exactly, more, flow = np.zeros((3, len(self._usable), len(t)))  # by the number of failures so far
         exactly[0] = 1
         for slot in self._slots:
-            lives = [tabulated(life) for life in slot]
-            lasts, failed = np.array([life.tails(t) for life in lives]).swapaxes(0, 1)
-            own_flow = np.array([life.pdf(t) for life in lives])
+            lasts, failed, own_flow = np.array([known[id(life)] for life in slot]).swapaxes(0, 1)
             own = np.vstack([lasts[:1], np.where(lasts[1:] < 0.5, np.diff(lasts, axis=0), -np.diff(failed, axis=0))])
-            down = down + (exactly * failed[::-1]).sum(axis=0)
+            own = np.maximum(own, 0.0)
+            more = more + _convolved(exactly, failed)
             exactly, flow = _convolved(exactly, own), _convolved(flow, own) + _convolved(exactly, own_flow)
-        return np.array([exactly.sum(axis=0), down, flow[-1]])
+        return self._usable @ np.array([exactly.cumsum(axis=0), more, flow]), 0.0
 
 
 def _convolved(a: Array, b: Array) -> Array:

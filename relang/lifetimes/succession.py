@@ -3,43 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
-from relang.basics.accuracy import note
 from relang.basics.dimensions import Array
 from relang.errors import NoMethodError
 from relang.lifetimes.base import Lifetime
 from relang.lifetimes.fixed import Fixed
+from relang.lifetimes.resolved import Resolved
+from relang.lifetimes.tabulated import NEGLIGIBLE, ByDensity, horizon
 from relang.lifetimes.weibull import Weibull, Weibull3
-from relang.solvers.quadrature import integrate
-from relang.solvers.special import log_of_pair
+from relang.solvers.instants import Atoms, distinct
+from relang.solvers.quadrature import integrate_each
 
-CONVOLUTION = "convolution of lifetimes, to a relative 1e-8"
-_LADDER = np.array([1.5, 3, 6, 12, 24, 48, 100, 200, 400])
-_MARKS = np.array([1e-12, 1e-4, 0.05, 0.7, 4, 30])  # values of H near which the integrand changes
-
-
-class ByDensity(Lifetime):
-    """A lifetime whose R, F and f are found together."""
-
-    def solve(self, t: Array) -> Array:
-        raise NotImplementedError
-
-    def tails(self, t: Array) -> tuple[Array, Array]:
-        survival, failure, _ = np.minimum(self.solve(t), 1.0)
-        return survival, failure
-
-    def pdf(self, t: Array) -> Array:
-        return np.asarray(self.solve(t)[2])
-
-    def H(self, t: Array) -> Array:
-        return -log_of_pair(*self.tails(t))
-
-    def h(self, t: Array) -> Array:
-        survival, _, density = self.solve(t)
-        return np.asarray(density / survival)
+_LADDER = np.array([-700.0, -50, -12, -3, 0, 3, 12, 50, 700])  # log-odds
+_CELLS_AT_ONCE, _MOST_CELLS, _MANY_PANELS = 40_000, 400_000, 1000
+_MOST_ATOMS, _MOST_KINKS = 100_000, 200
 
 
 class Delayed(Lifetime):
@@ -57,11 +36,14 @@ class Delayed(Lifetime):
     def mean(self) -> float:
         return self.delay + self.life.mean()
 
-    def breakpoints(self) -> Sequence[float]:
-        return [self.delay + time for time in (0.0, *self.life.breakpoints())]
+    def spread(self) -> float:
+        return self.life.spread()
 
-    def has_jumps(self) -> bool:
-        return self.life.has_jumps() or bool(self.life.H(np.zeros(1))[0])
+    def breakpoints(self, until: float = np.inf) -> Sequence[float]:
+        return [self.delay + time for time in (0.0, *self.life.breakpoints(max(until - self.delay, 0.0)))]
+
+    def jumps(self) -> Sequence[float]:
+        return list(self.delay + self.life.atoms.times)
 
 
 def _split_delay(life: Lifetime) -> tuple[Lifetime | None, float]:
@@ -82,53 +64,126 @@ def followed_by(first: Lifetime, spare: Lifetime, dormancy: float = 0.0) -> Life
 
 
 class Succession(ByDensity):
+    """If the first life ends at x, the spare has the age t - x + dormancy·x at t. This is summed over x."""
+
     def __init__(self, first: Lifetime, spare: Lifetime, dormancy: float) -> None:
-        if first.has_jumps() or spare.has_jumps():
-            raise NoMethodError("a standby group of this kind cannot have fixed durations in its lifetimes")
-        self._given, self._dormancy = (first, spare), dormancy
+        super().__init__()
+        self._first, self._dormancy = Resolved(first), dormancy
+        self._spare = self._first if spare is first else Resolved(spare)
+        self._kinks, self._prepared = np.zeros(0), 0.0
+        self.atoms = _atoms_of_both(first, spare, dormancy)
 
-    @cached_property
-    def _lives(self) -> list[Lifetime]:
-        """A convolution inside a convolution is tabulated, or each level would cost a thousand times the last."""
-        from relang.lifetimes.tabulated import tabulated
+    def jumps(self) -> Sequence[float]:
+        return list(self.atoms.times)
 
-        return [tabulated(life) for life in self._given]
-
-    @cached_property
-    def _marks(self) -> list[Array]:
-        return [np.append(life.inverse(life.H(np.zeros(1)) + _MARKS), life.breakpoints()) for life in self._lives]
-
-    def solve(self, t: Array) -> Array:
-        note("numerical", CONVOLUTION)
-        first, spare = self._lives
-        t = np.minimum(t, 1e200)
-        (lasts, _failed), at_once = first.tails(t), first.tails(np.zeros(1))[1]
-        totals = at_once * np.array([*spare.tails(t), spare.pdf(t)]) if at_once[0] else np.zeros((3, len(t)))
-        over = (first.tails(t / 2)[0] == 0) & (spare.tails(t / 2)[0] == 0)
-        for place in np.flatnonzero((t > 0) & ~over):
-            totals[:, place] += self._integrals(t[place])
-        totals[0] += lasts
-        totals[2] += first.pdf(t) * spare.tails(self._dormancy * t)[1]
-        totals[:, over | (totals[0] < 1e-290)] = [[0.0], [1.0], [0.0]]
-        return np.asarray(totals)
-
-    def _integrals(self, t: float) -> Array:
-        """Over the log-odds of the share of t at which the first fails, which resolves both ends."""
-        (first, spare), dormancy = self._lives, self._dormancy
-
-        def integrand(odds: Array) -> Array:
-            before, after = t / (1 + np.exp(-odds)), t / (1 + np.exp(odds))
-            age, inside = after + dormancy * before, (before > 0) & (after > 0)
-            values = first.pdf(before) * before * (after / t) * np.array([*spare.tails(age), spare.pdf(age)])
-            return np.where(inside & np.isfinite(values), values, 0.0)
-
-        moments = np.append(self._marks[0], (t - self._marks[1]) / max(1 - dormancy, 1e-300))
-        odds = np.append(np.log(moments / (t - moments)), np.log(t / self._marks[1]))
-        edges = np.unique([0.0, *_LADDER, *-_LADDER, *odds[abs(odds) < 600]])
-        return integrate(integrand, edges, 1e-10)
+    def breakpoints(self, until: float = np.inf) -> Sequence[float]:
+        self._prepare(until)
+        return list(self._kinks)
 
     def mean(self) -> float:
-        return super().mean() if self._dormancy else sum(life.mean() for life in self._given)
+        return super().mean() if self._dormancy else self._first.life.mean() + self._spare.life.mean()
 
     def spread(self) -> float:
-        return super().spread() if self._dormancy else sum(life.spread() for life in self._given)
+        return super().spread() if self._dormancy else self._first.life.spread() + self._spare.life.spread()
+
+    def _failed_at_once(self) -> float:
+        return self.atoms.at_zero
+
+    def _prepare(self, until: float) -> None:
+        """From the innermost of a long line of spares outward, so that no recursion is deep."""
+        until, line = horizon(until), [self]
+        while line[-1]._prepared < until and isinstance(inner := line[-1]._first.life, Succession):
+            line.append(inner)
+        for one in reversed(line):
+            if one._prepared < until:
+                with np.errstate(all="ignore"):
+                    one._first.extend(until)
+                    one._spare.extend(until)
+                    one._kinks, one._prepared = one._kinks_up_to(until), until
+            if one is not self:
+                one.tabulate(until)
+
+    def _kinks_up_to(self, until: float) -> Array:
+        """Where one part has a breakpoint and the other an atom; and, while they are few, where both have one."""
+        first, spare, dormancy = self._first.life, self._spare.life, self._dormancy
+        ends, ages = (np.array([0.0, *life.breakpoints(until)]) for life in (first, spare))
+        pairs = [(first.atoms.times, ages), (ends, spare.atoms.times)]
+        if len(ends) * len(ages) <= _MOST_KINKS:
+            pairs = [(ends, ages)]
+        kinks = [np.maximum(np.add.outer((1 - dormancy) * x, age), x[:, None]).ravel() for x, age in pairs]
+        times = distinct(np.concatenate([*kinks, *([ends, ages / dormancy] if dormancy else [])]))
+        return np.asarray(times[(times > 0) & (times <= until)])
+
+    def _computed(self, t: Array) -> tuple[Array, float]:
+        self._prepare(t.max())
+        first, spare = self._first, self._spare
+        rows, worst = np.zeros((3, len(t))), 0.0
+        over = first.life.tails(t / 2)[0] + spare.life.tails(t / 2)[0] < NEGLIGIBLE * 1e-20
+        rows[1, over] = 1.0
+        width = sum(len(part.edges) + len(part.atoms.times) for part in (first, spare))
+        places = np.flatnonzero(~over)
+        if width > _MANY_PANELS and width * len(places) > _MOST_CELLS:
+            raise NoMethodError("these lifetimes have too many steps to convolve at so many times")
+        for start in range(0, len(places), stride := max(1, _CELLS_AT_ONCE // width)):
+            some = places[start : start + stride]
+            rows[:, some], error = self._integrated(t[some])
+            worst = max(worst, error)
+        return rows, worst
+
+    def _without_integrals(self, t: Array) -> Array:
+        """What comes of the first life lasting, of a spare that is dead when called, and of the atoms of each."""
+        first, spare, dormancy = self._first, self._spare, self._dormancy
+        rows = np.zeros((3, len(t)))
+        rows[0], rows[2] = first.survival(t), first.pdf(t) * spare.life.tails(dormancy * t)[1]
+        atoms, places = np.nonzero(first.atoms.times[:, None] <= t)
+        ends = first.atoms.times[atoms]
+        if places.size:
+            terms = first.atoms.masses[atoms] * spare.rows(t[places] - ends + dormancy * ends)
+            rows += [np.bincount(places, term, len(t)) for term in terms]
+        atoms, places = np.nonzero((spare.atoms.times[:, None] > dormancy * t) & (spare.atoms.times[:, None] < t))
+        if places.size:
+            densities = first.pdf((t[places] - spare.atoms.times[atoms]) / (1 - dormancy)) / (1 - dormancy)
+            rows[2] += np.bincount(places, spare.atoms.masses[atoms] * densities, len(t))
+        return rows
+
+    def _integrated(self, t: Array) -> tuple[Array, float]:
+        """Over the log-odds of the share of t at which the first fails, which resolves both ends."""
+
+        def integrand(owners: Array, odds: Array) -> Array:
+            total = t[owners]
+            before, share_after = total / (1 + np.exp(-odds)), 1 / (1 + np.exp(odds))
+            age = total * share_after + self._dormancy * before
+            return np.asarray(self._first.pdf(before) * before * share_after * self._spare.rows(age))
+
+        known = self._without_integrals(t)
+        owners, left, right = self._panels(t)
+        # Both factors are smooth on each panel, so one that is tiny at three points is tiny throughout.
+        samples = left + (right - left) * np.array([[1e-9], [0.5], [1 - 1e-9]])
+        sizes = integrand(np.tile(owners, 3), samples.ravel()).reshape(3, 3, -1).max(axis=1) * (right - left)
+        totals = known + [np.bincount(owners, size, len(t)) for size in sizes]
+        kept = (sizes > 1e-22 * totals[:, owners]).any(axis=0)
+        return integrate_each(integrand, owners[kept], left[kept], right[kept], known, 1e-10)
+
+    def _panels(self, t: Array) -> tuple[Array, Array, Array]:
+        """For each time, the panels of both lives laid over each other."""
+        total, ends = t[:, None], self._first.edges
+        rests = (self._spare.edges - self._dormancy * total) / (1 - self._dormancy)
+        odds = [np.log(ends / (total - ends)), np.log((total - rests) / rests), np.tile(_LADDER, (len(t), 1))]
+        edges = np.sort(
+            np.clip(np.hstack(odds), _LADDER[0], _LADDER[-1]), axis=1
+        )  # those out of range are NaN, and last
+        owners, columns = np.nonzero(edges[:, 1:] > edges[:, :-1])
+        return owners, edges[owners, columns], edges[owners, columns + 1]
+
+
+def _atoms_of_both(first: Lifetime, spare: Lifetime, dormancy: float) -> Atoms:
+    (ends, masses), (ages, chances) = first.atoms, spare.atoms
+    if not ends.size:
+        return first.atoms
+    if len(ends) * len(ages) > 10 * _MOST_ATOMS or len(ends) > _MOST_ATOMS:
+        raise NoMethodError("the fixed times in this standby group add up in too many ways")
+    with np.errstate(all="ignore"):
+        dead = masses * spare.tails(dormancy * ends)[1]
+    later = np.outer(masses, chances) * (ages > dormancy * ends[:, None])
+    times = np.add.outer((1 - dormancy) * ends, ages)
+    return Atoms.merged(np.append(ends, times), np.append(dead, later))

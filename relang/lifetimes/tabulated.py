@@ -1,93 +1,210 @@
-"""A costly lifetime, interpolated."""
+"""Lifetimes that are costly to evaluate, and the table that stands in for one that is asked often."""
 
 from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from relang.basics.accuracy import Trace, tracing
 from relang.basics.dimensions import Array
-from relang.errors import NoMethodError
+from relang.errors import LimitError, NoMethodError
 from relang.lifetimes.base import Lifetime
-from relang.lifetimes.mixture import Mixture
-from relang.lifetimes.succession import ByDensity, Delayed
+from relang.solvers.instants import SAME, beside, distinct
+from relang.solvers.quadrature import note_precision
+from relang.solvers.special import log_of_pair
 
-_NODES = chebyshev.chebpts1(20)
+# Tables grow from one of these times to the next, so that none reaches far beyond what was asked.
+HORIZONS = np.exp2(
+    [-900, -600, -300, -150, -75, -36, -18, -9, -4, *range(0, 22, 3), 25, 30, 40, 60, 100, 200, 400, 664]
+)
+NEGLIGIBLE = 1e-250  # the absolute error of a probability
+
+_NODES = chebyshev.chebpts2(21)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
-_LEAST, _MOST = 1e-120, 500.0  # the range of H that is tabulated
-_FARTHEST = 230.0
+_PIECES, _PIECE_DEGREE = 32, 7
+_TOLERANCE, _PROMISED = 2e-10, 1e-8
+_NARROWEST = 1e-9  # as a share of the time
+_MOST_PANELS = 3000
+_WORTH_A_TABLE = 300  # times asked
 
 
-def tabulated(life: Lifetime) -> Lifetime:
-    """The lifetime itself, if it is cheap already."""
-    if isinstance(life, Delayed):
-        return Delayed(tabulated(life.life), life.delay)
-    if isinstance(life, Mixture):
-        return Mixture([tabulated(part) for part in life.lives], life.weights)
-    if isinstance(life, ByDensity):
-        return vars(life).get("table") or vars(life).setdefault("table", _Tabulated(life))  # type: ignore[no-any-return]
-    return life
+def horizon(t: float) -> float:
+    return float(HORIZONS[np.clip(np.searchsorted(HORIZONS, t), 1, len(HORIZONS) - 1)])
 
 
-class _Tabulated(Lifetime):
-    """ln H and ln h as piecewise Chebyshev series in ln t."""
+class ByDensity(Lifetime):
+    """A lifetime whose R, F and f are found together, by convolution."""
 
-    def __init__(self, life: ByDensity) -> None:
-        self._life = life
-        self._at_zero = life.H(np.zeros(1))[0]
-        low, high = self._end(_LEAST, -1), self._end(_MOST, 1)
-        pending, panels = [(low, high)], []
-        while pending:
-            left, right = pending.pop()
-            logs = self._logs(np.exp((left + right) / 2 + (right - left) / 2 * _NODES))
-            series = logs @ _TO_SERIES.T
-            # The hazard need not be precise where it adds nothing to H.
-            weight = np.array([1.0, min(1.0, np.exp((logs[1] - logs[0]).max() + right))])
-            if (abs(series[:, -3:]).max(axis=1) * weight < 2e-10).all() or right - left < 1e-6:
-                panels.append((left, series))
-            elif len(panels) > 400:
-                raise NoMethodError("the lifetimes of this standby group are too irregular to convolve")
-            else:
-                pending += [((left + right) / 2, right), (left, (left + right) / 2)]
-        self._edges = np.array([left for left, _ in panels] + [high])
-        self._series = np.array([series for _, series in panels]).T
+    def __init__(self) -> None:
+        self._asked, self._error, self._trace = 0, 0.0, Trace()
+        self._table: Table | None = Table(self._checked, self.breakpoints)
 
-    def _logs(self, t: Array) -> Array:
-        from relang.solvers.special import log_of_pair
+    def _computed(self, t: Array) -> tuple[Array, float]:
+        """Rows R, F and f at positive times, and their relative error."""
+        raise NotImplementedError
 
-        survival, failure, density = self._life.solve(t)
-        return np.log(np.maximum([-log_of_pair(survival, failure), density / survival], 1e-300))
+    def solve(self, t: Array) -> Array:
+        rows, later = np.zeros((3, len(t))), t > 0
+        times = np.clip(t[later], HORIZONS[0], HORIZONS[-1])
+        self._asked += len(times)
+        error = 0.0
+        if self._asked > _WORTH_A_TABLE and times.size and (table := self.tabulate(times.max())):
+            rows[:, later], error = table.at(times), self._error
+        elif times.size:
+            rows[:, later], error = self._checked(times)
+        rows[:, ~later] = self._at_zero
+        self._trace.replay()
+        note_precision("convolution of lifetimes", error, _PROMISED)
+        return rows
 
-    def _end(self, bound: float, side: int) -> float:
-        """Roughly the log of the time at which H passes the bound, on the inner side of it."""
-        low, high = -_FARTHEST, _FARTHEST
-        for _ in range(30):
-            middle = (low + high) / 2
-            low, high = (middle, high) if self._life.H(np.exp([middle]))[0] < bound else (low, middle)
-        return low if side > 0 else high
+    def tabulate(self, until: float) -> Table | None:
+        """None if the life is too irregular for a table."""
+        self._asked = max(self._asked, _WORTH_A_TABLE)
+        if self._table is not None:
+            try:
+                self._error = max(self._error, self._table.extend(horizon(until)))
+            except (LimitError, _TooIrregular):
+                self._table = None
+        return self._table
 
-    def _interpolated(self, t: Array, row: int) -> Array:
-        logs = np.log(t)
-        inside = np.clip(logs, self._edges[0], self._edges[-1])
-        panel = np.clip(np.searchsorted(self._edges, inside) - 1, 0, len(self._edges) - 2)
-        left, right = self._edges[panel], self._edges[panel + 1]
-        return np.asarray(
-            np.exp(
-                chebyshev.chebval(
-                    (2 * inside - left - right) / (right - left), self._series[:, row, panel], tensor=False
-                )
-            )
-        )
+    def _checked(self, t: Array) -> tuple[Array, float]:
+        """Probability that was lost shows in R + F."""
+        with tracing() as trace, np.errstate(all="ignore"):
+            rows, error = self._computed(t)
+        self._trace.notes |= trace.notes
+        totals = rows[0] + rows[1]
+        return rows / totals, max(error, float(abs(totals - 1).max()))
+
+    @cached_property
+    def _at_zero(self) -> Array:
+        """The density there is left to be found as a limit."""
+        failed = self._failed_at_once()
+        return np.array([[1 - failed], [failed], [np.nan]])
+
+    def _failed_at_once(self) -> float:
+        raise NotImplementedError
+
+    def _trusted(self, t: Array) -> Array:
+        """A tail too small to have its digits underflows."""
+        rows = self.solve(t)
+        is_lost = rows[:2] < 1e8 * NEGLIGIBLE
+        rows[:2][is_lost], rows[2, is_lost.any(axis=0) & (t > 0)] = 0.0, 0.0
+        return rows
+
+    def tails(self, t: Array) -> tuple[Array, Array]:
+        survival, failure, _ = self._trusted(t)
+        return survival, failure
+
+    def pdf(self, t: Array) -> Array:
+        return np.asarray(self._trusted(t)[2])
 
     def H(self, t: Array) -> Array:
-        late = np.inf if self._edges[-1] < _FARTHEST - 1 else self._interpolated(t, 0)
-        logs = np.log(t)
-        return np.where(
-            logs < self._edges[0], self._at_zero, np.where(logs > self._edges[-1], late, self._interpolated(t, 0))
-        )
+        return -log_of_pair(*self.tails(t))
 
     def h(self, t: Array) -> Array:
-        logs = np.log(t)
-        return np.where((logs < self._edges[0]) | (logs > _FARTHEST), 0.0, self._interpolated(t, 1))
+        survival, _, density = self._trusted(t)
+        return np.asarray(density / survival)
 
-    def mean(self) -> float:
-        return self._life.mean()
+
+class _TooIrregular(NoMethodError):
+    pass
+
+
+class Table:
+    """ln H and ln h as Chebyshev series in ln t, on panels that end at every breakpoint."""
+
+    def __init__(
+        self, solve: Callable[[Array], tuple[Array, float]], breakpoints: Callable[[float], Sequence[float]]
+    ) -> None:
+        self._solve, self._breakpoints = solve, breakpoints
+        self.reach = float(HORIZONS[0])
+        self._starts, self._series = np.zeros(0), np.zeros((len(_NODES), 2, 0))
+
+    def extend(self, until: float) -> float:
+        """Gives the relative error of the values that were added."""
+        if until <= self.reach:
+            return 0.0
+        kinks = distinct(self._breakpoints(until))
+        edges = distinct([*HORIZONS, *kinks])
+        edges = np.concatenate(
+            [[self.reach], edges[(edges > self.reach * (1 + 1e-11)) & (edges < until * (1 - 1e-11))], [until]]
+        )
+        left, right = edges[:-1], edges[1:]
+        starts, series, worst = [self._starts], [self._series], 0.0
+        while left.size:
+            if len(left) + sum(map(len, starts)) > _MOST_PANELS:
+                raise _TooIrregular("this lifetime is too irregular to tabulate")
+            fitted, is_done, error = self._fitted(left, right, kinks)
+            starts.append(left[is_done])
+            series.append(fitted[..., is_done])
+            worst, left, right = max(worst, error), left[~is_done], right[~is_done]
+            middle = np.sqrt(left) * np.sqrt(right)
+            left, right = np.append(left, middle), np.append(middle, right)
+        order = np.argsort(np.concatenate(starts))
+        self._starts, self._series = np.concatenate(starts)[order], np.concatenate(series, axis=-1)[..., order]
+        self._pieces_per_log = _PIECES / np.log(np.append(self._starts[1:], until) / self._starts)
+        self._polynomials, self.reach = _in_pieces(self._series), until
+        return worst
+
+    def _fitted(self, left: Array, right: Array, kinks: Array) -> tuple[Array, Array, float]:
+        """A series for each panel, and whether it is good enough."""
+        widths = np.log(right / left)
+        times = left[:, None] * np.exp(widths[:, None] * (_NODES + 1) / 2)
+        times[:, 0], times[:, -1] = beside(left, kinks, 1), beside(right, kinks, -1)
+        blur = np.where((times[:, 0] == left) & (times[:, -1] == right), 1e-14, SAME)  # of the times themselves
+        ends, error = self._solve(times[:, [0, -1]].ravel())
+        largest_tail = np.minimum(ends[0, ::2], ends[1, 1::2])
+        first, last = _logs(ends).reshape(2, -1, 2).transpose(2, 0, 1)
+        series = np.zeros((len(_NODES), 2, len(left)))
+        series[:2] = (last + first) / 2, (last - first) / 2  # a straight line will do where nothing better is found
+        if not (live := np.flatnonzero((largest_tail > NEGLIGIBLE) & (widths > _NARROWEST))).size:
+            return series, np.ones(len(left), bool), error
+        rows, error = self._solve(times[live].ravel())
+        logs = _logs(rows).reshape(2, -1, len(_NODES))
+        fitted = logs @ _TO_SERIES.T
+        # R has H times the error of ln H. The hazard need not be precise where it adds nothing to H.
+        cumulative = np.exp(logs[0].max(axis=1))
+        adds = np.exp(np.minimum((logs[1] - logs[0] + np.log(times[live])).max(axis=1) + 14, 0.0))
+        errors = abs(fitted[..., -3:]).max(axis=-1) * [np.maximum(cumulative / 10, 1.0), adds]
+        allowed = np.clip(NEGLIGIBLE / largest_tail[live], _TOLERANCE, 1e-3)
+        rounding = blur[live] * abs(fitted[..., 1]) / widths[live]
+        is_done = np.ones(len(left), bool)
+        series[..., live], is_done[live] = fitted.transpose(2, 0, 1), (errors < allowed + rounding).all(axis=0)
+        return series, is_done, error
+
+    def at(self, t: Array) -> Array:
+        """Rows R, F and f."""
+        panel = np.clip(np.searchsorted(self._starts, t, side="right") - 1, 0, None)
+        place = np.log(t / self._starts[panel]) * self._pieces_per_log[panel]
+        piece = np.minimum(place.astype(int), _PIECES - 1)
+        x, piece = 2 * (place - piece) - 1, piece + _PIECES * panel
+        logs = self._polynomials[-1].take(piece, axis=1)
+        for coefficients in self._polynomials[-2::-1]:
+            logs *= x
+            logs += coefficients.take(piece, axis=1)
+        cumulative, hazard = np.exp(logs)
+        survival = np.exp(-cumulative)
+        return np.array([survival, -np.expm1(-cumulative), hazard * survival])
+
+
+def _logs(rows: Array) -> Array:
+    """ln H and ln h, kept just beyond the range in which R and F are floats."""
+    survival, failure, density = rows
+    with np.errstate(all="ignore"):
+        return np.asarray(
+            np.clip(np.log([-log_of_pair(survival, failure), np.nan_to_num(density / survival)]), -750, [[7], [700]])
+        )
+
+
+def _in_pieces(series: Array) -> Array:
+    """Each panel's series as short polynomials on equal pieces of it, which are far quicker to evaluate."""
+    nodes = chebyshev.chebpts2(_PIECE_DEGREE + 1)
+    places = (2 * np.arange(_PIECES)[:, None] + nodes + 1) / _PIECES - 1
+    values = chebyshev.chebval(places, series)  # by function, panel, piece and node
+    first = values[..., :1]  # taken out, so that its rounding is not magnified
+    powers = (values - first) @ np.linalg.inv(np.vander(nodes, increasing=True)).T
+    powers[..., :1] += first
+    return np.ascontiguousarray(powers.reshape(2, -1, len(nodes)).transpose(2, 0, 1))

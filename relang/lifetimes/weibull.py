@@ -79,5 +79,5 @@ class Weibull3(Family):
     def spread(self) -> float:
         return self._after.spread()
 
-    def breakpoints(self) -> Sequence[float]:
+    def breakpoints(self, until: float = np.inf) -> Sequence[float]:
         return (self.location,)

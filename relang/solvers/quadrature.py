@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
 from functools import cache
 
 import numpy as np
 
+from relang.basics.accuracy import note
 from relang.basics.dimensions import Array
 from relang.errors import NoMethodError
 
 _ORDER = 32
 _MOST_ROUNDS = 60
 _MOST_PANELS = 400_000
+_POINTS_AT_ONCE = 200_000
+_TINY = 1e-275
+_LEAST_PRECISION = 1e-3
 
 
 @cache
@@ -80,6 +85,80 @@ def panels(
 def integrate(function: Callable[[Array], Array], edges: Array, tolerance: float = 1e-11) -> Array:
     total: Array = panels(function, edges, tolerance)[1].sum(axis=-1)
     return total
+
+
+@cache
+def gauss_rule(order: int) -> tuple[Array, Array]:
+    """Gauss-Legendre nodes and weights on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    return (nodes + 1) / 2, weights / 2
+
+
+def gauss(function: Callable[[Array], Array], left: Array, right: Array, order: int) -> Array:
+    """The integral over each of some intervals (last axis), on all of which the function is known to be smooth."""
+    if not len(left):
+        return np.zeros(0)
+    nodes, weights = gauss_rule(order)
+    stride, parts = _POINTS_AT_ONCE // order, []
+    for first in range(0, len(left), stride):
+        start, end = left[first : first + stride], right[first : first + stride]
+        values = function((start[:, None] + (end - start)[:, None] * nodes).ravel())
+        parts.append(values.reshape(*values.shape[:-1], -1, order) @ weights * (end - start))
+    return np.concatenate(parts, axis=-1)
+
+
+def integrate_rippled(function: Callable[[Array], Array], edges: Array) -> tuple[float, float]:
+    """The integral of a function with countless small kinks, and its relative error, from several unrelated grids."""
+    totals = []
+    for count in (5003, 6007, 7001, 8009, 9001):
+        grid = np.interp(np.linspace(0, len(edges) - 1, count), range(len(edges)), edges)
+        totals.append(gauss(function, grid[:-1], grid[1:], 5).sum())
+    return float(np.mean(totals)), float(3 * np.ptp(totals) / abs(np.mean(totals)))
+
+
+def integrate_each(
+    function: Callable[[Array, Array], Array], owners: Array, left: Array, right: Array, known: Array, tolerance: float
+) -> tuple[Array, float]:
+    """Many integrals at once, each of several non-negative rows; and the worst relative error that is left.
+
+    The interval from `left[i]` to `right[i]` belongs to the integral `owners[i]`, and `function` takes the owner and
+    the place of each point. The integrals are added to `known`, which has a column for each.
+    """
+    nodes, fine = _rule(_ORDER)
+    coarse = _rule(_ORDER // 2)[1]
+    nodes = np.clip(nodes, 1e-11, 1 - 1e-11)  # the function may jump at an edge
+    totals, doubts = known.copy(), np.zeros(known.shape)
+
+    def by_owner(values: Array, some: Array) -> Array:
+        return np.array([np.bincount(owners[some], row[some], known.shape[1]) for row in values])
+
+    for round_ in range(_MOST_ROUNDS):
+        if not left.size:
+            break
+        width, everywhere = right - left, np.ones(len(left), bool)
+        values = function(np.repeat(owners, len(nodes)), (left[:, None] + width[:, None] * nodes).ravel())
+        values = values.reshape(len(known), len(left), len(nodes))
+        integrals = values @ fine * width
+        errors = abs(integrals - values[..., ::2] @ coarse * width)
+        scales = totals + by_owner(integrals, everywhere)
+        rounding = 1e-14 / width * integrals  # of the places, which are of the order of 1
+        rough = (errors > tolerance * scales[:, owners] + rounding + _TINY).any(axis=0)
+        stuck = rough & (
+            (round_ == _MOST_ROUNDS - 1) | (np.bincount(owners[rough], None, known.shape[1]) > 300)[owners]
+        )
+        rough &= ~stuck
+        totals += by_owner(integrals, ~rough)
+        doubts += by_owner(errors, stuck)
+        middle = (left[rough] + right[rough]) / 2
+        left, right, owners = np.append(left[rough], middle), np.append(middle, right[rough]), np.tile(owners[rough], 2)
+    return totals, float((doubts / (totals + _TINY / tolerance)).max(initial=0.0))
+
+
+def note_precision(method: str, error: float, promised: float) -> None:
+    """Say that the promised relative precision was reached, or which was; refuse a result that has too little."""
+    if not error <= _LEAST_PRECISION:
+        raise NoMethodError(f"the {method} did not converge: it is uncertain by a relative {error:.1g}")
+    note("numerical", f"{method}, to a relative 1e{math.ceil(math.log10(max(error, promised)) - 1e-9)}")
 
 
 def integrate_up_to(

@@ -21,6 +21,11 @@ def log_of_pair(value: Array, complement: Array) -> Array:
     return np.where(value < 0.5, np.log(value), np.log1p(-np.minimum(complement, 1.0)))
 
 
+def probability_between(before: Array, after: Array) -> Array:
+    """Of a life that ends between two times, given its cumulative hazard at each."""
+    return np.where(np.isinf(before), 0.0, np.exp(-before) * -np.expm1(np.minimum(before - after, 0.0)))
+
+
 def x_minus_log1p(x: Array) -> Array:
     series = x * x * np.polyval([(-1) ** n / (n + 2) for n in range(9, -1, -1)], x)
     return np.where(x < 0.02, series, x - np.log1p(x))

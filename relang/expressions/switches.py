@@ -1,0 +1,248 @@
+"""The times at which a formula in time switches from one smooth piece to the next.
+
+Sampling cannot find a pulse that falls between its samples. Interval arithmetic can (Moore, *Interval Analysis*): it
+bounds each part of the formula over a stretch of time, and a stretch on which some condition could go either way is
+split until none can. A sum that changes sign counts as a switch too, since a smooth bump is centred on one.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from relang.basics.dimensions import Array
+from relang.errors import NoMethodError
+from relang.expressions.evaluate import FOLDS, apply, evaluate
+from relang.expressions.graph import COMPARISONS, Expr, const, rewrite, walk
+from relang.limits import require_within
+from relang.solvers.instants import common_measure
+
+_INSET = 4e-12  # comparisons forgive rounding, so a stretch is examined from just inside its ends
+_NARROW = 0.01  # as a share of the time
+_MOST_ROUNDS = 400
+_RISING = frozenset({"add", "min", "max", "exp", "log", "log10", "sqrt", "floor", "ceil", "round", "and", "or"})
+_WHOLE_AT = {"floor": 0.0, "ceil": 0.0, "round": 0.5}
+
+
+class Range(NamedTuple):
+    low: Array
+    high: Array
+
+
+class Switch(NamedTuple):
+    """The formula switches where `level` crosses zero or, if `whole`, any whole number."""
+
+    level: Expr
+    whole: bool = False
+    abrupt: bool = True  # whether the formula can jump there
+
+    def branch(self, values: Array) -> Array:
+        return np.asarray(np.floor(values) if self.whole else np.sign(values))
+
+
+class Switches:
+    """Those of `body`, a function of the one variable `time`."""
+
+    def __init__(self, body: Expr, time: Expr) -> None:
+        self._body, self._time = body, time
+        self._order = walk([body])[0]
+        self._varying = {time}
+        for node in self._order:
+            if self._varying.intersection(node.args):
+                self._varying.add(node)
+        self._switches = [(node, one) for node in self._order if node in self._varying for one in _switches_of(node)]
+
+    def between(self, start: float, end: float) -> Array:
+        """The switching times between two positive times, in order."""
+        if not self._switches:
+            return np.zeros(0)
+        ends = np.geomspace(start, end, math.ceil(math.log2(end) - math.log2(start)) + 2)
+        left, right = ends[:-1], ends[1:]
+        smooth: list[tuple[Array, Array]] = []
+        for round_ in range(_MOST_ROUNDS):
+            require_within("breakpoints", len(left), f"this function, by t = {end:g},")
+            wide = right - left > 4 * _INSET * right
+            left, right = left[wide], right[wide]
+            cuts, is_smooth = self._cuts(left * (1 + _INSET), right * (1 - _INSET), halving=round_ % 3 == 2)
+            smooth.append((left[is_smooth], right[is_smooth]))
+            if is_smooth.all():
+                return self._changes(*map(np.concatenate, zip(*smooth, strict=True)))
+            left, right = np.sort(np.append(left[~is_smooth], cuts)), np.sort(np.append(right[~is_smooth], cuts))
+        raise NoMethodError(f"the conditions of this function cannot be told apart near t = {left[0]:g}", None)
+
+    def _cuts(self, left: Array, right: Array, halving: bool) -> tuple[Array, Array]:
+        """Where to split the stretches, by the innermost switch that is open on each; and which have none."""
+        ranges = {self._time: Range(left, right)}
+        _bounded(self._body, ranges)
+        matters = self._mattering(ranges, len(left))
+        is_smooth, cuts = np.ones(len(left), bool), [np.zeros(0)]
+        for node, switch in self._switches:
+            low, high = _bounded(switch.level, ranges)
+            crosses = np.floor(low) < np.floor(high) if switch.whole else (low < 0) & (high > 0)
+            is_open = is_smooth & matters[node] & crosses
+            if not switch.abrupt and is_open.any():  # the bounds of x - y stay open long after x and y have parted
+                first, last = (self._value(switch.level, end) for end in (left, right))
+                is_open &= (np.sign(first) * np.sign(last) < 0) | (right - left > _NARROW * right)
+            if is_open.any():
+                cuts.append(self._crossings(switch, left[is_open], right[is_open], halving))
+                is_smooth &= ~is_open
+        return np.concatenate(cuts), is_smooth
+
+    def _mattering(self, ranges: dict[Expr, Range], count: int) -> dict[Expr, Array]:
+        """On which stretches each part can move the result: not in a branch that is not taken, or under a constant."""
+        matters = {node: np.full(count, node is self._body) for node in self._order}
+        for node in reversed(self._order):
+            matters[node] &= ranges[node].low != ranges[node].high
+            taken: list[Array | bool] = [True] * len(node.args)
+            if node.op == "where":
+                test = ranges[node.args[0]]
+                taken[1:] = test.high > 0, test.low < 1
+            for arg, where in zip(node.args, taken, strict=True):
+                matters[arg] |= matters[node] & where
+        return matters
+
+    def _crossings(self, switch: Switch, left: Array, right: Array, halving: bool) -> Array:
+        """Where the level would cross if it were a straight line, which it mostly is; otherwise the middle."""
+        first, last = (self._value(switch.level, end) for end in (left, right))
+        lowest, highest = np.minimum(first, last), np.maximum(first, last)
+        counts = np.floor(highest) - np.floor(lowest) if switch.whole else 1.0 * (lowest < 0) * (highest > 0)
+        counts = np.where(np.isfinite(first - last) & (not halving), counts, 0)
+        require_within("breakpoints", counts.sum() + len(left), f"this function, by t = {right.max():g},")
+        counts = counts.astype(int)
+        owners = np.repeat(np.arange(len(left)), counts)
+        ranks = np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
+        levels = np.floor(lowest[owners]) + 1 + ranks if switch.whole else 0.0
+        shares = (levels - first[owners]) / (last - first)[owners]
+        return np.append(left[owners] + shares * (right - left)[owners], ((left + right) / 2)[counts == 0])
+
+    def _changes(self, left: Array, right: Array) -> Array:
+        """The starts of those smooth stretches on which some switch stands otherwise than on the one before."""
+        left, right = np.sort(left), np.sort(right)
+        changed = np.zeros(max(len(left) - 1, 0), bool)
+        for _, switch in self._switches:
+            branches = switch.branch(self._value(switch.level, (left + right) / 2))
+            changed |= np.nan_to_num(branches[1:]) != np.nan_to_num(branches[:-1])
+        return np.asarray(left[1:][changed])
+
+    def _value(self, expr: Expr, times: Array) -> Array:
+        return np.asarray(evaluate([expr], {self._time: times})[0] + 0 * times)
+
+    def period(self) -> float:
+        """The time after which the formula repeats, if it sees the time only as mod(a·t + b, c); otherwise 0."""
+        straight = {self._time}
+        for node in self._order:
+            varying = [arg for arg in node.args if arg in self._varying]
+            scaled = (node.op == "mul" and len(varying) == 1) or (node.op == "div" and varying == [node.args[0]])
+            if varying and straight.issuperset(varying) and (scaled or node.op in ("add", "sub", "neg")):
+                straight.add(node)
+        wheels = [n for n in self._order if n.op == "mod" and n.args[0] in straight and n.args[1] not in self._varying]
+        without_wheels = rewrite([self._body], lambda node, _: const(0.0) if node in wheels else None)[0]
+        if not wheels or self._time in walk([without_wheels])[1]:
+            return 0.0
+        ends = np.array([0.0, 2.0**60])
+        paces = [abs(np.diff(self._value(Expr("div", wheel.args), ends))[0]) / ends[1] for wheel in wheels]
+        return 1 / pace if (pace := common_measure(paces)) else 0.0
+
+
+def _switches_of(node: Expr) -> list[Switch]:
+    if node.op in COMPARISONS:
+        return [Switch(Expr("sub", node.args))]
+    if node.op in ("min", "max"):
+        others = [reduce(lambda a, b: Expr(node.op, (a, b)), node.args[:place]) for place in range(1, len(node.args))]
+        return [Switch(Expr("sub", pair), abrupt=False) for pair in zip(others, node.args[1:], strict=True)]
+    if node.op == "mod":
+        return [Switch(Expr("div", node.args), whole=True)]
+    if node.op in _WHOLE_AT:
+        return [Switch(Expr("add", (node.args[0], const(_WHOLE_AT[node.op]))), whole=True)]
+    return [Switch(node, abrupt=False)] if node.op in ("add", "sub", "log", "log10") else []
+
+
+def _bounded(root: Expr, ranges: dict[Expr, Range]) -> Range:
+    """Adds to `ranges` as it goes."""
+    with np.errstate(all="ignore"):
+        for node in walk([root], ranges)[0]:
+            if node not in ranges:
+                ranges[node] = _range_of(node, [ranges[arg] for arg in node.args])
+    return ranges[root]
+
+
+def _range_of(node: Expr, args: list[Range]) -> Range:
+    if node.op == "const":
+        return Range(*np.array([node.data, node.data], float))
+    if node.op in COMPARISONS:
+        gap = _difference(*args)
+        outcomes = [1.0 * apply(node, [level, 0.0]) for level in (*gap, np.clip(0.0, *gap))]
+        unknown = np.isnan(gap.low + gap.high)
+        return Range(np.where(unknown, 0.0, np.min(outcomes, axis=0)), np.where(unknown, 1.0, np.max(outcomes, axis=0)))
+    if node.op in _RISING:
+        if node.op in ("log", "log10", "sqrt"):
+            args = [Range(np.maximum(args[0].low, 0.0), args[0].high)]
+        return Range(*(1.0 * apply(node, ends) for ends in zip(*args, strict=True)))
+    if node.op in _OTHER_BOUNDS:
+        return _OTHER_BOUNDS[node.op](*args)
+    # Of a measure, only the values at the ends are known; they are no proof that it is constant.
+    first, last = (1.0 * apply(node, ends) for ends in zip(*args, strict=True))
+    return Range(np.minimum(first, last), np.nextafter(np.maximum(first, last), math.inf))
+
+
+def _corners(function: Callable[[Array, Array], Array], a: Range, b: Range) -> Range:
+    corners = [function(x, y) for x in a for y in b]
+    return Range(reduce(np.fmin, corners), reduce(np.fmax, corners))
+
+
+def _quotient(a: Range, b: Range) -> Range:
+    low, high = _corners(np.divide, a, b)
+    has_pole = (b.low < 0) & (b.high > 0)
+    return Range(np.where(has_pole, -math.inf, low), np.where(has_pole, math.inf, high))
+
+
+def _power(base: Range, exponent: Range) -> Range:
+    low, high = _corners(np.power, base, exponent)
+    at_zero = np.where((base.low < 0) & (base.high > 0), 0.0**exponent.low, np.nan)
+    return Range(np.fmin(low, at_zero), np.fmax(high, at_zero))
+
+
+def _remainder(a: Range, b: Range) -> Range:
+    first, last = map(np.floor, _quotient(a, b))
+    low, high = _difference(a, _corners(np.multiply, Range(first, first), b))
+    wraps = first != last
+    return Range(np.where(wraps, np.minimum(b.low, 0.0), low), np.where(wraps, np.maximum(b.high, 0.0), high))
+
+
+def _choice(test: Range, a: Range, b: Range) -> Range:
+    """Where the test is open, one of its ends picks each branch."""
+    lows, highs = ([np.where(end, x, y) for end in test] for x, y in zip(a, b, strict=True))
+    return Range(np.minimum(*lows), np.maximum(*highs))
+
+
+def _difference(a: Range, b: Range) -> Range:
+    return Range(a.low - b.high, a.high - b.low)
+
+
+def _negative(a: Range) -> Range:
+    return Range(-a.high, -a.low)
+
+
+def _magnitude(a: Range) -> Range:
+    return Range(np.maximum(np.maximum(a.low, -a.high), 0.0), np.maximum(-a.low, a.high))
+
+
+def _negation(a: Range) -> Range:
+    return Range(1 - a.high, 1 - a.low)
+
+
+_OTHER_BOUNDS: dict[str, Callable[..., Range]] = {
+    "sub": _difference,
+    "mul": lambda *factors: reduce(lambda a, b: _corners(FOLDS["mul"], a, b), factors),
+    "div": _quotient,
+    "pow": _power,
+    "mod": _remainder,
+    "neg": _negative,
+    "abs": _magnitude,
+    "not": _negation,
+    "where": _choice,
+}

@@ -1,0 +1,153 @@
+"""A user's function of time, with the times at which it is not smooth."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from relang.basics.accuracy import note
+from relang.basics.dimensions import Array
+from relang.errors import LimitError
+from relang.expressions.evaluate import evaluate
+from relang.expressions.functions import TIME, one_at_a_time
+from relang.expressions.graph import Expr, truth, walk
+from relang.expressions.switches import Switches
+from relang.expressions.terms import Term, as_expr, operate
+
+EARLIEST = 1e-60
+_MOST_BRANCHES = 200
+_SAMPLED = (1e-3, 1e8)  # hours
+_PANELS_PER_DOUBLING = 32  # with the quadrature's own points, a sample at least every 0.1 % of the time
+
+
+class _Path:
+    """The way taken at each `if` of a Python function: first as `planned`, and then always the true one."""
+
+    def __init__(self, planned: Sequence[bool]) -> None:
+        self.taken, self.tests = list(planned), list[Expr]()
+
+    def decide(self, test: Expr) -> bool:
+        if len(self.tests) == _MOST_BRANCHES:
+            raise TypeError("a loop over the time")
+        self.tests.append(test)
+        if len(self.taken) < len(self.tests):
+            self.taken.append(True)
+        return self.taken[len(self.tests) - 1]
+
+
+_path: ContextVar[_Path] = ContextVar("path")
+
+
+class TimeTerm(Term):
+    """Stands for the time, or for what depends on it, while a function is traced."""
+
+    noun = "a function of time"
+
+    def __bool__(self) -> bool:
+        return _path.get().decide(truth(self.expr))
+
+    def __mod__(self, other: Any) -> Any:
+        return operate("mod", self, other)
+
+    def __floordiv__(self, other: Any) -> Any:
+        return operate("floor", self / other)
+
+    def __floor__(self) -> Any:
+        return operate("floor", self)
+
+    def __ceil__(self) -> Any:
+        return operate("ceil", self)
+
+    def through(self, measure: Callable[[Array], Array], breakpoints: Callable[[float], Any] | None) -> TimeTerm:
+        """A measure at this time."""
+        return TimeTerm(Expr("call", (self.expr,), Measure(measure, breakpoints)))
+
+
+class Measure:
+    def __init__(self, at: Callable[[Array], Array], breakpoints: Callable[[float], Any] | None) -> None:
+        self._at, self.breakpoints = at, breakpoints
+
+    def __call__(self, times: Array) -> Array:
+        return np.asarray(self._at(np.maximum(times, 0.0)))
+
+
+def _formula(function: Callable[..., Any]) -> Expr | None:
+    """What the function does to the time, along every path through its conditions, if that is plain arithmetic."""
+    paths = 0
+
+    def after(planned: list[bool]) -> Expr:
+        nonlocal paths
+        if (paths := paths + 1) > _MOST_BRANCHES:
+            raise TypeError("too many conditions")
+        token = _path.set(path := _Path(planned))
+        try:
+            value = as_expr(function(TimeTerm(TIME)))
+        finally:
+            _path.reset(token)
+        for depth in reversed(range(len(planned), len(path.tests))):
+            value = Expr("where", (path.tests[depth], value, after([*path.taken[:depth], False])))
+        return value
+
+    try:
+        body = after([])
+    except LimitError:
+        raise
+    except Exception:  # it may do anything with what it takes for a number; called with one, it shows a real fault
+        return None
+    return None if any(node.op in ("unit", "source") for node in walk([body])[0]) else body
+
+
+class TimeFunction:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function, self._body = function, _formula(function)
+        self._found, self._searched = np.zeros(0), EARLIEST
+
+    @property
+    def is_opaque(self) -> bool:
+        """Whether its conditions are hidden, so that it can only be sampled."""
+        return self._body is None
+
+    def __call__(self, t: Array) -> Array:
+        values = one_at_a_time(self._function)(t) if self._body is None else evaluate([self._body], {TIME: t})[0]
+        return np.asarray(values + np.zeros(t.shape))
+
+    @cached_property
+    def _switches(self) -> Switches | None:
+        return None if self._body is None else Switches(self._body, TIME)
+
+    @cached_property
+    def period(self) -> float:
+        """The time after which it repeats, or 0."""
+        return self._switches.period() if self._switches else 0.0
+
+    def between(self, start: float, end: float) -> Array:
+        """Times, in order, that split a stretch into pieces on which it is smooth."""
+        if self._body is None or self._switches is None:
+            return _sampling_grid(start, end)
+        measures = [node.data for node in walk([self._body])[0] if node.op == "call" and node.args == (TIME,)]
+        with np.errstate(all="ignore"):
+            times = [self._switches.between(start, end)]
+            times += [measure.breakpoints(end) for measure in measures if getattr(measure, "breakpoints", None)]
+        every = np.unique(np.concatenate(times))
+        return np.asarray(every[(every > start) & (every < end)])
+
+    def breakpoints(self, until: float) -> Array:
+        if until > self._searched:
+            self._found, self._searched = self.between(EARLIEST, until), until
+        return np.asarray(self._found[self._found <= until])
+
+    def note_sampling(self, has_steps: bool = False) -> None:
+        if self.is_opaque and has_steps:
+            note("approximate", "the function has steps that could only be found by sampling, so some may be missed")
+        elif self.is_opaque:
+            note("numerical", "the function is sampled every 0.1 % of the time, and taken as smooth in between")
+
+
+def _sampling_grid(start: float, end: float) -> Array:
+    steps = np.arange(*np.log2(_SAMPLED) * _PANELS_PER_DOUBLING)
+    grid = 2.0 ** (steps / _PANELS_PER_DOUBLING)
+    return np.asarray(grid[(grid > start) & (grid < end)])
