@@ -259,3 +259,19 @@ def test_what_is_made_from_a_bounded_measure_keeps_only_the_label(run, query):
     (result,) = run(MODEL + query).report["results"]
     assert result["accuracy"] == "approximate"
     assert "bounds" not in result and "between" not in result["method"] and "low" not in str(result["value"])
+
+
+@pytest.mark.parametrize("tolerance", [1e-5, 1e-4])
+def test_dominant_terms_made_from_a_table_that_dropped_cohorts(tolerance):
+    def build(tolerance):
+        sizes = np.sqrt(2 + np.arange(10))
+        units = [rl.unit(rate=1e-3 * (1 + i / 9), mttr=1, capacity=size) for i, size in enumerate(sizes)]
+        return rl.meets(rl.interact(units, rule=sum, tolerance=tolerance), sizes.sum() - 6.7)
+
+    for measure in (lambda b: b.unreliability(1e4), lambda b: b.mttf()):
+        (truth, _), rough = traced(measure, build(0)), build(tolerance)
+        with rl.limits(cohorts=400, joint_states=25):
+            for _ in range(2):
+                _, trace = traced(measure, rough)
+                assert trace.accuracy == "approximate"
+                assert not trace.bounds or trace.bounds[0] <= truth <= trace.bounds[1]

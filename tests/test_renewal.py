@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 import relang as rl
 from tests.oracles import close
@@ -101,9 +101,95 @@ def test_a_cut_set_of_tested_units_is_averaged_as_a_whole():
     assert block.cut_sets().probability == close([block.unavailability()])
 
 
-def test_units_that_stay_in_step_are_not_called_exact():
-    unit = rl.unit(life=rl.fixed(100), repair=rl.fixed(10))
-    for block, accuracy in ((unit, "exact"), (rl.parallel(rl.copies(unit, 2)), "approximate")):
-        with rl.tracing() as trace:
-            block.availability()
-        assert trace.accuracy == accuracy
+def down_after_fixed_lives(t, life, mttr):
+    """After n lives, the unit is down if just n - 1 exponential repairs have fitted into the rest of the time."""
+    lives = np.arange(1, t // life + 1)
+    return stats.poisson.pmf(lives - 1, (t - lives * life) / mttr).sum()
+
+
+@pytest.mark.parametrize("scale", [1, 0.001 / 3])
+def test_a_fixed_life_at_and_between_its_jumps(scale):
+    unit, times = rl.unit(life=rl.fixed(100 * scale), mttr=10 * scale), np.array([100, 150, 200, 203, 300, 1000, 5000])
+    assert unit.unavailability(times * scale) == close([down_after_fixed_lives(t, 100, 10) for t in times], 1e-7)
+    lost = integrate.quad(down_after_fixed_lives, 100, 450, (100, 10), points=[200, 300, 400])[0]
+    assert unit.mean_unavailability(450 * scale) == close(lost / 450, 1e-7)
+
+
+def test_a_value_lost_in_rounding_is_given_an_absolute_precision():
+    with rl.tracing() as trace:
+        assert rl.unit(life=rl.fixed(100), mttr=1).unavailability(150) < 1e-12
+    assert "absolute 1e-12" in trace.method
+
+
+@pytest.mark.slow
+def test_coarse_lattices_that_agree_are_not_taken_for_a_steady_state():
+    unit, t = rl.unit(life=rl.fixed(100), mttr=2), 40_000
+    assert down_after_fixed_lives(t, 100, 2) != pytest.approx(2 / 102, rel=1e-2)
+    assert unit.unavailability(t) == close(down_after_fixed_lives(t, 100, 2), 1e-6)
+    with pytest.raises(rl.NoMethodError, match="cycles"):
+        rl.unit(life=rl.fixed(100), mttr=0.1).unavailability(1e7)
+
+
+def test_short_outages_are_not_missed_by_the_average():
+    unit = rl.unit(life=rl.lognormal(math.log(1000), 0.0005), repair=rl.gamma(30.5, 0.1))
+    assert unit.mean_unavailability(3500) == close(3 * 3.05 / 3500, 1e-6)
+
+
+@pytest.mark.parametrize(("limit", "repair"), [(60, 7), (60.37, 7.113)])
+def test_age_replacement_with_a_fixed_repair(limit, repair):
+    """The n-th life ends after j lives that were cut off, and the others' sum is found by inclusion and exclusion."""
+
+    def ended(lives, time):
+        total = 0.0
+        for cut in range(lives + 1):
+            for long in range(lives - cut + 1):
+                rest, free = time - (cut + long) * limit, lives - cut
+                ways = math.comb(lives, cut) * math.comb(free, long) * (-1) ** long
+                total += (
+                    ways
+                    * math.exp(-(cut + long) * limit / 100)
+                    * (special.gammainc(free, max(rest, 0) / 100) if free else rest >= 0)
+                )
+        return total
+
+    unit = rl.unit(life=rl.series(rl.exponential(0.01), rl.fixed(limit)), repair=rl.fixed(repair))
+    for t in (30, 63, 100, 131):
+        expected = sum(ended(n, t - (n - 1) * repair) - ended(n, t - n * repair) for n in range(1, 14))
+        assert unit.unavailability(t) == close(expected, 1e-6)
+
+
+LIVES = [
+    rl.weibull(0.5, 5000),
+    rl.weibull(0.15, 5000),
+    rl.weibull3(0.5, 5000, 300),
+    rl.lognormal(12, 1.5),
+    rl.loglogistic(1.1, 1000),
+    rl.fixed(3 * 730),
+    rl.series(rl.fixed(5000), rl.exponential(1e-5)),
+    rl.mixture([rl.fixed(0), rl.lognormal(13, 0.0001), rl.exponential(1e-5)], [0.1, 0.2, 0.7]),
+]
+
+
+@pytest.mark.parametrize("repair", [None, rl.exponential(1 / 8), rl.fixed(1000)], ids=repr)
+@pytest.mark.parametrize("life", LIVES, ids=repr)
+def test_a_tested_unit_is_up_for_its_mean_life(life, repair):
+    assert rl.unit(life=life, repair=repair, test_interval=730).mtbf() == close(life.mttf(), 1e-8)
+
+
+def test_the_long_run_over_very_many_tests_is_the_plain_sum():
+    law = stats.lognorm(1, scale=math.exp(8))
+    tests = law.sf(10 * np.arange(3_000_000)).sum()
+    unit = rl.unit(life=rl.lognormal(8, 1), test_interval=10)
+    assert unit.unavailability() == close(1 - law.mean() / (10 * tests), 1e-9)
+
+
+def test_a_tested_life_that_may_never_end_is_up_in_the_long_run():
+    assert rl.unit(life=rl.gompertz(0.01, -0.01), test_interval=10).availability() == 1
+
+
+def test_a_tested_pair_with_infant_mortality():
+    """Between tests the pair only goes down, so it fails as often as its unavailability rises."""
+    law = stats.weibull_min(0.3, scale=500)
+    lasting = law.sf(100 * np.arange(2_000_000)).sum()
+    pair = rl.parallel(rl.copies(rl.unit(life=rl.weibull(0.3, 500), test_interval=100), 2))
+    assert pair.failure_frequency() == close(lasting**-2 / 100, 1e-8)

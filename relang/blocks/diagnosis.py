@@ -85,11 +85,11 @@ class DiagnosisMeasures(BlockMeasures):
         if limit is None and len(found) > _MOST_UNASKED:
             raise RelangError(f"there are more than {_MOST_UNASKED:,} cut sets of that order", "give `limit`")
         names = {leaf: plan.name(leaf) for leaf in set().union(*found)}
-        tested = {leaf for leaf in leaves if leaf.law.period and time == math.inf}
+        tested = {leaf for leaf in leaves if time == math.inf and leaf.law.cycle}
         together = cache(lambda parts: _all_down([part.law for part in parts], time))
 
         def probability(parts: list[Any]) -> float:
-            """Tested units rise and fall together, so the mean of their product is not the product of their means."""
+            """Units in step rise and fall together: the mean of their product is not the product of their means."""
             in_step = tuple(sorted((part for part in parts if part in tested), key=lambda part: part.number))
             return math.prod(down[part] for part in parts if part not in tested) * (together(in_step) if in_step else 1)
 

@@ -11,7 +11,7 @@ from relang.basics.results import Record, cell_text
 from relang.blocks.block import Block
 from relang.engine.event_laws import OfTime
 from relang.engine.laws import ConstantRates, Law, OfChain, Static, Unrepaired
-from relang.engine.renewed import Renewed
+from relang.engine.renewed import renewed
 from relang.engine.tested import Tested
 from relang.errors import RelangError
 from relang.expressions.graph import Expr, const
@@ -182,7 +182,7 @@ def _repaired_law(life: Lifetime, repair: Lifetime | None, period: float | None,
         return Tested(life, repair, period, period if first is None else first)
     assert repair is not None
     rate, repair_rate = life.constant_rate(), repair.constant_rate()
-    return Renewed(life, repair) if rate is None or repair_rate is None else ConstantRates(rate, repair_rate)
+    return renewed(life, repair) if rate is None or repair_rate is None else ConstantRates(rate, repair_rate)
 
 
 def _starting_at_random(made: Unit) -> Law:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from relang.basics import checks
-from relang.basics.accuracy import note
+from relang.basics.accuracy import note, warn
 from relang.basics.dimensions import Amount, Array, Time
 from relang.basics.results import Record, Table
 from relang.basics.text import format_number
@@ -71,6 +71,11 @@ def _stages(stages: Any) -> list[list[Block]]:
     return blocks
 
 
+def _run_in_step(stages: list[list[Block]]) -> bool:
+    """Whether several stages have tests or fixed cycles, so that their long runs do not multiply."""
+    return sum(any(law.cycle for block in stage for law in block.plan.evaluator.laws) for stage in stages) > 1
+
+
 def _cohorts(stage: Sequence[Block], t: float | None, weighed: bool) -> Array:
     rows = []
     for block in stage:
@@ -126,6 +131,12 @@ def allocate(
     choices = front.choices(best)
     chosen = [stage[choice] for stage, choice in zip(blocks, choices, strict=True)]
     system = Group("series", len(chosen), chosen)
+    value = math.exp(values[best])
+    if t is None and _run_in_step(blocks):
+        note("approximate", "the search and `frontier` take stages that run in step as independent; `value` does not")
+        value = float(system.availability())
+        if target is not None and value < target:
+            warn(f"with its stages in step this design reaches only {format_number(value)}", "raise the target")
     design = [
         (
             number,
@@ -140,7 +151,7 @@ def allocate(
     return Record(
         {
             "system": system,
-            "value": math.exp(values[best]),
+            "value": value,
             "cost": float(costs[best]),
             "weight": system.total("weight"),
             "design": Table.from_rows(["stage", "choice", "block", "value", "cost", "weight"], design),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,9 @@ from relang.solvers.binary import State, at_least
 from relang.solvers.wide import Wide, filled
 
 _CELLS_IN_CACHE, _CELLS_PER_BATCH, _MOST_CELLS = 1 << 16, 1 << 13, 1 << 22
+
+Given = Mapping[Law, State]
+_NONE_GIVEN: Given = {}
 
 
 class Evaluator:
@@ -45,11 +48,16 @@ class Evaluator:
             budget = _MOST_CELLS
         self._stride = max(1, budget // max(cells, 1), min(32, _MOST_CELLS // max(cells, 1)))  # short rows are slow
 
-    def state(self, clock: Clock, flows: bool = False, mends: bool = False) -> State:
-        """A row for each top."""
+    def state(self, clock: Clock, flows: bool = False, mends: bool = False, given: Given = _NONE_GIVEN) -> State:
+        """A row for each top. The laws that are `given` have those states, whatever the clock says."""
         room = self._room(min(len(clock.times), self._stride), flows, mends)  # used again: fresh memory is slow
         parts = [
-            self._filled(room, clock._replace(times=clock.times[some]), flows).pick(self._tops)
+            self._filled(
+                room,
+                clock._replace(times=clock.times[some]),
+                flows,
+                {law: state.pick(some) for law, state in given.items()},
+            ).pick(self._tops)
             for some in self._strides(len(clock.times))
         ]
         if len(parts) == 1:
@@ -58,7 +66,7 @@ class Evaluator:
 
     def every_state(self, clock: Clock, flows: bool = False, mends: bool = False) -> State:
         """A row for each module."""
-        return self._filled(self._room(len(clock.times), flows, mends), clock, flows)
+        return self._filled(self._room(len(clock.times), flows, mends), clock, flows, {})
 
     def _room(self, times: int, flows: bool, mends: bool) -> Array:
         count = 2 if not flows else 4 if mends or self._needs_mends else 3
@@ -68,10 +76,10 @@ class Evaluator:
             )
         return np.empty((count, len(self.rows), times))
 
-    def _filled(self, room: Array, clock: Clock, flows: bool) -> State:
+    def _filled(self, room: Array, clock: Clock, flows: bool, given: Given) -> State:
         states = State(*room[:, :, : len(clock.times)])
         for places, law in self._leaves:
-            _store(states, places, law.state(clock, flows))
+            _store(states, places, given.get(law) or law.state(clock, flows))
         return self._combine(states, clock)
 
     def wide(self, times: Array, result: Callable[[State], Array]) -> Array:

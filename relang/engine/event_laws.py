@@ -10,10 +10,10 @@ import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.engine.laws import Law
+from relang.engine.periodic import Periodic
 from relang.engine.processes import Clock
-from relang.engine.tested import Periodic
 from relang.errors import NoMethodError, RelangError
-from relang.expressions.functions import on_arrays
+from relang.expressions.time_functions import TimeFunction
 from relang.lifetimes import Lifetime
 from relang.solvers.binary import State
 from relang.solvers.ctmc.squaring import Squaring
@@ -28,19 +28,23 @@ class OfTime(Law):
     recovers = True
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self.function, self._on_arrays = function, on_arrays(function, 1)
+        self.function, self._curve = function, TimeFunction(function)
 
     def state(self, clock: Clock, flows: bool) -> State:
         if clock.settled:
             raise RelangError("a probability in this block depends on the time", "give it: unavailability(b, 1 yr)")
         if flows:
             self.first_failure()
-        down = self._on_arrays(clock.times) + np.zeros(len(clock.times))
+        down = self._curve(clock.times)
         if (bad := ~((down >= 0) & (down <= 1))).any():
             raise RelangError(
                 f"a probability is {down[bad][0]:g} at t = {clock.times[bad][0]:g}", "it must be from 0 to 1"
             )
         return State(1 - down, down)
+
+    def breakpoints(self, until: float) -> Iterable[float]:
+        self._curve.note_sampling()
+        return self._curve.breakpoints(until).tolist()  # type: ignore[no-any-return]
 
     def first_failure(self) -> Lifetime:
         raise _only_availability("a unit given by its probability over time")
@@ -82,8 +86,8 @@ class Phased(Periodic):
     def key(self) -> Hashable:
         return "phased", self.plan
 
-    def offsets(self) -> Iterable[float]:
-        return 0.0, self.plan.test_duration
+    def offsets(self, until: float) -> Array:
+        return np.array([0.0, self.plan.test_duration % self.period])
 
     def first_failure(self) -> Lifetime:
         raise _only_availability("a unit under imperfect tests")

@@ -24,13 +24,35 @@ class MarkovForm(NamedTuple):
     up: Array
 
 
+class Passage(NamedTuple):
+    """How a unit passes some instants of its cycle. The flows of each state count the changes since the one before.
+
+    `during` is `after`, but for an outage that begins and ends in the instant. `later` is at the end of the sliver.
+    """
+
+    before: State
+    during: State
+    after: State
+    later: State
+
+    @classmethod
+    def of(cls, before: State, failures: Array, brief: Array, after: State, later: State | None = None) -> Passage:
+        """`brief` is the probability of an outage of no length."""
+        none, down = np.zeros(len(failures)), after.down + brief
+        mends = before.down + failures - down
+        mends = np.where(mends > 1e-10 * (before.down + failures), mends, 0.0)
+        during = State(np.maximum(after.up - brief, 0.0), down, failures, mends)
+        unchanged = State(after.up, after.down, none, none)
+        return cls(before, during, State(after.up, after.down, none, brief), later or unchanged)
+
+
 class Law:
     method: str
     recovers = False  # whether it can come up again once down
     timeless = False
     doomed = False  # whether it is a unit that can fail and is never repaired
-    clockwork = False  # whether it repeats with no randomness, and so stays in step with its like
-    period: float | None = None
+    period: float | None = None  # of its tests
+    stepwise = False  # whether its curve is constant between breakpoints
     tolerance = 1e-11  # how closely its curve can be integrated
 
     def key(self) -> Hashable:
@@ -59,6 +81,28 @@ class Law:
 
     def breakpoints(self, until: float) -> Iterable[float]:
         return ()
+
+    @property
+    def cycle(self) -> float | None:
+        """If its curve never settles, the time after which it repeats. Such units run in step with each other."""
+        return None
+
+    def phases(self) -> Array:
+        """The breakpoints of that repeating curve, within one cycle."""
+        raise NotImplementedError
+
+    @property
+    def has_impulses(self) -> bool:
+        """Whether, on that curve, some failures fall on single instants or so close that a density misses them."""
+        return False
+
+    @property
+    def is_steep(self) -> bool:
+        """Whether the latter is so."""
+        return False
+
+    def passage(self, clock: Clock) -> Passage:
+        raise NotImplementedError
 
 
 class Static(Law):
@@ -134,7 +178,7 @@ class Unrepaired(Law):
         return in_stages(self.life.stages(), [0.0])
 
     def breakpoints(self, until: float) -> Iterable[float]:
-        return self.life.breakpoints()
+        return self.life.breakpoints(until)
 
 
 def in_stages(working: Sequence[float] | None, mending: Sequence[float] | None) -> MarkovForm | None:

@@ -15,11 +15,17 @@ from relang.solvers.ctmc.index import SMALL
 
 
 class Clock(NamedTuple):
-    """Times from new or, if `settled`, times within the cycle of tests long after."""
+    """Times from new or, if `settled`, times within the common cycle of the parts, long after."""
 
     times: Array
     settled: bool = False
-    held: Mapping[float, float] = {}  # for a test interval that drifts against the others, a time of its own
+    held: Mapping[float, float] = {}  # for a cycle that drifts against the others, a time of its own
+    averaged: frozenset[float] = frozenset()  # cycles whose parts each give their own long-run average
+    sliver: float = 0.0  # how long after a singular point a density is left out, to be counted with the instant
+    integrated_to: float = 0.0  # if the values serve only an integral, its end
+
+    def phase_of(self, cycle: float) -> Array:
+        return np.full(len(self.times), self.held[cycle]) if cycle in self.held else self.times
 
 
 LONG_RUN = Clock(np.zeros(1), True)

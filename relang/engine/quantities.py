@@ -48,7 +48,7 @@ class JointTable:
 
     def distribution(self, times: Array) -> tuple[list[Array], Array]:
         """The values, sorted, and the probability of each row at each time."""
-        if len(times) == 1 and not any(law.period for law in self.laws):
+        if len(times) == 1 and not (np.isinf(times[0]) and any(law.cycle for law in self.laws)):
             clock = Clock(np.where(np.isinf(times), 0.0, times), bool(np.isinf(times[0])))
             (table,) = self.read(clock, lambda table: table)
             columns, chances = list(table.columns.values()), table.chances

@@ -6,13 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from relang.basics.accuracy import note, tracing
+from relang.basics.accuracy import Trace, note, tracing
 from relang.basics.dimensions import Array
 from relang.basics.memory import rare_collections
 from relang.engine import timing
 from relang.engine.cut_sets import CutSets
 from relang.engine.evaluation import Evaluator
 from relang.engine.first_failure import first_failure
+from relang.engine.impulses import Impulses
 from relang.engine.laws import MarkovForm, OfChain
 from relang.engine.modules import Decomposition, Leaf
 from relang.engine.processes import Clock
@@ -47,20 +48,22 @@ class Structure:
     @property
     def lifetime(self) -> Lifetime:
         self._preparation.replay()
-        return self._lifetime
+        life, notes = self._lifetime
+        notes.replay()
+        return life
 
     @cached_property
-    def _lifetime(self) -> Lifetime:
-        with np.errstate(all="ignore"):
-            return first_failure(self._modules, self.name)
+    def _lifetime(self) -> tuple[Lifetime, Trace]:
+        with np.errstate(all="ignore"), tracing() as notes:
+            return first_failure(self._modules, self.name), notes
 
     def at(self, times: Array, flows: bool = False) -> Array:
         """Rows UP, DOWN and, with `flows`, FAILS."""
-        if any(law.clockwork for law in self.evaluator.laws) and np.isinf(times).any():
-            laws = [node.data.law for node in self.modules.order if node.op == "unit"]
-            if sum(bool(law.clockwork or law.period) for law in laws) > 1:
-                note("approximate", "units with a fixed life and repair time are taken as out of step; try simulate")
-        return timing.at_times(lambda clock: self.curve(clock, flows), self.evaluator.laws, times)
+        laws, for_ever = self.evaluator.laws, np.isinf(times)
+        rows = timing.at_times(lambda clock: self.curve(clock, flows), laws, times)
+        if flows and for_ever.any() and any(law.has_impulses for law in laws):
+            rows[FAILS, for_ever] += timing.LongRun(laws).rate(Impulses(self.modules, self.evaluator, self.name).count)
+        return rows
 
     def curve(self, clock: Clock, flows: bool = False) -> Array:
         top = self.modules.top

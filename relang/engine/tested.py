@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from relang.basics.accuracy import note
+from relang.basics.accuracy import note, tracing
 from relang.basics.dimensions import Array
 from relang.engine.chain_life import ChainLifetime
-from relang.engine.laws import Law, Unrepaired
+from relang.engine.lags import Lags, lags_of, reach_of
+from relang.engine.laws import Law, Passage, Unrepaired
+from relang.engine.periodic import MOST_TESTS, Periodic
 from relang.engine.processes import Clock
 from relang.errors import NoMethodError
 from relang.lifetimes import Lifetime
@@ -20,39 +22,22 @@ from relang.lifetimes.fixed import Fixed
 from relang.lifetimes.succession import followed_by
 from relang.solvers.binary import State
 from relang.solvers.ctmc import Chain
+from relang.solvers.instants import SAME, beside, distinct, snapped
+from relang.solvers.quadrature import gauss_rule
+from relang.solvers.special import probability_between
 
-MOST_TESTS = 300_000
 _MOST_REMEMBERED = 30_000
-_NEGLIGIBLE = 45.0  # a value of H
-
-
-class Periodic(Law):
-    """Tests fall at `first`, then every `period`. At the instant of one, the value is that just before it."""
-
-    recovers = True
-    period: float
-    first: float
-
-    def last_test(self, clock: Clock) -> tuple[Array, Array]:
-        """The number of the last test, or -1 before the first; and the time since that test, or since new."""
-        times = np.full(len(clock.times), clock.held[self.period]) if self.period in clock.held else clock.times
-        times = times + (self.first + self.period - self.first % self.period if clock.settled else 0.0)
-        tests = np.maximum(np.ceil((times * (1 - 1e-13) - self.first) / self.period) - 1, -1)
-        return tests, np.where(tests < 0, times, np.minimum(times - self.first - tests * self.period, self.period))
-
-    def offsets(self) -> Iterable[float]:
-        """Times after a test at which the curve is not smooth."""
-        return (0.0,)
-
-    def breakpoints(self, until: float) -> Iterable[float]:
-        if until / self.period > MOST_TESTS:
-            raise NoMethodError(f"there are more than {MOST_TESTS:,} tests in that time", "ask for the long run")
-        tests = self.first % self.period + self.period * np.arange(-1, until / self.period + 1)
-        return np.add.outer(tests, [offset % self.period for offset in self.offsets()]).ravel().tolist()
+_FEW_LAGS = 64
+_CELLS_AT_ONCE, _MOST_CELLS = 500_000, 3_000_000
+_UP, _DOWN, _DENSITY, _HIDDEN = range(4)  # the last is the probability of having failed since the last test
+_BEFORE, _AFTER = -1, 1
 
 
 class Tested(Periodic):
-    """After a test finds it failed, a new cycle starts: the repair, if there is one, and then a life."""
+    """After a test finds it failed, a new round starts: the repair, if there is one, and then a life.
+
+    Its state is a sum over the lag: how many tests before the last one the present round began.
+    """
 
     method = "periodic tests"
 
@@ -70,104 +55,220 @@ class Tested(Periodic):
     def first_failure(self) -> Lifetime:
         return self.life
 
-    def offsets(self) -> Iterable[float]:
-        return (
-            0.0,
-            *self.repair.breakpoints(),
-            *self._cycle.breakpoints(),
-            *(t - self.first for t in self.life.breakpoints()),
-        )
-
     @cached_property
-    def _cycle(self) -> Lifetime:
+    def _round(self) -> Lifetime:
         """From the test that finds a failure to the next failure."""
         if self._rate and (mending := self.repair.constant_rate()):
             return ChainLifetime(Chain.of([(0, 1, mending), (1, 2, self._rate)], [1, 0, 0]))
         return self.life if self._at_once else followed_by(self.repair, self.life)
 
+    def offsets(self, until: float) -> Array:
+        ages = np.array([0.0, *self.repair.breakpoints(until), *self._round.breakpoints(until)])
+        rests = ages % self.period
+        at_test = np.minimum(rests, self.period - rests) <= 4 * SAME * ages
+        return distinct(np.where(at_test, 0.0, rests), self.period)
+
+    def breakpoints(self, until: float) -> Iterable[float]:
+        return [*super().breakpoints(until), *self.life.breakpoints(until)]
+
     def state(self, clock: Clock, flows: bool) -> State:
+        if clock.settled and not self._is_renewed_for_ever:
+            return State(1.0, 0.0, 0.0)
         tests, since = self.last_test(clock)
         if self._rate == 0 or (self._rate and self._at_once):
             return Unrepaired(self.life).state(Clock(since), flows)
         if self.tolerance > Law.tolerance:
             note("numerical", "renewal at tests, to a relative 1e-7")
-        if clock.settled:
-            phases, places = np.unique(since, return_inverse=True)
-            return State(*self._settled(phases)[:, places])
-        starts = np.where(tests >= 0, self.first + tests * self.period, -math.inf)
-        rows = _within(self.life, starts, clock.times[:, None])[..., 0]
-        if (later := tests >= 0).any():
-            rows[:, later] += self._in_later_cycles(tests[later].astype(int), since[later])
-        return State(*rows)
+        if not clock.settled:
+            return State(*self._from_new(clock.times, tests, since)[:_HIDDEN])
+        rows = self._settled(tests, since, _AFTER)
+        if self.is_steep:
+            latest = self._instants[np.searchsorted(self._instants, since, side="right") - 1]
+            rows[_DENSITY, (since - latest < clock.sliver) & (latest < self.period)] = 0.0
+        return State(*rows[:_HIDDEN])
 
-    def _in_later_cycles(self, tests: Array, since: Array) -> Array:
+    def _summed(self, since: Array, side: int, terms: Callable[[slice], Lags], count: int) -> Array:
+        """The four rows. `terms` gives `count` lags (rows) and their chances, for some of the times (columns)."""
+        totals, stride = [], max(1, _CELLS_AT_ONCE // count)
+        for first in range(0, len(since), stride):
+            lags, weights, whole = terms(some := slice(first, first + stride))
+            starts = self.period * lags
+            ages = starts + since[some]
+            rows = _within(self._round, np.where(lags > 0, starts, -1.0), ages, side)
+            if not whole.all():  # so many tests back, a difference of R would have lost its digits
+                begun, spans = (part.ravel() for part in np.broadcast_arrays(starts[~whole], since[some]))
+                rows[_HIDDEN, ~whole] = _short_integrals(self._round.pdf, begun, spans).reshape(-1, ages.shape[1])
+            sided = beside(ages, self.repair.atoms.times, side).ravel()
+            waiting, mended = (tail.reshape(ages.shape) for tail in self.repair.tails(sided))
+            rows[_UP] = np.maximum(np.where(waiting < 0.5, rows[_UP] - waiting, mended - rows[_DOWN]), 0.0)
+            rows[_DOWN] = rows[_HIDDEN] + waiting
+            totals.append((weights * rows).sum(axis=1))
+        return np.concatenate(totals, axis=1)
+
+    # From new
+
+    def _from_new(self, times: Array, tests: Array, since: Array) -> Array:
+        rows = _within(self.life, np.where(tests >= 0, self.first + tests * self.period, -1.0), times, _AFTER)
+        rows[_DOWN] = rows[_HIDDEN]
+        if (later := tests >= 0).any():
+            instants = np.append(self.offsets(times.max())[1:], self.period)
+            rows[:, later] += self._in_later_rounds(tests[later].astype(int), snapped(since, instants, times)[later])
+        return rows
+
+    def _in_later_rounds(self, tests: Array, since: Array) -> Array:
         count = int(tests.max()) + 1
         if count > _MOST_REMEMBERED:
             raise NoMethodError(f"there are more than {_MOST_REMEMBERED:,} tests in that time", "ask for the long run")
         if len(self._found) < count:
             self._found = self._detections(count - 1)
-        found = self._found[:count]
-        lags = math.ceil(self._reach) + 1 if self._rate and self._reach + 2 < count else count
-        padded = np.append(np.zeros(lags), found)
-        rows = self._after_detections(lags, since, lambda some: padded[tests[some] + lags - np.arange(lags)[:, None]])
-        if lags < count:  # older cycles are all past their repair, and so alike
-            lasting = np.append(np.zeros(lags), self._cycle.tails(self.period * np.arange(lags, count))[0])
-            rows += np.convolve(found, lasting)[tests] * self._as_new(since)
+        found, kept = self._found[:count], count
+        if count > _FEW_LAGS:
+            own_way = self.repair if self._rate else self._round  # past its repair, a memoryless round is like any
+            is_over = own_way.tails(self.period * np.arange(count))[0] < 1e-30
+            kept = min(int(np.argmax(np.append(is_over, True))) + 1, count)
+        lags, padded = np.arange(kept)[:, None], np.append(np.zeros(kept), found)
+        whole = np.ones(kept, bool)
+        rows = self._summed(since, _AFTER, lambda some: Lags(lags, padded[tests[some] + kept - lags], whole), kept)
+        if kept < count and self._rate:
+            lasting = np.append(np.zeros(kept), self._round.tails(self.period * np.arange(kept, count))[0])
+            rows += np.convolve(found, lasting)[tests] * _within(self.life, np.full(1, -1.0), since, _AFTER)
         return rows
-
-    def _as_new(self, since: Array) -> Array:
-        return np.array(Unrepaired(self.life).state(Clock(since), True)[:3])
 
     def _detections(self, last: int) -> Array:
         """The probability that each test finds a failure."""
-        steps = self.period * np.arange(last + 1)
-        found = _within(self.life, np.append(-1.0, self.first + steps[:-1]), self.first + steps[:, None])[1, :, 0]
-        again = _within(self._cycle, np.where(steps > 0, steps, -1.0), steps[:, None] + self.period)[1, :, 0]
+        found = _found_by_each(self.life, self.first + self.period * np.arange(last + 1))
+        again = _found_by_each(self._round, self.period * np.arange(1, last + 2))
         for test in range(1, last + 1):
             found[test] += found[:test] @ again[test - 1 :: -1]
-        return np.asarray(found)
+        return found
 
-    def _after_detections(self, count: int, since: Array, weights: Callable[[slice], Any]) -> Array:
-        """Up, down and frequency, summed over cycles that began 0, 1, 2, ... periods before the last test.
+    # The long run
 
-        `weights` gives the chance of each such cycle (row), for some of the times (columns).
-        """
-        lags, totals = self.period * np.arange(count), []
-        stride = max(1, 1_000_000 // count)
-        for first in range(0, len(since), stride):
-            ages = lags[:, None] + since[first : first + stride]
-            rows = _within(self._cycle, np.where(lags > 0, lags, -1.0), ages)
-            waiting, mended = (tail.reshape(ages.shape) for tail in self.repair.tails(ages.ravel()))
-            rows[0] = np.maximum(np.where(waiting < 0.5, rows[0] - waiting, mended - (1 - rows[0])), 0.0)
-            rows[1] += waiting
-            totals.append((weights(slice(first, first + stride)) * rows).sum(axis=1))
-        return np.concatenate(totals, axis=1)
+    @cached_property
+    def _is_renewed_for_ever(self) -> bool:
+        """If not, a life with no finite mean takes up all but a vanishing share of the time."""
+        with tracing():
+            working, mending = self.life.mean(), self.repair.mean()
+        if math.isinf(mending):
+            raise NoMethodError("a tested unit whose repair time has no finite mean has no long run", "give a time `t`")
+        return math.isfinite(working)
 
     @cached_property
     def _reach(self) -> float:
-        """How many periods back a cycle can have begun, and still matter in its own way."""
-        law = self.repair if self._rate else self._cycle
-        return float(law.inverse(np.array([_NEGLIGIBLE]))[0] / self.period)
+        return reach_of(self._round, self.period)
 
-    def _settled(self, since: Array) -> Array:
-        if not self._reach < MOST_TESTS:
-            raise NoMethodError(f"a cycle of this tested unit can span more than {MOST_TESTS:,} tests")
-        lags = math.ceil(self._reach) + 1
-        lasting = self._cycle.tails(self.period * np.arange(1, lags + 1))[0]
-        rows, tests_per_cycle = self._after_detections(lags, since, lambda some: 1.0), 1 + lasting[:-1].sum()
-        if self._rate:  # older cycles are all past their repair, and so alike
-            older = lasting[-1] / -math.expm1(-self._rate * self.period)
-            rows += older * self._as_new(since)
-            tests_per_cycle += older
-        return np.asarray(rows / tests_per_cycle)
+    @cached_property
+    def _instants(self) -> Array:
+        """The offsets of the long run, from 0 to a whole interval."""
+        if self._rate and self._at_once or not self._is_renewed_for_ever:
+            return np.array([0.0, self.period])
+        offsets = self.offsets(self._reach * self.period)
+        if len(offsets) * len(self._lags.lags) > _MOST_CELLS:
+            raise NoMethodError("the life of this tested unit has too many steps to average over its tests")
+        return np.append(offsets, self.period)
+
+    @cached_property
+    def _lags(self) -> Lags:
+        """Weighted by the probability that a round began at that test."""
+        if self._rate and (count := int(reach_of(self.repair, self.period)) + 1) <= _FEW_LAGS:
+            weights = np.append(np.ones(count - 1), 1 / -math.expm1(-self._rate * self.period))  # the rest are alike
+            lags = Lags(np.arange(count, dtype=float), weights, np.ones(count, bool))
+        else:
+            lags = lags_of(self._round, self.period)
+        lasting = self._round.tails(beside(self.period * lags.lags, self._round.atoms.times, _AFTER))[0]
+        return lags._replace(weights=lags.weights / (lags.weights @ np.where(lags.lags > 0, lasting, 1.0)))
+
+    @cached_property
+    def _stride(self) -> int:
+        """The greatest number that divides the number of tests in every round. Above 1, it never forgets its start."""
+        if self._rate is not None or not self._is_renewed_for_ever:
+            return 1
+        lags, _, whole = self._lags
+        starts = self.period * lags
+        ends = _within(self._round, np.where(lags > 0, starts, -1.0), starts + self.period, _AFTER)[_HIDDEN] > 0
+        if (ends & ~whole).any():
+            return 1
+        if (stride := math.gcd(*map(int, lags[ends] + 1))) > 1 and self._reach > 2 * MOST_TESTS:
+            raise NoMethodError(f"a round of this tested unit spans more than {MOST_TESTS:,} tests")
+        return stride
+
+    @property
+    def cycle(self) -> float:
+        return self._stride * self.period
+
+    def phases(self) -> Array:
+        return self._after_each_test(self._instants[:-1], self.cycle)
+
+    @cached_property
+    def _first_found(self) -> Array:
+        """The probability of each remainder, on division by the stride, of the first test that finds a failure."""
+        tests = np.arange(int(self._reach) + 2)
+        return np.bincount(tests % self._stride, _found_by_each(self.life, self.first + self.period * tests))
+
+    def _settled(self, tests: Array, since: Array, side: int) -> Array:
+        lags, weights, whole = self._lags
+        if (stride := self._stride) == 1:
+            phases, places = np.unique(since, return_inverse=True)
+            terms = Lags(lags[:, None], weights[:, None], whole)
+            return np.asarray(self._summed(phases, side, lambda some: terms, len(lags))[:, places])
+        turns = stride * np.arange(self._reach // stride + 1)[:, None]
+        every = np.ones(len(turns), bool)
+
+        def given(remainder: int) -> Any:
+            """Rounds then begin only at the tests with that remainder, and `stride` times as often."""
+            latest, weight = (tests - remainder) % stride, stride * weights[0] * self._first_found[remainder]
+            return self._summed(since, side, lambda some: Lags(latest[some] + turns, weight, every), len(turns))
+
+        return np.asarray(sum(map(given, np.flatnonzero(self._first_found).tolist())))
+
+    @property
+    def has_impulses(self) -> bool:
+        return self._rate is None and self._is_renewed_for_ever and (self._round.atoms.times.size > 0 or self.is_steep)
+
+    @cached_property
+    def is_steep(self) -> bool:
+        if self._rate is not None or not self._is_renewed_for_ever:
+            return False
+        ages = np.array([0.0, *self._round.breakpoints(self._reach * self.period)])
+        nearer, farther = (self._round.pdf(ages + share * np.maximum(ages, self.period)) for share in (1e-10, 1e-8))
+        return bool((nearer > 1.01 * farther).any())
+
+    def passage(self, clock: Clock) -> Passage:
+        if not self._is_renewed_for_ever:
+            always = State(np.ones(len(clock.times)), np.zeros(len(clock.times)))
+            return Passage.of(always, always.down, always.down, always)
+        tests, since = self.last_test(clock)
+        since = snapped(since, self._instants[1:], self._rounding_scale(clock.times))
+        before, reached = (self._settled(tests, since, side) for side in (_BEFORE, _AFTER))
+        is_own, is_test = np.isin(since, self._instants), since == self.period
+        tests, since = tests + is_test, np.where(is_test, 0.0, since)
+        after, later = (self._settled(tests, since + span, _AFTER) for span in (0.0, clock.sliver))
+        failed = (reached[_HIDDEN] - before[_HIDDEN]) * self._round.has_jumps()
+        failures = np.maximum(failed, 0.0) + is_test * after[_HIDDEN]
+        renewed_at_once = self.repair.atoms.at_zero * (1 - self.life.atoms.at_zero)
+        early = (later[_HIDDEN] - after[_HIDDEN]) * is_own * self.is_steep
+        ends = [State(*rows[:_DENSITY]) for rows in (before, after)]
+        brief = is_test * np.maximum(failed, 0.0) * renewed_at_once
+        return Passage.of(ends[0], failures, brief, ends[1], State(later[_UP], later[_DOWN], early, 0 * early))
 
 
-def _within(life: Lifetime, starts: Array, ends: Array) -> Array:
-    """R and f at the ends (a row for each start), and between them the probability of failing since the start.
+def _within(life: Lifetime, starts: Array, ends: Array, side: int) -> Array:
+    """R, F and f at the ends, and the probability of failing since the starts. A negative start is before time 0."""
+    atoms = life.atoms.times
+    spent = life.H(beside(np.maximum(starts, 0.0), atoms, _AFTER).ravel()).reshape(starts.shape)
+    before = np.where(starts < 0, 0.0, spent)
+    after = life.H(beside(ends, atoms, side).ravel()).reshape(ends.shape)
+    density = life.pdf(ends.ravel()).reshape(ends.shape)
+    return np.array([np.exp(-after), -np.expm1(-after), density, probability_between(before, after)])
 
-    A negative start is before time 0.
-    """
-    before = np.where(starts < 0, 0.0, life.H(np.maximum(starts, 0.0)))[:, None]
-    after = life.H(ends.ravel()).reshape(ends.shape)
-    failed = np.where(np.isinf(before), 0.0, np.exp(-before) * -np.expm1(np.minimum(before - after, 0.0)))
-    return np.array([np.exp(-after), failed, life.pdf(ends.ravel()).reshape(ends.shape)])
+
+def _found_by_each(life: Lifetime, tests: Array) -> Array:
+    """The probability that the life ends after the test before, and no later than this one."""
+    spent = life.H(beside(tests, life.atoms.times, _AFTER))
+    return probability_between(np.append(0.0, spent[:-1]), spent)
+
+
+def _short_integrals(function: Callable[[Array], Array], starts: Array, spans: Array) -> Array:
+    """The spans keep their digits, however late they start."""
+    nodes, weights = gauss_rule(4)
+    return np.asarray(function((starts[:, None] + spans[:, None] * nodes).ravel()).reshape(-1, 4) @ weights * spans)

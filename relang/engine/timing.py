@@ -4,80 +4,159 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from relang.basics.accuracy import note
 from relang.basics.dimensions import Array
 from relang.engine.laws import Law
+from relang.engine.periodic import MOST_TESTS
 from relang.engine.processes import LONG_RUN, Clock
-from relang.engine.tested import MOST_TESTS
 from relang.errors import NoMethodError, listing
+from relang.limits import require_within
+from relang.solvers.instants import SAME, common_measure, distinct
 from relang.solvers.quadrature import integrate, integrate_up_to
 
 Curve = Callable[[Clock], Array]  # its last axis is time
-_POINTS_PER_TEST, _MOST_HELD = 33, 20_000
+_POINTS_PER_PANEL, _MOST_HELD = 33, 20_000
 
 
-def long_run(curve: Curve, laws: Sequence[Law]) -> Array:
-    """Where tests keep the curve from settling, its average over the time in which they all repeat."""
-    periodic = [law for law in laws if law.period]
-    if not periodic:
-        return curve(LONG_RUN)[..., 0]
-    note("numerical", "average over the cycle of tests")
-    tolerance, rhythms = max(law.tolerance for law in periodic), _rhythms({law.period or 0.0 for law in periodic})
-    edges = [_edges([law for law in periodic if law.period in periods], periods) for periods in rhythms]
-    outer = sorted(range(len(rhythms)), key=lambda place: len(edges[place]))
-    inner = outer.pop()
-    if math.prod(len(edges[place]) * _POINTS_PER_TEST for place in outer) > _MOST_HELD:
-        raise _never_together(set().union(*rhythms))
-    if outer:
-        note("numerical", "average over every phase of tests that drift against each other")
+class Rhythm(NamedTuple):
+    """Laws whose cycles repeat together, and the breakpoints of their curves from 0 to the end of the common one."""
 
-    def average(held: dict[float, float], rest: list[int]) -> Array:
-        def given(times: Array) -> Array:
-            if not rest:
-                return curve(Clock(times, True, held))
-            return np.stack([average(held | dict.fromkeys(rhythms[rest[0]], t), rest[1:]) for t in times], axis=-1)
+    laws: list[Law]
+    edges: Array
 
-        ends = edges[rest[0] if rest else inner]
-        return np.asarray(integrate(given, ends, tolerance) / ends[-1])
+    @property
+    def is_stepwise(self) -> bool:
+        return all(law.stepwise for law in self.laws)
 
-    return average({}, outer)
+    @property
+    def points(self) -> int:
+        return (len(self.edges) - 1) * (1 if self.is_stepwise else _POINTS_PER_PANEL)
 
 
-def _edges(laws: list[Law], periods: set[float]) -> Array:
-    """Where the curve is not smooth, over one cycle."""
-    cycle = _common_cycle(periods)
-    breaks = np.array([time for law in laws for time in law.breakpoints(cycle)])
-    edges = np.unique([0.0, *breaks[(breaks > 0) & (breaks < cycle)], cycle])
-    return np.asarray(edges[np.append(np.diff(edges) > 1e-13 * cycle, True)])
+class LongRun:
+    """Averages over the cycles of units that never settle.
+
+    Units of one rhythm are in step, so the whole system is averaged over their common cycle. Different rhythms drift
+    through every phase against each other, so the averages over them are nested.
+    """
+
+    def __init__(self, laws: Sequence[Law]) -> None:
+        cyclic = [law for law in laws if law.cycle]
+        rhythms, averaged = _rhythms(cyclic), frozenset[float]()
+        if _is_too_costly(rhythms) and any(law.stepwise for law in cyclic):
+            note("approximate", "there are too many fixed cycles to follow, so their units are taken as out of step")
+            averaged = frozenset(_cycles(cyclic) - _cycles([law for law in cyclic if not law.stepwise]))
+            rhythms = _rhythms([law for law in cyclic if law.cycle not in averaged])
+        if _is_too_costly(rhythms):
+            raise _never_together(_cycles(cyclic))
+        self._rhythms, self._clock = rhythms, LONG_RUN._replace(averaged=averaged)
+        self._tolerance = max((law.tolerance for law in cyclic), default=0.0)
+        if steep := [law.period or 0.0 for law in cyclic if law.is_steep]:
+            longest = max(rhythm.edges[-1] for rhythm in rhythms)
+            self._clock = self._clock._replace(sliver=max(1e-9 * min(steep), 100 * SAME * longest))
+            self._tolerance = max(self._tolerance, 1e-10)
+        if any(law.period for law in cyclic):
+            note("numerical", "average over the cycle of tests")
+        elif rhythms:
+            note("exact", "average over the common cycle")
+        if len(rhythms) > 1:
+            note("numerical", "average over every phase of cycles that drift against each other")
+
+    def mean(self, curve: Curve) -> Array:
+        if not self._rhythms:
+            return curve(self._clock)[..., 0]
+        *outer, inner = self._rhythms
+        return self._nested(lambda clock: self._average(inner, lambda t: curve(clock._replace(times=t))), outer)
+
+    def rate(self, count: Callable[[Clock, list[Law]], float]) -> float:
+        """Per hour, of what is counted at the instants at which the given laws, a rhythm's, have breakpoints."""
+
+        def of_rhythm(rhythm: Rhythm) -> float:
+            def per_hour(clock: Clock) -> Array:
+                return np.array(count(clock._replace(times=rhythm.edges[1:]), rhythm.laws) / rhythm.edges[-1])
+
+            return float(self._nested(per_hour, [other for other in self._rhythms if other is not rhythm]))
+
+        return sum(of_rhythm(rhythm) for rhythm in self._rhythms if any(law.has_impulses for law in rhythm.laws))
+
+    def _nested(self, value: Callable[[Clock], Array], rhythms: list[Rhythm], clock: Clock | None = None) -> Array:
+        """The mean of a value, with the phase of each of the rhythms held at every point in turn."""
+        held = clock or self._clock
+        if not rhythms:
+            return value(held)
+        cycles = _cycles(rhythms[0].laws)
+
+        def at(times: Array) -> Array:
+            clocks = (held._replace(held={**held.held, **dict.fromkeys(cycles, time)}) for time in times.tolist())
+            return np.stack([self._nested(value, rhythms[1:], one) for one in clocks], axis=-1)
+
+        return self._average(rhythms[0], at)
+
+    def _average(self, rhythm: Rhythm, function: Callable[[Array], Array]) -> Array:
+        edges = rhythm.edges
+        if rhythm.is_stepwise:
+            return np.asarray(function((edges[:-1] + edges[1:]) / 2) @ np.diff(edges) / edges[-1])
+        if any(law.is_steep for law in rhythm.laws):
+            steps = np.add.outer(edges[:-1], self._clock.sliver * 30.0 ** np.arange(6))
+            edges = np.union1d(edges, steps[steps < edges[1:, None]])
+        return np.asarray(integrate(function, edges, self._tolerance) / edges[-1])
 
 
-def _rhythms(periods: set[float]) -> list[set[float]]:
-    """The sets of intervals that repeat together."""
-    rhythms: list[set[float]] = []
-    for period in sorted(periods):
-        related = [some for some in rhythms if any(_common_cycle({period, other}) for other in some)]
-        rhythms = [some for some in rhythms if some not in related] + [{period}.union(*related)]
-    if not all(map(_common_cycle, rhythms)):
-        raise _never_together(periods)
-    return rhythms
+def _cycles(laws: Sequence[Law]) -> set[float]:
+    return {law.cycle or 0.0 for law in laws}
 
 
-def _common_cycle(periods: set[float]) -> float:
+def _is_too_costly(rhythms: list[Rhythm]) -> bool:
+    return math.prod(rhythm.points for rhythm in rhythms[:-1]) > _MOST_HELD
+
+
+def _rhythms(laws: list[Law]) -> list[Rhythm]:
+    """The costliest last."""
+    sets: list[set[float]] = []
+    for cycle in sorted(_cycles(laws)):
+        related = [some for some in sets if any(_common_cycle({cycle, other}) for other in some)]
+        sets = [some for some in sets if some not in related] + [{cycle}.union(*related)]
+    if not all(map(_common_cycle, sets)):
+        if not any(law.stepwise for law in laws):
+            raise _never_together(_cycles(laws))
+        note("approximate", f"cycles that do not repeat together within {MOST_TESTS:,} turns are taken as drifting")
+        sets = [part for some in sets for part in _repeating_parts(some)]
+    rhythms = [_rhythm([law for law in laws if law.cycle in some], _common_cycle(some)) for some in sets]
+    return sorted(rhythms, key=lambda rhythm: rhythm.points)
+
+
+def _repeating_parts(cycles: set[float]) -> list[set[float]]:
+    """Each cycle joins the part with which it repeats soonest."""
+    parts: list[set[float]] = []
+    for cycle in sorted(cycles):
+        if fitting := [part for part in parts if _common_cycle(part | {cycle})]:
+            min(fitting, key=lambda part: _common_cycle(part | {cycle})).add(cycle)
+        else:
+            parts.append({cycle})
+    return parts
+
+
+def _rhythm(laws: list[Law], common: float) -> Rhythm:
+    turns = [(law.phases(), np.arange(0, common * (1 - 1e-9), law.cycle)) for law in laws]
+    require_within("breakpoints", sum(len(a) * len(b) for a, b in turns) / 4, "the common cycle of these units")
+    breaks = np.concatenate([np.add.outer(starts, phases).ravel() for phases, starts in turns])
+    inside = breaks[(breaks > 0) & (breaks < common * (1 - 2 * SAME))]
+    return Rhythm(laws, np.append(distinct(np.append(0.0, inside), common), common))
+
+
+def _common_cycle(cycles: set[float]) -> float:
     """0 if there is none of a useful length."""
-    longest = max(periods)
-    ratios = {period: Fraction(period / longest).limit_denominator(MOST_TESTS) for period in periods}
-    cycle = longest * math.lcm(*(ratio.numerator or 1 for ratio in ratios.values()))
-    inexact = any(abs(ratio * longest - period) > 1e-13 * period for period, ratio in ratios.items())
-    return 0.0 if inexact or cycle / min(periods) > MOST_TESTS else cycle
+    pace = common_measure(1 / cycle for cycle in cycles)
+    return max(cycles) * round(1 / (pace * max(cycles))) if pace else 0.0
 
 
-def _never_together(periods: set[float]) -> NoMethodError:
+def _never_together(cycles: set[float]) -> NoMethodError:
     return NoMethodError(
-        f"the test intervals {listing(f'{period:g} h' for period in sorted(periods))} "
+        f"the test intervals {listing(f'{cycle:g} h' for cycle in sorted(cycles))} "
         f"do not repeat together within {MOST_TESTS:,} tests",
         "round them, or ask for mean_unavailability(b, t) over the service life",
     )
@@ -88,7 +167,7 @@ def at_times(curve: Curve, laws: Sequence[Law], times: Array) -> Array:
     finite = np.isfinite(times)
     if finite.all():
         return curve(Clock(times))
-    values = np.repeat(long_run(curve, laws)[..., None], len(times), axis=-1)
+    values = np.repeat(LongRun(laws).mean(curve)[..., None], len(times), axis=-1)
     if finite.any():
         values[..., finite] = curve(Clock(times[finite]))
     return values
@@ -99,7 +178,8 @@ def accumulated(curve: Curve, laws: Sequence[Law], times: Array) -> Array:
     totals = np.zeros(len(times))
     if (later := times > 0).any():
         note("numerical", "adaptive quadrature")
-        breaks = [time for law in laws for time in law.breakpoints(times.max())]
+        end = float(times.max())
+        breaks = distinct([time for law in laws for time in law.breakpoints(end)])
         tolerance = max((law.tolerance for law in laws), default=Law.tolerance)
-        totals[later] = integrate_up_to(lambda t: curve(Clock(t)), times[later], breaks, tolerance)
+        totals[later] = integrate_up_to(lambda t: curve(Clock(t, integrated_to=end)), times[later], breaks, tolerance)
     return totals

@@ -56,6 +56,9 @@ class LawAt:
     def __call__(self, t: Any) -> Any:
         return self.event.unavailability(t)
 
+    def breakpoints(self, until: float) -> list[float]:
+        return list(self.event.law.breakpoints(until))
+
 
 class Expressions:
     def __init__(self, document: Document) -> None:

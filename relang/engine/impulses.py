@@ -1,0 +1,120 @@
+"""Failures that fall on single instants of a cycle, where a failure frequency has no density to average.
+
+An instant is drawn out into a vanishing span, over which each unit's change is spread evenly, and the usual frequency
+is integrated over it. That puts the changes in a random order, which cannot matter if there is only one, or if all
+are failures and the structure is monotone. Otherwise the probability of being up before and down after is found from
+the structure taken twice.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relang.basics.accuracy import note
+from relang.basics.dimensions import Array
+from relang.engine.evaluation import Evaluator
+from relang.engine.laws import Law, Passage
+from relang.engine.modules import Decomposition, Leaf
+from relang.engine.processes import Clock, Draw
+from relang.engine.ties import Namer
+from relang.expressions.graph import FALSE, TRUE, Expr, rewrite
+from relang.solvers.binary import State
+from relang.solvers.quadrature import integrate
+
+_SPAN = 1e-100  # hours: so short that nothing else happens in it
+_MOST_COINCIDENCES = 2000
+_UP_BEFORE, _UP_AFTER = np.array([[True, True, False, False], [True, False, True, False]])
+
+Changes = Mapping[Law, tuple[State, State]]  # each law's state before and after, with its changes counted in the latter
+
+
+class _Pair(NamedTuple):
+    """The owner of a source that draws a unit's state before and after an instant."""
+
+    process: Draw
+    owner: Any
+
+
+class Impulses:
+    def __init__(self, modules: Decomposition, evaluator: Evaluator, name: Namer) -> None:
+        self._modules, self._evaluator, self._name = modules, evaluator, name
+        leaves = {node: modules.of.get(node) for node in modules.order}
+        self._law_of = {node: leaf.law for node, leaf in leaves.items() if isinstance(leaf, Leaf)}
+        self._units = Counter(self._law_of.values())
+        self._doubled: dict[tuple[Any, ...], Evaluator] = {}
+
+    def count(self, clock: Clock, laws: list[Law]) -> float:
+        """The expected number of failures at the clock's times, and in the slivers after them, as these laws pass."""
+        passages = {law: law.passage(clock) for law in laws}
+        total = 0.0
+        for stage in range(len(Passage._fields) - 1):
+            total += self._in_stage({law: (one[stage], one[stage + 1]) for law, one in passages.items()}, clock)
+        return total
+
+    def _in_stage(self, changes: Changes, clock: Clock) -> float:
+        failing, mending, changing = np.zeros((3, len(clock.times)), int)  # units
+        for law, (_, end) in changes.items():
+            failing += self._units[law] * (end.fails > 0)
+            mending += self._units[law] * (end.mends > 0)
+            changing += self._units[law] * (end.fails + end.mends > 0)
+        monotone = self._modules.top.monotone
+        matters = failing > 0 if monotone else changing > 0
+        in_order = matters & ((changing == 1) | ((mending == 0) & monotone))
+        at_once = np.flatnonzero(matters & ~in_order)
+        # A life of no length is a failure that neither the state before nor the one after shows.
+        if at_once.size and (
+            len(at_once) > _MOST_COINCIDENCES or any(law.first_failure().atoms.at_zero for law in changes)
+        ):
+            note("approximate", "failures and repairs that fall on one instant are taken in a random order")
+            return self._drawn_out(changes, clock, np.flatnonzero(matters))
+        total = self._drawn_out(changes, clock, np.flatnonzero(in_order))
+        return total + sum(self._up_then_down(changes, clock, place) for place in at_once.tolist())
+
+    def _drawn_out(self, changes: Changes, clock: Clock, places: Array) -> float:
+        if not places.size:
+            return 0.0
+
+        def flow(shares: Array) -> Array:
+            columns, gone = np.tile(places, len(shares)), np.repeat(shares, len(places))
+            given = {}
+            for law, (start, end) in changes.items():
+                up, down = ((1 - gone) * start[side][columns] + gone * end[side][columns] for side in (0, 1))
+                given[law] = State(up, down, end.fails[columns] / _SPAN, end.mends[columns] / _SPAN)
+            state = self._evaluator.state(clock._replace(times=clock.times[columns]), flows=True, given=given)
+            return np.asarray(state.fails.reshape(len(shares), -1).sum(axis=1) * _SPAN)
+
+        total = float(integrate(flow, np.array([0.0, 1.0])))
+        return total if total > 1e20 * _SPAN else 0.0
+
+    def _up_then_down(self, changes: Changes, clock: Clock, place: int) -> float:
+        outcomes = {}
+        for law, (start, end) in changes.items():
+            up, down, fails, mends = start.up[place], start.down[place], end.fails[place], end.mends[place]
+            if fails or mends:
+                stays = [
+                    (whole - moved) * (whole - moved > 1e-12 * whole) for whole, moved in ((up, fails), (down, mends))
+                ]
+                outcomes[law] = stays[0], fails, mends, stays[1]
+        if (key := tuple(outcomes.items())) not in self._doubled:
+            self._doubled[key] = Evaluator([Decomposition(self._falling(outcomes), self._name).top])
+        return float(self._doubled[key].state(clock._replace(times=clock.times[place : place + 1])).up[0, 0])
+
+    def _falling(self, outcomes: Mapping[Law, tuple[float, ...]]) -> Expr:
+        """True if the structure is up before the instant and down after it."""
+        pairs = {node: _pair(node, np.array(outcomes[law])) for node, law in self._law_of.items() if law in outcomes}
+        before, after = (
+            rewrite([self._modules.root], lambda node, _, side=side: pairs[node][side] if node in pairs else None)[0]  # type: ignore[misc]
+            for side in (0, 1)
+        )
+        return Expr("and", (before, Expr("not", (after,))))
+
+
+def _pair(unit: Expr, chances: Array) -> tuple[Expr, ...]:
+    possible = chances > 0
+    source = Expr("source", (), _Pair(Draw({}, chances[possible]), unit.data))
+    sides = (_UP_BEFORE[possible], _UP_AFTER[possible])
+    return tuple(TRUE if up.all() else Expr("view", (source,), up) if up.any() else FALSE for up in sides)
