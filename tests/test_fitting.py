@@ -5,6 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 import relang as rl
+from relang.solvers.maximise import climb
 from tests.conftest import ROOT
 from tests.oracles import close
 
@@ -94,6 +95,95 @@ def test_what_has_no_maximum_says_so():
     ranked = rl.compare_fits(aarset, [rl.exponentiated_weibull, "weibull", rl.modified_weibull])
     assert ranked.family.tolist() == ["modified_weibull", "weibull", "exponentiated_weibull"]
     assert "no finite maximum" in ranked.note[2]
+
+
+@pytest.mark.filterwarnings("ignore:the maximum of")
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e9])
+@pytest.mark.parametrize(("survivors", "until"), [(20, 30), (996, 1e3), (10**6, 1e6)])
+def test_few_early_failures_among_many_survivors(survivors, until, unit):
+    failures = np.array([1, 2, 3, 5])
+    data = rl.lifedata(unit * failures, {unit * until: survivors})
+    weibull, modified = rl.fit(rl.weibull, data), rl.fit(rl.modified_weibull, data)
+    assert (modified.lam, modified.b, modified.loglik) == close((0, weibull.shape, weibull.loglik), 1e-6)
+    assert rl.fit(rl.exponential, data).rate * unit == close(4 / (11 + survivors * until), 1e-6)
+
+    def minus_profile(growth):
+        exposure = (np.expm1(growth * failures).sum() + survivors * np.expm1(growth * until)) / growth
+        return 4 - 4 * math.log(4 / exposure / unit) - growth * failures.sum()
+
+    best = optimize.minimize_scalar(minus_profile, bounds=(-5, -1e-3), options={"xatol": 1e-9})
+    gompertz = rl.fit(rl.gompertz, data)
+    assert (gompertz.growth * unit, gompertz.loglik) == close((best.x, -best.fun), 1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:the maximum of")
+@pytest.mark.parametrize("family", [rl.burr12, rl.chacko], ids=lambda family: family.name)
+def test_giving_up_hopeless_climbs_changes_no_fit(family, monkeypatch):
+    def outcomes():
+        tables = [rl.compare_fits(truth.sample(150, seed=1), [family]) for truth in TRUTHS[3:8:2]]
+        return [(table.note[0], str(table.fit[0])) for table in tables]
+
+    quick = outcomes()
+    monkeypatch.setattr("relang.inference.likelihood.climb", lambda height, start, rival: climb(height, start))
+    assert quick == outcomes()
+
+
+def test_huge_counts_give_the_fit_of_their_shares():
+    plain, huge = (rl.fit(rl.gamma, rl.lifedata({1: n, 2: 3 * n, 4: n})) for n in (1, 1e12))
+    assert (huge.shape, huge.scale) == close((plain.shape, plain.scale), 1e-6)
+
+
+def test_a_threshold_does_not_come_to_rest_on_the_first_failure():
+    for lives in rl.weibull3(0.5, 1e3, 20).sample(60, seed=1).reshape(6, 10):
+        with pytest.raises(rl.RelangError, match="slides onto the first failure"):
+            rl.fit(rl.weibull3, rl.lifedata(lives, {lives.max(): 90}))
+
+
+def test_a_threshold_may_peak_on_an_inspection():
+    low, high, counts = np.array([[10, 20, 30], [20, 40, 6], [40, 80, 5], [80, 300, 7], [300, np.inf, 20]]).T
+    data = rl.lifedata(survivors={15: 40}, intervals=np.column_stack([low, high, counts]))
+    with pytest.warns(rl.RelangWarning, match="boundary location = 15"):
+        found = rl.fit(rl.weibull3, data)
+    assert all(rl.fit(rl.weibull3, data, location=at).loglik < found.loglik for at in (0, 10, 14.9, 15.1, 17, 19.9))
+
+
+def test_a_local_maximum_below_a_limit_is_refused():
+    lives = np.array([10, 11, 13, 14, 17, 19, 20, 24, 25, 29, 33, 41, 60, 95])
+    logs = np.log(lives / 10)
+    pareto = len(lives) * (math.log(1 / logs.mean()) - 1) - np.log(lives).sum()
+    with pytest.raises(rl.RelangError, match=rf"`c` runs up without end \(loglik {pareto:.3f}"):
+        rl.fit(rl.burr12, lives)
+
+
+@pytest.mark.parametrize(
+    "truth", [rl.weibull3(2.2, 80, 30), rl.gompertz(0.004, 0.03), rl.burr12(2.5, 0.8, 80)], ids=str
+)
+def test_the_covariance_is_the_inverse_of_the_information(truth):
+    lives = truth.sample(400, seed=1)
+    found = rl.fit(type(truth), lives)
+    centre, steps = found.parameters.estimate, np.diag(1e-3 * found.parameters.standard_error)
+
+    def bend(a, b):
+        corners = [(i * j, type(truth)(*(centre + i * a + j * b))) for i in (1, -1) for j in (1, -1)]
+        return sum(sign * np.log(life.density(lives)).sum() for sign, life in corners) / (4 * a.sum() * b.sum())
+
+    assert found.covariance == close(np.linalg.inv([[-bend(a, b) for a in steps] for b in steps]), 1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::relang.RelangWarning")
+def test_the_public_data_have_maxima_above_those_of_the_families_within(public_data):
+    fitted = 0
+    for path in sorted((public_data / "life").glob("*.csv")):
+        try:
+            data = rl.read_lifedata(path)
+        except rl.RelangError:
+            continue
+        if not data.bracketed.any():
+            assert rl.fit(rl.gompertz, data).loglik >= rl.fit(rl.exponential, data).loglik - 1e-6
+            assert rl.fit(rl.modified_weibull, data).loglik >= rl.fit(rl.weibull, data).loglik - 1e-6
+            fitted += 1
+    assert fitted > 20
 
 
 def assert_covers(intervals, truth, level=0.9):

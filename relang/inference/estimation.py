@@ -16,7 +16,8 @@ from relang.basics.dimensions import Array
 from relang.basics.parallel import batches, run_tasks
 from relang.basics.results import Record, Table
 from relang.errors import RelangError, choose_from
-from relang.inference.likelihood import Maximum, NoMaximum, Parameters
+from relang.inference.likelihood import NEAREST_TO_HIGH, Maximum, NoMaximum, Parameters, Problem
+from relang.inference.signed_roots import SignedRoots
 
 OfParameter: TypeAlias = Any  # values in the unit of the parameter that is named
 _BOOTSTRAPS_PER_TASK = 50
@@ -36,6 +37,18 @@ class Estimate:
     def _refit(self, generator: np.random.Generator) -> Parameters:
         """The estimates from one bootstrap sample."""
         raise NotImplementedError
+
+    def _whole_problem(self) -> Problem:
+        """In which a parameter that ended on its boundary is free too."""
+        return self.maximum.problem
+
+    @property
+    def failures_seen(self) -> float:
+        return self.observations
+
+    @property
+    def held(self) -> Parameters:
+        return {name: value for name, value in self.maximum.problem.held.items() if name not in self.maximum.boundary}
 
     def report(self) -> Self:
         note("numerical", "maximum likelihood, to 1e-6")
@@ -85,12 +98,31 @@ class Estimate:
         more = {"covariance": self.covariance, "parameters": self.parameters, "boundary": list(self.maximum.boundary)}
         return Record(self.maximum.values | summary | more, self.powers)
 
-    def drawn(self, normals: Array) -> Self:
-        """The model at a point of its estimate's sampling distribution, given standard normal numbers."""
-        problem = self.maximum.problem
-        point = problem.point(self.maximum.values) + np.linalg.cholesky(self.maximum.covariance) @ normals
+    def signed_roots(self, reach: float) -> SignedRoots:
+        reach = max(math.ceil(reach), 4)
+        tables: dict[float, SignedRoots] = vars(self).setdefault("_signed_roots", {})
+        if reach not in tables:
+            tables[reach] = SignedRoots(self._whole_problem(), self.maximum.values, reach)
+        return tables[reach]
+
+    def draws(self, normals: Array, level: float) -> list[Parameters | None]:
+        """Parameters from the likelihood, for each row of `free` standard normal numbers; None where they overflow.
+
+        It warns if the data set no limit to one of them at this level.
+        """
+        roots = self.signed_roots(float(abs(normals).max(initial=0)))
+        for name, side in roots.open_ends(-NormalDist().inv_cdf(tail_of(level))):
+            warn(
+                f"the data set no {side} limit to `{name}` of {self.maximum.problem.title} at this level, "
+                "so the interval may be too narrow",
+                f"hold it, as in {name} = ..., or choose a simpler family",
+            )
+        return roots.parameters(normals)
+
+    def with_values(self, values: Parameters) -> Self:
+        """The model with other values of its parameters."""
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), maximum=self.maximum._replace(values=problem.at(point)))
+        vars(twin).update(vars(self), maximum=self.maximum._replace(values=self.maximum.values | values))
         twin._adopt(twin.maximum.values)
         return twin
 
@@ -128,22 +160,23 @@ class Estimate:
     def _profile_end(self, name: str, step: float, drop: float) -> float:
         from scipy.optimize import brentq
 
-        problem, start = self.maximum.problem, dict(self.maximum.values)
-        domain = problem.domains[name]
+        problem, values = self._whole_problem(), self.maximum.values
+        domain, near = problem.domains[name], problem.holding(name, values[name]).point(values)
 
         def excess(x: float) -> float:
-            narrowed = problem.holding(name, domain.value(x))
-            summit = narrowed.climb(start)
+            summit = problem.holding(name, domain.value(x)).climb(near)
             if summit.covariance is not None:
-                start.update(narrowed.at(summit.point))
+                near[:] = summit.point
             return max(summit.height - self.loglik + drop, -1e6)
 
-        inner = centre = domain.coordinate(start[name])
-        step = math.copysign(min(abs(step), 1.0), step)
-        while abs(inner - centre) < 25:
-            if excess(inner + step) < 0:
-                return domain.value(brentq(excess, inner, inner + step, xtol=1e-10))
-            inner, step = inner + step, math.copysign(min(1.5 * abs(step), 2.0), step)
+        inner = centre = domain.coordinate(values[name])
+        step, least = math.copysign(min(abs(step), 1.0), step), 0.0 if domain.closed else -math.inf
+        most = NEAREST_TO_HIGH if domain.high < math.inf else math.inf
+        while abs(inner - centre) < 25 and least < inner < most:
+            outer = min(max(inner + step, least), most)
+            if excess(outer) < 0:
+                return domain.value(brentq(excess, inner, outer, xtol=1e-10))
+            inner, step = outer, math.copysign(min(1.5 * abs(step), 2.0), step)
         warn(f"the data set no {'upper' if step > 0 else 'lower'} limit to `{name}` at this level")
         return domain.high if step > 0 else domain.low
 

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, NamedTuple
 
 from relang.basics import checks
 from relang.basics.accuracy import note
@@ -12,11 +14,39 @@ from relang.basics.dimensions import Time
 from relang.basics.results import Table
 from relang.errors import RelangError, choose_from
 from relang.inference.data import as_lifedata
+from relang.inference.estimation import Estimate
 from relang.inference.likelihood import NoMaximum
 from relang.inference.lives import fit_life
 from relang.inference.process_fits import fit_process
 from relang.inference.processes import PROCESSES
 from relang.lifetimes import FAMILIES
+
+
+class Request(NamedTuple):
+    """All that decides a fit."""
+
+    family: Any
+    data: Any
+    step_at: float | None
+    held: dict[str, Any]
+
+    def solve(self) -> Estimate:
+        if self.family.name in PROCESSES:
+            return fit_process(self.family, self.data, self.held)
+        return fit_life(self.family, self.data, self.step_at, self.held)
+
+
+_fitter: ContextVar[Callable[[Request], Estimate]] = ContextVar("fitter", default=Request.solve)
+
+
+@contextmanager
+def fitting_by(fitter: Callable[[Request], Estimate]) -> Iterator[None]:
+    """Let a study answer for every fit, by whatever name or route it is asked for."""
+    token = _fitter.set(fitter)
+    try:
+        yield
+    finally:
+        _fitter.reset(token)
 
 
 def family_named(family: Any) -> Any:
@@ -39,10 +69,10 @@ def fit(family: Any, data: Any, step_at: Time | None = None, **held: Any) -> Any
     """
     kind = family_named(family)
     if kind.name not in PROCESSES:
-        return fit_life(kind, as_lifedata(data), step_at, held).report()
-    if step_at is not None:
+        data = as_lifedata(data)
+    elif step_at is not None:
         raise RelangError("`step_at` is for lifetimes, not processes", argument="step_at")
-    return fit_process(kind, data, held).report()
+    return _fitter.get()(Request(kind, data, step_at, held)).report()
 
 
 def compare_fits(data: Any, families: Sequence[Any] | None = None) -> Table:
@@ -57,7 +87,7 @@ def compare_fits(data: Any, families: Sequence[Any] | None = None) -> Table:
         if family.name in PROCESSES:
             raise RelangError(f"{family.name} is a process, and cannot be compared with lifetimes", argument="families")
         try:
-            found = fit_life(family, lives, None, {})
+            found = _fitter.get()(Request(family, lives, None, {}))
         except NoMaximum as error:
             rows.append(
                 (family.name, math.nan, math.nan, math.nan, None, error.message.removeprefix(family.name + " has "))

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from typing import NamedTuple, TypeAlias
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -13,47 +13,95 @@ from relang.errors import RelangError
 from relang.solvers.maximise import Summit, climb
 
 Parameters: TypeAlias = dict[str, float]
+_SAME_HEIGHT = 1e-6
+_OFF_THE_FOLD = 0.05
+NEAREST_TO_HIGH = 22.0  # 1e-9 of the range
 
 
 class Domain(NamedTuple):
-    """Maps a parameter's range onto the whole line."""
+    """Maps the whole line onto a parameter's range; far out, the coordinate is like a logarithm.
+
+    A closed range is folded at `low`, so that a maximum on that boundary is an ordinary one at 0.
+    """
 
     low: float = 0.0
-    high: float = math.inf
-    unit: float = 1.0  # for a parameter with no bounds
+    high: float = math.inf  # finite only for a closed range
+    unit: float = 1.0  # a modest change, for a range that is closed or has no bounds
     closed: bool = False  # whether `low` itself is allowed
+    kinks: tuple[float, ...] = ()  # where the likelihood may have a cusp, on which no climb can settle
 
     def value(self, x: float) -> float:
         if self.low == -math.inf:
-            return x * self.unit
-        return self.low + (
-            float(np.exp(x)) if self.high == math.inf else (self.high - self.low) / float(1 + np.exp(-x))
-        )
+            return self.unit * math.sinh(x)
+        if not self.closed:
+            return self.low + math.exp(x)
+        if self.high == math.inf:
+            return self.low + self.unit * math.sinh(x / 2) ** 2
+        if abs(x) > NEAREST_TO_HIGH:
+            raise OverflowError  # any nearer, rounding would turn a slope into steps, each of them a peak
+        return self.low + (self.high - self.low) * math.tanh(x / 2) ** 2
 
     def coordinate(self, value: float) -> float:
         if self.low == -math.inf:
-            return value / self.unit
-        return math.log(value - self.low) - (0 if self.high == math.inf else math.log(self.high - value))
+            return math.asinh(value / self.unit)
+        if not self.closed:
+            return math.log(value - self.low)
+        if self.high == math.inf:
+            return 2 * math.asinh(math.sqrt((value - self.low) / self.unit))
+        return 2 * math.atanh(math.sqrt((value - self.low) / (self.high - self.low)))
 
     def slope(self, value: float) -> float:
         if self.low == -math.inf:
-            return self.unit
-        return (value - self.low) * (1 if self.high == math.inf else (self.high - value) / (self.high - self.low))
+            return math.hypot(self.unit, value)
+        above = value - self.low
+        if not self.closed:
+            return above
+        if self.high == math.inf:
+            return math.sqrt(above) * math.sqrt(above + self.unit)
+        return (self.high - value) * math.sqrt(above / (self.high - self.low))
+
+
+class Anchor(Protocol):
+    """A better coordinate for one parameter than its domain's, which depends on the other parameters too."""
+
+    @property
+    def name(self) -> str: ...
+
+    def coordinate(self, values: Parameters) -> float: ...
+
+    def value(self, x: float, values: Parameters) -> float: ...
 
 
 class Problem(NamedTuple):
+    """A point has a coordinate for each free parameter: its anchor's, or else its domain's."""
+
     title: str
     loglik: Callable[[Parameters], float]
     domains: dict[str, Domain]  # of the free parameters
     held: Parameters
+    anchor: Anchor | None = None
+
+    @property
+    def anchored(self) -> str | None:
+        return self.anchor.name if self.anchor and self.anchor.name in self.domains else None
+
+    @property
+    def closed(self) -> list[bool]:
+        return [domain.closed for domain in self.domains.values()]
 
     def at(self, point: Array) -> Parameters:
-        return {
-            name: domain.value(x) for (name, domain), x in zip(self.domains.items(), point.tolist(), strict=True)
-        } | self.held
+        coordinates = dict(zip(self.domains, point.tolist(), strict=True))
+        values = {name: self.domains[name].value(x) for name, x in coordinates.items()} | self.held
+        if self.anchor and (name := self.anchored):
+            values[name] = self.anchor.value(coordinates[name], values)
+        return values
 
     def point(self, values: Mapping[str, float]) -> Array:
-        return np.array([domain.coordinate(values[name]) for name, domain in self.domains.items()])
+        own = {name: values[name] for name in self.domains}
+        coordinates = {name: domain.coordinate(own[name]) for name, domain in self.domains.items()}
+        if self.anchor and (name := self.anchored):
+            coordinates[name] = self.anchor.coordinate(own | self.held)
+        return np.array(list(coordinates.values()))
 
     def holding(self, name: str, value: float) -> Problem:
         return self._replace(
@@ -67,68 +115,125 @@ class Problem(NamedTuple):
             return -math.inf
         return height if math.isfinite(height) else -math.inf
 
-    def climb(self, start: Mapping[str, float]) -> Summit:
+    def climb(self, start: Array, rival: float = -math.inf) -> Summit:
+        # There is no slope across a fold, so a climb that began on one would stay there.
+        start = np.where(self.closed, np.maximum(abs(start), _OFF_THE_FOLD), start)
         with np.errstate(all="ignore"):
-            return climb(self.height, self.point(start))
+            summit = climb(self.height, start, rival=rival)
+        signs = np.where(self.closed, np.copysign(1.0, summit.point), 1.0)
+        covariance = None if summit.covariance is None else summit.covariance * np.outer(signs, signs)
+        return Summit(summit.point * signs, summit.height, covariance)
+
+    def slopes(self, point: Array) -> Array:
+        """The derivatives of the domains' coordinates by those of the point."""
+        slopes = np.eye(len(point))
+        if name := self.anchored:
+            gap = 1e-5
+
+            def plain(moved: Array) -> float:
+                return self.domains[name].coordinate(self.at(moved)[name])
+
+            row = [(plain(point + step) - plain(point - step)) / (2 * gap) for step in gap * np.eye(len(point))]
+            slopes[list(self.domains).index(name)] = row
+        return slopes
 
 
 class Maximum(NamedTuple):
     problem: Problem  # with a parameter that ended on its boundary held there
     values: Parameters
     loglik: float
-    covariance: Array  # of the coordinates
+    covariance: Array  # of the domains' coordinates
     boundary: tuple[str, ...] = ()
+
+
+class _Runaway(NamedTuple):
+    height: float
+    name: str
+    rising: bool
+    overflowing: bool  # whether a parameter came to the end of the range of numbers
 
 
 class NoMaximum(RelangError):
     pass
 
 
-def maximise(problem: Problem, starts: Iterable[Mapping[str, float]]) -> Maximum:
+@np.errstate(all="ignore")
+def maximise(problem: Problem, starts: Sequence[Array]) -> Maximum:
     """The best interior or boundary maximum, unless the likelihood rises higher without end."""
     found: list[Maximum] = []
-    runaways: list[tuple[float, str, bool]] = []
-    for start in {tuple(start[name] for name in problem.domains): start for start in starts}.values():
-        summit = problem.climb(start)
-        if summit.covariance is not None:
-            found.append(Maximum(problem, problem.at(summit.point), summit.height, summit.covariance))
-        elif np.isfinite(summit.height):
-            moved = summit.point - problem.point(start)
-            falling = [
-                name
-                for name, way in zip(problem.domains, moved, strict=True)
-                if way < -3 and problem.domains[name].closed
-            ]
-            if falling and (edge := _on_boundary(problem, falling[0], summit)):
-                found.append(edge)
-            else:
-                place = int(np.argmax(abs(moved)))
-                runaways.append((summit.height, list(problem.domains)[place], bool(moved[place] > 0)))
+    runaways: list[_Runaway] = []
+    for start in {tuple(start): start for start in starts}.values():
+        summit = problem.climb(start, max((maximum.loglik for maximum in found), default=-math.inf))
+        if not np.isfinite(summit.height):
+            continue
+        if edge := _on_boundary(problem, summit):
+            found.append(edge)
+        elif summit.covariance is not None:
+            slopes = problem.slopes(summit.point)
+            covariance = slopes @ summit.covariance @ slopes.T
+            found.append(Maximum(problem, problem.at(summit.point), summit.height, covariance))
+        else:
+            runaways.append(_runaway(problem, starts[0], summit))
+    found += _on_kinks(problem, starts[0])
     best = max(found, key=lambda maximum: maximum.loglik - 1e-7 * bool(not maximum.boundary), default=None)
     # The likelihood is always unbounded where a threshold meets the first failure, so that proves nothing.
-    rivals = [run for run in runaways if not (run[2] and problem.domains[run[1]].high < math.inf)]
-    if best and all(height <= best.loglik + 1e-6 for height, _, _ in rivals):
+    rivals = [run for run in runaways if not (run.rising and problem.domains[run.name].high < math.inf)]
+    if best and all(run.height <= best.loglik + _SAME_HEIGHT for run in rivals):
         return best
-    if not runaways:
-        raise NoMaximum(
-            f"the likelihood of {problem.title} is zero wherever the search began", "check the held parameters"
-        )
-    height, name, rising = max(rivals or runaways)
-    if not rivals:
+    if rivals:
+        raise _without_end(problem.title, max(rivals), best)
+    if runaways:
+        name = max(runaways).name
         raise NoMaximum(
             f"{problem.title} has no interior maximum: `{name}` slides onto the first failure", f"hold it: {name} = ..."
         )
-    local = f"; a lower, local maximum has loglik {best.loglik:.6g}" if best else ""
     raise NoMaximum(
-        f"{problem.title} has no finite maximum on these data: the likelihood goes on rising, or stays level, "
-        f"as `{name}` runs {'up without end' if rising else 'down to its limit'} (loglik {height:.6g}){local}",
-        f"hold it, as in {name} = ..., or choose a simpler family",
+        f"the likelihood of {problem.title} is zero wherever the search began",
+        "check the held parameters" if problem.held else "its parameters may be beyond the range of numbers in hours",
     )
 
 
-def _on_boundary(problem: Problem, name: str, summit: Summit) -> Maximum | None:
-    try:
-        edge = maximise(problem.holding(name, problem.domains[name].low), [problem.at(summit.point)])
-    except NoMaximum:
-        return None
-    return edge._replace(boundary=(name, *edge.boundary)) if edge.loglik >= summit.height - 1e-6 else None
+def _without_end(title: str, run: _Runaway, best: Maximum | None) -> NoMaximum:
+    way = "up without end" if run.rising else "down to its limit"
+    overflow = ", as far as floating-point numbers can follow it" if run.overflowing else ""
+    local = f"; a lower, local maximum has loglik {best.loglik:.6g}" if best else ""
+    return NoMaximum(
+        f"{title} has no finite maximum on these data: the likelihood goes on rising, or stays level, "
+        f"as `{run.name}` runs {way} (loglik {run.height:.6g}){overflow}{local}",
+        f"hold it, as in {run.name} = ..., or choose a simpler family",
+    )
+
+
+def _runaway(problem: Problem, start: Array, summit: Summit) -> _Runaway:
+    moved = summit.point - start
+    place = int(np.argmax(abs(moved)))
+    values = problem.at(summit.point)
+    overflowing = any(not 1e-280 < abs(values[name]) < 1e280 for name in problem.domains if values[name])
+    return _Runaway(summit.height, list(problem.domains)[place], bool(moved[place] > 0), overflowing)
+
+
+def _on_boundary(problem: Problem, summit: Summit) -> Maximum | None:
+    """The maximum with a parameter held on its boundary, if the climb ended as good as there."""
+    for place, (name, domain) in enumerate(problem.domains.items()):
+        if not domain.closed or summit.point[place] > _OFF_THE_FOLD:
+            continue
+        try:
+            edge = maximise(problem.holding(name, domain.low), [np.delete(summit.point, place)])
+        except NoMaximum:
+            continue
+        if edge.loglik >= summit.height - 1e-9 - 1e-14 * abs(summit.height):
+            return edge._replace(boundary=(name, *edge.boundary))
+    return None
+
+
+def _on_kinks(problem: Problem, start: Array) -> Iterator[Maximum]:
+    """The maxima with a parameter held on a kink, where the likelihood falls away on both sides."""
+    for place, (name, domain) in enumerate(problem.domains.items()):
+        for kink in domain.kinks:
+            try:
+                cusp = maximise(problem.holding(name, kink), [np.delete(start, place)])
+            except NoMaximum:
+                continue
+            beside = [problem.loglik(cusp.values | {name: kink * (1 + nudge)}) for nudge in (-1e-6, 1e-6)]
+            if max(beside) < cusp.loglik:
+                yield cusp._replace(boundary=(name, *cusp.boundary))

@@ -12,10 +12,11 @@ from relang.basics import checks
 from relang.basics.dimensions import Array
 from relang.basics.results import cell_text
 from relang.errors import RelangError, choose_from
+from relang.inference.anchors import anchor_for
 from relang.inference.data import LifeData
 from relang.inference.estimation import Estimate
 from relang.inference.likelihood import Domain, Maximum, NoMaximum, Parameters, Problem, maximise
-from relang.inference.starts import domains, rough_weibull, starts
+from relang.inference.starts import Sketch, domains, sketch_of, starts
 from relang.inference.weibull import weibull_maximum
 from relang.lifetimes import Family, Lifetime, StepStress
 from relang.solvers.special import log_one_minus_exp
@@ -60,12 +61,18 @@ class Fit(Estimate, Lifetime):
     def _adopt(self, values: Parameters) -> None:
         self.fitted = self.family(**{name: value for name, value in values.items() if name != "factor"})
 
+    @property
+    def failures_seen(self) -> float:
+        return float(self.data.counts[~self.data.surviving].sum())
+
+    def _whole_problem(self) -> Problem:
+        return _problem(self.family, self.data, self.step_at, self.held, sketch_of(self.data))
+
     def _refit(self, generator: np.random.Generator) -> Parameters:
         data, maximum = self.data, self.maximum
         sample = data.with_counts(generator.multinomial(data.size, data.counts / data.size))
-        held = {name: value for name, value in maximum.problem.held.items() if name not in maximum.boundary}
         near = None if maximum.boundary or "location" in maximum.values else maximum.values
-        return fit_life(self.family, sample, self.step_at, held, near).maximum.values
+        return fit_life(self.family, sample, self.step_at, self.held, near).maximum.values
 
     def __getattr__(self, name: str) -> float:
         if "maximum" not in vars(self) or name not in self.maximum.values:
@@ -119,38 +126,64 @@ def held_parameters(names: Sequence[str], given: dict[str, Any], title: str) -> 
 def fit_life(
     family: type[Family], data: LifeData, step_at: float | None, given: dict[str, Any], near: Parameters | None = None
 ) -> Fit:
-    names = [*family.parameters, *["factor"] * (step_at is not None)]
-    held = held_parameters(names, given, family.name)
+    held = held_parameters([*family.parameters, *["factor"] * (step_at is not None)], given, family.name)
     _check_fittable(family.name, data, step_at, held)
-    if family.name == "bathtub":
-        names.remove("power" if "growth" in held else "growth")
     if family.name == "weibull" and not held and step_at is None and not (data.bracketed.any() or data.entered.any()):
         return Fit(family, data, None, _plain_weibull(family, data))
-    shape, scale = rough_weibull(data)
-    special = domains(family.name, data, scale)
-    free = {name: special.get(name, Domain()) for name in names if name not in held}
-    problem = Problem(family.name, Likelihood(family, data, step_at), free, held)
-    guesses = [near] if near else [start | {"factor": 1.0} for start in starts(family.name, data, shape, scale, held)]
-    with np.errstate(all="ignore"):
-        problem.loglik({name: (guesses[0] | held)[name] for name in names})  # shows a held value that is out of range
-    if len(guesses) > 1 and len(data.low) > _MANY_ROWS:
-        guesses = _from_a_sample(problem, family, data, step_at, guesses)
-    maximum = maximise(problem, guesses)
+    names, sketch = _names(family, step_at, held), sketch_of(data)
+    problem = _problem(family, data, step_at, held, sketch)
+    guesses = [start | {"factor": 1.0} for start in starts(family.name, sketch, held)]
+    _check_held(family, {name: (guesses[0] | held).get(name, 1.0) for name in names})
+    points = [problem.point(near)] if near else [_start(problem, guess, sketch) for guess in guesses]
+    if len(points) > 1 and len(data.low) > _MANY_ROWS:
+        points = _from_a_sample(problem, family, data, step_at, points)
+    maximum = maximise(problem, points)
     return Fit(family, data, step_at, maximum._replace(values={name: maximum.values[name] for name in names}))
 
 
+def _names(family: type[Family], step_at: float | None, held: Parameters) -> list[str]:
+    """Of the parameters that the fit has."""
+    unused = ("power" if "growth" in held else "growth") if family.name == "bathtub" else None
+    return [name for name in family.parameters if name != unused] + ["factor"] * (step_at is not None)
+
+
+def _problem(family: type[Family], data: LifeData, step_at: float | None, held: Parameters, sketch: Sketch) -> Problem:
+    special = domains(family.name, data, sketch)
+    free = {name: special.get(name, Domain()) for name in _names(family, step_at, held) if name not in held}
+    anchor = anchor_for(family, sketch.pivot, step_at)
+    return Problem(family.name, Likelihood(family, data, step_at), free, held, anchor)
+
+
+def _start(problem: Problem, guess: Parameters, sketch: Sketch) -> Array:
+    if problem.anchored in guess:
+        with np.errstate(all="ignore"):
+            return problem.point(guess)
+    return np.array(
+        [
+            sketch.log_hazard if name == problem.anchored else domain.coordinate(guess[name])
+            for name, domain in problem.domains.items()
+        ]
+    )
+
+
+def _check_held(family: type[Family], values: Parameters) -> None:
+    """A family refuses a value that is out of its range."""
+    checks.positive("factor", values.pop("factor", 1.0))
+    family(**values)
+
+
 def _from_a_sample(
-    problem: Problem, family: type[Family], data: LifeData, step_at: float | None, guesses: list[Parameters]
-) -> list[Parameters]:
+    problem: Problem, family: type[Family], data: LifeData, step_at: float | None, points: list[Array]
+) -> list[Array]:
     """With many rows, a thinned set picks the start."""
     counts = np.zeros(len(data.low))
     rows = np.lexsort([data.low, data.surviving])[:: 2 * len(counts) // _MANY_ROWS]
     counts[rows] = data.counts[rows]
     try:
-        rough = maximise(problem._replace(loglik=Likelihood(family, data.with_counts(counts), step_at)), guesses)
+        rough = maximise(problem._replace(loglik=Likelihood(family, data.with_counts(counts), step_at)), points)
     except NoMaximum:
-        return guesses
-    return guesses if rough.boundary else [rough.values]
+        return points
+    return points if rough.boundary else [problem.point(rough.values)]
 
 
 def _check_fittable(family: str, data: LifeData, step_at: float | None, held: Parameters) -> None:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from bisect import bisect_left
 from statistics import NormalDist
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,6 +47,27 @@ class _Likelihood:
         return float(total + (gammaln(k + n) - gammaln(k) - n * math.log(k) - (k + n) * np.log1p(means / k)).sum())
 
 
+class _CountAnchor(NamedTuple):
+    """The mean count by the age `end` is nearly independent of the shape, where the scale is not."""
+
+    kind: type[Process]
+    end: float
+
+    @property
+    def name(self) -> str:
+        return "scale" if self.kind is PowerLaw else "gamma"
+
+    def coordinate(self, values: Parameters) -> float:
+        if self.kind is PowerLaw:
+            return values["shape"] * math.log(self.end / values["scale"])
+        return values["shape"] * math.log(self.end) + math.log(values["k"] * values["gamma"])
+
+    def value(self, x: float, values: Parameters) -> float:
+        if self.kind is PowerLaw:
+            return self.end * math.exp(-x / values["shape"])
+        return math.exp(x - values["shape"] * math.log(self.end)) / values["k"]
+
+
 def fit_process(kind: type[Process], data: Any, given: dict[str, Any]) -> ProcessFit:
     fleet = checks.flatten(data)
     if not fleet or not all(isinstance(one, Events) for one in fleet):
@@ -58,14 +81,11 @@ def fit_process(kind: type[Process], data: Any, given: dict[str, Any]) -> Proces
     shape = held.get("shape", likelihood.timed / spread if spread > 0 else 1.0)
     longest = likelihood.ends.max()
     scale = longest * (((likelihood.ends / longest) ** shape).sum() / count) ** (1 / checks.positive("shape", shape))
-    starts = [
-        {"shape": shape, "scale": scale, "k": k, "gamma": scale**-shape / k}
-        for k in (held.get("k", 1.0), held.get("k", 10.0))
-    ]
-    problem = Problem(
-        kind.name, likelihood, {name: Domain() for name in kind.parameter_powers if name not in held}, held
-    )
-    maximum = maximise(problem, starts)
+    free = {name: Domain() for name in kind.parameter_powers if name not in held}
+    problem = Problem(kind.name, likelihood, free, held, _CountAnchor(kind, float(longest)))
+    log_count = shape * math.log(longest / scale)
+    starts = [{"shape": math.log(shape), "k": math.log(k), "scale": log_count, "gamma": log_count} for k in (1, 10)]
+    maximum = maximise(problem, [np.array([start[name] for name in free]) for start in starts])
     if kind is PowerLaw and not held and likelihood.timed == count and (likelihood.ends == longest).all():
         maximum = maximum._replace(values={"shape": shape, "scale": float(scale)})  # the closed form
     return ProcessFit(kind, fleet, maximum)
@@ -196,32 +216,28 @@ def p_value(p: Any, shape: float | None = None, scale: Time | None = None, alter
     return float(values[checks.one_of("alternative", str(alternative).replace("_", "-"), values)])
 
 
-def _coming_failures(p: ProcessFit, until: float) -> tuple[Array, Array]:
-    """The fleet's mean count from each system's end to `until`, and its weight, at points that span the estimate."""
-    if p.dispersion:
-        raise RelangError("a prediction needs a plain power_law", "for a new system of the fleet use count_probability")
-    note("approximate", "the estimates' own error is taken as normal in their logarithms")
-    nodes, weights = np.polynomial.hermite_e.hermegauss(21)
-    problem, ends = p.maximum.problem, np.array([one.end for one in p.fleet])
-    grid = (
-        np.indices([len(nodes)] * len(problem.domains)).reshape(len(problem.domains), -1)
-        if problem.domains
-        else np.zeros((0, 1), int)
-    )
-    # The shape and the total count so far are nearly independent, where the shape and the scale are not.
-    spread = math.sqrt(p.maximum.covariance[0, 0]) if "shape" in problem.domains else 0.0
-    shapes = p.shape * np.exp(spread * nodes[grid[0]]) if spread else np.full(grid.shape[1], p.shape)
-    later, relative = np.maximum(until, ends) / ends.max(), ends / ends.max()
-    with np.errstate(over="ignore"):
-        growth = (later ** shapes[:, None] - relative ** shapes[:, None]).sum(axis=1)
-        so_far = (ends.max() / p.scale) ** shapes
-    if "scale" in problem.domains:
-        so_far = (
-            p.observations
-            * np.exp(nodes[grid[-1]] / math.sqrt(p.observations))
-            / (relative ** shapes[:, None]).sum(axis=1)
-        )
-    return so_far * growth, weights[grid].prod(axis=0) / weights.sum() ** len(grid)
+class _Forecast:
+    """A fitted process over the points of a Gauss-Hermite rule, placed by its likelihood."""
+
+    def __init__(self, p: ProcessFit) -> None:
+        if p.dispersion:
+            raise RelangError(
+                "a prediction needs a plain power_law", "for a new system of the fleet use count_probability"
+            )
+        note("approximate", "the estimates' own error is taken from their likelihood")
+        nodes, weights = np.polynomial.hermite_e.hermegauss(21)
+        grid = np.array(list(itertools.product(range(len(nodes)), repeat=p.free)), int)
+        points = zip(p.signed_roots(5).parameters(nodes[grid]), weights[grid].prod(axis=1), strict=True)
+        rows = [(values["shape"], values["scale"], weight) for values, weight in points if values]
+        self._shapes, self._scales, shares = np.array(rows).T
+        self.weights, self._ends = shares / shares.sum(), np.array([[one.end] for one in p.fleet])
+
+    def means(self, until: float) -> Array:
+        """At each point, the fleet's mean count from each system's end to `until`."""
+        with np.errstate(all="ignore"):
+            so_far = np.exp(self._shapes * (np.log(self._ends) - np.log(self._scales)))
+            growth = np.expm1(self._shapes * np.log(np.maximum(until / self._ends, 1)))
+            return np.asarray(np.nansum(so_far * growth, axis=0))
 
 
 def predict_failures(p: Any, until: Time, level: float = 0.95) -> Record:
@@ -235,16 +251,15 @@ def predict_failures(p: Any, until: Time, level: float = 0.95) -> Record:
         raise RelangError(
             f"`until` is {until:g}, within the time already observed", "give a later age", argument="until"
         )
-    means, weights = _coming_failures(p, until)
+    forecast = _Forecast(p)
+    means, weights = forecast.means(until), forecast.weights
+
+    def reaches(count: int, share: float) -> bool:
+        return bool(weights @ gammaincc(count + 1, np.minimum(means, 1e300)) >= share)
 
     def quantile(share: float) -> int:
-        low, high = -1, 1 << 60
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (
-                (low, middle) if weights @ gammaincc(middle + 1, np.minimum(means, 1e300)) >= share else (middle, high)
-            )
-        return high
+        above = next((1 << bits for bits in range(60) if reaches(1 << bits, share)), 1 << 60)
+        return bisect_left(range(above), True, key=lambda count: reaches(count, share))
 
     value = sum(p.expected_failures(max(until, one.end), one.end) for one in p.fleet)
     return Record({"value": value, "low": quantile(tail_of(level)), "high": quantile(1 - tail_of(level))})
@@ -260,14 +275,14 @@ def next_failure(p: Any, level: float = 0.95) -> Record:
     if len(_fitted(p).fleet) > 1:
         raise RelangError("next_failure is for one system", "for a fleet use predict_failures")
     end, n, tail = p.fleet[0].end, p.observations, tail_of(level)
+    forecast = None if "scale" in p._exact else _Forecast(p)
 
     def log_ratio(survival: float) -> float:
-        if "scale" in p._exact:
+        if forecast is None:
             return float(p._spread / n * math.expm1(-math.log(survival) / (n - 1)))
 
         def excess(log: float) -> float:
-            means, weights = _coming_failures(p, end * math.exp(log))
-            return float(weights @ np.exp(-means) - survival)
+            return float(forecast.weights @ np.exp(-forecast.means(end * math.exp(log))) - survival)
 
         return float(brentq(excess, 0, 200)) if excess(200) < 0 else math.inf
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,77 +11,110 @@ from relang.inference.data import LifeData
 from relang.inference.likelihood import Domain, Parameters
 from relang.inference.weibull import weibull_maximum
 
+_MOST_KINKS = 8
 
-def rough_weibull(data: LifeData) -> tuple[float, float]:
-    """Every start is made from this, so no fit depends on the unit of time."""
+
+class Sketch(NamedTuple):
+    """The data in a few numbers. Every start is made from these, so no fit depends on the unit of time."""
+
+    shape: float  # of a rough Weibull fit
+    pivot: float  # the time at which that fit is surest
+    log_hazard: float  # its ln H there
+    rate: float  # failures for each hour that was watched
+    first: float  # by which something had failed
+    typical: float  # of the failures
+    last: float  # at which anything was seen
+
+    @property
+    def scale(self) -> float:
+        return self.pivot * math.exp(min(-self.log_hazard / self.shape, 100))
+
+    @property
+    def bound(self) -> float:
+        """A greatest life that would suit the data."""
+        return max(self.last * (1 + 0.01 / self.shape), self.scale)
+
+
+def sketch_of(data: LifeData) -> Sketch:
     times = np.where(data.bracketed, (data.low + np.where(data.bracketed, data.high, 0)) / 2, data.low)
-    if (found := weibull_maximum(times, data.counts, ~data.surviving)) is None:
-        return 1.0, float(times.max())
-    return min(max(found[0], 0.05), 500.0), found[1]
+    seen = times > 0
+    times, counts, failed = times[seen], data.counts[seen], ~data.surviving[seen]
+    with np.errstate(all="ignore"):
+        found = weibull_maximum(times, counts, failed)
+    shape = 1.0 if found is None else min(max(found[0], 0.05), 500.0)
+    logs, failures = np.log(times), counts[failed].sum()
+    hazards = counts * np.exp(shape * (logs - logs.max()))
+    first, typical = float(data.high.min()), math.exp(np.average(logs[failed], weights=counts[failed]))
+    pivot = max(math.exp(np.average(logs, weights=hazards)), first)
+    log_hazard = math.log(failures / hazards.sum()) + shape * (math.log(pivot) - logs.max())
+    rate, last = float(failures / (counts @ times)), float(np.where(data.surviving, data.low, data.high).max())
+    return Sketch(shape, pivot, min(log_hazard, 3.0), rate, first, typical, last)
 
 
-def domains(family: str, data: LifeData, scale: float) -> dict[str, Domain]:
+def domains(family: str, data: LifeData, sketch: Sketch) -> dict[str, Domain]:
     """Those that are not simply positive."""
+    if family == "weibull3":
+        return {"location": Domain(0, sketch.first, closed=True, kinks=_inspections_before(sketch.first, data))}
     return {
-        "weibull3": {"location": Domain(0, float(data.high.min()), closed=True)},
-        "modified_weibull": {"lam": Domain(closed=True)},
+        "modified_weibull": {"lam": Domain(unit=1 / sketch.last, closed=True)},
         "chacko": {"a": Domain(-2, closed=True)},
         "lognormal": {"mu": Domain(-math.inf)},
-        "gompertz": {"growth": Domain(-math.inf, unit=10 / scale)},
-        "bathtub": {"slope": Domain(closed=True), "power": Domain(closed=True)},
+        "gompertz": {"growth": Domain(-math.inf, unit=1 / sketch.last)},
+        "bathtub": {"slope": Domain(unit=sketch.rate / sketch.typical, closed=True), "power": Domain(closed=True)},
     }.get(family, {})
 
 
-def starts(family: str, data: LifeData, shape: float, scale: float, held: Parameters) -> list[Parameters]:
-    first, last = float(data.high.min()), float(np.where(data.surviving, data.low, data.high).max())
-    median = scale * math.log(2) ** (1 / shape)
-    ways: list[tuple[float, ...]]
+def _inspections_before(first: float, data: LifeData) -> tuple[float, ...]:
+    """The last few. Before a failure at a known time, a cusp is only a step on the way up to the infinite peak."""
+    if (data.low[data.exact] == first).any():
+        return ()
+    return tuple(np.unique(data.low[(data.low > 0) & (data.low < first)])[-_MOST_KINKS:].tolist())
+
+
+def starts(family: str, sketch: Sketch, held: Parameters) -> list[Parameters]:
+    """One near each peak or limit that the likelihood may have. The first is the plainest.
+
+    An anchored parameter that is left out takes the value that matches the sketch's hazard.
+    """
+    shape, first, typical, last = sketch.shape, sketch.first, sketch.typical, sketch.last
+    ways: list[tuple[float, float]]
     match family:
         case "exponential":
-            return [{"rate": 1 / scale}]
+            return [{"rate": sketch.rate}]
         case "weibull":
-            return [{"shape": shape, "scale": scale}]
+            return [{"shape": shape}]
         case "weibull3":
-            shifts = [first * share for share in (0.2, 0.7, 0.95, 0.995)]
-            return [
-                {
-                    "shape": max(shape * (1 - min(at / scale, 0.9)), 1.1),
-                    "scale": max(scale - at, scale / 100),
-                    "location": at,
-                }
-                for at in shifts
-            ]
+            shifts = [first * share for share in (0.1, 0.7, 0.95, 0.995)]
+            return [{"shape": shape * (1 - min(at / typical, 0.9)), "location": at} for at in shifts]
         case "modified_weibull":
-            ways = [
-                (held.get("b", min(shape * share, 20)), held.get("lam", pace / last))
-                for share, pace in ((0.5, 1), (0.9, 0.1))
-            ]
-            return [{"a": scale**-b * math.exp(-min(lam * scale, 300)), "b": b, "lam": lam} for b, lam in ways]
+            return [{"b": shape * share, "lam": pace / last} for share, pace in ((0.5, 1), (0.9, 0.1))]
+        case "gompertz":
+            return [{"growth": min(shape - 1, 30) / last}, {"growth": -1 / typical}]
         case "inverse_weibull":
-            return [{"shape": shape * share, "scale": median} for share in (1, 0.3)]
+            return [{"shape": shape * share} for share in (1, 0.3)]
         case "loglogistic":
-            return [{"shape": 1.4 * shape, "scale": median}]
+            return [{"shape": 1.4 * shape}]
         case "exponentiated_weibull":
-            ways = [(1, scale, 1), (0.5, scale / 4, 4), (10, last, 0.1), (100, last, 0.01)]
-            return [{"shape": shape * share, "scale": at, "power": power} for share, at, power in ways]
+            ways = [(1, 1), (0.2, 30), (10, 0.1)]
+            bounded = {"shape": 300 * shape, "scale": sketch.bound, "power": 1 / 300}
+            return [*({"shape": shape * share, "power": power} for share, power in ways), bounded]
         case "burr12":
-            return [
-                {"c": shape * share, "k": k, "scale": median * k ** (1 / shape)}
-                for share, k in ((1.4, 1), (1, 8), (4, 0.2))
-            ]
+            ways = [(1.4, typical), (1, sketch.pivot * 8 ** (1 / shape)), (4, math.sqrt(first * typical))]
+            pareto = {"c": 1e3 * max(shape, 1), "scale": first * (1 - 5e-3 / max(shape, 1))}
+            return [*({"c": shape * share, "scale": at} for share, at in ways), pareto]
         case "chacko":
-            ways = [(a, scale * share) for a in (-1.5, 4) for share in (0.03, 0.3, 2)]
-            return [{"a": a, "lam": held.get("scale", at) / scale, "scale": at} for a, at in ways]
+            troughs = [(-1.8, at) for at in (typical, first / 5, typical / 4, last / 2, 5 * last)]
+            humps = [(10, at) for at in (first / 5, typical / 3, 2 * last)]
+            return [{"a": a, "scale": at} for a, at in troughs + humps]
         case "bathtub":
-            return [{"rate": 1 / scale, "slope": 1 / (scale * (held["t1"] or scale)), "power": 2}]
+            return [{"rate": sketch.rate, "slope": sketch.rate / (held["t1"] or last), "power": 2}]
         case "lognormal":
-            return [{"mu": math.log(median), "sigma": 1.3 / shape}]
+            return [{"sigma": 1.3 / shape}]
         case "gamma":
-            return [{"shape": shape**1.7, "scale": scale / shape**1.7}]
+            return [{"shape": max(shape, shape**1.7)}]
         case "generalized_gamma":
-            ways = [(1, scale, 1), (4, scale / 4 ** (2 / shape), 0.5), (0.1, last, 10), (0.01, last, 100)]
-            return [{"shape": k, "scale": at, "power": shape * share} for k, at, share in ways]
-        case "generalized_lindley":
-            rates = [1.5 * held["scale"] / scale] if "scale" in held else [0.3, 3.0]
-            return [{"rate": rate, "power": shape**1.5, "scale": rate * scale / 1.5} for rate in rates]
-    return [{"rate": math.exp(min(1 - shape, 0)) / scale, "growth": min((shape - 1) / scale, 30 / last)}]
+            ways = [(1, 1), (0.25, 16), (10, 0.1)]
+            bounded = {"shape": 1 / 300, "scale": sketch.bound, "power": 300 * shape}
+            return [*({"shape": k, "power": shape * share} for share, k in ways), bounded]
+    rates = [1.5 * held["scale"] / sketch.scale] if "scale" in held else [0.5, 0.03, 5.0]
+    return [{"rate": rate, "power": shape**1.5} for rate in rates]  # generalized_lindley

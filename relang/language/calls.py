@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from relang.blocks.block import Block
 from relang.blocks.walks import check_identity
@@ -11,12 +12,24 @@ from relang.language import access
 from relang.language import syntax as s
 from relang.language.builtins import BUILTINS
 from relang.language.calling import Builtin, argument_value, check_held, from_python, to_python
-from relang.language.objects import Class, Function, Instance, NeedsSolving, Pending, Quoted, Scope, named_blocks
-from relang.language.values import Value, describe
+from relang.language.objects import (
+    Class,
+    Function,
+    Instance,
+    NeedsSolving,
+    Origin,
+    Pending,
+    Quoted,
+    Scope,
+    named_blocks,
+)
+from relang.language.values import Value, amount_of, describe
 from relang.limits import limit, past_limit
 
 if TYPE_CHECKING:
     from relang.language.evaluator import Evaluator
+
+_Site: TypeAlias = tuple[s.Call, Scope]  # a call in the model's text, and the scope it is made in
 
 
 def evaluate_call(evaluator: Evaluator, node: s.Call, scope: Scope) -> Value:
@@ -33,7 +46,7 @@ def evaluate_call(evaluator: Evaluator, node: s.Call, scope: Scope) -> Value:
         hint = f"the model's own `{name}` hides the built-in; rename it" if hides else "to multiply, write *"
         raise RelangError(f"`{name}` is {describe(callee)}, not a function", hint, node.callee.span)
     values = [evaluator.evaluate(arg, scope) for arg in args]
-    return apply_function(evaluator, callee, values, _keyword_values(evaluator, node, scope))
+    return apply_function(evaluator, callee, values, _keyword_values(evaluator, node, scope), (node, scope))
 
 
 def _method(evaluator: Evaluator, node: s.Call, scope: Scope) -> tuple[Value, list[s.Node]]:
@@ -68,7 +81,7 @@ def _keyword_values(evaluator: Evaluator, node: s.Call, scope: Scope) -> dict[st
 
 def _call_builtin(evaluator: Evaluator, builtin: Builtin, node: s.Call, args: list[s.Node], scope: Scope) -> Value:
     study = evaluator.interceptor
-    if study and (known := study.known(builtin, node)) is not None:
+    if study and (known := study.known(builtin, node, scope)) is not None:
         return known
     nodes = args + [keyword.value for keyword in node.keywords]
     slots: list[tuple[str, str]] = []
@@ -87,6 +100,8 @@ def _call_builtin(evaluator: Evaluator, builtin: Builtin, node: s.Call, args: li
             raise NeedsSolving
         keywords = {name: value for (name, _), value in zip(slots[len(args) :], plain[len(args) :], strict=True)}
         del plain[len(args) :]
+        if builtin.name == "sweep":
+            plain[0] = _expecting_sweep(plain[0], node, keywords)
         result = study.invoke(builtin, node, plain, keywords) if study else builtin.invoke(plain, keywords)
     except RelangError as error:
         if error.span is None and error.argument:
@@ -100,16 +115,32 @@ def _call_builtin(evaluator: Evaluator, builtin: Builtin, node: s.Call, args: li
     return from_python(result, builtin.result_power(named) if evaluator.with_units else 0)
 
 
-def apply_function(evaluator: Evaluator, function: Function, args: list[Value], keywords: dict[str, Value]) -> Value:
+def _expecting_sweep(expr: Quoted, node: s.Call, axes: dict[str, Value]) -> Quoted:
+    """A number that is swept is a setting, which the table shows; anything else keeps its origin."""
+    scope, nodes = expr.scope, {keyword.key.name: keyword.value for keyword in node.keywords}
+
+    def find_origin(name: str, value: Value, _: object) -> Origin | None:
+        if isinstance(amount_of(value), int | float | str):
+            return None
+        items = axes[name] if isinstance(axes[name], list) else []
+        return Origin(nodes[name], scope, next((place for place, item in enumerate(items) if item is value), None))
+
+    outer = scope if scope.parent else None  # at the top level it stays there, so that workers can take it
+    return expr._replace(scope=Scope({}, outer, scope.top.expecting(axes, find_origin)))
+
+
+def apply_function(
+    evaluator: Evaluator, function: Function, args: list[Value], keywords: dict[str, Value], site: _Site | None = None
+) -> Value:
     evaluator.step()
     if evaluator.calls >= limit("recursion"):
         raise past_limit("recursion", f"`{function.definition.name}`", "give the recursion a way to stop")
     evaluator.calls += 1
     try:
         if isinstance(function, Class):
-            result: Any = _instantiate(evaluator, function, args, keywords)
+            result: Any = _instantiate(evaluator, function, args, keywords, site)
         else:
-            result = evaluator.evaluate(function.definition.body, _bind(evaluator, function, args, keywords))
+            result = evaluator.evaluate(function.definition.body, _bind(evaluator, function, args, keywords, site))
     finally:
         evaluator.calls -= 1
     if isinstance(result, Block | Instance) and (lent := named_blocks([*args, *keywords.values()])):
@@ -117,7 +148,9 @@ def apply_function(evaluator: Evaluator, function: Function, args: list[Value], 
     return result
 
 
-def _bind(evaluator: Evaluator, function: Function, args: list[Value], keywords: dict[str, Value]) -> Scope:
+def _bind(
+    evaluator: Evaluator, function: Function, args: list[Value], keywords: dict[str, Value], site: _Site | None
+) -> Scope:
     name, parameters = function.definition.name, function.definition.parameters or []
     if len(args) > len(parameters):
         raise RelangError(f"{name} takes {len(parameters)} arguments, not {len(args)}", f"it is the {function!r}")
@@ -130,6 +163,8 @@ def _bind(evaluator: Evaluator, function: Function, args: list[Value], keywords:
             raise RelangError(f"`{word}` is given twice", "keep one")
         names[word] = value
     scope = Scope(names, function.scope, function.scope.top, passed=True)
+    if site:
+        scope.find_origin = partial(_origin, site, function, len(args))
     for parameter in parameters[len(args) :]:
         if parameter.name not in names:
             if parameter.default is None:
@@ -138,7 +173,24 @@ def _bind(evaluator: Evaluator, function: Function, args: list[Value], keywords:
     return scope
 
 
-def _instantiate(evaluator: Evaluator, kind: Class, args: list[Value], keywords: dict[str, Value]) -> Instance:
+def _origin(site: _Site, function: Function, positional: int, scope: Scope, name: str) -> Origin:
+    """Of a parameter's value. The first of the `positional` arguments may stand before the dot."""
+    (call, caller), parameters = site, function.definition.parameters or []
+    args = call.args if positional == len(call.args) else [call.callee.target, *call.args]
+    given = {parameter.name: arg for parameter, arg in zip(parameters, args, strict=False)}
+    given |= {keyword.key.name: keyword.value for keyword in call.keywords}
+    if name in given:
+        return Origin(given[name], caller)
+    return Origin(next(parameter.default for parameter in parameters if parameter.name == name), scope)
+
+
+def _inherited_origin(lineage: list[tuple[Any, Scope]], _: Scope, name: str) -> Origin | None:
+    return next(scope for _, scope in lineage if name in scope.names).origin(name)
+
+
+def _instantiate(
+    evaluator: Evaluator, kind: Class, args: list[Value], keywords: dict[str, Value], site: _Site | None
+) -> Instance:
     """Each member sees the instance's members, then its own class's parameters, then those of the ancestors."""
     instance = Instance(kind.definition.name, evaluator)
     lineage: list[tuple[Any, Scope]] = []
@@ -146,19 +198,21 @@ def _instantiate(evaluator: Evaluator, kind: Class, args: list[Value], keywords:
         definition: Any = kind.definition
         if any(definition is earlier for earlier, _ in lineage):
             raise RelangError(f"the class {definition.name} extends itself", "remove one `extends`", definition.span)
-        lineage.append((definition, scope := _bind(evaluator, kind, args, keywords)))
+        lineage.append((definition, scope := _bind(evaluator, kind, args, keywords, site)))
         if (parent := definition.parent) is None:
             break
         kind = evaluator.evaluate(parent.callee, scope)
         if not isinstance(kind, Class):
             raise RelangError(f"a class can extend only a class, not {describe(kind)}", None, parent.span)
         args = [evaluator.evaluate(arg, scope) for arg in parent.args]
-        keywords = _keyword_values(evaluator, parent, scope)
+        keywords, site = _keyword_values(evaluator, parent, scope), (parent, scope)
     members: dict[str, Any] = {}
     inherited: dict[str, Value] = {}
-    for definition, scope in reversed(lineage):
+    for generation, (definition, scope) in reversed(list(enumerate(lineage))):
         inherited = inherited | scope.names
-        inside = Scope(inherited, scope.parent, scope.top, passed=True).inner(members)
+        parameters = Scope(inherited, scope.parent, scope.top, passed=True)
+        parameters.find_origin = partial(_inherited_origin, lineage[generation:])
+        inside = parameters.inner(members)
         members |= {member.name: Pending(member, inside, instance) for member in definition.members}
     instance.names = inherited | members
     if "system" in members:

@@ -23,7 +23,7 @@ from relang.language.builtins import BUILTINS
 from relang.language.calling import from_python, to_python
 from relang.language.calls import apply_function, evaluate_call
 from relang.language.namespace import Namespace
-from relang.language.objects import Class, Function, Pending, Scope, christen
+from relang.language.objects import Class, Function, LoopScope, Origin, Pending, Scope, christen
 from relang.language.program import cycle_error
 from relang.language.studies.trials import Interceptor
 from relang.language.values import Value
@@ -222,6 +222,16 @@ def _call(evaluator: Evaluator, node: s.Call, scope: Scope) -> Value:
     return value
 
 
+def _comprehension(evaluator: Evaluator, node: s.Comprehension, scope: Scope) -> Value:
+    return containers.evaluate_comprehension(evaluator, node, LoopScope(scope, node.loops))
+
+
+def _what_if(evaluator: Evaluator, node: s.WhatIf, scope: Scope) -> Value:
+    nodes = {change.key.name: change.value for change in node.changes}
+    top = scope.top.expecting(nodes, lambda name, _, before: Origin(nodes[name], Scope({}, scope, before)))
+    return what_if.evaluate_what_if(evaluator, node, Scope({}, scope, top))
+
+
 _RULES: dict[type, Callable[[Evaluator, Any, Scope], Value]] = {
     s.Literal: lambda evaluator, node, scope: node.value,
     s.Name: _name,
@@ -235,9 +245,9 @@ _RULES: dict[type, Callable[[Evaluator, Any, Scope], Value]] = {
     s.Range: containers.evaluate_range,
     s.ListOf: containers.evaluate_list,
     s.MapOf: containers.evaluate_map,
-    s.Comprehension: containers.evaluate_comprehension,
+    s.Comprehension: _comprehension,
     s.Index: access.evaluate_index,
     s.Member: access.evaluate_member,
-    s.WhatIf: what_if.evaluate_what_if,
+    s.WhatIf: _what_if,
     s.Markov: chains.evaluate_chain,
 }

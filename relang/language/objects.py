@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from relang.basics import checks
@@ -23,17 +24,30 @@ class NeedsSolving(Exception):
     """Ends an evaluation that was asked only to check."""
 
 
+class Origin(NamedTuple):
+    """Where the value of a parameter, a loop's name or a changed name came from, so that a study can make it again."""
+
+    node: s.Node
+    scope: Scope
+    position: int | None = None  # if it is one item of that value
+
+
 class Scope:
     """Local names, inside those of `parent`, inside the top-level names."""
 
-    __slots__ = ("names", "parent", "passed", "top")
+    __slots__ = ("find_origin", "names", "parent", "passed", "top")
 
     def __init__(self, names: dict[str, Any], parent: Scope | None, top: Namespace, passed: bool = False) -> None:
         self.names, self.parent, self.top = names, parent, top
         self.passed = passed  # whether the names are the parameters of a call
+        self.find_origin: Callable[[Scope, str], Origin | None] | None = None  # lazy, since few ever ask
 
     def inner(self, names: dict[str, Any]) -> Scope:
         return Scope(names, self, self.top)
+
+    def origin(self, name: str) -> Origin | None:
+        """Of one of its own names."""
+        return self.find_origin(self, name) if self.find_origin else None
 
     def holds(self, name: str) -> bool:
         scope: Scope | None = self
@@ -55,6 +69,27 @@ class Scope:
         while scope:
             names, scope = names + list(scope.names), scope.parent
         return names
+
+
+class LoopScope(Scope):
+    """Around the loops of a comprehension. Each inner scope that binds the first loop's name is its next round."""
+
+    __slots__ = ("_later", "_name", "_rounds", "_source")
+
+    def __init__(self, parent: Scope, loops: Sequence[s.Binding]) -> None:
+        super().__init__({}, parent, parent.top)
+        self._name, self._source, self._later = loops[0].key.name, loops[0].value, loops[1:]
+        self._rounds = 0
+
+    def inner(self, names: dict[str, Any]) -> Scope:
+        scope = Scope(names, self, self.top)
+        if len(names) == 1 and self._name in names:
+            position = self._rounds
+            self._rounds += 1
+            scope.find_origin = lambda *_: Origin(self._source, self, position)
+            if self._later:
+                return LoopScope(scope, self._later)
+        return scope
 
 
 class Pending:

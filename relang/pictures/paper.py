@@ -11,23 +11,26 @@ from relang.pictures.charts import Chart, Series
 
 _Z = 1.959963984540054
 _MOST_POINTS = 400
+_CONTOUR_POINTS = 600
+
+
+def _band(fit: Fit, times: Array) -> tuple[Array, Array]:
+    """The profile-likelihood interval of H at each time: its least and most over a contour of the likelihood."""
+    directions = np.random.default_rng(0).standard_normal((_CONTOUR_POINTS, fit.free))
+    contour = _Z * directions / np.linalg.norm(directions, axis=1, keepdims=True)
+    curves = [fit.H(times), *(fit.with_values(values).H(times) for values in fit.draws(contour, 0.95) if values)]
+    return np.nanmin(curves, axis=0), np.nanmax(curves, axis=0)
 
 
 def probability_paper(fit: Fit) -> Chart:
-    """The band is pointwise, by the delta method on ln H. The points lie midway up the Kaplan-Meier steps."""
+    """The points lie midway up the Kaplan-Meier steps."""
     data = fit.data
     seen = np.concatenate([data.low, data.high])
     seen = seen[(seen > 0) & np.isfinite(seen)]
     times = np.geomspace(seen.min() / 1.2, seen.max() * 1.2, 120)
 
-    def log_hazard(normals: Array) -> Array:
-        return np.asarray(np.log(fit.drawn(normals).H(times)))
-
     with np.errstate(all="ignore"):
-        size = len(fit.maximum.covariance)
-        slopes = [(log_hazard(step) - log_hazard(-step)) / 2e-3 for step in 1e-3 * np.eye(size)]
-        middle, spread = np.log(fit.H(times)), np.sqrt(sum(slope**2 for slope in slopes))
-        share, low, high = (-np.expm1(-np.exp(middle + side * _Z * spread)) for side in (0, -1, 1))
+        share, low, high = (-np.expm1(-cumulative) for cumulative in (fit.H(times), *_band(fit, times)))
     series = [Series("fit, with its 95% band", times, share, "line", (low, high))]
     if not data.bracketed.any():
         steps = kaplan_meier(data)

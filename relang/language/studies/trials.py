@@ -15,10 +15,11 @@ from relang.errors import RelangError
 from relang.language import syntax as s
 from relang.language import values as v
 from relang.language.calling import Builtin, to_python
-from relang.language.objects import Quoted
+from relang.language.objects import Quoted, Scope
 from relang.language.values import Value
 
 if TYPE_CHECKING:
+    from relang.language.evaluator import Evaluator
     from relang.language.program import Program
 
 _Record = TypeVar("_Record", bound=Record)
@@ -27,19 +28,24 @@ _Record = TypeVar("_Record", bound=Record)
 class Interceptor:
     """Stands between the evaluator and the built-ins while a study runs."""
 
-    def known(self, builtin: Builtin, node: s.Call) -> Value:
+    def known(self, builtin: Builtin, node: s.Call, scope: Scope) -> Value:
         """A result for which the arguments need not be evaluated, or None."""
         return None
 
     def invoke(self, builtin: Builtin, node: s.Call, args: list[Any], keywords: dict[str, Any]) -> Any:
         return builtin.invoke(args, keywords)
 
-    def evaluate(self, expr: Quoted, changes: dict[str, Value] | None = None) -> Value:
-        before, expr.evaluator.interceptor = expr.evaluator.interceptor, self
+    @contextmanager
+    def intercepting(self, evaluator: Evaluator) -> Iterator[None]:
+        before, evaluator.interceptor = evaluator.interceptor, self
         try:
-            return expr.evaluate(changes)
+            yield
         finally:
-            expr.evaluator.interceptor = before
+            evaluator.interceptor = before
+
+    def evaluate(self, expr: Quoted, changes: dict[str, Value] | None = None) -> Value:
+        with self.intercepting(expr.evaluator):
+            return expr.evaluate(changes)
 
 
 def arguments_of(builtin: Builtin, args: list[Any], keywords: dict[str, Any]) -> tuple[Any, dict[str, Any]]:

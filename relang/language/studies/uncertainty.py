@@ -2,128 +2,124 @@
 
 from __future__ import annotations
 
-import re
-from collections import Counter
-from collections.abc import Hashable
-from copy import copy
+import math
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import note, tracing, warn
 from relang.basics.checks import tail_of
+from relang.basics.dimensions import Array
 from relang.basics.parallel import seeds
-from relang.basics.results import Record, Table
-from relang.errors import RelangError
-from relang.inference.estimation import Estimate
-from relang.language import syntax as s
-from relang.language.calling import Builtin
-from relang.language.objects import Quoted, Scope
-from relang.language.resolver import Uses
-from relang.language.studies.trials import Interceptor, gathered, like, numbers_of, run_trials
-from relang.language.values import Value, amount_of
+from relang.basics.results import Record
+from relang.errors import RelangError, listing
+from relang.language.objects import Quoted
+from relang.language.studies.drawn_trials import Draw, DrawnTrials, Findings
+from relang.language.studies.trials import gathered, like, numbers_of, run_trials
 from relang.limits import require_within
 
-_FITTING = re.compile(r"\b(fit|compare_fits)\s*\(", re.IGNORECASE)
 _DRAWS_PER_TASK = 50
-
-
-def _identity(fit: Estimate) -> Hashable:
-    """The same fit, however often it is computed."""
-    return fit.maximum.problem.title, fit.loglik, *fit.maximum.values.items()
-
-
-class _Fits(Interceptor):
-    """Records each fit the first time, and then gives drawn ones in its place."""
-
-    def __init__(self) -> None:
-        self.found: dict[Hashable, Estimate] = {}
-        self._results: dict[Hashable, Any] = {}
-        self._calls: Counter[Hashable] = Counter()
-        self._drawn: dict[Hashable, Estimate] = {}
-
-    def known(self, builtin: Builtin, node: s.Call) -> Value:
-        if builtin.name not in ("fit", "compare_fits"):
-            return None
-        place = node.span.source.name, node.span.start
-        self._calls[place] += 1
-        return self._swapped(self._results.get((place, self._calls[place]))) if self._drawn else None
-
-    def invoke(self, builtin: Builtin, node: s.Call, args: list[Any], keywords: dict[str, Any]) -> Any:
-        result = builtin.invoke(args, keywords)
-        if builtin.name in ("fit", "compare_fits") and not self._drawn:
-            place = node.span.source.name, node.span.start
-            self._results[place, self._calls[place]] = result
-        return self._swapped(result)
-
-    def _swapped(self, value: Any) -> Any:
-        if isinstance(value, Table) and "fit" in value.to_dict():
-            return Table(value.to_dict() | {"fit": [self._swapped(fit) for fit in value["fit"]]}, value.powers)
-        if not isinstance(value, Estimate):
-            return value
-        self.found.setdefault(key := _identity(value), value)
-        return copy(self._drawn[key]) if key in self._drawn else value  # as a block, each is a unit of its own
-
-    def trial(self, expr: Quoted, normals: Any = None) -> Value:
-        self._calls.clear()
-        if normals is not None:
-            ends = np.cumsum([len(fit.maximum.covariance) for fit in self.found.values()])
-            parts = np.split(normals, ends[:-1])
-            self._drawn = {key: fit.drawn(part) for (key, fit), part in zip(self.found.items(), parts, strict=False)}
-        top = expr.scope.top
-        given = {n: getattr(getattr(d, "body", None), "value", None) for n, d in top.program.definitions.items()}
-        changes = {name: self._swapped(fit) for name, fit in given.items() if isinstance(fit, Estimate)}
-        stale = [
-            name
-            for name, d in top.program.definitions.items()
-            if isinstance(d, s.Import) or _FITTING.search(d.span.text)
-        ]
-        return self.evaluate(expr._replace(scope=Scope({}, expr.scope, top.changed(changes, afresh=stale))))
-
-
-def _draws(fits: _Fits, expr: Quoted, normals: Any) -> list[Any]:
-    values = []
-    for row in normals:
-        expr.evaluator.steps = 0
-        with tracing():
-            try:
-                values.append(numbers_of(fits.trial(expr, row), "uncertainty"))
-            except RelangError as error:
-                error.hint = "this was with parameters drawn from the fits; hold one, or get more data"
-                raise
-    return values
+_FEW_FAILURES = 10  # for each parameter
 
 
 def uncertainty(expr: Quoted, level: float = 0.95, runs: int = 1000, seed: int | None = None) -> Record:
     """The expression's `value`, and the interval `low` to `high` that the uncertainty of the fits under it implies.
 
-    Parameters are drawn from each fit's large-sample distribution. All that is made from one fit shares a draw.
+    Parameters are drawn from each fit's likelihood. All that is made from one fit shares a draw.
 
     Example: uncertainty(mttf(fit(weibull, lifedata([54, 187, 216, 240, 335]))), seed = 1)
     """
-    from scipy.special import ndtri
-
-    tail, runs, fits = tail_of(level), checks.whole("runs", runs, 20), _Fits()
+    tail, runs, trials = tail_of(level), checks.whole("runs", runs, 20), DrawnTrials(Findings(level))
     require_within("list_size", runs, f"{runs:,} runs")
-    centre = fits.trial(expr)
-    numbers_of(centre, "uncertainty")
-    _check_reachable(expr)
-    if not (size := sum(len(fit.maximum.covariance) for fit in fits.found.values())):
-        raise RelangError("this expression rests on no fit, so it has no uncertainty", "make a life with fit(...)")
-    generator = np.random.default_rng(seeds(seed, 1)[0])
-    strata = generator.permuted(np.tile(np.arange(runs)[:, None], size), axis=0)  # a Latin hypercube
-    normals = ndtri((strata + generator.uniform(1e-9, 1 - 1e-9, strata.shape)) / runs)
-    tasks = [normals[first : first + _DRAWS_PER_TASK] for first in range(0, runs, _DRAWS_PER_TASK)]
-    values = np.concatenate(run_trials(expr, partial(_draws, fits), tasks, "uncertainty"))
-    low, median, high = np.quantile(values, [tail, 0.5, 1 - tail], axis=0, method="closest_observation")
-    note("simulated", f"{runs:,} draws from the fits' large-sample distribution, {100 * level:.4g}% interval")
+    with tracing() as trace:
+        centre = trials.survey(expr)
+    trace.replay()
+    shape = numbers_of(centre, "uncertainty").shape
+    _check_findings(trials.findings)
+    if runs * tail < 0.5:
+        warn(f"{runs:,} draws cannot reach the ends of a {100 * level:.6g}% interval", f"give runs = {10 / tail:.0f}")
+
+    draws, spare = _draws(trials.findings, runs, seed), int(runs * tail / 2)
+    tasks = [draws[first : first + _DRAWS_PER_TASK] for first in range(0, runs, _DRAWS_PER_TASK)]
+    repeatable = trace.accuracy != "simulated"  # or else a worker might make other data
+    parts = run_trials(expr, partial(_outcomes, trials, shape, spare), tasks, "uncertainty", portable=repeatable)
+    low, median, high = _quantiles([outcome for part in parts for outcome in part], tail, spare)
+
+    small = any(fit.free > 1 and fit.failures_seen < _FEW_FAILURES * fit.free for fit in trials.findings.fits.values())
+    caveat = ", which so few failures may make too narrow" if small else ""
+    note("simulated", f"{runs:,} draws from the fits' likelihood, {100 * level:.4g}% interval{caveat}")
     ends = {"low": low, "high": high, "median": median}
     return gathered(Record, {"value": centre} | {name: like(centre, end) for name, end in ends.items()})
 
 
-def _check_reachable(expr: Quoted) -> None:
-    local = [expr.evaluator.find(name, expr.scope) for name in Uses(expr.node).free if expr.scope.holds(name)]
-    if not all(isinstance(amount_of(item), int | float | str) for item in checks.flatten(local)):
-        warn("parameters and members keep their values here, so a fit inside one is not drawn", "use top-level names")
+def _check_findings(findings: Findings) -> None:
+    drawn = any(fit.free for fit in findings.fits.values())
+    if findings.out_of_reach:
+        names = listing([f"`{name}`" for name in sorted(findings.out_of_reach)])
+        message = f"a fit inside {names} cannot be drawn, so its uncertainty is left out"
+        hint = "give the model the fit itself, and make the rest from it in the model's text"
+        if not drawn:
+            raise RelangError(message, hint)
+        warn(message, hint)
+    if not drawn:
+        raise RelangError("this expression rests on no fit, so it has no uncertainty", "make a life with fit(...)")
+
+
+def _draws(findings: Findings, runs: int, seed: int | None) -> list[Draw]:
+    generator = np.random.default_rng(seeds(seed, 1)[0])
+    columns = {
+        key: fit.draws(_normals(runs, fit.free, generator), findings.level) for key, fit in findings.fits.items()
+    }
+    further = generator.integers(1 << 62, size=runs).tolist()
+    return [Draw({key: column[run] for key, column in columns.items()}, further[run]) for run in range(runs)]
+
+
+def _normals(runs: int, size: int, generator: np.random.Generator) -> Array:
+    """A Latin hypercube in random order. Its strata follow a Kronecker sequence, which spreads the rows evenly too."""
+    from scipy.special import ndtri
+
+    paces = np.array([1 / runs, (math.sqrt(5) - 1) / 2, math.sqrt(2), math.sqrt(3), math.sqrt(7)])[:size]
+    sequence = (generator.random(size) + np.outer(np.arange(runs), paces)) % 1
+    strata = generator.permutation(sequence.argsort(axis=0).argsort(axis=0))
+    return np.asarray(ndtri((strata + generator.uniform(1e-9, 1 - 1e-9, strata.shape)) / runs))
+
+
+def _outcomes(
+    trials: DrawnTrials, shape: tuple[int, ...], spare: int, expr: Quoted, draws: list[Draw]
+) -> list[Array | RelangError]:
+    outcomes: list[Array | RelangError] = []
+    for draw in draws:
+        expr.evaluator.steps = 0
+        try:
+            with tracing():
+                numbers = numbers_of(trials.run(expr, draw), "uncertainty")
+            if numbers.shape != shape:
+                raise RelangError("the expression gives lists of different lengths", None, expr.node.span)
+            outcomes.append(numbers)
+        except RelangError as error:
+            outcomes.append(error)
+            _errors_among(outcomes, spare)
+    trials.remarks.replay()
+    return outcomes
+
+
+def _errors_among(outcomes: list[Array | RelangError], spare: int) -> list[RelangError]:
+    """Raises the first if there are too many."""
+    errors = [outcome for outcome in outcomes if isinstance(outcome, RelangError)]
+    if len(errors) > spare:
+        errors[0].hint = "this was with parameters drawn from the fits; hold one, or get more data"
+        raise errors[0]
+    return errors
+
+
+def _quantiles(outcomes: list[Array | RelangError], tail: float, spare: int) -> Array:
+    """The low end, the median and the high end. A draw that has no value counts as beyond both ends."""
+    if errors := _errors_among(outcomes, spare):
+        warn(
+            f"{len(errors):,} of {len(outcomes):,} draws have no value ({errors[0].message})",
+            "the interval is widened to allow for any values they might have",
+        )
+    values = [outcome for outcome in outcomes if not isinstance(outcome, RelangError)]
+    share = (tail * len(outcomes) - len(errors)) / len(values)
+    return np.asarray(np.quantile(values, [share, 0.5, 1 - share], axis=0, method="closest_observation"))

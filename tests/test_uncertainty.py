@@ -1,0 +1,236 @@
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import optimize, special, stats
+
+import relang as rl
+from relang.inference.signed_roots import SignedRoots
+from relang.pictures.paper import probability_paper
+from tests.oracles import close
+
+FAILURES = np.array([120, 410, 650, 880])
+FEW_OF_MANY = "lifedata([120, 410, 650, 880] * {0}, {{1000 * {0}: 996}})"
+DATA = "few = lifedata([54, 187, 216, 240, 335]); f = fit(exponential, few)\n"
+OPTIONS = "runs = 40, seed = 1"
+
+
+def ends(record):
+    return [record.low, record.high]
+
+
+def profile_interval(law, t):
+    """Of F(t), for the four failures in a thousand. `law(shape, F)` is a SciPy law with that F at t."""
+
+    def profile(logit):
+        def minus(log_shape):
+            life = law(math.exp(log_shape), special.expit(logit), t)
+            return -life.logpdf(FAILURES).sum() - 996 * life.logsf(1000)
+
+        return -optimize.minimize_scalar(minus, bounds=(-2.5, 2.5), options={"xatol": 1e-3}).fun
+
+    top = optimize.minimize_scalar(lambda x: -profile(x), bounds=(-9, -2), options={"xatol": 1e-2})
+    roots = [optimize.brentq(lambda x: profile(x) + top.fun + 1.9207, top.x, far, xtol=1e-3) for far in (-16, 0)]
+    return special.expit(roots).tolist()
+
+
+class Weibull:
+    def __init__(self, shape, share, t):
+        self.shape, self.t, self.cumulative = shape, t, -math.log1p(-share)
+
+    def logsf(self, x):
+        return -self.cumulative * (x / self.t) ** self.shape
+
+    def logpdf(self, x):
+        return np.log(-self.logsf(x) * self.shape / x) + self.logsf(x)
+
+
+class Lognormal:
+    def __init__(self, sigma, share, t):
+        self.sigma, self.mu = sigma, math.log(t) - sigma * special.ndtri(share)
+
+    def logsf(self, x):
+        return special.log_ndtr((self.mu - np.log(x)) / self.sigma)
+
+    def logpdf(self, x):
+        return -(((np.log(x) - self.mu) / self.sigma) ** 2) / 2 - np.log(self.sigma * x)
+
+
+@pytest.mark.parametrize(("family", "law"), [("weibull", Weibull), ("lognormal", Lognormal)])
+def test_draws_and_the_band_of_a_plot_follow_the_profile_likelihood(family, law):
+    model = rl.loads(f"f = fit({family}, {FEW_OF_MANY.format(1)})")
+    found = model.uncertainty("unreliability(f, [200, 1000, 5000])", runs=4000, seed=1)
+    for t, low, high in zip([200, 1000, 5000], found.low, found.high, strict=True):
+        assert [low, high] == close(profile_interval(law, t), 0.12)
+    _, times, _, _, (low, high), *_ = probability_paper(model["f"]).series[0]
+    for place in (0, 60, -1):
+        assert [low[place], high[place]] == close(profile_interval(law, times[place]), 0.01)
+
+
+@pytest.mark.filterwarnings("ignore::relang.RelangWarning")
+@pytest.mark.parametrize("family", ["weibull", "lognormal", "gamma", "gompertz", "modified_weibull"])
+def test_draws_do_not_depend_on_the_unit_of_time(family):
+    query = f"unreliability(fit({family}, {FEW_OF_MANY}), 400 * {{0}})"
+    small, large = (ends(rl.loads("").uncertainty(query.format(unit), runs=60, seed=1)) for unit in (1e-6, 1e9))
+    assert small == close(large, 1e-3)
+
+
+@pytest.mark.parametrize("size", [8, 60, 3000], ids=["few", "some", "nearly normal"])
+def test_a_sphere_of_normal_numbers_becomes_a_contour_of_the_likelihood(size):
+    lives = rl.gamma(2, 50).sample(size, seed=1)
+    normals = np.random.default_rng(1).uniform(-2.5, 2.5, (50, 2))
+    found = rl.fit(rl.gamma, lives)
+    heights = [stats.gamma.logpdf(lives, v["shape"], scale=v["scale"]).sum() for v in found.draws(normals, 0.95)]
+    assert np.sqrt(2 * (found.loglik - np.array(heights))) == pytest.approx(np.hypot(*normals.T), abs=0.02)
+
+
+def test_the_coarse_table_of_a_nearly_normal_likelihood_agrees_with_the_fine_one(monkeypatch):
+    lives, normals = rl.weibull(2, 50).sample(400, seed=1), np.random.default_rng(1).uniform(-3, 3, (50, 2))
+    coarse = rl.fit(rl.weibull, lives).draws(normals, 0.95)
+    monkeypatch.setattr(SignedRoots, "_is_nearly_normal", lambda *_: False)
+    fine = rl.fit(rl.weibull, lives).draws(normals, 0.95)
+    assert coarse != fine
+    assert all(one == close(other, 1e-3) for one, other in zip(coarse, fine, strict=True))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("truth", [rl.weibull(1.5, 40_000), rl.lognormal(12, 1.9)], ids=str)
+def test_draws_cover_with_about_four_failures(truth):
+    generator, hits = np.random.default_rng(1), []
+    normals = stats.norm.ppf(stats.qmc.Sobol(2, seed=1).random(256))
+    while len(hits) < 250:
+        lives = truth.sample(1000, seed=int(generator.integers(1 << 30)))
+        if len(failed := lives[lives < 1000]) >= 2:
+            found = rl.fit(type(truth), rl.lifedata(failed, {1000: 1000 - len(failed)}))
+            shares = [found.with_values(values).unreliability(3000) for values in found.draws(normals, 0.9) if values]
+            hits.append(0.05 < np.mean(np.array(shares) < truth.unreliability(3000)) < 0.95)
+    assert abs(np.mean(hits) - 0.9) < 3 * math.sqrt(0.09 / len(hits))
+
+
+def test_a_parameter_on_its_boundary_is_drawn_too():
+    model = rl.loads("f = fit(modified_weibull, lives)\nlives = 1", {"lives": rl.lognormal(0, 1).sample(80, seed=1)})
+    with pytest.warns(rl.RelangWarning, match="boundary lam = 0"):
+        found = model.uncertainty("f.lam", runs=400, seed=1)
+        held = model.eval(f"fit(modified_weibull, lives, lam = {found.high}).loglik - f.loglik")
+    assert found.low == 0
+    assert held == close(-1.92, 0.06)
+
+
+def test_a_ridge_without_end_is_said(run):
+    ran = run(f"f = fit(gompertz, lifedata([], {{9: 50}}, [[0, 1, 3], [1, 9, 1]])); uncertainty(f.rate, {OPTIONS})")
+    assert not ran.said("warning")
+    lives = rl.gamma(3, 80).sample(40, seed=3).tolist()
+    ran = run(f"uncertainty(reliability(fit(burr12, {lives}), 100), {OPTIONS})")
+    assert "no upper limit to `scale`" in ran.said("warning")[0]["message"]
+
+
+def test_draws_without_a_value_widen_the_interval_or_are_an_error(run):
+    query = "uncertainty(reliability(unit(p = f.rate / {})), runs = 1000, seed = 1)"
+    ran = run(DATA + query.format(1) + "\n" + query.format(0.0125))
+    assert "draws have no value" in ran.said("warning")[0]["message"]
+    whole, partial = ran.values
+    assert partial["high"] * 0.0125 == close(whole["high"], 0.01)
+    assert partial["low"] * 0.0125 < 0.97 * whole["low"]
+    assert "drawn from the fits" in run(DATA + query.format(0.006)).said("error")[0]["hint"]
+
+
+@pytest.fixture(scope="module")
+def mean_life():
+    return ends(rl.loads(DATA).eval(f"uncertainty(mttf(f), {OPTIONS})"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "estimate = Fit; g = estimate(exponential, few); U(mttf(g))",
+        "g = few.make(); make(d) = exponential.fit(d); U(mttf(g))",
+        "apply(how, x) = how(exponential, x); g = apply(fit, few); U(mttf(g))",
+        "ways = {1: [fit]}; way = ways[1][0]; U(mttf(way(exponential, few)))",
+        "g = compare_fits(few, [exponential]).fit[0]; U(mttf(g))",
+        "k = f.rate; A = unit(rate = k); U(mttf(A))",
+        "h(t) = f.rate; L = from_hazard(h); U(mttf(L))",
+        "class C(how = fit) { system = unit(life = how(exponential, few)) }\nA = C(); U(mttf(A))",
+        'import "other.rel" as m\nU(mttf(m.A))',
+        'import "other.rel" as m\nU(2 * mttf(series(m.A, f)))',
+        "g = weibull(1, 1); U(mttf(g) with (g = f))",
+        "k = 1; U(1 / k) with (k = f.rate)",
+        "k = 1; j = 1; spread() = U(1 / k); spread() with (k = j, j = f.rate)",
+        "spread(life) = U(mttf(life)); spread(fit(exponential, few))",
+        "spread(k) = U(1 / k); outer(x) = spread(k = 2 * x); (f.rate / 2).outer()",
+        "spread(k = f.rate) = U(1 / k); spread()",
+        "A = unit(life = f); spread(B) = U(mttf(parallel(A, B))); spread(series(A))",
+        "class C(k) { life = exponential(k); spread = U(mttf(life)) }\nclass D(j) extends C(j) { x = 1 }\nD(f.rate).spread",
+        "[U(mttf(b) * n) for n in [2, 1] for b in [f, unit(mttf = mttf(f))]][3]",
+        "A = unit(p = 1); sweep(U(mttf(A)), A = [unit(mttf = mttf(f))])[0]",
+        "U(sweep(mttf(f) * n, n = [1]).value[0]); n = 1",
+        "U(1 / fit(exponential, few, rate = f.rate).rate)",
+    ],
+)
+def test_a_fit_is_drawn_by_whatever_route_it_comes(text, mean_life):
+    Path("other.rel").write_text(DATA + "A = unit(life = f)")
+    model = rl.loads(DATA + text.replace("U(", "uncertainty(runs = 40, seed = 1, expr = "))
+    (answer,) = model.run()
+    assert ends(answer.value) == close(mean_life, 1e-7)
+
+
+def test_a_fit_under_a_simulation_is_drawn(mean_life):
+    found = rl.loads(DATA).eval(f"uncertainty(simulate(mttf(f), runs = 2000, seed = 1).value, {OPTIONS})")
+    assert ends(found) == close(mean_life, 0.06)
+
+
+def test_a_fit_that_only_some_draws_lead_to_is_drawn():
+    model = rl.loads(DATA + "g = fit(exponential, [1, 2, 3]); x = if f.rate > 0.005 then mttf(g) else 2")
+    found = model.uncertainty("x", runs=200, seed=1)
+    assert found.value == 2
+    assert found.low < 1.5 and found.high > 4
+
+
+def test_random_data_are_made_once():
+    model = rl.loads("life() = fit(exponential, step_stress_test(exponential(1), 400, 400, 1, 1))")
+    found = model.uncertainty("mttf(life()) / mttf(life())", runs=200)
+    assert found.high / found.low == close(math.exp(2 * 1.96 * math.sqrt(2 / 400)), 0.1)
+
+
+@pytest.mark.parametrize(
+    ("make", "query"),
+    [
+        (lambda f: {"a": [f]}, 'mttf(x["a"][0])'),
+        (lambda f: rl.series(rl.copies(f, 3)), "3 * mttf(x)"),
+        (lambda f: rl.standby(rl.copies(rl.unit(rl.aged(f, 10)), 2)), "mttf(x) / 2"),
+        (lambda f: rl.mixture([f, f], [0.5, 0.5]), "mttf(x)"),
+        (lambda f: rl.unit(mtbf=1, repair=f), "mttr(x)"),
+        (lambda f: [unit := rl.unit(f), rl.series(unit)], "mttf(parallel(x))"),
+        (lambda f: rl.compare_fits(f.data, ["exponential"]), "mttf(x.fit[0])"),
+        (lambda f: rl.fit, "mttf(x(exponential, few))"),
+        (lambda f: lambda data: rl.fit(rl.exponential, data).mttf(), "x(few)"),
+    ],
+)
+def test_what_python_made_from_a_fit_is_drawn(make, query, mean_life):
+    model = rl.loads(DATA)
+    model.define("x", make(model["f"]))
+    assert ends(model.uncertainty(query, runs=40, seed=1)) == close(mean_life, 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("make", "query"),
+    [
+        (lambda f: lambda t: f.reliability(t), "x(1)"),
+        (lambda f: rl.from_hazard(f.hazard), "reliability(x, 1)"),
+        (lambda f: rl.parallel(rl.common_cause(rl.copies(f, 2), beta=0.1)), "mttf(x)"),
+    ],
+)
+def test_a_fit_that_cannot_be_drawn_is_said(make, query):
+    model = rl.loads(DATA)
+    model.define("x", make(rl.fit(rl.exponential, [1, 2])))
+    with pytest.raises(rl.RelangError, match="inside `x` cannot be drawn"):
+        model.uncertainty(query)
+    with pytest.warns(rl.RelangWarning, match="inside `x` cannot be drawn"):
+        model.uncertainty(f"{query} * f.rate", runs=20)
+
+
+def test_what_rests_on_no_fit_is_not_computed_again():
+    model, calls = rl.loads(DATA + "slow(x) = x; fixed_part = slow(1)"), []
+    model.define("slow", lambda x: calls.append(x) or x)
+    model.uncertainty("fixed_part * f.rate", runs=50)
+    assert len(calls) <= 2
