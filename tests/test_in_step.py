@@ -10,38 +10,37 @@ from scipy import stats
 import relang as rl
 from tests.oracles import close, random_structure
 
-SETTLING, WINDOW = 10_000, 2520  # hours; every cycle of up to ten hours divides the second
+HOURS, WINDOW = 12_000, 2520  # every cycle of up to ten hours divides the second
 
 
 class Stepped:
-    """A unit whose lives and repairs are whole hours. `pairs` has its distribution before and at each hour."""
+    """A unit whose lives and repairs are whole hours.
+
+    `passages` has the distribution of being up before, during and after each hour's instant.
+    """
 
     def __init__(self, lives, repairs, interval=None, first=None):
         self.arguments = lives, repairs, interval, first
         states = [("hidden", 0), *itertools.product(["up", "mending"], range(1, 7))]
-        moves, changes = np.zeros((2, len(states), len(states))), np.zeros((2, len(states), 2, 2))
+        as_new = {("up", life): p for life, p in lives.items()}
+        in_repair = {("mending", repair): p for repair, p in repairs.items()}
+        moves, changes = np.zeros((2, len(states), len(states))), np.zeros((2, len(states), 2, 2, 2))
         for is_found, (source, (stage, left)) in itertools.product([0, 1], enumerate(states)):
             outcomes = {(stage, left - 1): 1.0}
             if stage == "hidden" or (stage, left) == ("up", 1):
-                outcomes = (
-                    {("mending", repair): p for repair, p in repairs.items()} if is_found else {("hidden", 0): 1.0}
-                )
+                outcomes = in_repair if is_found else {("hidden", 0): 1.0}
             for state, share in outcomes.items():
                 is_renewed = state == ("mending", 0)
-                is_up = state[0] == "up" or (is_renewed and stage != "up")  # an outage of no length is a failure
-                changes[is_found, source, int(stage == "up"), int(is_up)] += share
-                for target, p in (
-                    {("up", life): p for life, p in lives.items()} if is_renewed else {state: 1.0}
-                ).items():
+                before, after = stage == "up", state[0] == "up" or is_renewed
+                during = after and not (before and is_renewed)  # an outage of no length is a failure
+                changes[is_found, source, int(before), int(during), int(after)] += share
+                for target, p in (as_new if is_renewed else {state: 1.0}).items():
                     moves[is_found, source, states.index(target)] += share * p
-        hours = np.arange(1, SETTLING + WINDOW + 1)
-        found = (
-            np.ones(len(hours), int) if interval is None else 1 * ((hours >= first) & ((hours - first) % interval == 0))
-        )
-        history = [np.array([lives.get(left, 0) * (stage == "up") for stage, left in states])]
-        for is_found in found.tolist():
+        found = [int(not interval or (t >= first and (t - first) % interval == 0)) for t in range(1, HOURS + 1)]
+        history = [np.array([as_new.get(state, 0) for state in states])]
+        for is_found in found:
             history.append(history[-1] @ moves[is_found])
-        self.pairs = np.einsum("ts,tsab->tab", history[:-1], changes[found])
+        self.passages = np.einsum("ts,tsabc->tabc", history[:-1], changes[found])
         self.up = np.array(history) @ [stage == "up" for stage, _ in states]
 
     def unit(self, scale):
@@ -68,14 +67,14 @@ def random_stepped(rng, tested):
 @pytest.mark.parametrize("seed", range(24))
 def test_random_structures_of_fixed_times(seed):
     rng, negate = np.random.default_rng(seed), seed % 3 == 0
-    kinds = [random_stepped(rng, not negate and rng.random() < 0.5) for _ in range(3)]
+    kinds = [random_stepped(rng, rng.random() < 0.5) for _ in range(3)]
     parts, scale = [*kinds, kinds[0]], rng.choice([1, 0.1, 730 / 7])
     units = [*(part.unit(scale) for part in parts), rl.unit(q=0.3, capacity=1)]
     block, works = random_structure(rng, units, 3, negate)
     if seed % 4 == 1:
         block, works = rl.meets(rl.parallel(units), 3), lambda state: sum(state) >= 3
-    ups = [*(part.up for part in parts), np.full(SETTLING + WINDOW + 1, 0.7)]
-    pairs = [*(part.pairs[-WINDOW:] for part in parts), np.diag([0.3, 0.7])[None]]
+    ups = [*(part.up for part in parts), np.full(HOURS + 1, 0.7)]
+    stages = [[*(part.passages[-WINDOW:].sum(axis) for part in parts), np.diag([0.3, 0.7])[None]] for axis in (3, 1)]
     states = {state: works(state) for state in itertools.product([0, 1], repeat=len(units))}
     down = sum(
         math.prod(up if on else 1 - up for up, on in zip(ups, state, strict=True)) * (not is_up)
@@ -83,7 +82,7 @@ def test_random_structures_of_fixed_times(seed):
     )
     falls = sum(
         math.prod(pair[:, a, b] for pair, a, b in zip(pairs, before, after, strict=True)).mean()
-        for before, after in itertools.product(states, states)
+        for pairs, before, after in itertools.product(stages, states, states)
         if states[before] and not states[after]
     )
     assert block.unavailability() == pytest.approx(down[-WINDOW:].mean(), rel=1e-8, abs=1e-12)
@@ -117,6 +116,15 @@ def test_a_stop_in_step_with_proof_tests():
     pair = rl.parallel(stop(), valve)
     assert pair.unavailability() == close(hidden / 100)
     assert pair.failure_frequency() == close(-math.expm1(-0.5) / 100)
+
+
+@pytest.mark.parametrize("repair", [None, rl.exponential(0.1), rl.fixed(3), rl.weibull(2, 30)], ids=repr)
+@pytest.mark.parametrize("life", [rl.exponential(0.01), rl.weibull(0.5, 100)], ids=repr)
+def test_a_tested_unit_comes_up_as_often_as_it_goes_down(life, repair):
+    valve = rl.unit(life=life, repair=repair, test_interval=50)
+    assert rl.invert(valve).failure_frequency() == close(valve.failure_frequency(), 1e-8)
+    pair = rl.series(rl.copies(valve, 2))
+    assert rl.invert(pair).failure_frequency() == close(pair.failure_frequency(), 1e-7)
 
 
 def test_cycles_that_drift_are_independent_but_their_twins_are_not():

@@ -101,6 +101,12 @@ def test_the_remaining_life_across_a_narrow_mode():
     assert rl.aged(life, 1000).cumulative_hazard(0.3) == close(np.diff(life.cumulative_hazard([1000, 1000.3]))[0])
 
 
+def test_two_narrow_lives_make_a_pulse():
+    early, late = (rl.lognormal(math.log(median), 1e-5) for median in (1000, 1001))
+    between = rl.series(rl.invert(early), late)
+    assert between.mean_availability(8760) == close((late.mttf() - early.mttf()) / 8760)
+
+
 def test_a_narrow_mode_is_seen_by_searches_over_the_age():
     life = rl.mixture([rl.lognormal(math.log(130), 1e-5), rl.exponential(1e-3)], [0.3, 0.7])
     assert life.hazard_shape().kind == "other"

@@ -70,9 +70,9 @@ class Evaluator:
 
     def _room(self, times: int, flows: bool, mends: bool) -> Array:
         count = 2 if not flows else 4 if mends or self._needs_mends else 3
-        if count == 4 and any(law.period for law in self.laws):
+        if count == 4 and any(law.hides_repairs for law in self.laws):
             raise NoMethodError(
-                "where the repair of a tested unit can bring a block down, it has no failure frequency here"
+                "a repair can bring this block down, and a tested unit's repair time has a density with no bound"
             )
         return np.empty((count, len(self.rows), times))
 

@@ -47,6 +47,10 @@ class Impulses:
         self._units = Counter(self._law_of.values())
         self._doubled: dict[tuple[Any, ...], Evaluator] = {}
 
+    def arise_from(self, law: Law) -> bool:
+        """With a NOT gate, so they do from any test."""
+        return law.has_impulses or not self._modules.top.monotone
+
     def count(self, clock: Clock, laws: list[Law]) -> float:
         """The expected number of failures at the clock's times, and in the slivers after them, as these laws pass."""
         passages = {law: law.passage(clock) for law in laws}

@@ -14,6 +14,7 @@ from relang.engine.processes import Clock, chain_key, expected
 from relang.lifetimes import Family, Lifetime
 from relang.lifetimes.base import Timeless
 from relang.lifetimes.exponential import Exponential
+from relang.lifetimes.resolved import Resolved
 from relang.solvers.binary import State
 from relang.solvers.ctmc import Chain, Rewards
 from relang.solvers.wide import Wide
@@ -82,6 +83,10 @@ class Law:
     def breakpoints(self, until: float) -> Iterable[float]:
         return ()
 
+    def modes(self, until: float) -> Iterable[float]:
+        """Times that close in on each narrow fall of a curve that only falls."""
+        return ()
+
     @property
     def cycle(self) -> float | None:
         """If its curve never settles, the time after which it repeats. Such units run in step with each other."""
@@ -99,6 +104,11 @@ class Law:
     @property
     def is_steep(self) -> bool:
         """Whether the latter is so."""
+        return False
+
+    @property
+    def hides_repairs(self) -> bool:
+        """Whether its repairs have a density with no bound, so that their frequency is not known."""
         return False
 
     def passage(self, clock: Clock) -> Passage:
@@ -179,6 +189,13 @@ class Unrepaired(Law):
 
     def breakpoints(self, until: float) -> Iterable[float]:
         return self.life.breakpoints(until)
+
+    def modes(self, until: float) -> Iterable[float]:
+        if self.timeless or self.life.constant_rate() is not None:
+            return ()
+        resolved = Resolved(self.life)
+        resolved.extend(until)
+        return resolved.edges
 
 
 def in_stages(working: Sequence[float] | None, mending: Sequence[float] | None) -> MarkovForm | None:

@@ -61,8 +61,9 @@ class Structure:
         """Rows UP, DOWN and, with `flows`, FAILS."""
         laws, for_ever = self.evaluator.laws, np.isinf(times)
         rows = timing.at_times(lambda clock: self.curve(clock, flows), laws, times)
-        if flows and for_ever.any() and any(law.has_impulses for law in laws):
-            rows[FAILS, for_ever] += timing.LongRun(laws).rate(Impulses(self.modules, self.evaluator, self.name).count)
+        if flows and for_ever.any() and any(law.cycle for law in laws):
+            impulses = Impulses(self.modules, self.evaluator, self.name)
+            rows[FAILS, for_ever] += timing.LongRun(laws).rate(impulses.count, impulses.arise_from)
         return rows
 
     def curve(self, clock: Clock, flows: bool = False) -> Array:
@@ -76,7 +77,9 @@ class Structure:
         top = self.modules.top
         if isinstance(top, Leaf) and isinstance(law := top.law, OfChain):
             return np.asarray(law.chain.at(times, Rewards.of(law.up == (side == UP)), accumulated=True)[0])
-        return timing.accumulated(lambda clock: self.curve(clock)[side], self.evaluator.laws, times)
+        return timing.accumulated(
+            lambda clock: self.curve(clock)[side], self.evaluator.laws, times, monotone=top.monotone
+        )
 
     @cached_property
     def cut_sets(self) -> CutSets:

@@ -29,7 +29,7 @@ from relang.solvers.special import probability_between
 _MOST_REMEMBERED = 30_000
 _FEW_LAGS = 64
 _CELLS_AT_ONCE, _MOST_CELLS = 500_000, 3_000_000
-_UP, _DOWN, _DENSITY, _HIDDEN = range(4)  # the last is the probability of having failed since the last test
+_UP, _DOWN, _DENSITY, _MENDING, _HIDDEN = range(5)  # the last is the probability of having failed since the last test
 _BEFORE, _AFTER = -1, 1
 
 
@@ -73,7 +73,7 @@ class Tested(Periodic):
 
     def state(self, clock: Clock, flows: bool) -> State:
         if clock.settled and not self._is_renewed_for_ever:
-            return State(1.0, 0.0, 0.0)
+            return State(1.0, 0.0, 0.0, 0.0)
         tests, since = self.last_test(clock)
         if self._rate == 0 or (self._rate and self._at_once):
             return Unrepaired(self.life).state(Clock(since), flows)
@@ -88,7 +88,7 @@ class Tested(Periodic):
         return State(*rows[:_HIDDEN])
 
     def _summed(self, since: Array, side: int, terms: Callable[[slice], Lags], count: int) -> Array:
-        """The four rows. `terms` gives `count` lags (rows) and their chances, for some of the times (columns)."""
+        """The five rows. `terms` gives `count` lags (rows) and their chances, for some of the times (columns)."""
         totals, stride = [], max(1, _CELLS_AT_ONCE // count)
         for first in range(0, len(since), stride):
             lags, weights, whole = terms(some := slice(first, first + stride))
@@ -102,6 +102,7 @@ class Tested(Periodic):
             waiting, mended = (tail.reshape(ages.shape) for tail in self.repair.tails(sided))
             rows[_UP] = np.maximum(np.where(waiting < 0.5, rows[_UP] - waiting, mended - rows[_DOWN]), 0.0)
             rows[_DOWN] = rows[_HIDDEN] + waiting
+            rows[_MENDING] = self.repair.pdf(ages.ravel()).reshape(ages.shape)
             totals.append((weights * rows).sum(axis=1))
         return np.concatenate(totals, axis=1)
 
@@ -229,9 +230,11 @@ class Tested(Periodic):
     def is_steep(self) -> bool:
         if self._rate is not None or not self._is_renewed_for_ever:
             return False
-        ages = np.array([0.0, *self._round.breakpoints(self._reach * self.period)])
-        nearer, farther = (self._round.pdf(ages + share * np.maximum(ages, self.period)) for share in (1e-10, 1e-8))
-        return bool((nearer > 1.01 * farther).any())
+        return _has_no_bound(self._round, self.period, self._reach * self.period)
+
+    @cached_property
+    def hides_repairs(self) -> bool:
+        return _has_no_bound(self.repair, self.period, reach_of(self.repair, self.period) * self.period)
 
     def passage(self, clock: Clock) -> Passage:
         if not self._is_renewed_for_ever:
@@ -253,13 +256,22 @@ class Tested(Periodic):
 
 
 def _within(life: Lifetime, starts: Array, ends: Array, side: int) -> Array:
-    """R, F and f at the ends, and the probability of failing since the starts. A negative start is before time 0."""
+    """The five rows of one life that is not repaired, failing since the starts. A negative start is before time 0."""
     atoms = life.atoms.times
     spent = life.H(beside(np.maximum(starts, 0.0), atoms, _AFTER).ravel()).reshape(starts.shape)
     before = np.where(starts < 0, 0.0, spent)
     after = life.H(beside(ends, atoms, side).ravel()).reshape(ends.shape)
     density = life.pdf(ends.ravel()).reshape(ends.shape)
-    return np.array([np.exp(-after), -np.expm1(-after), density, probability_between(before, after)])
+    return np.array(
+        [np.exp(-after), -np.expm1(-after), density, np.zeros(ends.shape), probability_between(before, after)]
+    )
+
+
+def _has_no_bound(life: Lifetime, period: float, until: float) -> bool:
+    """Whether its density still rises on closing in on a breakpoint, on the scale of the period."""
+    ages = np.array([0.0, *life.breakpoints(until)])
+    nearer, farther = (life.pdf(ages + share * np.maximum(ages, period)) for share in (1e-10, 1e-8))
+    return bool((nearer > 1.01 * farther).any())
 
 
 def _found_by_each(life: Lifetime, tests: Array) -> Array:

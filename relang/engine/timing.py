@@ -72,8 +72,8 @@ class LongRun:
         *outer, inner = self._rhythms
         return self._nested(lambda clock: self._average(inner, lambda t: curve(clock._replace(times=t))), outer)
 
-    def rate(self, count: Callable[[Clock, list[Law]], float]) -> float:
-        """Per hour, of what is counted at the instants at which the given laws, a rhythm's, have breakpoints."""
+    def rate(self, count: Callable[[Clock, list[Law]], float], counts: Callable[[Law], bool]) -> float:
+        """Per hour, of what is counted at the breakpoints of each rhythm that has a law which `counts`."""
 
         def of_rhythm(rhythm: Rhythm) -> float:
             def per_hour(clock: Clock) -> Array:
@@ -81,7 +81,7 @@ class LongRun:
 
             return float(self._nested(per_hour, [other for other in self._rhythms if other is not rhythm]))
 
-        return sum(of_rhythm(rhythm) for rhythm in self._rhythms if any(law.has_impulses for law in rhythm.laws))
+        return sum(of_rhythm(rhythm) for rhythm in self._rhythms if any(map(counts, rhythm.laws)))
 
     def _nested(self, value: Callable[[Clock], Array], rhythms: list[Rhythm], clock: Clock | None = None) -> Array:
         """The mean of a value, with the phase of each of the rhythms held at every point in turn."""
@@ -173,13 +173,19 @@ def at_times(curve: Curve, laws: Sequence[Law], times: Array) -> Array:
     return values
 
 
-def accumulated(curve: Curve, laws: Sequence[Law], times: Array) -> Array:
-    """The integral of one curve from 0 to each of the finite times."""
+def accumulated(curve: Curve, laws: Sequence[Law], times: Array, *, monotone: bool = False) -> Array:
+    """The integral of one curve from 0 to each of the finite times.
+
+    Quadrature sees a step, however narrow; but unless the curve is `monotone` in the laws, two can make a pulse.
+    """
     totals = np.zeros(len(times))
     if (later := times > 0).any():
         note("numerical", "adaptive quadrature")
         end = float(times.max())
-        breaks = distinct([time for law in laws for time in law.breakpoints(end)])
+        breaks = [time for law in laws for time in law.breakpoints(end)]
+        breaks += [] if monotone else [time for law in laws for time in law.modes(end) if time > 1e-9 * end]
         tolerance = max((law.tolerance for law in laws), default=Law.tolerance)
-        totals[later] = integrate_up_to(lambda t: curve(Clock(t, integrated_to=end)), times[later], breaks, tolerance)
+        totals[later] = integrate_up_to(
+            lambda t: curve(Clock(t, integrated_to=end)), times[later], distinct(breaks), tolerance
+        )
     return totals
