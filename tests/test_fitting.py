@@ -211,6 +211,7 @@ def test_exact_inference_on_a_process_covers_even_in_small_samples():
     assert [rl.p_value(fits[0], scale=end) for end in fits[0].interval("scale")] == close([0.025, 0.975], 1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:approximate")
 def test_predicted_counts_cover():
     rng, spans = np.random.default_rng(6), []
