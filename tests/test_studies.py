@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sympy
+from scipy.optimize import brentq
 
 import relang as rl
 from tests.oracles import close
@@ -130,9 +131,10 @@ def test_the_deteriorating_system_has_equation_10():
 def test_uncertainty_shares_a_draw_among_all_made_from_one_fit():
     model = rl.loads("d = lifedata(1..100); life() = fit(exponential, d); given = 1")
     model.define("given", rl.fit(rl.exponential, rl.lifedata(range(1, 101))))
+    profile_ends = [brentq(lambda x: 100 * (x - 1 - math.log(x)) - 1.9207, 1, far) for far in (2, 0.5)]
     for expression in ("mttf(series(life(), life()))", "mttf(series(given, life()))"):
         found = model.uncertainty(expression, seed=1)
-        assert [found.low, found.high] == close([25.25 * math.exp(side * 0.196) for side in (-1, 1)], 0.005)
+        assert [found.low, found.high] == close([25.25 / ratio for ratio in profile_ends], 0.002)
 
 
 def test_one_seed_gives_one_result_whatever_the_jobs(run):
