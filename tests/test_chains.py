@@ -52,6 +52,14 @@ def test_the_far_tail_of_a_chain():
     assert rl.parallel(rl.copies(stages, 2)).hazard(5000) == close(5000 / 5001)
 
 
+@pytest.mark.parametrize(("stages", "t"), [(20, 1e9), (60, 1e6), (150, 1e4)])
+def test_the_far_tail_of_many_stages(stages, t):
+    chain = rl.markov({(stage, stage + 1): 1 for stage in range(stages)}, up=list(range(stages)))
+    terms = [mp.mpf(t) ** k / mp.factorial(k) for k in range(stages)]
+    assert chain.cumulative_hazard(t) == close(float(t - mp.log(sum(terms))), 1e-12)
+    assert chain.hazard(t) == close(float(terms[-1] / sum(terms)), 1e-10)
+
+
 def test_python_chains_have_rewards_and_named_transitions():
     pump = rl.markov({("ok", "bad"): 1, ("bad", "ok", "fix"): 9}, up=["ok"], cost={"bad": 50})
     assert (rl.mean(pump.cost), rl.frequency(pump.fix), pump.mttr()) == close((5, 0.9, 1 / 9))

@@ -16,6 +16,9 @@ from relang.basics.dimensions import Array
 from relang.basics.progress import progress
 from relang.solvers.ctmc.index import SMALL
 
+_FADED = -70.0  # the log of a chance of staying put
+_RANGE = 750.0  # of the log of a float; no path can make up more than this at each state
+
 
 class Squaring:
     def __init__(self, rates: Array, start: Array) -> None:
@@ -43,15 +46,15 @@ class Squaring:
     def survivors(self, times: Array) -> tuple[Array, Array]:
         """With the last state absorbing: the distribution over the others, and the log of their total."""
         steps, rest = self._split(times)
-        now = self._from_start(rest)[0][:, :-1]
-        logs = np.zeros(len(times))
-        for odd, (matrix, scale) in zip(_binary_digits(steps), self._scaled_powers(), strict=False):
-            moved = now[odd] @ matrix
-            mass = moved.sum(axis=1)
-            now[odd] = moved / mass[:, None]
-            logs[odd] += scale + np.log(mass)
-        mass = now.sum(axis=1)
-        return now / mass[:, None], logs + np.log(mass)
+        with np.errstate(divide="ignore", over="ignore"):
+            now, scales = np.log(self._from_start(rest)[0][:, :-1]), np.zeros(len(times))
+            for odd, (matrix, scale) in zip(_binary_digits(steps), self._log_powers(), strict=False):
+                moved = _log_product(now[odd], matrix)
+                top = moved.max(axis=1)
+                now[odd] = moved - top[:, None]
+                scales[odd] += scale + top
+        mass = np.exp(now).sum(axis=1)
+        return np.exp(now) / mass[:, None], scales + np.log(mass)
 
     def _split(self, times: Array) -> tuple[Array, Array]:
         steps = np.floor(np.minimum(times / self._step, 1e305))
@@ -104,6 +107,7 @@ class Squaring:
             squared = matrix @ matrix
             squared /= squared.sum(axis=1, keepdims=True)  # or rounding would double with each squaring
             squared[squared < 1e-306] = 0.0
+            # Each entry is compared with itself, so one that a slow rate is still filling doubles, however small it is.
             if (abs(squared - matrix) <= 2e-15 * matrix).all():
                 break
             matrix = squared
@@ -115,16 +119,31 @@ class Squaring:
         while True:
             yield matrix
 
-    def _scaled_powers(self) -> Iterator[tuple[Array, float]]:
+    def _log_powers(self) -> Iterator[tuple[Array, float]]:
+        """The logs of the powers without the last state, less a common term. Their entries outrange any float."""
         for whole in self._powers():
-            matrix, scale = whole[:-1, :-1], 0.0
+            matrix, scale = np.log(whole[:-1, :-1]), 0.0
             yield matrix, scale
-            if matrix.max() < 1e-30:
+            if matrix.diagonal().max() < _FADED:
                 break
         while True:
-            top = matrix.max()
-            matrix, scale = (matrix / top) @ (matrix / top), 2 * (scale + float(np.log(top)))
+            top = float(matrix.max())
+            matrix, scale = _log_product(matrix - top, matrix - top), 2 * (scale + top)
+            matrix[matrix < matrix.max(axis=1, keepdims=True) - _RANGE * len(matrix)] = -np.inf
             yield matrix, scale
+
+
+def _log_product(left: Array, right: Array) -> Array:
+    """The product of two matrices, all in logs. What underflows in a plain product is summed again by itself."""
+    rows, columns = left.max(axis=1, keepdims=True, initial=-1e308), right.max(axis=0, initial=-1e308)
+    plain = np.exp(left - rows) @ np.exp(right - columns)
+    logs: Array = np.log(plain) + rows + columns
+    lost = (plain < 1e-280) & (np.isfinite(left).astype(float) @ np.isfinite(right) > 0)
+    for row in np.flatnonzero(lost.any(axis=1)):
+        terms = left[row, :, None] + right[:, lost[row]]
+        top = terms.max(axis=0)
+        logs[row, lost[row]] = top + np.log(np.exp(terms - top).sum(axis=0))
+    return logs
 
 
 def _binary_digits(numbers: Array) -> Iterator[Array]:
