@@ -37,6 +37,7 @@ UNAVAILABILITIES = {
     "nearly fixed": (pair("life = fixed(90), repair = lognormal(log(10) - 5e-7, 1e-3)"), 0.01),
     "in step": (pair("life = fixed(90), repair = fixed(10)"), 0.1),
     "in step, beside a draw": (f"parallel({CLOCK(9, 1)}, unit(q = 0.5))", 0.05),
+    "on a lattice": (pair("life = mixture([fixed(10), fixed(30)], [0.5, 0.5]), repair = fixed(10)"), 2 / 9),
     "two periods": (f"parallel({CLOCK(9, 1)}, {CLOCK(28.5, 1.5)})", 1 / 30),
     "a slow beat": (f"parallel({CLOCK(900, 100)}, {CLOCK(900.001, 100)})", 10 / 1000.001),
     "tested in step": (pair("life = fixed(250), test_interval = 100"), 1 / 6),

@@ -84,6 +84,13 @@ def test_a_far_tail_keeps_its_digits(no_lumping):
     assert model.eval("reliability(M, 8e12)") == close(0.9 * np.exp(-80))
 
 
+def test_a_slow_shape_that_settles_is_followed_to_the_end_of_floats(no_lumping):
+    stages = "states new, worn, dead; up = not dead\n new -> worn : 1e-4; worn -> new : 2e-4; worn -> dead : 1e-9"
+    alone, both = (rl.loads(f"M = markov {{\n{stages}\n{more}\n}}") for more in ("", queue(1000)))
+    for query in ("reliability(M, [1e9, 1e11, 1.5e12])", "mean_availability(M, [1e10, 1e14])"):
+        assert both.eval(query) == close(alone.eval(query))
+
+
 def test_lumping_keeps_apart_what_differs_only_far_ahead():
     stage, side = np.divmod(np.arange(60, dtype=np.int32), 6)
     here = np.flatnonzero(stage < 9).astype(np.int32)

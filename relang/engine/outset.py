@@ -116,11 +116,15 @@ class Outset:
             or any(not chain.exit_rates.all() or chain.classes.max() > 0 for chain in self._assembly.chains)
         )
 
-    def machine(self) -> Machine:
-        """With the chains started as they need to be."""
+    def machine(self, beginning: Beginning) -> Machine:
+        """With the chains' starts. A spare that changes pace does not keep its own long run, so it is tried new too."""
         if not (self.lingers and self._finals):
             return self._machine
-        return self._machine._replace(start_sums=np.concatenate([np.cumsum(final) for final in self._finals]))
+        machine, sums = self._machine, np.concatenate([np.cumsum(final) for final in self._finals])
+        if beginning == "new":
+            for first, last in machine.clock[np.isin(machine.clock[:, 1], machine.paced), 5:].tolist():
+                sums[first:last] = machine.start_sums[first:last]
+        return machine._replace(start_sums=sums)
 
     def starts(self, random: np.random.Generator, runs: int, beginning: Beginning, span: float) -> Starts:
         """All that keeps step is set to one random moment of the common period, so any window is a fair one.
@@ -132,8 +136,9 @@ class Outset:
         moments = self._moments(random, runs)
         for kind, clocks in self._kinds.items():
             shape, cycle = (runs, len(clocks)), self._cycles.get(kind)
-            delays = np.broadcast_to(moments % cycle.step if cycle and cycle.step else 0.0, shape)
-            first_tests[:, clocks] += delays
+            delays = np.broadcast_to(moments % cycle.step if cycle.step else 0.0, shape) if cycle else moments
+            if cycle and kind.period:
+                first_tests[:, clocks] += delays
             if kind.life < 0 or (kind.is_tied and (beginning == "new" or (cycle and cycle.keeps_step))):
                 continue
             if kind.is_tied and beginning == "failed":

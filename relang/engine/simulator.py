@@ -35,7 +35,7 @@ class Simulator(Assembly):
         """A row for each history, and the number of events. `of_all` histories are wanted in the end."""
         own, for_laws = map(np.random.default_rng, seed.spawn(2))
         is_long_run = mode >= h.WINDOW
-        machine = self.outset.machine() if is_long_run else self.machine
+        machine = self.outset.machine(beginning) if is_long_run else self.machine
         out = np.zeros((runs, 4 + len(machine.clock) * (mode == h.STATES) if is_long_run else len(times)))
         work = new_work(machine)
         values, samples = work.value, work.samples

@@ -8,15 +8,18 @@ until (1 - B)^j leaves nothing of the distribution in any state, so it cannot pa
 from __future__ import annotations
 
 from bisect import bisect_right
+from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.basics.progress import progress
+from relang.errors import NoMethodError
 from relang.solvers.ctmc.frontal import Front
 from relang.solvers.ctmc.kernels import substitute
 from relang.solvers.ctmc.rewards import Estimate, Rewards
+from relang.solvers.ctmc.settled import Lookout, Settled, Snapshot
 from relang.solvers.ctmc.tiers import Tiered
 
 if TYPE_CHECKING:
@@ -34,7 +37,7 @@ class Resolvents:
     """B for any g, from the chain with one more state, into which all others drain at that rate."""
 
     def __init__(self, chain: Chain) -> None:
-        self._chain, everyone = chain, np.arange(chain.size, dtype=np.int32)
+        self.chain, everyone = chain, np.arange(chain.size, dtype=np.int32)
         sources = np.append(chain.sources, everyone).astype(np.int32)
         targets = np.append(chain.targets, np.full(chain.size, chain.size)).astype(np.int32)
         self._front = Front.best(sources, targets, chain.size + 1)
@@ -43,7 +46,7 @@ class Resolvents:
         self.work_to_solve = _CELL_WORK * (self._front.cells + 5 * chain.size) + _SOLVE_WORK
 
     def factored(self, rate: float) -> _Factors:
-        rates = Tiered.of(np.append(self._chain.rates, np.full(self._chain.size, rate)))
+        rates = Tiered.of(np.append(self.chain.rates, np.full(self.chain.size, rate)))
         starts, members, inward, onward, exits = self._front.factors(rates, for_long_run=False)
         return starts, members, inward.pick(slice(starts[-1])).floats(), onward, rate / exits
 
@@ -60,9 +63,11 @@ class _Step(NamedTuple):
 class ImplicitSteps:
     """Probabilities above `floor` are followed to a relative precision, and the rest to an absolute one."""
 
-    def __init__(
-        self, resolvents: Resolvents, rewards: Rewards, time: float, now: Array, earned: Array, floor: float
-    ) -> None:
+    def __init__(self, resolvents: Resolvents, rewards: Rewards, outset: Snapshot, floor: float) -> None:
+        now, time, earned = outset.now, outset.time, outset.earned.values
+        self._chain_rewards, self._lookout = rewards, Lookout(resolvents.chain, rewards)
+        self._settled: Settled | None = None
+        self._quiet_steps = 0
         self._resolvents, self._rewards, self._floor = resolvents, rewards.renumbered(resolvents.places), floor
         self._time, self._earned, self._now = time, earned, np.zeros(len(now))
         self._now[resolvents.places] = now
@@ -73,12 +78,14 @@ class ImplicitSteps:
         self._pause = self._setbacks = 0  # steps before the next such try; tries that have failed in a row
 
     def reach(self, time: float, most_work: float) -> bool:
-        while self._time <= time and self.work < most_work:
+        while not self._settled and self._time <= time and self.work < most_work:
             progress(f"time in {len(self._now):,} states: {self._time:.3g} h of {time:.3g}")
             self._advance()
-        return self._time > time
+        return bool(self._settled) or self._time > time
 
     def at(self, time: float, accumulated: bool) -> Estimate:
+        if self._settled and time >= self._settled.start:
+            return self._settled.at(time, accumulated)
         step = self._steps[bisect_right(self._steps, time, key=lambda step: step.start) - 1]
         values, integrals = _laguerre(len(step.terms), step.rate * (time - step.start))
         if accumulated:
@@ -92,12 +99,27 @@ class ImplicitSteps:
             self._setbacks = 0 if rate < self._rate else self._setbacks
             self._rate, self._factors, self._pause = rate, factors, self._pause - 1
             self._growth = _growth_after(terms) if self._pause <= 0 else 1.0
+            self._look_for_end(terms)
         elif self._growth > 4:
             self._growth **= 0.5
         elif self._growth > 1:
             self._growth, self._setbacks, self._pause = 1.0, self._setbacks + 1, 2 << self._setbacks
         else:
             self._rate, self._factors, self._pause = 3 * rate, None, 2
+
+    def _look_for_end(self, terms: int) -> None:
+        """Steps cannot grow while the live states drain, so a shape that stays through a few is worth a proof."""
+        now = self._now[self._resolvents.places]
+        is_draining = self._lookout.is_quiet(now) and terms > _FEW_TERMS / 2
+        self._quiet_steps += is_draining
+        if not is_draining or self._quiet_steps.bit_count() > 1 or self._quiet_steps < 2:
+            return
+        self.work += self._resolvents.work_to_factor
+        snapshot = Snapshot(now, self._time, 0, Estimate(self._earned, self._share, self._stray))
+        with suppress(NoMethodError):
+            settled = Settled(self._resolvents.chain, self._chain_rewards, snapshot)
+            if settled.stray <= max(10 * self._stray, self._floor * _TOLERANCE):
+                self._settled = settled
 
     def _factored(self, rate: float) -> _Factors:
         self.work += self._resolvents.work_to_factor

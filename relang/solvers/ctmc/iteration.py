@@ -25,6 +25,7 @@ _WORK_PER_RATE = 5  # of elimination, in the time that a sweep and its share of 
 _BATCH, _FEWEST_PLAIN, _MOST_PLAIN = 20, 100, 600  # sweeps
 _SLOW = 0.5  # of the change, left after a batch
 _PATIENCE = 8  # batches
+_FEW_PROOFS = 3  # with no gain, after which rounding is taken to set the bound
 _PARALLEL, _REVERSED = 0.99, -0.5  # cosines
 _LONGEST_LEAP = 20  # moves
 _STALE = 3.0  # lumps are drawn again once the log of some ratio of weights has moved this far
@@ -43,7 +44,7 @@ def solve(chain: Chain) -> tuple[Tiered, float]:
         front = Front.best(chain.sources, chain.targets, chain.size)
         affordable = front.work <= _MOST_WORK
         as_costly = front.work / _WORK_PER_RATE / len(chain.rates) if affordable else math.inf
-        if iteration.aggregate(as_costly) or (iteration.error <= _WORST and not affordable):
+        if iteration.aggregate(as_costly):
             return iteration.weights, iteration.error
         if not affordable:
             raise NoMethodError(
@@ -89,8 +90,6 @@ class _Iteration:
             change, step = self._smooth(), course.step()
             if step <= _WORST and change <= self._worth_proving and self._prove():
                 return True
-            if self._proofs_in_vain >= _PATIENCE and self.error <= _WORST:
-                break
             if course.swings():  # corrections too close together make rare states swing
                 self._batch = min(2 * self._batch, _MOST_PLAIN)
                 if step <= _GOAL:  # or it is rounding
@@ -99,7 +98,7 @@ class _Iteration:
 
     def _smooth(self) -> float:
         change = gauss_seidel(self._inflows, self.weights, self._batch)
-        self._sweeps, self.error = self._sweeps + self._batch, math.inf
+        self._sweeps += self._batch
         progress(f"long run of {len(self.weights.values):,} states: sweep {self._sweeps:,}, change {change:.1e}")
         return change
 
@@ -108,7 +107,7 @@ class _Iteration:
         self.error = proven_error(self._inflows, self.weights)
         self._proofs_in_vain = 0 if self.error < self._least_error / 1.05 else self._proofs_in_vain + 1
         self._least_error = min(self._least_error, self.error)
-        return self.error <= self._goal
+        return self.error <= (_WORST if self._proofs_in_vain >= _FEW_PROOFS else self._goal)
 
 
 class _Course:

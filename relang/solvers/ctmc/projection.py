@@ -85,13 +85,14 @@ class Projection:
             method += f", to {_rounded_up(max(shares.max(), _GOAL))} plus an absolute {_rounded_up(doubts.max())}"
         elif error > _GOAL:
             method += f", to {_rounded_up(error)}"
-        note("numerical", method)
+        note("approximate" if error > _WORST else "numerical", method)
         never_negative = np.bincount(self._rewards.columns, self._rewards.values < 0, self._rewards.width) == 0
         return np.where(never_negative, np.maximum(values, 0), values).T
 
 
 def _rounded_up(error: float) -> str:
-    return f"{10.0 ** math.ceil(math.log10(error + 1e-300)):.0e}"
+    unit = 10.0 ** math.floor(math.log10(error + 1e-300))
+    return f"{math.ceil(error / unit * (1 - 1e-9)) * unit:.0e}"
 
 
 def _rarity(chain: Chain) -> Array:

@@ -14,14 +14,14 @@ from relang.errors import NoMethodError
 from relang.limits import limit
 from relang.solvers.ctmc.index import MOST_FOR_SQUARING, SMALL
 from relang.solvers.ctmc.rewards import TRICKLE, Estimate, Rewards
+from relang.solvers.ctmc.settled import Lookout, Settled, Snapshot
 from relang.solvers.ctmc.uniformisation import Jumps, jumps_needed
 
 if TYPE_CHECKING:
     from relang.solvers.ctmc.chain import Chain
     from relang.solvers.ctmc.implicit import ImplicitSteps, Resolvents
-    from relang.solvers.ctmc.settled import Settled
 
-_FIRST_CHECK, _QUIET = 4096, 1e-10
+_FIRST_CHECK = 4096  # jumps
 _FEW_RATES = 1e9  # visited by all the jumps, which are then quicker than loading anything else
 _WORK_PER_RATE = 3  # of a jump, in the units of elimination's
 _USUAL_FACTORINGS, _USUAL_SOLVES = 12, 400
@@ -37,10 +37,10 @@ class Transient:
         self._jumps = Jumps(chain, rewards)
         self.pace = self._jumps.pace
         self._settled: Settled | None = None
-        self._shape: Array | None = None
+        self._lookout = Lookout(chain, rewards)
         self._next_check = self._next_proof = _FIRST_CHECK
         self._proofs = 0
-        self._outset: tuple[float, Array, Array] | None = None  # of the implicit steps
+        self._outset: Snapshot | None = None  # of the implicit steps
         self._steps: dict[float, ImplicitSteps] = {}
 
     def at(self, times: Array, accumulated: bool, *, patient: bool) -> list[Estimate] | None:
@@ -84,7 +84,7 @@ class Transient:
             return False
         most = limit("sweeps") * (5 if self._chain.size <= MOST_FOR_SQUARING else max(5, 2_000_000 / rates))
         can_step = self._usual_work <= self._most_work
-        enough = min(most, self._usual_work / (_WORK_PER_RATE * rates)) if can_step else most
+        enough = min(most, max(self._usual_work / _WORK_PER_RATE, _FEW_RATES) / rates) if can_step else most
         if wanted <= enough or (patient and not can_step):
             return done >= enough
         return bool(done >= enough / 4 ** (self._proofs + (not patient)))
@@ -98,20 +98,14 @@ class Transient:
         return None
 
     def _check(self, wanted: float) -> None:
-        """A quiet spell proves nothing, but is the time to try the proof."""
-        live = np.where(self._chain.exit_rates > 0, self._jumps.now, 0.0)
-        earlier, self._shape = self._shape, live / (live.sum() or 1.0)
-        done = len(self._jumps)
+        jumps, done = self._jumps, len(self._jumps)
         self._next_check += int(21 * math.sqrt(done) + 300) * (1 + done // 20_000)
-        if earlier is None or done < self._next_proof or (wanted - done) * len(self._chain.rates) < _FEW_RATES / 10:
-            return
-        change, sizes = abs(self._shape - earlier), self._rewards.absolute()
-        if change.sum() <= _QUIET and (sizes.expected(change) <= _QUIET * sizes.expected(earlier) + 1e-290).all():
-            from relang.solvers.ctmc.settled import Settled
-
+        is_far = (wanted - done) * len(self._chain.rates) > _FEW_RATES / 10
+        if self._lookout.is_quiet(jumps.now) and is_far and done >= self._next_proof:
             self._proofs, self._next_proof = self._proofs + 1, int(1.3 * done)
+            earned = Estimate(jumps.series.sum(axis=0) / self.pace, 0.0, 0.0)
             with suppress(NoMethodError):
-                self._settled = Settled(self._chain, self._rewards, self._jumps)
+                self._settled = Settled(self._chain, self._rewards, Snapshot(jumps.now, 0.0, done, earned))
 
     @cached_property
     def _resolvents(self) -> Resolvents:
@@ -136,14 +130,14 @@ class Transient:
             return None
         if self._outset is None:
             start, now = self._jumps.hand_over()
-            self._outset = start, now, self._jumps.value(start, True)
-        if time <= self._outset[0]:
+            self._outset = Snapshot(now, start, 0, Estimate(self._jumps.value(start, True), 0.0, 0.0))
+        if time <= self._outset.time:
             return Estimate(self._jumps.value(time, accumulated), 0.0, 0.0)
         for floor in _FLOORS:
             if floor not in self._steps:
                 if best and self.is_costly:
                     break
-                self._steps[floor] = ImplicitSteps(self._resolvents, self._rewards, *self._outset, floor)
+                self._steps[floor] = ImplicitSteps(self._resolvents, self._rewards, self._outset, floor)
             if not self._steps[floor].reach(time, most_work if best is None else self._most_work / 100):
                 break
             best = self._steps[floor].at(time, accumulated)

@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from relang.solvers.ctmc.chain import Chain
 
 
+def pace_of(chain: Chain) -> float:
+    return float(chain.exit_rates.max()) * 1.02
+
+
 def jumps_needed(mean: float) -> float:
     return mean + 12 * math.sqrt(mean) + 150
 
@@ -30,7 +34,7 @@ class Jumps:
 
     def __init__(self, chain: Chain, rewards: Rewards) -> None:
         self._chain, self._rewards = chain, rewards
-        self.pace = float(chain.exit_rates.max()) * 1.02
+        self.pace = pace_of(chain)
         self.now = chain.start.copy()
         self.series = np.zeros((0, rewards.width))
 
