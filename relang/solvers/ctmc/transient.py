@@ -87,6 +87,8 @@ class Transient:
         enough = min(most, max(self._usual_work / _WORK_PER_RATE, _FEW_RATES) / rates) if can_step else most
         if wanted <= enough or (patient and not can_step):
             return done >= enough
+        if not patient and done * rates >= _FEW_RATES and self._usual_work > _HASTY_WORK:
+            return True  # lumping is worth a try first
         return bool(done >= enough / 4 ** (self._proofs + (not patient)))
 
     def _nearly_settled(self, time: float, accumulated: bool) -> Estimate | None:
