@@ -89,3 +89,8 @@ def test_each_example_runs_cleanly_as_printed(command, run, name):
     ran = run(command("examples", name).out)
     assert (ran.status, ran.report["diagnostics"]) == (0, []), ran.out
     assert ran.values
+
+
+def test_check_stops_at_a_measure_inside_copies(command):
+    Path("m.rel").write_text("S = parallel(copies(unit(life = fit(weibull, lifedata([1, 2, 4]))), 2))")
+    assert command("check", "m.rel") == (0, "m.rel: ok\n", "")

@@ -128,3 +128,12 @@ def test_a_few_of_very_many_cut_sets():
     assert block.cut_sets(limit=5).order.tolist() == [100] * 5
     with pytest.raises(rl.RelangError, match="limit"):
         block.cut_sets()
+
+
+def test_the_importance_of_a_block_that_a_group_slows_is_refused():
+    line = rl.series(rl.unit(mtbf=100, mttr=10), rl.unit(mtbf=50, mttr=10))
+    with pytest.raises(rl.NoMethodError, match="standby"):
+        rl.standby(line).importance(of=line)
+    assert rl.standby(line, dormancy=1).importance(of=line).unavailability == close(line.unavailability())
+    group = rl.standby(line)
+    assert rl.series(group, rl.unit(q=0.1)).importance(of=group).unavailability == close(3 / 13)

@@ -218,3 +218,9 @@ def test_labels_stay_text(command):
 def test_aralia_trees(public_data, name, probability, sets):
     tree = rl.fault_tree(public_data / "aralia" / f"{name}.xml")
     assert (tree.unavailability(), tree.count_cut_sets()) == (close(probability, 1e-5), sets)
+
+
+def test_a_group_that_ties_nothing_is_written_as_a_gate(command):
+    Path("m.rel").write_text("S = standby(series(unit(q = 0.1), unit(q = 0.2)), unit(q = 0.5), k = 2)")
+    assert command("convert", "m.rel", "m.xml", "--block", "S").status == 0
+    assert rl.fault_tree("m.xml").unavailability() == close(1 - 0.9 * 0.8 * 0.5)

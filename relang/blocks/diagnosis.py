@@ -20,7 +20,7 @@ from relang.engine.laws import Law
 from relang.engine.modules import Leaf
 from relang.engine.processes import Clock
 from relang.engine.structure import Structure
-from relang.engine.ties import leaves_of
+from relang.engine.ties import find_ties, leaves_of
 from relang.engine.timing import at_times
 from relang.engine.untie import Surrogate
 from relang.errors import NoMethodError, RelangError
@@ -170,4 +170,13 @@ def _with_one_leaf(block: Block, part: Block) -> Structure:
     name = namer([block])
     for shared in set(leaves_of(root)) & set(leaves_of(part.up_expr)):
         raise NoMethodError(f"{name(shared)} is used both in `of` and outside it", "ask about its units one by one")
+    inside = set(leaves_of(part.up_expr))
+    around, within = (
+        sum(
+            not inside.isdisjoint(leaves_of(group)) for tie in find_ties(one.up_expr, name)[1] for group in tie.standbys
+        )
+        for one in (block, part)
+    )
+    if around > within:
+        raise NoMethodError("`of` ages at the pace of the standby group that it is in", "ask about that whole group")
     return Structure(root, name)

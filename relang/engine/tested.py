@@ -84,7 +84,7 @@ class Tested(Periodic):
         rows = self._settled(tests, since, _AFTER)
         if self.is_steep:
             latest = self._instants[np.searchsorted(self._instants, since, side="right") - 1]
-            rows[_DENSITY, (since - latest < clock.sliver) & (latest < self.period)] = 0.0
+            rows[_DENSITY, since - latest < clock.sliver] = 0.0
         return State(*rows[:_HIDDEN])
 
     def _summed(self, since: Array, side: int, terms: Callable[[slice], Lags], count: int) -> Array:

@@ -17,7 +17,7 @@ from relang.basics.results import Record
 from relang.blocks.block import Block, as_block
 from relang.errors import RelangError, Source, choose_from
 from relang.expressions.time_functions import TimeTerm
-from relang.language.objects import Instance, Quoted
+from relang.language.objects import Instance, NeedsSolving, Quoted
 from relang.language.program import beside
 from relang.language.values import Quantity, Value, describe, each, kind_of, power_of, with_power
 from relang.lifetimes.measures import LifeMeasures
@@ -133,7 +133,7 @@ class Builtin:
         try:
             with np.errstate(all="ignore") if self.solves else nullcontext():
                 return self.function(*args, **keywords)
-        except (RelangError, RecursionError):
+        except (RelangError, RecursionError, NeedsSolving):
             raise
         except MemoryError:
             raise RelangError(f"{self.name} ran out of memory", "make the model smaller, or lower the limits") from None

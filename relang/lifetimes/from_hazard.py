@@ -2,6 +2,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,8 +31,10 @@ class FromHazard(Lifetime):
         if not callable(f):
             raise checks.wrong("f", "a function of time", f, "define one: ramp(t) = 0.001 + 0.0002 * t")
         self._function = TimeFunction(f)
-        # Ends of the panels on which the hazard is smooth, H there, and which are breakpoints; all grow on demand.
-        self._edges, self._totals, self._breaks = np.array([EARLIEST]), np.zeros(0), np.zeros(0)
+        # These grow on demand.
+        self._edges, self._breaks = np.array([EARLIEST]), np.zeros(0)  # of the panels on which the hazard is smooth
+        self._totals = np.zeros(0)  # H at each edge
+        self._levels = np.zeros(1)  # the hazard after each edge if it is constant there, or NaN
 
     def h(self, t: Array) -> Array:
         hazards = self._function(t)
@@ -80,8 +83,12 @@ class FromHazard(Lifetime):
         self._function.note_sampling(has_steps=bool(self._breaks.size))
         times = np.clip(t, EARLIEST, self._edges[-1])
         panel = np.searchsorted(self._edges, times, side="right") - 1
-        rest = gauss(self._capped, self._edges[panel], times, 16)
-        cumulative = np.where(t > 0, self._totals[panel] + rest, 0.0)
+        starts = self._edges[panel]
+        rest = self._levels[panel] * (times - starts)
+        varying = np.isnan(rest)
+        rest[varying] = gauss(self._capped, starts[varying], times[varying], 16)
+        cumulative = self._totals[panel] + rest
+        cumulative[t < EARLIEST] *= (t[t < EARLIEST] / EARLIEST) ** self._early_power
         return np.where((t > self._edges[-1]) & (cumulative >= enough), np.inf, cumulative)
 
     def _capped(self, t: Array) -> Array:
@@ -89,7 +96,7 @@ class FromHazard(Lifetime):
 
     def _extend(self, until: float, enough: float) -> None:
         if not self._totals.size:
-            self._totals = np.array([self._before_first()])
+            self._totals = self.h(self._edges) * EARLIEST / self._early_power
         while self._edges[-1] < until and self._totals[-1] < enough:
             start = float(self._edges[-1])
             end = start * (2.0 if 1e-4 < start < 1e12 else 256.0)
@@ -99,17 +106,27 @@ class FromHazard(Lifetime):
             require_within("breakpoints", len(self._edges) + len(switches), f"this hazard, by t = {end:g},")
             lefts, areas = panels(self._capped, np.union1d(np.geomspace(start, end, 17), switches), 1e-12)
             self._breaks = np.append(self._breaks, _steps(lefts) if self._function.is_opaque else switches)
+            self._levels = np.concatenate(
+                [self._levels[:-1], self._constant_levels(np.append(lefts, end), areas), [0.0]]
+            )
             self._edges = np.concatenate([self._edges, lefts[1:], [end]])
             self._totals = np.append(self._totals, self._totals[-1] + np.cumsum(areas))
 
-    def _before_first(self) -> float:
-        """H at the first edge, before which the hazard is taken as a power of t."""
+    def _constant_levels(self, edges: Array, areas: Array) -> Array:
+        """A smooth hazard that has its mean at two places of a panel is taken as constant on it."""
+        widths = np.diff(edges)
+        early, late = (self._capped(edges[:-1] + share * widths) for share in (0.13, 0.71))
+        return np.where((early == late) & (abs(early * widths - areas) <= 1e-13 * areas), early, np.nan)
+
+    @cached_property
+    def _early_power(self) -> float:
+        """Before the first edge, H is taken as this power of t."""
         nearer, first = self.h(np.array([EARLIEST / math.e, EARLIEST]))
         if not first or not nearer:
-            return 0.0
+            return 1.0
         if not (power := 1 + np.log(first / nearer)) > 1e-6:
             raise RelangError("the hazard has no finite integral from 0", "it must rise more slowly than 1/t near 0")
-        return float(first * EARLIEST / power)
+        return float(power)
 
     def __repr__(self) -> str:
         return "from_hazard(...)"

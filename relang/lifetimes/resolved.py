@@ -6,7 +6,7 @@ import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.lifetimes.base import Lifetime
-from relang.lifetimes.tabulated import HORIZONS, NEGLIGIBLE, ByDensity, horizon
+from relang.lifetimes.tabulated import FIRST_EDGES, NEGLIGIBLE, ByDensity, horizon
 from relang.solvers.instants import Atoms, beside, distinct
 from relang.solvers.quadrature import gauss
 from relang.solvers.special import probability_between
@@ -24,7 +24,7 @@ class Resolved:
 
     def __init__(self, life: Lifetime) -> None:
         self.life = life
-        self.edges, self._is_sliver = HORIZONS[:1], np.zeros(0, bool)
+        self.edges, self._is_sliver = FIRST_EDGES[:1], np.zeros(0, bool)
         self.atoms = life.atoms
         self._unseen: Array = np.zeros(1)  # the probability between 0 and the first edge
 
@@ -34,7 +34,7 @@ class Resolved:
         if len(self.edges) == 1:
             self._unseen = probability_between(self.life.H(np.zeros(1)), self.life.H(self.edges))
             self._add_atoms(self.edges / 2, self._unseen)
-        edges = distinct([*HORIZONS, *self.life.breakpoints(until)])
+        edges = distinct([*FIRST_EDGES, *self.life.breakpoints(until)])
         edges = np.concatenate([[reach], edges[(edges > reach * (1 + 1e-11)) & (edges < until * (1 - 1e-11))], [until]])
         left, right = edges[:-1], edges[1:]
         starts, slivers = [self.edges[:-1]], [self._is_sliver]
@@ -84,7 +84,11 @@ class Resolved:
     def rows(self, t: Array) -> Array:
         """R, F and f."""
         life = self.life
-        survival, failure, density = life.solve(t) if isinstance(life, ByDensity) else (*life.tails(t), life.pdf(t))
+        if isinstance(life, ByDensity):
+            survival, failure, density = life.solve(t)
+        else:
+            survival, failure = life.tails(t)
+            density = life.h(t) * survival if type(life).pdf is Lifetime.pdf else life.pdf(t)  # R need not be redone
         return np.array([survival, failure, self._outside_slivers(t, density)])
 
     def _outside_slivers(self, t: Array, density: Array) -> Array:

@@ -107,12 +107,15 @@ class Succession(ByDensity):
         """Where one part has a breakpoint and the other an atom; and, while they are few, where both have one."""
         first, spare, dormancy = self._first.life, self._spare.life, self._dormancy
         ends, ages = (np.array([0.0, *life.breakpoints(until)]) for life in (first, spare))
-        pairs = [(first.atoms.times, ages), (ends, spare.atoms.times)]
-        if len(ends) * len(ages) <= _MOST_KINKS:
-            pairs = [(ends, ages)]
-        kinks = [np.maximum(np.add.outer((1 - dormancy) * x, age), x[:, None]).ravel() for x, age in pairs]
-        times = distinct(np.concatenate([*kinks, *([ends, ages / dormancy] if dormancy else [])]))
-        return np.asarray(times[(times > 0) & (times <= until)])
+
+        def after(*pairs: tuple[Array, Array]) -> Array:
+            kinks = [np.maximum(np.add.outer((1 - dormancy) * x, age), x[:, None]).ravel() for x, age in pairs]
+            times = distinct(np.concatenate([*kinks, *([ends, ages / dormancy] if dormancy else [])]))
+            return np.asarray(times[(times > 0) & (times <= until)])
+
+        if len(ends) * len(ages) <= _MOST_KINKS**2 and len(every := after((ends, ages))) <= _MOST_KINKS:
+            return every
+        return after((first.atoms.times, ages), (ends, spare.atoms.times))
 
     def _computed(self, t: Array) -> tuple[Array, float]:
         self._prepare(t.max())

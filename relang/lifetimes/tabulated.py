@@ -16,8 +16,7 @@ from relang.solvers.instants import SAME, beside, distinct
 from relang.solvers.quadrature import note_precision
 from relang.solvers.special import log_of_pair
 
-# Tables grow from one of these times to the next, so that none reaches far beyond what was asked.
-HORIZONS = np.exp2(
+FIRST_EDGES = np.exp2(
     [-900, -600, -300, -150, -75, -36, -18, -9, -4, *range(0, 22, 3), 25, 30, 40, 60, 100, 200, 400, 664]
 )
 NEGLIGIBLE = 1e-250  # the absolute error of a probability
@@ -32,7 +31,8 @@ _WORTH_A_TABLE = 300  # times asked
 
 
 def horizon(t: float) -> float:
-    return float(HORIZONS[np.clip(np.searchsorted(HORIZONS, t), 1, len(HORIZONS) - 1)])
+    """How far a table is made for t: a little beyond, since the next question is likely to be near."""
+    return float(np.exp2(np.ceil(2 * np.log2(np.clip(t, 1.0, FIRST_EDGES[-1]))) / 2))
 
 
 class ByDensity(Lifetime):
@@ -48,7 +48,7 @@ class ByDensity(Lifetime):
 
     def solve(self, t: Array) -> Array:
         rows, later = np.zeros((3, len(t))), t > 0
-        times = np.clip(t[later], HORIZONS[0], HORIZONS[-1])
+        times = np.clip(t[later], FIRST_EDGES[0], FIRST_EDGES[-1])
         self._asked += len(times)
         error = 0.0
         if self._asked > _WORTH_A_TABLE and times.size and (table := self.tabulate(times.max())):
@@ -120,7 +120,7 @@ class Table:
         self, solve: Callable[[Array], tuple[Array, float]], breakpoints: Callable[[float], Sequence[float]]
     ) -> None:
         self._solve, self._breakpoints = solve, breakpoints
-        self.reach = float(HORIZONS[0])
+        self.reach = float(FIRST_EDGES[0])
         self._starts, self._series = np.zeros(0), np.zeros((len(_NODES), 2, 0))
 
     def extend(self, until: float) -> float:
@@ -128,7 +128,7 @@ class Table:
         if until <= self.reach:
             return 0.0
         kinks = distinct(self._breakpoints(until))
-        edges = distinct([*HORIZONS, *kinks])
+        edges = distinct([*FIRST_EDGES, *kinks])
         edges = np.concatenate(
             [[self.reach], edges[(edges > self.reach * (1 + 1e-11)) & (edges < until * (1 - 1e-11))], [until]]
         )
@@ -167,7 +167,7 @@ class Table:
         fitted = logs @ _TO_SERIES.T
         # R has H times the error of ln H. The hazard need not be precise where it adds nothing to H.
         cumulative = np.exp(logs[0].max(axis=1))
-        adds = np.exp(np.minimum((logs[1] - logs[0] + np.log(times[live])).max(axis=1) + 14, 0.0))
+        adds = np.exp(np.minimum((logs[1] - logs[0] + np.log(times * widths[:, None])[live]).max(axis=1) + 7, 0.0))
         errors = abs(fitted[..., -3:]).max(axis=-1) * [np.maximum(cumulative / 10, 1.0), adds]
         allowed = np.clip(NEGLIGIBLE / largest_tail[live], _TOLERANCE, 1e-3)
         rounding = blur[live] * abs(fitted[..., 1]) / widths[live]

@@ -124,8 +124,9 @@ def integrate_each(
     The interval from `left[i]` to `right[i]` belongs to the integral `owners[i]`, and `function` takes the owner and
     the place of each point. The integrals are added to `known`, which has a column for each.
     """
-    nodes, fine = _rule(_ORDER)
-    coarse = _rule(_ORDER // 2)[1]
+    order = _ORDER if len(left) < 30 * known.shape[1] else _ORDER // 2  # many panels are narrow ones
+    nodes, fine = _rule(order)
+    coarse = _rule(order // 2)[1]
     nodes = np.clip(nodes, 1e-11, 1 - 1e-11)  # the function may jump at an edge
     totals, doubts = known.copy(), np.zeros(known.shape)
 

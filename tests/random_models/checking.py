@@ -71,9 +71,12 @@ def _answer(loaded, query):
     if trace.accuracy == "approximate":
         low, high = trace.bounds or (-math.inf, math.inf)
         return Answer(value, low * (1 - _ROUNDING), high * (1 + _ROUNDING))
-    stated = [float(number) for method in trace.notes for number in re.findall(r"relative (\d[\d.]*e-?\d+)", method)]
-    precision = max([_PRECISION, *stated])
-    return Answer(value, value * (1 - precision), value * (1 + precision))
+    precision, floor = max(_PRECISION, _stated("relative", trace)), _stated("absolute", trace)
+    return Answer(value, value * (1 - precision) - floor, value * (1 + precision) + floor)
+
+
+def _stated(kind, trace):
+    return max(map(float, re.findall(kind + r" (\d[\d.]*e-?\d+)", "; ".join(trace.notes))), default=0.0)
 
 
 def _allowed_refusals(model):

@@ -11,6 +11,7 @@ from relang.blocks.unit import Unit
 from relang.blocks.walks import check_identity, namer, paths
 from relang.engine.event_laws import OfTime, Phased
 from relang.engine.laws import Static
+from relang.engine.ties import find_ties
 from relang.errors import RelangError
 from relang.expressions.functions import TIME, traced
 from relang.expressions.graph import Expr, needed, rewrite, walk
@@ -24,7 +25,8 @@ _LONGEST = 1_000_000
 
 def openpsa_text(block: Block) -> str:
     check_identity([block])
-    root = rewrite([block.up_expr], _without_networks)[0]
+    untied, ties = find_ties(block.up_expr, namer([block]))
+    root = rewrite([block.up_expr if ties else untied], _without_networks)[0]
     owners = {vars(inner).get("up_expr"): (inner, path) for inner, path in paths([block]).items()}
     order = walk([root := root if root.args else Expr("and", (root,))])[0]
     names: dict[Expr, str] = {}
