@@ -91,6 +91,11 @@ def test_atoms_through_several_convolutions():
     assert warm.mttf() == close(0.81 * 175 + 0.18 * 150 + 0.01 * 100)
 
 
+def test_a_hot_spare_with_a_fixed_life():
+    group = rl.standby(rl.exponential(0.29), rl.fixed(1), dormancy=1, switch=0.75)
+    assert group.mttf() == close(0.25 / 0.29 + 0.75 * (1 + math.exp(-0.29) / 0.29))
+
+
 def test_a_density_with_no_bound_away_from_zero():
     late = rl.series(rl.weibull3(0.3, 100, 30), rl.unit(p=1))
     plain = rl.standby(rl.weibull3(0.3, 100, 30), rl.gamma(2.5, 50))

@@ -18,15 +18,17 @@ from tests.random_models.drawing import random_model
 from tests.random_models.text import QUERIES
 
 
-def assert_sound(seed, count):
+def assert_sound(seed, count, general_laws=False):
     tally = Counter()
     for number in range(count):
-        trial = random_trial(seed, number)
+        trial = random_trial(seed, number, general_laws)
         for fault in trial.faults():
             pytest.fail(f"model {number} of seed {seed}:\n{fault}")
         tally += trial.tally
-    for comparison in ("compared with the plain chain", "compared with itself"):
-        assert tally[comparison] > 0.75 * count * len(QUERIES), tally
+    # General laws have no chain, and are refused in a group under repair.
+    least = {"itself": 0.6} if general_laws else {"the plain chain": 0.75, "itself": 0.75}
+    for other, share in least.items():
+        assert tally[f"compared with {other}"] > share * count * len(QUERIES), tally
 
 
 def test_a_few_models():
@@ -37,6 +39,15 @@ def test_a_few_models():
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_some_hundreds_of_models(seed):
     assert_sound(seed, 100)
+
+
+def test_a_few_models_with_atoms_and_general_laws():
+    assert_sound(0, 20, general_laws=True)
+
+
+@pytest.mark.slow
+def test_a_hundred_models_with_atoms_and_general_laws():
+    assert_sound(1, 100, general_laws=True)
 
 
 def test_every_kind_of_block_is_drawn():

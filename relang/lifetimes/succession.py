@@ -133,6 +133,9 @@ class Succession(ByDensity):
             worst = max(worst, error)
         return rows, worst
 
+    def _spare_age(self, t: Array, in_slot: Array) -> Array:
+        return self._dormancy * t + (1 - self._dormancy) * in_slot
+
     def _without_integrals(self, t: Array) -> Array:
         """What comes of the first life lasting, of a spare that is dead when called, and of the atoms of each."""
         first, spare, dormancy = self._first, self._spare, self._dormancy
@@ -141,7 +144,7 @@ class Succession(ByDensity):
         atoms, places = np.nonzero(first.atoms.times[:, None] <= t)
         ends = first.atoms.times[atoms]
         if places.size:
-            terms = first.atoms.masses[atoms] * spare.rows(t[places] - ends + dormancy * ends)
+            terms = first.atoms.masses[atoms] * spare.rows(self._spare_age(t[places], t[places] - ends))
             rows += [np.bincount(places, term, len(t)) for term in terms]
         atoms, places = np.nonzero((spare.atoms.times[:, None] > dormancy * t) & (spare.atoms.times[:, None] < t))
         if places.size:
@@ -155,7 +158,7 @@ class Succession(ByDensity):
         def integrand(owners: Array, odds: Array) -> Array:
             total = t[owners]
             before, share_after = total / (1 + np.exp(-odds)), 1 / (1 + np.exp(odds))
-            age = total * share_after + self._dormancy * before
+            age = self._spare_age(total, total * share_after)
             return np.asarray(self._first.pdf(before) * before * share_after * self._spare.rows(age))
 
         known = self._without_integrals(t)
