@@ -1,4 +1,4 @@
-"""Models with independently computed answers: `query  #= answer ~tolerance`, and `#! words` for an error."""
+"""Models with independently computed answers: `query  #= answer ~tolerance`, `#! words` for an error, `#?` for a warning."""
 
 import json
 import re
@@ -32,13 +32,20 @@ def test_known_answers(command, path):
 
 
 FAULTY = [text for path in sorted(CASES.rglob("*.bad")) for text in path.read_text(encoding="utf-8").split("# ---\n")]
+MARK = re.compile(r"#([!?])(.*)")
 
 
-@pytest.mark.parametrize("text", FAULTY, ids=lambda text: next(x for x in text.splitlines() if "#!" in x).strip()[:50])
-def test_known_refusals(run, text):
-    number, line = next((n, line) for n, line in enumerate(text.splitlines(), 1) if "#!" in line)
-    ran = run(re.sub(r"#!.*", "", text))
-    assert ran.status == 2
-    said = [f"{d['message']} {d['hint']}".lower() for d in ran.said("error") if d["line"] == number]
-    assert any(all(word in message for word in line.split("#!")[1].lower().split()) for message in said), ran.out
+def marked_line(text):
+    return next((number, line) for number, line in enumerate(text.splitlines(), 1) if MARK.search(line))
+
+
+@pytest.mark.parametrize("text", FAULTY, ids=lambda text: marked_line(text)[1].strip()[:50])
+def test_known_refusals_and_warnings(run, text):
+    number, line = marked_line(text)
+    mark, words = MARK.search(line).groups()
+    status, severity = {"!": (2, "error"), "?": (0, "warning")}[mark]
+    ran = run(MARK.sub("", text))
+    assert ran.status == status
+    said = [f"{d['message']} {d['hint']}".lower() for d in ran.said(severity) if d["line"] == number]
+    assert any(all(word in message for word in words.lower().split()) for message in said), ran.out
     assert "could not work with" not in ran.out

@@ -116,3 +116,9 @@ def test_a_table_agrees_with_the_convolution_that_it_stands_for():
     times = np.geomspace(1e-3, 2500, 700)
     groups = [rl.standby(rl.weibull(0.7, 50), rl.lognormal(4, 0.3), dormancy=0.2) for _ in range(2)]
     assert groups[0].unreliability(times)[::7] == close(groups[1].unreliability(times[::7]))
+
+
+@pytest.mark.parametrize("dormancy", [0, 0.3])
+def test_samples_follow_the_convolution(dormancy):
+    group = rl.standby(rl.weibull3(2, 50, 10), rl.copies(rl.gamma(2.5, 40), 2), dormancy=dormancy, switch=0.8)
+    assert stats.kstest(group.sample(5000, seed=1), group.unreliability).pvalue > 1e-3

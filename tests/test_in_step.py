@@ -152,3 +152,14 @@ def test_allocation_gives_the_value_of_stages_in_step():
     with rl.tracing() as trace:
         best = rl.allocate(stages, cost=4)
     assert (best.value, trace.accuracy) == (close(best.system.availability()), "approximate")
+
+
+@pytest.mark.parametrize("scale", [1, 0.1])
+@pytest.mark.parametrize("group", [rl.series, rl.parallel])
+@pytest.mark.parametrize(
+    "cycles", [[(100, 10), (50, 10)], [(30, 0), (30, 0), (25, 10)]], ids=["back to back", "of no length"]
+)
+def test_the_simulator_takes_changes_in_one_instant_together(cycles, group, scale):
+    block = group([stop(life * scale, repair * scale) for life, repair in cycles])
+    estimate = rl.simulate(block, "failure_frequency", runs=20_000, seed=1)
+    assert estimate.value == close(block.failure_frequency(), 0.01)

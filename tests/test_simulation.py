@@ -202,3 +202,10 @@ def test_lists_and_functions_of_measures(run):
     for found, exact in ((lives, np.array([1, 10])), (root, 3)):
         assert np.all((0.98 * exact < found["low"]) & (found["low"] < exact))
         assert np.all((exact < found["high"]) & (found["high"] < 1.02 * exact))
+
+
+def test_the_performance_of_nested_groups():
+    inner = rl.standby([rl.unit(mtbf=10, mttr=4, capacity=size) for size in (1, 2)])
+    level = rl.standby(inner, rl.unit(mtbf=10, mttr=4, capacity=5), dormancy=0.5).performance()
+    estimate = rl.simulate(level, "mean", seed=1, level=0.999)
+    assert estimate.low < level.mean() < estimate.high

@@ -11,13 +11,14 @@ from relang.basics.dimensions import Array
 from relang.engine.laws import ConstantRates, Static, Unrepaired
 from relang.engine.renewed import Renewed
 from relang.engine.tested import Tested
-from relang.engine.ties import Namer, find_ties
+from relang.engine.ties import Namer, find_ties, own_parts
 from relang.errors import NoMethodError
 from relang.expressions.graph import GATES, Expr, needed, users, walk
 from relang.lifetimes import Lifetime
 from relang.lifetimes.exponential import Exponential
 from relang.solvers import machine as m
 from relang.solvers.ctmc import Chain
+from relang.solvers.instants import SAME
 
 _OPS = dict.fromkeys(["unit", "source", "const"], m.LEAF) | dict.fromkeys(GATES, m.COUNT)
 _OPS |= {"not": m.NOT, "gated": m.GATED, "standby": m.STANDBY, "holds": m.HOLDS, "connected": m.JOINED}
@@ -29,7 +30,7 @@ class Assembly:
     """The `machine`, and what its numbers stand for: `operations` for nodes, `laws` and `chains`."""
 
     def __init__(self, expr: Expr, name: Namer) -> None:
-        root, ties = find_ties(expr, name)
+        root, ties = find_ties(expr, name, own_parts)
         order = walk([*(node for tie in ties for node in (*tie.leaves, *tie.standbys)), Expr("add", (root,))])[0]
         self._number = number = {node: place for place, node in enumerate(order)}
         self.operations = [Expr(node.op, (), None if node.op in _OPS else node.data) for node in order]
@@ -60,6 +61,7 @@ class Assembly:
             *slots,
             _rows([(rule.crews, rule.order == "listed", queues[i]) for i, (rule, _) in enumerate(crews)], 3),
             *networks,
+            SAME if any(law.jumps() for law in self.laws) or any(row[1] for row in self._timings) else 0.0,
         )
 
     def _nodes(self, *ops: str) -> list[Expr]:
@@ -106,7 +108,7 @@ class Assembly:
         for g, node in enumerate(groups):
             first_seat[node], self._details[number[node]] = len(seats), g
             for member in node.args:
-                for part in walk([member], inner)[0]:
+                for part in own_parts(member, inner):
                     seats_of[number[part]].append(len(seats))
                 if node.data.switching:
                     self._add_clock(m.TIMER, number[node], len(seats), -1, -1, 0, 0)

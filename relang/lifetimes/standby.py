@@ -122,6 +122,9 @@ class _ColdSpares(Lifetime):
     def spread(self) -> float:
         return math.fsum(count * life.spread() for life, count in self._terms)
 
+    def draw(self, generator: np.random.Generator, count: int) -> Array:
+        return np.asarray(sum(life.draw(generator, count) for life, copies in self._terms for _ in range(copies)))
+
     def key(self) -> Hashable:
         return "sum", *((life.key(), count) for life, count in self._terms)
 

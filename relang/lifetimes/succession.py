@@ -39,6 +39,9 @@ class Delayed(Lifetime):
     def spread(self) -> float:
         return self.life.spread()
 
+    def draw(self, generator: np.random.Generator, count: int) -> Array:
+        return self.delay + self.life.draw(generator, count)
+
     def breakpoints(self, until: float = np.inf) -> Sequence[float]:
         return [self.delay + time for time in (0.0, *self.life.breakpoints(max(until - self.delay, 0.0)))]
 
@@ -85,6 +88,16 @@ class Succession(ByDensity):
 
     def spread(self) -> float:
         return super().spread() if self._dormancy else self._first.life.spread() + self._spare.life.spread()
+
+    def draw(self, generator: np.random.Generator, count: int) -> Array:
+        line = [self]
+        while isinstance(inner := line[-1]._first.life, Succession):
+            line.append(inner)
+        ends = inner.draw(generator, count)
+        for one in reversed(line):
+            aged = one._dormancy * np.minimum(ends, 1e300)
+            ends = ends + np.maximum(one._spare.life.draw(generator, count) - aged, 0.0)
+        return ends
 
     def _failed_at_once(self) -> float:
         return self.atoms.at_zero

@@ -42,7 +42,6 @@ from relang.solvers.ugf import ROUNDING
 FIRST_FAILURE, VALUE_AT, TOTAL_TO, WINDOW, STATES = range(5)  # what a history records; the last, a window and its end
 DRAW, EVALUATE, REPORT = range(3)  # requests to the caller, which answers a report with 1 to stop
 EVENTS_PER_REPORT = 1 << 20
-_SAME_MOMENT = 1e-14
 Random: TypeAlias = Any  # a NumPy generator
 Ask: TypeAlias = Callable[[int, int], float]
 
@@ -136,6 +135,7 @@ def _begin(m: Machine, w: Work, starts: Starts, run: int, random: Random, ask: A
                 w.state[c], w.value[m.clock[c, 1]] = MENDING, 0.0
             else:
                 span = 0.0 if failed else _draw(m, w, m.clock[c, 2], random, ask)
+        w.put_off[c] = 0.0
         if len(starts.lags):
             w.first_test[c] = starts.first_tests[run, c]
         _wind(w, c, 0.0, span)
@@ -285,6 +285,7 @@ def _requeue(m: Machine, w: Work, c: int, now: float) -> None:
 
 def _ring(m: Machine, w: Work, c: int, now: float, random: Random, ask: Ask) -> None:
     node, state, period = m.clock[c, 1], w.state[c], m.timing[c, 1]
+    now, w.put_off[c] = now - w.put_off[c], 0.0
     if m.clock[c, 0] == TIMER:
         w.role[m.clock[c, 2]] = HOLDING
         _schedule(w, c, np.inf)
@@ -296,7 +297,7 @@ def _ring(m: Machine, w: Work, c: int, now: float, random: Random, ask: Ask) -> 
     elif state == WORKING and period:
         wait = w.first_test[c] - now
         state, w.pace[c], span, new = HIDDEN, 1.0, wait if wait >= 0 else wait % period, 0.0
-        if wait < 0 and period - span < _SAME_MOMENT * now:  # a failure at a test is found by it, despite rounding
+        if wait < 0 and period - span < m.blur * now:  # a failure at a test is found by it, despite rounding
             span = 0.0
     else:
         state = WORKING if state == MENDING else MENDING
@@ -305,7 +306,9 @@ def _ring(m: Machine, w: Work, c: int, now: float, random: Random, ask: Ask) -> 
         if w.under_way[c]:
             span, w.under_way[c] = w.under_way[c], 0.0
     w.state[c] = state
-    _wind(w, c, now, span)
+    if span < m.blur * now and new != w.value[node] and m.clock[c, 0] == UNIT:
+        w.put_off[c] = 4 * m.blur * now
+    _wind(w, c, now + w.put_off[c], span)
     if m.clock[c, 4] >= 0 and state != HIDDEN:
         _requeue(m, w, c, now)
     _assign(m, w, node, new)
@@ -326,7 +329,8 @@ def run_histories(
                 w.is_dirty[node] = False
                 _assign(m, w, node, _redone(m, w, node, now, random, ask))
             then, level = w.due[w.soonest[1]], w.value[len(m.op) - 1]
-            if now or then:  # what fails at time 0 was never up
+            # Changes in one instant happen together, and what fails at time 0 was never up.
+            if (now or then) and then - now >= m.blur * now:
                 if mode == FIRST_FAILURE:
                     if not level or then > times[0] or then == np.inf:
                         out[run, 0] = np.inf if level else now
@@ -342,8 +346,8 @@ def run_histories(
                         next_time += 1
                     if next_time == len(times):
                         break
-                    total += level * (then - now) if then > now else 0.0
-            now, events = then, events + 1
+            total += level * (then - now) if then > now and mode != FIRST_FAILURE else 0.0
+            now, events = max(now, then), events + 1
             if not events & (EVENTS_PER_REPORT - 1) and ask(REPORT, run):
                 return events
             _ring(m, w, w.soonest[1], now, random, ask)

@@ -45,6 +45,7 @@ class Machine(NamedTuple):
     vertex: Array  # columns: the node that says whether it works, or -1; whether it is a terminal
     arcs_at: Array
     arc: Array  # columns: head, the node that says whether it works
+    blur: float  # events this close, as a share of the time, are one instant; 0 if no two can coincide
 
 
 class Starts(NamedTuple):
@@ -74,6 +75,7 @@ class Work(NamedTuple):
     pace: Array
     first_test: Array
     under_way: Array  # the rest of a repair that a unit starts in, or 0
+    put_off: Array  # how much later than it is due a clock rings, to show a stay of no length
     state: Array
     role: Array  # of each seat
     queue: Array
@@ -110,6 +112,7 @@ def new_work(m: Machine) -> Work:
         pace=np.ones(clocks),
         first_test=m.timing[:, 2].copy(),
         under_way=np.zeros(clocks),
+        put_off=np.zeros(clocks),
         state=integers(clocks),
         role=integers(len(m.seat)),
         queue=integers(clocks),
