@@ -91,6 +91,15 @@ def test_atoms_through_several_convolutions():
     assert warm.mttf() == close(0.81 * 175 + 0.18 * 150 + 0.01 * 100)
 
 
+def test_the_density_in_a_valley_between_modes():
+    shapes, times = np.array([1.5, 300.5]), np.linspace(40, 220, 7)
+    life = rl.mixture([rl.gamma(shape, 1) for shape in shapes], [0.5, 0.5])
+    sums = [stats.binom.pmf(long, 3, 0.5) * stats.gamma(shapes @ [3 - long, long]).pdf(times) for long in range(4)]
+    expected = sum(sums)
+    seen = expected > 1e-17
+    assert rl.standby(rl.copies(life, 3)).density(times[seen]) == close(expected[seen], 1e-8)
+
+
 def test_a_hot_spare_with_a_fixed_life():
     group = rl.standby(rl.exponential(0.29), rl.fixed(1), dormancy=1, switch=0.75)
     assert group.mttf() == close(0.25 / 0.29 + 0.75 * (1 + math.exp(-0.29) / 0.29))
@@ -120,5 +129,7 @@ def test_a_table_agrees_with_the_convolution_that_it_stands_for():
 
 @pytest.mark.parametrize("dormancy", [0, 0.3])
 def test_samples_follow_the_convolution(dormancy):
-    group = rl.standby(rl.weibull3(2, 50, 10), rl.copies(rl.gamma(2.5, 40), 2), dormancy=dormancy, switch=0.8)
+    group = rl.standby(
+        rl.weibull3(2, 50, 0 if dormancy else 10), rl.copies(rl.gamma(2.5, 40), 2), dormancy=dormancy, switch=0.8
+    )
     assert stats.kstest(group.sample(5000, seed=1), group.unreliability).pvalue > 1e-3

@@ -104,7 +104,7 @@ def test_every_measure_sees_two_trains_stop_together():
         assert plant.deficit(50) == close(50 * down)
         assert plant.effectiveness() == close(1 - down)
         assert rl.distribution(plant.performance()).probability[0] == close(down)
-        assert rl.meets(plant, 50).mttr() == plant.mttr() == close(down / frequency)
+        assert [rl.meets(plant, 50).mttr(), plant.mttr()] == close([down / frequency] * 2)
         assert plant.cut_sets().probability[0] == close(0.1)
         assert plant.importance(of=stops[0]).birnbaum == close((1 - q) * (0.1 + 0.9 * q))
     assert trace.accuracy == "exact"

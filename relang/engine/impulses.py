@@ -25,7 +25,7 @@ from relang.expressions.graph import FALSE, TRUE, Expr, rewrite
 from relang.solvers.binary import State
 from relang.solvers.quadrature import integrate
 
-_SPAN = 1e-100  # hours: so short that nothing else happens in it
+_SPAN = 1e-250  # hours: so short that nothing else happens in it
 _MOST_COINCIDENCES = 2000
 _UP_BEFORE, _UP_AFTER = np.array([[True, True, False, False], [True, False, True, False]])
 
@@ -48,7 +48,7 @@ class Impulses:
         self._doubled: dict[tuple[Any, ...], Evaluator] = {}
 
     def arise_from(self, law: Law) -> bool:
-        """With a NOT gate, so they do from any test."""
+        """Under a NOT gate, the repairs at any test can be failures."""
         return law.has_impulses or not self._modules.top.monotone
 
     def count(self, clock: Clock, laws: list[Law]) -> float:
@@ -70,9 +70,8 @@ class Impulses:
         in_order = matters & ((changing == 1) | ((mending == 0) & monotone))
         at_once = np.flatnonzero(matters & ~in_order)
         # A life of no length is a failure that neither the state before nor the one after shows.
-        if at_once.size and (
-            len(at_once) > _MOST_COINCIDENCES or any(law.first_failure().atoms.at_zero for law in changes)
-        ):
+        fails_unseen = any(law.first_failure().atoms.at_zero for law in changes)
+        if len(at_once) > (0 if fails_unseen else _MOST_COINCIDENCES):
             note("approximate", "failures and repairs that fall on one instant are taken in a random order")
             return self._drawn_out(changes, clock, np.flatnonzero(matters))
         total = self._drawn_out(changes, clock, np.flatnonzero(in_order))
@@ -92,17 +91,14 @@ class Impulses:
             return np.asarray(state.fails.reshape(len(shares), -1).sum(axis=1) * _SPAN)
 
         total = float(integrate(flow, np.array([0.0, 1.0])))
-        return total if total > 1e20 * _SPAN else 0.0
+        return total if total > 1e20 * _SPAN else 0.0  # or it is a chain's own flow
 
     def _up_then_down(self, changes: Changes, clock: Clock, place: int) -> float:
         outcomes = {}
         for law, (start, end) in changes.items():
             up, down, fails, mends = start.up[place], start.down[place], end.fails[place], end.mends[place]
             if fails or mends:
-                stays = [
-                    (whole - moved) * (whole - moved > 1e-12 * whole) for whole, moved in ((up, fails), (down, mends))
-                ]
-                outcomes[law] = stays[0], fails, mends, stays[1]
+                outcomes[law] = _rest(up, fails), fails, mends, _rest(down, mends)
         if (key := tuple(outcomes.items())) not in self._doubled:
             self._doubled[key] = Evaluator([Decomposition(self._falling(outcomes), self._name).top])
         return float(self._doubled[key].state(clock._replace(times=clock.times[place : place + 1])).up[0, 0])
@@ -110,11 +106,16 @@ class Impulses:
     def _falling(self, outcomes: Mapping[Law, tuple[float, ...]]) -> Expr:
         """True if the structure is up before the instant and down after it."""
         pairs = {node: _pair(node, np.array(outcomes[law])) for node, law in self._law_of.items() if law in outcomes}
-        before, after = (
-            rewrite([self._modules.root], lambda node, _, side=side: pairs[node][side] if node in pairs else None)[0]  # type: ignore[misc]
-            for side in (0, 1)
-        )
-        return Expr("and", (before, Expr("not", (after,))))
+
+        def on(side: int) -> Expr:
+            return rewrite([self._modules.root], lambda node, _: pairs[node][side] if node in pairs else None)[0]
+
+        return Expr("and", (on(0), Expr("not", (on(1),))))
+
+
+def _rest(whole: float, moved: float) -> float:
+    """What is left by rounding alone is 0."""
+    return whole - moved if whole - moved > 1e-12 * whole else 0.0
 
 
 def _pair(unit: Expr, chances: Array) -> tuple[Expr, ...]:

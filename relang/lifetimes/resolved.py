@@ -6,8 +6,8 @@ import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.lifetimes.base import Lifetime
-from relang.lifetimes.tabulated import FIRST_EDGES, NEGLIGIBLE, ByDensity, horizon
-from relang.solvers.instants import Atoms, beside, distinct
+from relang.lifetimes.tabulated import FIRST_EDGES, NEGLIGIBLE, ByDensity, edges_between, horizon
+from relang.solvers.instants import Atoms, beside
 from relang.solvers.quadrature import gauss
 from relang.solvers.special import probability_between
 
@@ -34,8 +34,7 @@ class Resolved:
         if len(self.edges) == 1:
             self._unseen = probability_between(self.life.H(np.zeros(1)), self.life.H(self.edges))
             self._add_atoms(self.edges / 2, self._unseen)
-        edges = distinct([*FIRST_EDGES, *self.life.breakpoints(until)])
-        edges = np.concatenate([[reach], edges[(edges > reach * (1 + 1e-11)) & (edges < until * (1 - 1e-11))], [until]])
+        edges = edges_between(reach, until, self.life.breakpoints(until))
         left, right = edges[:-1], edges[1:]
         starts, slivers = [self.edges[:-1]], [self._is_sliver]
         tolerance = _TOLERANCE

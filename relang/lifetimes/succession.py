@@ -61,6 +61,8 @@ def followed_by(first: Lifetime, spare: Lifetime, dormancy: float = 0.0) -> Life
     """The time until both have failed, if the spare ages at the pace `dormancy` until the first fails."""
     if dormancy:
         return Succession(first, spare, dormancy)
+    if isinstance(first, Fixed) and not first.duration:
+        return spare
     (a, wait), (b, more) = _split_delay(first), _split_delay(spare)
     total = Succession(a, b, 0.0) if a and b else a or b
     return Fixed(wait + more) if total is None else Delayed(total, wait + more) if wait + more else total

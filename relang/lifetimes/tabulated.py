@@ -35,6 +35,12 @@ def horizon(t: float) -> float:
     return float(np.exp2(np.ceil(2 * np.log2(np.clip(t, 1.0, FIRST_EDGES[-1]))) / 2))
 
 
+def edges_between(start: float, end: float, breakpoints: Sequence[float] | Array) -> Array:
+    """Those of the first panels, before any is split."""
+    edges = distinct([*FIRST_EDGES, *breakpoints])
+    return np.concatenate([[start], edges[(edges > start * (1 + 1e-11)) & (edges < end * (1 - 1e-11))], [end]])
+
+
 class ByDensity(Lifetime):
     """A lifetime whose R, F and f are found together, by convolution."""
 
@@ -128,10 +134,7 @@ class Table:
         if until <= self.reach:
             return 0.0
         kinks = distinct(self._breakpoints(until))
-        edges = distinct([*FIRST_EDGES, *kinks])
-        edges = np.concatenate(
-            [[self.reach], edges[(edges > self.reach * (1 + 1e-11)) & (edges < until * (1 - 1e-11))], [until]]
-        )
+        edges = edges_between(self.reach, until, kinks)
         left, right = edges[:-1], edges[1:]
         starts, series, worst = [self._starts], [self._series], 0.0
         while left.size:
@@ -167,7 +170,7 @@ class Table:
         fitted = logs @ _TO_SERIES.T
         # R has H times the error of ln H. The hazard need not be precise where it adds nothing to H.
         cumulative = np.exp(logs[0].max(axis=1))
-        adds = np.exp(np.minimum((logs[1] - logs[0] + np.log(times * widths[:, None])[live]).max(axis=1) + 7, 0.0))
+        adds = np.exp(np.minimum((logs[1] - logs[0] + np.log(times * widths[:, None])[live]).max(axis=1) + 35, 0.0))
         errors = abs(fitted[..., -3:]).max(axis=-1) * [np.maximum(cumulative / 10, 1.0), adds]
         allowed = np.clip(NEGLIGIBLE / largest_tail[live], _TOLERANCE, 1e-3)
         rounding = blur[live] * abs(fitted[..., 1]) / widths[live]
@@ -194,9 +197,8 @@ def _logs(rows: Array) -> Array:
     """ln H and ln h, kept just beyond the range in which R and F are floats."""
     survival, failure, density = rows
     with np.errstate(all="ignore"):
-        return np.asarray(
-            np.clip(np.log([-log_of_pair(survival, failure), np.nan_to_num(density / survival)]), -750, [[7], [700]])
-        )
+        logs = np.log([-log_of_pair(survival, failure), np.nan_to_num(density / survival)])
+    return np.asarray(np.clip(logs, -750, [[7], [700]]))
 
 
 def _in_pieces(series: Array) -> Array:
