@@ -275,3 +275,14 @@ def test_dominant_terms_made_from_a_table_that_dropped_cohorts(tolerance):
                 _, trace = traced(measure, rough)
                 assert trace.accuracy == "approximate"
                 assert not trace.bounds or trace.bounds[0] <= truth <= trace.bounds[1]
+
+
+def test_bounds_do_not_cover_dominant_terms_inside_another_life():
+    def large():
+        return rl.kofn(10, [rl.unit(mtbf=1000 + i, mttr=10) for i in range(14)])
+
+    with rl.limits(joint_states=40):
+        for measure in (lambda b: b.unreliability(1e4), lambda b: b.mttf()):
+            assert traced(measure, rl.series(large(), large()))[1].bounds
+            _, trace = traced(measure, rl.series(large(), rl.step_stress(large(), 1, 2)))
+            assert (trace.accuracy, trace.bounds) == ("approximate", None)

@@ -105,6 +105,14 @@ def test_a_hot_spare_with_a_fixed_life():
     assert group.mttf() == close(0.25 / 0.29 + 0.75 * (1 + math.exp(-0.29) / 0.29))
 
 
+def test_hot_spares_with_a_limit_on_their_lives():
+    """A hot spare behind a switch is in parallel, with the switch in series."""
+    limited = rl.copies(rl.series(rl.weibull(0.7, 3.5), rl.fixed(3)), 2)
+    units = [*(rl.unit(life=life) for life in limited), rl.unit(life=rl.weibull(1.5, 3.5))]
+    side_by_side = rl.parallel(units[0], [rl.series(spare, rl.unit(p=0.75)) for spare in units[1:]])
+    assert rl.standby(units, dormancy=1, switch=0.75).mttf() == close(side_by_side.mttf())
+
+
 def test_a_density_with_no_bound_away_from_zero():
     late = rl.series(rl.weibull3(0.3, 100, 30), rl.unit(p=1))
     plain = rl.standby(rl.weibull3(0.3, 100, 30), rl.gamma(2.5, 50))

@@ -163,3 +163,10 @@ def test_the_simulator_takes_changes_in_one_instant_together(cycles, group, scal
     block = group([stop(life * scale, repair * scale) for life, repair in cycles])
     estimate = rl.simulate(block, "failure_frequency", runs=20_000, seed=1)
     assert estimate.value == close(block.failure_frequency(), 0.01)
+
+
+def test_outages_that_only_touch_never_overlap():
+    at_a_test = rl.unit(life=rl.fixed(26280), test_interval=8760, first_test=4380)
+    assert at_a_test.unavailability() == 0
+    pair = rl.parallel(stop(10, 290), rl.unit(life=rl.fixed(300), repair=rl.fixed(0), test_interval=10))
+    assert pair.unavailability() == pair.mean_unavailability(3000) == 0

@@ -15,7 +15,7 @@ from relang.errors import RelangWarning, Span
 
 Accuracy = Literal["exact", "numerical", "approximate", "simulated"]
 _BEST_TO_WORST: tuple[Accuracy, ...] = ("exact", "numerical", "approximate", "simulated")
-_BRINGS_BOUNDS = "dominant terms"  # in the name of a method whose lifetimes come with bounds of their own
+BRINGS_BOUNDS = "dominant terms"  # in the name of a method whose lifetimes come with bounds of their own
 _TRIVIAL = (0, 0.5, 1, np.inf)  # probabilities and means that a factor, a power or a complement may leave as they are
 
 
@@ -115,7 +115,7 @@ def note(accuracy: Accuracy, method: str) -> None:
     if accuracy in ("approximate", "simulated"):
         trace = trace or _untraced
         trace.bounded = None
-        trace.unbounded |= _BRINGS_BOUNDS not in method
+        trace.unbounded |= BRINGS_BOUNDS not in method
 
 
 def note_bounds(value: Any, low: Any, high: Any) -> None:

@@ -157,29 +157,26 @@ class Clockwork(Renewed):
             return super().state(clock, flows)
         if self._span in clock.averaged:
             return self._long_run()
-        return State(*self._chances(clock.phase_of(self._span), 1), 0.0, 0.0)
+        times = clock.phase_of(self._span) if clock.settled else clock.times * (1 + 4 * SAME)  # just after a jump
+        return State(*self._chances(times), 0.0, 0.0)
 
     def passage(self, clock: Clock) -> Passage:
-        times = clock.times
-        before, after = self._chances(times, -1), self._chances(times, 1)
-        ages, masses = self.life.atoms
+        times, (ages, masses) = clock.times, self.life.atoms
+        blur = 8 * SAME * np.maximum(times, self._span / self._share)
         turns = (times - ages[:, None]) / self._span
-        failures = self._share * masses @ (abs(turns - np.round(turns)) * self._span < self._blur(times))
-        return Passage.of(State(*before), failures, failures * self.repair.atoms.at_zero, State(*after))
+        failures = self._share * masses @ (abs(turns - np.round(turns)) * self._span < blur)
+        before, after = (State(*self._chances(times + side * blur)) for side in (-1, 1))
+        return Passage.of(before, failures, failures * self.repair.atoms.at_zero, after)
 
-    def _blur(self, times: Array) -> Array:
-        """How far rounding may have moved an instant."""
-        return np.asarray(8 * SAME * np.maximum(times, self._span / self._share))
-
-    def _earlier(self, ages: Array, times: Array, side: int) -> Array:
-        """For each age (row), how many multiples of the span lie less than that before each time, on its given side."""
-        phases = (times + side * self._blur(times)) % self._span
-        return np.asarray(np.ceil((ages[:, None] - phases) / self._span))
-
-    def _chances(self, times: Array, side: int) -> tuple[Array, Array]:
+    def _chances(self, times: Array) -> tuple[Array, Array]:
         (lives, of_life), (repairs, of_repair) = self.life.atoms, self.repair.atoms
-        working = self._earlier(lives, times, side)
-        mending = [of_life @ (self._earlier(lives + repair, times, side) - working) for repair in repairs]
+
+        def starts_within(ages: Array) -> Array:
+            """For each age (row), how many multiples of the span lie less than that before each time."""
+            return np.asarray(np.ceil((ages[:, None] - times % self._span) / self._span))
+
+        working = starts_within(lives)
+        mending = [of_life @ (starts_within(lives + repair) - working) for repair in repairs]
         return self._share * of_life @ working, self._share * of_repair @ mending
 
 

@@ -22,7 +22,7 @@ from relang.solvers.special import probability_between
 
 # The rows of a state: two probabilities, two densities, and the probability of having failed since the last test.
 UP, DOWN, FAILING, MENDING, HIDDEN = range(5)
-BEFORE, AFTER = -1, 1  # the sides of an instant
+BEFORE, EITHER, AFTER = -1, 0, 1  # the sides of an instant; in an average, either will do
 FEW_LAGS = 64
 _CELLS_AT_ONCE = 500_000
 

@@ -11,7 +11,7 @@ from relang.basics.dimensions import Array
 from relang.engine.lags import Lags, lags_of, reach_of
 from relang.engine.laws import Passage
 from relang.engine.periodic import MOST_TESTS
-from relang.engine.rounds import AFTER, BEFORE, DOWN, FAILING, FEW_LAGS, HIDDEN, UP, Rounds, found_by_each
+from relang.engine.rounds import AFTER, BEFORE, DOWN, EITHER, FAILING, FEW_LAGS, HIDDEN, UP, Rounds, found_by_each
 from relang.errors import NoMethodError
 from relang.lifetimes import Lifetime
 from relang.solvers.binary import State
@@ -80,7 +80,7 @@ class SettledRounds:
 
     def state(self, tests: Array, since: Array, sliver: float) -> Array:
         """A density with no bound is left out for the sliver after each instant; `passage` counts that instead."""
-        rows = self._rows(tests, since, AFTER)
+        rows = self._rows(tests, since, EITHER)
         if self.is_steep:
             latest = self.instants[np.searchsorted(self.instants, since, side="right") - 1]
             rows[FAILING, since - latest < sliver] = 0.0

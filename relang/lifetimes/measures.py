@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from relang.basics import checks
-from relang.basics.accuracy import note, note_bounds
+from relang.basics.accuracy import BRINGS_BOUNDS, note, note_bounds, tracing
 from relang.basics.dimensions import Array, Numbers, RateValues, SquaredTime, Time, Times, TimeValues, Values
 from relang.basics.results import Record
 from relang.errors import NoMethodError, RelangError
@@ -50,6 +50,14 @@ def _limit_at_zero(function: Callable[[Array], Array]) -> float:
     if abs(nearer - farther) <= 1e-10 * abs(farther):
         return float(nearer)
     return np.inf if nearer > farther else 0.0 if nearer < farther else np.nan
+
+
+def _proven_bounds(life: Lifetime, measure: Callable[[Lifetime], Any]) -> list[Any]:
+    """A measure of a surely shorter and a surely longer life; none if those have approximate parts themselves."""
+    with tracing() as trace:
+        ends = [measure(bound) for bound in life.bounding() or ()]
+    trace.replay()
+    return [] if any(BRINGS_BOUNDS in method for method in trace.notes) else ends
 
 
 class LifeMeasures:
@@ -137,8 +145,8 @@ class LifeMeasures:
         life = self.lifetime()
         with np.errstate(all="ignore"):
             mean = float(life.mean())
-            if bounds := life.bounding():
-                low, high = (float(bound.mean()) for bound in bounds)
+            if bounds := _proven_bounds(life, lambda bound: float(bound.mean())):
+                low, high = bounds
                 mean = min(max(mean, low), high)
                 note_bounds(mean, low, high)
         return mean
@@ -192,8 +200,7 @@ class LifeMeasures:
                 raise RelangError(f"this {what} depends on time", f"give the time: {what}(b, 1 yr)")
             t = 0.0
         value = over_times(lambda times: life.tails(times)[side], t, f"the {what}", life)
-        if bounds := life.bounding():
-            ends = [over_times(lambda times: b.tails(times)[side], t, what) for b in bounds]  # noqa: B023
+        if ends := _proven_bounds(life, lambda bound: over_times(lambda times: bound.tails(times)[side], t, what)):
             low, high = ends[::-1] if side else ends
             value = shaped(np.clip(value, low, high).ravel(), np.asarray(t))
             note_bounds(value, low, high)

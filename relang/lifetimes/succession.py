@@ -13,7 +13,7 @@ from relang.lifetimes.fixed import Fixed
 from relang.lifetimes.resolved import Resolved
 from relang.lifetimes.tabulated import NEGLIGIBLE, ByDensity, horizon
 from relang.lifetimes.weibull import Weibull, Weibull3
-from relang.solvers.instants import Atoms, distinct
+from relang.solvers.instants import SAME, Atoms, beside, distinct
 from relang.solvers.quadrature import integrate_each
 
 _LADDER = np.array([-700.0, -50, -12, -3, 0, 3, 12, 50, 700])  # log-odds
@@ -198,13 +198,16 @@ class Succession(ByDensity):
 
 
 def _atoms_of_both(first: Lifetime, spare: Lifetime, dormancy: float) -> Atoms:
+    """At an atom of the first, if the spare is dead by then; and where the spare's own atom follows at a fixed time."""
     (ends, masses), (ages, chances) = first.atoms, spare.atoms
-    if not ends.size:
-        return first.atoms
     if len(ends) * len(ages) > 10 * _MOST_ATOMS or len(ends) > _MOST_ATOMS:
         raise NoMethodError("the fixed times in this standby group add up in too many ways")
     with np.errstate(all="ignore"):
-        dead = masses * spare.tails(dormancy * ends)[1]
-    later = np.outer(masses, chances) * (ages > dormancy * ends[:, None])
-    times = np.add.outer((1 - dormancy) * ends, ages)
+        dead = masses * spare.tails(beside(dormancy * ends, ages, 1))[1] if ends.size else masses
+        if dormancy < 1:
+            times = np.add.outer((1 - dormancy) * ends, ages)
+            later = np.outer(masses, chances) * (ages > dormancy * ends[:, None] * (1 + 4 * SAME))
+        else:  # a hot spare has its age whenever it comes in
+            times, chances = ages[ages > 0], chances[ages > 0]
+            later = chances * first.tails(beside(times, times, -1))[1] if times.size else chances
     return Atoms.merged(np.append(ends, times), np.append(dead, later))

@@ -71,7 +71,7 @@ def snapped(times: Array, instants: Array, scale: Array | float) -> Array:
 
 def beside(times: Array, instants: Array, side: int) -> Array:
     """The times, with those that are one of the instants moved to just before it (-1) or just after it (1)."""
-    if not instants.size:
+    if not (instants.size and side):
         return times
     closest = nearest(times, instants)
     return np.where(abs(times - closest) <= 4 * SAME * closest, closest * (1 + 3 * SAME * side), times)
