@@ -32,7 +32,7 @@ class Stepped:
             for state, share in outcomes.items():
                 is_renewed = state == ("mending", 0)
                 before, after = stage == "up", state[0] == "up" or is_renewed
-                during = after and not (before and is_renewed)  # an outage of no length is a failure
+                during = after and not (is_renewed and stage != "mending")  # a test comes last
                 changes[is_found, source, int(before), int(during), int(after)] += share
                 for target, p in (as_new if is_renewed else {state: 1.0}).items():
                     moves[is_found, source, states.index(target)] += share * p
@@ -170,3 +170,33 @@ def test_outages_that_only_touch_never_overlap():
     assert at_a_test.unavailability() == 0
     pair = rl.parallel(stop(10, 290), rl.unit(life=rl.fixed(300), repair=rl.fixed(0), test_interval=10))
     assert pair.unavailability() == pair.mean_unavailability(3000) == 0
+
+
+def test_a_life_that_ends_at_a_test_is_down_beside_one_that_ended_earlier():
+    cell = rl.unit(life=rl.series(rl.exponential(1e-3), rl.fixed(100)), test_interval=100)
+    pair = rl.parallel(rl.copies(cell, 2))
+    assert pair.unavailability(100) == 1
+    assert pair.failure_frequency() == close(1 / 100)
+    assert rl.simulate(pair, "failure_frequency", runs=20_000, seed=1).value == close(1 / 100, 0.01)
+
+
+def test_the_simulator_sees_the_state_before_a_test_and_after_a_jump():
+    estimate = rl.simulate(rl.unit(rate=1, test_interval=0.1), "unavailability", t=0.3, seed=1, level=0.999)
+    assert estimate.low < -math.expm1(-0.1) < estimate.high
+    with rl.tracing():
+        assert rl.simulate(stop(0.1, 0.2), "availability", t=[0.1, 0.3], runs=10, seed=1).value.tolist() == [0, 1]
+        assert rl.simulate(rl.parallel(stop(0.1, 0.2), stop(0.3, 0.1)), "mttf", runs=10, seed=1).value == close(0.7)
+
+
+def test_cycles_in_step_that_are_too_long_to_follow_are_labelled():
+    hourly = stop(50 / 60, 10 / 60)
+    valves = [rl.unit(rate=1e-6, test_interval=period) for period in (744, 2184, 8760, 24)]
+    for block in (rl.parallel(hourly, stop(350_400 - 1 / 6, 1 / 6)), rl.series(valves)):
+        with rl.tracing() as trace:
+            block.unavailability()
+        assert trace.accuracy == "approximate"
+
+
+def test_allocation_reaches_a_target_by_stops_in_step():
+    with rl.tracing():
+        assert rl.allocate([[stop(cost=1)], [stop(40, 10, cost=1)]], target=0.78).value == close(0.8)

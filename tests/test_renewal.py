@@ -193,3 +193,10 @@ def test_a_tested_pair_with_infant_mortality():
     lasting = law.sf(100 * np.arange(2_000_000)).sum()
     pair = rl.parallel(rl.copies(rl.unit(life=rl.weibull(0.3, 500), test_interval=100), 2))
     assert pair.failure_frequency() == close(lasting**-2 / 100, 1e-8)
+
+
+def test_the_mean_over_many_tests_is_that_of_its_intervals():
+    unit = rl.unit(life=rl.weibull(1.5, 2000), mttr=1, test_interval=10)
+    nodes, weights = np.polynomial.legendre.leggauss(20)
+    times = np.add.outer(10 * np.arange(100), 5 * (nodes + 1))
+    assert unit.mean_unavailability(1000) == close((unit.unavailability(times) @ weights).mean() / 2, 1e-7)

@@ -113,3 +113,34 @@ def test_a_narrow_mode_is_seen_by_searches_over_the_age():
     assert rl.replacement(life, 1, 1000).value < rl.replacement(life, 1, 1000).without
     assert rl.replacement(life, 1, 1000).time == close(130, 1e-4)
     assert rl.from_hazard(lambda t: 1e-2 if 500 < t < 500.01 else 1e-3).hazard_shape().kind == "hump"
+
+
+@pytest.mark.parametrize(
+    ("formula", "area"),
+    [
+        ("hazard(weibull3(0.5, 1000, 500), t)", 0.5**0.5),
+        ("hazard(weibull3(0.5, 1000, 512), t)", 0.488**0.5),
+        ("1e-6 * t + hazard(weibull(0.5, 1e4), mod(t, 100))", 1.5),
+        ("hazard(weibull(0.3, 1e4), mod(t, 100))", 10 * 0.01**0.3),
+        ("if t > 500 then 0.3 / 1000 * ((t - 500) / 1000)^(-0.7) else 0", 0.5**0.3),
+        ("1 / sqrt(abs(t - 300.1))", 2 * (300.1**0.5 + 699.9**0.5)),
+        ("density(lognormal(log(512.3), 3e-5), t)", 1),
+        ("density(lognormal(log(51.23), 3e-5), mod(t, 100))", 10),
+        ("if t > 500 then 10 * exp(-(t - 500) / 0.001) else 0", 0.01),
+        ("if mod(log(t + 1), 1) < 1e-4 then 1 else 0", math.expm1(1e-4) * sum(map(math.exp, range(7)))),
+    ],
+)
+def test_poles_and_sharp_features_keep_their_area(formula, area):
+    with rl.tracing() as trace:
+        found = rl.loads(f"f(t) = {formula}").eval("cumulative_hazard(from_hazard(f), 1000)")
+    assert found == close(area, 1e-7 if "pole" in trace.method else 1e-9)
+
+
+def test_a_hazard_that_ends_the_life():
+    model = rl.loads("f(t) = if t < 1000 then 0.2 / (1000 - t) else 1e30")
+    assert model.eval("mttf(from_hazard(f))") == close(1000 / 1.2)
+
+
+def test_a_pole_that_is_hidden_is_refused():
+    with pytest.raises(rl.NoMethodError, match="pole"):
+        rl.from_hazard(lambda t: 1 / math.sqrt(math.fabs(t - 300.1))).reliability(400)

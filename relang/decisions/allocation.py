@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from relang.basics import checks
-from relang.basics.accuracy import note, warn
+from relang.basics.accuracy import note
 from relang.basics.dimensions import Amount, Array, Time
 from relang.basics.results import Record, Table
 from relang.basics.text import format_number
@@ -76,6 +76,10 @@ def _run_in_step(stages: list[list[Block]]) -> bool:
     return sum(any(law.cycle for block in stage for law in block.plan.evaluator.laws) for stage in stages) > 1
 
 
+def _in_series(stages: list[list[Block]], choices: Sequence[int]) -> Block:
+    return Group("series", len(stages), [stage[choice] for stage, choice in zip(stages, choices, strict=True)])
+
+
 def _cohorts(stage: Sequence[Block], t: float | None, weighed: bool) -> Array:
     rows = []
     for block in stage:
@@ -116,12 +120,18 @@ def allocate(
         raise _over_budget(options, budgets)
     values, costs, _ = front.cohorts
     frontier = undominated(np.array([values, costs, 0 * costs]))
-    best = frontier[-1]
+    best, found = frontier[-1], ""
+    if t is None and _run_in_step(blocks):
+        note("approximate", "the search takes stages that run in step as independent; the values of its designs do not")
+        values, found = values.copy(), " found"
+        for place in frontier.tolist():
+            values[place] = _in_series(blocks, front.choices(place)).functional_entropy()
+        best = frontier[np.argmax(values[frontier])]
     if target is not None:
         wanted = math.log(checks.fraction("target", target)) * SLACK if target else -math.inf
         if values[best] < wanted:
             raise RelangError(
-                f"the target {format_number(target)} cannot be reached: the best is "
+                f"the target {format_number(target)} cannot be reached: the best{found} is "
                 f"{format_number(math.exp(values[best]))}, at a cost of {costs[best]:g}",
                 "allow more redundancy or a larger budget",
                 argument="target",
@@ -129,14 +139,7 @@ def allocate(
         best = frontier[np.argmax(values[frontier] >= wanted)]
     note("exact", "legions with dominance pruning")
     choices = front.choices(best)
-    chosen = [stage[choice] for stage, choice in zip(blocks, choices, strict=True)]
-    system = Group("series", len(chosen), chosen)
-    value = math.exp(values[best])
-    if t is None and _run_in_step(blocks):
-        note("approximate", "the search and `frontier` take stages that run in step as independent; `value` does not")
-        value = float(system.availability())
-        if target is not None and value < target:
-            warn(f"with its stages in step this design reaches only {format_number(value)}", "raise the target")
+    system = _in_series(blocks, choices)
     design = [
         (
             number,
@@ -146,12 +149,12 @@ def allocate(
             block.total("cost"),
             block.total("weight"),
         )
-        for number, (choice, block) in enumerate(zip(choices, chosen, strict=True))
+        for number, (choice, block) in enumerate(zip(choices, system.members, strict=True))
     ]
     return Record(
         {
             "system": system,
-            "value": value,
+            "value": math.exp(values[best]),
             "cost": float(costs[best]),
             "weight": system.total("weight"),
             "design": Table.from_rows(["stage", "choice", "block", "value", "cost", "weight"], design),

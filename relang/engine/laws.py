@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +29,8 @@ class MarkovForm(NamedTuple):
 class Passage(NamedTuple):
     """How a unit passes some instants of its cycle. The flows of each state count the changes since the one before.
 
-    `during` is `after`, but for an outage that begins and ends in the instant. `later` is at the end of the sliver.
+    `during` has the lives and repairs that end at the instant, and `after` also the tests, and the repairs of no
+    length. `later` is at the end of the sliver.
     """
 
     before: State
@@ -37,14 +39,15 @@ class Passage(NamedTuple):
     later: State
 
     @classmethod
-    def of(cls, before: State, failures: Array, brief: Array, after: State, later: State | None = None) -> Passage:
-        """`brief` is the probability of an outage of no length."""
-        none, down = np.zeros(len(failures)), after.down + brief
-        mends = before.down + failures - down
-        mends = np.where(mends > 1e-10 * (before.down + failures), mends, 0.0)
-        during = State(np.maximum(after.up - brief, 0.0), down, failures, mends)
-        unchanged = State(after.up, after.down, none, none)
-        return cls(before, during, State(after.up, after.down, none, brief), later or unchanged)
+    def through(cls, *states: State) -> Passage:
+        """From the four states with their failures; the repairs are what else it takes to get from one to the next."""
+        counted = [states[0]]
+        for earlier, (up, down, fails, _) in pairwise(states):
+            mends = earlier.down + fails - down
+            counted.append(
+                State(up, down, fails + 0 * up, np.where(mends > 1e-10 * (earlier.down + fails), mends, 0.0))
+            )
+        return cls(*counted)
 
 
 class Law:

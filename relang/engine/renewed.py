@@ -166,7 +166,9 @@ class Clockwork(Renewed):
         turns = (times - ages[:, None]) / self._span
         failures = self._share * masses @ (abs(turns - np.round(turns)) * self._span < blur)
         before, after = (State(*self._chances(times + side * blur)) for side in (-1, 1))
-        return Passage.of(before, failures, failures * self.repair.atoms.at_zero, after)
+        brief, after = failures * self.repair.atoms.at_zero, after._replace(fails=0.0)
+        during = State(np.maximum(after.up - brief, 0.0), after.down + brief, failures)
+        return Passage.through(before, during, after, after)
 
     def _chances(self, times: Array) -> tuple[Array, Array]:
         (lives, of_life), (repairs, of_repair) = self.life.atoms, self.repair.atoms

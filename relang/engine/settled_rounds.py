@@ -114,15 +114,11 @@ class SettledRounds:
         tests, since = tests + is_test, np.where(is_test, 0.0, since)
         after, later = (self._rows(tests, since + span, AFTER) for span in (0.0, sliver))
         failed = np.maximum(reached[HIDDEN] - before[HIDDEN], 0.0) * rounds.length.has_jumps()
-        brief = is_test * failed * rounds.repair.atoms.at_zero * (1 - rounds.life.atoms.at_zero)
+        at_once = is_test * after[HIDDEN]
         in_sliver = (later[HIDDEN] - after[HIDDEN]) * is_own * self.is_steep
-        return Passage.of(
-            State(before[UP], before[DOWN]),
-            failed + is_test * after[HIDDEN],
-            brief,
-            State(after[UP], after[DOWN]),
-            State(later[UP], later[DOWN], in_sliver, np.zeros(len(since))),
-        )
+        stages = (before, 0.0), (reached, failed), (after, at_once), (later, in_sliver)
+        passage = Passage.through(*(State(rows[UP], rows[DOWN], fails) for rows, fails in stages))
+        return passage._replace(later=passage.later._replace(mends=0 * since))  # those have a density of their own
 
 
 def has_no_bound(life: Lifetime, period: float) -> bool:

@@ -7,6 +7,7 @@ from collections.abc import Hashable, Iterable
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from relang.basics.accuracy import note, tracing
 from relang.basics.dimensions import Array
@@ -22,7 +23,7 @@ from relang.lifetimes.fixed import Fixed
 from relang.solvers.binary import State
 from relang.solvers.instants import snapped
 
-_MOST_REMEMBERED = 30_000
+_MOST_REMEMBERED, _MOST_CELLS = 30_000, 4_000_000
 
 
 class Tested(Periodic):
@@ -58,17 +59,21 @@ class Tested(Periodic):
         if self.tolerance > Law.tolerance:
             note("numerical", "renewal at tests, to a relative 1e-7")
         if not clock.settled:
-            return State(*self._from_new(clock.times, tests, since)[:HIDDEN])
+            return State(*self._from_new(clock, tests, since)[:HIDDEN])
         if self._settled is None:
             return State(1.0, 0.0, 0.0, 0.0)
         return State(*self._settled.state(tests, since, clock.sliver)[:HIDDEN])
 
-    def _from_new(self, times: Array, tests: Array, since: Array) -> Array:
+    def _from_new(self, clock: Clock, tests: Array, since: Array) -> Array:
+        times = clock.times
         rows = unrepaired(self.life, np.where(tests >= 0, self.first + tests * self.period, -1.0), times, AFTER)
         rows[DOWN] = rows[HIDDEN]
         if (later := tests >= 0).any():
             instants = np.append(self.offsets(times.max())[1:], self.period)
-            rows[:, later] += self._in_later_rounds(tests[later].astype(int), snapped(since, instants, times)[later])
+            since = snapped(since, instants, times)[later]
+            if clock.integrated_to:  # quadrature asks for the same times after every test, but for rounding
+                since = _alike(since, 32 * np.spacing(clock.integrated_to))
+            rows[:, later] += self._in_later_rounds(tests[later].astype(int), since)
         return rows
 
     def _in_later_rounds(self, tests: Array, since: Array) -> Array:
@@ -78,12 +83,23 @@ class Tested(Periodic):
         if len(self._found) < count:
             self._found = self._detections(count - 1)
         found, kept = self._found[:count], self._lags_that_differ(count)
-        lags, padded, whole = np.arange(kept)[:, None], np.append(np.zeros(kept), found), np.ones(kept, bool)
-        rows = rounds.summed(since, AFTER, lambda some: Lags(lags, padded[tests[some] + kept - lags], whole), kept)
+        rows = self._over_detections(found, kept, tests, since)
         if kept < count and rounds.rate:
             lasting = np.append(np.zeros(kept), rounds.length.tails(self.period * np.arange(kept, count))[0])
             rows += np.convolve(found, lasting)[tests] * unrepaired(self.life, np.full(1, -1.0), since, AFTER)
         return rows
+
+    def _over_detections(self, found: Array, kept: int, tests: Array, since: Array) -> Array:
+        """The sum over the last `kept` tests, of the chance that a round began there and of its state now."""
+        lags, whole = np.arange(kept)[:, None], np.ones(kept, bool)
+        begun = sliding_window_view(np.append(np.zeros(kept - 1), found), kept)[:, ::-1]  # by test and lag
+        (phases, phase_of), (numbers, number_of) = (np.unique(part, return_inverse=True) for part in (since, tests))
+        if len(phases) * len(numbers) > 20 * len(since) or len(phases) * kept > _MOST_CELLS:
+            return self._rounds.summed(since, AFTER, lambda some: Lags(lags, begun[tests[some]].T, whole), kept)
+        by_lag = np.hstack(list(self._rounds.at_lags(lags, whole, phases, AFTER)))
+        batches = np.array_split(numbers, len(numbers) * kept // _MOST_CELLS + 1)
+        sums = np.concatenate([begun[some] @ by_lag for some in batches]).reshape(len(numbers), -1, len(phases))
+        return np.asarray(sums[number_of, :, phase_of].T)
 
     def _lags_that_differ(self, count: int) -> int:
         """Older rounds are over or, if the life is memoryless, past their repair and so all alike."""
@@ -132,7 +148,13 @@ class Tested(Periodic):
     def passage(self, clock: Clock) -> Passage:
         if self._settled is None:
             never = np.zeros(len(clock.times))
-            return Passage.of(State(1 - never, never), never, never, State(1 - never, never))
+            return Passage.through(*[State(1 - never, never, never)] * 4)
         tests, since = self.last_test(clock)
         since = snapped(since, self._settled.instants[1:], self._rounding_scale(clock.times))
         return self._settled.passage(tests, since, clock.sliver)
+
+
+def _alike(times: Array, rounding: float) -> Array:
+    """The times, with those that differ only by that much made equal."""
+    _, firsts, groups = np.unique(np.round(times / rounding), return_index=True, return_inverse=True)
+    return np.asarray(times[firsts][groups])

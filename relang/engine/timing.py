@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from relang.solvers.quadrature import integrate, integrate_up_to
 
 Curve = Callable[[Clock], Array]  # its last axis is time
 _POINTS_PER_PANEL, _MOST_HELD = 33, 20_000
+_SIMPLE = 1e11  # the product of a numerator and a denominator
 
 
 class Rhythm(NamedTuple):
@@ -118,15 +120,20 @@ def _rhythms(laws: list[Law]) -> list[Rhythm]:
     """The costliest last."""
     sets: list[set[float]] = []
     for cycle in sorted(_cycles(laws)):
-        related = [some for some in sets if any(_common_cycle({cycle, other}) for other in some)]
+        related = [some for some in sets if any(_are_related(cycle, other) for other in some)]
         sets = [some for some in sets if some not in related] + [{cycle}.union(*related)]
     if not all(map(_common_cycle, sets)):
-        if not any(law.stepwise for law in laws):
-            raise _never_together(_cycles(laws))
         note("approximate", f"cycles that do not repeat together within {MOST_TESTS:,} turns are taken as drifting")
         sets = [part for some in sets for part in _repeating_parts(some)]
     rhythms = [_rhythm([law for law in laws if law.cycle in some], _common_cycle(some)) for some in sets]
     return sorted(rhythms, key=lambda rhythm: rhythm.points)
+
+
+def _are_related(longer: float, shorter: float) -> bool:
+    """Whether their ratio is a fraction too simple to be chance. If not, they pass through every phase evenly."""
+    ratio = longer / shorter
+    fraction = Fraction(ratio).limit_denominator(int(math.sqrt(_SIMPLE / ratio)) + 1)
+    return abs(fraction - ratio) <= SAME / 10 * ratio
 
 
 def _repeating_parts(cycles: set[float]) -> list[set[float]]:

@@ -21,7 +21,7 @@ from relang.expressions.graph import COMPARISONS, Expr, const, rewrite, walk
 from relang.limits import require_within
 from relang.solvers.instants import common_measure
 
-_INSET = 4e-12  # comparisons forgive rounding, so a stretch is examined from just inside its ends
+_INSET = 4e-12  # a switch is known only to rounding, so a stretch is examined from just inside its ends
 _NARROW = 0.01  # as a share of the time
 _MOST_ROUNDS = 400
 _RISING = frozenset({"add", "min", "max", "exp", "log", "log10", "sqrt", "floor", "ceil", "round", "and", "or"})
@@ -34,14 +34,23 @@ class Range(NamedTuple):
 
 
 class Switch(NamedTuple):
-    """The formula switches where `level` crosses zero or, if `whole`, any whole number."""
+    """The formula switches where `level` crosses one of the `marks` or, if there are none, any whole number."""
 
     level: Expr
-    whole: bool = False
+    marks: Array | None = np.zeros(1)
     abrupt: bool = True  # whether the formula can jump there
 
     def branch(self, values: Array) -> Array:
-        return np.asarray(np.floor(values) if self.whole else np.sign(values))
+        """The number of the last mark below each value."""
+        return np.asarray(np.ceil(values) - 1 if self.marks is None else np.searchsorted(self.marks, values) - 1.0)
+
+    def mark(self, numbers: Array) -> Array:
+        return numbers if self.marks is None else self.marks[numbers.astype(int)]
+
+    def count_between(self, low: Array, high: Array) -> Array:
+        """Touching a mark, as max(0, x) does for a long while, is no crossing."""
+        counts = self.branch(high) - self.branch(np.nextafter(low, math.inf))
+        return np.where(low < high, counts, 0.0)
 
 
 class Switches:
@@ -54,10 +63,11 @@ class Switches:
         for node in self._order:
             if self._varying.intersection(node.args):
                 self._varying.add(node)
-        self._switches = [(node, one) for node in self._order if node in self._varying for one in _switches_of(node)]
+        self._own = [(node, one) for node in self._order if node in self._varying for one in _switches_of(node)]
 
     def between(self, start: float, end: float) -> Array:
         """The switching times between two positive times, in order."""
+        self._switches = self._own + self._of_measures(start, end)
         if not self._switches:
             return np.zeros(0)
         ends = np.geomspace(start, end, math.ceil(math.log2(end) - math.log2(start)) + 2)
@@ -74,6 +84,16 @@ class Switches:
             left, right = np.sort(np.append(left[~is_smooth], cuts)), np.sort(np.append(right[~is_smooth], cuts))
         raise NoMethodError(f"the conditions of this function cannot be told apart near t = {left[0]:g}", None)
 
+    def _of_measures(self, start: float, end: float) -> list[tuple[Expr, Switch]]:
+        """A measure switches where its argument passes one of its own breakpoints."""
+        ranges, found = {self._time: Range(np.array([start]), np.array([end]))}, []
+        for node in self._order:
+            if node.op == "call" and node in self._varying and hasattr(node.data, "breakpoints"):
+                latest = min(float(_bounded(node.args[0], ranges).high[0]), 1e100)
+                if (marks := np.unique(node.data.breakpoints(latest if latest > 0 else end))).size:
+                    found.append((node, Switch(node.args[0], marks)))
+        return found
+
     def _cuts(self, left: Array, right: Array, halving: bool) -> tuple[Array, Array]:
         """Where to split the stretches, by the innermost switch that is open on each; and which have none."""
         ranges = {self._time: Range(left, right)}
@@ -82,8 +102,7 @@ class Switches:
         is_smooth, cuts = np.ones(len(left), bool), [np.zeros(0)]
         for node, switch in self._switches:
             low, high = _bounded(switch.level, ranges)
-            crosses = np.floor(low) < np.floor(high) if switch.whole else (low < 0) & (high > 0)
-            is_open = is_smooth & matters[node] & crosses
+            is_open = is_smooth & matters[node] & (switch.count_between(low, high) > 0)
             if not switch.abrupt and is_open.any():  # the bounds of x - y stay open long after x and y have parted
                 first, last = (self._value(switch.level, end) for end in (left, right))
                 is_open &= (np.sign(first) * np.sign(last) < 0) | (right - left > _NARROW * right)
@@ -109,24 +128,44 @@ class Switches:
         """Where the level would cross if it were a straight line, which it mostly is; otherwise the middle."""
         first, last = (self._value(switch.level, end) for end in (left, right))
         lowest, highest = np.minimum(first, last), np.maximum(first, last)
-        counts = np.floor(highest) - np.floor(lowest) if switch.whole else 1.0 * (lowest < 0) * (highest > 0)
+        counts = switch.count_between(lowest, highest)
         counts = np.where(np.isfinite(first - last) & (not halving), counts, 0)
         require_within("breakpoints", counts.sum() + len(left), f"this function, by t = {right.max():g},")
         counts = counts.astype(int)
         owners = np.repeat(np.arange(len(left)), counts)
         ranks = np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
-        levels = np.floor(lowest[owners]) + 1 + ranks if switch.whole else 0.0
+        levels = switch.mark(switch.branch(np.nextafter(lowest[owners], math.inf)) + 1 + ranks)
         shares = (levels - first[owners]) / (last - first)[owners]
         return np.append(left[owners] + shares * (right - left)[owners], ((left + right) / 2)[counts == 0])
 
     def _changes(self, left: Array, right: Array) -> Array:
         """The starts of those smooth stretches on which some switch stands otherwise than on the one before."""
         left, right = np.sort(left), np.sort(right)
-        changed = np.zeros(max(len(left) - 1, 0), bool)
+        middles = (left + right) / 2
+        changed = self._differ(middles[:-1], middles[1:])
+        return self._polished(left[1:][changed])
+
+    def _differ(self, early: Array, late: Array) -> Array:
+        """Whether some switch stands otherwise at the one time than at the other."""
+        differ = np.zeros(len(early), bool)
         for _, switch in self._switches:
-            branches = switch.branch(self._value(switch.level, (left + right) / 2))
-            changed |= np.nan_to_num(branches[1:]) != np.nan_to_num(branches[:-1])
-        return np.asarray(left[1:][changed])
+            before, after = (np.nan_to_num(self._value(switch.level, t)) for t in (early, late))
+            differ |= switch.branch(before) != switch.branch(after)
+            differ |= switch.branch(np.nextafter(before, math.inf)) != switch.branch(np.nextafter(after, math.inf))
+        return differ
+
+    def _polished(self, times: Array) -> Array:
+        """Those that are not yet right to the last digits are bisected; a step or a pole needs them all."""
+        rough = np.flatnonzero(~self._differ(times * (1 - 1e-15), times * (1 + 1e-15)))
+        low, high = times[rough] * (1 - 10 * _INSET), times[rough] * (1 + 10 * _INSET)
+        is_near = self._differ(low, high)
+        rough, low, high = rough[is_near], low[is_near], high[is_near]
+        for _ in range(20 if rough.size else 0):
+            middle = (low + high) / 2
+            is_early = self._differ(low, middle)
+            low, high = np.where(is_early, low, middle), np.where(is_early, middle, high)
+        times[rough] = high
+        return times
 
     def _value(self, expr: Expr, times: Array) -> Array:
         return np.asarray(evaluate([expr], {self._time: times})[0] + 0 * times)
@@ -155,9 +194,9 @@ def _switches_of(node: Expr) -> list[Switch]:
         others = [reduce(lambda a, b: Expr(node.op, (a, b)), node.args[:place]) for place in range(1, len(node.args))]
         return [Switch(Expr("sub", pair), abrupt=False) for pair in zip(others, node.args[1:], strict=True)]
     if node.op == "mod":
-        return [Switch(Expr("div", node.args), whole=True)]
+        return [Switch(Expr("div", node.args), marks=None)]
     if node.op in _WHOLE_AT:
-        return [Switch(Expr("add", (node.args[0], const(_WHOLE_AT[node.op]))), whole=True)]
+        return [Switch(Expr("add", (node.args[0], const(_WHOLE_AT[node.op]))), marks=None)]
     return [Switch(node, abrupt=False)] if node.op in ("add", "sub", "log", "log10") else []
 
 

@@ -14,7 +14,7 @@ from relang.basics.dimensions import Array
 from relang.errors import LimitError
 from relang.expressions.evaluate import evaluate
 from relang.expressions.functions import TIME, one_at_a_time
-from relang.expressions.graph import Expr, truth, walk
+from relang.expressions.graph import COMPARISONS, Expr, const, rewrite, truth, walk
 from relang.expressions.switches import Switches
 from relang.expressions.terms import Term, as_expr, operate
 
@@ -62,13 +62,13 @@ class TimeTerm(Term):
     def __ceil__(self) -> Any:
         return operate("ceil", self)
 
-    def through(self, measure: Callable[[Array], Array], breakpoints: Callable[[float], Any] | None) -> TimeTerm:
+    def through(self, measure: Callable[[Array], Array], breakpoints: Callable[[float], Any]) -> TimeTerm:
         """A measure at this time."""
         return TimeTerm(Expr("call", (self.expr,), Measure(measure, breakpoints)))
 
 
 class Measure:
-    def __init__(self, at: Callable[[Array], Array], breakpoints: Callable[[float], Any] | None) -> None:
+    def __init__(self, at: Callable[[Array], Array], breakpoints: Callable[[float], Any]) -> None:
         self._at, self.breakpoints = at, breakpoints
 
     def __call__(self, times: Array) -> Array:
@@ -98,7 +98,14 @@ def _formula(function: Callable[..., Any]) -> Expr | None:
         raise
     except Exception:  # it may do anything with what it takes for a number; called with one, it shows a real fault
         return None
-    return None if any(node.op in ("unit", "source") for node in walk([body])[0]) else body
+    if any(node.op in ("unit", "source") for node in walk([body])[0]):
+        return None
+    return rewrite([body], _sharpened)[0]
+
+
+def _sharpened(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
+    """A comparison forgives more rounding than a difference does, and that would move each step a little."""
+    return Expr(node.op, (Expr("sub", args), const(0.0))) if node.op in COMPARISONS else None
 
 
 class TimeFunction:
@@ -126,14 +133,10 @@ class TimeFunction:
 
     def between(self, start: float, end: float) -> Array:
         """Times, in order, that split a stretch into pieces on which it is smooth."""
-        if self._body is None or self._switches is None:
+        if self._switches is None:
             return _sampling_grid(start, end)
-        measures = [node.data for node in walk([self._body])[0] if node.op == "call" and node.args == (TIME,)]
         with np.errstate(all="ignore"):
-            times = [self._switches.between(start, end)]
-            times += [measure.breakpoints(end) for measure in measures if getattr(measure, "breakpoints", None)]
-        every = np.unique(np.concatenate(times))
-        return np.asarray(every[(every > start) & (every < end)])
+            return self._switches.between(start, end)
 
     def breakpoints(self, until: float) -> Array:
         if until > self._searched:

@@ -10,10 +10,11 @@ import numpy as np
 from relang.basics import checks
 from relang.basics.accuracy import note
 from relang.basics.dimensions import Array
-from relang.errors import RelangError
+from relang.errors import NoMethodError, RelangError
 from relang.expressions.time_functions import EARLIEST, TimeFunction
 from relang.lifetimes.base import Lifetime
 from relang.limits import require_within
+from relang.solvers.poles import Poles
 from relang.solvers.quadrature import gauss, integrate_up_to, panels
 
 _GONE = 800.0  # an H at which R is zero in a float
@@ -34,7 +35,9 @@ class FromHazard(Lifetime):
         # These grow on demand.
         self._edges, self._breaks = np.array([EARLIEST]), np.zeros(0)  # of the panels on which the hazard is smooth
         self._totals = np.zeros(0)  # H at each edge
-        self._levels = np.zeros(1)  # the hazard after each edge if it is constant there, or NaN
+        self._areas = np.zeros(1)  # what H gains on the panel after each edge
+        self._powers = np.ones(1)  # the power of the time by which it does so; NaN if by none
+        self._has_poles = False
 
     def h(self, t: Array) -> Array:
         hazards = self._function(t)
@@ -81,11 +84,13 @@ class FromHazard(Lifetime):
         self._extend(min(t.max(initial=0.0), _LATEST), enough)
         note("numerical", "quadrature of the hazard")
         self._function.note_sampling(has_steps=bool(self._breaks.size))
+        if self._has_poles:
+            note("numerical", "the hazard is taken as a power beside each pole, to a relative 1e-7")
         times = np.clip(t, EARLIEST, self._edges[-1])
         panel = np.searchsorted(self._edges, times, side="right") - 1
-        starts = self._edges[panel]
-        rest = self._levels[panel] * (times - starts)
-        varying = np.isnan(rest)
+        starts, powers = self._edges[panel], self._powers[panel]
+        rest = self._areas[panel] * ((times - starts) / np.diff(self._edges, append=np.inf)[panel]) ** powers
+        varying = np.isnan(powers)
         rest[varying] = gauss(self._capped, starts[varying], times[varying], 16)
         cumulative = self._totals[panel] + rest
         cumulative[t < EARLIEST] *= (t[t < EARLIEST] / EARLIEST) ** self._early_power
@@ -99,24 +104,36 @@ class FromHazard(Lifetime):
             self._totals = self.h(self._edges) * EARLIEST / self._early_power
         while self._edges[-1] < until and self._totals[-1] < enough:
             start = float(self._edges[-1])
-            end = start * (2.0 if 1e-4 < start < 1e12 else 256.0)
-            # Looking a little to each side keeps a switch at the very end of a stretch from being lost.
-            switches = self._function.between(start * (1 - 1e-9), end * (1 + 1e-9))
-            switches = switches[(switches > start) & (switches <= end)]
-            require_within("breakpoints", len(self._edges) + len(switches), f"this hazard, by t = {end:g},")
-            lefts, areas = panels(self._capped, np.union1d(np.geomspace(start, end, 17), switches), 1e-12)
-            self._breaks = np.append(self._breaks, _steps(lefts) if self._function.is_opaque else switches)
-            self._levels = np.concatenate(
-                [self._levels[:-1], self._constant_levels(np.append(lefts, end), areas), [0.0]]
-            )
-            self._edges = np.concatenate([self._edges, lefts[1:], [end]])
-            self._totals = np.append(self._totals, self._totals[-1] + np.cumsum(areas))
+            self._add_stretch(start, start * (2.0 if 1e-4 < start < 1e12 else 256.0))
 
-    def _constant_levels(self, edges: Array, areas: Array) -> Array:
-        """A smooth hazard that has its mean at two places of a panel is taken as constant on it."""
-        widths = np.diff(edges)
-        early, late = (self._capped(edges[:-1] + share * widths) for share in (0.13, 0.71))
-        return np.where((early == late) & (abs(early * widths - areas) <= 1e-13 * areas), early, np.nan)
+    def _add_stretch(self, start: float, end: float) -> None:
+        switches = self._function.between(start, end * (1 + 1e-6))
+        while switches.size and switches[-1] > end * (1 - 1e-6):  # a stretch does not end on one
+            end = end * (1 - 3e-6)
+            switches = switches[switches < end * (1 + 1e-6)]
+        require_within("breakpoints", len(self._edges) + len(switches), f"this hazard, by t = {end:g},")
+        poles = Poles.at(np.zeros(0) if self._function.is_opaque else switches, self.h)
+        edges = np.unique(np.concatenate([np.geomspace(start, end, 17), switches, poles.starts, poles.ends]))
+        edges = edges[~poles.hold(edges)]
+        tolerance = 1e-11 if poles.starts.size else 1e-12
+        lefts, areas = panels(lambda t: self._outside(poles, t), edges, tolerance, running=True, blur=2e-14)
+        widths = np.diff(lefts, append=end)
+        if (lost := (widths < 1e-13 * lefts) & (areas > 1e-9 * (self._totals[-1] + np.cumsum(areas)))).any():
+            raise NoMethodError(f"the hazard has a pole near t = {lefts[lost][0]:g} that cannot be integrated", None)
+        # A smooth hazard that has its mean at two places of a panel is taken as constant on it.
+        early, late = (self._capped(lefts + share * widths) for share in (0.13, 0.71))
+        powers = np.where((early == late) & (abs(early * widths - areas) <= 1e-13 * areas), 1.0, np.nan)
+        cores = np.searchsorted(lefts, poles.starts)
+        areas[cores], powers[cores] = np.minimum(poles.areas, _HUGE), poles.powers
+        self._has_poles |= bool(cores.size)
+        self._breaks = np.append(self._breaks, _steps(lefts) if self._function.is_opaque else switches)
+        self._areas = np.concatenate([self._areas[:-1], areas, [0.0]])
+        self._powers = np.concatenate([self._powers[:-1], powers, [1.0]])
+        self._edges = np.concatenate([self._edges, lefts[1:], [end]])
+        self._totals = np.append(self._totals, self._totals[-1] + np.cumsum(areas))
+
+    def _outside(self, poles: Poles, t: Array) -> Array:
+        return np.where(poles.hold(t), 0.0, self._capped(t))
 
     @cached_property
     def _early_power(self) -> float:

@@ -25,7 +25,7 @@ def over_times(function: Callable[[Array], Array], t: Any, what: str, life: Life
     If it is a measure of a `life`, it may stand in a user's function of time, which then has that life's breakpoints.
     """
     if isinstance(t, TimeTerm) and life is not None:
-        return t.through(lambda times: over_times(function, times, what), life.breakpoints)
+        return t.through(lambda times: over_times(function, times, what), lambda until: _features(life, until))
     times = checks.times("t", t)
     flat = times.ravel()
     with np.errstate(all="ignore"):
@@ -38,6 +38,17 @@ def over_times(function: Callable[[Array], Array], t: Any, what: str, life: Life
             "failure is certain or impossible by then, or the value is beyond the range of a float",
         )
     return shaped(values + 0.0, times)
+
+
+def _features(life: Lifetime, until: float) -> list[float]:
+    """Its breakpoints, and times that close in on each narrow mode."""
+    from relang.lifetimes.resolved import Resolved
+
+    resolved = Resolved(life)
+    resolved.extend(until)
+    widths = np.diff(resolved.edges) / resolved.edges[1:]
+    is_narrow = (widths < 0.05) & (widths > 1e-6)
+    return [*life.breakpoints(until), *resolved.edges[:-1][is_narrow], *resolved.edges[1:][is_narrow]]
 
 
 def shaped(values: Array, like: Array) -> Any:

@@ -283,9 +283,9 @@ def _requeue(m: Machine, w: Work, c: int, now: float) -> None:
         _set_pace(w, w.queue[head + rank], now, 1.0 if rank < m.crew[team, 0] else 0.0)
 
 
-def _ring(m: Machine, w: Work, c: int, now: float, random: Random, ask: Ask) -> None:
+def _ring(m: Machine, w: Work, mode: int, c: int, now: float, random: Random, ask: Ask) -> None:
     node, state, period = m.clock[c, 1], w.state[c], m.timing[c, 1]
-    now, w.put_off[c] = now - w.put_off[c], 0.0
+    now -= w.put_off[c]
     if m.clock[c, 0] == TIMER:
         w.role[m.clock[c, 2]] = HOLDING
         _schedule(w, c, np.inf)
@@ -306,8 +306,12 @@ def _ring(m: Machine, w: Work, c: int, now: float, random: Random, ask: Ask) -> 
         if w.under_way[c]:
             span, w.under_way[c] = w.under_way[c], 0.0
     w.state[c] = state
-    if span < m.blur * now and new != w.value[node] and m.clock[c, 0] == UNIT:
-        w.put_off[c] = 4 * m.blur * now
+    if span >= m.blur * now:
+        w.put_off[c] = 0.0
+    # A test comes after all else in its instant, as does the end of a stay of no length, where that is to be seen.
+    is_brief = span < m.blur * now and new != w.value[node] and mode != VALUE_AT
+    if m.clock[c, 0] == UNIT and (state == HIDDEN or is_brief):
+        w.put_off[c] += 4 * m.blur * (now + span)
     _wind(w, c, now + w.put_off[c], span)
     if m.clock[c, 4] >= 0 and state != HIDDEN:
         _requeue(m, w, c, now)
@@ -338,7 +342,7 @@ def run_histories(
                 else:
                     failures += was_up and not level
                     was_up = level != 0
-                    while next_time < len(times) and times[next_time] + lag < then:
+                    while next_time < len(times) and (times[next_time] + lag) * (1 + m.blur) < then:
                         since = times[next_time] + lag - now
                         out[run, next_time] = level if mode == VALUE_AT else total + level * since
                         if mode >= WINDOW:
@@ -350,7 +354,7 @@ def run_histories(
             now, events = max(now, then), events + 1
             if not events & (EVENTS_PER_REPORT - 1) and ask(REPORT, run):
                 return events
-            _ring(m, w, w.soonest[1], now, random, ask)
+            _ring(m, w, mode, w.soonest[1], now, random, ask)
         if mode == STATES:
             for c in range(len(m.clock)):
                 out[run, 4 + c] = w.state[c] - m.clock[c, 5] if m.clock[c, 0] == CHAIN else w.state[c] != WORKING

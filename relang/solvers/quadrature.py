@@ -32,12 +32,18 @@ def _rule(order: int) -> tuple[Array, Array]:
 
 
 def panels(
-    function: Callable[[Array], Array], edges: Array, tolerance: float = 1e-11, *, running: bool = False
+    function: Callable[[Array], Array],
+    edges: Array,
+    tolerance: float = 1e-11,
+    *,
+    running: bool = False,
+    blur: float = 1e-11,
 ) -> tuple[Array, Array]:
     """Split the intervals between `edges` until each is converged.
 
     Returns the left ends of the panels, sorted, and their integrals (last axis). The tolerance is relative to
-    the whole integral or, if `running`, to the integral up to each panel. The function may jump at an edge.
+    the whole integral or, if `running`, to the integral up to each panel. The function may jump at an edge,
+    or within the share `blur` of it.
     """
     order = _ORDER if len(edges) < 2000 else 8
     nodes, fine = _rule(order)
@@ -48,7 +54,7 @@ def panels(
     for _ in range(_MOST_ROUNDS):
         width = right - left
         points = left[:, None] + width[:, None] * nodes
-        inset = np.minimum(1e-11 * np.maximum(abs(left), abs(right)), 1e-4 * width)
+        inset = np.minimum(blur * np.maximum(abs(left), abs(right)), 1e-4 * width)
         points[:, 0] += inset
         points[:, -1] -= inset
         values = function(points.ravel())
