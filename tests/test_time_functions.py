@@ -17,6 +17,7 @@ DUTY = "f(t) = if mod(t, 24) < 8 then 1e-4 else 1e-6"
         ("if t > 5000 and t < 5000.5 then 1 else 0", 0.5),
         ("if abs(t - 5000) < 0.25 then 1 else 0", 0.5),
         ("if (t - 5000)^2 < 1 then 1 else 0", 2),
+        ("if t * t - 10000 * t + 24999999 < 0 then 1 else 0", 2),
         ("if not (t < 3 wk or t > 3 wk + 6 min) then 1/h else 0/h", 0.1),
         ("if t - 730 * floor(t / 730) < 0.5 then 1 else 0", 6),
         ("if mod(t + 100, 730) < 0.5 and t < 4000 then 1 else 0", 2.5),

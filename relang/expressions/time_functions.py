@@ -98,19 +98,21 @@ def _formula(function: Callable[..., Any]) -> Expr | None:
         raise
     except Exception:  # it may do anything with what it takes for a number; called with one, it shows a real fault
         return None
-    if any(node.op in ("unit", "source") for node in walk([body])[0]):
-        return None
-    return rewrite([body], _sharpened)[0]
+    return None if any(node.op in ("unit", "source") for node in walk([body])[0]) else body
 
 
 def _sharpened(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
-    """A comparison forgives more rounding than a difference does, and that would move each step a little."""
-    return Expr(node.op, (Expr("sub", args), const(0.0))) if node.op in COMPARISONS else None
+    """Comparisons and differences forgive rounding, which would move each step a little."""
+    if node.op != "sub" and node.op not in COMPARISONS:
+        return None
+    difference = Expr("add", (args[0], Expr("neg", args[1:])))
+    return difference if node.op == "sub" else Expr(node.op, (difference, const(0.0)))
 
 
 class TimeFunction:
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function, self._body = function, _formula(function)
+        self._sharp = self._body and rewrite([self._body], _sharpened)[0]
         self._found, self._searched = np.zeros(0), EARLIEST
 
     @property
@@ -118,13 +120,15 @@ class TimeFunction:
         """Whether its conditions are hidden, so that it can only be sampled."""
         return self._body is None
 
-    def __call__(self, t: Array) -> Array:
-        values = one_at_a_time(self._function)(t) if self._body is None else evaluate([self._body], {TIME: t})[0]
+    def __call__(self, t: Array, *, sharp: bool = False) -> Array:
+        """If `sharp`, as an integral needs, each step is exactly at its breakpoint."""
+        body = self._sharp if sharp else self._body
+        values = one_at_a_time(self._function)(t) if body is None else evaluate([body], {TIME: t})[0]
         return np.asarray(values + np.zeros(t.shape))
 
     @cached_property
     def _switches(self) -> Switches | None:
-        return None if self._body is None else Switches(self._body, TIME)
+        return None if self._sharp is None else Switches(self._sharp, TIME)
 
     @cached_property
     def period(self) -> float:

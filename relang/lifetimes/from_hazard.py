@@ -40,7 +40,10 @@ class FromHazard(Lifetime):
         self._has_poles = False
 
     def h(self, t: Array) -> Array:
-        hazards = self._function(t)
+        return self._checked(t, sharp=False)
+
+    def _checked(self, t: Array, sharp: bool = True) -> Array:
+        hazards = self._function(t, sharp=sharp)
         if (bad := (hazards < 0) | (np.isnan(hazards) & (t > 0))).any():
             raise RelangError(
                 f"the hazard is {hazards[bad][0]:g} at t = {t[bad][0]:g}", "a hazard is never negative; use max(0, ...)"
@@ -97,7 +100,7 @@ class FromHazard(Lifetime):
         return np.where((t > self._edges[-1]) & (cumulative >= enough), np.inf, cumulative)
 
     def _capped(self, t: Array) -> Array:
-        return np.minimum(self.h(t), _HUGE / np.maximum(t, 1.0))
+        return np.minimum(self._checked(t), _HUGE / np.maximum(t, 1.0))
 
     def _extend(self, until: float, enough: float) -> None:
         if not self._totals.size:
@@ -112,14 +115,13 @@ class FromHazard(Lifetime):
             end = end * (1 - 3e-6)
             switches = switches[switches < end * (1 + 1e-6)]
         require_within("breakpoints", len(self._edges) + len(switches), f"this hazard, by t = {end:g},")
-        poles = Poles.at(np.zeros(0) if self._function.is_opaque else switches, self.h)
+        poles = Poles.at(np.zeros(0) if self._function.is_opaque else switches, self._checked)
         edges = np.unique(np.concatenate([np.geomspace(start, end, 17), switches, poles.starts, poles.ends]))
         edges = edges[~poles.hold(edges)]
         tolerance = 1e-11 if poles.starts.size else 1e-12
         lefts, areas = panels(lambda t: self._outside(poles, t), edges, tolerance, running=True, blur=2e-14)
         widths = np.diff(lefts, append=end)
-        if (lost := (widths < 1e-13 * lefts) & (areas > 1e-9 * (self._totals[-1] + np.cumsum(areas)))).any():
-            raise NoMethodError(f"the hazard has a pole near t = {lefts[lost][0]:g} that cannot be integrated", None)
+        self._refuse_other_poles(lefts, widths, areas)
         # A smooth hazard that has its mean at two places of a panel is taken as constant on it.
         early, late = (self._capped(lefts + share * widths) for share in (0.13, 0.71))
         powers = np.where((early == late) & (abs(early * widths - areas) <= 1e-13 * areas), 1.0, np.nan)
@@ -131,6 +133,16 @@ class FromHazard(Lifetime):
         self._powers = np.concatenate([self._powers[:-1], powers, [1.0]])
         self._edges = np.concatenate([self._edges, lefts[1:], [end]])
         self._totals = np.append(self._totals, self._totals[-1] + np.cumsum(areas))
+
+    def _refuse_other_poles(self, lefts: Array, widths: Array, areas: Array) -> None:
+        """Quadrature runs out of digits at a step or a pole; only at a pole is the hazard far above that on both sides."""
+        stuck = (widths < 1e-13 * lefts) & (areas > 1e-9 * (self._totals[-1] + np.cumsum(areas)))
+        places = lefts[stuck]
+        around = np.maximum(*(self._capped(places * side) for side in (1 - 1e-7, 1 + 1e-7)))
+        if (is_pole := areas[stuck] > 10 * around * widths[stuck]).any():
+            raise NoMethodError(
+                f"the hazard has a pole near t = {places[is_pole][0]:g} that cannot be integrated", None
+            )
 
     def _outside(self, poles: Poles, t: Array) -> Array:
         return np.where(poles.hold(t), 0.0, self._capped(t))
