@@ -152,7 +152,7 @@ def mean_life():
         "h(t) = f.rate; L = from_hazard(h); U(mttf(L))",
         "class C(how = fit) { system = unit(life = how(exponential, few)) }\nA = C(); U(mttf(A))",
         'import "other.rel" as m\nU(mttf(m.A))',
-        'import "other.rel" as m\nU(2 * mttf(series(m.A, f)))',
+        'import "other.rel" as m\nU(2 * mttf(series(m.A, m.f)))',
         "g = weibull(1, 1); U(mttf(g) with (g = f))",
         "k = 1; U(1 / k) with (k = f.rate)",
         "k = 1; j = 1; spread() = U(1 / k); spread() with (k = j, j = f.rate)",
@@ -234,3 +234,73 @@ def test_what_rests_on_no_fit_is_not_computed_again():
     model.define("slow", lambda x: calls.append(x) or x)
     model.uncertainty("fixed_part * f.rate", runs=50)
     assert len(calls) <= 2
+
+
+RATIO = f"uncertainty(mttf(A) / mttf(B), {OPTIONS})"
+
+
+def two_fits(text):
+    """`F(` fits an exponential, and T is one list of times, written out."""
+    for name in ("a.csv", "b.csv"):
+        Path(name).write_text("time\n400\n900\n")
+    return rl.loads(text.replace("F(", "fit(exponential, ").replace("T", "[400, 900]"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "A = F(lifedata(T)); B = F(lifedata(T))",
+        "A = F(T); B = F(T)",
+        "A = F(T * h); B = F(lifedata([300, 1000]))",
+        "a = lifedata(T); b = lifedata(T); A = F(a); B = F(b)",
+        "life(times) = F(lifedata(times)); A = life(T); B = life(T)",
+        "life(x, y) = F([x, y]); A = life(400, 900); B = life(400, 900)",
+        "lives = [F(times) for times in [T, T]]; A = lives[0]; B = lives[1]",
+        "all = [T, T]; lives = [F(all[i]) for i in 0..1]; A = lives[0]; B = lives[1]",
+        'all = {"a": T, "b": T}; A = F(all["a"]); B = F(all["b"])',
+        "class C(times) { life = F(times) }\nA = C(T).life; B = C(T).life",
+        "none = {1: 0}; A = F(lifedata(T, none)); B = F(lifedata(T, none))",
+        'A = F(read_lifedata("a.csv")); B = F(read_lifedata("b.csv"))',
+        "A = compare_fits(T, [exponential]).fit[0]; B = F(T)",
+        "life(e) = exponential(fit(power_law, e, shape = 1).rate); A = life(events(T)); B = life(events(T))",
+    ],
+)
+def test_equal_data_that_are_stated_apart_are_drawn_apart(text):
+    unequal = two_fits("A = F(T); B = F(2 * T)").eval(RATIO)
+    assert unequal.high > 10 * unequal.low
+    assert ends(two_fits(text).eval(RATIO)) == close([2 * unequal.low, 2 * unequal.high], 1e-3)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "d = lifedata(T); A = F(d); B = F(d)",
+        "times = T; A = F(times); B = F(lifedata(times))",
+        "times = [24 * x for x in T]; A = F(times); B = F(times)",
+        "life() = F(lifedata(T, {1000: 98})); A = life(); B = life()",
+        "life(x) = F(x); times = T; A = life(times); B = life(times)",
+        "all = [T, T]; A = F(all[1]); B = [F(times) for times in all][1]",
+        "class C { life = F(T) }\nA = C().life; B = C().life",
+        'A = F(read_lifedata("a.csv")); B = F(read_lifedata("./a.csv"))',
+    ],
+)
+def test_the_same_data_fitted_twice_share_a_draw(text):
+    assert ends(two_fits(text).eval(RATIO)) == close([1, 1], 1e-9)
+
+
+def test_equal_data_that_cannot_be_told_apart_are_said():
+    traced_no_further = two_fits("A = F([x for x in T]); B = F(T)")
+    from_python = rl.loads("A = 1; B = 1", {name: rl.fit(rl.exponential, [400, 900]) for name in "AB"})
+    for model in (traced_no_further, from_python):
+        with pytest.warns(rl.RelangWarning, match="may or may not be the same"):
+            assert ends(model.eval(RATIO)) == close([1, 1], 1e-9)
+
+
+@pytest.mark.slow
+def test_workers_tell_the_same_data_from_equal_data():
+    model = two_fits("life() = F(T); A = life(); B = F(T)")
+    query = "uncertainty([mttf(A) / mttf(life()), mttf(A) / mttf(B)], runs = 100, seed = 1)"
+    alone = model.eval(query)
+    with rl.workers(jobs=2):
+        assert list(model.eval(query).high) == list(alone.high)
+    assert alone.high[0] == close(1, 1e-9) and alone.high[1] > 3

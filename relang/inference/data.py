@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,11 @@ from relang.basics import checks
 from relang.basics.dimensions import Array, Numbers, Time, Times
 from relang.basics.results import Record
 from relang.errors import RelangError
+from relang.inference.sources import source_of_new_data
+
+
+def _digest(*columns: Any) -> bytes:
+    return hashlib.sha256(b"".join(np.asarray(column, float).tobytes() for column in columns)).digest()
 
 
 class LifeData:
@@ -26,6 +32,11 @@ class LifeData:
         self.low, self.high, self.counts, self.entered = low, high, counts, entered
         self.exact, self.surviving = low == high, np.isinf(high)
         self.bracketed = ~(self.exact | self.surviving)
+        self.source = source_of_new_data()
+
+    @cached_property
+    def digest(self) -> bytes:
+        return _digest(self.low, self.high, self.counts, self.entered)
 
     @cached_property
     def size(self) -> int:
@@ -144,6 +155,13 @@ class Events:
         self.ends_at_failure = end is None and counts is None
         self.end = float(times[-1]) if end is None else end
         self.size = len(times) if counts is None else round(counts.sum())
+        self.source = source_of_new_data()
+
+    @cached_property
+    def digest(self) -> bytes:
+        return _digest(
+            self.size, self.end, self.ends_at_failure, self.times, () if self.counts is None else self.counts
+        )
 
     def fields(self) -> Record:
         return Record({"times": self.times, "end": self.end, "n": self.size}, {"times": 1, "end": 1})

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from statistics import NormalDist
 from typing import Any, Self, TypeAlias
 
@@ -16,6 +16,7 @@ from relang.basics.dimensions import Array
 from relang.basics.parallel import batches, run_tasks
 from relang.basics.results import Record, Table
 from relang.errors import RelangError, choose_from
+from relang.inference.data import Events, LifeData
 from relang.inference.likelihood import NEAREST_TO_HIGH, Maximum, NoMaximum, Parameters, Problem
 from relang.inference.signed_roots import SignedRoots
 
@@ -29,6 +30,7 @@ class Estimate:
     maximum: Maximum
     powers: Mapping[str, float]
     observations: int
+    evidence: Sequence[LifeData | Events]
 
     def _adopt(self, values: Parameters) -> None:
         """Become the model with these parameters."""

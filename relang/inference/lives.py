@@ -55,7 +55,7 @@ class Fit(Estimate, Lifetime):
 
     def __init__(self, family: type[Family], data: LifeData, step_at: float | None, maximum: Maximum) -> None:
         self.family, self.data, self.step_at, self.maximum = family, data, step_at, maximum
-        self.powers, self.observations = family.parameters, data.size
+        self.powers, self.observations, self.evidence = family.parameters, data.size, [data]
         self._adopt(maximum.values)
 
     def _adopt(self, values: Parameters) -> None:

@@ -102,6 +102,7 @@ class ProcessFit(Estimate, Process):
     def __init__(self, kind: type[Process], fleet: list[Events], maximum: Any) -> None:
         self._kind, self.fleet, self.maximum = kind, fleet, maximum
         self.powers, self.observations = kind.parameter_powers, sum(one.size for one in fleet)
+        self.evidence = fleet
         self._adopt(maximum.values)
         # Given the counts, 2·shape·Σ ln(T/t) is χ² with twice this many degrees of freedom.
         self._free_failures = self.observations - sum(one.ends_at_failure for one in fleet)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -12,6 +13,7 @@ from relang.language import access
 from relang.language import syntax as s
 from relang.language.builtins import BUILTINS
 from relang.language.calling import Builtin, argument_value, check_held, from_python, to_python
+from relang.language.data_sources import MAKERS_OF_DATA, stating
 from relang.language.objects import (
     Class,
     Function,
@@ -99,10 +101,15 @@ def _call_builtin(evaluator: Evaluator, builtin: Builtin, node: s.Call, args: li
             check_identity([block for block in plain if isinstance(block, Block)])
             raise NeedsSolving
         keywords = {name: value for (name, _), value in zip(slots[len(args) :], plain[len(args) :], strict=True)}
+        sourcing: AbstractContextManager[None] = nullcontext()
+        if builtin.name in MAKERS_OF_DATA and BUILTINS[builtin.name] is builtin:
+            written, given = (dict(zip(named, arguments, strict=True)) for arguments in (nodes, plain))
+            sourcing = stating(builtin.name, written, given, scope)
         del plain[len(args) :]
         if builtin.name == "sweep":
             plain[0] = _expecting_sweep(plain[0], node, keywords)
-        result = study.invoke(builtin, node, plain, keywords) if study else builtin.invoke(plain, keywords)
+        with sourcing:
+            result = study.invoke(builtin, node, plain, keywords) if study else builtin.invoke(plain, keywords)
     except RelangError as error:
         if error.span is None and error.argument:
             spans = [keyword.span for keyword in node.keywords if keyword.key.name.lower() == error.argument.lower()]

@@ -104,6 +104,17 @@ class Pending:
         self.value: Value = None
 
 
+def look_up(name: str, scope: Scope) -> tuple[Value, Origin | None]:
+    """A name's value or `Pending`, which is None if the model has no such name, and any origin."""
+    inner: Scope | None = scope
+    while inner is not None:
+        if name in inner.names:
+            return inner.names[name], inner.origin(name)
+        inner = inner.parent
+    top = scope.top
+    return (top.entry(name), top.origin(name)) if name in top.program.definitions else (None, None)
+
+
 class Function:
     noun = "a function"
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import io
 import pickle
 from collections import Counter
 from collections.abc import Hashable
@@ -10,17 +11,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relang.basics.accuracy import Trace, tracing
+from relang.basics import checks
+from relang.basics.accuracy import Trace, tracing, warn
 from relang.errors import RelangError
+from relang.inference.data import Events, LifeData
 from relang.inference.estimation import Estimate
 from relang.inference.fitting import Request, fitting_by
 from relang.inference.likelihood import NoMaximum, Parameters
+from relang.inference.sources import DataSource
 from relang.language import syntax as s
 from relang.language.calling import Builtin
-from relang.language.objects import Quoted, Scope
+from relang.language.objects import Quoted, Scope, look_up
 from relang.language.resolver import Uses
 from relang.language.studies.given_values import Redrawing, fits_in
-from relang.language.studies.provenance import FITTERS, Provenance, Remaking, look_up
+from relang.language.studies.provenance import FITTERS, Provenance, Remaking
 from relang.language.studies.trials import Interceptor
 from relang.language.values import Value
 
@@ -39,14 +43,27 @@ class Findings:
     def __init__(self, level: float) -> None:
         self.level = level
         self.fits: dict[Hashable, Estimate] = {}
+        self.sources: dict[Hashable, tuple[DataSource, ...]] = {}  # of the separate fits that have each content
         self.solved: dict[bytes, Estimate | NoMaximum] = {}  # by the digest of the request
         self.makes_a_fit: dict[str, bool] = {}  # for each Python function that was called
         self.out_of_reach: set[str] = set()  # names whose values hold a fit that cannot be drawn
 
 
-def _identity(fit: Estimate) -> Hashable:
-    """The same for one fit, however often it is computed or drawn."""
-    return fit.maximum.problem.title, fit.loglik, fit.maximum.covariance.tobytes()
+def _content(fit: Estimate) -> Hashable:
+    """The same for equal fits to equal data, however often they are computed or drawn."""
+    problem = fit.maximum.problem
+    return problem.title, fit.maximum.loglik, tuple(problem.domains), *sorted(data.digest for data in fit.evidence)
+
+
+class _ByContent(pickle.Pickler):
+    def persistent_id(self, obj: Any) -> bytes | None:
+        return obj.digest if isinstance(obj, LifeData | Events) else None
+
+
+def _digest(request: Request) -> bytes:
+    """The same wherever the data were stated."""
+    _ByContent(file := io.BytesIO()).dump(request)
+    return hashlib.sha256(file.getvalue()).digest()
 
 
 class _OpenCall(NamedTuple):
@@ -83,6 +100,7 @@ class DrawnTrials(Interceptor):
     def _evaluate(self, expr: Quoted, provenance: Provenance, draw: Draw | None) -> Value:
         self._draw, self._trials = draw, self._trials + 1
         self._twins: dict[int, Estimate] = {}
+        self._sources = self.findings.sources if draw is None else dict(self.findings.sources)
         self._calls: Counter[Hashable] = Counter()
         self._open: list[_OpenCall] = []
         self._redraw = Redrawing(lambda fit: fit if id(fit) in self._twins else self._twin(fit))
@@ -91,7 +109,7 @@ class DrawnTrials(Interceptor):
             return expr.evaluator.evaluate(expr.node, scope)
 
     def _fit(self, request: Request) -> Estimate:
-        solved, digest = self.findings.solved, hashlib.sha256(pickle.dumps(request)).digest()
+        solved, digest = self.findings.solved, _digest(request)
         try:
             found = solved.get(digest) or request.solve()
         except NoMaximum as error:
@@ -100,11 +118,30 @@ class DrawnTrials(Interceptor):
             solved[digest] = found
         if isinstance(found, NoMaximum):
             raise NoMaximum(found.message, found.hint, argument=found.argument)
+        found = found.with_values({})
+        found.evidence = checks.flatten(request.data)
         return self._twin(found)
+
+    def _identity(self, fit: Estimate) -> Hashable:
+        """Equal fits are one, unless their data were surely stated apart."""
+        content, source = _content(fit), DataSource.joining(data.source for data in fit.evidence)
+        known = self._sources.get(content, ())
+        if source in known:
+            return content, source
+        for other in known:
+            if not source.is_apart_from(other):
+                warn(
+                    f"two fits of {fit.maximum.problem.title} have equal data that may or may not be the same "
+                    "observations; they share one draw",
+                    "if they are the same, give the data one name; if not, write each out, or give each a file",
+                )
+                return content, other
+        self._sources[content] = (*known, source)
+        return content, source
 
     def _twin(self, fit: Estimate) -> Estimate:
         """A new object each time, since as a block each is a unit of its own."""
-        key, draw = _identity(fit), self._draw
+        key, draw = self._identity(fit), self._draw
         if draw is None:
             values: Parameters | None = self.findings.fits.setdefault(key, fit).maximum.values
         elif key in draw.values:

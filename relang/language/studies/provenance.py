@@ -14,7 +14,7 @@ from relang.errors import RelangError
 from relang.language import syntax as s
 from relang.language.calling import Builtin
 from relang.language.namespace import Namespace
-from relang.language.objects import Function, Origin, Pending, Quoted, Scope
+from relang.language.objects import Function, Origin, Pending, Quoted, Scope, look_up
 from relang.language.resolver import Uses
 from relang.language.studies.given_values import fits_in
 from relang.language.values import Value
@@ -23,17 +23,6 @@ if TYPE_CHECKING:
     from relang.language.evaluator import Evaluator
 
 FITTERS = ("fit", "compare_fits")
-
-
-def look_up(name: str, scope: Scope) -> tuple[Value, Origin | None]:
-    """A name's value or `Pending`, which is None if the model has no such name, and any origin."""
-    inner: Scope | None = scope
-    while inner is not None:
-        if name in inner.names:
-            return inner.names[name], inner.origin(name)
-        inner = inner.parent
-    top = scope.top
-    return (top.entry(name), top.origin(name)) if name in top.program.definitions else (None, None)
 
 
 def _key(thing: Any) -> Hashable:

@@ -1,0 +1,53 @@
+"""Where data were stated, which tells one piece of evidence from another that happens to equal it."""
+
+from __future__ import annotations
+
+import itertools
+import uuid
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
+
+
+class DataSource(NamedTuple):
+    """Data with equal sources are the same evidence. A place means the same in every process."""
+
+    places: frozenset[Hashable]
+    traced: bool  # whether the places are where the data began, and not merely where their trail was lost
+
+    @classmethod
+    def at(cls, place: Hashable, *, traced: bool = True) -> DataSource:
+        return cls(frozenset([place]), traced)
+
+    @classmethod
+    def unknown(cls) -> DataSource:
+        return cls.at(uuid.uuid4().int, traced=False)
+
+    @classmethod
+    def joining(cls, sources: Iterable[DataSource]) -> DataSource:
+        parts = list(sources)
+        return cls(frozenset().union(*(part.places for part in parts)), all(part.traced for part in parts))
+
+    def is_apart_from(self, other: DataSource) -> bool:
+        """Whether the two are surely separate evidence."""
+        return self.traced and other.traced and self.places.isdisjoint(other.places)
+
+
+_coming: ContextVar[Iterator[DataSource] | None] = ContextVar("coming", default=None)
+
+
+@contextmanager
+def stated_at(source: DataSource) -> Iterator[None]:
+    """The data that are made meanwhile have this source. They are numbered, since a file may hold many systems."""
+    numbered = (source._replace(places=frozenset((place, n) for place in source.places)) for n in itertools.count())
+    token = _coming.set(numbered)
+    try:
+        yield
+    finally:
+        _coming.reset(token)
+
+
+def source_of_new_data() -> DataSource:
+    coming = _coming.get()
+    return DataSource.unknown() if coming is None else next(coming)
