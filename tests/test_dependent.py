@@ -273,12 +273,12 @@ def test_a_crew_limit_that_misses_its_parts_warns(run, block, words):
 @pytest.mark.parametrize(
     ("text", "names"),
     [
-        ("top = parallel(common_cause(A, B, beta = 0.1))", ["common cause of A, B", "A", "B"]),
-        ("top = series(T); T = Two()", ["common cause of T.a, T.b", "T.a", "T.b"]),
-        ("top = series(Ts[1]); Ts = copies(Two(), 2)", ["common cause of Ts[1].a, Ts[1].b", "Ts[1].a", "Ts[1].b"]),
-        ("top = series(M); M = Many()", ["common cause of M.all[0], M.all[1]", "M.all[0] alone", "M.all[1] alone"]),
-        ("top = twice(A)", ["common cause of top[0], top[1]", "top[0] alone", "top[1] alone"]),
-        ("top = common_cause(copies(A, 2), beta = 0.1)[0]", ["common cause of top, member 1", "top alone"]),
+        ("top = parallel(common_cause(A, B, beta = 0.1))", ["common cause of A + B", "A", "B"]),
+        ("top = series(T); T = Two()", ["common cause of T.a + T.b", "T.a", "T.b"]),
+        ("top = series(Ts[1]); Ts = copies(Two(), 2)", ["common cause of Ts[1].a + Ts[1].b", "Ts[1].a", "Ts[1].b"]),
+        ("top = series(M); M = Many()", ["common cause of M.all[0] + M.all[1]", "M.all[0] alone", "M.all[1] alone"]),
+        ("top = twice(A)", ["common cause of top[0] + top[1]", "top[0] alone", "top[1] alone"]),
+        ("top = common_cause(copies(A, 2), beta = 0.1)[0]", ["common cause of top + member 1", "top alone"]),
     ],
 )
 def test_common_causes_have_readable_names(text, names):
@@ -295,6 +295,6 @@ def test_common_causes_have_readable_names(text, names):
 def test_common_causes_go_by_labels_in_python():
     forms = rl.common_cause([rl.unit(q=0.1, label=label) for label in ("left", "right")], beta=0.1)
     assert [list(row.units) for row in rl.parallel(forms).cut_sets()] == [
-        ["common cause of left, right"],
+        ["common cause of left + right"],
         ["left", "right"],
     ]

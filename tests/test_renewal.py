@@ -200,3 +200,9 @@ def test_the_mean_over_many_tests_is_that_of_its_intervals():
     nodes, weights = np.polynomial.legendre.leggauss(20)
     times = np.add.outer(10 * np.arange(100), 5 * (nodes + 1))
     assert unit.mean_unavailability(1000) == close((unit.unavailability(times) @ weights).mean() / 2, 1e-7)
+
+
+def test_times_that_share_no_phase_agree_with_those_that_do():
+    unit = rl.unit(life=rl.weibull(1.5, 2000), repair=rl.fixed(1), test_interval=10)
+    times = np.random.default_rng(1).uniform(0, 5000, 400)
+    assert unit.unavailability(times)[:20] == close([unit.unavailability(t) for t in times[:20]], 1e-12)

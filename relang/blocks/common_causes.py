@@ -63,7 +63,7 @@ class _CommonEvent(Unit):
     def path_among(self, users: Sequence[Block], path: Mapping[Block, str], prefix: Mapping[Block, str]) -> str | None:
         known = {form.unit: form.name_of_unit(prefix[form]) or path[form] for form in users if isinstance(form, _Form)}
         names = [known.get(unit) or full_name(unit) or f"member {place}" for unit, place in self.units.items()]
-        return "common cause of " + ", ".join(names)
+        return "common cause of " + " + ".join(names)
 
 
 Share = TypeVar("Share", _OwnShare, _CommonEvent)
@@ -126,7 +126,7 @@ def common_cause(
         event.capacity, event.cost, event.weight = math.inf, 0.0, 0.0
         event.units = {members[place]: place for place in some}
         names = [name for unit in event.units if (name := full_name(unit))]
-        event.label = "common cause of " + ", ".join(names) if len(names) == len(some) else "common cause"
+        event.label = "common cause of " + " + ".join(names) if len(names) == len(some) else "common cause"
         for place in some:
             parts[place].append(event)
     labels = Counter(member.label for member in members)

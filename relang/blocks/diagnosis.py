@@ -13,6 +13,7 @@ from relang.basics import checks
 from relang.basics.accuracy import note, warn
 from relang.basics.dimensions import Time
 from relang.basics.results import Record, Table
+from relang.blocks.long_run import note_long_run
 from relang.blocks.measures import BlockMeasures
 from relang.blocks.walks import blocks_under, namer, paths
 from relang.engine.importance import COLUMNS, OfStructure, importances
@@ -111,6 +112,8 @@ class DiagnosisMeasures(BlockMeasures):
     def _instant(self, t: float | None, what: str) -> float:
         if t is None:
             self._warn_if_doomed(what)
+            if not self.plan.modules.top.timeless:
+                note_long_run("unavailability", None, math.nan)  # of its parts
             return math.inf
         return float(checks.times("t", checks.number("t", t)))
 

@@ -21,7 +21,7 @@ from relang.errors import NoMethodError
 from relang.lifetimes import Lifetime
 from relang.lifetimes.fixed import Fixed
 from relang.solvers.binary import State
-from relang.solvers.instants import snapped
+from relang.solvers.instants import SAME, snapped
 
 _MOST_REMEMBERED, _MOST_CELLS = 30_000, 4_000_000
 
@@ -72,7 +72,7 @@ class Tested(Periodic):
             instants = np.append(self.offsets(times.max())[1:], self.period)
             since = snapped(since, instants, times)[later]
             if clock.integrated_to:  # quadrature asks for the same times after every test, but for rounding
-                since = _alike(since, 32 * np.spacing(clock.integrated_to))
+                since = _alike(since, instants, 20 * SAME * clock.integrated_to)
             rows[:, later] += self._in_later_rounds(tests[later].astype(int), since)
         return rows
 
@@ -94,7 +94,7 @@ class Tested(Periodic):
         lags, whole = np.arange(kept)[:, None], np.ones(kept, bool)
         begun = sliding_window_view(np.append(np.zeros(kept - 1), found), kept)[:, ::-1]  # by test and lag
         (phases, phase_of), (numbers, number_of) = (np.unique(part, return_inverse=True) for part in (since, tests))
-        if len(phases) * len(numbers) > 20 * len(since) or len(phases) * kept > _MOST_CELLS:
+        if len(phases) * len(numbers) > 100 * len(since) or len(phases) * kept > 2 * _MOST_CELLS:
             return self._rounds.summed(since, AFTER, lambda some: Lags(lags, begun[tests[some]].T, whole), kept)
         by_lag = np.hstack(list(self._rounds.at_lags(lags, whole, phases, AFTER)))
         batches = np.array_split(numbers, len(numbers) * kept // _MOST_CELLS + 1)
@@ -154,7 +154,8 @@ class Tested(Periodic):
         return self._settled.passage(tests, since, clock.sliver)
 
 
-def _alike(times: Array, rounding: float) -> Array:
-    """The times, with those that differ only by that much made equal."""
-    _, firsts, groups = np.unique(np.round(times / rounding), return_index=True, return_inverse=True)
+def _alike(times: Array, instants: Array, rounding: float) -> Array:
+    """The times, with those that differ only by that much, and have no instant between them, made equal."""
+    labels = np.round(times / rounding) + np.searchsorted(instants, times)
+    _, firsts, groups = np.unique(labels, return_index=True, return_inverse=True)
     return np.asarray(times[firsts][groups])

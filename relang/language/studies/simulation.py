@@ -12,6 +12,7 @@ from relang.basics import checks
 from relang.basics.accuracy import tracing
 from relang.basics.dimensions import Array
 from relang.basics.results import Record
+from relang.blocks.long_run import note_long_run
 from relang.errors import RelangError
 from relang.language import mathematics
 from relang.language import syntax as s
@@ -19,7 +20,7 @@ from relang.language.calling import Builtin
 from relang.language.objects import Quoted
 from relang.language.studies.trials import Interceptor, arguments_of, gathered, like, numbers_of
 from relang.language.values import Value
-from relang.studies.questions import MEASURES
+from relang.studies.questions import MEASURES, OF_FIRST_FAILURE
 
 _ARITHMETIC = {function.__name__ for function in mathematics.FUNCTIONS}
 Occurrence = tuple[int, int]  # a call, and which round of a loop it is in
@@ -49,6 +50,8 @@ class _Simulated(Interceptor):
             subject, others = arguments_of(builtin, args, keywords) if builtin.name in MEASURES else (None, {})
             seed = None if self._seed is None else self._seed + len(self.results)
             self.results[key] = simulate(subject, builtin.name, seed=seed, **others, **self._options)
+            if builtin.name not in OF_FIRST_FAILURE:
+                note_long_run(builtin.name, others.get("t"), self.results[key].value)
         return self.results[key][self._ends.get(key, "value")]
 
 
