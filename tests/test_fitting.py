@@ -258,3 +258,47 @@ def test_the_fit_command_prints_a_line_that_runs(command, run):
     ran = command("fit", ROOT / "models" / "returns.csv", "--family", "weibull", "--family", "exponential")
     expected = rl.fit(rl.weibull, rl.read_lifedata(ROOT / "models" / "returns.csv")).mttf()
     assert run(ran.out.splitlines()[-1] + "\nmttf(life)").values == [close(expected, 1e-6)]
+
+
+def late_entry_maximum(failures, survivors, end, entered):
+    """Of modified_weibull, by a search over a grid of `b`, with `a` in closed form."""
+
+    def loglik(log_lam, b):
+        lam, times = math.exp(log_lam) / end, np.array([*failures, end])
+        since_entry = np.expm1(b * np.log(times / entered) + lam * (times - entered))
+        a = len(failures) / (since_entry[:-1].sum() + survivors * since_entry[-1])
+        return (np.log(a * (1 + since_entry) * (b / times + lam))[:-1] - 1).sum()
+
+    def profile(b):
+        return -optimize.minimize_scalar(lambda x: -loglik(x, b), bounds=(-25, 3)).fun
+
+    return max((profile(b), b) for b in np.geomspace(1e-7, 3, 150))
+
+
+def test_a_likelihood_that_rises_towards_a_hazard_like_one_over_t_is_refused():
+    failures = [2, 2, 17, 32, 63, 93, 94, 100, 110, 120, 137, 193, 247, 263, 282, 292, 310, 344, 412, 453]
+    height, b = late_entry_maximum(failures, 40, 454, 1)
+    assert b < 1e-6
+    with pytest.raises(rl.RelangError, match=rf"`b` runs down to its limit \(loglik {height:.6g}\)"):
+        rl.fit(rl.modified_weibull, rl.lifedata(failures, {454: 40}, entered=1))
+
+
+def test_the_higher_of_two_peaks_is_found_with_late_entry():
+    lives = np.sort(rl.exponential(1).sample(60, seed=3))
+    failures, end, entered = lives[:20], lives[19], 0.9 * lives[0]
+    height, b = late_entry_maximum(failures, 40, end, entered)
+    found = rl.fit(rl.modified_weibull, rl.lifedata(failures, {end: 40}, entered=entered))
+    assert height - 1e-6 < found.loglik < height + 1e-2
+    assert found.b == close(b, 0.15)
+
+
+@pytest.mark.parametrize("a", [1e2, 1e4, 1e6])
+def test_a_held_parameter_may_put_the_peak_far_from_the_data(a):
+    lives = rl.weibull(1.4, 900).sample(30, seed=1)
+
+    def profile(scale):
+        life = rl.chacko(a, 1, scale)
+        return np.log(30 / life.H(lives).sum() * life.h(lives)).sum() - 30
+
+    height = max(map(profile, np.geomspace(1, 1e12, 600)))
+    assert height - 1e-6 < rl.fit(rl.chacko, lives, a=a).loglik < height + 1e-2

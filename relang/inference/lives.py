@@ -16,7 +16,7 @@ from relang.inference.anchors import anchor_for
 from relang.inference.data import LifeData
 from relang.inference.estimation import Estimate
 from relang.inference.likelihood import Domain, Maximum, NoMaximum, Parameters, Problem, maximise
-from relang.inference.starts import Sketch, domains, sketch_of, starts
+from relang.inference.starts import Sketch, domains, late_starts, sketch_of, starts
 from relang.inference.weibull import weibull_maximum
 from relang.lifetimes import Family, Lifetime, StepStress
 from relang.solvers.special import log_one_minus_exp
@@ -132,7 +132,8 @@ def fit_life(
         return Fit(family, data, None, _plain_weibull(family, data))
     names, sketch = _names(family, step_at, held), sketch_of(data)
     problem = _problem(family, data, step_at, held, sketch)
-    guesses = [start | {"factor": 1.0} for start in starts(family.name, sketch, held)]
+    late = late_starts(family.name, sketch) if data.entered.any() else []
+    guesses = [start | {"factor": 1.0} for start in starts(family.name, sketch, held) + late]
     _check_held(family, {name: (guesses[0] | held).get(name, 1.0) for name in names})
     points = [problem.point(near)] if near else [_start(problem, guess, sketch) for guess in guesses]
     if len(points) > 1 and len(data.low) > _MANY_ROWS:

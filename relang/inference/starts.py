@@ -71,6 +71,13 @@ def _inspections_before(first: float, data: LifeData) -> tuple[float, ...]:
     return tuple(np.unique(data.low[(data.low > 0) & (data.low < first)])[-_MOST_KINKS:].tolist())
 
 
+def late_starts(family: str, sketch: Sketch) -> list[Parameters]:
+    """More, for units that enter late. Any number may have failed unseen, so a hazard like 1/t can make a peak too."""
+    if family == "modified_weibull":
+        return [{"b": b, "lam": pace / sketch.last} for b, pace in ((0.03, 0.3), (0.001, 0.1))]
+    return []
+
+
 def starts(family: str, sketch: Sketch, held: Parameters) -> list[Parameters]:
     """One near each peak or limit that the likelihood may have. The first is the plainest.
 
@@ -103,8 +110,10 @@ def starts(family: str, sketch: Sketch, held: Parameters) -> list[Parameters]:
             pareto = {"c": 1e3 * max(shape, 1), "scale": first * (1 - 5e-3 / max(shape, 1))}
             return [*({"c": shape * share, "scale": at} for share, at in ways), pareto]
         case "chacko":
+            # Far below the scale the hazard is 1 + a·x, so a large `a` has a peak at a scale as much larger.
+            reach = 2 * last * max(held.get("a", 1), 1)
             troughs = [(-1.8, at) for at in (typical, first / 5, typical / 4, last / 2, 5 * last)]
-            humps = [(10, at) for at in (first / 5, typical / 3, 2 * last)]
+            humps = [(10, at) for at in (first / 5, typical / 3, 2 * last, reach)]
             return [{"a": a, "scale": at} for a, at in troughs + humps]
         case "bathtub":
             return [{"rate": sketch.rate, "slope": sketch.rate / (held["t1"] or last), "power": 2}]
