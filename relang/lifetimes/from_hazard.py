@@ -135,7 +135,7 @@ class FromHazard(Lifetime):
         self._totals = np.append(self._totals, self._totals[-1] + np.cumsum(areas))
 
     def _refuse_other_poles(self, lefts: Array, widths: Array, areas: Array) -> None:
-        """Quadrature runs out of digits at a step or a pole; only at a pole is the hazard far above that on both sides."""
+        """Quadrature runs out of digits at a step or a pole; only a pole stands far above both its sides."""
         stuck = (widths < 1e-13 * lefts) & (areas > 1e-9 * (self._totals[-1] + np.cumsum(areas)))
         places = lefts[stuck]
         around = np.maximum(*(self._capped(places * side) for side in (1 - 1e-7, 1 + 1e-7)))
