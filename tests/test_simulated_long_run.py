@@ -1,11 +1,15 @@
 """The interval of a simulated long run holds the truth, however slowly the start is forgotten."""
 
+import functools
 import math
 
 import numpy as np
 import pytest
 
 import relang as rl
+from relang.engine.simulator import Simulator
+from relang.solvers.histories import WINDOW
+from relang.studies.questions import question
 from tests.oracles import close
 
 
@@ -79,10 +83,105 @@ def test_a_unit_without_repair_ends_as_it_must():
     assert rl.simulate(block, "availability", seed=1).value == close(0.5, 0.02)
 
 
-def test_a_start_that_still_shows_is_refused():
-    pair = rl.standby(rl.unit(mtbf=1, mttr=0.1), rl.unit(life=rl.fixed(1)), rl.unit(mtbf=1e3), switch_back=True)
+@pytest.mark.parametrize(("life", "reason"), [(1e3, "has not settled"), (1e7, "too many events")])
+def test_a_start_that_still_shows_is_refused(life, reason):
+    """Whether an ageing unit ever leaves its slot to a cold spare is not known beforehand."""
+    first = rl.unit(life=rl.weibull(2, 1), mttr=0.1)
+    group = rl.standby(first, rl.unit(life=rl.fixed(1)), rl.unit(mtbf=life), switch_back=True)
+    with rl.limits(events=200_000_000), pytest.raises(rl.NoMethodError, match=reason):
+        rl.simulate(group, "availability", seed=1)
+
+
+@pytest.mark.parametrize("dormancy", [0, 0.01])
+def test_a_spare_that_is_sure_to_be_used_up_is_not_waited_for(dormancy):
+    pair = rl.standby(rl.unit(mtbf=10, mttr=0.1), rl.unit(mtbf=1e6), dormancy=dormancy)
+    found = rl.simulate(pair, "unavailability", seed=1, level=0.999)
+    assert found.low < 1 / 101 < found.high
+    assert found.events < 1e6
+
+
+def test_a_cold_spare_that_is_never_called_is_not_taken_for_failed():
+    spare = rl.unit(mtbf=1)
+    block = rl.series(rl.standby(rl.unit(rate=0), spare), spare, rl.unit(mtbf=1, mttr=1))
     with rl.limits(events=20_000_000), pytest.raises(rl.NoMethodError, match="has not settled"):
-        rl.simulate(pair, "availability", seed=1)
+        rl.simulate(block, "availability", seed=1)
+
+
+FAST = "unit(mtbf = 10, mttr = 0.1)"
+RARE_STATES = """markov {{
+    var n : 0..3 = 0; up = n == 0
+    when n == 0 -> n = 1 : 0.1; when n == 1 -> n = 0 : 10
+    when n == 0 -> n = 2 : {}; when n == 2 -> n = 0 : 2e-4
+    when n == 2 -> n = 3 : {moves}; when n == 3 -> n = 2 : {moves}
+}}""".format
+RARE_SPELLS = {
+    "slow unit": f"series({FAST}, unit(mtbf = 1e7, mttr = 1e4))",
+    "slower unit": f"series({FAST}, unit(mtbf = 5e7, mttr = 1e4))",
+    "short, rare outage": "series(unit(mtbf = 10, mttr = 1e-5), unit(mtbf = 1e7, mttr = 0.1))",
+    "slow pair": f"series({FAST}, parallel(copies(unit(mtbf = 1e6, mttr = 2e4), 2)))",
+    "draw": f"series({FAST}, unit(q = 5e-4))",
+    "slow ageing unit": f"series({FAST}, unit(life = weibull(2, 1e7), mttr = 1e4))",
+    "slow tested unit": f"series({FAST}, unit(rate = 1e-7, test_interval = 1e4, mttr = 5e3))",
+    "slow clock": f"series({FAST}, {CLOCK(1e7, 1e4)})",
+    "rare long repair": "unit(mtbf = 10, repair = mixture([fixed(0.1), fixed(1e4)], [1 - 5e-7, 5e-7]))",
+    "slow unit at a crew": f"repaired_by(series({FAST}, unit(mtbf = 1e6, mttr = 1e3)))",
+    "rare state": RARE_STATES(2e-8, moves=1e-5),
+    "rare, busy states": RARE_STATES(2e-8, moves=1),
+}
+
+
+@functools.cache
+def solved(name, measure):
+    block = rl.loads(f"S = {RARE_SPELLS[name]}")["S"]
+    return block, getattr(block, measure)()
+
+
+def holds(name, measure, seed, level, runs):
+    block, exact = solved(name, measure)
+    found = rl.simulate(block, measure, runs=runs, seed=seed, level=level)
+    assert found.high - found.low < 3 * exact
+    return found.low <= exact <= found.high
+
+
+@pytest.mark.filterwarnings("ignore:the rare spells", "ignore:only about")
+@pytest.mark.parametrize("name", RARE_SPELLS)
+def test_the_interval_allows_for_rare_spells(name):
+    assert all(holds(name, "unavailability", seed, 0.999, 2000) for seed in range(3))
+
+
+@pytest.mark.filterwarnings("ignore:the rare spells", "ignore:only about")
+@pytest.mark.parametrize("measure", ["availability", "mttr", "mtbf", "failure_frequency"])
+def test_every_measure_allows_for_them(measure):
+    assert all(holds("slower unit", measure, seed, 0.999, 2000) for seed in range(3))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the rare spells", "ignore:only about")
+@pytest.mark.parametrize("name", ["slow unit", "slow pair", "rare state"])
+def test_intervals_cover_despite_rare_spells(name):
+    assert sum(holds(name, "unavailability", seed, 0.9, 2000) for seed in range(60)) >= 50
+
+
+def test_a_part_that_is_seen_too_seldom_is_named():
+    model = rl.loads("dam = unit(mtbf = 1e8, mttr = 1e4)\nS = series(unit(mtbf = 10, mttr = 1e-4), dam)")
+    with pytest.warns(rl.RelangWarning, match="rare spells of .?dam"):
+        rl.simulate(model["S"], "unavailability", runs=2000, seed=1)
+
+
+def test_a_slow_part_that_cannot_matter_changes_nothing():
+    block = rl.loads(f"S = series({FAST}, parallel(copies(unit(mtbf = 1e8, mttr = 1e3), 2)))")["S"]
+    found = rl.simulate(block, "unavailability", seed=1)
+    assert found.events < 1e6
+    assert found.high - found.low == close(2 * 1.96 * math.sqrt(2 / 1e5) / 101, 0.25)
+
+
+@pytest.mark.parametrize("behaviour", ["life = weibull(3, 250), repair = lognormal(4, 1)", "rate = 0.02"])
+def test_a_tested_unit_starts_in_its_long_run(behaviour):
+    block = rl.loads(f"S = unit({behaviour}, test_interval = 100)")["S"]
+    asked = question(block, "unavailability")
+    simulator = Simulator(asked.expr, asked.name)
+    down = simulator.run(WINDOW, np.array([0.0, 1.0]), 100_000, np.random.SeedSequence(1), 100_000)[0][:, 1]
+    assert down.mean() == close(block.unavailability(), 0.02)
 
 
 def test_a_period_too_long_to_watch_warns():

@@ -35,6 +35,7 @@ class Assembly:
         self._number = number = {node: place for place, node in enumerate(order)}
         self.operations = [Expr(node.op, (), None if node.op in _OPS else node.data) for node in order]
         self.tied = {number[leaf] for tie in ties for leaf in tie.leaves}
+        self._order, self._name = order, name
         self.laws: list[Lifetime] = []
         self.chains: list[Chain] = []
         self._clocks: list[tuple[int, ...]] = []
@@ -63,6 +64,9 @@ class Assembly:
             *networks,
             SAME if any(law.jumps() for law in self.laws) or any(row[1] for row in self._timings) else 0.0,
         )
+
+    def part_name(self, clock: int) -> str:
+        return self._name(self._order[self.machine.clock[clock, 1]])
 
     def _nodes(self, *ops: str) -> list[Expr]:
         return [node for node in self._number if node.op in ops]

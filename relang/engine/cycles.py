@@ -54,10 +54,11 @@ class Cycle:
     """A life and a repair, with a wait for the next test between them if there is a `period`.
 
     All its lengths are multiples of `step`, if that is not 0. `lingers` says that a history forgets its start slowly.
+    Unless it `starts_exactly` in its long run, it needs some cycles to get there.
     """
 
     def __init__(self, life: Lifetime, repair: Lifetime, period: float) -> None:
-        self._life, self._period = life, period
+        self._life, self._repair, self._period = life, repair, period
         self._up, down = life.mean(), repair.mean()
         self.mean = self._up + down + period
         self._lives, self._repairs = lives, repairs = Spells.of(life), Spells.of(repair)
@@ -65,6 +66,7 @@ class Cycle:
         self.step = self._step(lives.likely(), repairs.likely())
         self.keeps_step = self.step > period  # as a fixed life and repair do; tests alone leave the life free
         longest = _LONG * self.mean
+        self.starts_exactly = not self.keeps_step or (not period and len(lives.likely()) == len(repairs.likely()) == 1)
         is_heavy = lives.time_beyond(longest) > _RARELY * self._up or repairs.time_beyond(longest) > _RARELY * down
         is_narrow = self._whole.variance() + repairs.variance() < (_NARROW * self.mean) ** 2
         self.lingers = is_heavy or (is_narrow and self._whole.lengths.max() > self.step * (1 + 1e-9))
@@ -82,16 +84,48 @@ class Cycle:
         return float(lengths[-1]) / math.lcm(*(ratio.denominator for ratio in ratios))
 
     def remainders(self, random: np.random.Generator, delays: Array, first_tests: Array, failed: Array) -> Array:
-        """The life that is left or, if negative, the repair. A unit that keeps step is new after its delay."""
+        """The life that is left or, if negative, the repair. A unit that keeps step is new at its delay."""
         shape = delays.shape
         if not self.step:
             is_up = random.random(shape) * self.mean < self._up
             return np.where(is_up, self._lives.remainders(random, shape), -self._repairs.remainders(random, shape))
+        if not self.keeps_step:
+            return self._between_tests(random, first_tests)
+        if self.starts_exactly:
+            left = (delays + np.where(random.random(shape) < failed, 0.0, self._up)) % self.step  # to the next failure
+            return np.asarray(np.where(left <= self._up, left, self._up - left))
         wait = self.step * np.floor(self._whole.remainders(random, shape) / self.step)
-        if self.keeps_step:
-            lives = self._life.draw(random, delays.size).reshape(shape)
-            return np.asarray(delays + wait + np.where(random.random(shape) < failed, 0.0, lives))
-        return np.asarray(np.maximum(first_tests + wait - self._period * random.random(shape), 0))
+        lives = self._life.draw(random, delays.size).reshape(shape)
+        return np.asarray(delays + wait + np.where(random.random(shape) < failed, 0.0, lives))
+
+    def _between_tests(self, random: np.random.Generator, next_tests: Array) -> Array:
+        """A round runs from a test that finds a failure to the next such, and is met in proportion to its length.
+
+        Rounds are drawn in proportion to repair + life + period, which is no shorter, and thinned.
+        """
+        lives, repairs = np.zeros((2, next_tests.size))
+        wanted = np.arange(next_tests.size)
+        while count := len(wanted):
+            share = random.random(count) * self.mean
+            lives[wanted] = _drawn(self._life, random, share < self._up)
+            repairs[wanted] = _drawn(self._repair, random, share > self._up + self._period)
+            busy = lives[wanted] + repairs[wanted]
+            wanted = wanted[random.random(count) * (busy + self._period) > self._rounded(busy)]
+        tests = np.round(self._rounded(lives + repairs) / self._period)
+        elapsed = self._period * np.ceil(tests * (1 - random.random(len(tests)))) - next_tests.ravel()
+        left = np.where(elapsed < repairs, elapsed - repairs, np.maximum(repairs + lives - elapsed, 0))
+        return np.asarray(left.reshape(next_tests.shape))
+
+
+def _drawn(law: Lifetime, random: np.random.Generator, is_met: Array) -> Array:
+    """Lengths from the law; where `is_met`, in proportion to their length."""
+    lengths = np.array(law.draw(random, len(is_met)), float)
+    if count := int(is_met.sum()):
+        spells = Spells.of(law)
+        sums = np.cumsum(spells.lengths * spells.chances)
+        cells = np.searchsorted(sums, random.random(count) * sums[-1])
+        lengths[is_met] = law.inverse(_EDGES[cells] + random.random(count) * np.diff(_EDGES)[cells])
+    return lengths
 
 
 def common_period(steps: Iterable[float]) -> float:

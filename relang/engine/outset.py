@@ -19,11 +19,14 @@ from relang.errors import NoMethodError
 from relang.lifetimes import Lifetime
 from relang.solvers.ctmc import Chain
 from relang.solvers.ctmc.index import SMALL
-from relang.solvers.machine import CHAIN, UNIT, Machine, Starts
+from relang.solvers.machine import CHAIN, LEAF, UNIT, Machine, Starts
 
 Beginning = Literal["new", "failed", "spread"]  # of the tied parts
 _SETTLING = 10  # how many of the slowest time scale pass before the long run is watched
 _MOST_JUMPS = 2e5  # that a chain may take to settle
+_SLOW = 500  # cycles of the system in one of a unit's own
+_MOST_CYCLES = 2e7  # of long histories, beyond which short ones are the cheaper
+_LONG_HISTORIES, _USUAL_CYCLES = 64, 1e5
 _MOST_IN_STEP = 100  # cycles in a common period that one history sees all of
 
 
@@ -40,9 +43,10 @@ class Outset:
     """`cycle` is the mean time between failures of any part, and `settled` a time by which the start is forgotten.
 
     Some of the start `lingers` if it outlasts a history; and the system `remembers` what it never forgets.
+    With `is_brief`, histories are to be short, so that all of it does.
     """
 
-    def __init__(self, assembly: Assembly) -> None:
+    def __init__(self, assembly: Assembly, is_brief: bool = False) -> None:
         self._assembly, self._machine = assembly, assembly.machine
         self._kinds = _kinds(assembly)
         self._cycles = {kind: self._cycle(kind) for kind in self._kinds if kind.life >= 0 and kind.repair >= 0}
@@ -54,10 +58,42 @@ class Outset:
         self.has_long_period = self._period > _MOST_IN_STEP * max(self._steps, default=0)
         self.lingers = math.inf in self._chain_times or any(cycle.lingers for cycle in self._cycles.values() if cycle)
         self.lingers |= self.has_long_period and not self.is_anchored
-        pace = self._pace()
-        self.cycle, self.settled = 1 / pace if pace else 1.0, self._guess()
-        self.remembers = not pace or self._has_lasting_chance()
+        self._doomed = self._doomed_spares()
+        self.lingers |= is_brief
+        self._set_times()
+        if not self.lingers and self._long_histories_are_dear():
+            self.lingers = True
+            self._set_times()
+        self.remembers = not self._pace() or self._has_lasting_chance()
         self.has_ties = any(self._machine.clock[clock, 0] in (UNIT, CHAIN) for clock in self._tied_clocks())
+
+    def _set_times(self) -> None:
+        self.cycle = 1 / (self._pace() or 1.0)
+        self.settled = self._guess()
+
+    def _long_histories_are_dear(self) -> bool:
+        """As they are if they must wait for a slow part while a fast one runs."""
+        time = max(_USUAL_CYCLES * self.cycle, 2 * _LONG_HISTORIES * self.settled)
+        return time * self.busy_pace() > max(_MOST_CYCLES, _USUAL_CYCLES * len(self._machine.clock))
+
+    def _doomed_spares(self) -> list[_Kind]:
+        """Tied units without repair that are sure to be used up, and so may as well start failed.
+
+        They are if they age while idle; or if all members are units that fail at a constant rate or for good, since
+        all those ahead of a spare are then down together again and again. Nothing else may remember when it happened.
+        """
+        machine = self._machine
+        failing = {clock for clocks in self._kinds.values() for clock in clocks}
+        tied = [kind for kind in self._kinds if kind.is_tied]
+        spares = [kind for kind in self._unrepaired() if kind.is_tied]
+        if self.is_anchored or not failing.issuperset(self._tied_clocks()) or any(kind.life < 0 for kind in tied):
+            return []
+        if any(self._mortality(kind) < 1 for kind in spares):
+            return []
+        repaired = [self._laws(kind) for kind in tied if kind.repair >= 0]
+        are_called = all(life.constant_rate() and repair.mean() for life, repair in repaired)
+        are_called &= all(machine.op[node] == LEAF and machine.clock_of[node] >= 0 for node in machine.seat[:, 0])
+        return spares if are_called or machine.manner[:, 0].all() else []
 
     def _tied_clocks(self) -> list[int]:
         return [int(self._machine.clock_of[node]) for node in self._assembly.tied]
@@ -83,25 +119,38 @@ class Outset:
     def _unrepaired(self) -> list[_Kind]:
         return [kind for kind in self._kinds if kind.life >= 0 > kind.repair]
 
+    def _unit_pace(self) -> float:
+        return sum(len(self._kinds[kind]) / self._mean(kind) for kind in self._cycles)
+
+    def busy_pace(self) -> float:
+        """Half the number of events in an hour."""
+        chains = zip(self._assembly.chains, self._finals, strict=True)
+        return self._unit_pace() + sum(float(final @ chain.exit_rates) for chain, final in chains) / 2
+
     def _pace(self) -> float:
-        pace = sum(len(self._kinds[kind]) / self._mean(kind) for kind in self._cycles)
-        for chain, final, time in zip(self._assembly.chains, self._finals, self._chain_times, strict=True):
-            if self.lingers:
-                pace += float(final @ chain.exit_rates) / 2
-            elif time:
-                pace += float(chain.exit_rates[chain.exit_rates > 0].min()) / 2
-        return pace
+        if self.lingers:
+            return self.busy_pace()
+        moving = [chain.exit_rates for chain in self._assembly.chains if chain.rates.size]
+        return self._unit_pace() + sum(float(rates[rates > 0].min()) for rates in moving) / 2
+
+    def _memory(self, kind: _Kind) -> float:
+        """A slow unit with constant rates that only shares a crew forgets its start once the queue has cleared."""
+        machine = self._machine
+        if self._cycles[kind] or np.diff(machine.seats_at)[machine.clock[self._kinds[kind], 1]].any():
+            return self._mean(kind)
+        queue = sum(len(self._kinds[other]) * self._laws(other)[1].mean() for other in self._cycles if other.is_tied)
+        return min(self._mean(kind), max(queue, _SLOW * self.cycle))
 
     def _guess(self) -> float:
         times, last_death = [0.0], 0.0
         for kind, cycle in self._cycles.items():
-            if kind.is_tied or (cycle and (cycle.step or not self.lingers)):
+            if kind.is_tied or (cycle and not (cycle.starts_exactly and self.lingers)):
                 first_test = self._machine.timing[self._kinds[kind], 2].max()
-                times.append(_SETTLING * self._mean(kind) + float(first_test))
+                times.append(_SETTLING * self._memory(kind) + float(first_test))
             elif not self.lingers:
                 times.append(_SETTLING / sum(1 / law.mean() for law in self._laws(kind)))
         for kind in self._unrepaired():
-            if kind.is_tied:
+            if kind.is_tied and kind not in self._doomed:
                 nearly_all = -math.log1p(-self._mortality(kind) * (1 - 2e-9))
                 end = float(self._assembly.laws[kind.life].inverse(np.array([nearly_all]))[0])
                 last_death += len(self._kinds[kind]) * end
@@ -139,6 +188,11 @@ class Outset:
             delays = np.broadcast_to(moments % cycle.step if cycle.step else 0.0, shape) if cycle else moments
             if cycle and kind.period:
                 first_tests[:, clocks] += delays
+                if not cycle.keeps_step:
+                    first_tests[:, clocks] %= kind.period
+            if kind in self._doomed:
+                remainders[:, clocks] = 0.0
+                continue
             if kind.life < 0 or (kind.is_tied and (beginning == "new" or (cycle and cycle.keeps_step))):
                 continue
             if kind.is_tied and beginning == "failed":

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -18,8 +19,9 @@ from relang.expressions.evaluate import apply
 from relang.limits import limit, past_limit
 from relang.solvers import histories as h
 from relang.solvers.compiled import compiled
-from relang.solvers.machine import NEW, new_work
+from relang.solvers.machine import NEW, Machine, Starts, new_work
 
+Starter = Callable[[np.random.Generator, range], Starts]  # of these histories
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, ctypes.c_int64)
 _MOST_STARTS = 1_000_000  # clocks, over the histories that are prepared at once
 
@@ -33,9 +35,20 @@ class Simulator(Assembly):
         self, mode: int, times: Array, runs: int, seed: Any, of_all: int, beginning: Beginning = "spread"
     ) -> tuple[Array, int]:
         """A row for each history, and the number of events. `of_all` histories are wanted in the end."""
+        if mode < h.WINDOW:
+            return self.run_from(self.machine, lambda *_: NEW, mode, times, runs, seed, of_all)
+
+        def starts(random: np.random.Generator, rows: range) -> Starts:
+            return self.outset.starts(random, len(rows), beginning, times[1] - times[0])
+
+        return self.run_from(self.outset.machine(beginning), starts, mode, times, runs, seed, of_all)
+
+    def run_from(
+        self, machine: Machine, starter: Starter, mode: int, times: Array, runs: int, seed: Any, of_all: int
+    ) -> tuple[Array, int]:
+        """The same, with the histories begun by `starter`."""
         own, for_laws = map(np.random.default_rng, seed.spawn(2))
         is_long_run = mode >= h.WINDOW
-        machine = self.outset.machine(beginning) if is_long_run else self.machine
         out = np.zeros((runs, 4 + len(machine.clock) * (mode == h.STATES) if is_long_run else len(times)))
         work = new_work(machine)
         values, samples = work.value, work.samples
@@ -72,7 +85,7 @@ class Simulator(Assembly):
         for first in range(0, runs, at_once):
             rows = out[first : first + at_once]
             with np.errstate(all="ignore"):
-                starts = self.outset.starts(for_laws, len(rows), beginning, times[1] - times[0]) if is_long_run else NEW
+                starts = starter(for_laws, range(first, first + len(rows)))
                 events = run_histories(machine, work, starts, mode, times, rows, own, callback, events)
             if faults:
                 raise faults[0]

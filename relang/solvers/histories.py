@@ -126,7 +126,10 @@ def _begin(m: Machine, w: Work, starts: Starts, run: int, random: Random, ask: A
         span, w.state[c], w.pace[c] = np.inf, WORKING, 1.0
         if m.clock[c, 0] == CHAIN:
             w.state[c] = _pick(m.start_sums, m.clock[c, 5], m.clock[c, 6] - 1, random)
-            span, w.value[m.clock[c, 1]] = _stay(m, w.state[c], random), w.state[c] - m.clock[c, 5]
+            held = 0.0
+            if len(starts.lags) and not np.isnan(starts.remainders[run, c]):
+                w.state[c], held = m.clock[c, 5] + int(starts.remainders[run, c]), starts.first_tests[run, c]
+            span, w.value[m.clock[c, 1]] = held + _stay(m, w.state[c], random), w.state[c] - m.clock[c, 5]
         elif len(starts.lags) and not np.isnan(starts.remainders[run, c]):
             span, w.under_way[c] = max(starts.remainders[run, c], 0.0), max(-starts.remainders[run, c], 0.0)
         elif m.clock[c, 0] == UNIT:
@@ -294,7 +297,7 @@ def _ring(m: Machine, w: Work, mode: int, c: int, now: float, random: Random, as
     if m.clock[c, 0] == CHAIN:
         state = m.move_targets[_pick(m.move_sums, m.moves_at[state], m.moves_at[state + 1] - 1, random)]
         span, new = _stay(m, state, random), float(state - m.clock[c, 5])
-    elif state == WORKING and period:
+    elif state == WORKING and period and not w.under_way[c]:
         wait = w.first_test[c] - now
         state, w.pace[c], span, new = HIDDEN, 1.0, wait if wait >= 0 else wait % period, 0.0
         if wait < 0 and period - span < m.blur * now:  # a failure at a test is found by it, despite rounding

@@ -51,8 +51,8 @@ class Machine(NamedTuple):
 class Starts(NamedTuple):
     """How each history begins, if not new. The first two have a column for each clock."""
 
-    remainders: Array  # of the life or, if negative, of the repair; NaN for a new unit
-    first_tests: Array
+    remainders: Array  # of the life or, if negative, of the repair; a chain's state; NaN for the usual start
+    first_tests: Array  # for a chain, how long it is held in that state
     lags: Array  # added to the times at which it is watched
 
 

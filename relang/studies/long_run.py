@@ -17,7 +17,8 @@ _CYCLES_PER_HISTORY, _CYCLES_WHILE_LINGERING = 500, 50
 _TRIALS = 128  # histories from each beginning
 _MARGIN = 4  # the time of agreement, times this, takes what is left of a difference to about its fourth power
 _DEVIATIONS, _DEVIATIONS_OF_ONE = 3.5, 4.5  # for the measure and the number of units down; for each unit
-_SHARE_OF_EVENTS = 0.1
+_SHARE_OF_EVENTS = 0.03  # for the trials; the histories that follow take about as many
+_ADVICE = "ask at a time `t`, or allow more events with --max-events"
 _BEGINNINGS: tuple[Beginning, ...] = ("spread", "new", "failed")
 
 
@@ -48,6 +49,12 @@ def _agreement(simulator: Simulator, seed: Any) -> tuple[float, str | None]:
     """Tied units start new, failed and spread over their cycles, for ever longer, until the three look alike."""
     outset, events = simulator.outset, 0
     time = max(outset.settled / _MARGIN, outset.cycle)
+    budget = _SHARE_OF_EVENTS * limit("events")
+    if 2 * time * outset.busy_pace() * _TRIALS * len(_BEGINNINGS) > budget:
+        raise NoMethodError(
+            f"the long run takes about {outset.settled:.3g} h to settle, which is too many events to simulate",
+            _ADVICE,
+        )
     for _ in range(60):
         trials = []
         for beginning, child in zip(_BEGINNINGS, seed.spawn(len(_BEGINNINGS)), strict=True):
@@ -59,13 +66,13 @@ def _agreement(simulator: Simulator, seed: Any) -> tuple[float, str | None]:
         totals = [states.sum(axis=1, keepdims=True) for states in down]
         if is_alike and _agree(totals, _DEVIATIONS) and _agree(down, _DEVIATIONS_OF_ONE):
             return _MARGIN * time, None
-        if 2 * events > _SHARE_OF_EVENTS * limit("events"):
+        if 2 * events > budget:
             break
         time *= 2
     if not is_alike:
         raise NoMethodError(
             f"the long run has not settled after {time:.3g} h: it still depends on how the units start",
-            "ask at a time `t`, or allow more events with --max-events",
+            _ADVICE,
         )
     return outset.settled, f"after {time:.3g} h, which units are down still depends on how they start"
 

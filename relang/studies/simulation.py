@@ -12,6 +12,7 @@ from relang.basics.accuracy import note, tracing, warn
 from relang.basics.dimensions import Array, Times
 from relang.basics.parallel import run_tasks, seeds
 from relang.basics.results import Record
+from relang.engine.outset import Outset
 from relang.engine.simulator import Simulator
 from relang.errors import NoMethodError, RelangError
 from relang.expressions.graph import is_boolean
@@ -19,11 +20,14 @@ from relang.limits import limit, past_limit
 from relang.solvers.histories import FIRST_FAILURE, TOTAL_TO, VALUE_AT, WINDOW
 from relang.studies.long_run import window
 from relang.studies.questions import OF_FIRST_FAILURE, OF_FLOW, Question, question
+from relang.studies.unseen import NOTHING, Probe, Unseen
 
 _USUAL_RUNS, _MOST_RUNS_FOR_PRECISION = 100_000, 100_000_000
 _FEWEST_HISTORIES = 64
 _ROUNDING = 1e-9  # of a long run's value, all of whose histories may be alike
 _ENOUGH_TO_COUNT = 12
+_WORTH_A_RESTART, _WORTH_A_WARNING = 0.2, 0.5  # the share of an interval that is there for unseen spells
+_MOST_BRIEF_STARTS = 2e7  # of clocks
 _TASKS, _MOST_CELLS_PER_TASK = 16, 2_000_000
 
 
@@ -37,7 +41,7 @@ class Moments(NamedTuple):
 class Experiment:
     """How histories are run and read for one question."""
 
-    def __init__(self, asked: Question, t: Times | None, seed: Any) -> None:
+    def __init__(self, asked: Question, t: Times | None, seed: Any, is_brief: bool = False) -> None:
         measure = self.measure = asked.measure
         self.simulator = Simulator(asked.expr, asked.name)
         self.given = checks.times("t", math.inf if t is None else t)
@@ -56,6 +60,7 @@ class Experiment:
         elif timeless and measure in ("availability", "unavailability", "probability"):
             self.mode, self.watched = VALUE_AT, np.zeros(len(self.times))
         elif self.times[0] == math.inf and measure != "accumulated":
+            self.simulator.outset = Outset(self.simulator, is_brief)
             start, span, self.cycles, self.doubt = window(self.simulator, seed)
             self.mode, self.watched = WINDOW, np.array([start, start + span])
         elif measure in OF_FLOW or self.times[-1] == math.inf:
@@ -76,7 +81,7 @@ class Experiment:
         seed, count, of_all = task
         with tracing():
             out, events = self.simulator.run(self.mode, self.watched, count, seed, of_all)
-        x, y = self._observed(out)
+        x, y = self._observed(out, self.watched)
         if not np.isfinite(x).all():
             raise NoMethodError(
                 f"{self.measure} is infinite in some histories", "the block may never fail, or have no capacity"
@@ -84,14 +89,14 @@ class Experiment:
         x, y = x - self.centre, np.broadcast_to(y, x.shape)
         return Moments(np.array([part.sum(axis=0) for part in (x, y, x * x, x * y, y * y)]), events)
 
-    def _observed(self, out: Array) -> tuple[Array, Any]:
+    def _observed(self, out: Array, watched: Array) -> tuple[Array, Any]:
         measure = self.measure
         if measure.endswith("reliability"):
             survived = (out > self.times) | (out == np.inf)
             return (survived if measure == "reliability" else ~survived).astype(float), 1.0
         if self.mode != WINDOW:
             return out / self.times if measure.startswith("mean_") else out, 1.0
-        span = self.watched[1] - self.watched[0]
+        span = watched[1] - watched[0]
         total, failures = out[:, 1:2] - out[:, :1], out[:, 3:] - out[:, 2:3]
         if measure in ("mtbf", "mttr"):
             return total if measure == "mtbf" else np.maximum(span - total, 0), failures
@@ -125,6 +130,28 @@ class Experiment:
         return np.array(
             [value, np.maximum(low, 0) if self.measure in ("mttf", "deficit", *OF_FLOW) else low, value + reach]
         )
+
+    def unseen(self, probe: Probe | None, sums: Array, count: int, tail: float) -> Unseen:
+        """What the rare spells of the parts could add to the estimate, or take from it."""
+        if probe is None or not probe.spells or not sums[1].all():
+            return NOTHING
+        span, (x, y) = self.watched[1] - self.watched[0], self._observed(probe.out, probe.watched)
+        with np.errstate(invalid="ignore"):
+            effects = x - (sums[0] / sums[1] + self.centre) * y
+        if self.measure in ("mtbf", "mttr"):
+            effects = effects / np.diff(probe.watched) * span * count / sums[1]
+        return probe.unseen(effects.ravel(), count, span, tail)
+
+    def widened(self, estimate: Array, unseen: Unseen) -> Array:
+        value, low, high = estimate
+        is_signed = self.measure == "mean"
+        low = low - unseen.below if is_signed or not unseen.below else np.maximum(low - unseen.below, 0)
+        return np.array([value, low, np.minimum(high + unseen.above, 1 if self.is_share else np.inf)])
+
+    def could_be_brief(self, runs: int) -> bool:
+        """Whether many short histories are still to be tried, and affordable."""
+        outset, clocks = self.simulator.outset, len(self.simulator.machine.clock)
+        return not outset.lingers and runs * max(clocks, 100) <= _MOST_BRIEF_STARTS
 
     def runs_that_count(self, sums: Array) -> float:
         """Kish's effective sample size, where the interval is Student's and no history counts against the others."""
@@ -168,13 +195,25 @@ def simulate(
 
     With `precision`, it goes on until half the interval is that share of the value, or `runs` is reached.
     """
-    measure, tail = str(measure).lower(), checks.tail_of(level)
+    measure = str(measure).lower()
+    checks.tail_of(level)
     goal = None if precision is None else checks.positive("precision", precision)
     most = checks.whole("runs", runs, 2) if runs is not None else _MOST_RUNS_FOR_PRECISION if goal else _USUAL_RUNS
     source, for_trials = seeds(seed, 2)
-    with tracing():
-        experiment = Experiment(question(b, measure, demand), t, for_trials)
-    most = experiment.histories(most)
+    for is_brief in (False, True):
+        with tracing():
+            experiment = Experiment(question(b, measure, demand), t, for_trials, is_brief)
+        if found := _estimated(experiment, source, for_trials, most, goal, level):
+            return found
+    raise AssertionError("brief histories are never given up")
+
+
+def _estimated(
+    experiment: Experiment, source: Any, for_probe: Any, runs: int, goal: float | None, level: float
+) -> Record | None:
+    """None if rare spells matter so much that it should start again with many short histories."""
+    measure, tail, most = experiment.measure, checks.tail_of(level), experiment.histories(runs)
+    probe: Probe | None = None
     wanted, done, events, sums = min(most, experiment.histories(10_000)) if goal else most, 0, 0, np.zeros((5, 1))
     while True:
         if wanted * len(experiment.simulator.machine.op) > 10 * limit("events"):
@@ -184,7 +223,15 @@ def simulate(
         tasks = [(child, count, wanted) for child, count in zip(source.spawn(len(counts)), counts, strict=True)]
         for part in run_tasks(experiment.batch, tasks, "simulation"):
             sums, events = sums + part.sums, events + part.events
-        estimate, done = experiment.estimate(sums, wanted, tail), wanted
+        if experiment.mode == WINDOW and not done:
+            with tracing():
+                probe = Probe(experiment.simulator, wanted * float(np.diff(experiment.watched)[0]), for_probe)
+        unseen = experiment.unseen(probe, sums, wanted, tail)
+        estimate = experiment.widened(experiment.estimate(sums, wanted, tail), unseen)
+        share = unseen.share_of(estimate)
+        if share > _WORTH_A_RESTART and not done and experiment.could_be_brief(min(runs, 10_000) if goal else runs):
+            return None
+        done = wanted
         error = experiment.relative_error(estimate)
         if not goal or error <= goal:
             break
@@ -194,7 +241,12 @@ def simulate(
             break
     made = round(done * experiment.cycles)
     _describe(experiment, estimate, made, level)
-    if (few := experiment.runs_that_count(sums)) < min(_ENOUGH_TO_COUNT, done / 4):
+    if share > _WORTH_A_WARNING:
+        message = (
+            f"the rare spells of {unseen.part} were seen too seldom: the interval is widened by what they could add"
+        )
+        warn(message, "read `low` and `high`, or ask for more runs")
+    elif (few := experiment.runs_that_count(sums)) < min(_ENOUGH_TO_COUNT, done / 4):
         hint = "ask for more runs; if that does not help, the mean may be infinite"
         warn(f"only about {few:.0f} of the histories carry this estimate, so its interval is unreliable", hint)
     value, low, high = (row[experiment.places].reshape(experiment.given.shape)[()] for row in estimate)
