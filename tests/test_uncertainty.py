@@ -1,4 +1,5 @@
 import math
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ FAILURES = np.array([120, 410, 650, 880])
 FEW_OF_MANY = "lifedata([120, 410, 650, 880] * {0}, {{1000 * {0}: 996}})"
 DATA = "few = lifedata([54, 187, 216, 240, 335]); f = fit(exponential, few)\n"
 OPTIONS = "runs = 40, seed = 1"
+WITHOUT_WARNINGS = pytest.mark.filterwarnings("error::relang.RelangWarning")
 
 
 def ends(record):
@@ -129,9 +131,9 @@ def test_draws_without_a_value_widen_the_interval_or_are_an_error(run):
     query = "uncertainty(reliability(unit(p = f.rate / {})), runs = 1000, seed = 1)"
     ran = run(DATA + query.format(1) + "\n" + query.format(0.0125))
     assert "draws have no value" in ran.said("warning")[0]["message"]
-    whole, partial = ran.values
-    assert partial["high"] * 0.0125 == close(whole["high"], 0.01)
-    assert partial["low"] * 0.0125 < 0.97 * whole["low"]
+    whole, some = ran.values
+    assert some["high"] * 0.0125 == close(whole["high"], 0.01)
+    assert some["low"] * 0.0125 < 0.97 * whole["low"]
     assert "drawn from the fits" in run(DATA + query.format(0.006)).said("error")[0]["hint"]
 
 
@@ -167,6 +169,7 @@ def mean_life():
         "U(1 / fit(exponential, few, rate = f.rate).rate)",
     ],
 )
+@WITHOUT_WARNINGS
 def test_a_fit_is_drawn_by_whatever_route_it_comes(text, mean_life):
     Path("other.rel").write_text(DATA + "A = unit(life = f)")
     model = rl.loads(DATA + text.replace("U(", "uncertainty(runs = 40, seed = 1, expr = "))
@@ -202,10 +205,14 @@ def test_random_data_are_made_once():
         (lambda f: rl.unit(mtbf=1, repair=f), "mttr(x)"),
         (lambda f: [unit := rl.unit(f), rl.series(unit)], "mttf(parallel(x))"),
         (lambda f: rl.compare_fits(f.data, ["exponential"]), "mttf(x.fit[0])"),
+        (lambda f: partial(rl.unit, life=f), "mttf(x())"),
+        (lambda f: partial(rl.aged, f), "mttf(x(5))"),
+        (lambda f: partial(f.hazard), "1 / x(5)"),
         (lambda f: rl.fit, "mttf(x(exponential, few))"),
         (lambda f: lambda data: rl.fit(rl.exponential, data).mttf(), "x(few)"),
     ],
 )
+@WITHOUT_WARNINGS
 def test_what_python_made_from_a_fit_is_drawn(make, query, mean_life):
     model = rl.loads(DATA)
     model.define("x", make(model["f"]))
@@ -265,6 +272,7 @@ def two_fits(text):
         "life(e) = exponential(fit(power_law, e, shape = 1).rate); A = life(events(T)); B = life(events(T))",
     ],
 )
+@WITHOUT_WARNINGS
 def test_equal_data_that_are_stated_apart_are_drawn_apart(text):
     unequal = two_fits("A = F(T); B = F(2 * T)").eval(RATIO)
     assert unequal.high > 10 * unequal.low
@@ -284,6 +292,7 @@ def test_equal_data_that_are_stated_apart_are_drawn_apart(text):
         'A = F(read_lifedata("a.csv")); B = F(read_lifedata("./a.csv"))',
     ],
 )
+@WITHOUT_WARNINGS
 def test_the_same_data_fitted_twice_share_a_draw(text):
     assert ends(two_fits(text).eval(RATIO)) == close([1, 1], 1e-9)
 
@@ -304,3 +313,73 @@ def test_workers_tell_the_same_data_from_equal_data():
     with rl.workers(jobs=2):
         assert list(model.eval(query).high) == list(alone.high)
     assert alone.high[0] == close(1, 1e-9) and alone.high[1] > 3
+
+
+GROWTH = "g = fit(power_law, events([100, 400, 900, 3000, 3500, 4400]{}))\n"
+
+
+@pytest.mark.parametrize("end", ["", ", end = 5000"])
+def test_estimates_and_predictions_of_a_process_follow_the_draw(end):
+    model, last = rl.loads(GROWTH.format(end)), 5000 if end else 4400
+    by_hand = {
+        "g.unbiased_shape": "g.shape",
+        "next_failure(g).value": f"g.scale * (({last} / g.scale)^g.shape + log(2))^(1 / g.shape)",
+        "next_failure(g).high": f"g.scale * (({last} / g.scale)^g.shape + log(40))^(1 / g.shape)",
+        "predict_failures(g, 9000).value": f"expected_failures(g, 9000, {last})",
+    }
+    with rl.tracing() as trace:
+        for query, formula in by_hand.items():
+            found = model.uncertainty(query, runs=20, seed=1)
+            assert found.value == model.eval(query)
+            assert ends(found) == close(ends(model.uncertainty(formula, runs=20, seed=1)), 1e-7)
+        most, mean = (model.uncertainty(f"predict_failures(g, 9000).{x}", runs=20, seed=1) for x in ("high", "value"))
+    assert ends(most) == stats.poisson.ppf(0.975, ends(mean)).tolist()
+    assert not trace.cautions
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "w.loglik",
+        'w["aic"]',
+        "g.bic",
+        "w.covariance[0][1]",
+        "w.parameters.standard_error[0]",
+        "g.parameters[1].low",
+        "compare_fits(few, [weibull]).aic[0]",
+        'interval(w, "shape")[0]',
+        'interval(w, "shape", method = "profile")[0]',
+        'interval(w, "scale", method = "bootstrap", runs = 20, seed = 1)[1]',
+        'interval(g, "shape")[1]',
+        "p_value(g, scale = 100)",
+        "score(w)",
+    ],
+)
+def test_what_describes_the_data_stays_as_it_is_with_a_warning(query):
+    model = rl.loads(DATA + GROWTH.format(", end = 5000") + "w = fit(weibull, few); score(x) = 1")
+    model.define("score", lambda fit: fit.aic)
+    with rl.tracing():
+        value = model.eval(query)
+    with rl.tracing() as trace:
+        found = model.uncertainty(query, runs=20, seed=1)
+    assert [found.value, *ends(found)] == close([value] * 3, 1e-12)
+    assert ["counts as certain" in caution.message for caution in trace.cautions] == [True]
+
+
+@pytest.mark.parametrize(
+    ("text", "make"),
+    [
+        ("common_cause(copies(w, 2), beta = 0.1)", lambda w: rl.common_cause(rl.copies(w, 2), beta=0.1)),
+        ("common_cause(copies(w, 2), beta = 1)", lambda w: rl.common_cause(rl.copies(w, 2), beta=1)),
+        (
+            "copies(series(common_cause(copies(unit(w), 3), mgl = [0.2, 0.5])), 2)",
+            lambda w: rl.copies(rl.series(rl.common_cause(rl.copies(rl.unit(w), 3), mgl=[0.2, 0.5])), 2),
+        ),
+    ],
+)
+@WITHOUT_WARNINGS
+def test_a_common_cause_group_from_python_is_drawn_without_a_warning(text, make):
+    model = rl.loads(DATA + f"w = fit(weibull, few); written = parallel({text})")
+    model.define("given", rl.parallel(make(model["w"])))
+    found = model.uncertainty("[unreliability(written, 100), unreliability(given, 100)]", runs=20, seed=1)
+    assert [found.low[1], found.high[1]] == close([found.low[0], found.high[0]], 1e-9)

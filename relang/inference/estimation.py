@@ -19,6 +19,7 @@ from relang.errors import RelangError, choose_from
 from relang.inference.data import Events, LifeData
 from relang.inference.likelihood import NEAREST_TO_HIGH, Maximum, NoMaximum, Parameters, Problem
 from relang.inference.signed_roots import SignedRoots
+from relang.inference.summaries import Summary, SummaryTable, once_in_a_study, say_certain
 
 OfParameter: TypeAlias = Any  # values in the unit of the parameter that is named
 _BOOTSTRAPS_PER_TASK = 50
@@ -31,6 +32,7 @@ class Estimate:
     powers: Mapping[str, float]
     observations: int
     evidence: Sequence[LifeData | Events]
+    _original: Any = None  # of a model with other values
 
     def _adopt(self, values: Parameters) -> None:
         """Become the model with these parameters."""
@@ -63,26 +65,48 @@ class Estimate:
         return self
 
     @property
-    def loglik(self) -> float:
-        return self.maximum.loglik
+    def undrawn(self) -> Self:
+        """The model at the estimates themselves."""
+        return self if self._original is None else self._original
+
+    @property
+    def is_drawn(self) -> bool:
+        """Whether its parameters stand for the truth, and not for an estimate of it."""
+        return self.maximum.values != self.undrawn.maximum.values
 
     @property
     def free(self) -> int:
         return len(self.maximum.problem.domains) + len(self.maximum.boundary)
 
+    def scores(self) -> dict[str, float]:
+        loglik, free = self.maximum.loglik, self.free
+        return {"loglik": loglik, "aic": 2 * free - 2 * loglik, "bic": math.log(self.observations) * free - 2 * loglik}
+
+    @property
+    def loglik(self) -> float:
+        say_certain("loglik")
+        return self.maximum.loglik
+
     @property
     def aic(self) -> float:
-        return 2 * self.free - 2 * self.loglik
+        say_certain("aic")
+        return self.scores()["aic"]
 
     @property
     def bic(self) -> float:
-        return math.log(self.observations) * self.free - 2 * self.loglik
+        say_certain("bic")
+        return self.scores()["bic"]
 
     @property
     def covariance(self) -> Array:
         """Of the parameters that were fitted, in the order of `parameters`."""
-        slopes = [domain.slope(self.maximum.values[name]) for name, domain in self.maximum.problem.domains.items()]
-        return np.asarray(self.maximum.covariance * np.outer(slopes, slopes))
+        say_certain("covariance")
+        return self._covariance()
+
+    def _covariance(self) -> Array:
+        maximum = self.undrawn.maximum
+        slopes = [domain.slope(maximum.values[name]) for name, domain in maximum.problem.domains.items()]
+        return np.asarray(maximum.covariance * np.outer(slopes, slopes))
 
     @property
     def parameters(self) -> Table:
@@ -90,21 +114,21 @@ class Estimate:
 
     def table(self, level: float) -> Table:
         rows = [
-            (name, self.maximum.values[name], math.sqrt(variance), *self.interval(name, level))
-            for name, variance in zip(self.maximum.problem.domains, np.diag(self.covariance), strict=True)
+            (name, self.maximum.values[name], math.sqrt(variance), *self._undrawn_interval(name, level))
+            for name, variance in zip(self.maximum.problem.domains, np.diag(self._covariance()), strict=True)
         ]
-        return Table.from_rows(["name", "estimate", "standard_error", "low", "high"], rows)
+        return SummaryTable.from_rows(["name", "estimate", "standard_error", "low", "high"], rows)
 
     def fields(self) -> Record:
-        summary = {"loglik": self.loglik, "aic": self.aic, "bic": self.bic, "n": self.observations}
-        more = {"covariance": self.covariance, "parameters": self.parameters, "boundary": list(self.maximum.boundary)}
-        return Record(self.maximum.values | summary | more, self.powers)
+        summary = self.scores() | {"n": self.observations, "covariance": self._covariance()}
+        more = {"parameters": self.parameters, "boundary": list(self.maximum.boundary)}
+        return Summary(self.maximum.values | summary | more, self.powers)
 
     def signed_roots(self, reach: float) -> SignedRoots:
         reach = max(math.ceil(reach), 4)
-        tables: dict[float, SignedRoots] = vars(self).setdefault("_signed_roots", {})
+        tables: dict[float, SignedRoots] = vars(self.undrawn).setdefault("_signed_roots", {})
         if reach not in tables:
-            tables[reach] = SignedRoots(self._whole_problem(), self.maximum.values, reach)
+            tables[reach] = SignedRoots(self._whole_problem(), self.undrawn.maximum.values, reach)
         return tables[reach]
 
     def draws(self, normals: Array, level: float) -> list[Parameters | None]:
@@ -125,6 +149,7 @@ class Estimate:
         """The model with other values of its parameters."""
         twin = object.__new__(type(self))
         vars(twin).update(vars(self), maximum=self.maximum._replace(values=self.maximum.values | values))
+        twin._original = self.undrawn
         twin._adopt(twin.maximum.values)
         return twin
 
@@ -143,6 +168,16 @@ class Estimate:
     def interval(
         self, name: str, level: float = 0.95, method: str | None = None, runs: int = 1000, seed: int | None = None
     ) -> Array:
+        say_certain("interval")
+        return self._undrawn_interval(name, level, method, runs, seed)
+
+    def _undrawn_interval(self, *arguments: Any) -> Array:
+        fit = self.undrawn
+        return once_in_a_study((fit, repr(arguments)), lambda: fit._interval(*arguments))
+
+    def _interval(
+        self, name: str, level: float = 0.95, method: str | None = None, runs: int = 1000, seed: int | None = None
+    ) -> Array:
         name, tail = self._fitted_name(name), tail_of(level)
         method = checks.one_of("method", method or "wald", ("wald", "profile", "bootstrap"))
         if method == "bootstrap":
@@ -153,7 +188,7 @@ class Estimate:
         if method == "profile":
             step = z * math.sqrt(self.maximum.covariance[place, place])
             return np.array([self._profile_end(name, side * step, z * z / 2) for side in (-1, 1)])
-        reach = np.array([-z, z]) * math.sqrt(self.covariance[place, place])
+        reach = np.array([-z, z]) * math.sqrt(self._covariance()[place, place])
         with np.errstate(over="ignore"):
             return np.asarray(
                 np.clip(value * np.exp(reach / value) if domain.low == 0 else value + reach, domain.low, domain.high)
@@ -169,7 +204,7 @@ class Estimate:
             summit = problem.holding(name, domain.value(x)).climb(near)
             if summit.covariance is not None:
                 near[:] = summit.point
-            return max(summit.height - self.loglik + drop, -1e6)
+            return max(summit.height - self.maximum.loglik + drop, -1e6)
 
         inner = centre = domain.coordinate(values[name])
         step, least = math.copysign(min(abs(step), 1.0), step), 0.0 if domain.closed else -math.inf

@@ -19,6 +19,7 @@ from relang.inference.likelihood import NoMaximum
 from relang.inference.lives import fit_life
 from relang.inference.process_fits import fit_process
 from relang.inference.processes import PROCESSES
+from relang.inference.summaries import SummaryTable
 from relang.lifetimes import FAMILIES
 
 
@@ -96,7 +97,7 @@ def compare_fits(data: Any, families: Sequence[Any] | None = None) -> Table:
             remark = ", ".join(
                 f"on the boundary {name} = {found.maximum.values[name]:g}" for name in found.maximum.boundary
             )
-            rows.append((family.name, found.loglik, found.aic, found.bic, found, remark))
+            rows.append((family.name, *found.scores().values(), found, remark))
     note("numerical", "maximum likelihood, to 1e-6")
     rows.sort(key=lambda row: row[2] if row[4] else math.inf)
-    return Table.from_rows(["family", "loglik", "aic", "bic", "fit", "note"], rows)
+    return SummaryTable.from_rows(["family", "loglik", "aic", "bic", "fit", "note"], rows)

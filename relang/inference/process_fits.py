@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from bisect import bisect_left
+from collections.abc import Iterable
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ from relang.inference.estimation import Estimate
 from relang.inference.likelihood import Domain, NoMaximum, Parameters, Problem, maximise
 from relang.inference.lives import held_parameters
 from relang.inference.processes import PowerLaw, Process
+from relang.inference.summaries import Summary, say_certain
 from relang.solvers.quadrature import integrate
 
 
@@ -137,16 +139,16 @@ class ProcessFit(Estimate, Process):
     def unbiased_shape(self) -> float:
         if not self._exact or self._free_failures < 2:
             raise RelangError("an unbiased shape needs two or more failure times before the end, and nothing held")
-        return (self._free_failures - 1) / self._spread
+        return self.shape if self.is_drawn else (self._free_failures - 1) / self._spread
 
     def fields(self) -> Record:
         unbiased = {"unbiased_shape": self.unbiased_shape} if self._exact and self._free_failures > 1 else {}
-        return Record(super().fields().to_dict() | {"rate": self.rate} | unbiased, self.powers)
+        return Summary(super().fields().to_dict() | {"rate": self.rate} | unbiased, self.powers)
 
     def __repr__(self) -> str:
         return repr(self.fitted)
 
-    def interval(
+    def _interval(
         self, name: str, level: float = 0.95, method: str | None = None, runs: int = 1000, seed: int | None = None
     ) -> Array:
         from scipy.optimize import brentq
@@ -154,10 +156,10 @@ class ProcessFit(Estimate, Process):
 
         name = self._fitted_name(name)
         if method is not None and checks.one_of("method", method, ("exact", "wald", "profile", "bootstrap")) != "exact":
-            return super().interval(name, level, method, runs, seed)
+            return super()._interval(name, level, method, runs, seed)
         if name not in self._exact:
             if method is None:
-                return super().interval(name, level)
+                return super()._interval(name, level)
             raise RelangError(f"`{name}` has no exact interval for these data", 'use "profile"', argument="method")
         tail = tail_of(level)
         if name == "shape":
@@ -212,23 +214,28 @@ def p_value(p: Any, shape: float | None = None, scale: Time | None = None, alter
     if (shape is None) == (scale is None):
         raise RelangError("p_value needs either `shape` or `scale`", "write p_value(p, shape = 1)")
     name, value = ("scale", scale) if shape is None else ("shape", shape)
-    greater, less = _fitted(p).tails_at(p._fitted_name(name), checks.positive(name, value))
+    say_certain("p_value")
+    greater, less = _fitted(p).undrawn.tails_at(p._fitted_name(name), checks.positive(name, value))
     values = {"greater": greater, "less": less, "two-sided": min(2 * min(greater, less), 1.0)}
     return float(values[checks.one_of("alternative", str(alternative).replace("_", "-"), values)])
 
 
+def _likely_points(p: ProcessFit) -> Iterable[tuple[Parameters | None, float]]:
+    note("approximate", "the estimates' own error is taken from their likelihood")
+    nodes, weights = np.polynomial.hermite_e.hermegauss(21)
+    grid = np.array(list(itertools.product(range(len(nodes)), repeat=p.free)), int)
+    return zip(p.signed_roots(5).parameters(nodes[grid]), weights[grid].prod(axis=1), strict=True)
+
+
 class _Forecast:
-    """A fitted process over the points of a Gauss-Hermite rule, placed by its likelihood."""
+    """A fitted process over the points of a Gauss-Hermite rule, placed by its likelihood; or at its one draw."""
 
     def __init__(self, p: ProcessFit) -> None:
         if p.dispersion:
             raise RelangError(
                 "a prediction needs a plain power_law", "for a new system of the fleet use count_probability"
             )
-        note("approximate", "the estimates' own error is taken from their likelihood")
-        nodes, weights = np.polynomial.hermite_e.hermegauss(21)
-        grid = np.array(list(itertools.product(range(len(nodes)), repeat=p.free)), int)
-        points = zip(p.signed_roots(5).parameters(nodes[grid]), weights[grid].prod(axis=1), strict=True)
+        points = [(p.maximum.values, 1.0)] if p.is_drawn else _likely_points(p)
         rows = [(values["shape"], values["scale"], weight) for values, weight in points if values]
         self._shapes, self._scales, shares = np.array(rows).T
         self.weights, self._ends = shares / shares.sum(), np.array([[one.end] for one in p.fleet])
@@ -276,7 +283,7 @@ def next_failure(p: Any, level: float = 0.95) -> Record:
     if len(_fitted(p).fleet) > 1:
         raise RelangError("next_failure is for one system", "for a fleet use predict_failures")
     end, n, tail = p.fleet[0].end, p.observations, tail_of(level)
-    forecast = None if "scale" in p._exact else _Forecast(p)
+    forecast = None if "scale" in p._exact and not p.is_drawn else _Forecast(p)
 
     def log_ratio(survival: float) -> float:
         if forecast is None:

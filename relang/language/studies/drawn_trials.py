@@ -13,12 +13,14 @@ import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import Trace, tracing, warn
+from relang.basics.dimensions import Array
 from relang.errors import RelangError
 from relang.inference.data import Events, LifeData
 from relang.inference.estimation import Estimate
 from relang.inference.fitting import Request, fitting_by
 from relang.inference.likelihood import NoMaximum, Parameters
 from relang.inference.sources import DataSource
+from relang.inference.summaries import drawing_fits
 from relang.language import syntax as s
 from relang.language.calling import Builtin
 from relang.language.objects import Quoted, Scope, look_up
@@ -78,6 +80,7 @@ class DrawnTrials(Interceptor):
         self.remarks = Trace()  # on the fits that only some draws lead to
         self._provenance: Provenance | None = None
         self._trials = 0
+        self._summaries: dict[Hashable, Array] = {}
         self._names: dict[int, tuple[s.Call, list[str]]] = {}
         self._kept: dict[Hashable, tuple[_OpenCall, Value]] = {}
 
@@ -104,7 +107,7 @@ class DrawnTrials(Interceptor):
         self._calls: Counter[Hashable] = Counter()
         self._open: list[_OpenCall] = []
         self._redraw = Redrawing(lambda fit: fit if id(fit) in self._twins else self._twin(fit))
-        with self.intercepting(expr.evaluator), fitting_by(self._fit):
+        with self.intercepting(expr.evaluator), fitting_by(self._fit), drawing_fits(self._summaries):
             scope = Remaking(provenance, expr.evaluator, self._redraw).scope(expr.scope)
             return expr.evaluator.evaluate(expr.node, scope)
 

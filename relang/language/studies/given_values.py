@@ -5,7 +5,8 @@ from __future__ import annotations
 import gc
 from collections.abc import Callable, Iterable
 from copy import copy
-from types import CodeType, FunctionType, ModuleType
+from functools import partial
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from relang.blocks.block import Block
 from relang.blocks.unit import Unit, unit
 from relang.blocks.walks import blocks_under
 from relang.inference.estimation import Estimate
+from relang.language.calling import Builtin
 from relang.lifetimes import Mixture
 from relang.lifetimes.derived import Derived
 
@@ -90,10 +92,28 @@ class Redrawing:
                 if block not in self._blocks:
                     self._blocks[block] = self._block(block)
             return self._blocks[value]
-        return value
+        return self._function(value) if isinstance(value, Builtin | partial | MethodType) and fits_in(value) else value
+
+    def _function(self, function: Builtin | partial[Any] | MethodType) -> Any:
+        if isinstance(function, partial):
+            return partial(self(function.func), *self(function.args), **self(function.keywords))
+        if isinstance(function, MethodType):
+            return MethodType(function.__func__, self(function.__self__))
+        if not self._changes(function.function):
+            return function
+        return Builtin(function.name, self(function.function), solves=function.solves)
 
     def _changes(self, *values: Any) -> bool:
         return any(self(value) is not value for value in values)
+
+    def _follow_split_unit(self, block: Block, twin: Block) -> None:
+        """A member of a common-cause group remembers the unit whose hazard was split, and its shares are drawn.
+
+        But the shares of a constant rate are plain numbers. Then the unit keeps its fit, to show what is left out.
+        """
+        whole = vars(block).get("unit")
+        if isinstance(whole, Unit) and whole.life and (whole.life.constant_rate() is None or not fits_in(whole.life)):
+            vars(twin).update(unit=self(whole), claim=block.claim and (self(whole), twin))
 
     def _block(self, block: Block) -> Block:
         twin: Block
@@ -104,6 +124,7 @@ class Redrawing:
         elif any(self._blocks[member] is not member for member in block.members):
             twin = block.duplicate(self._blocks)
             twin.claim = block.claim
+            self._follow_split_unit(block, twin)
         else:
             return block
         twin.name, twin.scope, twin.is_scope = block.name, block.scope, block.is_scope

@@ -57,7 +57,7 @@ def _check_findings(findings: Findings) -> None:
     drawn = any(fit.free for fit in findings.fits.values())
     if findings.out_of_reach:
         names = listing([f"`{name}`" for name in sorted(findings.out_of_reach)])
-        message = f"a fit inside {names} cannot be drawn, so its uncertainty is left out"
+        message = f"a fit inside {names} cannot be drawn there, so its uncertainty may be left out"
         hint = "give the model the fit itself, and make the rest from it in the model's text"
         if not drawn:
             raise RelangError(message, hint)
