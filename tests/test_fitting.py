@@ -302,3 +302,11 @@ def test_a_held_parameter_may_put_the_peak_far_from_the_data(a):
 
     height = max(map(profile, np.geomspace(1, 1e12, 600)))
     assert height - 1e-6 < rl.fit(rl.chacko, lives, a=a).loglik < height + 1e-2
+
+
+def test_late_entry_gives_the_lindley_family_a_peak_at_a_tiny_rate():
+    failures = np.array([27.7, 50.1, 63.5, 70.7, 108.9, 380.3, 590.9])
+    near_the_peak = rl.generalized_lindley(rate=9.45e-5, power=0.0248, scale=7.14)
+    height = np.log(near_the_peak.hazard(failures) * near_the_peak.reliability(failures)).sum()
+    height += 13 * math.log(near_the_peak.reliability(610.8)) - 20 * math.log(near_the_peak.reliability(13.84))
+    assert height <= rl.fit(rl.generalized_lindley, rl.lifedata(failures, {610.8: 13}, entered=13.84)).loglik

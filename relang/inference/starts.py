@@ -75,6 +75,8 @@ def late_starts(family: str, sketch: Sketch) -> list[Parameters]:
     """More, for units that enter late. Any number may have failed unseen, so a hazard like 1/t can make a peak too."""
     if family == "modified_weibull":
         return [{"b": b, "lam": pace / sketch.last} for b, pace in ((0.03, 0.3), (0.001, 0.1))]
+    if family == "generalized_lindley":
+        return [{"rate": 1e-3, "power": power} for power in (0.2, 0.02)]
     return []
 
 
@@ -110,10 +112,10 @@ def starts(family: str, sketch: Sketch, held: Parameters) -> list[Parameters]:
             pareto = {"c": 1e3 * max(shape, 1), "scale": first * (1 - 5e-3 / max(shape, 1))}
             return [*({"c": shape * share, "scale": at} for share, at in ways), pareto]
         case "chacko":
-            # Far below the scale the hazard is 1 + a·x, so a large `a` has a peak at a scale as much larger.
-            reach = 2 * last * max(held.get("a", 1), 1)
+            # Far from the scale the hazard is like 1 + a·x or 1 + a/x, so a large `a` has peaks as much further out.
+            reach = max(held.get("a", 1), 1)
             troughs = [(-1.8, at) for at in (typical, first / 5, typical / 4, last / 2, 5 * last)]
-            humps = [(10, at) for at in (first / 5, typical / 3, 2 * last, reach)]
+            humps = [(10, at) for at in (first / 5, typical / 3, 2 * last, 2 * last * reach, first / 5 / reach)]
             return [{"a": a, "scale": at} for a, at in troughs + humps]
         case "bathtub":
             return [{"rate": sketch.rate, "slope": sketch.rate / (held["t1"] or last), "power": 2}]
