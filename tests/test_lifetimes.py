@@ -103,3 +103,26 @@ def test_a_frozen_scipy_law_is_a_lifetime():
 def test_arrays_keep_their_shape():
     assert rl.weibull(2, 1).reliability(np.ones((2, 3))).shape == (2, 3)
     assert type(rl.weibull(2, 1).reliability(1)) is float
+
+
+def test_a_lifetime_of_ones_own():
+    class Limited(rl.Lifetime):
+        def H(self, t):
+            return np.where(t < 150, 0.0, np.inf)
+
+        h = H
+
+        def breakpoints(self):
+            return [150.0]
+
+        def has_jumps(self):
+            return True
+
+    assert Limited().mttf() == close(150)
+    assert rl.unit(life=Limited(), test_interval=100).failure_frequency() == close(1 / 200)
+
+
+def test_a_measure_of_one_life_serves_as_a_function():
+    model = rl.loads("")
+    model.define("worn", rl.weibull(2, 100).hazard)
+    assert model.eval("worn(50)") == close(0.01)

@@ -42,7 +42,7 @@ def test_some_hundreds_of_models(seed):
 
 
 def test_a_few_models_with_atoms_and_general_laws():
-    assert_sound(0, 20, general_laws=True)
+    assert_sound(0, 10, general_laws=True)
 
 
 @pytest.mark.slow

@@ -147,7 +147,8 @@ class Builtin:
 
     @cached_property
     def _is_method(self) -> bool:
-        return getattr(self.function, "__qualname__", "").partition(".")[0].endswith("Measures")
+        owner = getattr(self.function, "__qualname__", "").partition(".")[0]
+        return owner.endswith("Measures") and not inspect.ismethod(self.function)
 
     def result_power(self, arguments: dict[str, Value]) -> float:
         returns, first_argument = _type_name(self.signature.return_annotation), next(iter(arguments.values()), None)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -26,6 +27,14 @@ class Lifetime(LifeMeasures):
 
     noun = "a lifetime"
     timeless = False
+
+    def __init_subclass__(cls) -> None:
+        """A user's own lifetime may give all its breakpoints at once, and only say whether it jumps at them."""
+        own: Any = vars(cls).get("breakpoints")
+        if own and len(inspect.signature(own).parameters) == 1:
+            cls.breakpoints = lambda self, until=np.inf: own(self)  # type: ignore[method-assign]
+        if "has_jumps" in vars(cls) and "jumps" not in vars(cls):
+            cls.jumps = lambda self: self.breakpoints() if self.has_jumps() else ()  # type: ignore[method-assign]
 
     def lifetime(self) -> Lifetime:
         return self

@@ -14,6 +14,7 @@ from relang.basics import checks
 from relang.basics.accuracy import note, warn
 from relang.basics.results import Record, Sweep
 from relang.errors import RelangError
+from relang.inference.summaries import Summary
 from relang.language import syntax as s
 from relang.language import values as v
 from relang.language.calling import field_of, from_python
@@ -55,7 +56,7 @@ def sweep(expr: Quoted, /, **names: Value) -> Sweep:
     portable = all(isinstance(v.amount_of(item), int | float | str) for item in checks.flatten(axes))
     values = [value for part in run_trials(expr, _at_points, tasks, "sweep", portable=portable) for value in part]
     columns = {name: [point[name] for point in points] for name in names}
-    if all(type(value) is Record for value in values):
+    if all(type(value) in (Record, Summary) for value in values):
         fields = [name for name in values[0].to_dict() if name not in names]
         columns |= {name: [field_of(value, name, expr.evaluator.with_units) for value in values] for name in fields}
     else:
