@@ -157,9 +157,17 @@ def test_every_measure_allows_for_them(measure):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the rare spells", "ignore:only about")
-@pytest.mark.parametrize("name", ["slow unit", "slow pair", "rare state"])
+@pytest.mark.parametrize("name", ["slow unit", "rare, busy states"])
 def test_intervals_cover_despite_rare_spells(name):
     assert sum(holds(name, "unavailability", seed, 0.9, 2000) for seed in range(60)) >= 50
+
+
+@pytest.mark.filterwarnings("ignore:the rare spells")
+def test_a_slow_unit_gets_many_short_histories_even_if_a_long_one_meets_it():
+    block, exact = solved("slow unit", "unavailability")
+    for seed in range(12):
+        found = rl.simulate(block, "unavailability", runs=10_000, seed=seed)
+        assert found.high - found.low < 0.3 * exact
 
 
 def test_a_part_that_is_seen_too_seldom_is_named():

@@ -23,10 +23,11 @@ from relang.studies.questions import OF_FIRST_FAILURE, OF_FLOW, Question, questi
 from relang.studies.unseen import NOTHING, Probe, Unseen
 
 _USUAL_RUNS, _MOST_RUNS_FOR_PRECISION = 100_000, 100_000_000
+_FIRST_RUNS_FOR_PRECISION = 10_000
 _FEWEST_HISTORIES = 64
 _ROUNDING = 1e-9  # of a long run's value, all of whose histories may be alike
 _ENOUGH_TO_COUNT = 12
-_WORTH_A_RESTART, _WORTH_A_WARNING = 0.2, 0.5  # the share of an interval that is there for unseen spells
+_WORTH_A_WARNING = 0.5  # the share of an interval that is there for unseen spells
 _MOST_BRIEF_STARTS = 2e7  # of clocks
 _TASKS, _MOST_CELLS_PER_TASK = 16, 2_000_000
 
@@ -200,12 +201,12 @@ def simulate(
     goal = None if precision is None else checks.positive("precision", precision)
     most = checks.whole("runs", runs, 2) if runs is not None else _MOST_RUNS_FOR_PRECISION if goal else _USUAL_RUNS
     source, for_trials = seeds(seed, 2)
-    for is_brief in (False, True):
+    found, is_brief = None, False
+    while found is None:
         with tracing():
             experiment = Experiment(question(b, measure, demand), t, for_trials, is_brief)
-        if found := _estimated(experiment, source, for_trials, most, goal, level):
-            return found
-    raise AssertionError("brief histories are never given up")
+        found, is_brief = _estimated(experiment, source, for_trials, most, goal, level), True
+    return found
 
 
 def _estimated(
@@ -213,8 +214,9 @@ def _estimated(
 ) -> Record | None:
     """None if rare spells matter so much that it should start again with many short histories."""
     measure, tail, most = experiment.measure, checks.tail_of(level), experiment.histories(runs)
+    first_runs = min(runs, _FIRST_RUNS_FOR_PRECISION) if goal else runs
     probe: Probe | None = None
-    wanted, done, events, sums = min(most, experiment.histories(10_000)) if goal else most, 0, 0, np.zeros((5, 1))
+    wanted, done, events, sums = experiment.histories(first_runs), 0, 0, np.zeros((5, 1))
     while True:
         if wanted * len(experiment.simulator.machine.op) > 10 * limit("events"):
             raise past_limit("events", "this simulation", "ask for fewer runs")
@@ -228,8 +230,7 @@ def _estimated(
                 probe = Probe(experiment.simulator, wanted * float(np.diff(experiment.watched)[0]), for_probe)
         unseen = experiment.unseen(probe, sums, wanted, tail)
         estimate = experiment.widened(experiment.estimate(sums, wanted, tail), unseen)
-        share = unseen.share_of(estimate)
-        if share > _WORTH_A_RESTART and not done and experiment.could_be_brief(min(runs, 10_000) if goal else runs):
+        if not done and unseen.calls_for_more(estimate) and experiment.could_be_brief(first_runs):
             return None
         done = wanted
         error = experiment.relative_error(estimate)
@@ -241,7 +242,7 @@ def _estimated(
             break
     made = round(done * experiment.cycles)
     _describe(experiment, estimate, made, level)
-    if share > _WORTH_A_WARNING:
+    if unseen.share_of(estimate) > _WORTH_A_WARNING:
         message = (
             f"the rare spells of {unseen.part} were seen too seldom: the interval is widened by what they could add"
         )

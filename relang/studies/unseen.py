@@ -23,22 +23,28 @@ from relang.solvers.machine import CHAIN, Starts
 _HISTORIES, _FEWEST_HISTORIES, _MOST_STARTS = 2000, 100, 2_000_000
 _WATCHED = np.array([5.0, 25.0])  # in cycles
 _AT_ONCE = 2  # spells that a history is put into, on average
+_MUCH, _MUCH_IF_SELDOM, _SELDOM = 0.2, 0.02, 30  # shares of an interval; sightings
 _DEVIATIONS = 3  # allowed for the probe's own sampling error
 
 
 class Unseen(NamedTuple):
-    """What is added to each end of the interval, mostly because of `part`."""
+    """What is added to each end of the interval, mostly because of `part`, whose spell has so many `sightings`."""
 
     below: float
     above: float
     part: str
+    sightings: float  # on average
 
     def share_of(self, estimate: Array) -> float:
         added = self.below + self.above
         return added / max(float(estimate[2, 0] - estimate[1, 0]), added) if added else 0.0
 
+    def calls_for_more(self, estimate: Array) -> bool:
+        """A spell that is seldom seen makes the interval wide by itself if it does turn up, so less is allowed it."""
+        return self.share_of(estimate) > (_MUCH_IF_SELDOM if self.sightings < _SELDOM else _MUCH)
 
-NOTHING = Unseen(0.0, 0.0, "")
+
+NOTHING = Unseen(0.0, 0.0, "", np.inf)
 
 
 class Probe:
@@ -83,7 +89,8 @@ class Probe:
         effects = np.where(np.isfinite(effects), effects, 0.0)
         below, above = (self._weightiest(np.maximum(sign * effects, 0), sightings, allowance) for sign in (-1, 1))
         culprit = self.spells[np.bincount(self._rarest, below + above).argmax()]
-        return Unseen(_at_most(below), _at_most(above), self._simulator.part_name(culprit.clock))
+        seen = culprit.share * histories * (1 + span / culprit.length)
+        return Unseen(_at_most(below), _at_most(above), self._simulator.part_name(culprit.clock), seen)
 
     def _weightiest(self, effects: Array, sightings: Array, allowance: float) -> Array:
         """What each row adds to the measure, counting only the sightings that add most."""
