@@ -145,3 +145,11 @@ def test_a_hazard_that_ends_the_life():
 def test_a_pole_that_is_hidden_is_refused():
     with pytest.raises(rl.NoMethodError, match="pole"):
         rl.from_hazard(lambda t: 1 / math.sqrt(math.fabs(t - 300.1))).reliability(400)
+
+
+@pytest.mark.slow
+def test_a_hazard_function_and_a_convolution_go_to_other_processes(run):
+    text = f"{DUTY}\nL = from_hazard(f)\nS = unit(life = standby(copies(L, 2)), mttr = 5)\nsimulate(mttf(S), runs = 2000, seed = 1)"
+    alone = run(text).values
+    assert run(text, "--jobs", 2).values == alone
+    assert alone[0]["low"] < 2 * 29404 < alone[0]["high"]

@@ -65,6 +65,10 @@ class Assembly:
             SAME if any(law.jumps() for law in self.laws) or any(row[1] for row in self._timings) else 0.0,
         )
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process needs the arrays, and not the blocks that give the names."""
+        return {key: value for key, value in vars(self).items() if key not in ("_order", "_name")}
+
     def part_name(self, clock: int) -> str:
         return self._name(self._order[self.machine.clock[clock, 1]])
 

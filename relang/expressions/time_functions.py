@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -111,7 +111,9 @@ def _sharpened(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
 
 class TimeFunction:
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._function, self._body = function, _formula(function)
+        # What is kept here can go to another process, where TIME is another object.
+        self._body, self._time = _formula(function), TIME
+        self._sampled = one_at_a_time(function) if self._body is None else None
         self._sharp = self._body and rewrite([self._body], _sharpened)[0]
         self._found, self._searched = np.zeros(0), EARLIEST
 
@@ -123,12 +125,12 @@ class TimeFunction:
     def __call__(self, t: Array, *, sharp: bool = False) -> Array:
         """If `sharp`, as an integral needs, each step is exactly at its breakpoint."""
         body = self._sharp if sharp else self._body
-        values = one_at_a_time(self._function)(t) if body is None else evaluate([body], {TIME: t})[0]
+        values = self._sampled(t) if self._sampled else evaluate([cast(Expr, body)], {self._time: t})[0]
         return np.asarray(values + np.zeros(t.shape))
 
     @cached_property
     def _switches(self) -> Switches | None:
-        return None if self._sharp is None else Switches(self._sharp, TIME)
+        return None if self._sharp is None else Switches(self._sharp, self._time)
 
     @cached_property
     def period(self) -> float:
