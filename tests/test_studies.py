@@ -132,8 +132,10 @@ def test_uncertainty_shares_a_draw_among_all_made_from_one_fit():
     model = rl.loads("d = lifedata(1..100); life() = fit(exponential, d); given = 1")
     model.define("given", rl.fit(rl.exponential, rl.lifedata(range(1, 101))))
     profile_ends = [brentq(lambda x: 100 * (x - 1 - math.log(x)) - 1.9207, 1, far) for far in (2, 0.5)]
-    for expression in ("mttf(series(life(), life()))", "mttf(series(given, life()))"):
-        found = model.uncertainty(expression, seed=1)
+    twice = model.uncertainty("mttf(series(life(), life()))", seed=1)
+    with pytest.warns(rl.RelangWarning, match="share one draw"):
+        beside_an_equal = model.uncertainty("mttf(series(given, life()))", seed=1)
+    for found in (twice, beside_an_equal):
         assert [found.low, found.high] == close([25.25 / ratio for ratio in profile_ends], 0.002)
 
 
