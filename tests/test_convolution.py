@@ -141,3 +141,12 @@ def test_samples_follow_the_convolution(dormancy):
         rl.weibull3(2, 50, 0 if dormancy else 10), rl.copies(rl.gamma(2.5, 40), 2), dormancy=dormancy, switch=0.8
     )
     assert stats.kstest(group.sample(5000, seed=1), group.unreliability).pvalue > 1e-3
+
+
+@pytest.mark.parametrize(("k", "dormancy", "chance"), [(1, 0, 3e-20), (1, 0.5, 3e-20), (2, 0, 3e-40)])
+def test_a_small_chance_at_time_zero_keeps_its_digits(k, dormancy, chance):
+    def group(**start):
+        return rl.standby(rl.copies(rl.series(rl.unit(**start), rl.weibull(2, 100)), 3), k=k, dormancy=dormancy)
+
+    assert group(p=1e-20).reliability(0) == close(chance)
+    assert group(q=1e-20).unreliability(0) == close(1e-60 if k == 1 else 3e-40)

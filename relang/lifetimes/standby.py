@@ -143,8 +143,8 @@ class _SharedSpares(ByDensity):
     def jumps(self) -> Sequence[float]:
         return [time for life in self._lives for time in life.atoms.times]
 
-    def _failed_at_once(self) -> float:
-        return float(self._checked(np.zeros(1))[0][1, 0])
+    def _tails_at_zero(self) -> Array:
+        return np.asarray(self._checked(np.zeros(1))[0][:2, 0])
 
     def _computed(self, t: Array) -> tuple[Array, float]:
         known = {id(life): (*life.tails(t), life.pdf(t)) for life in self._lives}

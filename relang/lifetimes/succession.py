@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from relang.basics.accuracy import tracing
 from relang.basics.dimensions import Array
 from relang.errors import NoMethodError
 from relang.lifetimes.base import Lifetime
@@ -77,6 +78,9 @@ class Succession(ByDensity):
         self._spare = self._first if spare is first else Resolved(spare)
         self._kinks, self._prepared = np.zeros(0), 0.0
         self.atoms = _atoms_of_both(first, spare, dormancy)
+        with np.errstate(all="ignore"), tracing():  # now, or a long line of spares would be a deep recursion
+            (works, failed), (spare_works, spare_failed) = (life.tails(np.zeros(1)) for life in (first, spare))
+        self._initial_tails = np.append(works + failed * spare_works, failed * spare_failed)
 
     def jumps(self) -> Sequence[float]:
         return list(self.atoms.times)
@@ -101,8 +105,8 @@ class Succession(ByDensity):
             ends = ends + np.maximum(one._spare.life.draw(generator, count) - aged, 0.0)
         return ends
 
-    def _failed_at_once(self) -> float:
-        return self.atoms.at_zero
+    def _tails_at_zero(self) -> Array:
+        return self._initial_tails
 
     def _prepare(self, until: float) -> None:
         """From the innermost of a long line of spares outward, so that no recursion is deep."""

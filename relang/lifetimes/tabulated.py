@@ -87,10 +87,9 @@ class ByDensity(Lifetime):
     @cached_property
     def _at_zero(self) -> Array:
         """The density there is left to be found as a limit."""
-        failed = self._failed_at_once()
-        return np.array([[1 - failed], [failed], [np.nan]])
+        return np.append(self._tails_at_zero(), np.nan)[:, None]
 
-    def _failed_at_once(self) -> float:
+    def _tails_at_zero(self) -> Array:
         raise NotImplementedError
 
     def _trusted(self, t: Array) -> Array:
