@@ -23,6 +23,7 @@ DEFAULTS: dict[str, tuple[int, str]] = {
     "convolutions": (200, "convolutions of lifetimes for one standby group"),
     "events": (2_000_000_000, "events in a simulation"),
     "file_size": (200_000_000, "bytes in a file that is read"),
+    "cells": (20_000_000, "cells in a sheet, up to its last filled row and column"),
 }
 
 _changed: ContextVar[dict[str, int] | None] = ContextVar("limits", default=None)

@@ -6,7 +6,8 @@ import os
 import sys
 from argparse import Namespace
 
-from relang.basics.files import bundled, decode, read_text
+from relang.basics.encodings import decode
+from relang.basics.files import bundled, read_text
 from relang.basics.text import aligned, printable
 from relang.cli.output import Output
 from relang.cli.trees import is_xml, leniently, reading_of, tree_statements

@@ -7,7 +7,8 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
-from relang.basics.files import decode, write_atomically
+from relang.basics.encodings import decode
+from relang.basics.files import write_atomically
 from relang.basics.text import aligned, printable
 from relang.cli.commands import source_of, unexpected
 from relang.cli.output import Output

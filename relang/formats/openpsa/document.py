@@ -10,7 +10,8 @@ from typing import Any
 from xml.parsers import expat
 
 from relang.basics.accuracy import warn
-from relang.basics.files import decode, read_bytes
+from relang.basics.encodings import decode
+from relang.basics.files import read_bytes
 from relang.errors import RelangError, Source, Span, near_miss
 
 EVENTS = {"define-gate": "gate", "define-basic-event": "basic-event", "define-house-event": "house-event"}

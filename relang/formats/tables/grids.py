@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from relang.basics.files import decode, read_bytes
+from relang.basics.encodings import decode
+from relang.basics.files import read_bytes
 from relang.errors import RelangError, Source, Span, choose_from
 
 _SEPARATORS = "\t;,|"
