@@ -8,7 +8,6 @@ import numpy as np
 
 from relang.basics import checks
 from relang.basics.dimensions import Array, File, Time
-from relang.basics.memory import rare_collections
 from relang.errors import RelangError
 from relang.formats.tables import cells
 from relang.formats.tables.sheet import Column, Sheet
@@ -27,7 +26,6 @@ _EVENT_ROLES = {
 }
 
 
-@rare_collections()
 def read_events(
     file: File,
     unit: Any = None,

@@ -8,7 +8,6 @@ import numpy as np
 
 from relang.basics import checks
 from relang.basics.dimensions import Array, File
-from relang.basics.memory import rare_collections
 from relang.formats.tables import cells
 from relang.formats.tables.sheet import Column, Sheet
 from relang.formats.tables.status import STATUS_HEADERS, failures_in, is_flag_like, status_column
@@ -33,7 +32,6 @@ _LIFE_ROLES = {
 }
 
 
-@rare_collections()
 def read_lifedata(
     file: File,
     unit: Any = None,

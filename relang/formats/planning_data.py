@@ -10,7 +10,6 @@ import numpy as np
 
 from relang.basics import checks
 from relang.basics.dimensions import FIT, HOURS_IN, Array, File
-from relang.basics.memory import rare_collections
 from relang.decisions.spares import Part, part
 from relang.decisions.zones import Site, site
 from relang.errors import RelangError
@@ -75,7 +74,6 @@ def _made(make: Callable[..., Any], rows: Iterable[tuple[Any, ...]], columns: di
     return made
 
 
-@rare_collections()
 def read_parts(
     file: File,
     unit: Any = None,
@@ -102,7 +100,6 @@ def read_parts(
     return _made(part, rows, {"name": names, "mtbf": rates or table.column("mtbf"), "cost": costs})
 
 
-@rare_collections()
 def read_sites(
     file: File,
     unit: Any = None,

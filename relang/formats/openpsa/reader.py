@@ -10,7 +10,6 @@ from typing import Any
 
 from relang.basics import checks
 from relang.basics.dimensions import File
-from relang.basics.memory import rare_collections
 from relang.blocks.block import Block
 from relang.blocks.dependent import common_events, event_shares
 from relang.blocks.events import House
@@ -245,7 +244,6 @@ class FaultTree(Block):
         return block
 
 
-@rare_collections()
 def fault_tree(*files: File, top: str | None = None) -> Block:
     """The top gate of an Open-PSA model in one file or several; its unavailability is the top-event probability.
 
