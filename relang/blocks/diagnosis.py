@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Iterable
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -48,11 +49,11 @@ class DiagnosisMeasures(BlockMeasures):
         plan = self.plan if part is None or part.kind == "unit" else _with_one_leaf(self, part)
         note("exact", "one backward pass")
         with np.errstate(all="ignore"):
-            leaves, rows, top = importances(plan, time)
+            rows, top = importances(plan, time, wanted=lambda flag: part is None or _owner(flag) is part)
         if not top:
             raise RelangError("this block cannot be down then, so no part is important to it", "choose a later time")
-        by_owner = dict(zip(map(_owner, leaves), rows.tolist(), strict=True))
-        for unit in _idle_units(self, plan) if part is None or part.kind == "unit" else ():
+        by_owner = {_owner(leaf): row for leaf, row in rows.items()}
+        for unit in _idle_units(self, rows) if part is None or part.kind == "unit" else ():
             by_owner[unit] = [unit.unavailability(time), 0.0, 0.0, 1.0, 1.0]
         if part is not None:
             if part not in by_owner and part.kind == "unit":
@@ -74,15 +75,18 @@ class DiagnosisMeasures(BlockMeasures):
         Example: cut_sets(series(unit(q = 0.01), parallel(copies(unit(q = 0.2), 2))), limit = 10)
         """
         longest = math.inf if max_order is None else checks.whole("max_order", max_order)
-        plan, time = self.plan, self._instant(t, "cut_sets")
+        time = self._instant(t, "cut_sets")
+        plan = self.plan.with_flags if limit is None else _plan_for_likeliest(self.plan)
         sets = _cut_sets(plan)
         if limit is None and max_order is None and (count := sets.count()) > _MOST_UNASKED:
             raise RelangError(f"there are {count:,} cut sets", "give `limit` or `max_order`, or use count_cut_sets")
         most = _MOST_UNASKED + 1 if limit is None else checks.whole("limit", limit)
         require_within("list_size", min(most, sets.count()), "this list of cut sets")
         leaves = [module for module in plan.evaluator.modules if isinstance(module, Leaf)]
-        down = {leaf: _all_down([leaf.law], time) for leaf in leaves}
-        found = list(itertools.islice(sets.listed(down, longest), min(most, 2**62)))
+        down = {leaf: _all_down([leaf.law], time) if leaf.law.quantified else math.nan for leaf in leaves}
+        found = list(itertools.islice(sets.listed(_ranking(down), longest), min(most, 2**62)))
+        if plan.fixed_flags and len(found) < most:
+            warn("cut sets with an event of probability 0 are left out", "without `limit`, they are listed too")
         if limit is None and len(found) > _MOST_UNASKED:
             raise RelangError(f"there are more than {_MOST_UNASKED:,} cut sets of that order", "give `limit`")
         names = {leaf: plan.name(leaf) for leaf in set().union(*found)}
@@ -98,7 +102,7 @@ class DiagnosisMeasures(BlockMeasures):
             (sorted(names[leaf] for leaf in one), len(one), probability([plan.modules.of[leaf] for leaf in one]))
             for one in found
         ]
-        if tested:
+        if tested and all(leaf.law.quantified for leaf in leaves):
             rows.sort(key=lambda row: -row[2])
         return Table.from_rows(["units", "order", "probability"], rows)
 
@@ -107,12 +111,12 @@ class DiagnosisMeasures(BlockMeasures):
 
         Example: count_cut_sets(all_fail([any_fails(unit(q = 0.1), unit(q = 0.1)) for i in 1..40]))
         """
-        return int(_cut_sets(self.plan).count())
+        return int(_cut_sets(self.plan.with_flags).count())
 
     def _instant(self, t: float | None, what: str) -> float:
         if t is None:
-            self._warn_if_doomed(what)
-            if not self.plan.modules.top.timeless:
+            self._warn_if_doomed(what, self.plan.with_flags)
+            if not self.plan.with_flags.modules.top.timeless:
                 note_long_run("unavailability", None, math.nan)  # of its parts
             return math.inf
         return float(checks.times("t", checks.number("t", t)))
@@ -124,6 +128,22 @@ def _all_down(laws: list[Law], time: float) -> float:
 
     with np.errstate(all="ignore"):
         return float(at_times(curve, laws, np.array([time]))[0])
+
+
+def _plan_for_likeliest(plan: Structure) -> Structure:
+    """Fixing the flags that never fail removes the cut sets that hold one, which come last, and no other."""
+    occurring = [flag for flag in plan.fixed_flags if not flag.data.law.certainly_up]
+    if len(occurring) == len(plan.fixed_flags) or plan.with_flags.is_small:
+        return plan.with_flags
+    return plan.keeping(occurring)
+
+
+def _ranking(down: dict[Leaf, float]) -> dict[Leaf, float]:
+    """The chances by which sets are put in order. If one is unknown, all count alike, so the shortest come first."""
+    unknown = [leaf for leaf in down if not leaf.law.quantified]
+    if unknown and len(unknown) < len(down):
+        warn("some events have no probability, so the shortest cut sets come first, and not the likeliest")
+    return dict.fromkeys(down, 0.5) if unknown else down
 
 
 def _cut_sets(plan: Structure) -> Any:
@@ -152,11 +172,11 @@ def _part_of(block: Block, part: Any) -> Block:
     return found[0]
 
 
-def _idle_units(block: Block, plan: Structure) -> list[Any]:
+def _idle_units(block: Block, leaves: Iterable[Expr]) -> list[Any]:
     """Units that the structure turns out not to depend on."""
     ties = [node for node in walk([block.up_expr])[0] if node.op in ("standby", "crews")]
     accounted = {
-        *plan.modules.order,
+        *leaves,
         *(
             leaf
             for tie in ties

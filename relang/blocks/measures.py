@@ -175,7 +175,7 @@ class BlockMeasures(LifeMeasures):
             state = self.plan.at(FOR_EVER, flows=True)[:, 0]
         checks.number(what, float(state[FAILS]))
         if not state[FAILS] and not state[UP]:
-            doomed = self._doomed()
+            doomed = _doomed(self.plan)
             cause = f"{doomed} never repaired" if doomed else "it is never repaired"
             raise RelangError(
                 f"this block ends up down, so it has no {what}: {cause}", "use mttf, or give it a repair time"
@@ -190,14 +190,15 @@ class BlockMeasures(LifeMeasures):
         note_long_run(what, None, stay)
         return stay
 
-    def _doomed(self) -> str:
-        names = [self.plan.name(unit) for unit in self.plan.doomed_units()]
-        return f"{listing(names, 3)} {'is' if len(names) == 1 else 'are'}" if names else ""
-
-    def _warn_if_doomed(self, what: str) -> None:
-        if doomed := self._doomed():
+    def _warn_if_doomed(self, what: str, plan: Structure | None = None) -> None:
+        if doomed := _doomed(plan or self.plan):
             asked = "mttf(b)" if what in ("mtbf", "mttr") else f"{what}(b, t = ...)"
             warn(
                 f"{doomed} never repaired, and so down in the long run",
                 f"ask for {asked}, or give it an mttr",
             )
+
+
+def _doomed(plan: Structure) -> str:
+    names = [plan.name(unit) for unit in plan.doomed_units()]
+    return f"{listing(names, 3)} {'is' if len(names) == 1 else 'are'}" if names else ""

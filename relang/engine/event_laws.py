@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relang.basics.dimensions import Array
-from relang.engine.laws import Law
+from relang.engine.laws import Law, MarkovForm
 from relang.engine.periodic import Periodic
 from relang.engine.processes import Clock
-from relang.errors import NoMethodError, RelangError
+from relang.errors import NoMethodError, RelangError, Span
 from relang.expressions.time_functions import TimeFunction
 from relang.lifetimes import Lifetime
 from relang.solvers.binary import State
@@ -21,6 +21,33 @@ from relang.solvers.ctmc.squaring import Squaring
 
 def _only_availability(what: str) -> NoMethodError:
     return NoMethodError(f"{what} has no failure frequency or time to failure", "ask for unavailability(b, t)")
+
+
+class Unquantified(Law):
+    """An event with no probability. It has a place in cut sets, and any question of chance is refused."""
+
+    method = "name alone"
+    timeless = True
+    quantified = False
+
+    def __init__(self, name: str, span: Span | None = None) -> None:
+        self._name, self._span = name, span
+
+    def refusal(self) -> RelangError:
+        return RelangError(
+            f"the basic event `{self._name}` has no probability",
+            'give it one, such as <float value="0.01"/>, or ask only for cut sets',
+            self._span,
+        )
+
+    def state(self, clock: Clock, flows: bool) -> State:
+        raise self.refusal()
+
+    def first_failure(self) -> Lifetime:
+        raise self.refusal()
+
+    def markov(self) -> MarkovForm:
+        raise self.refusal()
 
 
 class OfTime(Law):

@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
+from relang.basics.accuracy import warn
 from relang.basics.dimensions import Array
 from relang.engine.laws import Law
 from relang.engine.modules import Leaf, Module, Tabled, Vote
@@ -11,6 +16,7 @@ from relang.engine.processes import Clock
 from relang.engine.structure import Structure
 from relang.engine.timing import at_times
 from relang.expressions.graph import Expr
+from relang.solvers.bdd import DiagramTooLarge
 from relang.solvers.binary import State
 from relang.solvers.conditionals import Conditionals, conditionals
 
@@ -30,15 +36,41 @@ class OfStructure(Law):
         return self._structure.evaluator.state(clock, flows, mends=True).pick(0)
 
 
-def importances(structure: Structure, time: float) -> tuple[list[Expr], Array, float]:
-    """The leaves, a row of COLUMNS for each, and the structure's unavailability."""
+class Importances(NamedTuple):
+    rows: dict[Expr, list[float]]  # COLUMNS, for each leaf that the structure depends on
+    unavailability: float
+
+
+def importances(structure: Structure, time: float, wanted: Callable[[Expr], bool]) -> Importances:
+    """Flags can make a structure far larger. It is then solved without them, and again with each `wanted` one."""
+    if not structure.fixed_flags or structure.with_flags.is_small:
+        return _of_leaves(structure.with_flags, time)
+    rows, top = _of_leaves(structure, time)
+    for flag in filter(wanted, structure.fixed_flags if top else ()):
+        if row := _of_flag(structure, flag, time):
+            rows[flag] = row
+    return Importances(rows, top)
+
+
+def _of_flag(structure: Structure, flag: Expr, time: float) -> list[float] | None:
+    try:
+        return _of_leaves(structure.keeping([flag]), time).rows.get(flag)
+    except DiagramTooLarge as error:
+        warn(f"part of the importance of {structure.name(flag)} is left out: {error.message}", error.hint)
+    if flag.data.law.certainly_up:
+        return [0.0, math.nan, 0.0, math.nan, 1.0]
+    return [1.0, math.nan, math.nan, 1.0, math.nan]
+
+
+def _of_leaves(structure: Structure, time: float) -> Importances:
     modules, laws = structure.modules, structure.evaluator.laws
     leaves = [node for node in modules.order if isinstance(modules.of.get(node), Leaf)]
     laws = laws + [inner for law in laws if isinstance(law, OfStructure) for inner in law.inner]
     own, down_if_up, down_if_down, gain, critical, top = at_times(
         lambda clock: _conditioned(structure, leaves, clock), laws, np.array([time])
     )[..., 0]
-    return leaves, np.column_stack([own, gain, critical / top, down_if_down / top, top / down_if_up]), float(top[0])
+    rows = np.column_stack([own, gain, critical / top, down_if_down / top, top / down_if_up])
+    return Importances(dict(zip(leaves, rows.tolist(), strict=True)), float(top[0]))
 
 
 def _conditioned(structure: Structure, leaves: list[Expr], clock: Clock) -> Array:

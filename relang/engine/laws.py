@@ -57,10 +57,16 @@ class Law:
     doomed = False  # whether it is a unit that can fail and is never repaired
     period: float | None = None  # of its tests
     stepwise = False  # whether its curve is constant between breakpoints
+    quantified = True  # whether its probability is known
     tolerance = 1e-11  # how closely its curve can be integrated
 
     def key(self) -> Hashable:
         return id(self)
+
+    @property
+    def certainly_up(self) -> bool | None:
+        """True if it is up at all times, False if it is down at all times, and otherwise None."""
+        return None
 
     def batch(self) -> Hashable:
         """Laws with the same batch are evaluated together, by `stack`."""
@@ -130,6 +136,10 @@ class Static(Law):
     def key(self) -> Hashable:
         return "static", self.up, self.down
 
+    @property
+    def certainly_up(self) -> bool | None:
+        return True if self.down == 0 else False if self.up == 0 else None
+
     def batch(self) -> Hashable:
         return Static
 
@@ -159,6 +169,10 @@ class Unrepaired(Law):
 
     def key(self) -> Hashable:
         return self.life.key()
+
+    @property
+    def certainly_up(self) -> bool | None:
+        return True if isinstance(self.life, Exponential) and self.life.rate == 0 else None
 
     def batch(self) -> Hashable:
         return self.life.name if isinstance(self.life, Family) and self.life.stackable else id(self)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextvars import ContextVar
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 from relang.basics.accuracy import note
 from relang.basics.text import counted
 from relang.engine.factoring import factored
+from relang.engine.flags import flags_among, with_flags_fixed
 from relang.engine.independence import Dates, with_groups_apart
 from relang.engine.laws import Law, OfChain, Static
 from relang.engine.processes import Clock, chain_key
@@ -163,9 +164,12 @@ class Tabled(Composite):
 
 
 class Decomposition:
-    """The modules of an expression. A root that is not true or false must be an `all` of the wanted values."""
+    """The modules of an expression. A root that is not true or false must be an `all` of the wanted values.
 
-    def __init__(self, root: Expr, name: Namer) -> None:
+    The flags for which `fixes` holds are replaced by constants, and are listed in `fixed_flags`.
+    """
+
+    def __init__(self, root: Expr, name: Namer, fixes: Callable[[Expr], bool] | None = None) -> None:
         order, uses = walk([root])
         ops = {node.op for node in order}
         if ops & TIES:
@@ -174,7 +178,11 @@ class Decomposition:
         if ops & {"reading", "view"}:
             order, uses = walk([root := with_views(root)])
         self.independent: set[Expr] | None = None  # None: the expression is a tree
-        if _has_sharing(uses) or ("const" in ops and ops & LOGIC) or not ops & {"unit", "source"}:
+        has_sharing = _has_sharing(uses)
+        self.fixed_flags = list(filter(fixes, flags_among(order))) if fixes and has_sharing else []
+        if self.fixed_flags:
+            root = with_flags_fixed(root, self.fixed_flags)
+        if has_sharing or ("const" in ops and ops & LOGIC) or not ops & {"unit", "source"}:
             root = factored(simplified(simplified(root)))  # merging gates leaves others to flatten
             order, uses = walk([root := with_groups_apart(with_views(root) if "reading" in ops else root)])
             self.independent = Dates(root).independent()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Container, Iterable
 from functools import cached_property
 
 import numpy as np
@@ -15,25 +16,46 @@ from relang.engine.evaluation import Evaluator
 from relang.engine.first_failure import first_failure
 from relang.engine.impulses import Impulses
 from relang.engine.laws import MarkovForm, OfChain
-from relang.engine.modules import Decomposition, Leaf
+from relang.engine.modules import Decided, Decomposition, Leaf
 from relang.engine.processes import Clock
 from relang.engine.product import joint_chain, without_ends
 from relang.engine.ties import Namer
 from relang.expressions.graph import Expr
 from relang.lifetimes import Lifetime
-from relang.limits import past_limit
+from relang.limits import limit, limits, past_limit
 from relang.solvers.ctmc import Rewards
 
 UP, DOWN, FAILS = range(3)
+_FEW_NODES = 1 << 18
 
 
 class Structure:
     """The plan for one true-or-false expression. It keeps its modules, diagrams and chains between questions."""
 
-    def __init__(self, expr: Expr, name: Namer) -> None:
-        self.name = name
+    def __init__(self, expr: Expr, name: Namer, kept_flags: Container[Expr] = ()) -> None:
+        self._expr, self.name = expr, name
         with tracing() as self._preparation, rare_collections():
-            self._modules = Decomposition(expr, name)
+            self._modules = Decomposition(expr, name, fixes=lambda flag: flag not in kept_flags)
+
+    @property
+    def fixed_flags(self) -> list[Expr]:
+        """The units of probability 0 or 1 that were simplified away."""
+        return self._modules.fixed_flags
+
+    def keeping(self, flags: Iterable[Expr]) -> Structure:
+        """The same structure with these flags as leaves, for questions about their failure or repair."""
+        kept = set(flags)
+        return Structure(self._expr, self.name, kept) if kept else self
+
+    @cached_property
+    def with_flags(self) -> Structure:
+        return self.keeping(self.fixed_flags)
+
+    @cached_property
+    def is_small(self) -> bool:
+        """Whether its decision diagrams take little time. They are built in finding out."""
+        with limits(bdd_nodes=min(_FEW_NODES, limit("bdd_nodes"))):
+            return not any(isinstance(module, Decided) and module.oversize for module in self.evaluator.modules)
 
     @property
     def modules(self) -> Decomposition:
