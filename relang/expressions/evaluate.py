@@ -65,6 +65,8 @@ _PLAIN: dict[str, Callable[..., Any]] = {
     "log": _arithmetic(np.log),
     "log10": _arithmetic(np.log10),
     "sqrt": _arithmetic(np.sqrt),
+    **{name: _arithmetic(getattr(np, name)) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{f"a{name}": _arithmetic(getattr(np, f"arc{name}")) for name in ("sin", "cos", "tan")},
     "floor": _arithmetic(np.floor),
     "ceil": _arithmetic(np.ceil),
     "round": _arithmetic(lambda x: np.copysign(np.floor(np.abs(x) + 0.5), x)),

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ _INSET = 4e-12  # a switch is known only to rounding, so a stretch is examined f
 _NARROW = 0.01  # as a share of the time
 _MOST_ROUNDS = 400
 _RISING = frozenset({"add", "min", "max", "exp", "log", "log10", "sqrt", "floor", "ceil", "round", "and", "or"})
+_RISING |= {"sinh", "tanh", "atan"}
 _WHOLE_AT = {"floor": 0.0, "ceil": 0.0, "round": 0.5}
 
 
@@ -195,6 +196,8 @@ def _switches_of(node: Expr) -> list[Switch]:
         return [Switch(Expr("sub", pair), abrupt=False) for pair in zip(others, node.args[1:], strict=True)]
     if node.op == "mod":
         return [Switch(Expr("div", node.args), marks=None)]
+    if node.op in ("sin", "cos", "tan"):  # each quarter turn, so that no wave falls between samples
+        return [Switch(Expr("div", (node.args[0], const(math.pi / 2))), marks=None)]
     if node.op in _WHOLE_AT:
         return [Switch(Expr("add", (node.args[0], const(_WHOLE_AT[node.op]))), marks=None)]
     return [Switch(node, abrupt=False)] if node.op in ("add", "sub", "log", "log10") else []
@@ -274,6 +277,30 @@ def _negation(a: Range) -> Range:
     return Range(1 - a.high, 1 - a.low)
 
 
+def _passes(a: Range, angle: float, every: float) -> Array:
+    return np.asarray(np.floor((a.high - angle) / every) >= np.ceil((a.low - angle) / every))
+
+
+def _wave(function: Callable[[Array], Array], crest: float, a: Range) -> Range:
+    ends = function(a.low), function(a.high)
+    low = np.where(_passes(a, crest + math.pi, math.tau), -1.0, np.minimum(*ends))
+    return Range(low, np.where(_passes(a, crest, math.tau), 1.0, np.maximum(*ends)))
+
+
+def _inverse_wave(function: Callable[[Array], Array], a: Range) -> Range:
+    ends = [function(np.clip(end, -1, 1)) for end in a]
+    return Range(np.minimum(*ends), np.maximum(*ends))
+
+
+def _catenary(a: Range) -> Range:
+    return Range(*map(np.cosh, _magnitude(a)))
+
+
+def _tangent(a: Range) -> Range:
+    has_pole = _passes(a, math.pi / 2, math.pi)
+    return Range(np.where(has_pole, -math.inf, np.tan(a.low)), np.where(has_pole, math.inf, np.tan(a.high)))
+
+
 _OTHER_BOUNDS: dict[str, Callable[..., Range]] = {
     "sub": _difference,
     "mul": lambda *factors: reduce(lambda a, b: _corners(FOLDS["mul"], a, b), factors),
@@ -284,4 +311,10 @@ _OTHER_BOUNDS: dict[str, Callable[..., Range]] = {
     "abs": _magnitude,
     "not": _negation,
     "where": _choice,
+    "sin": partial(_wave, np.sin, math.pi / 2),
+    "cos": partial(_wave, np.cos, 0.0),
+    "tan": _tangent,
+    "asin": partial(_inverse_wave, np.arcsin),
+    "acos": partial(_inverse_wave, np.arccos),
+    "cosh": _catenary,
 }
