@@ -20,7 +20,8 @@ _RESERVED = frozenset(
     "A C E F G I P R S U W X bool ceil clock const ctmc ctmdp deadlock double dtmc endinit endinvariant endmodule "
     "endobservables endplayer endrewards endsystem false filter floor formula func global init int invariant label log "
     "ma max mdp min mod module nondeterministic observable observables of player Pmax Pmin pomdp popta pow prob "
-    "probabilistic pta rate rewards Rmax Rmin round smg stochastic system true chain".split()
+    "probabilistic pta rate rewards Rmax Rmin round smg stochastic system true chain "
+    "atLeastOneOf atMostOneOf exactlyOneOf".split()
 )
 _INFIX = {"add": "+", "mul": "*", "sub": "-", "and": "&", "or": "|"}
 _SIGNS = {"eq": "=", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
