@@ -1,51 +1,12 @@
 import math
-import re
-import shutil
-import subprocess
 from pathlib import Path
 
 import pytest
 
 import relang as rl
 from tests.conftest import ROOT
+from tests.openpsa import T, assert_round_trip, event, model, numbers, scram, tag
 from tests.oracles import close, states
-
-T = "<system-mission-time/>"
-
-
-def numbers(*values):
-    return "".join(f'<float value="{value}"/>' for value in values)
-
-
-def tag(name, *inside):
-    return f"<{name}>{''.join(inside)}</{name.split()[0]}>"
-
-
-def model(formula, *definitions):
-    gate = tag('define-gate name="top"', formula)
-    Path("tree.xml").write_text(
-        tag("opsa-mef", "\n", tag('define-fault-tree name="F"', gate, "\n", *definitions)), encoding="utf-8"
-    )
-    return "tree.xml"
-
-
-def event(name, expression):
-    return tag(f'define-basic-event name="{name}"', expression)
-
-
-def scram(path, t):
-    if not shutil.which("scram"):
-        pytest.skip("SCRAM is not installed")
-    words = ["scram", "--bdd", "--probability", "true", "--ccf", "true", "-l", "1", "--mission-time", str(t), str(path)]
-    return float(
-        re.search(r'probability="([^"]*)"', subprocess.run(words, check=True, capture_output=True, text=True).stdout)[1]
-    )
-
-
-def assert_round_trip(command, path, expected, t):
-    assert rl.fault_tree(path).unavailability(t) == close(expected)
-    assert command("convert", path, "tree.rel").status == 0
-    assert rl.load("tree.rel")["top"].unavailability(t) == close(expected)
 
 
 @pytest.mark.parametrize(
@@ -158,11 +119,10 @@ def test_private_names_and_house_events():
         ('<event name="pumpp"/>', event("pump", numbers(0.1)), "did you mean `pump`"),
         ('<event name="e"/>', event("e", numbers(1.5)), "1.5"),
         ('<event name="e"/>', event("e", numbers("0,5")), "decimal point"),
-        ('<event name="e"/>', event("e", ""), "needs one probability"),
+        ('<and><event name="e"/><event name="f"/></and>', event("e", "") + event("f", numbers(0.1)), "`e` has no probability"),
         ('<event name="e"/>', event("e", '<extern-function name="f"/>'), "extern"),
         ('<event name="e"/>', event("e", '<parameter name="p"/>') + tag('define-parameter name="p"', '<parameter name="p"/>'), "itself"),
         ('<priority-and><event name="e"/></priority-and>', event("e", numbers(0.1)), "priority-and"),
-        ('<event name="e"/>', event("e", numbers(0.1)) + tag('define-gate name="other"', '<event name="e"/>'), "top, other"),
         ("<and>", "", "well-formed"),
     ],
 )  # fmt: skip

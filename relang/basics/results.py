@@ -12,8 +12,6 @@ import numpy as np
 from relang.basics.dimensions import Array, unit_name
 from relang.basics.text import aligned, format_number, printable
 
-_MOST_ROWS_SHOWN = 60
-
 
 def cell_text(value: object) -> str:
     if isinstance(value, bool | np.bool_):
@@ -89,6 +87,7 @@ class Table(Record):
     """Named columns of one length. A column is an array; `table[i]` is a row."""
 
     noun = "a table"
+    most_rows_shown = 60
 
     def __init__(self, columns: Mapping[str, Any], powers: Mapping[str, float] | None = None) -> None:
         super().__init__({name: _column(values) for name, values in columns.items()}, powers)
@@ -120,15 +119,15 @@ class Table(Record):
         return pandas.DataFrame(self._fields)
 
     def _cells(self, with_units: bool) -> list[list[str]]:
-        size, half = len(self), _MOST_ROWS_SHOWN // 2
-        shown = range(size) if size <= _MOST_ROWS_SHOWN else [*range(half), -1, *range(size - half // 3, size)]
+        size, half = len(self), self.most_rows_shown // 2
+        shown = range(size) if size <= self.most_rows_shown else [*range(half), -1, *range(size - half // 3, size)]
         return [[self.heading(name, with_units) for name in self._fields]] + [
             ["..." if row < 0 else cell_text(column[row]) for column in self._fields.values()] for row in shown
         ]
 
     def lines(self, with_units: bool = False) -> list[str]:
         lines = aligned(self._cells(with_units), [column.dtype != object for column in self._fields.values()])
-        return lines + [f"({len(self):,} rows)"] * (len(self) > _MOST_ROWS_SHOWN or not len(self))
+        return lines + [f"({len(self):,} rows)"] * (len(self) > self.most_rows_shown or not len(self))
 
     def html(self, with_units: bool = False) -> str:
         head, *body = self._cells(with_units)
@@ -136,7 +135,7 @@ class Table(Record):
             "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
             for tag, row in [("th", head), *(("td", row) for row in body)]
         ]
-        caption = f"<caption>{len(self):,} rows</caption>" if len(self) > _MOST_ROWS_SHOWN else ""
+        caption = f"<caption>{len(self):,} rows</caption>" if len(self) > self.most_rows_shown else ""
         return f'<table class="table">{caption}{"".join(rows)}</table>'
 
 

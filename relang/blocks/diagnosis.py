@@ -49,7 +49,7 @@ class DiagnosisMeasures(BlockMeasures):
         plan = self.plan if part is None or part.kind == "unit" else _with_one_leaf(self, part)
         note("exact", "one backward pass")
         with np.errstate(all="ignore"):
-            rows, top = importances(plan, time, wanted=lambda flag: part is None or _owner(flag) is part)
+            rows, top = importances(plan, time, only=part.up_expr if part else None)
         if not top:
             raise RelangError("this block cannot be down then, so no part is important to it", "choose a later time")
         by_owner = {_owner(leaf): row for leaf, row in rows.items()}

@@ -6,11 +6,13 @@ import os
 import sys
 from argparse import Namespace
 
+from relang.basics.accuracy import tracing
 from relang.basics.encodings import decode
 from relang.basics.files import bundled, read_text
 from relang.basics.text import aligned, printable
 from relang.cli.output import Output
-from relang.cli.trees import is_xml, leniently, reading_of, tree_statements
+from relang.cli.trees import is_xml, leniently, tree_faults, tree_model
+from relang.display.answers import Diagnostic
 from relang.display.text import query_width
 from relang.errors import RelangError, Source, choose_from
 from relang.language.session import Session, diagnostics_of, statements_of
@@ -47,8 +49,11 @@ def loaded(arguments: Namespace, output: Output) -> tuple[Session, Source]:
     if not files and not arguments.eval:
         raise RelangError("there is nothing to run", "give a model file, or an expression with -e")
     if files and all(map(is_xml, files)):
-        statements, warnings = tree_statements(files, arguments)
-        output.show(warnings)
+        with tracing() as trace:
+            statements, top_gate = tree_model(files, arguments)
+        output.show(Diagnostic("warning", *caution) for caution in trace.cautions)
+        if top_gate:
+            output.name_top_gate(top_gate)
         source = Source(files[0], "\n".join(statement.span.text for statement in statements))
     elif len(files) > 1 or arguments.top or arguments.mission_time:
         raise RelangError("several files, --top and --mission-time are for fault trees in .xml", "run one model")
@@ -70,19 +75,30 @@ def run(arguments: Namespace, output: Output) -> None:
 
 
 def check(arguments: Namespace, output: Output) -> None:
+    """The Open-PSA files are one model, and every other file is a model of its own."""
+    trees = [file for file in arguments.files if is_xml(file)]
     for file in arguments.files:
-        try:
-            session = Session()
-            statements = [reading_of(file)] if is_xml(file) else statements_of(source_of(file))
-            session.add(statements, settings_of(arguments), strict=False)
-            found = [diagnostic for fault in session.program.faults() for diagnostic in diagnostics_of(fault)]
-            places = {diagnostic.span for diagnostic in found}
-            found += [diagnostic for diagnostic in session.check() if diagnostic.span not in places]
-        except RelangError as error:
-            found = diagnostics_of(error)
-        output.show(sorted(found, key=lambda diagnostic: diagnostic.span.start if diagnostic.span else 0))
-        if not any(diagnostic.exit_status for diagnostic in found):
-            output.say(f"{printable(file)}: ok")
+        if not is_xml(file):
+            _show_checked([file], _model_faults(file, arguments), output)
+    if trees:
+        _show_checked(trees, tree_faults(trees), output)
+
+
+def _model_faults(file: str, arguments: Namespace) -> list[Diagnostic]:
+    try:
+        session = Session()
+        session.add(statements_of(source_of(file)), settings_of(arguments), strict=False)
+        found = [diagnostic for fault in session.program.faults() for diagnostic in diagnostics_of(fault)]
+        places = {diagnostic.span for diagnostic in found}
+        return found + [diagnostic for diagnostic in session.check() if diagnostic.span not in places]
+    except RelangError as error:
+        return diagnostics_of(error)
+
+
+def _show_checked(files: list[str], found: list[Diagnostic], output: Output) -> None:
+    output.show(sorted(found, key=lambda diagnostic: diagnostic.span.start if diagnostic.span else 0))
+    if not any(diagnostic.exit_status for diagnostic in found):
+        output.say("\n".join(f"{printable(file)}: ok" for file in files))
 
 
 def repl(arguments: Namespace, output: Output) -> None:

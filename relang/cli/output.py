@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from relang.basics.files import below_output_folder
+from relang.basics.text import printable
 from relang.display.answers import Answer, Diagnostic
 from relang.display.json_report import json_report
 from relang.display.text import answer_text, diagnostic_text, wants_colour
@@ -31,6 +32,7 @@ class Output:
         self._next_progress = time.monotonic() + _PATIENCE
         self._showing_progress = False
         self._pictures = 0
+        self._top_gate: str | None = None
         self.opens_pictures = False
 
     def show(self, outcomes: Iterable[Answer | Diagnostic]) -> None:
@@ -68,10 +70,15 @@ class Output:
         if self._kept is None:
             print(text, flush=True)
 
+    def name_top_gate(self, name: str) -> None:
+        """Say which gate of a fault tree the answers are about."""
+        self._top_gate = name
+        self.say(f"top gate: {printable(name)}")
+
     def finish(self) -> int:
         self.clear_progress()
         if self._kept is not None:
-            print(json_report(self._kept), flush=True)
+            print(json_report(self._kept, self._top_gate), flush=True)
         return self.status
 
     def progress(self, status: str) -> None:

@@ -62,10 +62,11 @@ def _diagnostic(diagnostic: Diagnostic) -> dict[str, Any]:
     }
 
 
-def json_report(outcomes: Iterable[Answer | Diagnostic]) -> str:
+def json_report(outcomes: Iterable[Answer | Diagnostic], top_gate: str | None = None) -> str:
     outcomes = list(outcomes)
     document = {
         "format": FORMAT,
+        **({"top_gate": top_gate} if top_gate else {}),
         "results": [_result(outcome) for outcome in outcomes if isinstance(outcome, Answer)],
         "diagnostics": [_diagnostic(outcome) for outcome in outcomes if isinstance(outcome, Diagnostic)],
     }

@@ -30,14 +30,14 @@ class Unquantified(Law):
     timeless = True
     quantified = False
 
-    def __init__(self, name: str, span: Span | None = None) -> None:
-        self._name, self._span = name, span
+    def __init__(self, name: str, place: Callable[[], Span]) -> None:
+        self._name, self._place = name, place  # finding a place in a large file is slow, so it waits for a refusal
 
     def refusal(self) -> RelangError:
         return RelangError(
             f"the basic event `{self._name}` has no probability",
             'give it one, such as <float value="0.01"/>, or ask only for cut sets',
-            self._span,
+            self._place(),
         )
 
     def state(self, clock: Clock, flows: bool) -> State:

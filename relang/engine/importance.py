@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +15,13 @@ from relang.engine.processes import Clock
 from relang.engine.structure import Structure
 from relang.engine.timing import at_times
 from relang.expressions.graph import Expr
+from relang.limits import limit, limits
 from relang.solvers.bdd import DiagramTooLarge
 from relang.solvers.binary import State
 from relang.solvers.conditionals import Conditionals, conditionals
 
 COLUMNS = ("unavailability", "birnbaum", "criticality", "raw", "rrw")
+_SHARE_IN_A_TABLE = 0.1  # of the limit on nodes, for each flag: reaching the whole limit takes minutes
 
 
 class OfStructure(Law):
@@ -41,22 +42,29 @@ class Importances(NamedTuple):
     unavailability: float
 
 
-def importances(structure: Structure, time: float, wanted: Callable[[Expr], bool]) -> Importances:
-    """Flags can make a structure far larger. It is then solved without them, and again with each `wanted` one."""
+def importances(structure: Structure, time: float, only: Expr | None = None) -> Importances:
+    """Of every leaf, though `only` one may be wanted.
+
+    Flags can make a structure far larger. It is then solved without them, and again with each one by itself.
+    """
     if not structure.fixed_flags or structure.with_flags.is_small:
         return _of_leaves(structure.with_flags, time)
     rows, top = _of_leaves(structure, time)
-    for flag in filter(wanted, structure.fixed_flags if top else ()):
-        if row := _of_flag(structure, flag, time):
-            rows[flag] = row
+    flags = [flag for flag in structure.fixed_flags if top and only in (None, flag)]
+    share = 1 if only else _SHARE_IN_A_TABLE
+    with limits(bdd_nodes=math.ceil(limit("bdd_nodes") * share)):
+        rows |= {flag: row for flag in flags if (row := _of_flag(structure, flag, time))}
     return Importances(rows, top)
 
 
 def _of_flag(structure: Structure, flag: Expr, time: float) -> list[float] | None:
     try:
         return _of_leaves(structure.keeping([flag]), time).rows.get(flag)
-    except DiagramTooLarge as error:
-        warn(f"part of the importance of {structure.name(flag)} is left out: {error.message}", error.hint)
+    except DiagramTooLarge:
+        warn(
+            f"part of the importance of {structure.name(flag)} is left out: what this flag switches is too large",
+            "ask for it alone, with `of`, or raise --max-bdd-nodes",
+        )
     if flag.data.law.certainly_up:
         return [0.0, math.nan, 0.0, math.nan, 1.0]
     return [1.0, math.nan, math.nan, 1.0, math.nan]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -13,21 +14,23 @@ from relang.blocks.events import House
 from relang.blocks.groups import Group
 from relang.blocks.unit import Unit
 from relang.blocks.walks import blocks_under
-from relang.engine.event_laws import OfTime, Phased
+from relang.engine.event_laws import OfTime, Phased, Unquantified
+from relang.errors import RelangError
 from relang.expressions.graph import Expr, walk
-from relang.formats.openpsa.stochastic import LawAt
+from relang.formats.openpsa.amounts import LawAt
 from relang.lifetimes import Family
 
 _SIGNS = {"add": "+", "sub": "-", "mul": "*", "div": "/", "pow": "^", "and": "and", "or": "or"}
 _SIGNS |= {"eq": "==", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
 _USED = "unit all_fail any_fails at_least_fail invert house_event periodic_test weibull weibull3 unavailability"
-_USED += " mission_time true false inf t abs exp log log10 sqrt ceil floor min max FIT"
+_USED += " mission_time true false inf t FIT"
+_FUNCTIONS = "abs exp log log10 sqrt ceil floor min max mod".split()
 
 
 def rel_text(tops: Sequence[Block], keywords: Iterable[str], title: str) -> str:
     """Gates from the top down, then the events, then the question. An unnamed gate with one use is written in place."""
     order = blocks_under(tops)
-    taken = {*keywords, *_USED.split(), *HOURS_IN}
+    taken = {*keywords, *_USED.split(), *_FUNCTIONS, *HOURS_IN}
     uses = dict.fromkeys(order, 0)
     for member in (member for block in order for member in block.members):
         uses[member] += 1
@@ -40,7 +43,7 @@ def rel_text(tops: Sequence[Block], keywords: Iterable[str], title: str) -> str:
     for block in order:
         if isinstance(block, Unit) and isinstance(block.law, OfTime):
             function = _identifier(f"q_{names[block]}", taken)
-            events.append(f"{function}(t) = {_formula(block.law.function.expr)}")  # type: ignore[attr-defined]
+            events.append(f"{function}(t) = {_formula(block.law.function.expr, block)}")  # type: ignore[attr-defined]
             text = _call("unit", [f"q = {function}"], block)
         else:
             text = _block(block, [texts[member] for member in block.members])
@@ -55,7 +58,8 @@ def rel_text(tops: Sequence[Block], keywords: Iterable[str], title: str) -> str:
 
 
 def _identifier(wanted: str, taken: set[str]) -> str:
-    name = re.sub(r"\W+", "_", wanted.replace("[", "ccf_")).strip("_").replace("µ", "μ") or "event"
+    composed = unicodedata.normalize("NFC", wanted)  # an accent by itself is no letter
+    name = re.sub(r"\W+", "_", composed.replace("[", "ccf_")).strip("_").replace("µ", "μ") or "event"
     name = name if re.match(r"[^\W\d]", name) else "e" + name
     while name in taken:
         name = f"{name}_{len(taken)}" if name + "_" in taken else name + "_"
@@ -87,12 +91,14 @@ def _value(value: Any) -> str:
 
 
 def _unit(unit: Unit) -> str:
+    if isinstance(unit.law, Unquantified):
+        raise unit.law.refusal()
     phased = isinstance(unit.law, Phased)
     settings = unit.law.plan._asdict() if isinstance(unit.law, Phased) else unit.settings(as_rates=True)
     return _call("periodic_test" if phased else "unit", [f"{name} = {_value(v)}" for name, v in settings.items()], unit)
 
 
-def _formula(expr: Expr) -> str:
+def _formula(expr: Expr, event: Block) -> str:
     texts: dict[Expr, str] = {}
     for node in walk([expr])[0]:
         args = [texts[arg] for arg in node.args]
@@ -104,9 +110,15 @@ def _formula(expr: Expr) -> str:
             text = "(if {} then {} else {})".format(*args)
         elif node.op in ("neg", "not"):
             text = f"({'-' if node.op == 'neg' else 'not '}{args[0]})"
+        elif node.op in _SIGNS:
+            text = "(" + f" {_SIGNS[node.op]} ".join(args) + ")"
+        elif node.op in _FUNCTIONS:
+            text = f"{node.op}({', '.join(args)})"
         else:
-            text = (
-                "(" + f" {_SIGNS[node.op]} ".join(args) + ")" if node.op in _SIGNS else f"{node.op}({', '.join(args)})"
+            what = "a periodic test whose arguments vary with time" if node.op == "call" else f"`{node.op}`"
+            raise RelangError(
+                f"the probability of `{event.name}` uses {what}, which a model file cannot hold",
+                "read the Open-PSA file itself, with fault_tree(...)",
             )
         texts[node] = text
     return texts[expr]

@@ -1,20 +1,21 @@
-"""XML as elements that know their place in the file, and the definitions among them by name."""
+"""The definitions of a model, by name."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
-from xml.parsers import expat
+from typing import NamedTuple
 
 from relang.basics.accuracy import warn
-from relang.basics.encodings import decode
-from relang.basics.files import read_bytes
-from relang.errors import RelangError, Source, Span, near_miss
+from relang.errors import RelangError, listing, near_miss
+from relang.formats.openpsa.elements import ROOTS, Element
+from relang.formats.openpsa.includes import Files
+
+Scope = tuple[str, ...]  # the names of the fault tree and the components around an element
 
 EVENTS = {"define-gate": "gate", "define-basic-event": "basic-event", "define-house-event": "house-event"}
+_NAMED_CONTAINERS = ("define-fault-tree", "define-component")
+_CONTAINERS = (*ROOTS, "model-data", *_NAMED_CONTAINERS)
 _IGNORED = {
     **dict.fromkeys(["define-event-tree", "define-initiating-event", "define-initiating-event-group"], "event trees"),
     **dict.fromkeys(["define-consequence", "define-consequence-group", "define-rule"], "event trees"),
@@ -22,92 +23,39 @@ _IGNORED = {
     "define-substitution": "substitutions",
     "define-alignment": "alignments (mission phases)",
 }
-_REMARKS = ("label", "attributes")
-
-
-class Element:
-    __slots__ = ("attributes", "children", "column", "line", "source", "tag", "text")
-
-    def __init__(self, tag: str, attributes: dict[str, str], source: Source, line: int, column: int) -> None:
-        self.tag, self.attributes = tag, attributes
-        self.source, self.line, self.column = source, line, column
-        self.children: list[Element] = []
-        self.text = ""
-
-    @property
-    def span(self) -> Span:
-        return self.source.at(self.line, self.column + 1, len(self.tag) + 1)
-
-    def error(self, message: str, hint: str | None = None) -> RelangError:
-        return RelangError(message, hint, self.span)
-
-    def __getitem__(self, attribute: str) -> str:
-        if attribute not in self.attributes:
-            raise self.error(f"<{self.tag}> needs the attribute `{attribute}`", f'add {attribute}="..."')
-        return self.attributes[attribute].strip()
-
-    @property
-    def content(self) -> list[Element]:
-        return [child for child in self.children if child.tag not in _REMARKS]
-
-    @property
-    def label(self) -> str | None:
-        return next((" ".join(child.text.split()) or None for child in self.children if child.tag == "label"), None)
-
-
-def parse_xml(path: Path) -> Element:
-    source = Source(str(path), _text(read_bytes(path), str(path)))
-    parser, top = expat.ParserCreate(), Element("", {}, source, 1, 0)
-    open_ = [top]
-
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        element = Element(tag, attributes, source, parser.CurrentLineNumber, parser.CurrentColumnNumber)
-        open_[-1].children.append(element)
-        open_.append(element)
-        if tag == "label":
-            parser.CharacterDataHandler = characters
-
-    def characters(text: str) -> None:
-        if open_[-1].tag == "label":
-            open_[-1].text += text
-
-    def refuse_entity(*_: Any) -> None:
-        span = source.at(parser.CurrentLineNumber, parser.CurrentColumnNumber + 1)
-        raise RelangError("XML entities are not allowed", "remove the DOCTYPE, and write the text in place", span)
-
-    parser.StartElementHandler, parser.EndElementHandler = start, lambda tag: open_.pop()
-    parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity
-    parser.StartDoctypeDeclHandler = lambda name, system, public, inner: _check_doctype(source, system)
-    try:
-        parser.Parse(re.sub(r"\A(\s+)(<\?xml.*?\?>)", r"\2\1", source.text), True)
-    except expat.ExpatError as error:
-        message = f"this is not well-formed XML: {expat.ErrorString(error.code)}"
-        raise RelangError(
-            message, "check the tags and quotes here", source.at(error.lineno, error.offset + 1)
-        ) from None
-    return top.children[0]
-
-
-def _check_doctype(source: Source, system: str | None) -> None:
-    """With an outside DTD, the parser would drop an unknown entity in an attribute without a word."""
-    if system and (entity := re.search(r"&(?!(?:amp|lt|gt|quot|apos);)[^\W\d][\w.-]*;", source.text)):
-        raise RelangError("XML entities are not allowed", "write the text in place", Span(source, *entity.span()))
-
-
-def _text(data: bytes, name: str) -> str:
-    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""", data)
-    if declared and not declared[1].lower().startswith(b"utf"):
-        with suppress(LookupError, UnicodeError):
-            data = data.decode(declared[1].decode()).encode()
-    return decode(data, name)
+_ATTRIBUTES = {
+    **dict.fromkeys([*EVENTS, *_CONTAINERS], ("name", "role")),
+    **dict.fromkeys([*EVENTS.values(), "extern-function"], ("name",)),
+    **dict.fromkeys(["constant", "bool", "int", "float"], ("value",)),
+    "define-parameter": ("name", "role", "unit"),
+    "define-CCF-group": ("name", "role", "model"),
+    "event": ("name", "type"),
+    "parameter": ("name", "unit"),
+    "system-mission-time": ("unit",),
+    "atleast": ("min",),
+    "cardinality": ("min", "max"),
+    "factor": ("level",),
+}
+_OF_XML_ITSELF = ("xmlns", "xml:", "xsi:")
+_DEEPEST = 100
 
 
 class Definition:
     __slots__ = ("element", "kind", "name", "path")
 
-    def __init__(self, element: Element, kind: str, path: tuple[str, ...], private: bool) -> None:
+    def __init__(self, element: Element, kind: str, path: Scope, private: bool) -> None:
         self.element, self.kind, self.path = element, kind, path
-        self.name = ".".join((*path, element["name"])) if private else element["name"]
+        self.name = self.full_name if private else element["name"]
+
+    @property
+    def full_name(self) -> str:
+        return ".".join((*self.path, self.element["name"]))
+
+
+class _Placed(NamedTuple):
+    element: Element
+    path: Scope
+    private: bool
 
 
 class Document:
@@ -118,61 +66,60 @@ class Document:
         self.parameters: dict[str, Definition] = {}
         self.groups: dict[Element, Definition] = {}  # the common-cause group of each member's element
         self._said: set[str] = set()
-        for path in paths:
-            self.root = root = parse_xml(path)
-            if root.tag != "opsa-mef":
-                raise root.error(f"this is not an Open-PSA model: its root is <{root.tag}>", "expected <opsa-mef>")
-            pending: list[tuple[Element, tuple[str, ...], bool]] = [(root, (), False)]
-            while pending:
-                element, inside, private = pending.pop()
-                pending += [
-                    (child, *within)
-                    for within in self._take(element, inside, private)
-                    for child in element.content[::-1]
-                ]
+        self._ignored: dict[str, list[Element]] = {}
+        files = Files()
+        roots = [_checked_root(files.root_of(path)) for path in paths]
+        self.root = roots[-1]
+        for placed in _contents(roots):
+            self._take(*placed)
+        for tag, elements in self._ignored.items():
+            names = listing(f"`{one['name']}`" for one in elements if "name" in one.attributes)
+            message = f"{_IGNORED[tag]} are not supported: <{tag}> is ignored" + f" ({names})" * bool(names)
+            warn(message, "results are for the fault trees alone", elements[0].span)
 
-    def _take(self, element: Element, path: tuple[str, ...], private: bool) -> list[tuple[tuple[str, ...], bool]]:
-        """Note one element. For a container, gives the path and default role of what is in it."""
+    def current(self, names: dict[str, Definition]) -> list[Definition]:
+        """Each definition once, without those that a later one replaced."""
+        return [definition for name, definition in names.items() if definition.name == name]
+
+    @property
+    def has_probabilities(self) -> bool:
+        events = self.events.values()
+        return bool(self.groups) or any(event.kind == "basic-event" and event.element.content for event in events)
+
+    def _take(self, element: Element, path: Scope, private: bool) -> None:
         tag = element.tag
-        if (role := element.attributes.get("role")) is not None:
-            if role not in ("private", "public"):
-                raise element.error(f'there is no role "{role}"', "write private or public")
-            private = role == "private"
+        if tag in _IGNORED:
+            self._ignored.setdefault(tag, []).append(element)
+            return
         if tag in EVENTS:
             self._define(self.events, Definition(element, EVENTS[tag], path, private))
         elif tag == "define-parameter":
             self._define(self.parameters, Definition(element, "parameter", path, private))
-        elif tag in ("opsa-mef", "model-data"):
-            return [(path, private)]
-        elif tag in ("define-fault-tree", "define-component"):
-            if len(path) > 100:
-                raise element.error("components are nested more than 100 deep", "flatten them")
-            return [((*path, element["name"]), private)]
         elif tag == "define-CCF-group":
-            group = Definition(element, "group", path, private)
-            for member in (member for part in element.content if part.tag == "members" for member in part.content):
-                self.groups[member] = group
-                self._define(self.events, Definition(member, "basic-event", path, private))
-        elif tag in _IGNORED:
-            self.say_once(
-                element,
-                f"{_IGNORED[tag]} are not supported: <{tag}> is ignored",
-                "results are for the fault trees alone",
-            )
-        else:
-            known = [
-                *EVENTS,
-                *_IGNORED,
-                "define-parameter",
-                "define-fault-tree",
-                "define-component",
-                "define-CCF-group",
-            ]
-            hint = (
-                "give all the files to fault_tree(...)" if "include" in tag else near_miss(tag, [*known, "model-data"])
-            )
-            raise element.error(f"<{tag}> is not supported here", hint)
-        return []
+            self._take_group(Definition(element, "group", path, private), private)
+        elif tag not in _CONTAINERS:
+            known = [*EVENTS, *_IGNORED, *_CONTAINERS, "define-parameter", "define-CCF-group", "include"]
+            raise element.error(f"<{tag}> is not supported here", near_miss(tag, known) or "expected a definition")
+        for inner in [element] if tag in _CONTAINERS else element.walk():
+            self._check_attributes(inner)
+
+    def _take_group(self, group: Definition, private: bool) -> None:
+        for element in (member for part in group.element.content if part.tag == "members" for member in part.content):
+            if element.tag != "basic-event":
+                raise element.error(f"a member is a basic event, not <{element.tag}>", 'write <basic-event name="a"/>')
+            member = Definition(element, "basic-event", group.path, private)
+            earlier = self.events.get(member.name)
+            if earlier and (other := self.groups.get(earlier.element)):
+                raise _member_again(member, group, other)
+            self.groups[element] = group
+            self._define(self.events, member)
+
+    def _check_attributes(self, element: Element) -> None:
+        known = _ATTRIBUTES.get(element.tag, ())
+        for name in element.attributes:
+            if name not in known and not name.startswith(_OF_XML_ITSELF):
+                hint = near_miss(name, known) or (f"it takes {listing(known)}" if known else "it takes none")
+                self.say_once(element, f"<{element.tag}> has no attribute `{name}`, so that is ignored", hint)
 
     def say_once(self, element: Element, message: str, hint: str) -> None:
         if message not in self._said:
@@ -184,22 +131,77 @@ class Document:
             if old.element in self.groups and not new.element.content and new.kind == "basic-event":
                 return  # a bare declaration of a group's member
             if old.element.content or old.kind != new.kind or old.element in self.groups:
-                where = f"line {old.element.line} of {old.element.source.name}"
-                warn(
-                    f"`{new.name}` is defined twice; as the standard says, the one on {where} is ignored",
-                    None,
-                    new.element.span,
+                message = (
+                    f"`{new.name}` is defined twice; as the standard says, the one on {old.element.place} is ignored"
                 )
-        names[new.name] = names[".".join((*new.path, new.element["name"]))] = new
+                warn(message, None, new.element.span)
+        names[new.name] = names[new.full_name] = new
 
-    def find(self, reference: Element, path: tuple[str, ...]) -> Definition:
-        names, name = self.parameters if reference.tag == "parameter" else self.events, reference["name"]
+    def declare(self, reference: Element) -> None:
+        """Take an event that is used and never defined for a basic event with no probability."""
+        self._define(self.events, Definition(reference, "basic-event", (), private=False))
+
+    def look_up(self, reference: Element, path: Scope) -> Definition | None:
+        names, name = self._namespace(reference), reference["name"]
         for depth in range(len(path), -1, -1):
             if found := names.get(".".join((*path[:depth], name))):
-                kind = reference.attributes.get("type", found.kind) if reference.tag == "event" else reference.tag
-                if kind != found.kind:
-                    raise reference.error(f"`{name}` is a {found.kind}, not a {kind}", f"write <{found.kind}>")
                 return names[found.name]
+        return None
+
+    def find(self, reference: Element, path: Scope) -> Definition:
+        if (found := self.look_up(reference, path)) is None:
+            raise self._undefined(reference)
+        kind = reference.attributes.get("type", found.kind) if reference.tag == "event" else reference.tag
+        if kind != found.kind:
+            raise reference.error(f"`{reference['name']}` is a {found.kind}, not a {kind}", f"write <{found.kind}>")
+        return found
+
+    def _namespace(self, reference: Element) -> dict[str, Definition]:
+        return self.parameters if reference.tag == "parameter" else self.events
+
+    def _undefined(self, reference: Element) -> RelangError:
+        names, name = self._namespace(reference), reference["name"]
         hidden = next((full for full in names if full.endswith("." + name)), None)
         hint = f"it is private: write {hidden}" if hidden else near_miss(name, names) or "is a file of data missing?"
-        raise reference.error(f"the {reference.tag} `{name}` is not defined", hint)
+        return reference.error(f"the {reference.tag} `{name}` is not defined", hint)
+
+
+def _checked_root(root: Element) -> Element:
+    if root.tag not in ROOTS:
+        raise root.error(f"this is not an Open-PSA model: its root is <{root.tag}>", "expected <opsa-mef>")
+    return root
+
+
+def _contents(roots: list[Element]) -> Iterator[_Placed]:
+    """The containers and what they hold. What comes into one container twice, through includes, counts once."""
+    pending = [_Placed(root, (), False) for root in reversed(roots)]
+    seen: set[tuple[str, int, int, Scope]] = set()
+    while pending:
+        element, path, private = pending.pop()
+        if (place := (element.source.name, element.line, element.column, path)) in seen:
+            continue
+        seen.add(place)
+        private = _is_private(element, by_default=private)
+        yield _Placed(element, path, private)
+        if element.tag in _NAMED_CONTAINERS:
+            if len(path) > _DEEPEST:
+                raise element.error(f"components are nested more than {_DEEPEST} deep", "flatten them")
+            path = (*path, element["name"])
+        if element.tag in _CONTAINERS:
+            pending += [_Placed(child, path, private) for child in reversed(element.content)]
+
+
+def _is_private(element: Element, by_default: bool) -> bool:
+    role = element.attributes.get("role")
+    if role not in ("private", "public", None):
+        raise element.error(f'there is no role "{role}"', "write private or public")
+    return by_default if role is None else role == "private"
+
+
+def _member_again(member: Definition, group: Definition, other: Definition) -> RelangError:
+    if other is group:
+        return member.element.error(f"`{member.name}` is listed twice in the group `{group.name}`", "list it once")
+    return member.element.error(
+        f"`{member.name}` is a member of two common-cause groups, `{other.name}` and `{group.name}`",
+        "give each cause a basic event of its own, and join them with <or>",
+    )

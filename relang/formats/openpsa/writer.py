@@ -3,59 +3,103 @@
 from __future__ import annotations
 
 import re
+import unicodedata
+from collections import Counter
+from functools import cache
+from xml.parsers import expat
 from xml.sax.saxutils import escape
 
 from relang.basics.text import printable
 from relang.blocks.block import Block
-from relang.blocks.unit import Unit
 from relang.blocks.walks import check_identity, namer, paths
-from relang.engine.event_laws import OfTime, Phased
-from relang.engine.laws import Static
 from relang.engine.ties import find_ties
 from relang.errors import RelangError
-from relang.expressions.functions import TIME, traced
-from relang.expressions.graph import Expr, needed, rewrite, walk
-from relang.formats.openpsa.stochastic import OPERATIONS, LawAt
-from relang.lifetimes.weibull import Weibull, Weibull3
-
-_TAGS = {op: tag for tag, (op, _) in OPERATIONS.items()}
-_MISSION_TIME = "<system-mission-time/>"
-_LONGEST = 1_000_000
+from relang.expressions.graph import GATES, Expr, at_least, needed, rewrite, walk
+from relang.formats.openpsa.law_writer import law_text
 
 
 def openpsa_text(block: Block) -> str:
-    check_identity([block])
-    untied, ties = find_ties(block.up_expr, namer([block]))
-    root = rewrite([block.up_expr if ties else untied], _without_networks)[0]
-    owners = {vars(inner).get("up_expr"): (inner, path) for inner, path in paths([block]).items()}
-    order = walk([root := root if root.args else Expr("and", (root,))])[0]
-    names: dict[Expr, str] = {}
+    root, owners = _plain_logic(block)
+    order = walk([root])[0][::-1]
     taken: set[str] = set()
-    for node in reversed(order):
-        wanted = block.name if node is root and block.name else owners[node][1] if node in owners else "gate"
-        names[node] = _identifier(wanted, taken)
+    names = {root: _identifier(block.name or owners.get(root, (block, "gate"))[1], taken)}
+    names |= {node: _identifier(owners[node][1] if node in owners else "gate", taken) for node in order[1:]}
     gates, data = [], []
-    for node in reversed(order):
+    for node in order:
         label = (owners[node][0].label or "").strip() if node in owners else ""
         head = f'name="{names[node]}">' + (f"<label>{escape(printable(label))}</label>" if label else "")
         if node.op == "unit":
-            data.append(
-                f"    <define-basic-event {head}{_law(node.data, _MISSION_TIME, names[node])}</define-basic-event>"
-            )
+            data.append(f"    <define-basic-event {head}{law_text(node.data, names[node])}</define-basic-event>")
         elif node.op == "const":
             occurs = "false" if node.data else "true"
             data.append(f'    <define-house-event {head}<constant value="{occurs}"/></define-house-event>')
-        elif node.op in ("and", "or", "atleast", "not"):
-            gates += _gate(node, head, names, taken)
+        elif node.op in GATES or node.op == "not":
+            gates.append(f"    <define-gate {head}{_formula(node, names)}</define-gate>")
         else:
             raise RelangError(
-                f"{namer([block])(node)} is a chain, a legion or a dependent group, which a fault tree cannot hold",
+                f"{owners[node][1] if node in owners else namer([block])(node)} is a chain, a legion or a dependent "
+                "group, which a fault tree cannot hold",
                 "replace it by a unit with its MTBF and MTTR",
             )
     lines = ['<?xml version="1.0" encoding="UTF-8"?>', "<opsa-mef>", f'  <define-fault-tree name="{names[root]}-tree">']
     return "\n".join(
         [*lines, *gates, "  </define-fault-tree>", "  <model-data>", *data, "  </model-data>", "</opsa-mef>", ""]
     )
+
+
+def _plain_logic(block: Block) -> tuple[Expr, dict[Expr, tuple[Block, str]]]:
+    """Its structure in gates that every tool reads alike, and the block and the name that each stands for."""
+    check_identity([block])
+    untied, ties = find_ties(block.up_expr, namer([block]))
+    owners = {
+        vars(inner)["up_expr"]: (inner, path) for inner, path in paths([block]).items() if "up_expr" in vars(inner)
+    }
+    votes = _Votes()
+
+    def plain(node: Expr, args: tuple[Expr, ...]) -> Expr:
+        new = _without_networks(node, args) or votes.without_repeats(node.with_args(args))
+        if node in owners:
+            owners.setdefault(new, owners[node])
+        return new
+
+    root = rewrite([block.up_expr if ties else untied], plain)[0]
+    return root if root.args else Expr("and", (root,)), owners
+
+
+class _Votes:
+    """SCRAM refuses an event that stands twice in a vote, and miscounts one that does so under another name."""
+
+    def __init__(self) -> None:
+        self._stands_for: dict[Expr, Expr] = {}
+
+    def without_repeats(self, gate: Expr) -> Expr:
+        """Gates are given from the leaves up."""
+        if gate.op == "atleast" and len(weights := self._weights(gate)) < len(gate.args):
+            gate = _weighted_vote(needed(gate), weights)
+        if gate.op in GATES and len(weights := self._weights(gate)) == 1:
+            self._stands_for[gate] = next(iter(weights))
+        return gate
+
+    def _weights(self, gate: Expr) -> Counter[Expr]:
+        return Counter(self._stands_for.get(arg, arg) for arg in gate.args)
+
+
+def _weighted_vote(k: int, weights: Counter[Expr]) -> Expr:
+    """Each repeated voter in turn is either up, and fewer votes are needed of the rest, or is not counted on."""
+    singles = tuple(voter for voter, weight in weights.items() if weight == 1)
+    reaching = [at_least(votes, singles) for votes in range(k + 1)]
+    for voter, weight in weights.items():
+        for votes in range(k, 0, -1) if weight > 1 else ():
+            with_voter = _joined("and", voter, reaching[max(votes - weight, 0)])
+            reaching[votes] = _joined("or", with_voter, reaching[votes])
+    return reaching[k] if reaching[k].args else Expr("and", (reaching[k],))
+
+
+def _joined(op: str, a: Expr, b: Expr) -> Expr:
+    for known, other in ((a, b), (b, a)):
+        if known.op == "const":
+            return other if known.data == (op == "and") else known
+    return Expr(op, (a, b))
 
 
 def _without_networks(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
@@ -73,8 +117,9 @@ def _without_networks(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
 
 
 def _identifier(wanted: str, taken: set[str]) -> str:
-    name = stem = re.sub(r"(?:[^A-Za-z0-9_]|(?<![A-Za-z0-9_])-)+", "-", wanted).strip("-") or "event"
-    if not re.match("[A-Za-z_]", stem):
+    letters = "".join(_in_a_name(character) for character in unicodedata.normalize("NFC", wanted))
+    name = stem = re.sub("-+", "-", letters).strip("-") or "event"
+    if not _is_xml_name(stem[0]):
         name = stem = "e" + stem
     while name.lower() in taken:
         name = f"{stem}-{len(taken)}" if name == stem else name + "x"
@@ -82,71 +127,29 @@ def _identifier(wanted: str, taken: set[str]) -> str:
     return name
 
 
-def _gate(node: Expr, head: str, names: dict[Expr, str], taken: set[str]) -> list[str]:
+@cache
+def _in_a_name(character: str) -> str:
+    """Itself if a name may hold it, or else its plainer form (2 for ²), or else its number. Signs become hyphens."""
+    if unicodedata.category(character)[0] not in "LMN" and character != "_":
+        return "-"
+    forms = [character, *(unicodedata.normalize(form, character) for form in ("NFKC", "NFKD"))]
+    allowed = (form for form in [*forms, forms[-1][0]] if "." not in form and _is_xml_name("a" + form))
+    return next(allowed, f"u{ord(character):x}")
+
+
+def _is_xml_name(text: str) -> bool:
+    try:
+        expat.ParserCreate().Parse(f"<{text}/>", True)
+    except expat.ExpatError:
+        return False
+    return " " not in text
+
+
+def _formula(node: Expr, names: dict[Expr, str]) -> str:
     kinds = {"unit": "basic-event", "const": "house-event"}
-    references: dict[str, None] = {}
-    aliases = []
-    for arg in node.args:
-        reference = f'<{kinds.get(arg.op, "gate")} name="{names[arg]}"/>'
-        if reference in references and node.op == "atleast":  # a second vote needs a name of its own
-            alias = _identifier(names[arg], taken)
-            aliases.append(f'    <define-gate name="{alias}">{reference}</define-gate>')
-            reference = f'<gate name="{alias}"/>'
-        references[reference] = None
+    references = [f'<{kinds.get(arg.op, "gate")} name="{names[arg]}"/>' for arg in dict.fromkeys(node.args)]
     tag = {"and": "or", "or": "and"}.get(node.op, node.op)
-    formula = "".join(references)
-    if tag == "not" or len(references) > 1:
-        votes = f' min="{len(node.args) - needed(node) + 1}"' if tag == "atleast" else ""
-        formula = f"<{tag}{votes}>{formula}</{tag}>"
-    return [f"    <define-gate {head}{formula}</define-gate>", *aliases]
-
-
-def _number(value: float) -> str:
-    return f'<float value="{float(value)!r}"/>'
-
-
-def _law(unit: Unit, time: str, name: str) -> str:
-    def law(tag: str, *args: float) -> str:
-        return f"<{tag}>{''.join(map(_number, args))}{time}</{tag}>"
-
-    if isinstance(unit.law, Static):
-        return _number(unit.law.down)
-    if isinstance(unit.law, Phased):
-        return law("periodic-test", *unit.law.plan)
-    if isinstance(unit.law, OfTime) and (formula := traced(unit.law.function, [TIME])):
-        return _expression(formula, name)
-    life = getattr(unit.life, "fitted", unit.life)
-    rate, mending = life.constant_rate() if life else None, unit.repair.constant_rate() if unit.repair else 0.0
-    if rate is not None and mending is not None:
-        if unit.test_interval:
-            first = unit.test_interval if unit.first_test is None else unit.first_test
-            return law("periodic-test", rate, *[mending] * bool(unit.repair), unit.test_interval, first)
-        if not unit.initial_q and not (rate and mending):
-            return law("exponential", rate)
-        return law("GLM", unit.initial_q, rate, mending)
-    if isinstance(life, Weibull | Weibull3) and not unit.law.recovers:
-        return law("Weibull", life.scale, life.shape, getattr(life, "location", 0.0))
-    return _no_law(unit, name)
-
-
-def _no_law(unit: Unit, name: str) -> str:
-    raise RelangError(
-        f"Open-PSA has no law for {name}, a {unit!r}",
-        "it has fixed probabilities, constant rates with repair or tests, and unrepaired Weibull lives",
-    )
-
-
-def _expression(expr: Expr, name: str) -> str:
-    texts: dict[Expr, str] = {}
-    for node in walk([expr])[0]:
-        args = "".join(texts[arg] for arg in node.args)
-        if node.op in ("const", "var"):
-            texts[node] = _number(node.data) if node.op == "const" else _MISSION_TIME
-        elif isinstance(node.data, LawAt):
-            texts[node] = _law(node.data.event, args, name)
-        elif node.op in _TAGS and len(args) < _LONGEST:
-            single = len(node.args) == 1 and OPERATIONS[_TAGS[node.op]][1] is None
-            texts[node] = args if single else f"<{_TAGS[node.op]}>{args}</{_TAGS[node.op]}>"
-        else:
-            raise RelangError(f"the probability of {name} cannot be written in Open-PSA", f"it uses `{node.op}`")
-    return texts[expr]
+    if tag != "not" and len(references) == 1:
+        return references[0]
+    votes = f' min="{len(node.args) - needed(node) + 1}"' if tag == "atleast" else ""
+    return f"<{tag}{votes}>{''.join(references)}</{tag}>"

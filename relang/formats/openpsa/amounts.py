@@ -1,0 +1,76 @@
+"""What an expression comes to: a number, a term in the mission time, or the unit that a law describes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import TypeAlias
+
+import numpy as np
+
+from relang.basics.dimensions import Array
+from relang.blocks.unit import Unit
+from relang.expressions.evaluate import evaluate
+from relang.expressions.functions import TIME
+from relang.expressions.graph import Expr, const
+from relang.expressions.terms import Term, operate
+
+Amount: TypeAlias = float | Term | Unit
+
+
+class LawAt:
+    """A unit's unavailability, as a function that an expression can call."""
+
+    def __init__(self, event: Unit) -> None:
+        self.event = event
+
+    def __call__(self, t: Array) -> Array:
+        """It has no value before time 0, which is no fault in a branch that is not taken."""
+        started = np.asarray(t) >= 0
+        return np.where(started, self.event.unavailability(np.where(started, t, 0.0)), np.nan)
+
+    def breakpoints(self, until: float) -> Iterable[float]:
+        return [0.0, *self.event.law.breakpoints(until)]
+
+
+def law_at(event: Unit, time: Amount) -> Amount:
+    if isinstance(time, float):
+        return float(event.unavailability(time))
+    expr = as_term(time).expr
+    return event if expr is TIME else Term(Expr("call", (expr,), LawAt(event)))
+
+
+def as_term(amount: Amount) -> Term:
+    if isinstance(amount, Unit):
+        return Term(Expr("call", (TIME,), LawAt(amount)))
+    return amount if isinstance(amount, Term) else Term(const(amount))
+
+
+def calculated(op: str, *args: Amount) -> Amount:
+    term: Term = operate(op, *map(as_term, args))
+    if not all(isinstance(arg, float) for arg in args):
+        return term
+    return float(evaluate([term.expr], {})[0])  # it may be no number, in a branch that is not taken
+
+
+def remainder(a: Amount, b: Amount) -> Amount:
+    """It has the sign of `a`, as in C."""
+    if isinstance(a, Term) and a.expr is TIME:
+        return calculated("mod", a, calculated("abs", b))
+    magnitude = calculated("mod", calculated("abs", a), calculated("abs", b))
+    return calculated("where", calculated("lt", a, 0.0), calculated("neg", magnitude), magnitude)
+
+
+def scaled(amount: Amount, factor: float) -> Amount:
+    """The mission time comes back from years as itself, so that a law on it stays an ordinary unit."""
+    if math.isclose(factor, 1):
+        return amount
+    if isinstance(amount, Term) and amount.expr.op == "div":
+        dividend, divisor = amount.expr.args
+        if dividend is TIME and divisor.op == "const" and divisor.data == factor:
+            return Term(TIME)
+    return calculated("mul", amount, factor)
+
+
+def is_zero(amount: Amount) -> bool:
+    return isinstance(amount, float) and amount == 0

@@ -1,0 +1,95 @@
+"""A unit's law as an Open-PSA expression, in a form that SCRAM reads too."""
+
+from __future__ import annotations
+
+from relang.blocks.unit import Unit
+from relang.engine.event_laws import OfTime, Phased, TestPlan
+from relang.engine.laws import Static
+from relang.errors import RelangError
+from relang.expressions.functions import TIME, traced
+from relang.expressions.graph import Expr, const, rewrite, walk
+from relang.formats.openpsa.amounts import LawAt
+from relang.formats.openpsa.operations import OPERATIONS
+from relang.lifetimes.weibull import Weibull, Weibull3
+
+_TAGS = {op: tag for tag, (op, _) in OPERATIONS.items()}
+_MISSION_TIME = "<system-mission-time/>"
+_LONGEST = 1_000_000
+_NEXT_TO_NOTHING = 1e-300
+
+
+def law_text(unit: Unit, name: str, time: str = _MISSION_TIME) -> str:
+    if not unit.law.quantified:
+        return ""
+    if isinstance(unit.law, Static):
+        return _number(unit.law.down)
+    if isinstance(unit.law, Phased):
+        return _call("periodic-test", *_without_zeros(unit.law.plan), time)
+    if isinstance(unit.law, OfTime) and (formula := traced(unit.law.function, [TIME])):
+        return _expression(formula, name)
+    life = getattr(unit.life, "fitted", unit.life)
+    rate = life.constant_rate() if life else None
+    repair_rate = unit.repair.constant_rate() if unit.repair else 0.0
+    if rate is not None and repair_rate is not None:
+        return _of_constant_rates(unit, rate, repair_rate, time)
+    if isinstance(life, Weibull | Weibull3) and not unit.law.recovers:
+        return _call("Weibull", life.scale, life.shape, getattr(life, "location", 0.0), time)
+    raise RelangError(
+        f"Open-PSA has no law for {name}, a {unit!r}",
+        "it has fixed probabilities, constant rates with repair or tests, and unrepaired Weibull lives",
+    )
+
+
+def _of_constant_rates(unit: Unit, rate: float, repair_rate: float, time: str) -> str:
+    """SCRAM refuses a failure rate of 0 in every law but the exponential."""
+    if not unit.initial_q and not (rate and (repair_rate or unit.test_interval)):
+        return _call("exponential", rate, time)
+    if not rate:
+        return _call("mul", unit.initial_q, _call("exp", _call("mul", -repair_rate, time)))
+    if unit.test_interval:
+        first = unit.test_interval if unit.first_test is None else unit.first_test
+        return _call("periodic-test", rate, *[repair_rate] * bool(unit.repair), unit.test_interval, first, time)
+    return _call("GLM", unit.initial_q, rate, repair_rate, time)
+
+
+def _without_zeros(plan: TestPlan) -> TestPlan:
+    """This law has no other form, so the two values that SCRAM wants positive are made so by a hair."""
+    if not plan.test_duration:
+        plan = plan._replace(test_duration=_NEXT_TO_NOTHING, available_in_test=True)
+    return plan._replace(rate=plan.rate or _NEXT_TO_NOTHING)
+
+
+def _number(value: float) -> str:
+    return f'<float value="{float(value)!r}"/>'
+
+
+def _call(tag: str, *args: float | str) -> str:
+    return f"<{tag}>{''.join(arg if isinstance(arg, str) else _number(arg) for arg in args)}</{tag}>"
+
+
+def _without_mod(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
+    """Tools differ on the remainder of a negative number, and SCRAM's is of whole numbers."""
+    if node.op != "mod":
+        return None
+    dividend, divisor = args
+    remainder = Expr("sub", (dividend, Expr("mul", (divisor, Expr("floor", (Expr("div", args),))))))
+    if divisor.op == "const" and divisor.data > 0:  # SCRAM wants to see that a probability stays in range
+        return Expr("min", (Expr("max", (remainder, const(0.0))), divisor))
+    return remainder
+
+
+def _expression(formula: Expr, name: str) -> str:
+    root = rewrite([formula], _without_mod)[0]
+    texts: dict[Expr, str] = {}
+    for node in walk([root])[0]:
+        args = "".join(texts[arg] for arg in node.args)
+        if node.op in ("const", "var"):
+            texts[node] = _number(node.data) if node.op == "const" else _MISSION_TIME
+        elif isinstance(node.data, LawAt):
+            texts[node] = law_text(node.data.event, name, args)
+        elif node.op in _TAGS and len(args) < _LONGEST:
+            single = len(node.args) == 1 and OPERATIONS[_TAGS[node.op]][1] is None
+            texts[node] = args if single else _call(_TAGS[node.op], args)
+        else:
+            raise RelangError(f"the probability of {name} cannot be written in Open-PSA", f"it uses `{node.op}`")
+    return texts[root]
