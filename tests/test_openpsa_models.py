@@ -1,6 +1,7 @@
 """Whole models: several files, several tops, missing data, and faults that must not pass."""
 
 import math
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -240,6 +241,13 @@ def test_trigonometry_of_the_mission_time(command, name):
 def test_narrow_pulses_of_a_wave_are_integrated(name, level, share):
     path = one_event(tag("ite", tag("gt", tag(name, T), numbers(level)), numbers(1, 0)))
     assert rl.fault_tree(path).mean_unavailability(50 * math.tau) == close(share, 1e-8)
+
+
+def test_a_pickled_tree_still_knows_the_mission_time():
+    shared = '<parameter name="p"/>'
+    unused = event("half", tag("mul", shared, numbers(0.5)))
+    tree = rl.fault_tree(one_event(shared, unused, tag('define-parameter name="p"', GROWING)))
+    assert rl.node_of(pickle.loads(pickle.dumps(tree)), "half").unavailability(10) == close(5e-4)
 
 
 def test_a_test_interval_that_changes_with_time():

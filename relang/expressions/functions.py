@@ -14,7 +14,17 @@ from relang.expressions.evaluate import evaluate
 from relang.expressions.graph import Expr, rewrite, walk
 from relang.expressions.terms import Term, as_expr
 
-TIME = Expr("var", (), "t")
+
+class _Time(Expr):
+    """It is known by identity, which it keeps in a pickle."""
+
+    __slots__ = ()
+
+    def __reduce_ex__(self, protocol: object) -> str:
+        return "TIME"
+
+
+TIME = _Time("var", (), "t")
 
 
 class TimeFormula:

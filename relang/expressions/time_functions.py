@@ -111,7 +111,6 @@ def _sharpened(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
 
 class TimeFunction:
     def __init__(self, function: Callable[..., Any]) -> None:
-        # What is kept here can go to another process, where TIME is another object.
         self._body, self._time = _formula(function), TIME
         self._sampled = one_at_a_time(function) if self._body is None else None
         self._sharp = self._body and rewrite([self._body], _sharpened)[0]
