@@ -9,7 +9,6 @@ import numpy as np
 
 from relang.basics.accuracy import Trace, note, tracing
 from relang.basics.dimensions import Array
-from relang.basics.memory import rare_collections
 from relang.engine import timing
 from relang.engine.cut_sets import CutSets
 from relang.engine.evaluation import Evaluator
@@ -34,7 +33,7 @@ class Structure:
 
     def __init__(self, expr: Expr, name: Namer, kept_flags: Container[Expr] = ()) -> None:
         self._expr, self.name = expr, name
-        with tracing() as self._preparation, rare_collections():
+        with tracing() as self._preparation:
             self._modules = Decomposition(expr, name, fixes=lambda flag: flag not in kept_flags)
 
     @property

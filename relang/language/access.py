@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import deque
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from relang.basics import checks
@@ -13,7 +15,8 @@ from relang.language import values as v
 from relang.language.builtins import BUILTINS
 from relang.language.calling import field_of
 from relang.language.namespace import Namespace
-from relang.language.objects import Instance, Scope
+from relang.language.objects import Instance, Pending, Scope
+from relang.language.stack import Evaluation, values_of
 from relang.language.values import Value
 
 if TYPE_CHECKING:
@@ -33,14 +36,28 @@ def member_names(target: Value) -> list[str]:
     return list(target.program.definitions if isinstance(target, Namespace) else _fields(target).to_dict())
 
 
-def member(evaluator: Evaluator, target: Value, name: str) -> Value:
+def _for_each(rule: Callable[[Value], Evaluation[Value]], value: Value) -> Evaluation[Value]:
+    """As `each`, for a rule that may need other values."""
+    if type(value) is not list:
+        return (yield from rule(value))
+    items: list[Value] = []
+    v.each(items.append, value)
+    results: deque[Value] = deque()
+    for item in items:
+        results.append((yield from rule(item)))
+    return v.each(lambda _: results.popleft(), value)
+
+
+def member(evaluator: Evaluator, target: Value, name: str) -> Evaluation[Value]:
     if isinstance(target, list) and target:
-        return [member(evaluator, item, name) for item in target]
+        return (yield from _for_each(lambda item: member(evaluator, item, name), target))
     if isinstance(target, Namespace) and name in target.program.definitions:
-        return evaluator.force(target.entry(name))
+        return (yield from evaluator.forcing(target.entry(name)))
     if isinstance(target, Instance):
         if name not in target.names and "system" in target.names and name in member_names(target.member("system")):
-            return member(evaluator, target.member("system"), name)
+            return (yield from member(evaluator, target.member("system"), name))
+        if isinstance(entry := target.names.get(name), Pending) and entry.trace is None:
+            yield from evaluator.defining(entry)
         return target.member(name)
     fields = _fields(target)
     if name not in fields.to_dict():
@@ -50,21 +67,21 @@ def member(evaluator: Evaluator, target: Value, name: str) -> Value:
     return field_of(fields, name, evaluator.with_units)
 
 
-def evaluate_member(evaluator: Evaluator, node: s.Member, scope: Scope) -> Value:
-    target = evaluator.evaluate(node.target, scope)
+def evaluate_member(evaluator: Evaluator, node: s.Member, scope: Scope) -> Evaluation[Value]:
+    target = yield node.target, scope
     try:
-        return member(evaluator, target, node.member.name)
+        return (yield from member(evaluator, target, node.member.name))
     except RelangError as error:
         error.span = error.span or node.member.span
         raise
 
 
-def evaluate_index(evaluator: Evaluator, node: s.Index, scope: Scope) -> Value:
-    target, position = evaluator.evaluate(node.target, scope), evaluator.evaluate(node.position, scope)
-    return v.each(lambda one: _item(evaluator, target, v.amount_of(one)), position)
+def evaluate_index(evaluator: Evaluator, node: s.Index, scope: Scope) -> Evaluation[Value]:
+    target, position = yield from values_of((node.target, node.position), scope)
+    return (yield from _for_each(lambda one: _item(evaluator, target, v.amount_of(one)), position))
 
 
-def _item(evaluator: Evaluator, target: Value, position: Value) -> Value:
+def _item(evaluator: Evaluator, target: Value, position: Value) -> Evaluation[Value]:
     if isinstance(target, dict):
         if not isinstance(position, str | int | float) or position not in target:
             raise RelangError(
@@ -72,7 +89,7 @@ def _item(evaluator: Evaluator, target: Value, position: Value) -> Value:
             )
         return target[position]
     if isinstance(position, str) and not isinstance(target, list):
-        return member(evaluator, target, position)
+        return (yield from member(evaluator, target, position))
     if not isinstance(target, list | Table):
         raise RelangError(f"{v.describe(target)} has no items", "only a list, a map or a table can be indexed")
     if isinstance(position, Term) and isinstance(target, list):

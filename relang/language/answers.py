@@ -88,7 +88,9 @@ def _assertion(evaluator: Evaluator, statement: s.Assertion, scope: Scope) -> tu
     if not compares:
         holds = _all_true(evaluator.evaluate(condition, scope))
         return holds, f"{condition.span.text} is {str(holds).lower()}"
-    left, right = evaluator.operand(condition.left, scope), evaluator.operand(condition.right, scope)
+    left, right = (
+        evaluator.operand(side, evaluator.evaluate(side, scope)) for side in (condition.left, condition.right)
+    )
     warn_of_bare_comparison(condition, left, right)
     holds = _all_true(v.binary(condition.op, left, right))
     if statement.tolerance:
@@ -111,6 +113,6 @@ def _all_true(value: Value) -> bool:
 
 
 def _all_close(left: Value, right: Value, tolerance: float) -> bool:
-    if isinstance(left, list) or isinstance(right, list):
-        return all(_all_close(a, b, tolerance) for a, b in v.paired(left, right))
-    return v.is_close(v.amount_of(left), v.amount_of(right), tolerance)
+    return all(
+        checks.flatten(v.each_pair(lambda a, b: v.is_close(v.amount_of(a), v.amount_of(b), tolerance), left, right))
+    )

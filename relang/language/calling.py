@@ -19,7 +19,7 @@ from relang.errors import RelangError, Source, choose_from
 from relang.expressions.time_functions import TimeTerm
 from relang.language.objects import Instance, NeedsSolving, Quoted
 from relang.language.program import beside
-from relang.language.values import Quantity, Value, describe, each, kind_of, power_of, with_power
+from relang.language.values import Quantity, Value, describe, each, kind_of, mapped, power_of, with_power
 from relang.lifetimes.measures import LifeMeasures
 
 _PURE = {"float": 0, "int": 0, "Numbers": 0, "Chance": 0}
@@ -192,7 +192,7 @@ def to_python(value: Value, name: str = "", power: float | None = None) -> Any:
             raise RelangError(f"`{name}` must be {kind_of(power)}, not {describe(value)}", hint, argument=name)
         return value.amount
     if kind is list:
-        return [item if type(item) is float else to_python(item, name, power) for item in value]
+        return each(lambda item: item if type(item) is float else to_python(item, name, power), value)
     if kind is dict:
         return {key: to_python(item) for key, item in value.items()}
     if isinstance(value, Instance):
@@ -214,13 +214,17 @@ def field_of(record: Record, name: str, with_units: bool) -> Value:
     return from_python(record[name], power)
 
 
+def _items_of(value: Any) -> Any:
+    return value if isinstance(value, (list, range)) or type(value) is tuple else None
+
+
 def from_python(value: Any, power: float = 0) -> Value:
     if isinstance(value, Block | Quoted):
         return value
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
-    if isinstance(value, list | range) or type(value) is tuple:
-        return [from_python(item, power) for item in value]
+    if _items_of(value) is not None:
+        return mapped(lambda item: from_python(item, power), value, _items_of)
     if isinstance(value, dict):
         return {key: from_python(item, power) for key, item in value.items()}
     return with_power(value, power) if power and not isinstance(value, str) else value

@@ -25,6 +25,7 @@ from relang.language.objects import (
     Scope,
     named_blocks,
 )
+from relang.language.stack import Evaluation, values_of
 from relang.language.values import Value, amount_of, describe
 from relang.limits import limit, past_limit
 
@@ -34,36 +35,37 @@ if TYPE_CHECKING:
 _Site: TypeAlias = tuple[s.Call, Scope]  # a call in the model's text, and the scope it is made in
 
 
-def evaluate_call(evaluator: Evaluator, node: s.Call, scope: Scope) -> Value:
+def evaluate_call(evaluator: Evaluator, node: s.Call, scope: Scope) -> Evaluation[Value]:
     args = node.args
     if isinstance(node.callee, s.Member):
-        callee, args = _method(evaluator, node, scope)
+        callee, args = yield from _method(evaluator, node, scope)
     else:
-        callee = evaluator.evaluate(node.callee, scope)
+        callee = yield node.callee, scope
     if type(callee) is Builtin:
-        return _call_builtin(evaluator, callee, node, args, scope)
+        return (yield from _call_builtin(evaluator, callee, node, args, scope))
     if not isinstance(callee, Function):
         name = node.callee.span.text
         hides = name.lower() in BUILTINS
         hint = f"the model's own `{name}` hides the built-in; rename it" if hides else "to multiply, write *"
         raise RelangError(f"`{name}` is {describe(callee)}, not a function", hint, node.callee.span)
-    values = [evaluator.evaluate(arg, scope) for arg in args]
-    return apply_function(evaluator, callee, values, _keyword_values(evaluator, node, scope), (node, scope))
+    values = yield from values_of(args, scope)
+    keywords = (yield from _keyword_values(node, scope)) if node.keywords else {}
+    return (yield from apply_function(evaluator, callee, values, keywords, (node, scope)))
 
 
-def _method(evaluator: Evaluator, node: s.Call, scope: Scope) -> tuple[Value, list[s.Node]]:
+def _method(evaluator: Evaluator, node: s.Call, scope: Scope) -> Evaluation[tuple[Value, list[s.Node]]]:
     """`x.f(a)` calls x's own `f` if it has such a function, and is `f(x, a)` otherwise."""
     target_node, name = node.callee.target, node.callee.member.name
     builtin = BUILTINS.get(name.lower())
     hidden = scope.holds(name) or name in scope.top.program.definitions
     if builtin and not hidden and not isinstance(target_node, s.Name | s.Member | s.Index | s.Call):
         return builtin, [target_node, *node.args]
-    target = evaluator.evaluate(target_node, scope)
-    if name in access.member_names(target) and isinstance(
-        own := access.member(evaluator, target, name), Function | Builtin
-    ):
-        return own, node.args
-    function = evaluator.find(name, scope) if hidden else None
+    target = yield target_node, scope
+    if name in access.member_names(target):
+        own = yield from access.member(evaluator, target, name)
+        if isinstance(own, Function | Builtin):
+            return own, node.args
+    function = (yield from evaluator.forcing(scope.entry(name))) if hidden else None
     if not isinstance(function, Function | Builtin) and (function := builtin) is None:
         known = [*access.member_names(target), *BUILTINS, *scope.visible()]
         raise RelangError(f"there is no function `{name}`", choose_from(name, known), node.callee.member.span)
@@ -72,16 +74,18 @@ def _method(evaluator: Evaluator, node: s.Call, scope: Scope) -> tuple[Value, li
     return function, [target_node if quoting else s.Literal(target_node.span, target), *node.args]
 
 
-def _keyword_values(evaluator: Evaluator, node: s.Call, scope: Scope) -> dict[str, Value]:
+def _keyword_values(node: s.Call, scope: Scope) -> Evaluation[dict[str, Value]]:
     values = {}
     for keyword in node.keywords:
         if keyword.key.name in values:
             raise RelangError(f"`{keyword.key.name}` is given twice", "keep one", keyword.span)
-        values[keyword.key.name] = evaluator.evaluate(keyword.value, scope)
+        values[keyword.key.name] = yield keyword.value, scope
     return values
 
 
-def _call_builtin(evaluator: Evaluator, builtin: Builtin, node: s.Call, args: list[s.Node], scope: Scope) -> Value:
+def _call_builtin(
+    evaluator: Evaluator, builtin: Builtin, node: s.Call, args: list[s.Node], scope: Scope
+) -> Evaluation[Value]:
     study = evaluator.interceptor
     if study and (known := study.known(builtin, node, scope)) is not None:
         return known
@@ -91,7 +95,12 @@ def _call_builtin(evaluator: Evaluator, builtin: Builtin, node: s.Call, args: li
         slots = builtin.slots(len(args), [keyword.key.name for keyword in node.keywords])
         values, plain = [], []
         for (name, kind), arg in zip(slots, nodes, strict=True):
-            value = Quoted(arg, scope, evaluator) if kind == "Quoted" else evaluator.evaluate(arg, scope)
+            if kind != "Quoted":
+                value = yield arg, scope
+            elif builtin.solves:
+                value = Quoted(arg, scope, evaluator)
+            else:  # no study, so it needs the scope and one value, which can be found on the evaluator's own stack
+                value = Quoted(s.Literal(arg.span, (yield arg, scope)), scope, evaluator)
             values.append(to_python(value) if evaluator.unchecked else value)
             plain.append(argument_value(values[-1], name, kind, node.span.source))
         named = {name: value for (name, _), value in zip(slots, values, strict=True)}
@@ -138,16 +147,17 @@ def _expecting_sweep(expr: Quoted, node: s.Call, axes: dict[str, Value]) -> Quot
 
 def apply_function(
     evaluator: Evaluator, function: Function, args: list[Value], keywords: dict[str, Value], site: _Site | None = None
-) -> Value:
+) -> Evaluation[Value]:
     evaluator.step()
     if evaluator.calls >= limit("recursion"):
         raise past_limit("recursion", f"`{function.definition.name}`", "give the recursion a way to stop")
     evaluator.calls += 1
     try:
         if isinstance(function, Class):
-            result: Any = _instantiate(evaluator, function, args, keywords, site)
+            result: Any = yield from _instantiate(evaluator, function, args, keywords, site)
         else:
-            result = evaluator.evaluate(function.definition.body, _bind(evaluator, function, args, keywords, site))
+            scope = yield from _bind(function, args, keywords, site)
+            result = yield function.definition.body, scope
     finally:
         evaluator.calls -= 1
     if isinstance(result, Block | Instance) and (lent := named_blocks([*args, *keywords.values()])):
@@ -155,9 +165,7 @@ def apply_function(
     return result
 
 
-def _bind(
-    evaluator: Evaluator, function: Function, args: list[Value], keywords: dict[str, Value], site: _Site | None
-) -> Scope:
+def _bind(function: Function, args: list[Value], keywords: dict[str, Value], site: _Site | None) -> Evaluation[Scope]:
     name, parameters = function.definition.name, function.definition.parameters or []
     if len(args) > len(parameters):
         raise RelangError(f"{name} takes {len(parameters)} arguments, not {len(args)}", f"it is the {function!r}")
@@ -176,7 +184,7 @@ def _bind(
         if parameter.name not in names:
             if parameter.default is None:
                 raise RelangError(f"{name} needs `{parameter.name}`", f"it is the {function!r}")
-            names[parameter.name] = evaluator.evaluate(parameter.default, scope)
+            names[parameter.name] = yield parameter.default, scope
     return scope
 
 
@@ -197,7 +205,7 @@ def _inherited_origin(lineage: list[tuple[Any, Scope]], _: Scope, name: str) -> 
 
 def _instantiate(
     evaluator: Evaluator, kind: Class, args: list[Value], keywords: dict[str, Value], site: _Site | None
-) -> Instance:
+) -> Evaluation[Instance]:
     """Each member sees the instance's members, then its own class's parameters, then those of the ancestors."""
     instance = Instance(kind.definition.name, evaluator)
     lineage: list[tuple[Any, Scope]] = []
@@ -205,14 +213,15 @@ def _instantiate(
         definition: Any = kind.definition
         if any(definition is earlier for earlier, _ in lineage):
             raise RelangError(f"the class {definition.name} extends itself", "remove one `extends`", definition.span)
-        lineage.append((definition, scope := _bind(evaluator, kind, args, keywords, site)))
+        scope = yield from _bind(kind, args, keywords, site)
+        lineage.append((definition, scope))
         if (parent := definition.parent) is None:
             break
-        kind = evaluator.evaluate(parent.callee, scope)
+        kind = yield parent.callee, scope
         if not isinstance(kind, Class):
             raise RelangError(f"a class can extend only a class, not {describe(kind)}", None, parent.span)
-        args = [evaluator.evaluate(arg, scope) for arg in parent.args]
-        keywords, site = _keyword_values(evaluator, parent, scope), (parent, scope)
+        args = yield from values_of(parent.args, scope)
+        keywords, site = (yield from _keyword_values(parent, scope)), (parent, scope)
     members: dict[str, Any] = {}
     inherited: dict[str, Value] = {}
     for generation, (definition, scope) in reversed(list(enumerate(lineage))):
@@ -223,5 +232,6 @@ def _instantiate(
         members |= {member.name: Pending(member, inside, instance) for member in definition.members}
     instance.names = inherited | members
     if "system" in members:
-        evaluator.force(members["system"])  # now, so that a class that holds itself meets the recursion limit
+        # Now, so that a class that holds itself meets the recursion limit.
+        yield from evaluator.forcing(members["system"])
     return instance

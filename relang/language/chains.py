@@ -14,13 +14,13 @@ from relang.language import syntax as s
 from relang.language import values as v
 from relang.language.containers import range_ends
 from relang.language.objects import Pending, Scope
-from relang.language.values import Value
+from relang.language.stack import Evaluation
 
 if TYPE_CHECKING:
     from relang.language.evaluator import Evaluator
 
 
-def evaluate_chain(evaluator: Evaluator, node: s.Markov, scope: Scope) -> Value:
+def evaluate_chain(evaluator: Evaluator, node: s.Markov, scope: Scope) -> Evaluation[MarkovChain]:
     return _ChainBuilder(evaluator, node, scope).build()
 
 
@@ -35,40 +35,44 @@ class _ChainBuilder:
         for item in self._items(s.StateVariable):
             self._names[item.name.name] = Term(Expr("var" if item.bounds else "flag", (), item.name.name))
 
-    def _items(self, kind: type) -> list[Any]:
-        return [item for item in self._node.items if isinstance(item, kind)]
+    def _items(self, *kinds: type) -> list[Any]:
+        return [item for item in self._node.items if isinstance(item, kinds)]
 
-    def build(self) -> MarkovChain:
-        declared = [self._variable(item) for item in self._items(s.StateVariable)]
+    def build(self) -> Evaluation[MarkovChain]:
+        declared = []
+        for item in self._items(s.StateVariable):
+            declared.append((yield from self._variable(item)))
         variables, values = [variable for variable, _ in declared], [value for _, value in declared]
         start: list[tuple[list[int], float]] = [(values, 1.0)]
         if self._states.tests:
             variables.insert(0, self._states.variable)
-            start = [([state, *values], chance) for state, chance in self._start()]
+            start = [([state, *values], chance) for state, chance in (yield from self._start())]
         elif not variables:
             raise RelangError("a chain needs states or variables", "add `states new, failed` or `var n : 0..3 = 3`")
-        commands = [self._command(item) for item in self._node.items if isinstance(item, s.Arrow | s.When)]
+        commands = []
+        for item in self._items(s.Arrow, s.When):
+            commands.append((yield from self._command(item)))
         definitions, powers = {}, {}
         for name, entry in self._names.items():
             if name == "start" and isinstance(entry, Pending) and self._states.tests:
                 continue
-            value = self._evaluator.force(entry)
+            value = yield from self._evaluator.forcing(entry)
             if name in ("up", "performance") and isinstance(entry, Pending):
-                definitions[name] = self._expr(entry.definition.body)
+                definitions[name] = yield from self._expr(entry.definition.body)
             elif type(amount := v.amount_of(value)) is Term or isinstance(amount, int | float):
                 definitions[name], powers[name] = as_expr(amount), v.power_of(value)
         chain = MarkovChain(StateSpace(variables, commands, start), definitions, powers)
         chain.origin = self._node.span
         return chain
 
-    def _variable(self, item: s.StateVariable) -> tuple[Variable, int]:
-        name, start = item.name.name, self._evaluator.evaluate(item.start, self._scope)
+    def _variable(self, item: s.StateVariable) -> Evaluation[tuple[Variable, int]]:
+        name, start = item.name.name, (yield item.start, self._scope)
         try:
             if item.bounds is None and isinstance(start, bool):
                 return Variable(name, 0, 1, is_flag=True), int(start)
             if not isinstance(bounds := s.unwrapped(item.bounds), s.Range):
                 raise RelangError(f"the variable {name} needs a range", f"write var {name} : 0..10 = 0")
-            low, high = range_ends(self._evaluator, bounds, self._scope)
+            low, high = yield from range_ends(bounds, self._scope)
             if not low <= (value := checks.whole(name, start, -float("inf"))) <= high:
                 raise RelangError(f"{name} starts at {value}, outside its range {low}..{high}", "change one of them")
         except RelangError as error:
@@ -76,10 +80,10 @@ class _ChainBuilder:
             raise
         return Variable(name, low, high), value
 
-    def _start(self) -> list[tuple[int, float]]:
+    def _start(self) -> Evaluation[list[tuple[int, float]]]:
         if not isinstance(entry := self._names.get("start"), Pending):
             return [(0, 1.0)]
-        start = self._evaluator.force(entry)
+        start = yield from self._evaluator.forcing(entry)
         named = {name: 1.0 for name, test in self._states.tests.items() if getattr(start, "expr", None) is test}
         try:
             if not named and not isinstance(start, dict):
@@ -89,13 +93,13 @@ class _ChainBuilder:
             error.span = entry.definition.span
             raise
 
-    def _command(self, item: s.Arrow | s.When) -> Command:
+    def _command(self, item: s.Arrow | s.When) -> Evaluation[Command]:
         label = item.label.name if item.label else None
         if item.label and label in self._names:
             raise RelangError(
                 f"`{label}` already names something in this chain", "choose another name", item.label.span
             )
-        rate = self._expr(item.rate, power=-1)
+        rate = yield from self._expr(item.rate, power=-1)
         if isinstance(item, s.Arrow):
             for state in (item.source, item.target):
                 self._states.number(state.name, state.span)
@@ -110,11 +114,12 @@ class _ChainBuilder:
                 raise RelangError(
                     f"this transition sets {name} twice", "updates are simultaneous; keep one", update.span
                 )
-            updates[name] = self._expr(update.value)
-        return Command(truth(self._expr(item.guard)), updates, rate, label, item.span)
+            updates[name] = yield from self._expr(update.value)
+        guard = yield from self._expr(item.guard)
+        return Command(truth(guard), updates, rate, label, item.span)
 
-    def _expr(self, node: s.Node, power: float | None = None) -> Expr:
-        value = self._evaluator.operand(node, self._scope)
+    def _expr(self, node: s.Node, power: float | None = None) -> Evaluation[Expr]:
+        value = self._evaluator.operand(node, (yield node, self._scope))
         amount = v.amount_of(value)
         if type(amount) is not Term and not isinstance(amount, int | float):
             hint = "a chain can read only its own states and variables" if isinstance(amount, Term) else None

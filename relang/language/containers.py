@@ -11,6 +11,7 @@ from relang.expressions.terms import Term
 from relang.language import syntax as s
 from relang.language import values as v
 from relang.language.objects import Scope
+from relang.language.stack import Evaluation, values_of
 from relang.language.values import Value
 from relang.limits import limit, past_limit, require_within
 
@@ -32,52 +33,52 @@ def _within_limit(items: list[Value]) -> list[Value]:
     return items
 
 
-def range_ends(evaluator: Evaluator, node: s.Range, scope: Scope) -> tuple[int, int]:
+def range_ends(node: s.Range, scope: Scope) -> Evaluation[tuple[int, int]]:
     low, high = (
-        checks.whole("the end of a range", v.pure(evaluator.evaluate(end, scope), "the end of a range"), -float("inf"))
-        for end in (node.low, node.high)
+        checks.whole("the end of a range", v.pure(end, "the end of a range"), -float("inf"))
+        for end in (yield from values_of((node.low, node.high), scope))
     )
     return low, high
 
 
-def evaluate_range(evaluator: Evaluator, node: s.Range, scope: Scope) -> Value:
-    low, high = range_ends(evaluator, node, scope)
+def evaluate_range(evaluator: Evaluator, node: s.Range, scope: Scope) -> Evaluation[Value]:
+    low, high = yield from range_ends(node, scope)
     require_within("list_size", high - low + 1, f"the range {low:g}..{high:g}")
     return list(range(low, high + 1))
 
 
-def evaluate_list(evaluator: Evaluator, node: s.ListOf, scope: Scope) -> Value:
-    return _within_limit([evaluator.evaluate(item, scope) for item in node.items])
+def evaluate_list(evaluator: Evaluator, node: s.ListOf, scope: Scope) -> Evaluation[Value]:
+    return _within_limit((yield from values_of(node.items, scope)))
 
 
-def evaluate_map(evaluator: Evaluator, node: s.MapOf, scope: Scope) -> Value:
+def evaluate_map(evaluator: Evaluator, node: s.MapOf, scope: Scope) -> Evaluation[Value]:
     pairs: dict[Any, Value] = {}
     for pair in node.pairs:
-        key = v.amount_of(evaluator.evaluate(pair.key, scope))
+        key = v.amount_of((yield pair.key, scope))
         if isinstance(key, Term) and isinstance(pair.key, s.Name):
             key = pair.key.name  # a state, in a chain's `start`
         if not isinstance(key, str | int | float):
             raise RelangError(f"a key must be a number or text, not {v.describe(key)}", None, pair.key.span)
         if key in pairs:
             raise RelangError(f"the key {pair.key.span.text} stands twice in this map", "keep one", pair.key.span)
-        pairs[key] = evaluator.evaluate(pair.value, scope)
+        pairs[key] = yield pair.value, scope
     return pairs
 
 
-def evaluate_comprehension(evaluator: Evaluator, node: s.Comprehension, scope: Scope) -> Value:
+def evaluate_comprehension(evaluator: Evaluator, node: s.Comprehension, scope: Scope) -> Evaluation[Value]:
     items: list[Value] = []
     most, held = limit("list_size"), 0
 
-    def run(depth: int, scope: Scope, rounds: int) -> None:
+    def run(depth: int, scope: Scope, rounds: int) -> Evaluation[None]:
         nonlocal held
         if depth == len(node.loops):
-            if node.condition is None or v.truth(evaluator.evaluate(node.condition, scope)):
-                items.append(item := evaluator.evaluate(node.item, scope))
+            if node.condition is None or v.truth((yield node.condition, scope)):
+                items.append(item := (yield node.item, scope))
                 if (held := held + (len(item) if type(item) is list else 1)) > most:
                     raise past_limit("list_size", "this list")
             return
         loop = node.loops[depth]
-        source = evaluator.evaluate(loop.value, scope)
+        source = yield loop.value, scope
         if not isinstance(source, list | dict | Table):
             raise RelangError(
                 f"cannot loop over {v.describe(source)}", "loop over a list or a range, 1..n", loop.value.span
@@ -87,7 +88,7 @@ def evaluate_comprehension(evaluator: Evaluator, node: s.Comprehension, scope: S
             raise past_limit("steps", f"a loop of {rounds:,} rounds")
         for value in source:
             evaluator.step()
-            run(depth + 1, scope.inner({loop.key.name: value}), rounds)
+            yield from run(depth + 1, scope.inner({loop.key.name: value}), rounds)
 
-    run(0, scope, 1)
+    yield from run(0, scope, 1)
     return _within_limit(items)

@@ -1,18 +1,13 @@
-"""Evaluation of expressions and definitions.
-
-The recursion here is from one Python function straight to another, which uses no C stack, so a model may nest
-as deeply as the limits allow.
-"""
+"""Evaluation of expressions and definitions."""
 
 from __future__ import annotations
 
-import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from relang.basics.accuracy import open_trace, tracing, warn
-from relang.basics.memory import rare_collections
 from relang.blocks.block import Block
 from relang.errors import LimitError, RelangError
 from relang.expressions.terms import Term, operate
@@ -25,11 +20,12 @@ from relang.language.calls import apply_function, evaluate_call
 from relang.language.namespace import Namespace
 from relang.language.objects import Class, Function, LoopScope, Origin, Pending, Scope, christen
 from relang.language.program import cycle_error
+from relang.language.stack import Evaluation, unwind, value_of
 from relang.language.studies.trials import Interceptor
 from relang.language.values import Value
 from relang.limits import limit, past_limit
 
-_FRAMES_PER_LEVEL = 12
+_NODES_PER_LEVEL = 6  # a definition or a call waits inside a few nodes of its body
 _DEEPEST_REENTRY = 40
 
 
@@ -41,27 +37,30 @@ class Evaluator:
         self.unchecked = False  # inside a function that Python calls with plain hours
         self.borrowed: dict[Block, list[Block]] = {}  # named blocks passed to the call that made a block
         self.calls = self.steps = 0
+        self.lock = threading.RLock()  # threads take turns at one model, so that each name has one value
         self._reentries = 0
         self._running: list[Pending] = []
 
     @contextmanager
     def running(self) -> Iterator[None]:
         """Around a statement, or any other entry from Python."""
-        if self._reentries > _DEEPEST_REENTRY:
-            raise LimitError("this calls itself without end, by way of a built-in", "give the recursion a way to stop")
-        before = sys.getrecursionlimit()
-        if not self._reentries:
-            self.steps = 0
-        sys.setrecursionlimit(max(before, min(_FRAMES_PER_LEVEL * (limit("nesting") + limit("recursion")), 2**30)))
-        self._reentries += 1
-        try:
-            with rare_collections():
+        with self.lock:
+            if (reentries := self._reentries) > _DEEPEST_REENTRY:
+                raise LimitError(
+                    "this calls itself without end, by way of a built-in", "give the recursion a way to stop"
+                )
+            if not reentries:
+                self.steps = 0
+            try:
+                self._reentries += 1
                 yield
-        except RecursionError:
-            raise past_limit("nesting", "this statement") from None
-        finally:
-            self._reentries -= 1
-            sys.setrecursionlimit(before)
+            except RecursionError:
+                raise LimitError(
+                    "the studies, lifetimes or maps here are nested more deeply than Python's recursion limit allows",
+                    "flatten them; in Python, sys.setrecursionlimit raises that limit",
+                ) from None
+            finally:
+                self._reentries = reentries
 
     def step(self) -> None:
         self.steps += 1
@@ -69,24 +68,48 @@ class Evaluator:
             raise past_limit("steps", "this statement")
 
     def evaluate(self, node: s.Node, scope: Scope) -> Value:
+        return self.complete(value_of(node, scope))
+
+    def complete(self, evaluation: Evaluation[Value]) -> Value:
+        """Carry an evaluation to its end, with all those that it asks for."""
+        waiting, value = [evaluation], None
+        nodes: list[s.Node] = []
         try:
-            return _RULES[type(node)](self, node, scope)
-        except RelangError as error:
-            error.span = error.span or node.span
-            error.__traceback__ = None  # thousands of frames would be slow to build, and tell the user nothing
+            while waiting:
+                try:
+                    node, scope = waiting[-1].send(value)
+                except StopIteration as finished:
+                    value = finished.value
+                    del waiting[-1], nodes[-1:]
+                    continue
+                nodes.append(node)
+                if rule := _RULES.get(type(node)):
+                    waiting.append(rule(self, node, scope))
+                elif type(value := _LEAVES[type(node)](self, node, scope)) is Pending:
+                    waiting.append(self.forcing(value))
+                else:
+                    nodes.pop()
+                    continue
+                value = None
+                if not len(nodes) & 1023 and len(nodes) > _NODES_PER_LEVEL * (limit("nesting") + limit("recursion")):
+                    raise past_limit("nesting", "this statement")
+        except BaseException as error:
+            unwind(error, waiting, nodes)
             raise
+        return value
 
     def force(self, entry: Value) -> Value:
+        with self.lock:
+            return self.complete(self.forcing(entry))
+
+    def forcing(self, entry: Value) -> Evaluation[Value]:
         if type(entry) is not Pending:
             return entry
         if entry.trace is None:
-            self._define(entry)
-        assert entry.trace is not None
-        if entry.trace.notes or entry.trace.cautions:
-            entry.trace.replay()
-        return entry.value
+            yield from self.defining(entry)
+        return entry.recalled()
 
-    def _define(self, entry: Pending) -> None:
+    def defining(self, entry: Pending) -> Evaluation[None]:
         node = entry.definition
         if entry.running:
             raise cycle_error(
@@ -94,52 +117,45 @@ class Evaluator:
             )
         if len(self._running) > limit("nesting"):
             raise past_limit("nesting", "this chain of definitions")
-        unchecked, self.unchecked, entry.running = self.unchecked, False, True
-        self._running.append(entry)
+        unchecked, depth = self.unchecked, len(self._running)
         try:
+            self.unchecked, entry.running = False, True
+            self._running.append(entry)
             with tracing() as trace:
                 if isinstance(node, s.Import):
                     entry.value = Namespace(entry.scope.top.program.modules[str(node.alias)])
                 elif node.parameters is not None:
                     entry.value = (Class if isinstance(node, s.Class) else Function)(node, entry.scope, self)
                 else:
-                    entry.value = self.evaluate(node.body, entry.scope)
+                    entry.value = yield node.body, entry.scope
                     christen(entry.value, node.name, entry.owner)
-            entry.trace = trace
+            entry.keep(trace)
         finally:
-            self._running.pop()
+            del self._running[depth:]
             self.unchecked, entry.running = unchecked, False
 
-    def find(self, name: str, scope: Scope) -> Value:
-        """The model's own value of a name, or None."""
-        inner: Scope | None = scope
-        while inner is not None:
-            if name in inner.names:
-                return self.force(inner.names[name])
-            inner = inner.parent
-        return self.force(scope.top.entry(name)) if name in scope.top.program.definitions else None
-
     def call_from_python(self, function: Function, args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
-        unchecked, self.unchecked = self.unchecked, True
-        try:
-            with self.running():
+        with self.running():
+            unchecked = self.unchecked
+            try:
+                self.unchecked = True
                 named = {name: from_python(value) for name, value in keywords.items()}
-                return to_python(apply_function(self, function, from_python(args), named))
-        finally:
-            self.unchecked = unchecked
+                return to_python(self.complete(apply_function(self, function, from_python(args), named)))
+            finally:
+                self.unchecked = unchecked
 
-    def operand(self, node: s.Node, scope: Scope) -> Value:
-        """A value in arithmetic, where `min` is the minute."""
-        value = self.evaluate(node, scope)
+    def operand(self, node: s.Node, value: Value) -> Value:
+        """A node's value as it stands in arithmetic, where `min` is the minute."""
         if value is BUILTINS["min"] and type(node) is s.Name and node.name == "min":
             value = v.UNITS["min"]
         return to_python(value) if self.unchecked else value
 
 
 def _name(evaluator: Evaluator, node: s.Name, scope: Scope) -> Value:
+    """Its value, or its `Pending` one."""
     name = node.name
-    if (value := evaluator.find(name, scope)) is not None:
-        return value
+    if (entry := scope.entry(name)) is not None:
+        return entry.recalled() if type(entry) is Pending and entry.trace is not None else entry
     if name in v.UNITS and name != "min":
         return v.UNITS[name]
     if (value := v.CONSTANTS.get(name, BUILTINS.get(name.lower()))) is None:
@@ -156,11 +172,15 @@ def _measured(evaluator: Evaluator, node: s.Measured, scope: Scope) -> Value:
     return v.Quantity(amount, unit.power)
 
 
-def _binary(evaluator: Evaluator, node: s.Binary, scope: Scope) -> Value:
-    left = evaluator.operand(node.left, scope)
+def _unary(evaluator: Evaluator, node: s.Unary, scope: Scope) -> Evaluation[Value]:
+    return v.unary(node.op, evaluator.operand(node.operand, (yield node.operand, scope)))
+
+
+def _binary(evaluator: Evaluator, node: s.Binary, scope: Scope) -> Evaluation[Value]:
+    left = evaluator.operand(node.left, (yield node.left, scope))
     if node.op in ("and", "or") and isinstance(left, int | float) and bool(left) == (node.op == "or"):
         return bool(left)
-    right = evaluator.operand(node.right, scope)
+    right = evaluator.operand(node.right, (yield node.right, scope))
     if node.op == "/" and type(node.right) is s.Name and type(node.left) in (s.Literal, s.Measured):
         name = node.right.name
         own = scope.holds(name) or name in scope.top.program.definitions
@@ -187,18 +207,20 @@ def warn_of_bare_comparison(node: s.Binary, left: Value, right: Value) -> None:
                 )
 
 
-def _conditional(evaluator: Evaluator, node: s.Conditional, scope: Scope) -> Value:
-    condition = v.amount_of(evaluator.evaluate(node.condition, scope))
+def _conditional(evaluator: Evaluator, node: s.Conditional, scope: Scope) -> Evaluation[Value]:
+    condition = v.amount_of((yield node.condition, scope))
     if not isinstance(condition, Term):
-        return evaluator.evaluate(node.then if v.truth(condition) else node.otherwise, scope)
-    sides = [evaluator.operand(node.then, scope), evaluator.operand(node.otherwise, scope)]
+        return (yield node.then if v.truth(condition) else node.otherwise, scope)
+    sides = []
+    for side in (node.then, node.otherwise):
+        sides.append(evaluator.operand(side, (yield side, scope)))
     return v.with_power(operate("where", condition, *map(v.amount_of, sides)), v.common_power(sides, "choose between"))
 
 
-def _conversion(evaluator: Evaluator, node: s.Conversion, scope: Scope) -> Value:
-    value = evaluator.evaluate(node.value, scope)
+def _conversion(evaluator: Evaluator, node: s.Conversion, scope: Scope) -> Evaluation[Value]:
+    value = yield node.value, scope
     name = node.unit.span.text
-    unit = 0.01 if name == "%" else evaluator.operand(node.unit, scope.inner(dict(v.UNITS)))
+    unit = 0.01 if name == "%" else evaluator.operand(node.unit, (yield node.unit, scope.inner(dict(v.UNITS))))
     size, power = v.amount_of(unit), v.power_of(unit)
     if not isinstance(size, int | float) or not 0 < size < float("inf"):
         raise RelangError(f"`{name}` is not a unit", "convert to yr, 1/h, FIT, min/yr or the like", node.unit.span)
@@ -213,31 +235,33 @@ def _conversion(evaluator: Evaluator, node: s.Conversion, scope: Scope) -> Value
     return v.each(convert, value)
 
 
-def _call(evaluator: Evaluator, node: s.Call, scope: Scope) -> Value:
+def _call(evaluator: Evaluator, node: s.Call, scope: Scope) -> Evaluation[Value]:
     trace = open_trace()
     earlier = len(trace.cautions) if trace else 0
-    value = evaluate_call(evaluator, node, scope)
+    value = yield from evaluate_call(evaluator, node, scope)
     if trace and len(trace.cautions) > earlier:
         trace.cautions[earlier:] = [c._replace(span=c.span or node.span) for c in trace.cautions[earlier:]]
     return value
 
 
-def _comprehension(evaluator: Evaluator, node: s.Comprehension, scope: Scope) -> Value:
+def _comprehension(evaluator: Evaluator, node: s.Comprehension, scope: Scope) -> Evaluation[Value]:
     return containers.evaluate_comprehension(evaluator, node, LoopScope(scope, node.loops))
 
 
-def _what_if(evaluator: Evaluator, node: s.WhatIf, scope: Scope) -> Value:
+def _what_if(evaluator: Evaluator, node: s.WhatIf, scope: Scope) -> Evaluation[Value]:
     nodes = {change.key.name: change.value for change in node.changes}
     top = scope.top.expecting(nodes, lambda name, _, before: Origin(nodes[name], Scope({}, scope, before)))
-    return what_if.evaluate_what_if(evaluator, node, Scope({}, scope, top))
+    return what_if.evaluate_what_if(node, Scope({}, scope, top))
 
 
-_RULES: dict[type, Callable[[Evaluator, Any, Scope], Value]] = {
+_LEAVES: dict[type, Callable[[Evaluator, Any, Scope], Value]] = {
     s.Literal: lambda evaluator, node, scope: node.value,
     s.Name: _name,
     s.Measured: _measured,
-    s.Parenthesised: lambda evaluator, node, scope: evaluator.evaluate(node.inner, scope),
-    s.Unary: lambda evaluator, node, scope: v.unary(node.op, evaluator.operand(node.operand, scope)),
+}
+_RULES: dict[type, Callable[[Evaluator, Any, Scope], Evaluation[Value]]] = {
+    s.Parenthesised: lambda evaluator, node, scope: value_of(node.inner, scope),
+    s.Unary: _unary,
     s.Binary: _binary,
     s.Conditional: _conditional,
     s.Conversion: _conversion,

@@ -134,7 +134,7 @@ def mod(a: Value, b: Value) -> Value:
     Example: mod(7, 4)
     """
     if isinstance(a, list) or isinstance(b, list):
-        return [mod(x, y) for x, y in v.paired(a, b)]
+        return v.each_pair(mod, a, b)
     power, x, y = v.common_power([a, b], "take the remainder of"), v.amount_of(a), v.amount_of(b)
     if isinstance(x, Term) or isinstance(y, Term):
         return v.with_power(operate("mod", x, y), power)

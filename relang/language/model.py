@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from relang.basics import checks
 from relang.basics.accuracy import tracing
 from relang.basics.files import read_text
 from relang.display.answers import Answer
@@ -134,7 +135,7 @@ def _plain(item: Value) -> Any:
 
 
 def _is_numeric(items: list[Any]) -> bool:
-    return all(_is_numeric(item) if isinstance(item, list) else isinstance(item, int | float) for item in items)
+    return all(checks.flatten(each(lambda item: isinstance(item, int | float), items)))
 
 
 def load(path: str | Path, set: Mapping[str, Any] | None = None) -> Model:

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from relang.language.namespace import Namespace
 
 
+_NO_NOTES = Trace()
+
+
 class NeedsSolving(Exception):
     """Ends an evaluation that was asked only to check."""
 
@@ -48,6 +51,15 @@ class Scope:
     def origin(self, name: str) -> Origin | None:
         """Of one of its own names."""
         return self.find_origin(self, name) if self.find_origin else None
+
+    def entry(self, name: str) -> Value:
+        """The model's own value of a name, or its `Pending` one, or None."""
+        scope: Scope | None = self
+        while scope is not None:
+            if name in scope.names:
+                return scope.names[name]
+            scope = scope.parent
+        return self.top.entry(name) if name in self.top.program.definitions else None
 
     def holds(self, name: str) -> bool:
         scope: Scope | None = self
@@ -103,6 +115,15 @@ class Pending:
         self.trace: Trace | None = None  # set with `value`
         self.value: Value = None
 
+    def keep(self, trace: Trace) -> None:
+        """With the notes on how its value was found."""
+        self.trace = trace if trace.notes or trace.cautions else _NO_NOTES
+
+    def recalled(self) -> Value:
+        if self.trace is not None and self.trace is not _NO_NOTES:
+            self.trace.replay()
+        return self.value
+
 
 def look_up(name: str, scope: Scope) -> tuple[Value, Origin | None]:
     """A name's value or `Pending`, which is None if the model has no such name, and any origin."""
@@ -154,16 +175,20 @@ class Instance:
         return self._evaluator.force(self.names[name])
 
     def block(self) -> Value:
-        if "system" not in self.names:
-            raise RelangError(
-                f"{self.kind} has no member `system`, so it is not a block",
-                f"define `system` in the class, or pick a member: {', '.join(self.names)}",
-            )
-        system = self.member("system")
-        system = system.block() if isinstance(system, Instance) else system
-        if self.borrowed and isinstance(system, Block):
-            self._evaluator.borrowed.setdefault(system, []).extend(self.borrowed)
-            self.borrowed = []
+        system: Value = self
+        instances = []
+        while isinstance(system, Instance):
+            if "system" not in system.names:
+                raise RelangError(
+                    f"{system.kind} has no member `system`, so it is not a block",
+                    f"define `system` in the class, or pick a member: {', '.join(system.names)}",
+                )
+            instances.append(system)
+            system = system.member("system")
+        for instance in reversed(instances):
+            if instance.borrowed and isinstance(system, Block):
+                instance._evaluator.borrowed.setdefault(system, []).extend(instance.borrowed)
+                instance.borrowed = []
         return system
 
     def __repr__(self) -> str:
@@ -175,13 +200,23 @@ class CopiedInstance(Instance):
 
     def __init__(self, original: Instance, duplication: Duplication) -> None:
         self.kind, self.names, self.borrowed = original.kind, original.names, []
-        self._original, self._duplication = original, duplication
+        self._original, self._duplication, self._evaluator = original, duplication, original._evaluator
         self._members: dict[str, Value] = {}
 
     def member(self, name: str) -> Value:
-        if name not in self._members:
-            self._members[name] = each(self._duplicate, self._original.member(name))
-        return self._members[name]
+        with self._evaluator.lock:
+            copies, instance = [], self  # of one another, down to the first that has the member
+            while name not in instance._members:
+                copies.append(instance)
+                if not isinstance(instance._original, CopiedInstance):
+                    value = instance._original.member(name)
+                    break
+                instance = instance._original
+            else:
+                value = instance._members[name]
+            for copy in reversed(copies):
+                value = copy._members[name] = each(copy._duplicate, value)
+            return value
 
     def _duplicate(self, value: Value) -> Value:
         if isinstance(value, Instance):
@@ -212,11 +247,17 @@ def named_blocks(values: list[Value]) -> list[Block]:
 
 def christen(value: Value, name: str, owner: Instance | None) -> None:
     """The first name that a block is given is its name in results."""
-    if isinstance(value, list):
-        if value and isinstance(value[0], Block | Instance | list):
-            for position, item in enumerate(value):
-                christen(item, f"{name}[{position}]", owner)
-    elif isinstance(value, Block | Instance) and not value.name and (value.name is None or value.scope is not owner):
+    pending = [(value, name)]
+    while pending:
+        value, name = pending.pop()
+        if not isinstance(value, list):
+            _christen_one(value, name, owner)
+        elif value and isinstance(value[0], Block | Instance | list):
+            pending += reversed([(item, f"{name}[{position}]") for position, item in enumerate(value)])
+
+
+def _christen_one(value: Value, name: str, owner: Instance | None) -> None:
+    if isinstance(value, Block | Instance) and not value.name and (value.name is None or value.scope is not owner):
         if isinstance(value, Block) and value.name == "":
             return
         value.name, value.scope = ("" if owner and name == "system" else name), owner

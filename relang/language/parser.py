@@ -16,7 +16,6 @@ from lark import Lark, Token, UnexpectedCharacters, UnexpectedInput
 from lark.lark import PostLex
 
 from relang.basics.files import bundled
-from relang.basics.memory import rare_collections
 from relang.errors import RelangError, Source, Span
 from relang.language.builder import Builder
 from relang.language.driver import drive
@@ -107,7 +106,7 @@ def _plain(match: re.Match[str]) -> str:
 
 def parse(source: Source, text: str | None = None) -> list[Node]:
     text = _PIECES.sub(_plain, source.text if text is None else text)
-    with _LOCK, rare_collections():
+    with _LOCK:
         _BUILDER.source = source
         try:
             statements: Any = drive(_parser(), text)

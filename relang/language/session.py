@@ -7,7 +7,6 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from relang.basics.accuracy import tracing
-from relang.basics.memory import rare_collections
 from relang.blocks.block import Block
 from relang.blocks.walks import blocks_under
 from relang.display.answers import Answer, Diagnostic
@@ -75,7 +74,6 @@ class Session:
         else:
             self.namespace.program = program
 
-    @rare_collections()
     def add(self, statements: list[s.Node], settings: Mapping[str, Any] | None = None, *, strict: bool = True) -> None:
         """Add definitions, and make the statements' queries the current ones. `strict` refuses any static fault."""
         program, defined = self.program.extended(statements)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any, TypeAlias
 
 from relang.basics import checks
@@ -55,8 +56,34 @@ def describe(value: Value) -> str:
     return checks.describe(value)
 
 
+def mapped(function: Callable[[Any], Value], value: Any, items_of: Callable[[Any], Iterable[Any] | None]) -> Value:
+    """Nested lists of the function's values, for all that has no items. Lists may nest as deeply as calls do."""
+    whole: list[Value] = []
+    pending: list[tuple[Iterator[Any], list[Value]]] = [(iter((value,)), whole)]
+    while pending:
+        items, results = pending[-1]
+        for item in items:
+            if (inner := items_of(item)) is not None:
+                results.append([])
+                pending.append((iter(inner), results[-1]))
+                break
+            results.append(function(item))
+        else:
+            pending.pop()
+    return whole[0]
+
+
 def each(function: Callable[[Value], Value], value: Value) -> Value:
-    return [each(function, item) for item in value] if type(value) is list else function(value)
+    if type(value) is not list:
+        return function(value)
+    if list not in map(type, value):
+        return [function(item) for item in value]
+    return mapped(function, value, lambda item: item if type(item) is list else None)
+
+
+def each_pair(function: Callable[[Value, Value], Value], a: Value, b: Value) -> Value:
+    """Item by item. What is not a list goes with every item of the other side."""
+    return mapped(lambda pair: function(*pair), (a, b), _paired)
 
 
 def common_power(values: list[Value], doing: str) -> float:
@@ -95,7 +122,7 @@ COMPARISON_SIGNS = frozenset(_COMPARISONS)
 
 def binary(op: str, a: Value, b: Value) -> Value:
     if type(a) is list or type(b) is list:
-        return [binary(op, x, y) for x, y in paired(a, b)]
+        return each_pair(partial(binary, op), a, b)
     if type(a) is not Quantity and type(b) is not Quantity:
         return _plain(op, a, b)
     if op == "^":
@@ -114,7 +141,10 @@ def binary(op: str, a: Value, b: Value) -> Value:
     return result if op in _COMPARISONS else with_power(result, power, loose)
 
 
-def paired(a: Value, b: Value) -> list[tuple[Value, Value]]:
+def _paired(pair: tuple[Value, Value]) -> list[tuple[Value, Value]] | None:
+    a, b = pair
+    if type(a) is not list and type(b) is not list:
+        return None
     if type(a) is list and type(b) is list:
         if len(a) != len(b):
             raise RelangError(

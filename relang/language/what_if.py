@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 from relang.basics.accuracy import warn
 from relang.errors import RelangError, Span, choose_from
 from relang.language import syntax as s
 from relang.language.objects import Scope, christen
 from relang.language.resolver import Uses
+from relang.language.stack import Evaluation
 from relang.language.values import Value
-
-if TYPE_CHECKING:
-    from relang.language.evaluator import Evaluator
 
 
 def depends_on(node: s.Node, scope: Scope, name: str) -> bool:
@@ -36,7 +33,7 @@ def check_changeable(names: Iterable[tuple[str, Span]], node: s.Node, scope: Sco
         )
 
 
-def evaluate_what_if(evaluator: Evaluator, node: s.WhatIf, scope: Scope) -> Value:
+def evaluate_what_if(node: s.WhatIf, scope: Scope) -> Evaluation[Value]:
     waiting = {change.key.name: change.value for change in node.changes}
     if len(waiting) < len(node.changes):
         raise RelangError("a name is changed twice in this `with`", "keep one")
@@ -48,8 +45,10 @@ def evaluate_what_if(evaluator: Evaluator, node: s.WhatIf, scope: Scope) -> Valu
             for name, value in waiting.items()
             if not any(other != name and depends_on(value, scope, other) for other in waiting)
         ] or list(waiting)
-        values = {name: evaluator.evaluate(waiting.pop(name), scope) for name in ready}
+        values = {}
+        for name in ready:
+            values[name] = yield waiting.pop(name), scope
         for name, value in values.items():
             christen(value, name, None)
         scope = Scope({}, scope, scope.top.changed(values))
-    return evaluator.evaluate(node.value, scope)
+    return (yield node.value, scope)
