@@ -1,85 +1,25 @@
 """relang: exact system reliability. Times are plain floats in hours; the names below are the public interface."""
 
-from relang.basics.accuracy import Trace, tracing
-from relang.basics.dimensions import FIT, HOURS_IN
-from relang.basics.files import output_dir
-from relang.basics.parallel import workers
-from relang.basics.results import Record, Table
-from relang.blocks.block import Block
-from relang.blocks.chain import MarkovChain, markov, state_count
-from relang.blocks.demand import deficit, meets
-from relang.blocks.dependent import common_cause, repaired_by, standby
-from relang.blocks.duplicates import copies, without_repair
-from relang.blocks.events import house_event, periodic_test
-from relang.blocks.groups import all_fail, any_fails, at_least_fail, invert, kofn, parallel, series
-from relang.blocks.legion import Cohort, Legion, Maniple, cohort, cohorts, harmonic, interact, legion, rss
-from relang.blocks.network import Network, connected, link, max_flow, network, node
-from relang.blocks.quantities import (
-    RandomQuantity,
-    accumulated,
-    distribution,
-    frequency,
-    mean,
-    performance,
-    probability,
-    up_while,
-)
-from relang.blocks.unit import Unit, unit
-from relang.decisions.allocation import allocate, redundant
-from relang.decisions.maintenance import burn_in, replacement
-from relang.decisions.routing import reroute, traffic
-from relang.decisions.spares import part, spares
-from relang.decisions.supply import depot, supply
-from relang.decisions.zones import site, zones
-from relang.errors import LimitError, NoMethodError, RelangError, RelangWarning
-from relang.formats.event_data import read_events
-from relang.formats.life_data import read_lifedata
-from relang.formats.openpsa.reader import fault_tree, node_of
-from relang.formats.planning_data import read_parts, read_sites
-from relang.inference.accelerated import step_stress_study, step_stress_test
-from relang.inference.data import Events, LifeData, events, lifedata, progressive
-from relang.inference.empirical import kaplan_meier, life_table, ttt
-from relang.inference.estimation import interval
-from relang.inference.fitting import compare_fits, fit
-from relang.inference.lives import Fit
-from relang.inference.process_fits import next_failure, p_value, predict_failures
-from relang.inference.processes import CompoundPowerLaw as compound_power_law
-from relang.inference.processes import PowerLaw as power_law
-from relang.inference.processes import count_probability, count_variance, expected_failures, intensity
-from relang.language.model import Model, load, loads
-from relang.language.notebook import load_ipython_extension
-from relang.lifetimes.base import Lifetime
-from relang.lifetimes.bathtub import Bathtub as bathtub
-from relang.lifetimes.burr import Burr12 as burr12
-from relang.lifetimes.burr import LogLogistic as loglogistic
-from relang.lifetimes.chacko import Chacko as chacko
-from relang.lifetimes.derived import Aged as aged
-from relang.lifetimes.derived import StepStress as step_stress
-from relang.lifetimes.derived import degradation
-from relang.lifetimes.exponential import Exponential as exponential
-from relang.lifetimes.exponentiated import ExponentiatedWeibull as exponentiated_weibull
-from relang.lifetimes.exponentiated import GeneralizedLindley as generalized_lindley
-from relang.lifetimes.fixed import Fixed as fixed
-from relang.lifetimes.from_hazard import FromHazard as from_hazard
-from relang.lifetimes.gamma import Gamma as gamma
-from relang.lifetimes.gamma import GeneralizedGamma as generalized_gamma
-from relang.lifetimes.gompertz import Gompertz as gompertz
-from relang.lifetimes.inverse_weibull import InverseWeibull as inverse_weibull
-from relang.lifetimes.lognormal import Lognormal as lognormal
-from relang.lifetimes.mixture import Mixture as mixture
-from relang.lifetimes.modified_weibull import ModifiedWeibull as modified_weibull
-from relang.lifetimes.weibull import Weibull as weibull
-from relang.lifetimes.weibull import Weibull3 as weibull3
 from relang.limits import limits
-from relang.pictures.diagrams import diagram
-from relang.pictures.export import save
-from relang.pictures.plots import plot
-from relang.studies.simulation import simulate
 from relang.version import __version__
 
-ms, s, minute, h, d, wk, mo, yr = (HOURS_IN[name] for name in ("ms", "s", "min", "h", "d", "wk", "mo", "yr"))
-second, hour, day, week, month, year = s, h, d, wk, mo, yr
-min = minute
+# The rest is loaded on first use, so that the command can listen for Ctrl-C before NumPy is imported.
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from relang.interface import *
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__ and name != "min":
+            raise AttributeError(f"module 'relang' has no attribute '{name}'")
+        import relang.interface
+
+        value = globals()[name] = getattr(relang.interface, name)
+        return value
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
 
 __all__ = [
     "FIT",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -89,7 +90,15 @@ class Trace:
 
 
 _open: ContextVar[Trace | None] = ContextVar("trace", default=None)
-_untraced = Trace()  # it keeps no notes
+
+
+class _Untraced(threading.local):
+    """What each thread remembers outside any trace."""
+
+    unbounded = False
+
+
+_untraced = _Untraced()
 
 
 @contextmanager
@@ -113,9 +122,9 @@ def note(accuracy: Accuracy, method: str) -> None:
     elif accuracy == "approximate":
         _python_warning(f"approximate: {method}")
     if accuracy in ("approximate", "simulated"):
-        trace = trace or _untraced
-        trace.bounded = None
-        trace.unbounded |= BRINGS_BOUNDS not in method
+        if trace:
+            trace.bounded = None
+        (trace or _untraced).unbounded |= BRINGS_BOUNDS not in method
 
 
 def note_bounds(value: Any, low: Any, high: Any) -> None:

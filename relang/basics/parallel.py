@@ -5,19 +5,22 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from contextvars import ContextVar
-from typing import TYPE_CHECKING, Any
+from contextvars import Context, ContextVar
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import Trace, tracing
+from relang.basics.files import claim_input, holding_writes, output_dir, output_folder, write_when_safe
+from relang.basics.inputs import Inputs, guarding
 from relang.basics.progress import progress
 from relang.errors import RelangError
 from relang.limits import changed_limits, limits, require_within
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor
+    from concurrent.futures import Executor, Future
 
 _executor: ContextVar[Executor | None] = ContextVar("executor", default=None)
 
@@ -41,26 +44,15 @@ def _opened(jobs: int | None, scheduler: str | None, executor: Executor | None) 
         with _dask_client(scheduler) as client:
             yield client.get_executor(pure=False)
     elif jobs is not None and checks.whole("jobs", jobs) != 1:
-        from concurrent.futures import ProcessPoolExecutor
-        from multiprocessing import get_context
+        from relang.basics.pool import Pool
 
-        pool = ProcessPoolExecutor(min(jobs or os.cpu_count() or 1, 256), get_context("spawn"), _ignore_interrupts)
+        pool = Pool(min(jobs or os.cpu_count() or 1, 256))
         try:
             yield pool
-        except BaseException:
-            for process in list(getattr(pool, "_processes", {}).values()):
-                process.terminate()
-            raise
         finally:
-            pool.shutdown(cancel_futures=True)
+            pool.kill()
     else:
         yield executor
-
-
-def _ignore_interrupts() -> None:
-    import signal
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _dask_client(address: str) -> Any:
@@ -94,42 +86,74 @@ def run_tasks(function: Callable[[Any], Any], tasks: Sequence[Any], what: str) -
     import cloudpickle
 
     try:
-        payload = cloudpickle.dumps((function, changed_limits()))
+        payload = cloudpickle.dumps((function, changed_limits(), output_folder()))
         packed = [cloudpickle.dumps(task) for task in tasks]
     except Exception as error:
         raise RelangError(f"this {what} cannot be sent to other processes: {error}", "run it without --jobs") from None
-    futures = [executor.submit(_run_packed, payload, task) for task in packed]
+    futures: list[Future[bytes]] = []
     try:
+        futures += (executor.submit(_run_packed, payload, task) for task in packed)
         for future in futures:
             progress(f"{what}: {len(results):,} of {len(tasks):,}")
-            result, trace = cloudpickle.loads(future.result())
-            if isinstance(result, RelangError):
-                raise result
-            trace.replay()
-            results.append(result)
+            results.append(cloudpickle.loads(future.result()).taken_over())
     except BrokenExecutor:
         raise RelangError(
             f"a worker died during this {what}", "it may have run out of memory; use fewer jobs"
         ) from None
     finally:
-        for future in futures[len(results) :]:
-            future.cancel()
+        if len(results) < len(tasks):
+            _abandon(executor, futures)
     return results
 
 
+def _abandon(executor: Executor, futures: list[Future[bytes]]) -> None:
+    from relang.basics.pool import Pool
+
+    if isinstance(executor, Pool):
+        executor.kill()
+    else:
+        for future in futures:
+            future.cancel()
+
+
+class _Outcome(NamedTuple):
+    """What a task gave, or its error; and what else it did that the whole run must know of."""
+
+    result: Any
+    trace: Trace
+    read: set[Path]
+    to_replace: dict[Path, bytes]
+
+    def taken_over(self) -> Any:
+        for path in self.read:
+            claim_input(path)
+        if isinstance(self.result, RelangError):
+            raise self.result
+        for path, content in self.to_replace.items():
+            write_when_safe(path, content)
+        self.trace.replay()
+        return self.result
+
+
 def _run_packed(payload: bytes, task: bytes) -> bytes:
+    """In a context of its own, since an executor may run it in the caller's."""
     import cloudpickle
 
-    function, sizes = cloudpickle.loads(payload)
-    token = _executor.set(None)
-    try:
-        with limits(**sizes), tracing() as trace:
-            outcome = function(cloudpickle.loads(task)), trace
-    except RelangError as error:
-        outcome = error, Trace()
-    finally:
-        _executor.reset(token)
-    return bytes(cloudpickle.dumps(outcome))
+    function, sizes, folder = cloudpickle.loads(payload)
+    return bytes(cloudpickle.dumps(Context().run(_outcome, function, sizes, folder, cloudpickle.loads(task))))
+
+
+def _outcome(function: Callable[[Any], Any], sizes: dict[str, int], folder: Path, task: Any) -> _Outcome:
+    inputs = Inputs()
+    with limits(**sizes), output_dir(folder), guarding(inputs), holding_writes() as held, tracing() as trace:
+        try:
+            result = function(task)
+        except RelangError as error:
+            result = error
+        finally:
+            to_replace = dict(held)
+            held.clear()  # only the caller knows all that the run reads
+    return _Outcome(result, trace, inputs.read, to_replace)
 
 
 def batches(runs: int, size: int, seed: int | None) -> Sequence[tuple[Any, int]]:

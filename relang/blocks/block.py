@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from relang.basics import checks
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import Times
+from relang.basics.pickling import Nested
 from relang.basics.results import Record
 from relang.blocks.diagnosis import DiagnosisMeasures
-from relang.blocks.walks import blocks_under, check_identity, namer, paths
+from relang.blocks.walks import blocks_under, check_identity, detached, namer, paths
 from relang.engine.slots import until_first_failure
 from relang.engine.structure import Structure
 from relang.engine.ties import find_ties, own_parts
@@ -30,7 +31,7 @@ _PLANS = ("plan", "_until_down")
 _DERIVED = (*_PLANS, "name", "scope", "is_scope", "_derived")
 
 
-class Block(DiagnosisMeasures):
+class Block(DiagnosisMeasures, Nested):
     """Anything that can fail. Blocks never change once made; only a name is given to them, once."""
 
     noun = "a block"
@@ -94,9 +95,13 @@ class Block(DiagnosisMeasures):
             return block.members if block.passes_levels and aspect not in block._derived else ()
 
         for block in blocks_under([self], inputs):
-            if aspect not in block._derived:
-                members = [member._derived[aspect] for member in inputs(block)]
-                block._derived[aspect] = rule(block, members) if block.passes_levels else block._own(aspect, rule)
+            if aspect in block._derived:
+                continue
+            if block.passes_levels:
+                derived = rule(block, [member._derived[aspect] for member in block.members])
+            else:
+                derived = block._own(aspect, rule)
+            block._derived.setdefault(aspect, derived)  # another thread may have been first
         return self._derived[aspect]
 
     def _own(self, aspect: str, rule: Callable[[Block, list[Expr]], Expr]) -> Expr:
@@ -161,9 +166,13 @@ class Block(DiagnosisMeasures):
             graph.add_edges_from((block, member) for member in block.members)
         return graph
 
-    def __getstate__(self) -> dict[str, Any]:
-        """A plan may hold a decision diagram, which cannot go to another process."""
-        return {key: value for key, value in vars(self).items() if key not in _PLANS}
+    def _parts(self) -> tuple[Block, ...]:
+        return self.members
+
+    def _state(self) -> dict[str, Any]:
+        """Without the plans, which are made again when needed, and with no more of a model than its names."""
+        state = {key: value for key, value in super()._state().items() if key not in _PLANS}
+        return state | {"scope": detached(self.scope)} if self.scope else state
 
     def __repr__(self) -> str:
         shown = [member.name or member.kind for member in self.members[:6]] + ["..."] * (len(self.members) > 6)

@@ -45,7 +45,7 @@ class MarkovChain(Block):
                 "define `up` in it, as in up = not failed, or `performance`",
             )
         if "up" not in self._derived:
-            self._derived["up"] = self.reading(truth(self.definitions["up"]))
+            self._derived.setdefault("up", self.reading(truth(self.definitions["up"])))
         return self._derived["up"]
 
     def _performance(self, members: list[Expr]) -> Expr:

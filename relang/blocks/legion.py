@@ -88,7 +88,7 @@ class Legion(Block):
     @property
     def up_expr(self) -> Expr:  # type: ignore[override]
         if "up" not in self._derived:
-            self._derived["up"] = Expr("gt", (self._performance([]), _ZERO))
+            self._derived.setdefault("up", Expr("gt", (self._performance([]), _ZERO)))
         return self._derived["up"]
 
     def _performance(self, members: list[Expr]) -> Expr:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -21,14 +22,20 @@ _INSTEAD = {
     "deficit": "accumulated(max(demand - performance(b), 0), t)",
 }
 
-_latest: dict[str, float] = {}  # the last value of each measure, in this process; the newest comes last
+
+class _Latest(threading.local):
+    def __init__(self) -> None:
+        self.figures: dict[str, float] = {}  # the last value of each measure, in this thread; the newest comes last
+
+
+_latest = _Latest()
 
 
 def note_long_run(measure: str, t: Any, value: Any) -> None:
     """Of something that changes with time. Nothing is noted unless `t` stands for the long run."""
     if isinstance(value, float) and (t is None or np.isinf(checks.times("t", t)).all()):
         trace = open_trace()
-        for figures in (_latest, trace.long_run if trace else {}):
+        for figures in (_latest.figures, trace.long_run if trace else {}):
             figures.pop(measure, None)
             figures[measure] = value
 
@@ -44,8 +51,8 @@ def warn_in_model(rate: Expr) -> None:
 
 def warn_in_python(rate: Expr) -> None:
     """A float does not say where it came from, so it is judged by its looks."""
-    if _latest:
-        _warn_of_computed(rate, _latest)
+    if _latest.figures:
+        _warn_of_computed(rate, _latest.figures)
 
 
 def _warn_of_computed(rate: Expr, figures: Mapping[str, float]) -> None:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import warn
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array, RateValues, Times, Values
 from relang.basics.results import Table
 from relang.blocks.block import Block, BlockLike, as_block
@@ -86,6 +86,9 @@ class RandomQuantity(Term):
     @cached_property
     def _condition(self) -> Condition:
         return Condition("up_while", self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"blocks": self.blocks, "expr": self.expr}
 
     def _check(self, t: Times | None) -> None:
         check_identity(self.blocks)

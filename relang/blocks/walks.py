@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
+from relang.basics.caching import cached_property
 from relang.errors import RelangError
 from relang.expressions.graph import Expr, walk
 
@@ -47,6 +48,11 @@ def full_name(named: Any) -> str | None:
     return ".".join(filter(None, reversed(parts)))  # an instance's `system` has the empty name
 
 
+def detached(scope: Any) -> SimpleNamespace:
+    """A scope that gives the same names, and holds nothing else."""
+    return SimpleNamespace(name=full_name(scope), scope=None)
+
+
 def paths(roots: Sequence[Block]) -> dict[Block, str]:
     """A distinct name for each block, such as `shelf.line[2]`, users first."""
     found: dict[Block, str] = {}
@@ -70,32 +76,42 @@ def paths(roots: Sequence[Block]) -> dict[Block, str]:
     return found
 
 
-def namer(roots: Sequence[Block]) -> Callable[[Expr], str]:
+class _Names:
     """Names expressions by the blocks they stand for. The names are worked out when first needed."""
 
-    @cache
-    def names() -> tuple[dict[Block, str], dict[Expr, Block], dict[Block, Block]]:
-        found = paths(roots)
-        by_expr = {vars(block)["up_expr"]: block for block in found if "up_expr" in vars(block)}
-        return found, by_expr, {member: block for block in found for member in block.members}
+    def __init__(self, roots: Sequence[Block]) -> None:
+        self._roots = roots
 
-    def lineage(leaf: Expr) -> list[Block]:
+    @cached_property
+    def _paths(self) -> dict[Block, str]:
+        return paths(self._roots)
+
+    @cached_property
+    def _blocks(self) -> dict[Expr, Block]:
+        return {vars(block)["up_expr"]: block for block in self._paths if "up_expr" in vars(block)}
+
+    @cached_property
+    def _users(self) -> dict[Block, Block]:
+        return {member: block for block in self._paths for member in block.members}
+
+    def _lineage(self, leaf: Expr) -> list[Block]:
         line = [getattr(leaf.data, "owner", leaf.data)]
-        while line[-1] in names()[2]:
-            line.append(names()[2][line[-1]])
+        while line[-1] in self._users:
+            line.append(self._users[line[-1]])
         return line
 
-    def name(expr: Expr) -> str:
-        found, by_expr, _ = names()
-        if expr in by_expr:
-            return found[by_expr[expr]]
+    def __call__(self, expr: Expr) -> str:
+        if expr in self._blocks:
+            return self._paths[self._blocks[expr]]
         # The engine has rewritten it, so take the smallest block that holds both of its ends.
         if not (leaves := [node for node in walk([expr])[0] if node.op in ("unit", "source")]):
             return "a constant"
-        others = set(lineage(leaves[-1]))
-        return next((found[block] for block in lineage(leaves[0]) if block in others and block in found), "a group")
+        others = self._paths.keys() & self._lineage(leaves[-1])
+        return next((self._paths[block] for block in self._lineage(leaves[0]) if block in others), "a group")
 
-    return name
+
+def namer(roots: Sequence[Block]) -> Callable[[Expr], str]:
+    return _Names(roots)
 
 
 def check_identity(roots: Sequence[Block]) -> None:

@@ -5,11 +5,14 @@ from __future__ import annotations
 import os
 import sys
 from argparse import Namespace
+from pathlib import Path
 
 from relang.basics.accuracy import tracing
 from relang.basics.encodings import decode
-from relang.basics.files import bundled, read_text
+from relang.basics.files import bundled, read_stream, read_text
+from relang.basics.inputs import note_input
 from relang.basics.text import aligned, printable
+from relang.cli.ctrl_c import CtrlC
 from relang.cli.output import Output
 from relang.cli.trees import is_xml, leniently, tree_faults, tree_model
 from relang.display.answers import Diagnostic
@@ -40,7 +43,8 @@ def settings_of(arguments: Namespace) -> dict[str, str]:
 
 def source_of(file: str) -> Source:
     if file == "-":
-        return Source("<stdin>", decode(sys.stdin.buffer.read(), "standard input"))
+        note_input(Path("/dev/stdin"))  # which may be a file
+        return Source("<stdin>", decode(read_stream(sys.stdin.buffer, "standard input"), "standard input"))
     return Source(file, read_text(file))
 
 
@@ -101,12 +105,12 @@ def _show_checked(files: list[str], found: list[Diagnostic], output: Output) -> 
         output.say("\n".join(f"{printable(file)}: ok" for file in files))
 
 
-def repl(arguments: Namespace, output: Output) -> None:
+def repl(arguments: Namespace, output: Output, ctrl_c: CtrlC) -> None:
     from relang.cli.repl import Repl
 
     has_display = sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
     output.opens_pictures = has_display and sys.stdin.isatty()
-    Repl(output).start(arguments.file, settings_of(arguments))
+    Repl(output, ctrl_c).start(arguments.file, settings_of(arguments))
 
 
 def report(arguments: Namespace, output: Output) -> None:

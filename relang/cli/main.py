@@ -1,55 +1,72 @@
-"""The `relang` command."""
+"""The `relang` command. It listens for Ctrl-C before it loads anything that takes time."""
 
 from __future__ import annotations
 
+import gc
 import io
 import os
 import sys
-from argparse import Namespace
+import threading
 
-from relang.basics.files import output_dir
-from relang.basics.parallel import workers
-from relang.basics.progress import listening
-from relang.cli import commands
-from relang.cli.arguments import parse_arguments
-from relang.cli.output import Output
-from relang.errors import RelangError
-from relang.language.session import diagnostics_of
-from relang.limits import DEFAULTS, limits
+from relang.cli.ctrl_c import INTERRUPTED, CtrlC
 
-_INTERRUPTED, _BROKEN_PIPE = 130, 141
+TYPE_CHECKING = False  # importing it would widen the moment in which Ctrl-C gives a traceback
+if TYPE_CHECKING:
+    from relang.cli.output import Output
+
+_BROKEN_PIPE = 141
+_NOTHING_YET = (
+    '{"format": 1, "results": [], "diagnostics": [{"severity": "error", "file": null, "line": null, "column": null, '
+    '"message": "interrupted", "hint": null}]}'
+)
 
 
 def main(argv: list[str] | None = None) -> int:
-    words = sys.argv[1:] if argv is None else argv
+    """With no `argv`, it takes the whole process for its own."""
+    call = _Call(sys.argv[1:] if argv is None else argv)
+    if argv is None:
+        call.ctrl_c.only_note()
+        call.ctrl_c.enforce(lambda: call.finish(interrupted=True))
+        # A model is many objects and little garbage, so the usual pace of collection would be wasted.
+        gc.set_threshold(300_000, 20, 100)
+        sys.setrecursionlimit(max(sys.getrecursionlimit(), 10_000))  # for lifetimes made from lifetimes
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-    output = Output(as_json="--json" in words)
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     try:
-        _guarded(words, output)
-        return output.finish()
+        return call.run()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return _BROKEN_PIPE
+        return INTERRUPTED if call.ctrl_c.was_pressed else _BROKEN_PIPE
 
 
-def _guarded(words: list[str], output: Output) -> None:
-    try:
-        _dispatch(parse_arguments(words), output)
-    except RelangError as error:
-        output.show(diagnostics_of(error))
-    except KeyboardInterrupt:
-        output.show(diagnostics_of(RelangError("interrupted")))
-        output.status = _INTERRUPTED
-    except BrokenPipeError:
-        raise
-    except Exception as error:
-        output.show(diagnostics_of(commands.unexpected(error)))
+class _Call:
+    def __init__(self, words: list[str]) -> None:
+        self.ctrl_c = CtrlC()
+        self._words, self._as_json = words, "--json" in words
+        self._output: Output | None = None
+        self._finishing, self._status = threading.Lock(), -1
 
+    def run(self) -> int:
+        try:
+            with self.ctrl_c.heard():
+                from relang.cli.dispatch import dispatch
+                from relang.cli.output import Output
 
-def _dispatch(arguments: Namespace, output: Output) -> None:
-    sizes = {name: size for name in DEFAULTS if (size := getattr(arguments, f"max_{name}", None)) is not None}
-    jobs, scheduler, folder = (getattr(arguments, name, None) for name in ("jobs", "scheduler", "output_dir"))
-    with limits(**sizes), listening(output.progress), output_dir(folder), workers(jobs, scheduler):
-        getattr(commands, arguments.command)(arguments, output)
+                self._output = Output(self._as_json)
+                if not self.ctrl_c.was_pressed:
+                    dispatch(self._words, self._output, self.ctrl_c)
+        except KeyboardInterrupt:
+            return self.finish(interrupted=True)
+        return self.finish(self.ctrl_c.was_pressed)
+
+    def finish(self, interrupted: bool) -> int:
+        """Once, though two threads may come to it."""
+        if self._finishing.acquire(blocking=False):
+            if self._output:
+                self._status = self._output.finish(interrupted)
+            elif self._as_json:
+                print(_NOTHING_YET, flush=True)
+            else:
+                print("error: interrupted", file=sys.stderr, flush=True)
+        return INTERRUPTED if interrupted else self._status

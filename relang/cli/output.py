@@ -15,6 +15,7 @@ from relang.basics.text import printable
 from relang.display.answers import Answer, Diagnostic
 from relang.display.json_report import json_report
 from relang.display.text import answer_text, diagnostic_text, wants_colour
+from relang.errors import RelangError
 from relang.pictures.export import save
 from relang.pictures.picture import Picture
 
@@ -75,7 +76,9 @@ class Output:
         self._top_gate = name
         self.say(f"top gate: {printable(name)}")
 
-    def finish(self) -> int:
+    def finish(self, interrupted: bool = False) -> int:
+        if interrupted:
+            self.show([Diagnostic.of(RelangError("interrupted"))])
         self.clear_progress()
         if self._kept is not None:
             print(json_report(self._kept, self._top_gate), flush=True)

@@ -50,7 +50,7 @@ class Suggester(Completer):
 
     def get_completions(self, document: Document, complete_event: CompleteEvent) -> Iterable[Completion]:
         before = document.text_before_cursor
-        if path := re.fullmatch(r":(?:load|save) +(.*)", before):
+        if path := re.fullmatch(r":(?:load|save!?) +(.*)", before):
             return PathCompleter(expanduser=True).get_completions(Document(path[1]), complete_event)
         word = re.split(r"[^\w:]" if before.startswith(":") else r"\W", before)[-1]
         candidates = dict.fromkeys(self._candidates(before[: len(before) - len(word)], word))

@@ -5,12 +5,16 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from relang.basics.encodings import decode
-from relang.basics.files import write_atomically
+from relang.basics.files import holding_writes, read_stream
 from relang.basics.text import aligned, printable
 from relang.cli.commands import source_of, unexpected
+from relang.cli.ctrl_c import CtrlC
+from relang.cli.model_files import ModelFiles
 from relang.cli.output import Output
 from relang.display.answers import Diagnostic
 from relang.display.text import query_text, query_width
@@ -22,6 +26,7 @@ from relang.language.parser import Incomplete, parse
 from relang.language.program import Program, beside
 from relang.language.reference import help_text
 from relang.language.session import Faults, Session, diagnostics_of, statements_of
+from relang.limits import limit, require_within
 
 
 class _Refused(Exception):
@@ -39,13 +44,15 @@ def is_complete(text: str) -> bool:
 
 
 class Repl:
-    def __init__(self, output: Output) -> None:
-        self.output = output
+    def __init__(self, output: Output, ctrl_c: CtrlC | None = None) -> None:
+        self.output, self._ctrl_c = output, ctrl_c or CtrlC()
+        self._files = ModelFiles()
         self.session = Session()
         self._queries: dict[str, None] = {}
         self.commands: dict[str, Callable[[str], None]] = {
             ":load": self._load,
             ":save": self._save,
+            ":save!": partial(self._save, at_any_cost=True),
             ":names": self._names,
             ":reset": self._reset,
             ":help": self._help,
@@ -56,6 +63,8 @@ class Repl:
         interactive = sys.stdin.isatty() and sys.stdout.isatty()
         if interactive:
             from relang.cli.prompt import entries
+
+            self._ctrl_c.ends_the_process = self._ctrl_c.was_pressed  # while it started
         if file:
             self._guarded(lambda: self._load(file, settings))
         try:
@@ -71,13 +80,15 @@ class Repl:
 
     def _guarded(self, action: Callable[[], None]) -> None:
         try:
-            with self.session.all_or_nothing():
+            with self.session.all_or_nothing(), holding_writes(), self._ctrl_c.heard():
                 action()
         except _Refused:
             pass
         except RelangError as error:
             self.output.show(diagnostics_of(error))
         except KeyboardInterrupt:
+            if self._ctrl_c.ends_the_process:
+                raise
             self.output.say("interrupted")
         except (EOFError, BrokenPipeError):
             raise
@@ -98,7 +109,7 @@ class Repl:
 
     def _execute(self, statements: list[s.Node]) -> None:
         session = self.session
-        program, defined = session.program.extended(statements, replacing=True)
+        program, defined = session.extended(statements, replacing=True)
         waiting = self._waiting_for(program, defined)
         session.adopt(program, defined)
         self.output.show(Diagnostic("warning", f"`{n.name}` is not defined yet", None, n.span) for n in waiting)
@@ -135,19 +146,24 @@ class Repl:
         if not file:
             raise RelangError(":load needs a file", "write :load model.rel")
         program = self.session.program
-        self.session.add(statements_of(source_of(os.path.expanduser(file))), settings)
+        path = Path(os.path.expanduser(file))
+        self._files.begin_loading(path)
+        source = source_of(os.path.expanduser(file))
+        self.session.add(statements_of(source), settings)
         count = sum(
             node is not program.definitions.get(name) for name, node in self.session.program.definitions.items()
         )
         self._answer([], query_width([query.span for query in self.session.program.queries]))
+        self._files.know(path, source.text)
         self.output.say(f"loaded {count} definitions from {printable(file)}")
 
-    def _save(self, file: str) -> None:
+    def _save(self, file: str, at_any_cost: bool = False) -> None:
         if not file:
             raise RelangError(":save needs a file", "write :save model.rel")
-        path = Path(file).expanduser()
+        path = Path(os.path.expanduser(file))
         lines = [_saved(node, path.parent) for node in self.session.program.definitions.values()]
-        write_atomically(path, "\n".join([*lines, *self._queries, ""]))
+        text = "\n".join([*lines, *self._queries, ""])
+        self._files.save(path, text, self.session.evaluator.inputs, at_any_cost)
         self.output.say(f"saved {len(lines)} definitions to {printable(file)}")
 
     def _names(self, _: str) -> None:
@@ -155,7 +171,7 @@ class Repl:
         self.output.say("\n".join(aligned(rows, [False, False])) if rows else "nothing is defined")
 
     def _reset(self, _: str) -> None:
-        self.session, self._queries = Session(), {}
+        self.session, self._queries, self._files = Session(), {}, ModelFiles()
 
     def _help(self, name: str) -> None:
         definition = self.session.program.definitions.get(name)
@@ -175,9 +191,15 @@ def _saved(node: s.Node, folder: Path) -> str:
 
 def _piped_entries() -> Iterator[str]:
     stream = sys.stdin.buffer
-    first = stream.readline()
+
+    def next_line() -> bytes:
+        line = stream.readline(limit("file_size") + 1)
+        require_within("file_size", len(line), "a line of standard input")
+        return line
+
+    first = next_line()
     # UTF-16 cannot be split at bytes that look like line ends.
-    chunks = iter([first + stream.read()]) if b"\0" in first else (line for some in ([first], stream) for line in some)
+    chunks = [first + read_stream(stream, "standard input")] if b"\0" in first else chain([first], iter(next_line, b""))
     entry = ""
     for chunk in chunks:
         for line in decode(chunk, "standard input").splitlines(keepends=True):

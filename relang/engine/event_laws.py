@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.engine.laws import Law, MarkovForm
 from relang.engine.periodic import Periodic

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 
 from relang.basics.accuracy import note
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.engine.chain_life import ChainLifetime
 from relang.engine.dominant import dominant_terms
@@ -66,7 +67,7 @@ def _redundant(modules: Decomposition, module: Module, name: Namer) -> Lifetime:
     joint = joint_chain(modules, module.root, name, until_down=True)
     if joint.complete:
         return _until_down(joint)
-    if joint.chain.size > 2 and (life := dominant_terms(joint, module, lambda: _collapsed(modules, module, name))):
+    if joint.chain.size > 2 and (life := dominant_terms(joint, module, partial(_collapsed, modules, module, name))):
         return life
     what = f"the chain for the first failure of {name(module.root)}"
     raise past_limit("joint_states", what, "estimate it with simulate(...)")

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextvars import ContextVar
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from relang.basics.accuracy import note
+from relang.basics.caching import cached_property
+from relang.basics.pickling import Nested
 from relang.basics.text import counted
 from relang.engine.factoring import factored
 from relang.engine.flags import flags_among, with_flags_fixed
@@ -36,7 +37,7 @@ _MOST_IN_TRUTH_TABLE = 20
 bounding_side: ContextVar[int | None] = ContextVar("bounding_side", default=None)
 
 
-class Module:
+class Module(Nested):
     """`root` is the first expression found to have this form."""
 
     children: tuple[Module, ...] = ()
@@ -49,6 +50,9 @@ class Module:
     method: str
     root: Expr
     number: int
+
+    def _parts(self) -> tuple[Module, ...]:
+        return self.children
 
     def _adopt(self, children: tuple[Module, ...], monotone: bool) -> None:
         self.children, self.increasing = children, monotone

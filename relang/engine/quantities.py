@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from relang.basics.accuracy import tracing
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.engine import timing
 from relang.engine.evaluation import Evaluator

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from relang.basics.accuracy import tracing
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.errors import NoMethodError
 from relang.lifetimes import Lifetime
@@ -56,7 +56,7 @@ class Lattices:
             self._step = min(self._step, self._piece / _CELLS_PER_PIECE)
         self._count = math.ceil(until / self._step) + _CELLS_PER_PIECE
         self._levels = int(math.log2(_MOST_POINTS / self._count)) + 1
-        self._solved: list[Array] = []
+        self._solved: dict[int, Array] = {}
         self._integrable: dict[int, tuple[int, float, float]] = {}
 
     def at(self, times: Array, wanted: int) -> Estimate:
@@ -110,8 +110,8 @@ class Lattices:
         return self._integrable[wanted]
 
     def _level(self, level: int) -> Array:
-        while (next_ := len(self._solved)) <= level:
-            self._solved.append(renewal.solve(*self._laws, self._step / 2**next_, self._count << next_))  # type: ignore[call-arg, arg-type]
+        if level not in self._solved:
+            self._solved[level] = renewal.solve(*self._laws, self._step / 2**level, self._count << level)  # type: ignore[call-arg, arg-type]
         return self._solved[level]
 
     def _heights(self, level: int) -> Array:

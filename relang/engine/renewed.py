@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterable
-from functools import cached_property
 
 import numpy as np
 
 from relang.basics.accuracy import note, tracing
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.engine.laws import Law, MarkovForm, OfChain, Passage, in_stages
 from relang.engine.processes import Clock
@@ -38,7 +38,7 @@ class Renewed(Law):
     def __init__(self, life: Lifetime, repair: Lifetime) -> None:
         self.life, self.repair = life, repair
         self._lattices: dict[float, Lattices] = {}
-        self._starts, self._started_by = Atoms(np.zeros(1), np.ones(1)), 0.0
+        self._starts = Atoms(np.zeros(1), np.ones(1)), 0.0  # and how far they are known
 
     def key(self) -> Hashable:
         return "renewed", self.life.key(), self.repair.key()
@@ -103,9 +103,11 @@ class Renewed(Law):
 
     def _fixed_histories(self, until: float) -> tuple[Atoms, Atoms]:
         """When a life starts, and when one ends, after lives and repairs that were all atoms."""
-        if until > self._started_by:
-            self._starts, self._started_by = _renewals(self.life.atoms.plus(self.repair.atoms), 2 * until), 2 * until
-        starts = self._starts.up_to(until)
+        starts, reach = self._starts
+        if until > reach:
+            starts = _renewals(self.life.atoms.plus(self.repair.atoms), 2 * until)
+            self._starts = starts, 2 * until
+        starts = starts.up_to(until)
         return starts, starts.plus(self.life.atoms)
 
     def _of_fixed_histories(self, times: Array) -> Array:

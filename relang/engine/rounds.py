@@ -6,10 +6,10 @@ Its state is a sum over the lag, which is how many tests before the last one the
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.engine.chain_life import ChainLifetime
 from relang.engine.lags import Lags

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import ctypes
 import math
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Generator
 from typing import Any
 
 import numpy as np
 
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.basics.progress import progress
 from relang.engine.assembly import Assembly
@@ -18,12 +18,36 @@ from relang.errors import RelangError
 from relang.expressions.evaluate import apply
 from relang.limits import limit, past_limit
 from relang.solvers import histories as h
-from relang.solvers.compiled import compiled
+from relang.solvers.compiled import Loop
 from relang.solvers.machine import NEW, Machine, Starts, new_work
 
 Starter = Callable[[np.random.Generator, range], Starts]  # of these histories
-_CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, ctypes.c_int64)
+_CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64)
 _MOST_STARTS = 1_000_000  # clocks, over the histories that are prepared at once
+
+
+def _callback(serve: Callable[[int, int], float], faults: list[BaseException]) -> Any:
+    """An exception cannot pass through compiled code, so it is kept, and the loop is told to stop.
+
+    A waiting Ctrl-C is raised as soon as Python runs again. A function would get it before its `try`, and ctypes would
+    drop it; a generator resumes inside the `try`.
+    """
+
+    def answers() -> Generator[float, int, None]:
+        try:
+            code = yield 0.0
+            while True:
+                item, request = divmod(code, h.REQUESTS)
+                code = yield serve(request, item)
+        except GeneratorExit:
+            return
+        except BaseException as fault:
+            faults.append(fault)
+        while True:
+            yield 1.0
+
+    next(server := answers())
+    return _CALLBACK(server.send)
 
 
 class Simulator(Assembly):
@@ -72,15 +96,7 @@ class Simulator(Assembly):
                     raise past_limit("events", "this simulation", "ask for fewer runs or a shorter time")
             return 0.0
 
-        def guarded(request: int, item: int) -> float:
-            """An exception cannot pass through compiled code."""
-            try:
-                return 1.0 if faults else serve(request, item)
-            except BaseException as fault:
-                faults.append(fault)
-                return 1.0
-
-        run_histories, callback = compiled(h.run_histories, h.HELPERS), _CALLBACK(guarded)
+        run_histories, callback = Loop(h.run_histories, h.HELPERS).calling_back, _callback(serve, faults)
         at_once = max(_MOST_STARTS // (len(machine.clock) + 1), 1) if is_long_run else runs
         for first in range(0, runs, at_once):
             rows = out[first : first + at_once]

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Container, Iterable
-from functools import cached_property
 
 import numpy as np
 
 from relang.basics.accuracy import Trace, note, tracing
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.engine import timing
 from relang.engine.cut_sets import CutSets

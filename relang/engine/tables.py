@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from relang.basics.accuracy import note, note_dropped
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.engine.processes import Clock, expected
 from relang.engine.symmetry import roles

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterable
-from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from relang.basics.accuracy import note, tracing
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.engine.lags import Lags
 from relang.engine.laws import Law, Passage, Unrepaired
@@ -80,9 +80,9 @@ class Tested(Periodic):
         rounds, count = self._rounds, int(tests.max()) + 1
         if count > _MOST_REMEMBERED:
             raise NoMethodError(f"there are more than {_MOST_REMEMBERED:,} tests in that time", "ask for the long run")
-        if len(self._found) < count:
-            self._found = self._detections(count - 1)
-        found, kept = self._found[:count], self._lags_that_differ(count)
+        if len(found := self._found) < count:
+            found = self._found = self._detections(count - 1)
+        found, kept = found[:count], self._lags_that_differ(count)
         rows = self._over_detections(found, kept, tests, since)
         if kept < count and rounds.rate:
             lasting = np.append(np.zeros(kept), rounds.length.tails(self.period * np.arange(kept, count))[0])

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from relang.basics import checks
 from relang.basics.dimensions import Array
+from relang.basics.pickling import Portable
 from relang.errors import LimitError, RelangError
 from relang.expressions.evaluate import evaluate
 from relang.expressions.graph import Expr, rewrite, walk
@@ -52,15 +54,23 @@ def traced(function: Callable[..., Any], args: Sequence[Expr]) -> Expr | None:
 def on_arrays(function: Callable[..., Any], arity: int) -> Callable[..., Array]:
     parameters = [Expr("var", (), str(position)) for position in range(arity)]
     if (body := traced(function, parameters)) is not None:
-        return lambda *values: np.asarray(evaluate([body], dict(zip(parameters, values, strict=True)))[0])
+        return partial(_evaluated, body, parameters)
     return one_at_a_time(function)
 
 
+def _evaluated(body: Expr, parameters: Sequence[Expr], *values: Any) -> Array:
+    return np.asarray(evaluate([body], dict(zip(parameters, values, strict=True)))[0])
+
+
 def one_at_a_time(function: Callable[..., Any]) -> Callable[..., Array]:
+    return partial(_each_value, Portable(function))
+
+
+def _each_value(given: Portable, *arrays: Any) -> Array:
     def one_value(*values: float) -> float:
         try:
-            return checks.number("the function's result", function(*values))
+            return checks.number("the function's result", given.function(*values))
         except (OverflowError, ZeroDivisionError):
             return np.inf
 
-    return np.vectorize(one_value, otypes=[float])
+    return np.asarray(np.vectorize(one_value, otypes=[float])(*arrays))

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Container, Iterable
 from typing import Any
 
+from relang.basics.pickling import Nested
+
 COMPARISONS = frozenset({"eq", "ne", "lt", "le", "gt", "ge"})
 GATES = frozenset({"and", "or", "atleast"})
 LOGIC = GATES | {"not", "connected"}
@@ -12,7 +14,7 @@ SYMMETRIC = GATES | {"add", "mul", "min", "max", "harmonic", "rss"}
 _BOOLEAN = COMPARISONS | LOGIC | {"flag", "unit", "standby", "holds"}
 
 
-class Expr:
+class Expr(Nested):
     """An operation on earlier expressions. Two expressions are the same only if they are one object.
 
     Leaves are `const`, a state variable (`var`, or `flag` if it is true or false), a two-state `unit`, and the
@@ -30,6 +32,12 @@ class Expr:
     def __reduce_ex__(self, protocol: Any) -> Any:
         """The two constants that are known by identity keep it in another process."""
         return "TRUE" if self is TRUE else "FALSE" if self is FALSE else super().__reduce_ex__(protocol)
+
+    def _parts(self) -> tuple[Expr, ...]:
+        return self.args
+
+    def _state(self) -> dict[str, Any]:
+        return {"op": self.op, "args": self.args, "data": self.data}
 
     def with_args(self, args: tuple[Expr, ...]) -> Expr:
         return self if args == self.args else Expr(self.op, args, self.data)

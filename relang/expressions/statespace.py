@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.basics.progress import progress
 from relang.errors import RelangError, Span
@@ -105,7 +105,8 @@ class StateSpace:
         """A sweep changes rates more often than states, so the last states found are tried first."""
         starts = np.array([self._encode(state) for state, _ in self.start])
         shape = self.variables, tuple(starts.tolist())
-        found = (shape in _last_states and self._over_known(_last_states[shape], starts)) or self._search(starts)
+        known = _last_states.get(shape)
+        found = (known is not None and self._over_known(known, starts)) or self._search(starts)
         _last_states.clear()
         if _FEWEST_KEPT <= len(found[0]) <= min(_MOST_KEPT, limit("states")):
             _last_states[shape] = found[0]

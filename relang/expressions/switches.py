@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import partial, reduce
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -65,10 +66,15 @@ class Switches:
             if self._varying.intersection(node.args):
                 self._varying.add(node)
         self._own = [(node, one) for node in self._order if node in self._varying for one in _switches_of(node)]
+        self._switches = self._own
 
     def between(self, start: float, end: float) -> Array:
         """The switching times between two positive times, in order."""
-        self._switches = self._own + self._of_measures(start, end)
+        search = copy(self)  # so that searches of other stretches can go on at once
+        search._switches = self._own + self._of_measures(start, end)
+        return search._between(start, end)
+
+    def _between(self, start: float, end: float) -> Array:
         if not self._switches:
             return np.zeros(0)
         ends = np.geomspace(start, end, math.ceil(math.log2(end) - math.log2(start)) + 2)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
-from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
 
 from relang.basics.accuracy import note
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.errors import LimitError
 from relang.expressions.evaluate import evaluate
@@ -114,7 +114,10 @@ class TimeFunction:
         self._body, self._time = _formula(function), TIME
         self._sampled = one_at_a_time(function) if self._body is None else None
         self._sharp = self._body and rewrite([self._body], _sharpened)[0]
-        self._found, self._searched = np.zeros(0), EARLIEST
+        self._searched: tuple[Array, float] = (
+            np.zeros(0),
+            EARLIEST,
+        )  # breakpoints, and how far they are known
 
     @property
     def is_opaque(self) -> bool:
@@ -144,9 +147,11 @@ class TimeFunction:
             return self._switches.between(start, end)
 
     def breakpoints(self, until: float) -> Array:
-        if until > self._searched:
-            self._found, self._searched = self.between(EARLIEST, until), until
-        return np.asarray(self._found[self._found <= until])
+        found, reach = self._searched
+        if until > reach:
+            found = self.between(EARLIEST, until)
+            self._searched = found, until
+        return np.asarray(found[found <= until])
 
     def note_sampling(self, has_steps: bool = False) -> None:
         if self.is_opaque and has_steps:

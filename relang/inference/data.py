@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from relang.basics import checks
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array, Numbers, Time, Times
 from relang.basics.results import Record
 from relang.errors import RelangError

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -207,6 +208,10 @@ def _check_fittable(family: str, data: LifeData, step_at: float | None, held: Pa
             )
 
 
+def _loglik(family: type[Family], data: LifeData, values: Parameters) -> float:
+    return Likelihood(family, data, None)(values)
+
+
 def _plain_weibull(family: type[Family], data: LifeData) -> Maximum:
     if (found := weibull_maximum(data.low, data.counts, data.exact)) is None or math.isinf(found[1]):
         raise NoMaximum(
@@ -216,5 +221,5 @@ def _plain_weibull(family: type[Family], data: LifeData) -> Maximum:
         )
     shape, scale, loglik, covariance = found
     free = dict.fromkeys(family.parameters, Domain())
-    problem = Problem(family.name, lambda values: Likelihood(family, data, None)(values), free, {})
+    problem = Problem(family.name, partial(_loglik, family, data), free, {})
     return Maximum(problem, {"shape": shape, "scale": scale}, loglik, covariance)

@@ -6,13 +6,14 @@ import inspect
 import os
 from collections.abc import Callable
 from contextlib import nullcontext
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from relang.basics import checks
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import POWER_OF_TIME
+from relang.basics.pickling import Portable
 from relang.basics.results import Record
 from relang.blocks.block import Block, as_block
 from relang.errors import RelangError, Source, choose_from
@@ -44,6 +45,13 @@ class Builtin:
         self.solves = solves  # `relang check` stops short of such a call
         self._known_slots: dict[tuple[Any, ...], list[tuple[str, str]]] = {}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        from relang.language.builtins import BUILTINS
+
+        if BUILTINS.get(self.name) is self:
+            return _built_in, (self.name,)
+        return _given, (self.name, Portable(self.function), self.solves)
+
     @cached_property
     def signature(self) -> inspect.Signature:
         try:
@@ -73,6 +81,10 @@ class Builtin:
     @property
     def quotes_first(self) -> bool:
         return next(iter(self._layout.types.values()), None) == "Quoted"
+
+    @property
+    def reads_files(self) -> bool:
+        return "File" in self._layout.types.values()
 
     @property
     def usage(self) -> str:
@@ -161,6 +173,16 @@ class Builtin:
 
     def __repr__(self) -> str:
         return f"function {self.usage}"
+
+
+def _built_in(name: str) -> Builtin:
+    from relang.language.builtins import BUILTINS
+
+    return BUILTINS[name]
+
+
+def _given(name: str, given: Portable, solves: bool) -> Builtin:
+    return Builtin(name, given.function, solves=solves)
 
 
 def _type_name(annotation: Any) -> str:

@@ -135,14 +135,18 @@ def _expecting_sweep(expr: Quoted, node: s.Call, axes: dict[str, Value]) -> Quot
     """A number that is swept is a setting, which the table shows; anything else keeps its origin."""
     scope, nodes = expr.scope, {keyword.key.name: keyword.value for keyword in node.keywords}
 
-    def find_origin(name: str, value: Value, _: object) -> Origin | None:
-        if isinstance(amount_of(value), int | float | str):
-            return None
-        items = axes[name] if isinstance(axes[name], list) else []
-        return Origin(nodes[name], scope, next((place for place, item in enumerate(items) if item is value), None))
-
+    find_origin = partial(_origin_of_swept, nodes, axes, scope)
     outer = scope if scope.parent else None  # at the top level it stays there, so that workers can take it
     return expr._replace(scope=Scope({}, outer, scope.top.expecting(axes, find_origin)))
+
+
+def _origin_of_swept(
+    nodes: dict[str, s.Node], axes: dict[str, Value], scope: Scope, name: str, value: Value, _: object
+) -> Origin | None:
+    if isinstance(amount_of(value), int | float | str):
+        return None
+    items = axes[name] if isinstance(axes[name], list) else []
+    return Origin(nodes[name], scope, next((place for place, item in enumerate(items) if item is value), None))
 
 
 def apply_function(

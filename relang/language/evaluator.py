@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from functools import partial
 from typing import Any
 
 from relang.basics.accuracy import open_trace, tracing, warn
+from relang.basics.inputs import Inputs, guarding
 from relang.blocks.block import Block
 from relang.errors import LimitError, RelangError
 from relang.expressions.terms import Term, operate
@@ -38,8 +40,15 @@ class Evaluator:
         self.borrowed: dict[Block, list[Block]] = {}  # named blocks passed to the call that made a block
         self.calls = self.steps = 0
         self.lock = threading.RLock()  # threads take turns at one model, so that each name has one value
+        self.inputs = Inputs()
         self._reentries = 0
         self._running: list[Pending] = []
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"with_units": self.with_units, "inputs": self.inputs}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(vars(Evaluator()), **state)
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -53,7 +62,8 @@ class Evaluator:
                 self.steps = 0
             try:
                 self._reentries += 1
-                yield
+                with nullcontext() if reentries else guarding(self.inputs):
+                    yield
             except RecursionError:
                 raise LimitError(
                     "the studies, lifetimes or maps here are nested more deeply than Python's recursion limit allows",
@@ -99,7 +109,7 @@ class Evaluator:
         return value
 
     def force(self, entry: Value) -> Value:
-        with self.lock:
+        with self.lock, nullcontext() if self._reentries else self.running():
             return self.complete(self.forcing(entry))
 
     def forcing(self, entry: Value) -> Evaluation[Value]:
@@ -248,9 +258,13 @@ def _comprehension(evaluator: Evaluator, node: s.Comprehension, scope: Scope) ->
     return containers.evaluate_comprehension(evaluator, node, LoopScope(scope, node.loops))
 
 
+def _origin_of_change(nodes: dict[str, s.Node], scope: Scope, name: str, _: Value, before: Namespace) -> Origin:
+    return Origin(nodes[name], Scope({}, scope, before))
+
+
 def _what_if(evaluator: Evaluator, node: s.WhatIf, scope: Scope) -> Evaluation[Value]:
     nodes = {change.key.name: change.value for change in node.changes}
-    top = scope.top.expecting(nodes, lambda name, _, before: Origin(nodes[name], Scope({}, scope, before)))
+    top = scope.top.expecting(nodes, partial(_origin_of_change, nodes, scope))
     return what_if.evaluate_what_if(node, Scope({}, scope, top))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import tracing
-from relang.basics.files import read_text
+from relang.basics.files import holding_writes, read_text
 from relang.display.answers import Answer
 from relang.errors import RelangError, Source, choose_from
 from relang.language import syntax as s
@@ -31,6 +31,8 @@ class Model:
     def __init__(self, source: Source, settings: Mapping[str, Any] | None = None) -> None:
         self._source = source
         self._session = Session()
+        if not source.name.startswith("<"):
+            self._session.evaluator.inputs.add(Path(source.name))
         self._session.add(statements_of(source), settings)
         self._queries = self._session.program.queries
 
@@ -56,8 +58,8 @@ class Model:
 
     def _evaluate(self, node: s.Node) -> Any:
         session = self._session
-        session.add([s.Query(node.span, node)])
-        with tracing() as trace, session.evaluator.running():
+        with tracing() as trace, session.evaluator.running(), holding_writes():
+            session.add([s.Query(node.span, node)])
             value = _for_python(session.evaluator.evaluate(node, session.namespace.scope))
         trace.replay()
         return value
@@ -102,15 +104,19 @@ class Model:
         The value is a Python object, a function or a frozen SciPy law, or an expression as text. With one
         argument, that is model text: `model.define("n = 3")`.
         """
-        if value is None and isinstance(name, str) and not name.isidentifier():
-            self._session.add(statements_of(Source("<define>", name)))
-        else:
-            self._session.add([definition_of(name, value, self._session.program.definitions.get(name))])
+        session = self._session
+        with session.evaluator.lock:
+            if value is None and isinstance(name, str) and not name.isidentifier():
+                session.add(statements_of(Source("<define>", name)))
+            else:
+                session.add([definition_of(name, value, session.program.definitions.get(name))])
 
     def run(self) -> list[Answer]:
         """The answers to the model's own queries and assertions."""
-        self._session.add(self._queries)
-        return [answer(self._session.evaluator, query, self._session.namespace.scope)[0] for query in self._queries]
+        session = self._session
+        with session.evaluator.lock, holding_writes():
+            session.add(self._queries)
+            return [answer(session.evaluator, query, session.namespace.scope)[0] for query in self._queries]
 
     def __repr__(self) -> str:
         return f"<relang model {self._source.name}: {len(self._session.program.definitions)} definitions>"

@@ -6,6 +6,7 @@ import sys
 from typing import Any
 
 from relang.basics import checks
+from relang.basics.files import holding_writes
 from relang.display.answers import Answer
 from relang.display.text import answer_text, diagnostic_text, query_text, remark
 from relang.errors import RelangError, Source
@@ -20,6 +21,7 @@ def load_ipython_extension(shell: Any) -> None:
     model = shell.user_ns["relang_model"] = loads("")
     session = model._session
 
+    @holding_writes()
     def relang(line: str, cell: str) -> None:
         try:
             session.add(statements_of(Source("<cell>", cell)))

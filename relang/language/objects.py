@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from relang.basics import checks
@@ -98,10 +99,13 @@ class LoopScope(Scope):
         if len(names) == 1 and self._name in names:
             position = self._rounds
             self._rounds += 1
-            scope.find_origin = lambda *_: Origin(self._source, self, position)
+            scope.find_origin = partial(self._origin_of_round, position)
             if self._later:
                 return LoopScope(scope, self._later)
         return scope
+
+    def _origin_of_round(self, position: int, *_: object) -> Origin:
+        return Origin(self._source, self, position)
 
 
 class Pending:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterable
-from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from relang.basics.caching import cached_property
 from relang.basics.files import read_text
+from relang.basics.pickling import innermost_first
 from relang.errors import RelangError, Source, near_miss
 from relang.language import syntax as s
 from relang.language.parser import parse
@@ -32,9 +32,17 @@ class Program:
         self._imported: set[Path] = set()
         self._dependents: dict[tuple[frozenset[str], frozenset[str]], frozenset[str]] = {}
 
+    def __getstate__(self) -> tuple[list[s.Node], dict[str, Any]]:
+        """The nodes go first, innermost first, so that pickle need not recurse through a deep expression."""
+        return innermost_first([*self.definitions.values(), *self.queries], s.children, set()), vars(self)
+
+    def __setstate__(self, state: tuple[list[s.Node], dict[str, Any]]) -> None:
+        vars(self).update(state[-1])
+
     def extended(self, statements: Iterable[s.Node], *, replacing: bool = False) -> tuple[Program, frozenset[str]]:
         """A program with these statements added, and the names they define. Its queries are theirs alone."""
-        other = copy.copy(self)
+        other = Program()
+        vars(other).update(vars(self))
         vars(other).pop("_class_members", None)
         statements = list(statements)
         if not all(isinstance(statement, s.Query | s.Assertion) for statement in statements):

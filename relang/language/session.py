@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from relang.basics.accuracy import tracing
+from relang.basics.inputs import guarding
 from relang.blocks.block import Block
 from relang.blocks.walks import blocks_under
 from relang.display.answers import Answer, Diagnostic
@@ -15,6 +17,7 @@ from relang.language import syntax as s
 from relang.language.answers import answer
 from relang.language.calling import Builtin, from_python
 from relang.language.evaluator import Evaluator
+from relang.language.named_files import files_named
 from relang.language.namespace import Namespace
 from relang.language.objects import Function, Instance, NeedsSolving
 from relang.language.parser import parse, syntax_errors
@@ -57,10 +60,19 @@ class Session:
     def __init__(self) -> None:
         self.evaluator = Evaluator()
         self.namespace = Namespace(Program())
+        self.evaluator.inputs.foreseen = self._files_named
 
     @property
     def program(self) -> Program:
         return self.namespace.program
+
+    def extended(self, statements: list[s.Node], *, replacing: bool = False) -> tuple[Program, frozenset[str]]:
+        """The program with more statements, not yet adopted, and the names that they define."""
+        with guarding(self.evaluator.inputs):
+            return self.program.extended(statements, replacing=replacing)
+
+    def _files_named(self) -> Iterator[Path]:
+        return files_named(self.program)
 
     def adopt(self, program: Program, defined: frozenset[str]) -> None:
         """Take a new program, keeping the values that its new definitions do not touch."""
@@ -76,7 +88,7 @@ class Session:
 
     def add(self, statements: list[s.Node], settings: Mapping[str, Any] | None = None, *, strict: bool = True) -> None:
         """Add definitions, and make the statements' queries the current ones. `strict` refuses any static fault."""
-        program, defined = self.program.extended(statements)
+        program, defined = self.extended(statements)
         if settings and not program.errors:
             queries = program.queries
             program = program.extended([*(self.setting(program, *item) for item in settings.items()), *queries])[0]

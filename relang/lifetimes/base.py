@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Hashable, Sequence
-from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import note, tracing
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.basics.results import Record, cell_text
 from relang.lifetimes import integrals

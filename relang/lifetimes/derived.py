@@ -9,12 +9,13 @@ import numpy as np
 
 from relang.basics import checks
 from relang.basics.dimensions import Array, Numbers, RateValues, Time
+from relang.basics.pickling import Nested, nested_among
 from relang.errors import RelangError
 from relang.lifetimes import integrals
 from relang.lifetimes.base import Lifetime, as_lifetime
 
 
-class Derived(Lifetime):
+class Derived(Lifetime, Nested):
     """A lifetime made from one other, `life`, and the numbers in `settings`."""
 
     name: str
@@ -26,6 +27,9 @@ class Derived(Lifetime):
 
     def __repr__(self) -> str:
         return f"{self.name}({self.life}, {', '.join(f'{setting:g}' for setting in self.settings)})"
+
+    def _parts(self) -> list[Nested]:
+        return nested_among([self.life])
 
 
 class Aged(Derived):

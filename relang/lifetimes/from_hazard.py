@@ -2,13 +2,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import note
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.errors import NoMethodError, RelangError
 from relang.expressions.time_functions import EARLIEST, TimeFunction
@@ -22,6 +22,17 @@ _HUGE = 1e290
 _LATEST = 1e300
 
 
+class _Panels(NamedTuple):
+    """On each of them the hazard is smooth."""
+
+    edges: Array
+    breaks: Array
+    totals: Array  # H at each edge
+    areas: Array  # what H gains on the panel after each edge
+    powers: Array  # the power of the time by which it does so; NaN if by none
+    has_poles: bool
+
+
 class FromHazard(Lifetime):
     """The lifetime whose hazard is the function f, which takes hours and gives a rate per hour.
 
@@ -32,12 +43,7 @@ class FromHazard(Lifetime):
         if not callable(f):
             raise checks.wrong("f", "a function of time", f, "define one: ramp(t) = 0.001 + 0.0002 * t")
         self._function = TimeFunction(f)
-        # These grow on demand.
-        self._edges, self._breaks = np.array([EARLIEST]), np.zeros(0)  # of the panels on which the hazard is smooth
-        self._totals = np.zeros(0)  # H at each edge
-        self._areas = np.zeros(1)  # what H gains on the panel after each edge
-        self._powers = np.ones(1)  # the power of the time by which it does so; NaN if by none
-        self._has_poles = False
+        self._panels: _Panels | None = None  # they grow on demand, and are replaced whole
 
     def h(self, t: Array) -> Array:
         return self._checked(t, sharp=False)
@@ -67,11 +73,12 @@ class FromHazard(Lifetime):
     def breakpoints(self, until: float = np.inf) -> Sequence[float]:
         """None after the life is over."""
         if not (period := self._function.period):
-            self._extend(min(until, _LATEST), _GONE)
-            return self._breaks[self._breaks <= until].tolist()  # type: ignore[no-any-return]
+            breaks = self._reaching(min(until, _LATEST), _GONE).breaks
+            return breaks[breaks <= until].tolist()  # type: ignore[no-any-return]
         each = self.H(np.array([period]))[0]
         turns = min(until / period, _GONE / each) + 1 if each else 0
-        within = np.append(self._breaks[self._breaks < period * (1 - 1e-9)], period)
+        breaks = self._reaching(period, _HUGE).breaks
+        within = np.append(breaks[breaks < period * (1 - 1e-9)], period)
         require_within("breakpoints", turns * len(within), f"this hazard, by t = {turns * period:g},")
         return np.add.outer(period * np.arange(int(turns)), within).ravel().tolist()  # type: ignore[no-any-return]
 
@@ -84,59 +91,64 @@ class FromHazard(Lifetime):
         return self._integral(t, enough)
 
     def _integral(self, t: Array, enough: float) -> Array:
-        self._extend(min(t.max(initial=0.0), _LATEST), enough)
+        known = self._reaching(min(t.max(initial=0.0), _LATEST), enough)
         note("numerical", "quadrature of the hazard")
-        self._function.note_sampling(has_steps=bool(self._breaks.size))
-        if self._has_poles:
+        self._function.note_sampling(has_steps=bool(known.breaks.size))
+        if known.has_poles:
             note("numerical", "the hazard is taken as a power beside each pole, to a relative 1e-7")
-        times = np.clip(t, EARLIEST, self._edges[-1])
-        panel = np.searchsorted(self._edges, times, side="right") - 1
-        starts, powers = self._edges[panel], self._powers[panel]
-        rest = self._areas[panel] * ((times - starts) / np.diff(self._edges, append=np.inf)[panel]) ** powers
+        times = np.clip(t, EARLIEST, known.edges[-1])
+        panel = np.searchsorted(known.edges, times, side="right") - 1
+        starts, powers = known.edges[panel], known.powers[panel]
+        rest = known.areas[panel] * ((times - starts) / np.diff(known.edges, append=np.inf)[panel]) ** powers
         varying = np.isnan(powers)
         rest[varying] = gauss(self._capped, starts[varying], times[varying], 16)
-        cumulative = self._totals[panel] + rest
+        cumulative = known.totals[panel] + rest
         cumulative[t < EARLIEST] *= (t[t < EARLIEST] / EARLIEST) ** self._early_power
-        return np.where((t > self._edges[-1]) & (cumulative >= enough), np.inf, cumulative)
+        return np.where((t > known.edges[-1]) & (cumulative >= enough), np.inf, cumulative)
 
     def _capped(self, t: Array) -> Array:
         return np.minimum(self._checked(t), _HUGE / np.maximum(t, 1.0))
 
-    def _extend(self, until: float, enough: float) -> None:
-        if not self._totals.size:
-            self._totals = self.h(self._edges) * EARLIEST / self._early_power
-        while self._edges[-1] < until and self._totals[-1] < enough:
-            start = float(self._edges[-1])
-            self._add_stretch(start, start * (2.0 if 1e-4 < start < 1e12 else 256.0))
+    def _reaching(self, until: float, enough: float) -> _Panels:
+        if (known := self._panels) is None:
+            first = np.array([EARLIEST])
+            total = self.h(first) * EARLIEST / self._early_power
+            known = self._panels = _Panels(first, np.zeros(0), total, np.zeros(1), np.ones(1), has_poles=False)
+        while known.edges[-1] < until and known.totals[-1] < enough:
+            start = float(known.edges[-1])
+            known = self._panels = self._with_stretch(known, start, start * (2.0 if 1e-4 < start < 1e12 else 256.0))
+        return known
 
-    def _add_stretch(self, start: float, end: float) -> None:
+    def _with_stretch(self, known: _Panels, start: float, end: float) -> _Panels:
         switches = self._function.between(start, end * (1 + 1e-6))
         while switches.size and switches[-1] > end * (1 - 1e-6):  # a stretch does not end on one
             end = end * (1 - 3e-6)
             switches = switches[switches < end * (1 + 1e-6)]
-        require_within("breakpoints", len(self._edges) + len(switches), f"this hazard, by t = {end:g},")
+        require_within("breakpoints", len(known.edges) + len(switches), f"this hazard, by t = {end:g},")
         poles = Poles.at(np.zeros(0) if self._function.is_opaque else switches, self._checked)
         edges = np.unique(np.concatenate([np.geomspace(start, end, 17), switches, poles.starts, poles.ends]))
         edges = edges[~poles.hold(edges)]
         tolerance = 1e-11 if poles.starts.size else 1e-12
         lefts, areas = panels(lambda t: self._outside(poles, t), edges, tolerance, running=True, blur=2e-14)
         widths = np.diff(lefts, append=end)
-        self._refuse_other_poles(lefts, widths, areas)
+        self._refuse_other_poles(known.totals[-1], lefts, widths, areas)
         # A smooth hazard that has its mean at two places of a panel is taken as constant on it.
         early, late = (self._capped(lefts + share * widths) for share in (0.13, 0.71))
         powers = np.where((early == late) & (abs(early * widths - areas) <= 1e-13 * areas), 1.0, np.nan)
         cores = np.searchsorted(lefts, poles.starts)
         areas[cores], powers[cores] = np.minimum(poles.areas, _HUGE), poles.powers
-        self._has_poles |= bool(cores.size)
-        self._breaks = np.append(self._breaks, _steps(lefts) if self._function.is_opaque else switches)
-        self._areas = np.concatenate([self._areas[:-1], areas, [0.0]])
-        self._powers = np.concatenate([self._powers[:-1], powers, [1.0]])
-        self._edges = np.concatenate([self._edges, lefts[1:], [end]])
-        self._totals = np.append(self._totals, self._totals[-1] + np.cumsum(areas))
+        return _Panels(
+            edges=np.concatenate([known.edges, lefts[1:], [end]]),
+            breaks=np.append(known.breaks, _steps(lefts) if self._function.is_opaque else switches),
+            totals=np.append(known.totals, known.totals[-1] + np.cumsum(areas)),
+            areas=np.concatenate([known.areas[:-1], areas, [0.0]]),
+            powers=np.concatenate([known.powers[:-1], powers, [1.0]]),
+            has_poles=known.has_poles or bool(cores.size),
+        )
 
-    def _refuse_other_poles(self, lefts: Array, widths: Array, areas: Array) -> None:
+    def _refuse_other_poles(self, before: float, lefts: Array, widths: Array, areas: Array) -> None:
         """Quadrature runs out of digits at a step or a pole; only a pole stands far above both its sides."""
-        stuck = (widths < 1e-13 * lefts) & (areas > 1e-9 * (self._totals[-1] + np.cumsum(areas)))
+        stuck = (widths < 1e-13 * lefts) & (areas > 1e-9 * (before + np.cumsum(areas)))
         places = lefts[stuck]
         around = np.maximum(*(self._capped(places * side) for side in (1 - 1e-7, 1 + 1e-7)))
         if (is_pole := areas[stuck] > 10 * around * widths[stuck]).any():

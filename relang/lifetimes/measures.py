@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,7 +26,7 @@ def over_times(function: Callable[[Array], Array], t: Any, what: str, life: Life
     If it is a measure of a `life`, it may stand in a user's function of time, which then has that life's breakpoints.
     """
     if isinstance(t, TimeTerm) and life is not None:
-        return t.through(lambda times: over_times(function, times, what), lambda until: _features(life, until))
+        return t.through(partial(over_times, function, what=what), partial(_features, life))
     times = checks.times("t", t)
     flat = times.ravel()
     with np.errstate(all="ignore"):
@@ -38,6 +39,10 @@ def over_times(function: Callable[[Array], Array], t: Any, what: str, life: Life
             "failure is certain or impossible by then, or the value is beyond the range of a float",
         )
     return shaped(values + 0.0, times)
+
+
+def _one_tail(life: Lifetime, side: int, times: Array) -> Array:
+    return life.tails(times)[side]
 
 
 def _features(life: Lifetime, until: float) -> list[float]:
@@ -113,7 +118,7 @@ class LifeMeasures:
         Example: cumulative_hazard(weibull(2, 1), 40)
         """
         life = self.lifetime()
-        return over_times(lambda times: integrals.cumulative_hazard(life, times), t, "the cumulative hazard", life)
+        return over_times(partial(integrals.cumulative_hazard, life), t, "the cumulative hazard", life)
 
     def reversed_hazard(self, t: Times) -> RateValues:
         """f/F: the rate of having failed just before t, given failure by t.
@@ -210,7 +215,7 @@ class LifeMeasures:
             if not life.timeless:
                 raise RelangError(f"this {what} depends on time", f"give the time: {what}(b, 1 yr)")
             t = 0.0
-        value = over_times(lambda times: life.tails(times)[side], t, f"the {what}", life)
+        value = over_times(partial(_one_tail, life, side), t, f"the {what}", life)
         if ends := _proven_bounds(life, lambda bound: over_times(lambda times: bound.tails(times)[side], t, what)):
             low, high = ends[::-1] if side else ends
             value = shaped(np.clip(value, low, high).ravel(), np.asarray(t))

@@ -7,12 +7,13 @@ import numpy as np
 
 from relang.basics import checks
 from relang.basics.dimensions import Array, Numbers
+from relang.basics.pickling import Nested, nested_among
 from relang.errors import RelangError
 from relang.lifetimes.base import Lifetime, as_lifetime
 from relang.solvers.special import log_of_pair
 
 
-class Mixture(Lifetime):
+class Mixture(Lifetime, Nested):
     """A population in which the share `weights[i]` has the lifetime `lives[i]`.
 
     Example: mttf(mixture([weibull(0.6, 10), weibull(3, 80)], [0.2, 0.8]))
@@ -74,6 +75,9 @@ class Mixture(Lifetime):
 
     def key(self) -> Hashable:
         return ("mixture", *(life.key() for life in self.lives), *self.weights)
+
+    def _parts(self) -> list[Nested]:
+        return nested_among(self.lives)
 
     def __repr__(self) -> str:
         return f"mixture({self.lives}, {self.weights.tolist()})"

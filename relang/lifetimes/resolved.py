@@ -15,6 +15,11 @@ _TOLERANCE = 1e-9
 _SLIVER = 1e-7  # as a share of the time
 
 
+def _with_atoms(atoms: Atoms, times: Array, masses: Array) -> Atoms:
+    masses = np.where(masses > NEGLIGIBLE, masses, 0.0)
+    return Atoms.merged(np.append(atoms.times, times), np.append(atoms.masses, masses))
+
+
 class Resolved:
     """A panel is split until the integral of the density over it is the fall in R, so no narrow mode is missed.
 
@@ -31,9 +36,10 @@ class Resolved:
     def extend(self, until: float) -> None:
         if (until := horizon(until)) <= (reach := self.edges[-1]):
             return
+        atoms = self.atoms
         if len(self.edges) == 1:
             self._unseen = probability_between(self.life.H(np.zeros(1)), self.life.H(self.edges))
-            self._add_atoms(self.edges / 2, self._unseen)
+            atoms = _with_atoms(atoms, self.edges / 2, self._unseen)
         edges = edges_between(reach, until, self.life.breakpoints(until))
         left, right = edges[:-1], edges[1:]
         starts, slivers = [self.edges[:-1]], [self._is_sliver]
@@ -43,7 +49,7 @@ class Resolved:
                 tolerance *= 4
             masses, is_found = self._examined(left, right, tolerance)
             is_sliver = ~is_found & (right - left < _SLIVER * right)
-            self._add_atoms((left + right)[is_sliver] / 2, masses[is_sliver])
+            atoms = _with_atoms(atoms, (left + right)[is_sliver] / 2, masses[is_sliver])
             is_done = is_found | is_sliver
             starts.append(left[is_done])
             slivers.append(is_sliver[is_done])
@@ -52,10 +58,7 @@ class Resolved:
             left, right = np.append(left, middle), np.append(middle, right)
         order = np.argsort(np.concatenate(starts))
         self.edges, self._is_sliver = np.append(np.concatenate(starts)[order], until), np.concatenate(slivers)[order]
-
-    def _add_atoms(self, times: Array, masses: Array) -> None:
-        masses = np.where(masses > NEGLIGIBLE, masses, 0.0)
-        self.atoms = Atoms.merged(np.append(self.atoms.times, times), np.append(self.atoms.masses, masses))
+        self.atoms = atoms
 
     def _examined(self, left: Array, right: Array, tolerance: float) -> tuple[Array, Array]:
         """The probability in each panel, but for atoms at its ends, and whether quadrature finds it."""

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from relang.basics.accuracy import tracing
+from relang.basics.caching import thread_property
 from relang.basics.dimensions import Array
+from relang.basics.pickling import Nested, nested_among
 from relang.errors import NoMethodError
 from relang.lifetimes.base import Lifetime
 from relang.lifetimes.fixed import Fixed
@@ -69,25 +72,41 @@ def followed_by(first: Lifetime, spare: Lifetime, dormancy: float = 0.0) -> Life
     return Fixed(wait + more) if total is None else Delayed(total, wait + more) if wait + more else total
 
 
-class Succession(ByDensity):
+@dataclass
+class _Kinks:
+    times: Array
+    reach: float  # how far they were sought
+
+
+class Succession(ByDensity, Nested):
     """If the first life ends at x, the spare has the age t - x + dormancy·x at t. This is summed over x."""
 
     def __init__(self, first: Lifetime, spare: Lifetime, dormancy: float) -> None:
-        super().__init__()
-        self._first, self._dormancy = Resolved(first), dormancy
-        self._spare = self._first if spare is first else Resolved(spare)
-        self._kinks, self._prepared = np.zeros(0), 0.0
+        self._lives, self._dormancy = (first, spare), dormancy
         self.atoms = _atoms_of_both(first, spare, dormancy)
         with np.errstate(all="ignore"), tracing():  # now, or a long line of spares would be a deep recursion
             (works, failed), (spare_works, spare_failed) = (life.tails(np.zeros(1)) for life in (first, spare))
         self._initial_tails = np.append(works + failed * spare_works, failed * spare_failed)
+
+    @thread_property
+    def _first(self) -> Resolved:
+        return Resolved(self._lives[0])
+
+    @thread_property
+    def _spare(self) -> Resolved:
+        first, spare = self._lives
+        return self._first if spare is first else Resolved(spare)
+
+    @thread_property
+    def _kinks(self) -> _Kinks:
+        return _Kinks(np.zeros(0), 0.0)
 
     def jumps(self) -> Sequence[float]:
         return list(self.atoms.times)
 
     def breakpoints(self, until: float = np.inf) -> Sequence[float]:
         self._prepare(until)
-        return list(self._kinks)
+        return list(self._kinks.times)
 
     def mean(self) -> float:
         return super().mean() if self._dormancy else self._first.life.mean() + self._spare.life.mean()
@@ -105,20 +124,23 @@ class Succession(ByDensity):
             ends = ends + np.maximum(one._spare.life.draw(generator, count) - aged, 0.0)
         return ends
 
+    def _parts(self) -> list[Nested]:
+        return nested_among(self._lives)
+
     def _tails_at_zero(self) -> Array:
         return self._initial_tails
 
     def _prepare(self, until: float) -> None:
         """From the innermost of a long line of spares outward, so that no recursion is deep."""
         until, line = horizon(until), [self]
-        while line[-1]._prepared < until and isinstance(inner := line[-1]._first.life, Succession):
+        while line[-1]._kinks.reach < until and isinstance(inner := line[-1]._first.life, Succession):
             line.append(inner)
         for one in reversed(line):
-            if one._prepared < until:
+            if one._kinks.reach < until:
                 with np.errstate(all="ignore"):
                     one._first.extend(until)
                     one._spare.extend(until)
-                    one._kinks, one._prepared = one._kinks_up_to(until), until
+                    one._kinks.times, one._kinks.reach = one._kinks_up_to(until), until
             if one is not self:
                 one.tabulate(until)
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from relang.basics.accuracy import Trace, tracing
+from relang.basics.caching import cached_property, thread_property
 from relang.basics.dimensions import Array
 from relang.errors import LimitError, NoMethodError
 from relang.lifetimes.base import Lifetime
@@ -41,12 +42,21 @@ def edges_between(start: float, end: float, breakpoints: Sequence[float] | Array
     return np.concatenate([[start], edges[(edges > start * (1 + 1e-11)) & (edges < end * (1 - 1e-11))], [end]])
 
 
+@dataclass
+class _Work:
+    """What has been found out about one lifetime."""
+
+    table: Table | None
+    asked: int = 0  # times
+    trace: Trace = field(default_factory=Trace)
+
+
 class ByDensity(Lifetime):
     """A lifetime whose R, F and f are found together, by convolution."""
 
-    def __init__(self) -> None:
-        self._asked, self._error, self._trace = 0, 0.0, Trace()
-        self._table: Table | None = Table(self._checked, self.breakpoints)
+    @thread_property
+    def _work(self) -> _Work:
+        return _Work(Table(self._checked, self.breakpoints))
 
     def _computed(self, t: Array) -> tuple[Array, float]:
         """Rows R, F and f at positive times, and their relative error."""
@@ -55,32 +65,34 @@ class ByDensity(Lifetime):
     def solve(self, t: Array) -> Array:
         rows, later = np.zeros((3, len(t))), t > 0
         times = np.clip(t[later], FIRST_EDGES[0], FIRST_EDGES[-1])
-        self._asked += len(times)
+        work = self._work
+        work.asked += len(times)
         error = 0.0
-        if self._asked > _WORTH_A_TABLE and times.size and (table := self.tabulate(times.max())):
-            rows[:, later], error = table.at(times), self._error
+        if work.asked > _WORTH_A_TABLE and times.size and (table := self.tabulate(times.max())):
+            rows[:, later], error = table.at(times), table.error
         elif times.size:
             rows[:, later], error = self._checked(times)
         rows[:, ~later] = self._at_zero
-        self._trace.replay()
+        work.trace.replay()
         note_precision("convolution of lifetimes", error, _PROMISED)
         return rows
 
     def tabulate(self, until: float) -> Table | None:
         """None if the life is too irregular for a table."""
-        self._asked = max(self._asked, _WORTH_A_TABLE)
-        if self._table is not None:
+        work = self._work
+        work.asked = max(work.asked, _WORTH_A_TABLE)
+        if work.table is not None:
             try:
-                self._error = max(self._error, self._table.extend(horizon(until)))
+                work.table.extend(horizon(until))
             except (LimitError, _TooIrregular):
-                self._table = None
-        return self._table
+                work.table = None
+        return work.table
 
     def _checked(self, t: Array) -> tuple[Array, float]:
         """Probability that was lost shows in R + F."""
         with tracing() as trace, np.errstate(all="ignore"):
             rows, error = self._computed(t)
-        self._trace.notes |= trace.notes
+        self._work.trace.notes |= trace.notes
         totals = rows[0] + rows[1]
         return rows / totals, max(error, float(abs(totals - 1).max()))
 
@@ -126,16 +138,16 @@ class Table:
     ) -> None:
         self._solve, self._breakpoints = solve, breakpoints
         self.reach = float(FIRST_EDGES[0])
+        self.error = 0.0  # the largest relative error of its values
         self._starts, self._series = np.zeros(0), np.zeros((len(_NODES), 2, 0))
 
-    def extend(self, until: float) -> float:
-        """Gives the relative error of the values that were added."""
+    def extend(self, until: float) -> None:
         if until <= self.reach:
-            return 0.0
+            return
         kinks = distinct(self._breakpoints(until))
         edges = edges_between(self.reach, until, kinks)
         left, right = edges[:-1], edges[1:]
-        starts, series, worst = [self._starts], [self._series], 0.0
+        starts, series, worst = [self._starts], [self._series], self.error
         while left.size:
             if len(left) + sum(map(len, starts)) > _MOST_PANELS:
                 raise _TooIrregular("this lifetime is too irregular to tabulate")
@@ -146,10 +158,12 @@ class Table:
             middle = np.sqrt(left) * np.sqrt(right)
             left, right = np.append(left, middle), np.append(middle, right)
         order = np.argsort(np.concatenate(starts))
-        self._starts, self._series = np.concatenate(starts)[order], np.concatenate(series, axis=-1)[..., order]
-        self._pieces_per_log = _PIECES / np.log(np.append(self._starts[1:], until) / self._starts)
-        self._polynomials, self.reach = _in_pieces(self._series), until
-        return worst
+        all_starts, all_series = np.concatenate(starts)[order], np.concatenate(series, axis=-1)[..., order]
+        density = _PIECES / np.log(np.append(all_starts[1:], until) / all_starts)
+        polynomials = _in_pieces(all_series)
+        # Nothing is called from here on, so an interrupt leaves the table as it was or as it should be.
+        self._starts, self._series, self._polynomials = all_starts, all_series, polynomials
+        self._pieces_per_log, self.reach, self.error = density, until, worst
 
     def _fitted(self, left: Array, right: Array, kinks: Array) -> tuple[Array, Array, float]:
         """A series for each panel, and whether it is good enough."""

@@ -24,10 +24,11 @@ from relang.pictures.picture import Picture
 
 def save(x: Any, file: str | Path) -> str:
     """Write a plot or diagram as .png, .svg or .pdf, or any result as .csv or .json; gives the path."""
-    return write(x, Path(file))
+    write_atomically(path := Path(file), content_of(x, path))
+    return str(path)
 
 
-def write(x: Any, path: Path, unit: str = "") -> str:
+def content_of(x: Any, path: Path, unit: str = "") -> str | bytes:
     suffix = path.suffix.lower().lstrip(".")
     content: str | bytes
     if suffix in ("png", "svg", "pdf"):
@@ -42,8 +43,7 @@ def write(x: Any, path: Path, unit: str = "") -> str:
         content = _csv(data, unit) if suffix == "csv" else _json(data, unit)
     else:
         raise RelangError(f"cannot save as `{path.name}`", "end it in .png, .svg, .pdf, .csv or .json", argument="file")
-    write_atomically(path, content)
-    return str(path)
+    return content
 
 
 def _json(data: Any, unit: str) -> str:

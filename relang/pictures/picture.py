@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import io
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -38,14 +36,9 @@ class Picture:
         return figure
 
     def rendered(self, suffix: str) -> bytes:
-        import matplotlib
+        from relang.pictures.rendering import rendered
 
-        file = io.BytesIO()
-        undated = {"svg": {"Date": None, "Creator": None, "Format": None, "Type": None}, "pdf": {"CreationDate": None}}
-        with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "relang"}), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph")
-            self.figure().savefig(file, format=suffix, dpi=150, metadata=undated.get(suffix))
-        return file.getvalue()
+        return rendered(self.figure, suffix)
 
     def svg(self) -> str:
         text = self.rendered("svg").decode()

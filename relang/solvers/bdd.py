@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from relang.basics.interrupts import interruptibly, stop_if_abandoned
 from relang.basics.progress import progress
 from relang.errors import LimitError
 from relang.limits import limit, past_limit
@@ -41,7 +42,7 @@ def _compile(circuit: Circuit, most_nodes: int) -> Diagram | None:
         return outcome
     trials = []
     for order in itertools.chain([first], orders):
-        if isinstance(outcome := _attempt(circuit, order, min(_TRIAL_BUDGET, most_nodes)), Diagram):
+        if isinstance(outcome := interruptibly(_attempt, circuit, order, min(_TRIAL_BUDGET, most_nodes)), Diagram):
             return outcome
         trials.append((outcome, order))
     if most_nodes <= _TRIAL_BUDGET:
@@ -55,7 +56,8 @@ def _compile(circuit: Circuit, most_nodes: int) -> Diagram | None:
     # Each step above copies its operands, so many small steps on a large diagram are left to oxidd, which shares them.
     for reached, order in trials[:2]:
         # One that stuck halfway is unlikely to finish, so it is not worth a long wait.
-        if isinstance(outcome := _attempt(circuit, order, most_nodes if reached > 0.5 else most_nodes // 5), Diagram):
+        budget = most_nodes if reached > 0.5 else most_nodes // 5
+        if isinstance(outcome := interruptibly(_attempt, circuit, order, budget), Diagram):
             return outcome
         if outcome < 0.8:
             break
@@ -77,6 +79,7 @@ def _attempt(circuit: Circuit, order: list[int], budget: int) -> Diagram | float
         for gate in circuit.gates:
             if (nodes := manager.approx_num_inner_nodes()) > budget:
                 break
+            stop_if_abandoned()
             progress(
                 f"decision diagram: gate {len(values) - circuit.variables:,} of {len(circuit.gates):,}, {nodes:,} nodes"
             )

@@ -2,20 +2,55 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable
-from functools import cache
+from functools import cache, update_wrapper
 from typing import Any, TypeVar, cast
 
+from relang.basics.interrupts import interruptibly
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_LOADING = threading.RLock()
 
 
-def compiled(function: _Function, helpers: tuple[Callable[..., Any], ...] = ()) -> _Function:
-    """A function with `helpers` must allocate nothing: without reference counts, calls to them are free."""
-    return cast(_Function, _compile(function, helpers))
+class Loop:
+    """A function that numba compiles at its first call. Ctrl-C ends the wait for both the compiler and the loop."""
+
+    def __init__(self, function: Callable[..., Any], helpers: tuple[Callable[..., Any], ...]) -> None:
+        update_wrapper(self, function)
+        self._function, self._helpers = function, helpers
+
+    def __call__(self, *args: Any) -> Any:
+        return interruptibly(lambda: self._dispatcher(*args))
+
+    def calling_back(self, *args: Any) -> Any:
+        """Runs in this thread, for a loop that calls Python often enough to hear of an interrupt."""
+
+        def prepare() -> None:
+            if not (dispatcher := self._dispatcher).signatures:
+                dispatcher.compile(tuple(map(dispatcher.typeof_pyval, args)))
+
+        interruptibly(prepare)
+        return self._dispatcher(*args)
+
+    @property
+    def _dispatcher(self) -> Any:
+        with _LOADING:
+            return _dispatcher(self._function, self._helpers)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What another compiled function sees when it calls this one."""
+        return self._dispatcher._numba_type_
+
+
+def compiled(function: _Function) -> _Function:
+    return cast(_Function, Loop(function, ()))
 
 
 @cache
-def _compile(function: Callable[..., Any], helpers: tuple[Callable[..., Any], ...]) -> Any:
+def _dispatcher(function: Callable[..., Any], helpers: tuple[Callable[..., Any], ...]) -> Any:
+    """A function with `helpers` must allocate nothing: without reference counts, calls to them are free."""
     import numba
 
     options = {"error_model": "numpy"} | ({"_nrt": False} if helpers else {})

@@ -40,10 +40,12 @@ from relang.solvers.machine import (
 from relang.solvers.ugf import ROUNDING
 
 FIRST_FAILURE, VALUE_AT, TOTAL_TO, WINDOW, STATES = range(5)  # what a history records; the last, a window and its end
-DRAW, EVALUATE, REPORT = range(3)  # requests to the caller, which answers a report with 1 to stop
+# A request to the caller goes in one number with the item that it is about. An answer of 1 to a report means stop.
+REQUESTS = 3
+DRAW, EVALUATE, REPORT = range(REQUESTS)
 EVENTS_PER_REPORT = 1 << 20
 Random: TypeAlias = Any  # a NumPy generator
-Ask: TypeAlias = Callable[[int, int], float]
+Ask: TypeAlias = Callable[[int], float]
 
 
 def _schedule(w: Work, c: int, time: float) -> None:
@@ -75,7 +77,7 @@ def _draw(m: Machine, w: Work, law: int, random: Random, ask: Ask) -> Any:
         return random.standard_exponential() / m.rates[law]
     if not w.unused[law]:
         w.unused[law] = w.samples.shape[1]
-        ask(DRAW, law)
+        ask(DRAW + REQUESTS * law)
     w.unused[law] -= 1
     return w.samples[law, w.unused[law]]
 
@@ -223,7 +225,7 @@ def _asked(m: Machine, w: Work, node: int, ask: Ask) -> Any:
         key = (key ^ (key >> np.uint64(32))) * np.uint64(0xBF58476D1CE4E5B9)
     slot = key >> np.uint64(48)
     if w.memo_keys[slot] != key:
-        w.memo_keys[slot], w.memo_values[slot] = key, ask(EVALUATE, node)
+        w.memo_keys[slot], w.memo_values[slot] = key, ask(EVALUATE + REQUESTS * node)
     return w.memo_values[slot]
 
 
@@ -355,7 +357,7 @@ def run_histories(
                         break
             total += level * (then - now) if then > now and mode != FIRST_FAILURE else 0.0
             now, events = max(now, then), events + 1
-            if not events & (EVENTS_PER_REPORT - 1) and ask(REPORT, run):
+            if not events & (EVENTS_PER_REPORT - 1) and ask(REPORT + REQUESTS * run):
                 return events
             _ring(m, w, mode, w.soonest[1], now, random, ask)
         if mode == STATES:

@@ -66,10 +66,10 @@ class _Trials:
 
     def __reduce__(self) -> tuple[Any, ...]:
         node, scope, evaluator = self._expr
-        return _rebuilt, (node, scope.top.program, evaluator.with_units, self._trial)
+        return _rebuilt, (scope.top.program, node, evaluator.with_units, self._trial)
 
 
-def _rebuilt(node: s.Node, program: Program, with_units: bool, trial: Callable[[Quoted, Any], Any]) -> _Trials:
+def _rebuilt(program: Program, node: s.Node, with_units: bool, trial: Callable[[Quoted, Any], Any]) -> _Trials:
     from relang.language.evaluator import Evaluator
     from relang.language.namespace import Namespace
 

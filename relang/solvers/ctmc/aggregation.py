@@ -12,10 +12,10 @@ ratio of two probabilities is off by more than the sum, over the states, of the 
 from __future__ import annotations
 
 import math
-from functools import cached_property
 
 import numpy as np
 
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.solvers.compiled import compiled
 from relang.solvers.ctmc.balance import Inflows, gauss_seidel

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from relang.basics.accuracy import note
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.basics.text import counted
 from relang.solvers.ctmc.index import SMALL, closed_classes, reachable, sparse
@@ -27,7 +28,10 @@ class Chain:
         self.sources, self.targets, self.rates = sources, targets, rates
         self.start = start
         self.size = len(start)
-        self._solvers: list[tuple[Rewards, Large]] = []
+        self._solvers: dict[int, tuple[Rewards, Large]] = {}  # the last few, by the id of their rewards
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Chain, (self.sources, self.targets, self.rates, self.start)
 
     @classmethod
     def of(cls, transitions: list[tuple[int, int, float]], start: Any) -> Chain:
@@ -56,7 +60,7 @@ class Chain:
         """The expected rewards (rows) at, or accumulated up to, the given finite times (columns)."""
         if not self.rates.size:
             return np.outer(rewards.expected(self.start), times if accumulated else np.ones(len(times)))
-        if self.size > SMALL and (values := self._large(rewards).at(times, accumulated)) is not None:
+        if self.size > SMALL and (values := self._at_large(times, rewards, accumulated)) is not None:
             return values
         note("exact", self.title)
         return self.squaring.at(times, rewards.dense(self.size), accumulated)
@@ -65,14 +69,18 @@ class Chain:
     def squaring(self) -> Squaring:
         return Squaring(self.dense(), self.start)
 
-    def _large(self, rewards: Rewards) -> Large:
+    def _at_large(self, times: Array, rewards: Rewards, accumulated: bool) -> Array | None:
+        """A solver is taken out while it works: no other thread meets it, and one that is interrupted is dropped."""
         from relang.solvers.ctmc.large import Large
 
-        for known, solver in self._solvers:
-            if known is rewards:
-                return solver
-        self._solvers = [*self._solvers[-2:], (rewards, Large(self, rewards))]
-        return self._solvers[-1][1]
+        kept = self._solvers.pop(id(rewards), None)
+        solver = kept[1] if kept else Large(self, rewards)
+        values = solver.at(times, accumulated)
+        for oldest in list(self._solvers)[:-2]:
+            with suppress(KeyError):
+                del self._solvers[oldest]
+        self._solvers[id(rewards)] = rewards, solver
+        return values
 
     def long_run(self, rewards: Rewards) -> Array:
         if not self.rates.size:

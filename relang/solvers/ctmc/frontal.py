@@ -6,11 +6,11 @@ and nothing underflows, so neither stiffness nor a deep well costs any precision
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.solvers.compiled import compiled
 from relang.solvers.ctmc.index import sparse

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 from relang.basics.accuracy import note
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.errors import NoMethodError
 from relang.solvers.ctmc.chain import Chain

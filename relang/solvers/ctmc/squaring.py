@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
+from relang.basics.interrupts import interruptibly
 from relang.basics.progress import progress
 from relang.solvers.ctmc.index import SMALL
 
@@ -96,15 +97,12 @@ class Squaring:
     def _powers(self) -> Iterator[Array]:
         """The transition matrices for one step, two steps, four steps and so on."""
         size = len(self._start)
-        yield from self._kept
-        if self._kept:
-            matrix = self._kept[-1]
-        else:
-            matrix = self._short(np.eye(size), np.full(size, self._step))[0]
-            self._kept.append(matrix)
-            yield matrix
+        if not (powers := self._kept):
+            powers = self._kept = [self._short(np.eye(size), np.full(size, self._step))[0]]
+        yield from powers
+        matrix = powers[-1]
         while True:
-            squared = matrix @ matrix
+            squared = interruptibly(np.matmul, matrix, matrix) if size > SMALL else matrix @ matrix
             squared /= squared.sum(axis=1, keepdims=True)  # or rounding would double with each squaring
             squared[squared < 1e-306] = 0.0
             # Each entry is compared with itself, so one that a slow rate is still filling doubles, however small it is.
@@ -112,7 +110,7 @@ class Squaring:
                 break
             matrix = squared
             if size <= SMALL:
-                self._kept.append(matrix)
+                powers = self._kept = [*powers, matrix]  # a new list, since another thread may be reading the old
             else:
                 progress(f"squaring a matrix of {size:,} states")
             yield matrix

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from relang.basics.accuracy import note
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.solvers.ctmc.elimination import eliminate
 from relang.solvers.ctmc.index import SMALL
