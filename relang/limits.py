@@ -1,4 +1,4 @@
-"""Every size limit, with its default."""
+"""Every size past which a model is refused: those that a user may raise, with their defaults, and the fixed ones."""
 
 from __future__ import annotations
 
@@ -25,6 +25,42 @@ DEFAULTS: dict[str, tuple[int, str]] = {
     "file_size": (200_000_000, "bytes in a file that is read"),
     "cells": (20_000_000, "cells in a sheet, up to its last filled row and column"),
 }
+
+# These are fixed: past one, its method is of no use, so there is no flag to raise it.
+
+# The language
+DEEPEST_IMPORT = 50  # files that import one another in a line
+DEEPEST_REENTRY = 40  # calls of the model by a built-in, inside one another
+DEEPEST_SHOWN = 100  # levels of lists in a result
+
+# Structures and lifetimes
+MOST_CUT_SETS_UNASKED = 200_000  # listed without a `limit`
+MOST_IN_TRUTH_TABLE = 20  # parts under a condition on levels, for its cut sets
+WIDEST_NETWORK = 60  # nodes on its frontier
+WIDEST_FLOW = 9  # the same, for a maximum flow
+MOST_TESTS = 300_000  # proof tests of one unit
+MOST_TESTS_REMEMBERED = 30_000  # the same, if a test does not leave it as new
+MOST_TESTED_STEPS = 3_000_000  # steps in a tested life, times the tests in a round
+MOST_CONVOLVED_STEPS = 400_000  # steps in two lives, times the times asked
+MOST_FIXED_TIMES = 100_000  # at which a standby group may fail
+MOST_STEPS_FOR_SHAPE = 2000  # in a hazard whose shape is asked
+
+# Formulas
+MOST_FORMULA_STATES = 40
+MOST_FORMULA_UNITS = 60
+MOST_FORMULA_SHARED = 7  # units that stand in several places
+MOST_FORMULA_TERMS = 300
+MOST_FORMULA_WORK = 150_000  # products of terms while states are eliminated
+MOST_FORMULA_CHOICES = 70  # ways to choose k of a vote's different members
+MOST_FORMULA_NAMES = 60
+LONGEST_FORMULA = 20_000  # characters
+
+# Decisions and pictures
+DEEPEST_SUPPLY = 20  # levels of depots
+MOST_SITES = 2000
+MOST_LOAD = 1e6  # calls under way at once, over all sites
+MOST_DRAWN_STATES = 40
+MOST_DRAWN_NODES = 200
 
 _changed: ContextVar[dict[str, int] | None] = ContextVar("limits", default=None)
 

@@ -26,7 +26,9 @@ def repl(command, monkeypatch):
     return call
 
 
-@pytest.mark.parametrize("target", ["data.csv", "./data.csv", "new/../data.csv", "soft.csv", "hard.csv", "here/data.csv"])
+@pytest.mark.parametrize(
+    "target", ["data.csv", "./data.csv", "new/../data.csv", "soft.csv", "hard.csv", "here/data.csv"]
+)
 @pytest.mark.parametrize("reading", ['read_lifedata("data.csv")', 'read_lifedata("data" + ".csv")'])
 @pytest.mark.parametrize("saves_first", [False, True])
 def test_a_model_never_saves_over_its_data(run, data, target, reading, saves_first):
@@ -41,7 +43,9 @@ def test_a_model_never_saves_over_its_data(run, data, target, reading, saves_fir
 
 def test_a_result_replaces_an_earlier_one_and_a_new_file_can_be_read_back(run, data):
     Path("out.csv").write_text("old")
-    ran = run('save([1], "out.csv"); read_lifedata("data.csv"); save([5, 7], "new.csv"); mttf(fit(exponential, read_lifedata("new.csv")))')
+    ran = run(
+        'save([1], "out.csv"); read_lifedata("data.csv"); save([5, 7], "new.csv"); mttf(fit(exponential, read_lifedata("new.csv")))'
+    )
     assert ran.values[-1] == pytest.approx(6)
     assert Path("out.csv").read_text().split() == ["value", "1"]
 
@@ -74,7 +78,9 @@ def test_no_folder_is_made_outside_the_output_folder(run):
 
 @pytest.mark.slow
 def test_workers_keep_to_the_output_folder_and_report_what_they_read(run, data):
-    assert run('n = "a"; sweep(len(save(1, n + ".csv")), n = ["a", "b"])', "--jobs", 2, "--output-dir", "out").status == 0
+    assert (
+        run('n = "a"; sweep(len(save(1, n + ".csv")), n = ["a", "b"])', "--jobs", 2, "--output-dir", "out").status == 0
+    )
     assert sorted(map(str, Path().rglob("?.csv"))) == ["out/a.csv", "out/b.csv"]
     reading = 'n = 1; sweep(n * mttf(fit(exponential, read_lifedata("data" + ".csv"))), n = 1..3)'
     for text in (f'{reading}; save(1, "data.csv")', f'save(1, "data.csv"); {reading}'):

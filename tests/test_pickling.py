@@ -15,6 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::relang.RelangWarning")
 
 PARTS = """
 X = unit(mtbf = 1000 h, mttr = 10 h); Y = unit(mtbf = 500 h, mttr = 5 h); W = unit(life = weibull(2, 900 h))
+Z = unit(mtbf = 700 h, mttr = 20 h)
 D = lifedata([120, 300, 410, 560, 800, 1100], [1200, 1200])
 ramp(t) = 0.001 + 1e-6 * t
 class Shelf(n) { card = unit(mtbf = 900 h, mttr = 3 h); system = parallel(copies(card, n)) }
@@ -22,13 +23,13 @@ chain = markov { var n : 0..3 = 3; when n > 0 -> n -= 1 : n * 0.01; when n < 3 -
 line = legion(cohort(0.3, flow = 1), cohort(0.7, flow = 2))
 rule(a, b) = a + b
 slow_rule(a, b) = len(1..a) + b
-net = network(link("a", "b", X), link("b", "c", Y), link("a", "c", W))
+net = network(link("a", "b", X), link("b", "c", Y), link("a", "c", Z))
 """
 THINGS = [
     "X",
     "unit(life = weibull(2, 900 h), repair = lognormal(1, 0.5))",
-    "series(parallel(X, Y), parallel(X, W))",
-    "kofn(2, X, Y, W)",
+    "series(parallel(X, Y), parallel(X, Z))",
+    "kofn(2, X, Y, Z)",
     "standby(X, Y)",
     "standby(copies(W, 3))",
     "repaired_by(parallel(X, Y), crews = 1)",
@@ -96,9 +97,11 @@ def test_every_value_in_a_reference_example_pickles(name, monkeypatch):
 
 def test_a_shared_unit_stays_shared_and_names_stay(model):
     first, second = twin_of([model.eval("parallel(X, Y)"), model.eval("parallel(X, W)")])
-    assert rl.series(first, second).availability(50) == model.eval("availability(series(parallel(X, Y), parallel(X, W)), 50)")
+    assert rl.series(first, second).availability(50) == model.eval(
+        "availability(series(parallel(X, Y), parallel(X, W)), 50)"
+    )
     named = rl.loads(PARTS + "a = Shelf(2); b = Shelf(1); S = series(a, b, copies(a, 1))")["S"]
-    assert list(twin_of(named).importance()["unit"]) == list(named.importance()["unit"])
+    assert repr(twin_of(named).importance()) == repr(named.importance())
 
 
 def test_a_lifetime_that_stands_twice_is_still_refused():
@@ -115,7 +118,9 @@ def test_deep_things_pickle():
     assert twin_of(levels[-1]).reliability() == pytest.approx(0.9999**2001, rel=1e-12)
     assert len(pickle.dumps(levels)) < 1.5 * len(pickle.dumps(levels[-1]))
     assert twin_of(level).mean() == pytest.approx(2000.5, rel=1e-12)
-    nest = rl.loads("class N(n) { x = unit(p = 0.9999); system = if n == 0 then x else series(x, N(n - 1)) }; S = N(600)")
+    nest = rl.loads(
+        "class N(n) { x = unit(p = 0.9999); system = if n == 0 then x else series(x, N(n - 1)) }; S = N(600)"
+    )
     assert twin_of(nest["S"]).reliability() == pytest.approx(0.9999**601, rel=1e-12)
 
 
@@ -142,5 +147,7 @@ def test_a_fault_tree_pickles():
         f"{event.format('a')}{event.format('b')}</define-fault-tree></opsa-mef>"
     )
     tree = rl.fault_tree("tree.xml")
-    assert twin_of(tree).unavailability(100) == tree.unavailability(100) == pytest.approx(math.expm1(-0.1) ** 2, rel=1e-12)
+    assert (
+        twin_of(tree).unavailability(100) == tree.unavailability(100) == pytest.approx(math.expm1(-0.1) ** 2, rel=1e-12)
+    )
     assert rl.node_of(twin_of(tree), "a").unavailability(100) == pytest.approx(-math.expm1(-0.1), rel=1e-12)

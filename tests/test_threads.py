@@ -19,7 +19,10 @@ DEEP = {
     "systems": ("class C(n) { system = if n == 0 then unit(p = 0.5) else C(n - 1) }; x = reliability(C(1500))", 0.5),
     "copies": ("f(n) = if n == 0 then unit(p = 0.5) else copies(f(n - 1), 1)[0]; x = reliability(f(1500))", 0.5),
     "joined lists": ("f(n) = if n == 0 then [] else [1, f(n - 1)]; x = sum(abs(2 * f(1500)))", 3000),
-    "joined blocks": ("f(n) = if n == 0 then [] else [unit(p = 1), f(n - 1)]; b = f(1500); x = reliability(series(b))", 1),
+    "joined blocks": (
+        "f(n) = if n == 0 then [] else [unit(p = 1), f(n - 1)]; b = f(1500); x = reliability(series(b))",
+        1,
+    ),
     "loops": ("f(n) = if n == 0 then 0 else sum([f(n - 1) for i in 1..1]) + 1; x = f(1500)", 1500),
     "with": ("k = 0; f(n) = if n == 0 then k else (f(n - 1) with (k = k + 1)); x = f(400)", 400),
 }
@@ -105,7 +108,9 @@ def birth_and_death(size):
         lambda: birth_and_death(30),
         lambda: rl.unit(life=rl.from_hazard(lambda t: 0.002 + 0.001 * (t > 150))),
         pytest.param(lambda: birth_and_death(900), marks=pytest.mark.slow),
-        pytest.param(lambda: rl.standby(rl.weibull(2, 100), rl.weibull(1.5, 90), rl.gamma(2.5, 40)), marks=pytest.mark.slow),
+        pytest.param(
+            lambda: rl.standby(rl.weibull(2, 100), rl.weibull(1.5, 90), rl.gamma(2.5, 40)), marks=pytest.mark.slow
+        ),
         pytest.param(lambda: rl.unit(life=rl.weibull(2, 100), repair=rl.lognormal(1, 0.5)), marks=pytest.mark.slow),
     ],
 )

@@ -27,12 +27,10 @@ from relang.engine.timing import at_times
 from relang.engine.untie import Surrogate
 from relang.errors import NoMethodError, RelangError
 from relang.expressions.graph import Expr, rewrite, walk
-from relang.limits import require_within
+from relang.limits import MOST_CUT_SETS_UNASKED, require_within
 
 if TYPE_CHECKING:
     from relang.blocks.block import Block
-
-_MOST_UNASKED = 200_000
 
 
 class DiagnosisMeasures(BlockMeasures):
@@ -78,17 +76,17 @@ class DiagnosisMeasures(BlockMeasures):
         time = self._instant(t, "cut_sets")
         plan = self.plan.with_flags if limit is None else _plan_for_likeliest(self.plan)
         sets = _cut_sets(plan)
-        if limit is None and max_order is None and (count := sets.count()) > _MOST_UNASKED:
+        if limit is None and max_order is None and (count := sets.count()) > MOST_CUT_SETS_UNASKED:
             raise RelangError(f"there are {count:,} cut sets", "give `limit` or `max_order`, or use count_cut_sets")
-        most = _MOST_UNASKED + 1 if limit is None else checks.whole("limit", limit)
+        most = MOST_CUT_SETS_UNASKED + 1 if limit is None else checks.whole("limit", limit)
         require_within("list_size", min(most, sets.count()), "this list of cut sets")
         leaves = [module for module in plan.evaluator.modules if isinstance(module, Leaf)]
         down = {leaf: _all_down([leaf.law], time) if leaf.law.quantified else math.nan for leaf in leaves}
         found = list(itertools.islice(sets.listed(_ranking(down), longest), min(most, 2**62)))
         if plan.fixed_flags and len(found) < most:
             warn("cut sets with an event of probability 0 are left out", "without `limit`, they are listed too")
-        if limit is None and len(found) > _MOST_UNASKED:
-            raise RelangError(f"there are more than {_MOST_UNASKED:,} cut sets of that order", "give `limit`")
+        if limit is None and len(found) > MOST_CUT_SETS_UNASKED:
+            raise RelangError(f"there are more than {MOST_CUT_SETS_UNASKED:,} cut sets of that order", "give `limit`")
         names = {leaf: plan.name(leaf) for leaf in set().union(*found)}
         tested = {leaf for leaf in leaves if time == math.inf and leaf.law.cycle}
         together = cache(lambda parts: _all_down([part.law for part in parts], time))

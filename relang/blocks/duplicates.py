@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from relang.basics import checks
 from relang.basics.accuracy import warn
+from relang.basics.memory import collect_young
 from relang.blocks.block import Block, BlockLike, Blocks, as_block
 from relang.blocks.chain import MarkovChain
 from relang.blocks.unit import Unit
@@ -33,6 +34,7 @@ class Duplication:
 
     def of(self, block: Block, order: list[Block] | None = None) -> Block:
         for original in self.needed_for(block) if order is None else order:
+            collect_young()
             twin = self.twins[original] = self._twin(original)
             name = original.scope.name if original.name == "" else original.name  # a `system` goes by its instance
             if name and original is not block:

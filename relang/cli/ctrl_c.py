@@ -5,6 +5,7 @@ from __future__ import annotations
 import _thread
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -71,6 +72,7 @@ class CtrlC:
             if self.ends_the_process:
                 try:
                     last_words()
+                    _release_workers()
                 finally:
                     os._exit(INTERRUPTED)
 
@@ -78,6 +80,14 @@ class CtrlC:
             os.set_blocking(writer, False)
             signal.set_wakeup_fd(writer, warn_on_full_buffer=False)
             threading.Thread(target=watch, name="relang Ctrl-C", daemon=True).start()
+
+
+def _release_workers() -> None:
+    """Or their semaphores would be reported as leaked."""
+    if cleaning := sys.modules.get("multiprocessing.util"):
+        for worker in sys.modules["multiprocessing"].active_children():
+            worker.kill()
+        cleaning._run_finalizers(0)
 
 
 def _is_fragile(frame: FrameType | None) -> bool:

@@ -27,8 +27,7 @@ def main(argv: list[str] | None = None) -> int:
     if argv is None:
         call.ctrl_c.only_note()
         call.ctrl_c.enforce(lambda: call.finish(interrupted=True))
-        # A model is many objects and little garbage, so the usual pace of collection would be wasted.
-        gc.set_threshold(300_000, 20, 100)
+        gc.set_threshold(300_000, 20, 100)  # a model is many objects and little garbage
         sys.setrecursionlimit(max(sys.getrecursionlimit(), 10_000))  # for lifetimes made from lifetimes
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

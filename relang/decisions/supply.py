@@ -19,10 +19,9 @@ from relang.basics.progress import progress
 from relang.basics.results import Record, Table
 from relang.decisions.spares import Part, as_parts, best_plan, check_same_type, most_needed
 from relang.errors import RelangError, choose_from
-from relang.limits import require_within
+from relang.limits import DEEPEST_SUPPLY, require_within
 
 _RARE = 1e-9  # backorders below this are not worth another spare
-_DEEPEST = 20
 
 
 class Depot:
@@ -68,12 +67,12 @@ def _children(depots: Any) -> dict[Depot | None, list[Depot]]:
             )
         children[by_name.get(store.parent, store.parent)].append(store)
     level, reached = children[None], set()
-    for _ in range(_DEEPEST):
+    for _ in range(DEEPEST_SUPPLY):
         reached.update(level)
         level = [child for store in level for child in children[store]]
     for store in (store for store in by_name.values() if store not in reached):
         raise RelangError(
-            f"the parents of {store.name} go round in a circle, or more than {_DEEPEST} deep",
+            f"the parents of {store.name} go round in a circle, or more than {DEEPEST_SUPPLY} deep",
             "one depot must have no parent",
         )
     return children

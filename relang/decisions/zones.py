@@ -11,10 +11,10 @@ from relang.basics.accuracy import note
 from relang.basics.dimensions import Amount, Array, Rate, Time
 from relang.basics.results import Record, Table
 from relang.errors import LimitError, RelangError
+from relang.limits import MOST_LOAD, MOST_SITES
 from relang.solvers.zoning import MOST_FOR_EXACT, Region
 
 _EARTH_KM = 6371.0088
-_MOST_SITES, _MOST_LOAD = 2000, 1e6
 
 
 class Site:
@@ -54,9 +54,9 @@ def _sites(given: Any) -> list[Site]:
     sites = checks.flatten(given)
     if not sites or not all(isinstance(one, Site) for one in sites):
         raise checks.wrong("sites", "a list of sites", given, "make them with site(...) or read_sites(...)")
-    if len(sites) > _MOST_SITES:
+    if len(sites) > MOST_SITES:
         raise LimitError(
-            f"there are {len(sites):,} sites, and zones is limited to {_MOST_SITES:,}",
+            f"there are {len(sites):,} sites, and zones is limited to {MOST_SITES:,}",
             "merge neighbours, or split the region",
         )
     names: set[str] = set()
@@ -94,7 +94,7 @@ def zones(sites: Any, speed: Amount, service_time: Time, response_time: Time) ->
         checks.non_negative("service_time", service_time),
         checks.positive("response_time", response_time),
     )
-    if not 0 < rates.sum() < _MOST_LOAD / (service_time + 2 * response_time):
+    if not 0 < rates.sum() < MOST_LOAD / (service_time + 2 * response_time):
         raise RelangError(
             f"the sites ask for service {rates.sum():g} times an hour", "check the rates' unit", argument="sites"
         )

@@ -10,6 +10,7 @@ import numpy as np
 
 from relang.basics.accuracy import note
 from relang.basics.caching import cached_property
+from relang.basics.memory import collect_young
 from relang.basics.pickling import Nested
 from relang.basics.text import counted
 from relang.engine.factoring import factored
@@ -24,14 +25,12 @@ from relang.engine.untie import untied
 from relang.errors import NoMethodError
 from relang.expressions.evaluate import evaluate
 from relang.expressions.graph import GATES, LOGIC, Expr, is_boolean, needed, walk
-from relang.limits import require_within
+from relang.limits import MOST_IN_TRUTH_TABLE, require_within
 from relang.solvers.bdd import DiagramTooLarge, compile_circuit
 from relang.solvers.binary import State
 from relang.solvers.circuit import Circuit, Gate
 from relang.solvers.conditionals import diagram_of_table, vote_diagram
 from relang.solvers.diagram import Diagram
-
-_MOST_IN_TRUTH_TABLE = 20
 
 # While set, an oversize module gives its most (0) or its least (1) available bound.
 bounding_side: ContextVar[int | None] = ContextVar("bounding_side", default=None)
@@ -158,9 +157,9 @@ class Tabled(Composite):
     @cached_property
     def diagram(self) -> Diagram:  # type: ignore[override]
         count = len(self.children)
-        if self.table.sources or count > _MOST_IN_TRUTH_TABLE:
+        if self.table.sources or count > MOST_IN_TRUTH_TABLE:
             raise NoMethodError(
-                f"a condition on levels has cut sets only if it is over at most {_MOST_IN_TRUTH_TABLE} two-state parts",
+                f"a condition on levels has cut sets only if it is over at most {MOST_IN_TRUTH_TABLE} two-state parts",
                 "use importance(...), or ask about the structure without its crews",
             )
         known = {node: (np.arange(1 << count) >> place & 1).astype(bool) for node, place in self.table.inputs.items()}
@@ -231,6 +230,7 @@ class Decomposition:
         self.of[node] = self.modules.get(key) or self._add(key, Leaf(law), node)
 
     def _add(self, key: Hashable, module: Module, root: Expr) -> Module:
+        collect_young()
         module.root, module.number = root, len(self.modules)
         self.modules[key] = module
         return module

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from relang.errors import LimitError
 from relang.expressions.graph import FALSE, TRUE, Expr, const
+from relang.limits import WIDEST_FLOW
 from relang.solvers.networks.frontier import connectivity
 from relang.solvers.networks.ordering import Edge, last_uses, narrow_order, widths
 
-_WIDEST_FLOW = 9
 Links = Sequence[tuple[Edge, Expr]]
 
 
@@ -92,9 +92,9 @@ def largest_flow(links: Links, nodes: Mapping[int, Expr], source: int, sink: int
     links = _with_nodes_split(links, {vertex: value for vertex, value in nodes.items() if vertex not in (source, sink)})
     edges = [edge for edge, _ in links]
     order = narrow_order(edges, [source])
-    if (width := max(widths(edges, order))) > _WIDEST_FLOW:
+    if (width := max(widths(edges, order))) > WIDEST_FLOW:
         raise LimitError(
-            f"this network is {width} nodes wide at its narrowest, and max_flow is limited to {_WIDEST_FLOW}",
+            f"this network is {width} nodes wide at its narrowest, and max_flow is limited to {WIDEST_FLOW}",
             "split it at a bottleneck, or ask only whether it is connected",
         )
     last = last_uses(edges, order)

@@ -10,9 +10,8 @@ from relang.basics.dimensions import Array
 from relang.engine.laws import Law
 from relang.engine.processes import Clock
 from relang.errors import NoMethodError
+from relang.limits import MOST_TESTS
 from relang.solvers.instants import SAME
-
-MOST_TESTS = 300_000
 
 
 class Periodic(Law):

@@ -10,14 +10,12 @@ from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.engine.lags import Lags, lags_of, reach_of
 from relang.engine.laws import Passage
-from relang.engine.periodic import MOST_TESTS
 from relang.engine.rounds import AFTER, BEFORE, DOWN, EITHER, FAILING, FEW_LAGS, HIDDEN, UP, Rounds, found_by_each
 from relang.errors import NoMethodError
 from relang.lifetimes import Lifetime
+from relang.limits import MOST_TESTED_STEPS, MOST_TESTS
 from relang.solvers.binary import State
 from relang.solvers.instants import beside
-
-_MOST_CELLS = 3_000_000
 
 
 class SettledRounds:
@@ -41,7 +39,7 @@ class SettledRounds:
             until = reach_of(self._rounds.repair, self._period) * self._period
             return np.append(self._rounds.offsets(until), self._period)
         offsets = self._rounds.offsets(self._reach * self._period)
-        if len(offsets) * len(self._lags.lags) > _MOST_CELLS:
+        if len(offsets) * len(self._lags.lags) > MOST_TESTED_STEPS:
             raise NoMethodError("the life of this tested unit has too many steps to average over its tests")
         return np.append(offsets, self._period)
 

@@ -20,10 +20,11 @@ from relang.engine.settled_rounds import SettledRounds, has_no_bound
 from relang.errors import NoMethodError
 from relang.lifetimes import Lifetime
 from relang.lifetimes.fixed import Fixed
+from relang.limits import MOST_TESTS_REMEMBERED
 from relang.solvers.binary import State
 from relang.solvers.instants import SAME, snapped
 
-_MOST_REMEMBERED, _MOST_CELLS = 30_000, 4_000_000
+_MOST_CELLS = 4_000_000
 
 
 class Tested(Periodic):
@@ -78,8 +79,10 @@ class Tested(Periodic):
 
     def _in_later_rounds(self, tests: Array, since: Array) -> Array:
         rounds, count = self._rounds, int(tests.max()) + 1
-        if count > _MOST_REMEMBERED:
-            raise NoMethodError(f"there are more than {_MOST_REMEMBERED:,} tests in that time", "ask for the long run")
+        if count > MOST_TESTS_REMEMBERED:
+            raise NoMethodError(
+                f"there are more than {MOST_TESTS_REMEMBERED:,} tests in that time", "ask for the long run"
+            )
         if len(found := self._found) < count:
             found = self._found = self._detections(count - 1)
         found, kept = found[:count], self._lags_that_differ(count)

@@ -12,10 +12,9 @@ import numpy as np
 from relang.basics.accuracy import note
 from relang.basics.dimensions import Array
 from relang.engine.laws import Law
-from relang.engine.periodic import MOST_TESTS
 from relang.engine.processes import LONG_RUN, Clock
 from relang.errors import NoMethodError, listing
-from relang.limits import require_within
+from relang.limits import MOST_TESTS, require_within
 from relang.solvers.instants import SAME, common_measure, distinct
 from relang.solvers.quadrature import integrate, integrate_up_to
 

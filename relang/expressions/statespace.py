@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from relang.basics.progress import progress
 from relang.errors import RelangError, Span
 from relang.expressions.evaluate import evaluate
 from relang.expressions.graph import Expr
+from relang.expressions.leaps import Leaps
 from relang.limits import limit, past_limit
 from relang.solvers.ctmc import Chain
 from relang.solvers.ctmc.index import StateIndex, reachable
@@ -134,9 +136,12 @@ class StateSpace:
         index = StateIndex(self._box)
         frontier, first = index.add(starts)[1], 0
         layers, sources, targets, rates = [frontier], [], [], []
+        leaps = Leaps([variable.high - variable.low + 1 for variable in self.variables], _DEEP)
         while frontier.size:
             if len(layers) == _DEEP and index.size < 500 * _DEEP and self._box <= _MOST_TRIED_AT_ONCE:
                 return self._explore_by_trying_all(starts)
+            if (ahead := leaps.ahead(layers, partial(self._reached_among, frontier))).size:
+                layers[-1] = frontier = np.append(frontier, index.add(ahead)[1])
             found = []
             for offset in range(0, len(frontier), _BATCH):
                 moves = self._moves(frontier[offset : offset + _BATCH], strict=True)
@@ -152,6 +157,19 @@ class StateSpace:
             progress(f"exploring: {index.size:,} states")
         start = np.bincount(index.add(starts)[0], [chance for _, chance in self.start], index.size)
         return np.concatenate(layers), Chain(_joined(sources), _joined(targets), _joined(rates), start)
+
+    def _reached_among(self, starts: Array, guesses: Array) -> Array:
+        """Those of the guesses that can be reached from the starts by way of one another."""
+        if not guesses.size:
+            return guesses
+        codes = np.sort(np.append(starts, guesses), kind="stable")
+        codes = codes[np.diff(codes, prepend=-1) > 0]
+        moves = self._moves(codes, strict=False)
+        places = np.minimum(np.searchsorted(codes, moves.codes), len(codes) - 1)
+        inside = codes[places] == moves.codes
+        return np.asarray(
+            codes[reachable(moves.rows[inside], places[inside], len(codes), np.searchsorted(codes, starts))]
+        )
 
     def _explore_by_trying_all(self, starts: Array) -> tuple[Array, Chain]:
         everywhere = self._moves(np.arange(self._box), strict=False)

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import partial, reduce
 from copy import copy
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np

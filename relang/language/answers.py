@@ -17,15 +17,17 @@ from relang.language import values as v
 from relang.language.evaluator import Evaluator, warn_of_bare_comparison
 from relang.language.objects import Scope
 from relang.language.values import Value
-
-_DEEPEST_SHOWN = 100
+from relang.limits import DEEPEST_SHOWN, require_within
 
 
 def shown(value: Value) -> tuple[Any, str, float]:
     """A value in its display unit, the unit's name, and its size. A list of mixed units stays in hours."""
     level = [value]
-    for _ in range(_DEEPEST_SHOWN):
-        level = [item for inner in level if isinstance(inner, list | dict) for item in _items(inner)]
+    for _ in range(DEEPEST_SHOWN):
+        holders = [inner for inner in level if isinstance(inner, list | dict)]
+        if sum(type(inner) is dict for inner in holders) > 1:  # lists were counted when they were made
+            require_within("list_size", sum(map(len, holders)), "this result, with the maps in it,")
+        level = [item for inner in holders for item in _items(inner)]
     if level:
         raise RelangError("this list is nested too deeply to show", "ask for a part of it")
     units = {

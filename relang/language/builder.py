@@ -7,6 +7,7 @@ from typing import Any
 
 from lark import Token
 
+from relang.basics.memory import collect_young
 from relang.errors import RelangError, Source, Span
 from relang.language import syntax as s
 
@@ -53,6 +54,7 @@ class Builder:
         return s.Class(self._span(parts), parts[1].value, parameters, parent, _nodes(parts[body:]))
 
     def definition(self, parts: Parts) -> s.Definition:
+        collect_young()
         left = parts[0]
         if isinstance(left, s.Name):
             return s.Definition(self._span(parts), left.name, None, parts[2])

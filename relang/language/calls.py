@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from relang.basics.memory import collect_young
 from relang.blocks.block import Block
 from relang.blocks.walks import check_identity
 from relang.errors import RelangError, choose_from
@@ -126,6 +127,7 @@ def _call_builtin(
             error.span = spans[0] if len(spans) == 1 else None
         raise
     if isinstance(result, Block):
+        collect_young()
         result.origin = result.origin or node.span
         return result
     return from_python(result, builtin.result_power(named) if evaluator.with_units else 0)
@@ -164,7 +166,7 @@ def apply_function(
             result = yield function.definition.body, scope
     finally:
         evaluator.calls -= 1
-    if isinstance(result, Block | Instance) and (lent := named_blocks([*args, *keywords.values()])):
+    if isinstance(result, (Block, Instance)) and (lent := named_blocks([*args, *keywords.values()])):
         (result.borrowed if isinstance(result, Instance) else evaluator.borrowed.setdefault(result, [])).extend(lent)
     return result
 

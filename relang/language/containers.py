@@ -11,6 +11,7 @@ from relang.expressions.terms import Term
 from relang.language import syntax as s
 from relang.language import values as v
 from relang.language.objects import Scope
+from relang.language.resolver import Uses
 from relang.language.stack import Evaluation, values_of
 from relang.language.values import Value
 from relang.limits import limit, past_limit, require_within
@@ -65,9 +66,14 @@ def evaluate_map(evaluator: Evaluator, node: s.MapOf, scope: Scope) -> Evaluatio
     return pairs
 
 
+def _are_independent(loops: list[s.Binding]) -> bool:
+    names = {loop.key.name for loop in loops}
+    return all(names.isdisjoint((*uses.free, *uses.maybe)) for uses in (Uses(loop.value) for loop in loops[1:]))
+
+
 def evaluate_comprehension(evaluator: Evaluator, node: s.Comprehension, scope: Scope) -> Evaluation[Value]:
     items: list[Value] = []
-    most, held = limit("list_size"), 0
+    most, most_steps, held = limit("list_size"), limit("steps"), 0
 
     def run(depth: int, scope: Scope, rounds: int) -> Evaluation[None]:
         nonlocal held
@@ -83,8 +89,9 @@ def evaluate_comprehension(evaluator: Evaluator, node: s.Comprehension, scope: S
             raise RelangError(
                 f"cannot loop over {v.describe(source)}", "loop over a list or a range, 1..n", loop.value.span
             )
-        # Later rounds may be shorter, so only a forecast far past the limit is taken as certain.
-        if (rounds := rounds * len(source)) > 100 * limit("steps"):
+        # Where later rounds may be shorter, only a forecast far past the limit is taken as certain.
+        rounds *= len(source)
+        if rounds > most_steps and (rounds > 100 * most_steps or _are_independent(node.loops[: depth + 1])):
             raise past_limit("steps", f"a loop of {rounds:,} rounds")
         for value in source:
             evaluator.step()

@@ -10,6 +10,7 @@ from typing import Any
 
 from relang.basics.accuracy import open_trace, tracing, warn
 from relang.basics.inputs import Inputs, guarding
+from relang.basics.memory import collect_young
 from relang.blocks.block import Block
 from relang.errors import LimitError, RelangError
 from relang.expressions.terms import Term, operate
@@ -25,10 +26,10 @@ from relang.language.program import cycle_error
 from relang.language.stack import Evaluation, unwind, value_of
 from relang.language.studies.trials import Interceptor
 from relang.language.values import Value
-from relang.limits import limit, past_limit
+from relang.limits import DEEPEST_REENTRY, limit, past_limit
 
+_NUMBERS = (int, float)
 _NODES_PER_LEVEL = 6  # a definition or a call waits inside a few nodes of its body
-_DEEPEST_REENTRY = 40
 
 
 class Evaluator:
@@ -54,7 +55,7 @@ class Evaluator:
     def running(self) -> Iterator[None]:
         """Around a statement, or any other entry from Python."""
         with self.lock:
-            if (reentries := self._reentries) > _DEEPEST_REENTRY:
+            if (reentries := self._reentries) > DEEPEST_REENTRY:
                 raise LimitError(
                     "this calls itself without end, by way of a built-in", "give the recursion a way to stop"
                 )
@@ -127,6 +128,7 @@ class Evaluator:
             )
         if len(self._running) > limit("nesting"):
             raise past_limit("nesting", "this chain of definitions")
+        collect_young()
         unchecked, depth = self.unchecked, len(self._running)
         try:
             self.unchecked, entry.running = False, True
@@ -188,9 +190,11 @@ def _unary(evaluator: Evaluator, node: s.Unary, scope: Scope) -> Evaluation[Valu
 
 def _binary(evaluator: Evaluator, node: s.Binary, scope: Scope) -> Evaluation[Value]:
     left = evaluator.operand(node.left, (yield node.left, scope))
-    if node.op in ("and", "or") and isinstance(left, int | float) and bool(left) == (node.op == "or"):
+    if node.op in ("and", "or") and isinstance(left, (int, float)) and bool(left) == (node.op == "or"):
         return bool(left)
     right = evaluator.operand(node.right, (yield node.right, scope))
+    if type(left) in _NUMBERS and type(right) in _NUMBERS and node.op in v.QUICK_SIGNS:
+        return v.quickly(node.op, left, right)
     if node.op == "/" and type(node.right) is s.Name and type(node.left) in (s.Literal, s.Measured):
         name = node.right.name
         own = scope.holds(name) or name in scope.top.program.definitions

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 from relang.basics.caching import cached_property
 from relang.basics.files import read_text
+from relang.basics.memory import collect_young
 from relang.basics.pickling import innermost_first
-from relang.errors import RelangError, Source, near_miss
+from relang.errors import LimitError, RelangError, Source, near_miss
 from relang.language import syntax as s
 from relang.language.parser import parse
 from relang.language.resolver import Uses, defined_twice
 from relang.language.values import CONSTANTS, UNITS
+from relang.limits import DEEPEST_IMPORT
 
 if TYPE_CHECKING:
     import networkx as nx
-
-_DEEPEST_IMPORT = 50
 
 
 class Program:
@@ -78,6 +78,7 @@ class Program:
         if name in ("true", "false"):
             self.errors.append(RelangError(f"`{name}` cannot be defined anew", "choose another name", statement.span))
             return
+        collect_young()
         defined.add(name)
         self.definitions[name] = statement
         self.uses[name] = Uses(statement)
@@ -87,7 +88,9 @@ class Program:
         path = beside(statement.span.source, statement.path)
         source = Source(str(path), read_text(path))
         importers = (*importers, Path(statement.span.source.name).resolve())
-        if path.resolve() in importers or len(importers) > _DEEPEST_IMPORT:
+        if len(importers) > DEEPEST_IMPORT:
+            raise LimitError(f"imports are nested more than {DEEPEST_IMPORT} deep", "import the files side by side")
+        if path.resolve() in importers:
             raise RelangError(
                 f"{statement.path} imports itself, by way of this file", "move the common part to a third file"
             )

@@ -120,6 +120,16 @@ _COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
 COMPARISON_SIGNS = frozenset(_COMPARISONS)
 
 
+_QUICK = {sign: (_ARITHMETIC | _COMPARISONS)[sign] for sign in ("+", "-", "*", "==", "!=", "<", "<=", ">", ">=")}
+QUICK_SIGNS = frozenset(_QUICK)
+
+
+def quickly(op: str, a: float, b: float) -> Value:
+    """`binary` for two plain numbers, of which long loops are made."""
+    result = _QUICK[op](a, b) if abs(a) < 1e9 and abs(b) < 1e9 else None  # which can neither overflow nor be undefined
+    return _plain(op, a, b) if result is None else result
+
+
 def binary(op: str, a: Value, b: Value) -> Value:
     if type(a) is list or type(b) is list:
         return each_pair(partial(binary, op), a, b)
@@ -205,7 +215,7 @@ def unary(op: str, value: Value) -> Value:
 
 
 def truth(value: Value) -> bool:
-    if not isinstance(amount := amount_of(value), int | float):
+    if not isinstance(amount := amount_of(value), (int, float)):
         hint = "ask for its probability(...)" if isinstance(amount, Term) else "write a comparison, such as x > 0"
         raise RelangError(f"expected true or false, not {describe(value)}", hint)
     return bool(amount)

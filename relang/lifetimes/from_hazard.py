@@ -121,9 +121,9 @@ class FromHazard(Lifetime):
 
     def _with_stretch(self, known: _Panels, start: float, end: float) -> _Panels:
         switches = self._function.between(start, end * (1 + 1e-6))
-        while switches.size and switches[-1] > end * (1 - 1e-6):  # a stretch does not end on one
-            end = end * (1 - 3e-6)
-            switches = switches[switches < end * (1 + 1e-6)]
+        if switches.size and switches[-1] > end * (1 - 1e-6):  # a stretch does not end on one
+            end = _in_widest_gap(np.append(start, switches)[-8:])
+            switches = switches[switches < end]
         require_within("breakpoints", len(known.edges) + len(switches), f"this hazard, by t = {end:g},")
         poles = Poles.at(np.zeros(0) if self._function.is_opaque else switches, self._checked)
         edges = np.unique(np.concatenate([np.geomspace(start, end, 17), switches, poles.starts, poles.ends]))
@@ -171,6 +171,11 @@ class FromHazard(Lifetime):
 
     def __repr__(self) -> str:
         return "from_hazard(...)"
+
+
+def _in_widest_gap(times: Array) -> float:
+    gaps = np.diff(times)
+    return float((times[:-1] + gaps / 2)[gaps.argmax()])
 
 
 def _steps(edges: Array) -> Array:

@@ -9,12 +9,12 @@ import numpy as np
 from relang.basics.dimensions import Array
 from relang.errors import NoMethodError
 from relang.lifetimes.integrals import LONGEST, even_quantiles
+from relang.limits import MOST_STEPS_FOR_SHAPE
 
 if TYPE_CHECKING:
     from relang.lifetimes.base import Lifetime
 
 _NOISE = 1e-9
-_MOST_KINKS = 2000
 _SEARCHED = np.array([1e-14, 1e-3, 10.0, 1e4])  # values of H; the search is densest in the middle stretch
 _KINDS = {(): "constant", (1,): "increasing", (-1,): "decreasing", (-1, 1): "bathtub", (1, -1): "hump"}
 
@@ -41,8 +41,10 @@ def classify(life: Lifetime) -> tuple[str, list[float]]:
 def _features(life: Lifetime, marks: Array) -> list[Array]:
     """Times between the breakpoints and within each narrow mode, which an even grid would step over."""
     kinks = np.unique(life.breakpoints(marks[-1]))
-    if len(kinks) > _MOST_KINKS:
-        raise NoMethodError(f"this hazard has more than {_MOST_KINKS:,} steps, so it has no one shape", "plot it")
+    if len(kinks) > MOST_STEPS_FOR_SHAPE:
+        raise NoMethodError(
+            f"this hazard has more than {MOST_STEPS_FOR_SHAPE:,} steps, so it has no one shape", "plot it"
+        )
     found = [kinks * (1 + 1e-9), (kinks[1:] + kinks[:-1]) / 2, even_quantiles(life, 1000)]
     return [times[(times > marks[0]) & (times < marks[-1])] for times in found]
 

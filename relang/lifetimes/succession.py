@@ -17,12 +17,13 @@ from relang.lifetimes.fixed import Fixed
 from relang.lifetimes.resolved import Resolved
 from relang.lifetimes.tabulated import NEGLIGIBLE, ByDensity, horizon
 from relang.lifetimes.weibull import Weibull, Weibull3
+from relang.limits import MOST_CONVOLVED_STEPS, MOST_FIXED_TIMES
 from relang.solvers.instants import SAME, Atoms, beside, distinct
 from relang.solvers.quadrature import integrate_each
 
 _LADDER = np.array([-700.0, -50, -12, -3, 0, 3, 12, 50, 700])  # log-odds
-_CELLS_AT_ONCE, _MOST_CELLS, _MANY_PANELS = 40_000, 400_000, 1000
-_MOST_ATOMS, _MOST_KINKS = 100_000, 200
+_CELLS_AT_ONCE, _MANY_PANELS = 40_000, 1000
+_MOST_KINKS = 200
 
 
 class Delayed(Lifetime):
@@ -166,7 +167,7 @@ class Succession(ByDensity, Nested):
         rows[1, over] = 1.0
         width = sum(len(part.edges) + len(part.atoms.times) for part in (first, spare))
         places = np.flatnonzero(~over)
-        if width > _MANY_PANELS and width * len(places) > _MOST_CELLS:
+        if width > _MANY_PANELS and width * len(places) > MOST_CONVOLVED_STEPS:
             raise NoMethodError("these lifetimes have too many steps to convolve at so many times")
         for start in range(0, len(places), stride := max(1, _CELLS_AT_ONCE // width)):
             some = places[start : start + stride]
@@ -226,7 +227,7 @@ class Succession(ByDensity, Nested):
 def _atoms_of_both(first: Lifetime, spare: Lifetime, dormancy: float) -> Atoms:
     """At an atom of the first, if the spare is dead by then; and where the spare's own atom follows at a fixed time."""
     (ends, masses), (ages, chances) = first.atoms, spare.atoms
-    if len(ends) * len(ages) > 10 * _MOST_ATOMS or len(ends) > _MOST_ATOMS:
+    if len(ends) * len(ages) > 10 * MOST_FIXED_TIMES or len(ends) > MOST_FIXED_TIMES:
         raise NoMethodError("the fixed times in this standby group add up in too many ways")
     with np.errstate(all="ignore"):
         dead = masses * spare.tails(beside(dormancy * ends, ages, 1))[1] if ends.size else masses

@@ -11,10 +11,10 @@ import numpy as np
 
 from relang.basics.text import format_number
 from relang.errors import LimitError
+from relang.limits import MOST_DRAWN_NODES, MOST_DRAWN_STATES
 from relang.pictures.picture import shortened
 from relang.pictures.scene import DOWN, FAINT, GATE, UP, Scene, text_width
 
-MOST_STATES, MOST_NODES = 40, 200
 Arc = tuple[int, int, str, bool]  # its ends, its label, and whether it is directed
 
 
@@ -43,9 +43,9 @@ def _draw(scene: Scene, places: Sequence[complex], names: list[str], fills: list
 
 def state_diagram(scene: Scene, block: Any) -> None:
     space, chain = block.process, block.process.chain
-    if chain.size > MOST_STATES:
+    if chain.size > MOST_DRAWN_STATES:
         raise LimitError(
-            f"a state diagram shows at most {MOST_STATES} states, not {chain.size:,}", "draw a smaller size"
+            f"a state diagram shows at most {MOST_DRAWN_STATES} states, not {chain.size:,}", "draw a smaller size"
         )
     names = [shortened(space.show(space.columns, state), 36) for state in range(chain.size)]
     up = space.values(block.definitions["up"]) if "up" in block.definitions else np.ones(chain.size)
@@ -60,8 +60,8 @@ def state_diagram(scene: Scene, block: Any) -> None:
 def network_diagram(scene: Scene, shape: Any, blocks: Sequence[Any], terminals: Sequence[int] = ()) -> None:
     import networkx as nx
 
-    if (size := len(shape.names)) > MOST_NODES:
-        raise LimitError(f"a network diagram shows at most {MOST_NODES} nodes, not {size:,}", "draw a part of it")
+    if (size := len(shape.names)) > MOST_DRAWN_NODES:
+        raise LimitError(f"a network diagram shows at most {MOST_DRAWN_NODES} nodes, not {size:,}", "draw a part of it")
     graph = nx.empty_graph(size)
     graph.add_edges_from(edge[:2] for edge, _ in shape.edges)
     hops = dict(nx.shortest_path_length(graph))

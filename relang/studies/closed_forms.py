@@ -19,12 +19,18 @@ from relang.errors import LimitError, NoMethodError
 from relang.expressions.evaluate import apply
 from relang.expressions.graph import SYMMETRIC, Expr, needed, rewrite, users, walk
 from relang.lifetimes.weibull import Weibull
+from relang.limits import (
+    MOST_FORMULA_CHOICES,
+    MOST_FORMULA_SHARED,
+    MOST_FORMULA_STATES,
+    MOST_FORMULA_TERMS,
+    MOST_FORMULA_UNITS,
+    MOST_FORMULA_WORK,
+)
 from relang.solvers.teams import TooManyStates
 from relang.studies.questions import OF_FLOW, Question
 from relang.studies.symbolic import form_of
 
-MOST_STATES, MOST_UNITS, MOST_SHARED, MOST_TERMS = 40, 60, 7, 300
-_MOST_WORK = 150_000
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "add": lambda *terms: reduce(operator.add, terms),
     "mul": lambda *factors: reduce(operator.mul, factors),
@@ -47,8 +53,8 @@ def closed_form(asked: Question, t: float | None) -> Any:
     measure = asked.measure
     root, ties = find_ties(asked.expr, asked.name)
     order, uses = walk([root])
-    if len(leaves_of(root)) > MOST_UNITS:
-        raise too_large(f"there are more than {MOST_UNITS} units")
+    if len(leaves_of(root)) > MOST_FORMULA_UNITS:
+        raise too_large(f"there are more than {MOST_FORMULA_UNITS} units")
     plain = not ties and all(node.op in ("unit", "and", "or", "atleast", "not", "connected") for node in order)
     if plain and measure.endswith(("reliability", "availability")) and not measure.startswith("mean_"):
         units = [node for node in order if node.op == "unit"]
@@ -67,7 +73,7 @@ def closed_form(asked: Question, t: float | None) -> Any:
     try:
         return _by_chain(measure, *_chain(root, ties))
     except TooManyStates:
-        raise too_large(f"the chain has more than {MOST_STATES} states") from None
+        raise too_large(f"the chain has more than {MOST_FORMULA_STATES} states") from None
     except NotMarkov as stop:
         raise NoMethodError(f"this closed form needs constant rates, unlike {asked.name(stop.leaf)}'s") from None
 
@@ -94,8 +100,8 @@ def _polynomial(root: Expr, order: list[Expr], uses: Mapping[Expr, int], chances
     """Condition on whatever is shared; the rest is a tree of independent parts."""
     joints = [node for node in order if uses[node] > 1 or node.op == "connected"]
     shared = list(dict.fromkeys(leaf for node in joints for leaf in leaves_of(node)))
-    if len(shared) > MOST_SHARED:
-        raise too_large(f"more than {MOST_SHARED} units are shared")
+    if len(shared) > MOST_FORMULA_SHARED:
+        raise too_large(f"more than {MOST_FORMULA_SHARED} units are shared")
 
     def given(known: dict[Expr, Any]) -> Any:
         if len(known) < len(shared):
@@ -124,7 +130,7 @@ def _gate(node: Expr, members: list[Any]) -> Any:
     if len(set(members)) == 1:
         up = members[0]
         return sympy.Add(*(math.comb(size, n) * up**n * (1 - up) ** (size - n) for n in range(k, size + 1)))
-    if math.comb(size, k) > 70:
+    if math.comb(size, k) > MOST_FORMULA_CHOICES:
         raise too_large(f"{k} of {size} different members")
     enough = [sympy.Integer(1), *[sympy.Integer(0)] * k]
     for up in members:
@@ -149,7 +155,7 @@ def _scalar(root: Expr, known: Mapping[Expr, Any], row: Mapping[str, Any]) -> An
 
 
 def _state_rows(process: Any) -> list[dict[str, Any]]:
-    if process.chain.size > MOST_STATES:
+    if process.chain.size > MOST_FORMULA_STATES:
         raise TooManyStates(process.chain.size)
     return [{name: column[i].item() for name, column in process.columns.items()} for i in range(process.chain.size)]
 
@@ -189,7 +195,7 @@ def _chain(root: Expr, ties: list[Tie]) -> tuple[list[tuple[int, int, float]], l
         cell._replace(moves=_moves(pool[0].data.process)) if pool[0].op == "source" else cell
         for cell, pool in zip(layout.team.cells, layout.pools, strict=True)
     ]
-    explored = layout.team.explore(8 * MOST_STATES)
+    explored = layout.team.explore(8 * MOST_FORMULA_STATES)
     views = layout.views({})
     values = [
         _scalar(whole.args[0], {node: view.data[state].item() for node, view in views.items()}, {})
@@ -219,15 +225,15 @@ def _by_chain(measure: str, moves: list[tuple[int, int, float]], start: list[flo
             zip(*pairs.get(measure, (failing if measure in OF_FLOW else levels, [1] * len(values))), strict=True)
         )
         border = [*(-rates[0][state] for state in inner), *rewards[0]]
-    if len(inner) > MOST_STATES:
+    if len(inner) > MOST_FORMULA_STATES:
         raise TooManyStates(len(inner))
     rows = [[*(sum(rates[s]) if s == t else -rates[s][t] for t in inner), *rewards[s]] for s in inner]
     ends, determinant = _eliminated([*rows, border])
     top, bottom = (ends[0], determinant) if measure == "mttf" else ends
     if not bottom:
         raise NoMethodError(f"{measure} is infinite here")
-    if len(top) + len(bottom) > MOST_TERMS:
-        raise too_large(f"it has more than {MOST_TERMS} terms")
+    if len(top) + len(bottom) > MOST_FORMULA_TERMS:
+        raise too_large(f"it has more than {MOST_FORMULA_TERMS} terms")
     top, bottom = top.cancel(bottom)
     return sympy.factor(top.as_expr() / bottom.as_expr())
 
@@ -245,7 +251,7 @@ def _eliminated(matrix: list[list[Any]]) -> tuple[list[Any], Any]:
         for row in rows[step + 1 :]:
             for j in range(step + 1, width):
                 work += len(pivot) * len(row[j]) + len(row[step]) * len(pivot_row[j])
-                if work > _MOST_WORK or len(row[j]) > 2 * MOST_TERMS:
+                if work > MOST_FORMULA_WORK or len(row[j]) > 2 * MOST_FORMULA_TERMS:
                     raise too_large("its terms multiply as states are eliminated")
                 row[j] = (pivot * row[j] - row[step] * pivot_row[j]).exquo(previous)
         previous = pivot

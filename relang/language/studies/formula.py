@@ -14,10 +14,9 @@ from relang.language.objects import NeedsSolving, Quoted
 from relang.language.resolver import Uses
 from relang.language.studies.trials import Interceptor, arguments_of, like
 from relang.language.values import Value
+from relang.limits import LONGEST_FORMULA, MOST_FORMULA_NAMES
 from relang.studies.questions import question
 from relang.studies.symbolic import Formula, Symbolic, form_of
-
-_MOST_NAMES, _LONGEST_TEXT = 60, 20_000
 
 
 class _Measures(Interceptor):
@@ -94,8 +93,8 @@ def formula(expr: Quoted) -> Formula:
 
     with tracing():
         parameters = _parameters(expr)
-        if len(parameters) > _MOST_NAMES:
-            raise too_large(f"there are more than {_MOST_NAMES} names")
+        if len(parameters) > MOST_FORMULA_NAMES:
+            raise too_large(f"there are more than {MOST_FORMULA_NAMES} names")
         # Each name moves by its own share, so that equal values do not make two units look alike.
         moved = {name: v.amount_of(x) * (0.99 - math.pi * i / 1000) for i, (name, x) in enumerate(parameters.items())}
         moved = {name: x for name, x in moved.items() if _builds(expr, {name: like(parameters[name], x)})}
@@ -111,8 +110,8 @@ def formula(expr: Quoted) -> Formula:
             if not (lost := [name for name in moved if symbols[name] not in form.free_symbols]):
                 break
             moved = {name: x for name, x in moved.items() if name not in lost}
-        if len(str(form)) > _LONGEST_TEXT:
-            raise too_large(f"it has more than {_LONGEST_TEXT:,} characters")
+        if len(str(form)) > LONGEST_FORMULA:
+            raise too_large(f"it has more than {LONGEST_FORMULA:,} characters")
         study.symbolic = False
         for point in (moved, {name: v.amount_of(parameters[name]) for name in moved}):
             expected = study.evaluate(expr, {name: like(parameters[name], x) for name, x in point.items()})

@@ -12,14 +12,13 @@ import numpy as np
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.basics.progress import progress
-from relang.limits import limit, past_limit
+from relang.limits import WIDEST_NETWORK, limit, past_limit
 from relang.solvers.compiled import compiled
 from relang.solvers.diagram import Diagram
 from relang.solvers.networks.ordering import Edge, far_ends, last_uses, narrow_order, widths
 from relang.solvers.networks.partitions import advance_partitions
 from relang.solvers.networks.reaching import Reaching
 
-_WIDEST = 60
 _WORTH_COMPILING = 5000  # a rough count of states
 
 
@@ -53,7 +52,9 @@ class Connectivity:
         order = narrow_order(self.edges, starts)
         width = max(sizes := widths(self.edges, order))
         what = f"this network, {width} nodes wide at its narrowest,"
-        if width > _WIDEST or (width > 18 and not directed and math.comb(2 * width, width) > 1e3 * limit("bdd_nodes")):
+        if width > WIDEST_NETWORK or (
+            width > 18 and not directed and math.comb(2 * width, width) > 1e3 * limit("bdd_nodes")
+        ):
             raise past_limit("bdd_nodes", what, "estimate it with simulate(...)")
         steps = list(self._steps(order))
         if directed:
