@@ -55,6 +55,11 @@ MOST_FORMULA_CHOICES = 70  # ways to choose k of a vote's different members
 MOST_FORMULA_NAMES = 60
 LONGEST_FORMULA = 20_000  # characters
 
+# Other tools' files
+DEEPEST_COMPONENT = 100  # levels of components in a fault tree
+LONGEST_WRITTEN = 1_000_000  # characters in one expression
+MOST_WRITTEN_NODES = 200_000  # in the diagram of a network that is written as a fault tree
+
 # Decisions and pictures
 DEEPEST_SUPPLY = 20  # levels of depots
 MOST_SITES = 2000

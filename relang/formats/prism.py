@@ -14,6 +14,7 @@ from relang.blocks.block import Block
 from relang.blocks.chain import MarkovChain
 from relang.errors import RelangError
 from relang.expressions.graph import COMPARISONS, Expr, walk
+from relang.limits import LONGEST_WRITTEN
 from relang.solvers.ugf import ROUNDING
 
 _RESERVED = frozenset(
@@ -25,7 +26,6 @@ _RESERVED = frozenset(
 )
 _INFIX = {"add": "+", "mul": "*", "sub": "-", "and": "&", "or": "|"}
 _SIGNS = {"eq": "=", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
-_LONGEST = 1_000_000
 
 
 class _Text(NamedTuple):
@@ -133,7 +133,7 @@ def _written(expr: Expr, names: dict[str, str]) -> _Text:
             texts[node] = (
                 _constant(node.data) if node.op == "const" else _operation(node.op, [texts[arg] for arg in node.args])
             )
-        if len(texts[node].code) > _LONGEST:
+        if len(texts[node].code) > LONGEST_WRITTEN:
             raise RelangError("an expression of this chain is too long to write out", "simplify the chain")
     return texts[expr]
 

@@ -10,6 +10,7 @@ from relang.basics.accuracy import warn
 from relang.errors import RelangError, listing, near_miss
 from relang.formats.openpsa.elements import ROOTS, Element
 from relang.formats.openpsa.includes import Files
+from relang.limits import DEEPEST_COMPONENT
 
 Scope = tuple[str, ...]  # the names of the fault tree and the components around an element
 
@@ -37,7 +38,6 @@ _ATTRIBUTES = {
     "factor": ("level",),
 }
 _OF_XML_ITSELF = ("xmlns", "xml:", "xsi:")
-_DEEPEST = 100
 
 
 class Definition:
@@ -184,8 +184,8 @@ def _contents(roots: list[Element]) -> Iterator[_Placed]:
         private = _is_private(element, by_default=private)
         yield _Placed(element, path, private)
         if element.tag in _NAMED_CONTAINERS:
-            if len(path) > _DEEPEST:
-                raise element.error(f"components are nested more than {_DEEPEST} deep", "flatten them")
+            if len(path) > DEEPEST_COMPONENT:
+                raise element.error(f"components are nested more than {DEEPEST_COMPONENT} deep", "flatten them")
             path = (*path, element["name"])
         if element.tag in _CONTAINERS:
             pending += [_Placed(child, path, private) for child in reversed(element.content)]

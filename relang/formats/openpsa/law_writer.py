@@ -11,10 +11,10 @@ from relang.expressions.graph import Expr, const, rewrite, walk
 from relang.formats.openpsa.amounts import LawAt
 from relang.formats.openpsa.operations import OPERATIONS
 from relang.lifetimes.weibull import Weibull, Weibull3
+from relang.limits import LONGEST_WRITTEN
 
 _TAGS = {op: tag for tag, (op, _) in OPERATIONS.items()}
 _MISSION_TIME = "<system-mission-time/>"
-_LONGEST = 1_000_000
 _NEXT_TO_NOTHING = 1e-300
 
 
@@ -87,7 +87,7 @@ def _expression(formula: Expr, name: str) -> str:
             texts[node] = _number(node.data) if node.op == "const" else _MISSION_TIME
         elif isinstance(node.data, LawAt):
             texts[node] = law_text(node.data.event, name, args)
-        elif node.op in _TAGS and len(args) < _LONGEST:
+        elif node.op in _TAGS and len(args) < LONGEST_WRITTEN:
             single = len(node.args) == 1 and OPERATIONS[_TAGS[node.op]][1] is None
             texts[node] = args if single else _call(_TAGS[node.op], args)
         else:

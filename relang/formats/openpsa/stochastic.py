@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property, partial
+from functools import partial
 
+from relang.basics.caching import cached_property
 from relang.blocks.unit import Unit, unit
 from relang.errors import RelangError, choose_from
 from relang.expressions.functions import TIME, TimeFormula

@@ -16,6 +16,7 @@ from relang.engine.ties import find_ties
 from relang.errors import RelangError
 from relang.expressions.graph import GATES, Expr, at_least, needed, rewrite, walk
 from relang.formats.openpsa.law_writer import law_text
+from relang.limits import MOST_WRITTEN_NODES
 
 
 def openpsa_text(block: Block) -> str:
@@ -107,7 +108,7 @@ def _without_networks(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
     if node.op != "connected":
         return None
     diagram, nodes = node.data.diagram, [Expr("const", (), False), Expr("const", (), True)]
-    if diagram.size > 200_000:
+    if diagram.size > MOST_WRITTEN_NODES:
         raise RelangError("this network is too large to write as a fault tree")
     for variable, some in diagram.levels():
         for high, low in zip(diagram.high[some].tolist(), diagram.low[some].tolist(), strict=True):
