@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import os
 import tempfile
+from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -20,6 +21,7 @@ from relang.solvers.circuit import Circuit, Gate, variable_orders
 from relang.solvers.diagram import Diagram
 
 _FIRST_BUDGET, _TRIAL_BUDGET = 1 << 14, 1 << 19
+_WIDE = 30  # arguments of a gate
 
 
 class DiagramTooLarge(LimitError):
@@ -65,7 +67,7 @@ def _compile(circuit: Circuit, most_nodes: int) -> Diagram | None:
 
 
 def _attempt(circuit: Circuit, order: list[int], budget: int) -> Diagram | float:
-    """The diagram, or the share of the gates that fitted."""
+    """The diagram, or the share of the gates that fitted, or of the wide gate that did not."""
     from oxidd.bdd import BDDManager
     from oxidd.util import DDMemoryError
 
@@ -73,23 +75,36 @@ def _attempt(circuit: Circuit, order: list[int], budget: int) -> Diagram | float
     manager = BDDManager(min(budget + budget // 8, 2**32 - 2), min(budget, max(budget // 4, 1 << 20)), 1)
     manager.add_vars(circuit.variables)
     values: list[Any] = [None] * circuit.variables
+    share_of_gate = 1.0
+
+    def before_step(share: float) -> None:
+        """Near its capacity, oxidd would go on for minutes in what its collector frees."""
+        nonlocal share_of_gate
+        stop_if_abandoned()
+        if budget > _TRIAL_BUDGET:
+            share_of_gate = share
+            if manager.approx_num_inner_nodes() > budget:
+                raise DDMemoryError
+
     with suppress(DDMemoryError):
         for level, variable in enumerate(order):
             values[variable] = manager.var(level)
         for gate in circuit.gates:
+            share_of_gate = 1.0
             if (nodes := manager.approx_num_inner_nodes()) > budget:
                 break
             stop_if_abandoned()
             progress(
                 f"decision diagram: gate {len(values) - circuit.variables:,} of {len(circuit.gates):,}, {nodes:,} nodes"
             )
-            values.append(_apply(manager, gate, [values[arg] for arg in gate.args]))
+            values.append(_apply(manager, gate, [values[arg] for arg in gate.args], before_step))
         else:
             return _export(manager, values[-1], order, circuit.monotone)
-    return (len(values) - circuit.variables) / len(circuit.gates)
+    return min((len(values) - circuit.variables) / len(circuit.gates), share_of_gate)
 
 
-def _apply(manager: Any, gate: Gate, args: list[Any]) -> Any:
+def _apply(manager: Any, gate: Gate, args: list[Any], before_step: Callable[[float], None]) -> Any:
+    """A wide gate tells `before_step` what share of its arguments it has taken."""
     if gate.op == "not":
         return ~args[0]
     if gate.op == "connected":
@@ -103,11 +118,15 @@ def _apply(manager: Any, gate: Gate, args: list[Any]) -> Any:
     if gate.op == "atleast":
         k, reached = gate.data, [manager.true()] + [manager.false()] * gate.data
         for seen, arg in enumerate(args, 1):
+            if len(args) > _WIDE:
+                before_step(seen / len(args))
             for count in range(min(seen, k), max(k - (len(args) - seen), 1) - 1, -1):
                 reached[count] = arg.ite(reached[count - 1], reached[count])
         return reached[k]
     result = args[0]
-    for arg in args[1:]:
+    for seen, arg in enumerate(args[1:], 1):
+        if len(args) > _WIDE:
+            before_step(seen / len(args))
         result = result & arg if gate.op == "and" else result | arg
     return result
 
