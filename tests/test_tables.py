@@ -7,6 +7,7 @@ import pytest
 import relang as rl
 from tests.oracles import close
 
+pytestmark = pytest.mark.filterwarnings("error::relang.RelangWarning")
 EXPECTED = [(36.0, 36.0, 1), (1200.0, 1200.0, 2), (2400.0, float("inf"), 1)]
 
 
@@ -38,7 +39,7 @@ def rows_of(data):
         "Serial,Time,Unit,Status\n1,36,h,F\n2,50,days,F\n3,1200,h,F\n4,100,d,S\n",
         "Time (khrs),Status\n0.036,F\n1.2,F\n1.2,F\n2.4,S\n",
         "Days in service,Status\n1.5,F\n50,F\n50,F\n100,S\n",
-        "Load,time,status\nAverage,36,F\nHigh,1200,F\nLow,1200,F\nAverage,2400,S\n",
+        "Rating,time,status\nAverage,36,F\nHigh,1200,F\nLow,1200,F\nAverage,2400,S\n",
         "36,F\n1200,F\n1200,F\n2400,S\n",
         "time  status\n36  F\n1200  F\n1200  F\n2400  S\n",
         "duration,remark,how\n1.5 d,,failed\n1200 h,\"a, b\",failed\n1200:00,,failed\n100 days,,running\n",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NoReturn
 
@@ -15,12 +16,18 @@ TABLE_OPTIONS = {
     **{name: f"the column of the {name} date" for name in ("start", "end")},
     **{name: f"the column of the {name} end of an interval" for name in ("low", "high")},
     "entered": "the column of the age at entry",
-    "failed": "the status value of a failure",
     "unit": "the unit of the times, if the header names none",
     "as_of": "the date up to which units with no end date ran",
     "decimal": "the decimal mark",
     "sheet": "the sheet of a workbook",
+    "encoding": "the code page of a text file, such as cp1251",
 }
+LISTED_TABLE_OPTIONS = {
+    "failed": "a status value of a failure",
+    "left": "a status value of a left-censored unit",
+    "ignore": "a column that does not matter",
+}
+_TABLE_LIMITS = ("file_size", "cells")
 
 
 def _truth(text: str) -> bool:
@@ -41,6 +48,14 @@ def _size(text: str) -> int:
         raise argparse.ArgumentTypeError(f"`{text}` is not a size") from None
 
 
+def _add_limits(command: argparse.ArgumentParser, names: Iterable[str]) -> None:
+    group = command.add_argument_group("limits")
+    for name in names:
+        default, what = DEFAULTS[name]
+        flag = "--max-" + name.replace("_", "-")
+        group.add_argument(flag, type=_size, metavar="N", help=f"{what} (default {default:,})")
+
+
 def parse_arguments(words: list[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="relang",
@@ -57,10 +72,7 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
             sub.add_argument("--jobs", type=int, metavar="N", help="processes for studies; 0 is one for each core")
             sub.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler for studies")
             sub.add_argument("--output-dir", metavar="DIR", help="where plots and saved files go")
-            group = sub.add_argument_group("limits")
-            for limit, (default, what) in DEFAULTS.items():
-                flag = "--max-" + limit.replace("_", "-")
-                group.add_argument(flag, type=_size, metavar="N", help=f"{what} (default {default:,})")
+            _add_limits(sub, DEFAULTS)
         return sub
 
     run = command("run", "print the results of a model's queries")
@@ -88,6 +100,10 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     fit.add_argument("--dayfirst", type=_truth, nargs="?", const=True, metavar="true|false")
     for name, meaning in TABLE_OPTIONS.items():
         fit.add_argument("--" + name.replace("_", "-"), help=meaning)
+    for name, meaning in LISTED_TABLE_OPTIONS.items():
+        fit.add_argument("--" + name, action="append", help=f"{meaning}; may be repeated")
+    fit.add_argument("--where", action="append", default=[], metavar="COLUMN=VALUE", help="read only these rows")
+    _add_limits(fit, _TABLE_LIMITS)
     for reporting in (run, check, fit):
         reporting.add_argument("--json", action="store_true", help="print one JSON document")
 

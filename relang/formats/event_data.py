@@ -2,106 +2,248 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from relang.basics import checks
 from relang.basics.dimensions import Array, File, Time
 from relang.errors import RelangError
-from relang.formats.tables import cells
-from relang.formats.tables.sheet import Column, Sheet
-from relang.formats.tables.status import STATUS_HEADERS, failures_in, status_column
-from relang.formats.tables.usual import TIMES, WEAK_TIMES, count_column
-from relang.inference.data import events
+from relang.formats.tables import roles
+from relang.formats.tables.cells import word_of
+from relang.formats.tables.counts import check_no_count_is_left, count_column, counts
+from relang.formats.tables.dates import Calendar, holds_dates
+from relang.formats.tables.durations import Durations
+from relang.formats.tables.roles import Role
+from relang.formats.tables.sheet import Column, ColumnName, Reading, Sheet
+from relang.formats.tables.status import ENDS, Marks, Status, status_of
+from relang.formats.tables.unread import Doubt, as_count, as_stress, as_time, repeats, warn_of_unread
+from relang.inference.data import Events, events
+from relang.limits import require_within
 
-_EVENT_ROLES = {
-    "time": f"{TIMES},failure time,failure times,cumulative time,cumulative,cumulative test time,system age,test time;"
-    f"{WEAK_TIMES},date,failure date,timestamp",
-    "gap": "time between failures,tbf,interarrival,interarrival time,gap,time since last failure",
-    "system": "system,system id,unit,unit id,machine,asset,equipment,vehicle,anlage,serial,serial number;id",
-    "status": STATUS_HEADERS,
-    "count": "count,counts,failures,number of failures,anzahl;n,number",
-    "until": "end,end time,observed until,end of test",
+_ROLES = {
+    "gap": Role(
+        "time between failures,tbf,interarrival,interarrival time,gap,time since last failure",
+        resembles=r"between|since (?:last|previous)|inter ?arrival",
+    ),
+    "until": Role("end,end time,observed until,end of test,end of observation,end date,censoring time"),
+    "start": roles.START,
+    "entered": roles.ENTERED,
+    "status": roles.STATUS,
+    "mode": roles.MODE,
+    "count": Role(
+        "count,counts,failures,number of failures,quantity,qty,anzahl", "n,number", resembles=roles.COUNT.resembles
+    ),
+    "time": roles.EVENT_TIME,
+    "other count": roles.OTHER_COUNT,
+    "system": roles.SYSTEM,
+    "stress": roles.STRESS,
+    "label": roles.LABEL,
 }
 
 
 def read_events(
     file: File,
-    unit: Any = None,
+    unit: object = None,
     *,
     end: Time | None = None,
-    time: Any = None,
-    gap: Any = None,
-    system: Any = None,
-    status: Any = None,
-    failed: Any = None,
-    count: Any = None,
+    time: ColumnName | None = None,
+    gap: ColumnName | None = None,
+    system: ColumnName | None = None,
+    status: ColumnName | None = None,
+    failed: object = None,
+    count: ColumnName | None = None,
+    grouped: bool | None = None,
+    where: Mapping[ColumnName, object] | None = None,
+    ignore: object = None,
     start: str | None = None,
     dayfirst: bool | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    encoding: str | None = None,
 ) -> Any:
     """The failures of a repairable system from a table; with a `system` column, a list of them for the fleet.
 
     Times are ages, `gap`s between failures, or dates after the date `start`. A row that is not a failure marks the end
-    of observation, and so does `end`.
+    of observation, and so does `end`. If `grouped`, a count is of the period up to its time, and not of that very age.
 
     Example: fit(power_law, read_events("models/growth.csv", end = 1500 h))
     """
     named = {"time": time, "gap": gap, "system": system, "status": status, "count": count}
-    table, size = Sheet(checks.path("file", file), _EVENT_ROLES, named, sheet, decimal), cells.unit_size(unit)
-    times = None if gap else table.column("time")
-    gaps = None if times else table.column("gap")
-    times = times or gaps or (table.columns[0] if len(table.columns) == 1 else table.required("time"))
-    owners, tally, until = table.column("system"), count_column(table, count), table.column("until")
-    if cells.holds_dates(times):
-        if start is None:
-            raise times.error(None, "dates need the date on which the system was new", 'give it: start = "2024-01-31"')
-        calendar = cells.Calendar(table, [times], dayfirst)
-        ages = calendar.column(times) - calendar.hours(start)
+    table = Sheet(file, _ROLES, named, Reading(decimal, sheet, encoding, where, ignore))
+    durations = Durations(table, unit)
+    times, are_gaps = _time_column(table)
+    tally, until = count_column(table), table.column("until")
+    table.take(times, until, figures=not holds_dates(times))
+    table.take(tally, figures=True)
+    systems = _rows_by_system(table)
+    if holds_dates(times):
+        ages, ends = _ages_from_dates(times, until, start, dayfirst)
     else:
-        ages = cells.hours(times, size)
-    marks = status_column(table, [times, owners, tally, until], failed)
-    failures = failures_in(marks, failed) if marks else np.ones(len(ages), bool)
-    ends = (
-        cells.hours(until, size or until.heading.hours or times.heading.hours, optional=True)
-        if until
-        else np.nan * ages
-    )
-    weights, fleet = cells.counts(tally) if tally else None, []
-    for rows in _by_system(table, owners, system):
-        own = np.cumsum(ages[rows]) if gaps else ages[rows]
-        for row in rows[~(own > 0)][:1]:
-            raise times.error(int(row), "an event must come after the start")
-        if not gaps and time is None and len(own) > 2 and (np.diff(own) < 0).any() and (np.diff(own) > 0).any():
-            hint = f'say time = "{times.heading.text}" for ages, or gap = "{times.heading.text}"'
-            raise times.error(
-                int(rows[np.argmax(np.diff(own) < 0) + 1]), "these do not rise, so they could be ages or gaps", hint
-            )
-        stop = np.nanmax([*own[~failures[rows]], *ends[rows], -1.0])
-        order = np.argsort(own)[failures[rows][np.argsort(own)]]
-        try:
-            fleet.append(
-                events(own[order], float(stop) if stop > 0 else end, None if weights is None else weights[rows][order])
-            )
-        except RelangError as error:
-            raise times.error(int(rows[-1]), error.message, error.hint) from None
+        ages = durations.column(times)
+        ends = durations.column(until, times, optional=True) if until else np.full(len(ages), np.nan)
+    for rows in systems if are_gaps else ():
+        ages[rows] = np.cumsum(ages[rows])
+    log = _Log(times, ages, ends, status_of(table, Marks(failed), repairs=True), counts(tally) if tally else None)
+    check_no_count_is_left(table)
+    if not are_gaps and time is None:
+        _check_not_gaps(log, systems)
+    if grouped is None:
+        grouped = tally is not None and _counts_periods(log, systems, tally)
+    fleet = [_history(log, rows, end, grouped) for rows in systems]
+    durations.warn_unless_hours()
+    warn_of_unread(table, _SUSPICIONS)
+    table.conclude()
     return fleet if len(fleet) > 1 else fleet[0]
 
 
-def _by_system(table: Sheet, owners: Column | None, named: Any) -> list[Array]:
-    systems: dict[Any, list[int]] = {}
-    for row, owner in enumerate(owners.cells if owners else ["one"] * len(table.rows)):
-        if owners and owner == "":
+class _Log(NamedTuple):
+    """What each row says."""
+
+    times: Column
+    ages: Array
+    ends: Array  # of observation, where a column gives them
+    status: Status | None
+    counts: Array | None
+
+    @property
+    def failures(self) -> Array:
+        return self.status.failures if self.status else np.ones(len(self.ages), bool)
+
+
+def _time_column(table: Sheet) -> tuple[Column, bool]:
+    """The column, and whether it holds gaps."""
+    if not table.is_named("gap") and (times := table.column("time", likenesses=False)):
+        return times, False
+    if gaps := table.column("gap"):
+        return gaps, True
+    return table.only_column() or table.required("time"), False
+
+
+def _rows_by_system(table: Sheet) -> list[Array]:
+    owners = _system_column(table)
+    if owners is None:
+        return [np.arange(len(table.rows))]
+    table.take(owners)
+    systems: dict[str, list[int]] = {}
+    for row, owner in enumerate(owners.cells):
+        if owner == "":
             raise owners.error(row, "this cell is empty", "name the system in every row")
         systems.setdefault(str(owner).casefold(), []).append(row)
-    if owners and named is None and len(systems) == len(table.rows) > 1:
-        if owners.heading.name == "id":
-            return [np.arange(len(table.rows))]
-        raise owners.error(
-            None,
-            "no value repeats, so this could number the failures or the systems",
-            f'for systems say system = "{owners.heading.text}"; otherwise rename it',
-        )
     return [np.array(rows) for rows in systems.values()]
+
+
+def _system_column(table: Sheet) -> Column | None:
+    owners = table.column("system")
+    if owners is None or table.is_named("system") or repeats(owners) or len(table.rows) == 1:
+        return owners
+    if owners.heading.name == "id":
+        return None
+    hint = f"for systems say system = {owners.reference}; otherwise ignore = {owners.reference}"
+    raise owners.error(None, "no value repeats, so this could number the failures or the systems", hint)
+
+
+def _ages_from_dates(
+    times: Column, until: Column | None, start: str | None, dayfirst: bool | None
+) -> tuple[Array, Array]:
+    """The ages at each event and at the end of observation."""
+    installed = times.sheet.column("start") if start is None else None
+    calendar = Calendar([column for column in (times, until, installed) if column], dayfirst)
+    if installed is not None:
+        new = calendar.column(installed, optional=False)
+    elif start is not None:
+        new = np.array(calendar.hours(start))
+    else:
+        raise times.error(None, "dates need the date on which the system was new", 'give it: start = "2024-01-31"')
+    ages = calendar.column(times, optional=False) - new
+    return ages, calendar.column(until) - new if until else np.full(len(ages), np.nan)
+
+
+def _check_not_gaps(log: _Log, systems: list[Array]) -> None:
+    if holds_dates(log.times):
+        return
+    for rows in systems:
+        steps, others = np.diff(log.ages[rows]), rows[~log.failures[rows]]
+        ends_last = len(others) == 1 and log.ages[others[0]] == log.ages[rows].max()
+        if (steps < 0).any() and (steps > 0).any() and not ends_last:
+            row, column = int(rows[np.argmax(steps < 0) + 1]), log.times.reference
+            hint = f"say time = {column} for ages, or gap = {column}; or name the system of each row with system = ..."
+            raise log.times.error(row, "these do not rise, so they could be ages or gaps", hint)
+
+
+def _counts_periods(log: _Log, systems: list[Array], tally: Column) -> bool:
+    """Whether a count is of the period up to its time, or of the events at that very age."""
+    failing = [rows[log.failures[rows]] for rows in systems]
+    if any(len(set(log.ages[rows])) < len(rows) for rows in failing):
+        return False
+    assert log.counts is not None
+    if not log.counts[log.failures].all():
+        return True
+    lengths = np.concatenate([np.diff(np.sort(log.ages[rows]), prepend=0) for rows in failing])
+    if len(lengths) > 1 and np.allclose(lengths, lengths[0]):
+        return True
+    ends = ~log.failures
+    if ends.any() and not log.counts[ends].any():  # a list of events, closed by a row that counts none
+        return False
+    tally.warn(None, "each count is taken to be of the period up to its time", "say grouped = true or grouped = false")
+    return True
+
+
+def _history(log: _Log, rows: Array, end: float | None, grouped: bool) -> Events:
+    failing = rows[log.failures[rows]]
+    failing = failing[np.argsort(log.ages[failing], kind="stable")]
+    for row in failing[log.ages[failing] <= 0][:1]:
+        raise log.times.error(int(row), "an event must come after the start", "correct its time, or remove the row")
+    ages, tallies = log.ages[failing], None if log.counts is None else log.counts[failing]
+    if tallies is not None and grouped and len(ages):
+        ages, period = np.unique(ages, return_inverse=True)
+        tallies = np.bincount(period, tallies)
+    elif tallies is not None:
+        require_within("list_size", tallies.sum(), "the number of events in this table")
+        ages, tallies = np.repeat(ages, tallies.astype(int)), None
+    stated_end = _end_of_observation(log, rows)
+    try:
+        return events(ages, end if stated_end is None else stated_end, tallies)
+    except RelangError as error:
+        raise log.times.error(int(rows[-1]), error.message, error.hint) from None
+
+
+def _end_of_observation(log: _Log, rows: Array) -> float | None:
+    """A row that marks the end must be the system's last. Any other that is no failure shows only that it still ran."""
+    others = rows[~log.failures[rows]]
+    final = [row for row in others if log.status and word_of(log.status.column.cells[row]) in ENDS]
+    if log.status and len(set(log.ages[final])) > 1:
+        hint = 'name the column that tells the systems apart: system = "..."'
+        raise log.status.column.error(int(final[1]), "this is a second end of observation for one system", hint)
+    stated = [*log.ages[final], *log.ends[rows][~np.isnan(log.ends[rows])]]
+    if stated:
+        return float(max(stated))
+    outlasts_failures = len(others) and log.ages[others].max() == log.ages[rows].max()
+    return float(log.ages[others].max()) if outlasts_failures else None
+
+
+def _as_system(column: Column) -> Doubt | None:
+    has_system = any("system" in column.sheet.roles_of(other) for other in column.sheet.read)
+    if has_system or column.sheet.is_named("system") or not repeats(column) or len(column.words) < 2:
+        return None
+    hint = f"if so, say system = {column.reference}; if not, ignore = {column.reference}"
+    return Doubt("the system that each row belongs to", hint)
+
+
+def _as_late_start(column: Column) -> Doubt | None:
+    if column.words <= {"", "0"}:
+        return None
+    hint = f"the ages must count from when each system was new; if they do, say ignore = {column.reference}"
+    return Doubt("the start of each system's observation", hint)
+
+
+_SUSPICIONS = {
+    "time": as_time,
+    "start": _as_late_start,
+    "entered": _as_late_start,
+    "count": as_count,
+    "other count": as_count,
+    "stress": as_stress,
+    "label": _as_system,
+    None: lambda column: _as_system(column) or as_count(column),
+}

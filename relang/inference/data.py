@@ -27,6 +27,7 @@ class LifeData:
     """
 
     noun = "life data"
+    unit = "h"  # or the measure, such as cycles, in which a table gave the lives
 
     def __init__(self, low: Array, high: Array, counts: Array, entered: Array) -> None:
         self.low, self.high, self.counts, self.entered = low, high, counts, entered

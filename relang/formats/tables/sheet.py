@@ -3,226 +3,327 @@
 from __future__ import annotations
 
 import re
-import unicodedata
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
 
 from relang.basics import checks
-from relang.basics.accuracy import note
-from relang.basics.dimensions import HOURS_IN
-from relang.errors import RelangError, choose_from, listing
-from relang.formats.tables.grids import Grid, grids
+from relang.basics.accuracy import note, warn
+from relang.basics.dimensions import File
+from relang.basics.encodings import Encoding, decode, encoding_of
+from relang.basics.files import read_bytes
+from relang.errors import RelangError, Source, Span, choose_from, listing
+from relang.formats.tables.cells import (
+    NOT_AVAILABLE,
+    Cell,
+    UnsavedFormula,
+    is_faulty,
+    plain_words,
+    text_of,
+    word_of,
+)
+from relang.formats.tables.grids import Row, TextGrid, text_grids
+from relang.formats.tables.header import Placed, best_separator, best_sheet, holds_values, is_row_of_units
+from relang.formats.tables.headings import Heading, heading_of, headings_of
+from relang.formats.tables.roles import Role
+from relang.formats.tables.workbooks import Worksheet, is_workbook, worksheets
 
-TIME_UNITS = HOURS_IN | {"y": 8760.0, "a": 8760.0, "std": 1.0, "stunden": 1.0, "heures": 1.0, "horas": 1.0}
-TIME_UNITS |= {"tage": 24.0, "jours": 24.0, "dias": 24.0, "minuten": 1 / 60, "sekunden": 1 / 3600, "wochen": 168.0}
-TIME_UNITS |= {"monate": 730.0, "mois": 730.0, "jahre": 8760.0, "ans": 8760.0, "mos": 730.0, "wks": 168.0}
-TIME_UNITS |= dict.fromkeys(["kh", "khr", "khrs", "khours"], 1000.0)
-_UNIT_HEADERS = ("unit", "units", "time unit", "time units", "unit of time", "uom", "einheit")
-_SUMMARY = re.compile(r"(?:grand |sub ?)?totals?|sum|average|avg|mean|median|summe|gesamt|mittelwert|moyenne")
+ColumnName: TypeAlias = str | int  # its header, or its number from 1
 
-Roles = Mapping[str, str]  # the usual headers of each role, with commas between; those after a ";" are weaker
+_SUMMARY = re.compile(
+    r"(?:grand |sub ?)?totals?|sum|average|avg|mean|median|summe|gesamt|mittelwert|moyenne|итого|合计"
+)
 
 
-def plain_words(text: Any) -> str:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", str(text))
-    letters = "".join(c for c in unicodedata.normalize("NFKD", spaced.casefold()) if not unicodedata.combining(c))
-    return " ".join(re.findall(r"[^\W_]+|#", letters))
+class Reading(NamedTuple):
+    """The keywords that every reader of tables has."""
 
-
-class Heading(NamedTuple):
-    text: str
-    name: str  # in plain words, without its remark or unit
-    remark: str  # what stood in brackets
-    hours: float | None  # the size of the unit of time that it names
-
-    @classmethod
-    def of(cls, cell: Any) -> Heading:
-        text = str(cell)
-        remark = " ".join(re.findall(r"[(\[](.*?)[)\]]", text))
-        words = plain_words(re.sub(r"[(\[].*?[)\]]", " ", text)).split()
-        units = [word for word in [*plain_words(remark).split(), *words[-1:], *words[:1]] if word in TIME_UNITS]
-        if len(words) > 1 and words[0] in ("no", "nr", "num", "#") and words[1] in ("of", "units", "items"):
-            words = ["number", "of", *words[1 + (words[1] == "of") :]]
-        if len(words) > 2 and len(words[0]) > 1 and words[0] in TIME_UNITS and words[1] in ("in", "to", "of", "at"):
-            words[0] = "time"  # "months in service"
-        if len(words) > 1 and words[-1] in TIME_UNITS and words[-2] not in ("f", "or"):
-            words = words[: -2 if words[-2] in ("in", "per") and len(words) > 2 else -1]
-        elif not remark and len(units) == 1 and len(units[0]) == 1 and len(words) > 1:
-            units = []  # the "s" of "time to F or S"
-        return cls(text, " ".join(words), remark, TIME_UNITS[units[0]] if units else None)
+    decimal: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    where: Mapping[ColumnName, object] | None = None
+    ignore: object = None
 
 
 class Column:
     def __init__(self, sheet: Sheet, place: int, heading: Heading) -> None:
         self.sheet, self.place, self.heading = sheet, place, heading
 
+    @cached_property
+    def cells(self) -> list[Cell]:
+        place = self.place
+        return [cells[place] if place < len(cells) else "" for _, cells in self.sheet.rows]
+
+    @cached_property
+    def distinct(self) -> list[Cell]:
+        return list(dict.fromkeys(self.cells))
+
+    @cached_property
+    def words(self) -> set[str]:
+        return {word_of(cell) for cell in self.distinct if not is_faulty(cell)}
+
     @property
-    def cells(self) -> list[Any]:
-        return [row[self.place] if self.place < len(row) else "" for _, row in self.sheet.rows]
+    def title(self) -> str:
+        return f"`{self.heading.text}`" if self.heading.text else f"number {self.place + 1}"
+
+    @property
+    def reference(self) -> str:
+        """As a keyword would name it."""
+        twins = [column for column in self.sheet.columns if column.heading.text == self.heading.text]
+        return f'"{self.heading.text}"' if self.heading.text and len(twins) < 2 else str(self.place + 1)
 
     def error(self, row: int | None, message: str, hint: str | None = None) -> RelangError:
         """At a cell or, with no row, at the heading."""
-        line = self.sheet.header_line if row is None else self.sheet.rows[row][0]
-        where = f"column `{self.heading.text}`" if row is None else f"row {line}, column `{self.heading.text}`"
-        return RelangError(f"{where}: {message}", hint, self.sheet.grid.span(line, self.place))
+        line = self.sheet.header_line if row is None else self.sheet.rows[row].line
+        where = f"column {self.title}" if row is None else f"row {line}, column {self.title}"
+        return RelangError(f"{where}: {message}", hint, self.sheet.span(line, self.place))
+
+    def warn(self, row: int | None, message: str, hint: str | None = None) -> None:
+        caution = self.error(row, message, hint)
+        warn(caution.message, caution.hint, caution.span)
 
 
 class Sheet:
-    """`named` gives the header, or the number from 1, of the roles that the user has pointed out."""
+    """`named` gives the columns of the roles that the user has pointed out."""
 
     def __init__(
-        self, path: Path, roles: Roles, named: Mapping[str, Any], sheet: str | None, decimal: str | None
+        self, file: File, roles: Mapping[str, Role], named: Mapping[str, ColumnName | None], reading: Reading
     ) -> None:
-        self.decimal = decimal if decimal is None else checks.one_of("decimal", decimal, (".", ","))
-        self.roles = list(roles)
-        self._ranks = {
-            role: {word.strip(): rank for rank, part in enumerate(words.split(";")) for word in part.split(",")}
-            for role, words in roles.items()
-        }
+        self.file = str(checks.path("file", file))
+        self.decimal = None if reading.decimal is None else checks.one_of("decimal", reading.decimal, (".", ","))
+        self.encoding = Encoding("utf-8")
+        self.read: list[Column] = []
+        self.figures: list[Column] = []  # those read as numbers, which together show the decimal mark
+        self._roles = roles
         self._named = {role: name for role, name in named.items() if name is not None}
-        grid, start = self._best_grid(grids(Path(path), sheet), str(path))
-        self.grid = grid = grid.whole()
-        self.has_header = start is not None
-        self.header_line, header = grid.rows[start or 0]
-        if start is None:
-            header = [f"column {place}" for place in range(1, len(header) + 1)]
-        self.rows = [(line, row) for line, row in grid.rows[0 if start is None else start + 1 :] if row != header]
-        self.columns = [Column(self, place, Heading.of(cell)) for place, cell in enumerate(header)]
-        self.read: dict[Column, None] = {}  # the columns whose values were taken
-        self._take_row_of_units()
+        self._take_rows(self._placed(reading))
         self._check_rows()
         self._check_for_summary()
-        self.units = self._take_column_of_units()
+        self._keep_rows(reading.where or {})
+        self._pointed = {role: self._column_called(name, role) for role, name in self._named.items()}
+        names = [] if reading.ignore is None else checks.flatten(reading.ignore)
+        self._ignored = [self._column_called(name, "ignore") for name in names]
 
-    def _best_grid(self, candidates: list[Grid], name: str) -> tuple[Grid, int | None]:
-        """The grid and row with the most known headers; with none, a grid that is data from its first row."""
-        scored = []
-        for grid in candidates:
-            scores = [self._score(row) for _, row in grid.rows[:60]]
-            if any(scores):
-                scored.append((max(scores), grid, scores.index(max(scores))))
-        if not any(grid.rows for grid in candidates):
-            raise RelangError(f"{name} is empty", "it needs a header and some rows")
-        if len(scored) > 1 and candidates[0].separator is None:
-            sheets = listing(grid.sheet for _, grid, _ in scored)
-            raise RelangError(
-                f"several sheets of {name} could hold the data: {sheets}", f'choose with sheet = "{scored[0][1].sheet}"'
-            )
-        # Splitting at spaces would take the words of one heading for several.
-        separated = [entry for entry in scored if entry[1].separator != " "]
-        if scored:
-            return max(separated or scored, key=lambda entry: entry[0])[1:]
-        filled = [grid for grid in candidates if grid.rows]
-        grid = next((grid for grid in filled if min(len(row) for _, row in grid.rows[-3:]) > 1), filled[0])
-        first = next((n for n, (_, row) in enumerate(grid.rows) if any(map(_looks_numeric, row))), len(grid.rows))
-        return grid, first - 1 if first else None
+    def _placed(self, reading: Reading) -> Placed:
+        data = read_bytes(self.file)
+        if is_workbook(data):
+            return best_sheet(self.file, worksheets(self.file, data), reading.sheet, self._score)
+        self.encoding = encoding_of(data) if reading.encoding is None else Encoding(str(reading.encoding))
+        text = decode(data, self.file, self.encoding).rstrip("\x1a")
+        return best_separator(text_grids(Source(self.file, text)), self._score)
 
-    def _score(self, row: list[Any]) -> int:
-        headings = [Heading.of(cell) for cell in row if isinstance(cell, str) and cell]
-        if any(_looks_numeric(cell) for cell in row):
-            return 0
-        pointed = [plain_words(name) for name in self._named.values() if isinstance(name, str)]
-        return sum(
-            2 * (plain_words(one.text) in pointed or one.name in pointed)
-            + any(one.name in ranks for ranks in self._ranks.values())
-            for one in headings
-        )
+    def _score(self, headings: list[Heading]) -> int:
+        """A usual name counts twice, as against a likeness; each role counts once."""
+        pointed = {plain_words(name) for name in self._named.values() if isinstance(name, str)}
+        score = sum(4 for one in headings if not pointed.isdisjoint([plain_words(one.text), one.name, one.stem]))
+        best: dict[str, int] = {}
+        for heading in headings:
+            for name, rank in list(self._ranks_of(heading).items())[:1]:
+                best[name] = max(best.get(name, 0), 1 + (rank < self._roles[name].weakest))
+        return score + sum(best.values())
 
-    def _take_row_of_units(self) -> None:
-        """Some headers have a second line that holds the units."""
-        cells = [plain_words(cell) for cell in self.rows[0][1]] if self.rows and self.has_header else []
-        if any(len(cell) > 1 or cell == "h" for cell in cells) and all(
-            not cell or cell in TIME_UNITS for cell in cells
-        ):
-            for column, cell in zip(self.columns, cells, strict=False):
-                column.heading = column.heading._replace(hours=TIME_UNITS.get(cell, column.heading.hours))
-            del self.rows[0]
+    def _ranks_of(self, heading: Heading) -> dict[str, int]:
+        ranks = {name: rank for name, role in self._roles.items() if (rank := role.rank(heading)) is not None}
+        likenesses = ((name, role.weakest) for name, role in self._roles.items() if role.resembles(heading))
+        return ranks or dict(likeness for likeness in [next(likenesses, None)] if likeness)
 
-    def _take_column_of_units(self) -> list[float | None]:
-        """Each row's unit of time, where a column gives it. A lone letter may as well be a status or a name."""
-        for column in self.columns:
-            if plain_words(column.cells[0]) not in ("", *TIME_UNITS):
-                continue
-            words = {cell: plain_words(cell) for cell in set(column.cells)}
-            used = set(words.values()) - {""}
-            titled = plain_words(column.heading.text) in _UNIT_HEADERS and used != {"a"}
-            if used and used <= TIME_UNITS.keys() and (titled or max(map(len, used)) > 3):
-                self.columns.remove(column)
-                self.read[column] = None
-                return [TIME_UNITS.get(words[cell]) for cell in column.cells]
-        return [None] * len(self.rows)
+    def _take_rows(self, placed: Placed) -> None:
+        self.grid, rows = placed.grid, placed.grid.rows()
+        if not rows:
+            raise RelangError(f"{self.file} is empty", "it needs a header and some rows")
+        self.has_header = placed.header is not None
+        self.header_line, header = rows[placed.header or 0]
+        self.above = rows[: placed.header or 0]
+        if placed.header is None:
+            self.rows = rows
+            headings = [heading_of(f"column {place}") for place in range(1, max(row.width for row in rows[:3]) + 1)]
+        else:
+            self.rows = [row for row in rows[placed.header + 1 :] if row.cells != header and not self._is_remark(row)]
+            headings = headings_of(header)
+            if self.rows and is_row_of_units(self.rows[0]):
+                headings = _with_units(headings, self.rows.pop(0))
+        if isinstance(self.grid, Worksheet):  # its cells cannot slip sideways, so those beyond the header are notes
+            headings += [heading_of("")] * (max(len(row.cells) for row in rows) - len(headings))
+        self.columns = [Column(self, place, heading) for place, heading in enumerate(headings)]
 
-    def _check_for_summary(self) -> None:
-        """A label that the rows above have too is a value like any other."""
-        labels = [next(cell for cell in row if cell != "") for _, row in self.rows]
-        for place, label in enumerate(labels):
-            if isinstance(label, str) and label[0].isalpha() and _SUMMARY.fullmatch(word := plain_words(label[:20])):
-                if word.startswith("sub") or (place >= len(labels) - 6 and labels.count(label) == 1):
-                    line, row = self.rows[place]
-                    message = f'row {line}, "{label}", seems to sum up the others'
-                    raise RelangError(message, "remove it, or rename it", self.grid.span(line, row.index(label)))
+    def _is_remark(self, row: Row) -> bool:
+        """A line such as `# a note, and more`, or a rule such as `----,----`."""
+        first = row.cells[0]
+        if not isinstance(first, str) or first[:1] not in "#-=":
+            return False
+        if first.startswith("# "):
+            return not holds_values(row)
+        marks = "".join(map(str, row.cells))
+        return len(marks) > 1 and not marks.strip("-=")
 
     def _check_rows(self) -> None:
         if not self.rows:
             raise self.error("there are no rows under this header")
         width = len(self.columns)
-        for line, row in self.rows:
-            if len(row) > width and any(cell != "" for cell in row[width:]):
+        for row in self.rows:
+            if len(row.cells) > width and row.width > width:
                 hint = "with decimal commas, separate the columns by ; or put the numbers in quotes"
-                raise RelangError(
-                    f"row {line} has {len(row)} cells, but the header has {width}", hint, self.grid.span(line, width)
-                )
+                message = f"row {row.line} has {row.width} cells, but the header has {width}"
+                raise RelangError(message, hint, self.span(row.line, width))
+
+    def _check_for_summary(self) -> None:
+        """A label that the rows above have too is a value like any other."""
+        labels = [cells[0] or next(cell for cell in cells if cell != "") for _, cells in self.rows]
+        for place, label in enumerate(labels):
+            if isinstance(label, str) and label[0].isalpha() and _SUMMARY.fullmatch(word := plain_words(label[:20])):
+                if word.startswith("sub") or (place >= len(labels) - 6 and labels.count(label) == 1):
+                    line, cells = self.rows[place]
+                    message = f'row {line}, "{label}", seems to sum up the others'
+                    raise RelangError(message, "remove it, or rename it", self.span(line, cells.index(label)))
+
+    def _keep_rows(self, where: Mapping[ColumnName, object]) -> None:
+        if not isinstance(where, Mapping):
+            raise checks.wrong("where", "a map from headers to values", where, 'write where = {"Temperature": 80}')
+        for name, values in where.items():
+            column = self._column_called(name, "where")
+            kept = _cells_equal_to(column, checks.flatten(values))
+            self.rows = [row for row, cell in zip(self.rows, column.cells, strict=True) if cell in kept]
+            self.columns = [Column(self, column.place, column.heading) for column in self.columns]
+
+    def span(self, line: int, place: int) -> Span:
+        return self.grid.span(line, place)
 
     def error(self, message: str, hint: str | None = None) -> RelangError:
-        return RelangError(message, hint, self.grid.span(self.header_line, 0))
+        return RelangError(message, hint, self.span(self.header_line, 0))
 
-    def note_columns(self) -> None:
-        read, unread = (
-            listing(f"`{column.heading.text}`" for column in columns if column.heading.text)
-            for columns in (self.read, [column for column in self.columns if column not in self.read])
-        )
-        note("exact", f"read from {read}" + (f", and not from {unread}" if unread else ""))
+    @property
+    def separator(self) -> str | None:
+        return self.grid.separator if isinstance(self.grid, TextGrid) else None
 
-    def candidates(self, role: str) -> list[Column]:
-        """The columns that may have the role, most likely first."""
-        if role in self._named:
-            return [self._pointed_at(role)]
-        taken = [self._pointed_at(other) for other in self._named]
-        ranks = self._ranks[role]
-        found = [column for column in self.columns if column.heading.name in ranks and column not in taken]
-        return sorted(found, key=lambda column: ranks[column.heading.name])
+    @property
+    def shows_faults(self) -> bool:
+        return not isinstance(self.grid, Worksheet) or self.grid.shows_faults
 
-    def column(self, role: str) -> Column | None:
-        found = self.candidates(role)
-        ranks = self._ranks.get(role, {})
-        if len(found) > 1 and ranks[found[0].heading.name] == ranks[found[1].heading.name]:
-            names = listing(f"`{column.heading.text}`" for column in found)
-            raise found[1].error(
-                None, f"any of {names} could be the {role}", f'choose with {role} = "{found[0].heading.text}"'
-            )
+    def is_named(self, *roles: str) -> bool:
+        return any(role in self._named for role in roles)
+
+    def unread(self) -> list[Column]:
+        """The columns that hold something, and that neither the user nor the reader has dealt with."""
+        dealt_with = [*self.read, *self._ignored, *self._pointed.values()]
+        return [column for column in self.columns if column not in dealt_with and column.distinct != [""]]
+
+    def only_column(self) -> Column | None:
+        filled = [column for column in self.columns if column.distinct != [""]]
+        return filled[0] if len(filled) == 1 and filled[0] not in self.read else None
+
+    def roles_of(self, column: Column) -> list[str]:
+        return list(self._ranks_of(column.heading))
+
+    def candidates(self, role: str, *, likenesses: bool = True) -> list[Column]:
+        """The columns not yet read that may have the role, most likely first."""
+        if role in self._pointed:
+            return [self._pointed[role]]
+        taken = [*self.read, *self._ignored, *self._pointed.values()]
+        worst = self._roles[role].weakest - (not likenesses)
+        ranks = {column: self._rank(column, role) for column in self.columns if column not in taken}
+        return sorted((column for column, rank in ranks.items() if rank <= worst), key=ranks.__getitem__)
+
+    def _rank(self, column: Column, role: str) -> float:
+        return self._ranks_of(column.heading).get(role, float("inf"))
+
+    def column(self, role: str, *, likenesses: bool = True) -> Column | None:
+        found = self.candidates(role, likenesses=likenesses)
+        if len(found) > 1 and self._rank(found[0], role) == self._rank(found[1], role):
+            message = f"any of {listing(column.title for column in found)} could be the {role}"
+            raise found[1].error(None, message, f"choose with {role} = {found[0].reference}")
         return found[0] if found else None
 
     def required(self, role: str) -> Column:
-        if (column := self.column(role)) is None:
-            headings = listing((column.heading.text for column in self.columns), 12)
-            raise self.error(f"no column is known to be the {role}; there are: {headings}", f'name it: {role} = "..."')
-        return column
+        if (column := self.column(role)) is not None:
+            return column
+        headings = listing((column.heading.text for column in self.columns if column.heading.text), 12)
+        free = [column for column in self.unread() if not self.roles_of(column)]
+        likely = free[0].reference if len(free) == 1 else '"..."'
+        hint = f"name it: {role} = {likely}"
+        if not self.encoding.certain:
+            hint += f'; if the letters are wrong, give another encoding = "{self.encoding.name}"'
+        raise self.error(f"no column is known to be the {role}; there are: {headings}", hint)
 
-    def _pointed_at(self, role: str) -> Column:
-        name = self._named[role]
-        if not isinstance(name, str):
-            found = [column for column in self.columns if column.place + 1 == checks.whole(role, name, 1)]
-        else:
-            found = [column for column in self.columns if plain_words(column.heading.text) == plain_words(name)]
-            found = found or [column for column in self.columns if column.heading.name == plain_words(name)]
+    def _column_called(self, name: ColumnName, keyword: str) -> Column:
+        found = []
+        if isinstance(name, str):
+            found = [column for column in self.columns if column.heading.text == name.strip()]
+            words = plain_words(name)
+            found = found or [column for column in self.columns if plain_words(column.heading.text) == words]
+            found = found or [column for column in self.columns if words in (column.heading.name, column.heading.stem)]
+        if not found and (not isinstance(name, str) or name.strip().isdecimal()):
+            number = int(name) if isinstance(name, str) else checks.whole(keyword, name, 1)
+            found = [column for column in self.columns if column.place + 1 == number]
         if len(found) != 1:
             hint = choose_from(str(name), [column.heading.text for column in self.columns])
-            raise RelangError(
-                f"the table has {'several columns' if found else 'no column'} `{name}`", hint, argument=role
-            )
+            problem = "several columns" if found else "no column"
+            raise RelangError(f"the table has {problem} `{text_of(name)}`", hint, argument=keyword)
         return found[0]
 
+    def take(self, *columns: Column | None, figures: bool = False) -> None:
+        """Mark columns as read. A spreadsheet's error in one of them is an error here."""
+        for column in columns:
+            if column is not None and column not in self.read:
+                _check_cells(column)
+                self.read.append(column)
+                self.figures += [column] if figures else []
 
-def _looks_numeric(cell: Any) -> bool:
-    return not isinstance(cell, str) or bool(re.fullmatch(r"[-+]?[\d.,:/ -]*\d[\d.,:/ -]*([eE][-+]?\d+)?", cell))
+    def conclude(self) -> None:
+        """Say what was read, and what of the file's form could have hidden something."""
+        unread = [column for column in self.columns if column not in self.read]
+        read, passed_over = _titles(sorted(self.read, key=lambda column: column.place)), _titles(unread)
+        note("exact", f"read from {read}" + (f", and not from {passed_over}" if passed_over else ""))
+        self._warn_of_rows_above()
+        self._warn_of_hidden_faults()
+
+    def _warn_of_rows_above(self) -> None:
+        places = [column.place for column in self.figures]
+        like_data = [row for row in self.above if holds_values(Row(0, [row.cells[p] for p in places if p < row.width]))]
+        if len(like_data) > 2:
+            message = f"{len(like_data)} rows with numbers stand above the header in row {self.header_line}, unread"
+            warn(message, "if they are data, move them under it", self.span(like_data[0].line, 0))
+
+    def _warn_of_hidden_faults(self) -> None:
+        if not isinstance(self.grid, Worksheet) or self.grid.shows_faults:
+            return
+        lines = {row.line for row in self.grid.rows()}
+        blank = [line for line in range(self.header_line, self.grid.last_line + 1) if line not in lines]
+        blank += [self.rows[column.cells.index("")].line for column in self.read if "" in column.distinct]
+        if blank:
+            message = f"row {min(blank)} has a blank, which in this format cannot be told from an error such as #REF!"
+            warn(message, "save the workbook as .xlsx or .csv to have that checked", self.span(min(blank), 0))
+
+
+def _titles(columns: Iterable[Column]) -> str:
+    return listing(column.title for column in columns if column.heading.text)
+
+
+def _with_units(headings: list[Heading], units: Row) -> list[Heading]:
+    merged = list(headings)
+    for place, (heading, cell) in enumerate(zip(headings, units.cells, strict=False)):
+        if plain_words(unit := text_of(cell).strip("()[]")) or unit == "%":
+            merged[place] = heading_of(f"{heading.text} ({unit})")
+    return merged
+
+
+def _cells_equal_to(column: Column, values: list[Cell]) -> set[Cell]:
+    _check_cells(column)
+    for value in values:
+        if word_of(value) not in column.words:
+            hint = f"it has: {listing(map(text_of, column.distinct))}"
+            raise column.error(None, f"no row has the value {text_of(value)}", hint)
+    words = set(map(word_of, values))
+    return {cell for cell in column.distinct if word_of(cell) in words}
+
+
+def _check_cells(column: Column) -> None:
+    for cell in column.distinct:
+        if not isinstance(cell, str) or cell[:1].isdigit():
+            continue
+        if isinstance(cell, UnsavedFormula):
+            hint = "open the workbook in a spreadsheet program and save it, so that its formulas are worked out"
+            raise column.error(column.cells.index(cell), f"the formula {cell} has no stored value", hint)
+        if is_faulty(cell):
+            raise column.error(column.cells.index(cell), f"this cell holds the error {cell}", "mend it in the sheet")
+        if cell.lower() in NOT_AVAILABLE:
+            column.warn(column.cells.index(cell), f"{cell} is read as an empty cell", "clear it if that is meant")
