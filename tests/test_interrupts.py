@@ -30,10 +30,15 @@ def spin(x):
 """
 
 
+def hear_interrupts():
+    """Tests that run in the background would pass their deafness on."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def started(*words):
     """In a process group of its own, as a terminal would have it."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen([sys.executable, *words], start_new_session=True, **pipes)
+    return subprocess.Popen([sys.executable, *words], start_new_session=True, preexec_fn=hear_interrupts, **pipes)
 
 
 def running(model, *flags):
@@ -100,7 +105,7 @@ def test_in_the_repl_it_ends_only_the_entry(flags):
     pexpect = pytest.importorskip("pexpect")
     settings = os.environ | {"RELANG_HISTORY": "history", "TERM": "dumb"}
     words = ["-m", "relang", "repl", "--max-events", "1e18", *flags]
-    child = pexpect.spawn(sys.executable, words, env=settings, encoding="utf-8", timeout=60)
+    child = pexpect.spawn(sys.executable, words, env=settings, encoding="utf-8", timeout=60, preexec_fn=hear_interrupts)
     child.expect_exact(">>>")
     child.sendline("k = 1")
     for delay in (0.5, 3):

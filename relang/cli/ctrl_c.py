@@ -13,7 +13,6 @@ from contextlib import contextmanager
 from types import FrameType
 
 INTERRUPTED = 130  # the exit status
-_GRACE = 0.8  # seconds for the run to end by itself
 _RETRY = 0.02
 # An exception here would leave a library half loaded or a worker half started, or would be printed and dropped.
 _FRAGILE_MODULES = ("importlib._bootstrap", "multiprocessing.", "concurrent.futures.process", "weakref")
@@ -25,6 +24,7 @@ class CtrlC:
     def __init__(self) -> None:
         self.was_pressed = False
         self.ends_the_process = True
+        self.grace = 0.0  # seconds for the run to end by itself
         self._is_wanted = False
         self._retry: threading.Timer | None = None
 
@@ -68,7 +68,7 @@ class CtrlC:
         def watch() -> None:
             while os.read(reader, 1)[0] != signal.SIGINT:
                 pass
-            time.sleep(_GRACE)
+            time.sleep(self.grace)
             if self.ends_the_process:
                 try:
                     last_words()

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from relang.cli.output import Output
 
 _BROKEN_PIPE = 141
+_GRACE = 0.8  # seconds
 _NOTHING_YET = (
     '{"format": 1, "results": [], "diagnostics": [{"severity": "error", "file": null, "line": null, "column": null, '
     '"message": "interrupted", "hint": null}]}'
@@ -52,7 +53,7 @@ class _Call:
                 from relang.cli.dispatch import dispatch
                 from relang.cli.output import Output
 
-                self._output = Output(self._as_json)
+                self._output, self.ctrl_c.grace = Output(self._as_json), _GRACE
                 if not self.ctrl_c.was_pressed:
                     dispatch(self._words, self._output, self.ctrl_c)
         except KeyboardInterrupt:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from relang.basics.dimensions import Array
+from relang.basics.memory import collect_young
 from relang.engine.laws import Law
 from relang.engine.modules import Composite, Inverse, Leaf, Module, Vote, modules_under
 from relang.engine.processes import Clock
@@ -25,6 +26,7 @@ class Evaluator:
     def __init__(self, tops: Sequence[Module]) -> None:
         batches: dict[Hashable, list[Any]] = {}
         for module in modules_under(tops):
+            collect_young()
             batches.setdefault(_shape(module), []).append(module)
         self.modules = [module for batch in batches.values() for module in batch]
         self.rows = rows = {module: row for row, module in enumerate(self.modules)}
@@ -35,6 +37,7 @@ class Evaluator:
         self._steps: list[tuple[slice, Module, Array]] = []
         cells = len(rows)
         for batch in batches.values():
+            collect_young()
             first = batch[0]
             places = slice(rows[first], rows[first] + len(batch))
             if isinstance(first, Leaf):
