@@ -60,6 +60,23 @@ def test_a_cell_shown_as_a_percentage(heading):
     assert rl.read_parts("parts.xlsx")[0].mtbf == close(438_000)
 
 
+def test_a_unit_in_a_number_format():
+    book = workbook(["Time"], [2])
+    book.active["A2"].number_format = '0.0 "days"'
+    assert lives(book) == [48]
+    book = workbook(["Part", "AFR", "Qty", "Cost"], ["disk", 2, 1, 5])
+    book.active["B2"].number_format = "0.0\\%"
+    book.save("parts.xlsx")
+    assert rl.read_parts("parts.xlsx")[0].mtbf == close(438_000)
+
+
+def test_a_sheet_of_suspensions_is_not_read_as_failures():
+    book = workbook(["Hours"], [5])
+    book.active.title = "Suspensions"
+    with pytest.raises(rl.RelangError, match="survivors"):
+        lives(book)
+
+
 def test_times_of_the_clock():
     book = workbook(["Time (mm:ss)"], [dt.time(0, 10, 30)], [dt.timedelta(minutes=90, seconds=36)])
     assert lives(book) == close([0.175, 1.51])

@@ -137,6 +137,17 @@ def test_a_rate_that_is_not_understood(heading):
         mtbf(heading, 2)
 
 
+def test_a_parts_list_whose_figures_are_not_per_unit():
+    with pytest.raises(rl.RelangError, match="no column is known to be the mtbf"):
+        mtbf("Total FIT", 2)
+    Path("parts.csv").write_text("Part,MTBF,Qty,Price,Price unit\na,9,1,$4,100\n")
+    with pytest.warns(rl.RelangWarning, match="a factor on the costs"):
+        rl.read_parts("parts.csv")
+    Path("parts.csv").write_text("Part,MTBF,Qty,Price\na,9,1,$4\nb,9,1,4 EUR\n")
+    with pytest.raises(rl.RelangError, match="currency"):
+        rl.read_parts("parts.csv")
+
+
 def age(first, last, header="Installed;Removed", **options):
     Path("data.csv").write_text(f"{header}\n{first};{last}\n", encoding="utf-8")
     return rl.read_lifedata("data.csv", **options).low[0]

@@ -44,6 +44,16 @@ def test_inspection_data(text):
         "Hours,Failed,Censored\n36,1,0\n1200,2,0\n2400,0,1\n",
         "Hours,Failure Mode,Censoring Indicator,# of units,\n36,Seal,Failed,1,\n1200,Shaft,Failed,2,\n2400,Censored,Censored,1,\n",
         ",Hours,Status\n---,---,---\n0,36,F\n1,1200,F\n2,1200,F\n3,2400,S\n",
+        "Hours,Pass/Fail\n36,F\n1200,F\n1200,F\n2400,P\n",
+        "Hours\n36\n1200\n1200\n2400+\n",
+        "Hours,Failed (1=no)\n36,0\n1200,0\n1200,0\n2400,1\n",
+        "# Censored: 0 = censored, 1 = failed\nHours,Censored\n36,1\n1200,1\n1200,1\n2400,0\n",
+        "time,at risk,failures\n36,4,1\n1200,3,2\n2400,1,0\n",
+        "time,n.risk,n.event,n.censor\n36,4,1,0\n1200,3,2,0\n2400,1,0,1\n",
+        '"time" "failed"\n"1" 36 1\n"2" 1200 1\n"3" 1200 1\n"4" 2400 0\n',
+        "Hours to failure,Current hours\n36,\n1200,\n1200,\n,2400\n",
+        "Installed,Removed,Status,Qty\n1/13/2020 8:00 AM,1/14/2020 8:00 PM,F,1\n1/13/2020 8:00 AM,3/3/2020 8:00 AM,F,2\n1/13/2020 8:00 AM,4/22/2020 8:00 AM,S,1\n",
+        "Start Date,Start Time,End Date,End Time,Status,Qty\n2020-01-13,08:00,2020-01-14,20:00,F,1\n2020-01-13,08:00,2020-03-03,08:00,F,2\n2020-01-13,08:00,2020-04-22,08:00,S,1\n",
         "Failure time,Censored\n36,0\n1200,0\n1200,0\n2400,1\n",
         "Time to failure (h)    Unit status\n36    F\n1200    F\n1200    F\n2400    S\n",
         "Side,Hours,Status\nLeft,36,F\nRight,1200,F\nLeft,1200,F\nLeft,2400,S\n",
@@ -87,6 +97,15 @@ def test_a_failure_mode_as_the_status(none):
         ("Hours,Number tested,Number failed\n100,50,2\n", "Number tested", {"ignore": 2}, [(100, 100, 2)]),
         ("Engine no,Days,Event\n1,1,Repair\n1,2,End\n", "read_events", {"failed": "Repair", "ignore": 1}, [(24, 24, 1), (48, inf, 1)]),
         ("Serial;Hours;Firmware\na;1.200;2.1\nb;950;3.0\n", "decimal", {"decimal": ","}, [(950, 950, 1), (1200, 1200, 1)]),
+        ("Hours,Work type\n1,CM\n2,PM\n", 'status = "Work type"', {"status": 2, "failed": "CM"}, [(1, 1, 1), (2, inf, 1)]),
+        ("Hours,Notes\n1,\n2,still running at the end\n", 'status = "Notes"', {"status": 2, "failed": ""}, [(1, 1, 1), (2, inf, 1)]),
+        ("Sign,Hours\n<,1\n,2\n>,3\n", 'status = "Sign"', {"status": 1}, [(0, 1, 1), (2, 2, 1), (3, inf, 1)]),
+        ("Hours,Failed\n1,S\n2,N\n", "not known to mean", {"failed": "S"}, [(1, 1, 1), (2, inf, 1)]),
+        ("Hours,Status\n1,F\n2,\n3,S\n", "is empty", {"failed": "filled"}, [(1, 1, 1), (2, inf, 1), (3, inf, 1)]),
+        ("Installed,Removed\n2020-01-01,2020-01-02\n2020-01-01,9999-12-31\n", "as_of", {"as_of": "2020-01-03"}, [(24, 24, 1), (48, inf, 1)]),
+        ("Year installed,Year failed\n1995,2010\n", "time", {"start": 1, "end": 2}, [(131_400, 131_400, 1)]),
+        ("Time\n30:15.0\n", "hours or minutes", {"unit": "min"}, [(0.504166667, 0.504166667, 1)]),
+        ("Time (1000 blocks)\n2\n", "unit =", {"unit": "h"}, [(2000, 2000, 1)]),
         ("Tyre age,Survival\n1.2,0.5\n", "choose with time", {"time": "Survival"}, [(0.5, 0.5, 1)]),
     ],
 )  # fmt: skip
@@ -109,7 +128,7 @@ def test_open_ends_need_no_status():
 
 @pytest.mark.parametrize(
     ("heading", "cells", "keyword"),
-    [("Weight", "2 5 3", "count ="), ("Stk", "2 5 1", "count ="), ("DegreesC", "40 60 60", "where ="), ("Stress (MPa)", "1.5 2.5 3", "where ="), ("Lower CI", "1 2 3", "low ="), ("Hours max", "11 12 13", "high ="), ("Start", "1 0 2", "entered ="), ("Machine ID", "A7 A7 B2", "system ="), ("Cycles", "5 6 7", "time ="), ("Remark", "failed failed failed", "status ="), ("", "2 5 3", "count = 3")],
+    [("No.", "1 1 46", "count ="), ("Lot size", "1 2 46", "count ="), ("Exclude", "0 1 0", "where ="), ("Condition", "85C 125C 85C", "where ="), ("Weight", "2 5 3", "count ="), ("Stk", "2 5 1", "count ="), ("DegreesC", "40 60 60", "where ="), ("Stress (MPa)", "1.5 2.5 3", "where ="), ("Lower CI", "1 2 3", "low ="), ("Hours max", "11 12 13", "high ="), ("Start", "1 0 2", "entered ="), ("Machine ID", "A7 A7 B2", "system ="), ("Cycles", "5 6 7", "time ="), ("Remark", "failed failed failed", "status ="), ("", "2 5 3", "count = 3")],
 )  # fmt: skip
 def test_an_unread_column_that_may_matter_names_its_keyword(heading, cells, keyword):
     rows = zip(["10,F", "20,F", "30,S"], cells.split(), strict=True)
@@ -117,6 +136,38 @@ def test_an_unread_column_that_may_matter_names_its_keyword(heading, cells, keyw
     with pytest.warns(rl.RelangWarning, match=keyword):
         warned = read(text)
     assert read(text, ignore=3) == warned == [(10, 10, 1), (20, 20, 1), (30, inf, 1)]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "words"),
+    [
+        ("Hours,Status\n,S\n20,F\n", {}, "row 2.*empty"), ("Failure Date,Failure Time\n2020-01-01,08:00\n", {}, "no column is known to be the time"),
+        ("x,c\n10,0\n20,1\n30,-1\n", {"time": "x"}, 'status = "c"'), ("Year,Failures\n2019,3\n2020,2\n", {}, "calendar years"),
+        ("Hours,Cumulative failures\n1,3\n2,9\n", {}, "running total"), ("Serial,Hours\nA,1\nB,2\nGesamtergebnis,3\n", {}, "sum up"),
+        ("Hours,Temp\n1,80\n2,\n", {"where": {"Temp": 80}}, "row 3.*empty"), ("ln_hours\n2\n", {}, "`ln`"), ("time,tr\n1,5\n", {}, "right truncation"),
+    ],
+)  # fmt: skip
+def test_what_would_be_misread_is_refused(text, options, words):
+    with pytest.raises(rl.RelangError, match=words):
+        read(text, **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "words", "units"),
+    [
+        ("Hours,Situação\n1,Falhou\n2,Operando\n", {}, "may be a status", 2), ("Serial,Hours\nA,100\nB,200\n,300\n", {}, "sum of those above", 3),
+        ("Hours,Failed,Survivors\n5,2,8\n9,3,5\n12,1,4\n", {}, "still on test", 10), ("Hours,Status\n1,F\n2,L\n3,S\n", {"failed": "F"}, "left =", 3),
+        ("Hours,Status,,Hours,Status\n1,F,,2,F\n", {"time": 1, "status": 2}, "second table", 1),
+    ],
+)  # fmt: skip
+def test_a_doubtful_reading_is_stated(text, options, words, units):
+    with pytest.warns(rl.RelangWarning, match=words):
+        assert sum(count for *_, count in read(text, **options)) == units
+
+
+def test_late_entry_by_date():
+    read("Installed,Observation start,Failure date\n2020-01-01,2020-01-05,2020-01-11\n")
+    assert rl.read_lifedata("data.csv").entered.tolist() == [96]
 
 
 def test_columns_that_do_not_matter_draw_no_warning():
@@ -188,7 +239,16 @@ def test_counts_of_periods_and_of_ages():
     assert histories(text, grouped=False) == [([7, 7, 20], 20, False)]
 
 
+def test_a_history_that_starts_late_or_has_a_shared_name():
+    with pytest.raises(rl.RelangError, match="starts late"):
+        histories("System,Event,Time\n2,S,20\n2,F,30\n2,E,90\n", failed="F")
+    with pytest.warns(rl.RelangWarning, match="tell apart"):
+        histories("Site,Pump,Hours\nA,1,10\nA,1,50\nB,1,60\n")
+
+
 def test_events_by_date():
+    assert histories("Date,Time,Duration\n2024-01-02,08:00,2\n", start="2024-01-01", ignore=3) == [([32], 32, False)]
+    assert histories("Installed,Failure date,Retired\n2024-01-01,2024-01-02,2024-01-03\n") == [([24], 48, False)]
     assert histories("Date\n45293\n45295\n", start="2024-01-01") == [([24, 72], 72, False)]
     text = "Unit,Installed,Failure date\nA,2024-01-01,2024-01-02\nA,2024-01-01,2024-01-03\nB,2024-02-01,2024-02-04\n"
     assert histories(text) == [([24, 48], 48, False), ([72], 72, False)]
@@ -198,6 +258,7 @@ def test_a_service_is_neither_a_failure_nor_the_end():
     text = "Hours,Event\n1,Repair\n2,PM\n3,Repair\n"
     with pytest.raises(rl.RelangError, match="PM"):
         histories(text)
+    assert histories("Hours,Event\n1,Repair\n2,PM\n", failed="Repair", end=9) == [([1], 9, False)]
     assert histories(text, failed="Repair") == [([1, 3], 3, False)]
 
 

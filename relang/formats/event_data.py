@@ -12,12 +12,13 @@ from relang.errors import RelangError
 from relang.formats.tables import roles
 from relang.formats.tables.cells import word_of
 from relang.formats.tables.counts import check_no_count_is_left, count_column, counts
-from relang.formats.tables.dates import Calendar, holds_dates
+from relang.formats.tables.dates import Calendar, holds_dates, join_times_of_day
 from relang.formats.tables.durations import Durations
+from relang.formats.tables.outcomes import ENDS, Marks, means_running
 from relang.formats.tables.roles import Role
 from relang.formats.tables.sheet import Column, ColumnName, Reading, Sheet
-from relang.formats.tables.status import ENDS, Marks, Status, status_of
-from relang.formats.tables.unread import Doubt, as_count, as_stress, as_time, repeats, warn_of_unread
+from relang.formats.tables.status import Status, status_of
+from relang.formats.tables.unread import Doubt, as_count, as_filter, as_stress, as_time, repeats, warn_of_unread
 from relang.inference.data import Events, events
 from relang.limits import require_within
 
@@ -26,7 +27,10 @@ _ROLES = {
         "time between failures,tbf,interarrival,interarrival time,gap,time since last failure",
         resembles=r"between|since (?:last|previous)|inter ?arrival",
     ),
-    "until": Role("end,end time,observed until,end of test,end of observation,end date,censoring time"),
+    "until": Role(
+        "end,end time,observed until,end of test,end of observation,end date,censoring time,retired,"
+        "decommissioned,retirement date,scrapped"
+    ),
     "start": roles.START,
     "entered": roles.ENTERED,
     "status": roles.STATUS,
@@ -38,6 +42,7 @@ _ROLES = {
     "other count": roles.OTHER_COUNT,
     "system": roles.SYSTEM,
     "stress": roles.STRESS,
+    "filter": roles.FILTER,
     "label": roles.LABEL,
 }
 
@@ -72,7 +77,8 @@ def read_events(
     named = {"time": time, "gap": gap, "system": system, "status": status, "count": count}
     table = Sheet(file, _ROLES, named, Reading(decimal, sheet, encoding, where, ignore))
     durations = Durations(table, unit)
-    times, are_gaps = _time_column(table)
+    join_times_of_day(table)
+    times, are_gaps = _time_column(table, by_date=start is not None)
     tally, until = count_column(table), table.column("until")
     table.take(times, until, figures=not holds_dates(times))
     table.take(tally, figures=True)
@@ -111,8 +117,11 @@ class _Log(NamedTuple):
         return self.status.failures if self.status else np.ones(len(self.ages), bool)
 
 
-def _time_column(table: Sheet) -> tuple[Column, bool]:
+def _time_column(table: Sheet, by_date: bool) -> tuple[Column, bool]:
     """The column, and whether it holds gaps."""
+    dated = [column for column in table.candidates("time") if holds_dates(column)]
+    if by_date and len(dated) == 1 and not table.is_named("gap"):
+        return dated[0], False
     if not table.is_named("gap") and (times := table.column("time", likenesses=False)):
         return times, False
     if gaps := table.column("gap"):
@@ -201,33 +210,52 @@ def _history(log: _Log, rows: Array, end: float | None, grouped: bool) -> Events
     elif tallies is not None:
         require_within("list_size", tallies.sum(), "the number of events in this table")
         ages, tallies = np.repeat(ages, tallies.astype(int)), None
-    stated_end = _end_of_observation(log, rows)
+    end = _end_of_observation(log, rows, end)
     try:
-        return events(ages, end if stated_end is None else stated_end, tallies)
+        return events(ages, end, tallies)
     except RelangError as error:
         raise log.times.error(int(rows[-1]), error.message, error.hint) from None
 
 
-def _end_of_observation(log: _Log, rows: Array) -> float | None:
-    """A row that marks the end must be the system's last. Any other that is no failure shows only that it still ran."""
-    others = rows[~log.failures[rows]]
-    final = [row for row in others if log.status and word_of(log.status.column.cells[row]) in ENDS]
+def _end_of_observation(log: _Log, rows: Array, given: float | None) -> float | None:
+    """A row that marks the end comes first, then the `given` end, then any last row that is no failure."""
+    others = {row: word_of(log.status.column.cells[row]) for row in rows[~log.failures[rows]]} if log.status else {}
+    final = [row for row, word in others.items() if word in ENDS or word == "e"]
     if log.status and len(set(log.ages[final])) > 1:
         hint = 'name the column that tells the systems apart: system = "..."'
         raise log.status.column.error(int(final[1]), "this is a second end of observation for one system", hint)
-    stated = [*log.ages[final], *log.ends[rows][~np.isnan(log.ends[rows])]]
-    if stated:
+    for row, word in others.items():
+        if (word == "start" or (word == "s" and final)) and 0 < log.ages[row] == log.ages[rows].min():
+            hint = "a history must be watched from age 0; remove this system, or count its ages from here"
+            raise log.times.error(int(row), "this system's observation starts late", hint)
+    if stated := [*log.ages[final], *log.ends[rows][~np.isnan(log.ends[rows])]]:
         return float(max(stated))
-    outlasts_failures = len(others) and log.ages[others].max() == log.ages[rows].max()
-    return float(log.ages[others].max()) if outlasts_failures else None
+    last = [row for row in others if log.ages[row] == log.ages[rows].max()]
+    if last and (given is None or means_running(others[last[0]])):
+        return float(log.ages[last[0]])
+    return given
 
 
 def _as_system(column: Column) -> Doubt | None:
-    has_system = any("system" in column.sheet.roles_of(other) for other in column.sheet.read)
-    if has_system or column.sheet.is_named("system") or not repeats(column) or len(column.words) < 2:
+    owners = next((other for other in column.sheet.read if "system" in column.sheet.roles_of(other)), None)
+    if owners and column.heading.name in ("site", "plant", "location", "line"):
+        if len(set(zip(owners.cells, column.cells, strict=True))) > len(owners.distinct):
+            hint = f"give each system a name of its own, or say ignore = {column.reference}"
+            return Doubt(f"needed to tell apart systems with the same {owners.title}", hint)
+    if owners or column.sheet.is_named("system") or not repeats(column) or len(column.words) < 2:
         return None
     hint = f"if so, say system = {column.reference}; if not, ignore = {column.reference}"
     return Doubt("the system that each row belongs to", hint)
+
+
+def _as_dates(column: Column) -> Doubt | None:
+    """Beside a date, a duration is more often that of the repair than an age."""
+    if not holds_dates(column) or not any(other.heading.name == "duration" for other in column.sheet.read):
+        return None
+    return Doubt(
+        "the time of each event",
+        f'if so, give the date of the start, start = "..."; if not, ignore = {column.reference}',
+    )
 
 
 def _as_late_start(column: Column) -> Doubt | None:
@@ -238,12 +266,13 @@ def _as_late_start(column: Column) -> Doubt | None:
 
 
 _SUSPICIONS = {
-    "time": as_time,
+    "time": lambda column: as_time(column) or _as_dates(column),
     "start": _as_late_start,
     "entered": _as_late_start,
     "count": as_count,
     "other count": as_count,
     "stress": as_stress,
+    "filter": as_filter,
     "label": _as_system,
     None: lambda column: _as_system(column) or as_count(column),
 }

@@ -8,8 +8,8 @@ from relang.basics.dimensions import File
 from relang.formats.tables.durations import Durations
 from relang.formats.tables.life_columns import ROLES
 from relang.formats.tables.life_layouts import LifeTable
+from relang.formats.tables.outcomes import Marks
 from relang.formats.tables.sheet import ColumnName, Reading, Sheet
-from relang.formats.tables.status import Marks
 from relang.inference.data import LifeData
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import TypeVar
 
@@ -14,10 +15,11 @@ from relang.errors import RelangError
 from relang.formats.tables.cells import text_of
 from relang.formats.tables.counts import counts
 from relang.formats.tables.durations import Durations
-from relang.formats.tables.numbers import numbers
+from relang.formats.tables.numbers import CURRENCY, holds_numbers, numbers
 from relang.formats.tables.rates import rates
-from relang.formats.tables.roles import Role
+from relang.formats.tables.roles import FILTER, Role
 from relang.formats.tables.sheet import Column, ColumnName, Reading, Sheet
+from relang.formats.tables.unread import Doubt, as_filter, warn_of_unread
 
 _Made = TypeVar("_Made")
 
@@ -30,7 +32,7 @@ _PART_ROLES = {
     "mtbf": Role("mtbf,mttf,mean time between failures,mean life,unit mtbf", resembles=r"mtbf|mttf"),
     "rate": Role(
         "failure rate,rate,lambda,λ,fit,fits,fit rate,annual failure rate,afr,ausfallrate,fpmh",
-        resembles=r"failure rate|failures|afr|fit|lambda|λ",
+        resembles=r"^(?!.*\b(?:total|sum|extended)\b)(?:.* )?(?:failure rate|failures|afr|fit|lambda|λ)",
     ),
     "count": Role(
         "count,quantity,qty,installed,number installed,qty installed,operating,anzahl,menge,stück,"
@@ -41,6 +43,8 @@ _PART_ROLES = {
     "cost": Role(
         "unit cost,unit price,cost each,price each,stückpreis,单价", "cost,price,preis,kosten,prix,цена,cena,价格"
     ),
+    "factor": Role(resembles=r"price unit|preiseinheit|currency|wahrung|duty"),
+    "filter": FILTER,
 }
 _SITE_ROLES = {
     "name": Role("name,site,county,town,city,location,place,ort", "id"),
@@ -62,6 +66,20 @@ def _names(column: Column) -> list[str]:
         hint = f'if that is right, say encoding = "{encoding.name}"; if not, name another'
         column.warn(row, f'the file does not state its encoding, and this is read as "{names[row]}"', hint)
     return names
+
+
+def _check_one_currency(costs: Column) -> None:
+    signs = {sign[0].lower(): cell for cell in costs.distinct if (sign := CURRENCY.search(str(cell)))}
+    currencies = {{"usd": "$", "eur": "€", "gbp": "£"}.get(sign, sign) for sign in signs}
+    if len(currencies) > 1:
+        row = costs.cells.index(list(signs.values())[-1])
+        raise costs.error(row, "the costs are in more than one currency", "convert them to one")
+
+
+def _as_factor(column: Column) -> Doubt | None:
+    if len(column.words) < 2 and (not holds_numbers(column) or column.words == {"1"}):
+        return None
+    return Doubt("a factor on the costs or the rates", f"work it into them, and say ignore = {column.reference}")
 
 
 def _made(make: Callable[..., _Made], rows: Iterable[tuple[object, ...]], columns: dict[str, Column]) -> list[_Made]:
@@ -107,6 +125,8 @@ def read_parts(
         durations = Durations(table, unit)
         means = durations.column(lives)
         durations.warn_unless_hours()
+    _check_one_currency(costs)
+    warn_of_unread(table, {"factor": _as_factor, "filter": as_filter})
     rows = zip(_names(names), means.tolist(), counts(tally).tolist(), numbers(costs).tolist(), strict=True)
     return _made(part, rows, {"name": names, "mtbf": lives, "cost": costs})
 
@@ -134,6 +154,9 @@ def read_sites(
     on_globe = not table.column("x") and bool(table.column("longitude"))
     across, along = map(table.required, ("longitude", "latitude") if on_globe else ("x", "y"))
     names, requests = table.required("name"), table.required("rate")
+    units = [re.findall(r"[(\[](.*?)[)\]]", column.heading.text.lower()) for column in (across, along)]
+    if not on_globe and all(units) and units[0] != units[1]:
+        raise along.error(None, f"this is in another unit than {across.title}", "give both in one unit")
     table.take(across, along, requests, figures=True)
     figures = [values.tolist() for values in (numbers(across), numbers(along), rates(requests, unit))]
     rows = zip(_names(names), *figures, [on_globe] * len(table.rows), strict=True)

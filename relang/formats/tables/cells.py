@@ -20,6 +20,12 @@ class Percentage(float):
     """A workbook's cell that is shown as a percentage. Its value is the fraction."""
 
 
+class ShownWithUnit(float):
+    """A workbook's number whose format adds a word, as `0 "days"` does."""
+
+    word: str
+
+
 class UnsavedFormula(str):
     """A workbook's formula whose value was never stored."""
 
@@ -57,7 +63,7 @@ def word_of(cell: Cell) -> str:
     text = text_of(cell).replace("−", "-")
     if number := re.fullmatch(r"\+?(-?\d+)(?:[.,](\d*?)0*)?", text):
         return number[1] + (f".{number[2]}" if number[2] else "")
-    return plain_words(text)
+    return plain_words(text) or (text if text in ("<", ">", "+", "=") else "")
 
 
 def vocabulary(words: str) -> frozenset[str]:

@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from relang.basics.dimensions import Array
+from relang.formats.tables.cells import word_of
+from relang.formats.tables.outcomes import Marks, Outcome, is_foreign_to_status
 from relang.formats.tables.sheet import Column
-from relang.formats.tables.status import Outcome, Status
+from relang.formats.tables.status import Status, status_column, status_of
 
 
 class Intervals(NamedTuple):
@@ -106,3 +108,23 @@ def _warn_of_stand_in_for_infinity(upper: Bound) -> None:
         upper.column.warn(
             row, "this is read as a time, but may stand for an open end", "for a survivor, leave it empty"
         )
+
+
+def status_beside(upper: Bound, marks: Marks) -> Status | None:
+    """Where open ends mark the survivors, a status need not be understood."""
+    table, is_open = upper.column.sheet, np.isnan(upper.ages)
+    if marks != Marks() or table.is_named("status") or not is_open.any():
+        return status_of(table, marks)
+    column = status_column(table, marks)
+    if column is None:
+        return None
+    codes = set(zip(map(word_of, column.cells), is_open, strict=True))
+    marks_open_ends = len(codes) == len(column.words) == 2 and not is_open.all()
+    if marks_open_ends and all(len(word) == 1 for word in column.words):
+        table.take(column)
+        return None
+    if is_foreign_to_status(column):
+        hint = f"if so, say failed = ...; if not, ignore = {column.reference}"
+        column.warn(None, "this is not read, but may be a status", hint)
+        return None
+    return status_of(table, marks)

@@ -54,5 +54,15 @@ def count_or_ignore(column: Column) -> str:
 
 def check_no_count_is_left(table: Sheet) -> None:
     for column in table.unread():
+        if _is_running_total(column):
+            hint = f"give the number of each row in a column of its own, or say ignore = {column.reference}"
+            raise column.error(None, "this is a running total, which cannot be read as counts", hint)
         if _SURELY_COUNTS.search(column.heading.name) and holds_whole_numbers(column):
             raise column.error(None, "this may say how many units each row stands for", count_or_ignore(column))
+
+
+def _is_running_total(column: Column) -> bool:
+    table = column.sheet
+    has_counts = any(not {"count", "failures"}.isdisjoint(table.roles_of(other)) for other in table.read)
+    is_titled = re.search(r"^cum\w* .*(?:fail|event|count)", column.heading.name)
+    return bool(is_titled) and not has_counts and holds_whole_numbers(column) and not numbers_the_rows(column)

@@ -12,13 +12,15 @@ import numpy as np
 from relang.basics.dimensions import Array
 from relang.errors import RelangError
 from relang.formats.tables.cells import Cell, is_faulty, is_missing, text_of, vocabulary
-from relang.formats.tables.sheet import Column
+from relang.formats.tables.sheet import Column, Sheet
 
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-./])(\d{1,2})\2(\d{1,4})(?:[ T,]+(.*))?")
 _LIKE_A_DATE = re.compile(r"\d[-./]\d+[-./]\d|(?<![A-Za-z])(?!days?)[A-Za-z]{3}.*\d{2}|\d[年년]")
+_TIME_OF_DAY = re.compile(r"(?:[01]?\d|2[0-3]):[0-5]\d(?::[0-5]\d(?:\.\d+)?)?(?: ?[ap]m)?", re.I)
 _DIGITS = re.compile(r"\d+(?:[.,]\d+)?")
 _EPOCH = dt.datetime(1899, 12, 30)  # of spreadsheets' serial dates
 _SERIAL_DATES = range(10_000, 80_000)  # the years 1927 to 2119
+_REAL_YEARS = range(1901, 2099)  # databases write 1900-01-01 or 9999-12-31 for no date
 _DATE_WORDS = vocabulary("date,datum,timestamp,fecha,data,дата,日期,einbaudatum,ausfalldatum,ausbaudatum")
 # Hours ahead of UTC. Abbreviations that stand for several zones, such as IST and CST, are left out.
 _ZONES = {
@@ -65,6 +67,32 @@ def _is_date_in_digits(text: str) -> bool:
     return bool(re.fullmatch(r"[2-5]\d{4}(?:[.,]\d+)?|(?:19|20)\d\d[01]\d[0-3]\d", text))
 
 
+def join_times_of_day(table: Sheet) -> None:
+    """`Start time` after `Start date` is part of that date, and no length of life."""
+    free = table.unread()
+    for dates, times in zip(table.columns, table.columns[1:], strict=False):
+        if times in free and _holds_times_of_day(times, dates) and holds_dates(dates):
+            table.take(times)
+            dates.read_as([_at_time(day, time) for day, time in zip(dates.cells, times.cells, strict=True)])
+
+
+def _holds_times_of_day(times: Column, dates: Column) -> bool:
+    own_words = set(times.heading.words) - set(dates.heading.words) - {"of", "day"}
+    if not own_words or not own_words <= {"time", "zeit", "uhrzeit"} or times.heading.scale.unit:
+        return False
+    return all(_TIME_OF_DAY.fullmatch(str(cell)) for cell in _filled(times)) and bool(_filled(times))
+
+
+def _at_time(day: Cell, time: Cell) -> Cell:
+    if is_missing(day) or is_missing(time) or is_faulty(day):
+        return day
+    if isinstance(day, dt.date):
+        day = f"{day:%Y-%m-%d}"
+    elif _DIGITS.fullmatch(text_of(day)) and _is_date_in_digits(text_of(day)):
+        day = f"{_from_digits(text_of(day)):%Y-%m-%d}"
+    return f"{day} {time}"
+
+
 class Calendar:
     """Dates as hours since an epoch. Whether the day comes first is settled once for a whole table."""
 
@@ -79,14 +107,14 @@ class Calendar:
 
     def column(self, column: Column, *, optional: bool = True) -> Array:
         column.sheet.take(column)
-        for cell in () if optional else filter(is_missing, column.distinct):
-            raise column.error(column.cells.index(cell), "this cell is empty", "fill it in, or remove the row")
         hours = {}
         for cell in column.distinct:
             try:
                 hours[cell] = math.nan if is_missing(cell) else self.hours(cell)
             except RelangError as error:
                 raise column.error(column.cells.index(cell), error.message, error.hint) from None
+            if math.isnan(hours[cell]) and not optional:
+                raise column.error(column.cells.index(cell), "this cell has no date", "fill it in, or remove the row")
         if len(self._zones) > 1:
             unknown = sorted(self._zones - {"", "UTC"})
             doubt = f"the zone {unknown[0]} is not known" if unknown else "some times have a zone and others none"
@@ -101,7 +129,7 @@ class Calendar:
         except (ValueError, OverflowError, TypeError):
             hint = "write it as 2024-03-31, with day and month in one order throughout"
             raise RelangError(f'"{text_of(cell)}" is not a date', hint) from None
-        return since.total_seconds() / 3600
+        return since.total_seconds() / 3600 if moment.year in _REAL_YEARS else math.nan
 
     def _moment(self, cell: Cell) -> dt.datetime:
         if isinstance(cell, dt.date):

@@ -12,8 +12,7 @@ from relang.basics import checks
 from relang.basics.accuracy import Caution, warn
 from relang.basics.dimensions import Array
 from relang.errors import RelangError, choose_from
-from relang.formats.tables.cells import Cell, is_missing, plain_words, text_of, vocabulary
-from relang.formats.tables.grids import TextGrid
+from relang.formats.tables.cells import Cell, ShownWithUnit, is_missing, plain_words, text_of, vocabulary
 from relang.formats.tables.headings import ONLY_A_UNIT, heading_of
 from relang.formats.tables.numbers import numbers
 from relang.formats.tables.sheet import Column, Sheet
@@ -52,6 +51,12 @@ def not_hours(unit: str) -> Caution:
     return Caution(message, f"give its other times in {unit} too; unit = 1 says that this is meant")
 
 
+def holds_calendar_years(column: Column) -> bool:
+    if not re.search(r"\b(?:years?|yr|jahr|annee|ano)\b", plain_words(column.heading.text)):
+        return False
+    return all(re.fullmatch(r"(?:19|20)\d\d|", word) for word in column.words)
+
+
 class Durations:
     """Reads the columns of one table in one unit: hours, or else the measure that its headers name."""
 
@@ -74,11 +79,15 @@ class Durations:
         """A column with no unit has that of the one that it is `like`. A `bound` is NaN at an open end."""
         self._table.take(column, figures=True)
         titled = column if column.heading.scale.is_stated or like is None else like
+        if holds_calendar_years(column) and not self._given:
+            hint = "give each unit's age, or name the years between which it ran: start = ..., end = ..."
+            raise column.error(None, "these are calendar years, and not lengths of time", hint)
         scale = self._scale_of(titled)
         cells = [cell if not _is_open_end(cell) else "" for cell in column.cells] if bound else list(column.cells)
         own_units = dict(self._row_units)
         for row, cell in enumerate(cells):
-            if not isinstance(cell, int | float) and not (isinstance(cell, str) and cell.replace(".", "").isdecimal()):
+            is_plain = type(cell) in (int, float) or (isinstance(cell, str) and cell.replace(".", "").isdecimal())
+            if not is_plain:
                 cells[row], unit = _without_unit(column, row, cell, scale, titled.heading.clock_fields)
                 own_units |= {row: unit} if unit else {}
         values = numbers(column, cells, optional=optional or bound)
@@ -134,10 +143,7 @@ class Durations:
         """A column with no unit is in hours, unless a title or a remark above it knows better."""
         if self._given or titled.heading.scale.is_stated:
             return
-        table = self._table
-        titles = [(row.line, text_of(cell)) for row in table.above for cell in row.cells]
-        titles += table.grid.remarks.items() if isinstance(table.grid, TextGrid) else []
-        for line, title in titles:
+        for line, title in self._table.titles:
             for phrase in [*_UNIT_IN_TITLE.findall(title), title.lstrip("# ")]:
                 heading = heading_of(phrase)
                 if heading.name == ONLY_A_UNIT and heading.scale.hours != 1:
@@ -178,6 +184,8 @@ def _is_open_end(cell: Cell) -> bool:
 
 def _without_unit(column: Column, row: int, cell: Cell, scale: Scale, fields: int) -> tuple[Cell, Unit | None]:
     """A cell such as `36 h` or `1:30` as a number and its own unit."""
+    if isinstance(cell, ShownWithUnit):
+        return cell, UNITS.get(plain_words(cell.word))
     if isinstance(cell, dt.time):
         cell = cell.isoformat()
     elif isinstance(cell, dt.timedelta) and cell >= dt.timedelta():
@@ -204,6 +212,8 @@ def _clock_hours(column: Column, row: int, clock: re.Match[str], scale: Scale, f
     if in_minutes and fields and len(parts) == 3 and parts[0] and not parts[2]:
         hint = "a spreadsheet takes 10:30 for hours and minutes; enter 0:10:30, or correct the header"
         raise column.error(row, f"{clock[0]} is hours, but the header says minutes", hint)
+    if len(parts) == 2 and clock[3] and not scale.unit:
+        raise column.error(row, f"{clock[0]} could be hours or minutes", 'for minutes and seconds, say unit = "min"')
     if len(parts) < fields:
         raise column.error(row, f"{clock[0]} has fewer parts than the header says", "write all of them")
     if len(parts) == 4 or (len(parts) == fields and leading == 24):

@@ -17,7 +17,10 @@ from relang.formats.tables.workbooks import Worksheet
 Scorer: TypeAlias = Callable[[list[Heading]], int]  # how much a row of headings says of what is wanted
 
 _QUANTITY = re.compile(r"[-+]?(\d{1,3}(?: \d{3})+|\d+)([.,]\d+)?(?: ?([^\W\d]+)\.?)?")
-_DATE_IN_WORDS = re.compile(r"\d{1,2}\W{1,2}[^\W\d]{3,}\W{1,2}\d{2}|[^\W\d]{3,}\W{1,2}\d{1,2}\W{1,2}\d{4}|\d:\d\d")
+_DATE_IN_WORDS = re.compile(
+    r"\d{1,2}\W{1,2}[^\W\d]{3,}\W{1,2}\d{2}|[^\W\d]{3,}\W{1,2}\d{1,2}\W{1,2}\d{4}"
+    r"|\d:\d\d|\d+[-./]\d+[-./]\d"
+)
 _UNIT_OF_FIGURES = re.compile(r"[(\[].*[)\]]|(?:1?/|per ).+|.*(?:%|/h|/yr?)|fits?|fpmh", re.I)
 
 
@@ -47,19 +50,21 @@ def holds_values(row: Row) -> bool:
     return any(map(is_value, row.cells))
 
 
-def is_row_of_units(row: Row) -> bool:
-    """Some headers have a second line, such as `h`, `-`, `°C`."""
-    texts = [text_of(cell) for cell in row.cells if not is_missing(cell)]
-    if any(map(is_figure, texts)) or any(map(is_faulty, texts)):
+def is_row_of_units(row: Row, below: Sequence[Row]) -> bool:
+    """Some headers have a second line, such as `h`, `-`, `°C`. Each unit in it stands above figures."""
+    texts = {place: text_of(cell) for place, cell in enumerate(row.cells) if not is_missing(cell)}
+    units = [place for place, text in texts.items() if _is_a_unit(text)]
+    others = [text for place, text in texts.items() if place not in units]
+    if any(len(text) > 4 or is_value(text) or is_faulty(text) for text in others):
         return False
-    scales = [heading_of(f"time ({text})").scale for text in texts]
-    units = [not scale.doubt and scale.is_stated for scale in scales]
-    marked = [bool(_UNIT_OF_FIGURES.fullmatch(text)) for text in texts]
-    long_words = [
-        text for text, unit, mark in zip(texts, units, marked, strict=True) if not (unit or mark or text[4:] == "")
-    ]
-    starts_with_digit = any(text[0].isdigit() and not text.startswith(("1/", "1000", "10^", "1e")) for text in texts)
-    return any(units + marked) and not long_words and not starts_with_digit
+    return any(place < one.width and is_value(one.cells[place]) for place in units for one in below[:10])
+
+
+def _is_a_unit(text: str) -> bool:
+    if text[0].isdigit() and not re.match(r"(?:1/|1000 ?|10\^-?\d+ ?|1e-?\d+ ?)/?[^\W\d]+$", text):
+        return False
+    scale = heading_of(f"time ({text})").scale
+    return bool(_UNIT_OF_FIGURES.fullmatch(text)) or (scale.is_stated and not scale.doubt)
 
 
 def place_header(grid: Grid, score: Scorer) -> Placed:
@@ -68,7 +73,7 @@ def place_header(grid: Grid, score: Scorer) -> Placed:
     scores = [0 if holds_values(row) else score(headings_of(row.cells)) for row in rows]
     if not any(scores):
         first = next((place for place, row in enumerate(rows) if holds_values(row)), len(rows))
-        has_units = first > 1 and is_row_of_units(rows[first - 1])
+        has_units = first > 1 and is_row_of_units(rows[first - 1], rows[first:])
         return Placed(grid, first - 1 - has_units if first else None, 0)
     best = scores.index(max(scores))
     # A title may speak of the same things as the header under it.
@@ -76,7 +81,7 @@ def place_header(grid: Grid, score: Scorer) -> Placed:
         if holds_values(rows[place]):
             break
         is_wider = rows[place].width > rows[best].width
-        if is_wider or (scores[place] == scores[best] and not is_row_of_units(rows[place])):
+        if is_wider or (scores[place] == scores[best] and not is_row_of_units(rows[place], rows[place + 1 :])):
             best = place
     return Placed(grid, best, scores[best])
 

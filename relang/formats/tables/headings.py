@@ -33,6 +33,7 @@ _LABELS = vocabulary(
     "supplier,vendor,design,type,group,batch,lot,plant,site,line,model,sample,material,product,mode,test,brand,alloy,"
     "machine,unit,system,part,class,grade,variant,version,series,set,phase,column"
 )
+_NOT_PLAIN_TIME = vocabulary("log,ln,lg,sqrt,shifts,quarters,fortnights,decades,seasons,periods,missions,trips")
 _RUN_TOGETHER = re.compile(
     r"(age|life|time|run|op|operating|flight|engine|total|service|betriebs|lauf|einsatz|flug|мото|运行|工作)(\w{2,})"
 )
@@ -63,12 +64,12 @@ def headings_of(cells: Sequence[Cell]) -> list[Heading]:
 
 
 def _ends_in_label(tokens: list[str], endings: dict[tuple[str, ...], set[str]]) -> bool:
-    if len(tokens) < 2:
+    if not tokens:
         return False
     others = endings[tuple(tokens[:-1])] - {tokens[-1]}
     if tokens[-1] == "min":
         return "max" in others
-    return len(tokens[-1]) == 1 and any(len(other) == 1 and other not in UNITS for other in others)
+    return len(tokens) > 1 and len(tokens[-1]) == 1 and any(len(other) == 1 and other not in UNITS for other in others)
 
 
 def heading_of(text: str, ends_in_label: bool = False) -> Heading:
@@ -108,7 +109,7 @@ def _bracketed(remarks: list[str], words: list[str]) -> Scale:
 def _combined(named: Scale, bracketed: Scale) -> Scale:
     """A bracket has the last word: `Operating hours (min)` are minutes."""
     if bracketed.doubt or (named.doubt and not bracketed.unit):
-        return Scale(named.factor, named.unit, bracketed.doubt or named.doubt)
+        return Scale(max(named.factor, bracketed.factor), named.unit, bracketed.doubt or named.doubt)
     replaced = bracketed.unit and named.unit and named.unit.hours != bracketed.unit.hours
     if named.factor != 1 and (replaced or bracketed.factor not in (1, named.factor)):
         return Scale(doubt="the name and its bracket give different multiples")
@@ -152,7 +153,7 @@ def _is_unit(tokens: list[str], place: int) -> bool:
     if place and multiple_of(before[-1]) and before[-1] != "k":
         return True
     if token in _SHORT_FORMS:
-        leads = place == 0 and tokens[1] in ("of", "to", "in", "at")
+        leads = place == 0 and tokens[1] in ("of", "to", "in", "at", "count")
         return leads or (place == len(tokens) - 1 and (token != "tag" or not TIME_NOUNS.isdisjoint(before)))
     return len(token) > 1 or not token.isascii()
 
@@ -188,6 +189,8 @@ def _unknown_unit(text: str, tokens: list[str]) -> str | None:
     """What stands where a unit would, as in `Age in fortnights`, `Life, shifts` or `M cycles`, and is none."""
     if re.search(r"(?<![^\W_])mm?[ _]?(?:h|hrs?|hours|cycles|miles)(?![^\W_])", text, re.I) and "10^6" not in tokens:
         return "the `m` could be thousands or millions"
+    for token in (token for token in tokens if token in _NOT_PLAIN_TIME):
+        return f"`{token}` is not understood as a unit"
     if len(tokens) < 2 or tokens[-1] in UNITS or tokens[-1] in _FILLERS or multiple_of(tokens[-1]):
         return None
     after_noun = tokens[-2] in ("in", "en", "в") and tokens[-1] not in ("field", "use", "operation", "state", "betrieb")

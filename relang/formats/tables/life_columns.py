@@ -2,35 +2,52 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import Counter
 
+import numpy as np
+
+from relang.basics.dimensions import Array
 from relang.errors import listing
 from relang.formats.tables import roles
-from relang.formats.tables.cells import is_missing, text_of
+from relang.formats.tables.cells import Cell, is_missing, text_of
 from relang.formats.tables.header import is_value
 from relang.formats.tables.numbers import holds_numbers
+from relang.formats.tables.outcomes import ENDS, Marks, Outcome
 from relang.formats.tables.roles import Role
 from relang.formats.tables.sheet import Column, Sheet
-from relang.formats.tables.status import ENDS, Marks, status_column
-from relang.formats.tables.unread import Doubt, Suspicion, as_count, as_figure, as_stress, as_time, repeats
+from relang.formats.tables.status import Status, status_column
+from relang.formats.tables.unread import (
+    Doubt,
+    Suspicion,
+    as_count,
+    as_figure,
+    as_filter,
+    as_number,
+    as_stress,
+    as_time,
+    repeats,
+)
 
 INSPECTED = r"(?:last|previous|prior) (?:time )?(?:inspect\w*|check\w*|ok|good|(?:seen|known) (?:working|ok|good))"
 _HOW_MANY = r"(?:number|number of|n|no|num|qty|units|#) "
 ROLES = {
     "entered": roles.ENTERED,
-    "low": Role("lower,low,left,lo,l,xl,lb,interval start", resembles=rf"lower|low|left|min|{INSPECTED}"),
+    "low": Role("lower,low,left,lo,l,xl,lb,interval start", resembles=rf"lower|low|left(?! censor)|min|{INSPECTED}"),
     "high": Role("upper,high,right,hi,r,xr,ub,interval end", resembles=r"upper|high|right(?! censor)|max"),
     "failures": Role(
         "failures,failure times,failure time,ausfälle",
         "failed",
-        resembles=rf"{_HOW_MANY}(?:failed|failures|failing)|(?:failure|fail) count|failed units",
+        resembles=rf"{_HOW_MANY}(?:failed|failures|failing)|(?:failure|fail) count|failed units"
+        r"|^(?:n|number of) event$",
     ),
     "survivors": Role(
-        "suspensions,survivors,suspension times,suspension time,censored times,censoring time",
+        "suspensions,survivors,suspension times,suspension time,censored times,censoring time,current time,current age",
         "censored,suspended,right censored,running,survived",
-        resembles=rf"{_HOW_MANY}(?:suspen\w+|censored|surviv\w+|withdrawn)|(?:suspension|censored) count",
+        resembles=rf"{_HOW_MANY}(?:suspen\w+|censor\w*|surviv\w+|withdrawn)|(?:suspension|censored) count",
     ),
+    "at risk": Role(resembles=r"at risk|^n risk"),
     "start": roles.START,
     "end": Role(
         "end date,failure date,date failed,failed on,removal date,removed,date removed,date out,last seen,ausbau,"
@@ -45,6 +62,7 @@ ROLES = {
     "other count": roles.OTHER_COUNT,
     "system": roles.SYSTEM,
     "stress": roles.STRESS,
+    "filter": roles.FILTER,
     "label": roles.LABEL,
 }
 
@@ -63,7 +81,7 @@ def entry_column(table: Sheet) -> Column | None:
     """The age at entry. Some tables give the kind of truncation in words beside it, which must be left or none."""
     of_truncation = [column for column in table.unread() if "entered" in table.roles_of(column)]
     for column in of_truncation:
-        if "right" in column.heading.words or "right" in column.words:
+        if "right" in (*column.heading.words, *column.words) or column.heading.name == "tr":
             hint = f"to fit as if there were none, say ignore = {column.reference}"
             raise column.error(None, "right truncation cannot be fitted", hint)
     kinds = [column for column in of_truncation if not any(map(is_value, column.distinct)) or _is_flag(column)]
@@ -135,6 +153,32 @@ def check_not_histories(times: Column, marks: Marks) -> None:
         raise systems.error(None, "every unit has a row at the same times, so these are measurements", hint)
 
 
+def status_in_times(times: Column) -> Status | None:
+    """Textbooks write a survivor as `200+` or `>200`, and a unit that was found failed as `<200`."""
+    outcomes = {cell: _outcome_by_sign(cell) for cell in times.distinct}
+    if all(outcome == Outcome.FAILED for outcome in outcomes.values()):
+        return None
+    status = Status(times, np.array([outcomes[cell] for cell in times.cells]))
+    times.read_as([cell.lstrip("<>= ").rstrip("+ ") if isinstance(cell, str) else cell for cell in times.cells])
+    return status
+
+
+def _outcome_by_sign(cell: Cell) -> Outcome:
+    text = cell if isinstance(cell, str) else ""
+    if text.startswith(">") or text.endswith("+"):
+        return Outcome.SURVIVED
+    return Outcome.LEFT if text.startswith("<") else Outcome.FAILED
+
+
+def warn_of_sum_in_last_row(times: Column, ages: Array) -> None:
+    rows = times.sheet.rows
+    is_bare = rows[-1].cells[0] == "" != rows[0].cells[0]
+    if len(ages) > (2 if is_bare else 4) and math.isclose(ages[-1], ages[:-1].sum(), rel_tol=1e-6):
+        times.warn(
+            len(ages) - 1, "this is read as a life, but is the sum of those above", "if it is a total, remove it"
+        )
+
+
 def _as_system(column: Column) -> Doubt | None:
     if not repeats(column) or len(column.words) < 2:
         return None
@@ -156,5 +200,7 @@ SUSPICIONS: dict[str | None, Suspicion] = {
     "entered": as_figure("the age at which observation began", "entered"),
     "system": _as_system,
     "stress": as_stress,
+    "filter": as_filter,
+    "label": as_number,
     None: as_count,
 }

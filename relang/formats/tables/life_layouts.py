@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relang.basics.dimensions import Array
-from relang.formats.tables.cells import word_of
-from relang.formats.tables.censoring import Bound, Intervals, from_bounds, from_inspections, from_times
+from relang.basics.dimensions import HOURS_IN, Array
+from relang.formats.tables.censoring import Bound, Intervals, from_bounds, from_inspections, from_times, status_beside
 from relang.formats.tables.counts import check_no_count_is_left, count_column, counts
-from relang.formats.tables.dates import Calendar, holds_dates, may_be_serial_dates
-from relang.formats.tables.durations import Durations
+from relang.formats.tables.dates import Calendar, holds_dates, join_times_of_day, may_be_serial_dates
+from relang.formats.tables.durations import Durations, holds_calendar_years
 from relang.formats.tables.life_columns import (
     INSPECTED,
     SUSPICIONS,
@@ -21,10 +20,14 @@ from relang.formats.tables.life_columns import (
     entry_column,
     failures_and_survivors,
     likeliest_time,
+    status_in_times,
+    warn_of_sum_in_last_row,
 )
-from relang.formats.tables.numbers import holds_numbers
+from relang.formats.tables.numbers import holds_numbers, numbers
+from relang.formats.tables.outcomes import Marks, is_flag_like
 from relang.formats.tables.sheet import Column, Sheet
-from relang.formats.tables.status import Marks, Status, is_flag_like, is_foreign_to_status, status_column, status_of
+from relang.formats.tables.status import Status, status_column, status_of
+from relang.formats.tables.tallies import withdrawals
 from relang.formats.tables.unread import warn_of_unread
 from relang.inference.data import LifeData, lifedata
 
@@ -46,6 +49,7 @@ class LifeTable:
     ) -> None:
         self._table, self._durations, self._marks = table, durations, marks
         self._as_of, self._dayfirst = as_of, dayfirst
+        join_times_of_day(table)
         self._tally = count_column(table)
         self._entry = entry_column(table)
         table.take(self._tally, figures=True)
@@ -112,6 +116,8 @@ class LifeTable:
             hint = 'name the dates between which each unit ran: start = "...", end = "..."'
             raise times.error(None, "these are dates, and not lengths of life", hint)
         table.take(times, figures=True)
+        if "" in times.distinct and (current := failures_and_survivors(table, as_counts=False)[1]):
+            return self._side_by_side(times, current)
         failures, survivors = failures_and_survivors(self._table, as_counts=True)
         tallied = failures and (survivors or not status_column(table, self._marks, apart_from=failures))
         low, high = (self._bound_beside_time(role) for role in ("low", "high"))
@@ -119,8 +125,10 @@ class LifeTable:
             return self._bounded(times, high)
         table.take(low, figures=True)
         check_not_histories(times, self._marks)
-        status = None if tallied else status_of(table, self._marks)
+        signed = None if tallied or status_column(table, self._marks) else status_in_times(times)
+        status = None if tallied else signed or status_of(table, self._marks)
         ages = self._durations.column(times, low)
+        warn_of_sum_in_last_row(times, ages)
         if low:
             inspected = Bound(low, self._durations.column(low, times, bound=True))
             intervals = from_inspections(inspected, Bound(times, ages), status)
@@ -148,31 +156,7 @@ class LifeTable:
         failures, survivors = failures_and_survivors(self._table, as_counts=True)
         if failures and (survivors or not status_column(self._table, self._marks, apart_from=failures)):
             return self._tallied(from_bounds(lower, upper, None), failures, survivors)
-        return self._counted(from_bounds(lower, upper, self._status_beside(upper)))
-
-    def _status_beside(self, upper: Bound) -> Status | None:
-        """Where open ends mark the survivors, a status need not be understood."""
-        table, is_open = self._table, np.isnan(upper.ages)
-        if self._marks != Marks() or table.is_named("status") or not is_open.any():
-            return status_of(table, self._marks)
-        column = status_column(table, self._marks)
-        if column is None:
-            return status_of(table, self._marks) if not table.candidates("status") else None
-        if (
-            len(column.words) == 2 == len(set(zip(map(word_of, column.cells), is_open, strict=True)))
-            and not is_open.all()
-        ):
-            if max(map(len, column.words)) == 1:
-                table.take(column)
-                return None
-        if is_foreign_to_status(column):
-            column.warn(
-                None,
-                "this is not read, but may be a status",
-                f"if so, say failed = ...; if not, ignore = {column.reference}",
-            )
-            return None
-        return status_of(table, self._marks)
+        return self._counted(from_bounds(lower, upper, status_beside(upper, self._marks)))
 
     def _between(self, start: Column, end: Column) -> _Lives:
         """From a start and an end: dates, the bounds of a failure, or the readings of a meter."""
@@ -180,13 +164,15 @@ class LifeTable:
         if holds_dates(start) or holds_dates(end):
             return self._dated(start, end)
         if may_be_serial_dates(start) and may_be_serial_dates(end) and not self._durations.has_unit:
-            start.warn(
-                None, "these numbers are read as dates", 'if they are readings of a meter, give their unit = "h"'
-            )
+            hint = 'if they are readings of a meter, give their unit = "h"'
+            start.warn(None, "these numbers are read as dates", hint)
             return self._dated(start, end)
         if table.is_named("start") and table.is_named("end"):
             table.take(start, end, figures=True)
-            ages = self._durations.column(end, start) - self._durations.column(start, end)
+            if holds_calendar_years(start) and holds_calendar_years(end):
+                ages = (numbers(end) - numbers(start)) * HOURS_IN["yr"]
+            else:
+                ages = self._durations.column(end, start) - self._durations.column(start, end)
             for row in np.flatnonzero(ages < 0)[:1]:
                 raise start.error(int(row), "this is after the end")
             return self._counted(from_times(ages, status_of(table, self._marks)))
@@ -212,9 +198,7 @@ class LifeTable:
         status = status or Status(end, np.where(running, -1, 1))
         for row in np.flatnonzero(running & (status.failures | (self._as_of is None)))[:1]:
             hint = 'for units that still run, give the date of the data: as_of = "2026-01-31"'
-            raise end.error(
-                int(row), "this cell is empty", "give the date of failure" if status.failures[row] else hint
-            )
+            raise end.error(int(row), "this cell has no date", "fill it in" if status.failures[row] else hint)
         if self._as_of is not None:
             ended[running] = calendar.hours(self._as_of)
         ages = ended - began
@@ -244,18 +228,19 @@ class LifeTable:
     def _tallied(self, intervals: Intervals, failures: Column, survivors: Column | None) -> _Lives:
         """Each row has its number of failures, and perhaps of the units that were withdrawn at its end."""
         self._check_nothing_beside(self._tally)
-        self._table.take(failures, survivors, figures=True)
-        low, high = intervals
-        rows, failed = np.arange(len(low)), counts(failures, optional=True)
-        if survivors is None:
-            check_no_count_is_left(self._table)
-            if not failed.all() and (low == high).all():
-                hint = f"for survivors, say status = {failures.reference}, failed = 1; or add a column of suspensions"
-                raise failures.error(None, "a 0 here could be a survivor, or no unit at all", hint)
-            return _Lives(rows, low, high, failed)
-        last_seen, withdrawn = np.where(np.isinf(high), low, high), counts(survivors, optional=True)
-        survivals = _Lives(rows, last_seen, np.full(len(rows), np.inf), withdrawn)
-        return _Lives(*map(np.concatenate, zip(_Lives(rows, low, high, failed), survivals, strict=True)))
+        (low, high), withdrawn = intervals, withdrawals(failures, survivors)
+        failing = _Lives(np.arange(len(low)), low, high, counts(failures, optional=True))
+        if withdrawn is not None:
+            last_seen = np.where(np.isinf(high), low, high)
+            surviving = _Lives(failing.rows, last_seen, np.full(len(low), np.inf), withdrawn)
+            return _Lives(*map(np.concatenate, zip(failing, surviving, strict=True)))
+        for other in self._table.candidates("other count"):
+            hint = f"add a column of suspensions; if these units do not matter, say ignore = {other.reference}"
+            raise other.error(None, "this may count units that did not fail", hint)
+        if not failing.counts.all() and (low == high).all():
+            hint = f"for survivors, say status = {failures.reference}, failed = 1; or add a column of suspensions"
+            raise failures.error(None, "a 0 here could be a survivor, or no unit at all", hint)
+        return failing
 
     def _check_nothing_beside(self, column: Column | None) -> None:
         if column is not None:

@@ -12,7 +12,8 @@ from relang.basics.dimensions import Array
 from relang.formats.tables.cells import Cell, Percentage, is_missing
 from relang.formats.tables.sheet import Column
 
-_CLUTTER = re.compile(r"[$€£¥]|\b(?:usd|eur|gbp|chf)\b|(?<=\d)[ \xa0\u2009\u202f'’](?=\d{3}(?!\d))", re.I)
+CURRENCY = re.compile(r"[$€£¥]|\b(?:usd|eur|gbp|chf)\b", re.I)
+_CLUTTER = re.compile(CURRENCY.pattern + r"|(?<=\d)[ \xa0\u2009\u202f'’](?=\d{3}(?!\d))", re.I)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
 _WIDE_SIGNS = str.maketrans("−－．，", "--.,")
 _PLAIN = re.compile(r"[\d.\n]*")

@@ -69,7 +69,8 @@ def _is_a_life(heading: Heading) -> bool:
 
 
 def _is_a_stress(heading: Heading) -> bool:
-    return any(map(_STRESSES.fullmatch, heading.words)) or heading.scale.unit in PHYSICAL_UNITS.values()
+    is_a_unit = heading.name in PHYSICAL_UNITS and len(heading.name) > 1
+    return is_a_unit or any(map(_STRESSES.fullmatch, heading.words)) or heading.scale.unit in PHYSICAL_UNITS.values()
 
 
 _TIMES = (
@@ -91,7 +92,8 @@ STATUS = Role(
     "suspension,survived,running,observed,event observed,f s,f or s,state f or s,failure status,censor,censoring,cens,"
     "delta,zustand,ausfall,ausgefallen,zensiert,état,statut,estado,stan,stav,статус,состояние,状态",
     "type,event type,outcome,result,condition,indicator",
-    resembles=r"censor\w*|cens|status|state|outcome|(?:event|failure|failed|fail) (?:flag|indicator)|f s|f or s",
+    resembles=r"censor\w*|cens|status|state|outcome|(?:event|failure|failed|fail) (?:flag|indicator)"
+    r"|f s|f or s|pass fail|p f",
     has_unit=False,
 )
 MODE = Role(
@@ -120,7 +122,7 @@ COUNT = Role(
 # These may be counts, but not of the units that a row stands for.
 OTHER_COUNT = Role(
     resembles=r"qty|quantity|how many|anzahl|count|number of|freq\w*|weights?|wt|at risk|tested|inspected|"
-    r"on test|sample size|population",
+    r"on test|size|population",
     has_unit=False,
 )
 
@@ -138,8 +140,8 @@ SYSTEM = Role(
 )
 ENTERED = Role(
     "entered,entry,entry age,entry time,age at entry,left truncation,truncation,truncated at,truncation time,"
-    "truncation age,left truncation time,left truncated,time at entry,delayed entry",
-    resembles=r"entry (?:age|time)|trunc\w*",
+    "truncation age,left truncation time,left truncated,tl,tr,time at entry,delayed entry",
+    resembles=r"entry (?:age|time)|trunc\w*|observ\w+ (?:start\w*|from|since)|start of observation",
 )
 START = Role(
     "start date,install date,installed,installation date,date installed,in service date,commissioned,date in,"
@@ -147,8 +149,11 @@ START = Role(
     "start,begin,from,start time,time start,time from,in service,t1,time1,tstart",
     resembles=r"(?:install|commission|start|deploy)\w*",
 )
-STRESS = Role(resembles=_is_a_stress)
+FILTER = Role(resembles=r"(?:ex|in)clude\w*|omit\w*|discard\w*|outlier|(?:in)?valid")
+STRESS = Role("condition,test condition", resembles=_is_a_stress)
 LABEL = Role(
     resembles=r"id|no|nr|number|#|index|idx|row|obs|unnamed \d+|serial|batch|lot|group|plant|site|line|supplier|vendor|"
-    r"operator|spool|model|version|firmware|revision|code|year|month|week|cost|price|specimen|sample|rank|order"
+    r"operator|spool|model|version|firmware|revision|code|year|month|week|cost|price|specimen|sample|rank|order|"
+    r"design|material|make|manufacturer|brand|name|part|product|customer|location|region|shift|method|notes?|comments?|"
+    r"remarks?|description"
 )

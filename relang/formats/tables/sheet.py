@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Mapping
-from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from relang.basics import checks
 from relang.basics.accuracy import note, warn
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import File
 from relang.basics.encodings import Encoding, decode, encoding_of
 from relang.basics.files import read_bytes
@@ -26,13 +25,10 @@ from relang.formats.tables.grids import Row, TextGrid, text_grids
 from relang.formats.tables.header import Placed, best_separator, best_sheet, holds_values, is_row_of_units
 from relang.formats.tables.headings import Heading, heading_of, headings_of
 from relang.formats.tables.roles import Role
+from relang.formats.tables.rows import are_numbered, check_for_summary, check_widths, is_remark
 from relang.formats.tables.workbooks import Worksheet, is_workbook, worksheets
 
 ColumnName: TypeAlias = str | int  # its header, or its number from 1
-
-_SUMMARY = re.compile(
-    r"(?:grand |sub ?)?totals?|sum|average|avg|mean|median|summe|gesamt|mittelwert|moyenne|итого|合计"
-)
 
 
 class Reading(NamedTuple):
@@ -61,6 +57,12 @@ class Column:
     @cached_property
     def words(self) -> set[str]:
         return {word_of(cell) for cell in self.distinct if not is_faulty(cell)}
+
+    def read_as(self, cells: list[Cell]) -> None:
+        """Put other cells in the place of those in the file."""
+        self.cells = cells
+        for derived in ("distinct", "words"):
+            vars(self).pop(derived, None)
 
     @property
     def title(self) -> str:
@@ -97,8 +99,10 @@ class Sheet:
         self._roles = roles
         self._named = {role: name for role, name in named.items() if name is not None}
         self._take_rows(self._placed(reading))
-        self._check_rows()
-        self._check_for_summary()
+        if not self.rows:
+            raise self.error("there are no rows under this header")
+        check_widths(self.grid, self.rows, len(self.columns))
+        check_for_summary(self.grid, self.rows)
         self._keep_rows(reading.where or {})
         self._pointed = {role: self._column_called(name, role) for role, name in self._named.items()}
         names = [] if reading.ignore is None else checks.flatten(reading.ignore)
@@ -138,43 +142,15 @@ class Sheet:
             self.rows = rows
             headings = [heading_of(f"column {place}") for place in range(1, max(row.width for row in rows[:3]) + 1)]
         else:
-            self.rows = [row for row in rows[placed.header + 1 :] if row.cells != header and not self._is_remark(row)]
-            headings = headings_of(header)
-            if self.rows and is_row_of_units(self.rows[0]):
+            self.rows = [row for row in rows[placed.header + 1 :] if row.cells != header and not is_remark(row)]
+            headings = headings_of(
+                ["", *header] if self.separator != "," and are_numbered(self.rows, len(header)) else header
+            )
+            if self.rows and is_row_of_units(self.rows[0], self.rows[1:11]):
                 headings = _with_units(headings, self.rows.pop(0))
         if isinstance(self.grid, Worksheet):  # its cells cannot slip sideways, so those beyond the header are notes
             headings += [heading_of("")] * (max(len(row.cells) for row in rows) - len(headings))
         self.columns = [Column(self, place, heading) for place, heading in enumerate(headings)]
-
-    def _is_remark(self, row: Row) -> bool:
-        """A line such as `# a note, and more`, or a rule such as `----,----`."""
-        first = row.cells[0]
-        if not isinstance(first, str) or first[:1] not in "#-=":
-            return False
-        if first.startswith("# "):
-            return not holds_values(row)
-        marks = "".join(map(str, row.cells))
-        return len(marks) > 1 and not marks.strip("-=")
-
-    def _check_rows(self) -> None:
-        if not self.rows:
-            raise self.error("there are no rows under this header")
-        width = len(self.columns)
-        for row in self.rows:
-            if len(row.cells) > width and row.width > width:
-                hint = "with decimal commas, separate the columns by ; or put the numbers in quotes"
-                message = f"row {row.line} has {row.width} cells, but the header has {width}"
-                raise RelangError(message, hint, self.span(row.line, width))
-
-    def _check_for_summary(self) -> None:
-        """A label that the rows above have too is a value like any other."""
-        labels = [cells[0] or next(cell for cell in cells if cell != "") for _, cells in self.rows]
-        for place, label in enumerate(labels):
-            if isinstance(label, str) and label[0].isalpha() and _SUMMARY.fullmatch(word := plain_words(label[:20])):
-                if word.startswith("sub") or (place >= len(labels) - 6 and labels.count(label) == 1):
-                    line, cells = self.rows[place]
-                    message = f'row {line}, "{label}", seems to sum up the others'
-                    raise RelangError(message, "remove it, or rename it", self.span(line, cells.index(label)))
 
     def _keep_rows(self, where: Mapping[ColumnName, object]) -> None:
         if not isinstance(where, Mapping):
@@ -196,8 +172,18 @@ class Sheet:
         return self.grid.separator if isinstance(self.grid, TextGrid) else None
 
     @property
+    def sheet_name(self) -> str:
+        return self.grid.name if isinstance(self.grid, Worksheet) else ""
+
+    @property
     def shows_faults(self) -> bool:
         return not isinstance(self.grid, Worksheet) or self.grid.shows_faults
+
+    @property
+    def titles(self) -> list[tuple[int, str]]:
+        """The text above the header and in remarks, with its lines."""
+        above = [(row.line, text_of(cell)) for row in self.above for cell in row.cells if cell != ""]
+        return above + (list(self.grid.remarks.items()) if isinstance(self.grid, TextGrid) else [])
 
     def is_named(self, *roles: str) -> bool:
         return any(role in self._named for role in roles)
@@ -238,7 +224,7 @@ class Sheet:
             return column
         headings = listing((column.heading.text for column in self.columns if column.heading.text), 12)
         free = [column for column in self.unread() if not self.roles_of(column)]
-        likely = free[0].reference if len(free) == 1 else '"..."'
+        likely = free[0].reference if len(free) == 1 and role in ("time", "name") else '"..."'
         hint = f"name it: {role} = {likely}"
         if not self.encoding.certain:
             hint += f'; if the letters are wrong, give another encoding = "{self.encoding.name}"'
@@ -308,6 +294,9 @@ def _with_units(headings: list[Heading], units: Row) -> list[Heading]:
 
 def _cells_equal_to(column: Column, values: list[Cell]) -> set[Cell]:
     _check_cells(column)
+    if "" in column.distinct and "" not in values:
+        hint = 'fill it in, unmerging any merged cells; or, to read such rows too, list "" among the values'
+        raise column.error(column.cells.index(""), "this cell is empty, so its row may or may not be wanted", hint)
     for value in values:
         if word_of(value) not in column.words:
             hint = f"it has: {listing(map(text_of, column.distinct))}"

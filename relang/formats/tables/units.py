@@ -37,7 +37,7 @@ _SPELLINGS_OF_TIME = {
     "ms": "msec,msecs,millisekunden",
     "s": "sek,sekunde,sekunden,secondes,segundos,seg,secondi,sekundy,сек,секунды,секунд,秒",
     "min": "minuten,minutos,minuti,minuty,minut,мин,минуты,минут,分,分钟,分鐘",
-    "h": "std,stunde,stunden,heure,heures,hora,horas,ore,uur,uren,timmar,godz,godziny,godzin,hod,hodiny,hodin,óra,"
+    "h": "fh,std,stunde,stunden,heure,heures,hora,horas,ore,uur,uren,timmar,godz,godziny,godzin,hod,hodiny,hodin,óra,"
     "ч,час,часы,часов,часах,小时,小時",
     "d": "dy,dys,tag,tage,tagen,jour,jours,día,días,giorni,dagen,dagar,dni,dny,dnů,nap,"
     "сут,сутки,суток,сутках,дн,дни,дней,днях,天,日",
@@ -50,7 +50,7 @@ _SPELLINGS_OF_USAGE = {
     "cycles": "cycle,cyc,zyklen,lastwechsel,schaltspiele,ciclos,cicli,cykle,cykly,циклы,циклов,циклах,循环",
     "km": "kms,kilometer,kilometers,kilometre,kilometres,kilómetros,км,公里",
     "miles": "mile,mi,meilen",
-    "revolutions": "revs,umdrehungen",
+    "revolutions": "rev,revs,umdrehungen",
     "operations": "ops",
     **dict.fromkeys(
         "actuations,activations,strokes,starts,landings,flights,rounds,shots,reversals,pages,sheets,copies,sets,"
@@ -84,7 +84,7 @@ _MULTIPLES = {
     for word in vocabulary(words)
 }
 _PREFIXED = re.compile(
-    r"(k|kilo|mega|m(?=cyc|rev|ops)|тыс|千|万|百万)(h|hrs?|hours?|cyc\w*|km|mi|miles|revs|ops|小时|公里)"
+    r"(k|kilo|mega|m(?=cyc|rev|ops)|тыс|千|万|百万)(h|hrs?|hours?|cyc\w*|km|mi|miles|revs?|ops|小时|公里)"
 )
 _PREFIXES = _MULTIPLES | {"kilo": 1e3, "mega": 1e6, "m": 1e6}
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻−×*’", "0123456789--xx'")
@@ -117,15 +117,18 @@ def multiple_of(token: str) -> float | None:
 def scale_of(tokens: Sequence[str], fillers: frozenset[str] = frozenset()) -> Scale:
     """Every token must be understood, be it only as one of the `fillers`."""
     factor, units = 1.0, []
+    unknown: list[str] = []
     for place, token in enumerate(tokens):
         if token in UNITS:
             units.append(UNITS[token])
         elif (multiple := multiple_of(token)) is not None and multiple >= 1:
-            factor *= multiple
+            factor *= 1 if unknown else multiple  # the 10 of log10 is none
         elif token == "/" and (multiple_of("".join(tokens[place + 1 : place + 2])) or 0) > 1:
             continue  # hours/1000 are thousands of hours
         elif token not in fillers:
-            return Scale(doubt=f"`{token}` is not understood as a unit")
+            unknown.append(token)
+    if unknown:
+        return Scale(factor, doubt=f"`{unknown[0]}` is not understood as a unit")
     if len({unit.hours or unit.name for unit in units}) > 1:
         return Scale(doubt=f"both {units[0].name} and {units[-1].name} are named")
     if not units and any(re.fullmatch(r"10{1,2}s", token) for token in tokens):

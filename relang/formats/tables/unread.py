@@ -44,7 +44,23 @@ def as_figure(what: str, keyword: str) -> Suspicion:
 
 
 def as_time(column: Column) -> Doubt | None:
-    return None if column.sheet.is_named("time", "gap", "low", "start") else as_figure("the time", "time")(column)
+    table = column.sheet
+    if any(other.heading.text == column.heading.text for other in table.read):
+        hint = f"put the two tables one under the other, or say ignore = {column.reference}"
+        return Doubt("the time in a second table", hint)
+    return None if table.is_named("time", "gap", "low", "start") else as_figure("the time", "time")(column)
+
+
+def as_filter(column: Column) -> Doubt | None:
+    if len(column.words) < 2:
+        return None
+    hint = f"choose the rows with where = {{{column.reference}: ...}}, or read all with ignore = {column.reference}"
+    return Doubt("a choice of rows", hint)
+
+
+def as_number(column: Column) -> Doubt | None:
+    """`No.` or `#` does not number the rows if it repeats."""
+    return as_count(column) if column.heading.name in ("no", "nr", "#") and repeats(column) else None
 
 
 def as_count(column: Column) -> Doubt | None:

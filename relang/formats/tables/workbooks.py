@@ -7,19 +7,21 @@ calamine reads the other formats, but gives an error as a blank and a percentage
 from __future__ import annotations
 
 import io
+import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
 from itertools import islice
 from typing import Any
 
+from relang.basics.caching import cached_property
 from relang.errors import RelangError, Source, Span
-from relang.formats.tables.cells import Cell, Percentage, UnsavedFormula
+from relang.formats.tables.cells import Cell, Percentage, ShownWithUnit, UnsavedFormula
 from relang.formats.tables.grids import GLANCE, Row
 from relang.limits import require_within
 
 _ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_LITERAL = re.compile(r'"([^"]*)"|\\(.)')  # in a number format
 
 
 def is_workbook(data: bytes) -> bool:
@@ -97,17 +99,27 @@ def _value(cell: Any, formulas: _Formulas) -> Cell:
     value: Cell | None = cell.value
     if value is None:
         return formulas.at(cell.row, cell.column) if cell.data_type == "n" else ""
-    if cell.data_type == "n" and isinstance(value, int | float) and _shows_percent(cell):
-        return Percentage(value)
-    return value
+    return _as_shown(value, cell) if cell.data_type == "n" and isinstance(value, int | float) else value
 
 
-def _shows_percent(cell: Any) -> bool:
+def _as_shown(number: float, cell: Any) -> float:
+    """A number's format may scale it to a percentage, or add a unit in quotes."""
     try:
-        unquoted = "".join(cell.number_format.split('"')[::2])
+        form = cell.number_format.partition(";")[0]
     except IndexError:  # a style that the workbook does not define
-        return False
-    return "%" in unquoted.replace("\\%", "")
+        return number
+    if form == "General":
+        return number
+    if "%" in _LITERAL.sub("", form):
+        return Percentage(number)
+    word = "".join(quoted or escaped for quoted, escaped in _LITERAL.findall(form)).strip()
+    if word == "%":
+        return Percentage(number / 100)
+    if not word.isalpha():
+        return number
+    shown = ShownWithUnit(number)
+    shown.word = word
+    return shown
 
 
 def _open_xlsx(data: bytes, values: bool) -> Any:
