@@ -35,9 +35,9 @@ def hear_interrupts():
     signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
-def started(*words):
+def started(*words, stdin=None):
     """In a process group of its own, as a terminal would have it."""
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    pipes = {"stdin": stdin, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     return subprocess.Popen([sys.executable, *words], start_new_session=True, preexec_fn=hear_interrupts, **pipes)
 
 
@@ -86,7 +86,14 @@ def test_with_workers(delay):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("delay", [0.2, 4])
-@pytest.mark.parametrize("call", ["spin(1)", "rl.simulate(rl.unit(mtbf=1, mttr=1), 'availability', t=1e12, runs=10)"])
+@pytest.mark.parametrize(
+    "call",
+    [
+        "spin(1)",
+        f"rl.loads({ENDLESS['diagram']!r}).run()",
+        "rl.simulate(rl.unit(mtbf=1, mttr=1), 'availability', t=1e12, runs=10)",
+    ],
+)
 def test_in_the_library_it_is_a_keyboard_interrupt(call, delay):
     Path("host.py").write_text(
         f"import relang as rl\n{SPINNING}\nrl.unit\n"
@@ -120,6 +127,16 @@ def test_in_the_repl_it_ends_only_the_entry(flags):
     child.sendline(":quit")
     child.expect(pexpect.EOF)
     assert child.wait() == 0
+
+
+@pytest.mark.slow
+def test_a_piped_repl_goes_on_and_ends_with_the_status():
+    Path("entries").write_text(f"1\n{ENDLESS['evaluator']}\n2 + 3\n")
+    with open("entries") as entries:
+        process = started("-m", "relang", "repl", "--max-steps", "1e18", stdin=entries)
+    process.stdout.readline()
+    time.sleep(0.5)
+    assert interrupted(process) == (130, "interrupted\n5\n", "")
 
 
 def test_redirected_output_is_utf8():

@@ -1,6 +1,8 @@
 """Long, narrow chains, and input without end."""
 
 import io
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -52,6 +54,14 @@ def test_an_endless_chain_is_refused_in_few_steps(name, monkeypatch):
     with rl.limits(states=50_000), pytest.raises(rl.LimitError, match="--max-states"):
         chain(name, 1e9).state_count()
     assert len(steps) < 1000
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="it needs ulimit -v")
+def test_an_endless_chain_is_refused_under_a_cap_on_memory():
+    model = f"top = 1e9; state_count(markov {{ {NARROW['birth and death'][0]} }})"
+    words = ["sh", "-c", 'ulimit -v 4000000; exec "$@"', "sh", sys.executable, "-m", "relang", "run", "-e", model]
+    assert "--max-states" in subprocess.run(words, capture_output=True, text=True).stderr
 
 
 @pytest.mark.parametrize("words", [["run", "-"], ["repl"]])

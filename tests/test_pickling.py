@@ -127,6 +127,7 @@ def test_deep_things_pickle():
 def test_functions_and_whole_models_pickle(model):
     life = rl.from_hazard(lambda t: 0.002 * math.sqrt(1 + 0 * t))
     assert twin_of(life).reliability(100) == pytest.approx(math.exp(-0.2), rel=1e-9)
+    assert twin_of(rl.unit(q=lambda t: t / 100)).unavailability(5) == pytest.approx(0.05, rel=1e-12)
     assert twin_of(model).eval("[availability(X), slow_rule(3, 1)]") == pytest.approx([1000 / 1010, 4], rel=1e-12)
     assert twin_of(rl.loads("x = " + "1 + " * 3000 + "1"))["x"] == 3001
 

@@ -6,7 +6,10 @@ work to another and waits. After an interrupt the work runs on to its next stop,
 
 from __future__ import annotations
 
+import atexit
+import os
 import threading
+import time
 from collections.abc import Callable
 from contextvars import ContextVar, copy_context
 from typing import Any, Generic, ParamSpec, TypeVar
@@ -23,21 +26,26 @@ class _Errand(Generic[_Result]):
         self._work = work
         self.fault: BaseException | None = None
         self.is_abandoned = False
+        self.may_be_left = False
         self.unfinished = threading.Lock()
         self.unfinished.acquire()
 
     def run(self) -> None:
         _errand.set(self)
+        _under_way.add(self)
         try:
+            stop_if_abandoned()
             self.result = self._work()
         except BaseException as fault:
             self.fault = fault
         finally:
             _errand.set(None)
+            _under_way.discard(self)
             self.unfinished.release()
 
 
 _errand: ContextVar[_Errand[Any] | None] = ContextVar("errand", default=None)
+_under_way: set[_Errand[Any]] = set()
 
 
 def interruptibly(
@@ -65,3 +73,24 @@ def stop_if_abandoned() -> None:
     """Between the steps of work that runs `interruptibly`."""
     if (errand := _errand.get()) and errand.is_abandoned:
         raise KeyboardInterrupt
+
+
+def note_plain_loop() -> None:
+    """The rest of this work calls no library, so the process may end in the midst of it."""
+    if errand := _errand.get():
+        errand.may_be_left = True
+
+
+def has_abandoned_work() -> bool:
+    return bool(_under_way)
+
+
+@atexit.register
+def _wait_for_libraries() -> None:
+    """LLVM and oxidd crash if Python shuts down around them."""
+    while not all(errand.may_be_left for errand in _under_way.copy()):
+        time.sleep(0.01)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_under_way.clear)

@@ -29,6 +29,8 @@ class Pool(Executor):
         if self._running:
             for process in list((self._running._processes or {}).values()):
                 process.kill()
+            # Or the pool would wait for ever for the rest of a result that was half sent.
+            self._running._result_queue._writer.close()  # type: ignore[attr-defined]
         self.shutdown()
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:

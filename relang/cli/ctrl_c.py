@@ -72,9 +72,8 @@ class CtrlC:
             if self.ends_the_process:
                 try:
                     last_words()
-                    _release_workers()
                 finally:
-                    os._exit(INTERRUPTED)
+                    leave_now(INTERRUPTED)
 
         if os.name == "posix":  # elsewhere Python reports signals only to a socket
             os.set_blocking(writer, False)
@@ -82,12 +81,15 @@ class CtrlC:
             threading.Thread(target=watch, name="relang Ctrl-C", daemon=True).start()
 
 
-def _release_workers() -> None:
-    """Or their semaphores would be reported as leaked."""
-    if cleaning := sys.modules.get("multiprocessing.util"):
-        for worker in sys.modules["multiprocessing"].active_children():
-            worker.kill()
-        cleaning._run_finalizers(0)
+def leave_now(status: int) -> None:
+    """End the process without waiting for other threads. Workers are released, or their semaphores would leak."""
+    try:
+        if cleaning := sys.modules.get("multiprocessing.util"):
+            for worker in sys.modules["multiprocessing"].active_children():
+                worker.kill()
+            cleaning._run_finalizers(0)
+    finally:
+        os._exit(status)
 
 
 def _is_fragile(frame: FrameType | None) -> bool:

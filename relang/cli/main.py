@@ -8,7 +8,7 @@ import os
 import sys
 import threading
 
-from relang.cli.ctrl_c import INTERRUPTED, CtrlC
+from relang.cli.ctrl_c import INTERRUPTED, CtrlC, leave_now
 
 TYPE_CHECKING = False  # importing it would widen the moment in which Ctrl-C gives a traceback
 if TYPE_CHECKING:
@@ -34,10 +34,15 @@ def main(argv: list[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     try:
-        return call.run()
+        status = call.run()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return INTERRUPTED if call.ctrl_c.was_pressed else _BROKEN_PIPE
+        status = INTERRUPTED if call.ctrl_c.was_pressed else _BROKEN_PIPE
+    from relang.basics.interrupts import has_abandoned_work
+
+    if argv is None and has_abandoned_work():
+        leave_now(status)
+    return status
 
 
 class _Call:

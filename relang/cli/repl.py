@@ -13,7 +13,7 @@ from relang.basics.encodings import decode
 from relang.basics.files import holding_writes, read_stream
 from relang.basics.text import aligned, printable
 from relang.cli.commands import source_of, unexpected
-from relang.cli.ctrl_c import CtrlC
+from relang.cli.ctrl_c import INTERRUPTED, CtrlC
 from relang.cli.model_files import ModelFiles
 from relang.cli.output import Output
 from relang.display.answers import Diagnostic
@@ -63,17 +63,25 @@ class Repl:
         interactive = sys.stdin.isatty() and sys.stdout.isatty()
         if interactive:
             from relang.cli.prompt import entries
-
-            self._ctrl_c.ends_the_process = self._ctrl_c.was_pressed  # while it started
+        self._ctrl_c.ends_the_process = self._ctrl_c.was_pressed  # while it started
         if file:
             self._guarded(lambda: self._load(file, settings))
         try:
-            for entry in entries(self) if interactive else _piped_entries():
+            for entry in entries(self) if interactive else self._awaited(_piped_entries()):
                 self.enter(entry)
         except EOFError:
             pass
         if interactive:
             self.output.status = 0
+
+    def _awaited(self, entries: Iterator[str]) -> Iterator[str]:
+        """With no prompt, Ctrl-C between entries ends the command."""
+        while True:
+            with self._ctrl_c.heard():
+                entry = next(entries, None)
+            if entry is None:
+                return
+            yield entry
 
     def enter(self, text: str) -> None:
         self._guarded(lambda: self._dispatch(text.strip()))
@@ -90,6 +98,7 @@ class Repl:
             if self._ctrl_c.ends_the_process:
                 raise
             self.output.say("interrupted")
+            self.output.status = INTERRUPTED
         except (EOFError, BrokenPipeError):
             raise
         except Exception as error:

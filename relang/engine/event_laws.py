@@ -9,6 +9,7 @@ import numpy as np
 
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
+from relang.basics.pickling import Portable
 from relang.engine.laws import Law, MarkovForm
 from relang.engine.periodic import Periodic
 from relang.engine.processes import Clock
@@ -55,7 +56,11 @@ class OfTime(Law):
     recovers = True
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self.function, self._curve = function, TimeFunction(function)
+        self._given, self._curve = Portable(function), TimeFunction(function)
+
+    @property
+    def function(self) -> Callable[..., Any]:
+        return self._given.function
 
     def state(self, clock: Clock, flows: bool) -> State:
         if clock.settled:

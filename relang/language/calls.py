@@ -38,7 +38,7 @@ _Site: TypeAlias = tuple[s.Call, Scope]  # a call in the model's text, and the s
 
 def evaluate_call(evaluator: Evaluator, node: s.Call, scope: Scope) -> Evaluation[Value]:
     args = node.args
-    if isinstance(node.callee, s.Member):
+    if type(node.callee) is s.Member:
         callee, args = yield from _method(evaluator, node, scope)
     else:
         callee = yield node.callee, scope

@@ -28,7 +28,6 @@ from relang.language.studies.trials import Interceptor
 from relang.language.values import Value
 from relang.limits import DEEPEST_REENTRY, limit, past_limit
 
-_NUMBERS = (int, float)
 _NODES_PER_LEVEL = 6  # a definition or a call waits inside a few nodes of its body
 
 
@@ -92,6 +91,8 @@ class Evaluator:
                 except StopIteration as finished:
                     value = finished.value
                     del waiting[-1], nodes[-1:]
+                    continue
+                if type(node) is s.Binary and (value := _of_plain_numbers(node, scope)) is not None:
                     continue
                 nodes.append(node)
                 if rule := _RULES.get(type(node)):
@@ -184,6 +185,14 @@ def _measured(evaluator: Evaluator, node: s.Measured, scope: Scope) -> Value:
     return v.Quantity(amount, unit.power)
 
 
+def _of_plain_numbers(node: s.Binary, scope: Scope) -> Value:
+    """A short way for the likes of `n - 1`, of which long loops are made. None if it is not that simple."""
+    _, op, left, right = node
+    a = scope.names.get(left.name) if type(left) is s.Name else left.value if type(left) is s.Literal else None
+    b = scope.names.get(right.name) if type(right) is s.Name else right.value if type(right) is s.Literal else None
+    return v.quickly(op, a, b)
+
+
 def _unary(evaluator: Evaluator, node: s.Unary, scope: Scope) -> Evaluation[Value]:
     return v.unary(node.op, evaluator.operand(node.operand, (yield node.operand, scope)))
 
@@ -193,8 +202,8 @@ def _binary(evaluator: Evaluator, node: s.Binary, scope: Scope) -> Evaluation[Va
     if node.op in ("and", "or") and isinstance(left, (int, float)) and bool(left) == (node.op == "or"):
         return bool(left)
     right = evaluator.operand(node.right, (yield node.right, scope))
-    if type(left) in _NUMBERS and type(right) in _NUMBERS and node.op in v.QUICK_SIGNS:
-        return v.quickly(node.op, left, right)
+    if (value := v.quickly(node.op, left, right)) is not None:
+        return value
     if node.op == "/" and type(node.right) is s.Name and type(node.left) in (s.Literal, s.Measured):
         name = node.right.name
         own = scope.holds(name) or name in scope.top.program.definitions

@@ -121,13 +121,14 @@ COMPARISON_SIGNS = frozenset(_COMPARISONS)
 
 
 _QUICK = {sign: (_ARITHMETIC | _COMPARISONS)[sign] for sign in ("+", "-", "*", "==", "!=", "<", "<=", ">", ">=")}
-QUICK_SIGNS = frozenset(_QUICK)
+_NUMBERS = (int, float)
 
 
-def quickly(op: str, a: float, b: float) -> Value:
-    """`binary` for two plain numbers, of which long loops are made."""
-    result = _QUICK[op](a, b) if abs(a) < 1e9 and abs(b) < 1e9 else None  # which can neither overflow nor be undefined
-    return _plain(op, a, b) if result is None else result
+def quickly(op: str, a: Value, b: Value) -> Value:
+    """What `binary` gives for modest plain numbers, with which nothing can go wrong; otherwise None."""
+    if type(a) in _NUMBERS and type(b) in _NUMBERS and op in _QUICK and -1e9 < a < 1e9 and -1e9 < b < 1e9:
+        return _QUICK[op](a, b)
+    return None
 
 
 def binary(op: str, a: Value, b: Value) -> Value:

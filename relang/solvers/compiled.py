@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import cache, update_wrapper
 from typing import Any, TypeVar, cast
 
-from relang.basics.interrupts import interruptibly
+from relang.basics.interrupts import interruptibly, note_plain_loop, stop_if_abandoned
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _LOADING = threading.RLock()
@@ -21,17 +21,22 @@ class Loop:
         self._function, self._helpers = function, helpers
 
     def __call__(self, *args: Any) -> Any:
-        return interruptibly(lambda: self._dispatcher(*args))
+        return interruptibly(self._run, args)
 
     def calling_back(self, *args: Any) -> Any:
         """Runs in this thread, for a loop that calls Python often enough to hear of an interrupt."""
+        return interruptibly(self._ready_for, args)(*args)
 
-        def prepare() -> None:
-            if not (dispatcher := self._dispatcher).signatures:
-                dispatcher.compile(tuple(map(dispatcher.typeof_pyval, args)))
+    def _run(self, args: tuple[Any, ...]) -> Any:
+        dispatcher = self._ready_for(args)
+        stop_if_abandoned()
+        note_plain_loop()
+        return dispatcher(*args)
 
-        interruptibly(prepare)
-        return self._dispatcher(*args)
+    def _ready_for(self, args: tuple[Any, ...]) -> Any:
+        if not (dispatcher := self._dispatcher).signatures:
+            dispatcher.compile(tuple(map(dispatcher.typeof_pyval, args)))
+        return dispatcher
 
     @property
     def _dispatcher(self) -> Any:
