@@ -17,8 +17,9 @@ GIVEN = {
     "quarter": (0.25, "years"),
     "day": (24, "hours"),
     "bare": (0.3, None),
+    "year": (8760, "hours"),
 }
-YEARLY, HOURLY, FITS, QUARTER, DAY, BARE = (f'<parameter name="{name}"/>' for name in GIVEN)
+YEARLY, HOURLY, FITS, QUARTER, DAY, BARE, YEAR = (f'<parameter name="{name}"/>' for name in GIVEN)
 X = '<parameter name="x"/>'
 
 
@@ -28,6 +29,9 @@ def parameter(name, unit, expression):
 
 def of(name, *args):
     return tag(name, *(arg if isinstance(arg, str) else numbers(arg) for arg in args))
+
+
+AGEING = of("add", 1, of("mul", 0.05, YEARS))
 
 
 def file_with(expression, unit=None, x=""):
@@ -64,7 +68,15 @@ def after_a_year(path):
         (None, of("div", YEARLY, 8766), 0.1 * 8760 / 8766),
         (None, of("div", of("mul", 2, YEARLY), 24, 365), 0.2),
         (None, of("mul", YEARLY, of("div", 1, of("mul", 24, 365))), 0.1),
-        (None, of("mul", YEARLY, 1.14e-4), 0.1 * 1.14e-4 * 8760),
+        (None, of("mul", YEARLY, of("div", 2000, 8760)), 0.1 * 2000 / 8760),
+        ("years-1", of("mul", YEARLY, of("div", 8000, 8760)), 0.1 * 8000 / 8760),
+        ("hours-1", of("div", of("mul", YEARLY, of("div", 2000, 8760)), 8760), 0.1 * 2000 / 8760),
+        (None, of("div", FITS, 1e3, 1e6), 0.00438),
+        (None, of("div", of("mul", 2, YEARLY), 12, 730), 0.2),
+        (None, of("add", of("mul", 2, FITS), 0.5), 1000.5e-9 * 8760),
+        (None, of("div", YEARLY, YEAR), 0.1),
+        ("hours-1", of("div", YEARLY, YEAR), 0.1),
+        (None, of("mul", YEARLY, of("div", DAY, YEAR)), 0.1 / 365),
         (None, of("div", 1, of("mul", QUARTER, 8760)), 4),
         ("hours-1", of("add", of("div", YEARLY, 8760), HOURLY, 1e-5), 0.3628),
         ("years-1", of("mul", HOURLY, 8760), 0.1752),
@@ -94,6 +106,19 @@ def test_a_rate_means_the_same_on_any_clock(unit, rate, per_year, time):
         (of("Weibull", QUARTER, 0.5, 0, T), -math.expm1(-2)),
         (of("periodic-test", YEARLY, QUARTER, DAY, YEARS), -math.expm1(-0.1 * (0.25 - 1 / 365))),
         (of("mul", YEARLY, DAY), 0.1 / 365),
+        (of("mul", YEARLY, YEAR), 0.1),
+        (of("exponential", YEARLY, of("mul", T, of("div", 2190, 8760))), -math.expm1(-0.025)),
+        (of("exp", of("mul", YEARLY, of("div", -2190, 8760))), math.exp(-0.025)),
+        (of("add", 1e-3, of("mul", FITS, 24)), 1.012e-3),
+        (of("mul", 0.5, of("sub", 1, of("max", 1e-6, of("mul", FITS, 24)))), 0.499994),
+        (of("ite", of("gt", T, DAY), of("mul", FITS, 24), 1e-3), 1.2e-5),
+        (of("exponential", of("mul", HOURLY, AGEING), T), -math.expm1(-0.1752 * 1.05)),
+        (of("exponential", of("add", YEARLY, of("mul", HOURLY, AGEING)), T), -math.expm1(-0.1 - 0.1752 * 1.05)),
+        (of("exponential", of("mul", of("add", of("mul", 2, YEARLY), 0.1), AGEING), T), -math.expm1(-0.315)),
+        (of("exponential", of("mul", FITS, 8.76e-6), YEARS), -math.expm1(-0.00438)),
+        (of("exponential", HOURLY, of("mul", QUARTER, 12, 730)), -math.expm1(-0.0438)),
+        (of("exponential", of("div", YEARLY, 365), of("div", T, 24)), -math.expm1(-0.1)),
+        (of("exponential", of("mul", FITS, 1e-3), of("div", T, 1e6)), -math.expm1(-0.00438)),
         (of("div", of("mul", YEARLY, DAY), 8760), 0.1 / 365),
         (of("div", of("mul", YEARLY, 24), 8760), 0.1 / 365),
         (of("add", 0.01, of("mul", YEARLY, T)), 0.11),
@@ -119,6 +144,19 @@ def test_a_certain_meaning_draws_no_warning(expression, expected):
         (YEARLY, 0.1, "frequency per year"),
         (of("mul", YEARLY, 0.5), 0.05, "frequency per year"),
         (of("mul", YEARLY, of("exponential", HOURLY, T)), -0.1 * math.expm1(-0.1752), "frequency per year"),
+        (of("mul", YEARLY, of("div", 8000, 8760)), 0.1 * 8000 / 8760, "frequency per year"),
+        (of("exponential", of("mul", YEARLY, 1.14e-4), T), -math.expm1(-0.099864), "is taken for a conversion"),
+        (of("exponential", of("div", of("mul", YEARLY, 2190), 8760), T), -math.expm1(-0.025), "share of the year"),
+        (of("exponential", of("mul", of("div", YEARLY, 8760), 2190), T), -math.expm1(-0.025), "share of the year"),
+        (of("exponential", of("mul", YEARLY, of("div", 24, 8760)), T), -math.expm1(-0.1 / 365), "not taken for"),
+        (of("exponential", of("mul", YEARLY, of("div", DAY, 8760)), T), -math.expm1(-0.1 / 365), "in hours"),
+        (
+            of("exponential", of("mul", HOURLY, of("add", 1, of("mul", 0.2, QUARTER))), T),
+            -math.expm1(-0.1752 * 1.05),
+            "per year",
+        ),
+        (of("div", QUARTER, of("add", 24, QUARTER)), 0.25 / 24.25, "24 is taken to be in years"),
+        (of("exponential", 1e-5, of("add", T, QUARTER)), -math.expm1(-0.1095), "in hours"),
         (FITS, 5e-7, "frequency per hour"),
         (of("exponential", YEARLY, 24), -math.expm1(-0.1 / 365), "in hours"),
         (of("exp", of("mul", YEARLY, -24)), math.exp(-0.1 / 365), "in hours"),
@@ -145,6 +183,13 @@ def test_an_assumed_meaning_is_stated(expression, expected, words):
         (of("add", YEARLY, of("mul", HOURLY, T)), None, "", "do not agree"),
         (of("exp", of("neg", of("mul", YEARLY, T, T))), None, "", "do not agree"),
         (QUARTER, None, "", "years stands where a pure number"),
+        (of("exponential", of("add", of("add", YEARLY, HOURLY), 0.2), T), None, "", "no clear unit"),
+        (of("exponential", 0.1, of("add", YEARS, DAY)), None, "", "no clear unit"),
+        (of("mul", 0.1, of("add", YEARS, DAY)), None, "", "no clear unit"),
+        (of("ite", of("gt", of("add", QUARTER, DAY), 1), 0.1, 0.2), None, "", "no clear unit"),
+        (of("exponential", of("div", of("add", YEARLY, HOURLY), 8760), T), None, "", "in different units"),
+        (of("periodic-test", HOURLY, 720, 720, YEARS), None, "", "no clear unit"),
+        (of("GLM", 0, HOURLY, 0.1, YEARS), None, "", "no clear unit"),
         (X, "hours", YEARLY, "do not agree"),
         (X, "years-1", of("add", YEARLY, HOURLY, 0.1), "no clear unit"),
         (X, "hours-1", of("add", YEARLY, 1e-5), "may be either"),

@@ -17,7 +17,9 @@ from relang.expressions.graph import Expr
 from relang.expressions.terms import Term
 from relang.formats.openpsa import units
 from relang.formats.openpsa.amounts import Amount, as_term, calculated, is_zero, law_at, scaled
-from relang.formats.openpsa.units import PURE, YEAR, Measure, Quantity, Warn
+from relang.formats.openpsa.factors import YEAR
+from relang.formats.openpsa.measures import PURE, Measure
+from relang.formats.openpsa.units import Quantity, Warn
 from relang.lifetimes.weibull import Weibull, Weibull3
 
 _RATE, _NUMBER, _TIME = -1, 0, 1
@@ -47,25 +49,55 @@ def law(tag: str, args: Sequence[Quantity], warn: Warn) -> Quantity:
 
 
 def _in_hours(args: Sequence[Quantity], powers: Sequence[int], warn: Warn) -> list[Amount]:
-    """The standard's rates are hourly. Only on a mission time in years are bare times and rates in years."""
-    dimensioned = [arg for arg, power in zip(args, powers, strict=True) if power]
-    stated = [arg.measure for arg in dimensioned if not arg.is_bare]
-    has_years = any(measure.power and measure.counts_in(YEAR) for measure in stated)
-    time = args[-1]
-    in_years = time.measure.equals(Measure(1, YEAR)) or (has_years and time.is_converted_by_hand(YEAR))
-    bare_unit = YEAR if time.on_clock and in_years else 1.0
-    if any(arg.is_bare and not is_zero(arg.amount) for arg in dimensioned):
-        units.warn_of_bare_numbers(bare_unit, stated, warn)
+    args = _settled(args, powers, warn)
+    bare_unit = _unit_of_bare_numbers([arg for arg, power in zip(args, powers, strict=True) if power], warn)
 
     def in_hours(arg: Quantity, power: int) -> Amount:
-        if arg.is_bare or not power:
-            number = units.as_number(arg, warn) if arg.is_bare else units.in_measure(arg, PURE, warn)
-            return scaled(number, bare_unit**power)
-        by_hand = has_years and arg.is_converted_by_hand(YEAR**power)
-        size = YEAR**power if by_hand else 1.0 if arg.measure.power == power else bare_unit**power
-        return scaled(units.in_measure(arg, Measure(power, size), warn), size)
+        if not power or arg.measure.power == power:
+            return units.in_measure(arg, Measure(power), warn)
+        measure = Measure(power, bare_unit**power)
+        return scaled((units.as_bare_value if arg.is_bare else units.in_measure)(arg, measure, warn), measure.size)
 
     return [in_hours(arg, power) for arg, power in zip(args, powers, strict=True)]
+
+
+def _settled(args: Sequence[Quantity], powers: Sequence[int], warn: Warn) -> list[Quantity]:
+    """The arguments, in the units that they were converted to by hand: hours, or a unit that another one has."""
+    if shared := _in_a_shared_unit(args, powers):
+        return shared
+    args = [arg if arg.is_bare else units.settled(arg, [1.0], warn) for arg in args]
+    if not any(arg.measure.is_yearly for arg in args):
+        return args
+    return [arg if arg.is_bare else units.settled(arg, [YEAR**arg.measure.power], warn) for arg in args]
+
+
+def _in_a_shared_unit(args: Sequence[Quantity], powers: Sequence[int]) -> list[Quantity] | None:
+    """If the factors bring every time and rate to one unit, such as days, nothing is left to convert."""
+    time = args[-1]
+    if not any(time.factors) or not 0 < time.factors.product < math.inf:
+        return None
+    hours, shared = time.measure.size / time.factors.product, []
+    for arg, power in zip(args, powers, strict=True):
+        if not power or is_zero(arg.amount):
+            shared.append(arg)
+            continue
+        match = arg.factors.conversion(arg.measure.size / hours**power)
+        if arg.measure.power != power or arg.mixed or not (match and match.is_exact and match.is_certain):
+            return None
+        shared.append(Quantity(scaled(arg.amount, hours**power), Measure(power), loose=False))
+    return shared
+
+
+def _unit_of_bare_numbers(args: Sequence[Quantity], warn: Warn) -> float:
+    """The standard's rates are hourly. Only on a mission time in years, and no other unit, are bare ones yearly."""
+    time, stated = args[-1], [arg for arg in args if not arg.is_bare]
+    in_years = bool(time.clock) and time.measure.equals(Measure(1, YEAR))
+    if any(arg.is_bare_value for arg in args):
+        if (in_years and not all(arg.measure.is_yearly for arg in stated)) or (time.mixed and time.clock == YEAR):
+            raise units.no_clear_unit()
+        if any(map(units.has_years, stated)):
+            units.warn_of_bare_numbers(YEAR if in_years else 1.0, warn)
+    return YEAR if in_years else 1.0
 
 
 def _unit(tag: str, parameters: Sequence[float]) -> Unit:

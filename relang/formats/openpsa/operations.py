@@ -8,13 +8,14 @@ from functools import reduce
 from relang.expressions.graph import COMPARISONS
 from relang.formats.openpsa import units
 from relang.formats.openpsa.amounts import Amount, calculated, remainder
-from relang.formats.openpsa.units import PURE, Quantity, Warn
+from relang.formats.openpsa.measures import PURE
+from relang.formats.openpsa.units import Quantity, Warn
 
-_OF_PURE_NUMBERS = "exp log log10 acos asin atan cos cosh sin sinh tan tanh".split()
+OF_PURE_NUMBERS = "exp log log10 acos asin atan cos cosh sin sinh tan tanh".split()
 
 # The operation of each tag, and how many arguments it takes (None: one or more).
 OPERATIONS: dict[str, tuple[str, int | None]] = {
-    **{tag: (tag, 1) for tag in [*_OF_PURE_NUMBERS, *"neg abs sqrt ceil floor not".split()]},
+    **{tag: (tag, 1) for tag in [*OF_PURE_NUMBERS, *"neg abs sqrt ceil floor not".split()]},
     **{tag: (tag, None) for tag in "add sub mul div min max mean and or".split()},
     **{tag: (tag, 2) for tag in "pow mod eq lt gt".split()},
     "df": ("ne", 2),
@@ -28,7 +29,7 @@ def operation(op: str, args: Sequence[Quantity], warn: Warn) -> Quantity:
     first = args[0]
     match op:
         case "mul" | "div":
-            return reduce(lambda a, b: units.product(a, b, op), args)
+            return reduce(lambda a, b: units.product(a, b, op, warn), args)
         case "pow":
             return units.power(first, units.as_number(args[1], warn), warn)
         case "sqrt":
@@ -41,10 +42,10 @@ def operation(op: str, args: Sequence[Quantity], warn: Warn) -> Quantity:
             return first.with_amount(calculated(op, first.amount))
         case "ceil" | "floor" if not first.measure.has_dimension_of(PURE):
             return first.with_amount(calculated(op, first.amount))
-        case _ if op in ("ceil", "floor", *_OF_PURE_NUMBERS):
+        case _ if op in ("ceil", "floor", *OF_PURE_NUMBERS):
             is_ratio = not first.loose and first.measure.has_dimension_of(PURE)
             return Quantity(calculated(op, units.as_number(first, warn)), loose=not is_ratio)
-    amounts, like = units.alike(args, warn)
+    amounts, like = units.alike(args, warn, compared=op in COMPARISONS)
     if op in COMPARISONS:
         return Quantity(calculated(op, *amounts))
     return like.with_amount(_of_alike(op, amounts))

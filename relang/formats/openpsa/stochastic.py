@@ -18,8 +18,10 @@ from relang.formats.openpsa.deviates import DEVIATES, mean_of, mean_of_histogram
 from relang.formats.openpsa.document import Definition, Document, Scope
 from relang.formats.openpsa.elements import Element
 from relang.formats.openpsa.laws import LAWS, law
+from relang.formats.openpsa.measures import HOURS, PURE, Measure, measure_named
 from relang.formats.openpsa.operations import OPERATIONS, operation, switch
-from relang.formats.openpsa.units import HOURS, PURE, Measure, Quantity, Warn
+from relang.formats.openpsa.readings import Reading, Readings, combined, picked, picked_as_probability
+from relang.formats.openpsa.units import Quantity, Warn
 
 _LITERALS = ("float", "int", "bool")
 _PAIRS = ("case", "bin")
@@ -28,7 +30,7 @@ _PAIRS = ("case", "bin")
 class Expressions:
     def __init__(self, document: Document) -> None:
         self._document = document
-        self._values: dict[Element, Quantity] = {}
+        self._values: dict[Element, Readings] = {}
 
     def event(self, element: Element, path: Scope) -> Unit:
         """A new unit whose unavailability is the expression."""
@@ -37,7 +39,8 @@ class Expressions:
             chance = _literal(element)
         else:
             with _placing_errors(element):
-                chance = units.as_probability(self._value(element, path), self._warning_at(element))
+                value = picked_as_probability(self._value(element, path))
+                chance = units.as_probability(value, self._warning_at(element))
         if isinstance(chance, Unit):
             return chance.duplicate({})
         if isinstance(chance, Term):
@@ -50,12 +53,12 @@ class Expressions:
 
     def number(self, element: Element, path: Scope) -> Amount:
         with _placing_errors(element):
-            return units.in_measure(self._value(element, path), PURE, self._warning_at(element))
+            return units.in_measure(picked(self._value(element, path), PURE), PURE, self._warning_at(element))
 
     def _warning_at(self, element: Element) -> Warn:
         return partial(self._document.say_once, element)
 
-    def _value(self, root: Element, root_path: Scope) -> Quantity:
+    def _value(self, root: Element, root_path: Scope) -> Readings:
         values, running, pending = self._values, set(), [(root, root_path)]
         while pending:
             element, path = pending[-1]
@@ -72,10 +75,18 @@ class Expressions:
                 continue
             args = [values[child] for child, _ in inputs]
             with _placing_errors(parameter.element if parameter else element):
-                values[element] = self._of_parameter(parameter, *args) if parameter else self._combined(element, args)
+                values[element] = (
+                    self._of_parameter(parameter, *args) if parameter else self._of_operation(element, args)
+                )
         return values[root]
 
-    def _of_parameter(self, parameter: Definition, value: Quantity) -> Quantity:
+    def _of_operation(self, element: Element, args: list[Readings]) -> Readings:
+        warn = self._warning_at(element)
+        if not args:
+            return [Reading(self._combined(element, [], warn))]
+        return combined(element.tag, args, partial(self._combined, element), warn)
+
+    def _of_parameter(self, parameter: Definition, value: Readings) -> Readings:
         """Its definition and any of its uses may state its unit, and all that do must agree."""
         stating = [one for one in (parameter.element, *self._uses.get(parameter, ())) if "unit" in one.attributes]
         measures = [_measure_of(element) for element in stating]
@@ -88,7 +99,7 @@ class Expressions:
                 )
         if not measures or measures[0] is None:
             return value
-        return units.declared(value, measures[0], self._warning_at(parameter.element))
+        return [Reading(units.declared(picked(value, measures[0]), measures[0], self._warning_at(parameter.element)))]
 
     @cached_property
     def _uses(self) -> dict[Definition, list[Element]]:
@@ -103,8 +114,8 @@ class Expressions:
                     found.setdefault(parameter, {}).setdefault(element["unit"], element)
         return {parameter: list(by_unit.values()) for parameter, by_unit in found.items()}
 
-    def _combined(self, element: Element, args: list[Quantity]) -> Quantity:
-        tag, warn = element.tag, self._warning_at(element)
+    def _combined(self, element: Element, args: list[Quantity], warn: Warn) -> Quantity:
+        tag = element.tag
         if tag in (*_LITERALS, "pi", "system-mission-time"):
             _check_count(element, args, [0])
             return _mission_time(element) if tag == "system-mission-time" else Quantity(_literal(element))
@@ -162,7 +173,7 @@ def _literal(element: Element) -> float:
 
 def _measure_of(element: Element) -> Measure | None:
     with _placing_errors(element):
-        return units.measure_named(element.attributes.get("unit", "float"))
+        return measure_named(element.attributes.get("unit", "float"))
 
 
 def _mission_time(element: Element) -> Quantity:
@@ -170,7 +181,7 @@ def _mission_time(element: Element) -> Quantity:
     if not measure.has_dimension_of(HOURS):
         raise element.error(f"the mission time cannot be in {measure}", "write hours or years")
     time = Term(TIME) if measure == HOURS else calculated("div", Term(TIME), measure.size)
-    return Quantity(time, measure, loose=False, on_clock=True)
+    return Quantity(time, measure, loose=False, clock=measure.size)
 
 
 def _check_count(element: Element, args: Sequence[object], counts: Sequence[int]) -> None:
