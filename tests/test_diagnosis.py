@@ -31,8 +31,10 @@ def test_importance_agrees_with_enumeration(seed):
         )
 
     if not down({}):
-        with pytest.raises(rl.RelangError, match="cannot be down"):
-            block.importance()
+        with pytest.warns(rl.RelangWarning, match="cannot be down"):
+            rows = block.importance()
+        for row in rows:
+            assert row.birnbaum == close(down({int(row.name): (0, 1)}) - down({int(row.name): (1, 0)}))
         return
     for row in block.importance():
         i = int(row.name)

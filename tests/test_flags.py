@@ -65,8 +65,9 @@ def test_importance_is_the_same(monkeypatch, as_if_large, seed):
         assert ours == plain
         return
     assert ours.keys() == plain.keys()
+    never_down = not random_tree(seed).unavailability(1)  # the ratios are then gaps
     for name in plain:
-        assert ours[name] == pytest.approx(plain[name], rel=1e-9, abs=1e-14)
+        assert ours[name] == pytest.approx(plain[name], rel=1e-9, abs=1e-14, nan_ok=never_down)
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -109,3 +110,14 @@ def test_a_flag_in_a_standby_group_keeps_its_part(monkeypatch):
 
     ours, plain = with_and_without(monkeypatch, build, lambda block: block.unavailability(np.array([1.0, 30.0])))
     assert ours == close(plain)
+
+
+@pytest.mark.parametrize("small", [True, False])
+def test_a_flag_that_switches_the_top_off_keeps_its_birnbaum_importance(small, monkeypatch):
+    monkeypatch.setattr(Structure, "is_small", small)
+    top = rl.all_fail(rl.unit(q=0.1, label="a"), rl.unit(q=0, label="flag"))
+    with pytest.warns(rl.RelangWarning, match="cannot be down"):
+        table = top.importance()
+    assert list(table.name) == ["flag", "a"]
+    assert list(table.birnbaum) == close([0.1, 0])
+    assert np.isnan([table.criticality, table.raw, table.rrw]).all()

@@ -35,6 +35,7 @@ def include(name):
         f'<x:include {XINCLUDE} href="data/my%20events.xml"/>',
         f'<x:include {XINCLUDE} href="data/all.xml" xpointer="xpointer(/open-psa/*)"/>',
         '<xi:include href="data/all.xml" xpointer="xpointer(//define-basic-event)"/>',
+        '<xi:include href="data/all.xml" xpointer="element(/1/1)"/>',
     ],
 )
 def test_includes_are_relative_to_their_file(line):
@@ -68,7 +69,9 @@ def test_one_file_can_fill_two_components():
         (include(""), "names no file"),
         ('<xi:include href="scheme://nowhere.invalid/a.xml"/>', "only local files"),
         ('<xi:include href="data.xml" parse="text"/>', "only XML"),
-        ('<xi:include href="data.xml" xpointer="element(/1)"/>', "not supported"),
+        ('<xi:include href="data.xml" xpointer="element(pumps)"/>', "not supported"),
+        ('<xi:include href="data.xml" xpointer="element(/1/9)"/>', "nothing in"),
+        ('<xi:include href="file://nowhere.invalid/a.xml"/>', "only local files"),
         ('<xi:include href="data.xml" xpointer="xpointer(//gate)"/>', "nothing in"),
     ],
 )
@@ -265,3 +268,34 @@ def test_the_public_plants_run(command, public_data):
         assert (ran.status, ran.report["results"][0]["accuracy"]) == (0, "exact")
         assert None not in ran.values[0]["unavailability"]
         assert all("event trees" in warning["message"] for warning in ran.said("warning"))
+
+
+def test_an_href_may_be_a_local_file_address():
+    address = Path(write("my data.xml", DATA)).resolve().as_uri()
+    assert rl.fault_tree(model(EITHER, f'<xi:include href="{address}"/>')).unavailability() == close(0.28)
+
+
+def test_a_loop_outside_the_chosen_gate_draws_a_warning():
+    path = model(EITHER, DATA, gate("x", '<gate name="y"/>'), gate("y", '<gate name="x"/>'))
+    with pytest.warns(rl.RelangWarning, match="depends on itself"):
+        assert rl.fault_tree(path, top="top").unavailability() == close(0.28)
+
+
+def test_two_groups_of_one_name_draw_a_warning():
+    first = group("ab", [(2, 1)])
+    second = first.replace(events("ab"), events("cd"))
+    (warning,) = warnings_of(model(EITHER, first, second))
+    assert "common-cause group on line" in warning
+
+
+@pytest.mark.parametrize(
+    ("expression", "words"),
+    [
+        (tag("mul", numbers(0.001), T), "`e` is 8.76 at"),
+        (tag("exponential", numbers(1e-4), tag("sub", T, numbers(1e4))), "`e` has no value at"),
+    ],
+)
+def test_a_bad_probability_over_time_names_its_event(expression, words):
+    with pytest.raises(rl.RelangError, match=words) as refusal:
+        rl.fault_tree(one_event(expression)).unavailability(8760)
+    assert (refusal.value.file, refusal.value.line) == ("tree.xml", 3)

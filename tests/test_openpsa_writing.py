@@ -6,7 +6,7 @@ import pytest
 import relang as rl
 from relang.expressions.terms import operate
 from relang.formats.openpsa.writer import openpsa_text
-from tests.openpsa import event, events, model, numbers, scram, tag
+from tests.openpsa import T, event, events, model, numbers, scram, tag
 from tests.oracles import close
 
 pytestmark = pytest.mark.filterwarnings("ignore::relang.RelangWarning")
@@ -75,3 +75,48 @@ def test_prism_avoids_the_words_of_storm(command, name):
     )
     assert command("convert", "m.rel", "m.prism").status == 0
     assert stormpy.build_model(stormpy.parse_prism_program("m.prism", prism_compatibility=True)).nr_states == 2
+
+
+def there_and_back(command, path):
+    with_names = command("convert", path, "tree.rel")
+    assert with_names.status == 0
+    assert command("convert", "tree.rel", "back.xml", "--block", "top").status == 0
+    return with_names, rl.fault_tree("back.xml")
+
+
+@pytest.mark.parametrize("label", [None, "Main pump"])
+@pytest.mark.parametrize("name", ["pump-a", "पंप", "ปั๊ม", "வால்வு", "unit"])
+def test_a_name_comes_back_from_a_model_file(command, name, label):
+    path = model(events([name]), event(name, (tag("label", label) if label else "") + numbers(0.1)))
+    outcome, tree = there_and_back(command, path)
+    assert f"`{name}` becomes" in outcome.err
+    assert rl.node_of(tree, name).label == label
+
+
+def test_a_name_that_xml_cannot_hold_is_kept_in_a_label():
+    Path("m.rel").write_text("ፓምፕ = unit(q = 0.1)\ntop = series(ፓምፕ)", encoding="utf-8")
+    with pytest.warns(rl.RelangWarning, match="`ፓምፕ` becomes"):
+        path = written(rl.load("m.rel")["top"])
+    assert "<label>ፓምፕ</label>" in Path(path).read_text(encoding="utf-8")
+
+
+LATER = tag("exponential", numbers(1e-4), tag("sub", T, numbers(100)))
+
+
+@pytest.mark.parametrize(
+    "definition",
+    [
+        event("a", tag("exponential", numbers(1e-4), tag("div", T, numbers(2)))),
+        event("a", tag("ite", tag("gt", T, numbers(100)), LATER, numbers(0))),
+        tag(
+            'define-CCF-group name="g" model="beta-factor"',
+            tag("members", events("ab")),
+            tag("distribution", tag("exponential", numbers(1e-4), T)),
+            tag("factor", numbers(0.1)),
+        ),
+    ],
+)
+def test_a_law_inside_a_formula_comes_back(command, definition):
+    path = model(events("a"), definition)
+    _, tree = there_and_back(command, path)
+    assert tree.unavailability([50, 1000]) == close(rl.fault_tree(path).unavailability([50, 1000]))

@@ -49,21 +49,25 @@ class DiagnosisMeasures(BlockMeasures):
         with np.errstate(all="ignore"):
             rows, top = importances(plan, time, only=part.up_expr if part else None)
         if not top:
-            raise RelangError("this block cannot be down then, so no part is important to it", "choose a later time")
+            warn(
+                "this block cannot be down then, so only `unavailability` and `birnbaum` have values",
+                "the other columns are ratios to its unavailability",
+            )
+        idle = [0.0, 0.0, 1.0, 1.0] if top else [0.0, math.nan, math.nan, math.nan]
         by_owner = {_owner(leaf): row for leaf, row in rows.items()}
         for unit in _idle_units(self, rows) if part is None or part.kind == "unit" else ():
-            by_owner[unit] = [unit.unavailability(time), 0.0, 0.0, 1.0, 1.0]
+            by_owner[unit] = [unit.unavailability(time), *idle]
         if part is not None:
             if part not in by_owner and part.kind == "unit":
                 raise NoMethodError(
                     f"{paths([self])[part]} depends on the units tied to it", "ask about its whole group"
                 )
-            return Record(
-                dict(zip(COLUMNS, by_owner.get(part) or [part.unavailability(time), 0, 0, 1, 1], strict=True))
-            )
+            return Record(dict(zip(COLUMNS, by_owner.get(part) or [part.unavailability(time), *idle], strict=True)))
         names = paths([self])
         table = [[names[owner], *row] for owner, row in by_owner.items() if owner in names]
-        return Table.from_rows(["name", *COLUMNS], sorted(table, key=lambda row: (-float(f"{row[3]:.12g}"), row[0])))
+        rank = 1 + COLUMNS.index("criticality" if top else "birnbaum")
+        table.sort(key=lambda row: (-float(f"{row[rank]:.12g}"), row[0]))
+        return Table.from_rows(["name", *COLUMNS], table)
 
     def cut_sets(self: Any, max_order: int | None = None, limit: int | None = None, t: Time | None = None) -> Table:
         """The minimal sets of units whose failure, with all others working, brings the block down; likeliest first.

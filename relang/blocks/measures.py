@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from relang.engine.bounds import SumsOfProducts, tables_under, with_bounds
 from relang.engine.modules import Leaf, modules_under
 from relang.engine.structure import DOWN, FAILS, UP, Structure
 from relang.errors import RelangError, listing
+from relang.expressions.time_functions import WrittenTime
 from relang.lifetimes.measures import LifeMeasures, over_times
 from relang.solvers.special import log_of_pair
 
@@ -47,6 +48,8 @@ class BlockMeasures(LifeMeasures):
 
         Example: unavailability(unit(mtbf = 1 yr, mttr = 8 h)) to min/yr
         """
+        if isinstance(time := cast(object, t), WrittenTime):
+            return cast(Values, time.unavailability_of(self))
         return self._probability(t, "unavailability", lambda times: self.plan.at(times)[DOWN])
 
     def mean_availability(self, t: Times | None = None) -> Values:

@@ -14,6 +14,7 @@ from relang.engine.laws import Law, MarkovForm
 from relang.engine.periodic import Periodic
 from relang.engine.processes import Clock
 from relang.errors import NoMethodError, RelangError, Span
+from relang.expressions.functions import TimeFormula
 from relang.expressions.time_functions import TimeFunction
 from relang.lifetimes import Lifetime
 from relang.solvers.binary import State
@@ -69,10 +70,17 @@ class OfTime(Law):
             self.first_failure()
         down = self._curve(clock.times)
         if (bad := ~((down >= 0) & (down <= 1))).any():
-            raise RelangError(
-                f"a probability is {down[bad][0]:g} at t = {clock.times[bad][0]:g}", "it must be from 0 to 1"
-            )
+            raise self._out_of_range(down[bad][0], clock.times[bad][0])
         return State(1 - down, down)
+
+    def _out_of_range(self, value: float, time: float) -> RelangError:
+        formula, hint = self.function, "it must be from 0 to 1"
+        if not (isinstance(formula, TimeFormula) and formula.place):
+            return RelangError(f"a probability is {value:g} at t = {time:g}", hint)
+        if np.isnan(value):
+            hint = "look for a law at a negative time, a division by 0, or a root or logarithm of a negative number"
+        state = "has no value" if np.isnan(value) else f"is {value:g}"
+        return RelangError(f"the probability of `{formula.owner}` {state} at t = {time:g}", hint, formula.place())
 
     def breakpoints(self, until: float) -> Iterable[float]:
         self._curve.note_sampling()

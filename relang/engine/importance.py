@@ -50,14 +50,14 @@ def importances(structure: Structure, time: float, only: Expr | None = None) -> 
     if not structure.fixed_flags or structure.with_flags.is_small:
         return _of_leaves(structure.with_flags, time)
     rows, top = _of_leaves(structure, time)
-    flags = [flag for flag in structure.fixed_flags if top and only in (None, flag)]
+    flags = [flag for flag in structure.fixed_flags if only in (None, flag)]
     share = 1 if only else _SHARE_IN_A_TABLE
     with limits(bdd_nodes=math.ceil(limit("bdd_nodes") * share)):
-        rows |= {flag: row for flag in flags if (row := _of_flag(structure, flag, time))}
+        rows |= {flag: row for flag in flags if (row := _of_flag(structure, flag, time, top))}
     return Importances(rows, top)
 
 
-def _of_flag(structure: Structure, flag: Expr, time: float) -> list[float] | None:
+def _of_flag(structure: Structure, flag: Expr, time: float, top: float) -> list[float] | None:
     try:
         return _of_leaves(structure.keeping([flag]), time).rows.get(flag)
     except DiagramTooLarge:
@@ -65,6 +65,8 @@ def _of_flag(structure: Structure, flag: Expr, time: float) -> list[float] | Non
             f"part of the importance of {structure.name(flag)} is left out: what this flag switches is too large",
             "ask for it alone, with `of`, or raise --max-bdd-nodes",
         )
+    if not top:
+        return [float(not flag.data.law.certainly_up), *[math.nan] * 4]
     if flag.data.law.certainly_up:
         return [0.0, math.nan, 0.0, math.nan, 1.0]
     return [1.0, math.nan, math.nan, 1.0, math.nan]
@@ -78,6 +80,7 @@ def _of_leaves(structure: Structure, time: float) -> Importances:
         lambda clock: _conditioned(structure, leaves, clock), laws, np.array([time])
     )[..., 0]
     rows = np.column_stack([own, gain, critical / top, down_if_down / top, top / down_if_up])
+    rows[top == 0, 2:] = math.nan  # these are ratios to it
     return Importances(dict(zip(leaves, rows.tolist(), strict=True)), float(top[0]))
 
 

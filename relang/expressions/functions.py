@@ -11,7 +11,7 @@ import numpy as np
 from relang.basics import checks
 from relang.basics.dimensions import Array
 from relang.basics.pickling import Portable
-from relang.errors import LimitError, RelangError
+from relang.errors import LimitError, RelangError, Span
 from relang.expressions.evaluate import evaluate
 from relang.expressions.graph import Expr, rewrite, walk
 from relang.expressions.terms import Term, as_expr
@@ -30,19 +30,19 @@ TIME = _Time("var", (), "t")
 
 
 class TimeFormula:
-    """An expression in `TIME`, as a function."""
+    """An expression in `TIME`, as a function. An error about its value tells whose it is, and where that is defined."""
 
-    def __init__(self, expr: Expr) -> None:
-        self.expr = expr
+    def __init__(self, expr: Expr, owner: str | None = None, place: Callable[[], Span] | None = None) -> None:
+        self.expr, self.owner, self.place = expr, owner, place
 
     def __call__(self, t: Term) -> Term:
         return type(t)(rewrite([self.expr], lambda node, _: t.expr if node is TIME else None)[0])
 
 
-def traced(function: Callable[..., Any], args: Sequence[Expr]) -> Expr | None:
+def traced(function: Callable[..., Any], args: Sequence[Expr], kind: type[Term] = Term) -> Expr | None:
     """What the function does to its arguments, if that is plain arithmetic."""
     try:
-        result = as_expr(function(*map(Term, args)))
+        result = as_expr(function(*map(kind, args)))
     except LimitError:
         raise
     except (RelangError, TypeError, AttributeError):

@@ -67,6 +67,16 @@ class TimeTerm(Term):
         return TimeTerm(Expr("call", (self.expr,), Measure(measure, breakpoints)))
 
 
+class WrittenTime(TimeTerm):
+    """The time, while a function is traced to be written to a file. A block's unavailability then names the block."""
+
+    def __bool__(self) -> bool:
+        raise TypeError("a Python condition cannot be written")
+
+    def unavailability_of(self, block: object) -> WrittenTime:
+        return WrittenTime(Expr("unavailability", (self.expr,), block))
+
+
 class Measure:
     def __init__(self, at: Callable[[Array], Array], breakpoints: Callable[[float], Any]) -> None:
         self._at, self.breakpoints = at, breakpoints

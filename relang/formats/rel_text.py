@@ -18,6 +18,7 @@ from relang.engine.event_laws import OfTime, Phased, Unquantified
 from relang.errors import RelangError
 from relang.expressions.graph import Expr, walk
 from relang.formats.openpsa.amounts import LawAt
+from relang.formats.openpsa.renaming import label_with, warn_of_new_names
 from relang.lifetimes import Family
 
 _SIGNS = {"add": "+", "sub": "-", "mul": "*", "div": "/", "pow": "^", "and": "and", "or": "or"}
@@ -37,16 +38,19 @@ def rel_text(tops: Sequence[Block], keywords: Iterable[str], title: str) -> str:
     # Names that are already valid go first, so that they stay as they are.
     named = sorted((b for b in order if b.name or uses[b] != 1), key=lambda b: not (b.name or "").isidentifier())
     names = {block: _identifier(block.name or "gate", taken) for block in named}
+    renamed = {block: block.name for block in named if block.name and _is_renamed(block.name, names[block])}
+    warn_of_new_names({old: names[block] for block, old in renamed.items()}, "a model file")
     texts: dict[Block, str] = {}
     gates: list[str] = []
     events: list[str] = []
     for block in order:
+        label = label_with(renamed[block], block.label) if block in renamed else block.label
         if isinstance(block, Unit) and isinstance(block.law, OfTime):
             function = _identifier(f"q_{names[block]}", taken)
             events.append(f"{function}(t) = {_formula(block.law.function.expr, block)}")  # type: ignore[attr-defined]
-            text = _call("unit", [f"q = {function}"], block)
+            text = _call("unit", [f"q = {function}"], label)
         else:
-            text = _block(block, [texts[member] for member in block.members])
+            text = _block(block, [texts[member] for member in block.members], label)
         texts[block] = names.get(block, text)
         if block in names:
             (gates if block.members else events).append(f"{names[block]} = {text}")
@@ -55,6 +59,11 @@ def rel_text(tops: Sequence[Block], keywords: Iterable[str], title: str) -> str:
         f"unavailability({names[top]}{', mission_time' * timed})" for top in tops
     ]
     return "\n".join([f"# {printable(title)}", "", *gates[::-1], "", *events, "", *queries, ""])
+
+
+def _is_renamed(old: str, new: str) -> bool:
+    """The name of a common-cause event, such as [a b], is not the file's."""
+    return unicodedata.normalize("NFC", old) != new and not old.startswith("[")
 
 
 def _identifier(wanted: str, taken: set[str]) -> str:
@@ -67,21 +76,20 @@ def _identifier(wanted: str, taken: set[str]) -> str:
     return name
 
 
-def _call(function: str, args: list[str], block: Block) -> str:
-    label = [f'label = "{printable(block.label).replace(chr(34), chr(39))}"'] if block.label else []
-    return f"{function}({', '.join(args + label)})"
+def _call(function: str, args: list[str], label: str | None) -> str:
+    labelled = [f'label = "{printable(label).replace(chr(34), chr(39))}"'] if label else []
+    return f"{function}({', '.join(args + labelled)})"
 
 
-def _block(block: Block, members: list[str]) -> str:
+def _block(block: Block, members: list[str], label: str | None) -> str:
     if isinstance(block, Unit):
-        return _unit(block)
-    if isinstance(block, House):
-        return f"house_event({str(block.occurs).lower()})"
+        return _unit(block, label)
     if not isinstance(block, Group):
-        return f"invert({members[0]})"
+        text = f"house_event({str(block.occurs).lower()})" if isinstance(block, House) else f"invert({members[0]})"
+        return _call("any_fails", [text], label) if label else text  # these two take no label
     if block.kind == "kofn":
-        return _call("at_least_fail", [str(len(members) - block.k + 1), *members], block)
-    return _call("any_fails" if block.kind == "series" else "all_fail", members, block)
+        return _call("at_least_fail", [str(len(members) - block.k + 1), *members], label)
+    return _call("any_fails" if block.kind == "series" else "all_fail", members, label)
 
 
 def _value(value: Any) -> str:
@@ -90,12 +98,14 @@ def _value(value: Any) -> str:
     return str(value).lower() if isinstance(value, bool) else repr(float(value)).removesuffix(".0")
 
 
-def _unit(unit: Unit) -> str:
+def _unit(unit: Unit, label: str | None = None) -> str:
     if isinstance(unit.law, Unquantified):
         raise unit.law.refusal()
     phased = isinstance(unit.law, Phased)
     settings = unit.law.plan._asdict() if isinstance(unit.law, Phased) else unit.settings(as_rates=True)
-    return _call("periodic_test" if phased else "unit", [f"{name} = {_value(v)}" for name, v in settings.items()], unit)
+    return _call(
+        "periodic_test" if phased else "unit", [f"{name} = {_value(v)}" for name, v in settings.items()], label
+    )
 
 
 def _formula(expr: Expr, event: Block) -> str:

@@ -28,12 +28,12 @@ def member_blocks(group: Definition, document: Document, expressions: Expression
     members = [Definition(element, "basic-event", group.path, private) for element in elements]
     if len(members) < 2:
         raise group.element.error("a common-cause group needs two or more <members>", "list them as basic events")
-    whole = expressions.event(_distribution(group.element), group.path)
+    whole = expressions.event(_distribution(group.element), group)
     shares = _shares(group, len(members), expressions)
-    causes: list[list[Block]] = [[_scaled(whole, shares[0], [member])] for member in members]
+    causes: list[list[Block]] = [[_scaled(whole, shares[0], [member], group)] for member in members]
     possible = [float(not isinstance(share, float) or share > 0) for share in shares]
     for some, _ in common_events(len(members), possible):
-        event = _scaled(whole, shares[len(some) - 1], [members[place] for place in some])
+        event = _scaled(whole, shares[len(some) - 1], [members[place] for place in some], group)
         for place in some:
             causes[place].append(event)
     return {member: occurs_with(1, own) for member, own in zip(members, causes, strict=True)}
@@ -108,9 +108,10 @@ def _check_sum(group: Element, model: str, total: Amount) -> None:
         warn(message, "only their ratios count", group.span)
 
 
-def _scaled(whole: Unit, share: Amount, members: list[Definition]) -> Unit:
+def _scaled(whole: Unit, share: Amount, members: list[Definition], group: Definition) -> Unit:
     """The standard shares out the probability, not the rate."""
     chance = calculated("mul", share, whole.law.down if isinstance(whole.law, Static) else whole)
-    event = unit(q=chance if isinstance(chance, float) else TimeFormula(as_term(chance).expr))
-    event.name = f"[{' '.join(member.name for member in members)}]"
+    name, place = f"[{' '.join(member.name for member in members)}]", group.element.lazy_span
+    event = unit(q=chance if isinstance(chance, float) else TimeFormula(as_term(chance).expr, name, place))
+    event.name = name
     return event

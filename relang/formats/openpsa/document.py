@@ -65,6 +65,7 @@ class Document:
         self.events: dict[str, Definition] = {}
         self.parameters: dict[str, Definition] = {}
         self.groups: dict[Element, Definition] = {}  # the common-cause group of each member's element
+        self._groups_by_name: dict[str, Definition] = {}
         self._said: set[str] = set()
         self._ignored: dict[str, list[Element]] = {}
         files = Files()
@@ -104,6 +105,9 @@ class Document:
             self._check_attributes(inner)
 
     def _take_group(self, group: Definition, private: bool) -> None:
+        if (first := self._groups_by_name.setdefault(group.name, group)) is not group:
+            message = f"the common-cause group on {first.element.place} is named `{group.name}` too"
+            warn(message, "they are taken as two groups; give each its own name", group.element.span)
         for element in (member for part in group.element.content if part.tag == "members" for member in part.content):
             if element.tag != "basic-event":
                 raise element.error(f"a member is a basic event, not <{element.tag}>", 'write <basic-event name="a"/>')

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from xml.parsers import expat
 
@@ -28,6 +29,11 @@ class Element:
     @property
     def span(self) -> Span:
         return self.source.at(self.line, self.column + 1, len(self.tag) + 1)
+
+    @property
+    def lazy_span(self) -> Callable[[], Span]:
+        """For an error that may come later. It does not keep the element alive."""
+        return partial(self.source.at, self.line, self.column + 1, len(self.tag) + 1)
 
     @property
     def place(self) -> str:

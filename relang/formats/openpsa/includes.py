@@ -14,6 +14,8 @@ from relang.limits import limit, past_limit
 
 _XINCLUDE = re.compile(r"http://www\.w3\.org/200[13]/XInclude")
 _ADDRESS = re.compile(r"[A-Za-z][\w+.-]+:|[/\\]{2}")  # one letter before the colon is a drive
+_LOCAL_URL = re.compile(r"^file:(?://(?:localhost)?)?(?:/(?=[a-z]:)|(?=/[^/]))", re.IGNORECASE)  # up to its path
+_CHILDREN = re.compile(r"element\(((?:/[1-9][0-9]{0,8})+)\)")
 _STEP = re.compile(r"""(//?)(\*|[\w.-]+)(?:\[@([\w.-]+)\s*=\s*["']([^"']*)["']\])?""")
 
 
@@ -113,7 +115,7 @@ def _includes_in(root: Element, folder: Path) -> list[_Include]:
 
 def _file_name(include: Element) -> str:
     is_xinclude = include.tag != "include" or "href" in include.attributes
-    name = unquote(include["href"]) if is_xinclude else include["file"]
+    name = unquote(_LOCAL_URL.sub("", include["href"])) if is_xinclude else include["file"]
     if _ADDRESS.match(name):
         raise include.error(f"only local files can be included, and {name} is an address", "give the path of a copy")
     if not name or "\0" in name:
@@ -131,17 +133,31 @@ def _selected(include: Element, root: Element) -> list[Element]:
 
 def _pointed_at(include: Element, root: Element) -> list[Element]:
     pointer = include["xpointer"]
-    path = re.fullmatch(r"xpointer\(\s*(/.*?)\s*\)", pointer)
-    if not path or _STEP.sub("", path[1]):
-        hint = "write xpointer(/opsa-mef/*), or steps such as //define-fault-tree[@name='pumps']"
-        raise include.error(f'the pointer "{pointer}" is not supported', hint)
     document = Element("", {}, root.source, 1, 0)
     document.children = [root]
+    places = _CHILDREN.fullmatch(pointer)
+    if not (found := _by_position(document, places[1]) if places else _by_path(document, include)):
+        raise include.error(f'nothing in {root.source.name} matches "{pointer}"', "check each step of the pointer")
+    return found
+
+
+def _by_position(document: Element, places: str) -> list[Element]:
+    """In element(/1/2), each step counts child elements from 1."""
+    found = [document]
+    for place in map(int, places.split("/")[1:]):
+        found = [child for parent in found for child in parent.children[place - 1 : place]]
+    return found
+
+
+def _by_path(document: Element, include: Element) -> list[Element]:
+    pointer = include["xpointer"]
+    path = re.fullmatch(r"xpointer\(\s*(/.*?)\s*\)", pointer)
+    if not path or _STEP.sub("", path[1]):
+        hint = "write element(/1/1), xpointer(/opsa-mef/*), or steps such as //define-fault-tree[@name='pumps']"
+        raise include.error(f'the pointer "{pointer}" is not supported', hint)
     found = [document]
     for slashes, tag, attribute, value in _STEP.findall(path[1]):
         parents = found if slashes == "/" else dict.fromkeys(inner for one in found for inner in one.walk())
         found = [child for parent in parents for child in parent.content if tag in ("*", child.tag)]
         found = [one for one in found if not attribute or one.attributes.get(attribute) == value]
-    if not found:
-        raise include.error(f'nothing in {root.source.name} matches "{pointer}"', "check the names in the pointer")
     return found

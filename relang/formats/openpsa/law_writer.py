@@ -8,6 +8,7 @@ from relang.engine.laws import Static
 from relang.errors import RelangError
 from relang.expressions.functions import TIME, traced
 from relang.expressions.graph import Expr, const, rewrite, walk
+from relang.expressions.time_functions import WrittenTime
 from relang.formats.openpsa.amounts import LawAt
 from relang.formats.openpsa.operations import OPERATIONS
 from relang.lifetimes.weibull import Weibull, Weibull3
@@ -25,8 +26,8 @@ def law_text(unit: Unit, name: str, time: str = _MISSION_TIME) -> str:
         return _number(unit.law.down)
     if isinstance(unit.law, Phased):
         return _call("periodic-test", *_without_zeros(unit.law.plan), time)
-    if isinstance(unit.law, OfTime) and (formula := traced(unit.law.function, [TIME])):
-        return _expression(formula, name)
+    if isinstance(unit.law, OfTime) and (formula := traced(unit.law.function, [TIME], WrittenTime)):
+        return _expression(formula, name, time)
     life = getattr(unit.life, "fitted", unit.life)
     rate = life.constant_rate() if life else None
     repair_rate = unit.repair.constant_rate() if unit.repair else 0.0
@@ -78,15 +79,17 @@ def _without_mod(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
     return remainder
 
 
-def _expression(formula: Expr, name: str) -> str:
+def _expression(formula: Expr, name: str, time: str) -> str:
     root = rewrite([formula], _without_mod)[0]
     texts: dict[Expr, str] = {}
     for node in walk([root])[0]:
         args = "".join(texts[arg] for arg in node.args)
         if node.op in ("const", "var"):
-            texts[node] = _number(node.data) if node.op == "const" else _MISSION_TIME
+            texts[node] = _number(node.data) if node.op == "const" else time
         elif isinstance(node.data, LawAt):
             texts[node] = law_text(node.data.event, name, args)
+        elif node.op == "unavailability" and isinstance(node.data, Unit):
+            texts[node] = law_text(node.data, name, args)
         elif node.op in _TAGS and len(args) < LONGEST_WRITTEN:
             single = len(node.args) == 1 and OPERATIONS[_TAGS[node.op]][1] is None
             texts[node] = args if single else _call(_TAGS[node.op], args)

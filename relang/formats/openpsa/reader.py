@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
 
@@ -51,13 +52,30 @@ class Reader:
     def tree(self, top: str | None) -> FaultTree:
         """Of the named gate, or else of the only one that no other uses."""
         if top is not None:
-            return FaultTree(self.named(top), self)
+            tree = FaultTree(self.named(top), self)
+            self._warn_of_a_loop()
+            return tree
         if len(tops := self.top_gates()) > 1:
             raise tops[1].element.error(
                 f"this model has {len(tops)} top gates: {listing((gate.name for gate in tops), 40)}",
                 f'choose one with top = "{tops[0].name}", or --top on the command line',
             )
         return FaultTree(self.block(tops[0]), self)
+
+    def _warn_of_a_loop(self) -> None:
+        """One that the chosen gate does not depend on. Other faults out there do not matter to it."""
+        others = {gate: None for gate in self._gates if gate.element not in self._blocks}
+        inputs = {gate: [inner for inner in self._known_events_in(gate) if inner in others] for gate in others}
+        try:
+            TopologicalSorter(inputs).prepare()
+        except CycleError as error:
+            gate = error.args[1][0]
+            message = f"the gate `{gate.name}` depends on itself"
+            warn(message, "the chosen gate does not use it, but a fault tree has no loops", gate.element.span)
+
+    def _known_events_in(self, gate: Definition) -> list[Definition]:
+        references = (one for one in gate.element.walk() if one.tag in REFERENCES and "name" in one.attributes)
+        return [event for reference in references if (event := self.document.look_up(reference, gate.path))]
 
     def top_gates(self) -> list[Definition]:
         """The gates that no other uses."""
@@ -144,7 +162,7 @@ class Reader:
             return constant(content[0]) if content else House(False)
         if not content:
             return Unit(Unquantified(event.name, partial(element.source.at, element.line, element.column + 1)))
-        return self._expressions.event(content[0], event.path)
+        return self._expressions.event(content[0], event)
 
     def _common_cause(self, group: Definition) -> None:
         for member, block in member_blocks(group, self.document, self._expressions).items():

@@ -32,19 +32,19 @@ class Expressions:
         self._document = document
         self._values: dict[Element, Readings] = {}
 
-    def event(self, element: Element, path: Scope) -> Unit:
+    def event(self, element: Element, owner: Definition) -> Unit:
         """A new unit whose unavailability is the expression."""
         chance: Amount
         if element.tag == "float":
             chance = _literal(element)
         else:
             with _placing_errors(element):
-                value = picked_as_probability(self._value(element, path))
+                value = picked_as_probability(self._value(element, owner.path))
                 chance = units.as_probability(value, self._warning_at(element))
         if isinstance(chance, Unit):
             return chance.duplicate({})
         if isinstance(chance, Term):
-            return unit(q=TimeFormula(chance.expr))
+            return unit(q=TimeFormula(chance.expr, owner.name, element.lazy_span))
         try:
             return unit(q=chance)
         except RelangError:

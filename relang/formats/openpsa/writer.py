@@ -16,18 +16,17 @@ from relang.engine.ties import find_ties
 from relang.errors import RelangError
 from relang.expressions.graph import GATES, Expr, at_least, needed, rewrite, walk
 from relang.formats.openpsa.law_writer import law_text
+from relang.formats.openpsa.renaming import label_with, split_label, warn_of_new_names
 from relang.limits import MOST_WRITTEN_NODES
 
 
 def openpsa_text(block: Block) -> str:
     root, owners = _plain_logic(block)
     order = walk([root])[0][::-1]
-    taken: set[str] = set()
-    names = {root: _identifier(block.name or owners.get(root, (block, "gate"))[1], taken)}
-    names |= {node: _identifier(owners[node][1] if node in owners else "gate", taken) for node in order[1:]}
+    names, labels = _names_and_labels(block, order, owners)
     gates, data = [], []
     for node in order:
-        label = (owners[node][0].label or "").strip() if node in owners else ""
+        label = labels[node]
         head = f'name="{names[node]}">' + (f"<label>{escape(printable(label))}</label>" if label else "")
         if node.op == "unit":
             data.append(f"    <define-basic-event {head}{law_text(node.data, names[node])}</define-basic-event>")
@@ -46,6 +45,35 @@ def openpsa_text(block: Block) -> str:
     return "\n".join(
         [*lines, *gates, "  </define-fault-tree>", "  <model-data>", *data, "  </model-data>", "</opsa-mef>", ""]
     )
+
+
+def _names_and_labels(
+    top: Block, order: list[Expr], owners: dict[Expr, tuple[Block, str]]
+) -> tuple[dict[Expr, str], dict[Expr, str]]:
+    taken: set[str] = set()
+    names, labels, renamed = {}, {}, {}
+    for node in order:
+        owner, path = owners.get(node, (None, "gate"))
+        wanted, label = (
+            (node is order[0] and top.name) or path,
+            (owner.label or "").strip() if owner is not None else "",
+        )
+        original, rest = split_label(label)
+        if original != wanted and _letters(original) == _letters(wanted) and _identifier(original, set()) == original:
+            wanted, label = original, rest  # a model file could not hold this name
+        names[node] = _identifier(wanted, taken)
+        is_given = owner is not None and wanted in (owner.name, original)
+        is_a_phrase = wanted == label and _letters(wanted) == _letters(names[node])
+        if is_given and names[node] != wanted and not is_a_phrase:
+            renamed[wanted], label = names[node], label_with(wanted, label)
+        labels[node] = label
+    warn_of_new_names(renamed, "Open-PSA")
+    return names, labels
+
+
+def _letters(name: str) -> str:
+    """What every format keeps of a name."""
+    return re.sub(r"[\W_]", "", name)
 
 
 def _plain_logic(block: Block) -> tuple[Expr, dict[Expr, tuple[Block, str]]]:
