@@ -140,8 +140,8 @@ def test_a_piped_repl_goes_on_and_ends_with_the_status():
 
 
 def test_redirected_output_is_utf8():
-    Path("model.rel").write_text('"λ ≤ 故障"\nμ(', encoding="utf-8")
-    call = [sys.executable, "-m", "relang", "run"]
-    options = {"capture_output": True, "env": os.environ | {"PYTHONIOENCODING": "cp1252"}}
-    assert "λ ≤ 故障" in subprocess.run([*call, "-e", '"λ ≤ 故障"'], **options).stdout.decode()
-    assert "μ(" in subprocess.run([*call, "model.rel"], **options).stderr.decode()
+    Path("model.rel").write_text('"λ ≤ 故障"; μ = 0; 1 / μ', encoding="utf-8")
+    settings = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    done = subprocess.run([sys.executable, "-m", "relang", "model.rel"], capture_output=True, env=settings)
+    assert "λ ≤ 故障" in done.stdout.decode()
+    assert "1 / μ" in done.stderr.decode()

@@ -46,8 +46,9 @@ def settings():
     return sys.getrecursionlimit(), gc.get_threshold(), gc.isenabled(), threading.stack_size(), list(warnings.filters)
 
 
-def test_deep_models_run_side_by_side():
-    assert at_once(lambda case: rl.loads(case[0])["x"], DEEP.values()) == [value for _, value in DEEP.values()]
+@pytest.mark.parametrize("names", [["sum", "members"], pytest.param(list(DEEP), marks=pytest.mark.slow)])
+def test_deep_models_run_side_by_side(names):
+    assert at_once(lambda name: rl.loads(DEEP[name][0])["x"], names) == [DEEP[name][1] for name in names]
 
 
 def test_settings_stay_while_two_models_are_in_the_midst_of_a_call():
@@ -106,7 +107,7 @@ def birth_and_death(size):
     "make",
     [
         lambda: birth_and_death(30),
-        lambda: rl.unit(life=rl.from_hazard(lambda t: 0.002 + 0.001 * (t > 150))),
+        pytest.param(lambda: rl.unit(life=rl.from_hazard(lambda t: 0.002 + 0.001 * (t > 150))), marks=pytest.mark.slow),
         pytest.param(lambda: birth_and_death(900), marks=pytest.mark.slow),
         pytest.param(
             lambda: rl.standby(rl.weibull(2, 100), rl.weibull(1.5, 90), rl.gamma(2.5, 40)), marks=pytest.mark.slow

@@ -123,7 +123,7 @@ class Builder:
                 raise RelangError("an argument without a name cannot follow a named one", hint, node.span)
             else:
                 args.append(node)
-        return s.Call(self._span(parts), parts[0], args, keywords)
+        return _new(s.Call, (self._span(parts), parts[0], args, keywords))
 
     def index(self, parts: Parts) -> s.Index:
         return s.Index(self._span(parts), parts[0], parts[2])
@@ -139,16 +139,20 @@ class Builder:
         return s.WhatIf(self._span(parts), parts[0], changes)
 
     def number(self, parts: Parts) -> s.Literal:
-        digits, span = parts[0].value.replace("_", ""), self._span(parts)
+        return _new(s.Literal, (self._span(parts), self._amount(parts[0])))
+
+    def _amount(self, token: Token) -> float:
+        digits = token.value.replace("_", "")
         if len(digits) < 16 and digits.isdecimal():
-            return s.Literal(span, int(digits))
+            return int(digits)
         value = float(digits)
         if math.isinf(value) or (not value and digits.lower().partition("e")[0].strip("0.")):
-            raise RelangError("this number is beyond the range of a float", "that is about 1e-308 to 1e308", span)
-        return s.Literal(span, value)
+            hint = "that is about 1e-308 to 1e308"
+            raise RelangError("this number is beyond the range of a float", hint, self._span([token]))
+        return value
 
     def quantity(self, parts: Parts) -> s.Measured:
-        return s.Measured(self._span(parts), self.number(parts[:1]).value, self._name(parts[1]))
+        return _new(s.Measured, (self._span(parts), self._amount(parts[0]), self._name(parts[1])))
 
     def string(self, parts: Parts) -> s.Literal:
         return s.Literal(self._span(parts), parts[0].value[1:-1])
@@ -174,7 +178,7 @@ class Builder:
         return s.Markov(self._span(parts), _nodes(parts))
 
     def keyword(self, parts: Parts) -> s.Binding:
-        return s.Binding(self._span(parts), self._name(parts[0]), parts[2])
+        return _new(s.Binding, (self._span(parts), self._name(parts[0]), parts[2]))
 
     def loop(self, parts: Parts) -> s.Binding:
         return s.Binding(self._span(parts), self._name(parts[1]), parts[3])

@@ -33,6 +33,7 @@ from relang.limits import limit, past_limit
 if TYPE_CHECKING:
     from relang.language.evaluator import Evaluator
 
+_NO_SOURCE = nullcontext()
 _Site: TypeAlias = tuple[s.Call, Scope]  # a call in the model's text, and the scope it is made in
 
 
@@ -111,7 +112,7 @@ def _call_builtin(
             check_identity([block for block in plain if isinstance(block, Block)])
             raise NeedsSolving
         keywords = {name: value for (name, _), value in zip(slots[len(args) :], plain[len(args) :], strict=True)}
-        sourcing: AbstractContextManager[None] = nullcontext()
+        sourcing: AbstractContextManager[None] = _NO_SOURCE
         if builtin.name in MAKERS_OF_DATA and BUILTINS[builtin.name] is builtin:
             written, given = (dict(zip(named, arguments, strict=True)) for arguments in (nodes, plain))
             sourcing = stating(builtin.name, written, given, scope)
