@@ -16,7 +16,7 @@ import numpy as np
 
 import relang as rl
 from benchmarks import inputs
-from relang.solvers import bdd
+from relang.solvers.bdd import build
 
 Job = Callable[[], Any]
 MODELS = Path(__file__).parents[1] / "models"
@@ -86,7 +86,7 @@ def weibull_fit(size: int, data: Path) -> Job:
 
 def trees(size: int, data: Path) -> Job:
     def solved(path: Path) -> float:
-        bdd._compile.cache_clear()  # or a repeat would find its diagrams kept
+        build._compile.cache_clear()  # or a repeat would find its diagrams kept
         return rl.fault_tree(path).unavailability()
 
     return lambda: {path.stem: inputs.timed(partial(solved, path)) for path in inputs.trees(data)[:size]}

@@ -9,8 +9,8 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import relang as rl
-from relang.solvers.pareto import undominated
-from relang.solvers.zoning import Region
+from relang.solvers.optimise.pareto import undominated
+from relang.solvers.optimise.zoning import Region
 from tests.oracles import close
 
 

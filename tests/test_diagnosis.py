@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import relang as rl
-from relang.solvers import bdd, levelwise
-from relang.solvers.circuit import Circuit, Gate
-from relang.solvers.levelwise import exact_diagram
+from relang.solvers.bdd import breadth_first, build
+from relang.solvers.bdd.breadth_first import exact_diagram
+from relang.solvers.bdd.circuit import Circuit, Gate
 from tests.oracles import close, random_structure, states
 
 pytestmark = pytest.mark.filterwarnings("ignore:with NOT gates")
@@ -100,16 +100,16 @@ def test_a_diagram_built_level_by_level_agrees_with_the_truth_table(seed):
 
 def test_a_structure_past_the_trial_budget_has_every_measure(monkeypatch):
     def answers():
-        bdd._compile.cache_clear()
+        build._compile.cache_clear()
         units = [rl.unit(rate=1 + i / 7, repair_rate=30, label=str(i)) for i in range(24)]
         pairs = [rl.parallel(units[i], units[i * step % 23 + 1]) for i in range(0, 24, 2) for step in (4, 6, 10)]
         block = rl.kofn(len(pairs) - 1, pairs)
         return [block.unavailability(), block.mtbf(), block.count_cut_sets(), *block.importance().birnbaum]
 
     by_oxidd, calls = answers(), []
-    monkeypatch.setattr(bdd, "_FIRST_BUDGET", 100)
-    monkeypatch.setattr(bdd, "_TRIAL_BUDGET", 100)
-    monkeypatch.setattr(levelwise, "exact_diagram", lambda *args: calls.append(args) or exact_diagram(*args))
+    monkeypatch.setattr(build, "_FIRST_BUDGET", 100)
+    monkeypatch.setattr(build, "_TRIAL_BUDGET", 100)
+    monkeypatch.setattr(breadth_first, "exact_diagram", lambda *args: calls.append(args) or exact_diagram(*args))
     assert answers() == close(by_oxidd)
     assert calls
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 import relang as rl
-from relang.solvers.maximise import climb
+from relang.solvers.optimise.newton import climb
 from tests.conftest import ROOT
 from tests.oracles import close
 

@@ -20,7 +20,7 @@ ENDLESS = {
 }
 # It is compiled anew each time, and never ends.
 SPINNING = """
-from relang.solvers.compiled import compiled
+from relang.solvers.numerics.jit import compiled
 
 @compiled
 def spin(x):

@@ -8,7 +8,7 @@ import pytest
 
 import relang as rl
 from relang.engine.simulator import Simulator
-from relang.solvers.histories import WINDOW
+from relang.solvers.discrete_event.event_loop import WINDOW
 from relang.studies.questions import question
 from tests.oracles import close
 

@@ -20,7 +20,7 @@ from relang.engine.structure import DOWN, FAILS, UP, Structure
 from relang.errors import RelangError, listing
 from relang.expressions.time_functions import WrittenTime
 from relang.lifetimes.measures import LifeMeasures, over_times
-from relang.solvers.special import log_of_pair
+from relang.solvers.numerics.special import log_of_pair
 
 if TYPE_CHECKING:
     from relang.blocks.quantities import RandomQuantity

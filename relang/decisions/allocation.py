@@ -20,8 +20,8 @@ from relang.blocks.groups import Group
 from relang.blocks.walks import blocks_under, full_name
 from relang.errors import RelangError
 from relang.limits import require_within
-from relang.solvers.knapsack import SLACK
-from relang.solvers.pareto import pareto_front, undominated
+from relang.solvers.optimise.knapsack import SLACK
+from relang.solvers.optimise.pareto import pareto_front, undominated
 
 
 def redundant(types: Blocks, most: int = 8, k: int = 1, mix: bool = False) -> list[Block]:

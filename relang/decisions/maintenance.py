@@ -15,7 +15,7 @@ from relang.basics.results import Record
 from relang.errors import RelangError
 from relang.lifetimes.base import Lifetime, as_lifetime
 from relang.lifetimes.integrals import LONGEST, even_quantiles
-from relang.solvers.quadrature import integrate_up_to
+from relang.solvers.numerics.quadrature import integrate_up_to
 
 _NO_GAIN = 1e-9
 Curve = Callable[[Array], Array]

@@ -15,9 +15,9 @@ from relang.basics.results import Record, Table
 from relang.basics.text import format_number
 from relang.errors import RelangError
 from relang.limits import require_within
-from relang.solvers.knapsack import SLACK, Plan, choose
-from relang.solvers.quadrature import integrate_up_to
-from relang.solvers.special import log_of_pair
+from relang.solvers.numerics.quadrature import integrate_up_to
+from relang.solvers.numerics.special import log_of_pair
+from relang.solvers.optimise.knapsack import SLACK, Plan, choose
 
 
 class Part:

@@ -12,7 +12,7 @@ from relang.basics.dimensions import Amount, Array, Rate, Time
 from relang.basics.results import Record, Table
 from relang.errors import LimitError, RelangError
 from relang.limits import MOST_LOAD, MOST_SITES
-from relang.solvers.zoning import MOST_FOR_EXACT, Region
+from relang.solvers.optimise.zoning import MOST_FOR_EXACT, Region
 
 _EARTH_KM = 6371.0088
 

@@ -16,9 +16,9 @@ from relang.errors import NoMethodError
 from relang.expressions.graph import GATES, Expr, needed, users, walk
 from relang.lifetimes import Lifetime
 from relang.lifetimes.exponential import Exponential
-from relang.solvers import machine as m
 from relang.solvers.ctmc import Chain
-from relang.solvers.instants import SAME
+from relang.solvers.discrete_event import model as m
+from relang.solvers.numerics.instants import SAME
 
 _OPS = dict.fromkeys(["unit", "source", "const"], m.LEAF) | dict.fromkeys(GATES, m.COUNT)
 _OPS |= {"not": m.NOT, "gated": m.GATED, "standby": m.STANDBY, "holds": m.HOLDS, "connected": m.JOINED}

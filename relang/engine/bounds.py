@@ -19,8 +19,8 @@ from relang.engine.structure import Structure
 from relang.engine.tables import Ledger, Tabulation, accounting
 from relang.lifetimes import Lifetime
 from relang.lifetimes.earliest import Earliest
-from relang.solvers.bdd import DiagramTooLarge
-from relang.solvers.binary import State, at_least
+from relang.solvers.bdd.build import DiagramTooLarge
+from relang.solvers.numerics.two_state import State, at_least
 
 # A bound may be attained, so it is moved out by the relative error of the arithmetic.
 _ROOM_IF_EXACT, _ROOM_IF_NUMERICAL = 1e-13, 1e-6

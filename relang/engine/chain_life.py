@@ -10,7 +10,7 @@ from relang.engine.processes import chain_key
 from relang.lifetimes import Lifetime
 from relang.solvers.ctmc import Chain, Rewards
 from relang.solvers.ctmc.index import SMALL
-from relang.solvers.special import log_of_pair
+from relang.solvers.numerics.special import log_of_pair
 
 _DEEP = 1e-200
 

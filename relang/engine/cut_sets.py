@@ -18,7 +18,7 @@ from relang.basics.dimensions import Array
 from relang.engine.modules import Decomposition, Leaf, Module, Vote, modules_under
 from relang.expressions.graph import Expr
 from relang.limits import limit, past_limit
-from relang.solvers.minimal_sets import Family, flipping_sets
+from relang.solvers.bdd.zbdd import Family, flipping_sets
 
 
 class _Best(NamedTuple):

@@ -28,7 +28,7 @@ from relang.lifetimes import Lifetime
 from relang.lifetimes.exponential import Exponential
 from relang.lifetimes.succession import Delayed
 from relang.solvers.ctmc import Chain
-from relang.solvers.special import log_of_pair
+from relang.solvers.numerics.special import log_of_pair
 
 _CLOSE = 1.01
 

@@ -13,8 +13,8 @@ from relang.engine.laws import Law
 from relang.engine.modules import Composite, Inverse, Leaf, Module, Vote, modules_under
 from relang.engine.processes import Clock
 from relang.errors import NoMethodError
-from relang.solvers.binary import State, at_least
-from relang.solvers.wide import Wide, filled
+from relang.solvers.numerics.extended_range import Wide, filled
+from relang.solvers.numerics.two_state import State, at_least
 
 _CELLS_IN_CACHE, _CELLS_PER_BATCH, _MOST_CELLS = 1 << 16, 1 << 13, 1 << 22
 

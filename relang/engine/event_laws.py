@@ -17,8 +17,8 @@ from relang.errors import NoMethodError, RelangError, Span
 from relang.expressions.functions import TimeFormula
 from relang.expressions.time_functions import TimeFunction
 from relang.lifetimes import Lifetime
-from relang.solvers.binary import State
 from relang.solvers.ctmc.squaring import Squaring
+from relang.solvers.numerics.two_state import State
 
 
 def _only_availability(what: str) -> NoMethodError:

@@ -25,8 +25,8 @@ from relang.lifetimes import Lifetime
 from relang.lifetimes.earliest import Earliest
 from relang.lifetimes.exponential import Exponential
 from relang.limits import past_limit
-from relang.solvers.binary import State
-from relang.solvers.special import log_of_pair
+from relang.solvers.numerics.special import log_of_pair
+from relang.solvers.numerics.two_state import State
 
 _DEEP = 1e-200
 _FEW_NODES = 24  # so small a structure gets its mean from one chain, exactly, in place of a quadrature

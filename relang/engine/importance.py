@@ -16,9 +16,9 @@ from relang.engine.structure import Structure
 from relang.engine.timing import at_times
 from relang.expressions.graph import Expr
 from relang.limits import limit, limits
-from relang.solvers.bdd import DiagramTooLarge
-from relang.solvers.binary import State
-from relang.solvers.conditionals import Conditionals, conditionals
+from relang.solvers.bdd.build import DiagramTooLarge
+from relang.solvers.bdd.cofactors import Conditionals, conditionals
+from relang.solvers.numerics.two_state import State
 
 COLUMNS = ("unavailability", "birnbaum", "criticality", "raw", "rrw")
 _SHARE_IN_A_TABLE = 0.1  # of the limit on nodes, for each flag: reaching the whole limit takes minutes

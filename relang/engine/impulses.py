@@ -22,8 +22,8 @@ from relang.engine.modules import Decomposition, Leaf
 from relang.engine.processes import Clock, Draw
 from relang.engine.ties import Namer
 from relang.expressions.graph import FALSE, TRUE, Expr, rewrite
-from relang.solvers.binary import State
-from relang.solvers.quadrature import integrate
+from relang.solvers.numerics.quadrature import integrate
+from relang.solvers.numerics.two_state import State
 
 _SPAN = 1e-250  # hours: so short that nothing else happens in it
 _MOST_COINCIDENCES = 2000

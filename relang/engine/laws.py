@@ -16,9 +16,9 @@ from relang.lifetimes import Family, Lifetime
 from relang.lifetimes.base import Timeless
 from relang.lifetimes.exponential import Exponential
 from relang.lifetimes.resolved import Resolved
-from relang.solvers.binary import State
 from relang.solvers.ctmc import Chain, Rewards
-from relang.solvers.wide import Wide
+from relang.solvers.numerics.extended_range import Wide
+from relang.solvers.numerics.two_state import State
 
 
 class MarkovForm(NamedTuple):

@@ -26,11 +26,11 @@ from relang.errors import NoMethodError
 from relang.expressions.evaluate import evaluate
 from relang.expressions.graph import GATES, LOGIC, Expr, is_boolean, needed, walk
 from relang.limits import MOST_IN_TRUTH_TABLE, require_within
-from relang.solvers.bdd import DiagramTooLarge, compile_circuit
-from relang.solvers.binary import State
-from relang.solvers.circuit import Circuit, Gate
-from relang.solvers.conditionals import diagram_of_table, vote_diagram
-from relang.solvers.diagram import Diagram
+from relang.solvers.bdd.arrays import Diagram
+from relang.solvers.bdd.build import DiagramTooLarge, compile_circuit
+from relang.solvers.bdd.circuit import Circuit, Gate
+from relang.solvers.bdd.cofactors import diagram_of_table, vote_diagram
+from relang.solvers.numerics.two_state import State
 
 # While set, an oversize module gives its most (0) or its least (1) available bound.
 bounding_side: ContextVar[int | None] = ContextVar("bounding_side", default=None)
@@ -132,7 +132,7 @@ class Decided(Composite):
 
     def solve(self, inputs: State, clock: Clock) -> State:
         if (side := bounding_side.get()) is not None and self.oversize:
-            from relang.solvers.bounding import bounding_diagrams
+            from relang.solvers.bdd.bounds import bounding_diagrams
 
             self._bounds = self._bounds or bounding_diagrams(self.circuit, inputs.down.mean(axis=1))
             return self._bounds[side].evaluate(inputs)

@@ -19,7 +19,7 @@ from relang.errors import NoMethodError
 from relang.lifetimes import Lifetime
 from relang.solvers.ctmc import Chain
 from relang.solvers.ctmc.index import SMALL
-from relang.solvers.machine import CHAIN, LEAF, UNIT, Machine, Starts
+from relang.solvers.discrete_event.model import CHAIN, LEAF, UNIT, Machine, Starts
 
 Beginning = Literal["new", "failed", "spread"]  # of the tied parts
 _SETTLING = 10  # how many of the slowest time scale pass before the long run is watched

@@ -10,7 +10,7 @@ import numpy as np
 from relang.basics.dimensions import Array
 from relang.engine.modules import Decided, Leaf, Module, bounding_side, modules_under
 from relang.engine.processes import Clock
-from relang.solvers.bdd import DiagramTooLarge
+from relang.solvers.bdd.build import DiagramTooLarge
 
 _Result = TypeVar("_Result")
 

@@ -11,7 +11,7 @@ from relang.engine.laws import Law
 from relang.engine.processes import Clock
 from relang.errors import NoMethodError
 from relang.limits import MOST_TESTS
-from relang.solvers.instants import SAME
+from relang.solvers.numerics.instants import SAME
 
 
 class Periodic(Law):

@@ -24,10 +24,10 @@ from relang.engine.untie import untied
 from relang.errors import RelangError
 from relang.expressions.evaluate import apply
 from relang.expressions.graph import Expr, const, is_boolean, walk
-from relang.solvers.binary import State
 from relang.solvers.ctmc import Rewards
-from relang.solvers.grid import mean_shortfall
-from relang.solvers.ugf import Factor, group_rows
+from relang.solvers.numerics.two_state import State
+from relang.solvers.ugf.convolution import mean_shortfall
+from relang.solvers.ugf.factors import Factor, group_rows
 
 
 class JointTable:

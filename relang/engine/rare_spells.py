@@ -13,7 +13,7 @@ from relang.basics.dimensions import Array
 from relang.engine.assembly import Assembly
 from relang.engine.cycles import Spells
 from relang.solvers.ctmc import Chain
-from relang.solvers.machine import CHAIN, UNIT
+from relang.solvers.discrete_event.model import CHAIN, UNIT
 
 _OFTEN = 1000  # times in a whole simulation
 _DECADES = 12  # of frequency below that, in which clusters of states are looked for

@@ -14,8 +14,8 @@ from relang.basics.dimensions import Array
 from relang.errors import NoMethodError
 from relang.lifetimes import Lifetime
 from relang.lifetimes.integrals import even_quantiles
-from relang.solvers import renewal
-from relang.solvers.instants import SAME, common_measure
+from relang.solvers.numerics import renewal
+from relang.solvers.numerics.instants import SAME, common_measure
 
 GOAL, ACCEPTABLE = 1e-7, 1e-4
 _FIRST_POINTS, _MOST_POINTS = 512, 1_100_000

@@ -16,8 +16,8 @@ from relang.engine.renewal_lattices import ACCEPTABLE, GOAL, Lattices
 from relang.errors import NoMethodError
 from relang.lifetimes import Lifetime
 from relang.limits import require_within
-from relang.solvers.binary import State
-from relang.solvers.instants import SAME, Atoms, beside, common_measure
+from relang.solvers.numerics.instants import SAME, Atoms, beside, common_measure
+from relang.solvers.numerics.two_state import State
 
 _BAND = 4.0  # times within this ratio share their lattices
 _RAREST = 1e-20  # of the histories made of atoms

@@ -16,9 +16,9 @@ from relang.engine.lags import Lags
 from relang.lifetimes import Lifetime
 from relang.lifetimes.succession import followed_by
 from relang.solvers.ctmc import Chain
-from relang.solvers.instants import SAME, beside, distinct
-from relang.solvers.quadrature import gauss_rule
-from relang.solvers.special import probability_between
+from relang.solvers.numerics.instants import SAME, beside, distinct
+from relang.solvers.numerics.quadrature import gauss_rule
+from relang.solvers.numerics.special import probability_between
 
 # The rows of a state: two probabilities, two densities, and the probability of having failed since the last test.
 UP, DOWN, FAILING, MENDING, HIDDEN = range(5)

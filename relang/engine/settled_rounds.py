@@ -14,8 +14,8 @@ from relang.engine.rounds import AFTER, BEFORE, DOWN, EITHER, FAILING, FEW_LAGS,
 from relang.errors import NoMethodError
 from relang.lifetimes import Lifetime
 from relang.limits import MOST_TESTED_STEPS, MOST_TESTS
-from relang.solvers.binary import State
-from relang.solvers.instants import beside
+from relang.solvers.numerics.instants import beside
+from relang.solvers.numerics.two_state import State
 
 
 class SettledRounds:

@@ -17,9 +17,9 @@ from relang.engine.outset import Beginning, Outset
 from relang.errors import RelangError
 from relang.expressions.evaluate import apply
 from relang.limits import limit, past_limit
-from relang.solvers import histories as h
-from relang.solvers.compiled import Loop
-from relang.solvers.machine import NEW, Machine, Starts, new_work
+from relang.solvers.discrete_event import event_loop as h
+from relang.solvers.discrete_event.model import NEW, Machine, Starts, new_work
+from relang.solvers.numerics.jit import Loop
 
 Starter = Callable[[np.random.Generator, range], Starts]  # of these histories
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64)

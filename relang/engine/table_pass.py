@@ -17,9 +17,9 @@ from relang.engine.processes import Clock
 from relang.engine.release import by_neighbourhood
 from relang.expressions.evaluate import FOLDS, apply
 from relang.expressions.graph import Expr, is_boolean
-from relang.solvers.binary import State
-from relang.solvers.grid import grid_sum, meeting
-from relang.solvers.ugf import Factor, Flows, fold, join
+from relang.solvers.numerics.two_state import State
+from relang.solvers.ugf.convolution import grid_sum, meeting
+from relang.solvers.ugf.factors import Factor, Flows, fold, join
 
 if TYPE_CHECKING:
     from relang.engine.tables import Tabulation

@@ -19,10 +19,10 @@ from relang.errors import LimitError
 from relang.expressions.graph import Expr, users
 from relang.expressions.trends import ANY, FALLING, MONOTONE, STEADY, Trend, trends
 from relang.limits import limit, limits
-from relang.solvers.binary import State
 from relang.solvers.ctmc import Rewards
-from relang.solvers.ugf import Factor, Flows, TooManyCells, check_cells, group_rows
-from relang.solvers.wide import Wide
+from relang.solvers.numerics.extended_range import Wide
+from relang.solvers.numerics.two_state import State
+from relang.solvers.ugf.factors import Factor, Flows, TooManyCells, check_cells, group_rows
 
 _FEW_SHARED = 8
 _TRIAL_COHORTS = 20_000

@@ -21,8 +21,8 @@ from relang.errors import NoMethodError
 from relang.lifetimes import Lifetime
 from relang.lifetimes.fixed import Fixed
 from relang.limits import MOST_TESTS_REMEMBERED
-from relang.solvers.binary import State
-from relang.solvers.instants import SAME, snapped
+from relang.solvers.numerics.instants import SAME, snapped
+from relang.solvers.numerics.two_state import State
 
 _MOST_CELLS = 4_000_000
 

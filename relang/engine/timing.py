@@ -15,8 +15,8 @@ from relang.engine.laws import Law
 from relang.engine.processes import LONG_RUN, Clock
 from relang.errors import NoMethodError, listing
 from relang.limits import MOST_TESTS, require_within
-from relang.solvers.instants import SAME, common_measure, distinct
-from relang.solvers.quadrature import integrate, integrate_up_to
+from relang.solvers.numerics.instants import SAME, common_measure, distinct
+from relang.solvers.numerics.quadrature import integrate, integrate_up_to
 
 Curve = Callable[[Clock], Array]  # its last axis is time
 _POINTS_PER_PANEL, _MOST_HELD = 33, 20_000

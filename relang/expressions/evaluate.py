@@ -10,7 +10,7 @@ import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.expressions.graph import Expr, walk
-from relang.solvers.ugf import lowest_equal
+from relang.solvers.ugf.factors import lowest_equal
 
 
 def _number(value: Any) -> Any:

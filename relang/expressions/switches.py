@@ -20,7 +20,7 @@ from relang.errors import NoMethodError
 from relang.expressions.evaluate import FOLDS, apply, evaluate
 from relang.expressions.graph import COMPARISONS, Expr, const, rewrite, walk
 from relang.limits import require_within
-from relang.solvers.instants import common_measure
+from relang.solvers.numerics.instants import common_measure
 
 _INSET = 4e-12  # a switch is known only to rounding, so a stretch is examined from just inside its ends
 _NARROW = 0.01  # as a share of the time

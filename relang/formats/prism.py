@@ -15,7 +15,7 @@ from relang.blocks.chain import MarkovChain
 from relang.errors import RelangError
 from relang.expressions.graph import COMPARISONS, Expr, walk
 from relang.limits import LONGEST_WRITTEN
-from relang.solvers.ugf import ROUNDING
+from relang.solvers.ugf.factors import ROUNDING
 
 _RESERVED = frozenset(
     "A C E F G I P R S U W X bool ceil clock const ctmc ctmdp deadlock double dtmc endinit endinvariant endmodule "

@@ -14,7 +14,7 @@ import numpy as np
 
 from relang.inference.likelihood import Parameters
 from relang.lifetimes import Family
-from relang.solvers.special import log_one_minus_exp
+from relang.solvers.numerics.special import log_one_minus_exp
 
 
 class HazardAnchor(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.errors import RelangError
-from relang.solvers.maximise import Summit, climb
+from relang.solvers.optimise.newton import Summit, climb
 
 Parameters: TypeAlias = dict[str, float]
 _SAME_HEIGHT = 1e-6

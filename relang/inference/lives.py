@@ -20,7 +20,7 @@ from relang.inference.likelihood import Domain, Maximum, NoMaximum, Parameters, 
 from relang.inference.starts import Sketch, domains, late_starts, sketch_of, starts
 from relang.inference.weibull import weibull_maximum
 from relang.lifetimes import Family, Lifetime, StepStress
-from relang.solvers.special import log_one_minus_exp
+from relang.solvers.numerics.special import log_one_minus_exp
 
 _MANY_ROWS = 4000
 

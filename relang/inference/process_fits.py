@@ -23,7 +23,7 @@ from relang.inference.likelihood import Domain, NoMaximum, Parameters, Problem, 
 from relang.inference.lives import held_parameters
 from relang.inference.processes import PowerLaw, Process
 from relang.inference.summaries import Summary, say_certain
-from relang.solvers.quadrature import integrate
+from relang.solvers.numerics.quadrature import integrate
 
 
 class _Likelihood:

@@ -20,7 +20,7 @@ import numpy as np
 from relang.basics.dimensions import Array
 from relang.errors import RelangError
 from relang.inference.likelihood import Parameters, Problem
-from relang.solvers.maximise import climb
+from relang.solvers.optimise.newton import climb
 
 _LONGEST_STEP = 2.0
 _MOST_STEPS = 60

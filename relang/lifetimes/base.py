@@ -15,8 +15,8 @@ from relang.basics.dimensions import Array
 from relang.basics.results import Record, cell_text
 from relang.lifetimes import integrals
 from relang.lifetimes.measures import LifeMeasures
-from relang.solvers.instants import SAME, Atoms, distinct
-from relang.solvers.special import log_of_pair, log_one_minus_exp, probability_between
+from relang.solvers.numerics.instants import SAME, Atoms, distinct
+from relang.solvers.numerics.special import log_of_pair, log_one_minus_exp, probability_between
 
 
 class Lifetime(LifeMeasures):

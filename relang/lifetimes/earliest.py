@@ -7,7 +7,7 @@ import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.lifetimes.base import Lifetime
-from relang.solvers.special import log_of_pair
+from relang.solvers.numerics.special import log_of_pair
 
 
 class Earliest(Lifetime):

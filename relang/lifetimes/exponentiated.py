@@ -10,7 +10,7 @@ from relang.basics import checks
 from relang.basics.dimensions import Array, Time
 from relang.lifetimes.base import ByReversedHazard, Family, Lifetime
 from relang.lifetimes.weibull import Weibull
-from relang.solvers.special import log_one_minus_exp, x_minus_log1p
+from relang.solvers.numerics.special import log_one_minus_exp, x_minus_log1p
 
 _FAR = 200.0  # beyond this H of the base, R is `power` times the base's
 

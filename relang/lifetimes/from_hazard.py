@@ -14,8 +14,8 @@ from relang.errors import NoMethodError, RelangError
 from relang.expressions.time_functions import EARLIEST, TimeFunction
 from relang.lifetimes.base import Lifetime
 from relang.limits import require_within
-from relang.solvers.poles import Poles
-from relang.solvers.quadrature import gauss, integrate_up_to, panels
+from relang.solvers.numerics.poles import Poles
+from relang.solvers.numerics.quadrature import gauss, integrate_up_to, panels
 
 _GONE = 800.0  # an H at which R is zero in a float
 _HUGE = 1e290

@@ -7,7 +7,7 @@ import numpy as np
 from relang.basics import checks
 from relang.basics.dimensions import Array, Time
 from relang.lifetimes.base import Family, Lifetime
-from relang.solvers.special import log_lower_gamma, log_upper_gamma
+from relang.solvers.numerics.special import log_lower_gamma, log_upper_gamma
 
 _MOST_STAGES = 50
 

@@ -12,7 +12,7 @@ from relang.basics.accuracy import note
 from relang.basics.dimensions import Array
 from relang.errors import LimitError, NoMethodError
 from relang.limits import limit, limits
-from relang.solvers.quadrature import gauss, integrate, integrate_rippled, note_precision
+from relang.solvers.numerics.quadrature import gauss, integrate, integrate_rippled, note_precision
 
 if TYPE_CHECKING:
     from relang.lifetimes.base import Lifetime

@@ -10,7 +10,7 @@ from relang.basics.dimensions import Array, Numbers
 from relang.basics.pickling import Nested, nested_among
 from relang.errors import RelangError
 from relang.lifetimes.base import Lifetime, as_lifetime
-from relang.solvers.special import log_of_pair
+from relang.solvers.numerics.special import log_of_pair
 
 
 class Mixture(Lifetime, Nested):

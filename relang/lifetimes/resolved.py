@@ -7,9 +7,9 @@ import numpy as np
 from relang.basics.dimensions import Array
 from relang.lifetimes.base import Lifetime
 from relang.lifetimes.tabulated import FIRST_EDGES, NEGLIGIBLE, ByDensity, edges_between, horizon
-from relang.solvers.instants import Atoms, beside
-from relang.solvers.quadrature import gauss
-from relang.solvers.special import probability_between
+from relang.solvers.numerics.instants import Atoms, beside
+from relang.solvers.numerics.quadrature import gauss
+from relang.solvers.numerics.special import probability_between
 
 _TOLERANCE = 1e-9
 _SLIVER = 1e-7  # as a share of the time

@@ -18,8 +18,8 @@ from relang.lifetimes.resolved import Resolved
 from relang.lifetimes.tabulated import NEGLIGIBLE, ByDensity, horizon
 from relang.lifetimes.weibull import Weibull, Weibull3
 from relang.limits import MOST_CONVOLVED_STEPS, MOST_FIXED_TIMES
-from relang.solvers.instants import SAME, Atoms, beside, distinct
-from relang.solvers.quadrature import integrate_each
+from relang.solvers.numerics.instants import SAME, Atoms, beside, distinct
+from relang.solvers.numerics.quadrature import integrate_each
 
 _LADDER = np.array([-700.0, -50, -12, -3, 0, 3, 12, 50, 700])  # log-odds
 _CELLS_AT_ONCE, _MANY_PANELS = 40_000, 1000

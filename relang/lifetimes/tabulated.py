@@ -13,9 +13,9 @@ from relang.basics.caching import cached_property, thread_property
 from relang.basics.dimensions import Array
 from relang.errors import LimitError, NoMethodError
 from relang.lifetimes.base import Lifetime
-from relang.solvers.instants import SAME, beside, distinct
-from relang.solvers.quadrature import note_precision
-from relang.solvers.special import log_of_pair
+from relang.solvers.numerics.instants import SAME, beside, distinct
+from relang.solvers.numerics.quadrature import note_precision
+from relang.solvers.numerics.special import log_of_pair
 
 FIRST_EDGES = np.exp2(
     [-900, -600, -300, -150, -75, -36, -18, -9, -4, *range(0, 22, 3), 25, 30, 40, 60, 100, 200, 400, 664]

@@ -7,7 +7,7 @@ import numpy as np
 from relang.basics import checks
 from relang.basics.dimensions import Array, Time
 from relang.lifetimes.base import Family
-from relang.solvers.special import gamma_function, log_gamma_excess, log_one_minus_exp
+from relang.solvers.numerics.special import gamma_function, log_gamma_excess, log_one_minus_exp
 
 
 class Weibull(Family):

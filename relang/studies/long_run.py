@@ -11,7 +11,7 @@ from relang.engine.outset import Beginning
 from relang.engine.simulator import Simulator
 from relang.errors import NoMethodError
 from relang.limits import limit
-from relang.solvers.histories import STATES
+from relang.solvers.discrete_event.event_loop import STATES
 
 _CYCLES_PER_HISTORY, _CYCLES_WHILE_LINGERING = 500, 50
 _TRIALS = 128  # histories from each beginning

@@ -17,7 +17,7 @@ from relang.engine.simulator import Simulator
 from relang.errors import NoMethodError, RelangError
 from relang.expressions.graph import is_boolean
 from relang.limits import limit, past_limit
-from relang.solvers.histories import FIRST_FAILURE, TOTAL_TO, VALUE_AT, WINDOW
+from relang.solvers.discrete_event.event_loop import FIRST_FAILURE, TOTAL_TO, VALUE_AT, WINDOW
 from relang.studies.long_run import window
 from relang.studies.questions import OF_FIRST_FAILURE, OF_FLOW, Question, question
 from relang.studies.unseen import NOTHING, Probe, Unseen

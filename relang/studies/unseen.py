@@ -17,8 +17,8 @@ from relang.basics.dimensions import Array
 from relang.engine.outset import Outset
 from relang.engine.rare_spells import rare_spells
 from relang.engine.simulator import Simulator
-from relang.solvers.histories import WINDOW
-from relang.solvers.machine import CHAIN, Starts
+from relang.solvers.discrete_event.event_loop import WINDOW
+from relang.solvers.discrete_event.model import CHAIN, Starts
 
 _HISTORIES, _FEWEST_HISTORIES, _MOST_STARTS = 2000, 100, 2_000_000
 _WATCHED = np.array([5.0, 25.0])  # in cycles

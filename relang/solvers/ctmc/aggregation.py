@@ -17,10 +17,10 @@ import numpy as np
 
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
-from relang.solvers.compiled import compiled
 from relang.solvers.ctmc.balance import Inflows, gauss_seidel
 from relang.solvers.ctmc.frontal import Front
 from relang.solvers.ctmc.tiers import Tiered, get, over, plain, plus, put, times, zeros
+from relang.solvers.numerics.jit import compiled
 
 _LUMP = 32  # states
 _STRONG = 0.05  # the path from a state to its lump's seed carries at least this share of its heaviest flow

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from relang.basics.dimensions import Array
-from relang.solvers.compiled import compiled
 from relang.solvers.ctmc.tiers import Tiered, get, over, plain, plus, put, tidy, tiered, times
+from relang.solvers.numerics.jit import compiled
 
 _DAMPING = 0.03  # without it, a periodic chain's sweeps can cycle for ever
 _LEAST, _MOST = 1e-200, 1e200  # a value waits here for its next tier

@@ -12,9 +12,9 @@ import numpy as np
 
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
-from relang.solvers.compiled import compiled
 from relang.solvers.ctmc.index import sparse
 from relang.solvers.ctmc.tiers import NOTHING, Tiered, get, over, plain, plus, put, tiered, times, zeros
+from relang.solvers.numerics.jit import compiled
 
 _MOST_CELLS, _MOST_REORDERED = 1.5e8, 2e7  # in the factors; transitions
 _SAFE = 1e-280  # for a product of floats

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from relang.basics.dimensions import Array
-from relang.solvers.compiled import compiled
+from relang.solvers.numerics.jit import compiled
 
 _NEGLIGIBLE, _TINY = 1e-290, 1e-305  # below this, arithmetic is slow and inexact
 

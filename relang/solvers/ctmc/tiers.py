@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relang.basics.dimensions import Array
-from relang.solvers.compiled import compiled
+from relang.solvers.numerics.jit import compiled
 
 BITS = 480
 LOW, HIGH = 2.0 ** (-BITS // 2), 2.0 ** (BITS // 2)

@@ -13,11 +13,11 @@ from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.basics.progress import progress
 from relang.limits import WIDEST_NETWORK, limit, past_limit
-from relang.solvers.compiled import compiled
-from relang.solvers.diagram import Diagram
+from relang.solvers.bdd.arrays import Diagram
 from relang.solvers.networks.ordering import Edge, far_ends, last_uses, narrow_order, widths
 from relang.solvers.networks.partitions import advance_partitions
 from relang.solvers.networks.reaching import Reaching
+from relang.solvers.numerics.jit import compiled
 
 _WORTH_COMPILING = 5000  # a rough count of states
 

@@ -17,8 +17,8 @@ from relang.basics.interrupts import interruptibly, stop_if_abandoned
 from relang.basics.progress import progress
 from relang.errors import LimitError
 from relang.limits import limit, past_limit
-from relang.solvers.circuit import Circuit, Gate, variable_orders
-from relang.solvers.diagram import Diagram
+from relang.solvers.bdd.arrays import Diagram
+from relang.solvers.bdd.circuit import Circuit, Gate, variable_orders
 
 _FIRST_BUDGET, _TRIAL_BUDGET = 1 << 14, 1 << 19
 _WIDE = 30  # arguments of a gate
@@ -51,7 +51,7 @@ def _compile(circuit: Circuit, most_nodes: int) -> Diagram | None:
         return None
     trials.sort(key=lambda trial: -trial[0])
     for _, order in trials if all(gate.op != "connected" for gate in circuit.gates) else ():
-        from relang.solvers.levelwise import exact_diagram
+        from relang.solvers.bdd.breadth_first import exact_diagram
 
         if diagram := exact_diagram(circuit, order, most_nodes // 2):
             return diagram

@@ -10,8 +10,8 @@ import numpy as np
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.limits import require_within
-from relang.solvers.binary import State
-from relang.solvers.wide import filled
+from relang.solvers.numerics.extended_range import filled
+from relang.solvers.numerics.two_state import State
 
 _MOST_CELLS = 1 << 24
 _DIGITS_LOST = 1e5  # a difference that cancels by more than this is worked out again without subtraction

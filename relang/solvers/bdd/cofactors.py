@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from relang.basics.dimensions import Array
-from relang.solvers.binary import State
-from relang.solvers.diagram import Diagram
+from relang.solvers.bdd.arrays import Diagram
+from relang.solvers.numerics.two_state import State
 
 
 class Conditionals(NamedTuple):

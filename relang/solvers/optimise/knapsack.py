@@ -13,7 +13,7 @@ import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.errors import RelangError
-from relang.solvers.pareto import pareto_front
+from relang.solvers.optimise.pareto import pareto_front
 
 SLACK = 1 + 1e-11  # a sum of costs may pass the budget by rounding
 

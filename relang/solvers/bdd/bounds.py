@@ -6,9 +6,9 @@ import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.limits import limit
-from relang.solvers.circuit import Circuit, variable_orders
-from relang.solvers.diagram import Diagram
-from relang.solvers.levelwise import Graph, combined, folded
+from relang.solvers.bdd.arrays import Diagram
+from relang.solvers.bdd.breadth_first import Graph, combined, folded
+from relang.solvers.bdd.circuit import Circuit, variable_orders
 
 _WORK = 7e7  # levels times width, over all steps
 Bounds = tuple[Graph, Graph]  # down more rarely, and more often; one object twice while it is exact

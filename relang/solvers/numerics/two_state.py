@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relang.solvers.wide import filled
+from relang.solvers.numerics.extended_range import filled
 
 
 class State(NamedTuple):

@@ -13,7 +13,7 @@ import numpy as np
 from relang.basics.dimensions import Array
 from relang.basics.progress import progress
 from relang.limits import require_within
-from relang.solvers.compiled import compiled
+from relang.solvers.numerics.jit import compiled
 
 _BINS = 1024
 _AT_ONCE = 1 << 21

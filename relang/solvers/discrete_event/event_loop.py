@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from relang.basics.dimensions import Array
-from relang.solvers.machine import (
+from relang.solvers.discrete_event.model import (
     ADD,
     BROKEN,
     CHAIN,
@@ -37,7 +37,7 @@ from relang.solvers.machine import (
     Starts,
     Work,
 )
-from relang.solvers.ugf import ROUNDING
+from relang.solvers.ugf.factors import ROUNDING
 
 FIRST_FAILURE, VALUE_AT, TOTAL_TO, WINDOW, STATES = range(5)  # what a history records; the last, a window and its end
 # A request to the caller goes in one number with the item that it is about. An answer of 1 to a report means stop.

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from relang.basics.dimensions import Array
-from relang.solvers.instants import Atoms
-from relang.solvers.quadrature import gauss, integrate_up_to
+from relang.solvers.numerics.instants import Atoms
+from relang.solvers.numerics.quadrature import gauss, integrate_up_to
 
 _ROUGH_CELLS = 16  # near 0 a distribution may change on a far smaller scale than the step
 _FEW_BREAKPOINTS = 50

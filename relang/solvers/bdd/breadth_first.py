@@ -13,9 +13,9 @@ import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.basics.progress import progress
-from relang.solvers.circuit import Circuit
-from relang.solvers.compiled import compiled
-from relang.solvers.diagram import Diagram
+from relang.solvers.bdd.arrays import Diagram
+from relang.solvers.bdd.circuit import Circuit
+from relang.solvers.numerics.jit import compiled
 
 _Value = TypeVar("_Value")
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.limits import limit
-from relang.solvers.ugf import Factor, Flows, check_cells, lowest_equal, too_many_cohorts
+from relang.solvers.ugf.factors import Factor, Flows, check_cells, lowest_equal, too_many_cohorts
 
 _ALWAYS_WORTH_IT = 4096
 _NEGLIGIBLE = 1e-305

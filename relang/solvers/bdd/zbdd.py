@@ -8,8 +8,8 @@ import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.limits import limit, past_limit
-from relang.solvers.compiled import compiled
-from relang.solvers.diagram import Diagram
+from relang.solvers.bdd.arrays import Diagram
+from relang.solvers.numerics.jit import compiled
 
 _WORTH_COMPILING = 1500
 

@@ -1,0 +1,1 @@
+"""Binary decision diagrams: building, evaluating and bounding them, and their minimal sets."""

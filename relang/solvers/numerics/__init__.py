@@ -1,0 +1,1 @@
+"""Quadrature, special functions and other numerical tools that the solvers share."""
