@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import relang as rl
-from relang.engine import modules
-from relang.engine.structure import Structure
+from relang.engine.analysis import Structure
+from relang.engine.static import modules
 from tests.oracles import close
 
 pytestmark = pytest.mark.filterwarnings("ignore::relang.RelangWarning")

@@ -6,8 +6,8 @@ import random
 import pytest
 
 import relang as rl
-from relang.engine.teams import Layout
-from relang.solvers.teams import Team
+from relang.engine.dynamic.group_chain import Layout
+from relang.engine.dynamic.standby_states import Team
 from tests.oracles import close
 
 

@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 from relang.blocks import common_causes
-from relang.engine import slots
-from relang.solvers.teams import Team
+from relang.engine.dynamic.standby_states import Team
 from tests.oracles import close, precise_generator
 from tests.random_models import algebra
 from tests.random_models.checking import Trial, random_trial

@@ -13,9 +13,9 @@ from relang.basics.pickling import Nested
 from relang.basics.results import Record
 from relang.blocks.diagnosis import DiagnosisMeasures
 from relang.blocks.walks import blocks_under, check_identity, detached, namer, paths
-from relang.engine.slots import until_first_failure
-from relang.engine.structure import Structure
-from relang.engine.ties import find_ties, own_parts
+from relang.engine.analysis import Structure
+from relang.engine.dynamic.dependent_groups import find_ties, own_parts
+from relang.engine.dynamic.standby_rewrites import until_first_failure
 from relang.errors import RelangError, Span
 from relang.expressions.graph import Expr, const
 from relang.lifetimes.base import Lifetime, is_lifetime

@@ -15,7 +15,7 @@ from relang.blocks.block import Block, Blocks
 from relang.blocks.groups import Group, distinct_members
 from relang.blocks.unit import Unit
 from relang.blocks.walks import full_name
-from relang.engine.laws import Static
+from relang.engine.laws.base import Static
 from relang.errors import RelangError
 from relang.lifetimes import Lifetime
 from relang.lifetimes.derived import HazardShare

@@ -15,7 +15,7 @@ from relang.blocks.network import Connected
 from relang.blocks.quantities import Condition
 from relang.blocks.unit import Unit
 from relang.blocks.walks import blocks_under, full_name
-from relang.engine.ties import leaves_of
+from relang.engine.dynamic.dependent_groups import leaves_of
 from relang.errors import RelangError, listing
 from relang.expressions.graph import TRUE, Expr, at_least, const
 

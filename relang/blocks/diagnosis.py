@@ -17,14 +17,14 @@ from relang.basics.results import Record, Table
 from relang.blocks.long_run import note_long_run
 from relang.blocks.measures import BlockMeasures
 from relang.blocks.walks import blocks_under, namer, paths
+from relang.engine.analysis import Structure
+from relang.engine.dynamic.dependent_groups import find_ties, leaves_of
+from relang.engine.dynamic.reduce import Surrogate
 from relang.engine.importance import COLUMNS, OfStructure, importances
-from relang.engine.laws import Law
-from relang.engine.modules import Leaf
-from relang.engine.processes import Clock
-from relang.engine.structure import Structure
-from relang.engine.ties import find_ties, leaves_of
-from relang.engine.timing import at_times
-from relang.engine.untie import Surrogate
+from relang.engine.laws.base import Law
+from relang.engine.laws.sources import Clock
+from relang.engine.laws.time_average import at_times
+from relang.engine.static.modules import Leaf
 from relang.errors import NoMethodError, RelangError
 from relang.expressions.graph import Expr, rewrite, walk
 from relang.limits import MOST_CUT_SETS_UNASKED, require_within

@@ -11,7 +11,7 @@ from relang.blocks.block import Block, BlockLike, Blocks, as_block
 from relang.blocks.chain import MarkovChain
 from relang.blocks.unit import Unit
 from relang.blocks.walks import blocks_under, check_identity, full_name
-from relang.engine.laws import Unrepaired
+from relang.engine.laws.base import Unrepaired
 from relang.errors import RelangError
 from relang.limits import require_within
 

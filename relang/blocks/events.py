@@ -6,7 +6,7 @@ from relang.basics import checks
 from relang.basics.dimensions import Rate, Time
 from relang.blocks.block import Block
 from relang.blocks.unit import Unit
-from relang.engine.event_laws import Phased, TestPlan
+from relang.engine.laws.basic_events import Phased, TestPlan
 from relang.expressions.graph import FALSE, TRUE
 
 

@@ -15,7 +15,7 @@ from relang.basics.dimensions import Amount, Array, Times
 from relang.basics.results import Record, Table, cell_text
 from relang.blocks.block import Block, BlockLike, Blocks, as_block, as_members
 from relang.blocks.quantities import RandomQuantity, tabulate
-from relang.engine.processes import Draw
+from relang.engine.laws.sources import Draw
 from relang.errors import RelangError, choose_from, listing
 from relang.expressions.evaluate import FOLDS
 from relang.expressions.functions import on_arrays, traced

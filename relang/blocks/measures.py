@@ -14,9 +14,9 @@ from relang.basics.accuracy import warn
 from relang.basics.dimensions import Array, RateValues, Time, Times, Values
 from relang.basics.results import Table
 from relang.blocks.long_run import note_long_run
-from relang.engine.bounds import SumsOfProducts, tables_under, with_bounds
-from relang.engine.modules import Leaf, modules_under
-from relang.engine.structure import DOWN, FAILS, UP, Structure
+from relang.engine.analysis import DOWN, FAILS, UP, Structure
+from relang.engine.error_bounds import SumsOfProducts, tables_under, with_bounds
+from relang.engine.static.modules import Leaf, modules_under
 from relang.errors import RelangError, listing
 from relang.expressions.time_functions import WrittenTime
 from relang.lifetimes.measures import LifeMeasures, over_times

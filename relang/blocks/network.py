@@ -11,8 +11,8 @@ from relang.basics.results import Record
 from relang.blocks.block import Block, BlockLike, as_block
 from relang.blocks.duplicates import copies
 from relang.blocks.unit import unit
-from relang.engine.networks import joined, largest_flow, reachable_from
-from relang.engine.ties import keeping_ties
+from relang.engine.dynamic.dependent_groups import keeping_ties
+from relang.engine.preprocess.network_reduction import joined, largest_flow, reachable_from
 from relang.errors import RelangError, choose_from, listing
 from relang.expressions.graph import Expr, const
 from relang.solvers.networks.ordering import Edge

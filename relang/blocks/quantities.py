@@ -16,9 +16,9 @@ from relang.basics.results import Table
 from relang.blocks.block import Block, BlockLike, as_block
 from relang.blocks.long_run import note_long_run, warn_in_python
 from relang.blocks.walks import blocks_under, check_identity, namer, paths
-from relang.engine.bounds import with_bounds
-from relang.engine.quantities import JointTable, Mean
-from relang.engine.structure import UP
+from relang.engine.analysis import UP
+from relang.engine.error_bounds import with_bounds
+from relang.engine.expectations import JointTable, Mean
 from relang.errors import RelangError, listing
 from relang.expressions.graph import Expr, is_boolean, rewrite, truth
 from relang.expressions.terms import Term, as_expr

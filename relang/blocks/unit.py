@@ -9,10 +9,10 @@ from relang.basics import checks
 from relang.basics.dimensions import Amount, Rate, Time
 from relang.basics.results import Record, cell_text
 from relang.blocks.block import Block
-from relang.engine.event_laws import OfTime
-from relang.engine.laws import ConstantRates, Law, OfChain, Static, Unrepaired
-from relang.engine.renewed import renewed
-from relang.engine.tested import Tested
+from relang.engine.laws.alternating_renewal import renewed
+from relang.engine.laws.base import ConstantRates, Law, OfChain, Static, Unrepaired
+from relang.engine.laws.basic_events import OfTime
+from relang.engine.laws.proof_test import Tested
 from relang.errors import RelangError
 from relang.expressions.graph import Expr, const
 from relang.lifetimes.base import Lifetime, as_lifetime

@@ -17,8 +17,8 @@ from relang.blocks.block import Block
 from relang.blocks.unit import Unit
 from relang.blocks.walks import blocks_under
 from relang.display.answers import Answer, Diagnostic
-from relang.engine.event_laws import Unquantified
-from relang.engine.laws import Law
+from relang.engine.laws.base import Law
+from relang.engine.laws.basic_events import Unquantified
 from relang.errors import RelangError, Source, Span
 from relang.formats.openpsa.reader import FaultTree, Reader
 from relang.language import syntax as s

@@ -15,8 +15,8 @@ from relang.basics.results import Record, Table
 from relang.blocks.block import Blocks, as_block
 from relang.blocks.network import Network, as_network, node_name
 from relang.blocks.walks import blocks_under, full_name
-from relang.engine.networks import reachable_from
-from relang.engine.nominal import nominal_values
+from relang.engine.preprocess.network_reduction import reachable_from
+from relang.engine.preprocess.scenario import nominal_values
 from relang.errors import NoMethodError, RelangError, listing
 from relang.expressions.graph import Expr
 from relang.solvers.networks.ordering import Edge

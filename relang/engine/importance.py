@@ -9,11 +9,11 @@ import numpy as np
 
 from relang.basics.accuracy import warn
 from relang.basics.dimensions import Array
-from relang.engine.laws import Law
-from relang.engine.modules import Leaf, Module, Tabled, Vote
-from relang.engine.processes import Clock
-from relang.engine.structure import Structure
-from relang.engine.timing import at_times
+from relang.engine.analysis import Structure
+from relang.engine.laws.base import Law
+from relang.engine.laws.sources import Clock
+from relang.engine.laws.time_average import at_times
+from relang.engine.static.modules import Leaf, Module, Tabled, Vote
 from relang.expressions.graph import Expr
 from relang.limits import limit, limits
 from relang.solvers.bdd.build import DiagramTooLarge

@@ -16,11 +16,11 @@ import numpy as np
 
 from relang.basics.accuracy import note
 from relang.basics.dimensions import Array
-from relang.engine.evaluation import Evaluator
-from relang.engine.laws import Law, Passage
-from relang.engine.modules import Decomposition, Leaf
-from relang.engine.processes import Clock, Draw
-from relang.engine.ties import Namer
+from relang.engine.dynamic.dependent_groups import Namer
+from relang.engine.laws.base import Law, Passage
+from relang.engine.laws.sources import Clock, Draw
+from relang.engine.static.module_evaluator import Evaluator
+from relang.engine.static.modules import Decomposition, Leaf
 from relang.expressions.graph import FALSE, TRUE, Expr, rewrite
 from relang.solvers.numerics.quadrature import integrate
 from relang.solvers.numerics.two_state import State

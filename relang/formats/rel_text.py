@@ -14,7 +14,7 @@ from relang.blocks.events import House
 from relang.blocks.groups import Group
 from relang.blocks.unit import Unit
 from relang.blocks.walks import blocks_under
-from relang.engine.event_laws import OfTime, Phased, Unquantified
+from relang.engine.laws.basic_events import OfTime, Phased, Unquantified
 from relang.errors import RelangError
 from relang.expressions.graph import Expr, walk
 from relang.formats.openpsa.amounts import LawAt

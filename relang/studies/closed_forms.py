@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 import sympy
 
-from relang.engine.laws import ConstantRates, Static, Unrepaired
-from relang.engine.renewed import Renewed
-from relang.engine.teams import Layout, NotMarkov
-from relang.engine.ties import Tie, find_ties, leaves_of
+from relang.engine.dynamic.dependent_groups import Tie, find_ties, leaves_of
+from relang.engine.dynamic.group_chain import Layout, NotMarkov
+from relang.engine.dynamic.standby_states import TooManyStates
+from relang.engine.laws.alternating_renewal import Renewed
+from relang.engine.laws.base import ConstantRates, Static, Unrepaired
 from relang.errors import LimitError, NoMethodError
 from relang.expressions.evaluate import apply
 from relang.expressions.graph import SYMMETRIC, Expr, needed, rewrite, users, walk
@@ -27,7 +28,6 @@ from relang.limits import (
     MOST_FORMULA_UNITS,
     MOST_FORMULA_WORK,
 )
-from relang.solvers.teams import TooManyStates
 from relang.studies.questions import OF_FLOW, Question
 from relang.studies.symbolic import form_of
 

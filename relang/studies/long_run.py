@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relang.basics.dimensions import Array
-from relang.engine.outset import Beginning
-from relang.engine.simulator import Simulator
+from relang.engine.simulation.simulator import Simulator
+from relang.engine.simulation.warm_up import Beginning
 from relang.errors import NoMethodError
 from relang.limits import limit
 from relang.solvers.discrete_event.event_loop import STATES

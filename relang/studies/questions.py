@@ -9,7 +9,7 @@ from relang.blocks.block import Block, as_block
 from relang.blocks.demand import shortfall
 from relang.blocks.quantities import Transition, as_quantity
 from relang.blocks.walks import check_identity, namer
-from relang.engine.ties import Namer
+from relang.engine.dynamic.dependent_groups import Namer
 from relang.errors import NoMethodError
 from relang.expressions.graph import Expr, is_boolean
 

@@ -12,8 +12,8 @@ from relang.basics.accuracy import note, tracing, warn
 from relang.basics.dimensions import Array, Times
 from relang.basics.parallel import run_tasks, seeds
 from relang.basics.results import Record
-from relang.engine.outset import Outset
-from relang.engine.simulator import Simulator
+from relang.engine.simulation.simulator import Simulator
+from relang.engine.simulation.warm_up import Outset
 from relang.errors import NoMethodError, RelangError
 from relang.expressions.graph import is_boolean
 from relang.limits import limit, past_limit

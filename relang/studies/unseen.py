@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relang.basics.dimensions import Array
-from relang.engine.outset import Outset
-from relang.engine.rare_spells import rare_spells
-from relang.engine.simulator import Simulator
+from relang.engine.simulation.rare_spells import rare_spells
+from relang.engine.simulation.simulator import Simulator
+from relang.engine.simulation.warm_up import Outset
 from relang.solvers.discrete_event.event_loop import WINDOW
 from relang.solvers.discrete_event.model import CHAIN, Starts
 

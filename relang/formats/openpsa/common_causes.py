@@ -9,7 +9,7 @@ from relang.basics.accuracy import warn
 from relang.blocks.block import Block
 from relang.blocks.dependent import common_events, event_shares
 from relang.blocks.unit import Unit, unit
-from relang.engine.laws import Static
+from relang.engine.laws.base import Static
 from relang.errors import choose_from
 from relang.expressions.functions import TimeFormula
 from relang.formats.openpsa.amounts import Amount, as_term, calculated

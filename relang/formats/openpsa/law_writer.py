@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from relang.blocks.unit import Unit
-from relang.engine.event_laws import OfTime, Phased, TestPlan
-from relang.engine.laws import Static
+from relang.engine.laws.base import Static
+from relang.engine.laws.basic_events import OfTime, Phased, TestPlan
 from relang.errors import RelangError
 from relang.expressions.functions import TIME, traced
 from relang.expressions.graph import Expr, const, rewrite, walk

@@ -14,7 +14,7 @@ from relang.basics.dimensions import File
 from relang.blocks.block import Block
 from relang.blocks.events import House
 from relang.blocks.unit import Unit
-from relang.engine.event_laws import Unquantified
+from relang.engine.laws.basic_events import Unquantified
 from relang.errors import RelangError, choose_from, listing
 from relang.expressions.graph import Expr
 from relang.formats.openpsa.common_causes import member_blocks

@@ -12,7 +12,7 @@ from xml.sax.saxutils import escape
 from relang.basics.text import printable
 from relang.blocks.block import Block
 from relang.blocks.walks import check_identity, namer, paths
-from relang.engine.ties import find_ties
+from relang.engine.dynamic.dependent_groups import find_ties
 from relang.errors import RelangError
 from relang.expressions.graph import GATES, Expr, at_least, needed, rewrite, walk
 from relang.formats.openpsa.law_writer import law_text

@@ -1,0 +1,122 @@
+"""All that can be asked of something that is up or down."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Iterable
+
+import numpy as np
+
+from relang.basics.accuracy import Trace, note, tracing
+from relang.basics.caching import cached_property
+from relang.basics.dimensions import Array
+from relang.engine.dynamic.dependent_groups import Namer
+from relang.engine.first_passage.first_failure import first_failure
+from relang.engine.first_passage.product_chain import joint_chain, without_ends
+from relang.engine.impulses import Impulses
+from relang.engine.laws import time_average
+from relang.engine.laws.base import MarkovForm, OfChain
+from relang.engine.laws.sources import Clock
+from relang.engine.static.cut_sets import CutSets
+from relang.engine.static.module_evaluator import Evaluator
+from relang.engine.static.modules import Decided, Decomposition, Leaf
+from relang.expressions.graph import Expr
+from relang.lifetimes import Lifetime
+from relang.limits import limit, limits, past_limit
+from relang.solvers.ctmc import Rewards
+
+UP, DOWN, FAILS = range(3)
+_FEW_NODES = 1 << 18
+
+
+class Structure:
+    """The plan for one true-or-false expression. It keeps its modules, diagrams and chains between questions."""
+
+    def __init__(self, expr: Expr, name: Namer, kept_flags: Container[Expr] = ()) -> None:
+        self._expr, self.name = expr, name
+        with tracing() as self._preparation:
+            self._modules = Decomposition(expr, name, fixes=lambda flag: flag not in kept_flags)
+
+    @property
+    def fixed_flags(self) -> list[Expr]:
+        """The units of probability 0 or 1 that were simplified away."""
+        return self._modules.fixed_flags
+
+    def keeping(self, flags: Iterable[Expr]) -> Structure:
+        """The same structure with these flags as leaves, for questions about their failure or repair."""
+        kept = set(flags)
+        return Structure(self._expr, self.name, kept) if kept else self
+
+    @cached_property
+    def with_flags(self) -> Structure:
+        return self.keeping(self.fixed_flags)
+
+    @cached_property
+    def is_small(self) -> bool:
+        """Whether its decision diagrams take little time. They are built in finding out."""
+        with limits(bdd_nodes=min(_FEW_NODES, limit("bdd_nodes"))):
+            return not any(isinstance(module, Decided) and module.oversize for module in self.evaluator.modules)
+
+    @property
+    def modules(self) -> Decomposition:
+        """Whatever was approximated in finding them is said again at each use."""
+        self._preparation.replay()
+        return self._modules
+
+    @cached_property
+    def evaluator(self) -> Evaluator:
+        return Evaluator([self.modules.top])
+
+    @property
+    def lifetime(self) -> Lifetime:
+        self._preparation.replay()
+        life, notes = self._lifetime
+        notes.replay()
+        return life
+
+    @cached_property
+    def _lifetime(self) -> tuple[Lifetime, Trace]:
+        with np.errstate(all="ignore"), tracing() as notes:
+            return first_failure(self._modules, self.name), notes
+
+    def at(self, times: Array, flows: bool = False) -> Array:
+        """Rows UP, DOWN and, with `flows`, FAILS."""
+        laws, for_ever = self.evaluator.laws, np.isinf(times)
+        rows = time_average.at_times(lambda clock: self.curve(clock, flows), laws, times)
+        if flows and for_ever.any() and any(law.cycle for law in laws):
+            impulses = Impulses(self.modules, self.evaluator, self.name)
+            rows[FAILS, for_ever] += time_average.LongRun(laws).rate(impulses.count, impulses.arise_from)
+        return rows
+
+    def curve(self, clock: Clock, flows: bool = False) -> Array:
+        top = self.modules.top
+        note("exact", top.method if isinstance(top, Leaf) else "independent modules")
+        rows = np.concatenate(self.evaluator.state(clock, flows)[: 2 + flows])
+        rows[:FAILS] = np.minimum(rows[:FAILS], 1.0)
+        return rows
+
+    def time_spent(self, side: int, times: Array) -> Array:
+        top = self.modules.top
+        if isinstance(top, Leaf) and isinstance(law := top.law, OfChain):
+            return np.asarray(law.chain.at(times, Rewards.of(law.up == (side == UP)), accumulated=True)[0])
+        return time_average.accumulated(
+            lambda clock: self.curve(clock)[side], self.evaluator.laws, times, monotone=top.monotone
+        )
+
+    @cached_property
+    def cut_sets(self) -> CutSets:
+        return CutSets(self.modules)
+
+    def whole_chain(self) -> MarkovForm:
+        top = self.modules.top
+        if isinstance(top, Leaf) and (form := top.law.markov()):
+            return form
+        joint = joint_chain(self.modules, self.modules.root, self.name, until_down=False)
+        if not joint.complete:
+            raise past_limit("joint_states", "the chain of this block")
+        return MarkovForm(without_ends(joint), joint.up)
+
+    def doomed_units(self) -> list[Expr]:
+        """Units that can fail and are never repaired."""
+        if not any(law.doomed for law in self.evaluator.laws):
+            return []
+        return [node for node in self.modules.order if node.op == "unit" and node.data.law.doomed]

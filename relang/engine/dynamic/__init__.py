@@ -1,0 +1,1 @@
+"""Parts that depend on each other, and their reduction to independent ones."""

@@ -1,0 +1,1 @@
+"""How one leaf of a structure behaves over time."""

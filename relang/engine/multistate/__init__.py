@@ -1,0 +1,1 @@
+"""Joint distributions of levels, by variable elimination."""

@@ -1,0 +1,193 @@
+"""One pass of a tabulation over its expression.
+
+Each source is brought in once, folded at once into everything that uses it, and then forgotten. In a tree this is
+the universal generating function; with shared parts, only what is still needed is tabulated.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import reduce
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from relang.basics.dimensions import Array
+from relang.engine.laws.sources import Clock
+from relang.engine.multistate.elimination_order import by_neighbourhood
+from relang.expressions.evaluate import FOLDS, apply
+from relang.expressions.graph import Expr, is_boolean
+from relang.solvers.numerics.two_state import State
+from relang.solvers.ugf.convolution import grid_sum, meeting
+from relang.solvers.ugf.factors import Factor, Flows, fold, join
+
+if TYPE_CHECKING:
+    from relang.engine.multistate.joint_table import Tabulation
+
+
+_WORTH_PRUNING = 2  # rows
+_UP_DOWN, _ROWS = np.array([True, False]), np.array([0, 1])
+
+
+class TablePass:
+    """A column is keyed by its node, or by `(node,)` while it is a partial fold."""
+
+    def __init__(self, plan: Tabulation, inputs: State, clock: Clock, greedy: bool, tolerance: float) -> None:
+        self._plan, self._inputs, self._clock, self._greedy = plan, inputs, clock, greedy
+        self._shared: list[list[Expr]] | None = []  # held back until all that shares nothing is done
+        self._flows = inputs.fails is not None
+        self._homes: dict[Hashable, Factor] = {}
+        self._uses = {node: len(theirs) for node, theirs in plan.users.items()}
+        self._missing = {node: len(node.args) for node in plan.order}
+        self._private: dict[Expr, list[Factor]] = {}  # operands that share nothing wait, to be combined together
+        self._prunings_left = sum(len(node.args) - 1 or node.op == "pruned" for node in plan.order if node.args)
+        self._tolerance = tolerance
+        self.spent = self.dropped = 0.0  # of the tolerance; and the probability, which with flows may be less
+
+    def result(self) -> Factor:
+        plan = self._plan
+        for node in plan.order:
+            if node in plan.inputs:
+                self._settle(self._binary(node))
+            elif node.op == "source":
+                self._settle(plan.sources[node].factor(self._clock, self._flows))
+            elif node.op == "const":
+                self._announce(node)
+        shared, self._shared = self._shared or [], None
+        for place in by_neighbourhood(shared, plan.users) if self._greedy else range(len(shared)):
+            for node in shared[place]:
+                self._announce(node)
+        wanted = plan.root.args if plan.root.op == "all" else (plan.root,)
+        table = self._together([node for node in wanted if node.op != "const"])
+        table.columns = {
+            place: np.full(len(table), node.data) if node.op == "const" else table.columns[node]
+            for place, node in enumerate(wanted)
+        }
+        table.merged = False
+        table.merge()
+        return table
+
+    def _binary(self, node: Expr) -> Factor:
+        up, down, fails, mends = self._inputs.pick(self._plan.inputs[node])
+        table = Factor({node: _UP_DOWN}, np.array([up, down]))
+        if fails is not None:
+            moves = np.array([fails] if mends is None else [fails, mends])
+            table.flows = Flows(_ROWS[: len(moves)], 1 - _ROWS[: len(moves)], moves)
+        return table
+
+    def _settle(self, table: Factor) -> None:
+        values: list[Any] = list(table.columns)
+        self._homes.update(dict.fromkeys(values, table))
+        if self._shared is not None and (len(values) > 1 or self._uses[values[0]] > 1):
+            self._shared.append(values)
+        else:
+            self._announce(values[0])
+
+    def _announce(self, ready: Expr) -> None:
+        """Pass a value to each of its users in turn, and what that completes on to its own users first."""
+        pending = [(ready, iter(self._plan.users[ready]))]
+        while pending:
+            node, remaining = pending[-1]
+            if (user := next(remaining, None)) is None:
+                pending.pop()
+                continue
+            if user.op == "all":
+                continue
+            folds = user.op in FOLDS or user.op == "atleast"
+            if folds and node.op != "const":
+                self._fold_in(user, node)
+            self._missing[user] -= 1
+            if not self._missing[user]:
+                (self._finish_fold if folds else self._compute)(user)
+                if self._shared is not None and self._uses[user] > 1:
+                    self._shared.append([user])
+                else:
+                    pending.append((user, iter(self._plan.users[user])))
+
+    def _is_private(self, node: Expr) -> bool:
+        return len(self._homes[node].columns) == 1 and self._uses[node] == 1
+
+    def _fold_in(self, user: Expr, operand: Expr) -> None:
+        if self._is_private(operand):
+            self._private.setdefault(user, []).append(self._homes.pop(operand))
+        else:
+            self._accumulate(user, operand)
+            self._release(operand)
+
+    def _accumulate(self, user: Expr, key: Hashable) -> None:
+        partial = (user,)
+        if partial in self._homes:
+            table = self._together([partial, key])
+            self._put(table, partial, _rule(user)(table.columns[partial], table.columns[key]))
+            table.merged = False
+        else:
+            self._put(self._homes[key], partial, self._homes[key].columns[key])
+
+    def _finish_fold(self, node: Expr) -> None:
+        if operands := self._private.pop(node, None):
+            on_grid = node.op == "add" and len(operands) > 1 and (not self._flows or self._plan.is_monotone_in(node))
+            table = (on_grid and grid_sum(operands)) or fold(operands, _rule(node), self._prune)
+            table.columns = {node: table.values}
+            self._homes[node] = table
+            self._accumulate(node, node)
+        table = self._homes.pop((node,)) if (node,) in self._homes else self._together([])
+        values = [table.columns.pop((node,))] if (node,) in table.columns else []
+        value = reduce(_rule(node), values + [np.full(len(table), arg.data) for arg in node.args if arg.op == "const"])
+        self._put(table, node, value >= node.data if node.op == "atleast" else value)
+        table.merged = False
+
+    def _compute(self, node: Expr) -> None:
+        args = [arg for arg in node.args if arg.op != "const"]
+        if node.op in ("ge", "le") and len(args) == 2 and all(map(self._is_private, args)):
+            sides = [self._homes.pop(arg) for arg in (args if node.op == "ge" else args[::-1])]
+            table = meeting(*sides)
+            self._put(table, node, table.columns.pop(0))
+            return
+        table = self._together(args)
+        if node.op == "pruned":
+            self._prune(table)
+        value = apply(node, [arg.data if arg.op == "const" else table.columns[arg] for arg in node.args])
+        self._put(table, node, np.broadcast_to(value, len(table)).astype(bool if is_boolean(node) else float))
+        for arg in args:
+            self._release(arg)
+
+    def _put(self, table: Factor, key: Hashable, values: Array) -> None:
+        table.columns[key] = values
+        self._homes[key] = table
+
+    def _release(self, node: Expr) -> None:
+        self._uses[node] -= 1
+        if not self._uses[node]:
+            table = self._homes.pop(node)
+            del table.columns[node]
+            table.merged = False
+
+    def _together(self, keys: Sequence[Hashable]) -> Factor:
+        """One table that holds all these columns."""
+        tables = list({id(self._homes[key]): self._homes[key] for key in keys}.values())
+        if not tables:
+            nowhere, times = _ROWS[:0], len(self._clock.times)
+            return Factor(
+                {}, np.ones((1, times)), Flows(nowhere, nowhere, np.zeros((0, times))) if self._flows else None
+            )
+        table = tables[0]
+        for other in tables[1:]:
+            self._prune(table)
+            table = join(table, other)
+        if len(tables) > 1:
+            self._homes.update(dict.fromkeys(table.columns, table))
+        return table
+
+    def _prune(self, table: Factor) -> None:
+        if self._tolerance and len(table) > _WORTH_PRUNING:
+            table.merge()
+            spent, dropped = table.prune((self._tolerance - self.spent) / max(self._prunings_left, 1))
+            self.spent += spent
+            self.dropped += dropped
+            self._prunings_left -= 1
+
+
+def _rule(node: Expr) -> Callable[[Array, Array], Array]:
+    if node.op == "atleast":
+        return lambda a, b: np.minimum(a.astype(np.int64) + b, node.data)
+    return FOLDS[node.op]

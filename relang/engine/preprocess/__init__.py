@@ -1,0 +1,1 @@
+"""Rewrites and analyses of an expression that come before any solver."""

@@ -1,0 +1,239 @@
+"""How the histories of a long run begin, and how long they take to forget that.
+
+A part that is known to forget its start quickly starts new. Any other independent part starts in its own long run.
+Parts that are tied together have no known long run, so whoever runs them must compare several beginnings.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from relang.basics.dimensions import Array
+from relang.engine.simulation.compile import Assembly
+from relang.engine.simulation.cycle_phase import Cycle, common_period
+from relang.errors import NoMethodError
+from relang.lifetimes import Lifetime
+from relang.solvers.ctmc import Chain
+from relang.solvers.ctmc.index import SMALL
+from relang.solvers.discrete_event.model import CHAIN, LEAF, UNIT, Machine, Starts
+
+Beginning = Literal["new", "failed", "spread"]  # of the tied parts
+_SETTLING = 10  # how many of the slowest time scale pass before the long run is watched
+_MOST_JUMPS = 2e5  # that a chain may take to settle
+_SLOW = 500  # cycles of the system in one of a unit's own
+_MOST_CYCLES = 2e7  # of long histories, beyond which short ones are the cheaper
+_LONG_HISTORIES, _USUAL_CYCLES = 64, 1e5
+_MOST_IN_STEP = 100  # cycles in a common period that one history sees all of
+
+
+class _Kind(NamedTuple):
+    """Units that behave alike."""
+
+    life: int
+    repair: int
+    period: float
+    is_tied: bool
+
+
+class Outset:
+    """`cycle` is the mean time between failures of any part, and `settled` a time by which the start is forgotten.
+
+    Some of the start `lingers` if it outlasts a history; and the system `remembers` what it never forgets.
+    With `is_brief`, histories are to be short, so that all of it does.
+    """
+
+    def __init__(self, assembly: Assembly, is_brief: bool = False) -> None:
+        self._assembly, self._machine = assembly, assembly.machine
+        self._kinds = _kinds(assembly)
+        self._cycles = {kind: self._cycle(kind) for kind in self._kinds if kind.life >= 0 and kind.repair >= 0}
+        self._finals = [chain.final()[0] for chain in assembly.chains]
+        self._chain_times = [_settling_time(*pair) for pair in zip(assembly.chains, self._finals, strict=True)]
+        self._steps = {cycle.step for cycle in self._cycles.values() if cycle and cycle.step}
+        self.is_anchored = any(kind.is_tied and cycle and cycle.keeps_step for kind, cycle in self._cycles.items())
+        self._period = common_period(self._steps) if self._steps else 0.0
+        self.has_long_period = self._period > _MOST_IN_STEP * max(self._steps, default=0)
+        self.lingers = math.inf in self._chain_times or any(cycle.lingers for cycle in self._cycles.values() if cycle)
+        self.lingers |= self.has_long_period and not self.is_anchored
+        self._doomed = self._doomed_spares()
+        self.lingers |= is_brief
+        self._set_times()
+        if not self.lingers and self._long_histories_are_dear():
+            self.lingers = True
+            self._set_times()
+        self.remembers = not self._pace() or self._has_lasting_chance()
+        self.has_ties = any(self._machine.clock[clock, 0] in (UNIT, CHAIN) for clock in self._tied_clocks())
+
+    def _set_times(self) -> None:
+        self.cycle = 1 / (self._pace() or 1.0)
+        self.settled = self._guess()
+
+    def _long_histories_are_dear(self) -> bool:
+        """As they are if they must wait for a slow part while a fast one runs."""
+        time = max(_USUAL_CYCLES * self.cycle, 2 * _LONG_HISTORIES * self.settled)
+        return time * self.busy_pace() > max(_MOST_CYCLES, _USUAL_CYCLES * len(self._machine.clock))
+
+    def _doomed_spares(self) -> list[_Kind]:
+        """Tied units without repair that are sure to be used up, and so may as well start failed.
+
+        They are if they age while idle; or if all members are units that fail at a constant rate or for good, since
+        all those ahead of a spare are then down together again and again. Nothing else may remember when it happened.
+        """
+        machine = self._machine
+        failing = {clock for clocks in self._kinds.values() for clock in clocks}
+        tied = [kind for kind in self._kinds if kind.is_tied]
+        spares = [kind for kind in self._unrepaired() if kind.is_tied]
+        if self.is_anchored or not failing.issuperset(self._tied_clocks()) or any(kind.life < 0 for kind in tied):
+            return []
+        if any(self._mortality(kind) < 1 for kind in spares):
+            return []
+        repaired = [self._laws(kind) for kind in tied if kind.repair >= 0]
+        are_called = all(life.constant_rate() and repair.mean() for life, repair in repaired)
+        are_called &= all(machine.op[node] == LEAF and machine.clock_of[node] >= 0 for node in machine.seat[:, 0])
+        return spares if are_called or machine.manner[:, 0].all() else []
+
+    def _tied_clocks(self) -> list[int]:
+        return [int(self._machine.clock_of[node]) for node in self._assembly.tied]
+
+    def _laws(self, kind: _Kind) -> tuple[Lifetime, Lifetime]:
+        return self._assembly.laws[kind.life], self._assembly.laws[kind.repair]
+
+    def _cycle(self, kind: _Kind) -> Cycle | None:
+        """None for constant rates."""
+        life, repair = self._laws(kind)
+        if life.mean() + repair.mean() == math.inf:
+            raise NoMethodError("a life or repair time here has no finite mean, so no long run", "give a time `t`")
+        is_forgetful = life.constant_rate() and repair.constant_rate() and not kind.period
+        return None if is_forgetful else Cycle(life, repair, kind.period)
+
+    def _mean(self, kind: _Kind) -> float:
+        return cycle.mean if (cycle := self._cycles[kind]) else sum(law.mean() for law in self._laws(kind))
+
+    def _mortality(self, kind: _Kind) -> float:
+        """The chance that a unit without repair fails in the end."""
+        return float(self._assembly.laws[kind.life].tails(np.array([np.inf]))[1][0])
+
+    def _unrepaired(self) -> list[_Kind]:
+        return [kind for kind in self._kinds if kind.life >= 0 > kind.repair]
+
+    def _unit_pace(self) -> float:
+        return sum(len(self._kinds[kind]) / self._mean(kind) for kind in self._cycles)
+
+    def busy_pace(self) -> float:
+        """Half the number of events in an hour."""
+        chains = zip(self._assembly.chains, self._finals, strict=True)
+        return self._unit_pace() + sum(float(final @ chain.exit_rates) for chain, final in chains) / 2
+
+    def _pace(self) -> float:
+        if self.lingers:
+            return self.busy_pace()
+        moving = [chain.exit_rates for chain in self._assembly.chains if chain.rates.size]
+        return self._unit_pace() + sum(float(rates[rates > 0].min()) for rates in moving) / 2
+
+    def _memory(self, kind: _Kind) -> float:
+        """A slow unit with constant rates that only shares a crew forgets its start once the queue has cleared."""
+        machine = self._machine
+        if self._cycles[kind] or np.diff(machine.seats_at)[machine.clock[self._kinds[kind], 1]].any():
+            return self._mean(kind)
+        queue = sum(len(self._kinds[other]) * self._laws(other)[1].mean() for other in self._cycles if other.is_tied)
+        return min(self._mean(kind), max(queue, _SLOW * self.cycle))
+
+    def _guess(self) -> float:
+        times, last_death = [0.0], 0.0
+        for kind, cycle in self._cycles.items():
+            if kind.is_tied or (cycle and not (cycle.starts_exactly and self.lingers)):
+                first_test = self._machine.timing[self._kinds[kind], 2].max()
+                times.append(_SETTLING * self._memory(kind) + float(first_test))
+            elif not self.lingers:
+                times.append(_SETTLING / sum(1 / law.mean() for law in self._laws(kind)))
+        for kind in self._unrepaired():
+            if kind.is_tied and kind not in self._doomed:
+                nearly_all = -math.log1p(-self._mortality(kind) * (1 - 2e-9))
+                end = float(self._assembly.laws[kind.life].inverse(np.array([nearly_all]))[0])
+                last_death += len(self._kinds[kind]) * end
+        if not self.lingers or any(self._machine.clock[clock, 0] == CHAIN for clock in self._tied_clocks()):
+            times += [time for time in self._chain_times if time < math.inf]
+        return last_death + max(times)
+
+    def _has_lasting_chance(self) -> bool:
+        return (
+            any(kind.life < 0 for kind in self._kinds)
+            or any(self._mortality(kind) < 1 for kind in self._unrepaired())
+            or any(not chain.exit_rates.all() or chain.classes.max() > 0 for chain in self._assembly.chains)
+        )
+
+    def machine(self, beginning: Beginning) -> Machine:
+        """With the chains' starts. A spare that changes pace does not keep its own long run, so it is tried new too."""
+        if not (self.lingers and self._finals):
+            return self._machine
+        machine, sums = self._machine, np.concatenate([np.cumsum(final) for final in self._finals])
+        if beginning == "new":
+            for first, last in machine.clock[np.isin(machine.clock[:, 1], machine.paced), 5:].tolist():
+                sums[first:last] = machine.start_sums[first:last]
+        return machine._replace(start_sums=sums)
+
+    def starts(self, random: np.random.Generator, runs: int, beginning: Beginning, span: float) -> Starts:
+        """All that keeps step is set to one random moment of the common period, so any window is a fair one.
+
+        Where tied units keep step, that moment can only be waited for.
+        """
+        timing = self._machine.timing
+        remainders, first_tests = np.full((runs, len(timing)), np.nan), np.tile(timing[:, 2], (runs, 1))
+        moments = self._moments(random, runs)
+        for kind, clocks in self._kinds.items():
+            shape, cycle = (runs, len(clocks)), self._cycles.get(kind)
+            delays = np.broadcast_to(moments % cycle.step if cycle.step else 0.0, shape) if cycle else moments
+            if cycle and kind.period:
+                first_tests[:, clocks] += delays
+                if not cycle.keeps_step:
+                    first_tests[:, clocks] %= kind.period
+            if kind in self._doomed:
+                remainders[:, clocks] = 0.0
+                continue
+            if kind.life < 0 or (kind.is_tied and (beginning == "new" or (cycle and cycle.keeps_step))):
+                continue
+            if kind.is_tied and beginning == "failed":
+                if kind.repair >= 0 or self._mortality(kind) == 1:
+                    remainders[:, clocks] = 0.0
+            elif cycle:
+                remainders[:, clocks] = cycle.remainders(random, delays, first_tests[:, clocks], timing[clocks, 0])
+            elif kind.repair < 0 and not kind.is_tied:
+                survival = (1 - self._mortality(kind)) * (1 - timing[clocks, 0])
+                remainders[:, clocks] = np.where(random.random(shape) < survival, np.inf, 0.0)
+            elif kind.repair >= 0 and self.lingers:
+                up, down = (law.mean() for law in self._laws(kind))
+                means = np.where(random.random(shape) * (up + down) < up, up, -down)
+                remainders[:, clocks] = means * random.standard_exponential(shape)
+        return Starts(remainders, first_tests, random.random(runs) * span * self.is_anchored)
+
+    def _moments(self, random: np.random.Generator, runs: int) -> Array:
+        """They have few binary digits, so that sums of whole times stay exact and ties stay ties."""
+        if self.is_anchored or not self._steps:
+            return np.zeros((runs, 1))
+        grain = 2.0 ** (math.floor(math.log2(min(self._steps))) - 20)
+        return np.asarray(np.round(random.random((runs, 1)) * self._period / grain) * grain)
+
+
+def _kinds(assembly: Assembly) -> dict[_Kind, list[int]]:
+    """The clocks of the units that can fail."""
+    machine, kinds = assembly.machine, defaultdict(list)
+    for clock, (kind, node, life, repair, *_) in enumerate(machine.clock.tolist()):
+        if kind == UNIT and (life < 0 or machine.rates[life] != 0):
+            kinds[_Kind(life, repair, float(machine.timing[clock, 1]), node in assembly.tied)].append(clock)
+    return dict(kinds)
+
+
+def _settling_time(chain: Chain, final: Array) -> float:
+    """A time at which every state is near its long run, or inf if a history cannot be shown to get there."""
+    if not chain.rates.size:
+        return 0.0
+    if chain.size > SMALL:
+        return math.inf
+    times = _SETTLING / chain.exit_rates[chain.exit_rates > 0].min() * 2.0 ** np.arange(6)
+    chances = chain.squaring.at(times, np.eye(chain.size), False)
+    is_near = (abs(chances - final[:, None]) <= 1e-4 * final[:, None] + 1e-12).all(axis=0)
+    jumps = chain.squaring.at(times, chain.exit_rates[:, None], True)[0]
+    return float(times[is_near & (jumps <= _MOST_JUMPS)].min(initial=math.inf))

@@ -1,0 +1,1 @@
+"""A structure of independent parts, as a tree of modules."""
