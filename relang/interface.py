@@ -5,16 +5,14 @@ from relang.basics.dimensions import FIT, HOURS_IN
 from relang.basics.files import output_dir
 from relang.basics.parallel import workers
 from relang.basics.results import Record, Table
-from relang.blocks.block import Block
-from relang.blocks.chain import MarkovChain, markov, state_count
-from relang.blocks.demand import deficit, meets
-from relang.blocks.dependent import common_cause, repaired_by, standby
-from relang.blocks.duplicates import copies, without_repair
-from relang.blocks.events import house_event, periodic_test
-from relang.blocks.groups import all_fail, any_fails, at_least_fail, invert, kofn, parallel, series
-from relang.blocks.legion import Cohort, Legion, Maniple, cohort, cohorts, harmonic, interact, legion, rss
-from relang.blocks.network import Network, connected, link, max_flow, network, node
-from relang.blocks.quantities import (
+from relang.blocks.components.basic_events import house_event, periodic_test
+from relang.blocks.components.copies import copies, without_repair
+from relang.blocks.components.demand import deficit, meets
+from relang.blocks.components.legion import Cohort, Legion, Maniple, cohort, cohorts, harmonic, interact, legion, rss
+from relang.blocks.components.markov import MarkovChain, markov, state_count
+from relang.blocks.components.unit import Unit, unit
+from relang.blocks.core.block import Block
+from relang.blocks.core.quantities import (
     RandomQuantity,
     accumulated,
     distribution,
@@ -24,7 +22,9 @@ from relang.blocks.quantities import (
     probability,
     up_while,
 )
-from relang.blocks.unit import Unit, unit
+from relang.blocks.structures.gates import all_fail, any_fails, at_least_fail, invert, kofn, parallel, series
+from relang.blocks.structures.network import Network, connected, link, max_flow, network, node
+from relang.blocks.structures.standby import common_cause, repaired_by, standby
 from relang.decisions.allocation import allocate, redundant
 from relang.decisions.maintenance import burn_in, replacement
 from relang.decisions.routing import reroute, traffic
@@ -70,10 +70,10 @@ from relang.lifetimes.mixture import Mixture as mixture
 from relang.lifetimes.modified_weibull import ModifiedWeibull as modified_weibull
 from relang.lifetimes.weibull import Weibull as weibull
 from relang.lifetimes.weibull import Weibull3 as weibull3
+from relang.monte_carlo.estimates import simulate
 from relang.pictures.diagrams import diagram
 from relang.pictures.export import save
 from relang.pictures.plots import plot
-from relang.studies.simulation import simulate
 
 ms, s, minute, h, d, wk, mo, yr = (HOURS_IN[name] for name in ("ms", "s", "min", "h", "d", "wk", "mo", "yr"))
 second, hour, day, week, month, year = s, h, d, wk, mo, yr

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from relang.language.builtins import BUILTINS
+from relang.language.library.registry import BUILTINS
 from relang.language.reference import reference_page
 from relang.limits import DEFAULTS
 from tests.conftest import ROOT

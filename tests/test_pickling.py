@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import relang as rl
-from relang.language.builtins import BUILTINS, SECTIONS
+from relang.language.library.registry import BUILTINS, SECTIONS
 
 pytestmark = pytest.mark.filterwarnings("ignore::relang.RelangWarning")
 

@@ -7,7 +7,8 @@ import mpmath
 import numpy as np
 import pytest
 
-from relang.blocks import common_causes
+from relang.blocks.structures import common_cause
+from relang.engine.dynamic import standby_rewrites
 from relang.engine.dynamic.standby_states import Team
 from tests.oracles import close, precise_generator
 from tests.random_models import algebra
@@ -71,8 +72,8 @@ def started_failed():
     ("owner", "name", "broken", "top"),
     [
         (Team, "_check_choice", None, Part("standby", tuple(Part("parallel", (pump(), pump())) for _ in range(3)))),
-        (slots, "_pace_matters", False, Part("standby", (Part("series", (pump(), pump())),))),
-        (common_causes, "_start_share", 0.2, started_failed()),
+        (standby_rewrites, "_pace_matters", False, Part("standby", (Part("series", (pump(), pump())),))),
+        (common_cause, "_start_share", 0.2, started_failed()),
     ],
 )
 def test_a_planted_fault_is_caught(monkeypatch, owner, name, broken, top):

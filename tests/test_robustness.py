@@ -11,8 +11,8 @@ import pytest
 
 import relang as rl
 from relang.errors import Source
-from relang.language import parser
-from relang.language.builtins import BUILTINS
+from relang.language.frontend import parser
+from relang.language.library.registry import BUILTINS
 
 pytestmark = pytest.mark.filterwarnings("ignore::relang.RelangWarning")
 MODELS = Path(__file__).parents[1] / "models"

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import relang as rl
+from relang.blocks.questions import question
 from relang.engine.simulation.simulator import Simulator
 from relang.solvers.discrete_event.event_loop import WINDOW
-from relang.studies.questions import question
 from tests.oracles import close
 
 

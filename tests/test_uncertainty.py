@@ -8,7 +8,7 @@ from scipy import optimize, special, stats
 
 import relang as rl
 from relang.inference.signed_roots import SignedRoots
-from relang.pictures.paper import probability_paper
+from relang.pictures.probability_plot import probability_paper
 from tests.oracles import close
 
 FAILURES = np.array([120, 410, 650, 880])

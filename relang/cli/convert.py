@@ -8,7 +8,7 @@ from pathlib import Path
 from relang.basics.accuracy import tracing
 from relang.basics.files import write_atomically
 from relang.basics.text import printable
-from relang.blocks.block import Block, as_block
+from relang.blocks.core.block import Block, as_block
 from relang.cli.commands import settings_of, source_of
 from relang.cli.output import Output
 from relang.cli.trees import is_xml
@@ -18,8 +18,8 @@ from relang.formats.openpsa.reader import Reader, fault_tree
 from relang.formats.openpsa.writer import openpsa_text
 from relang.formats.prism import prism_text
 from relang.formats.rel_text import rel_text
+from relang.language.frontend.parser import KEYWORDS
 from relang.language.model import Model
-from relang.language.parser import KEYWORDS
 from relang.language.session import Session, statements_of
 
 

@@ -19,12 +19,12 @@ from prompt_toolkit.lexers import Lexer
 from relang.basics.accuracy import tracing
 from relang.cli.repl import Repl, is_complete
 from relang.errors import RelangError
-from relang.language.access import member_names
-from relang.language.builtins import BUILTINS
-from relang.language.objects import NeedsSolving
-from relang.language.parser import KEYWORDS
+from relang.language.frontend.parser import KEYWORDS
+from relang.language.library.registry import BUILTINS
+from relang.language.runtime.access import member_names
+from relang.language.runtime.objects import NeedsSolving
+from relang.language.runtime.values import CONSTANTS, UNITS
 from relang.language.session import expression_of
-from relang.language.values import CONSTANTS, UNITS
 from relang.version import __version__
 
 _TOKEN = re.compile(r'(?P<comment>#.*)|(?P<text>"[^"]*"?)|(?P<number>\d[\d_]*\.?\d*(?:[eE][+-]?\d+)?)|(?P<word>\w+)|.')

@@ -19,11 +19,11 @@ from relang.cli.output import Output
 from relang.display.answers import Diagnostic
 from relang.display.text import query_text, query_width
 from relang.errors import RelangError, Source, choose_from, near_miss
-from relang.language import syntax as s
-from relang.language.answers import answer
-from relang.language.builtins import BUILTINS
-from relang.language.parser import Incomplete, parse
-from relang.language.program import Program, beside
+from relang.language.frontend import syntax as s
+from relang.language.frontend.parser import Incomplete, parse
+from relang.language.frontend.program import Program, beside
+from relang.language.library.registry import BUILTINS
+from relang.language.queries import answer
 from relang.language.reference import help_text
 from relang.language.session import Faults, Session, diagnostics_of, statements_of
 from relang.limits import limit, require_within

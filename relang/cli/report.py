@@ -11,7 +11,7 @@ from relang.cli.output import Output
 from relang.cli.trees import leniently
 from relang.display.answers import Diagnostic
 from relang.errors import RelangError
-from relang.language import syntax as s
+from relang.language.frontend import syntax as s
 from relang.language.session import Session
 from relang.pictures.report import report as page
 

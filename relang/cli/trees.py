@@ -13,15 +13,15 @@ from typing import NamedTuple
 from relang.basics.accuracy import tracing, warn
 from relang.basics.dimensions import Time
 from relang.basics.results import Table
-from relang.blocks.block import Block
-from relang.blocks.unit import Unit
-from relang.blocks.walks import blocks_under
+from relang.blocks.components.unit import Unit
+from relang.blocks.core.block import Block
+from relang.blocks.core.naming import blocks_under
 from relang.display.answers import Answer, Diagnostic
 from relang.engine.laws.base import Law
 from relang.engine.laws.basic_events import Unquantified
 from relang.errors import RelangError, Source, Span
 from relang.formats.openpsa.reader import FaultTree, Reader
-from relang.language import syntax as s
+from relang.language.frontend import syntax as s
 from relang.language.session import definition_of, statements_of
 
 QUESTIONS = "<fault tree>"

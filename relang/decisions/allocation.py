@@ -14,10 +14,10 @@ from relang.basics.accuracy import note
 from relang.basics.dimensions import Amount, Array, Time
 from relang.basics.results import Record, Table
 from relang.basics.text import format_number
-from relang.blocks.block import Block, Blocks, as_block, as_members
-from relang.blocks.duplicates import copies
-from relang.blocks.groups import Group
-from relang.blocks.walks import blocks_under, full_name
+from relang.blocks.components.copies import copies
+from relang.blocks.core.block import Block, Blocks, as_block, as_members
+from relang.blocks.core.naming import blocks_under, full_name
+from relang.blocks.structures.gates import Group
 from relang.errors import RelangError
 from relang.limits import require_within
 from relang.solvers.optimise.knapsack import SLACK

@@ -12,9 +12,9 @@ from relang.basics import checks
 from relang.basics.accuracy import note, warn
 from relang.basics.dimensions import Amount, Array
 from relang.basics.results import Record, Table
-from relang.blocks.block import Blocks, as_block
-from relang.blocks.network import Network, as_network, node_name
-from relang.blocks.walks import blocks_under, full_name
+from relang.blocks.core.block import Blocks, as_block
+from relang.blocks.core.naming import blocks_under, full_name
+from relang.blocks.structures.network import Network, as_network, node_name
 from relang.engine.preprocess.network_reduction import reachable_from
 from relang.engine.preprocess.scenario import nominal_values
 from relang.errors import NoMethodError, RelangError, listing

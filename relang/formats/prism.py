@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relang.blocks.block import Block
-from relang.blocks.chain import MarkovChain
+from relang.blocks.components.markov import MarkovChain
+from relang.blocks.core.block import Block
 from relang.errors import RelangError
 from relang.expressions.graph import COMPARISONS, Expr, walk
 from relang.limits import LONGEST_WRITTEN

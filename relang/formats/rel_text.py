@@ -9,11 +9,11 @@ from typing import Any
 
 from relang.basics.dimensions import HOURS_IN
 from relang.basics.text import printable
-from relang.blocks.block import Block
-from relang.blocks.events import House
-from relang.blocks.groups import Group
-from relang.blocks.unit import Unit
-from relang.blocks.walks import blocks_under
+from relang.blocks.components.basic_events import House
+from relang.blocks.components.unit import Unit
+from relang.blocks.core.block import Block
+from relang.blocks.core.naming import blocks_under
+from relang.blocks.structures.gates import Group
 from relang.engine.laws.basic_events import OfTime, Phased, Unquantified
 from relang.errors import RelangError
 from relang.expressions.graph import Expr, walk

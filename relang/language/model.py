@@ -13,13 +13,13 @@ from relang.basics.accuracy import tracing
 from relang.basics.files import holding_writes, read_text
 from relang.display.answers import Answer
 from relang.errors import RelangError, Source, choose_from
-from relang.language import syntax as s
-from relang.language.answers import answer, shown
-from relang.language.builtins import BUILTINS
-from relang.language.calling import from_python, to_python
-from relang.language.objects import Instance
+from relang.language.frontend import syntax as s
+from relang.language.library.registry import BUILTINS
+from relang.language.queries import answer, shown
+from relang.language.runtime.builtin_adapter import from_python, to_python
+from relang.language.runtime.objects import Instance
+from relang.language.runtime.values import Quantity, Value, each
 from relang.language.session import Session, definition_of, expression_of, statements_of
-from relang.language.values import Quantity, Value, each
 
 if TYPE_CHECKING:
     import networkx as nx

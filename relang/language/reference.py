@@ -5,7 +5,7 @@ from __future__ import annotations
 import textwrap
 
 from relang.errors import RelangError, near_miss
-from relang.language.builtins import BUILTINS, SECTIONS
+from relang.language.library.registry import BUILTINS, SECTIONS
 
 _OVERVIEW = """Define things, then ask about them. Defining a name again updates whatever uses it.
 

@@ -9,19 +9,19 @@ from typing import Any
 
 from relang.basics.accuracy import tracing
 from relang.basics.inputs import guarding
-from relang.blocks.block import Block
-from relang.blocks.walks import blocks_under
+from relang.blocks.core.block import Block
+from relang.blocks.core.naming import blocks_under
 from relang.display.answers import Answer, Diagnostic
 from relang.errors import RelangError, Source, Span, choose_from
-from relang.language import syntax as s
-from relang.language.answers import answer
-from relang.language.calling import Builtin, from_python
-from relang.language.evaluator import Evaluator
-from relang.language.named_files import files_named
-from relang.language.namespace import Namespace
-from relang.language.objects import Function, Instance, NeedsSolving
-from relang.language.parser import parse, syntax_errors
-from relang.language.program import Program
+from relang.language.frontend import syntax as s
+from relang.language.frontend.named_files import files_named
+from relang.language.frontend.parser import parse, syntax_errors
+from relang.language.frontend.program import Program
+from relang.language.queries import answer
+from relang.language.runtime.builtin_adapter import Builtin, from_python
+from relang.language.runtime.evaluator import Evaluator
+from relang.language.runtime.namespace import Namespace
+from relang.language.runtime.objects import Function, Instance, NeedsSolving
 
 Outcome = Answer | Diagnostic
 

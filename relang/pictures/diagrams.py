@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from relang.basics import checks
-from relang.blocks.block import Block, as_block
-from relang.blocks.chain import MarkovChain
-from relang.blocks.network import Connected, Network
-from relang.blocks.walks import full_name
+from relang.blocks.components.markov import MarkovChain
+from relang.blocks.core.block import Block, as_block
+from relang.blocks.core.naming import full_name
+from relang.blocks.structures.network import Connected, Network
 from relang.errors import LimitError
 from relang.pictures.picture import Picture
 

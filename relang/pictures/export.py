@@ -14,8 +14,8 @@ from relang.basics import checks
 from relang.basics.dimensions import unit_name
 from relang.basics.files import write_atomically
 from relang.basics.results import Record, Table, cell_text
-from relang.blocks.block import Block
-from relang.blocks.network import Network
+from relang.blocks.core.block import Block
+from relang.blocks.structures.network import Network
 from relang.display.json_report import FORMAT, jsonable
 from relang.errors import RelangError
 from relang.pictures.diagrams import diagram

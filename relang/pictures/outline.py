@@ -9,11 +9,11 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from relang.basics.results import cell_text
-from relang.blocks.block import Block
-from relang.blocks.dependent import Crewed
-from relang.blocks.groups import Group, Inverted
-from relang.blocks.unit import Unit
-from relang.blocks.walks import blocks_under
+from relang.blocks.components.unit import Unit
+from relang.blocks.core.block import Block
+from relang.blocks.core.naming import blocks_under
+from relang.blocks.structures.gates import Group, Inverted
+from relang.blocks.structures.standby import Crewed
 from relang.pictures.picture import shortened
 
 _MOST_BOXES, _MOST_MEMBERS, _DEEPEST = 80, 16, 12

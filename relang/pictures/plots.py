@@ -11,9 +11,9 @@ from relang.basics import checks
 from relang.basics.accuracy import tracing
 from relang.basics.dimensions import Array, Times
 from relang.basics.results import Record, Sweep, Table, cell_text
-from relang.blocks.block import Block, as_block
-from relang.blocks.quantities import RandomQuantity
-from relang.blocks.walks import blocks_under, full_name
+from relang.blocks.core.block import Block, as_block
+from relang.blocks.core.naming import blocks_under, full_name
+from relang.blocks.core.quantities import RandomQuantity
 from relang.errors import RelangError, choose_from
 from relang.inference.lives import Fit
 from relang.lifetimes.base import is_lifetime
@@ -55,11 +55,11 @@ def _chart(what: Sequence[Any], t: Any, x: str | None, y: str | None) -> Chart:
     if isinstance(first, Record):
         return _of_table(first.to_dict().get("frontier", first), x, y)
     if len(what) == 1 and isinstance(first, Fit) and t is None:
-        from relang.pictures.paper import probability_paper
+        from relang.pictures.probability_plot import probability_paper
 
         return probability_paper(first)
     if len(what) == 1 and (isinstance(first, RandomQuantity) or getattr(first, "kind", "") in ("legion", "interact")):
-        from relang.blocks.quantities import distribution
+        from relang.blocks.core.quantities import distribution
 
         if not np.ndim(t):
             return _of_table(distribution(first, t), None, None)

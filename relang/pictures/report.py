@@ -9,7 +9,7 @@ from typing import Any
 from relang.basics import checks
 from relang.basics.results import Record
 from relang.basics.text import printable
-from relang.blocks.block import Block
+from relang.blocks.core.block import Block
 from relang.display.answers import Answer, Diagnostic
 from relang.display.text import query_text, value_text
 from relang.errors import Source

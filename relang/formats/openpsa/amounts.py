@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from relang.basics.dimensions import Array
-from relang.blocks.unit import Unit
+from relang.blocks.components.unit import Unit
 from relang.expressions.evaluate import evaluate
 from relang.expressions.functions import TIME
 from relang.expressions.graph import Expr, const

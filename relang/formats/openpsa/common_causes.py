@@ -6,9 +6,9 @@ import itertools
 from typing import cast
 
 from relang.basics.accuracy import warn
-from relang.blocks.block import Block
-from relang.blocks.dependent import common_events, event_shares
-from relang.blocks.unit import Unit, unit
+from relang.blocks.components.unit import Unit, unit
+from relang.blocks.core.block import Block
+from relang.blocks.structures.standby import common_events, event_shares
 from relang.engine.laws.base import Static
 from relang.errors import choose_from
 from relang.expressions.functions import TimeFormula

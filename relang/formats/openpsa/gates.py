@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from functools import reduce
 
-from relang.blocks.block import Block
-from relang.blocks.events import House
-from relang.blocks.groups import Group, Inverted
+from relang.blocks.components.basic_events import House
+from relang.blocks.core.block import Block
+from relang.blocks.structures.gates import Group, Inverted
 from relang.errors import choose_from
 from relang.formats.openpsa.elements import Element
 

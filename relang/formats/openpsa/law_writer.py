@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from relang.blocks.unit import Unit
+from relang.blocks.components.unit import Unit
 from relang.engine.laws.base import Static
 from relang.engine.laws.basic_events import OfTime, Phased, TestPlan
 from relang.errors import RelangError

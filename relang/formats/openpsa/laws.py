@@ -10,8 +10,8 @@ from typing import cast
 import numpy as np
 
 from relang.basics.dimensions import Array
-from relang.blocks.events import periodic_test
-from relang.blocks.unit import Unit, unit
+from relang.blocks.components.basic_events import periodic_test
+from relang.blocks.components.unit import Unit, unit
 from relang.errors import RelangError
 from relang.expressions.graph import Expr
 from relang.expressions.terms import Term

@@ -11,9 +11,9 @@ from typing import Any
 from relang.basics import checks
 from relang.basics.accuracy import warn
 from relang.basics.dimensions import File
-from relang.blocks.block import Block
-from relang.blocks.events import House
-from relang.blocks.unit import Unit
+from relang.blocks.components.basic_events import House
+from relang.blocks.components.unit import Unit
+from relang.blocks.core.block import Block
 from relang.engine.laws.basic_events import Unquantified
 from relang.errors import RelangError, choose_from, listing
 from relang.expressions.graph import Expr

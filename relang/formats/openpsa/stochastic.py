@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from functools import partial
 
 from relang.basics.caching import cached_property
-from relang.blocks.unit import Unit, unit
+from relang.blocks.components.unit import Unit, unit
 from relang.errors import RelangError, choose_from
 from relang.expressions.functions import TIME, TimeFormula
 from relang.expressions.terms import Term

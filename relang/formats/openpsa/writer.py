@@ -10,8 +10,8 @@ from xml.parsers import expat
 from xml.sax.saxutils import escape
 
 from relang.basics.text import printable
-from relang.blocks.block import Block
-from relang.blocks.walks import check_identity, namer, paths
+from relang.blocks.core.block import Block
+from relang.blocks.core.naming import check_identity, namer, paths
 from relang.engine.dynamic.dependent_groups import find_ties
 from relang.errors import RelangError
 from relang.expressions.graph import GATES, Expr, at_least, needed, rewrite, walk

@@ -1,0 +1,1 @@
+"""The leaves of a model: units, basic events, Markov chains and legions."""

@@ -1,0 +1,101 @@
+"""Independent duplicates of a block."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from relang.basics import checks
+from relang.basics.accuracy import warn
+from relang.basics.memory import collect_young
+from relang.blocks.components.markov import MarkovChain
+from relang.blocks.components.unit import Unit
+from relang.blocks.core.block import Block, BlockLike, Blocks, as_block
+from relang.blocks.core.naming import blocks_under, check_identity, full_name
+from relang.engine.laws.base import Unrepaired
+from relang.errors import RelangError
+from relang.limits import require_within
+
+
+class _CopyScope:
+    """The scope of names inside a copy. It has no name, so they are taken as relative to the copy."""
+
+    name = scope = None
+
+
+class Duplication:
+    """One duplicate of some blocks. Asked for more of them later, it keeps what they have in common."""
+
+    def __init__(self, shared: Iterable[Block] = ()) -> None:
+        self.twins: dict[Block, Block] = {block: block for block in shared}
+
+    def needed_for(self, block: Block) -> list[Block]:
+        order = blocks_under([block], lambda inner: () if inner in self.twins else inner.members)
+        return [inner for inner in order if inner not in self.twins]
+
+    def of(self, block: Block, order: list[Block] | None = None) -> Block:
+        for original in self.needed_for(block) if order is None else order:
+            collect_young()
+            twin = self.twins[original] = self._twin(original)
+            name = original.scope.name if original.name == "" else original.name  # a `system` goes by its instance
+            if name and original is not block:
+                twin.name, twin.scope = name, _CopyScope
+            if original.is_scope or (original is block and block.members):
+                twin.is_scope = True
+        return self.twins[block]
+
+    def _twin(self, original: Block) -> Block:
+        return original.duplicate(self.twins)
+
+
+def duplications(block: Block, n: int, shared: Blocks) -> list[Duplication]:
+    count = checks.whole("n", n)
+    kept = blocks_under(_shared_block(item) for item in checks.flatten(shared if shared is not None else []))
+    order = Duplication(kept).needed_for(block)
+    require_within("units", count * max(len(order), 1), f"{count:,} copies of this block")
+    if any(inner.claim for inner in order):
+        check_identity([block])
+    made = [Duplication(kept) for _ in range(count)]
+    for duplication in made:
+        duplication.of(block, order)
+    return made
+
+
+def _shared_block(item: object) -> Block:
+    if not isinstance(item, Block):
+        hint = "name one unit, X = unit(life = L), and share that"
+        raise RelangError(f"`shared` lists blocks, not {checks.describe(item)}", hint, argument="shared")
+    return item
+
+
+def copies(b: BlockLike, n: int, shared: Blocks = None) -> list[Block]:
+    """A list of n independent duplicates of b and all that is in it, except what `shared` lists.
+
+    Example: reliability(parallel(copies(unit(p = 0.9), 3)))
+    """
+    block = as_block(b)
+    return [duplication.twins[block] for duplication in duplications(block, n, shared)]
+
+
+class _WithoutRepair(Duplication):
+    def _twin(self, original: Block) -> Block:
+        if isinstance(original, Unit) and (original.law.recovers or original.law_if_broken):
+            life = original.law.first_failure()
+            return original.following(Unrepaired(life), life, None)
+        if isinstance(original, MarkovChain):
+            warn(
+                f"without_repair stops the chain {full_name(original) or ''} once it is down, and drops transitions "
+                "that raise its performance; any other repair in it goes on",
+                "to stop that too, set its repair rates to 0",
+            )
+            return original.never_improving()
+        return super()._twin(original)
+
+
+def without_repair(b: BlockLike) -> Block:
+    """A duplicate in which nothing is repaired.
+
+    Example: mttf(without_repair(parallel(copies(unit(mtbf = 1000 h, mttr = 10 h), 2))))
+    """
+    block = as_block(b)
+    check_identity([block])
+    return _WithoutRepair().of(block)

@@ -1,0 +1,1 @@
+"""What every block is and can be asked."""

@@ -1,0 +1,207 @@
+"""Which parts matter: importance and cut sets."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from relang.basics import checks
+from relang.basics.accuracy import note, warn
+from relang.basics.dimensions import Time
+from relang.basics.results import Record, Table
+from relang.blocks.core.long_run import note_long_run
+from relang.blocks.core.measures import BlockMeasures
+from relang.blocks.core.naming import blocks_under, namer, paths
+from relang.engine.analysis import Structure
+from relang.engine.dynamic.dependent_groups import find_ties, leaves_of
+from relang.engine.dynamic.reduce import Surrogate
+from relang.engine.importance import COLUMNS, OfStructure, importances
+from relang.engine.laws.base import Law
+from relang.engine.laws.sources import Clock
+from relang.engine.laws.time_average import at_times
+from relang.engine.static.modules import Leaf
+from relang.errors import NoMethodError, RelangError
+from relang.expressions.graph import Expr, rewrite, walk
+from relang.limits import MOST_CUT_SETS_UNASKED, require_within
+
+if TYPE_CHECKING:
+    from relang.blocks.core.block import Block
+
+
+class DiagnosisMeasures(BlockMeasures):
+    def importance(self: Any, t: Time | None = None, of: Any = None) -> Record:
+        """Each unit's importance for the unavailability U, most critical first; with `of`, that of one unit or block.
+
+        With U₁ and U₀ the values given it is down and up: `birnbaum` is U₁ - U₀, `criticality` (U₁ - U₀)·q/U,
+        `raw` U₁/U and `rrw` U/U₀.
+
+        Example: importance(series(unit(q = 0.01, label = "valve"), parallel(copies(unit(q = 0.2), 2))))
+        """
+        time = self._instant(t, "importance")
+        part = None if of is None else _part_of(self, of)
+        plan = self.plan if part is None or part.kind == "unit" else _with_one_leaf(self, part)
+        note("exact", "one backward pass")
+        with np.errstate(all="ignore"):
+            rows, top = importances(plan, time, only=part.up_expr if part else None)
+        if not top:
+            warn(
+                "this block cannot be down then, so only `unavailability` and `birnbaum` have values",
+                "the other columns are ratios to its unavailability",
+            )
+        idle = [0.0, 0.0, 1.0, 1.0] if top else [0.0, math.nan, math.nan, math.nan]
+        by_owner = {_owner(leaf): row for leaf, row in rows.items()}
+        for unit in _idle_units(self, rows) if part is None or part.kind == "unit" else ():
+            by_owner[unit] = [unit.unavailability(time), *idle]
+        if part is not None:
+            if part not in by_owner and part.kind == "unit":
+                raise NoMethodError(
+                    f"{paths([self])[part]} depends on the units tied to it", "ask about its whole group"
+                )
+            return Record(dict(zip(COLUMNS, by_owner.get(part) or [part.unavailability(time), *idle], strict=True)))
+        names = paths([self])
+        table = [[names[owner], *row] for owner, row in by_owner.items() if owner in names]
+        rank = 1 + COLUMNS.index("criticality" if top else "birnbaum")
+        table.sort(key=lambda row: (-float(f"{row[rank]:.12g}"), row[0]))
+        return Table.from_rows(["name", *COLUMNS], table)
+
+    def cut_sets(self: Any, max_order: int | None = None, limit: int | None = None, t: Time | None = None) -> Table:
+        """The minimal sets of units whose failure, with all others working, brings the block down; likeliest first.
+
+        `probability` is that of the set's units all being down, at t or in the long run.
+
+        Example: cut_sets(series(unit(q = 0.01), parallel(copies(unit(q = 0.2), 2))), limit = 10)
+        """
+        longest = math.inf if max_order is None else checks.whole("max_order", max_order)
+        time = self._instant(t, "cut_sets")
+        plan = self.plan.with_flags if limit is None else _plan_for_likeliest(self.plan)
+        sets = _cut_sets(plan)
+        if limit is None and max_order is None and (count := sets.count()) > MOST_CUT_SETS_UNASKED:
+            raise RelangError(f"there are {count:,} cut sets", "give `limit` or `max_order`, or use count_cut_sets")
+        most = MOST_CUT_SETS_UNASKED + 1 if limit is None else checks.whole("limit", limit)
+        require_within("list_size", min(most, sets.count()), "this list of cut sets")
+        leaves = [module for module in plan.evaluator.modules if isinstance(module, Leaf)]
+        down = {leaf: _all_down([leaf.law], time) if leaf.law.quantified else math.nan for leaf in leaves}
+        found = list(itertools.islice(sets.listed(_ranking(down), longest), min(most, 2**62)))
+        if plan.fixed_flags and len(found) < most:
+            warn("cut sets with an event of probability 0 are left out", "without `limit`, they are listed too")
+        if limit is None and len(found) > MOST_CUT_SETS_UNASKED:
+            raise RelangError(f"there are more than {MOST_CUT_SETS_UNASKED:,} cut sets of that order", "give `limit`")
+        names = {leaf: plan.name(leaf) for leaf in set().union(*found)}
+        tested = {leaf for leaf in leaves if time == math.inf and leaf.law.cycle}
+        together = cache(lambda parts: _all_down([part.law for part in parts], time))
+
+        def probability(parts: list[Any]) -> float:
+            """Units in step rise and fall together: the mean of their product is not the product of their means."""
+            in_step = tuple(sorted((part for part in parts if part in tested), key=lambda part: part.number))
+            return math.prod(down[part] for part in parts if part not in tested) * (together(in_step) if in_step else 1)
+
+        rows = [
+            (sorted(names[leaf] for leaf in one), len(one), probability([plan.modules.of[leaf] for leaf in one]))
+            for one in found
+        ]
+        if tested and all(leaf.law.quantified for leaf in leaves):
+            rows.sort(key=lambda row: -row[2])
+        return Table.from_rows(["units", "order", "probability"], rows)
+
+    def count_cut_sets(self) -> int:
+        """The number of minimal cut sets, without listing them.
+
+        Example: count_cut_sets(all_fail([any_fails(unit(q = 0.1), unit(q = 0.1)) for i in 1..40]))
+        """
+        return int(_cut_sets(self.plan.with_flags).count())
+
+    def _instant(self, t: float | None, what: str) -> float:
+        if t is None:
+            self._warn_if_doomed(what, self.plan.with_flags)
+            if not self.plan.with_flags.modules.top.timeless:
+                note_long_run("unavailability", None, math.nan)  # of its parts
+            return math.inf
+        return float(checks.times("t", checks.number("t", t)))
+
+
+def _all_down(laws: list[Law], time: float) -> float:
+    def curve(clock: Clock) -> Any:
+        return math.prod(law.state(clock, False).down for law in laws) + 0 * clock.times
+
+    with np.errstate(all="ignore"):
+        return float(at_times(curve, laws, np.array([time]))[0])
+
+
+def _plan_for_likeliest(plan: Structure) -> Structure:
+    """Fixing the flags that never fail removes the cut sets that hold one, which come last, and no other."""
+    occurring = [flag for flag in plan.fixed_flags if not flag.data.law.certainly_up]
+    if len(occurring) == len(plan.fixed_flags) or plan.with_flags.is_small:
+        return plan.with_flags
+    return plan.keeping(occurring)
+
+
+def _ranking(down: dict[Leaf, float]) -> dict[Leaf, float]:
+    """The chances by which sets are put in order. If one is unknown, all count alike, so the shortest come first."""
+    unknown = [leaf for leaf in down if not leaf.law.quantified]
+    if unknown and len(unknown) < len(down):
+        warn("some events have no probability, so the shortest cut sets come first, and not the likeliest")
+    return dict.fromkeys(down, 0.5) if unknown else down
+
+
+def _cut_sets(plan: Structure) -> Any:
+    note("exact", "zero-suppressed decision diagram")
+    if not plan.modules.top.monotone:
+        warn(
+            "with NOT gates, a cut set is a minimal set of failures that brings the block down while all else works",
+            "one more failure may bring it up again, and `probability` leaves out the units that must work",
+        )
+    return plan.cut_sets
+
+
+def _owner(leaf: Expr) -> Any:
+    holder = leaf.args[0].data if leaf.op == "view" else leaf.data
+    return getattr(holder, "owner", holder)
+
+
+def _part_of(block: Block, part: Any) -> Block:
+    inside = blocks_under([block])
+    found = [inner for inner in inside if inner is part or (inner.claim and inner.claim[0] is part)]
+    found += [inner for inner, path in paths([block]).items() if path == part] if isinstance(part, str) else []
+    if not found:
+        raise RelangError(
+            "`of` is not a part of this block", "give a unit or block in it, or its name in quotes", argument="of"
+        )
+    return found[0]
+
+
+def _idle_units(block: Block, leaves: Iterable[Expr]) -> list[Any]:
+    """Units that the structure turns out not to depend on."""
+    ties = [node for node in walk([block.up_expr])[0] if node.op in ("standby", "crews")]
+    accounted = {
+        *leaves,
+        *(
+            leaf
+            for tie in ties
+            for leaf in leaves_of(tie)
+            if tie.op == "standby" or leaf.data.kind != "unit" or leaf.data.law.recovers
+        ),
+    }
+    return [inner for inner in blocks_under([block]) if inner.kind == "unit" and inner.up_expr not in accounted]
+
+
+def _with_one_leaf(block: Block, part: Block) -> Structure:
+    leaf = Expr("unit", (), Surrogate(OfStructure(part.plan), part))
+    root = rewrite([block.up_expr], lambda node, _: leaf if node is part.up_expr else None)[0]
+    name = namer([block])
+    for shared in set(leaves_of(root)) & set(leaves_of(part.up_expr)):
+        raise NoMethodError(f"{name(shared)} is used both in `of` and outside it", "ask about its units one by one")
+    inside = set(leaves_of(part.up_expr))
+    around, within = (
+        sum(
+            not inside.isdisjoint(leaves_of(group)) for tie in find_ties(one.up_expr, name)[1] for group in tie.standbys
+        )
+        for one in (block, part)
+    )
+    if around > within:
+        raise NoMethodError("`of` ages at the pace of the standby group that it is in", "ask about that whole group")
+    return Structure(root, name)

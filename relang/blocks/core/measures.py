@@ -1,0 +1,207 @@
+"""The measures of a block that go beyond its first failure."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+
+from relang.basics import checks
+from relang.basics.accuracy import warn
+from relang.basics.dimensions import Array, RateValues, Time, Times, Values
+from relang.basics.results import Table
+from relang.blocks.core.long_run import note_long_run
+from relang.engine.analysis import DOWN, FAILS, UP, Structure
+from relang.engine.error_bounds import SumsOfProducts, tables_under, with_bounds
+from relang.engine.static.modules import Leaf, modules_under
+from relang.errors import RelangError, listing
+from relang.expressions.time_functions import WrittenTime
+from relang.lifetimes.measures import LifeMeasures, over_times
+from relang.solvers.numerics.special import log_of_pair
+
+if TYPE_CHECKING:
+    from relang.blocks.core.quantities import RandomQuantity
+
+FOR_EVER = np.array([np.inf])
+
+
+class BlockMeasures(LifeMeasures):
+    """Without `t`, a measure gives the long run."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def plan(self) -> Structure: ...
+
+    def availability(self, t: Times | None = None) -> Values:
+        """The probability of being up at t; without t, the share of time up in the long run.
+
+        Example: availability(unit(mtbf = 1 yr, mttr = 8 h))
+        """
+        return self._probability(t, "availability", lambda times: self.plan.at(times)[UP])
+
+    def unavailability(self, t: Times | None = None) -> Values:
+        """The probability of being down at t, or in the long run; a fault tree's top-event probability.
+
+        Example: unavailability(unit(mtbf = 1 yr, mttr = 8 h)) to min/yr
+        """
+        if isinstance(time := cast(object, t), WrittenTime):
+            return cast(Values, time.unavailability_of(self))
+        return self._probability(t, "unavailability", lambda times: self.plan.at(times)[DOWN])
+
+    def mean_availability(self, t: Times | None = None) -> Values:
+        """The mean share of [0, t] spent up.
+
+        Example: mean_availability(unit(mtbf = 100 h, mttr = 8 h), 1 d)
+        """
+        return self._probability(t, "mean_availability", lambda times: self._average(UP, times))
+
+    def mean_unavailability(self, t: Times | None = None) -> Values:
+        """The mean share of [0, t] spent down.
+
+        Example: mean_unavailability(unit(mtbf = 100 h, mttr = 8 h), 1 d)
+        """
+        return self._probability(t, "mean_unavailability", lambda times: self._average(DOWN, times))
+
+    def failure_frequency(self, t: Times | None = None) -> RateValues:
+        """Transitions from up to down, per unit of time.
+
+        Example: failure_frequency(unit(mtbf = 1 yr, mttr = 8 h)) to 1/yr
+        """
+        return self._curve(t, "failure_frequency", lambda times: self.plan.at(times, flows=True)[FAILS])
+
+    def mtbf(self) -> Time:
+        """The mean up time between failures, in the long run.
+
+        Example: mtbf(parallel(copies(unit(mtbf = 1000 h, mttr = 10 h), 2)))
+        """
+        return self._mean_stay(UP, "mtbf")
+
+    def mttr(self) -> Time:
+        """The mean down time of a failure, in the long run.
+
+        Example: mttr(parallel(copies(unit(mtbf = 1000 h, mttr = 10 h), 2)))
+        """
+        return self._mean_stay(DOWN, "mttr")
+
+    def effectiveness(self, t: Times | None = None) -> Values:
+        """The mean share of capacity passed on, where a block with `pei = w` loses only the share w when it is down.
+
+        Example: effectiveness(series(unit(p = 0.9, pei = 0.25), unit(p = 0.99)))
+        """
+        from relang.blocks.core.block import as_block
+        from relang.blocks.core.quantities import RandomQuantity
+
+        block = as_block(self)
+        return RandomQuantity(block.level_expr, [block])._mean_as("effectiveness", t)
+
+    def functional_entropy(self, t: Times | None = None) -> Values:
+        """Rocchi's ln A.
+
+        Example: functional_entropy(unit(mtbf = 99, mttr = 1))
+        """
+        return self._curve(t, "functional_entropy", lambda times: log_of_pair(*self.plan.at(times)))
+
+    def recovery_entropy(self, t: Times | None = None) -> Values:
+        """Rocchi's ln U.
+
+        Example: recovery_entropy(unit(mtbf = 99, mttr = 1))
+        """
+        return self._curve(t, "recovery_entropy", lambda times: log_of_pair(*self.plan.at(times)[::-1]))
+
+    def explain(self) -> Table:
+        """The independent modules found, and the method for each; alike modules are solved once.
+
+        Given a result, as in explain(mttf(S)), it says how that was obtained.
+
+        Example: explain(series(unit(p = 0.9), parallel(copies(unit(p = 0.8), 2))))
+        """
+        top = self.plan.modules.top
+        counts = Counter({top: 1})
+        rows = []
+        for module in reversed(modules_under([top])):
+            for child in module.children:
+                counts[child] += counts[module]
+            if module is top or not isinstance(module, Leaf) or module.root.op != "unit":
+                rows.append((self.plan.name(module.root), counts[module], module.method))
+        units: Counter[str] = Counter()
+        for module, count in counts.items():
+            if module is not top and isinstance(module, Leaf) and module.root.op == "unit":
+                units[module.method] += count
+        return Table.from_rows(["module", "count", "method"], rows + [("units", n, law) for law, n in units.items()])
+
+    def performance(self) -> RandomQuantity:
+        """The block's level of performance, as a random quantity."""
+        from relang.blocks.core.quantities import performance
+
+        return performance(self)
+
+    def deficit(self, demand: Any, t: Times | None = None) -> Values:
+        """The expected shortfall of performance below the demand."""
+        from relang.blocks.components.demand import deficit
+
+        return deficit(self, demand, t)
+
+    def _probability(self, t: Times | None, what: str, function: Callable[[Array], Array]) -> Any:
+        return with_bounds(lambda: self._curve(t, what, function), self.plan)
+
+    def _tail(self, side: int, t: Times | None, what: str) -> Any:
+        def probability() -> Any:
+            life = self.lifetime()
+            return (SumsOfProducts(life) if has_tolerance else life)._tail(side, t, what)
+
+        self.lifetime()  # first, since it is kept: it must not be made from one side's bounding diagrams
+        has_tolerance = bool(tables_under(self.plan.modules.top))
+        return with_bounds(probability, self.plan)
+
+    def _curve(self, t: Times | None, what: str, function: Any) -> Any:
+        if t is None:
+            self._warn_if_doomed(what)
+        value = over_times(function, math.inf if t is None else t, what)
+        if not self.plan.modules.top.timeless:
+            note_long_run(what, t, value)
+        return value
+
+    def _average(self, side: int, times: Array) -> Array:
+        averages = np.empty(len(times))
+        if (instants := (times == 0) | np.isinf(times)).any():
+            averages[instants] = self.plan.at(times[instants])[side]
+        if not instants.all():
+            averages[~instants] = np.minimum(self.plan.time_spent(side, times[~instants]) / times[~instants], 1.0)
+        return averages
+
+    def _mean_stay(self, side: int, what: str) -> float:
+        with np.errstate(all="ignore"):
+            state = self.plan.at(FOR_EVER, flows=True)[:, 0]
+        checks.number(what, float(state[FAILS]))
+        if not state[FAILS] and not state[UP]:
+            doomed = _doomed(self.plan)
+            cause = f"{doomed} never repaired" if doomed else "it is never repaired"
+            raise RelangError(
+                f"this block ends up down, so it has no {what}: {cause}", "use mttf, or give it a repair time"
+            )
+        if not state[FAILS] and side == DOWN:
+            raise RelangError(
+                "in the long run this block never fails, or less than once in 1e300 h, so it has no mttr",
+                "use mttf, or unavailability",
+            )
+        self._warn_if_doomed(what)
+        stay = float(state[side] / state[FAILS]) if state[FAILS] else math.inf
+        note_long_run(what, None, stay)
+        return stay
+
+    def _warn_if_doomed(self, what: str, plan: Structure | None = None) -> None:
+        if doomed := _doomed(plan or self.plan):
+            asked = "mttf(b)" if what in ("mtbf", "mttr") else f"{what}(b, t = ...)"
+            warn(
+                f"{doomed} never repaired, and so down in the long run",
+                f"ask for {asked}, or give it an mttr",
+            )
+
+
+def _doomed(plan: Structure) -> str:
+    names = [plan.name(unit) for unit in plan.doomed_units()]
+    return f"{listing(names, 3)} {'is' if len(names) == 1 else 'are'}" if names else ""

@@ -1,0 +1,146 @@
+"""Walks over a graph of blocks: their order, their names, and the rule that a name is one physical thing."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+from relang.basics.caching import cached_property
+from relang.errors import RelangError
+from relang.expressions.graph import Expr, walk
+
+if TYPE_CHECKING:
+    from relang.blocks.core.block import Block
+
+
+def blocks_under(roots: Iterable[Block], members: Callable[[Block], Sequence[Block]] | None = None) -> list[Block]:
+    """Every block once, members first."""
+    order: list[Block] = []
+    parents: list[Block] = []
+    seen: set[Block] = set()
+    pending = [iter(roots)]
+    while True:
+        for block in pending[-1]:
+            if block not in seen:
+                seen.add(block)
+                if inside := members(block) if members else block.members:
+                    parents.append(block)
+                    pending.append(iter(inside))
+                    break
+                order.append(block)
+        else:
+            if not parents:
+                return order
+            pending.pop()
+            order.append(parents.pop())
+
+
+def full_name(named: Any) -> str | None:
+    """The dotted name of a block or instance, if every scope around it has a name."""
+    parts = []
+    while named is not None:
+        if not isinstance(named.name, str):
+            return None
+        parts.append(named.name)
+        named = named.scope
+    return ".".join(filter(None, reversed(parts)))  # an instance's `system` has the empty name
+
+
+def detached(scope: Any) -> SimpleNamespace:
+    """A scope that gives the same names, and holds nothing else."""
+    return SimpleNamespace(name=full_name(scope), scope=None)
+
+
+def paths(roots: Sequence[Block]) -> dict[Block, str]:
+    """A distinct name for each block, such as `shelf.line[2]`, users first."""
+    found: dict[Block, str] = {}
+    prefixes: dict[Block, str] = {}
+    places: dict[Block, tuple[Block, int]] = {}
+    users: dict[Block, list[Block]] = {}
+    taken: Counter[str] = Counter()
+    for block in reversed(blocks_under(roots)):
+        parent, position = places.get(block, (None, 0))
+        prefix = prefixes[parent] if parent else ""
+        path = full_name(block) or (f"{prefix}{block.name}" if block.name else None)
+        path = path or block.path_among(users.pop(block, ()), found, prefixes) or block.label
+        if not path:
+            path = block.kind if not parent else f"{found[parent][-200:]}[{position}]"
+        taken[path] += 1
+        found[block] = path if taken[path] == 1 else f"{path}#{taken[path]}"
+        prefixes[block] = found[block] + "." if block.is_scope else prefix
+        for position, member in enumerate(block.members):
+            places[member] = block, position
+            users.setdefault(member, []).append(block)
+    return found
+
+
+class _Names:
+    """Names expressions by the blocks they stand for. The names are worked out when first needed."""
+
+    def __init__(self, roots: Sequence[Block]) -> None:
+        self._roots = roots
+
+    @cached_property
+    def _paths(self) -> dict[Block, str]:
+        return paths(self._roots)
+
+    @cached_property
+    def _blocks(self) -> dict[Expr, Block]:
+        return {vars(block)["up_expr"]: block for block in self._paths if "up_expr" in vars(block)}
+
+    @cached_property
+    def _users(self) -> dict[Block, Block]:
+        return {member: block for block in self._paths for member in block.members}
+
+    def _lineage(self, leaf: Expr) -> list[Block]:
+        line = [getattr(leaf.data, "owner", leaf.data)]
+        while line[-1] in self._users:
+            line.append(self._users[line[-1]])
+        return line
+
+    def __call__(self, expr: Expr) -> str:
+        if expr in self._blocks:
+            return self._paths[self._blocks[expr]]
+        # The engine has rewritten it, so take the smallest block that holds both of its ends.
+        if not (leaves := [node for node in walk([expr])[0] if node.op in ("unit", "source")]):
+            return "a constant"
+        others = self._paths.keys() & self._lineage(leaves[-1])
+        return next((self._paths[block] for block in self._lineage(leaves[0]) if block in others), "a group")
+
+
+def namer(roots: Sequence[Block]) -> Callable[[Expr], str]:
+    return _Names(roots)
+
+
+def check_identity(roots: Sequence[Block]) -> None:
+    """Refuse a lifetime that stands for two units, and a unit beside its own common-cause form."""
+    claims: dict[int, Block] = {}
+    blocks = blocks_under(roots)
+    for block in blocks:
+        if block.claim and claims.setdefault(id(block.claim[0]), block).claim[1] is not block.claim[1]:  # type: ignore[index]
+            raise _conflict(blocks, claims[id(block.claim[0])], block)
+    for block in blocks if claims else ():
+        if id(block) in claims:
+            raise _conflict(blocks, claims[id(block)], block)
+
+
+def _conflict(blocks: list[Block], first: Block, second: Block) -> RelangError:
+    holds: dict[Block, set[Block]] = {}
+    for block in blocks:
+        holds[block] = ({block} & {first, second}).union(*(holds[member] for member in block.members))
+    span = next((block.origin for block in blocks if len(holds[block]) == 2 and block.origin), None)
+    thing = first.claim[0] if first.claim else None
+    if hasattr(thing, "members"):
+        name = full_name(thing) or getattr(thing, "label", None) or "a unit"
+        return RelangError(
+            f"{name} is used beside its own common_cause form, or in two of them",
+            "use only the blocks that one call of common_cause returns",
+            span,
+        )
+    return RelangError(
+        f"the lifetime {thing} stands twice in one structure: is that one unit or several?",
+        "for independent units write copies(L, 2); for one shared unit write X = unit(life = L) and use X",
+        span,
+    )

@@ -1,0 +1,246 @@
+"""Random quantities: functions of the state of some blocks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from relang.basics import checks
+from relang.basics.accuracy import warn
+from relang.basics.caching import cached_property
+from relang.basics.dimensions import Array, RateValues, Times, Values
+from relang.basics.results import Table
+from relang.blocks.core.block import Block, BlockLike, as_block
+from relang.blocks.core.long_run import note_long_run, warn_in_python
+from relang.blocks.core.naming import blocks_under, check_identity, namer, paths
+from relang.engine.analysis import UP
+from relang.engine.error_bounds import with_bounds
+from relang.engine.expectations import JointTable, Mean
+from relang.errors import RelangError, listing
+from relang.expressions.graph import Expr, is_boolean, rewrite, truth
+from relang.expressions.terms import Term, as_expr
+from relang.lifetimes.base import is_lifetime
+from relang.lifetimes.measures import over_times
+
+Varying: TypeAlias = Any  # a random quantity, a multi-state block or a number
+LikeVarying: TypeAlias = Any  # values in the unit of that argument
+VaryingTotal: TypeAlias = Any  # values in that unit times hours
+
+
+class RandomQuantity(Term):
+    """Combines by arithmetic, comparison and logic (`&`, `|` and `~` in Python)."""
+
+    noun = "a random quantity"
+
+    def __init__(self, expr: Expr, blocks: Sequence[Block] = ()) -> None:
+        super().__init__(expr)
+        self.blocks = tuple(dict.fromkeys(blocks))
+
+    def derived(self, expr: Expr, operands: Sequence[Any]) -> Self:
+        return type(self)(expr, [block for operand in operands for block in operand.blocks])
+
+    def probability(self, t: Times | None = None) -> Values:
+        if not is_boolean(self.expr) and not np.isin(self._outcomes(t), (0, 1)).all():
+            raise RelangError(
+                "probability needs a condition, and this is a quantity", "compare it, as in x >= 1, or use mean"
+            )
+        self._check(t)
+        plan = self._condition.plan
+        value = with_bounds(lambda: over_times(lambda times: plan.at(times)[UP], _or_ever(t), "it"), plan)
+        if _change_with_time(self.blocks):
+            note_long_run("probability", t, value)
+        return value
+
+    def mean(self, t: Times | None = None) -> Values:
+        return self._mean_as("mean", t)
+
+    def _mean_as(self, measure: str, t: Times | None) -> Values:
+        self._check(t)
+        value = over_times(self._mean.at, _or_ever(t), "the mean")
+        if _change_with_time(self.blocks):
+            note_long_run(measure, t, value)
+        return value
+
+    def accumulated(self, t: Times) -> Values:
+        warn_in_python(self.expr)
+        return self._total(t)
+
+    def _total(self, t: Times) -> Values:
+        self._check(t)
+        return over_times(self._mean.accumulated, t, "the total")
+
+    def distribution(self, t: Times | None = None) -> Table:
+        self._check(t)
+        return tabulate({"value": self.expr}, self.blocks, t)
+
+    def _outcomes(self, t: Times | None) -> Array:
+        return np.asarray(tabulate({"value": self.expr}, self.blocks, t)["value"])
+
+    @cached_property
+    def _mean(self) -> Mean:
+        return Mean(self.expr, namer(self.blocks))
+
+    @cached_property
+    def _condition(self) -> Condition:
+        return Condition("up_while", self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"blocks": self.blocks, "expr": self.expr}
+
+    def _check(self, t: Times | None) -> None:
+        check_identity(self.blocks)
+        if t is None and (doomed := [b for b in blocks_under(self.blocks) if b.kind == "unit" and b.law.doomed]):  # type: ignore[attr-defined]
+            names = paths(self.blocks)
+            warn(
+                f"{listing((names[unit] for unit in doomed), 3)}: never repaired, and so down in the long run",
+                "give a time `t`",
+            )
+
+    def __repr__(self) -> str:
+        return "a random quantity: ask for its mean, distribution or probability"
+
+
+def _change_with_time(blocks: Sequence[Block]) -> bool:
+    parts: list[Any] = list(blocks_under(blocks))
+    return any(part.kind == "markov" or (part.kind == "unit" and not part.law.timeless) for part in parts)
+
+
+def _or_ever(t: Times | None) -> Times:
+    return math.inf if t is None else t
+
+
+def tabulate(exprs: Mapping[str, Expr], blocks: Sequence[Block], t: Times | None) -> Table:
+    """The joint distribution; for a list of times, a row for each time and outcome."""
+    times = checks.times("t", _or_ever(t))
+    if not times.size:
+        raise checks.wrong("t", "at least one time", t)
+    with np.errstate(all="ignore"):
+        columns, chances = JointTable(list(exprs.values()), namer(blocks)).distribution(times.ravel())
+    if _change_with_time(blocks):
+        note_long_run("distribution", t, math.nan)  # no one number stands for a table
+    table = {name: np.tile(column, times.size) for name, column in zip(exprs, columns, strict=True)}
+    when = {"t": np.repeat(times.ravel(), len(chances))} if times.ndim else {}
+    return Table(when | table | {"probability": chances.T.ravel()}, {"t": 1} if when else {})
+
+
+def rebound(expr: Expr, others: Mapping[Block, Block]) -> Expr:
+    """The same function of the blocks that `others` puts in place."""
+
+    def swap(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
+        if not isinstance(node.data, Block) or node.data not in others:
+            return None
+        twin: Any = others[node.data]
+        return twin.source if node.op == "source" else twin.up_expr if node.op == "unit" else Expr(node.op, args, twin)
+
+    return rewrite([expr], swap)[0]
+
+
+class Condition(Block):
+    """Up while a condition on other blocks holds."""
+
+    def __init__(self, kind: str, condition: RandomQuantity, performance: Expr | None = None) -> None:
+        self.kind = kind
+        self._condition, self._delivered = truth(condition.expr), performance
+        self._assemble(condition.blocks)
+
+    def _build(self) -> None:
+        self.up_expr = self._condition
+
+    def _rebind(self, original: Block, others: Mapping[Block, Block]) -> None:
+        both = Expr("all", (self._condition, self._delivered or self._condition))
+        self._condition, delivered = rebound(both, others).args
+        self._delivered = self._delivered and delivered
+
+    def _performance(self, members: list[Expr]) -> Expr:
+        return Expr("gated", (self.up_expr, self._delivered)) if self._delivered else super()._performance(members)
+
+
+def as_quantity(x: Varying) -> RandomQuantity:
+    if isinstance(x, RandomQuantity):
+        return x
+    if isinstance(x, Block) and x.multi_state:
+        return performance(x)
+    if isinstance(x, Block) or is_lifetime(x):
+        hint = "use performance(b) for its level, availability(b) for being up, or mttf(b) for its mean life"
+        raise RelangError(f"expected a random quantity, not {checks.describe(x)}", hint, argument="x")
+    return RandomQuantity(as_expr(x))
+
+
+def performance(b: BlockLike) -> RandomQuantity:
+    """A block's level: a unit's capacity while it is up, the least in series and the sum in parallel.
+
+    Example: mean(performance(parallel(copies(unit(p = 0.9, capacity = 50), 3))))
+    """
+    block = as_block(b)
+    return RandomQuantity(block.performance_expr, [block])
+
+
+def probability(x: Varying, t: Times | None = None) -> Values:
+    """The probability that a condition on random quantities holds at t, or in the long run.
+
+    Example: probability(performance(legion({100: 0.8, 60: 0.15, 0: 0.05})) >= 60)
+    """
+    return as_quantity(x).probability(t)
+
+
+def mean(x: Varying, t: Times | None = None) -> LikeVarying:
+    """The expected value of a random quantity at t, or in the long run; or the average of a list.
+
+    Example: mean(performance(legion({100: 0.8, 60: 0.15, 0: 0.05})))
+    """
+    if isinstance(x, list | tuple | np.ndarray) and len(x):
+        return float(checks.numbers("x", x).mean())
+    return as_quantity(x).mean(t)
+
+
+def distribution(x: Varying, t: Times | None = None) -> Table:
+    """The table of a random quantity's `value`s and the `probability` of each.
+
+    Example: distribution(performance(parallel(copies(unit(p = 0.9, capacity = 50), 3))))
+    """
+    return as_quantity(x).distribution(t)
+
+
+def accumulated(x: Varying, t: Times) -> VaryingTotal:
+    """The expected integral of a random quantity over [0, t]: energy from power, or profit from its rate.
+
+    Example: accumulated(performance(unit(mtbf = 100 h, mttr = 5 h, capacity = 2)), 1 wk)
+    """
+    return as_quantity(x).accumulated(t)
+
+
+def up_while(condition: Varying) -> Block:
+    """A block that is up while a condition on random quantities holds.
+
+    Example: availability(up_while(performance(legion({2: 0.7, 1: 0.2, 0: 0.1})) > 1))
+    """
+    return Condition("up_while", as_quantity(condition))
+
+
+class Transition:
+    """The transitions of a chain that carry one name."""
+
+    noun = "a named transition"
+
+    def __init__(self, rate: RandomQuantity) -> None:
+        self.rate = rate
+
+    def frequency(self, t: Times | None = None) -> RateValues:
+        return self.rate._mean_as("frequency", t)
+
+    def __repr__(self) -> str:
+        return "a named transition: ask for its frequency"
+
+
+def frequency(transition: Any, t: Times | None = None) -> RateValues:
+    """How often a chain's named transition is taken, per unit of time.
+
+    Example: frequency(markov { states ok, bad; ok -> bad : 1; bad -> ok : 9 as fix }.fix)
+    """
+    if not isinstance(transition, Transition):
+        hint = "name one with `as`; for a block use failure_frequency"
+        raise checks.wrong("transition", "a chain's named transition", transition, hint)
+    return transition.frequency(t)

@@ -1,0 +1,196 @@
+"""Trials of an expression with a draw in the place of each fit under it."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import pickle
+from collections import Counter
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relang.basics import checks
+from relang.basics.accuracy import Trace, tracing, warn
+from relang.basics.dimensions import Array
+from relang.errors import RelangError
+from relang.inference.data import Events, LifeData
+from relang.inference.estimation import Estimate
+from relang.inference.fitting import Request, fitting_by
+from relang.inference.likelihood import NoMaximum, Parameters
+from relang.inference.sources import DataSource
+from relang.inference.summaries import drawing_fits
+from relang.language.frontend import syntax as s
+from relang.language.frontend.resolver import Uses
+from relang.language.library.given_values import Redrawing, fits_in
+from relang.language.library.provenance import FITTERS, Provenance, Remaking
+from relang.language.library.trials import Interceptor
+from relang.language.runtime.builtin_adapter import Builtin
+from relang.language.runtime.objects import Quoted, Scope, look_up
+from relang.language.runtime.values import Value
+
+_WORTH_KEEPING = (*FITTERS, "lifedata", "read_lifedata", "events", "read_events", "progressive", "step_stress_test")
+_MOST_SOLVED = 200
+
+
+class Draw(NamedTuple):
+    values: dict[Hashable, Parameters | None]  # of each fit, by its identity
+    seed: int  # for a fit that only some draws lead to
+
+
+class Findings:
+    """What a trial at the estimates themselves learns for the others. It goes to every worker."""
+
+    def __init__(self, level: float) -> None:
+        self.level = level
+        self.fits: dict[Hashable, Estimate] = {}
+        self.sources: dict[Hashable, tuple[DataSource, ...]] = {}  # of the separate fits that have each content
+        self.solved: dict[bytes, Estimate | NoMaximum] = {}  # by the digest of the request
+        self.makes_a_fit: dict[str, bool] = {}  # for each Python function that was called
+        self.out_of_reach: set[str] = set()  # names whose values hold a fit that cannot be drawn
+
+
+def _content(fit: Estimate) -> Hashable:
+    """The same for equal fits to equal data, however often they are computed or drawn."""
+    problem = fit.maximum.problem
+    return problem.title, fit.maximum.loglik, tuple(problem.domains), *sorted(data.digest for data in fit.evidence)
+
+
+class _ByContent(pickle.Pickler):
+    def persistent_id(self, obj: Any) -> bytes | None:
+        return obj.digest if isinstance(obj, LifeData | Events) else None
+
+
+def _digest(request: Request) -> bytes:
+    """The same wherever the data were stated."""
+    _ByContent(file := io.BytesIO()).dump(request)
+    return hashlib.sha256(file.getvalue()).digest()
+
+
+class _OpenCall(NamedTuple):
+    key: Hashable
+    inputs: list[Value]  # held, so that the ids in the key stay theirs
+    fits_before: int
+
+
+class DrawnTrials(Interceptor):
+    def __init__(self, findings: Findings) -> None:
+        self.findings = findings
+        self.remarks = Trace()  # on the fits that only some draws lead to
+        self._provenance: Provenance | None = None
+        self._trials = 0
+        self._summaries: dict[Hashable, Array] = {}
+        self._names: dict[int, tuple[s.Call, list[str]]] = {}
+        self._kept: dict[Hashable, tuple[_OpenCall, Value]] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return DrawnTrials, (self.findings,)
+
+    def survey(self, expr: Quoted) -> Value:
+        """The expression at the estimates, which finds the fits."""
+        provenance = Provenance(expr)
+        value = self._evaluate(expr, provenance, None)
+        for name, given in provenance.given:
+            self._check_drawn(name, self._redraw(given))
+        return value
+
+    def run(self, expr: Quoted, draw: Draw) -> Value:
+        if self._provenance is None:
+            self._provenance = Provenance(expr, [name for name, it in self.findings.makes_a_fit.items() if not it])
+        return self._evaluate(expr, self._provenance, draw._replace(values=dict(draw.values)))
+
+    def _evaluate(self, expr: Quoted, provenance: Provenance, draw: Draw | None) -> Value:
+        self._draw, self._trials = draw, self._trials + 1
+        self._twins: dict[int, Estimate] = {}
+        self._sources = self.findings.sources if draw is None else dict(self.findings.sources)
+        self._calls: Counter[Hashable] = Counter()
+        self._open: list[_OpenCall] = []
+        self._redraw = Redrawing(lambda fit: fit if id(fit) in self._twins else self._twin(fit))
+        with self.intercepting(expr.evaluator), fitting_by(self._fit), drawing_fits(self._summaries):
+            scope = Remaking(provenance, expr.evaluator, self._redraw).scope(expr.scope)
+            return expr.evaluator.evaluate(expr.node, scope)
+
+    def _fit(self, request: Request) -> Estimate:
+        solved, digest = self.findings.solved, _digest(request)
+        try:
+            found = solved.get(digest) or request.solve()
+        except NoMaximum as error:
+            found = error
+        if len(solved) < _MOST_SOLVED:
+            solved[digest] = found
+        if isinstance(found, NoMaximum):
+            raise NoMaximum(found.message, found.hint, argument=found.argument)
+        found = found.with_values({})
+        found.evidence = checks.flatten(request.data)
+        return self._twin(found)
+
+    def _identity(self, fit: Estimate) -> Hashable:
+        """Equal fits are one, unless their data were surely stated apart."""
+        content, source = _content(fit), DataSource.joining(data.source for data in fit.evidence)
+        known = self._sources.get(content, ())
+        if source in known:
+            return content, source
+        for other in known:
+            if not source.is_apart_from(other):
+                warn(
+                    f"two fits of {fit.maximum.problem.title} have equal data that may or may not be the same "
+                    "observations; they share one draw",
+                    "if they are the same, give the data one name; if not, write each out, or give each a file",
+                )
+                return content, other
+        self._sources[content] = (*known, source)
+        return content, source
+
+    def _twin(self, fit: Estimate) -> Estimate:
+        """A new object each time, since as a block each is a unit of its own."""
+        key, draw = self._identity(fit), self._draw
+        if draw is None:
+            values: Parameters | None = self.findings.fits.setdefault(key, fit).maximum.values
+        elif key in draw.values:
+            values = draw.values[key]
+        else:
+            normals = np.random.default_rng([draw.seed, len(draw.values)]).standard_normal((1, fit.free))
+            with tracing() as trace:
+                values = draw.values[key] = fit.draws(normals, self.findings.level)[0]
+            self.remarks.cautions += [caution for caution in trace.cautions if caution not in self.remarks.cautions]
+        if values is None:
+            raise RelangError(f"a parameter of {fit.maximum.problem.title} is beyond the range of numbers")
+        twin = fit.with_values(values)
+        self._twins[id(twin)] = twin
+        return twin
+
+    def _check_drawn(self, name: str, value: Any) -> None:
+        if any(id(fit) not in self._twins for fit in fits_in(value)):
+            self.findings.out_of_reach.add(name)
+
+    def known(self, builtin: Builtin, node: s.Call, scope: Scope) -> Value:
+        """Data and fits are not made again while every name in the call stands for the very same thing."""
+        if builtin.name not in _WORTH_KEEPING:
+            return None
+        if id(node) not in self._names:
+            uses = Uses(node)
+            self._names[id(node)] = node, [*uses.free, *uses.maybe]
+        inputs = [look_up(name, scope)[0] for name in self._names[id(node)][1]]
+        self._calls[call := (id(node), *map(id, inputs))] += 1  # random data differ from one call to the next
+        if (key := (call, self._calls[call])) in self._kept:
+            return Redrawing(self._twin)(self._kept[key][1])
+        self._open.append(_OpenCall(key, inputs, len(self._twins)))
+        return None
+
+    def invoke(self, builtin: Builtin, node: s.Call, args: list[Any], keywords: dict[str, Any]) -> Any:
+        from relang.language.library.registry import BUILTINS
+
+        call = self._open.pop() if builtin.name in _WORTH_KEEPING else None
+        fits_before = len(self._twins)
+        result = builtin.invoke(args, keywords)
+        if BUILTINS.get(builtin.name) is not builtin:
+            result = self._redraw(result)
+            if self._draw is None:
+                self._check_drawn(builtin.name, result)
+                made = self.findings.makes_a_fit
+                made[builtin.name] = made.get(builtin.name) or len(self._twins) > fits_before
+        # What has not come up in the survey or the first draw is new in each.
+        elif call and call.fits_before == fits_before and self._trials <= 2:
+            self._kept[call.key] = call, result
+        return result

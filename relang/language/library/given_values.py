@@ -1,0 +1,131 @@
+"""The fits inside values that Python gave to a model, which have no text to evaluate again."""
+
+from __future__ import annotations
+
+import gc
+from collections.abc import Callable, Iterable
+from copy import copy
+from functools import partial
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from relang.basics.results import Record
+from relang.blocks.components.unit import Unit, unit
+from relang.blocks.core.block import Block
+from relang.blocks.core.naming import blocks_under
+from relang.inference.estimation import Estimate
+from relang.language.runtime.builtin_adapter import Builtin
+from relang.lifetimes import Mixture
+from relang.lifetimes.derived import Derived
+
+_BARREN = (int, float, str, bytes, type, ModuleType, type(None))
+
+
+def fits_in(value: Any) -> list[Estimate]:
+    """Every fit that the value refers to, however deeply."""
+    found, seen, pending = [], {}, [value]
+    while pending:
+        item = pending.pop()
+        if isinstance(item, _BARREN) or id(item) in seen:
+            continue
+        seen[id(item)] = item
+        if isinstance(item, Estimate):
+            found.append(item)
+        else:
+            pending += _parts(item)
+    return found
+
+
+def _parts(item: Any) -> Iterable[Any]:
+    if isinstance(item, np.ndarray):
+        return item.ravel().tolist() if item.dtype == object else ()
+    if not isinstance(item, FunctionType):
+        return gc.get_referents(item)
+    if str(item.__module__).startswith("relang."):
+        return item.__closure__ or ()
+    named = [item.__globals__.get(name) for name in _names_in(item.__code__)]
+    return [item.__closure__, item.__defaults__, item.__kwdefaults__, *named]
+
+
+def _names_in(code: CodeType) -> list[str]:
+    inner = [constant for constant in code.co_consts if isinstance(constant, CodeType)]
+    return [*code.co_names, *(name for one in inner for name in _names_in(one))]
+
+
+class Redrawing:
+    """Rebuilds values around the fits that `draw` gives. What holds no fit that it can replace is left as it is."""
+
+    def __init__(self, draw: Callable[[Estimate], Estimate]) -> None:
+        self._draw = draw
+        self._made: dict[int, tuple[Any, Any]] = {}  # the original is kept, so that its id stays its own
+        self._blocks: dict[Block, Block] = {}
+
+    def __call__(self, value: Any) -> Any:
+        if isinstance(value, _BARREN):
+            return value
+        if id(value) not in self._made:
+            self._made[id(value)] = value, self._rebuilt(value)
+        return self._made[id(value)][1]
+
+    def _rebuilt(self, value: Any) -> Any:
+        if isinstance(value, Estimate):
+            return self._draw(value)
+        if type(value) in (list, tuple):
+            return type(value)(map(self, value))
+        if isinstance(value, dict):
+            return {key: self(item) for key, item in value.items()}
+        if isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1:
+            return np.fromiter(map(self, value), object, len(value))
+        if isinstance(value, Record):
+            twin = copy(value)
+            Record.__init__(twin, self._rebuilt(value.to_dict()), value.powers)
+            twin.shown = value.shown
+            return twin
+        if isinstance(value, Derived) and self._changes(value.life):
+            return type(value)(self(value.life), *value.settings)  # type: ignore[call-arg]
+        if isinstance(value, Mixture) and self._changes(*value.lives):
+            return Mixture(self(value.lives), value.weights.tolist())
+        if isinstance(value, Block):
+            for block in blocks_under([value]):
+                if block not in self._blocks:
+                    self._blocks[block] = self._block(block)
+            return self._blocks[value]
+        return self._function(value) if isinstance(value, Builtin | partial | MethodType) and fits_in(value) else value
+
+    def _function(self, function: Builtin | partial[Any] | MethodType) -> Any:
+        if isinstance(function, partial):
+            return partial(self(function.func), *self(function.args), **self(function.keywords))
+        if isinstance(function, MethodType):
+            return MethodType(function.__func__, self(function.__self__))
+        if not self._changes(function.function):
+            return function
+        return Builtin(function.name, self(function.function), solves=function.solves)
+
+    def _changes(self, *values: Any) -> bool:
+        return any(self(value) is not value for value in values)
+
+    def _follow_split_unit(self, block: Block, twin: Block) -> None:
+        """A member of a common-cause group remembers the unit whose hazard was split, and its shares are drawn.
+
+        But the shares of a constant rate are plain numbers. Then the unit keeps its fit, to show what is left out.
+        """
+        whole = vars(block).get("unit")
+        if isinstance(whole, Unit) and whole.life and (whole.life.constant_rate() is None or not fits_in(whole.life)):
+            vars(twin).update(unit=self(whole), claim=block.claim and (self(whole), twin))
+
+    def _block(self, block: Block) -> Block:
+        twin: Block
+        if isinstance(block, Unit) and self._changes(block.life, block.repair):
+            twin = unit(**{name: self(value) for name, value in block.settings().items()}, label=block.label)
+            bare = block.claim is not None and block.claim[0] is block.life
+            twin.claim = (twin.life, twin) if bare else block.claim
+        elif any(self._blocks[member] is not member for member in block.members):
+            twin = block.duplicate(self._blocks)
+            twin.claim = block.claim
+            self._follow_split_unit(block, twin)
+        else:
+            return block
+        twin.name, twin.scope, twin.is_scope = block.name, block.scope, block.is_scope
+        return twin

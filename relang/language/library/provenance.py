@@ -1,0 +1,152 @@
+"""What an expression is made from, which of that rests on a fit, and the making of it again for one draw.
+
+A name stands for a definition, for the `Origin` of its value, or for a value that Python gave. Those that lead to a fit
+are made again in each trial; all the others stay the very objects that they are, so what was shared stays shared.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Hashable, Iterator
+from typing import TYPE_CHECKING, Any
+
+from relang.errors import RelangError
+from relang.language.frontend import syntax as s
+from relang.language.frontend.resolver import Uses
+from relang.language.library.given_values import fits_in
+from relang.language.runtime.builtin_adapter import Builtin
+from relang.language.runtime.namespace import Namespace
+from relang.language.runtime.objects import Function, Origin, Pending, Quoted, Scope, look_up
+from relang.language.runtime.values import Value
+
+if TYPE_CHECKING:
+    from relang.language.runtime.evaluator import Evaluator
+
+FITTERS = ("fit", "compare_fits")
+
+
+def _key(thing: Any) -> Hashable:
+    return (id(thing.node), id(thing.scope), thing.position) if isinstance(thing, Origin) else id(thing)
+
+
+def _names_a_fitter(uses: Uses, scope: Scope) -> bool:
+    built_in = [name for name in uses.free if name.lower() in FITTERS and look_up(name, scope)[0] is None]
+    return bool(built_in) or any(name.lower() in FITTERS for name in uses.maybe)
+
+
+def _literal_of(entry: Pending) -> s.Literal | None:
+    body = entry.definition.body if isinstance(entry.definition, s.Definition) else None
+    return body if isinstance(body, s.Literal) and entry.definition.parameters is None else None
+
+
+class Provenance:
+    """All that an expression can reach. The Python functions named in `certain` are known to make no fit."""
+
+    def __init__(self, expr: Quoted, certain: Collection[str] = ()) -> None:
+        self._evaluator, self._certain = expr.evaluator, certain
+        self.given: list[tuple[str, Value]] = []  # the values that no text made, with their names
+        self._fitting: list[Any] = []
+        reached: list[Any] = [Origin(expr.node, expr.scope)]
+        users: defaultdict[Hashable, list[Any]] = defaultdict(list)
+        for user in reached:
+            for need in self._needs(user):
+                if not users[_key(need)]:
+                    reached.append(need)
+                users[_key(need)].append(user)
+        self._uncertain = {_key(thing): thing for thing in self._fitting}
+        pending = list(self._fitting)
+        while pending:
+            found = {_key(user): user for user in users[_key(pending.pop())] if _key(user) not in self._uncertain}
+            self._uncertain |= found
+            pending += found.values()
+
+    def rests_on_a_fit(self, thing: Any) -> bool:
+        return _key(thing) in self._uncertain
+
+    def _needs(self, thing: Any) -> Iterator[Any]:
+        if isinstance(thing, Origin):
+            yield from self._named_in(thing, Uses(thing.node))
+        elif not isinstance(thing, Pending):
+            if self._may_fit(thing) or fits_in(thing):
+                self._fitting.append(thing)
+        elif isinstance(node := thing.definition, s.Import):
+            module = self._evaluator.force(thing)
+            yield from map(module.entry, module.program.definitions)
+        elif literal := _literal_of(thing):
+            self.given.append((node.name, literal.value))
+            yield literal.value
+        else:
+            program = thing.scope.top.program
+            top_level = program.definitions.get(node.name) is node
+            yield from self._named_in(thing, program.uses[node.name] if top_level else Uses(node))
+
+    def _named_in(self, user: Origin | Pending, uses: Uses) -> Iterator[Any]:
+        if _names_a_fitter(uses, user.scope):
+            self._fitting.append(user)
+        for name in (*uses.free, *sorted(uses.maybe)):
+            entry, origin = look_up(name, user.scope)
+            if origin is None and entry is not None and not isinstance(entry, Pending):
+                self.given.append((name, entry))
+            yield origin or entry
+
+    def _may_fit(self, value: Value) -> bool:
+        if isinstance(value, list | dict):
+            return any(map(self._may_fit, value.values() if isinstance(value, dict) else value))
+        return isinstance(value, Function) or (isinstance(value, Builtin) and value.name not in self._certain)
+
+
+class Remaking:
+    """The scopes of one trial. `redraw` gives the trial's form of a value from Python."""
+
+    def __init__(self, provenance: Provenance, evaluator: Evaluator, redraw: Callable[[Value], Value]) -> None:
+        self._provenance, self._evaluator, self._redraw = provenance, evaluator, redraw
+        self._made: dict[Hashable, Any] = {}
+
+    def scope(self, old: Scope) -> Scope:
+        if id(old) not in self._made:
+            new = self._made[id(old)] = Scope(dict(old.names), None, self._namespace(old.top), old.passed)
+            new.parent = old.parent and self.scope(old.parent)
+            for name, entry in old.names.items():
+                new.names[name] = self.entry(entry, old.origin(name))
+        return self._made[id(old)]  # type: ignore[no-any-return]
+
+    def entry(self, entry: Value, origin: Origin | None) -> Value:
+        if not self._provenance.rests_on_a_fit(thing := origin or entry):
+            return entry
+        if _key(thing) not in self._made:
+            self._made.setdefault(_key(thing), self._again(thing))
+        return self._made[_key(thing)]
+
+    def _namespace(self, old: Namespace) -> Namespace:
+        if id(old) not in self._made:
+            self._made[id(old)] = _Remade(old, self)
+        return self._made[id(old)]  # type: ignore[no-any-return]
+
+    def _again(self, thing: Any) -> Value:
+        if isinstance(thing, Origin):
+            return _item(self._evaluator.evaluate(thing.node, self.scope(thing.scope)), thing)
+        if not isinstance(thing, Pending):
+            return self._redraw(thing)
+        node = thing.definition
+        if isinstance(node, s.Import):
+            node = s.Definition(node.span, str(node.alias), None, s.Literal(node.span, self._namespace(thing.value)))
+        elif literal := _literal_of(thing):
+            node = node._replace(body=literal._replace(value=self._redraw(literal.value)))
+        return Pending(node, self.scope(thing.scope), thing.owner)
+
+
+def _item(value: Value, origin: Origin) -> Value:
+    if origin.position is None:
+        return value
+    if origin.position >= len(value):
+        raise RelangError("this list is shorter for some values of the fits", None, origin.node.span)
+    return list(value)[origin.position]
+
+
+class _Remade(Namespace):
+    def __init__(self, original: Namespace, remaking: Remaking) -> None:
+        super().__init__(original.program)
+        self._original, self._remaking, self.overridden = original, remaking, original.overridden
+
+    def _new_entry(self, name: str) -> Value:
+        return self._remaking.entry(self._original.entry(name), self._original.origin(name))

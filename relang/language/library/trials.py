@@ -1,0 +1,133 @@
+"""What the studies share: trials of one expression, and records of their outcomes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from relang.basics import checks
+from relang.basics.parallel import run_tasks, workers
+from relang.basics.results import Record
+from relang.errors import RelangError
+from relang.language.frontend import syntax as s
+from relang.language.runtime import values as v
+from relang.language.runtime.builtin_adapter import Builtin, to_python
+from relang.language.runtime.objects import Quoted, Scope
+from relang.language.runtime.values import Value
+
+if TYPE_CHECKING:
+    from relang.language.frontend.program import Program
+    from relang.language.runtime.evaluator import Evaluator
+
+_Record = TypeVar("_Record", bound=Record)
+
+
+class Interceptor:
+    """Stands between the evaluator and the built-ins while a study runs."""
+
+    def known(self, builtin: Builtin, node: s.Call, scope: Scope) -> Value:
+        """A result for which the arguments need not be evaluated, or None."""
+        return None
+
+    def invoke(self, builtin: Builtin, node: s.Call, args: list[Any], keywords: dict[str, Any]) -> Any:
+        return builtin.invoke(args, keywords)
+
+    @contextmanager
+    def intercepting(self, evaluator: Evaluator) -> Iterator[None]:
+        before, evaluator.interceptor = evaluator.interceptor, self
+        try:
+            yield
+        finally:
+            evaluator.interceptor = before
+
+    def evaluate(self, expr: Quoted, changes: dict[str, Value] | None = None) -> Value:
+        with self.intercepting(expr.evaluator):
+            return expr.evaluate(changes)
+
+
+def arguments_of(builtin: Builtin, args: list[Any], keywords: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """What a measure is asked about, and its other arguments by name."""
+    subject, *others = builtin.signature.bind(*args, **keywords).arguments.items()
+    return subject[1], dict(others)
+
+
+class _Trials:
+    """Another process gets the program, and computes the values it needs for itself."""
+
+    def __init__(self, expr: Quoted, trial: Callable[[Quoted, Any], Any]) -> None:
+        self._expr, self._trial = expr, trial
+
+    def __call__(self, task: Any) -> Any:
+        with self._expr.evaluator.running():
+            return self._trial(self._expr, task)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        node, scope, evaluator = self._expr
+        return _rebuilt, (scope.top.program, node, evaluator.with_units, self._trial)
+
+
+def _rebuilt(program: Program, node: s.Node, with_units: bool, trial: Callable[[Quoted, Any], Any]) -> _Trials:
+    from relang.language.runtime.evaluator import Evaluator
+    from relang.language.runtime.namespace import Namespace
+
+    evaluator = Evaluator()
+    evaluator.with_units = with_units
+    return _Trials(Quoted(node, Namespace(program).scope, evaluator), trial)
+
+
+def run_trials(
+    expr: Quoted, trial: Callable[[Quoted, Any], Any], tasks: Sequence[Any], what: str, *, portable: bool = True
+) -> list[Any]:
+    """A study inside a function, a `with` or another study stays in this process."""
+    if portable and expr.scope.parent is None and expr.evaluator.interceptor is None:
+        return run_tasks(_Trials(expr, trial), tasks, what)
+    with workers():
+        return run_tasks(_Trials(expr, trial), tasks, what)
+
+
+@contextmanager
+def saying_where(changes: Mapping[str, Value]) -> Iterator[None]:
+    try:
+        yield
+    except RelangError as error:
+        where = ", ".join(f"{name} = {checks.describe(to_python(value))}" for name, value in changes.items())
+        error.hint = f"this was with {where}" + (f"; {error.hint}" if error.hint else "")
+        raise
+
+
+def numbers_of(value: Value, what: str) -> Any:
+    """In hours, as an array."""
+    items = checks.flatten(value)
+    if not items or not all(isinstance(v.amount_of(item), int | float) for item in items):
+        raise RelangError(
+            f"{what} needs an expression that gives numbers, not {v.describe(value)}", "pick a field of it"
+        )
+    return checks.numbers(what, to_python(value))
+
+
+def like(model: Value, amounts: Any) -> Value:
+    """Amounts in hours, with the dimension and display unit of `model`."""
+    first = checks.flatten(model)[0]
+    if not isinstance(first, v.Quantity):
+        return np.asarray(amounts).tolist()
+    return v.each(
+        lambda amount: v.Quantity(amount, first.power, first.shown, first.loose), np.asarray(amounts).tolist()
+    )
+
+
+def gathered(kind: type[_Record], fields: Mapping[str, Value]) -> _Record:
+    """A record or table of the model's values, each field in the unit that it was converted to."""
+    plain, powers, shown = {}, {}, {}
+    for name, value in fields.items():
+        items = checks.flatten(value)
+        powers[name] = v.common_power(items, "tabulate")
+        units = {getattr(item, "shown", None) for item in items if isinstance(item, v.Quantity | int | float)}
+        plain[name] = to_python(value)
+        if len(units) == 1 and (unit := units.pop()):
+            shown[name], plain[name] = unit, v.each(lambda amount, size=unit[0]: amount / size, plain[name])  # type: ignore[misc]
+    made = kind(plain, powers)
+    made.shown = shown
+    return made

@@ -1,0 +1,244 @@
+"""Calls: of built-ins, of the model's functions, and of its classes."""
+
+from __future__ import annotations
+
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from relang.basics.memory import collect_young
+from relang.blocks.core.block import Block
+from relang.blocks.core.naming import check_identity
+from relang.errors import RelangError, choose_from
+from relang.language.frontend import syntax as s
+from relang.language.library.registry import BUILTINS
+from relang.language.runtime import access
+from relang.language.runtime.builtin_adapter import Builtin, argument_value, check_held, from_python, to_python
+from relang.language.runtime.data_sources import MAKERS_OF_DATA, stating
+from relang.language.runtime.objects import (
+    Class,
+    Function,
+    Instance,
+    NeedsSolving,
+    Origin,
+    Pending,
+    Quoted,
+    Scope,
+    named_blocks,
+)
+from relang.language.runtime.stack import Evaluation, values_of
+from relang.language.runtime.values import Value, amount_of, describe
+from relang.limits import limit, past_limit
+
+if TYPE_CHECKING:
+    from relang.language.runtime.evaluator import Evaluator
+
+_NO_SOURCE = nullcontext()
+_Site: TypeAlias = tuple[s.Call, Scope]  # a call in the model's text, and the scope it is made in
+
+
+def evaluate_call(evaluator: Evaluator, node: s.Call, scope: Scope) -> Evaluation[Value]:
+    args = node.args
+    if type(node.callee) is s.Member:
+        callee, args = yield from _method(evaluator, node, scope)
+    else:
+        callee = yield node.callee, scope
+    if type(callee) is Builtin:
+        return (yield from _call_builtin(evaluator, callee, node, args, scope))
+    if not isinstance(callee, Function):
+        name = node.callee.span.text
+        hides = name.lower() in BUILTINS
+        hint = f"the model's own `{name}` hides the built-in; rename it" if hides else "to multiply, write *"
+        raise RelangError(f"`{name}` is {describe(callee)}, not a function", hint, node.callee.span)
+    values = yield from values_of(args, scope)
+    keywords = (yield from _keyword_values(node, scope)) if node.keywords else {}
+    return (yield from apply_function(evaluator, callee, values, keywords, (node, scope)))
+
+
+def _method(evaluator: Evaluator, node: s.Call, scope: Scope) -> Evaluation[tuple[Value, list[s.Node]]]:
+    """`x.f(a)` calls x's own `f` if it has such a function, and is `f(x, a)` otherwise."""
+    target_node, name = node.callee.target, node.callee.member.name
+    builtin = BUILTINS.get(name.lower())
+    hidden = scope.holds(name) or name in scope.top.program.definitions
+    if builtin and not hidden and not isinstance(target_node, s.Name | s.Member | s.Index | s.Call):
+        return builtin, [target_node, *node.args]
+    target = yield target_node, scope
+    if name in access.member_names(target):
+        own = yield from access.member(evaluator, target, name)
+        if isinstance(own, Function | Builtin):
+            return own, node.args
+    function = (yield from evaluator.forcing(scope.entry(name))) if hidden else None
+    if not isinstance(function, Function | Builtin) and (function := builtin) is None:
+        known = [*access.member_names(target), *BUILTINS, *scope.visible()]
+        raise RelangError(f"there is no function `{name}`", choose_from(name, known), node.callee.member.span)
+    # A study evaluates its first argument again and again, so it needs the expression and not this value.
+    quoting = function is builtin and builtin and builtin.solves and builtin.quotes_first
+    return function, [target_node if quoting else s.Literal(target_node.span, target), *node.args]
+
+
+def _keyword_values(node: s.Call, scope: Scope) -> Evaluation[dict[str, Value]]:
+    values = {}
+    for keyword in node.keywords:
+        if keyword.key.name in values:
+            raise RelangError(f"`{keyword.key.name}` is given twice", "keep one", keyword.span)
+        values[keyword.key.name] = yield keyword.value, scope
+    return values
+
+
+def _call_builtin(
+    evaluator: Evaluator, builtin: Builtin, node: s.Call, args: list[s.Node], scope: Scope
+) -> Evaluation[Value]:
+    study = evaluator.interceptor
+    if study and (known := study.known(builtin, node, scope)) is not None:
+        return known
+    nodes = args + [keyword.value for keyword in node.keywords]
+    slots: list[tuple[str, str]] = []
+    try:
+        slots = builtin.slots(len(args), [keyword.key.name for keyword in node.keywords])
+        values, plain = [], []
+        for (name, kind), arg in zip(slots, nodes, strict=True):
+            if kind != "Quoted":
+                value = yield arg, scope
+            elif builtin.solves:
+                value = Quoted(arg, scope, evaluator)
+            else:  # no study, so it needs the scope and one value, which can be found on the evaluator's own stack
+                value = Quoted(s.Literal(arg.span, (yield arg, scope)), scope, evaluator)
+            values.append(to_python(value) if evaluator.unchecked else value)
+            plain.append(argument_value(values[-1], name, kind, node.span.source))
+        named = {name: value for (name, _), value in zip(slots, values, strict=True)}
+        if "family" in named:
+            check_held(named["family"], named)
+        if builtin.solves and not evaluator.solving:
+            check_identity([block for block in plain if isinstance(block, Block)])
+            raise NeedsSolving
+        keywords = {name: value for (name, _), value in zip(slots[len(args) :], plain[len(args) :], strict=True)}
+        sourcing: AbstractContextManager[None] = _NO_SOURCE
+        if builtin.name in MAKERS_OF_DATA and BUILTINS[builtin.name] is builtin:
+            written, given = (dict(zip(named, arguments, strict=True)) for arguments in (nodes, plain))
+            sourcing = stating(builtin.name, written, given, scope)
+        del plain[len(args) :]
+        if builtin.name == "sweep":
+            plain[0] = _expecting_sweep(plain[0], node, keywords)
+        with sourcing:
+            result = study.invoke(builtin, node, plain, keywords) if study else builtin.invoke(plain, keywords)
+    except RelangError as error:
+        if error.span is None and error.argument:
+            spans = [keyword.span for keyword in node.keywords if keyword.key.name.lower() == error.argument.lower()]
+            spans += [arg.span for (name, _), arg in zip(slots, args, strict=False) if name == error.argument]
+            error.span = spans[0] if len(spans) == 1 else None
+        raise
+    if isinstance(result, Block):
+        collect_young()
+        result.origin = result.origin or node.span
+        return result
+    return from_python(result, builtin.result_power(named) if evaluator.with_units else 0)
+
+
+def _expecting_sweep(expr: Quoted, node: s.Call, axes: dict[str, Value]) -> Quoted:
+    """A number that is swept is a setting, which the table shows; anything else keeps its origin."""
+    scope, nodes = expr.scope, {keyword.key.name: keyword.value for keyword in node.keywords}
+
+    find_origin = partial(_origin_of_swept, nodes, axes, scope)
+    outer = scope if scope.parent else None  # at the top level it stays there, so that workers can take it
+    return expr._replace(scope=Scope({}, outer, scope.top.expecting(axes, find_origin)))
+
+
+def _origin_of_swept(
+    nodes: dict[str, s.Node], axes: dict[str, Value], scope: Scope, name: str, value: Value, _: object
+) -> Origin | None:
+    if isinstance(amount_of(value), int | float | str):
+        return None
+    items = axes[name] if isinstance(axes[name], list) else []
+    return Origin(nodes[name], scope, next((place for place, item in enumerate(items) if item is value), None))
+
+
+def apply_function(
+    evaluator: Evaluator, function: Function, args: list[Value], keywords: dict[str, Value], site: _Site | None = None
+) -> Evaluation[Value]:
+    evaluator.step()
+    if evaluator.calls >= limit("recursion"):
+        raise past_limit("recursion", f"`{function.definition.name}`", "give the recursion a way to stop")
+    evaluator.calls += 1
+    try:
+        if isinstance(function, Class):
+            result: Any = yield from _instantiate(evaluator, function, args, keywords, site)
+        else:
+            scope = yield from _bind(function, args, keywords, site)
+            result = yield function.definition.body, scope
+    finally:
+        evaluator.calls -= 1
+    if isinstance(result, (Block, Instance)) and (lent := named_blocks([*args, *keywords.values()])):
+        (result.borrowed if isinstance(result, Instance) else evaluator.borrowed.setdefault(result, [])).extend(lent)
+    return result
+
+
+def _bind(function: Function, args: list[Value], keywords: dict[str, Value], site: _Site | None) -> Evaluation[Scope]:
+    name, parameters = function.definition.name, function.definition.parameters or []
+    if len(args) > len(parameters):
+        raise RelangError(f"{name} takes {len(parameters)} arguments, not {len(args)}", f"it is the {function!r}")
+    names = {parameter.name: value for parameter, value in zip(parameters, args, strict=False)}
+    for word, value in keywords.items():
+        known = [parameter.name for parameter in parameters]
+        if word not in known:
+            raise RelangError(f"{name} has no parameter `{word}`", choose_from(word, known))
+        if word in names:
+            raise RelangError(f"`{word}` is given twice", "keep one")
+        names[word] = value
+    scope = Scope(names, function.scope, function.scope.top, passed=True)
+    if site:
+        scope.find_origin = partial(_origin, site, function, len(args))
+    for parameter in parameters[len(args) :]:
+        if parameter.name not in names:
+            if parameter.default is None:
+                raise RelangError(f"{name} needs `{parameter.name}`", f"it is the {function!r}")
+            names[parameter.name] = yield parameter.default, scope
+    return scope
+
+
+def _origin(site: _Site, function: Function, positional: int, scope: Scope, name: str) -> Origin:
+    """Of a parameter's value. The first of the `positional` arguments may stand before the dot."""
+    (call, caller), parameters = site, function.definition.parameters or []
+    args = call.args if positional == len(call.args) else [call.callee.target, *call.args]
+    given = {parameter.name: arg for parameter, arg in zip(parameters, args, strict=False)}
+    given |= {keyword.key.name: keyword.value for keyword in call.keywords}
+    if name in given:
+        return Origin(given[name], caller)
+    return Origin(next(parameter.default for parameter in parameters if parameter.name == name), scope)
+
+
+def _inherited_origin(lineage: list[tuple[Any, Scope]], _: Scope, name: str) -> Origin | None:
+    return next(scope for _, scope in lineage if name in scope.names).origin(name)
+
+
+def _instantiate(
+    evaluator: Evaluator, kind: Class, args: list[Value], keywords: dict[str, Value], site: _Site | None
+) -> Evaluation[Instance]:
+    """Each member sees the instance's members, then its own class's parameters, then those of the ancestors."""
+    instance = Instance(kind.definition.name, evaluator)
+    lineage: list[tuple[Any, Scope]] = []
+    while True:
+        definition: Any = kind.definition
+        if any(definition is earlier for earlier, _ in lineage):
+            raise RelangError(f"the class {definition.name} extends itself", "remove one `extends`", definition.span)
+        scope = yield from _bind(kind, args, keywords, site)
+        lineage.append((definition, scope))
+        if (parent := definition.parent) is None:
+            break
+        kind = yield parent.callee, scope
+        if not isinstance(kind, Class):
+            raise RelangError(f"a class can extend only a class, not {describe(kind)}", None, parent.span)
+        args = yield from values_of(parent.args, scope)
+        keywords, site = (yield from _keyword_values(parent, scope)), (parent, scope)
+    members: dict[str, Any] = {}
+    inherited: dict[str, Value] = {}
+    for generation, (definition, scope) in reversed(list(enumerate(lineage))):
+        inherited = inherited | scope.names
+        parameters = Scope(inherited, scope.parent, scope.top, passed=True)
+        parameters.find_origin = partial(_inherited_origin, lineage[generation:])
+        inside = parameters.inner(members)
+        members |= {member.name: Pending(member, inside, instance) for member in definition.members}
+    instance.names = inherited | members
+    if "system" in members:
+        # Now, so that a class that holds itself meets the recursion limit.
+        yield from evaluator.forcing(members["system"])
+    return instance

@@ -1,0 +1,101 @@
+"""Lists, ranges, maps and comprehensions."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from relang.basics import checks
+from relang.basics.results import Table
+from relang.errors import RelangError
+from relang.expressions.terms import Term
+from relang.language.frontend import syntax as s
+from relang.language.frontend.resolver import Uses
+from relang.language.runtime import values as v
+from relang.language.runtime.objects import Scope
+from relang.language.runtime.stack import Evaluation, values_of
+from relang.language.runtime.values import Value
+from relang.limits import limit, past_limit, require_within
+
+if TYPE_CHECKING:
+    from relang.language.runtime.evaluator import Evaluator
+
+
+_LEVELS_COUNTED = 32
+
+
+def _within_limit(items: list[Value]) -> list[Value]:
+    """Nested items count too: doubling a list forty times costs nothing until something walks it."""
+    level, total = [item for item in items if type(item) is list], len(items)
+    for _ in range(_LEVELS_COUNTED):
+        if not level:
+            break
+        require_within("list_size", total := total + sum(map(len, level)), "this list, with the lists in it,")
+        level = [item for inner in level for item in inner if type(item) is list]
+    return items
+
+
+def range_ends(node: s.Range, scope: Scope) -> Evaluation[tuple[int, int]]:
+    low, high = (
+        checks.whole("the end of a range", v.pure(end, "the end of a range"), -float("inf"))
+        for end in (yield from values_of((node.low, node.high), scope))
+    )
+    return low, high
+
+
+def evaluate_range(evaluator: Evaluator, node: s.Range, scope: Scope) -> Evaluation[Value]:
+    low, high = yield from range_ends(node, scope)
+    require_within("list_size", high - low + 1, f"the range {low:g}..{high:g}")
+    return list(range(low, high + 1))
+
+
+def evaluate_list(evaluator: Evaluator, node: s.ListOf, scope: Scope) -> Evaluation[Value]:
+    return _within_limit((yield from values_of(node.items, scope)))
+
+
+def evaluate_map(evaluator: Evaluator, node: s.MapOf, scope: Scope) -> Evaluation[Value]:
+    pairs: dict[Any, Value] = {}
+    for pair in node.pairs:
+        key = v.amount_of((yield pair.key, scope))
+        if isinstance(key, Term) and isinstance(pair.key, s.Name):
+            key = pair.key.name  # a state, in a chain's `start`
+        if not isinstance(key, str | int | float):
+            raise RelangError(f"a key must be a number or text, not {v.describe(key)}", None, pair.key.span)
+        if key in pairs:
+            raise RelangError(f"the key {pair.key.span.text} stands twice in this map", "keep one", pair.key.span)
+        pairs[key] = yield pair.value, scope
+    return pairs
+
+
+def _are_independent(loops: list[s.Binding]) -> bool:
+    names = {loop.key.name for loop in loops}
+    return all(names.isdisjoint((*uses.free, *uses.maybe)) for uses in (Uses(loop.value) for loop in loops[1:]))
+
+
+def evaluate_comprehension(evaluator: Evaluator, node: s.Comprehension, scope: Scope) -> Evaluation[Value]:
+    items: list[Value] = []
+    most, most_steps, held = limit("list_size"), limit("steps"), 0
+
+    def run(depth: int, scope: Scope, rounds: int) -> Evaluation[None]:
+        nonlocal held
+        if depth == len(node.loops):
+            if node.condition is None or v.truth((yield node.condition, scope)):
+                items.append(item := (yield node.item, scope))
+                if (held := held + (len(item) if type(item) is list else 1)) > most:
+                    raise past_limit("list_size", "this list")
+            return
+        loop = node.loops[depth]
+        source = yield loop.value, scope
+        if not isinstance(source, list | dict | Table):
+            raise RelangError(
+                f"cannot loop over {v.describe(source)}", "loop over a list or a range, 1..n", loop.value.span
+            )
+        # Where later rounds may be shorter, only a forecast far past the limit is taken as certain.
+        rounds *= len(source)
+        if rounds > most_steps and (rounds > 100 * most_steps or _are_independent(node.loops[: depth + 1])):
+            raise past_limit("steps", f"a loop of {rounds:,} rounds")
+        for value in source:
+            evaluator.step()
+            yield from run(depth + 1, scope.inner({loop.key.name: value}), rounds)
+
+    yield from run(0, scope, 1)
+    return _within_limit(items)

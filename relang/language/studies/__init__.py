@@ -1,1 +1,0 @@
-"""Built-ins that evaluate an expression again and again, under changes."""
