@@ -13,9 +13,10 @@ import relang as rl
 from relang.errors import Source
 from relang.language.frontend import parser
 from relang.language.library.registry import BUILTINS
+from tests.conftest import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::relang.RelangWarning")
-MODELS = Path(__file__).parents[1] / "models"
+MODELS = ROOT / "models"
 SMALL = [
     "--max-steps",
     20_000,

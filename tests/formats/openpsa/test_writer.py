@@ -6,7 +6,7 @@ import pytest
 import relang as rl
 from relang.expressions.terms import operate
 from relang.formats.openpsa.writer import openpsa_text
-from tests.openpsa import T, event, events, model, numbers, scram, tag
+from tests.formats.openpsa.documents import T, event, events, model, numbers, scram, tag
 from tests.oracles import close
 
 pytestmark = pytest.mark.filterwarnings("ignore::relang.RelangWarning")

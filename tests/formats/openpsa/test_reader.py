@@ -5,7 +5,7 @@ import pytest
 
 import relang as rl
 from tests.conftest import ROOT
-from tests.openpsa import T, assert_round_trip, event, model, numbers, scram, tag
+from tests.formats.openpsa.documents import T, assert_round_trip, event, model, numbers, scram, tag
 from tests.oracles import close, states
 
 

@@ -4,7 +4,7 @@ import random
 import pytest
 
 import relang as rl
-from tests.openpsa import T, event, events, model, numbers, one_event, tag, warnings_of
+from tests.formats.openpsa.documents import T, event, events, model, numbers, one_event, tag, warnings_of
 from tests.oracles import close
 
 pytestmark = pytest.mark.filterwarnings("ignore::relang.RelangWarning")

@@ -8,7 +8,18 @@ import numpy as np
 import pytest
 
 import relang as rl
-from tests.openpsa import T, assert_round_trip, event, events, gate, model, numbers, one_event, tag, warnings_of
+from tests.formats.openpsa.documents import (
+    T,
+    assert_round_trip,
+    event,
+    events,
+    gate,
+    model,
+    numbers,
+    one_event,
+    tag,
+    warnings_of,
+)
 from tests.oracles import close
 
 DATA = event("a", numbers(0.1)) + event("b", numbers(0.2))

@@ -1,12 +1,12 @@
 """The simulator and the exact engine share no solver, so each checks the other."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import relang as rl
+from tests.conftest import ROOT
 from tests.oracles import close, random_structure
 
 LEVEL = 1 - 1e-6
@@ -74,7 +74,7 @@ QUESTIONS = [
     *[(measure, 0.8) for measure in ("reliability", "availability", "mean_unavailability")],
     *[(measure, None) for measure in ("mttf", "unavailability", "failure_frequency", "mtbf", "mttr", "effectiveness")],
 ]
-MANUAL = (Path(__file__).parents[1] / "docs" / "methods.md").read_text(encoding="utf-8")
+MANUAL = (ROOT / "docs" / "methods.md").read_text(encoding="utf-8")
 REFUSALS = [
     line.split("`")[1]
     for line in MANUAL.partition("## Refusals")[2].split("\n## ")[0].splitlines()

@@ -1,6 +1,5 @@
 import math
 import threading
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +7,7 @@ import sympy
 from scipy.optimize import brentq
 
 import relang as rl
+from tests.conftest import ROOT
 from tests.oracles import close
 
 PAIR = "λ = 0.01; μ = 0.5; n = 2; U = unit(rate = λ, repair_rate = μ); S = parallel(copies(U, n))\n"
@@ -121,7 +121,7 @@ def test_textbook_formulas(query, expected):
 
 
 def test_the_deteriorating_system_has_equation_10():
-    model = rl.load(Path(__file__).parents[1] / "models" / "deteriorating.rel")
+    model = rl.load(ROOT / "models" / "deteriorating.rel")
     paper = "(λ4*(α1 + λ2)*(α2 + λ3) + λ1*λ4*(α2 + λ3) + λ1*λ2*(λ3 + λ4)) / (λ1*λ2*λ3*λ4)"
     assert sympy.cancel(sympy.sympify(model.formula("mttf(M)").text) - sympy.sympify(paper)) == 0
     assert model.eval(model.formula("mean(M.profit)").text) == close(model.eval("mean(M.profit)"))

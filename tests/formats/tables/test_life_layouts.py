@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 import relang as rl
+from tests.formats.tables.test_sheet import EXPECTED, read
 from tests.oracles import close
-from tests.test_tables import EXPECTED, read
 
 pytestmark = pytest.mark.filterwarnings("error::relang.RelangWarning")
 INSPECTED = [(0, 100, 2), (100, 200, 5), (300, inf, 20)]

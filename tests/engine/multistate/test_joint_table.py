@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import relang as rl
+from tests.blocks.components.test_legion import RULES, random_plant
 from tests.oracles import PlainChain, close, states
-from tests.test_legions import RULES, random_plant
 
 
 @pytest.mark.parametrize("seed", range(40))
