@@ -1,4 +1,4 @@
-"""Series, parallel and k-out-of-n, also in a fault tree's words."""
+"""Static gates: k out of n, as a series and in a fault tree's words, and NOT."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 from relang.basics import checks
 from relang.basics.accuracy import warn
-from relang.basics.dimensions import Time
 from relang.blocks.core.block import Block, BlockLike, Blocks, as_block, as_members
 from relang.blocks.core.naming import check_identity, full_name
 from relang.errors import RelangError
@@ -93,36 +92,6 @@ def series(*members: Blocks, pei: float = 1, label: str | None = None) -> Block:
     """
     blocks = distinct_members("series", members)
     return Group("series", len(blocks), blocks, pei, label)
-
-
-def _switched(kind: str, k: int, members: Blocks, switching: float, pei: float, label: str | None) -> Block:
-    from relang.blocks.structures.standby import Standby
-
-    blocks = distinct_members(kind, members, may_repeat=False)
-    return Standby(
-        kind, checked_count(k, blocks), blocks, 1.0, 1.0, checks.positive("switching", switching), pei, label
-    )
-
-
-def parallel(*members: Blocks, switching: Time = 0, pei: float = 1, label: str | None = None) -> Block:
-    """Up while any member is. With `switching`, it is down for that mean time whenever the working member fails.
-
-    Example: reliability(parallel(unit(p = 0.9), unit(p = 0.8)))
-    """
-    if switching != 0:
-        return _switched("parallel", 1, members, switching, pei, label)
-    return Group("parallel", 1, distinct_members("parallel", members), pei, label)
-
-
-def kofn(k: int, *members: Blocks, switching: Time = 0, pei: float = 1, label: str | None = None) -> Block:
-    """Up while at least k members are. With `switching`, it is down for that mean time whenever a spare must come in.
-
-    Example: reliability(kofn(2, copies(unit(p = 0.9), 3)))
-    """
-    if switching != 0:
-        return _switched("kofn", k, members, switching, pei, label)
-    blocks = voters("kofn", members)
-    return Group("kofn", checked_count(k, blocks), blocks, pei, label)
 
 
 def voters(what: str, items: Blocks) -> list[Block]:

@@ -12,14 +12,11 @@ from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block, BlockLike, Blocks, as_block
 from relang.blocks.core.naming import blocks_under, full_name
 from relang.blocks.core.quantities import Condition
-from relang.blocks.structures.common_cause import common_cause, common_events, event_shares
 from relang.blocks.structures.gates import Group, checked_count, distinct_members, kth_largest
 from relang.blocks.structures.network import Connected
 from relang.engine.dynamic.dependent_groups import leaves_of
 from relang.errors import RelangError, listing
 from relang.expressions.graph import TRUE, Expr, at_least, const
-
-__all__ = ["Crewed", "Standby", "common_cause", "common_events", "event_shares", "repaired_by", "standby"]
 
 
 class Standby(Group):

@@ -8,7 +8,7 @@ from typing import cast
 from relang.basics.accuracy import warn
 from relang.blocks.components.unit import Unit, unit
 from relang.blocks.core.block import Block
-from relang.blocks.structures.standby import common_events, event_shares
+from relang.blocks.structures.common_cause import common_events, event_shares
 from relang.engine.laws.base import Static
 from relang.errors import choose_from
 from relang.expressions.functions import TimeFormula

@@ -18,7 +18,7 @@ from relang.blocks.core.diagnosis import DiagnosisMeasures
 from relang.blocks.core.long_run import warn_in_model
 from relang.blocks.core.measures import BlockMeasures
 from relang.blocks.core.naming import full_name
-from relang.blocks.structures import gates, network, standby
+from relang.blocks.structures import common_cause, gates, network, redundancy, standby
 from relang.decisions import allocation, maintenance, routing, spares, supply, zones
 from relang.errors import listing
 from relang.formats import event_data, life_data, planning_data
@@ -92,11 +92,11 @@ SECTIONS: dict[str, list[Builtin]] = {
     "Blocks": _making(
         unit,
         gates.series,
-        gates.parallel,
-        gates.kofn,
+        redundancy.parallel,
+        redundancy.kofn,
         standby.standby,
         standby.repaired_by,
-        standby.common_cause,
+        common_cause.common_cause,
         copies,
         duplicates.without_repair,
         gates.any_fails,
