@@ -12,6 +12,7 @@ from relang.blocks.core.quantities import Transition, as_quantity
 from relang.engine.dynamic.dependent_groups import Namer
 from relang.errors import NoMethodError
 from relang.expressions.graph import Expr, is_boolean
+from relang.expressions.operations import Op
 
 OF_FIRST_FAILURE = ("reliability", "unreliability", "mttf")
 OF_FLOW = ("failure_frequency", "mtbf", "mttr")
@@ -42,6 +43,6 @@ def question(subject: Any, measure: str, demand: Any = None) -> Question:
     else:
         blocks = (block := as_block(subject),)
         expr = block.level_expr if measure == "effectiveness" else block.up_expr
-        expr = Expr("not", (expr,)) if measure.endswith("unavailability") else expr
+        expr = Expr(Op.NOT, (expr,)) if measure.endswith("unavailability") else expr
     check_identity(blocks)
     return Question(measure, expr, namer(blocks))

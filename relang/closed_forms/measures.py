@@ -21,6 +21,7 @@ from relang.engine.laws.base import ConstantRates, Static, Unrepaired
 from relang.errors import LimitError, NoMethodError
 from relang.expressions.evaluate import apply
 from relang.expressions.graph import SYMMETRIC, Expr, needed, rewrite, users, walk
+from relang.expressions.operations import Op
 from relang.lifetimes.weibull import Weibull
 from relang.limits import (
     MOST_FORMULA_CHOICES,
@@ -32,16 +33,16 @@ from relang.limits import (
 )
 
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
-    "add": lambda *terms: reduce(operator.add, terms),
-    "mul": lambda *factors: reduce(operator.mul, factors),
-    "sub": operator.sub,
-    "div": lambda a, b: a / b if b else math.inf,
-    "pow": operator.pow,
-    "neg": operator.neg,
-    "min": lambda *values: min(values),
-    "max": lambda *values: max(values),
-    "gated": lambda condition, value: value if condition else 0,
-    "where": lambda condition, a, b: a if condition else b,
+    Op.ADD: lambda *terms: reduce(operator.add, terms),
+    Op.MUL: lambda *factors: reduce(operator.mul, factors),
+    Op.SUB: operator.sub,
+    Op.DIV: lambda a, b: a / b if b else math.inf,
+    Op.POW: operator.pow,
+    Op.NEG: operator.neg,
+    Op.MIN: lambda *values: min(values),
+    Op.MAX: lambda *values: max(values),
+    Op.GATED: lambda condition, value: value if condition else 0,
+    Op.WHERE: lambda condition, a, b: a if condition else b,
 }
 
 
@@ -55,13 +56,13 @@ def closed_form(asked: Question, t: float | None) -> Any:
     order, uses = walk([root])
     if len(leaves_of(root)) > MOST_FORMULA_UNITS:
         raise too_large(f"there are more than {MOST_FORMULA_UNITS} units")
-    plain = not ties and all(node.op in ("unit", "and", "or", "atleast", "not", "connected") for node in order)
+    plain = not ties and all(node.op in (Op.UNIT, Op.AND, Op.OR, Op.AT_LEAST, Op.NOT, Op.CONNECTED) for node in order)
     if plain and measure.endswith(("reliability", "availability")) and not measure.startswith("mean_"):
-        units = [node for node in order if node.op == "unit"]
-        if measure.endswith("reliability") and any(node.op == "not" for node in order):
+        units = [node for node in order if node.op == Op.UNIT]
+        if measure.endswith("reliability") and any(node.op == Op.NOT for node in order):
             plain = all(unit.data.law.timeless for unit in units)
         if measure.endswith("reliability") and any(unit.data.law.recovers for unit in units):
-            plain = all(node.op in ("unit", "and") for node in order)
+            plain = all(node.op in (Op.UNIT, Op.AND) for node in order)
         if plain:
             chances = {unit: _up(unit.data.law, t, measure.endswith("reliability")) for unit in units}
             chance = _polynomial(root, order, uses, chances)
@@ -98,7 +99,7 @@ def _up(law: Any, t: float | None, unrepaired: bool) -> Any:
 
 def _polynomial(root: Expr, order: list[Expr], uses: Mapping[Expr, int], chances: dict[Expr, Any]) -> Any:
     """Condition on whatever is shared; the rest is a tree of independent parts."""
-    joints = [node for node in order if uses[node] > 1 or node.op == "connected"]
+    joints = [node for node in order if uses[node] > 1 or node.op == Op.CONNECTED]
     shared = list(dict.fromkeys(leaf for node in joints for leaf in leaves_of(node)))
     if len(shared) > MOST_FORMULA_SHARED:
         raise too_large(f"more than {MOST_FORMULA_SHARED} units are shared")
@@ -110,7 +111,7 @@ def _polynomial(root: Expr, order: list[Expr], uses: Mapping[Expr, int], chances
             return up if up == down else chances[leaf] * up + (1 - chances[leaf]) * down
         values = chances | known
         for node in order:
-            if node.op != "unit":
+            if node.op != Op.UNIT:
                 values[node] = _gate(node, [values[arg] for arg in node.args])
         return values[root]
 
@@ -118,9 +119,9 @@ def _polynomial(root: Expr, order: list[Expr], uses: Mapping[Expr, int], chances
 
 
 def _gate(node: Expr, members: list[Any]) -> Any:
-    if node.op == "connected":
+    if node.op == Op.CONNECTED:
         return sympy.Integer(int(np.ravel(apply(node, [np.array([bool(m)]) for m in members]))[0]))
-    if node.op == "not":
+    if node.op == Op.NOT:
         return 1 - members[0]
     k, size = needed(node), len(members)
     if k == size:
@@ -144,7 +145,7 @@ def _scalar(root: Expr, known: Mapping[Expr, Any], row: Mapping[str, Any]) -> An
     for node in walk([root], known)[0]:
         if node not in known:
             args = [values[arg] for arg in node.args]
-            if node.op in ("var", "flag"):
+            if node.op in (Op.VAR, Op.FLAG):
                 values[node] = row[node.data]
             elif node.op in _ARITHMETIC:
                 values[node] = _ARITHMETIC[node.op](*args)
@@ -175,24 +176,24 @@ def _chain(root: Expr, ties: list[Tie]) -> tuple[list[tuple[int, int, float]], l
     """The transitions and the start of the joint chain, and the root's value in each of its states."""
 
     def tabulated(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
-        if node.op != "reading":
+        if node.op != Op.READING:
             return None
         table = [_scalar(node.data, {}, row) for row in _state_rows(args[0].data.process)]
-        return Expr("call", (Expr("view", args, np.arange(len(table))),), lambda state: table[int(state)])
+        return Expr(Op.CALL, (Expr(Op.VIEW, args, np.arange(len(table))),), lambda state: table[int(state)])
 
     crews = [crew for tie in ties for crew in tie.crews]
     spare = [node for tie in ties for node in (*tie.standbys, *tie.leaves)]
-    whole = rewrite([Expr("all", (root, *spare))], tabulated)[0]
+    whole = rewrite([Expr(Op.ALL, (root, *spare))], tabulated)[0]
     order = walk(whole.args)[0]
     used_by = users(order)
-    leaves = [node for node in order if node.op in ("unit", "source")]
+    leaves = [node for node in order if node.op in (Op.UNIT, Op.SOURCE)]
     alike = {
-        leaf: tuple(used_by[leaf]) if {u.op for u in used_by[leaf]} <= SYMMETRIC | {"standby"} else leaf
+        leaf: tuple(used_by[leaf]) if {u.op for u in used_by[leaf]} <= SYMMETRIC | {Op.STANDBY} else leaf
         for leaf in leaves
     }
-    layout = Layout(Tie([node for node in order if node.op == "standby"], crews, leaves), alike, used_by)  # type: ignore[arg-type]
+    layout = Layout(Tie([node for node in order if node.op == Op.STANDBY], crews, leaves), alike, used_by)  # type: ignore[arg-type]
     layout.team.cells = [
-        cell._replace(moves=_moves(pool[0].data.process)) if pool[0].op == "source" else cell
+        cell._replace(moves=_moves(pool[0].data.process)) if pool[0].op == Op.SOURCE else cell
         for cell, pool in zip(layout.team.cells, layout.pools, strict=True)
     ]
     explored = layout.team.explore(8 * MOST_FORMULA_STATES)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from relang.basics.results import Record
+from relang.expressions.operations import Op
 
 
 class Symbolic(float):
@@ -22,11 +23,11 @@ class Symbolic(float):
     def __neg__(self) -> Symbolic:
         return Symbolic(-float(self), -self.form)
 
-    def applying(self, op: str, function: Callable[[float], float]) -> float:
+    def applying(self, op: Op, function: Callable[[float], float]) -> float:
         import sympy
 
         value = function(float(self))
-        return Symbolic(value, getattr(sympy, op)(self.form)) if op in ("exp", "log", "sqrt") else value
+        return Symbolic(value, getattr(sympy, op)(self.form)) if op in (Op.EXP, Op.LOG, Op.SQRT) else value
 
 
 def _tracing(operation: Callable[[Any, Any], Any], reflected: bool) -> Callable[[Symbolic, Any], Any]:

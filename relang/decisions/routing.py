@@ -19,6 +19,7 @@ from relang.engine.preprocess.network_reduction import reachable_from
 from relang.engine.preprocess.scenario import nominal_values
 from relang.errors import NoMethodError, RelangError, listing
 from relang.expressions.graph import Expr
+from relang.expressions.operations import Op
 from relang.solvers.networks.ordering import Edge
 
 _TINY = 1e-9
@@ -59,7 +60,7 @@ def _capacities(net: Network, failed: Blocks) -> list[float]:
             "give the very block that lies under a link",
             argument="failed",
         )
-    wanted = [Expr("gated", (block.up_expr, block.performance_expr)) for block in net.blocks]
+    wanted = [Expr(Op.GATED, (block.up_expr, block.performance_expr)) for block in net.blocks]
     return nominal_values(wanted, [expr for block in down for expr in (block.up_expr, block.performance_expr)])
 
 

@@ -20,6 +20,7 @@ from relang.engine.static.cut_sets import CutSets
 from relang.engine.static.module_evaluator import Evaluator
 from relang.engine.static.modules import Decided, Decomposition, Leaf
 from relang.expressions.graph import Expr
+from relang.expressions.operations import Op
 from relang.lifetimes import Lifetime
 from relang.limits import limit, limits, past_limit
 from relang.solvers.ctmc import Rewards
@@ -119,4 +120,4 @@ class Structure:
         """Units that can fail and are never repaired."""
         if not any(law.doomed for law in self.evaluator.laws):
             return []
-        return [node for node in self.modules.order if node.op == "unit" and node.data.law.doomed]
+        return [node for node in self.modules.order if node.op == Op.UNIT and node.data.law.doomed]

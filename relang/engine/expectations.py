@@ -24,6 +24,7 @@ from relang.engine.static.modules import Decomposition, Tabled
 from relang.errors import RelangError
 from relang.expressions.evaluate import apply
 from relang.expressions.graph import Expr, const, is_boolean, walk
+from relang.expressions.operations import Op
 from relang.solvers.ctmc import Rewards
 from relang.solvers.numerics.two_state import State
 from relang.solvers.ugf.convolution import mean_shortfall
@@ -34,7 +35,7 @@ class JointTable:
     """The joint distribution of some expressions."""
 
     def __init__(self, exprs: Sequence[Expr], name: Namer) -> None:
-        top = Decomposition(Expr("all", tuple(exprs)), name).top
+        top = Decomposition(Expr(Op.ALL, tuple(exprs)), name).top
         assert isinstance(top, Tabled)
         self._table = top.table
         self._evaluator = Evaluator(top.children) if top.children else None
@@ -107,24 +108,24 @@ class Mean:
         self._terms = {node: self._term(node) for node in self._order if node not in self._apart}
 
     def _splits(self, node: Expr, uses: dict[Expr, int]) -> bool:
-        varying = [arg for arg in node.args if arg.op != "const"]
-        if node.op in ("mul", "gated"):
+        varying = [arg for arg in node.args if arg.op != Op.CONST]
+        if node.op in (Op.MUL, Op.GATED):
             distinct = len(set(varying)) == len(varying)
             return len(varying) == 1 or (distinct and all(arg in self._independent for arg in varying))
-        if node.op == "sub":
+        if node.op == Op.SUB:
             return not is_boolean(node.args[1])  # 1 - x would lose the digits of a small complement
-        return node.op in ("add", "neg") or (node.op == "div" and node.args[1].op == "const")
+        return node.op in (Op.ADD, Op.NEG) or (node.op == Op.DIV and node.args[1].op == Op.CONST)
 
     def _term(self, node: Expr) -> Curve:
-        if node.op == "const":
+        if node.op == Op.CONST:
             return lambda clock: np.full(len(clock.times), float(node.data))
-        if node.op == "view" and np.isfinite(node.data).all():
+        if node.op == Op.VIEW and np.isfinite(node.data).all():
             rewards = Rewards.of(node.data)
             return lambda clock: expected(node.args[0].data.process.chain, rewards, clock)[0]
-        if node.op == "unit":
+        if node.op == Op.UNIT:
             self.laws.append(law := node.data.law)
             return lambda clock: law.state(clock, False).up + np.zeros(len(clock.times))
-        if node.op == "shortfall" and all(arg in self._independent and arg.op != "const" for arg in node.args):
+        if node.op == Op.SHORTFALL and all(arg in self._independent and arg.op != Op.CONST for arg in node.args):
             return self._shortfall(node) if node.args[0] is not node.args[1] else self._term(const(0.0))
         table = JointTable([node], self._name)
         self.laws += table.laws
@@ -144,7 +145,7 @@ class Mean:
         for node in self._order:
             if node in self._terms:
                 values[node] = self._terms[node](clock)
-            elif node.op in ("mul", "gated"):
+            elif node.op in (Op.MUL, Op.GATED):
                 factors = [values[arg] for arg in node.args]
                 values[node] = reduce(lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b), factors)
             else:
@@ -163,7 +164,7 @@ class Mean:
         self._preparation.replay()
         if np.isinf(times).any():
             raise RelangError("a total needs a finite time", "mean(x) gives the long-run rate", argument="t")
-        if self._root.op == "view" and np.isfinite(self._root.data).all():
+        if self._root.op == Op.VIEW and np.isfinite(self._root.data).all():
             return np.asarray(self._root.args[0].data.process.chain.at(times, self._rewards, accumulated=True)[0])
         if np.isinf(self.curve(Clock(times))).any():
             raise RelangError("this quantity is unlimited, so it has no total", "give each unit a `capacity`")

@@ -22,6 +22,7 @@ from relang.engine.laws.sources import Clock, Draw
 from relang.engine.static.module_evaluator import Evaluator
 from relang.engine.static.modules import Decomposition, Leaf
 from relang.expressions.graph import FALSE, TRUE, Expr, rewrite
+from relang.expressions.operations import Op
 from relang.solvers.numerics.quadrature import integrate
 from relang.solvers.numerics.two_state import State
 
@@ -110,7 +111,7 @@ class Impulses:
         def on(side: int) -> Expr:
             return rewrite([self._modules.root], lambda node, _: pairs[node][side] if node in pairs else None)[0]
 
-        return Expr("and", (on(0), Expr("not", (on(1),))))
+        return Expr(Op.AND, (on(0), Expr(Op.NOT, (on(1),))))
 
 
 def _rest(whole: float, moved: float) -> float:
@@ -120,6 +121,6 @@ def _rest(whole: float, moved: float) -> float:
 
 def _pair(unit: Expr, chances: Array) -> tuple[Expr, ...]:
     possible = chances > 0
-    source = Expr("source", (), _Pair(Draw({}, chances[possible]), unit.data))
+    source = Expr(Op.SOURCE, (), _Pair(Draw({}, chances[possible]), unit.data))
     sides = (_UP_BEFORE[possible], _UP_AFTER[possible])
-    return tuple(TRUE if up.all() else Expr("view", (source,), up) if up.any() else FALSE for up in sides)
+    return tuple(TRUE if up.all() else Expr(Op.VIEW, (source,), up) if up.any() else FALSE for up in sides)

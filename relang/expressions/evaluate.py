@@ -10,6 +10,7 @@ import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.expressions.graph import Expr, walk
+from relang.expressions.operations import Op
 from relang.solvers.ugf.factors import lowest_equal
 
 
@@ -44,43 +45,50 @@ def _arithmetic(function: Callable[..., Any]) -> Callable[..., Any]:
 
 # Associative operations, in their form for two values.
 FOLDS: dict[str, Callable[..., Any]] = {
-    "add": _arithmetic(np.add),
-    "mul": _arithmetic(np.multiply),
-    "min": _arithmetic(np.minimum),
-    "max": _arithmetic(np.maximum),
-    "harmonic": _arithmetic(_harmonic),
-    "rss": _arithmetic(np.hypot),
-    "and": np.logical_and,
-    "or": np.logical_or,
+    Op.ADD: _arithmetic(np.add),
+    Op.MUL: _arithmetic(np.multiply),
+    Op.MIN: _arithmetic(np.minimum),
+    Op.MAX: _arithmetic(np.maximum),
+    Op.HARMONIC: _arithmetic(_harmonic),
+    Op.RSS: _arithmetic(np.hypot),
+    Op.AND: np.logical_and,
+    Op.OR: np.logical_or,
 }
 
 _PLAIN: dict[str, Callable[..., Any]] = {
-    "sub": _arithmetic(_difference),
-    "div": _arithmetic(np.divide),
-    "pow": _arithmetic(np.power),
-    "mod": _arithmetic(np.mod),
-    "neg": _arithmetic(np.negative),
-    "abs": _arithmetic(np.abs),
-    "exp": _arithmetic(np.exp),
-    "log": _arithmetic(np.log),
-    "log10": _arithmetic(np.log10),
-    "sqrt": _arithmetic(np.sqrt),
-    **{name: _arithmetic(getattr(np, name)) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    **{f"a{name}": _arithmetic(getattr(np, f"arc{name}")) for name in ("sin", "cos", "tan")},
-    "floor": _arithmetic(np.floor),
-    "ceil": _arithmetic(np.ceil),
-    "round": _arithmetic(lambda x: np.copysign(np.floor(np.abs(x) + 0.5), x)),
-    "not": np.logical_not,
-    "where": np.where,
-    "gated": lambda condition, value: np.where(condition, value, 0.0),
-    "ge": _at_or_above,
-    "le": lambda a, b: _at_or_above(b, a),
-    "gt": lambda a, b: ~_at_or_above(b, a),
-    "lt": lambda a, b: ~_at_or_above(a, b),
-    "eq": _equal,
-    "ne": lambda a, b: ~_equal(a, b),
-    "shortfall": lambda supply, demand: np.where(_at_or_above(supply, demand), 0.0, _number(demand) - supply),
-    "pruned": lambda value: value,
+    Op.SUB: _arithmetic(_difference),
+    Op.DIV: _arithmetic(np.divide),
+    Op.POW: _arithmetic(np.power),
+    Op.MOD: _arithmetic(np.mod),
+    Op.NEG: _arithmetic(np.negative),
+    Op.ABS: _arithmetic(np.abs),
+    Op.EXP: _arithmetic(np.exp),
+    Op.LOG: _arithmetic(np.log),
+    Op.LOG10: _arithmetic(np.log10),
+    Op.SQRT: _arithmetic(np.sqrt),
+    Op.SIN: _arithmetic(np.sin),
+    Op.COS: _arithmetic(np.cos),
+    Op.TAN: _arithmetic(np.tan),
+    Op.SINH: _arithmetic(np.sinh),
+    Op.COSH: _arithmetic(np.cosh),
+    Op.TANH: _arithmetic(np.tanh),
+    Op.ASIN: _arithmetic(np.arcsin),
+    Op.ACOS: _arithmetic(np.arccos),
+    Op.ATAN: _arithmetic(np.arctan),
+    Op.FLOOR: _arithmetic(np.floor),
+    Op.CEIL: _arithmetic(np.ceil),
+    Op.ROUND: _arithmetic(lambda x: np.copysign(np.floor(np.abs(x) + 0.5), x)),
+    Op.NOT: np.logical_not,
+    Op.WHERE: np.where,
+    Op.GATED: lambda condition, value: np.where(condition, value, 0.0),
+    Op.GE: _at_or_above,
+    Op.LE: lambda a, b: _at_or_above(b, a),
+    Op.GT: lambda a, b: ~_at_or_above(b, a),
+    Op.LT: lambda a, b: ~_at_or_above(a, b),
+    Op.EQ: _equal,
+    Op.NE: lambda a, b: ~_equal(a, b),
+    Op.SHORTFALL: lambda supply, demand: np.where(_at_or_above(supply, demand), 0.0, _number(demand) - supply),
+    Op.PRUNED: lambda value: value,
 }
 
 
@@ -89,11 +97,11 @@ def apply(node: Expr, values: Sequence[Any]) -> Any:
     op = node.op
     if op in FOLDS:
         return reduce(FOLDS[op], values) if len(values) > 1 else values[0]
-    if op == "const":
+    if op == Op.CONST:
         return node.data
-    if op == "atleast":
+    if op == Op.AT_LEAST:
         return sum(np.asarray(value, dtype=np.int32) for value in values) >= node.data
-    if op in ("call", "connected"):
+    if op in (Op.CALL, Op.CONNECTED):
         return node.data(*values)
     return _PLAIN[op](*values)
 
@@ -106,7 +114,7 @@ def evaluate(roots: Sequence[Expr], known: Mapping[Expr, Any], columns: Mapping[
         for node in order:
             if node in known:
                 values[node] = known[node]
-            elif columns is not None and node.op in ("var", "flag"):
+            elif columns is not None and node.op in (Op.VAR, Op.FLAG):
                 values[node] = columns[node.data]
             else:
                 values[node] = apply(node, [values[arg] for arg in node.args])

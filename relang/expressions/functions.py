@@ -14,6 +14,7 @@ from relang.basics.pickling import Portable
 from relang.errors import LimitError, RelangError, Span
 from relang.expressions.evaluate import evaluate
 from relang.expressions.graph import Expr, rewrite, walk
+from relang.expressions.operations import Op
 from relang.expressions.terms import Term, as_expr
 
 
@@ -26,7 +27,7 @@ class _Time(Expr):
         return "TIME"
 
 
-TIME = _Time("var", (), "t")
+TIME = _Time(Op.VAR, (), "t")
 
 
 class TimeFormula:
@@ -47,12 +48,12 @@ def traced(function: Callable[..., Any], args: Sequence[Expr], kind: type[Term] 
         raise
     except (RelangError, TypeError, AttributeError):
         return None
-    foreign = any(node.op in ("unit", "source") for node in walk([result], args)[0] if node not in args)
+    foreign = any(node.op in (Op.UNIT, Op.SOURCE) for node in walk([result], args)[0] if node not in args)
     return None if foreign else result
 
 
 def on_arrays(function: Callable[..., Any], arity: int) -> Callable[..., Array]:
-    parameters = [Expr("var", (), str(position)) for position in range(arity)]
+    parameters = [Expr(Op.VAR, (), str(position)) for position in range(arity)]
     if (body := traced(function, parameters)) is not None:
         return partial(_evaluated, body, parameters)
     return one_at_a_time(function)

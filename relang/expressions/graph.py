@@ -6,12 +6,15 @@ from collections.abc import Callable, Container, Iterable
 from typing import Any
 
 from relang.basics.pickling import Nested
+from relang.expressions.operations import Op
+from relang.solvers.bdd.circuit import Connective
 
-COMPARISONS = frozenset({"eq", "ne", "lt", "le", "gt", "ge"})
-GATES = frozenset({"and", "or", "atleast"})
-LOGIC = GATES | {"not", "connected"}
-SYMMETRIC = GATES | {"add", "mul", "min", "max", "harmonic", "rss"}
-_BOOLEAN = COMPARISONS | LOGIC | {"flag", "unit", "standby", "holds"}
+COMPARISONS = frozenset({Op.EQ, Op.NE, Op.LT, Op.LE, Op.GT, Op.GE})
+GATES = frozenset({Op.AND, Op.OR, Op.AT_LEAST})
+LOGIC = GATES | {Op.NOT, Op.CONNECTED}
+CONNECTIVES = {op: Connective[op.name] for op in LOGIC}
+SYMMETRIC = GATES | {Op.ADD, Op.MUL, Op.MIN, Op.MAX, Op.HARMONIC, Op.RSS}
+_BOOLEAN = COMPARISONS | LOGIC | {Op.FLAG, Op.UNIT, Op.STANDBY, Op.HOLDS}
 
 
 class Expr(Nested):
@@ -24,7 +27,7 @@ class Expr(Nested):
 
     __slots__ = ("args", "data", "op")
 
-    def __init__(self, op: str, args: tuple[Expr, ...] = (), data: Any = None) -> None:
+    def __init__(self, op: Op, args: tuple[Expr, ...] = (), data: Any = None) -> None:
         self.op = op
         self.args = args
         self.data = data
@@ -44,34 +47,34 @@ class Expr(Nested):
 
 
 def const(value: Any) -> Expr:
-    return Expr("const", (), value)
+    return Expr(Op.CONST, (), value)
 
 
 TRUE, FALSE = const(True), const(False)
 
 
 def is_boolean(expr: Expr) -> bool:
-    while expr.op in ("crews", "pruned", "reading"):
-        expr = expr.data if expr.op == "reading" else expr.args[0]
-    if expr.op == "view":
+    while expr.op in (Op.CREWS, Op.PRUNED, Op.READING):
+        expr = expr.data if expr.op == Op.READING else expr.args[0]
+    if expr.op == Op.VIEW:
         return bool(expr.data.dtype == bool)
-    return expr.op in _BOOLEAN or (expr.op == "const" and isinstance(expr.data, bool))
+    return expr.op in _BOOLEAN or (expr.op == Op.CONST and isinstance(expr.data, bool))
 
 
 def truth(expr: Expr) -> Expr:
     """True where `expr` is not zero."""
-    return expr if is_boolean(expr) else Expr("ne", (expr, const(0)))
+    return expr if is_boolean(expr) else Expr(Op.NE, (expr, const(0)))
 
 
 def at_least(k: int, args: tuple[Expr, ...]) -> Expr:
     if not 0 < k <= len(args):
         return TRUE if k <= 0 else FALSE
-    return Expr("and", args) if k == len(args) else Expr("or", args) if k == 1 else Expr("atleast", args, k)
+    return Expr(Op.AND, args) if k == len(args) else Expr(Op.OR, args) if k == 1 else Expr(Op.AT_LEAST, args, k)
 
 
 def needed(gate: Expr) -> int:
     """How many arguments of an `and`, `or` or `atleast` must be true."""
-    return len(gate.args) if gate.op == "and" else 1 if gate.op == "or" else gate.data
+    return len(gate.args) if gate.op == Op.AND else 1 if gate.op == Op.OR else gate.data
 
 
 def walk(roots: Iterable[Expr], stop: Container[Expr] = ()) -> tuple[list[Expr], dict[Expr, int]]:

@@ -19,15 +19,18 @@ from relang.basics.dimensions import Array
 from relang.errors import NoMethodError
 from relang.expressions.evaluate import FOLDS, apply, evaluate
 from relang.expressions.graph import COMPARISONS, Expr, const, rewrite, walk
+from relang.expressions.operations import Op
 from relang.limits import require_within
 from relang.solvers.numerics.instants import common_measure
 
 _INSET = 4e-12  # a switch is known only to rounding, so a stretch is examined from just inside its ends
 _NARROW = 0.01  # as a share of the time
 _MOST_ROUNDS = 400
-_RISING = frozenset({"add", "min", "max", "exp", "log", "log10", "sqrt", "floor", "ceil", "round", "and", "or"})
-_RISING |= {"sinh", "tanh", "atan"}
-_WHOLE_AT = {"floor": 0.0, "ceil": 0.0, "round": 0.5}
+_RISING = frozenset(
+    {Op.ADD, Op.MIN, Op.MAX, Op.EXP, Op.LOG, Op.LOG10, Op.SQRT, Op.FLOOR, Op.CEIL, Op.ROUND, Op.AND, Op.OR}
+)
+_RISING |= {Op.SINH, Op.TANH, Op.ATAN}
+_WHOLE_AT = {Op.FLOOR: 0.0, Op.CEIL: 0.0, Op.ROUND: 0.5}
 
 
 class Range(NamedTuple):
@@ -95,7 +98,7 @@ class Switches:
         """A measure switches where its argument passes one of its own breakpoints."""
         ranges, found = {self._time: Range(np.array([start]), np.array([end]))}, []
         for node in self._order:
-            if node.op == "call" and node in self._varying and hasattr(node.data, "breakpoints"):
+            if node.op == Op.CALL and node in self._varying and hasattr(node.data, "breakpoints"):
                 latest = min(float(_bounded(node.args[0], ranges).high[0]), 1e100)
                 if (marks := np.unique(node.data.breakpoints(latest if latest > 0 else end))).size:
                     found.append((node, Switch(node.args[0], marks)))
@@ -124,7 +127,7 @@ class Switches:
         for node in reversed(self._order):
             matters[node] &= ranges[node].low != ranges[node].high
             taken: list[Array | bool] = [True] * len(node.args)
-            if node.op == "where":
+            if node.op == Op.WHERE:
                 test = ranges[node.args[0]]
                 taken[1:] = test.high > 0, test.low < 1
             for arg, where in zip(node.args, taken, strict=True):
@@ -182,31 +185,31 @@ class Switches:
         straight = {self._time}
         for node in self._order:
             varying = [arg for arg in node.args if arg in self._varying]
-            scaled = (node.op == "mul" and len(varying) == 1) or (node.op == "div" and varying == [node.args[0]])
-            if varying and straight.issuperset(varying) and (scaled or node.op in ("add", "sub", "neg")):
+            scaled = (node.op == Op.MUL and len(varying) == 1) or (node.op == Op.DIV and varying == [node.args[0]])
+            if varying and straight.issuperset(varying) and (scaled or node.op in (Op.ADD, Op.SUB, Op.NEG)):
                 straight.add(node)
-        wheels = [n for n in self._order if n.op == "mod" and n.args[0] in straight and n.args[1] not in self._varying]
+        wheels = [n for n in self._order if n.op == Op.MOD and n.args[0] in straight and n.args[1] not in self._varying]
         without_wheels = rewrite([self._body], lambda node, _: const(0.0) if node in wheels else None)[0]
         if not wheels or self._time in walk([without_wheels])[1]:
             return 0.0
         ends = np.array([0.0, 2.0**60])
-        paces = [abs(np.diff(self._value(Expr("div", wheel.args), ends))[0]) / ends[1] for wheel in wheels]
+        paces = [abs(np.diff(self._value(Expr(Op.DIV, wheel.args), ends))[0]) / ends[1] for wheel in wheels]
         return 1 / pace if (pace := common_measure(paces)) else 0.0
 
 
 def _switches_of(node: Expr) -> list[Switch]:
     if node.op in COMPARISONS:
-        return [Switch(Expr("sub", node.args))]
-    if node.op in ("min", "max"):
+        return [Switch(Expr(Op.SUB, node.args))]
+    if node.op in (Op.MIN, Op.MAX):
         others = [reduce(lambda a, b: Expr(node.op, (a, b)), node.args[:place]) for place in range(1, len(node.args))]
-        return [Switch(Expr("sub", pair), abrupt=False) for pair in zip(others, node.args[1:], strict=True)]
-    if node.op == "mod":
-        return [Switch(Expr("div", node.args), marks=None)]
-    if node.op in ("sin", "cos", "tan"):  # each quarter turn, so that no wave falls between samples
-        return [Switch(Expr("div", (node.args[0], const(math.pi / 2))), marks=None)]
+        return [Switch(Expr(Op.SUB, pair), abrupt=False) for pair in zip(others, node.args[1:], strict=True)]
+    if node.op == Op.MOD:
+        return [Switch(Expr(Op.DIV, node.args), marks=None)]
+    if node.op in (Op.SIN, Op.COS, Op.TAN):  # each quarter turn, so that no wave falls between samples
+        return [Switch(Expr(Op.DIV, (node.args[0], const(math.pi / 2))), marks=None)]
     if node.op in _WHOLE_AT:
-        return [Switch(Expr("add", (node.args[0], const(_WHOLE_AT[node.op]))), marks=None)]
-    return [Switch(node, abrupt=False)] if node.op in ("add", "sub", "log", "log10") else []
+        return [Switch(Expr(Op.ADD, (node.args[0], const(_WHOLE_AT[node.op]))), marks=None)]
+    return [Switch(node, abrupt=False)] if node.op in (Op.ADD, Op.SUB, Op.LOG, Op.LOG10) else []
 
 
 def _bounded(root: Expr, ranges: dict[Expr, Range]) -> Range:
@@ -219,7 +222,7 @@ def _bounded(root: Expr, ranges: dict[Expr, Range]) -> Range:
 
 
 def _range_of(node: Expr, args: list[Range]) -> Range:
-    if node.op == "const":
+    if node.op == Op.CONST:
         return Range(*np.array([node.data, node.data], float))
     if node.op in COMPARISONS:
         gap = _difference(*args)
@@ -227,7 +230,7 @@ def _range_of(node: Expr, args: list[Range]) -> Range:
         unknown = np.isnan(gap.low + gap.high)
         return Range(np.where(unknown, 0.0, np.min(outcomes, axis=0)), np.where(unknown, 1.0, np.max(outcomes, axis=0)))
     if node.op in _RISING:
-        if node.op in ("log", "log10", "sqrt"):
+        if node.op in (Op.LOG, Op.LOG10, Op.SQRT):
             args = [Range(np.maximum(args[0].low, 0.0), args[0].high)]
         return Range(*(1.0 * apply(node, ends) for ends in zip(*args, strict=True)))
     if node.op in _OTHER_BOUNDS:
@@ -308,19 +311,19 @@ def _tangent(a: Range) -> Range:
 
 
 _OTHER_BOUNDS: dict[str, Callable[..., Range]] = {
-    "sub": _difference,
-    "mul": lambda *factors: reduce(lambda a, b: _corners(FOLDS["mul"], a, b), factors),
-    "div": _quotient,
-    "pow": _power,
-    "mod": _remainder,
-    "neg": _negative,
-    "abs": _magnitude,
-    "not": _negation,
-    "where": _choice,
-    "sin": partial(_wave, np.sin, math.pi / 2),
-    "cos": partial(_wave, np.cos, 0.0),
-    "tan": _tangent,
-    "asin": partial(_inverse_wave, np.arcsin),
-    "acos": partial(_inverse_wave, np.arccos),
-    "cosh": _catenary,
+    Op.SUB: _difference,
+    Op.MUL: lambda *factors: reduce(lambda a, b: _corners(FOLDS[Op.MUL], a, b), factors),
+    Op.DIV: _quotient,
+    Op.POW: _power,
+    Op.MOD: _remainder,
+    Op.NEG: _negative,
+    Op.ABS: _magnitude,
+    Op.NOT: _negation,
+    Op.WHERE: _choice,
+    Op.SIN: partial(_wave, np.sin, math.pi / 2),
+    Op.COS: partial(_wave, np.cos, 0.0),
+    Op.TAN: _tangent,
+    Op.ASIN: partial(_inverse_wave, np.arcsin),
+    Op.ACOS: partial(_inverse_wave, np.arccos),
+    Op.COSH: _catenary,
 }

@@ -10,6 +10,7 @@ import numpy as np
 from relang.basics.checks import describe
 from relang.errors import RelangError
 from relang.expressions.graph import LOGIC, Expr, const, truth
+from relang.expressions.operations import Op
 
 
 class Term:
@@ -31,67 +32,67 @@ class Term:
         return id(self)
 
     def __add__(self, other: Any) -> Self:
-        return operate("add", self, other)  # type: ignore[no-any-return]
+        return operate(Op.ADD, self, other)  # type: ignore[no-any-return]
 
     def __radd__(self, other: Any) -> Any:
-        return operate("add", other, self)
+        return operate(Op.ADD, other, self)
 
     def __sub__(self, other: Any) -> Any:
-        return operate("sub", self, other)
+        return operate(Op.SUB, self, other)
 
     def __rsub__(self, other: Any) -> Any:
-        return operate("sub", other, self)
+        return operate(Op.SUB, other, self)
 
     def __mul__(self, other: Any) -> Any:
-        return operate("mul", self, other)
+        return operate(Op.MUL, self, other)
 
     def __rmul__(self, other: Any) -> Any:
-        return operate("mul", other, self)
+        return operate(Op.MUL, other, self)
 
     def __truediv__(self, other: Any) -> Any:
-        return operate("div", self, other)
+        return operate(Op.DIV, self, other)
 
     def __rtruediv__(self, other: Any) -> Any:
-        return operate("div", other, self)
+        return operate(Op.DIV, other, self)
 
     def __pow__(self, other: Any) -> Any:
-        return operate("pow", self, other)
+        return operate(Op.POW, self, other)
 
     def __rpow__(self, other: Any) -> Any:
-        return operate("pow", other, self)
+        return operate(Op.POW, other, self)
 
     def __neg__(self) -> Any:
-        return operate("neg", self)
+        return operate(Op.NEG, self)
 
     def __abs__(self) -> Any:
-        return operate("abs", self)
+        return operate(Op.ABS, self)
 
     def __and__(self, other: Any) -> Any:
-        return operate("and", self, other)
+        return operate(Op.AND, self, other)
 
     def __or__(self, other: Any) -> Any:
-        return operate("or", self, other)
+        return operate(Op.OR, self, other)
 
     def __invert__(self) -> Any:
-        return operate("not", self)
+        return operate(Op.NOT, self)
 
     def __eq__(self, other: object) -> Any:
-        return operate("eq", self, other)
+        return operate(Op.EQ, self, other)
 
     def __ne__(self, other: object) -> Any:
-        return operate("ne", self, other)
+        return operate(Op.NE, self, other)
 
     def __lt__(self, other: Any) -> Any:
-        return operate("lt", self, other)
+        return operate(Op.LT, self, other)
 
     def __le__(self, other: Any) -> Any:
-        return operate("le", self, other)
+        return operate(Op.LE, self, other)
 
     def __gt__(self, other: Any) -> Any:
-        return operate("gt", self, other)
+        return operate(Op.GT, self, other)
 
     def __ge__(self, other: Any) -> Any:
-        return operate("ge", self, other)
+        return operate(Op.GE, self, other)
 
 
 def as_expr(value: Any) -> Expr:
@@ -105,7 +106,7 @@ def as_expr(value: Any) -> Expr:
     return const(value if isinstance(value, float) or abs(value) < 2**53 else float(value))
 
 
-def operate(op: str, *operands: Any) -> Any:
+def operate(op: Op, *operands: Any) -> Any:
     """Apply an operation to numbers and terms, at least one of which is a term."""
     terms = [operand for operand in operands if isinstance(operand, Term)]
     if any(type(term) is not type(terms[0]) for term in terms):
@@ -113,6 +114,6 @@ def operate(op: str, *operands: Any) -> Any:
             "a chain cannot read a random quantity from outside itself", "put both sets of variables in one chain"
         )
     args = [as_expr(operand) for operand in operands]
-    conditions = len(args) if op in LOGIC else 1 if op == "where" else 0
+    conditions = len(args) if op in LOGIC else 1 if op == Op.WHERE else 0
     args[:conditions] = map(truth, args[:conditions])
     return terms[0].derived(Expr(op, tuple(args)), terms)

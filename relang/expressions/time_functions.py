@@ -15,6 +15,7 @@ from relang.errors import LimitError
 from relang.expressions.evaluate import evaluate
 from relang.expressions.functions import TIME, one_at_a_time
 from relang.expressions.graph import COMPARISONS, Expr, const, rewrite, truth, walk
+from relang.expressions.operations import Op
 from relang.expressions.switches import Switches
 from relang.expressions.terms import Term, as_expr, operate
 
@@ -51,20 +52,20 @@ class TimeTerm(Term):
         return _path.get().decide(truth(self.expr))
 
     def __mod__(self, other: Any) -> Any:
-        return operate("mod", self, other)
+        return operate(Op.MOD, self, other)
 
     def __floordiv__(self, other: Any) -> Any:
-        return operate("floor", self / other)
+        return operate(Op.FLOOR, self / other)
 
     def __floor__(self) -> Any:
-        return operate("floor", self)
+        return operate(Op.FLOOR, self)
 
     def __ceil__(self) -> Any:
-        return operate("ceil", self)
+        return operate(Op.CEIL, self)
 
     def through(self, measure: Callable[[Array], Array], breakpoints: Callable[[float], Any]) -> TimeTerm:
         """A measure at this time."""
-        return TimeTerm(Expr("call", (self.expr,), Measure(measure, breakpoints)))
+        return TimeTerm(Expr(Op.CALL, (self.expr,), Measure(measure, breakpoints)))
 
 
 class WrittenTime(TimeTerm):
@@ -74,7 +75,7 @@ class WrittenTime(TimeTerm):
         raise TypeError("a Python condition cannot be written")
 
     def unavailability_of(self, block: object) -> WrittenTime:
-        return WrittenTime(Expr("unavailability", (self.expr,), block))
+        return WrittenTime(Expr(Op.UNAVAILABILITY, (self.expr,), block))
 
 
 class Measure:
@@ -99,7 +100,7 @@ def _formula(function: Callable[..., Any]) -> Expr | None:
         finally:
             _path.reset(token)
         for depth in reversed(range(len(planned), len(path.tests))):
-            value = Expr("where", (path.tests[depth], value, after([*path.taken[:depth], False])))
+            value = Expr(Op.WHERE, (path.tests[depth], value, after([*path.taken[:depth], False])))
         return value
 
     try:
@@ -108,15 +109,15 @@ def _formula(function: Callable[..., Any]) -> Expr | None:
         raise
     except Exception:  # it may do anything with what it takes for a number; called with one, it shows a real fault
         return None
-    return None if any(node.op in ("unit", "source") for node in walk([body])[0]) else body
+    return None if any(node.op in (Op.UNIT, Op.SOURCE) for node in walk([body])[0]) else body
 
 
 def _sharpened(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
     """Comparisons and differences forgive rounding, which would move each step a little."""
-    if node.op != "sub" and node.op not in COMPARISONS:
+    if node.op != Op.SUB and node.op not in COMPARISONS:
         return None
-    difference = Expr("add", (args[0], Expr("neg", args[1:])))
-    return difference if node.op == "sub" else Expr(node.op, (difference, const(0.0)))
+    difference = Expr(Op.ADD, (args[0], Expr(Op.NEG, args[1:])))
+    return difference if node.op == Op.SUB else Expr(node.op, (difference, const(0.0)))
 
 
 class TimeFunction:

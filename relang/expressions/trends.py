@@ -6,6 +6,7 @@ from collections.abc import Callable, Container
 from typing import NamedTuple
 
 from relang.expressions.graph import Expr, is_boolean, walk
+from relang.expressions.operations import Op
 
 
 class Trend(NamedTuple):
@@ -16,11 +17,11 @@ class Trend(NamedTuple):
 
 STEADY, FALLING, ANY = Trend(False, False), Trend(False, True), Trend(True, True)
 
-INCREASING = frozenset({"and", "or", "atleast", "connected", "add", "min", "max", "pruned", "floor", "ceil"})
-_INCREASING_IF_NON_NEGATIVE = frozenset({"mul", "gated", "harmonic", "rss", "sqrt"})
-_SIGNS = {"ge": (1, -1), "gt": (1, -1), "le": (-1, 1), "lt": (-1, 1), "sub": (1, -1), "not": (-1,), "neg": (-1,)}
+INCREASING = frozenset({Op.AND, Op.OR, Op.AT_LEAST, Op.CONNECTED, Op.ADD, Op.MIN, Op.MAX, Op.PRUNED, Op.FLOOR, Op.CEIL})
+_INCREASING_IF_NON_NEGATIVE = frozenset({Op.MUL, Op.GATED, Op.HARMONIC, Op.RSS, Op.SQRT})
+_SIGNS = {Op.GE: (1, -1), Op.GT: (1, -1), Op.LE: (-1, 1), Op.LT: (-1, 1), Op.SUB: (1, -1), Op.NOT: (-1,), Op.NEG: (-1,)}
 
-MONOTONE = INCREASING.union(_SIGNS, {"gated"})  # in each argument, while the others stay as they are
+MONOTONE = INCREASING.union(_SIGNS, {Op.GATED})  # in each argument, while the others stay as they are
 
 
 def trends(root: Expr, leaves: Container[Expr], of_leaf: Callable[[Expr], Trend]) -> dict[Expr, Trend]:
@@ -28,7 +29,7 @@ def trends(root: Expr, leaves: Container[Expr], of_leaf: Callable[[Expr], Trend]
     for node in walk([root], leaves)[0]:
         if node in leaves:
             found[node] = of_leaf(node)
-        elif node.op == "const":
+        elif node.op == Op.CONST:
             found[node] = Trend(False, False, node.data >= 0)
         else:
             found[node] = _combine(node, [found[arg] for arg in node.args])

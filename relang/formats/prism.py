@@ -14,6 +14,7 @@ from relang.blocks.components.markov import MarkovChain
 from relang.blocks.core.block import Block
 from relang.errors import RelangError
 from relang.expressions.graph import COMPARISONS, Expr, walk
+from relang.expressions.operations import Op
 from relang.limits import LONGEST_WRITTEN
 from relang.solvers.ugf.factors import ROUNDING
 
@@ -24,8 +25,8 @@ _RESERVED = frozenset(
     "probabilistic pta rate rewards Rmax Rmin round smg stochastic system true chain "
     "atLeastOneOf atMostOneOf exactlyOneOf".split()
 )
-_INFIX = {"add": "+", "mul": "*", "sub": "-", "and": "&", "or": "|"}
-_SIGNS = {"eq": "=", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
+_INFIX = {Op.ADD: "+", Op.MUL: "*", Op.SUB: "-", Op.AND: "&", Op.OR: "|"}
+_SIGNS = {Op.EQ: "=", Op.NE: "!=", Op.LT: "<", Op.LE: "<=", Op.GT: ">", Op.GE: ">="}
 
 
 class _Text(NamedTuple):
@@ -112,7 +113,7 @@ def _with_variables(chain: MarkovChain) -> list[str]:
             new = _written(expr, names)
             code = new.whole if name not in flags else new.code if new.type == "bool" else f"{new.code} != 0"
             updates.append(f"({names[name]}'={code})")
-        positive = "" if command.rate.op == "const" and command.rate.data > 0 else f" & {rate} > 0"
+        positive = "" if command.rate.op == Op.CONST and command.rate.data > 0 else f" & {rate} > 0"
         lines.append(f"    [] {_written(command.guard, names).code}{positive} -> {rate} : {' & '.join(updates)};")
     lines += ["endmodule", ""]
     for name, label in _identifiers(chain.definitions, _RESERVED).items():
@@ -127,11 +128,11 @@ def _with_variables(chain: MarkovChain) -> list[str]:
 def _written(expr: Expr, names: dict[str, str]) -> _Text:
     texts: dict[Expr, _Text] = {}
     for node in walk([expr])[0]:
-        if node.op in ("var", "flag"):
-            texts[node] = _Text(names[node.data], "int" if node.op == "var" else "bool")
+        if node.op in (Op.VAR, Op.FLAG):
+            texts[node] = _Text(names[node.data], "int" if node.op == Op.VAR else "bool")
         else:
             texts[node] = (
-                _constant(node.data) if node.op == "const" else _operation(node.op, [texts[arg] for arg in node.args])
+                _constant(node.data) if node.op == Op.CONST else _operation(node.op, [texts[arg] for arg in node.args])
             )
         if len(texts[node].code) > LONGEST_WRITTEN:
             raise RelangError("an expression of this chain is too long to write out", "simplify the chain")
@@ -148,32 +149,32 @@ def _constant(value: float) -> _Text:
     return _Text(f"({code})" if value < 0 else code, "int" if whole else "double")
 
 
-def _operation(op: str, args: list[_Text]) -> _Text:
-    if op in ("and", "or"):
+def _operation(op: Op, args: list[_Text]) -> _Text:
+    if op in (Op.AND, Op.OR):
         return _Text("(" + f" {_INFIX[op]} ".join(arg.code for arg in args) + ")", "bool")
-    if op == "not":
+    if op == Op.NOT:
         return _Text(f"(!{args[0].code})", "bool")
-    if op in ("where", "gated"):
-        then, otherwise = args[1].number, args[2].number if op == "where" else _constant(0)
+    if op in (Op.WHERE, Op.GATED):
+        then, otherwise = args[1].number, args[2].number if op == Op.WHERE else _constant(0)
         return _Text(f"({args[0].code} ? {then.code} : {otherwise.code})", _widest([then, otherwise]))
     codes, kind = [arg.number.code for arg in args], _widest(args)
     if op in COMPARISONS:
         return _Text(_comparison(op, codes[0], codes[1], kind), "bool")
     if op in _INFIX:
         return _Text("(" + f" {_INFIX[op]} ".join(codes) + ")", kind)
-    if op in ("min", "max"):
+    if op in (Op.MIN, Op.MAX):
         return _Text(reduce(lambda a, b: f"{op}({a}, {b})", codes), kind)
     templates = {
-        "div": ("(1.0 * {0} / {1})", "double"),
-        "pow": ("pow(1.0 * {0}, {1})", "double"),
-        "sqrt": ("pow(1.0 * {0}, 0.5)", "double"),
-        "exp": (f"pow({math.e!r}, {{0}})", "double"),
-        "neg": ("(-{0})", kind),
-        "abs": ("max({0}, -{0})", kind),
-        "mod": ("({0} - {1} * floor(1.0 * {0} / {1}))", kind),
-        "floor": ("floor({0})", "int"),
-        "ceil": ("ceil({0})", "int"),
-        "round": ("({0} < 0 ? ceil({0} - 0.5) : floor({0} + 0.5))", "int"),
+        Op.DIV: ("(1.0 * {0} / {1})", "double"),
+        Op.POW: ("pow(1.0 * {0}, {1})", "double"),
+        Op.SQRT: ("pow(1.0 * {0}, 0.5)", "double"),
+        Op.EXP: (f"pow({math.e!r}, {{0}})", "double"),
+        Op.NEG: ("(-{0})", kind),
+        Op.ABS: ("max({0}, -{0})", kind),
+        Op.MOD: ("({0} - {1} * floor(1.0 * {0} / {1}))", kind),
+        Op.FLOOR: ("floor({0})", "int"),
+        Op.CEIL: ("ceil({0})", "int"),
+        Op.ROUND: ("({0} < 0 ? ceil({0} - 0.5) : floor({0} + 0.5))", "int"),
     }
     if op not in templates:
         raise RelangError(
@@ -186,10 +187,10 @@ def _widest(args: list[_Text]) -> str:
     return "double" if any(arg.type == "double" for arg in args) else "int"
 
 
-def _comparison(op: str, a: str, b: str, kind: str) -> str:
+def _comparison(op: Op, a: str, b: str, kind: str) -> str:
     if kind == "int":
         return f"({a} {_SIGNS[op]} {b})"
     slack = f"{ROUNDING} * max({b}, -{b})"  # as in relang, values that differ by rounding are equal
-    if op in ("eq", "ne"):
-        return f"(max({a} - {b}, {b} - {a}) {'<=' if op == 'eq' else '>'} {slack})"
-    return f"({a} {_SIGNS[op]} {b} {'-' if op in ('ge', 'lt') else '+'} {slack})"
+    if op in (Op.EQ, Op.NE):
+        return f"(max({a} - {b}, {b} - {a}) {'<=' if op == Op.EQ else '>'} {slack})"
+    return f"({a} {_SIGNS[op]} {b} {'-' if op in (Op.GE, Op.LT) else '+'} {slack})"

@@ -17,21 +17,22 @@ from relang.blocks.structures.gates import Group
 from relang.engine.laws.basic_events import OfTime, Phased, Unquantified
 from relang.errors import RelangError
 from relang.expressions.graph import Expr, walk
+from relang.expressions.operations import Op
 from relang.formats.openpsa.amounts import LawAt
 from relang.formats.openpsa.renaming import label_with, warn_of_new_names
 from relang.lifetimes import Family
 
-_SIGNS = {"add": "+", "sub": "-", "mul": "*", "div": "/", "pow": "^", "and": "and", "or": "or"}
-_SIGNS |= {"eq": "==", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
+_SIGNS = {Op.ADD: "+", Op.SUB: "-", Op.MUL: "*", Op.DIV: "/", Op.POW: "^", Op.AND: "and", Op.OR: "or"}
+_SIGNS |= {Op.EQ: "==", Op.NE: "!=", Op.LT: "<", Op.LE: "<=", Op.GT: ">", Op.GE: ">="}
 _USED = "unit all_fail any_fails at_least_fail invert house_event periodic_test weibull weibull3 unavailability"
 _USED += " mission_time true false inf t FIT"
-_FUNCTIONS = "abs exp log log10 sqrt ceil floor min max mod".split()
+_FUNCTIONS = (Op.ABS, Op.EXP, Op.LOG, Op.LOG10, Op.SQRT, Op.CEIL, Op.FLOOR, Op.MIN, Op.MAX, Op.MOD)
 
 
 def rel_text(tops: Sequence[Block], keywords: Iterable[str], title: str) -> str:
     """Gates from the top down, then the events, then the question. An unnamed gate with one use is written in place."""
     order = blocks_under(tops)
-    taken = {*keywords, *_USED.split(), *_FUNCTIONS, *HOURS_IN}
+    taken = {*keywords, *_USED.split(), *map(str, _FUNCTIONS), *HOURS_IN}
     uses = dict.fromkeys(order, 0)
     for member in (member for block in order for member in block.members):
         uses[member] += 1
@@ -112,20 +113,20 @@ def _formula(expr: Expr, event: Block) -> str:
     texts: dict[Expr, str] = {}
     for node in walk([expr])[0]:
         args = [texts[arg] for arg in node.args]
-        if node.op in ("const", "var"):
-            text = "t" if node.op == "var" else _value(node.data) if node.data >= 0 else f"({_value(node.data)})"
+        if node.op in (Op.CONST, Op.VAR):
+            text = "t" if node.op == Op.VAR else _value(node.data) if node.data >= 0 else f"({_value(node.data)})"
         elif isinstance(node.data, LawAt):
             text = f"unavailability({_unit(node.data.event)}, {args[0]})"
-        elif node.op == "where":
+        elif node.op == Op.WHERE:
             text = "(if {} then {} else {})".format(*args)
-        elif node.op in ("neg", "not"):
-            text = f"({'-' if node.op == 'neg' else 'not '}{args[0]})"
+        elif node.op in (Op.NEG, Op.NOT):
+            text = f"({'-' if node.op == Op.NEG else 'not '}{args[0]})"
         elif node.op in _SIGNS:
             text = "(" + f" {_SIGNS[node.op]} ".join(args) + ")"
         elif node.op in _FUNCTIONS:
             text = f"{node.op}({', '.join(args)})"
         else:
-            what = "a periodic test whose arguments vary with time" if node.op == "call" else f"`{node.op}`"
+            what = "a periodic test whose arguments vary with time" if node.op == Op.CALL else f"`{node.op}`"
             raise RelangError(
                 f"the probability of `{event.name}` uses {what}, which a model file cannot hold",
                 "read the Open-PSA file itself, with fault_tree(...)",

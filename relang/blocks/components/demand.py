@@ -11,6 +11,7 @@ from relang.basics.dimensions import Times, Values
 from relang.blocks.components.legion import Legion
 from relang.blocks.core.block import Block, BlockLike
 from relang.blocks.core.quantities import Condition, RandomQuantity, as_quantity, performance
+from relang.expressions.operations import Op
 from relang.expressions.terms import operate
 
 
@@ -49,4 +50,4 @@ def deficit(b: BlockLike, demand: Any, t: Times | None = None) -> Values:
 
 
 def shortfall(b: BlockLike, demand: Any) -> RandomQuantity:
-    return operate("shortfall", _supply(b), _demand(demand))  # type: ignore[no-any-return]
+    return operate(Op.SHORTFALL, _supply(b), _demand(demand))  # type: ignore[no-any-return]

@@ -20,6 +20,7 @@ from relang.errors import RelangError, choose_from, listing
 from relang.expressions.evaluate import FOLDS
 from relang.expressions.functions import on_arrays, traced
 from relang.expressions.graph import Expr, const
+from relang.expressions.operations import Op
 from relang.expressions.terms import Term, operate
 
 Rule: TypeAlias = Any  # sum, product, min, max, harmonic, rss, one of their names, or a function of two values
@@ -82,13 +83,13 @@ class Legion(Block):
         return made
 
     def _build(self) -> None:
-        self.source = source = Expr("source", (), self)
-        self.maniple_exprs = {name: Expr("view", (source,), column) for name, column in self.process.columns.items()}
+        self.source = source = Expr(Op.SOURCE, (), self)
+        self.maniple_exprs = {name: Expr(Op.VIEW, (source,), column) for name, column in self.process.columns.items()}
 
     @property
     def up_expr(self) -> Expr:  # type: ignore[override]
         if "up" not in self._derived:
-            self._derived.setdefault("up", Expr("gt", (self._performance([]), _ZERO)))
+            self._derived.setdefault("up", Expr(Op.GT, (self._performance([]), _ZERO)))
         return self._derived["up"]
 
     def _performance(self, members: list[Expr]) -> Expr:
@@ -138,12 +139,12 @@ class Interaction(Legion):
         self.maniple_exprs = {}
         for name, rule in self._rules.items():
             args = tuple(operand[name] for operand in operands)
-            expr = Expr(rule, args) if isinstance(rule, str) else reduce(lambda a, b: _applied(rule, a, b), args)
-            self.maniple_exprs[name] = Expr("pruned", (expr,), self._tolerance) if self._tolerance else expr
+            expr = Expr(rule, args) if isinstance(rule, Op) else reduce(lambda a, b: _applied(rule, a, b), args)
+            self.maniple_exprs[name] = Expr(Op.PRUNED, (expr,), self._tolerance) if self._tolerance else expr
 
 
 def _applied(rule: Callable[[float, float], float], a: Expr, b: Expr) -> Expr:
-    return traced(rule, [a, b]) or Expr("call", (a, b), on_arrays(rule, 2))
+    return traced(rule, [a, b]) or Expr(Op.CALL, (a, b), on_arrays(rule, 2))
 
 
 def maniples_of(block: Block) -> dict[str, Expr]:
@@ -194,7 +195,7 @@ def harmonic(*values: Any) -> Any:
 
     Example: harmonic(10, 20)
     """
-    return _folded("harmonic", values)
+    return _folded(Op.HARMONIC, values)
 
 
 def rss(*values: Any) -> Any:
@@ -202,10 +203,10 @@ def rss(*values: Any) -> Any:
 
     Example: rss(3, 4)
     """
-    return _folded("rss", values)
+    return _folded(Op.RSS, values)
 
 
-def _folded(op: str, values: Any) -> Any:
+def _folded(op: Op, values: Any) -> Any:
     flat = checks.flatten(values)
     if any(isinstance(value, Term) for value in flat):
         return operate(op, *flat)
@@ -215,21 +216,21 @@ def _folded(op: str, values: Any) -> Any:
         return float(reduce(FOLDS[op], checks.numbers("values", flat)))
 
 
-_RULES: dict[Any, str] = {
-    "sum": "add",
-    "product": "mul",
-    "min": "min",
-    "max": "max",
-    "harmonic": "harmonic",
-    "rss": "rss",
-    sum: "add",
-    operator.add: "add",
-    math.prod: "mul",
-    operator.mul: "mul",
-    min: "min",
-    max: "max",
-    harmonic: "harmonic",
-    rss: "rss",
+_RULES: dict[Any, Op] = {
+    "sum": Op.ADD,
+    "product": Op.MUL,
+    "min": Op.MIN,
+    "max": Op.MAX,
+    "harmonic": Op.HARMONIC,
+    "rss": Op.RSS,
+    sum: Op.ADD,
+    operator.add: Op.ADD,
+    math.prod: Op.MUL,
+    operator.mul: Op.MUL,
+    min: Op.MIN,
+    max: Op.MAX,
+    harmonic: Op.HARMONIC,
+    rss: Op.RSS,
 }
 
 

@@ -11,6 +11,7 @@ from relang.blocks.core.block import Block, BlockLike, as_block
 from relang.blocks.core.quantities import RandomQuantity, Transition
 from relang.errors import RelangError, Span, choose_from
 from relang.expressions.graph import FALSE, Expr, const, rewrite, truth
+from relang.expressions.operations import Op
 from relang.expressions.statespace import Command, StateSpace, Variable
 
 
@@ -28,14 +29,14 @@ class MarkovChain(Block):
         self.definitions = dict(definitions)
         self._powers = dict(powers or {})
         if "up" not in definitions and "performance" in definitions:
-            self.definitions["up"] = Expr("gt", (definitions["performance"], const(0)))
+            self.definitions["up"] = Expr(Op.GT, (definitions["performance"], const(0)))
         self._assemble(())
 
     def _build(self) -> None:
-        self.source = Expr("source", (), self)
+        self.source = Expr(Op.SOURCE, (), self)
 
     def reading(self, expr: Expr) -> Expr:
-        return Expr("reading", (self.source,), expr)
+        return Expr(Op.READING, (self.source,), expr)
 
     @property
     def up_expr(self) -> Expr:  # type: ignore[override]
@@ -57,8 +58,8 @@ class MarkovChain(Block):
         rates: dict[str, list[Expr]] = {}
         for command in self.process.commands:
             if command.name:
-                rates.setdefault(command.name, []).append(Expr("gated", (command.guard, command.rate)))
-        transitions = {name: Transition(self._quantity(Expr("add", tuple(terms)))) for name, terms in rates.items()}
+                rates.setdefault(command.name, []).append(Expr(Op.GATED, (command.guard, command.rate)))
+        transitions = {name: Transition(self._quantity(Expr(Op.ADD, tuple(terms)))) for name, terms in rates.items()}
         return Record(
             {name: self._quantity(expr) for name, expr in self.definitions.items()} | transitions, self._powers
         )
@@ -88,8 +89,8 @@ class MarkovChain(Block):
             if "up" in self.definitions:
                 guards.append(truth(self.definitions["up"]))
             if level := self.definitions.get("performance"):
-                guards.append(Expr("le", (after(level, command), level)))
-            commands.append(command._replace(guard=Expr("and", tuple(guards))))
+                guards.append(Expr(Op.LE, (after(level, command), level)))
+            commands.append(command._replace(guard=Expr(Op.AND, tuple(guards))))
         return MarkovChain(
             StateSpace(self.process.variables, commands, self.process.start), self.definitions, self._powers
         )
@@ -101,7 +102,7 @@ class MarkovChain(Block):
 
 def after(expr: Expr, command: Command) -> Expr:
     """The value of a function of the state once the command has fired."""
-    return rewrite([expr], lambda node, _: command.updates.get(node.data) if node.op in ("var", "flag") else None)[0]
+    return rewrite([expr], lambda node, _: command.updates.get(node.data) if node.op in (Op.VAR, Op.FLAG) else None)[0]
 
 
 class NamedStates:
@@ -109,8 +110,8 @@ class NamedStates:
 
     def __init__(self, names: Sequence[str], variable: str = "state") -> None:
         self.variable = Variable(variable, 0, len(names) - 1, labels=tuple(names))
-        current = Expr("var", (), variable)
-        self.tests = {name: Expr("eq", (current, const(number))) for number, name in enumerate(names)}
+        current = Expr(Op.VAR, (), variable)
+        self.tests = {name: Expr(Op.EQ, (current, const(number))) for number, name in enumerate(names)}
         self._numbers = {name: number for number, name in enumerate(names)}
 
     def number(self, name: str, span: Span | None = None) -> int:
@@ -120,7 +121,7 @@ class NamedStates:
 
     def arrow(self, source: str, target: str, rate: Expr, name: str | None = None, span: Span | None = None) -> Command:
         self.number(source, span)
-        if rate.op == "const" and not 0 <= rate.data < float("inf"):
+        if rate.op == Op.CONST and not 0 <= rate.data < float("inf"):
             raise RelangError(
                 f"the rate of {source} -> {target} is {rate.data:g}", "a rate must be finite, and zero or more", span
             )
@@ -161,10 +162,10 @@ def markov(
 
     definitions = dict(states.tests)
     if up is not None:
-        definitions["up"] = Expr("or", (FALSE, *map(test, [up] if isinstance(up, str) else up)))
+        definitions["up"] = Expr(Op.OR, (FALSE, *map(test, [up] if isinstance(up, str) else up)))
     for name, values in (rewards | ({} if performance is None else {"performance": performance})).items():
-        terms = [Expr("gated", (test(state), const(checks.number(name, value)))) for state, value in values.items()]
-        definitions[name] = Expr("add", (const(0.0), *terms))
+        terms = [Expr(Op.GATED, (test(state), const(checks.number(name, value)))) for state, value in values.items()]
+        definitions[name] = Expr(Op.ADD, (const(0.0), *terms))
     first = start if isinstance(start, Mapping) else {next(iter(states.tests)) if start is None else start: 1.0}
     chances = states.start({str(state): chance for state, chance in first.items()})
     return MarkovChain(StateSpace([states.variable], commands, [((n,), p) for n, p in chances]), definitions)

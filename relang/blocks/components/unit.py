@@ -15,6 +15,7 @@ from relang.engine.laws.basic_events import OfTime
 from relang.engine.laws.proof_test import Tested
 from relang.errors import RelangError
 from relang.expressions.graph import Expr, const
+from relang.expressions.operations import Op
 from relang.lifetimes.base import Lifetime, as_lifetime
 from relang.lifetimes.exponential import Exponential, rate_of
 from relang.solvers.ctmc import Chain
@@ -40,10 +41,10 @@ class Unit(Block):
         self._assemble((), pei, label)
 
     def _build(self) -> None:
-        self.up_expr = Expr("unit", (), self)
+        self.up_expr = Expr(Op.UNIT, (), self)
 
     def _performance(self, members: list[Expr]) -> Expr:
-        return Expr("gated", (self.up_expr, const(self.capacity)))
+        return Expr(Op.GATED, (self.up_expr, const(self.capacity)))
 
     def following(self, law: Law, life: Lifetime | None, repair: Lifetime | None) -> Unit:
         """A new unit with this one's capacity, cost and so on, and another law."""

@@ -18,6 +18,7 @@ from relang.engine.dynamic.dependent_groups import find_ties, own_parts
 from relang.engine.dynamic.standby_rewrites import until_first_failure
 from relang.errors import RelangError, Span
 from relang.expressions.graph import Expr, const
+from relang.expressions.operations import Op
 from relang.lifetimes.base import Lifetime, is_lifetime
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ class Block(DiagnosisMeasures, Nested):
         raise NotImplementedError
 
     def _performance(self, members: list[Expr]) -> Expr:
-        return Expr("gated", (self.up_expr, UNLIMITED))
+        return Expr(Op.GATED, (self.up_expr, UNLIMITED))
 
     def _level(self, members: list[Expr]) -> Expr:
         return self.up_expr
@@ -82,7 +83,7 @@ class Block(DiagnosisMeasures, Nested):
             level = block.up_expr if plain else block._level(members)
             if block.pei == 1:
                 return level
-            return Expr("add", (const(1 - block.pei), Expr("mul", (const(block.pei), level))))
+            return Expr(Op.ADD, (const(1 - block.pei), Expr(Op.MUL, (const(block.pei), level))))
 
         return self._derive("level", passed_on)
 

@@ -27,6 +27,7 @@ from relang.engine.laws.time_average import at_times
 from relang.engine.static.modules import Leaf
 from relang.errors import NoMethodError, RelangError
 from relang.expressions.graph import Expr, rewrite, walk
+from relang.expressions.operations import Op
 from relang.limits import MOST_CUT_SETS_UNASKED, require_within
 
 if TYPE_CHECKING:
@@ -159,7 +160,7 @@ def _cut_sets(plan: Structure) -> Any:
 
 
 def _owner(leaf: Expr) -> Any:
-    holder = leaf.args[0].data if leaf.op == "view" else leaf.data
+    holder = leaf.args[0].data if leaf.op == Op.VIEW else leaf.data
     return getattr(holder, "owner", holder)
 
 
@@ -176,21 +177,21 @@ def _part_of(block: Block, part: Any) -> Block:
 
 def _idle_units(block: Block, leaves: Iterable[Expr]) -> list[Any]:
     """Units that the structure turns out not to depend on."""
-    ties = [node for node in walk([block.up_expr])[0] if node.op in ("standby", "crews")]
+    ties = [node for node in walk([block.up_expr])[0] if node.op in (Op.STANDBY, Op.CREWS)]
     accounted = {
         *leaves,
         *(
             leaf
             for tie in ties
             for leaf in leaves_of(tie)
-            if tie.op == "standby" or leaf.data.kind != "unit" or leaf.data.law.recovers
+            if tie.op == Op.STANDBY or leaf.data.kind != "unit" or leaf.data.law.recovers
         ),
     }
     return [inner for inner in blocks_under([block]) if inner.kind == "unit" and inner.up_expr not in accounted]
 
 
 def _with_one_leaf(block: Block, part: Block) -> Structure:
-    leaf = Expr("unit", (), Surrogate(OfStructure(part.plan), part))
+    leaf = Expr(Op.UNIT, (), Surrogate(OfStructure(part.plan), part))
     root = rewrite([block.up_expr], lambda node, _: leaf if node is part.up_expr else None)[0]
     name = namer([block])
     for shared in set(leaves_of(root)) & set(leaves_of(part.up_expr)):

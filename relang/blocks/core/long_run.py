@@ -11,6 +11,7 @@ import numpy as np
 from relang.basics import checks
 from relang.basics.accuracy import open_trace, warn
 from relang.expressions.graph import Expr, walk
+from relang.expressions.operations import Op
 
 _WRITTEN_DIGITS = 8  # a number with more was computed
 _OVER_TIME = "mean({}(b, linspace(0, t, 1000))) * t"
@@ -43,7 +44,7 @@ def note_long_run(measure: str, t: Any, value: Any) -> None:
 def warn_in_model(rate: Expr) -> None:
     """A statement's trace knows each long-run measure that went into it, through any names and arithmetic."""
     if (trace := open_trace()) and trace.long_run:
-        if rate.op == "const" and isinstance(rate.data, float):
+        if rate.op == Op.CONST and isinstance(rate.data, float):
             _warn(rate.data, trace.long_run)
         else:
             _warn_of_computed(rate, trace.long_run)
@@ -68,11 +69,11 @@ def _constant_terms(rate: Expr) -> Iterator[float]:
     for node in reversed(walk([rate])[0]):
         if node not in terms:
             continue
-        if node.op in ("add", "sub", "neg"):
+        if node.op in (Op.ADD, Op.SUB, Op.NEG):
             terms.update(node.args)
-        elif node.op in ("mul", "div"):
-            terms.update(arg for arg in node.args if arg.op != "const")
-        elif node.op == "const" and isinstance(node.data, float):
+        elif node.op in (Op.MUL, Op.DIV):
+            terms.update(arg for arg in node.args if arg.op != Op.CONST)
+        elif node.op == Op.CONST and isinstance(node.data, float):
             yield node.data
 
 

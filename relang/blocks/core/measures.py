@@ -18,6 +18,7 @@ from relang.engine.analysis import DOWN, FAILS, UP, Structure
 from relang.engine.error_bounds import SumsOfProducts, tables_under, with_bounds
 from relang.engine.static.modules import Leaf, modules_under
 from relang.errors import RelangError, listing
+from relang.expressions.operations import Op
 from relang.expressions.time_functions import WrittenTime
 from relang.lifetimes.measures import LifeMeasures, over_times
 from relang.solvers.numerics.special import log_of_pair
@@ -125,11 +126,11 @@ class BlockMeasures(LifeMeasures):
         for module in reversed(modules_under([top])):
             for child in module.children:
                 counts[child] += counts[module]
-            if module is top or not isinstance(module, Leaf) or module.root.op != "unit":
+            if module is top or not isinstance(module, Leaf) or module.root.op != Op.UNIT:
                 rows.append((self.plan.name(module.root), counts[module], module.method))
         units: Counter[str] = Counter()
         for module, count in counts.items():
-            if module is not top and isinstance(module, Leaf) and module.root.op == "unit":
+            if module is not top and isinstance(module, Leaf) and module.root.op == Op.UNIT:
                 units[module.method] += count
         return Table.from_rows(["module", "count", "method"], rows + [("units", n, law) for law, n in units.items()])
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from relang.basics.caching import cached_property
 from relang.errors import RelangError
 from relang.expressions.graph import Expr, walk
+from relang.expressions.operations import Op
 
 if TYPE_CHECKING:
     from relang.blocks.core.block import Block
@@ -104,7 +105,7 @@ class _Names:
         if expr in self._blocks:
             return self._paths[self._blocks[expr]]
         # The engine has rewritten it, so take the smallest block that holds both of its ends.
-        if not (leaves := [node for node in walk([expr])[0] if node.op in ("unit", "source")]):
+        if not (leaves := [node for node in walk([expr])[0] if node.op in (Op.UNIT, Op.SOURCE)]):
             return "a constant"
         others = self._paths.keys() & self._lineage(leaves[-1])
         return next((self._paths[block] for block in self._lineage(leaves[0]) if block in others), "a group")

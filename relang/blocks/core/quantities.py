@@ -21,6 +21,7 @@ from relang.engine.error_bounds import with_bounds
 from relang.engine.expectations import JointTable, Mean
 from relang.errors import RelangError, listing
 from relang.expressions.graph import Expr, is_boolean, rewrite, truth
+from relang.expressions.operations import Op
 from relang.expressions.terms import Term, as_expr
 from relang.lifetimes.base import is_lifetime
 from relang.lifetimes.measures import over_times
@@ -133,7 +134,9 @@ def rebound(expr: Expr, others: Mapping[Block, Block]) -> Expr:
         if not isinstance(node.data, Block) or node.data not in others:
             return None
         twin: Any = others[node.data]
-        return twin.source if node.op == "source" else twin.up_expr if node.op == "unit" else Expr(node.op, args, twin)
+        return (
+            twin.source if node.op == Op.SOURCE else twin.up_expr if node.op == Op.UNIT else Expr(node.op, args, twin)
+        )
 
     return rewrite([expr], swap)[0]
 
@@ -150,12 +153,12 @@ class Condition(Block):
         self.up_expr = self._condition
 
     def _rebind(self, original: Block, others: Mapping[Block, Block]) -> None:
-        both = Expr("all", (self._condition, self._delivered or self._condition))
+        both = Expr(Op.ALL, (self._condition, self._delivered or self._condition))
         self._condition, delivered = rebound(both, others).args
         self._delivered = self._delivered and delivered
 
     def _performance(self, members: list[Expr]) -> Expr:
-        return Expr("gated", (self.up_expr, self._delivered)) if self._delivered else super()._performance(members)
+        return Expr(Op.GATED, (self.up_expr, self._delivered)) if self._delivered else super()._performance(members)
 
 
 def as_quantity(x: Varying) -> RandomQuantity:

@@ -10,6 +10,7 @@ from relang.blocks.core.block import Block, BlockLike, Blocks, as_block, as_memb
 from relang.blocks.core.naming import check_identity, full_name
 from relang.errors import RelangError
 from relang.expressions.graph import Expr, at_least
+from relang.expressions.operations import Op
 
 
 class Group(Block):
@@ -27,12 +28,12 @@ class Group(Block):
 
     def _performance(self, members: list[Expr]) -> Expr:
         if self.kind == "series":
-            return Expr("min", tuple(members))
-        total = Expr("add", tuple(members))
-        return total if self.kind == "parallel" else Expr("gated", (self.up_expr, total))
+            return Expr(Op.MIN, tuple(members))
+        total = Expr(Op.ADD, tuple(members))
+        return total if self.kind == "parallel" else Expr(Op.GATED, (self.up_expr, total))
 
     def _level(self, members: list[Expr]) -> Expr:
-        return Expr("mul", tuple(members)) if self.kind == "series" else kth_largest(self.k, members)
+        return Expr(Op.MUL, tuple(members)) if self.kind == "series" else kth_largest(self.k, members)
 
     def __repr__(self) -> str:
         return super().__repr__().replace("(", f"({self.k}, ", 1) if self.kind == "kofn" else super().__repr__()
@@ -40,7 +41,7 @@ class Group(Block):
 
 def kth_largest(k: int, values: Sequence[Expr]) -> Expr:
     """As a network of min and max, which keeps only the few values that can still matter."""
-    rank, better, worse = (k, "max", "min") if 2 * k <= len(values) else (len(values) - k + 1, "min", "max")
+    rank, better, worse = (k, Op.MAX, Op.MIN) if 2 * k <= len(values) else (len(values) - k + 1, Op.MIN, Op.MAX)
     if rank == 1:
         return Expr(better, tuple(values))
     best: list[Expr] = []
@@ -57,7 +58,7 @@ class Inverted(Block):
         self._assemble([member])
 
     def _build(self) -> None:
-        self.up_expr = Expr("not", (self.members[0].up_expr,))
+        self.up_expr = Expr(Op.NOT, (self.members[0].up_expr,))
 
 
 def distinct_members(what: str, items: Blocks, *, may_repeat: bool = True) -> list[Block]:

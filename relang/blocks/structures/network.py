@@ -15,6 +15,7 @@ from relang.engine.dynamic.dependent_groups import keeping_ties
 from relang.engine.preprocess.network_reduction import joined, largest_flow, reachable_from
 from relang.errors import RelangError, choose_from, listing
 from relang.expressions.graph import Expr, const
+from relang.expressions.operations import Op
 from relang.solvers.networks.ordering import Edge
 
 _UNIT_ATTRIBUTES = "life repair mtbf mttf rate mttr repair_rate p q capacity test_interval".split()
@@ -122,7 +123,7 @@ class MaxFlow(Connected):
     def _build(self) -> None:
         capacities = [member.performance_expr for member in self.members]
         self._flow = keeping_ties(largest_flow(*self.shape.filled(capacities), *self.terminals), capacities)
-        self.up_expr = Expr("gt", (self._flow, const(0.0)))
+        self.up_expr = Expr(Op.GT, (self._flow, const(0.0)))
 
     def _performance(self, members: list[Expr]) -> Expr:
         return self._flow

@@ -17,6 +17,7 @@ from relang.blocks.structures.network import Connected
 from relang.engine.dynamic.dependent_groups import leaves_of
 from relang.errors import RelangError, listing
 from relang.expressions.graph import TRUE, Expr, at_least, const
+from relang.expressions.operations import Op
 
 
 class Standby(Group):
@@ -40,7 +41,7 @@ class Standby(Group):
     def _build(self) -> None:
         ups = tuple([member.up_expr for member in self.members])
         self._on_paper = at_least(self.k, ups)
-        self._slots = Expr("standby", ups if self.dormancy == 1 else tuple(map(_with_spurs, self.members)), self)
+        self._slots = Expr(Op.STANDBY, ups if self.dormancy == 1 else tuple(map(_with_spurs, self.members)), self)
         if self.k == len(self.members):  # no spare is ever called, and only a whole block has surviving parts
             plain = self.dormancy == 1 or all(isinstance(member, Unit) for member in self.members)
         else:
@@ -50,17 +51,17 @@ class Standby(Group):
     def _performance(self, members: list[Expr]) -> Expr:
         capacities = {member.capacity if isinstance(member, Unit) else None for member in self.members}
         if self.kind == "standby" and len(capacities) == 1 and (capacity := capacities.pop()) is not None:
-            return Expr("gated", (self.up_expr, const(self.k * capacity)))
+            return Expr(Op.GATED, (self.up_expr, const(self.k * capacity)))
         if self.kind == "standby" and self.k < len(members):
             members = [
-                Expr("gated", (Expr("holds", (self._slots,), place), level)) for place, level in enumerate(members)
+                Expr(Op.GATED, (Expr(Op.HOLDS, (self._slots,), place), level)) for place, level in enumerate(members)
             ]
-        return Expr("gated", (self.up_expr, Expr("add", tuple(members))))
+        return Expr(Op.GATED, (self.up_expr, Expr(Op.ADD, tuple(members))))
 
     def _level(self, members: list[Expr]) -> Expr:
         """Nothing passes while a slot is being switched."""
-        switching = Expr("and", (self._on_paper, Expr("not", (self.up_expr,))))
-        return Expr("gated", (Expr("not", (switching,)), kth_largest(self.k, members)))
+        switching = Expr(Op.AND, (self._on_paper, Expr(Op.NOT, (self.up_expr,))))
+        return Expr(Op.GATED, (Expr(Op.NOT, (switching,)), kth_largest(self.k, members)))
 
 
 def _with_spurs(member: Block) -> Expr:
@@ -68,7 +69,7 @@ def _with_spurs(member: Block) -> Expr:
     networks = [block for block in blocks_under([member]) if isinstance(block, Connected)]
     present = set(leaves_of(member.up_expr)) if networks else set()
     spurs = [link.up_expr for net in networks for link in net.members if set(leaves_of(link.up_expr)) - present]
-    return Expr("and", (member.up_expr, Expr("or", (TRUE, *spurs)))) if spurs else member.up_expr
+    return Expr(Op.AND, (member.up_expr, Expr(Op.OR, (TRUE, *spurs)))) if spurs else member.up_expr
 
 
 def standby(
@@ -110,12 +111,12 @@ class Crewed(Block):
         self._assemble([member])
 
     def _tied(self, value: Expr) -> Expr:
-        return Expr("crews", (value, self._served), self)
+        return Expr(Op.CREWS, (value, self._served), self)
 
     def _build(self) -> None:
         # A unit takes up a crew even if the structure does not depend on it, as on a spur of a network.
         inside = [block for block in blocks_under(self.members) if isinstance(block, Unit | Standby)]
-        self._served = Expr("all", tuple(block.up_expr for block in inside))
+        self._served = Expr(Op.ALL, tuple(block.up_expr for block in inside))
         self.up_expr = self._tied(self.members[0].up_expr)
 
     def _performance(self, members: list[Expr]) -> Expr:

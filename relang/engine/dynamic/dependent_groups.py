@@ -14,8 +14,9 @@ from relang.engine.dynamic.standby_rewrites import StandbyRule, regrouped
 from relang.engine.laws.base import Law
 from relang.errors import RelangError
 from relang.expressions.graph import GATES, Expr, needed, rewrite, walk
+from relang.expressions.operations import Op
 
-TIES = frozenset({"standby", "crews"})
+TIES = frozenset({Op.STANDBY, Op.CREWS})
 Namer = Callable[[Expr], str]
 Parts = Callable[[Expr, Container[Expr]], list[Expr]]
 
@@ -41,12 +42,12 @@ class Tie(NamedTuple):
 
 
 def leaves_of(expr: Expr) -> list[Expr]:
-    return [node for node in walk([expr])[0] if node.op in ("unit", "source")]
+    return [node for node in walk([expr])[0] if node.op in (Op.UNIT, Op.SOURCE)]
 
 
 def parts_in(member: Expr, groups: Container[Expr]) -> list[Expr]:
     """The units, sources and groups that a member reads."""
-    return [node for node in walk([member], groups)[0] if node.op in ("unit", "source", "standby")]
+    return [node for node in walk([member], groups)[0] if node.op in (Op.UNIT, Op.SOURCE, Op.STANDBY)]
 
 
 def own_parts(member: Expr, groups: Container[Expr]) -> list[Expr]:
@@ -61,7 +62,7 @@ def keeping_ties(value: Expr, parts: Iterable[Expr]) -> Expr:
     ties = [node for node in walk(parts)[0] if node.op in TIES]
     present = walk([value])[1] if ties else {}
     lost = tuple(node for node in ties if node not in present)
-    return Expr("crews", (value, Expr("all", lost))) if lost else value
+    return Expr(Op.CREWS, (value, Expr(Op.ALL, lost))) if lost else value
 
 
 def find_ties(root: Expr, name: Namer, parts_of: Parts = parts_in) -> tuple[Expr, list[Tie]]:
@@ -91,28 +92,28 @@ def _stripped(root: Expr) -> tuple[Expr, list[Expr], dict[CrewRule, list[Expr]]]
     slots = {(node.data.k, node.args): node.data for node in walk([root])[0] if _is_a_mere_vote(node)}
 
     def strip(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
-        if node.op == "standby":
+        if node.op == Op.STANDBY:
             return standbys.setdefault(node.data, node.with_args(args))
         if slots and node.op in GATES and (rule := slots.get((needed(node), node.args))):
-            return standbys.setdefault(rule, Expr("standby", args, rule))
-        if node.op != "crews":
+            return standbys.setdefault(rule, Expr(Op.STANDBY, args, rule))
+        if node.op != Op.CREWS:
             return None
         if node.data is not None and node.data not in crews:
-            crews[node.data] = [leaf for leaf in leaves_of(args[1]) if leaf.op == "unit" and leaf.data.law.recovers]
+            crews[node.data] = [leaf for leaf in leaves_of(args[1]) if leaf.op == Op.UNIT and leaf.data.law.recovers]
         return args[0]
 
     return rewrite([root], strip)[0], list(standbys.values()), crews
 
 
 def _is_a_mere_vote(node: Expr) -> bool:
-    return node.op == "standby" and node.data.dormancy == node.data.switch == 1 and not node.data.switching
+    return node.op == Op.STANDBY and node.data.dormancy == node.data.switch == 1 and not node.data.switching
 
 
 def _spares_that_only_a_switch_fails(groups: list[Expr]) -> dict[Expr, Expr]:
     """A unit that cannot fail by itself has no repair in its law. Behind an imperfect switch it needs it."""
     spares = [spare for group in groups if group.data.switch < 1 for spare in group.args[group.data.k :]]
     laws = {spare: getattr(spare.data, "law_if_broken", None) for spare in spares}
-    return {spare: Expr("unit", (), Surrogate(law, spare.data)) for spare, law in laws.items() if law}
+    return {spare: Expr(Op.UNIT, (), Surrogate(law, spare.data)) for spare, law in laws.items() if law}
 
 
 def _check_conflicts(standbys: list[Tie], crews: dict[CrewRule, list[Expr]], name: Namer, parts_of: Parts) -> None:
@@ -132,7 +133,7 @@ def _check_conflicts(standbys: list[Tie], crews: dict[CrewRule, list[Expr]], nam
     within: dict[Expr, Expr] = {}
     for group in (tie.standbys[0] for tie in standbys):
         for member in group.args:
-            if member.op != "const" and member_of.setdefault(member, group) is not group:
+            if member.op != Op.CONST and member_of.setdefault(member, group) is not group:
                 raise conflict(member, "standby or switching groups")
         for part in (part for member in group.args for part in parts_of(member, groups)):
             if (other := within.setdefault(part, group)) is not group:
@@ -150,7 +151,7 @@ def _merged(ties: list[Tie]) -> list[Tie]:
 
     first_with: dict[Expr, int] = {}
     for place, tie in enumerate(ties):
-        groups = [node for node in walk(tie.standbys)[0] if node.op == "standby"]  # they may hold constants alone
+        groups = [node for node in walk(tie.standbys)[0] if node.op == Op.STANDBY]  # they may hold constants alone
         for part in (*tie.leaves, *groups):
             leader[find(first_with.setdefault(part, place))] = find(place)
     merged: dict[int, Tie] = {}

@@ -15,6 +15,7 @@ from relang.engine.dynamic.standby_states import Cell, Crew, Explored, Member, P
 from relang.engine.laws.base import ConstantRates, Law, Static, Unrepaired
 from relang.expressions.evaluate import evaluate
 from relang.expressions.graph import Expr, users, walk
+from relang.expressions.operations import Op
 from relang.limits import limit
 from relang.solvers.ctmc import Chain
 
@@ -78,7 +79,7 @@ class Layout:
 
     def _runs_of(self, group: Expr) -> list[list[Expr]]:
         """Its members in order, with those of one pool together."""
-        labels = [self._seat[m][0] if m.op == "unit" else -1 - place for place, m in enumerate(group.args)]
+        labels = [self._seat[m][0] if m.op == Op.UNIT else -1 - place for place, m in enumerate(group.args)]
         return _runs(group.args, labels)
 
     def _sorted_into_pools(self, role: Mapping[Expr, int]) -> list[list[Expr]]:
@@ -90,11 +91,11 @@ class Layout:
         crew_of = {unit: number for number, (_, units) in enumerate(self._tie.crews) for unit in units}
         kinds: dict[Expr, Hashable] = {}
         for leaf in self._tie.leaves:
-            if leaf.op == "unit" and constant_rates(leaf.data.law) is None:
+            if leaf.op == Op.UNIT and constant_rates(leaf.data.law) is None:
                 raise NotMarkov(leaf)
             home = tuple(homes.get(leaf, ()))
             member_and_part = len(home) > 1 and any(place is None for _, place in home)
-            pooled = leaf.op == "unit" and not leaf.data.law.timeless and not member_and_part
+            pooled = leaf.op == Op.UNIT and not leaf.data.law.timeless and not member_and_part
             kinds[leaf] = (leaf.data.law.key(), role.get(leaf), crew_of.get(leaf), home) if pooled else leaf
         orders: list[Sequence[Expr]] = [node.args for node in self._tie.standbys]
         orders += [units for rule, units in self._tie.crews if rule.order == "listed"]
@@ -106,7 +107,7 @@ class Layout:
         for node, group in self._group_number.items():
             for place, member in enumerate(node.args):
                 for part in own_parts(member, self._group_number):
-                    homes.setdefault(part, []).append((group, None if member.op == "unit" else place))
+                    homes.setdefault(part, []).append((group, None if member.op == Op.UNIT else place))
         return homes
 
     def _places_of(self, part: Expr) -> Places:
@@ -114,7 +115,7 @@ class Layout:
 
     def _cell(self, pool: list[Expr]) -> Cell:
         leaf, places = pool[0], self._places_of(pool[0])
-        if leaf.op == "unit":
+        if leaf.op == Op.UNIT:
             law = leaf.data.law
             chances = (law.up, law.down) if isinstance(law, Static) else (1.0,)
             start = tuple((value, chance) for value, chance in enumerate(chances) if chance)
@@ -132,7 +133,7 @@ class Layout:
 
     def _slots(self, node: Expr, runs: list[list[Expr]]) -> Slots:
         members = [
-            Member(len(run), self._seat[run[0]][0]) if run[0].op == "unit" else self._block(run[0]) for run in runs
+            Member(len(run), self._seat[run[0]][0]) if run[0].op == Op.UNIT else self._block(run[0]) for run in runs
         ]
         forms = [self._form(run[0], member) for run, member in zip(runs, members, strict=True)]
         self._forms.append(tuple(forms))
@@ -141,10 +142,10 @@ class Layout:
 
     def _twins(self, node: Expr, runs: list[list[Expr]], forms: list[Hashable]) -> tuple[tuple[int, ...], ...]:
         """The runs of alike blocks that only the search for a spare can tell apart."""
-        if node.data.switch_back or any(user.op == "holds" for user in self._users[node]):
+        if node.data.switch_back or any(user.op == Op.HOLDS for user in self._users[node]):
             return ()
         kinds = [
-            form if first.op != "unit" and self._is_private(first) else place
+            form if first.op != Op.UNIT and self._is_private(first) else place
             for place, ((first, *_), form) in enumerate(zip(runs, forms, strict=True))
         ]
         return tuple(tuple(run) for run in _runs(range(len(runs)), kinds) if len(run) > 1)
@@ -152,10 +153,10 @@ class Layout:
     def _is_private(self, member: Expr) -> bool:
         """Whether nothing but this member depends on its parts."""
         inside = walk([member])[0]
-        if any(node.op == "standby" or node in self._crew_of for node in inside):
+        if any(node.op == Op.STANDBY or node in self._crew_of for node in inside):
             return False
         within = users(inside)
-        return all(len(self._users[node]) == (len(within[node]) or 1) for node in inside if node.op != "const")
+        return all(len(self._users[node]) == (len(within[node]) or 1) for node in inside if node.op != Op.CONST)
 
     def _form(self, expr: Expr, member: Member) -> Hashable:
         """Equal for members that are the same function of cells with the same laws."""
@@ -174,7 +175,7 @@ class Layout:
                 return self._group_number[node]
             return (
                 node.op,
-                node.data.tobytes() if node.op == "view" else node.data,
+                node.data.tobytes() if node.op == Op.VIEW else node.data,
                 *(numbers[arg] for arg in node.args),
             )
 
@@ -184,13 +185,13 @@ class Layout:
         inside = walk([expr], self._group_number)[0]
         cells = tuple(dict.fromkeys(self._seat[node][0] for node in inside if node in self._seat))
         groups = [node for node in inside if node in self._group_number]
-        holds = [node for node in inside if node.op == "holds"]
+        holds = [node for node in inside if node.op == Op.HOLDS]
         seats = [(self._group_number[node.args[0]], *self._seat_of(node)) for node in holds]
 
         @cache
         def works_given(values: tuple[int, ...], flags: tuple[bool, ...]) -> bool:
             state = dict(zip(cells, values, strict=True))
-            known = {node: self._reading(node, state.__getitem__) for node in inside if node.op in ("unit", "view")}
+            known = {node: self._reading(node, state.__getitem__) for node in inside if node.op in (Op.UNIT, Op.VIEW)}
             return bool(evaluate([expr], known | dict(zip(groups + holds, flags, strict=True)))[0])
 
         def works(state: TeamState, ups: Sequence[bool]) -> bool:
@@ -209,7 +210,7 @@ class Layout:
 
     def _reading(self, node: Expr, cell_value: Callable[[int], Any]) -> Any:
         """A unit or a view, given the value of each cell. The units of a pool fail from the last."""
-        if node.op == "view":
+        if node.op == Op.VIEW:
             return node.data[cell_value(self._seat[node.args[0]][0])]
         cell, rank = self._seat[node]
         return rank < len(self.pools[cell]) - cell_value(cell)
@@ -227,20 +228,20 @@ class Layout:
         process, tie = solved[key], self._tie
         rules = [*(rule for rule, _ in tie.crews[:1]), *(node.data for node in tie.standbys)]
         owner = rules[-1] if rules else tie.leaves[0].data
-        source = Expr("source", (), TeamSource(process, getattr(owner, "owner", owner)))
+        source = Expr(Op.SOURCE, (), TeamSource(process, getattr(owner, "owner", owner)))
         values = {
             node: self._reading(node, lambda cell: process.cells[:, cell])
             for leaf in tie.leaves
-            for node in ([leaf] if leaf.op == "unit" else self._users.get(leaf, ()))
+            for node in ([leaf] if leaf.op == Op.UNIT else self._users.get(leaf, ()))
         }
         for node, group in self._group_number.items():
             holding = process.holding(group)
             values[node] = holding.sum(axis=1) == node.data.k
             for user in self._users[node]:
-                if user.op == "holds":
+                if user.op == Op.HOLDS:
                     member, rank = self._seat_of(user)
                     values[user] = rank < holding[:, member]
-        return {node: Expr("view", (source,), value) for node, value in values.items()}
+        return {node: Expr(Op.VIEW, (source,), value) for node, value in values.items()}
 
 
 def _runs(items: Sequence[Item], labels: Sequence[Hashable]) -> list[list[Item]]:

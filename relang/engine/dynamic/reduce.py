@@ -16,6 +16,7 @@ from relang.engine.preprocess.simplify import with_views
 from relang.engine.preprocess.symmetry import roles
 from relang.errors import NoMethodError, RelangError
 from relang.expressions.graph import SYMMETRIC, Expr, rewrite, users, walk
+from relang.expressions.operations import Op
 from relang.lifetimes.standby import standby_life
 from relang.limits import past_limit
 
@@ -24,10 +25,10 @@ __all__ = ["Surrogate", "equivalent_unit", "untied"]
 
 def untied(root: Expr, name: Namer) -> Expr:
     root, ties = find_ties(root, name, own_parts)
-    if any(leaf.op == "source" for tie in ties for leaf in tie.leaves):
+    if any(leaf.op == Op.SOURCE for tie in ties for leaf in tie.leaves):
         root, ties = _with_readings_viewed(root, ties)
-    order = walk([Expr("all", (root,)), *(group for tie in ties for group in tie.standbys)])[0]
-    role, users_of = roles(order, SYMMETRIC | {"standby"}), users(order)
+    order = walk([Expr(Op.ALL, (root,)), *(group for tie in ties for group in tie.standbys)])[0]
+    role, users_of = roles(order, SYMMETRIC | {Op.STANDBY}), users(order)
     solved: dict[Hashable, TeamProcess] = {}
     replacements: dict[Expr, Expr] = {}
     for tie in ties:
@@ -42,7 +43,7 @@ def untied(root: Expr, name: Namer) -> Expr:
 
 def _with_readings_viewed(root: Expr, ties: list[Tie]) -> tuple[Expr, list[Tie]]:
     def view(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
-        return Expr("view", args, args[0].data.process.values(node.data)) if node.op == "reading" else None
+        return Expr(Op.VIEW, args, args[0].data.process.values(node.data)) if node.op == Op.READING else None
 
     root, *groups = rewrite([root, *(node for tie in ties for node in tie.standbys)], view)
     new = iter(groups)
@@ -55,13 +56,13 @@ def _used_elsewhere(tie: Tie, users_of: Mapping[Expr, list[Expr]]) -> Expr | Non
     home: dict[Expr, Expr] = {}
     for member in group.args:
         for node in walk([member])[0]:
-            if node.op != "const" and home.setdefault(node, member) is not member and (leaves := leaves_of(node)):
+            if node.op != Op.CONST and home.setdefault(node, member) is not member and (leaves := leaves_of(node)):
                 return leaves[0]
     for node in [*home, *tie.leaves]:
         if node not in home or any(user not in home and user is not group for user in users_of[node]):
             if leaves := leaves_of(node):
                 return leaves[0]
-    return next((leaves_of(user)[0] for user in users_of[group] if user.op == "holds"), None)
+    return next((leaves_of(user)[0] for user in users_of[group] if user.op == Op.HOLDS), None)
 
 
 def _by_convolution(tie: Tie, obstacle: Expr, users_of: Mapping[Expr, list[Expr]], name: Namer) -> dict[Expr, Expr]:
@@ -80,13 +81,13 @@ def _by_convolution(tie: Tie, obstacle: Expr, users_of: Mapping[Expr, list[Expr]
         )
     rule = group.data
     life = standby_life([member.lifetime for member in members], rule.k, rule.dormancy, rule.switch)
-    return {group: Expr("unit", (), Surrogate(Unrepaired(life), rule))}
+    return {group: Expr(Op.UNIT, (), Surrogate(Unrepaired(life), rule))}
 
 
 def _past_the_limit(tie: Tie, states: float, users_of: Mapping[Expr, list[Expr]], name: Namer) -> dict[Expr, Expr]:
     """A group of blocks that are never repaired needs no chain."""
-    of_blocks = not tie.crews and any(member.op != "unit" for member in tie.standbys[-1].args)
-    if of_blocks and not any(leaf.op == "unit" and leaf.data.law.recovers for leaf in tie.leaves):
+    of_blocks = not tie.crews and any(member.op != Op.UNIT for member in tie.standbys[-1].args)
+    if of_blocks and not any(leaf.op == Op.UNIT and leaf.data.law.recovers for leaf in tie.leaves):
         with suppress(NoMethodError):
             return _by_convolution(tie, tie.leaves[0], users_of, name)
     return _by_equivalent_units(tie, states, users_of, name)
@@ -97,14 +98,14 @@ def _by_equivalent_units(tie: Tie, states: float, users_of: Mapping[Expr, list[E
     if states > 1e15:
         what = what.replace(f"{states:,.0f}", f"{states:.1e}")
     refusal: RelangError = past_limit("joint_states", what, "estimate it with simulate(...)")
-    if tie.crews or all(member.op == "unit" for member in tie.standbys[-1].args) or _used_elsewhere(tie, users_of):
+    if tie.crews or all(member.op == Op.UNIT for member in tie.standbys[-1].args) or _used_elsewhere(tie, users_of):
         raise refusal
     group = tie.standbys[-1]
-    members = [member if member.op == "unit" else equivalent_unit(member, name) for member in group.args]
+    members = [member if member.op == Op.UNIT else equivalent_unit(member, name) for member in group.args]
     if None in members:
         raise refusal
     note("approximate", "the members of a standby group are replaced by units with their MTBF and MTTR")
-    return {group: untied(Expr("standby", tuple(filter(None, members)), group.data), name)}
+    return {group: untied(Expr(Op.STANDBY, tuple(filter(None, members)), group.data), name)}
 
 
 def equivalent_unit(expr: Expr, name: Namer) -> Expr | None:
@@ -116,4 +117,4 @@ def equivalent_unit(expr: Expr, name: Namer) -> Expr | None:
         return None
     # Rounded, so that alike members stay interchangeable.
     rates = (float(f"{fails / chance:.12g}") for chance in (up, down))
-    return Expr("unit", (), Surrogate(ConstantRates(*rates), leaves_of(expr)[0].data))
+    return Expr(Op.UNIT, (), Surrogate(ConstantRates(*rates), leaves_of(expr)[0].data))

@@ -7,6 +7,7 @@ from collections.abc import Container, Mapping, Sequence
 from typing import Any, Protocol
 
 from relang.expressions.graph import Expr, at_least, rewrite, users, walk
+from relang.expressions.operations import Op
 from relang.expressions.trends import ANY, FALLING, STEADY, Trend, trends
 
 
@@ -38,17 +39,17 @@ def regrouped(root: Expr, groups: Sequence[Expr], queued: Container[Expr]) -> tu
     A member that only wraps a unit becomes that unit, so that it can join a pool. A group without spares becomes
     a series, in which a member stays tied only if its pace while it is down can matter.
     """
-    whole = Expr("all", (root, *groups))
+    whole = Expr(Op.ALL, (root, *groups))
     users_of = users(walk([whole])[0])
     times_a_member = Counter(_unwrapped(member) for group in groups for member in group.args)
     kept: list[Expr] = []
 
     def tied(members: Sequence[Expr], rule: StandbyRule) -> Expr:
-        kept.append(Expr("standby", _as_members(members, times_a_member), rule))
+        kept.append(Expr(Op.STANDBY, _as_members(members, times_a_member), rule))
         return kept[-1]
 
     def regroup(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
-        if node.op != "standby":
+        if node.op != Op.STANDBY:
             return None
         if node.data.k < len(args):
             return tied(args, node.data)
@@ -58,13 +59,13 @@ def regrouped(root: Expr, groups: Sequence[Expr], queued: Container[Expr]) -> tu
             if _pace_matters(node, [node.args[place] for place in places], users_of, queued):
                 members = [tied(members, _NoSpares(node.data, places))]
             in_series += members
-        return Expr("and", tuple(in_series))
+        return Expr(Op.AND, tuple(in_series))
 
     return rewrite([whole], regroup)[0].args[0], kept
 
 
 def _unwrapped(member: Expr) -> Expr:
-    while member.op in ("and", "or") and len(member.args) == 1:
+    while member.op in (Op.AND, Op.OR) and len(member.args) == 1:
         member = member.args[0]
     return member
 
@@ -74,15 +75,15 @@ def _as_members(members: Sequence[Expr], times_a_member: Mapping[Expr, int]) -> 
     forms: list[Expr] = []
     bare: set[Expr] = set()
     for member in members:
-        if (core := _unwrapped(member)).op == "unit" and times_a_member.get(core, 1) == 1:
+        if (core := _unwrapped(member)).op == Op.UNIT and times_a_member.get(core, 1) == 1:
             member = core
-        forms.append(Expr("and", (member,)) if member in bare else member)
+        forms.append(Expr(Op.AND, (member,)) if member in bare else member)
         bare.add(member)
     return tuple(forms)
 
 
 def _leaves(expr: Expr) -> list[Expr]:
-    return [node for node in walk([expr])[0] if node.op in ("unit", "source")]
+    return [node for node in walk([expr])[0] if node.op in (Op.UNIT, Op.SOURCE)]
 
 
 def _sharing_parts(members: Sequence[Expr]) -> list[list[int]]:
@@ -103,9 +104,9 @@ def _pace_matters(
 ) -> bool:
     """For members that hold a slot whenever they are up: whether slowing their surviving parts changes anything."""
     moving = list(dict.fromkeys(leaf for member in members for leaf in _moving_leaves(member)))
-    if len(moving) <= 1 and all(leaf.op == "source" for leaf in moving):  # a chain by itself keeps its own pace
+    if len(moving) <= 1 and all(leaf.op == Op.SOURCE for leaf in moving):  # a chain by itself keeps its own pace
         return False
-    if all(_unwrapped(member).op == "unit" for member in members):
+    if all(_unwrapped(member).op == Op.UNIT for member in members):
         return False
     if any(leaf in queued for leaf in moving) or any(map(_survivors_can_be_needed, members)):
         return True
@@ -116,7 +117,7 @@ def _moving_leaves(member: Expr) -> list[Expr]:
     return [
         leaf
         for leaf in _leaves(member)
-        if (not leaf.data.law.timeless if leaf.op == "unit" else leaf.data.process.chain.rates.size)
+        if (not leaf.data.law.timeless if leaf.op == Op.UNIT else leaf.data.process.chain.rates.size)
     ]
 
 
@@ -125,22 +126,22 @@ def _survivors_can_be_needed(member: Expr) -> bool:
     alone = len(_moving_leaves(member)) == 1
 
     def on_paper(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
-        return at_least(node.data.k, args) if node.op == "standby" and not node.data.switching else None
+        return at_least(node.data.k, args) if node.op == Op.STANDBY and not node.data.switching else None
 
     def trend(node: Expr) -> Trend:
-        if node.op == "unit":
+        if node.op == Op.UNIT:
             law = node.data.law
             return STEADY if law.timeless else ANY if law.recovers and not alone else FALLING
         process = node.args[0].data.process
-        values = node.data if node.op == "view" else process.values(node.data)
+        values = node.data if node.op == Op.VIEW else process.values(node.data)
         before, after = values[process.chain.sources], values[process.chain.targets]
         return Trend(bool((after > before).any()), bool((after < before).any()), bool(values.min() >= 0))
 
     root = rewrite([member], on_paper)[0]
     order = walk([root])[0]
-    if any(node.op in ("standby", "holds") for node in order):
+    if any(node.op in (Op.STANDBY, Op.HOLDS) for node in order):
         return True
-    return trends(root, {node for node in order if node.op in ("unit", "view", "reading")}, trend)[root].may_rise
+    return trends(root, {node for node in order if node.op in (Op.UNIT, Op.VIEW, Op.READING)}, trend)[root].may_rise
 
 
 def _seen_while_down(
@@ -151,7 +152,7 @@ def _seen_while_down(
     while pending:
         if not (above := users_of[pending.pop()]):
             return True
-        new = {user for user in above if user not in met and not (user.op == "gated" and user.args[0] is group)}
+        new = {user for user in above if user not in met and not (user.op == Op.GATED and user.args[0] is group)}
         met |= new
         pending += new
     return False
@@ -167,10 +168,10 @@ def until_first_failure(root: Expr) -> Expr:
     met, pending = {root}, [root]
     while pending:
         node = pending.pop()
-        needed = node.args if node.op == "and" else node.args[:1] if node.op == "crews" else ()
-        if node.op == "standby" and (node.data.switching or node.data.k == len(node.args)):
+        needed = node.args if node.op == Op.AND else node.args[:1] if node.op == Op.CREWS else ()
+        if node.op == Op.STANDBY and (node.data.switching or node.data.k == len(node.args)):
             needed = node.args[: node.data.k]
-            if any(member.op != "unit" for member in node.args):  # the chain of plain units is small
+            if any(member.op != Op.UNIT for member in node.args):  # the chain of plain units is small
                 groups.add(node)
         new = [arg for arg in needed if arg.args and arg not in met]
         met.update(new)
@@ -180,11 +181,11 @@ def until_first_failure(root: Expr) -> Expr:
     rules = {group.data for group in groups}
 
     def in_series(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
-        return Expr("and", args[: node.data.k]) if node.op == "standby" and node.data in rules else None
+        return Expr(Op.AND, args[: node.data.k]) if node.op == Op.STANDBY and node.data in rules else None
 
     simpler = rewrite([root], in_series)[0]
     spare_parts = {leaf for group in groups for spare in group.args[group.data.k :] for leaf in _leaves(spare)}
     for node in walk([simpler])[0]:
-        if node in spare_parts or (node.op == "holds" and node.args[0].op != "standby"):
+        if node in spare_parts or (node.op == Op.HOLDS and node.args[0].op != Op.STANDBY):
             return root
     return simpler

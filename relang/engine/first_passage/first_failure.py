@@ -21,6 +21,7 @@ from relang.engine.laws.sources import Clock
 from relang.engine.static.module_evaluator import Evaluator
 from relang.engine.static.modules import Decomposition, Leaf, Module, Vote, modules_under
 from relang.expressions.graph import Expr, rewrite
+from relang.expressions.operations import Op
 from relang.lifetimes import Lifetime
 from relang.lifetimes.earliest import Earliest
 from relang.lifetimes.exponential import Exponential
@@ -78,11 +79,11 @@ def _until_down(joint: Joint) -> Lifetime:
 
 
 def _collapsed(modules: Decomposition, module: Module, name: Namer) -> Lifetime | None:
-    parts = [part for part in modules.inputs_of(module.root) if part.op != "unit"]
+    parts = [part for part in modules.inputs_of(module.root) if part.op != Op.UNIT]
     units = {kind: equivalent_unit(kind.root, name) for kind in {modules.of[part] for part in parts}}
     if not parts or not all(units.values()):
         return None
-    swaps = {part: Expr("unit", (), unit.data) for part in parts if (unit := units[modules.of[part]])}
+    swaps = {part: Expr(Op.UNIT, (), unit.data) for part in parts if (unit := units[modules.of[part]])}
     return first_failure(Decomposition(rewrite([module.root], lambda node, _: swaps.get(node))[0], name), name)
 
 
@@ -97,7 +98,7 @@ class _Whole(Earliest):
         if len(modules.order) > _FEW_NODES:
             return None
         forms = [module.law.markov() for module in modules.modules.values() if isinstance(module, Leaf)]
-        sources = [node.data.process.chain for node in modules.order if node.op == "source"]
+        sources = [node.data.process.chain for node in modules.order if node.op == Op.SOURCE]
         if not all(forms) or any(chain.size > _FEW_STATES for chain in sources):
             return None
         joint = joint_chain(modules, modules.root, self._name, until_down=True, most=_FEW_STATES)

@@ -16,6 +16,7 @@ from relang.engine.static.modules import Decomposition, Leaf, Module
 from relang.errors import NoMethodError
 from relang.expressions.evaluate import evaluate
 from relang.expressions.graph import Expr, users, walk
+from relang.expressions.operations import Op
 from relang.limits import limit
 from relang.solvers.ctmc import Chain
 from relang.solvers.ctmc.index import StateIndex
@@ -79,7 +80,7 @@ def _parts(modules: Decomposition, root: Expr, name: Callable[[Expr], str]) -> l
         seen.update(node.args)
     order = walk([root], parts)[0]
     for source, views in users(order).items():
-        if source.op == "source":
+        if source.op == Op.SOURCE:
             parts[source] = _source_part(source, views, role)
     return [parts[node] for node in order if node in parts]
 
@@ -97,7 +98,7 @@ def _as_part(modules: Decomposition, module: Module, name: Callable[[Expr], str]
                 f"the first failure of a redundant block with repair needs constant rates, "
                 f"and {name(module.root)} has none ({module.law.method})"
             )
-        two_state = module.root.op == "unit" and form.chain.size == 2
+        two_state = module.root.op == Op.UNIT and form.chain.size == 2
         return Part(form.chain, {module.root: form.up}, module, (~form.up).astype(int) if two_state else None)
     if len(walk([module.root])[0]) > _MOST_NESTED_NODES:
         return None

@@ -10,6 +10,7 @@ import numpy as np
 from relang.basics.dimensions import Array
 from relang.expressions.evaluate import evaluate
 from relang.expressions.graph import Expr
+from relang.expressions.operations import Op
 from relang.solvers.ctmc import Chain, Rewards
 from relang.solvers.ctmc.index import SMALL
 
@@ -47,7 +48,7 @@ class Draw:
         self.chain = Chain(_NO_STATES, _NO_STATES, _NO_RATES, chances)
 
     def values(self, expr: Expr) -> Array:
-        if expr.op == "var":
+        if expr.op == Op.VAR:
             return self.columns[expr.data]
         return np.broadcast_to(evaluate([expr], {}, self.columns)[0], self.chain.size)
 

@@ -17,6 +17,7 @@ from relang.engine.laws.sources import Clock
 from relang.engine.multistate.elimination_order import by_neighbourhood
 from relang.expressions.evaluate import FOLDS, apply
 from relang.expressions.graph import Expr, is_boolean
+from relang.expressions.operations import Op
 from relang.solvers.numerics.two_state import State
 from relang.solvers.ugf.convolution import grid_sum, meeting
 from relang.solvers.ugf.factors import Factor, Flows, fold, join
@@ -40,7 +41,7 @@ class TablePass:
         self._uses = {node: len(theirs) for node, theirs in plan.users.items()}
         self._missing = {node: len(node.args) for node in plan.order}
         self._private: dict[Expr, list[Factor]] = {}  # operands that share nothing wait, to be combined together
-        self._prunings_left = sum(len(node.args) - 1 or node.op == "pruned" for node in plan.order if node.args)
+        self._prunings_left = sum(len(node.args) - 1 or node.op == Op.PRUNED for node in plan.order if node.args)
         self._tolerance = tolerance
         self.spent = self.dropped = 0.0  # of the tolerance; and the probability, which with flows may be less
 
@@ -49,18 +50,18 @@ class TablePass:
         for node in plan.order:
             if node in plan.inputs:
                 self._settle(self._binary(node))
-            elif node.op == "source":
+            elif node.op == Op.SOURCE:
                 self._settle(plan.sources[node].factor(self._clock, self._flows))
-            elif node.op == "const":
+            elif node.op == Op.CONST:
                 self._announce(node)
         shared, self._shared = self._shared or [], None
         for place in by_neighbourhood(shared, plan.users) if self._greedy else range(len(shared)):
             for node in shared[place]:
                 self._announce(node)
-        wanted = plan.root.args if plan.root.op == "all" else (plan.root,)
-        table = self._together([node for node in wanted if node.op != "const"])
+        wanted = plan.root.args if plan.root.op == Op.ALL else (plan.root,)
+        table = self._together([node for node in wanted if node.op != Op.CONST])
         table.columns = {
-            place: np.full(len(table), node.data) if node.op == "const" else table.columns[node]
+            place: np.full(len(table), node.data) if node.op == Op.CONST else table.columns[node]
             for place, node in enumerate(wanted)
         }
         table.merged = False
@@ -91,10 +92,10 @@ class TablePass:
             if (user := next(remaining, None)) is None:
                 pending.pop()
                 continue
-            if user.op == "all":
+            if user.op == Op.ALL:
                 continue
-            folds = user.op in FOLDS or user.op == "atleast"
-            if folds and node.op != "const":
+            folds = user.op in FOLDS or user.op == Op.AT_LEAST
+            if folds and node.op != Op.CONST:
                 self._fold_in(user, node)
             self._missing[user] -= 1
             if not self._missing[user]:
@@ -125,28 +126,28 @@ class TablePass:
 
     def _finish_fold(self, node: Expr) -> None:
         if operands := self._private.pop(node, None):
-            on_grid = node.op == "add" and len(operands) > 1 and (not self._flows or self._plan.is_monotone_in(node))
+            on_grid = node.op == Op.ADD and len(operands) > 1 and (not self._flows or self._plan.is_monotone_in(node))
             table = (on_grid and grid_sum(operands)) or fold(operands, _rule(node), self._prune)
             table.columns = {node: table.values}
             self._homes[node] = table
             self._accumulate(node, node)
         table = self._homes.pop((node,)) if (node,) in self._homes else self._together([])
         values = [table.columns.pop((node,))] if (node,) in table.columns else []
-        value = reduce(_rule(node), values + [np.full(len(table), arg.data) for arg in node.args if arg.op == "const"])
-        self._put(table, node, value >= node.data if node.op == "atleast" else value)
+        value = reduce(_rule(node), values + [np.full(len(table), arg.data) for arg in node.args if arg.op == Op.CONST])
+        self._put(table, node, value >= node.data if node.op == Op.AT_LEAST else value)
         table.merged = False
 
     def _compute(self, node: Expr) -> None:
-        args = [arg for arg in node.args if arg.op != "const"]
-        if node.op in ("ge", "le") and len(args) == 2 and all(map(self._is_private, args)):
-            sides = [self._homes.pop(arg) for arg in (args if node.op == "ge" else args[::-1])]
+        args = [arg for arg in node.args if arg.op != Op.CONST]
+        if node.op in (Op.GE, Op.LE) and len(args) == 2 and all(map(self._is_private, args)):
+            sides = [self._homes.pop(arg) for arg in (args if node.op == Op.GE else args[::-1])]
             table = meeting(*sides)
             self._put(table, node, table.columns.pop(0))
             return
         table = self._together(args)
-        if node.op == "pruned":
+        if node.op == Op.PRUNED:
             self._prune(table)
-        value = apply(node, [arg.data if arg.op == "const" else table.columns[arg] for arg in node.args])
+        value = apply(node, [arg.data if arg.op == Op.CONST else table.columns[arg] for arg in node.args])
         self._put(table, node, np.broadcast_to(value, len(table)).astype(bool if is_boolean(node) else float))
         for arg in args:
             self._release(arg)
@@ -188,6 +189,6 @@ class TablePass:
 
 
 def _rule(node: Expr) -> Callable[[Array, Array], Array]:
-    if node.op == "atleast":
+    if node.op == Op.AT_LEAST:
         return lambda a, b: np.minimum(a.astype(np.int64) + b, node.data)
     return FOLDS[node.op]

@@ -17,6 +17,7 @@ from relang.engine.multistate.elimination import TablePass
 from relang.engine.preprocess.symmetry import roles
 from relang.errors import LimitError
 from relang.expressions.graph import Expr, users
+from relang.expressions.operations import Op
 from relang.expressions.trends import ANY, FALLING, MONOTONE, STEADY, Trend, trends
 from relang.limits import limit, limits
 from relang.solvers.ctmc import Rewards
@@ -60,10 +61,10 @@ class Tabulation:
         self.order, self.root = order, order[-1]
         self.inputs = {node: place for place, node in enumerate(inputs)}
         self.users = users(order)
-        self.sources = {node: _Source(node, self.users[node]) for node in order if node.op == "source"}
+        self.sources = {node: _Source(node, self.users[node]) for node in order if node.op == Op.SOURCE}
         self.timeless = not any(source.chain.rates.size for source in self.sources.values())
-        self.tolerance = min((node.data for node in order if node.op == "pruned"), default=0.0)
-        self._shared_count = sum(len(theirs) > 1 and node.op != "const" for node, theirs in self.users.items())
+        self.tolerance = min((node.data for node in order if node.op == Op.PRUNED), default=0.0)
+        self._shared_count = sum(len(theirs) > 1 and node.op != Op.CONST for node, theirs in self.users.items())
         self._attempt: tuple[bool, int | None] | None = (False, None) if self._shared_count < _FEW_SHARED else None
         self._fits_whole = True  # until it is found to be large
         self._leaves = {*inputs, *(view for source in self.sources.values() for view in source.views)}

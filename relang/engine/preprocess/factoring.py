@@ -6,8 +6,9 @@ from collections import Counter
 
 from relang.engine.preprocess.simplify import simplified
 from relang.expressions.graph import Expr, const, rewrite, users, walk
+from relang.expressions.operations import Op
 
-_DUAL = {"and": "or", "or": "and"}
+_DUAL = {Op.AND: Op.OR, Op.OR: Op.AND}
 _FEW_SHARED = 12
 _MOST_ROUNDS = 4
 
@@ -32,15 +33,15 @@ def _absorbed(root: Expr) -> Expr:
     changed: dict[Expr, tuple[Expr | None, ...]] = {}
     for node in reversed(order):
         context = known.pop(node, {})
-        if any(arg in context or (arg.op == "not" and arg.args[0] in context) for arg in node.args):
+        if any(arg in context or (arg.op == Op.NOT and arg.args[0] in context) for arg in node.args):
             changed[node] = tuple(_value_in(context, arg) for arg in node.args)
         if node.op in _DUAL and len(context) < 200:
-            facts = {arg: node.op == "and" for arg in node.args if uses[arg] > 1}
-            facts |= {arg.args[0]: not value for arg, value in facts.items() if arg.op == "not"}
+            facts = {arg: node.op == Op.AND for arg in node.args if uses[arg] > 1}
+            facts |= {arg.args[0]: not value for arg, value in facts.items() if arg.op == Op.NOT}
             context = facts | context if facts else context
-        if context and node.op in ("and", "or", "not", "atleast"):
+        if context and node.op in (Op.AND, Op.OR, Op.NOT, Op.AT_LEAST):
             known.update(
-                {arg: context for arg in node.args if uses[arg] == 1 and arg.op in ("and", "or", "not", "atleast")}
+                {arg: context for arg in node.args if uses[arg] == 1 and arg.op in (Op.AND, Op.OR, Op.NOT, Op.AT_LEAST)}
             )
 
     def substitute(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
@@ -54,7 +55,7 @@ def _absorbed(root: Expr) -> Expr:
 def _value_in(context: dict[Expr, bool], arg: Expr) -> Expr | None:
     if arg in context:
         return const(context[arg])
-    return const(not context[arg.args[0]]) if arg.op == "not" and arg.args[0] in context else None
+    return const(not context[arg.args[0]]) if arg.op == Op.NOT and arg.args[0] in context else None
 
 
 def _common_factors_out(root: Expr) -> Expr:
@@ -75,8 +76,8 @@ def _common_factors_out(root: Expr) -> Expr:
             terms = [term for term in terms if factor not in term.args]
             common = [one for one in having[0].args if all(one in term.args for term in having)]
             others = [tuple(one for one in term.args if one not in common) for term in having]
-            tail = [Expr(node.op, tuple(Expr(str(dual), some) for some in others))] if all(others) else []
-            joined.append(Expr(str(dual), (*common, *tail)))
+            tail = [Expr(node.op, tuple(Expr(_DUAL[node.op], some) for some in others))] if all(others) else []
+            joined.append(Expr(_DUAL[node.op], (*common, *tail)))
             for term in having:
                 rest.pop(term, None)
         return Expr(node.op, (*rest, *joined)) if joined else None

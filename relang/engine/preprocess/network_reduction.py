@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from relang.errors import LimitError
 from relang.expressions.graph import FALSE, TRUE, Expr, const
+from relang.expressions.operations import Op
 from relang.limits import WIDEST_FLOW
 from relang.solvers.networks.frontier import connectivity
 from relang.solvers.networks.ordering import Edge, last_uses, narrow_order, widths
@@ -27,7 +28,7 @@ def reachable_from(edges: Iterable[Edge], start: int) -> set[int]:
     return found
 
 
-def _reduced(links: Links, nodes: Mapping[int, Expr], terminals: Sequence[int], ops: tuple[str, str]) -> Links:
+def _reduced(links: Links, nodes: Mapping[int, Expr], terminals: Sequence[int], ops: tuple[Op, Op]) -> Links:
     """Drop what cannot be on a path, and combine links in series and in parallel by the two operations."""
     in_series, in_parallel = ops
     useful, kept = reachable_from((edge for edge, _ in links), terminals[0]), set(terminals)
@@ -71,7 +72,7 @@ def joined(links: Links, nodes: Mapping[int, Expr], terminals: Sequence[int]) ->
     """True while working links and nodes lead from the first terminal to each of the others."""
     if not _has_paths(links, terminals):
         return FALSE
-    links = _reduced(links, nodes, terminals, ("and", "or"))
+    links = _reduced(links, nodes, terminals, (Op.AND, Op.OR))
     ends = [nodes[terminal] for terminal in terminals if terminal in nodes]
     if len(terminals) == 1 or len(links) == 1:
         core = links[0][1] if len(terminals) > 1 else TRUE
@@ -79,15 +80,15 @@ def joined(links: Links, nodes: Mapping[int, Expr], terminals: Sequence[int]) ->
         edges = tuple(edge for edge, _ in links)
         failing = tuple(sorted({vertex for edge in edges for vertex in edge[:2] if vertex in nodes} - set(terminals)))
         args = (*(value for _, value in links), *(nodes[vertex] for vertex in failing))
-        core = Expr("connected", args, connectivity(edges, failing, tuple(terminals)))
-    return Expr("and", (core, *ends)) if ends else core
+        core = Expr(Op.CONNECTED, args, connectivity(edges, failing, tuple(terminals)))
+    return Expr(Op.AND, (core, *ends)) if ends else core
 
 
 def largest_flow(links: Links, nodes: Mapping[int, Expr], source: int, sink: int) -> Expr:
     """The least cut, given capacities: for each way to part the frontier, the cheapest cut of all before it."""
     if not _has_paths(links, (source, sink)):
         return const(0.0)
-    links = _reduced(links, nodes, (source, sink), ("min", "add"))
+    links = _reduced(links, nodes, (source, sink), (Op.MIN, Op.ADD))
     limits = [nodes[end] for end in (source, sink) if end in nodes]
     links = _with_nodes_split(links, {vertex: value for vertex, value in nodes.items() if vertex not in (source, sink)})
     edges = [edge for edge, _ in links]
@@ -107,18 +108,18 @@ def largest_flow(links: Links, nodes: Mapping[int, Expr], source: int, sink: int
             cuts |= {side | {vertex}: cut for side, cut in cuts.items()}
         for side, cut in cuts.items():
             if (tail in side) != (head in side) and (tail in side or not directed):
-                cuts[side] = capacity if cut is None else Expr("add", (cut, capacity))
+                cuts[side] = capacity if cut is None else Expr(Op.ADD, (cut, capacity))
         for vertex in [vertex for vertex in frontier if last[vertex] == step]:
             frontier.remove(vertex)
             cuts = {side: _least(cut, cuts[side | {vertex}]) for side, cut in cuts.items() if vertex not in side}
         if step >= last[source]:  # the cut just behind the frontier is complete, and none dearer can matter
             cuts = {side: _least(cut, cuts[frozenset([source])]) for side, cut in cuts.items()}
     flow = cuts[frozenset([source])] or const(0.0)
-    return Expr("min", (flow, *limits)) if limits else flow
+    return Expr(Op.MIN, (flow, *limits)) if limits else flow
 
 
 def _least(a: Expr | None, b: Expr | None) -> Expr | None:
-    return None if a is None or b is None else a if a is b else Expr("min", (a, b))
+    return None if a is None or b is None else a if a is b else Expr(Op.MIN, (a, b))
 
 
 def _with_nodes_split(links: Links, nodes: Mapping[int, Expr]) -> Links:

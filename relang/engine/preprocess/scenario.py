@@ -7,26 +7,27 @@ from typing import Any
 
 from relang.expressions.evaluate import apply
 from relang.expressions.graph import Expr, walk
+from relang.expressions.operations import Op
 
 
 def nominal_values(roots: Sequence[Expr], failed: Sequence[Expr]) -> list[float]:
     lost = set(failed)
     # A chain is read anew for each use, so it is the source that fails.
-    lost |= {expr.args[0] for expr in failed if expr.op in ("reading", "view")}
+    lost |= {expr.args[0] for expr in failed if expr.op in (Op.READING, Op.VIEW)}
     values: dict[Expr, Any] = {}
     for node in walk(roots)[0]:
         args = [values[arg] for arg in node.args]
-        if node.op in ("unit", "source") or (node in lost and node.op != "const"):
+        if node.op in (Op.UNIT, Op.SOURCE) or (node in lost and node.op != Op.CONST):
             values[node] = node not in lost
-        elif node.op in ("reading", "view"):
+        elif node.op in (Op.READING, Op.VIEW):
             values[node] = (
-                args[0] and (node.data if node.op == "view" else node.args[0].data.process.values(node.data)).max()
+                args[0] and (node.data if node.op == Op.VIEW else node.args[0].data.process.values(node.data)).max()
             )
-        elif node.op == "standby":
+        elif node.op == Op.STANDBY:
             values[node] = sum(map(bool, args)) >= node.data.k
-        elif node.op == "holds":
+        elif node.op == Op.HOLDS:
             members = [bool(values[member]) for member in node.args[0].args]
             values[node] = members[node.data] and sum(members[: node.data]) < node.args[0].data.k
         else:
-            values[node] = args[0] if node.op in ("crews", "all") else apply(node, args)
+            values[node] = args[0] if node.op in (Op.CREWS, Op.ALL) else apply(node, args)
     return [float(values[root]) for root in roots]

@@ -10,6 +10,7 @@ from relang.basics.dimensions import Array
 from relang.errors import RelangError
 from relang.expressions.evaluate import apply
 from relang.expressions.graph import GATES, Expr, at_least, const, needed, walk
+from relang.expressions.operations import Op
 
 
 def with_views(root: Expr) -> Expr:
@@ -20,13 +21,13 @@ def with_views(root: Expr) -> Expr:
     def view(source: Expr, values: Array) -> Expr:
         if values.dtype.kind == "f" and np.isnan(values).any():
             raise RelangError("this quantity has no value in some states", "look for 0/0, 0 * inf or inf - inf")
-        return views.setdefault((source, values.dtype.char, values.tobytes()), Expr("view", (source,), values))
+        return views.setdefault((source, values.dtype.char, values.tobytes()), Expr(Op.VIEW, (source,), values))
 
     for node in walk([root])[0]:
         args = tuple([new[arg] for arg in node.args])
-        if node.op == "reading":
+        if node.op == Op.READING:
             new[node] = view(args[0], args[0].data.process.values(node.data))
-        elif node.op not in ("view", "all") and (source := _only_source(args)):
+        elif node.op not in (Op.VIEW, Op.ALL) and (source := _only_source(args)):
             new[node] = view(source, np.asarray(apply(node, [arg.data for arg in args])))
         else:
             new[node] = node.with_args(args)
@@ -36,9 +37,9 @@ def with_views(root: Expr) -> Expr:
 def _only_source(args: tuple[Expr, ...]) -> Expr | None:
     source = None
     for arg in args:
-        if arg.op == "view" and source in (None, arg.args[0]):
+        if arg.op == Op.VIEW and source in (None, arg.args[0]):
             source = arg.args[0]
-        elif arg.op != "const":
+        elif arg.op != Op.CONST:
             return None
     return source
 
@@ -49,7 +50,7 @@ def simplified(root: Expr) -> Expr:
     absorbed = {
         arg
         for node in order
-        if node.op in ("and", "or", "mul")
+        if node.op in (Op.AND, Op.OR, Op.MUL)
         for arg in node.args
         if arg.op == node.op and uses[arg] == 1
     }
@@ -65,7 +66,7 @@ def simplified(root: Expr) -> Expr:
             else:
                 args.append(new[arg])
         result = _simplest(node, args) if args else node
-        if result.op in GATES or result.op == "not":
+        if result.op in GATES or result.op == Op.NOT:
             result = gates.setdefault((result.op, result.data, *sorted(map(id, result.args))), result)
         new[node] = result
     return new[root]
@@ -73,13 +74,13 @@ def simplified(root: Expr) -> Expr:
 
 def _simplest(node: Expr, args: list[Expr]) -> Expr:
     if node.op in GATES:
-        if node.op != "atleast":
+        if node.op != Op.AT_LEAST:
             args = list(dict.fromkeys(args))
-        k = (len(args) if node.op == "and" else needed(node)) - sum(arg.op == "const" and arg.data for arg in args)
-        args = [arg for arg in args if arg.op != "const"]
+        k = (len(args) if node.op == Op.AND else needed(node)) - sum(arg.op == Op.CONST and arg.data for arg in args)
+        args = [arg for arg in args if arg.op != Op.CONST]
         return args[0] if k == len(args) == 1 else at_least(k, tuple(args))
-    if node.op == "not" and args[0].op == "not":
+    if node.op == Op.NOT and args[0].op == Op.NOT:
         return args[0].args[0]
-    if node.op != "all" and all(arg.op == "const" for arg in args):
+    if node.op != Op.ALL and all(arg.op == Op.CONST for arg in args):
         return const(np.asarray(apply(node, [arg.data for arg in args])).item())
     return node.with_args(tuple(args))

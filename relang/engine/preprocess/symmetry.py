@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Hashable, Sequence
 
 from relang.expressions.graph import SYMMETRIC, Expr
+from relang.expressions.operations import Op
 
 
 def roles(order: Sequence[Expr], symmetric: frozenset[str] = SYMMETRIC) -> dict[Expr, int]:
@@ -19,12 +20,12 @@ def roles(order: Sequence[Expr], symmetric: frozenset[str] = SYMMETRIC) -> dict[
     role: dict[Expr, int] = {}
     for node in reversed(order):
         role[node] = numbers.setdefault(frozenset(places[node].items()), len(numbers))
-        alone = sum(arg.op != "const" for arg in node.args) == 1 and node.op != "view"
+        alone = sum(arg.op != Op.CONST for arg in node.args) == 1 and node.op != Op.VIEW
         for position, arg in enumerate(node.args):
             if arg not in places:
                 continue
             if alone:
-                constants = tuple(other.data for other in node.args if other.op == "const")
+                constants = tuple(other.data for other in node.args if other.op == Op.CONST)
                 places[arg][node.op, node.data, constants, position, role[node]] += 1
             else:
                 places[arg][node, None if node.op in symmetric else position] += 1

@@ -14,16 +14,17 @@ from relang.engine.laws.base import ConstantRates, Static, Unrepaired
 from relang.engine.laws.proof_test import Tested
 from relang.errors import NoMethodError
 from relang.expressions.graph import GATES, Expr, needed, users, walk
+from relang.expressions.operations import Op
 from relang.lifetimes import Lifetime
 from relang.lifetimes.exponential import Exponential
 from relang.solvers.ctmc import Chain
 from relang.solvers.discrete_event import model as m
 from relang.solvers.numerics.instants import SAME
 
-_OPS = dict.fromkeys(["unit", "source", "const"], m.LEAF) | dict.fromkeys(GATES, m.COUNT)
-_OPS |= {"not": m.NOT, "gated": m.GATED, "standby": m.STANDBY, "holds": m.HOLDS, "connected": m.JOINED}
-_OPS |= {"add": m.ADD, "pruned": m.ADD, "mul": m.MUL, "min": m.MIN, "max": m.MAX}
-_OPS |= {"ge": m.MEETS, "shortfall": m.SHORTFALL, "reading": m.VIEW, "view": m.VIEW}
+_OPS = dict.fromkeys([Op.UNIT, Op.SOURCE, Op.CONST], m.LEAF) | dict.fromkeys(GATES, m.COUNT)
+_OPS |= {Op.NOT: m.NOT, Op.GATED: m.GATED, Op.STANDBY: m.STANDBY, Op.HOLDS: m.HOLDS, Op.CONNECTED: m.JOINED}
+_OPS |= {Op.ADD: m.ADD, Op.PRUNED: m.ADD, Op.MUL: m.MUL, Op.MIN: m.MIN, Op.MAX: m.MAX}
+_OPS |= {Op.GE: m.MEETS, Op.SHORTFALL: m.SHORTFALL, Op.READING: m.VIEW, Op.VIEW: m.VIEW}
 
 
 class Assembly:
@@ -31,7 +32,7 @@ class Assembly:
 
     def __init__(self, expr: Expr, name: Namer) -> None:
         root, ties = find_ties(expr, name, own_parts)
-        order = walk([*(node for tie in ties for node in (*tie.leaves, *tie.standbys)), Expr("add", (root,))])[0]
+        order = walk([*(node for tie in ties for node in (*tie.leaves, *tie.standbys)), Expr(Op.ADD, (root,))])[0]
         self._number = number = {node: place for place, node in enumerate(order)}
         self.operations = [Expr(node.op, (), None if node.op in _OPS else node.data) for node in order]
         self.tied = {number[leaf] for tie in ties for leaf in tie.leaves}
@@ -50,7 +51,7 @@ class Assembly:
         self.machine = m.Machine(
             np.array([_OPS.get(node.op, m.OTHER) for node in order]),
             self._details,
-            np.array([node.data if node.op == "const" else node.op == "unit" for node in order], float),
+            np.array([node.data if node.op == Op.CONST else node.op == Op.UNIT for node in order], float),
             *_ragged([[number[arg] for arg in node.args] for node in order]),
             *_ragged([[number[user] for user in theirs] for theirs in users(order).values()]),
             table,
@@ -72,7 +73,7 @@ class Assembly:
     def part_name(self, clock: int) -> str:
         return self._name(self._order[self.machine.clock[clock, 1]])
 
-    def _nodes(self, *ops: str) -> list[Expr]:
+    def _nodes(self, *ops: Op) -> list[Expr]:
         return [node for node in self._number if node.op in ops]
 
     def _add_clock(self, *columns: int, timing: tuple[float, ...] = (0, 0, 0, 0)) -> None:
@@ -90,8 +91,8 @@ class Assembly:
             return -1 if law is None else law_numbers[law.key()]
 
         states = 0
-        for node in self._nodes("unit", "source"):
-            if node.op == "unit":
+        for node in self._nodes(Op.UNIT, Op.SOURCE):
+            if node.op == Op.UNIT:
                 (life, repair, failed), (crew, rank) = _behaviour(node, name), served.get(node, (-1, 0))
                 timing = failed, node.data.law.period or 0.0, getattr(node.data.law, "first", 0.0), rank
                 self._add_clock(m.UNIT, self._number[node], numbered(life), numbered(repair), crew, 0, 0, timing=timing)
@@ -102,13 +103,13 @@ class Assembly:
         self.chains += offsets
 
     def _views(self) -> Array:
-        views = self._nodes("view", "reading")
-        tables = [node.data if node.op == "view" else node.args[0].data.process.values(node.data) for node in views]
+        views = self._nodes(Op.VIEW, Op.READING)
+        tables = [node.data if node.op == Op.VIEW else node.args[0].data.process.values(node.data) for node in views]
         self._details[[self._number[node] for node in views]] = np.cumsum([0, *map(len, tables)])[:-1]
         return _joined(tables)
 
     def _slots(self) -> tuple[Array, Array, Array, Array, Array, Array]:
-        groups, number = self._nodes("standby"), self._number
+        groups, number = self._nodes(Op.STANDBY), self._number
         rows, first_seat, inner = [], {}, set(groups)
         seats: list[tuple[int, int, int]] = []
         paced: list[int] = []
@@ -121,11 +122,11 @@ class Assembly:
                 if node.data.switching:
                     self._add_clock(m.TIMER, number[node], len(seats), -1, -1, 0, 0)
                 seats.append((number[member], len(self._clocks) - 1, g))
-            parts = [number[part] for part in walk(node.args)[0] if part.op in ("unit", "source", "standby")]
+            parts = [number[part] for part in walk(node.args)[0] if part.op in (Op.UNIT, Op.SOURCE, Op.STANDBY)]
             parts = sorted(parts, reverse=True) if node.data.dormancy != 1 else []
             rows.append((node.data.k, first_seat[node], len(seats), number[node], len(paced), len(paced) + len(parts)))
             paced += parts
-        for node in self._nodes("holds"):
+        for node in self._nodes(Op.HOLDS):
             self._details[number[node]] = first_seat[node.args[0]] + node.data
         rules = [node.data for node in groups]
         manners = _rows([(rule.dormancy, rule.switch, rule.switching, rule.switch_back) for rule in rules], 4, float)
@@ -135,7 +136,7 @@ class Assembly:
         rows: list[tuple[int, int]] = []
         vertices: list[tuple[int, bool]] = []
         arcs: list[list[tuple[int, int]]] = []
-        for node in self._nodes("connected"):
+        for node in self._nodes(Op.CONNECTED):
             edges, terminals, first = node.data.edges, set(node.data.terminals), len(vertices)
             args = [self._number[arg] for arg in node.args]
             failing = dict(zip(node.data.failing, args[len(edges) :], strict=True))

@@ -11,6 +11,7 @@ from relang.basics.dimensions import Array
 from relang.engine.laws.sources import Clock
 from relang.engine.static.modules import Decided, Leaf, Module, bounding_side, modules_under
 from relang.solvers.bdd.build import DiagramTooLarge
+from relang.solvers.bdd.circuit import Connective
 
 _Result = TypeVar("_Result")
 
@@ -45,7 +46,7 @@ def can_be_bounded(top: Module) -> bool:
                 return False
             affected.add(module)
         if isinstance(module, Decided) and module.oversize:
-            if any(gate.op == "connected" for gate in module.circuit.gates):
+            if any(gate.op == Connective.CONNECTED for gate in module.circuit.gates):
                 return False
             affected.add(module)
     return bool(affected)

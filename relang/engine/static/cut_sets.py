@@ -17,6 +17,7 @@ import numpy as np
 from relang.basics.dimensions import Array
 from relang.engine.static.modules import Decomposition, Leaf, Module, Vote, modules_under
 from relang.expressions.graph import Expr
+from relang.expressions.operations import Op
 from relang.limits import limit, past_limit
 from relang.solvers.bdd.zbdd import Family, flipping_sets
 
@@ -40,7 +41,7 @@ class CutSets:
                 self._families[module], normal[module] = flipping_sets(module.diagram, children)
         # The sets of a constant, or of a top that is down with nothing failed.
         root = modules.root
-        self._trivial = int(not root.data) if root.op == "const" else None if normal[modules.top] else 1
+        self._trivial = int(not root.data) if root.op == Op.CONST else None if normal[modules.top] else 1
 
     def count(self) -> int:
         if self._trivial is not None:

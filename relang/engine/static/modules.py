@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextvars import ContextVar
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -24,11 +25,12 @@ from relang.engine.preprocess.modularise import Dates, with_groups_apart
 from relang.engine.preprocess.simplify import simplified, with_views
 from relang.errors import NoMethodError
 from relang.expressions.evaluate import evaluate
-from relang.expressions.graph import GATES, LOGIC, Expr, is_boolean, needed, walk
+from relang.expressions.graph import CONNECTIVES, GATES, LOGIC, Expr, is_boolean, needed, walk
+from relang.expressions.operations import Op
 from relang.limits import MOST_IN_TRUTH_TABLE, require_within
 from relang.solvers.bdd.arrays import Diagram
 from relang.solvers.bdd.build import DiagramTooLarge, compile_circuit
-from relang.solvers.bdd.circuit import Circuit, Gate
+from relang.solvers.bdd.circuit import Circuit, Connective, Gate
 from relang.solvers.bdd.cofactors import diagram_of_table, vote_diagram
 from relang.solvers.numerics.two_state import State
 
@@ -115,7 +117,11 @@ class Decided(Composite):
     @cached_property
     def diagram(self) -> Diagram:  # type: ignore[override]
         first = self.circuit.gates[0]
-        if len(self.circuit.gates) == 1 and first.op == "connected" and first.args == tuple(range(len(first.args))):
+        if (
+            len(self.circuit.gates) == 1
+            and first.op == Connective.CONNECTED
+            and first.args == tuple(range(len(first.args)))
+        ):
             return first.data.diagram  # type: ignore[no-any-return]
         return compile_circuit(self.circuit)
 
@@ -178,16 +184,16 @@ class Decomposition:
         if ops & TIES:
             order, uses = walk([root := untied(root, name)])
             ops = {node.op for node in order}
-        if ops & {"reading", "view"}:
+        if ops & {Op.READING, Op.VIEW}:
             order, uses = walk([root := with_views(root)])
         self.independent: set[Expr] | None = None  # None: the expression is a tree
         has_sharing = _has_sharing(uses)
         self.fixed_flags = list(filter(fixes, flags_among(order))) if fixes and has_sharing else []
         if self.fixed_flags:
             root = with_flags_fixed(root, self.fixed_flags)
-        if has_sharing or ("const" in ops and ops & LOGIC) or not ops & {"unit", "source"}:
+        if has_sharing or (Op.CONST in ops and ops & LOGIC) or not ops & {Op.UNIT, Op.SOURCE}:
             root = factored(simplified(simplified(root)))  # merging gates leaves others to flatten
-            order, uses = walk([root := with_groups_apart(with_views(root) if "reading" in ops else root)])
+            order, uses = walk([root := with_groups_apart(with_views(root) if Op.READING in ops else root)])
             self.independent = Dates(root).independent()
         self.root, self.order = root, order
         self.of: dict[Expr, Module] = {}
@@ -203,19 +209,19 @@ class Decomposition:
 
     def _visit(self, node: Expr) -> None:
         of, op = self.of, node.op
-        if op == "unit":
+        if op == Op.UNIT:
             self._leaf(node, node.data.law)
         elif op in GATES and self._has_own_modules(node):
             children, k = tuple([of[arg] for arg in node.args]), needed(node)
             key = ("vote", k, *sorted([child.number for child in children]))
             of[node] = self.modules.get(key) or self._add(key, Vote(k, children), node)
-        elif op == "not" and node.args[0] in of:
+        elif op == Op.NOT and node.args[0] in of:
             child = of[node.args[0]]
             of[node] = self.modules.get(("not", child)) or self._add(("not", child), Inverse(child), node)
-        elif op == "all" or is_boolean(node):
-            if op == "view":
+        elif op == Op.ALL or is_boolean(node):
+            if op == Op.VIEW:
                 self._leaf(node, OfChain(node.args[0].data.process.chain, node.data))
-            elif op != "const":
+            elif op != Op.CONST:
                 self._composite(node)
             elif node is self.root:
                 self._leaf(node, Static(float(node.data), float(not node.data)))
@@ -240,31 +246,33 @@ class Decomposition:
         inputs = self.inputs[root] = [node for node in order if node in self.of]
         inner = [node for node in order if node not in self.of]
         numbers = {node: number for number, node in enumerate([*inputs, *inner])}
-        gates = tuple(Gate(node.op, tuple([numbers[arg] for arg in node.args]), _data_key(node)) for node in inner)
+        gates = tuple((node.op, tuple([numbers[arg] for arg in node.args]), _data_key(node)) for node in inner)
         children = tuple([self.of[node] for node in inputs])
         if (key := (gates, children)) not in self.modules:
-            if all(node.op in LOGIC or (node.op == "const" and is_boolean(node)) for node in inner):
-                self._add(key, Decided(Circuit(len(inputs), tuple(map(_as_logic, gates))), children), root)
+            if all(node.op in LOGIC or (node.op == Op.CONST and is_boolean(node)) for node in inner):
+                self._add(key, Decided(Circuit(len(inputs), tuple(starmap(_as_gate, gates))), children), root)
             else:
                 self._add(key, Tabled(Tabulation(order, inputs), children), root)
         self.of[root] = self.modules[key]
 
 
 def _has_sharing(uses: dict[Expr, int]) -> bool:
-    return sum(uses.values()) > len(uses) and any(count > 1 and node.op != "const" for node, count in uses.items())
+    return sum(uses.values()) > len(uses) and any(count > 1 and node.op != Op.CONST for node, count in uses.items())
 
 
-def _as_logic(gate: Gate) -> Gate:
+def _as_gate(op: Op, args: tuple[int, ...], data: Any) -> Gate:
     """A constant, which only a link of a network can still be, is a vote among no arguments."""
-    return Gate("atleast", (), int(not gate.data)) if gate.op == "const" else gate
+    if op == Op.CONST:
+        return Gate(Connective.AT_LEAST, (), int(not data))
+    return Gate(CONNECTIVES[op], args, data)
 
 
 def _data_key(node: Expr) -> Any:
-    if node.op == "source":
+    if node.op == Op.SOURCE:
         return chain_key(node.data.process.chain)
-    if node.op == "pruned":
+    if node.op == Op.PRUNED:
         return id(node)  # each copy drops probability of its own, which must be counted
-    return (node.data.dtype.char, node.data.tobytes()) if node.op == "view" else node.data
+    return (node.data.dtype.char, node.data.tobytes()) if node.op == Op.VIEW else node.data
 
 
 def modules_under(tops: Iterable[Module]) -> list[Module]:

@@ -13,6 +13,7 @@ from relang.blocks.components.unit import Unit
 from relang.expressions.evaluate import evaluate
 from relang.expressions.functions import TIME
 from relang.expressions.graph import Expr, const
+from relang.expressions.operations import Op
 from relang.expressions.terms import Term, operate
 
 Amount: TypeAlias = float | Term | Unit
@@ -37,16 +38,16 @@ def law_at(event: Unit, time: Amount) -> Amount:
     if isinstance(time, float):
         return float(event.unavailability(time))
     expr = as_term(time).expr
-    return event if expr is TIME else Term(Expr("call", (expr,), LawAt(event)))
+    return event if expr is TIME else Term(Expr(Op.CALL, (expr,), LawAt(event)))
 
 
 def as_term(amount: Amount) -> Term:
     if isinstance(amount, Unit):
-        return Term(Expr("call", (TIME,), LawAt(amount)))
+        return Term(Expr(Op.CALL, (TIME,), LawAt(amount)))
     return amount if isinstance(amount, Term) else Term(const(amount))
 
 
-def calculated(op: str, *args: Amount) -> Amount:
+def calculated(op: Op, *args: Amount) -> Amount:
     term: Term = operate(op, *map(as_term, args))
     if not all(isinstance(arg, float) for arg in args):
         return term
@@ -56,20 +57,20 @@ def calculated(op: str, *args: Amount) -> Amount:
 def remainder(a: Amount, b: Amount) -> Amount:
     """It has the sign of `a`, as in C."""
     if isinstance(a, Term) and a.expr is TIME:
-        return calculated("mod", a, calculated("abs", b))
-    magnitude = calculated("mod", calculated("abs", a), calculated("abs", b))
-    return calculated("where", calculated("lt", a, 0.0), calculated("neg", magnitude), magnitude)
+        return calculated(Op.MOD, a, calculated(Op.ABS, b))
+    magnitude = calculated(Op.MOD, calculated(Op.ABS, a), calculated(Op.ABS, b))
+    return calculated(Op.WHERE, calculated(Op.LT, a, 0.0), calculated(Op.NEG, magnitude), magnitude)
 
 
 def scaled(amount: Amount, factor: float) -> Amount:
     """The mission time comes back from years as itself, so that a law on it stays an ordinary unit."""
     if math.isclose(factor, 1):
         return amount
-    if isinstance(amount, Term) and amount.expr.op == "div":
+    if isinstance(amount, Term) and amount.expr.op == Op.DIV:
         dividend, divisor = amount.expr.args
-        if dividend is TIME and divisor.op == "const" and divisor.data == factor:
+        if dividend is TIME and divisor.op == Op.CONST and divisor.data == factor:
             return Term(TIME)
-    return calculated("mul", amount, factor)
+    return calculated(Op.MUL, amount, factor)
 
 
 def is_zero(amount: Amount) -> bool:

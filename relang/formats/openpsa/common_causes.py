@@ -12,6 +12,7 @@ from relang.blocks.structures.common_cause import common_events, event_shares
 from relang.engine.laws.base import Static
 from relang.errors import choose_from
 from relang.expressions.functions import TimeFormula
+from relang.expressions.operations import Op
 from relang.formats.openpsa.amounts import Amount, as_term, calculated
 from relang.formats.openpsa.document import Definition, Document
 from relang.formats.openpsa.elements import Element
@@ -56,7 +57,7 @@ def _shares(group: Definition, size: int, expressions: Expressions) -> list[Amou
         raise element.error(f'there is no model "{element["model"]}"', choose_from(element["model"], _MODELS))
     factors = [_value(factor, group, expressions) for factor in _by_level(element, model, size)]
     if model in ("alpha", "phi"):
-        _check_sum(element, model, calculated("add", *factors))
+        _check_sum(element, model, calculated(Op.ADD, *factors))
     if model == "phi":
         return [*factors, *[0.0] * (size - len(factors))]
     # Terms in the mission time have the arithmetic of numbers.
@@ -110,7 +111,7 @@ def _check_sum(group: Element, model: str, total: Amount) -> None:
 
 def _scaled(whole: Unit, share: Amount, members: list[Definition], group: Definition) -> Unit:
     """The standard shares out the probability, not the rate."""
-    chance = calculated("mul", share, whole.law.down if isinstance(whole.law, Static) else whole)
+    chance = calculated(Op.MUL, share, whole.law.down if isinstance(whole.law, Static) else whole)
     name, place = f"[{' '.join(member.name for member in members)}]", group.element.lazy_span
     event = unit(q=chance if isinstance(chance, float) else TimeFormula(as_term(chance).expr, name, place))
     event.name = name

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 
+from relang.expressions.operations import Op
 from relang.formats.openpsa import units
 from relang.formats.openpsa.amounts import Amount, calculated
 from relang.formats.openpsa.units import Quantity, Warn
@@ -31,7 +32,7 @@ def mean_of(tag: str, args: Sequence[Quantity], warn: Warn) -> Quantity:
         case "uniform-deviate", _:
             (low, high), like = units.alike(args, warn)
             require("its lower bound first", lambda low, high: low <= high, low, high)
-            return like.with_amount(calculated("div", calculated("add", low, high), 2.0))
+            return like.with_amount(calculated(Op.DIV, calculated(Op.ADD, low, high), 2.0))
         case "normal-deviate", _:
             (mean, deviation), like = units.alike(args, warn)
             require("a standard deviation that is not negative", lambda deviation: deviation >= 0, deviation)
@@ -44,13 +45,13 @@ def mean_of(tag: str, args: Sequence[Quantity], warn: Warn) -> Quantity:
         case "lognormal-deviate", _:
             mu, sigma = map(number, args)
             require("a sigma that is not negative", lambda sigma: sigma >= 0, sigma)
-            return Quantity(calculated("exp", calculated("add", mu, calculated("mul", sigma, sigma, 0.5))))
+            return Quantity(calculated(Op.EXP, calculated(Op.ADD, mu, calculated(Op.MUL, sigma, sigma, 0.5))))
         case "gamma-deviate", [shape, scale]:
             require("a positive shape and scale", _positive, number(shape), scale.amount)
-            return scale.with_amount(calculated("mul", number(shape), scale.amount))
+            return scale.with_amount(calculated(Op.MUL, number(shape), scale.amount))
     alpha, beta = map(number, args)
     require("two positive shapes", _positive, alpha, beta)
-    return Quantity(calculated("div", alpha, calculated("add", alpha, beta)))
+    return Quantity(calculated(Op.DIV, alpha, calculated(Op.ADD, alpha, beta)))
 
 
 def _positive(*values: float) -> bool:
@@ -62,8 +63,8 @@ def mean_of_histogram(args: Sequence[Quantity], warn: Warn) -> Quantity:
     warn("a histogram's bins are read as (bound, value), as in the standard", "SCRAM reads (bound, weight)")
     bounds = units.alike([args[0], *args[1::2]], warn)[0]
     values, like = units.alike(args[2::2], warn)
-    widths = [calculated("sub", high, low) for low, high in pairwise(bounds)]
+    widths = [calculated(Op.SUB, high, low) for low, high in pairwise(bounds)]
     if any(isinstance(width, float) and width <= 0 for width in widths):
         warn("this <histogram> is impossible: its bounds must rise", "the formula for its mean is used")
-    total = calculated("add", *(calculated("mul", *pair) for pair in zip(widths, values, strict=True)))
-    return like.with_amount(calculated("div", total, calculated("sub", bounds[-1], bounds[0])))
+    total = calculated(Op.ADD, *(calculated(Op.MUL, *pair) for pair in zip(widths, values, strict=True)))
+    return like.with_amount(calculated(Op.DIV, total, calculated(Op.SUB, bounds[-1], bounds[0])))

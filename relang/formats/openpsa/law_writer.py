@@ -8,6 +8,7 @@ from relang.engine.laws.basic_events import OfTime, Phased, TestPlan
 from relang.errors import RelangError
 from relang.expressions.functions import TIME, traced
 from relang.expressions.graph import Expr, const, rewrite, walk
+from relang.expressions.operations import Op
 from relang.expressions.time_functions import WrittenTime
 from relang.formats.openpsa.amounts import LawAt
 from relang.formats.openpsa.operations import OPERATIONS
@@ -70,12 +71,12 @@ def _call(tag: str, *args: float | str) -> str:
 
 def _without_mod(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
     """Tools differ on the remainder of a negative number, and SCRAM's is of whole numbers."""
-    if node.op != "mod":
+    if node.op != Op.MOD:
         return None
     dividend, divisor = args
-    remainder = Expr("sub", (dividend, Expr("mul", (divisor, Expr("floor", (Expr("div", args),))))))
-    if divisor.op == "const" and divisor.data > 0:  # SCRAM wants to see that a probability stays in range
-        return Expr("min", (Expr("max", (remainder, const(0.0))), divisor))
+    remainder = Expr(Op.SUB, (dividend, Expr(Op.MUL, (divisor, Expr(Op.FLOOR, (Expr(Op.DIV, args),))))))
+    if divisor.op == Op.CONST and divisor.data > 0:  # SCRAM wants to see that a probability stays in range
+        return Expr(Op.MIN, (Expr(Op.MAX, (remainder, const(0.0))), divisor))
     return remainder
 
 
@@ -84,11 +85,11 @@ def _expression(formula: Expr, name: str, time: str) -> str:
     texts: dict[Expr, str] = {}
     for node in walk([root])[0]:
         args = "".join(texts[arg] for arg in node.args)
-        if node.op in ("const", "var"):
-            texts[node] = _number(node.data) if node.op == "const" else time
+        if node.op in (Op.CONST, Op.VAR):
+            texts[node] = _number(node.data) if node.op == Op.CONST else time
         elif isinstance(node.data, LawAt):
             texts[node] = law_text(node.data.event, name, args)
-        elif node.op == "unavailability" and isinstance(node.data, Unit):
+        elif node.op == Op.UNAVAILABILITY and isinstance(node.data, Unit):
             texts[node] = law_text(node.data, name, args)
         elif node.op in _TAGS and len(args) < LONGEST_WRITTEN:
             single = len(node.args) == 1 and OPERATIONS[_TAGS[node.op]][1] is None

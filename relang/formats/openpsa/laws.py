@@ -14,6 +14,7 @@ from relang.blocks.components.basic_events import periodic_test
 from relang.blocks.components.unit import Unit, unit
 from relang.errors import RelangError
 from relang.expressions.graph import Expr
+from relang.expressions.operations import Op
 from relang.expressions.terms import Term
 from relang.formats.openpsa import units
 from relang.formats.openpsa.amounts import Amount, as_term, calculated, is_zero, law_at, scaled
@@ -129,15 +130,15 @@ def _with_varying_parameters(tag: str, parameters: list[Term], time: Term) -> Am
             return failed_by(rate * time)
         case "GLM", [at_start, rate, repair_rate]:
             pace = rate + repair_rate
-            failing = calculated("where", pace > 0, rate / pace * failed_by(pace * time), 0.0)
-            return calculated("add", failing, at_start * calculated("exp", -pace * time))
+            failing = calculated(Op.WHERE, pace > 0, rate / pace * failed_by(pace * time), 0.0)
+            return calculated(Op.ADD, failing, at_start * calculated(Op.EXP, -pace * time))
         case "Weibull", [scale, shape, shift]:
-            return failed_by((as_term(calculated("max", time - shift, 0.0)) / scale) ** shape)
+            return failed_by((as_term(calculated(Op.MAX, time - shift, 0.0)) / scale) ** shape)
     interval, first = parameters[3:5] if len(parameters) == 10 else parameters[-2:]
     starts = [first, first + parameters[6]] if len(parameters) == 10 else [first]
-    phases = [as_term(calculated("mod", time - start, interval)) for start in starts]
+    phases = [as_term(calculated(Op.MOD, time - start, interval)) for start in starts]
     args = tuple(term.expr for term in (time, *parameters, *phases))
-    return Term(Expr("call", args, _VaryingTest(len(parameters))))
+    return Term(Expr(Op.CALL, args, _VaryingTest(len(parameters))))
 
 
 class _VaryingTest:

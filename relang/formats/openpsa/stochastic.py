@@ -11,6 +11,7 @@ from relang.basics.caching import cached_property
 from relang.blocks.components.unit import Unit, unit
 from relang.errors import RelangError, choose_from
 from relang.expressions.functions import TIME, TimeFormula
+from relang.expressions.operations import Op
 from relang.expressions.terms import Term
 from relang.formats.openpsa import units
 from relang.formats.openpsa.amounts import Amount, calculated
@@ -19,7 +20,7 @@ from relang.formats.openpsa.document import Definition, Document, Scope
 from relang.formats.openpsa.elements import Element
 from relang.formats.openpsa.laws import LAWS, law
 from relang.formats.openpsa.measures import HOURS, PURE, Measure, measure_named
-from relang.formats.openpsa.operations import OPERATIONS, operation, switch
+from relang.formats.openpsa.operations import OPERATIONS, mean, operation, switch
 from relang.formats.openpsa.readings import Reading, Readings, combined, picked, picked_as_probability
 from relang.formats.openpsa.units import Quantity, Warn
 
@@ -129,6 +130,9 @@ class Expressions:
             op, count = OPERATIONS[tag]
             _check_count(element, args, [count or max(len(args), 1)])
             return operation(op, args, warn)
+        if tag == "mean":
+            _check_count(element, args, [max(len(args), 1)])
+            return mean(args, warn)
         if tag == "switch" and len(args) % 2:
             return switch(args, warn)
         if tag == "histogram" and len(args) % 2 and len(args) > 1:
@@ -180,7 +184,7 @@ def _mission_time(element: Element) -> Quantity:
     measure = _measure_of(element) or HOURS
     if not measure.has_dimension_of(HOURS):
         raise element.error(f"the mission time cannot be in {measure}", "write hours or years")
-    time = Term(TIME) if measure == HOURS else calculated("div", Term(TIME), measure.size)
+    time = Term(TIME) if measure == HOURS else calculated(Op.DIV, Term(TIME), measure.size)
     return Quantity(time, measure, loose=False, clock=measure.size)
 
 
@@ -197,5 +201,5 @@ def _unsupported(element: Element) -> RelangError:
     if tag.startswith(("extern", "test-")):
         return element.error(f"<{tag}> is not a supported expression", "extern libraries and event trees are not read")
     return element.error(
-        f"<{tag}> is not a supported expression", choose_from(tag, [*LAWS, *OPERATIONS, *DEVIATES, "float"])
+        f"<{tag}> is not a supported expression", choose_from(tag, [*LAWS, *OPERATIONS, "mean", *DEVIATES, "float"])
     )

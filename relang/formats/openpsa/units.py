@@ -13,6 +13,7 @@ from functools import reduce
 from typing import Protocol
 
 from relang.errors import RelangError
+from relang.expressions.operations import Op
 from relang.formats.openpsa.amounts import Amount, calculated, is_zero, scaled
 from relang.formats.openpsa.factors import YEAR, Factors, factor_of
 from relang.formats.openpsa.measures import HOURS, PURE, Measure
@@ -49,18 +50,18 @@ class Quantity:
         return replace(self, amount=amount)
 
 
-def product(a: Quantity, b: Quantity, op: str, warn: Warn) -> Quantity:
+def product(a: Quantity, b: Quantity, op: Op, warn: Warn) -> Quantity:
     """Of `mul` or `div`."""
     if not any(one.is_bare or one.measure.counts_in(1.0) for one in (a, b)):  # their sizes may be about to cancel
         a, b = settled(a, [1.0], warn), settled(b, [1.0], warn)
-    a, b, sign = _as_factor(a), _as_factor(b), 1 if op == "mul" else -1
+    a, b, sign = _as_factor(a), _as_factor(b), 1 if op == Op.MUL else -1
     measure = Measure(a.measure.power + sign * b.measure.power, a.measure.size * b.measure.size**sign)
     factors = a.factors.times(b.factors.to_the(sign))
     return Quantity(
         calculated(op, a.amount, b.amount),
         measure,
         loose=a.loose or b.loose,
-        factors=factors.as_a_fraction() if op == "div" and _is_number(a) and _is_number(b) else factors,
+        factors=factors.as_a_fraction() if op == Op.DIV and _is_number(a) and _is_number(b) else factors,
         has_bare_term=a.has_bare_term or b.has_bare_term,
         clock=0.0 if measure.has_dimension_of(PURE) else max(a.clock, b.clock),
         mixed=a.mixed | {scale**sign for scale in b.mixed},
@@ -81,11 +82,11 @@ def _as_factor(quantity: Quantity) -> Quantity:
 
 def power(base: Quantity, exponent: Amount, warn: Warn) -> Quantity:
     if base.measure.has_dimension_of(PURE) or not isinstance(exponent, float) or not math.isfinite(exponent):
-        return Quantity(calculated("pow", as_number(base, warn), exponent), loose=base.loose)
+        return Quantity(calculated(Op.POW, as_number(base, warn), exponent), loose=base.loose)
     base = settled(base, [1.0], warn)
     return replace(
         base,
-        amount=calculated("pow", base.amount, exponent),
+        amount=calculated(Op.POW, base.amount, exponent),
         measure=Measure(base.measure.power * exponent, base.measure.size**exponent),
         factors=base.factors.to_the(exponent),
         mixed=frozenset(scale**exponent for scale in base.mixed),

@@ -15,6 +15,7 @@ from relang.blocks.core.naming import check_identity, namer, paths
 from relang.engine.dynamic.dependent_groups import find_ties
 from relang.errors import RelangError
 from relang.expressions.graph import GATES, Expr, at_least, needed, rewrite, walk
+from relang.expressions.operations import Op
 from relang.formats.openpsa.law_writer import law_text
 from relang.formats.openpsa.renaming import label_with, split_label, warn_of_new_names
 from relang.limits import MOST_WRITTEN_NODES
@@ -28,12 +29,12 @@ def openpsa_text(block: Block) -> str:
     for node in order:
         label = labels[node]
         head = f'name="{names[node]}">' + (f"<label>{escape(printable(label))}</label>" if label else "")
-        if node.op == "unit":
+        if node.op == Op.UNIT:
             data.append(f"    <define-basic-event {head}{law_text(node.data, names[node])}</define-basic-event>")
-        elif node.op == "const":
+        elif node.op == Op.CONST:
             occurs = "false" if node.data else "true"
             data.append(f'    <define-house-event {head}<constant value="{occurs}"/></define-house-event>')
-        elif node.op in GATES or node.op == "not":
+        elif node.op in GATES or node.op == Op.NOT:
             gates.append(f"    <define-gate {head}{_formula(node, names)}</define-gate>")
         else:
             raise RelangError(
@@ -92,7 +93,7 @@ def _plain_logic(block: Block) -> tuple[Expr, dict[Expr, tuple[Block, str]]]:
         return new
 
     root = rewrite([block.up_expr if ties else untied], plain)[0]
-    return root if root.args else Expr("and", (root,)), owners
+    return root if root.args else Expr(Op.AND, (root,)), owners
 
 
 class _Votes:
@@ -103,7 +104,7 @@ class _Votes:
 
     def without_repeats(self, gate: Expr) -> Expr:
         """Gates are given from the leaves up."""
-        if gate.op == "atleast" and len(weights := self._weights(gate)) < len(gate.args):
+        if gate.op == Op.AT_LEAST and len(weights := self._weights(gate)) < len(gate.args):
             gate = _weighted_vote(needed(gate), weights)
         if gate.op in GATES and len(weights := self._weights(gate)) == 1:
             self._stands_for[gate] = next(iter(weights))
@@ -119,29 +120,29 @@ def _weighted_vote(k: int, weights: Counter[Expr]) -> Expr:
     reaching = [at_least(votes, singles) for votes in range(k + 1)]
     for voter, weight in weights.items():
         for votes in range(k, 0, -1) if weight > 1 else ():
-            with_voter = _joined("and", voter, reaching[max(votes - weight, 0)])
-            reaching[votes] = _joined("or", with_voter, reaching[votes])
-    return reaching[k] if reaching[k].args else Expr("and", (reaching[k],))
+            with_voter = _joined(Op.AND, voter, reaching[max(votes - weight, 0)])
+            reaching[votes] = _joined(Op.OR, with_voter, reaching[votes])
+    return reaching[k] if reaching[k].args else Expr(Op.AND, (reaching[k],))
 
 
-def _joined(op: str, a: Expr, b: Expr) -> Expr:
+def _joined(op: Op, a: Expr, b: Expr) -> Expr:
     for known, other in ((a, b), (b, a)):
-        if known.op == "const":
-            return other if known.data == (op == "and") else known
+        if known.op == Op.CONST:
+            return other if known.data == (op == Op.AND) else known
     return Expr(op, (a, b))
 
 
 def _without_networks(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
     """A network is monotone, so it is up if it is up without a link, or has the link and is up with it."""
-    if node.op != "connected":
+    if node.op != Op.CONNECTED:
         return None
-    diagram, nodes = node.data.diagram, [Expr("const", (), False), Expr("const", (), True)]
+    diagram, nodes = node.data.diagram, [Expr(Op.CONST, (), False), Expr(Op.CONST, (), True)]
     if diagram.size > MOST_WRITTEN_NODES:
         raise RelangError("this network is too large to write as a fault tree")
     for variable, some in diagram.levels():
         for high, low in zip(diagram.high[some].tolist(), diagram.low[some].tolist(), strict=True):
-            with_link = args[variable] if high == 1 else Expr("and", (args[variable], nodes[high]))
-            nodes.append(nodes[low] if high == low else Expr("or", (with_link, nodes[low])) if low else with_link)
+            with_link = args[variable] if high == 1 else Expr(Op.AND, (args[variable], nodes[high]))
+            nodes.append(nodes[low] if high == low else Expr(Op.OR, (with_link, nodes[low])) if low else with_link)
     return nodes[diagram.root]  # type: ignore[no-any-return]
 
 
@@ -174,10 +175,13 @@ def _is_xml_name(text: str) -> bool:
     return " " not in text
 
 
+_FAILURE_TAGS = {Op.AND: "or", Op.OR: "and", Op.AT_LEAST: "atleast", Op.NOT: "not"}
+
+
 def _formula(node: Expr, names: dict[Expr, str]) -> str:
-    kinds = {"unit": "basic-event", "const": "house-event"}
+    kinds = {Op.UNIT: "basic-event", Op.CONST: "house-event"}
     references = [f'<{kinds.get(arg.op, "gate")} name="{names[arg]}"/>' for arg in dict.fromkeys(node.args)]
-    tag = {"and": "or", "or": "and"}.get(node.op, node.op)
+    tag = _FAILURE_TAGS[node.op]
     if tag != "not" and len(references) == 1:
         return references[0]
     votes = f' min="{len(node.args) - needed(node) + 1}"' if tag == "atleast" else ""

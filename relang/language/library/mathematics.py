@@ -13,17 +13,18 @@ import numpy as np
 from relang.basics import checks
 from relang.basics.results import Table
 from relang.errors import RelangError
+from relang.expressions.operations import Op
 from relang.expressions.terms import Term, operate
 from relang.language.runtime import values as v
 from relang.language.runtime.values import Value
 from relang.limits import require_within
 
 
-def _elementwise(op: str, function: Callable[[Any], Any], x: Value, keeps: float = 0) -> Value:
+def _elementwise(op: Op, function: Callable[[Any], Any], x: Value, keeps: float = 0) -> Value:
     """`keeps` is the share of the argument's power of time that the result has."""
 
     def one(item: Value) -> Value:
-        amount = v.pure(item, "the argument of exp") if op == "exp" else v.amount_of(item)
+        amount = v.pure(item, "the argument of exp") if op == Op.EXP else v.amount_of(item)
         if isinstance(amount, Term):
             result = operate(op, amount)
         elif hasattr(amount, "applying"):
@@ -40,7 +41,7 @@ def _to_whole(function: Callable[[float], int]) -> Callable[[float], float]:
     return lambda x: function(x) if builtins.abs(x) < 2**53 else x
 
 
-def _rounded(op: str, function: Callable[[float], float], x: Value) -> Value:
+def _rounded(op: Op, function: Callable[[float], float], x: Value) -> Value:
     """A converted value is rounded in the unit it is shown in."""
 
     def one(item: Value) -> Value:
@@ -57,7 +58,7 @@ def exp(x: Value) -> Value:
 
     Example: exp(-0.001/h * 100 h)
     """
-    return _elementwise("exp", math.exp, x)
+    return _elementwise(Op.EXP, math.exp, x)
 
 
 def log(x: Value) -> Value:
@@ -65,7 +66,7 @@ def log(x: Value) -> Value:
 
     Example: log(100)
     """
-    return _elementwise("log", math.log, x)
+    return _elementwise(Op.LOG, math.log, x)
 
 
 def log10(x: Value) -> Value:
@@ -73,7 +74,7 @@ def log10(x: Value) -> Value:
 
     Example: log10(1000)
     """
-    return _elementwise("log10", math.log10, x)
+    return _elementwise(Op.LOG10, math.log10, x)
 
 
 def sqrt(x: Value) -> Value:
@@ -81,7 +82,7 @@ def sqrt(x: Value) -> Value:
 
     Example: sqrt(variance(exponential(mean = 5 h)))
     """
-    return _elementwise("sqrt", math.sqrt, x, 0.5)
+    return _elementwise(Op.SQRT, math.sqrt, x, 0.5)
 
 
 def abs(x: Value) -> Value:
@@ -89,7 +90,7 @@ def abs(x: Value) -> Value:
 
     Example: abs(-2)
     """
-    return _elementwise("abs", builtins.abs, x, 1)
+    return _elementwise(Op.ABS, builtins.abs, x, 1)
 
 
 def floor(x: Value) -> Value:
@@ -97,7 +98,7 @@ def floor(x: Value) -> Value:
 
     Example: floor(2.7)
     """
-    return _rounded("floor", _to_whole(math.floor), x)
+    return _rounded(Op.FLOOR, _to_whole(math.floor), x)
 
 
 def ceil(x: Value) -> Value:
@@ -105,7 +106,7 @@ def ceil(x: Value) -> Value:
 
     Example: ceil(2.1)
     """
-    return _rounded("ceil", _to_whole(math.ceil), x)
+    return _rounded(Op.CEIL, _to_whole(math.ceil), x)
 
 
 def round(x: Value, digits: int = 0) -> Value:
@@ -125,7 +126,7 @@ def round(x: Value, digits: int = 0) -> Value:
 
     if places and any(isinstance(v.amount_of(item), Term) for item in checks.flatten(x)):
         return v.binary("/", round(v.binary("*", x, 10.0**places)), 10.0**places)
-    return _rounded("round", nearest, x)
+    return _rounded(Op.ROUND, nearest, x)
 
 
 def mod(a: Value, b: Value) -> Value:
@@ -137,16 +138,16 @@ def mod(a: Value, b: Value) -> Value:
         return v.each_pair(mod, a, b)
     power, x, y = v.common_power([a, b], "take the remainder of"), v.amount_of(a), v.amount_of(b)
     if isinstance(x, Term) or isinstance(y, Term):
-        return v.with_power(operate("mod", x, y), power)
+        return v.with_power(operate(Op.MOD, x, y), power)
     return v.with_power(v.checked(lambda: x % y, checks.number("a", x), checks.number("b", y)), power)
 
 
-def _reduced(op: str, function: Callable[[list[Any]], Any], values: tuple[Value, ...]) -> Value:
+def _reduced(op: Op, function: Callable[[list[Any]], Any], values: tuple[Value, ...]) -> Value:
     items = checks.flatten(values)
     power, amounts = v.common_power(items, "combine"), [v.amount_of(item) for item in items]
     if any(isinstance(amount, Term) for amount in amounts):
         return v.with_power(operate(op, *amounts), power)
-    if not items and op != "add":
+    if not items and op != Op.ADD:
         raise RelangError(f"{op} needs at least one value", "the list is empty")
     for amount in amounts:
         checks.number("values", amount)
@@ -160,7 +161,7 @@ def min(*values: Value) -> Value:
 
     Example: min([3, 1, 2])
     """
-    return _reduced("min", builtins.min, values)
+    return _reduced(Op.MIN, builtins.min, values)
 
 
 def max(*values: Value) -> Value:
@@ -168,7 +169,7 @@ def max(*values: Value) -> Value:
 
     Example: max(3, 1, 2)
     """
-    return _reduced("max", builtins.max, values)
+    return _reduced(Op.MAX, builtins.max, values)
 
 
 def sum(*values: Value) -> Value:
@@ -180,7 +181,7 @@ def sum(*values: Value) -> Value:
     def total(items: list[Any]) -> Any:
         return math.fsum(items) if all(type(item) is float for item in items) else builtins.sum(items)
 
-    return _reduced("add", total, values)
+    return _reduced(Op.ADD, total, values)
 
 
 def product(*values: Value) -> Value:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from relang.basics import checks
 from relang.basics.results import Record, Table
 from relang.errors import RelangError, choose_from
+from relang.expressions.operations import Op
 from relang.expressions.terms import Term, operate
 from relang.language.frontend import syntax as s
 from relang.language.library.registry import BUILTINS
@@ -93,9 +94,9 @@ def _item(evaluator: Evaluator, target: Value, position: Value) -> Evaluation[Va
     if not isinstance(target, list | Table):
         raise RelangError(f"{v.describe(target)} has no items", "only a list, a map or a table can be indexed")
     if isinstance(position, Term) and isinstance(target, list):
-        chosen = operate("div", 0 * position, 0)  # no value, and so an error, in a state that is out of range
+        chosen = operate(Op.DIV, 0 * position, 0)  # no value, and so an error, in a state that is out of range
         for number, item in enumerate(target):
-            chosen = operate("where", position == number, v.amount_of(item), chosen)
+            chosen = operate(Op.WHERE, position == number, v.amount_of(item), chosen)
         return v.with_power(chosen, v.common_power(target, "choose between"))
     place = checks.whole("the index", position, -float("inf"))
     if not -len(target) <= place < len(target):

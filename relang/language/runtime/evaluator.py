@@ -13,6 +13,7 @@ from relang.basics.inputs import Inputs, guarding
 from relang.basics.memory import collect_young
 from relang.blocks.core.block import Block
 from relang.errors import LimitError, RelangError
+from relang.expressions.operations import Op
 from relang.expressions.terms import Term, operate
 from relang.language.frontend import syntax as s
 from relang.language.frontend.program import cycle_error
@@ -237,7 +238,7 @@ def _conditional(evaluator: Evaluator, node: s.Conditional, scope: Scope) -> Eva
     sides = []
     for side in (node.then, node.otherwise):
         sides.append(evaluator.operand(side, (yield side, scope)))
-    return v.with_power(operate("where", condition, *map(v.amount_of, sides)), v.common_power(sides, "choose between"))
+    return v.with_power(operate(Op.WHERE, condition, *map(v.amount_of, sides)), v.common_power(sides, "choose between"))
 
 
 def _conversion(evaluator: Evaluator, node: s.Conversion, scope: Scope) -> Evaluation[Value]:

@@ -8,6 +8,7 @@ from relang.basics import checks
 from relang.blocks.components.markov import MarkovChain, NamedStates
 from relang.errors import RelangError, choose_from
 from relang.expressions.graph import Expr, truth
+from relang.expressions.operations import Op
 from relang.expressions.statespace import Command, StateSpace, Variable
 from relang.expressions.terms import Term, as_expr
 from relang.language.frontend import syntax as s
@@ -33,7 +34,7 @@ class _ChainBuilder:
         self._names |= {name: Term(test) for name, test in self._states.tests.items()}
         self._names |= {item.name: Pending(item, self._scope) for item in self._items(s.Definition)}
         for item in self._items(s.StateVariable):
-            self._names[item.name.name] = Term(Expr("var" if item.bounds else "flag", (), item.name.name))
+            self._names[item.name.name] = Term(Expr(Op.VAR if item.bounds else Op.FLAG, (), item.name.name))
 
     def _items(self, *kinds: type) -> list[Any]:
         return [item for item in self._node.items if isinstance(item, kinds)]

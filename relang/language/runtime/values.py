@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 from relang.basics import checks
 from relang.basics.dimensions import FIT, HOURS_IN, unit_name
 from relang.errors import RelangError
+from relang.expressions.operations import Op
 from relang.expressions.terms import Term, operate
 from relang.limits import require_within
 
@@ -179,7 +180,7 @@ def _plain(op: str, a: Any, b: Any) -> Value:
             raise RelangError(f"`{op}` needs numbers, not {describe(side)}", hint)
     symbolic = isinstance(a, Term) or isinstance(b, Term)
     if op in ("and", "or"):
-        return operate(op, a, b) if symbolic else bool(a and b) if op == "and" else bool(a or b)
+        return operate(Op(op), a, b) if symbolic else bool(a and b) if op == "and" else bool(a or b)
     if op in _COMPARISONS:
         return _COMPARISONS[op](a, b)
     if op == "/" and not isinstance(b, Term) and b == 0:

@@ -14,7 +14,7 @@ import numpy as np
 from relang.basics.dimensions import Array
 from relang.basics.progress import progress
 from relang.solvers.bdd.arrays import Diagram
-from relang.solvers.bdd.circuit import Circuit
+from relang.solvers.bdd.circuit import Circuit, Connective
 from relang.solvers.numerics.jit import compiled
 
 _Value = TypeVar("_Value")
@@ -59,10 +59,10 @@ def folded(
     for node, gate in enumerate(circuit.gates, len(inputs)):
         progress(f"decision diagram: gate {node - len(inputs):,} of {len(circuit.gates):,}")
         args = sorted((values[arg] for arg in gate.args), key=size)
-        if gate.op == "not":
+        if gate.op == Connective.NOT:
             values[node] = negated(args[0])
         else:
-            needed = {"and": 1, "or": len(args)}.get(gate.op) or len(args) - gate.data + 1
+            needed = {Connective.AND: 1, Connective.OR: len(args)}.get(gate.op) or len(args) - gate.data + 1
             values[node] = _at_least(needed, args, both)
         for arg in {arg for arg in gate.args if last_use[arg] == node}:
             del values[arg]

@@ -18,7 +18,7 @@ from relang.basics.progress import progress
 from relang.errors import LimitError
 from relang.limits import limit, past_limit
 from relang.solvers.bdd.arrays import Diagram
-from relang.solvers.bdd.circuit import Circuit, Gate, variable_orders
+from relang.solvers.bdd.circuit import Circuit, Connective, Gate, variable_orders
 
 _FIRST_BUDGET, _TRIAL_BUDGET = 1 << 14, 1 << 19
 _WIDE = 30  # arguments of a gate
@@ -50,7 +50,7 @@ def _compile(circuit: Circuit, most_nodes: int) -> Diagram | None:
     if most_nodes <= _TRIAL_BUDGET:
         return None
     trials.sort(key=lambda trial: -trial[0])
-    for _, order in trials if all(gate.op != "connected" for gate in circuit.gates) else ():
+    for _, order in trials if all(gate.op != Connective.CONNECTED for gate in circuit.gates) else ():
         from relang.solvers.bdd.breadth_first import exact_diagram
 
         if diagram := exact_diagram(circuit, order, most_nodes // 2):
@@ -105,9 +105,9 @@ def _attempt(circuit: Circuit, order: list[int], budget: int) -> Diagram | float
 
 def _apply(manager: Any, gate: Gate, args: list[Any], before_step: Callable[[float], None]) -> Any:
     """A wide gate tells `before_step` what share of its arguments it has taken."""
-    if gate.op == "not":
+    if gate.op == Connective.NOT:
         return ~args[0]
-    if gate.op == "connected":
+    if gate.op == Connective.CONNECTED:
         nodes, diagram = [manager.false(), manager.true()], gate.data.diagram
         for variable, some in diagram.levels():
             branches = zip(diagram.high[some].tolist(), diagram.low[some].tolist(), strict=True)
@@ -115,7 +115,7 @@ def _apply(manager: Any, gate: Gate, args: list[Any], before_step: Callable[[flo
         return nodes[diagram.root]
     # From the bottom up, each step mostly adds nodes above what is already there.
     args.sort(key=lambda arg: -(arg.node_level() or 0))
-    if gate.op == "atleast":
+    if gate.op == Connective.AT_LEAST:
         k, reached = gate.data, [manager.true()] + [manager.false()] * gate.data
         for seen, arg in enumerate(args, 1):
             if len(args) > _WIDE:
@@ -127,7 +127,7 @@ def _apply(manager: Any, gate: Gate, args: list[Any], before_step: Callable[[flo
     for seen, arg in enumerate(args[1:], 1):
         if len(args) > _WIDE:
             before_step(seen / len(args))
-        result = result & arg if gate.op == "and" else result | arg
+        result = result & arg if gate.op == Connective.AND else result | arg
     return result
 
 

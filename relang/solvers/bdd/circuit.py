@@ -4,11 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from enum import StrEnum
 from typing import Any, NamedTuple
 
 
+class Connective(StrEnum):
+    AND = "and"
+    OR = "or"
+    NOT = "not"
+    AT_LEAST = "atleast"  # its data is how many
+    CONNECTED = "connected"  # its data is a Connectivity
+
+
 class Gate(NamedTuple):
-    op: str  # and, or, not, atleast (data: k) or connected (data: a Connectivity)
+    op: Connective
     args: tuple[int, ...]
     data: Any = None
 
@@ -21,7 +30,7 @@ class Circuit(NamedTuple):
 
     @property
     def monotone(self) -> bool:
-        return all(gate.op != "not" for gate in self.gates)
+        return all(gate.op != Connective.NOT for gate in self.gates)
 
     def supports(self) -> list[int]:
         """The variables under each node, as bits."""
@@ -61,7 +70,7 @@ def depth_first(circuit: Circuit, rank: Callable[[int], Any]) -> list[int]:
             order.append(node)
             continue
         gate = circuit.gates[node - circuit.variables]
-        if gate.op == "connected":  # its own order is already a narrow one
+        if gate.op == Connective.CONNECTED:  # its own order is already a narrow one
             pending += [*gate.args, *(gate.args[variable] for variable in gate.data.diagram.variables)]
         else:
             pending += sorted(gate.args, key=rank)[::-1]

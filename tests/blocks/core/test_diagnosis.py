@@ -6,7 +6,7 @@ import pytest
 import relang as rl
 from relang.solvers.bdd import breadth_first, build
 from relang.solvers.bdd.breadth_first import exact_diagram
-from relang.solvers.bdd.circuit import Circuit, Gate
+from relang.solvers.bdd.circuit import Circuit, Connective, Gate
 from tests.oracles import close, random_structure, states
 
 pytestmark = pytest.mark.filterwarnings("ignore:with NOT gates")
@@ -92,7 +92,7 @@ def test_a_diagram_built_level_by_level_agrees_with_the_truth_table(seed):
         op = rng.choice(["and", "or", "not", "atleast"])
         args = (len(values) - 1, *rng.choice(len(values), 0 if op == "not" else rng.integers(1, 5)).tolist())
         k = {"and": len(args), "or": 1}.get(op, rng.integers(1, len(args) + 1))
-        gates.append(Gate(op, args, k))
+        gates.append(Gate(Connective(op), args, k))
         values.append(~values[-1] if op == "not" else sum(values[arg].astype(int) for arg in args) >= k)
     circuit, order = Circuit(count, tuple(gates)), rng.permutation(count).tolist()
     assert exact_diagram(circuit, order, 10**6)(*values[:count]).tolist() == values[-1].tolist()

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 import relang as rl
+from relang.expressions.operations import Op
 from relang.expressions.terms import operate
 from relang.formats.openpsa.writer import openpsa_text
 from tests.formats.openpsa.documents import T, event, events, model, numbers, scram, tag
@@ -60,7 +61,7 @@ def test_repeated_votes(seed):
         rl.periodic_test(0, 0.02, 0.1, 30, 3.5, start_failure=0.1, test_duration=2),
         rl.periodic_test(0.01, 0.02, 0.1, 30, 3, start_failure=0.1, coverage=0.8),
         rl.periodic_test(0.01, 0.02, 0.1, 30, 3, available_in_test=False),
-        rl.unit(q=lambda t: operate("mod", t - 50, 7.5) / 10),
+        rl.unit(q=lambda t: operate(Op.MOD, t - 50, 7.5) / 10),
     ],
 )
 def test_laws_that_scram_is_strict_about(unit, t):
