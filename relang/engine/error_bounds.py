@@ -19,7 +19,7 @@ from relang.engine.static.bdd_bounds import at_both_sides, can_be_bounded, middl
 from relang.engine.static.modules import Module, Tabled, modules_under
 from relang.lifetimes import Lifetime
 from relang.lifetimes.earliest import Earliest
-from relang.solvers.bdd.build import DiagramTooLarge
+from relang.solvers.bdd.build import BddTooLarge
 from relang.solvers.numerics.two_state import State, at_least
 
 # A bound may be attained, so it is moved out by the relative error of the arithmetic.
@@ -37,7 +37,7 @@ def with_bounds(probability: Callable[[], Any], plan: Structure) -> Any:
         with accounting(Ledger(lambda: tables_under(top))) as ledger:
             try:
                 results = [_limits_of(probability(), trace)]
-            except DiagramTooLarge:
+            except BddTooLarge:
                 if not can_be_bounded(top):
                     raise
                 results = at_both_sides(lambda: _limits_of(probability(), trace))

@@ -16,7 +16,7 @@ from relang.engine.laws.time_average import at_times
 from relang.engine.static.modules import Leaf, Module, Tabled, Vote
 from relang.expressions.graph import Expr
 from relang.limits import limit, limits
-from relang.solvers.bdd.build import DiagramTooLarge
+from relang.solvers.bdd.build import BddTooLarge
 from relang.solvers.bdd.cofactors import Conditionals, conditionals
 from relang.solvers.numerics.two_state import State
 
@@ -60,7 +60,7 @@ def importances(structure: Structure, time: float, only: Expr | None = None) -> 
 def _of_flag(structure: Structure, flag: Expr, time: float, top: float) -> list[float] | None:
     try:
         return _of_leaves(structure.keeping([flag]), time).rows.get(flag)
-    except DiagramTooLarge:
+    except BddTooLarge:
         warn(
             f"part of the importance of {structure.name(flag)} is left out: what this flag switches is too large",
             "ask for it alone, with `of`, or raise --max-bdd-nodes",
@@ -114,7 +114,7 @@ def _conditioned(structure: Structure, leaves: list[Expr], clock: Clock) -> Arra
 
 def _conditionals(module: Module, inputs: State, clock: Clock) -> Conditionals:
     if not isinstance(module, Tabled):
-        return conditionals(module.diagram, inputs)
+        return conditionals(module.bdd, inputs)
     first: dict[tuple[Module, int], int] = {}
     rows: list[list[tuple[Array, Array]]] = []
     for place, child in enumerate(module.children):

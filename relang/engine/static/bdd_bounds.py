@@ -10,7 +10,7 @@ import numpy as np
 from relang.basics.dimensions import Array
 from relang.engine.laws.sources import Clock
 from relang.engine.static.modules import Decided, Leaf, Module, bounding_side, modules_under
-from relang.solvers.bdd.build import DiagramTooLarge
+from relang.solvers.bdd.build import BddTooLarge
 from relang.solvers.bdd.circuit import Connective
 
 _Result = TypeVar("_Result")
@@ -57,6 +57,6 @@ def _has_oversize_life(leaf: Leaf) -> bool:
     try:
         with np.errstate(all="ignore"):
             leaf.law.state(Clock(np.ones(1)), False)
-    except DiagramTooLarge:
+    except BddTooLarge:
         return True
     return False

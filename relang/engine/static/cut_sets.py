@@ -38,7 +38,7 @@ class CutSets:
             normal[module] = True
             if not isinstance(module, Leaf):
                 children = np.array([normal[child] for child in module.children])
-                self._families[module], normal[module] = flipping_sets(module.diagram, children)
+                self._families[module], normal[module] = flipping_sets(module.bdd, children)
         # The sets of a constant, or of a top that is down with nothing failed.
         root = modules.root
         self._trivial = int(not root.data) if root.op == Op.CONST else None if normal[modules.top] else 1

@@ -28,10 +28,10 @@ from relang.expressions.evaluate import evaluate
 from relang.expressions.graph import CONNECTIVES, GATES, LOGIC, Expr, is_boolean, needed, walk
 from relang.expressions.operations import Op
 from relang.limits import MOST_IN_TRUTH_TABLE, require_within
-from relang.solvers.bdd.arrays import Diagram
-from relang.solvers.bdd.build import DiagramTooLarge, compile_circuit
+from relang.solvers.bdd.arrays import Bdd
+from relang.solvers.bdd.build import BddTooLarge, compile_circuit
 from relang.solvers.bdd.circuit import Circuit, Connective, Gate
-from relang.solvers.bdd.cofactors import diagram_of_table, vote_diagram
+from relang.solvers.bdd.cofactors import bdd_of_table, vote_bdd
 from relang.solvers.numerics.two_state import State
 
 # While set, an oversize module gives its most (0) or its least (1) available bound.
@@ -45,7 +45,7 @@ class Module(Nested):
     height = 0
     monotone = True  # no failure of a part ever brings it up
     increasing = True  # the same, of its children alone
-    diagram: Diagram  # over its children
+    bdd: Bdd  # over its children
     recovers: bool
     timeless: bool
     method: str
@@ -80,9 +80,9 @@ class Vote(Module):
         self._adopt(children, True)
 
     @cached_property
-    def diagram(self) -> Diagram:  # type: ignore[override]
+    def bdd(self) -> Bdd:  # type: ignore[override]
         require_within("bdd_nodes", self.k * (len(self.children) - self.k + 1), "the diagram of this vote")
-        return vote_diagram(self.k, len(self.children))
+        return vote_bdd(self.k, len(self.children))
 
     @property
     def method(self) -> str:  # type: ignore[override]
@@ -93,7 +93,7 @@ class Vote(Module):
 
 class Inverse(Module):
     method = "not"
-    diagram = diagram_of_table(np.array([True, False]), 1)
+    bdd = bdd_of_table(np.array([True, False]), 1)
 
     def __init__(self, child: Module) -> None:
         self._adopt((child,), False)
@@ -111,39 +111,39 @@ class Decided(Composite):
 
     def __init__(self, circuit: Circuit, children: tuple[Module, ...]) -> None:
         self.circuit = circuit
-        self._bounds: tuple[Diagram, Diagram] | None = None
+        self._bounds: tuple[Bdd, Bdd] | None = None
         self._adopt(children, circuit.monotone)
 
     @cached_property
-    def diagram(self) -> Diagram:  # type: ignore[override]
+    def bdd(self) -> Bdd:  # type: ignore[override]
         first = self.circuit.gates[0]
         if (
             len(self.circuit.gates) == 1
             and first.op == Connective.CONNECTED
             and first.args == tuple(range(len(first.args)))
         ):
-            return first.data.diagram  # type: ignore[no-any-return]
+            return first.data.bdd  # type: ignore[no-any-return]
         return compile_circuit(self.circuit)
 
     @property
     def method(self) -> str:  # type: ignore[override]
-        return "bounding diagrams" if self.oversize else f"decision diagram, {counted(self.diagram.size, 'node')}"
+        return "bounding diagrams" if self.oversize else f"decision diagram, {counted(self.bdd.size, 'node')}"
 
     @property
     def oversize(self) -> bool:
         try:
-            return not self.diagram
-        except DiagramTooLarge:
+            return not self.bdd
+        except BddTooLarge:
             return True
 
     def solve(self, inputs: State, clock: Clock) -> State:
         if (side := bounding_side.get()) is not None and self.oversize:
-            from relang.solvers.bdd.bounds import bounding_diagrams
+            from relang.solvers.bdd.bounds import bounding_bdds
 
-            self._bounds = self._bounds or bounding_diagrams(self.circuit, inputs.down.mean(axis=1))
+            self._bounds = self._bounds or bounding_bdds(self.circuit, inputs.down.mean(axis=1))
             return self._bounds[side].evaluate(inputs)
         note("exact", "decision diagram")
-        return self.diagram.evaluate(inputs)
+        return self.bdd.evaluate(inputs)
 
 
 class Tabled(Composite):
@@ -161,7 +161,7 @@ class Tabled(Composite):
         return self.table.state(inputs, clock)
 
     @cached_property
-    def diagram(self) -> Diagram:  # type: ignore[override]
+    def bdd(self) -> Bdd:  # type: ignore[override]
         count = len(self.children)
         if self.table.sources or count > MOST_IN_TRUTH_TABLE:
             raise NoMethodError(
@@ -169,7 +169,7 @@ class Tabled(Composite):
                 "use importance(...), or ask about the structure without its crews",
             )
         known = {node: (np.arange(1 << count) >> place & 1).astype(bool) for node, place in self.table.inputs.items()}
-        return diagram_of_table(evaluate([self.root], known)[0], count)
+        return bdd_of_table(evaluate([self.root], known)[0], count)
 
 
 class Decomposition:

@@ -136,14 +136,14 @@ def _without_networks(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
     """A network is monotone, so it is up if it is up without a link, or has the link and is up with it."""
     if node.op != Op.CONNECTED:
         return None
-    diagram, nodes = node.data.diagram, [Expr(Op.CONST, (), False), Expr(Op.CONST, (), True)]
-    if diagram.size > MOST_WRITTEN_NODES:
+    bdd, nodes = node.data.bdd, [Expr(Op.CONST, (), False), Expr(Op.CONST, (), True)]
+    if bdd.size > MOST_WRITTEN_NODES:
         raise RelangError("this network is too large to write as a fault tree")
-    for variable, some in diagram.levels():
-        for high, low in zip(diagram.high[some].tolist(), diagram.low[some].tolist(), strict=True):
+    for variable, some in bdd.levels():
+        for high, low in zip(bdd.high[some].tolist(), bdd.low[some].tolist(), strict=True):
             with_link = args[variable] if high == 1 else Expr(Op.AND, (args[variable], nodes[high]))
             nodes.append(nodes[low] if high == low else Expr(Op.OR, (with_link, nodes[low])) if low else with_link)
-    return nodes[diagram.root]  # type: ignore[no-any-return]
+    return nodes[bdd.root]  # type: ignore[no-any-return]
 
 
 def _identifier(wanted: str, taken: set[str]) -> str:

@@ -17,7 +17,7 @@ _MOST_CELLS = 1 << 24
 _DIGITS_LOST = 1e5  # a difference that cancels by more than this is worked out again without subtraction
 
 
-class Diagram:
+class Bdd:
     """Node 0 is false and node 1 true; the others come after their children, grouped by level.
 
     Level i, counted from the bottom, tests `variables[i]` and holds the nodes from `starts[i]` to `starts[i + 1]`.
@@ -110,7 +110,7 @@ class Diagram:
         return np.repeat(np.arange(-1, len(self.variables)), np.diff(self.starts, prepend=0))
 
     @cached_property
-    def _differences(self) -> tuple[Diagram, Array, Array]:
+    def _differences(self) -> tuple[Bdd, Array, Array]:
         """A diagram of "a and not b" for the pairs of nodes that are needed, and its roots for each node's branches."""
         size, level_of = self.size, self.level_of
         waiting: list[list[Array]] = [[] for _ in self.variables]
@@ -142,7 +142,7 @@ class Diagram:
         order = np.argsort(codes)
         high, low, gain, loss = (order[np.searchsorted(codes[order], some)] for some in (high, low, gain, loss))
         starts = 2 + np.cumsum([0, *(len(layer[0]) for layer in layers[::-1])])
-        return Diagram(self.variables, starts, high, low, 0, False), gain, loss
+        return Bdd(self.variables, starts, high, low, 0, False), gain, loss
 
     def __call__(self, *values: Any) -> Array:
         """The function's value, given arrays of its variables' values."""

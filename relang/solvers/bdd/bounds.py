@@ -6,7 +6,7 @@ import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.limits import limit
-from relang.solvers.bdd.arrays import Diagram
+from relang.solvers.bdd.arrays import Bdd
 from relang.solvers.bdd.breadth_first import Graph, combined, folded
 from relang.solvers.bdd.circuit import Circuit, variable_orders
 
@@ -14,7 +14,7 @@ _WORK = 7e7  # levels times width, over all steps
 Bounds = tuple[Graph, Graph]  # down more rarely, and more often; one object twice while it is exact
 
 
-def bounding_diagrams(circuit: Circuit, down: Array) -> tuple[Diagram, Diagram]:
+def bounding_bdds(circuit: Circuit, down: Array) -> tuple[Bdd, Bdd]:
     """One that is up at least whenever the circuit is, and one that is up only when it is."""
     order = next(variable_orders(circuit))
     supports, count = circuit.supports(), circuit.variables
@@ -34,4 +34,4 @@ def bounding_diagrams(circuit: Circuit, down: Array) -> tuple[Diagram, Diagram]:
 
     inputs = [(graph := Graph.variable(level, count), graph) for level in np.argsort(order).tolist()]
     rarer, oftener = folded(circuit, inputs, both, negated, lambda bounds: len(bounds[1].nodes))
-    return rarer.diagram(order, False), oftener.diagram(order, False)
+    return rarer.bdd(order, False), oftener.bdd(order, False)

@@ -13,7 +13,7 @@ import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.basics.progress import progress
-from relang.solvers.bdd.arrays import Diagram
+from relang.solvers.bdd.arrays import Bdd
 from relang.solvers.bdd.circuit import Circuit, Connective
 from relang.solvers.numerics.jit import compiled
 
@@ -39,11 +39,11 @@ class Graph(NamedTuple):
         nodes[2:, 1:] ^= nodes[2:, 1:] < 2
         return Graph(nodes, self.root ^ (self.root < 2))
 
-    def diagram(self, order: list[int], monotone: bool) -> Diagram:
+    def bdd(self, order: list[int], monotone: bool) -> Bdd:
         nodes, root = self.negated()
         starts = 2 + np.cumsum([0, *np.bincount(nodes[2:, 0], minlength=len(order))[::-1]])
         high, low = nodes[:, 1:].T.copy()
-        return Diagram(np.array(order[::-1]), starts, high, low, root, monotone)
+        return Bdd(np.array(order[::-1]), starts, high, low, root, monotone)
 
 
 def folded(
@@ -78,7 +78,7 @@ def _at_least(k: int, args: list[_Value], both: Callable[[_Value, _Value, bool],
     return reached[k]
 
 
-def exact_diagram(circuit: Circuit, order: list[int], budget: int) -> Diagram | None:
+def exact_bdd(circuit: Circuit, order: list[int], budget: int) -> Bdd | None:
     """None if it takes more than `budget` pairs of nodes in all."""
 
     def both(a: Graph, b: Graph, conjunction: bool) -> Graph:
@@ -92,7 +92,7 @@ def exact_diagram(circuit: Circuit, order: list[int], budget: int) -> Diagram | 
         top = folded(circuit, inputs, both, Graph.negated, lambda graph: len(graph.nodes))
     except OutOfRoom:
         return None
-    return top.diagram(order, circuit.monotone)
+    return top.bdd(order, circuit.monotone)
 
 
 def combined(

@@ -17,56 +17,56 @@ from relang.basics.interrupts import interruptibly, stop_if_abandoned
 from relang.basics.progress import progress
 from relang.errors import LimitError
 from relang.limits import limit, past_limit
-from relang.solvers.bdd.arrays import Diagram
+from relang.solvers.bdd.arrays import Bdd
 from relang.solvers.bdd.circuit import Circuit, Connective, Gate, variable_orders
 
 _FIRST_BUDGET, _TRIAL_BUDGET = 1 << 14, 1 << 19
 _WIDE = 30  # arguments of a gate
 
 
-class DiagramTooLarge(LimitError):
+class BddTooLarge(LimitError):
     pass
 
 
-def compile_circuit(circuit: Circuit) -> Diagram:
-    if (diagram := _compile(circuit, limit("bdd_nodes"))) is None:
+def compile_circuit(circuit: Circuit) -> Bdd:
+    if (bdd := _compile(circuit, limit("bdd_nodes"))) is None:
         refusal = past_limit("bdd_nodes", f"the structure over these {circuit.variables:,} shared parts")
-        raise DiagramTooLarge(refusal.message, refusal.hint)
-    return diagram
+        raise BddTooLarge(refusal.message, refusal.hint)
+    return bdd
 
 
 @lru_cache(maxsize=32)
-def _compile(circuit: Circuit, most_nodes: int) -> Diagram | None:
+def _compile(circuit: Circuit, most_nodes: int) -> Bdd | None:
     """No one variable order suits every circuit. Each gets a trial, and those that came furthest the whole budget."""
     orders = variable_orders(circuit)
     first = next(orders)
-    if isinstance(outcome := _attempt(circuit, first, min(_FIRST_BUDGET, most_nodes)), Diagram):
+    if isinstance(outcome := _attempt(circuit, first, min(_FIRST_BUDGET, most_nodes)), Bdd):
         return outcome
     trials = []
     for order in itertools.chain([first], orders):
-        if isinstance(outcome := interruptibly(_attempt, circuit, order, min(_TRIAL_BUDGET, most_nodes)), Diagram):
+        if isinstance(outcome := interruptibly(_attempt, circuit, order, min(_TRIAL_BUDGET, most_nodes)), Bdd):
             return outcome
         trials.append((outcome, order))
     if most_nodes <= _TRIAL_BUDGET:
         return None
     trials.sort(key=lambda trial: -trial[0])
     for _, order in trials if all(gate.op != Connective.CONNECTED for gate in circuit.gates) else ():
-        from relang.solvers.bdd.breadth_first import exact_diagram
+        from relang.solvers.bdd.breadth_first import exact_bdd
 
-        if diagram := exact_diagram(circuit, order, most_nodes // 2):
-            return diagram
+        if bdd := exact_bdd(circuit, order, most_nodes // 2):
+            return bdd
     # Each step above copies its operands, so many small steps on a large diagram are left to oxidd, which shares them.
     for reached, order in trials[:2]:
         # One that stuck halfway is unlikely to finish, so it is not worth a long wait.
         budget = most_nodes if reached > 0.5 else most_nodes // 5
-        if isinstance(outcome := interruptibly(_attempt, circuit, order, budget), Diagram):
+        if isinstance(outcome := interruptibly(_attempt, circuit, order, budget), Bdd):
             return outcome
         if outcome < 0.8:
             break
     return None
 
 
-def _attempt(circuit: Circuit, order: list[int], budget: int) -> Diagram | float:
+def _attempt(circuit: Circuit, order: list[int], budget: int) -> Bdd | float:
     """The diagram, or the share of the gates that fitted, or of the wide gate that did not."""
     from oxidd.bdd import BDDManager
     from oxidd.util import DDMemoryError
@@ -108,11 +108,11 @@ def _apply(manager: Any, gate: Gate, args: list[Any], before_step: Callable[[flo
     if gate.op == Connective.NOT:
         return ~args[0]
     if gate.op == Connective.CONNECTED:
-        nodes, diagram = [manager.false(), manager.true()], gate.data.diagram
-        for variable, some in diagram.levels():
-            branches = zip(diagram.high[some].tolist(), diagram.low[some].tolist(), strict=True)
+        nodes, bdd = [manager.false(), manager.true()], gate.data.bdd
+        for variable, some in bdd.levels():
+            branches = zip(bdd.high[some].tolist(), bdd.low[some].tolist(), strict=True)
             nodes += [args[variable].ite(nodes[high], nodes[low]) for high, low in branches]
-        return nodes[diagram.root]
+        return nodes[bdd.root]
     # From the bottom up, each step mostly adds nodes above what is already there.
     args.sort(key=lambda arg: -(arg.node_level() or 0))
     if gate.op == Connective.AT_LEAST:
@@ -131,10 +131,10 @@ def _apply(manager: Any, gate: Gate, args: list[Any], before_step: Callable[[flo
     return result
 
 
-def _export(manager: Any, root: Any, order: list[int], monotone: bool) -> Diagram:
+def _export(manager: Any, root: Any, order: list[int], monotone: bool) -> Bdd:
     ends = np.arange(2)
     if root.node_level() is None:
-        return Diagram(np.zeros(1, int), np.array([2, 2]), ends, ends, int(root.valid()), monotone)
+        return Bdd(np.zeros(1, int), np.array([2, 2]), ends, ends, int(root.valid()), monotone)
     with tempfile.TemporaryDirectory() as folder:
         path = os.path.join(folder, "diagram.dddmp")
         manager.export_dddmp(path, [root], ascii=True)
@@ -148,4 +148,4 @@ def _export(manager: Any, root: Any, order: list[int], monotone: bool) -> Diagra
     support = np.array([order[int(level)] for level in header[".ids"]])
     starts = 2 + np.concatenate([[0], np.cumsum(np.bincount(levels, minlength=len(support))[::-1])])
     high, low = np.append(ends, numbers[high]), np.append(ends, numbers[low])
-    return Diagram(support[::-1], starts, high, low, int(numbers[int(header[".rootids"][0])]), monotone)
+    return Bdd(support[::-1], starts, high, low, int(numbers[int(header[".rootids"][0])]), monotone)

@@ -71,7 +71,7 @@ def depth_first(circuit: Circuit, rank: Callable[[int], Any]) -> list[int]:
             continue
         gate = circuit.gates[node - circuit.variables]
         if gate.op == Connective.CONNECTED:  # its own order is already a narrow one
-            pending += [*gate.args, *(gate.args[variable] for variable in gate.data.diagram.variables)]
+            pending += [*gate.args, *(gate.args[variable] for variable in gate.data.bdd.variables)]
         else:
             pending += sorted(gate.args, key=rank)[::-1]
     return order

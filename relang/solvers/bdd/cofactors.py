@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relang.basics.dimensions import Array
-from relang.solvers.bdd.arrays import Diagram
+from relang.solvers.bdd.arrays import Bdd
 from relang.solvers.numerics.two_state import State
 
 
@@ -19,26 +19,26 @@ class Conditionals(NamedTuple):
     gain: Array  # P(up | it is up) - P(up | it is down)
 
 
-def conditionals(diagram: Diagram, inputs: State) -> Conditionals:
-    up, down = diagram.chances(inputs, 1), diagram.chances(inputs, 0)
+def conditionals(bdd: Bdd, inputs: State) -> Conditionals:
+    up, down = bdd.chances(inputs, 1), bdd.chances(inputs, 0)
     outcome = np.stack([up, down], axis=1)
     count, times = inputs.up.shape
-    given = np.tile(outcome[diagram.root], (2, count, 1, 1))
-    reach, level_of = np.zeros_like(up), diagram.level_of
-    reach[diagram.root] = 1
+    given = np.tile(outcome[bdd.root], (2, count, 1, 1))
+    reach, level_of = np.zeros_like(up), bdd.level_of
+    reach[bdd.root] = 1
     # The outcome of paths that pass over a level, by the level at which they land; the terminals' is last.
-    landing, lowest = np.zeros((len(diagram.variables) + 1, 2, times)), max(level_of[diagram.root], 0)
-    landing[level_of[diagram.root]] = outcome[diagram.root]
-    for level, (variable, nodes) in reversed(list(enumerate(diagram.levels()))):
+    landing, lowest = np.zeros((len(bdd.variables) + 1, 2, times)), max(level_of[bdd.root], 0)
+    landing[level_of[bdd.root]] = outcome[bdd.root]
+    for level, (variable, nodes) in reversed(list(enumerate(bdd.levels()))):
         passing = landing[-1] + landing[lowest:level].sum(axis=0)
-        for side, (branch, chance) in enumerate([(diagram.high[nodes], inputs.up), (diagram.low[nodes], inputs.down)]):
+        for side, (branch, chance) in enumerate([(bdd.high[nodes], inputs.up), (bdd.low[nodes], inputs.down)]):
             ends = reach[nodes, None] * outcome[branch]
             given[side, variable] = passing + ends.sum(axis=0)
             _add_rows(reach, branch, reach[nodes] * chance[variable])
             _add_rows(landing, level_of[branch], ends * chance[variable])
             lowest = level_of[branch[branch > 1]].min(initial=lowest)
     return Conditionals(
-        State(*given[0].swapaxes(0, 1)), State(*given[1].swapaxes(0, 1)), _gains(diagram, inputs, up, down, reach)
+        State(*given[0].swapaxes(0, 1)), State(*given[1].swapaxes(0, 1)), _gains(bdd, inputs, up, down, reach)
     )
 
 
@@ -47,20 +47,20 @@ def _add_rows(totals: Array, rows: Array, values: Array) -> None:
     np.add.at(totals.reshape(-1), (rows[:, None].astype(np.int64) * width + np.arange(width)).ravel(), values.ravel())
 
 
-def _gains(diagram: Diagram, inputs: State, up: Array, down: Array, reach: Array) -> Array:
+def _gains(bdd: Bdd, inputs: State, up: Array, down: Array, reach: Array) -> Array:
     def by_variable(values: Array) -> Array:
         totals = np.zeros(inputs.up.shape)
-        for variable, nodes in diagram.levels():
+        for variable, nodes in bdd.levels():
             totals[variable] = (reach[nodes] * values[nodes]).sum(axis=0)
         return totals
 
-    gain, gross = map(by_variable, diagram.gains(up, down))
-    if (gross > 1e6 * abs(gain)).any() and diagram.size < 1_000_000:
-        gain = by_variable(np.subtract(*diagram.pivotal(inputs)))
+    gain, gross = map(by_variable, bdd.gains(up, down))
+    if (gross > 1e6 * abs(gain)).any() and bdd.size < 1_000_000:
+        gain = by_variable(np.subtract(*bdd.pivotal(inputs)))
     return gain
 
 
-def vote_diagram(k: int, count: int) -> Diagram:
+def vote_bdd(k: int, count: int) -> Bdd:
     """At least k of the variables are up."""
     below, starts, high, low = {0: 1}, [2], [0, 1], [0, 1]
     for left in range(1, count + 1):
@@ -69,10 +69,10 @@ def vote_diagram(k: int, count: int) -> Diagram:
         low += [below.get(need, 0) for need in needs]
         below = {0: 1} | {need: starts[-1] + place for place, need in enumerate(needs)}
         starts.append(len(high))
-    return Diagram(np.arange(count)[::-1], np.array(starts), np.array(high), np.array(low), below[k], True)
+    return Bdd(np.arange(count)[::-1], np.array(starts), np.array(high), np.array(low), below[k], True)
 
 
-def diagram_of_table(outcomes: Array, count: int) -> Diagram:
+def bdd_of_table(outcomes: Array, count: int) -> Bdd:
     """From a truth table in which bit i of the row's number says whether variable i is up."""
     nodes, starts, pairs = outcomes.astype(np.int64), [2], [np.array([[0, 0], [1, 1]])]
     for _ in range(count):
@@ -81,4 +81,4 @@ def diagram_of_table(outcomes: Array, count: int) -> Diagram:
         starts.append(starts[-1] + len(distinct))
         pairs.append(distinct)
     low, high = np.concatenate(pairs).T
-    return Diagram(np.arange(count), np.array(starts), high, low, int(nodes[0]), False)
+    return Bdd(np.arange(count), np.array(starts), high, low, int(nodes[0]), False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.limits import limit, past_limit
-from relang.solvers.bdd.arrays import Diagram
+from relang.solvers.bdd.arrays import Bdd
 from relang.solvers.numerics.jit import compiled
 
 _WORTH_COMPILING = 1500
@@ -25,27 +25,27 @@ class Family(NamedTuple):
     layers: list[Array]  # the nodes of each level, from the bottom
 
 
-def flipping_sets(diagram: Diagram, normal: Array) -> tuple[Family, bool]:
+def flipping_sets(bdd: Bdd, normal: Array) -> tuple[Family, bool]:
     """Given each variable's normal value: the minimal sets whose flips flip the function, and its normal value."""
-    outcome = bool(diagram(*normal))
-    variables = np.append(diagram.variables, 0)[diagram.level_of]
+    outcome = bool(bdd(*normal))
+    variables = np.append(bdd.variables, 0)[bdd.level_of]
     stays_high = normal[variables]
-    flipped, kept = np.where(stays_high, diagram.low, diagram.high), np.where(stays_high, diagram.high, diagram.low)
-    solve = compiled(_minimal) if diagram.size > _WORTH_COMPILING else _minimal
-    room = 1 << (8 * diagram.size).bit_length()
+    flipped, kept = np.where(stays_high, bdd.low, bdd.high), np.where(stays_high, bdd.high, bdd.low)
+    solve = compiled(_minimal) if bdd.size > _WORTH_COMPILING else _minimal
+    room = 1 << (8 * bdd.size).bit_length()
     while True:
         nodes, root = solve(
-            diagram.level_of.astype(np.int32),
+            bdd.level_of.astype(np.int32),
             flipped.astype(np.int32),
             kept.astype(np.int32),
-            diagram.root,
+            bdd.root,
             outcome,
             room,
         )
         if root >= 0:
             order = np.argsort(nodes[:, 0], kind="stable")
             layers = np.split(order, np.flatnonzero(np.diff(nodes[order, 0])) + 1)[1:]
-            return Family(np.append(diagram.variables, 0)[nodes[:, 0]], nodes[:, 1], nodes[:, 2], root, layers), outcome
+            return Family(np.append(bdd.variables, 0)[nodes[:, 0]], nodes[:, 1], nodes[:, 2], root, layers), outcome
         if room > 2 * limit("bdd_nodes"):
             raise past_limit("bdd_nodes", "the diagram of the cut sets")
         room, solve = 4 * room, compiled(_minimal)

@@ -13,7 +13,7 @@ from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.basics.progress import progress
 from relang.limits import WIDEST_NETWORK, limit, past_limit
-from relang.solvers.bdd.arrays import Diagram
+from relang.solvers.bdd.arrays import Bdd
 from relang.solvers.networks.ordering import Edge, far_ends, last_uses, narrow_order, widths
 from relang.solvers.networks.partitions import advance_partitions
 from relang.solvers.networks.reaching import Reaching
@@ -41,10 +41,10 @@ class Connectivity:
         self.edges, self.failing, self.terminals = edges, failing, terminals
 
     def __call__(self, *values: Any) -> Array:
-        return self.diagram(*values)
+        return self.bdd(*values)
 
     @cached_property
-    def diagram(self) -> Diagram:
+    def bdd(self) -> Bdd:
         directed = any(edge.directed for edge in self.edges)
         starts = [self.terminals[0]] + (
             [] if directed else [self.terminals[-1], *far_ends(self.edges, self.terminals[0])]
@@ -112,11 +112,11 @@ class _Partitions:
         return np.asarray(branches)
 
 
-def _stacked(variables: Sequence[int], branches: Sequence[Array]) -> Diagram:
+def _stacked(variables: Sequence[int], branches: Sequence[Array]) -> Bdd:
     """Each level's (low, high) number the next level's states from 2."""
     starts = np.cumsum([2, *(len(level) for level in reversed(branches))])
     nodes = [np.array([[0, 0], [1, 1]], np.int32)]
     for level, below in zip(reversed(branches), [2, *starts.tolist()], strict=False):
         nodes.append(level + (level > 1) * np.int32(below - 2))
     low, high = np.concatenate(nodes).T.copy()
-    return Diagram(np.array(variables[::-1]), starts, high, low, len(high) - 1, True)
+    return Bdd(np.array(variables[::-1]), starts, high, low, len(high) - 1, True)

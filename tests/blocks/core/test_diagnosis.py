@@ -5,7 +5,7 @@ import pytest
 
 import relang as rl
 from relang.solvers.bdd import breadth_first, build
-from relang.solvers.bdd.breadth_first import exact_diagram
+from relang.solvers.bdd.breadth_first import exact_bdd
 from relang.solvers.bdd.circuit import Circuit, Connective, Gate
 from tests.oracles import close, random_structure, states
 
@@ -95,7 +95,7 @@ def test_a_diagram_built_level_by_level_agrees_with_the_truth_table(seed):
         gates.append(Gate(Connective(op), args, k))
         values.append(~values[-1] if op == "not" else sum(values[arg].astype(int) for arg in args) >= k)
     circuit, order = Circuit(count, tuple(gates)), rng.permutation(count).tolist()
-    assert exact_diagram(circuit, order, 10**6)(*values[:count]).tolist() == values[-1].tolist()
+    assert exact_bdd(circuit, order, 10**6)(*values[:count]).tolist() == values[-1].tolist()
 
 
 def test_a_structure_past_the_trial_budget_has_every_measure(monkeypatch):
@@ -109,7 +109,7 @@ def test_a_structure_past_the_trial_budget_has_every_measure(monkeypatch):
     by_oxidd, calls = answers(), []
     monkeypatch.setattr(build, "_FIRST_BUDGET", 100)
     monkeypatch.setattr(build, "_TRIAL_BUDGET", 100)
-    monkeypatch.setattr(breadth_first, "exact_diagram", lambda *args: calls.append(args) or exact_diagram(*args))
+    monkeypatch.setattr(breadth_first, "exact_bdd", lambda *args: calls.append(args) or exact_bdd(*args))
     assert answers() == close(by_oxidd)
     assert calls
 
