@@ -13,7 +13,8 @@ from relang.basics.accuracy import note
 from relang.basics.dimensions import Amount, Array, Time
 from relang.basics.results import Record
 from relang.errors import RelangError
-from relang.lifetimes.base import Lifetime, as_lifetime
+from relang.lifetimes.base import Lifetime
+from relang.lifetimes.coerce import as_lifetime
 from relang.lifetimes.integrals import LONGEST, even_quantiles
 from relang.solvers.numerics.quadrature import integrate_up_to
 

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 from relang.basics import checks
-from relang.basics.dimensions import Array, Numbers, RateValues, Time
+from relang.basics.dimensions import Amount, Array, Numbers, RateValues, Time
 from relang.basics.pickling import Nested, nested_among
 from relang.errors import RelangError
 from relang.lifetimes import integrals
-from relang.lifetimes.base import Lifetime, as_lifetime
+from relang.lifetimes.base import Lifetime
+from relang.lifetimes.coerce import LifeLike, as_lifetime
+from relang.lifetimes.fixed import Fixed
+
+LifeOrAmount: TypeAlias = LifeLike | Amount
 
 
 class Derived(Lifetime, Nested):
@@ -40,7 +44,7 @@ class Aged(Derived):
 
     name = "aged"
 
-    def __init__(self, life: Any, age: Time) -> None:
+    def __init__(self, life: LifeLike, age: Time) -> None:
         self.life = as_lifetime("life", life)
         self.age = checks.non_negative("age", age)
         self.settings = (self.age,)
@@ -76,7 +80,7 @@ class StepStress(Derived):
 
     name = "step_stress"
 
-    def __init__(self, life: Any, at: Time, factor: float) -> None:
+    def __init__(self, life: LifeLike, at: Time, factor: float) -> None:
         self.life = as_lifetime("life", life)
         self.at = checks.non_negative("at", at)
         self.factor = checks.positive("factor", factor)
@@ -132,15 +136,13 @@ class HazardShare(Derived):
         return self.life.jumps()
 
 
-def degradation(rates: RateValues, coefficients: Numbers, limit: Any) -> Lifetime:
+def degradation(rates: RateValues, coefficients: Numbers, limit: LifeOrAmount) -> Lifetime:
     """The time until damage, growing at Σ coefficient·rate of entropy production, reaches `limit`.
 
     The limit is a lifetime, read as an amount of damage, or a number.
 
     Example: mttf(degradation([2, 3], [0.5, 1], weibull(1.7, 400)))
     """
-    from relang.lifetimes.fixed import Fixed
-
     flows, weights = checks.numbers("rates", rates).ravel(), checks.numbers("coefficients", coefficients).ravel()
     if len(flows) != len(weights):
         raise RelangError(f"there are {len(flows)} rates but {len(weights)} coefficients", "give one for each")

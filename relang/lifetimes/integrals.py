@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Protocol
 
 import numpy as np
 
@@ -13,9 +13,6 @@ from relang.basics.dimensions import Array
 from relang.errors import LimitError, NoMethodError
 from relang.limits import limit, limits
 from relang.solvers.numerics.quadrature import gauss, integrate, integrate_rippled, note_precision
-
-if TYPE_CHECKING:
-    from relang.lifetimes.base import Lifetime
 
 LONGEST = 1e100
 _USUAL = np.arange(-18.0, 31.0, 3.0)  # logarithms of time
@@ -29,11 +26,24 @@ Curve = Callable[[Array], Array]
 Breakpoints = Callable[[float], Sequence[float]]  # as far as a given time
 
 
-def mean(life: Lifetime) -> float:
+class Survival(Protocol):
+    """What is needed here of a `Distribution`, which falls back on these functions."""
+
+    def H(self, t: Array) -> Array: ...
+    def h(self, t: Array) -> Array: ...
+    def tails(self, t: Array) -> tuple[Array, Array]: ...
+    def inverse(self, cumulative: Array) -> Array: ...
+    def mean(self) -> float: ...
+    def breakpoints(self, until: float, /) -> Sequence[float]: ...
+    def has_jumps(self) -> bool: ...
+    def constant_rate(self) -> float | None: ...
+
+
+def mean(life: Survival) -> float:
     return _moment(lambda t: life.tails(t)[0], life.breakpoints, 1)
 
 
-def variance(life: Lifetime) -> float:
+def variance(life: Survival) -> float:
     """Integrates outward from the mean, since the second moment less the squared mean would cancel."""
     centre = life.mean()
     if centre in (0.0, math.inf):
@@ -44,7 +54,7 @@ def variance(life: Lifetime) -> float:
     return above + _integral(lambda t: 2 * (centre - t) * life.tails(t)[1], edges, lambda: life.breakpoints(centre))
 
 
-def mean_residual(life: Lifetime, age: float) -> float:
+def mean_residual(life: Survival, age: float) -> float:
     if (rate := life.constant_rate()) is not None:
         return 1 / rate if rate else math.inf
     spent = float(life.H(np.array([age]))[0])
@@ -59,11 +69,11 @@ def mean_residual(life: Lifetime, age: float) -> float:
     return _moment(survival, _beyond(life, age), 1)
 
 
-def _beyond(life: Lifetime, age: float) -> Breakpoints:
+def _beyond(life: Survival, age: float) -> Breakpoints:
     return lambda until: [time - age for time in life.breakpoints(age + until) if time > age]
 
 
-def hazard_beyond(life: Lifetime, age: float, spent: float, extra: Array) -> Array:
+def hazard_beyond(life: Survival, age: float, spent: float, extra: Array) -> Array:
     """H(age + extra) - H(age), where `spent` is the latter.
 
     Over a short time the difference loses its digits, so there the hazard is integrated from breakpoint to breakpoint.
@@ -81,7 +91,7 @@ def hazard_beyond(life: Lifetime, age: float, spent: float, extra: Array) -> Arr
     return np.maximum(difference, 0.0)
 
 
-def cumulative_hazard(life: Lifetime, t: Array) -> Array:
+def cumulative_hazard(life: Survival, t: Array) -> Array:
     """H, with NaN where it is infinite only because R has underflowed."""
     cumulative = life.H(t)
     if (lost := np.isinf(cumulative) & (t < math.inf)).any():
@@ -151,7 +161,7 @@ def _survey_step_by_step(survival: Curve, order: int) -> tuple[Array, Array]:
     raise NoMethodError("the tail of this lifetime is too long to integrate", None)
 
 
-def _integral(function: Curve, edges: Array, kinks: Callable[[], Any]) -> float:
+def _integral(function: Curve, edges: Array, kinks: Callable[[], Sequence[float] | Array]) -> float:
     try:
         inner = np.array(kinks())
         inner = inner[(inner > edges[0]) & (inner < edges[-1])]
@@ -178,12 +188,12 @@ def _power_tail(logs: Array, values: Array, order: int, size: float) -> float:
     raise NoMethodError("the tail of this lifetime is too long to integrate", None)
 
 
-def even_quantiles(life: Lifetime, count: int) -> Array:
+def even_quantiles(life: Survival, count: int) -> Array:
     """Times with equal probabilities between them."""
     return life.inverse(-np.log1p(-(np.arange(count) + 0.5) / count))
 
 
-def invert(life: Lifetime, targets: Array) -> Array:
+def invert(life: Survival, targets: Array) -> Array:
     """Bisect the bits of a float until Newton's steps can take over."""
     result = np.where(targets <= life.H(np.zeros(1))[0], 0.0, np.inf)
     open_ = np.flatnonzero(result > 0)

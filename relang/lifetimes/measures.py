@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,12 +15,14 @@ from relang.basics.results import Record
 from relang.errors import NoMethodError, RelangError
 from relang.expressions.time_functions import TimeTerm
 from relang.lifetimes import integrals, shapes
+from relang.lifetimes.distribution import Distribution
+from relang.lifetimes.resolved import Resolved
+from relang.limits import require_within
 
-if TYPE_CHECKING:
-    from relang.lifetimes.base import Lifetime
+_Value = TypeVar("_Value")
 
 
-def over_times(function: Callable[[Array], Array], t: Any, what: str, life: Lifetime | None = None) -> Any:
+def over_times(function: Callable[[Array], Array], t: Any, what: str, life: Distribution | None = None) -> Any:
     """Apply a function of a flat array of times, and give the result the shape of `t`.
 
     If it is a measure of a `life`, it may stand in a user's function of time, which then has that life's breakpoints.
@@ -41,14 +43,12 @@ def over_times(function: Callable[[Array], Array], t: Any, what: str, life: Life
     return shaped(values + 0.0, times)
 
 
-def _one_tail(life: Lifetime, side: int, times: Array) -> Array:
+def _one_tail(life: Distribution, side: int, times: Array) -> Array:
     return life.tails(times)[side]
 
 
-def _features(life: Lifetime, until: float) -> list[float]:
+def _features(life: Distribution, until: float) -> list[float]:
     """Its breakpoints, and times that close in on each narrow mode."""
-    from relang.lifetimes.resolved import Resolved
-
     resolved = Resolved(life)
     resolved.extend(until)
     widths = np.diff(resolved.edges) / resolved.edges[1:]
@@ -68,7 +68,7 @@ def _limit_at_zero(function: Callable[[Array], Array]) -> float:
     return np.inf if nearer > farther else 0.0 if nearer < farther else np.nan
 
 
-def _proven_bounds(life: Lifetime, measure: Callable[[Lifetime], Any]) -> list[Any]:
+def _proven_bounds(life: Distribution, measure: Callable[[Distribution], _Value]) -> list[_Value]:
     """A measure of a surely shorter and a surely longer life; none if those have approximate parts themselves."""
     with tracing() as trace:
         ends = [measure(bound) for bound in life.bounding() or ()]
@@ -79,7 +79,7 @@ def _proven_bounds(life: Lifetime, measure: Callable[[Lifetime], Any]) -> list[A
 class LifeMeasures:
     """Every method works from `lifetime`, the distribution of the time to first failure."""
 
-    def lifetime(self) -> Lifetime:
+    def lifetime(self) -> Distribution:
         raise NotImplementedError
 
     def reliability(self, t: Times | None = None) -> Values:
@@ -201,8 +201,6 @@ class LifeMeasures:
 
         Example: sample(weibull(2, 100), 3, seed = 1)
         """
-        from relang.limits import require_within
-
         require_within("list_size", count := checks.whole("n", n), f"a sample of {n}")
         generator = np.random.default_rng(None if seed is None else checks.whole("seed", seed))
         note("simulated", "random sample")

@@ -1,7 +1,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -9,7 +8,8 @@ from relang.basics import checks
 from relang.basics.dimensions import Array, Numbers
 from relang.basics.pickling import Nested, nested_among
 from relang.errors import RelangError
-from relang.lifetimes.base import Lifetime, as_lifetime
+from relang.lifetimes.base import Lifetime
+from relang.lifetimes.coerce import LifeLike, as_lifetime
 from relang.solvers.numerics.special import log_of_pair
 
 
@@ -19,7 +19,7 @@ class Mixture(Lifetime, Nested):
     Example: mttf(mixture([weibull(0.6, 10), weibull(3, 80)], [0.2, 0.8]))
     """
 
-    def __init__(self, lives: Sequence[Any], weights: Numbers) -> None:
+    def __init__(self, lives: Sequence[LifeLike], weights: Numbers) -> None:
         every = [as_lifetime("lives", life) for life in checks.flatten(lives)]
         shares = checks.distribution("the mixture", checks.flatten(weights), "weights")
         if len(every) != len(shares):

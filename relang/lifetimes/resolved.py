@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from relang.basics.dimensions import Array
-from relang.lifetimes.base import Lifetime
-from relang.lifetimes.tabulated import FIRST_EDGES, NEGLIGIBLE, ByDensity, edges_between, horizon
+from relang.lifetimes.distribution import Distribution
+from relang.lifetimes.tabulated import FIRST_EDGES, NEGLIGIBLE, edges_between, horizon
 from relang.solvers.numerics.instants import Atoms, beside
 from relang.solvers.numerics.quadrature import gauss
 from relang.solvers.numerics.special import probability_between
@@ -27,7 +27,7 @@ class Resolved:
     density.
     """
 
-    def __init__(self, life: Lifetime) -> None:
+    def __init__(self, life: Distribution) -> None:
         self.life = life
         self.edges, self._is_sliver = FIRST_EDGES[:1], np.zeros(0, bool)
         self.atoms = life.atoms
@@ -70,8 +70,7 @@ class Resolved:
         return masses, abs(found - masses) <= tolerance * smaller_tail + 1e9 * NEGLIGIBLE + self._unseen
 
     def pdf(self, t: Array) -> Array:
-        life = self.life
-        return self._outside_slivers(t, life.solve(t)[2] if isinstance(life, ByDensity) else life.pdf(t))
+        return self._outside_slivers(t, self.life.untrimmed_pdf(t))
 
     def survival(self, t: Array) -> Array:
         """R, where a sliver's probability goes all at once."""
@@ -85,12 +84,7 @@ class Resolved:
 
     def rows(self, t: Array) -> Array:
         """R, F and f."""
-        life = self.life
-        if isinstance(life, ByDensity):
-            survival, failure, density = life.solve(t)
-        else:
-            survival, failure = life.tails(t)
-            density = life.h(t) * survival if type(life).pdf is Lifetime.pdf else life.pdf(t)  # R need not be redone
+        survival, failure, density = self.life.tails_and_pdf(t)
         return np.array([survival, failure, self._outside_slivers(t, density)])
 
     def _outside_slivers(self, t: Array, density: Array) -> Array:

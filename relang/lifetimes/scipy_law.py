@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Protocol, TypeGuard
 
 import numpy as np
 
@@ -11,14 +11,40 @@ from relang.lifetimes.base import Lifetime
 from relang.solvers.numerics.special import log_of_pair
 
 
+class _Named(Protocol):
+    @property
+    def name(self) -> str: ...
+
+
+class FrozenLaw(Protocol):
+    """What is used of a frozen continuous SciPy distribution, such as `stats.expon(scale=100)`."""
+
+    @property
+    def dist(self) -> _Named: ...
+    def cdf(self, x: Array, /) -> Array: ...
+    def sf(self, x: Array, /) -> Array: ...
+    def logsf(self, x: Array, /) -> Array: ...
+    def logpdf(self, x: Array, /) -> Array: ...
+    def ppf(self, q: Array, /) -> Array: ...
+    def isf(self, q: Array, /) -> Array: ...
+    def mean(self) -> float: ...
+    def var(self) -> float: ...
+    def support(self) -> tuple[float, float]: ...
+
+
+def is_frozen_law(value: object) -> TypeGuard[FrozenLaw]:
+    """By the names that set it apart, since SciPy is not loaded unless the caller has done so."""
+    return all(hasattr(value, name) for name in ("logsf", "logpdf", "dist"))
+
+
 class ScipyLaw(Lifetime):
     """A frozen continuous SciPy distribution."""
 
-    def __init__(self, law: Any) -> None:
+    def __init__(self, law: FrozenLaw) -> None:
         self.law = law
-        if not law.cdf(0) < 1e-15:
+        if not (negative := float(law.cdf(np.zeros(())))) < 1e-15:
             raise RelangError(
-                f"this distribution gives negative times, with probability {law.cdf(0):.3g}",
+                f"this distribution gives negative times, with probability {negative:.3g}",
                 "truncate it at 0, as scipy.stats.truncnorm does",
             )
 

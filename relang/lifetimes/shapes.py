@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.errors import NoMethodError
+from relang.lifetimes.distribution import Distribution
 from relang.lifetimes.integrals import LONGEST, even_quantiles
 from relang.limits import MOST_STEPS_FOR_SHAPE
-
-if TYPE_CHECKING:
-    from relang.lifetimes.base import Lifetime
 
 _NOISE = 1e-9
 _SEARCHED = np.array([1e-14, 1e-3, 10.0, 1e4])  # values of H; the search is densest in the middle stretch
 _KINDS = {(): "constant", (1,): "increasing", (-1,): "decreasing", (-1, 1): "bathtub", (1, -1): "hump"}
 
 
-def classify(life: Lifetime) -> tuple[str, list[float]]:
+def classify(life: Distribution) -> tuple[str, list[float]]:
     """The kind of curve and the times at which it turns."""
     if life.timeless or life.constant_rate() is not None:
         return "constant", []
@@ -38,7 +34,7 @@ def classify(life: Lifetime) -> tuple[str, list[float]]:
     return _KINDS.get(tuple(directions), "other"), turns
 
 
-def _features(life: Lifetime, marks: Array) -> list[Array]:
+def _features(life: Distribution, marks: Array) -> list[Array]:
     """Times between the breakpoints and within each narrow mode, which an even grid would step over."""
     kinks = np.unique(life.breakpoints(marks[-1]))
     if len(kinks) > MOST_STEPS_FOR_SHAPE:
@@ -66,7 +62,7 @@ def _zigzag(values: list[float]) -> tuple[list[int], list[int]]:
     return directions, ends
 
 
-def _refine(life: Lifetime, low: float, high: float, direction: int) -> float:
+def _refine(life: Distribution, low: float, high: float, direction: int) -> float:
     for _ in range(8):
         times: Array = np.linspace(low, high, 21)
         best = int(np.argmax(direction * life.h(times)))

@@ -13,10 +13,10 @@ from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.errors import NoMethodError
 from relang.lifetimes.base import Lifetime
+from relang.lifetimes.by_density import ByDensity
 from relang.lifetimes.fixed import Fixed
 from relang.lifetimes.mixture import Mixture
 from relang.lifetimes.succession import followed_by
-from relang.lifetimes.tabulated import ByDensity
 from relang.lifetimes.weibull import Weibull3
 from relang.limits import limit, past_limit
 

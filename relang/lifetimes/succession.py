@@ -13,9 +13,10 @@ from relang.basics.dimensions import Array
 from relang.basics.pickling import Nested, nested_among
 from relang.errors import NoMethodError
 from relang.lifetimes.base import Lifetime
+from relang.lifetimes.by_density import ByDensity
 from relang.lifetimes.fixed import Fixed
 from relang.lifetimes.resolved import Resolved
-from relang.lifetimes.tabulated import NEGLIGIBLE, ByDensity, horizon
+from relang.lifetimes.tabulated import NEGLIGIBLE, horizon
 from relang.lifetimes.weibull import Weibull, Weibull3
 from relang.limits import MOST_CONVOLVED_STEPS, MOST_FIXED_TIMES
 from relang.solvers.numerics.instants import SAME, Atoms, beside, distinct

@@ -1,20 +1,15 @@
-"""Lifetimes that are costly to evaluate, and the table that stands in for one that is asked often."""
+"""The table that stands in for a lifetime that is costly to evaluate."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from relang.basics.accuracy import Trace, tracing
-from relang.basics.caching import cached_property, thread_property
 from relang.basics.dimensions import Array
-from relang.errors import LimitError, NoMethodError
-from relang.lifetimes.base import Lifetime
+from relang.errors import NoMethodError
 from relang.solvers.numerics.instants import SAME, beside, distinct
-from relang.solvers.numerics.quadrature import note_precision
 from relang.solvers.numerics.special import log_of_pair
 
 FIRST_EDGES = np.exp2(
@@ -25,10 +20,9 @@ NEGLIGIBLE = 1e-250  # the absolute error of a probability
 _NODES = chebyshev.chebpts2(21)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 _PIECES, _PIECE_DEGREE = 32, 7
-_TOLERANCE, _PROMISED = 2e-10, 1e-8
+_TOLERANCE = 2e-10
 _NARROWEST = 1e-9  # as a share of the time
 _MOST_PANELS = 3000
-_WORTH_A_TABLE = 300  # times asked
 
 
 def horizon(t: float) -> float:
@@ -42,95 +36,11 @@ def edges_between(start: float, end: float, breakpoints: Sequence[float] | Array
     return np.concatenate([[start], edges[(edges > start * (1 + 1e-11)) & (edges < end * (1 - 1e-11))], [end]])
 
 
-@dataclass
-class _Work:
-    """What has been found out about one lifetime."""
-
-    table: Table | None
-    asked: int = 0  # times
-    trace: Trace = field(default_factory=Trace)
-
-
-class ByDensity(Lifetime):
-    """A lifetime whose R, F and f are found together, by convolution."""
-
-    @thread_property
-    def _work(self) -> _Work:
-        return _Work(Table(self._checked, self.breakpoints))
-
-    def _computed(self, t: Array) -> tuple[Array, float]:
-        """Rows R, F and f at positive times, and their relative error."""
-        raise NotImplementedError
-
-    def solve(self, t: Array) -> Array:
-        rows, later = np.zeros((3, len(t))), t > 0
-        times = np.clip(t[later], FIRST_EDGES[0], FIRST_EDGES[-1])
-        work = self._work
-        work.asked += len(times)
-        error = 0.0
-        if work.asked > _WORTH_A_TABLE and times.size and (table := self.tabulate(times.max())):
-            rows[:, later], error = table.at(times), table.error
-        elif times.size:
-            rows[:, later], error = self._checked(times)
-        rows[:, ~later] = self._at_zero
-        work.trace.replay()
-        note_precision("convolution of lifetimes", error, _PROMISED)
-        return rows
-
-    def tabulate(self, until: float) -> Table | None:
-        """None if the life is too irregular for a table."""
-        work = self._work
-        work.asked = max(work.asked, _WORTH_A_TABLE)
-        if work.table is not None:
-            try:
-                work.table.extend(horizon(until))
-            except (LimitError, _TooIrregular):
-                work.table = None
-        return work.table
-
-    def _checked(self, t: Array) -> tuple[Array, float]:
-        """Probability that was lost shows in R + F."""
-        with tracing() as trace, np.errstate(all="ignore"):
-            rows, error = self._computed(t)
-        self._work.trace.notes |= trace.notes
-        totals = rows[0] + rows[1]
-        return rows / totals, max(error, float(abs(totals - 1).max()))
-
-    @cached_property
-    def _at_zero(self) -> Array:
-        """The density there is left to be found as a limit."""
-        return np.append(self._tails_at_zero(), np.nan)[:, None]
-
-    def _tails_at_zero(self) -> Array:
-        raise NotImplementedError
-
-    def _trusted(self, t: Array) -> Array:
-        """A tail too small to have its digits underflows."""
-        rows = self.solve(t)
-        is_lost = rows[:2] < 1e8 * NEGLIGIBLE
-        rows[:2][is_lost], rows[2, is_lost.any(axis=0) & (t > 0)] = 0.0, 0.0
-        return rows
-
-    def tails(self, t: Array) -> tuple[Array, Array]:
-        survival, failure, _ = self._trusted(t)
-        return survival, failure
-
-    def pdf(self, t: Array) -> Array:
-        return np.asarray(self._trusted(t)[2])
-
-    def H(self, t: Array) -> Array:
-        return -log_of_pair(*self.tails(t))
-
-    def h(self, t: Array) -> Array:
-        survival, _, density = self._trusted(t)
-        return np.asarray(density / survival)
-
-
-class _TooIrregular(NoMethodError):
+class TooIrregular(NoMethodError):
     pass
 
 
-class Table:
+class HazardTable:
     """ln H and ln h as Chebyshev series in ln t, on panels that end at every breakpoint."""
 
     def __init__(
@@ -150,7 +60,7 @@ class Table:
         starts, series, worst = [self._starts], [self._series], self.error
         while left.size:
             if len(left) + sum(map(len, starts)) > _MOST_PANELS:
-                raise _TooIrregular("this lifetime is too irregular to tabulate")
+                raise TooIrregular("this lifetime is too irregular to tabulate")
             fitted, is_done, error = self._fitted(left, right, kinks)
             starts.append(left[is_done])
             series.append(fitted[..., is_done])

@@ -16,7 +16,7 @@ from relang.blocks.core.naming import blocks_under, full_name
 from relang.blocks.core.quantities import RandomQuantity
 from relang.errors import RelangError, choose_from
 from relang.inference.lives import Fit
-from relang.lifetimes.base import is_lifetime
+from relang.lifetimes.coerce import is_lifetime
 from relang.pictures.charts import Chart, Series
 from relang.pictures.picture import Picture
 

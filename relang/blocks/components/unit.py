@@ -16,7 +16,8 @@ from relang.engine.laws.proof_test import Tested
 from relang.errors import RelangError
 from relang.expressions.graph import Expr, const
 from relang.expressions.operations import Op
-from relang.lifetimes.base import Lifetime, as_lifetime
+from relang.lifetimes.base import Lifetime
+from relang.lifetimes.coerce import as_lifetime
 from relang.lifetimes.exponential import Exponential, rate_of
 from relang.solvers.ctmc import Chain
 

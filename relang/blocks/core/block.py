@@ -19,7 +19,8 @@ from relang.engine.dynamic.standby_rewrites import until_first_failure
 from relang.errors import RelangError, Span
 from relang.expressions.graph import Expr, const
 from relang.expressions.operations import Op
-from relang.lifetimes.base import Lifetime, is_lifetime
+from relang.lifetimes.base import Lifetime
+from relang.lifetimes.coerce import is_lifetime
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -20,6 +20,7 @@ from relang.engine.static.modules import Leaf, modules_under
 from relang.errors import RelangError, listing
 from relang.expressions.operations import Op
 from relang.expressions.time_functions import WrittenTime
+from relang.lifetimes.base import Lifetime
 from relang.lifetimes.measures import LifeMeasures, over_times
 from relang.solvers.numerics.special import log_of_pair
 
@@ -36,6 +37,8 @@ class BlockMeasures(LifeMeasures):
 
         @property
         def plan(self) -> Structure: ...
+
+        def lifetime(self) -> Lifetime: ...
 
     def availability(self, t: Times | None = None) -> Values:
         """The probability of being up at t; without t, the share of time up in the long run.

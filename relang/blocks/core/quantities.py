@@ -23,7 +23,7 @@ from relang.errors import RelangError, listing
 from relang.expressions.graph import Expr, is_boolean, rewrite, truth
 from relang.expressions.operations import Op
 from relang.expressions.terms import Term, as_expr
-from relang.lifetimes.base import is_lifetime
+from relang.lifetimes.coerce import is_lifetime
 from relang.lifetimes.measures import over_times
 
 Varying: TypeAlias = Any  # a random quantity, a multi-state block or a number

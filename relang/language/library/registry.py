@@ -28,7 +28,7 @@ from relang.language.library import formula, mathematics, save, simulate, sweeps
 from relang.language.runtime.builtin_adapter import Builtin, to_python
 from relang.language.runtime.objects import CopiedInstance, Instance, Quoted, named_blocks
 from relang.language.runtime.values import Value
-from relang.lifetimes.base import is_lifetime
+from relang.lifetimes.coerce import is_lifetime
 from relang.lifetimes.measures import LifeMeasures
 from relang.pictures import diagrams, plots
 

@@ -1,0 +1,25 @@
+"""What may be given where a lifetime is wanted."""
+
+from __future__ import annotations
+
+from typing import TypeAlias, TypeGuard
+
+from relang.basics import checks
+from relang.lifetimes.base import Lifetime
+from relang.lifetimes.measures import LifeMeasures
+from relang.lifetimes.scipy_law import FrozenLaw, ScipyLaw, is_frozen_law
+
+LifeLike: TypeAlias = LifeMeasures | FrozenLaw  # a lifetime, a block (by its reliability) or a SciPy distribution
+
+
+def is_lifetime(value: object) -> TypeGuard[Lifetime | FrozenLaw]:
+    return isinstance(value, Lifetime) or is_frozen_law(value)
+
+
+def as_lifetime(name: str, value: object) -> Lifetime:
+    if isinstance(value, LifeMeasures) and isinstance(life := value.lifetime(), Lifetime):
+        return life
+    if is_frozen_law(value):
+        return ScipyLaw(value)
+    hint = f"write exponential(mean = {value:g}) or fixed({value:g})" if isinstance(value, int | float) else None
+    raise checks.wrong(name, "a lifetime", value, hint)
