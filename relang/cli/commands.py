@@ -5,68 +5,17 @@ from __future__ import annotations
 import os
 import sys
 from argparse import Namespace
-from pathlib import Path
 
-from relang.basics.accuracy import tracing
-from relang.basics.encodings import decode
-from relang.basics.files import bundled, read_stream, read_text
-from relang.basics.inputs import note_input
+from relang.basics.files import bundled, read_text
 from relang.basics.text import aligned, printable
 from relang.cli.ctrl_c import CtrlC
+from relang.cli.loading import loaded, settings_of, source_of
 from relang.cli.output import Output
-from relang.cli.trees import is_xml, leniently, tree_faults, tree_model
+from relang.cli.trees import is_xml, leniently, tree_faults
 from relang.display.answers import Diagnostic
 from relang.display.text import query_width
-from relang.errors import RelangError, Source, choose_from
+from relang.errors import RelangError, choose_from
 from relang.language.session import Session, diagnostics_of, statements_of
-
-
-def unexpected(error: Exception) -> RelangError:
-    if os.environ.get("RELANG_DEBUG"):
-        raise error
-    if isinstance(error, MemoryError):
-        return RelangError("out of memory", "make the model smaller, or lower the limits")
-    return RelangError(
-        f"internal error: {type(error).__name__}: {error}", "this is a fault in relang; RELANG_DEBUG=1 shows where"
-    )
-
-
-def settings_of(arguments: Namespace) -> dict[str, str]:
-    settings = {}
-    for setting in arguments.set:
-        name, equals, value = setting.partition("=")
-        if not equals:
-            raise RelangError(f"--set takes NAME=EXPR, not `{setting}`", 'write --set "mttr=4 h"')
-        settings[name.strip()] = value.strip()
-    return settings
-
-
-def source_of(file: str) -> Source:
-    if file == "-":
-        note_input(Path("/dev/stdin"))  # which may be a file
-        return Source("<stdin>", decode(read_stream(sys.stdin.buffer, "standard input"), "standard input"))
-    return Source(file, read_text(file))
-
-
-def loaded(arguments: Namespace, output: Output) -> tuple[Session, Source]:
-    files = arguments.files
-    if not files and not arguments.eval:
-        raise RelangError("there is nothing to run", "give a model file, or an expression with -e")
-    if files and all(map(is_xml, files)):
-        with tracing() as trace:
-            statements, top_gate = tree_model(files, arguments)
-        output.show(Diagnostic("warning", *caution) for caution in trace.cautions)
-        if top_gate:
-            output.name_top_gate(top_gate)
-        source = Source(files[0], "\n".join(statement.span.text for statement in statements))
-    elif len(files) > 1 or arguments.top or arguments.mission_time:
-        raise RelangError("several files, --top and --mission-time are for fault trees in .xml", "run one model")
-    else:
-        statements = statements_of(source := source_of(files[0]) if files else Source("<-e>", ""))
-    statements += [statement for text in arguments.eval for statement in statements_of(Source("<-e>", text))]
-    session = Session()
-    session.add(statements, settings_of(arguments))
-    return session, source
 
 
 def run(arguments: Namespace, output: Output) -> None:
@@ -110,7 +59,12 @@ def repl(arguments: Namespace, output: Output, ctrl_c: CtrlC) -> None:
 
     has_display = sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
     output.opens_pictures = has_display and sys.stdin.isatty()
-    Repl(output, ctrl_c).start(arguments.file, settings_of(arguments))
+    line_editor = None
+    if sys.stdin.isatty() and sys.stdout.isatty():
+        from relang.cli.prompt import entries
+
+        line_editor = entries
+    Repl(output, ctrl_c).start(arguments.file, settings_of(arguments), line_editor)
 
 
 def report(arguments: Namespace, output: Output) -> None:

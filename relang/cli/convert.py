@@ -9,7 +9,7 @@ from relang.basics.accuracy import tracing
 from relang.basics.files import write_atomically
 from relang.basics.text import printable
 from relang.blocks.core.block import Block, as_block
-from relang.cli.commands import settings_of, source_of
+from relang.cli.loading import settings_of, source_of
 from relang.cli.output import Output
 from relang.cli.trees import is_xml
 from relang.display.answers import Diagnostic

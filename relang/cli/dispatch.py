@@ -12,6 +12,7 @@ from relang.basics.progress import listening
 from relang.cli import commands
 from relang.cli.arguments import parse_arguments
 from relang.cli.ctrl_c import CtrlC
+from relang.cli.failures import unexpected
 from relang.cli.output import Output
 from relang.errors import RelangError
 from relang.language.session import diagnostics_of
@@ -25,7 +26,7 @@ def dispatch(words: list[str], output: Output, ctrl_c: CtrlC) -> None:
         raise
     except Exception as error:
         if not ctrl_c.was_pressed:  # or else the error is what some library made of the interrupt
-            output.show(diagnostics_of(error if isinstance(error, RelangError) else commands.unexpected(error)))
+            output.show(diagnostics_of(error if isinstance(error, RelangError) else unexpected(error)))
 
 
 def _run_command(arguments: Namespace, output: Output, ctrl_c: CtrlC) -> None:

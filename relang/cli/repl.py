@@ -12,8 +12,9 @@ from pathlib import Path
 from relang.basics.encodings import decode
 from relang.basics.files import holding_writes, read_stream
 from relang.basics.text import aligned, printable
-from relang.cli.commands import source_of, unexpected
 from relang.cli.ctrl_c import INTERRUPTED, CtrlC
+from relang.cli.failures import unexpected
+from relang.cli.loading import source_of
 from relang.cli.model_files import ModelFiles
 from relang.cli.output import Output
 from relang.display.answers import Diagnostic
@@ -59,19 +60,19 @@ class Repl:
             ":quit": self._quit,
         }
 
-    def start(self, file: str | None, settings: Mapping[str, str]) -> None:
-        interactive = sys.stdin.isatty() and sys.stdout.isatty()
-        if interactive:
-            from relang.cli.prompt import entries
+    def start(
+        self, file: str | None, settings: Mapping[str, str], line_editor: Callable[[Repl], Iterator[str]] | None = None
+    ) -> None:
+        """Take entries from the line editor, or without one from standard input as it stands."""
         self._ctrl_c.ends_the_process = self._ctrl_c.was_pressed  # while it started
         if file:
             self._guarded(lambda: self._load(file, settings))
         try:
-            for entry in entries(self) if interactive else self._awaited(_piped_entries()):
+            for entry in line_editor(self) if line_editor else self._awaited(_piped_entries()):
                 self.enter(entry)
         except EOFError:
             pass
-        if interactive:
+        if line_editor:
             self.output.status = 0
 
     def _awaited(self, entries: Iterator[str]) -> Iterator[str]:

@@ -6,7 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from relang.basics.files import write_atomically
-from relang.cli.commands import loaded, settings_of
+from relang.cli.loading import loaded, settings_of
 from relang.cli.output import Output
 from relang.cli.trees import leniently
 from relang.display.answers import Diagnostic
