@@ -1,41 +1,54 @@
-"""Units of time, and the type names by which a signature states an argument's dimension.
+"""Units of time, and the types by which a signature states an argument's dimension.
 
-The language reads these names from the annotations of a built-in, to check and convert its arguments.
+To a type checker `Time` is a float. The language reads the marks inside it, to check and convert a built-in's arguments
+and to give its result a unit. A bare `float` or `int` is a pure number.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from enum import Enum, auto
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 from numpy.typing import NDArray
 
+
+class PowerOfTime(NamedTuple):
+    """Marks a value in hours to this power."""
+
+    power: int
+
+
+class Mark(Enum):
+    """What else the language must know of an argument or a result."""
+
+    ANY_UNIT = auto()
+    INSTANTS = auto()  # times of zero or more
+    FILE = auto()  # in a model, relative to the model's file
+    TRUTH = auto()  # true or false, and no other number
+    AS_IT_IS = auto()  # the model's own value, with its unit
+    UNEVALUATED = auto()
+    LIKE_SUBJECT = auto()  # a result in the unit of the first argument
+    TOTAL_OF_SUBJECT = auto()  # in that unit times hours
+    LIKE_PARAMETER = auto()  # in the unit of the first argument's parameter that the second names
+
+
 Array: TypeAlias = NDArray[Any]
 
-Amount: TypeAlias = float  # in any unit, such as a flow or a cost
-File: TypeAlias = str | Path  # in a model, relative to the model's file
-Time: TypeAlias = float
-Rate: TypeAlias = float
-RateSlope: TypeAlias = float
-Times: TypeAlias = float | Sequence[float] | Array
-Numbers: TypeAlias = float | Sequence[float] | Array
+Amount: TypeAlias = Annotated[float, Mark.ANY_UNIT]  # such as a flow or a cost
+File: TypeAlias = Annotated[str | Path, Mark.FILE]
+Time: TypeAlias = Annotated[float, PowerOfTime(1)]
+SquaredTime: TypeAlias = Annotated[float, PowerOfTime(2)]
+Rate: TypeAlias = Annotated[float, PowerOfTime(-1)]
+RateSlope: TypeAlias = Annotated[float, PowerOfTime(-2)]
+Times: TypeAlias = Annotated[float | Sequence[float] | Array, PowerOfTime(1), Mark.INSTANTS]
+Numbers: TypeAlias = Annotated[float | Sequence[float] | Array, PowerOfTime(0)]
 
 # Results are a float for one time and an array for many.
 Values: TypeAlias = Any
-TimeValues: TypeAlias = Any
-RateValues: TypeAlias = Any
-SquaredTime: TypeAlias = float
-
-POWER_OF_TIME = {
-    "Time": 1,
-    "Times": 1,
-    "TimeValues": 1,
-    "Rate": -1,
-    "RateValues": -1,
-    "SquaredTime": 2,
-    "RateSlope": -2,
-}
+TimeValues: TypeAlias = Annotated[Values, PowerOfTime(1)]
+RateValues: TypeAlias = Annotated[Values, PowerOfTime(-1)]
 
 HOURS_IN = {
     name: hours

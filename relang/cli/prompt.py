@@ -22,7 +22,7 @@ from relang.errors import RelangError
 from relang.language.frontend.parser import KEYWORDS
 from relang.language.library.registry import BUILTINS
 from relang.language.runtime.access import member_names
-from relang.language.runtime.objects import NeedsSolving
+from relang.language.runtime.builtin import NeedsSolving
 from relang.language.runtime.values import CONSTANTS, UNITS
 from relang.language.session import expression_of
 from relang.version import __version__

@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from statistics import NormalDist
-from typing import Any, Self, TypeAlias
+from typing import Annotated, Any, Self, TypeAlias
 
 import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import note, warn
 from relang.basics.checks import tail_of
-from relang.basics.dimensions import Array
+from relang.basics.dimensions import Array, Mark
 from relang.basics.parallel import batches, run_tasks
 from relang.basics.results import Record, Table
 from relang.errors import RelangError, choose_from
@@ -21,7 +21,7 @@ from relang.inference.likelihood import NEAREST_TO_HIGH, Maximum, NoMaximum, Par
 from relang.inference.signed_roots import SignedRoots
 from relang.inference.summaries import Summary, SummaryTable, once_in_a_study, say_certain
 
-OfParameter: TypeAlias = Any  # values in the unit of the parameter that is named
+OfParameter: TypeAlias = Annotated[Any, Mark.LIKE_PARAMETER]  # values in the unit of the parameter that is named
 _BOOTSTRAPS_PER_TASK = 50
 
 

@@ -18,10 +18,11 @@ from relang.language.frontend.named_files import files_named
 from relang.language.frontend.parser import parse, syntax_errors
 from relang.language.frontend.program import Program
 from relang.language.queries import answer
-from relang.language.runtime.builtin_adapter import Builtin, from_python
+from relang.language.runtime.builtin import Builtin, NeedsSolving, Role
+from relang.language.runtime.builtin_adapter import from_python
 from relang.language.runtime.evaluator import Evaluator
 from relang.language.runtime.namespace import Namespace
-from relang.language.runtime.objects import Function, Instance, NeedsSolving
+from relang.language.runtime.objects import Function, Instance
 
 Outcome = Answer | Diagnostic
 
@@ -178,5 +179,5 @@ def definition_of(name: str, value: Any, earlier: s.Node | None = None) -> s.Def
     text = f"{name} = {value if isinstance(value, int | float) else '...'}"
     span = Span(Source(f"<set {name}>", text), 0, len(text))
     if callable(value) and not isinstance(value, Function | Builtin):
-        value = Builtin(name, value)
+        value = Builtin(name, value, Role.GIVEN)
     return s.Definition(span, name, None, s.Literal(span, from_python(value)))

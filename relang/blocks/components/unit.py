@@ -1,12 +1,12 @@
 from __future__ import annotations
 
 import math
-from typing import Any, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
 from relang.basics import checks
-from relang.basics.dimensions import Amount, Rate, Time
+from relang.basics.dimensions import Amount, PowerOfTime, Rate, Time
 from relang.basics.results import Record, cell_text
 from relang.blocks.core.block import Block
 from relang.engine.laws.alternating_renewal import renewed
@@ -21,7 +21,7 @@ from relang.lifetimes.coerce import as_lifetime
 from relang.lifetimes.exponential import Exponential, rate_of
 from relang.solvers.ctmc import Chain
 
-Chance: TypeAlias = Any  # a probability, or a function of time that gives one
+Chance: TypeAlias = Annotated[Any, PowerOfTime(0)]  # a probability, or a function of time that gives one
 
 
 class Unit(Block):

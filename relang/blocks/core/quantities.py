@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, Self, TypeAlias
+from typing import Annotated, Any, Self, TypeAlias
 
 import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import warn
 from relang.basics.caching import cached_property
-from relang.basics.dimensions import Array, RateValues, Times, Values
+from relang.basics.dimensions import Array, Mark, RateValues, Times, Values
 from relang.basics.results import Table
 from relang.blocks.core.block import Block, BlockLike, as_block
 from relang.blocks.core.long_run import note_long_run, warn_in_python
@@ -27,8 +27,8 @@ from relang.lifetimes.coerce import is_lifetime
 from relang.lifetimes.measures import over_times
 
 Varying: TypeAlias = Any  # a random quantity, a multi-state block or a number
-LikeVarying: TypeAlias = Any  # values in the unit of that argument
-VaryingTotal: TypeAlias = Any  # values in that unit times hours
+LikeVarying: TypeAlias = Annotated[Any, Mark.LIKE_SUBJECT]  # values in the unit of that argument
+VaryingTotal: TypeAlias = Annotated[Any, Mark.TOTAL_OF_SUBJECT]  # values in that unit times hours
 
 
 class RandomQuantity(Term):

@@ -24,13 +24,13 @@ from relang.inference.summaries import drawing_fits
 from relang.language.frontend import syntax as s
 from relang.language.frontend.resolver import Uses
 from relang.language.library.given_values import Redrawing, fits_in
-from relang.language.library.provenance import FITTERS, Provenance, Remaking
+from relang.language.library.provenance import Provenance, Remaking
 from relang.language.library.trials import Interceptor
-from relang.language.runtime.builtin_adapter import Builtin
+from relang.language.runtime.builtin import Builtin, Role
 from relang.language.runtime.objects import Quoted, Scope, look_up
 from relang.language.runtime.values import Value
 
-_WORTH_KEEPING = (*FITTERS, "lifedata", "read_lifedata", "events", "read_events", "progressive", "step_stress_test")
+_WORTH_KEEPING = (Role.DATA, Role.EXPERIMENT, Role.FIT)
 _MOST_SOLVED = 200
 
 
@@ -166,7 +166,7 @@ class DrawnTrials(Interceptor):
 
     def known(self, builtin: Builtin, node: s.Call, scope: Scope) -> Value:
         """Data and fits are not made again while every name in the call stands for the very same thing."""
-        if builtin.name not in _WORTH_KEEPING:
+        if builtin.role not in _WORTH_KEEPING:
             return None
         if id(node) not in self._names:
             uses = Uses(node)
@@ -179,12 +179,10 @@ class DrawnTrials(Interceptor):
         return None
 
     def invoke(self, builtin: Builtin, node: s.Call, args: list[Any], keywords: dict[str, Any]) -> Any:
-        from relang.language.library.registry import BUILTINS
-
-        call = self._open.pop() if builtin.name in _WORTH_KEEPING else None
+        call = self._open.pop() if builtin.role in _WORTH_KEEPING else None
         fits_before = len(self._twins)
         result = builtin.invoke(args, keywords)
-        if BUILTINS.get(builtin.name) is not builtin:
+        if builtin.role is Role.GIVEN:
             result = self._redraw(result)
             if self._draw is None:
                 self._check_drawn(builtin.name, result)

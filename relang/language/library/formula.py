@@ -6,15 +6,15 @@ import math
 from typing import Any
 
 from relang.basics.accuracy import note, tracing
-from relang.blocks.questions import question
+from relang.blocks.questions import OF_FIRST_FAILURE, question
 from relang.closed_forms.symbolic import Formula, Symbolic, form_of
 from relang.errors import NoMethodError, RelangError
 from relang.language.frontend import syntax as s
 from relang.language.frontend.resolver import Uses
 from relang.language.library.trials import Interceptor, arguments_of, like
 from relang.language.runtime import values as v
-from relang.language.runtime.builtin_adapter import Builtin
-from relang.language.runtime.objects import NeedsSolving, Quoted
+from relang.language.runtime.builtin import Builtin, NeedsSolving, Role
+from relang.language.runtime.objects import Quoted
 from relang.language.runtime.values import Value
 from relang.limits import LONGEST_FORMULA, MOST_FORMULA_NAMES
 
@@ -29,13 +29,13 @@ class _Measures(Interceptor):
     def invoke(self, builtin: Builtin, node: s.Call, args: list[Any], keywords: dict[str, Any]) -> Any:
         from relang.closed_forms.measures import closed_form
 
-        if not builtin.solves or builtin.name in ("fit", "state_count"):
+        if not builtin.solves or builtin.role in (Role.FIT, Role.SIZE):
             return builtin.invoke(args, keywords)
         subject, others = arguments_of(builtin, args, keywords)
         asked, t = question(subject, builtin.name, others.get("demand")), others.get("t")
         if isinstance(t, list):
             raise RelangError("a formula is for one time", "give a name that stands for a time, or leave it out")
-        if t is None and builtin.name.endswith("reliability"):
+        if t is None and builtin.name in OF_FIRST_FAILURE and "t" in builtin.keywords:
             t = Symbolic(self.time, self.time_symbol)
             keywords = keywords | {"t": self.time}
         if not self.symbolic:

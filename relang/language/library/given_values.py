@@ -16,7 +16,7 @@ from relang.blocks.components.unit import Unit, unit
 from relang.blocks.core.block import Block
 from relang.blocks.core.naming import blocks_under
 from relang.inference.estimation import Estimate
-from relang.language.runtime.builtin_adapter import Builtin
+from relang.language.runtime.builtin import Builtin, Role
 from relang.lifetimes import Mixture
 from relang.lifetimes.derived import Derived
 
@@ -101,7 +101,7 @@ class Redrawing:
             return MethodType(function.__func__, self(function.__self__))
         if not self._changes(function.function):
             return function
-        return Builtin(function.name, self(function.function), solves=function.solves)
+        return Builtin(function.name, self(function.function), Role.GIVEN)
 
     def _changes(self, *values: Any) -> bool:
         return any(self(value) is not value for value in values)

@@ -225,6 +225,5 @@ def logspace(start: Value, stop: Value, n: int = 50) -> Value:
     return _spaced(np.geomspace, start, stop, n, checks.positive)
 
 
-FUNCTIONS = [exp, log, log10, sqrt, abs, floor, ceil, round, mod, min, max, sum, product, len, linspace, logspace]
 for _rule in (min, max, sum, product):
     _rule.builtin_name = _rule.__name__  # type: ignore[attr-defined]

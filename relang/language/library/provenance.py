@@ -14,7 +14,7 @@ from relang.errors import RelangError
 from relang.language.frontend import syntax as s
 from relang.language.frontend.resolver import Uses
 from relang.language.library.given_values import fits_in
-from relang.language.runtime.builtin_adapter import Builtin
+from relang.language.runtime.builtin import Builtin, Role, has_role
 from relang.language.runtime.namespace import Namespace
 from relang.language.runtime.objects import Function, Origin, Pending, Quoted, Scope, look_up
 from relang.language.runtime.values import Value
@@ -22,16 +22,9 @@ from relang.language.runtime.values import Value
 if TYPE_CHECKING:
     from relang.language.runtime.evaluator import Evaluator
 
-FITTERS = ("fit", "compare_fits")
-
 
 def _key(thing: Any) -> Hashable:
     return (id(thing.node), id(thing.scope), thing.position) if isinstance(thing, Origin) else id(thing)
-
-
-def _names_a_fitter(uses: Uses, scope: Scope) -> bool:
-    built_in = [name for name in uses.free if name.lower() in FITTERS and look_up(name, scope)[0] is None]
-    return bool(built_in) or any(name.lower() in FITTERS for name in uses.maybe)
 
 
 def _literal_of(entry: Pending) -> s.Literal | None:
@@ -81,13 +74,17 @@ class Provenance:
             yield from self._named_in(thing, program.uses[node.name] if top_level else Uses(node))
 
     def _named_in(self, user: Origin | Pending, uses: Uses) -> Iterator[Any]:
-        if _names_a_fitter(uses, user.scope):
+        if self._names_a_fitter(uses, user.scope):
             self._fitting.append(user)
         for name in (*uses.free, *sorted(uses.maybe)):
             entry, origin = look_up(name, user.scope)
             if origin is None and entry is not None and not isinstance(entry, Pending):
                 self.given.append((name, entry))
             yield origin or entry
+
+    def _names_a_fitter(self, uses: Uses, scope: Scope) -> bool:
+        fitters = {name for name in (*uses.free, *uses.maybe) if has_role(self._evaluator.builtins, name, Role.FIT)}
+        return any(name in uses.maybe or look_up(name, scope)[0] is None for name in fitters)
 
     def _may_fit(self, value: Value) -> bool:
         if isinstance(value, list | dict):

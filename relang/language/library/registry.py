@@ -1,95 +1,48 @@
-"""The table of built-in functions, by section of the reference."""
+"""Every built-in, declared once: its section of the reference, its role, and any traits."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import wraps
 from typing import Any
 
 from relang import lifetimes
-from relang.basics.accuracy import tracing, warn
-from relang.basics.results import Record
 from relang.blocks.components import basic_events, demand, legion, markov
 from relang.blocks.components import copies as duplicates
 from relang.blocks.components.unit import unit
 from relang.blocks.core import quantities
-from relang.blocks.core.block import Block, as_block
 from relang.blocks.core.diagnosis import DiagnosisMeasures
-from relang.blocks.core.long_run import warn_in_model
 from relang.blocks.core.measures import BlockMeasures
-from relang.blocks.core.naming import full_name
 from relang.blocks.structures import common_cause, gates, network, redundancy, standby
 from relang.decisions import allocation, maintenance, routing, spares, supply, zones
-from relang.errors import listing
 from relang.formats import event_data, life_data, planning_data
 from relang.formats.openpsa import reader
 from relang.inference import accelerated, data, empirical, estimation, fitting, process_fits, processes
-from relang.language.library import formula, mathematics, save, simulate, sweeps, uncertainty
-from relang.language.runtime.builtin_adapter import Builtin, to_python
-from relang.language.runtime.objects import CopiedInstance, Instance, Quoted, named_blocks
-from relang.language.runtime.values import Value
-from relang.lifetimes.coerce import is_lifetime
+from relang.language.library import adapted, formula, mathematics, save, simulate, sweeps, uncertainty
+from relang.language.runtime.builtin import Builtin, Role, Traits
 from relang.lifetimes.measures import LifeMeasures
 from relang.pictures import diagrams, plots
 
 
-def copies(b: Quoted, n: int, shared: Any = None) -> Value:
-    original = b.evaluate()
-    block = as_block(to_python(original))
-    made = duplicates.duplications(block, n, shared)
-    if shared is None and made:
-        twins = made[0].twins
-        lent = named_blocks(b.scope.arguments())
-        lent += [unit for inner in twins for unit in b.evaluator.borrowed.get(inner, ())]
-        if names := list(dict.fromkeys(full_name(unit) for unit in lent if unit in twins and unit is not block)):
-            warn(
-                f"copies also duplicates {listing(names)}, which was passed in from outside",
-                f"add shared = [{listing(names)}] to keep it as one thing, or shared = [] to duplicate it",
-            )
-    return [CopiedInstance(original, one) if isinstance(original, Instance) else one.twins[block] for one in made]
+def _built_in(name: str) -> Builtin:
+    return BUILTINS[name]
 
 
-@wraps(quantities.accumulated)
-def accumulated(x: Any, t: Any) -> Any:
-    quantity = quantities.as_quantity(x)
-    warn_in_model(quantity.expr)
-    return quantity._total(t)
-
-
-def explain(b: Quoted) -> Record:
-    with tracing() as trace:
-        value = to_python(b.evaluate())
-    trace.replay()
-    if isinstance(value, Block) or is_lifetime(value):
-        return as_block(value).explain()
-    bounds = dict(zip(("low", "high"), trace.bounds_of(value) or (), strict=False))
-    return Record(
-        {"value": value, "accuracy": trace.accuracy, "method": "; ".join(trace.notes) or trace.method} | bounds
-    )
-
-
-copies.__doc__ = duplicates.copies.__doc__
-explain.__doc__ = BlockMeasures.explain.__doc__
-
-
-def _making(*functions: Any, **renamed: Callable[..., Any]) -> list[Builtin]:
+def _each(role: Role, *functions: Callable[..., Any], **renamed: Callable[..., Any]) -> list[Builtin]:
     named = {function.__name__: function for function in functions} | renamed
-    return [Builtin(name, function) for name, function in named.items()]
+    return [Builtin(name, function, role, find=_built_in) for name, function in named.items()]
 
 
-def _solving(*functions: Callable[..., Any]) -> list[Builtin]:
-    return [Builtin(function.__name__, function, solves=True) for function in functions]
+def _one(role: Role, function: Callable[..., Any], traits: Traits) -> Builtin:
+    return Builtin(function.__name__, function, role, traits, _built_in)
 
 
-def _measures(owner: type) -> list[Callable[..., Any]]:
-    """A method with an example in its docstring is a measure."""
-    return [
-        method for name, method in vars(owner).items() if "Example: " in (method.__doc__ or "") and name != "explain"
-    ]
+def _measures(*methods: Callable[..., Any]) -> list[Builtin]:
+    return [_one(Role.MEASURE, method, Traits(is_method=True)) for method in methods]
 
 
 SECTIONS: dict[str, list[Builtin]] = {
-    "Blocks": _making(
+    "Blocks": _each(
+        Role.CONSTRUCTOR,
         unit,
         gates.series,
         redundancy.parallel,
@@ -97,16 +50,49 @@ SECTIONS: dict[str, list[Builtin]] = {
         standby.standby,
         standby.repaired_by,
         common_cause.common_cause,
-        copies,
+        adapted.copies,
         duplicates.without_repair,
         gates.any_fails,
         gates.all_fail,
         gates.at_least_fail,
         gates.invert,
     ),
-    "Measures": _solving(*_measures(LifeMeasures), *_measures(BlockMeasures), *_measures(DiagnosisMeasures), explain),
-    "Fault trees": _making(reader.fault_tree, reader.node_of, basic_events.house_event, basic_events.periodic_test),
-    "Lifetimes": _making(
+    "Measures": [
+        *_measures(
+            LifeMeasures.reliability,
+            LifeMeasures.unreliability,
+            LifeMeasures.density,
+            LifeMeasures.hazard,
+            LifeMeasures.cumulative_hazard,
+            LifeMeasures.reversed_hazard,
+            LifeMeasures.aging_intensity,
+            LifeMeasures.mean_residual_life,
+            LifeMeasures.mttf,
+            LifeMeasures.variance,
+            LifeMeasures.quantile,
+            LifeMeasures.hazard_shape,
+            LifeMeasures.sample,
+            BlockMeasures.availability,
+            BlockMeasures.unavailability,
+            BlockMeasures.mean_availability,
+            BlockMeasures.mean_unavailability,
+            BlockMeasures.failure_frequency,
+            BlockMeasures.mtbf,
+            BlockMeasures.mttr,
+            BlockMeasures.effectiveness,
+            BlockMeasures.functional_entropy,
+            BlockMeasures.recovery_entropy,
+            DiagnosisMeasures.importance,
+            DiagnosisMeasures.cut_sets,
+            DiagnosisMeasures.count_cut_sets,
+        ),
+        *_each(Role.STUDY, adapted.explain),
+    ],
+    "Fault trees": _each(
+        Role.CONSTRUCTOR, reader.fault_tree, reader.node_of, basic_events.house_event, basic_events.periodic_test
+    ),
+    "Lifetimes": _each(
+        Role.CONSTRUCTOR,
         lifetimes.degradation,
         **lifetimes.FAMILIES,
         mixture=lifetimes.Mixture,
@@ -115,42 +101,57 @@ SECTIONS: dict[str, list[Builtin]] = {
         from_hazard=lifetimes.FromHazard,
     ),
     "Chains and random quantities": [
-        *_solving(quantities.probability, quantities.mean, quantities.distribution, accumulated),
-        *_solving(quantities.frequency, markov.state_count),
-        *_making(quantities.up_while),
+        *_each(Role.MEASURE, quantities.probability, quantities.mean, quantities.distribution),
+        *_each(Role.MEASURE, adapted.accumulated, quantities.frequency),
+        *_each(Role.SIZE, markov.state_count),
+        *_each(Role.CONSTRUCTOR, quantities.up_while),
     ],
     "Legions": [
-        *_making(legion.legion, legion.cohort, legion.interact, legion.harmonic, legion.rss),
-        *_making(quantities.performance, demand.meets),
-        *_solving(legion.cohorts, demand.deficit),
+        *_each(Role.CONSTRUCTOR, legion.legion, legion.cohort, legion.interact, legion.harmonic, legion.rss),
+        *_each(Role.CONSTRUCTOR, quantities.performance, demand.meets),
+        *_each(Role.MEASURE, legion.cohorts, demand.deficit),
     ],
-    "Networks": _making(network.network, network.link, network.node, network.connected, network.max_flow),
+    "Networks": _each(
+        Role.CONSTRUCTOR, network.network, network.link, network.node, network.connected, network.max_flow
+    ),
     "Data and fits": [
-        *_making(data.lifedata, data.progressive, data.events, life_data.read_lifedata, event_data.read_events),
-        *_solving(fitting.fit, estimation.interval, fitting.compare_fits),
-        *_making(empirical.kaplan_meier, empirical.ttt, empirical.life_table),
-        *_solving(accelerated.step_stress_test, accelerated.step_stress_study),
+        _one(Role.DATA, data.lifedata, Traits(failures=("failures", "intervals"))),
+        _one(Role.DATA, data.progressive, Traits(failures=("failures",))),
+        _one(Role.DATA, data.events, Traits(failures=("times",), counts="counts")),
+        *_each(Role.DATA, life_data.read_lifedata, event_data.read_events),
+        _one(Role.FIT, fitting.fit, Traits(family="family", failures=("data",))),
+        *_each(Role.INFERENCE, estimation.interval),
+        _one(Role.FIT, fitting.compare_fits, Traits(failures=("data",))),
+        *_each(Role.SUMMARY, empirical.kaplan_meier, empirical.ttt, empirical.life_table),
+        *_each(Role.EXPERIMENT, accelerated.step_stress_test),
+        *_each(Role.INFERENCE, accelerated.step_stress_study),
     ],
     "Processes": [
-        *_making(**processes.PROCESSES),
-        *_making(
-            processes.intensity, processes.expected_failures, processes.count_variance, processes.count_probability
-        ),
-        *_solving(process_fits.p_value, process_fits.predict_failures, process_fits.next_failure),
+        *_each(Role.CONSTRUCTOR, **processes.PROCESSES),
+        *_each(Role.PROCESS_MEASURE, processes.intensity, processes.expected_failures),
+        *_each(Role.PROCESS_MEASURE, processes.count_variance, processes.count_probability),
+        *_each(Role.INFERENCE, process_fits.p_value, process_fits.predict_failures, process_fits.next_failure),
     ],
     "Decisions": [
-        *_solving(allocation.allocate),
-        *_making(allocation.redundant, spares.part, planning_data.read_parts, supply.depot),
-        *_solving(
-            spares.spares, supply.supply, maintenance.burn_in, maintenance.replacement, routing.reroute, zones.zones
-        ),
-        *_making(routing.traffic, zones.site, planning_data.read_sites),
+        *_each(Role.DECISION, allocation.allocate),
+        *_each(Role.CONSTRUCTOR, allocation.redundant, spares.part, planning_data.read_parts, supply.depot),
+        *_each(Role.DECISION, spares.spares, supply.supply, maintenance.burn_in, maintenance.replacement),
+        *_each(Role.DECISION, routing.reroute, zones.zones),
+        *_each(Role.CONSTRUCTOR, routing.traffic, zones.site, planning_data.read_sites),
     ],
     "Studies and pictures": [
-        *_solving(sweeps.sweep, sweeps.sensitivity, sweeps.solve_for, formula.formula),
-        *_solving(uncertainty.uncertainty, simulate.simulate, plots.plot, diagrams.diagram, save.save),
+        _one(Role.STUDY, sweeps.sweep, Traits(varies_names=True)),
+        *_each(Role.STUDY, sweeps.sensitivity, sweeps.solve_for, formula.formula),
+        *_each(Role.STUDY, uncertainty.uncertainty, simulate.simulate),
+        *_each(Role.PICTURE, plots.plot, diagrams.diagram),
+        *_each(Role.OUTPUT, save.save),
     ],
-    "Numbers and lists": _making(*mathematics.FUNCTIONS),
+    "Numbers and lists": [
+        *_each(Role.ARITHMETIC, mathematics.exp, mathematics.log, mathematics.log10, mathematics.sqrt),
+        *_each(Role.ARITHMETIC, mathematics.abs, mathematics.floor, mathematics.ceil, mathematics.round),
+        *_each(Role.ARITHMETIC, mathematics.mod, mathematics.min, mathematics.max, mathematics.sum),
+        *_each(Role.ARITHMETIC, mathematics.product, mathematics.len, mathematics.linspace, mathematics.logspace),
+    ],
 }
 
 BUILTINS = {builtin.name: builtin for section in SECTIONS.values() for builtin in section}

@@ -16,13 +16,11 @@ from relang.blocks.core.long_run import note_long_run
 from relang.blocks.questions import MEASURES, OF_FIRST_FAILURE
 from relang.errors import RelangError
 from relang.language.frontend import syntax as s
-from relang.language.library import mathematics
 from relang.language.library.trials import Interceptor, arguments_of, gathered, like, numbers_of
-from relang.language.runtime.builtin_adapter import Builtin
+from relang.language.runtime.builtin import Builtin, Role, has_role
 from relang.language.runtime.objects import Quoted
 from relang.language.runtime.values import Value
 
-_ARITHMETIC = {function.__name__ for function in mathematics.FUNCTIONS}
 Occurrence = tuple[int, int]  # a call, and which round of a loop it is in
 
 
@@ -31,7 +29,7 @@ class _Simulated(Interceptor):
 
     def __init__(self, expr: Quoted, seed: int | None, options: dict[str, Any]) -> None:
         self._expr, self._seed, self._options = expr, seed, options
-        self._calls = set(map(id, _outermost_calls(expr.node)))
+        self._calls = set(map(id, _outermost_calls(expr)))
         self._rounds: Counter[int] = Counter()
         self._ends: dict[Occurrence, str] = {}
         self.results: dict[Occurrence, Record] = {}
@@ -55,12 +53,12 @@ class _Simulated(Interceptor):
         return self.results[key][self._ends.get(key, "value")]
 
 
-def _outermost_calls(root: s.Node) -> Iterator[s.Node]:
+def _outermost_calls(expr: Quoted) -> Iterator[s.Node]:
     """Those whose values reach the result by arithmetic alone."""
-    pending = [root]
+    pending, builtins = [expr.node], expr.evaluator.builtins
     while pending:
         match node := s.unwrapped(pending.pop()):
-            case s.Call(_, s.Name(_, name), args, _) if name.lower() in _ARITHMETIC:
+            case s.Call(_, s.Name(_, name), args, _) if has_role(builtins, name, Role.ARITHMETIC):
                 pending += args
             case s.Call():
                 yield node

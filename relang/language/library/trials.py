@@ -14,8 +14,9 @@ from relang.basics.results import Record
 from relang.errors import RelangError
 from relang.language.frontend import syntax as s
 from relang.language.runtime import values as v
-from relang.language.runtime.builtin_adapter import Builtin, to_python
-from relang.language.runtime.objects import Quoted, Scope
+from relang.language.runtime.builtin import Builtin
+from relang.language.runtime.builtin_adapter import to_python
+from relang.language.runtime.objects import Quotation, Quoted, Scope
 from relang.language.runtime.values import Value
 
 if TYPE_CHECKING:
@@ -75,7 +76,7 @@ def _rebuilt(program: Program, node: s.Node, with_units: bool, trial: Callable[[
 
     evaluator = Evaluator()
     evaluator.with_units = with_units
-    return _Trials(Quoted(node, Namespace(program).scope, evaluator), trial)
+    return _Trials(Quotation(node, Namespace(program).scope, evaluator), trial)
 
 
 def run_trials(

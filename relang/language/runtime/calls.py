@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
-from contextlib import AbstractContextManager, nullcontext
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
+from relang.basics.dimensions import Mark
 from relang.basics.memory import collect_young
 from relang.blocks.core.block import Block
 from relang.blocks.core.naming import check_identity
-from relang.errors import RelangError, choose_from
+from relang.errors import RelangError, Span, choose_from
 from relang.language.frontend import syntax as s
 from relang.language.library.registry import BUILTINS
 from relang.language.runtime import access
-from relang.language.runtime.builtin_adapter import Builtin, argument_value, check_held, from_python, to_python
-from relang.language.runtime.data_sources import MAKERS_OF_DATA, stating
+from relang.language.runtime.builtin import Builtin, NeedsSolving, Slot
+from relang.language.runtime.builtin_adapter import argument_value, check_held, from_python, to_python
+from relang.language.runtime.data_sources import STATING_DATA, stating
 from relang.language.runtime.objects import (
     Class,
     Function,
     Instance,
-    NeedsSolving,
     Origin,
     Pending,
+    Quotation,
     Quoted,
     Scope,
     named_blocks,
@@ -33,7 +34,8 @@ from relang.limits import limit, past_limit
 if TYPE_CHECKING:
     from relang.language.runtime.evaluator import Evaluator
 
-_NO_SOURCE = nullcontext()
+_UNEVALUATED = Mark.UNEVALUATED  # looked up once, since every argument is compared with it
+_Argument = TypeVar("_Argument")
 _Site: TypeAlias = tuple[s.Call, Scope]  # a call in the model's text, and the scope it is made in
 
 
@@ -92,46 +94,54 @@ def _call_builtin(
     if study and (known := study.known(builtin, node, scope)) is not None:
         return known
     nodes = args + [keyword.value for keyword in node.keywords]
-    slots: list[tuple[str, str]] = []
+    slots: list[Slot] = []
     try:
         slots = builtin.slots(len(args), [keyword.key.name for keyword in node.keywords])
-        values, plain = [], []
-        for (name, kind), arg in zip(slots, nodes, strict=True):
-            if kind != "Quoted":
+        values, plain, source = [], [], node.span.source
+        for slot, arg in zip(slots, nodes, strict=True):
+            if slot.kind.mark is not _UNEVALUATED:
                 value = yield arg, scope
             elif builtin.solves:
-                value = Quoted(arg, scope, evaluator)
+                value = Quotation(arg, scope, evaluator)
             else:  # no study, so it needs the scope and one value, which can be found on the evaluator's own stack
-                value = Quoted(s.Literal(arg.span, (yield arg, scope)), scope, evaluator)
-            values.append(to_python(value) if evaluator.unchecked else value)
-            plain.append(argument_value(values[-1], name, kind, node.span.source))
-        named = {name: value for (name, _), value in zip(slots, values, strict=True)}
-        if "family" in named:
-            check_held(named["family"], named)
+                value = Quotation(s.Literal(arg.span, (yield arg, scope)), scope, evaluator)
+            values.append(value := to_python(value) if evaluator.unchecked else value)
+            plain.append(argument_value(value, slot, source))
+        if builtin.traits.family:
+            named = _by_name(slots, values)
+            check_held(named[builtin.traits.family], named)
         if builtin.solves and not evaluator.solving:
             check_identity([block for block in plain if isinstance(block, Block)])
             raise NeedsSolving
-        keywords = {name: value for (name, _), value in zip(slots[len(args) :], plain[len(args) :], strict=True)}
-        sourcing: AbstractContextManager[None] = _NO_SOURCE
-        if builtin.name in MAKERS_OF_DATA and BUILTINS[builtin.name] is builtin:
-            written, given = (dict(zip(named, arguments, strict=True)) for arguments in (nodes, plain))
-            sourcing = stating(builtin.name, written, given, scope)
-        del plain[len(args) :]
-        if builtin.name == "sweep":
-            plain[0] = _expecting_sweep(plain[0], node, keywords)
-        with sourcing:
-            result = study.invoke(builtin, node, plain, keywords) if study else builtin.invoke(plain, keywords)
+        positional, keywords = plain[: len(args)], _by_name(slots[len(args) :], plain[len(args) :])
+        if builtin.traits.varies_names:
+            positional[0] = _expecting_sweep(positional[0], node, keywords)
+        invoke = partial(study.invoke, builtin, node) if study else builtin.invoke
+        if builtin.role in STATING_DATA:
+            with stating(builtin, _by_name(slots, nodes), _by_name(slots, plain), scope):
+                result = invoke(positional, keywords)
+        else:
+            result = invoke(positional, keywords)
     except RelangError as error:
         if error.span is None and error.argument:
-            spans = [keyword.span for keyword in node.keywords if keyword.key.name.lower() == error.argument.lower()]
-            spans += [arg.span for (name, _), arg in zip(slots, args, strict=False) if name == error.argument]
-            error.span = spans[0] if len(spans) == 1 else None
+            error.span = _span_of_argument(error.argument, node, args, slots)
         raise
     if isinstance(result, Block):
         collect_young()
         result.origin = result.origin or node.span
         return result
-    return from_python(result, builtin.result_power(named) if evaluator.with_units else 0)
+    return from_python(result, builtin.result_power(slots, values) if evaluator.with_units else 0)
+
+
+def _by_name(slots: list[Slot], arguments: list[_Argument]) -> dict[str, _Argument]:
+    return {slot.name: argument for slot, argument in zip(slots, arguments, strict=True)}
+
+
+def _span_of_argument(name: str, node: s.Call, args: list[s.Node], slots: list[Slot]) -> Span | None:
+    """None unless just one argument has that name."""
+    spans = [keyword.span for keyword in node.keywords if keyword.key.name.lower() == name.lower()]
+    spans += [arg.span for slot, arg in zip(slots, args, strict=False) if slot.name == name]
+    return spans[0] if len(spans) == 1 else None
 
 
 def _expecting_sweep(expr: Quoted, node: s.Call, axes: dict[str, Value]) -> Quoted:

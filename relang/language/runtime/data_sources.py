@@ -12,31 +12,24 @@ from relang.basics import checks
 from relang.inference.sources import DataSource, stated_at
 from relang.language.frontend import syntax as s
 from relang.language.frontend.resolver import Uses
+from relang.language.runtime.builtin import Builtin, Role
 from relang.language.runtime.objects import Pending, Scope, look_up
 
-# The arguments that hold each built-in's failures. Separate tests may well share a plan, and so their survivors.
-_FAILURES = {
-    "lifedata": ("failures", "intervals"),
-    "progressive": ("failures",),
-    "events": ("times",),
-    "fit": ("data",),
-    "compare_fits": ("data",),
-}
-_READERS = ("read_lifedata", "read_events")
-MAKERS_OF_DATA = frozenset([*_FAILURES, *_READERS])
+STATING_DATA = (Role.DATA, Role.FIT)  # a fit may be given bare times
 _MOST_STEPS = 200
 _Path: TypeAlias = tuple[int | float | str, ...]  # the indexes that pick a part of a value, outermost first
 
 
 def stating(
-    maker: str, nodes: Mapping[str, s.Node], values: Mapping[str, Any], scope: Scope
+    maker: Builtin, nodes: Mapping[str, s.Node], values: Mapping[str, Any], scope: Scope
 ) -> AbstractContextManager[None]:
-    """Around the call of one of the `MAKERS_OF_DATA`, whose arguments are given by name."""
-    if maker in _READERS:
+    """Around the call of a built-in that is `STATING_DATA`, whose arguments are given by name."""
+    if maker.reads_files:
         files = [os.path.realpath(file) for file in checks.flatten(values["file"])]
         options = [(*files, name, repr(value)) for name, value in values.items() if name != "file"]
         return stated_at(DataSource(frozenset([*files, *options]), traced=True))
-    names, trail = ("counts",) if "counts" in nodes else _FAILURES[maker], _Trail()
+    counts, trail = maker.traits.counts, _Trail()
+    names = (counts,) if counts and counts in nodes else maker.traits.failures
     source = DataSource.joining(trail.follow(nodes[name], scope) for name in names if name in nodes)
     return stated_at(source) if source.places else nullcontext()
 

@@ -34,6 +34,7 @@ _NODES_PER_LEVEL = 6  # a definition or a call waits inside a few nodes of its b
 
 class Evaluator:
     def __init__(self) -> None:
+        self.builtins = BUILTINS
         self.with_units = False  # whether measures give times and rates, or bare numbers
         self.solving = True
         self.interceptor: Interceptor | None = None

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeAlias
 
 from relang.basics import checks
 from relang.basics.accuracy import Trace
+from relang.basics.dimensions import Mark
 from relang.blocks.components.copies import Duplication
 from relang.blocks.core.block import Block
 from relang.blocks.core.naming import full_name
@@ -22,10 +23,6 @@ if TYPE_CHECKING:
 
 
 _NO_NOTES = Trace()
-
-
-class NeedsSolving(Exception):
-    """Ends an evaluation that was asked only to check."""
 
 
 class Origin(NamedTuple):
@@ -231,8 +228,8 @@ class CopiedInstance(Instance):
         return self._duplication.of(value) if isinstance(value, Block) else value
 
 
-class Quoted(NamedTuple):
-    """As a built-in's annotation: the argument is passed unevaluated."""
+class Quotation(NamedTuple):
+    """An argument that has not been evaluated."""
 
     node: s.Node
     scope: Scope
@@ -241,6 +238,9 @@ class Quoted(NamedTuple):
     def evaluate(self, changes: dict[str, Value] | None = None) -> Value:
         scope = Scope({}, self.scope, self.scope.top.changed(changes)) if changes else self.scope
         return self.evaluator.evaluate(self.node, scope)
+
+
+Quoted: TypeAlias = Annotated[Quotation, Mark.UNEVALUATED]  # by which a built-in asks for one
 
 
 def named_blocks(values: list[Value]) -> list[Block]:

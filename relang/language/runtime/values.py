@@ -6,16 +6,16 @@ import math
 import operator
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 from relang.basics import checks
-from relang.basics.dimensions import FIT, HOURS_IN, unit_name
+from relang.basics.dimensions import FIT, HOURS_IN, Mark, unit_name
 from relang.errors import RelangError
 from relang.expressions.operations import Op
 from relang.expressions.terms import Term, operate
 from relang.limits import require_within
 
-Value: TypeAlias = Any  # as a built-in's annotation: pass it on as it is
+Value: TypeAlias = Annotated[Any, Mark.AS_IT_IS]  # as a built-in's annotation: pass it on as it is
 
 
 class Quantity:
