@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,24 +14,12 @@ from relang.basics.dimensions import Array
 from relang.basics.progress import progress
 from relang.limits import WIDEST_NETWORK, limit, past_limit
 from relang.solvers.bdd.arrays import Bdd
-from relang.solvers.networks.ordering import Edge, far_ends, last_uses, narrow_order, widths
+from relang.solvers.networks.ordering import Edge, Step, far_ends, last_uses, narrow_order, widths
 from relang.solvers.networks.partitions import advance_partitions
 from relang.solvers.networks.reaching import Reaching
 from relang.solvers.numerics.jit import compiled
 
 _WORTH_COMPILING = 5000  # a rough count of states
-
-
-class Step(NamedTuple):
-    """Decides one variable. Slots number the vertices of the frontier; -1 is none."""
-
-    variable: int
-    tail: int
-    head: int  # -1 when the variable is the node in the slot `tail`
-    entering: tuple[tuple[int, int], ...]  # (slot, vertex)
-    leaving: tuple[int, ...]
-    all_terminals_met: bool
-    directed: bool = False
 
 
 class Connectivity:

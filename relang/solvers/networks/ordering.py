@@ -12,6 +12,18 @@ class Edge(NamedTuple):
     directed: bool
 
 
+class Step(NamedTuple):
+    """Decides one variable. Slots number the vertices of the frontier; -1 is none."""
+
+    variable: int
+    tail: int
+    head: int  # -1 when the variable is the node in the slot `tail`
+    entering: tuple[tuple[int, int], ...]  # (slot, vertex)
+    leaving: tuple[int, ...]
+    all_terminals_met: bool
+    directed: bool = False
+
+
 def narrow_order(edges: Sequence[Edge], starts: Sequence[int]) -> list[int]:
     """The best of a few orders that begin at one of `starts`. The edges must form a connected graph."""
     neighbours, orders = _neighbours(edges), []

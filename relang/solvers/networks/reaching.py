@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from relang.basics.dimensions import Array
-
-if TYPE_CHECKING:
-    from relang.solvers.networks.frontier import Step
+from relang.solvers.networks.ordering import Step
 
 
 class _State(NamedTuple):
