@@ -23,7 +23,7 @@ from relang.expressions.graph import Expr
 from relang.expressions.operations import Op
 from relang.lifetimes import Lifetime
 from relang.limits import limit, limits, past_limit
-from relang.solvers.ctmc import Rewards
+from relang.solvers.ctmc import Rewards, solve
 
 UP, DOWN, FAILS = range(3)
 _FEW_NODES = 1 << 18
@@ -98,7 +98,8 @@ class Structure:
     def time_spent(self, side: int, times: Array) -> Array:
         top = self.modules.top
         if isinstance(top, Leaf) and isinstance(law := top.law, OfChain):
-            return np.asarray(law.chain.at(times, Rewards.of(law.up == (side == UP)), accumulated=True)[0])
+            rewards = Rewards.of(law.up == (side == UP))
+            return np.asarray(solve.transient(law.chain, times, rewards, accumulated=True)[0])
         return time_average.accumulated(
             lambda clock: self.curve(clock)[side], self.evaluator.laws, times, monotone=top.monotone
         )

@@ -25,7 +25,7 @@ from relang.errors import RelangError
 from relang.expressions.evaluate import apply
 from relang.expressions.graph import Expr, const, is_boolean, walk
 from relang.expressions.operations import Op
-from relang.solvers.ctmc import Rewards
+from relang.solvers.ctmc import Rewards, solve
 from relang.solvers.numerics.two_state import State
 from relang.solvers.ugf.convolution import mean_shortfall
 from relang.solvers.ugf.factors import Factor, group_rows
@@ -165,7 +165,8 @@ class Mean:
         if np.isinf(times).any():
             raise RelangError("a total needs a finite time", "mean(x) gives the long-run rate", argument="t")
         if self._root.op == Op.VIEW and np.isfinite(self._root.data).all():
-            return np.asarray(self._root.args[0].data.process.chain.at(times, self._rewards, accumulated=True)[0])
+            chain = self._root.args[0].data.process.chain
+            return np.asarray(solve.transient(chain, times, self._rewards, accumulated=True)[0])
         if np.isinf(self.curve(Clock(times))).any():
             raise RelangError("this quantity is unlimited, so it has no total", "give each unit a `capacity`")
         return time_average.accumulated(self.curve, self.laws, times)

@@ -8,7 +8,7 @@ from relang.basics.accuracy import note
 from relang.basics.dimensions import Array
 from relang.engine.laws.sources import chain_key
 from relang.lifetimes import Lifetime
-from relang.solvers.ctmc import Chain, Rewards
+from relang.solvers.ctmc import Chain, Rewards, solve
 from relang.solvers.ctmc.index import SMALL
 from relang.solvers.numerics.special import log_of_pair
 
@@ -27,7 +27,7 @@ class ChainLifetime(Lifetime):
         self._rewards = Rewards.of(self._alive, ~self._alive, self._failure_rates)
 
     def _solve(self, t: Array) -> Array:
-        return self.chain.at(np.minimum(t, 1e250), self._rewards)
+        return solve.transient(self.chain, np.minimum(t, 1e250), self._rewards)
 
     def tails(self, t: Array) -> tuple[Array, Array]:
         survival, failure, _ = np.minimum(self._solve(t), 1.0)
@@ -54,7 +54,7 @@ class ChainLifetime(Lifetime):
         return (survival < _DEEP) & (t < np.inf) & (self.chain.size <= SMALL and not self.timeless)
 
     def mean(self) -> float:
-        return self.chain.mean_time_within(self._alive)
+        return solve.mean_time_within(self.chain, self._alive)
 
     def constant_rate(self) -> float | None:
         rates = self._failure_rates[:-1]

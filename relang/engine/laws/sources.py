@@ -11,7 +11,7 @@ from relang.basics.dimensions import Array
 from relang.expressions.evaluate import evaluate
 from relang.expressions.graph import Expr
 from relang.expressions.operations import Op
-from relang.solvers.ctmc import Chain, Rewards
+from relang.solvers.ctmc import Chain, Rewards, solve
 from relang.solvers.ctmc.index import SMALL
 
 
@@ -65,5 +65,5 @@ def chain_key(chain: Chain) -> Hashable:
 
 def expected(chain: Chain, rewards: Rewards, clock: Clock) -> Array:
     if clock.settled:
-        return np.repeat(chain.long_run(rewards)[:, None], len(clock.times), axis=1)
-    return chain.at(clock.times, rewards)
+        return np.repeat(solve.steady_state(chain, rewards)[:, None], len(clock.times), axis=1)
+    return solve.transient(chain, clock.times, rewards)

@@ -13,6 +13,7 @@ from relang.basics.dimensions import Array
 from relang.engine.simulation.compile import Assembly
 from relang.engine.simulation.cycle_phase import Spells
 from relang.solvers.ctmc import Chain
+from relang.solvers.ctmc.absorption import limiting
 from relang.solvers.discrete_event.model import CHAIN, UNIT
 
 _OFTEN = 1000  # times in a whole simulation
@@ -70,7 +71,7 @@ def _of_unit(assembly: Assembly, life: int, repair: int, failed: float, period: 
 
 def _of_chain(chain: Chain, time: float) -> Iterator[RareSpell]:
     """States whose spells are of the same order of magnitude count as one spell."""
-    final = chain.final()[0]
+    final = limiting(chain).distribution()
     lengths = _spell_lengths(chain, final, _OFTEN / time)
     is_rare = (lengths > 0) & (final > 0)
     magnitudes = np.floor(np.log10(np.where(is_rare, lengths, np.nan)))

@@ -18,6 +18,7 @@ from relang.engine.simulation.cycle_phase import Cycle, common_period
 from relang.errors import NoMethodError
 from relang.lifetimes import Lifetime
 from relang.solvers.ctmc import Chain
+from relang.solvers.ctmc.absorption import limiting
 from relang.solvers.ctmc.index import SMALL
 from relang.solvers.discrete_event.model import CHAIN, LEAF, UNIT, Machine, Starts
 
@@ -50,7 +51,7 @@ class Outset:
         self._assembly, self._machine = assembly, assembly.machine
         self._kinds = _kinds(assembly)
         self._cycles = {kind: self._cycle(kind) for kind in self._kinds if kind.life >= 0 and kind.repair >= 0}
-        self._finals = [chain.final()[0] for chain in assembly.chains]
+        self._finals = [limiting(chain).distribution() for chain in assembly.chains]
         self._chain_times = [_settling_time(*pair) for pair in zip(assembly.chains, self._finals, strict=True)]
         self._steps = {cycle.step for cycle in self._cycles.values() if cycle and cycle.step}
         self.is_anchored = any(kind.is_tied and cycle and cycle.keeps_step for kind, cycle in self._cycles.items())

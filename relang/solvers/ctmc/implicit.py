@@ -9,21 +9,19 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from contextlib import suppress
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.basics.progress import progress
 from relang.errors import NoMethodError
+from relang.solvers.ctmc.chain import Chain
 from relang.solvers.ctmc.frontal import Front
 from relang.solvers.ctmc.kernels import substitute
 from relang.solvers.ctmc.rewards import Estimate, Rewards
 from relang.solvers.ctmc.settled import Lookout, Settled, Snapshot
 from relang.solvers.ctmc.tiers import Tiered
-
-if TYPE_CHECKING:
-    from relang.solvers.ctmc.chain import Chain
 
 _LENGTH = 8.0  # gs at the end of a step; up to here no L_j is above 17 in size
 _TOLERANCE, _REMAINDER = 1e-13, 20.0  # for the first term left out; all of them, in units of that one

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,11 +12,9 @@ from relang.errors import NoMethodError
 from relang.limits import limit
 from relang.solvers.ctmc.aggregation import Lumping, proven_error
 from relang.solvers.ctmc.balance import Inflows, first_weights, gauss_seidel
+from relang.solvers.ctmc.chain import Chain
 from relang.solvers.ctmc.frontal import Front
 from relang.solvers.ctmc.tiers import Tiered
-
-if TYPE_CHECKING:
-    from relang.solvers.ctmc.chain import Chain
 
 _QUICK_WORK, _MOST_WORK = 1e9, 2e11  # of elimination
 _ALWAYS_REORDERED = 50_000  # states

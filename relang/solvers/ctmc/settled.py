@@ -9,17 +9,16 @@ A second slow rate shows at once in z, though x would take ages to betray it.
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from relang.basics.dimensions import Array
+from relang.solvers.ctmc.absorption import limiting
+from relang.solvers.ctmc.chain import Chain
 from relang.solvers.ctmc.rewards import Estimate, Rewards
 from relang.solvers.ctmc.stationary import Stationary
 from relang.solvers.ctmc.uniformisation import mean_beyond, pace_of
-
-if TYPE_CHECKING:
-    from relang.solvers.ctmc.chain import Chain
 
 _SHARE = 2e-10  # δ at most; what lies outside it is counted as probability that may be anywhere
 _QUIET = 1e-10
@@ -89,9 +88,8 @@ def _shape(chain: Chain, is_live: Array, live: Array) -> tuple[Array, float]:
     if not live.any():
         return live, 0.0
     if (chain.classes[is_live] >= 0).any():
-        final, error = chain.final()
-        shape = np.where(chain.classes >= 0, final, 0.0) * is_live
-        return shape, error
+        final = limiting(chain)
+        return np.where(chain.classes >= 0, final.distribution(), 0.0) * is_live, final.error
     inside = chain.reached(is_live, live)
     stationary, shape = Stationary(chain.restarting(inside, live / live.sum())[0]), np.zeros(chain.size)
     shape[inside] = stationary.shares(slice(1, None)) * live.sum()

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from relang.basics.accuracy import note
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
+from relang.solvers.ctmc.chain import Chain
 from relang.solvers.ctmc.elimination import eliminate
 from relang.solvers.ctmc.index import SMALL
 from relang.solvers.ctmc.rewards import Rewards
-
-if TYPE_CHECKING:
-    from relang.solvers.ctmc.chain import Chain
 
 
 class Stationary:

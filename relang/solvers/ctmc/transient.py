@@ -12,13 +12,13 @@ from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.errors import NoMethodError
 from relang.limits import limit
+from relang.solvers.ctmc.chain import Chain
 from relang.solvers.ctmc.index import MOST_FOR_SQUARING, SMALL
 from relang.solvers.ctmc.rewards import TRICKLE, Estimate, Rewards
 from relang.solvers.ctmc.settled import Lookout, Settled, Snapshot
 from relang.solvers.ctmc.uniformisation import Jumps, jumps_needed
 
 if TYPE_CHECKING:
-    from relang.solvers.ctmc.chain import Chain
     from relang.solvers.ctmc.implicit import ImplicitSteps, Resolvents
 
 _FIRST_CHECK = 4096  # jumps

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.basics.progress import progress
+from relang.solvers.ctmc.chain import Chain
 from relang.solvers.ctmc.kernels import uniformise
 from relang.solvers.ctmc.rewards import Rewards
-
-if TYPE_CHECKING:
-    from relang.solvers.ctmc.chain import Chain
 
 
 def pace_of(chain: Chain) -> float:

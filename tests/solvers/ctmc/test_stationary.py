@@ -6,6 +6,7 @@ import pytest
 
 import relang as rl
 from relang.solvers.ctmc import Chain, iteration
+from relang.solvers.ctmc.absorption import limiting
 from relang.solvers.ctmc.aggregation import proven_error
 from relang.solvers.ctmc.balance import Inflows
 from relang.solvers.ctmc.frontal import Front
@@ -91,7 +92,7 @@ def random_chain(rng, size):
 def test_the_proof_holds_and_is_of_use(seed):
     rng = np.random.default_rng(seed)
     chain = random_chain(rng, 300)
-    exact, rows = chain.final()[0], chain.inflows
+    exact, rows = limiting(chain).distribution(), chain.inflows
     inflows = Inflows(rows.indptr, rows.indices, Tiered.of(rows.data), Tiered.of(chain.exit_rates))
     assert proven_error(inflows, Tiered.of(exact)) < 1e-10
     for errors in (rng.random(300), np.arange(300) < 150, np.arange(300) == 7, exact > np.median(exact)):
@@ -104,4 +105,4 @@ def test_the_proof_holds_and_is_of_use(seed):
 def test_the_frontal_method_agrees_with_plain_elimination(seed):
     chain = random_chain(np.random.default_rng(seed), 200)
     found = Front(chain.sources, chain.targets, chain.size, reorder=seed % 2).long_run(Tiered.of(chain.rates)).floats()
-    assert found / found.sum() == close(chain.final()[0], 1e-12)
+    assert found / found.sum() == close(limiting(chain).distribution(), 1e-12)

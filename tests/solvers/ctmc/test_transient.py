@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import relang as rl
-from relang.solvers.ctmc import Chain, Rewards, large, transient
+from relang.solvers.ctmc import Chain, Rewards, solve, transient
 from relang.solvers.ctmc.quotient import quotient
 from tests.oracles import close
 
@@ -31,7 +31,7 @@ def assert_as_without(slow, fast):
 
 @pytest.fixture
 def no_lumping(monkeypatch):
-    monkeypatch.setattr(large, "quotient", lambda *_: None)
+    monkeypatch.setattr(solve, "quotient", lambda *_: None)
 
 
 @pytest.mark.parametrize("places", [450, 12_000])
@@ -57,7 +57,7 @@ def test_what_no_method_reaches_is_refused(no_lumping):
 def assert_as_by_squaring(chain, rewards, times):
     for accumulated in (False, True):
         exact = chain.squaring.at(times, rewards.dense(chain.size), accumulated)
-        assert chain.at(times, rewards, accumulated=accumulated) == close(exact)
+        assert solve.transient(chain, times, rewards, accumulated=accumulated) == close(exact)
 
 
 @pytest.mark.slow
@@ -98,4 +98,5 @@ def test_lumping_keeps_apart_what_differs_only_far_ahead():
     chain = Chain(here, here + 6, rates, np.where(stage == 0, 1 / 6, 0.0))
     smaller, rewards = quotient(chain, Rewards.of(stage == 9))
     assert smaller.size == 2 * 9 + 1
-    assert smaller.at(np.array([5.0]), rewards) == close(chain.at(np.array([5.0]), Rewards.of(stage == 9)), 1e-14)
+    unlumped = solve.transient(chain, np.array([5.0]), Rewards.of(stage == 9))
+    assert solve.transient(smaller, np.array([5.0]), rewards) == close(unlumped, 1e-14)
