@@ -6,22 +6,14 @@ from relang.basics.files import output_dir
 from relang.basics.parallel import workers
 from relang.basics.results import Record, Table
 from relang.blocks.components.basic_events import house_event, periodic_test
+from relang.blocks.components.conditions import up_while
 from relang.blocks.components.copies import copies, without_repair
-from relang.blocks.components.demand import deficit, meets
+from relang.blocks.components.demand import deficit, meets, performance
 from relang.blocks.components.legion import Cohort, Legion, Maniple, cohort, cohorts, harmonic, interact, legion, rss
 from relang.blocks.components.markov import MarkovChain, markov, state_count
 from relang.blocks.components.unit import Unit, unit
 from relang.blocks.core.block import Block
-from relang.blocks.core.quantities import (
-    RandomQuantity,
-    accumulated,
-    distribution,
-    frequency,
-    mean,
-    performance,
-    probability,
-    up_while,
-)
+from relang.blocks.core.quantities import RandomQuantity, accumulated, distribution, frequency, mean, probability
 from relang.blocks.structures.common_cause import common_cause
 from relang.blocks.structures.gates import all_fail, any_fails, at_least_fail, invert, series
 from relang.blocks.structures.network import Network, connected, link, max_flow, network, node

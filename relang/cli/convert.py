@@ -8,7 +8,8 @@ from pathlib import Path
 from relang.basics.accuracy import tracing
 from relang.basics.files import write_atomically
 from relang.basics.text import printable
-from relang.blocks.core.block import Block, as_block
+from relang.blocks.components.coerce import as_block
+from relang.blocks.core.block import Block
 from relang.cli.loading import settings_of, source_of
 from relang.cli.output import Output
 from relang.cli.trees import is_xml

@@ -15,7 +15,7 @@ from relang.basics.dimensions import Time
 from relang.basics.results import Table
 from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block
-from relang.blocks.core.naming import blocks_under
+from relang.blocks.core.node import blocks_under
 from relang.display.answers import Answer, Diagnostic
 from relang.engine.laws.base import Law
 from relang.engine.laws.basic_events import Unquantified

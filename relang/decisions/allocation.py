@@ -14,9 +14,11 @@ from relang.basics.accuracy import note
 from relang.basics.dimensions import Amount, Array, Time
 from relang.basics.results import Record, Table
 from relang.basics.text import format_number
+from relang.blocks.components.coerce import as_block, as_members
 from relang.blocks.components.copies import copies
-from relang.blocks.core.block import Block, Blocks, as_block, as_members
-from relang.blocks.core.naming import blocks_under, full_name
+from relang.blocks.core.block import Block, Blocks
+from relang.blocks.core.naming import full_name
+from relang.blocks.core.node import blocks_under
 from relang.blocks.structures.gates import Group
 from relang.errors import RelangError
 from relang.limits import require_within

@@ -12,8 +12,10 @@ from relang.basics import checks
 from relang.basics.accuracy import note, warn
 from relang.basics.dimensions import Amount, Array
 from relang.basics.results import Record, Table
-from relang.blocks.core.block import Blocks, as_block
-from relang.blocks.core.naming import blocks_under, full_name
+from relang.blocks.components.coerce import as_block
+from relang.blocks.core.block import Blocks
+from relang.blocks.core.naming import full_name
+from relang.blocks.core.node import blocks_under
 from relang.blocks.structures.network import Network, as_network, node_name
 from relang.engine.preprocess.network_reduction import reachable_from
 from relang.engine.preprocess.scenario import nominal_values

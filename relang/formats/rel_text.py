@@ -12,7 +12,7 @@ from relang.basics.text import printable
 from relang.blocks.components.basic_events import House
 from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block
-from relang.blocks.core.naming import blocks_under
+from relang.blocks.core.node import blocks_under
 from relang.blocks.structures.gates import Group
 from relang.engine.laws.basic_events import OfTime, Phased, Unquantified
 from relang.errors import RelangError

@@ -10,7 +10,7 @@ from typing import Any
 from relang.basics.accuracy import tracing
 from relang.basics.inputs import guarding
 from relang.blocks.core.block import Block
-from relang.blocks.core.naming import blocks_under
+from relang.blocks.core.node import blocks_under
 from relang.display.answers import Answer, Diagnostic
 from relang.errors import RelangError, Source, Span, choose_from
 from relang.language.frontend import syntax as s

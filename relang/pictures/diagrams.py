@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from relang.basics import checks
+from relang.blocks.components.coerce import as_block
 from relang.blocks.components.markov import MarkovChain
-from relang.blocks.core.block import Block, as_block
+from relang.blocks.core.block import Block
 from relang.blocks.core.naming import full_name
 from relang.blocks.structures.network import Connected, Network
 from relang.errors import LimitError

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from relang.basics.results import cell_text
 from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block
-from relang.blocks.core.naming import blocks_under
+from relang.blocks.core.node import blocks_under
 from relang.blocks.structures.gates import Group, Inverted
 from relang.blocks.structures.standby import Crewed
 from relang.pictures.picture import shortened

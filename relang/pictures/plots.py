@@ -11,8 +11,10 @@ from relang.basics import checks
 from relang.basics.accuracy import tracing
 from relang.basics.dimensions import Array, Times
 from relang.basics.results import Record, Sweep, Table, cell_text
-from relang.blocks.core.block import Block, as_block
-from relang.blocks.core.naming import blocks_under, full_name
+from relang.blocks.components.coerce import as_block
+from relang.blocks.core.block import Block
+from relang.blocks.core.naming import full_name
+from relang.blocks.core.node import blocks_under
 from relang.blocks.core.quantities import RandomQuantity
 from relang.errors import RelangError, choose_from
 from relang.inference.lives import Fit

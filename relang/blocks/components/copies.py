@@ -7,19 +7,17 @@ from collections.abc import Iterable
 from relang.basics import checks
 from relang.basics.accuracy import warn
 from relang.basics.memory import collect_young
+from relang.blocks.components.coerce import as_block
 from relang.blocks.components.markov import MarkovChain
 from relang.blocks.components.unit import Unit
-from relang.blocks.core.block import Block, BlockLike, Blocks, as_block
-from relang.blocks.core.naming import blocks_under, check_identity, full_name
+from relang.blocks.core.block import Block, BlockLike, Blocks
+from relang.blocks.core.naming import BareScope, check_identity, full_name
+from relang.blocks.core.node import blocks_under
 from relang.engine.laws.base import Unrepaired
 from relang.errors import RelangError
 from relang.limits import require_within
 
-
-class _CopyScope:
-    """The scope of names inside a copy. It has no name, so they are taken as relative to the copy."""
-
-    name = scope = None
+_COPY_SCOPE = BareScope(None)  # names inside a copy are relative to it
 
 
 class Duplication:
@@ -36,9 +34,11 @@ class Duplication:
         for original in self.needed_for(block) if order is None else order:
             collect_young()
             twin = self.twins[original] = self._twin(original)
-            name = original.scope.name if original.name == "" else original.name  # a `system` goes by its instance
+            name = original.name
+            if name == "" and original.scope is not None:  # a `system` goes by its instance
+                name = original.scope.name
             if name and original is not block:
-                twin.name, twin.scope = name, _CopyScope
+                twin.name, twin.scope = name, _COPY_SCOPE
             if original.is_scope or (original is block and block.members):
                 twin.is_scope = True
         return self.twins[block]

@@ -4,30 +4,25 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
-from relang.basics import checks
 from relang.basics.dimensions import Times, Values
+from relang.blocks.components.coerce import as_block
+from relang.blocks.components.conditions import Condition
 from relang.blocks.components.legion import Legion
 from relang.blocks.core.block import Block, BlockLike
-from relang.blocks.core.quantities import Condition, RandomQuantity, as_quantity, performance
-from relang.expressions.operations import Op
-from relang.expressions.terms import operate
+from relang.blocks.core.quantities import RandomQuantity
+from relang.blocks.core.shortfall import demanded, listed_levels, shortfall_of
+
+
+def performance(b: BlockLike) -> RandomQuantity:
+    """A block's level: a unit's capacity while it is up, the least in series and the sum in parallel.
+
+    Example: mean(performance(parallel(copies(unit(p = 0.9, capacity = 50), 3))))
+    """
+    return as_block(b).performance()
 
 
 def _supply(b: BlockLike) -> RandomQuantity:
     return b if isinstance(b, RandomQuantity) else performance(b)
-
-
-def _demand(demand: Any) -> RandomQuantity:
-    if isinstance(demand, Block):
-        return performance(demand)
-    if not isinstance(demand, list | tuple | np.ndarray | range):
-        return as_quantity(demand)
-    levels, counts = np.unique(checks.numbers("demand", demand), return_counts=True)
-    if not levels.size:
-        raise checks.wrong("demand", "at least one value", demand)
-    return performance(Legion.of_columns({"performance": levels}, counts / counts.sum()))
 
 
 def meets(b: BlockLike, demand: Any) -> Block:
@@ -38,7 +33,10 @@ def meets(b: BlockLike, demand: Any) -> Block:
     Example: availability(meets(parallel(copies(unit(p = 0.9, capacity = 50), 3)), 100))
     """
     supply = _supply(b)
-    return Condition("meets", supply >= _demand(demand), supply.expr)
+    if listed := listed_levels(demand):
+        levels, chances = listed
+        demand = Legion.of_columns({"performance": levels}, chances)  # as a member, it has to be a block
+    return Condition("meets", supply >= demanded(demand), supply.expr)
 
 
 def deficit(b: BlockLike, demand: Any, t: Times | None = None) -> Values:
@@ -50,4 +48,4 @@ def deficit(b: BlockLike, demand: Any, t: Times | None = None) -> Values:
 
 
 def shortfall(b: BlockLike, demand: Any) -> RandomQuantity:
-    return operate(Op.SHORTFALL, _supply(b), _demand(demand))  # type: ignore[no-any-return]
+    return shortfall_of(_supply(b), demand)

@@ -13,7 +13,9 @@ import numpy as np
 from relang.basics import checks
 from relang.basics.dimensions import Amount, Array, Times
 from relang.basics.results import Record, Table, cell_text
-from relang.blocks.core.block import Block, BlockLike, Blocks, as_block, as_members
+from relang.blocks.components.coerce import as_block, as_members
+from relang.blocks.core.block import Block, BlockLike, Blocks
+from relang.blocks.core.node import SourceNode
 from relang.blocks.core.quantities import RandomQuantity, tabulate
 from relang.engine.laws.sources import Draw
 from relang.errors import RelangError, choose_from, listing
@@ -60,7 +62,7 @@ class Cohort:
         return f"cohort({cell_text(self.probability)}, {values})"
 
 
-class Legion(Block):
+class Legion(Block, SourceNode):
     """A random set of named values. As a block it is up while its performance is above zero."""
 
     noun = "a legion"

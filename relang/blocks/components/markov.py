@@ -7,7 +7,9 @@ from typing import Any
 
 from relang.basics import checks
 from relang.basics.results import Record
-from relang.blocks.core.block import Block, BlockLike, as_block
+from relang.blocks.components.coerce import as_block
+from relang.blocks.core.block import Block, BlockLike
+from relang.blocks.core.node import SourceNode
 from relang.blocks.core.quantities import RandomQuantity, Transition
 from relang.errors import RelangError, Span, choose_from
 from relang.expressions.graph import FALSE, Expr, const, rewrite, truth
@@ -15,7 +17,7 @@ from relang.expressions.operations import Op
 from relang.expressions.statespace import Command, StateSpace, Variable
 
 
-class MarkovChain(Block):
+class MarkovChain(Block, SourceNode):
     """A chain with named functions of its state. `up` makes it a block, and `performance` a multi-state one."""
 
     noun = "a Markov chain"
@@ -34,6 +36,10 @@ class MarkovChain(Block):
 
     def _build(self) -> None:
         self.source = Expr(Op.SOURCE, (), self)
+
+    @property
+    def changes_with_time(self) -> bool:
+        return True
 
     def reading(self, expr: Expr) -> Expr:
         return Expr(Op.READING, (self.source,), expr)

@@ -9,6 +9,7 @@ from relang.basics import checks
 from relang.basics.dimensions import Amount, PowerOfTime, Rate, Time
 from relang.basics.results import Record, cell_text
 from relang.blocks.core.block import Block
+from relang.blocks.core.node import UnitNode
 from relang.engine.laws.alternating_renewal import renewed
 from relang.engine.laws.base import ConstantRates, Law, OfChain, Static, Unrepaired
 from relang.engine.laws.basic_events import OfTime
@@ -24,7 +25,7 @@ from relang.solvers.ctmc import Chain
 Chance: TypeAlias = Annotated[Any, PowerOfTime(0)]  # a probability, or a function of time that gives one
 
 
-class Unit(Block):
+class Unit(Block, UnitNode):
     """The smallest block: it has a law of its own and no members."""
 
     noun = "a unit"
@@ -35,7 +36,6 @@ class Unit(Block):
     first_test: float | None = None
     initial_q = 0.0
     capacity = math.inf
-    cost = weight = 0.0
 
     def __init__(self, law: Law, pei: float = 1.0, label: str | None = None) -> None:
         self.law = law
@@ -202,9 +202,3 @@ def _not_one(**ways: Any) -> RelangError:
     if not given:
         return RelangError("a unit needs a way to fail", f"give one of {', '.join(ways)}: unit(mtbf = 1000 h)")
     return RelangError(f"`{given[0]}` and `{given[1]}` say the same thing twice", "keep one", argument=given[1])
-
-
-def bare_unit(life: Any) -> Unit:
-    made = unit(life)
-    made.claim = (life, made)
-    return made

@@ -6,17 +6,18 @@ import itertools
 import math
 from collections.abc import Iterable
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import note, warn
-from relang.basics.dimensions import Time
+from relang.basics.dimensions import Array, Time
 from relang.basics.results import Record, Table
 from relang.blocks.core.long_run import note_long_run
 from relang.blocks.core.measures import BlockMeasures
-from relang.blocks.core.naming import blocks_under, namer, paths
+from relang.blocks.core.naming import namer, owner_of, paths
+from relang.blocks.core.node import Node, UnitNode, blocks_under
 from relang.engine.analysis import Structure
 from relang.engine.dynamic.dependent_groups import find_ties, leaves_of
 from relang.engine.dynamic.reduce import Surrogate
@@ -30,12 +31,11 @@ from relang.expressions.graph import Expr, rewrite, walk
 from relang.expressions.operations import Op
 from relang.limits import MOST_CUT_SETS_UNASKED, require_within
 
-if TYPE_CHECKING:
-    from relang.blocks.core.block import Block
-
 
 class DiagnosisMeasures(BlockMeasures):
-    def importance(self: Any, t: Time | None = None, of: Any = None) -> Record:
+    members: tuple[DiagnosisMeasures, ...]
+
+    def importance(self, t: Time | None = None, of: Any = None) -> Record:
         """Each unit's importance for the unavailability U, most critical first; with `of`, that of one unit or block.
 
         With U₁ and U₀ the values given it is down and up: `birnbaum` is U₁ - U₀, `criticality` (U₁ - U₀)·q/U,
@@ -45,7 +45,8 @@ class DiagnosisMeasures(BlockMeasures):
         """
         time = self._instant(t, "importance")
         part = None if of is None else _part_of(self, of)
-        plan = self.plan if part is None or part.kind == "unit" else _with_one_leaf(self, part)
+        of_units = part is None or isinstance(part, UnitNode)
+        plan = self.plan if part is None or of_units else _with_one_leaf(self, part)
         note("exact", "one backward pass")
         with np.errstate(all="ignore"):
             rows, top = importances(plan, time, only=part.up_expr if part else None)
@@ -56,21 +57,21 @@ class DiagnosisMeasures(BlockMeasures):
             )
         idle = [0.0, 0.0, 1.0, 1.0] if top else [0.0, math.nan, math.nan, math.nan]
         by_owner = {_owner(leaf): row for leaf, row in rows.items()}
-        for unit in _idle_units(self, rows) if part is None or part.kind == "unit" else ():
+        for unit in _idle_units(self, rows) if of_units else ():
             by_owner[unit] = [unit.unavailability(time), *idle]
         if part is not None:
-            if part not in by_owner and part.kind == "unit":
+            if part not in by_owner and of_units:
                 raise NoMethodError(
                     f"{paths([self])[part]} depends on the units tied to it", "ask about its whole group"
                 )
             return Record(dict(zip(COLUMNS, by_owner.get(part) or [part.unavailability(time), *idle], strict=True)))
         names = paths([self])
-        table = [[names[owner], *row] for owner, row in by_owner.items() if owner in names]
+        table = [(names[owner], *row) for owner, row in by_owner.items() if isinstance(owner, Node) and owner in names]
         rank = 1 + COLUMNS.index("criticality" if top else "birnbaum")
         table.sort(key=lambda row: (-float(f"{row[rank]:.12g}"), row[0]))
         return Table.from_rows(["name", *COLUMNS], table)
 
-    def cut_sets(self: Any, max_order: int | None = None, limit: int | None = None, t: Time | None = None) -> Table:
+    def cut_sets(self, max_order: int | None = None, limit: int | None = None, t: Time | None = None) -> Table:
         """The minimal sets of units whose failure, with all others working, brings the block down; likeliest first.
 
         `probability` is that of the set's units all being down, at t or in the long run.
@@ -126,8 +127,8 @@ class DiagnosisMeasures(BlockMeasures):
 
 
 def _all_down(laws: list[Law], time: float) -> float:
-    def curve(clock: Clock) -> Any:
-        return math.prod(law.state(clock, False).down for law in laws) + 0 * clock.times
+    def curve(clock: Clock) -> Array:
+        return np.asarray(math.prod(law.state(clock, False).down for law in laws) + 0 * clock.times)
 
     with np.errstate(all="ignore"):
         return float(at_times(curve, laws, np.array([time]))[0])
@@ -159,15 +160,16 @@ def _cut_sets(plan: Structure) -> Any:
     return plan.cut_sets
 
 
-def _owner(leaf: Expr) -> Any:
-    holder = leaf.args[0].data if leaf.op == Op.VIEW else leaf.data
-    return getattr(holder, "owner", holder)
+def _owner(leaf: Expr) -> object:
+    return owner_of(leaf.args[0].data if leaf.op == Op.VIEW else leaf.data)
 
 
-def _part_of(block: Block, part: Any) -> Block:
+def _part_of(block: DiagnosisMeasures, part: object) -> DiagnosisMeasures:
     inside = blocks_under([block])
-    found = [inner for inner in inside if inner is part or (inner.claim and inner.claim[0] is part)]
-    found += [inner for inner, path in paths([block]).items() if path == part] if isinstance(part, str) else []
+    found = [inner for inner in inside if inner is part or (inner.claim and inner.claim.thing is part)]
+    if isinstance(part, str):
+        names = paths([block])
+        found += [inner for inner in inside if names[inner] == part]
     if not found:
         raise RelangError(
             "`of` is not a part of this block", "give a unit or block in it, or its name in quotes", argument="of"
@@ -175,7 +177,7 @@ def _part_of(block: Block, part: Any) -> Block:
     return found[0]
 
 
-def _idle_units(block: Block, leaves: Iterable[Expr]) -> list[Any]:
+def _idle_units(block: DiagnosisMeasures, leaves: Iterable[Expr]) -> list[DiagnosisMeasures]:
     """Units that the structure turns out not to depend on."""
     ties = [node for node in walk([block.up_expr])[0] if node.op in (Op.STANDBY, Op.CREWS)]
     accounted = {
@@ -184,13 +186,13 @@ def _idle_units(block: Block, leaves: Iterable[Expr]) -> list[Any]:
             leaf
             for tie in ties
             for leaf in leaves_of(tie)
-            if tie.op == Op.STANDBY or leaf.data.kind != "unit" or leaf.data.law.recovers
+            if tie.op == Op.STANDBY or not isinstance(leaf.data, UnitNode) or leaf.data.law.recovers
         ),
     }
-    return [inner for inner in blocks_under([block]) if inner.kind == "unit" and inner.up_expr not in accounted]
+    return [inner for inner in blocks_under([block]) if isinstance(inner, UnitNode) and inner.up_expr not in accounted]
 
 
-def _with_one_leaf(block: Block, part: Block) -> Structure:
+def _with_one_leaf(block: Node, part: BlockMeasures) -> Structure:
     leaf = Expr(Op.UNIT, (), Surrogate(OfStructure(part.plan), part))
     root = rewrite([block.up_expr], lambda node, _: leaf if node is part.up_expr else None)[0]
     name = namer([block])

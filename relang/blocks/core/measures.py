@@ -5,15 +5,19 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import warn
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array, RateValues, Time, Times, Values
 from relang.basics.results import Table
 from relang.blocks.core.long_run import note_long_run
+from relang.blocks.core.node import Node
+from relang.blocks.core.quantities import RandomQuantity, performance_of, plan_for
+from relang.blocks.core.shortfall import shortfall_of
 from relang.engine.analysis import DOWN, FAILS, UP, Structure
 from relang.engine.error_bounds import SumsOfProducts, tables_under, with_bounds
 from relang.engine.static.modules import Leaf, modules_under
@@ -24,21 +28,18 @@ from relang.lifetimes.base import Lifetime
 from relang.lifetimes.measures import LifeMeasures, over_times
 from relang.solvers.numerics.special import log_of_pair
 
-if TYPE_CHECKING:
-    from relang.blocks.core.quantities import RandomQuantity
-
 FOR_EVER = np.array([np.inf])
 
 
-class BlockMeasures(LifeMeasures):
+class BlockMeasures(Node, LifeMeasures):
     """Without `t`, a measure gives the long run."""
 
-    if TYPE_CHECKING:
+    @cached_property
+    def plan(self) -> Structure:
+        return plan_for(self.up_expr, self)
 
-        @property
-        def plan(self) -> Structure: ...
-
-        def lifetime(self) -> Lifetime: ...
+    def lifetime(self) -> Lifetime:
+        return self.plan.lifetime
 
     def availability(self, t: Times | None = None) -> Values:
         """The probability of being up at t; without t, the share of time up in the long run.
@@ -96,11 +97,7 @@ class BlockMeasures(LifeMeasures):
 
         Example: effectiveness(series(unit(p = 0.9, pei = 0.25), unit(p = 0.99)))
         """
-        from relang.blocks.core.block import as_block
-        from relang.blocks.core.quantities import RandomQuantity
-
-        block = as_block(self)
-        return RandomQuantity(block.level_expr, [block])._mean_as("effectiveness", t)
+        return RandomQuantity(self.level_expr, [self])._mean_as("effectiveness", t)
 
     def functional_entropy(self, t: Times | None = None) -> Values:
         """Rocchi's ln A.
@@ -139,15 +136,11 @@ class BlockMeasures(LifeMeasures):
 
     def performance(self) -> RandomQuantity:
         """The block's level of performance, as a random quantity."""
-        from relang.blocks.core.quantities import performance
-
-        return performance(self)
+        return performance_of(self)
 
     def deficit(self, demand: Any, t: Times | None = None) -> Values:
         """The expected shortfall of performance below the demand."""
-        from relang.blocks.components.demand import deficit
-
-        return deficit(self, demand, t)
+        return shortfall_of(self.performance(), demand)._mean_as("deficit", t)
 
     def _probability(self, t: Times | None, what: str, function: Callable[[Array], Array]) -> Any:
         return with_bounds(lambda: self._curve(t, what, function), self.plan)
@@ -161,7 +154,7 @@ class BlockMeasures(LifeMeasures):
         has_tolerance = bool(tables_under(self.plan.modules.top))
         return with_bounds(probability, self.plan)
 
-    def _curve(self, t: Times | None, what: str, function: Any) -> Any:
+    def _curve(self, t: Times | None, what: str, function: Callable[[Array], Array]) -> Any:
         if t is None:
             self._warn_if_doomed(what)
         value = over_times(function, math.inf if t is None else t, what)

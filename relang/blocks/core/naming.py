@@ -1,44 +1,19 @@
-"""Walks over a graph of blocks: their order, their names, and the rule that a name is one physical thing."""
+"""The names of blocks in results, and the rule that a name is one physical thing."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from relang.basics.caching import cached_property
+from relang.blocks.core.node import Named, Node, blocks_under
 from relang.errors import RelangError
 from relang.expressions.graph import Expr, walk
 from relang.expressions.operations import Op
 
-if TYPE_CHECKING:
-    from relang.blocks.core.block import Block
 
-
-def blocks_under(roots: Iterable[Block], members: Callable[[Block], Sequence[Block]] | None = None) -> list[Block]:
-    """Every block once, members first."""
-    order: list[Block] = []
-    parents: list[Block] = []
-    seen: set[Block] = set()
-    pending = [iter(roots)]
-    while True:
-        for block in pending[-1]:
-            if block not in seen:
-                seen.add(block)
-                if inside := members(block) if members else block.members:
-                    parents.append(block)
-                    pending.append(iter(inside))
-                    break
-                order.append(block)
-        else:
-            if not parents:
-                return order
-            pending.pop()
-            order.append(parents.pop())
-
-
-def full_name(named: Any) -> str | None:
+def full_name(named: Named | None) -> str | None:
     """The dotted name of a block or instance, if every scope around it has a name."""
     parts = []
     while named is not None:
@@ -49,17 +24,24 @@ def full_name(named: Any) -> str | None:
     return ".".join(filter(None, reversed(parts)))  # an instance's `system` has the empty name
 
 
-def detached(scope: Any) -> SimpleNamespace:
-    """A scope that gives the same names, and holds nothing else."""
-    return SimpleNamespace(name=full_name(scope), scope=None)
+class BareScope(NamedTuple):
+    """A scope that holds nothing but a name. Without one, the names in it are relative."""
+
+    name: str | None
+    scope: None = None
 
 
-def paths(roots: Sequence[Block]) -> dict[Block, str]:
+def owner_of(holder: object) -> object:
+    """The block that a leaf's data stand for: the engine's own leaves name it as their `owner`."""
+    return holder if isinstance(holder, Node) else getattr(holder, "owner", holder)
+
+
+def paths(roots: Sequence[Node]) -> dict[Node, str]:
     """A distinct name for each block, such as `shelf.line[2]`, users first."""
-    found: dict[Block, str] = {}
-    prefixes: dict[Block, str] = {}
-    places: dict[Block, tuple[Block, int]] = {}
-    users: dict[Block, list[Block]] = {}
+    found: dict[Node, str] = {}
+    prefixes: dict[Node, str] = {}
+    places: dict[Node, tuple[Node, int]] = {}
+    users: dict[Node, list[Node]] = {}
     taken: Counter[str] = Counter()
     for block in reversed(blocks_under(roots)):
         parent, position = places.get(block, (None, 0))
@@ -80,23 +62,25 @@ def paths(roots: Sequence[Block]) -> dict[Block, str]:
 class _Names:
     """Names expressions by the blocks they stand for. The names are worked out when first needed."""
 
-    def __init__(self, roots: Sequence[Block]) -> None:
+    def __init__(self, roots: Sequence[Node]) -> None:
         self._roots = roots
 
     @cached_property
-    def _paths(self) -> dict[Block, str]:
+    def _paths(self) -> dict[Node, str]:
         return paths(self._roots)
 
     @cached_property
-    def _blocks(self) -> dict[Expr, Block]:
+    def _blocks(self) -> dict[Expr, Node]:
         return {vars(block)["up_expr"]: block for block in self._paths if "up_expr" in vars(block)}
 
     @cached_property
-    def _users(self) -> dict[Block, Block]:
+    def _users(self) -> dict[Node, Node]:
         return {member: block for block in self._paths for member in block.members}
 
-    def _lineage(self, leaf: Expr) -> list[Block]:
-        line = [getattr(leaf.data, "owner", leaf.data)]
+    def _lineage(self, leaf: Expr) -> list[Node]:
+        if not isinstance(owner := owner_of(leaf.data), Node):
+            return []
+        line = [owner]
         while line[-1] in self._users:
             line.append(self._users[line[-1]])
         return line
@@ -111,30 +95,32 @@ class _Names:
         return next((self._paths[block] for block in self._lineage(leaves[0]) if block in others), "a group")
 
 
-def namer(roots: Sequence[Block]) -> Callable[[Expr], str]:
+def namer(roots: Sequence[Node]) -> Callable[[Expr], str]:
     return _Names(roots)
 
 
-def check_identity(roots: Sequence[Block]) -> None:
+def check_identity(roots: Sequence[Node]) -> None:
     """Refuse a lifetime that stands for two units, and a unit beside its own common-cause form."""
-    claims: dict[int, Block] = {}
+    claims: dict[int, Node] = {}
     blocks = blocks_under(roots)
     for block in blocks:
-        if block.claim and claims.setdefault(id(block.claim[0]), block).claim[1] is not block.claim[1]:  # type: ignore[index]
-            raise _conflict(blocks, claims[id(block.claim[0])], block)
+        if claim := block.claim:
+            first = claims.setdefault(id(claim.thing), block)
+            if first.claim and first.claim.way is not claim.way:
+                raise _conflict(blocks, first, block)
     for block in blocks if claims else ():
         if id(block) in claims:
             raise _conflict(blocks, claims[id(block)], block)
 
 
-def _conflict(blocks: list[Block], first: Block, second: Block) -> RelangError:
-    holds: dict[Block, set[Block]] = {}
+def _conflict(blocks: list[Node], first: Node, second: Node) -> RelangError:
+    holds: dict[Node, set[Node]] = {}
     for block in blocks:
         holds[block] = ({block} & {first, second}).union(*(holds[member] for member in block.members))
     span = next((block.origin for block in blocks if len(holds[block]) == 2 and block.origin), None)
-    thing = first.claim[0] if first.claim else None
-    if hasattr(thing, "members"):
-        name = full_name(thing) or getattr(thing, "label", None) or "a unit"
+    thing = first.claim.thing if first.claim else None
+    if isinstance(thing, Node):
+        name = full_name(thing) or thing.label or "a unit"
         return RelangError(
             f"{name} is used beside its own common_cause form, or in two of them",
             "use only the blocks that one call of common_cause returns",

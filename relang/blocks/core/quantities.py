@@ -13,10 +13,10 @@ from relang.basics.accuracy import warn
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array, Mark, RateValues, Times, Values
 from relang.basics.results import Table
-from relang.blocks.core.block import Block, BlockLike, as_block
 from relang.blocks.core.long_run import note_long_run, warn_in_python
-from relang.blocks.core.naming import blocks_under, check_identity, namer, paths
-from relang.engine.analysis import UP
+from relang.blocks.core.naming import check_identity, namer, paths
+from relang.blocks.core.node import AnyNode, Node, SourceNode, UnitNode, blocks_under
+from relang.engine.analysis import UP, Structure
 from relang.engine.error_bounds import with_bounds
 from relang.engine.expectations import JointTable, Mean
 from relang.errors import RelangError, listing
@@ -36,7 +36,7 @@ class RandomQuantity(Term):
 
     noun = "a random quantity"
 
-    def __init__(self, expr: Expr, blocks: Sequence[Block] = ()) -> None:
+    def __init__(self, expr: Expr, blocks: Sequence[Node] = ()) -> None:
         super().__init__(expr)
         self.blocks = tuple(dict.fromkeys(blocks))
 
@@ -49,7 +49,7 @@ class RandomQuantity(Term):
                 "probability needs a condition, and this is a quantity", "compare it, as in x >= 1, or use mean"
             )
         self._check(t)
-        plan = self._condition.plan
+        plan = self._plan
         value = with_bounds(lambda: over_times(lambda times: plan.at(times)[UP], _or_ever(t), "it"), plan)
         if _change_with_time(self.blocks):
             note_long_run("probability", t, value)
@@ -85,15 +85,18 @@ class RandomQuantity(Term):
         return Mean(self.expr, namer(self.blocks))
 
     @cached_property
-    def _condition(self) -> Condition:
-        return Condition("up_while", self)
+    def _plan(self) -> Structure:
+        """For the probability that it is true."""
+        holding = Node()
+        holding.kind, holding.members, holding.up_expr = "up_while", self.blocks, truth(self.expr)
+        return plan_for(holding.up_expr, holding)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"blocks": self.blocks, "expr": self.expr}
 
     def _check(self, t: Times | None) -> None:
         check_identity(self.blocks)
-        if t is None and (doomed := [b for b in blocks_under(self.blocks) if b.kind == "unit" and b.law.doomed]):  # type: ignore[attr-defined]
+        if t is None and (doomed := _doomed_units(self.blocks)):
             names = paths(self.blocks)
             warn(
                 f"{listing((names[unit] for unit in doomed), 3)}: never repaired, and so down in the long run",
@@ -104,16 +107,25 @@ class RandomQuantity(Term):
         return "a random quantity: ask for its mean, distribution or probability"
 
 
-def _change_with_time(blocks: Sequence[Block]) -> bool:
-    parts: list[Any] = list(blocks_under(blocks))
-    return any(part.kind == "markov" or (part.kind == "unit" and not part.law.timeless) for part in parts)
+def plan_for(up_expr: Expr, block: Node) -> Structure:
+    """The analysis of a structure function over the parts of a block."""
+    check_identity([block])
+    return Structure(up_expr, namer([block]))
+
+
+def _doomed_units(blocks: Sequence[Node]) -> list[UnitNode]:
+    return [block for block in blocks_under(blocks) if isinstance(block, UnitNode) and block.law.doomed]
+
+
+def _change_with_time(blocks: Sequence[Node]) -> bool:
+    return any(block.changes_with_time for block in blocks_under(blocks))
 
 
 def _or_ever(t: Times | None) -> Times:
     return math.inf if t is None else t
 
 
-def tabulate(exprs: Mapping[str, Expr], blocks: Sequence[Block], t: Times | None) -> Table:
+def tabulate(exprs: Mapping[str, Expr], blocks: Sequence[Node], t: Times | None) -> Table:
     """The joint distribution; for a list of times, a row for each time and outcome."""
     times = checks.times("t", _or_ever(t))
     if not times.size:
@@ -127,58 +139,33 @@ def tabulate(exprs: Mapping[str, Expr], blocks: Sequence[Block], t: Times | None
     return Table(when | table | {"probability": chances.T.ravel()}, {"t": 1} if when else {})
 
 
-def rebound(expr: Expr, others: Mapping[Block, Block]) -> Expr:
+def rebound(expr: Expr, others: Mapping[AnyNode, AnyNode]) -> Expr:
     """The same function of the blocks that `others` puts in place."""
 
     def swap(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
-        if not isinstance(node.data, Block) or node.data not in others:
+        is_block = isinstance(node.data, Node)  # other data may have no hash
+        if not is_block or (twin := others.get(node.data)) is None:
             return None
-        twin: Any = others[node.data]
-        return (
-            twin.source if node.op == Op.SOURCE else twin.up_expr if node.op == Op.UNIT else Expr(node.op, args, twin)
-        )
+        if isinstance(twin, SourceNode):
+            return twin.source
+        return twin.up_expr if node.op == Op.UNIT else Expr(node.op, args, twin)
 
     return rewrite([expr], swap)[0]
 
 
-class Condition(Block):
-    """Up while a condition on other blocks holds."""
-
-    def __init__(self, kind: str, condition: RandomQuantity, performance: Expr | None = None) -> None:
-        self.kind = kind
-        self._condition, self._delivered = truth(condition.expr), performance
-        self._assemble(condition.blocks)
-
-    def _build(self) -> None:
-        self.up_expr = self._condition
-
-    def _rebind(self, original: Block, others: Mapping[Block, Block]) -> None:
-        both = Expr(Op.ALL, (self._condition, self._delivered or self._condition))
-        self._condition, delivered = rebound(both, others).args
-        self._delivered = self._delivered and delivered
-
-    def _performance(self, members: list[Expr]) -> Expr:
-        return Expr(Op.GATED, (self.up_expr, self._delivered)) if self._delivered else super()._performance(members)
+def performance_of(block: Node) -> RandomQuantity:
+    return RandomQuantity(block.performance_expr, [block])
 
 
 def as_quantity(x: Varying) -> RandomQuantity:
     if isinstance(x, RandomQuantity):
         return x
-    if isinstance(x, Block) and x.multi_state:
-        return performance(x)
-    if isinstance(x, Block) or is_lifetime(x):
+    if isinstance(x, Node) and x.multi_state:
+        return performance_of(x)
+    if isinstance(x, Node) or is_lifetime(x):
         hint = "use performance(b) for its level, availability(b) for being up, or mttf(b) for its mean life"
         raise RelangError(f"expected a random quantity, not {checks.describe(x)}", hint, argument="x")
     return RandomQuantity(as_expr(x))
-
-
-def performance(b: BlockLike) -> RandomQuantity:
-    """A block's level: a unit's capacity while it is up, the least in series and the sum in parallel.
-
-    Example: mean(performance(parallel(copies(unit(p = 0.9, capacity = 50), 3))))
-    """
-    block = as_block(b)
-    return RandomQuantity(block.performance_expr, [block])
 
 
 def probability(x: Varying, t: Times | None = None) -> Values:
@@ -213,14 +200,6 @@ def accumulated(x: Varying, t: Times) -> VaryingTotal:
     Example: accumulated(performance(unit(mtbf = 100 h, mttr = 5 h, capacity = 2)), 1 wk)
     """
     return as_quantity(x).accumulated(t)
-
-
-def up_while(condition: Varying) -> Block:
-    """A block that is up while a condition on random quantities holds.
-
-    Example: availability(up_while(performance(legion({2: 0.7, 1: 0.2, 0: 0.1})) > 1))
-    """
-    return Condition("up_while", as_quantity(condition))
 
 
 class Transition:

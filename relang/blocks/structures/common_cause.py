@@ -14,6 +14,7 @@ from relang.basics.dimensions import Numbers
 from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block, Blocks
 from relang.blocks.core.naming import full_name
+from relang.blocks.core.node import Claim, Node
 from relang.blocks.structures.gates import Group, distinct_members
 from relang.engine.laws.base import Static
 from relang.errors import RelangError
@@ -31,7 +32,7 @@ class _Form(Group):
 
     def __init__(self, unit: Unit, parts: Sequence[Block], label_of_unit: str | None) -> None:
         super().__init__("series", len(parts), parts, unit.pei)
-        self.unit, self.label_of_unit, self.claim = unit, label_of_unit, (unit, self)
+        self.unit, self.label_of_unit, self.claim = unit, label_of_unit, Claim(unit, self)
 
     def _rebind(self, original: Block, others: Mapping[Block, Block]) -> None:
         self.claim, self.is_copy = None, True
@@ -47,7 +48,7 @@ class _Form(Group):
 class _OwnShare(Unit):
     """The failures that a unit has by itself."""
 
-    def path_among(self, users: Sequence[Block], path: Mapping[Block, str], prefix: Mapping[Block, str]) -> str | None:
+    def path_among(self, users: Sequence[Node], path: Mapping[Node, str], prefix: Mapping[Node, str]) -> str | None:
         if not users or not isinstance(form := users[0], _Form):
             return None
         if form.label_of_unit and not form.is_copy:
@@ -60,7 +61,7 @@ class _CommonEvent(Unit):
 
     units: Mapping[Unit, int]  # each with its place in the group
 
-    def path_among(self, users: Sequence[Block], path: Mapping[Block, str], prefix: Mapping[Block, str]) -> str | None:
+    def path_among(self, users: Sequence[Node], path: Mapping[Node, str], prefix: Mapping[Node, str]) -> str | None:
         known = {form.unit: form.name_of_unit(prefix[form]) or path[form] for form in users if isinstance(form, _Form)}
         names = [known.get(unit) or full_name(unit) or f"member {place}" for unit, place in self.units.items()]
         return "common cause of " + " + ".join(names)

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 from relang.basics import checks
 from relang.basics.accuracy import warn
-from relang.blocks.core.block import Block, BlockLike, Blocks, as_block, as_members
+from relang.blocks.components.coerce import as_block, as_members
+from relang.blocks.core.block import Block, BlockLike, Blocks
 from relang.blocks.core.naming import check_identity, full_name
 from relang.errors import RelangError
 from relang.expressions.graph import Expr, at_least

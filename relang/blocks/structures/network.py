@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 from relang.basics import checks
 from relang.basics.accuracy import warn
 from relang.basics.results import Record
+from relang.blocks.components.coerce import as_block
 from relang.blocks.components.copies import copies
 from relang.blocks.components.unit import unit
-from relang.blocks.core.block import Block, BlockLike, as_block
+from relang.blocks.core.block import Block, BlockLike
 from relang.engine.dynamic.dependent_groups import keeping_ties
 from relang.engine.preprocess.network_reduction import joined, largest_flow, reachable_from
 from relang.errors import RelangError, choose_from, listing

@@ -7,11 +7,13 @@ from collections.abc import Sequence
 from relang.basics import checks
 from relang.basics.accuracy import warn
 from relang.basics.dimensions import Time
+from relang.blocks.components.coerce import as_block
+from relang.blocks.components.conditions import Condition
 from relang.blocks.components.markov import MarkovChain
 from relang.blocks.components.unit import Unit
-from relang.blocks.core.block import Block, BlockLike, Blocks, as_block
-from relang.blocks.core.naming import blocks_under, full_name
-from relang.blocks.core.quantities import Condition
+from relang.blocks.core.block import Block, BlockLike, Blocks
+from relang.blocks.core.naming import full_name
+from relang.blocks.core.node import blocks_under
 from relang.blocks.structures.gates import Group, checked_count, distinct_members, kth_largest
 from relang.blocks.structures.network import Connected
 from relang.engine.dynamic.dependent_groups import leaves_of

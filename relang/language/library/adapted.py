@@ -8,8 +8,9 @@ from typing import Any
 from relang.basics.accuracy import tracing, warn
 from relang.basics.results import Record
 from relang.blocks.components import copies as duplicates
+from relang.blocks.components.coerce import as_block
 from relang.blocks.core import quantities
-from relang.blocks.core.block import Block, as_block
+from relang.blocks.core.block import Block
 from relang.blocks.core.long_run import warn_in_model
 from relang.blocks.core.measures import BlockMeasures
 from relang.blocks.core.naming import full_name

@@ -14,7 +14,7 @@ import numpy as np
 from relang.basics.results import Record
 from relang.blocks.components.unit import Unit, unit
 from relang.blocks.core.block import Block
-from relang.blocks.core.naming import blocks_under
+from relang.blocks.core.node import Claim, blocks_under
 from relang.inference.estimation import Estimate
 from relang.language.runtime.builtin import Builtin, Role
 from relang.lifetimes import Mixture
@@ -113,14 +113,14 @@ class Redrawing:
         """
         whole = vars(block).get("unit")
         if isinstance(whole, Unit) and whole.life and (whole.life.constant_rate() is None or not fits_in(whole.life)):
-            vars(twin).update(unit=self(whole), claim=block.claim and (self(whole), twin))
+            vars(twin).update(unit=self(whole), claim=block.claim and Claim(self(whole), twin))
 
     def _block(self, block: Block) -> Block:
         twin: Block
         if isinstance(block, Unit) and self._changes(block.life, block.repair):
             twin = unit(**{name: self(value) for name, value in block.settings().items()}, label=block.label)
             bare = block.claim is not None and block.claim[0] is block.life
-            twin.claim = (twin.life, twin) if bare else block.claim
+            twin.claim = Claim(twin.life, twin) if bare else block.claim
         elif any(self._blocks[member] is not member for member in block.members):
             twin = block.duplicate(self._blocks)
             twin.claim = block.claim

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from relang import lifetimes
-from relang.blocks.components import basic_events, demand, legion, markov
+from relang.blocks.components import basic_events, conditions, demand, legion, markov
 from relang.blocks.components import copies as duplicates
 from relang.blocks.components.unit import unit
 from relang.blocks.core import quantities
@@ -104,11 +104,11 @@ SECTIONS: dict[str, list[Builtin]] = {
         *_each(Role.MEASURE, quantities.probability, quantities.mean, quantities.distribution),
         *_each(Role.MEASURE, adapted.accumulated, quantities.frequency),
         *_each(Role.SIZE, markov.state_count),
-        *_each(Role.CONSTRUCTOR, quantities.up_while),
+        *_each(Role.CONSTRUCTOR, conditions.up_while),
     ],
     "Legions": [
         *_each(Role.CONSTRUCTOR, legion.legion, legion.cohort, legion.interact, legion.harmonic, legion.rss),
-        *_each(Role.CONSTRUCTOR, quantities.performance, demand.meets),
+        *_each(Role.CONSTRUCTOR, demand.performance, demand.meets),
         *_each(Role.MEASURE, legion.cohorts, demand.deficit),
     ],
     "Networks": _each(

@@ -13,7 +13,7 @@ import numpy as np
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Mark
 from relang.basics.pickling import Portable
-from relang.blocks.core.block import as_block
+from relang.blocks.components.coerce import as_block
 from relang.errors import RelangError, choose_from
 from relang.language.runtime.kinds import Kind, kind_of_type, resolved
 from relang.language.runtime.values import Value, power_of

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeAlias
 from relang.basics import checks
 from relang.basics.accuracy import Trace
 from relang.basics.dimensions import Mark
+from relang.blocks.components.coerce import as_block
 from relang.blocks.components.copies import Duplication
 from relang.blocks.core.block import Block
 from relang.blocks.core.naming import full_name
@@ -223,7 +224,7 @@ class CopiedInstance(Instance):
         if isinstance(value, Instance):
             return CopiedInstance(value, self._duplication)
         if isinstance(quantity := amount_of(value), RandomQuantity):
-            twins = [self._duplication.of(block) for block in quantity.blocks]
+            twins = [self._duplication.of(as_block(block)) for block in quantity.blocks]
             return with_power(RandomQuantity(rebound(quantity.expr, self._duplication.twins), twins), power_of(value))
         return self._duplication.of(value) if isinstance(value, Block) else value
 
