@@ -16,8 +16,11 @@ from relang.errors import RelangWarning, Span
 
 Accuracy = Literal["exact", "numerical", "approximate", "simulated"]
 _BEST_TO_WORST: tuple[Accuracy, ...] = ("exact", "numerical", "approximate", "simulated")
-BRINGS_BOUNDS = "dominant terms"  # in the name of a method whose lifetimes come with bounds of their own
 _TRIVIAL = (0, 0.5, 1, np.inf)  # probabilities and means that a factor, a power or a complement may leave as they are
+
+
+class WithBounds(str):
+    """The name of an approximate method whose lifetimes come with proven bounds of their own."""
 
 
 class Caution(NamedTuple):
@@ -124,7 +127,7 @@ def note(accuracy: Accuracy, method: str) -> None:
     if accuracy in ("approximate", "simulated"):
         if trace:
             trace.bounded = None
-        (trace or _untraced).unbounded |= BRINGS_BOUNDS not in method
+        (trace or _untraced).unbounded |= not isinstance(method, WithBounds)
 
 
 def note_bounds(value: Any, low: Any, high: Any) -> None:

@@ -14,16 +14,18 @@ from relang.engine.first_passage.first_failure import first_failure
 from relang.engine.first_passage.product_chain import joint_chain, without_ends
 from relang.engine.impulses import Impulses
 from relang.engine.laws import time_average
-from relang.engine.laws.base import MarkovForm, OfChain
+from relang.engine.laws.base import MarkovForm
 from relang.engine.laws.sources import Clock
+from relang.engine.method import Planner
 from relang.engine.static.cut_sets import CutSets
-from relang.engine.static.module_evaluator import Evaluator
-from relang.engine.static.modules import Decided, Decomposition, Leaf
+from relang.engine.static.decomposition import Decomposition
+from relang.engine.static.module_evaluator import ModuleEvaluator
+from relang.engine.static.modules import Decided, Leaf
+from relang.engine.time_spent import TimeSpent
 from relang.expressions.graph import Expr
 from relang.expressions.operations import Op
 from relang.lifetimes import Lifetime
 from relang.limits import limit, limits, past_limit
-from relang.solvers.ctmc import Rewards, solve
 
 UP, DOWN, FAILS = range(3)
 _FEW_NODES = 1 << 18
@@ -32,10 +34,10 @@ _FEW_NODES = 1 << 18
 class Structure:
     """The plan for one true-or-false expression. It keeps its modules, diagrams and chains between questions."""
 
-    def __init__(self, expr: Expr, name: Namer, kept_flags: Container[Expr] = ()) -> None:
-        self._expr, self.name = expr, name
+    def __init__(self, expr: Expr, name: Namer, planner: Planner, kept_flags: Container[Expr] = ()) -> None:
+        self._expr, self.name, self.planner = expr, name, planner
         with tracing() as self._preparation:
-            self._modules = Decomposition(expr, name, fixes=lambda flag: flag not in kept_flags)
+            self._modules = Decomposition(expr, name, planner, fixes=lambda flag: flag not in kept_flags)
 
     @property
     def fixed_flags(self) -> list[Expr]:
@@ -45,7 +47,7 @@ class Structure:
     def keeping(self, flags: Iterable[Expr]) -> Structure:
         """The same structure with these flags as leaves, for questions about their failure or repair."""
         kept = set(flags)
-        return Structure(self._expr, self.name, kept) if kept else self
+        return Structure(self._expr, self.name, self.planner, kept) if kept else self
 
     @cached_property
     def with_flags(self) -> Structure:
@@ -64,8 +66,8 @@ class Structure:
         return self._modules
 
     @cached_property
-    def evaluator(self) -> Evaluator:
-        return Evaluator([self.modules.top])
+    def evaluator(self) -> ModuleEvaluator:
+        return ModuleEvaluator([self.modules.top])
 
     @property
     def lifetime(self) -> Lifetime:
@@ -77,14 +79,14 @@ class Structure:
     @cached_property
     def _lifetime(self) -> tuple[Lifetime, Trace]:
         with np.errstate(all="ignore"), tracing() as notes:
-            return first_failure(self._modules, self.name), notes
+            return first_failure(self._modules), notes
 
     def at(self, times: Array, flows: bool = False) -> Array:
         """Rows UP, DOWN and, with `flows`, FAILS."""
         laws, for_ever = self.evaluator.laws, np.isinf(times)
         rows = time_average.at_times(lambda clock: self.curve(clock, flows), laws, times)
         if flows and for_ever.any() and any(law.cycle for law in laws):
-            impulses = Impulses(self.modules, self.evaluator, self.name)
+            impulses = Impulses(self.modules, self.evaluator)
             rows[FAILS, for_ever] += time_average.LongRun(laws).rate(impulses.count, impulses.arise_from)
         return rows
 
@@ -96,13 +98,10 @@ class Structure:
         return rows
 
     def time_spent(self, side: int, times: Array) -> Array:
-        top = self.modules.top
-        if isinstance(top, Leaf) and isinstance(law := top.law, OfChain):
-            rewards = Rewards.of(law.up == (side == UP))
-            return np.asarray(solve.transient(law.chain, times, rewards, accumulated=True)[0])
-        return time_average.accumulated(
-            lambda clock: self.curve(clock)[side], self.evaluator.laws, times, monotone=top.monotone
-        )
+        def chance(clock: Clock) -> Array:
+            return np.asarray(self.curve(clock)[side])
+
+        return self.planner.solve(TimeSpent(self.modules.top, self.evaluator.laws, side == UP, chance, times))
 
     @cached_property
     def cut_sets(self) -> CutSets:
@@ -112,7 +111,7 @@ class Structure:
         top = self.modules.top
         if isinstance(top, Leaf) and (form := top.law.markov()):
             return form
-        joint = joint_chain(self.modules, self.modules.root, self.name, until_down=False)
+        joint = joint_chain(self.modules, self.modules.root, until_down=False)
         if not joint.complete:
             raise past_limit("joint_states", "the chain of this block")
         return MarkovForm(without_ends(joint), joint.up)

@@ -7,6 +7,7 @@ drops, and a decision diagram past its limit. Any other approximation leaves the
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from relang.basics.accuracy import Bounded, Trace, note, note_dropped, tracing
 from relang.basics.dimensions import Array
 from relang.engine.analysis import Structure
+from relang.engine.method import Method, Query, Refusal, Verdict, provided
 from relang.engine.multistate.joint_table import Ledger, Tabulation, accounting
 from relang.engine.static.bdd_bounds import at_both_sides, can_be_bounded, middle_of
 from relang.engine.static.modules import Module, Tabled, modules_under
@@ -27,6 +29,38 @@ _ROOM_IF_EXACT, _ROOM_IF_NUMERICAL = 1e-13, 1e-6
 _OVERSIZE = "the decision diagram is past --max-bdd-nodes, so this is the geometric middle of two bounds"
 
 
+@dataclass
+class Probability(Query[list[Bounded]]):
+    """Its answer is one value with its limits, or one for each side of the bounding diagrams."""
+
+    wanted = "a probability of a whole structure"
+
+    top: Module
+    compute: Callable[[], Bounded]
+
+
+class WholeDiagrams(Method[Probability, list[Bounded]]):
+    answers, name, accuracy = Probability, "its modules, bottom up", "exact"
+    scope = "Decision diagrams within `--max-bdd-nodes`"
+
+    def solve(self, query: Probability) -> list[Bounded] | Refusal:
+        try:
+            return [query.compute()]
+        except BddTooLarge as error:
+            return Refusal.of(error)
+
+
+class BoundingDiagrams(Method[Probability, list[Bounded]]):
+    answers, name, accuracy = Probability, "two diagrams of limited width, as bounds", "approximate"
+    scope = "Past that limit, if no NOT gate lies above the large module and it is no network"
+
+    def accepts(self, query: Probability) -> Verdict:
+        return provided(can_be_bounded(query.top), "the result need not rise with the large module")
+
+    def solve(self, query: Probability) -> list[Bounded]:
+        return at_both_sides(query.compute)
+
+
 def with_bounds(probability: Callable[[], Any], plan: Structure) -> Any:
     """Compute a probability of the plan, which must be a sum of products of its modules' probabilities.
 
@@ -35,12 +69,7 @@ def with_bounds(probability: Callable[[], Any], plan: Structure) -> Any:
     with tracing() as trace:
         top = plan.modules.top
         with accounting(Ledger(lambda: tables_under(top))) as ledger:
-            try:
-                results = [_limits_of(probability(), trace)]
-            except BddTooLarge:
-                if not can_be_bounded(top):
-                    raise
-                results = at_both_sides(lambda: _limits_of(probability(), trace))
+            results = plan.planner.solve(Probability(top, lambda: _limits_of(probability(), trace)))
         value, oversize = results[0].value, len(results) > 1
         if oversize or ledger.dropped:
             is_proven = trace.bounded is not None or trace.accuracy in ("exact", "numerical")

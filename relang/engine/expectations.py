@@ -2,28 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
+from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from relang.basics.accuracy import tracing
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
-from relang.engine.dynamic.dependent_groups import Namer
+from relang.engine.dynamic.dependent_groups import Namer, leaves_of
 from relang.engine.dynamic.reduce import untied
 from relang.engine.laws import time_average
 from relang.engine.laws.base import Law
 from relang.engine.laws.sources import Clock, expected
 from relang.engine.laws.time_average import Curve
+from relang.engine.method import Method, Planner, Query, Verdict, provided
 from relang.engine.preprocess.modularise import Dates, with_groups_apart
 from relang.engine.preprocess.simplify import simplified
-from relang.engine.static.module_evaluator import Evaluator
-from relang.engine.static.modules import Decomposition, Tabled
+from relang.engine.reductions import Reduction, may_apply, reductions_are_on
+from relang.engine.static.decomposition import Decomposition
+from relang.engine.static.module_evaluator import ModuleEvaluator
+from relang.engine.static.modules import Tabled
 from relang.errors import RelangError
 from relang.expressions.evaluate import apply
-from relang.expressions.graph import Expr, const, is_boolean, walk
+from relang.expressions.graph import Expr, is_boolean, walk
 from relang.expressions.operations import Op
 from relang.solvers.ctmc import Rewards, solve
 from relang.solvers.numerics.two_state import State
@@ -34,11 +38,11 @@ from relang.solvers.ugf.factors import Factor, group_rows
 class JointTable:
     """The joint distribution of some expressions."""
 
-    def __init__(self, exprs: Sequence[Expr], name: Namer) -> None:
-        top = Decomposition(Expr(Op.ALL, tuple(exprs)), name).top
+    def __init__(self, exprs: Sequence[Expr], name: Namer, planner: Planner) -> None:
+        top = Decomposition(Expr(Op.ALL, tuple(exprs)), name, planner).top
         assert isinstance(top, Tabled)
         self._table = top.table
-        self._evaluator = Evaluator(top.children) if top.children else None
+        self._evaluator = ModuleEvaluator(top.children) if top.children else None
         self.laws = self._evaluator.laws if self._evaluator else []
 
     def read(self, clock: Clock, reader: Callable[[Factor], Any]) -> list[Any]:
@@ -93,19 +97,112 @@ def weighted_sum(values: Array, chances: Array) -> Array:
     return np.asarray(np.where(chances > 0, values[:, None] * chances, 0.0).sum(axis=0))
 
 
+class TermMean(NamedTuple):
+    curve: Curve
+    laws: Sequence[Law] = ()
+
+
+@dataclass(slots=True)
+class MeanOfTerm(Query[TermMean]):
+    wanted = "the mean of one term of a random quantity"
+
+    node: Expr
+    independent: Container[Expr]
+    name: Namer
+    planner: Planner
+
+
+class OfConstant(Method[MeanOfTerm, TermMean]):
+    answers, name, accuracy = MeanOfTerm, "arithmetic", "exact"
+    scope = "A constant"
+
+    def accepts(self, query: MeanOfTerm) -> Verdict:
+        return provided(query.node.op == Op.CONST, "it varies")
+
+    def solve(self, query: MeanOfTerm) -> TermMean:
+        return _constant(float(query.node.data))
+
+
+def _constant(value: float) -> TermMean:
+    return TermMean(lambda clock: np.full(len(clock.times), value))
+
+
+class OfUnit(Method[MeanOfTerm, TermMean]):
+    answers, name, accuracy = MeanOfTerm, "the unit's availability", "exact"
+    scope = "One unit"
+
+    def accepts(self, query: MeanOfTerm) -> Verdict:
+        return provided(query.node.op == Op.UNIT, "it is not one unit")
+
+    def solve(self, query: MeanOfTerm) -> TermMean:
+        law: Law = query.node.data.law
+        return TermMean(lambda clock: law.state(clock, False).up + np.zeros(len(clock.times)), [law])
+
+
+class OfChainState(Method[MeanOfTerm, TermMean]):
+    answers, name, accuracy = MeanOfTerm, "expected reward", "exact"
+    scope = "A finite function of one chain or legion"
+
+    def accepts(self, query: MeanOfTerm) -> Verdict:
+        node = query.node
+        return provided(node.op == Op.VIEW and np.isfinite(node.data).all(), "it is no finite function of one chain")
+
+    def solve(self, query: MeanOfTerm) -> TermMean:
+        chain, rewards = query.node.args[0].data.process.chain, Rewards.of(query.node.data)
+        return TermMean(lambda clock: expected(chain, rewards, clock)[0])
+
+
+class Shortfall(Method[MeanOfTerm, TermMean]):
+    answers, name, accuracy = MeanOfTerm, "two separate tables", "exact"
+    scope = "The deficit of a supply against a demand that shares nothing with it"
+
+    def accepts(self, query: MeanOfTerm) -> Verdict:
+        node = query.node
+        are_separate = (arg in query.independent and arg.op != Op.CONST for arg in node.args)
+        return provided(node.op == Op.SHORTFALL and all(are_separate), "it is no deficit of separate sides")
+
+    def solve(self, query: MeanOfTerm) -> TermMean:
+        supply, demand = query.node.args
+        if supply is demand:
+            return _constant(0.0)
+        sides = [JointTable([side], query.name, query.planner) for side in (supply, demand)]
+
+        def at(clock: Clock) -> float:
+            return mean_shortfall(*(side.read(clock, lambda table: table)[0] for side in sides))
+
+        def curve(clock: Clock) -> Array:
+            return np.array([at(clock._replace(times=time)) for time in clock.times[:, None]])
+
+        return TermMean(curve, [law for side in sides for law in side.laws])
+
+
+class ByJointTable(Method[MeanOfTerm, TermMean]):
+    answers, name, accuracy = MeanOfTerm, "generating functions", "exact"
+    scope = "Any other, within `--max-cohorts`"
+
+    def solve(self, query: MeanOfTerm) -> TermMean:
+        table = JointTable([query.node], query.name, query.planner)
+        return TermMean(table.mean, table.laws)
+
+
 class Mean:
     """The mean of an expression. Sums, and products of independent factors, need no joint table."""
 
-    def __init__(self, expr: Expr, name: Namer) -> None:
-        self._name = name
+    def __init__(self, expr: Expr, name: Namer, planner: Planner) -> None:
         with tracing() as self._preparation:
-            self._root = with_groups_apart(simplified(untied(expr, name)))
-        self._independent = Dates(self._root).independent()
+            root = untied(expr, name, planner)
+            is_reduced = reductions_are_on() or len(leaves_of(root)) < 2 or may_apply(Reduction.LINEARITY)
+            self._root = with_groups_apart(simplified(root)) if is_reduced else root
+        self._independent = Dates(self._root).independent() if is_reduced else set()
         order, uses = walk([self._root])
-        self._apart = {node for node in order if self._splits(node, uses)}
+        self._apart = {node for node in order if is_reduced and self._splits(node, uses)}
         self._order = walk([self._root], {node for node in order if node not in self._apart})[0]
-        self.laws: list[Law] = []
-        self._terms = {node: self._term(node) for node in self._order if node not in self._apart}
+        self._terms = {
+            node: planner.solve(MeanOfTerm(node, self._independent, name, planner))
+            for node in self._order
+            if node not in self._apart
+        }
+        self.laws = [law for term in self._terms.values() for law in term.laws]
 
     def _splits(self, node: Expr, uses: dict[Expr, int]) -> bool:
         varying = [arg for arg in node.args if arg.op != Op.CONST]
@@ -116,35 +213,11 @@ class Mean:
             return not is_boolean(node.args[1])  # 1 - x would lose the digits of a small complement
         return node.op in (Op.ADD, Op.NEG) or (node.op == Op.DIV and node.args[1].op == Op.CONST)
 
-    def _term(self, node: Expr) -> Curve:
-        if node.op == Op.CONST:
-            return lambda clock: np.full(len(clock.times), float(node.data))
-        if node.op == Op.VIEW and np.isfinite(node.data).all():
-            rewards = Rewards.of(node.data)
-            return lambda clock: expected(node.args[0].data.process.chain, rewards, clock)[0]
-        if node.op == Op.UNIT:
-            self.laws.append(law := node.data.law)
-            return lambda clock: law.state(clock, False).up + np.zeros(len(clock.times))
-        if node.op == Op.SHORTFALL and all(arg in self._independent and arg.op != Op.CONST for arg in node.args):
-            return self._shortfall(node) if node.args[0] is not node.args[1] else self._term(const(0.0))
-        table = JointTable([node], self._name)
-        self.laws += table.laws
-        return table.mean
-
-    def _shortfall(self, node: Expr) -> Curve:
-        sides = [JointTable([arg], self._name) for arg in node.args]
-        self.laws += [law for side in sides for law in side.laws]
-
-        def at(clock: Clock) -> float:
-            return mean_shortfall(*(side.read(clock, lambda table: table)[0] for side in sides))
-
-        return lambda clock: np.array([at(clock._replace(times=time)) for time in clock.times[:, None]])
-
     def curve(self, clock: Clock) -> Array:
         values: dict[Expr, Array] = {}
         for node in self._order:
             if node in self._terms:
-                values[node] = self._terms[node](clock)
+                values[node] = self._terms[node].curve(clock)
             elif node.op in (Op.MUL, Op.GATED):
                 factors = [values[arg] for arg in node.args]
                 values[node] = reduce(lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b), factors)

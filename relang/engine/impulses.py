@@ -16,11 +16,11 @@ import numpy as np
 
 from relang.basics.accuracy import note
 from relang.basics.dimensions import Array
-from relang.engine.dynamic.dependent_groups import Namer
 from relang.engine.laws.base import Law, Passage
 from relang.engine.laws.sources import Clock, Draw
-from relang.engine.static.module_evaluator import Evaluator
-from relang.engine.static.modules import Decomposition, Leaf
+from relang.engine.static.decomposition import Decomposition
+from relang.engine.static.module_evaluator import ModuleEvaluator
+from relang.engine.static.modules import Leaf
 from relang.expressions.graph import FALSE, TRUE, Expr, rewrite
 from relang.expressions.operations import Op
 from relang.solvers.numerics.quadrature import integrate
@@ -41,12 +41,12 @@ class _Pair(NamedTuple):
 
 
 class Impulses:
-    def __init__(self, modules: Decomposition, evaluator: Evaluator, name: Namer) -> None:
-        self._modules, self._evaluator, self._name = modules, evaluator, name
+    def __init__(self, modules: Decomposition, evaluator: ModuleEvaluator) -> None:
+        self._modules, self._evaluator = modules, evaluator
         leaves = {node: modules.of.get(node) for node in modules.order}
         self._law_of = {node: leaf.law for node, leaf in leaves.items() if isinstance(leaf, Leaf)}
         self._units = Counter(self._law_of.values())
-        self._doubled: dict[tuple[Any, ...], Evaluator] = {}
+        self._doubled: dict[tuple[Any, ...], ModuleEvaluator] = {}
 
     def arise_from(self, law: Law) -> bool:
         """Under a NOT gate, the repairs at any test can be failures."""
@@ -101,7 +101,8 @@ class Impulses:
             if fails or mends:
                 outcomes[law] = _rest(up, fails), fails, mends, _rest(down, mends)
         if (key := tuple(outcomes.items())) not in self._doubled:
-            self._doubled[key] = Evaluator([Decomposition(self._falling(outcomes), self._name).top])
+            falling = Decomposition(self._falling(outcomes), self._modules.name, self._modules.planner)
+            self._doubled[key] = ModuleEvaluator([falling.top])
         return float(self._doubled[key].state(clock._replace(times=clock.times[place : place + 1])).up[0, 0])
 
     def _falling(self, outcomes: Mapping[Law, tuple[float, ...]]) -> Expr:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from relang.basics import checks
-from relang.basics.accuracy import BRINGS_BOUNDS, note, note_bounds, tracing
+from relang.basics.accuracy import WithBounds, note, note_bounds, tracing
 from relang.basics.dimensions import Array, Numbers, RateValues, SquaredTime, Time, Times, TimeValues, Values
 from relang.basics.results import Record
 from relang.errors import NoMethodError, RelangError
@@ -73,7 +73,7 @@ def _proven_bounds(life: Distribution, measure: Callable[[Distribution], _Value]
     with tracing() as trace:
         ends = [measure(bound) for bound in life.bounding() or ()]
     trace.replay()
-    return [] if any(BRINGS_BOUNDS in method for method in trace.notes) else ends
+    return [] if any(isinstance(method, WithBounds) for method in trace.notes) else ends
 
 
 class LifeMeasures:

@@ -19,12 +19,12 @@ from relang.blocks.core.measures import BlockMeasures
 from relang.blocks.core.naming import namer, owner_of, paths
 from relang.blocks.core.node import Node, UnitNode, blocks_under
 from relang.engine.analysis import Structure
-from relang.engine.dynamic.dependent_groups import find_ties, leaves_of
-from relang.engine.dynamic.reduce import Surrogate
+from relang.engine.dynamic.dependent_groups import Surrogate, find_ties, leaves_of
 from relang.engine.importance import COLUMNS, OfStructure, importances
 from relang.engine.laws.base import Law
 from relang.engine.laws.sources import Clock
 from relang.engine.laws.time_average import at_times
+from relang.engine.planner import analysed
 from relang.engine.static.modules import Leaf
 from relang.errors import NoMethodError, RelangError
 from relang.expressions.graph import Expr, rewrite, walk
@@ -207,4 +207,4 @@ def _with_one_leaf(block: Node, part: BlockMeasures) -> Structure:
     )
     if around > within:
         raise NoMethodError("`of` ages at the pace of the standby group that it is in", "ask about that whole group")
-    return Structure(root, name)
+    return analysed(root, name)

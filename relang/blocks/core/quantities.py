@@ -19,6 +19,7 @@ from relang.blocks.core.node import AnyNode, Node, SourceNode, UnitNode, blocks_
 from relang.engine.analysis import UP, Structure
 from relang.engine.error_bounds import with_bounds
 from relang.engine.expectations import JointTable, Mean
+from relang.engine.planner import PLANNER, analysed
 from relang.errors import RelangError, listing
 from relang.expressions.graph import Expr, is_boolean, rewrite, truth
 from relang.expressions.operations import Op
@@ -82,7 +83,7 @@ class RandomQuantity(Term):
 
     @cached_property
     def _mean(self) -> Mean:
-        return Mean(self.expr, namer(self.blocks))
+        return Mean(self.expr, namer(self.blocks), PLANNER)
 
     @cached_property
     def _plan(self) -> Structure:
@@ -110,7 +111,7 @@ class RandomQuantity(Term):
 def plan_for(up_expr: Expr, block: Node) -> Structure:
     """The analysis of a structure function over the parts of a block."""
     check_identity([block])
-    return Structure(up_expr, namer([block]))
+    return analysed(up_expr, namer([block]))
 
 
 def _doomed_units(blocks: Sequence[Node]) -> list[UnitNode]:
@@ -131,7 +132,7 @@ def tabulate(exprs: Mapping[str, Expr], blocks: Sequence[Node], t: Times | None)
     if not times.size:
         raise checks.wrong("t", "at least one time", t)
     with np.errstate(all="ignore"):
-        columns, chances = JointTable(list(exprs.values()), namer(blocks)).distribution(times.ravel())
+        columns, chances = JointTable(list(exprs.values()), namer(blocks), PLANNER).distribution(times.ravel())
     if _change_with_time(blocks):
         note_long_run("distribution", t, math.nan)  # no one number stands for a table
     table = {name: np.tile(column, times.size) for name, column in zip(exprs, columns, strict=True)}

@@ -3,184 +3,159 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from relang.basics.accuracy import note
 from relang.basics.caching import cached_property
-from relang.basics.dimensions import Array
-from relang.engine.dynamic.dependent_groups import Namer
-from relang.engine.dynamic.reduce import equivalent_unit
+from relang.engine.first_passage.never_recovers import NeverRecovers
 from relang.engine.first_passage.product_chain import Joint, joint_chain
-from relang.engine.first_passage.truncation_bounds import dominant_terms
 from relang.engine.laws.base import ConstantRates
 from relang.engine.laws.phase_type import ChainLifetime
-from relang.engine.laws.sources import Clock
-from relang.engine.static.module_evaluator import Evaluator
-from relang.engine.static.modules import Decomposition, Leaf, Module, Vote, modules_under
-from relang.expressions.graph import Expr, rewrite
+from relang.engine.method import Method, Query, Refusal, Verdict, provided
+from relang.engine.static.decomposition import Decomposition
+from relang.engine.static.modules import Leaf, Module, Vote, modules_under
+from relang.errors import NoMethodError
 from relang.expressions.operations import Op
 from relang.lifetimes import Lifetime
 from relang.lifetimes.earliest import Earliest
 from relang.lifetimes.exponential import Exponential
 from relang.limits import past_limit
-from relang.solvers.numerics.special import log_of_pair
-from relang.solvers.numerics.two_state import State
 
-_DEEP = 1e-200
 _FEW_NODES = 24  # so small a structure gets its mean from one chain, exactly, in place of a quadrature
 _FEW_STATES = 200
-_TALLEST_KEY = 50  # keys are compared by recursion
 
 
-def first_failure(modules: Decomposition, name: Namer) -> Lifetime:
+def first_failure(modules: Decomposition) -> Lifetime:
     """Independent modules in series are solved apart; the first of their failures is the structure's."""
-    counts: Counter[Module] = Counter({modules.top: 1})
-    for module in reversed(modules_under([modules.top])):
-        if module in counts and module.recovers and isinstance(module, Vote) and module.k == len(module.children):
-            copies = counts.pop(module)
-            for child in module.children:
-                counts[child] += copies
+    counts = _in_series(modules.top)
     lives: list[tuple[Lifetime, int]] = []
-    lasting: list[Module] = []
+    lasting: list[Module] = []  # those that never recover are evaluated together
     rate = 0.0
     for module, copies in counts.items():
         if isinstance(module, Leaf) and isinstance(module.law, ConstantRates):
             rate += copies * module.law.rate
-        elif isinstance(module, Leaf) and (module.recovers or len(counts) == 1):
-            lives.append((module.law.first_failure(), copies))
-        elif module.recovers:
-            lives.append((_redundant(modules, module, name), copies))
+        elif module.recovers or (isinstance(module, Leaf) and len(counts) == 1):
+            lives.append((modules.planner.solve(FirstFailure(modules, module)), copies))
         else:
             lasting += [module] * copies
     if rate:
         lives.append((Exponential(rate), 1))
     if lasting:
-        lives.append((_NeverRecovers(lasting[0] if len(lasting) == 1 else Vote(len(lasting), tuple(lasting))), 1))
+        together = lasting[0] if len(lasting) == 1 else Vote(len(lasting), tuple(lasting))
+        lives.append((modules.planner.solve(FirstFailure(modules, together)), 1))
     if len(lives) == 1 and lives[0][1] == 1 and not lasting:
         return lives[0][0]
-    return _Whole(lives, modules, name)
+    return _Whole(lives, modules)
 
 
-def _redundant(modules: Decomposition, module: Module, name: Namer) -> Lifetime:
-    joint = joint_chain(modules, module.root, name, until_down=True)
-    if joint.complete:
+def _in_series(top: Module) -> Counter[Module]:
+    """The modules whose first failure is the top's, and how often each occurs."""
+    counts = Counter({top: 1})
+    for module in reversed(modules_under([top])):
+        if module in counts and module.recovers and isinstance(module, Vote) and module.k == len(module.children):
+            copies = counts.pop(module)
+            for child in module.children:
+                counts[child] += copies
+    return counts
+
+
+@dataclass
+class FirstFailure(Query[Lifetime]):
+    wanted = "the first failure of a module"
+
+    modules: Decomposition
+    module: Module
+
+    @cached_property
+    def joint_chain(self) -> Joint | NoMethodError:
+        """As much of the chain until the module is down as the limit allows, or why it has none."""
+        try:
+            return joint_chain(self.modules, self.module.root, until_down=True)
+        except NoMethodError as obstacle:
+            return obstacle
+
+
+class OwnLifetime(Method[FirstFailure, Lifetime]):
+    answers, name, accuracy = FirstFailure, "the part's own lifetime", "exact"
+    scope = "One unit or chain"
+
+    def solve(self, query: FirstFailure) -> Lifetime | Refusal:
+        module = query.module
+        return module.law.first_failure() if isinstance(module, Leaf) else Refusal("it is not one part")
+
+
+class AvailabilityAsReliability(Method[FirstFailure, Lifetime]):
+    answers, name, accuracy = FirstFailure, "reliability as availability", "exact"
+    scope = "Nothing that comes up again"
+
+    def accepts(self, query: FirstFailure) -> Verdict:
+        return provided(not query.module.recovers, "it can come up again")
+
+    def solve(self, query: FirstFailure) -> Lifetime:
+        return NeverRecovers(query.module)
+
+
+class ProductChain(Method[FirstFailure, Lifetime]):
+    answers, name, accuracy = FirstFailure, "product chain, alike parts counted", "exact"
+    scope = "Constant rates or gamma laws of whole shape, within `--max-joint-states`"
+
+    def solve(self, query: FirstFailure) -> Lifetime | Refusal:
+        joint = query.joint_chain
+        if isinstance(joint, NoMethodError):
+            return Refusal.of(joint)
+        if not joint.complete:
+            what = f"the chain for the first failure of {query.modules.name(query.module.root)}"
+            return Refusal.of(past_limit("joint_states", what, "estimate it with simulate(...)"))
         return _until_down(joint)
-    if joint.chain.size > 2 and (life := dominant_terms(joint, module, partial(_collapsed, modules, module, name))):
-        return life
-    what = f"the chain for the first failure of {name(module.root)}"
-    raise past_limit("joint_states", what, "estimate it with simulate(...)")
 
 
 def _until_down(joint: Joint) -> Lifetime:
     return ChainLifetime(joint.chain.stopped_outside(np.arange(joint.chain.size) < joint.chain.size - 2))
 
 
-def _collapsed(modules: Decomposition, module: Module, name: Namer) -> Lifetime | None:
-    parts = [part for part in modules.inputs_of(module.root) if part.op != Op.UNIT]
-    units = {kind: equivalent_unit(kind.root, name) for kind in {modules.of[part] for part in parts}}
-    if not parts or not all(units.values()):
-        return None
-    swaps = {part: Expr(Op.UNIT, (), unit.data) for part in parts if (unit := units[modules.of[part]])}
-    return first_failure(Decomposition(rewrite([module.root], lambda node, _: swaps.get(node))[0], name), name)
-
-
 class _Whole(Earliest):
-    def __init__(self, lives: Sequence[tuple[Lifetime, int]], modules: Decomposition, name: Namer) -> None:
+    def __init__(self, lives: Sequence[tuple[Lifetime, int]], modules: Decomposition) -> None:
         super().__init__(lives)
-        self._modules, self._name = modules, name
-
-    @cached_property
-    def _one_chain(self) -> Lifetime | None:
-        modules = self._modules
-        if len(modules.order) > _FEW_NODES:
-            return None
-        forms = [module.law.markov() for module in modules.modules.values() if isinstance(module, Leaf)]
-        sources = [node.data.process.chain for node in modules.order if node.op == Op.SOURCE]
-        if not all(forms) or any(chain.size > _FEW_STATES for chain in sources):
-            return None
-        joint = joint_chain(modules, modules.root, self._name, until_down=True, most=_FEW_STATES)
-        return _until_down(joint) if joint.complete else None
+        self._mean = MeanLife(modules, lives)
 
     def mean(self) -> float:
-        return self._one_chain.mean() if self._one_chain else super().mean()
+        return self._mean.modules.planner.solve(self._mean)
 
 
-class _NeverRecovers(Lifetime):
-    """A structure that stays down once it is down, so that its reliability is its availability."""
+@dataclass
+class MeanLife(Query[float]):
+    wanted = "the MTTF of modules in series"
 
-    def __init__(self, module: Module) -> None:
-        self._evaluator = Evaluator([module])
-        self._module = module
-        self.timeless = module.timeless
+    modules: Decomposition
+    lives: Sequence[tuple[Lifetime, int]]
 
-    def _state(self, t: Array, flows: bool) -> State:
-        note("exact", "independent modules")
-        ever = np.isinf(t)
-        state = self._evaluator.state(Clock(np.where(ever, 0.0, t)), flows).pick(0)
-        if ever.any():
-            for part, last in zip(state, self._evaluator.state(Clock(t[:1], True), flows), strict=True):
-                if part is not None:
-                    part[ever] = last[0, 0]
-        return state
+    @cached_property
+    def small_chain(self) -> Lifetime | None:
+        joint = joint_chain(self.modules, self.modules.root, until_down=True, most=_FEW_STATES)
+        return _until_down(joint) if joint.complete else None
 
-    def tails(self, t: Array) -> tuple[Array, Array]:
-        state = self._state(t, False)
-        return np.minimum(state.up, 1.0), np.minimum(state.down, 1.0)
 
-    def pdf(self, t: Array) -> Array:
-        return np.asarray(self._state(t, True).fails)
+class MeanByOneChain(Method[MeanLife, float]):
+    answers, name, accuracy = MeanLife, "one Markov chain", "exact"
+    scope = f"A few parts with constant rates, and up to {_FEW_STATES} states"
 
-    def _deepened(self, values: Array, divisor: Array, t: Array, wide: Callable[[State], Array]) -> Array:
-        if (deep := (divisor < _DEEP) & (t < np.inf)).any():
-            values[deep] = self._evaluator.wide(t[deep], wide)
-        return values
+    def accepts(self, query: MeanLife) -> Verdict:
+        modules = query.modules
+        sources = (node.data.process.chain for node in modules.order if node.op == Op.SOURCE)
+        if len(modules.order) > _FEW_NODES or any(chain.size > _FEW_STATES for chain in sources):
+            return Refusal("it is too large")
+        leaves = (module for module in modules.modules.values() if isinstance(module, Leaf))
+        return provided(all(leaf.law.markov() for leaf in leaves), "its rates are not constant")
 
-    def H(self, t: Array) -> Array:
-        up, down = self.tails(t)
-        return self._deepened(-log_of_pair(up, down), up, t, lambda state: -state.up.log())
+    def solve(self, query: MeanLife) -> float | Refusal:
+        return query.small_chain.mean() if query.small_chain else Refusal("it has too many states")
 
-    def log_cdf(self, t: Array) -> Array:
-        up, down = self.tails(t)
-        return self._deepened(log_of_pair(down, up), down, t, lambda state: state.down.log())
 
-    def h(self, t: Array) -> Array:
-        up, _, fails, _ = self._state(t, True)
-        return self._deepened(fails / up, up, t, lambda state: state.fails.over(state.up))
+class MeanByQuadrature(Method[MeanLife, float]):
+    answers, name, accuracy = MeanLife, "integral of the reliability", "numerical"
+    scope = "Any other"
 
-    def reversed_h(self, t: Array) -> Array:
-        _, down, fails, _ = self._state(t, True)
-        return self._deepened(fails / down, down, t, lambda state: state.fails.over(state.down))
-
-    def breakpoints(self, until: float = np.inf) -> Sequence[float]:
-        return sorted({time for law in self._evaluator.laws for time in law.breakpoints(until)})
-
-    def jumps(self) -> Sequence[float]:
-        return [time for law in self._evaluator.laws for time in law.first_failure().jumps()]
-
-    def key(self) -> Hashable:
-        """Equal for alike trees of votes, and for a block of one unit and that unit."""
-        keys: dict[Module, Hashable] = {}
-        for module in self._evaluator.modules:
-            if isinstance(module, Leaf):
-                keys[module] = module.law.key()
-            elif isinstance(module, Vote) and module.height < _TALLEST_KEY:
-                children = Counter(keys[child] for child in module.children)
-                alone = len(module.children) == 1
-                keys[module] = next(iter(children)) if alone else ("vote", module.k, frozenset(children.items()))
-            else:
-                return id(self)
-        return keys[self._module]
-
-    def constant_rate(self) -> float | None:
-        rates: dict[Module, float] = {}
-        for module in self._evaluator.modules:
-            if isinstance(module, Vote) and module.k == len(module.children):
-                rates[module] = sum(rates[child] for child in module.children)
-            elif isinstance(module, Leaf) and (rate := module.law.first_failure().constant_rate()) is not None:
-                rates[module] = rate
-            else:
-                return None
-        return rates[self._module]
+    def solve(self, query: MeanLife) -> float:
+        return Earliest(query.lives).mean()

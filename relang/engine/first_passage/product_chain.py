@@ -12,7 +12,8 @@ from relang.basics.dimensions import Array
 from relang.basics.progress import progress
 from relang.engine.laws.sources import chain_key
 from relang.engine.preprocess.symmetry import roles
-from relang.engine.static.modules import Decomposition, Leaf, Module
+from relang.engine.static.decomposition import Decomposition
+from relang.engine.static.modules import Leaf, Module
 from relang.errors import NoMethodError
 from relang.expressions.evaluate import evaluate
 from relang.expressions.graph import Expr, users, walk
@@ -49,10 +50,8 @@ class Joint(NamedTuple):
         return not self.chain.start[escaped] and not (self.chain.targets == escaped).any()
 
 
-def joint_chain(
-    parts_of: Decomposition, root: Expr, name: Callable[[Expr], str], *, until_down: bool, most: int | None = None
-) -> Joint:
-    return _Explorer(_parts(parts_of, root, name), root, until_down, most or limit("joint_states")).explore()
+def joint_chain(modules: Decomposition, root: Expr, *, until_down: bool, most: int | None = None) -> Joint:
+    return _Explorer(_parts(modules, root), root, until_down, most or limit("joint_states")).explore()
 
 
 def without_ends(joint: Joint) -> Chain:
@@ -61,7 +60,7 @@ def without_ends(joint: Joint) -> Chain:
     return Chain(whole.sources, whole.targets, whole.rates, whole.start[:-2])
 
 
-def _parts(modules: Decomposition, root: Expr, name: Callable[[Expr], str]) -> list[Part]:
+def _parts(modules: Decomposition, root: Expr) -> list[Part]:
     order = walk([root])[0]
     role = roles(order)
     twins = Counter((modules.of[node], role[node]) for node in order if node in modules.of)
@@ -72,7 +71,7 @@ def _parts(modules: Decomposition, root: Expr, name: Callable[[Expr], str]) -> l
         node = pending.pop()
         module = modules.of.get(node)
         if module and module not in nested and (isinstance(module, Leaf) or twins[module, role[node]] > 1):
-            nested[module] = _as_part(modules, module, name)
+            nested[module] = _as_part(modules, module)
         if module and (part := nested.get(module)):
             parts[node] = part._replace(views={node: part.views[module.root]}, kind=(module, role[node]))
             continue
@@ -91,18 +90,18 @@ def _source_part(source: Expr, views: list[Expr], role: dict[Expr, int]) -> Part
     return Part(chain, {view: view.data for view in views}, kind)
 
 
-def _as_part(modules: Decomposition, module: Module, name: Callable[[Expr], str]) -> Part | None:
+def _as_part(modules: Decomposition, module: Module) -> Part | None:
     if isinstance(module, Leaf):
         if (form := module.law.markov()) is None:
             raise NoMethodError(
                 f"the first failure of a redundant block with repair needs constant rates, "
-                f"and {name(module.root)} has none ({module.law.method})"
+                f"and {modules.name(module.root)} has none ({module.law.method})"
             )
         two_state = module.root.op == Op.UNIT and form.chain.size == 2
         return Part(form.chain, {module.root: form.up}, module, (~form.up).astype(int) if two_state else None)
     if len(walk([module.root])[0]) > _MOST_NESTED_NODES:
         return None
-    joint = joint_chain(modules, module.root, name, until_down=False, most=_MOST_NESTED_STATES)
+    joint = joint_chain(modules, module.root, until_down=False, most=_MOST_NESTED_STATES)
     if not joint.complete:
         return None
     return Part(without_ends(joint), {module.root: joint.up}, module, joint.failures)

@@ -16,13 +16,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from relang.basics.accuracy import note
+from relang.basics.accuracy import WithBounds, note
 from relang.basics.dimensions import Array
 from relang.engine.first_passage.product_chain import Joint
 from relang.engine.laws.base import ConstantRates
 from relang.engine.laws.phase_type import ChainLifetime
 from relang.engine.laws.sources import LONG_RUN, Clock
-from relang.engine.static.module_evaluator import Evaluator
+from relang.engine.static.module_evaluator import ModuleEvaluator
 from relang.engine.static.modules import Module
 from relang.lifetimes import Lifetime
 from relang.lifetimes.exponential import Exponential
@@ -48,7 +48,7 @@ class _Envelope(Lifetime):
 
 class Dominant(Lifetime):
     def __init__(self, estimate: Lifetime, shorter: Lifetime, longer: Lifetime, method: str) -> None:
-        self._chosen, self._bounds, self._method = estimate, (shorter, longer), method
+        self._chosen, self._bounds, self._method = estimate, (shorter, longer), WithBounds(method)
 
     @property
     def _estimate(self) -> Lifetime:
@@ -80,7 +80,7 @@ def dominant_terms(joint: Joint, module: Module, collapsed: Callable[[], Lifetim
     optimistic = ChainLifetime(suppressed.stopped_outside(states < size - 1))
     shorter: list[Lifetime] = [pessimistic]
     longer: list[Lifetime] = [ChainLifetime(chain.stopped_outside(states < size - 1))]
-    evaluator = Evaluator([module])
+    evaluator = ModuleEvaluator([module])
     steady = None if any(law.doomed for law in evaluator.laws) else _steady(evaluator)
     if module.monotone and joint.failures is not None and chain.start[0] == 1 and not joint.failures[0]:
         longer = [optimistic, *_by_restarting(evaluator, float(chain.exit_rates[0]))]
@@ -97,12 +97,12 @@ def dominant_terms(joint: Joint, module: Module, collapsed: Callable[[], Lifetim
     return Dominant(optimistic, *bounds, kept_states) if (chain.targets == size - 1).any() else None
 
 
-def _steady(evaluator: Evaluator) -> Lifetime | None:
+def _steady(evaluator: ModuleEvaluator) -> Lifetime | None:
     up, _, fails, _ = evaluator.state(LONG_RUN, flows=True).pick((0, 0))
     return Exponential(float(fails / up)) if fails and up else None
 
 
-def _by_restarting(evaluator: Evaluator, pace: float) -> list[Lifetime]:
+def _by_restarting(evaluator: ModuleEvaluator, pace: float) -> list[Lifetime]:
     spans = np.geomspace(1e-3, 1e9, 100) / pace
     up, down, *_ = evaluator.state(Clock(spans)).pick(0)
     rates = np.minimum(-log_of_pair(up, down), 700) / spans

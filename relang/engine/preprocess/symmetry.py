@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Hashable, Sequence
 
+from relang.engine.reductions import reductions_are_on
 from relang.expressions.graph import SYMMETRIC, Expr
 from relang.expressions.operations import Op
 
@@ -15,6 +16,8 @@ def roles(order: Sequence[Expr], symmetric: frozenset[str] = SYMMETRIC) -> dict[
     `order` has arguments first. A user that has no other argument but constants is looked through, so that two
     units of one capacity in a sum have one role.
     """
+    if not reductions_are_on():
+        return {node: number for number, node in enumerate(order)}
     places: dict[Expr, Counter[Hashable]] = {node: Counter() for node in order}
     numbers: dict[Hashable, int] = {}
     role: dict[Expr, int] = {}

@@ -15,7 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relang.basics.dimensions import Array
-from relang.engine.static.modules import Decomposition, Leaf, Module, Vote, modules_under
+from relang.engine.static.decomposition import Decomposition
+from relang.engine.static.modules import Leaf, Module, Vote, modules_under
 from relang.expressions.graph import Expr
 from relang.expressions.operations import Op
 from relang.limits import limit, past_limit

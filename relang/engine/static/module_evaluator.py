@@ -22,7 +22,7 @@ Given = Mapping[Law, State]
 _NONE_GIVEN: Given = {}
 
 
-class Evaluator:
+class ModuleEvaluator:
     def __init__(self, tops: Sequence[Module]) -> None:
         batches: dict[Hashable, list[Any]] = {}
         for module in modules_under(tops):

@@ -1,0 +1,98 @@
+"""The lifetime of a structure that stays down once it is down."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Sequence
+
+import numpy as np
+
+from relang.basics.accuracy import note
+from relang.basics.dimensions import Array
+from relang.engine.laws.sources import Clock
+from relang.engine.static.module_evaluator import ModuleEvaluator
+from relang.engine.static.modules import Leaf, Module, Vote
+from relang.lifetimes import Lifetime
+from relang.solvers.numerics.special import log_of_pair
+from relang.solvers.numerics.two_state import State
+
+_DEEP = 1e-200
+_TALLEST_KEY = 50  # keys are compared by recursion
+
+
+class NeverRecovers(Lifetime):
+    """Its reliability is its availability."""
+
+    def __init__(self, module: Module) -> None:
+        self._evaluator = ModuleEvaluator([module])
+        self._module = module
+        self.timeless = module.timeless
+
+    def _state(self, t: Array, flows: bool) -> State:
+        note("exact", "independent modules")
+        ever = np.isinf(t)
+        state = self._evaluator.state(Clock(np.where(ever, 0.0, t)), flows).pick(0)
+        if ever.any():
+            for part, last in zip(state, self._evaluator.state(Clock(t[:1], True), flows), strict=True):
+                if part is not None:
+                    part[ever] = last[0, 0]
+        return state
+
+    def tails(self, t: Array) -> tuple[Array, Array]:
+        state = self._state(t, False)
+        return np.minimum(state.up, 1.0), np.minimum(state.down, 1.0)
+
+    def pdf(self, t: Array) -> Array:
+        return np.asarray(self._state(t, True).fails)
+
+    def _deepened(self, values: Array, divisor: Array, t: Array, wide: Callable[[State], Array]) -> Array:
+        if (deep := (divisor < _DEEP) & (t < np.inf)).any():
+            values[deep] = self._evaluator.wide(t[deep], wide)
+        return values
+
+    def H(self, t: Array) -> Array:
+        up, down = self.tails(t)
+        return self._deepened(-log_of_pair(up, down), up, t, lambda state: -state.up.log())
+
+    def log_cdf(self, t: Array) -> Array:
+        up, down = self.tails(t)
+        return self._deepened(log_of_pair(down, up), down, t, lambda state: state.down.log())
+
+    def h(self, t: Array) -> Array:
+        up, _, fails, _ = self._state(t, True)
+        return self._deepened(fails / up, up, t, lambda state: state.fails.over(state.up))
+
+    def reversed_h(self, t: Array) -> Array:
+        _, down, fails, _ = self._state(t, True)
+        return self._deepened(fails / down, down, t, lambda state: state.fails.over(state.down))
+
+    def breakpoints(self, until: float = np.inf) -> Sequence[float]:
+        return sorted({time for law in self._evaluator.laws for time in law.breakpoints(until)})
+
+    def jumps(self) -> Sequence[float]:
+        return [time for law in self._evaluator.laws for time in law.first_failure().jumps()]
+
+    def key(self) -> Hashable:
+        """Equal for alike trees of votes, and for a block of one unit and that unit."""
+        keys: dict[Module, Hashable] = {}
+        for module in self._evaluator.modules:
+            if isinstance(module, Leaf):
+                keys[module] = module.law.key()
+            elif isinstance(module, Vote) and module.height < _TALLEST_KEY:
+                children = Counter(keys[child] for child in module.children)
+                alone = len(module.children) == 1
+                keys[module] = next(iter(children)) if alone else ("vote", module.k, frozenset(children.items()))
+            else:
+                return id(self)
+        return keys[self._module]
+
+    def constant_rate(self) -> float | None:
+        rates: dict[Module, float] = {}
+        for module in self._evaluator.modules:
+            if isinstance(module, Vote) and module.k == len(module.children):
+                rates[module] = sum(rates[child] for child in module.children)
+            elif isinstance(module, Leaf) and (rate := module.law.first_failure().constant_rate()) is not None:
+                rates[module] = rate
+            else:
+                return None
+        return rates[self._module]

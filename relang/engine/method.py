@@ -1,0 +1,84 @@
+"""What a method is, and the planner that takes the first one to accept a query.
+
+A query says what is wanted of one part of a model; its class is its kind. A method answers one kind. The list of all
+methods is in `planner.py`, above everything that they use, so the code that asks a query is handed the planner.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeAlias, TypeVar
+
+from relang.basics.accuracy import Accuracy
+from relang.errors import NoMethodError, RelangError
+
+Result = TypeVar("Result")
+
+
+class Query(Generic[Result]):
+    wanted: ClassVar[str]  # as the manual and refusals put it
+
+
+Asked = TypeVar("Asked", bound=Query[Any])
+
+
+class Refusal(NamedTuple):
+    """Why a method does not answer a query. `error` is what the user is told if no later method does."""
+
+    reason: str
+    error: RelangError | None = None
+
+    @classmethod
+    def of(cls, error: RelangError) -> Refusal:
+        return cls(error.message, error)
+
+
+Verdict: TypeAlias = Literal[True] | Refusal
+
+
+def provided(condition: object, otherwise: str) -> Verdict:
+    return True if condition else Refusal(otherwise)
+
+
+class Method(Generic[Asked, Result]):
+    answers: type[Asked]
+    name: ClassVar[str]
+    accuracy: ClassVar[Accuracy]  # of this step; a result takes the weakest label of all that went into it
+    scope: ClassVar[str]  # what it accepts, for the manual
+
+    def accepts(self, query: Asked) -> Verdict:
+        return True
+
+    def solve(self, query: Asked) -> Result | Refusal:
+        """It may still refuse, for what shows only in the attempt, such as the size of a chain."""
+        raise NotImplementedError
+
+
+AnyMethod: TypeAlias = Method[Any, Any]
+
+
+class Planner:
+    def __init__(self, methods: Sequence[AnyMethod]) -> None:
+        self.methods = tuple(methods)
+        self._by_kind: dict[type, list[AnyMethod]] = {}
+        for method in methods:
+            self._by_kind.setdefault(method.answers, []).append(method)
+
+    def solve(self, query: Query[Result]) -> Result:
+        outcome = self.attempt(query)
+        if isinstance(outcome, Refusal):
+            raise outcome.error or NoMethodError(f"no method finds {query.wanted}: {outcome.reason}")
+        return outcome
+
+    def attempt(self, query: Query[Result]) -> Result | Refusal:
+        """The first answer; or every method's reason, with the error of the last that has one."""
+        refusals: dict[str, Refusal] = {}
+        for method in self._by_kind.get(type(query), ()):
+            verdict = method.accepts(query)
+            outcome: Result | Refusal = method.solve(query) if verdict is True else verdict
+            if not isinstance(outcome, Refusal):
+                return outcome
+            refusals[method.name] = outcome
+        errors = [refusal.error for refusal in refusals.values() if refusal.error]
+        reasons = "; ".join(f"{name}: {refusal.reason}" for name, refusal in refusals.items())
+        return Refusal(reasons, errors[-1] if errors else None)

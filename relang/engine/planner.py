@@ -1,0 +1,46 @@
+"""Every method, in the order in which it is tried."""
+
+from __future__ import annotations
+
+from relang.engine import enumeration, error_bounds, expectations, time_spent
+from relang.engine.analysis import Structure
+from relang.engine.convolution import Convolution
+from relang.engine.dynamic.dependent_groups import Namer
+from relang.engine.dynamic.reduce import CountedChain
+from relang.engine.equivalent_units import EquivalentUnits, TruncatedChain
+from relang.engine.first_passage import first_failure
+from relang.engine.method import AnyMethod, Planner
+from relang.engine.static import module_methods
+from relang.expressions.graph import Expr
+
+METHODS: list[AnyMethod] = [
+    CountedChain(),
+    Convolution(),
+    EquivalentUnits(),
+    module_methods.OwnLaw(),
+    module_methods.VotingRecurrence(),
+    module_methods.Complement(),
+    module_methods.DecisionDiagram(),
+    module_methods.GeneratingFunctions(),
+    error_bounds.WholeDiagrams(),
+    error_bounds.BoundingDiagrams(),
+    first_failure.OwnLifetime(),
+    first_failure.AvailabilityAsReliability(),
+    first_failure.ProductChain(),
+    TruncatedChain(),
+    first_failure.MeanByOneChain(),
+    first_failure.MeanByQuadrature(),
+    time_spent.ChainRewards(),
+    time_spent.Quadrature(),
+    expectations.OfConstant(),
+    expectations.OfUnit(),
+    expectations.OfChainState(),
+    expectations.Shortfall(),
+    expectations.ByJointTable(),
+    enumeration.Enumeration(),
+]
+PLANNER = Planner(METHODS)
+
+
+def analysed(expr: Expr, name: Namer) -> Structure:
+    return Structure(expr, name, PLANNER)
