@@ -8,7 +8,7 @@ import pytest
 
 import relang as rl
 from relang.engine.analysis import Structure
-from relang.engine.static import modules
+from relang.engine.static import decomposition
 from tests.oracles import close
 
 pytestmark = pytest.mark.filterwarnings("ignore::relang.RelangWarning")
@@ -37,7 +37,7 @@ def outcome(question, block):
 def with_and_without(monkeypatch, build, question):
     simplified = outcome(question, build())
     with monkeypatch.context() as patch:
-        patch.setattr(modules, "flags_among", lambda order: [])
+        patch.setattr(decomposition, "flags_among", lambda order: [])
         return simplified, outcome(question, build())
 
 
