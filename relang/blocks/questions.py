@@ -8,7 +8,7 @@ from relang.basics import checks
 from relang.blocks.components.coerce import as_block
 from relang.blocks.components.demand import shortfall
 from relang.blocks.core.naming import check_identity, namer
-from relang.blocks.core.node import Node
+from relang.blocks.core.node import BlockNode
 from relang.blocks.core.quantities import Transition, as_quantity
 from relang.engine.dynamic.dependent_groups import Namer
 from relang.errors import NoMethodError
@@ -31,7 +31,7 @@ class Question(NamedTuple):
 def question(subject: Any, measure: str, demand: Any = None) -> Question:
     if measure not in MEASURES:
         raise NoMethodError(f"this has no method for `{measure}`", f"it has one for {', '.join(MEASURES)}")
-    blocks: tuple[Node, ...]
+    blocks: tuple[BlockNode, ...]
     if measure in _OF_QUANTITY:
         if (measure == "frequency") != isinstance(subject, Transition):
             raise checks.wrong("x", "a named transition" if measure == "frequency" else "a random quantity", subject)

@@ -14,7 +14,7 @@ from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block
 from relang.blocks.core.node import blocks_under
 from relang.blocks.structures.gates import Group
-from relang.engine.laws.basic_events import OfTime, Phased, Unquantified
+from relang.engine.laws.basic_events import ImperfectlyTested, OfTime, Unquantified
 from relang.errors import RelangError
 from relang.expressions.graph import Expr, walk
 from relang.expressions.operations import Op
@@ -102,8 +102,8 @@ def _value(value: Any) -> str:
 def _unit(unit: Unit, label: str | None = None) -> str:
     if isinstance(unit.law, Unquantified):
         raise unit.law.refusal()
-    phased = isinstance(unit.law, Phased)
-    settings = unit.law.plan._asdict() if isinstance(unit.law, Phased) else unit.settings(as_rates=True)
+    phased = isinstance(unit.law, ImperfectlyTested)
+    settings = unit.law.plan._asdict() if isinstance(unit.law, ImperfectlyTested) else unit.settings(as_rates=True)
     return _call(
         "periodic_test" if phased else "unit", [f"{name} = {_value(v)}" for name, v in settings.items()], label
     )

@@ -21,13 +21,13 @@ from relang.inference.data import Events
 from relang.inference.estimation import Estimate
 from relang.inference.likelihood import Domain, NoMaximum, Parameters, Problem, maximise
 from relang.inference.lives import held_parameters
-from relang.inference.processes import PowerLaw, Process
+from relang.inference.processes import PointProcess, PowerLaw
 from relang.inference.summaries import Summary, say_certain
 from relang.solvers.numerics.quadrature import integrate
 
 
 class _Likelihood:
-    def __init__(self, kind: type[Process], fleet: list[Events]) -> None:
+    def __init__(self, kind: type[PointProcess], fleet: list[Events]) -> None:
         self._kind = kind
         self.ends, self.sizes = np.array([[one.end, one.size] for one in fleet], float).T
         timed = [one.times for one in fleet if one.counts is None]
@@ -52,7 +52,7 @@ class _Likelihood:
 class _CountAnchor(NamedTuple):
     """The mean count by the age `end` is nearly independent of the shape, where the scale is not."""
 
-    kind: type[Process]
+    kind: type[PointProcess]
     end: float
 
     @property
@@ -70,7 +70,7 @@ class _CountAnchor(NamedTuple):
         return math.exp(x - values["shape"] * math.log(self.end)) / values["k"]
 
 
-def fit_process(kind: type[Process], data: Any, given: dict[str, Any]) -> ProcessFit:
+def fit_process(kind: type[PointProcess], data: Any, given: dict[str, Any]) -> ProcessFit:
     fleet = checks.flatten(data)
     if not fleet or not all(isinstance(one, Events) for one in fleet):
         raise checks.wrong("data", "events, or a list of them", data, "write events([5, 40, 43], end = 100)")
@@ -98,10 +98,10 @@ def _log_spread(fleet: list[Events]) -> float:
     return math.fsum(np.log(one.end / one.times).sum() for one in fleet if one.counts is None)
 
 
-class ProcessFit(Estimate, Process):
+class ProcessFit(Estimate, PointProcess):
     noun = "a fitted process"
 
-    def __init__(self, kind: type[Process], fleet: list[Events], maximum: Any) -> None:
+    def __init__(self, kind: type[PointProcess], fleet: list[Events], maximum: Any) -> None:
         self._kind, self.fleet, self.maximum = kind, fleet, maximum
         self.powers, self.observations = kind.parameter_powers, sum(one.size for one in fleet)
         self.evidence = fleet

@@ -13,7 +13,7 @@ from relang.errors import RelangError
 from relang.lifetimes.measures import over_times
 
 
-class Process:
+class PointProcess:
     """The mean count by time t is (t/scale)^shape. `dispersion` is its relative variance among systems."""
 
     noun = "a process"
@@ -66,7 +66,7 @@ class Process:
         )
 
 
-class PowerLaw(Process):
+class PowerLaw(PointProcess):
     """A Poisson process with (t/scale)^shape failures by time t; a shape below 1 is reliability growth.
 
     Example: expected_failures(power_law(0.6, 4 h), 620 h)
@@ -79,7 +79,7 @@ class PowerLaw(Process):
         self.shape, self.scale = checks.positive("shape", shape), checks.positive("scale", scale)
 
 
-class CompoundPowerLaw(Process):
+class CompoundPowerLaw(PointProcess):
     """A fleet with rate·t^shape failures by t hours, where each system's rate is gamma with shape k and scale `gamma`.
 
     Example: count_variance(compound_power_law(shape = 1.5, k = 3, gamma = 0.2), 10)
@@ -97,11 +97,11 @@ class CompoundPowerLaw(Process):
         self.scale, self.dispersion = (self.k * self.gamma) ** (-1 / self.shape), 1 / self.k
 
 
-PROCESSES: dict[str, type[Process]] = {kind.name: kind for kind in (PowerLaw, CompoundPowerLaw)}
+PROCESSES: dict[str, type[PointProcess]] = {kind.name: kind for kind in (PowerLaw, CompoundPowerLaw)}
 
 
-def as_process(p: Any) -> Process:
-    if not isinstance(p, Process):
+def as_process(p: Any) -> PointProcess:
+    if not isinstance(p, PointProcess):
         raise checks.wrong("p", "a process", p, "for a block or lifetime, use hazard or failure_frequency")
     return p
 

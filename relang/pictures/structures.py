@@ -12,7 +12,7 @@ from relang.pictures.scene import DOWN, FAINT, GATE, UP, Scene, text_width
 _GAP, _BOX_HEIGHT, _CAPTION, _PAD = 18, 42, 20, 9
 
 
-class Part(NamedTuple):
+class Piece(NamedTuple):
     """A piece of a diagram. Its wire enters and leaves at the height `axis`."""
 
     width: float
@@ -25,7 +25,7 @@ def _times(item: Item) -> str:
     return f" × {item.copies:,}" if item.copies > 1 else ""
 
 
-def _leaf(item: Item, fill: str = UP) -> Part:
+def _leaf(item: Item, fill: str = UP) -> Piece:
     name = (item.name or item.block.kind) + _times(item)
     width = max(text_width(name), text_width(item.detail, 10), 40) + 14
 
@@ -36,41 +36,41 @@ def _leaf(item: Item, fill: str = UP) -> Part:
         scene.words(x + width / 2, y + (14 if item.detail else 21), name)
         scene.words(x + width / 2, y + 31, item.detail, 10, FAINT)
 
-    return Part(width, _BOX_HEIGHT, _BOX_HEIGHT / 2, draw)
+    return Piece(width, _BOX_HEIGHT, _BOX_HEIGHT / 2, draw)
 
 
-def _in_a_row(parts: list[Part]) -> Part:
-    axis = max(part.axis for part in parts)
+def _in_a_row(pieces: list[Piece]) -> Piece:
+    axis = max(piece.axis for piece in pieces)
 
     def draw(scene: Scene, x: float, y: float) -> None:
-        for place, part in enumerate(parts):
+        for place, piece in enumerate(pieces):
             if place:
                 scene.line((x - _GAP, y + axis), (x, y + axis))
-            part.draw(scene, x, y + axis - part.axis)
-            x += part.width + _GAP
+            piece.draw(scene, x, y + axis - piece.axis)
+            x += piece.width + _GAP
 
-    height = axis + max(part.height - part.axis for part in parts)
-    return Part(sum(part.width + _GAP for part in parts) - _GAP, height, axis, draw)
+    height = axis + max(piece.height - piece.axis for piece in pieces)
+    return Piece(sum(piece.width + _GAP for piece in pieces) - _GAP, height, axis, draw)
 
 
-def _side_by_side(parts: list[Part]) -> Part:
-    width, height = max(part.width for part in parts) + 2 * _GAP, sum(part.height + 12 for part in parts) - 12
-    first, last = parts[0].axis, height - parts[-1].height + parts[-1].axis
+def _side_by_side(pieces: list[Piece]) -> Piece:
+    width, height = max(piece.width for piece in pieces) + 2 * _GAP, sum(piece.height + 12 for piece in pieces) - 12
+    first, last = pieces[0].axis, height - pieces[-1].height + pieces[-1].axis
 
     def draw(scene: Scene, x: float, y: float) -> None:
         for side in (x, x + width):
             scene.line((side, y + first), (side, y + last))
-        for part in parts:
-            left = x + (width - part.width) / 2
-            scene.line((x, y + part.axis), (left, y + part.axis))
-            scene.line((left + part.width, y + part.axis), (x + width, y + part.axis))
-            part.draw(scene, left, y)
-            y += part.height + 12
+        for piece in pieces:
+            left = x + (width - piece.width) / 2
+            scene.line((x, y + piece.axis), (left, y + piece.axis))
+            scene.line((left + piece.width, y + piece.axis), (x + width, y + piece.axis))
+            piece.draw(scene, left, y)
+            y += piece.height + 12
 
-    return Part(width, height, (first + last) / 2, draw)
+    return Piece(width, height, (first + last) / 2, draw)
 
 
-def _framed(inner: Part, caption: str) -> Part:
+def _framed(inner: Piece, caption: str) -> Piece:
     width = max(inner.width, text_width(caption, 11)) + 2 * _PAD
     axis, margin = inner.axis + _CAPTION + 4, (width - inner.width) / 2
     height = inner.height + _CAPTION + 4 + _PAD
@@ -82,7 +82,7 @@ def _framed(inner: Part, caption: str) -> Part:
         scene.line((x + width - margin, y + axis), (x + width, y + axis))
         inner.draw(scene, x + margin, y + _CAPTION + 4)
 
-    return Part(width, height, axis, draw)
+    return Piece(width, height, axis, draw)
 
 
 def _rule(item: Item) -> str:
@@ -102,17 +102,17 @@ def _rule(item: Item) -> str:
     return ", ".join(words)
 
 
-def _part(item: Item) -> Part:
+def _piece(item: Item) -> Piece:
     if not item.members:
         return _leaf(item)
-    parts = [_part(member) for member in item.members]
-    inner = _in_a_row(parts) if item.block.kind == "series" or len(parts) == 1 else _side_by_side(parts)
+    pieces = [_piece(member) for member in item.members]
+    inner = _in_a_row(pieces) if item.block.kind == "series" or len(pieces) == 1 else _side_by_side(pieces)
     caption = ": ".join(filter(None, [(item.name + _times(item)).strip(), _rule(item)]))
     return _framed(inner, caption) if caption else inner
 
 
 def block_diagram(scene: Scene, tree: Item) -> None:
-    whole = _part(tree)
+    whole = _piece(tree)
     scene.line((-_GAP, whole.axis), (0, whole.axis))
     scene.line((whole.width, whole.axis), (whole.width + _GAP, whole.axis))
     scene.arrowhead(complex(0, whole.axis), complex(whole.width + _GAP + 6, whole.axis))
@@ -127,26 +127,26 @@ def _gate_name(item: Item) -> str:
     return "OR" if failing == 1 else "AND" if block.k == 1 else f"≥ {failing} of {len(block.members)}"
 
 
-def _branch(item: Item) -> Part:
+def _branch(item: Item) -> Piece:
     """Here `axis` is the distance of the stem from the left."""
     if not item.members:
         leaf = _leaf(item, DOWN if item.block is None or not item.block.members else GATE)
         return leaf._replace(axis=leaf.width / 2)
     head = _leaf(item._replace(name=item.name or "gate", detail=_gate_name(item)), GATE)
-    parts = [_branch(member) for member in item.members]
-    lefts = [sum(part.width + 10 for part in parts[:place]) for place in range(len(parts))]
-    stem = (parts[0].axis + lefts[-1] + parts[-1].axis) / 2
+    pieces = [_branch(member) for member in item.members]
+    lefts = [sum(piece.width + 10 for piece in pieces[:place]) for place in range(len(pieces))]
+    stem = (pieces[0].axis + lefts[-1] + pieces[-1].axis) / 2
     shift = max(head.width / 2 - stem, 0)
 
     def draw(scene: Scene, x: float, y: float) -> None:
         x, bus = x + shift, y + _BOX_HEIGHT + 16
         head.draw(scene, x + stem - head.width / 2, y)
-        for left, part in zip(lefts, parts, strict=True):
-            foot = x + left + part.axis
+        for left, piece in zip(lefts, pieces, strict=True):
+            foot = x + left + piece.axis
             scene.line((x + stem, y + _BOX_HEIGHT), (x + stem, bus), (foot, bus), (foot, bus + 16))
-            part.draw(scene, x + left, bus + 16)
+            piece.draw(scene, x + left, bus + 16)
 
-    return Part(shift + max(lefts[-1] + parts[-1].width, stem + head.width / 2), 0, shift + stem, draw)
+    return Piece(shift + max(lefts[-1] + pieces[-1].width, stem + head.width / 2), 0, shift + stem, draw)
 
 
 def fault_tree_diagram(scene: Scene, tree: Item) -> None:

@@ -6,7 +6,7 @@ from relang.basics import checks
 from relang.basics.dimensions import Rate, Time
 from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block
-from relang.engine.laws.basic_events import Phased, TestPlan
+from relang.engine.laws.basic_events import ImperfectlyTested, TestPlan
 from relang.expressions.graph import FALSE, TRUE
 
 
@@ -63,4 +63,4 @@ def periodic_test(
     )
     if plan.test_duration > plan.test_interval:
         raise checks.wrong("test_duration", "no longer than the test interval", test_duration)
-    return Unit(Phased(plan), label=label)
+    return Unit(ImperfectlyTested(plan), label=label)

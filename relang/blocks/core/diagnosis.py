@@ -17,7 +17,7 @@ from relang.basics.results import Record, Table
 from relang.blocks.core.long_run import note_long_run
 from relang.blocks.core.measures import BlockMeasures
 from relang.blocks.core.naming import namer, owner_of, paths
-from relang.blocks.core.node import Node, UnitNode, blocks_under
+from relang.blocks.core.node import BlockNode, UnitNode, blocks_under
 from relang.engine.analysis import Structure
 from relang.engine.dynamic.dependent_groups import Surrogate, find_ties, leaves_of
 from relang.engine.importance import COLUMNS, OfStructure, importances
@@ -66,7 +66,9 @@ class DiagnosisMeasures(BlockMeasures):
                 )
             return Record(dict(zip(COLUMNS, by_owner.get(part) or [part.unavailability(time), *idle], strict=True)))
         names = paths([self])
-        table = [(names[owner], *row) for owner, row in by_owner.items() if isinstance(owner, Node) and owner in names]
+        table = [
+            (names[owner], *row) for owner, row in by_owner.items() if isinstance(owner, BlockNode) and owner in names
+        ]
         rank = 1 + COLUMNS.index("criticality" if top else "birnbaum")
         table.sort(key=lambda row: (-float(f"{row[rank]:.12g}"), row[0]))
         return Table.from_rows(["name", *COLUMNS], table)
@@ -192,7 +194,7 @@ def _idle_units(block: DiagnosisMeasures, leaves: Iterable[Expr]) -> list[Diagno
     return [inner for inner in blocks_under([block]) if isinstance(inner, UnitNode) and inner.up_expr not in accounted]
 
 
-def _with_one_leaf(block: Node, part: BlockMeasures) -> Structure:
+def _with_one_leaf(block: BlockNode, part: BlockMeasures) -> Structure:
     leaf = Expr(Op.UNIT, (), Surrogate(OfStructure(part.plan), part))
     root = rewrite([block.up_expr], lambda node, _: leaf if node is part.up_expr else None)[0]
     name = namer([block])

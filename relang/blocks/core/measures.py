@@ -15,7 +15,7 @@ from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array, RateValues, Time, Times, Values
 from relang.basics.results import Table
 from relang.blocks.core.long_run import note_long_run
-from relang.blocks.core.node import Node
+from relang.blocks.core.node import BlockNode
 from relang.blocks.core.quantities import RandomQuantity, performance_of, plan_for
 from relang.blocks.core.shortfall import shortfall_of
 from relang.engine.analysis import DOWN, FAILS, UP, Structure
@@ -31,7 +31,7 @@ from relang.solvers.numerics.special import log_of_pair
 FOR_EVER = np.array([np.inf])
 
 
-class BlockMeasures(Node, LifeMeasures):
+class BlockMeasures(BlockNode, LifeMeasures):
     """Without `t`, a measure gives the long run."""
 
     @cached_property

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from relang.basics.caching import cached_property
-from relang.blocks.core.node import Named, Node, blocks_under
+from relang.blocks.core.node import BlockNode, Named, blocks_under
 from relang.errors import RelangError
 from relang.expressions.graph import Expr, walk
 from relang.expressions.operations import Op
@@ -33,15 +33,15 @@ class BareScope(NamedTuple):
 
 def owner_of(holder: object) -> object:
     """The block that a leaf's data stand for: the engine's own leaves name it as their `owner`."""
-    return holder if isinstance(holder, Node) else getattr(holder, "owner", holder)
+    return holder if isinstance(holder, BlockNode) else getattr(holder, "owner", holder)
 
 
-def paths(roots: Sequence[Node]) -> dict[Node, str]:
+def paths(roots: Sequence[BlockNode]) -> dict[BlockNode, str]:
     """A distinct name for each block, such as `shelf.line[2]`, users first."""
-    found: dict[Node, str] = {}
-    prefixes: dict[Node, str] = {}
-    places: dict[Node, tuple[Node, int]] = {}
-    users: dict[Node, list[Node]] = {}
+    found: dict[BlockNode, str] = {}
+    prefixes: dict[BlockNode, str] = {}
+    places: dict[BlockNode, tuple[BlockNode, int]] = {}
+    users: dict[BlockNode, list[BlockNode]] = {}
     taken: Counter[str] = Counter()
     for block in reversed(blocks_under(roots)):
         parent, position = places.get(block, (None, 0))
@@ -62,23 +62,23 @@ def paths(roots: Sequence[Node]) -> dict[Node, str]:
 class _Names:
     """Names expressions by the blocks they stand for. The names are worked out when first needed."""
 
-    def __init__(self, roots: Sequence[Node]) -> None:
+    def __init__(self, roots: Sequence[BlockNode]) -> None:
         self._roots = roots
 
     @cached_property
-    def _paths(self) -> dict[Node, str]:
+    def _paths(self) -> dict[BlockNode, str]:
         return paths(self._roots)
 
     @cached_property
-    def _blocks(self) -> dict[Expr, Node]:
+    def _blocks(self) -> dict[Expr, BlockNode]:
         return {vars(block)["up_expr"]: block for block in self._paths if "up_expr" in vars(block)}
 
     @cached_property
-    def _users(self) -> dict[Node, Node]:
+    def _users(self) -> dict[BlockNode, BlockNode]:
         return {member: block for block in self._paths for member in block.members}
 
-    def _lineage(self, leaf: Expr) -> list[Node]:
-        if not isinstance(owner := owner_of(leaf.data), Node):
+    def _lineage(self, leaf: Expr) -> list[BlockNode]:
+        if not isinstance(owner := owner_of(leaf.data), BlockNode):
             return []
         line = [owner]
         while line[-1] in self._users:
@@ -95,13 +95,13 @@ class _Names:
         return next((self._paths[block] for block in self._lineage(leaves[0]) if block in others), "a group")
 
 
-def namer(roots: Sequence[Node]) -> Callable[[Expr], str]:
+def namer(roots: Sequence[BlockNode]) -> Callable[[Expr], str]:
     return _Names(roots)
 
 
-def check_identity(roots: Sequence[Node]) -> None:
+def check_identity(roots: Sequence[BlockNode]) -> None:
     """Refuse a lifetime that stands for two units, and a unit beside its own common-cause form."""
-    claims: dict[int, Node] = {}
+    claims: dict[int, BlockNode] = {}
     blocks = blocks_under(roots)
     for block in blocks:
         if claim := block.claim:
@@ -113,13 +113,13 @@ def check_identity(roots: Sequence[Node]) -> None:
             raise _conflict(blocks, claims[id(block)], block)
 
 
-def _conflict(blocks: list[Node], first: Node, second: Node) -> RelangError:
-    holds: dict[Node, set[Node]] = {}
+def _conflict(blocks: list[BlockNode], first: BlockNode, second: BlockNode) -> RelangError:
+    holds: dict[BlockNode, set[BlockNode]] = {}
     for block in blocks:
         holds[block] = ({block} & {first, second}).union(*(holds[member] for member in block.members))
     span = next((block.origin for block in blocks if len(holds[block]) == 2 and block.origin), None)
     thing = first.claim.thing if first.claim else None
-    if isinstance(thing, Node):
+    if isinstance(thing, BlockNode):
         name = full_name(thing) or thing.label or "a unit"
         return RelangError(
             f"{name} is used beside its own common_cause form, or in two of them",

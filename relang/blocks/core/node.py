@@ -31,11 +31,11 @@ class Claim(NamedTuple):
     way: object
 
 
-class Node:
+class BlockNode:
     """A node in the graph of blocks."""
 
     kind = "block"  # for people to read; to tell blocks apart, ask for their class
-    members: tuple[Node, ...] = ()
+    members: tuple[BlockNode, ...] = ()
     up_expr: Expr
     multi_state = False
     passes_levels = False  # whether its performance and level are made from its members'
@@ -66,7 +66,7 @@ class Node:
     def level_expr(self) -> Expr:
         """The share of its capacity that the block passes on, by the partial effectiveness indices."""
 
-        def passed_on(block: Node, members: list[Expr]) -> Expr:
+        def passed_on(block: BlockNode, members: list[Expr]) -> Expr:
             plain = all(level is member.up_expr for level, member in zip(members, block.members, strict=True))
             level = block.up_expr if plain else block._level(members)
             if block.pei == 1:
@@ -79,8 +79,8 @@ class Node:
     def _derived(self) -> dict[str, Expr]:
         return {}
 
-    def _derive(self, aspect: str, rule: Callable[[Node, list[Expr]], Expr]) -> Expr:
-        def inputs(block: Node) -> tuple[Node, ...]:
+    def _derive(self, aspect: str, rule: Callable[[BlockNode, list[Expr]], Expr]) -> Expr:
+        def inputs(block: BlockNode) -> tuple[BlockNode, ...]:
             return block.members if block.passes_levels and aspect not in block._derived else ()
 
         for block in blocks_under([self], inputs):
@@ -93,15 +93,17 @@ class Node:
             block._derived.setdefault(aspect, derived)  # another thread may have been first
         return self._derived[aspect]
 
-    def _own(self, aspect: str, rule: Callable[[Node, list[Expr]], Expr]) -> Expr:
+    def _own(self, aspect: str, rule: Callable[[BlockNode, list[Expr]], Expr]) -> Expr:
         return rule(self, [member.up_expr for member in self.members] if aspect == "level" else [])
 
-    def path_among(self, users: Sequence[Node], path: Mapping[Node, str], prefix: Mapping[Node, str]) -> str | None:
+    def path_among(
+        self, users: Sequence[BlockNode], path: Mapping[BlockNode, str], prefix: Mapping[BlockNode, str]
+    ) -> str | None:
         """For a block that goes by those that use it: its name in results, given theirs and their scopes'."""
         return None
 
 
-class UnitNode(Node):
+class UnitNode(BlockNode):
     """A leaf with two states, which follow a law."""
 
     law: Law
@@ -112,14 +114,14 @@ class UnitNode(Node):
         return not self.law.timeless
 
 
-class SourceNode(Node):
+class SourceNode(BlockNode):
     """A leaf with many states."""
 
     source: Expr
 
 
-AnyNode = TypeVar("AnyNode", bound=Node)
-_Member_co = TypeVar("_Member_co", bound=Node, covariant=True)
+AnyNode = TypeVar("AnyNode", bound=BlockNode)
+_Member_co = TypeVar("_Member_co", bound=BlockNode, covariant=True)
 
 
 class Over(Protocol[_Member_co]):

@@ -15,7 +15,7 @@ from relang.basics.dimensions import Array, Mark, RateValues, Times, Values
 from relang.basics.results import Table
 from relang.blocks.core.long_run import note_long_run, warn_in_python
 from relang.blocks.core.naming import check_identity, namer, paths
-from relang.blocks.core.node import AnyNode, Node, SourceNode, UnitNode, blocks_under
+from relang.blocks.core.node import AnyNode, BlockNode, SourceNode, UnitNode, blocks_under
 from relang.engine.analysis import UP, Structure
 from relang.engine.error_bounds import with_bounds
 from relang.engine.expectations import JointTable, Mean
@@ -37,7 +37,7 @@ class RandomQuantity(Term):
 
     noun = "a random quantity"
 
-    def __init__(self, expr: Expr, blocks: Sequence[Node] = ()) -> None:
+    def __init__(self, expr: Expr, blocks: Sequence[BlockNode] = ()) -> None:
         super().__init__(expr)
         self.blocks = tuple(dict.fromkeys(blocks))
 
@@ -88,7 +88,7 @@ class RandomQuantity(Term):
     @cached_property
     def _plan(self) -> Structure:
         """For the probability that it is true."""
-        holding = Node()
+        holding = BlockNode()
         holding.kind, holding.members, holding.up_expr = "up_while", self.blocks, truth(self.expr)
         return plan_for(holding.up_expr, holding)
 
@@ -108,17 +108,17 @@ class RandomQuantity(Term):
         return "a random quantity: ask for its mean, distribution or probability"
 
 
-def plan_for(up_expr: Expr, block: Node) -> Structure:
+def plan_for(up_expr: Expr, block: BlockNode) -> Structure:
     """The analysis of a structure function over the parts of a block."""
     check_identity([block])
     return analysed(up_expr, namer([block]))
 
 
-def _doomed_units(blocks: Sequence[Node]) -> list[UnitNode]:
+def _doomed_units(blocks: Sequence[BlockNode]) -> list[UnitNode]:
     return [block for block in blocks_under(blocks) if isinstance(block, UnitNode) and block.law.doomed]
 
 
-def _change_with_time(blocks: Sequence[Node]) -> bool:
+def _change_with_time(blocks: Sequence[BlockNode]) -> bool:
     return any(block.changes_with_time for block in blocks_under(blocks))
 
 
@@ -126,7 +126,7 @@ def _or_ever(t: Times | None) -> Times:
     return math.inf if t is None else t
 
 
-def tabulate(exprs: Mapping[str, Expr], blocks: Sequence[Node], t: Times | None) -> Table:
+def tabulate(exprs: Mapping[str, Expr], blocks: Sequence[BlockNode], t: Times | None) -> Table:
     """The joint distribution; for a list of times, a row for each time and outcome."""
     times = checks.times("t", _or_ever(t))
     if not times.size:
@@ -144,7 +144,7 @@ def rebound(expr: Expr, others: Mapping[AnyNode, AnyNode]) -> Expr:
     """The same function of the blocks that `others` puts in place."""
 
     def swap(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
-        is_block = isinstance(node.data, Node)  # other data may have no hash
+        is_block = isinstance(node.data, BlockNode)  # other data may have no hash
         if not is_block or (twin := others.get(node.data)) is None:
             return None
         if isinstance(twin, SourceNode):
@@ -154,16 +154,16 @@ def rebound(expr: Expr, others: Mapping[AnyNode, AnyNode]) -> Expr:
     return rewrite([expr], swap)[0]
 
 
-def performance_of(block: Node) -> RandomQuantity:
+def performance_of(block: BlockNode) -> RandomQuantity:
     return RandomQuantity(block.performance_expr, [block])
 
 
 def as_quantity(x: Varying) -> RandomQuantity:
     if isinstance(x, RandomQuantity):
         return x
-    if isinstance(x, Node) and x.multi_state:
+    if isinstance(x, BlockNode) and x.multi_state:
         return performance_of(x)
-    if isinstance(x, Node) or is_lifetime(x):
+    if isinstance(x, BlockNode) or is_lifetime(x):
         hint = "use performance(b) for its level, availability(b) for being up, or mttf(b) for its mean life"
         raise RelangError(f"expected a random quantity, not {checks.describe(x)}", hint, argument="x")
     return RandomQuantity(as_expr(x))

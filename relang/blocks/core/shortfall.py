@@ -8,7 +8,7 @@ import numpy as np
 
 from relang.basics import checks
 from relang.basics.dimensions import Array
-from relang.blocks.core.node import Node, SourceNode
+from relang.blocks.core.node import BlockNode, SourceNode
 from relang.blocks.core.quantities import RandomQuantity, as_quantity, performance_of
 from relang.engine.laws.sources import Draw
 from relang.expressions.graph import Expr
@@ -35,7 +35,7 @@ class _ListedDemand(SourceNode):
 
 
 def demanded(demand: Any) -> RandomQuantity:
-    if isinstance(demand, Node):
+    if isinstance(demand, BlockNode):
         return performance_of(demand)
     if listed := listed_levels(demand):
         source = _ListedDemand(*listed)

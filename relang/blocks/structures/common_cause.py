@@ -14,7 +14,7 @@ from relang.basics.dimensions import Numbers
 from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block, Blocks
 from relang.blocks.core.naming import full_name
-from relang.blocks.core.node import Claim, Node
+from relang.blocks.core.node import BlockNode, Claim
 from relang.blocks.structures.gates import Group, distinct_members
 from relang.engine.laws.base import Static
 from relang.errors import RelangError
@@ -48,7 +48,9 @@ class _Form(Group):
 class _OwnShare(Unit):
     """The failures that a unit has by itself."""
 
-    def path_among(self, users: Sequence[Node], path: Mapping[Node, str], prefix: Mapping[Node, str]) -> str | None:
+    def path_among(
+        self, users: Sequence[BlockNode], path: Mapping[BlockNode, str], prefix: Mapping[BlockNode, str]
+    ) -> str | None:
         if not users or not isinstance(form := users[0], _Form):
             return None
         if form.label_of_unit and not form.is_copy:
@@ -61,7 +63,9 @@ class _CommonEvent(Unit):
 
     units: Mapping[Unit, int]  # each with its place in the group
 
-    def path_among(self, users: Sequence[Node], path: Mapping[Node, str], prefix: Mapping[Node, str]) -> str | None:
+    def path_among(
+        self, users: Sequence[BlockNode], path: Mapping[BlockNode, str], prefix: Mapping[BlockNode, str]
+    ) -> str | None:
         known = {form.unit: form.name_of_unit(prefix[form]) or path[form] for form in users if isinstance(form, _Form)}
         names = [known.get(unit) or full_name(unit) or f"member {place}" for unit, place in self.units.items()]
         return "common cause of " + " + ".join(names)

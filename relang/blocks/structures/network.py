@@ -35,7 +35,7 @@ class Link:
         return f"{self.a} {'->' if self.directed else '-'} {self.b}"
 
 
-class Node:
+class FailingNode:
     noun = "a node"
 
     def __init__(self, name: Hashable, block: Block | None) -> None:
@@ -61,7 +61,7 @@ class Shape(NamedTuple):
 class Network:
     noun = "a network"
 
-    def __init__(self, links: Sequence[Link], nodes: Sequence[Node]) -> None:
+    def __init__(self, links: Sequence[Link], nodes: Sequence[FailingNode]) -> None:
         self.links = tuple(links)
         names = [*(end for link in links for end in (link.a, link.b)), *(node.name for node in nodes)]
         self._numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
@@ -146,16 +146,16 @@ def link(a: Any, b: Any, block: BlockLike, directed: bool = False) -> Link:
     return Link(node_name(a), node_name(b), as_block(block, "block"), bool(directed))
 
 
-def node(name: Any, block: BlockLike) -> Node:
+def node(name: Any, block: BlockLike) -> FailingNode:
     """A node that can fail; the others never do.
 
     Example: node("north", unit(p = 0.999))
     """
-    return Node(node_name(name), as_block(block, "block"))
+    return FailingNode(node_name(name), as_block(block, "block"))
 
 
 def network(*parts: Any, block: BlockLike = None) -> Network:
-    """Links and failing nodes. Node names are texts or whole numbers.
+    """Links and failing nodes. FailingNode names are texts or whole numbers.
 
     In Python it also takes a networkx graph. Each edge, and each node that can fail, has a `block` attribute or the
     keywords of `unit` as attributes; any other edge gets a copy of `block`.
@@ -166,11 +166,14 @@ def network(*parts: Any, block: BlockLike = None) -> Network:
         return _from_networkx(parts[0], block)
     flat = checks.flatten(parts)
     for part in flat:
-        if not isinstance(part, Link | Node):
+        if not isinstance(part, Link | FailingNode):
             raise checks.wrong("parts", "links and nodes", part, 'write link("a", "b", block)')
     if block is not None:
         raise RelangError("`block` goes with a networkx graph", "give each link its block", argument="block")
-    links, nodes = [part for part in flat if isinstance(part, Link)], [part for part in flat if isinstance(part, Node)]
+    links, nodes = (
+        [part for part in flat if isinstance(part, Link)],
+        [part for part in flat if isinstance(part, FailingNode)],
+    )
     if not links:
         raise RelangError("a network needs at least one link", 'write network(link("a", "b", block))')
     linked = {end for one in links for end in (one.a, one.b)}
@@ -194,7 +197,7 @@ def _from_networkx(graph: Any, template: BlockLike) -> Network:
         links.append(Link(a, b, block or copies(template, 1)[0], graph.is_directed()))
     if not links:
         raise RelangError("a network needs at least one link", "this graph has no edges")
-    return Network(links, [Node(name, block_of(attributes)) for name, attributes in graph.nodes(data=True)])
+    return Network(links, [FailingNode(name, block_of(attributes)) for name, attributes in graph.nodes(data=True)])
 
 
 def as_network(net: Any) -> Network:

@@ -106,7 +106,7 @@ class TestPlan(NamedTuple):
 _WORKING, _FAILED, _IN_REPAIR, _TESTED_WORKING, _TESTED_FAILED = range(5)
 
 
-class Phased(Periodic):
+class ImperfectlyTested(Periodic):
     """A chain whose state also jumps at the start and the end of each test. A unit in repair is not tested."""
 
     method = "periodic tests in phases"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from relang.blocks.components.unit import Unit
 from relang.engine.laws.base import Static
-from relang.engine.laws.basic_events import OfTime, Phased, TestPlan
+from relang.engine.laws.basic_events import ImperfectlyTested, OfTime, TestPlan
 from relang.errors import RelangError
 from relang.expressions.functions import TIME, traced
 from relang.expressions.graph import Expr, const, rewrite, walk
@@ -25,7 +25,7 @@ def law_text(unit: Unit, name: str, time: str = _MISSION_TIME) -> str:
         return ""
     if isinstance(unit.law, Static):
         return _number(unit.law.down)
-    if isinstance(unit.law, Phased):
+    if isinstance(unit.law, ImperfectlyTested):
         return _call("periodic-test", *_without_zeros(unit.law.plan), time)
     if isinstance(unit.law, OfTime) and (formula := traced(unit.law.function, [TIME], WrittenTime)):
         return _expression(formula, name, time)

@@ -12,7 +12,7 @@ from xml.sax.saxutils import escape
 from relang.basics.text import printable
 from relang.blocks.core.block import Block
 from relang.blocks.core.naming import check_identity, namer, paths
-from relang.blocks.core.node import Node
+from relang.blocks.core.node import BlockNode
 from relang.engine.dynamic.dependent_groups import find_ties
 from relang.errors import RelangError
 from relang.expressions.graph import GATES, Expr, at_least, needed, rewrite, walk
@@ -50,7 +50,7 @@ def openpsa_text(block: Block) -> str:
 
 
 def _names_and_labels(
-    top: Block, order: list[Expr], owners: dict[Expr, tuple[Node, str]]
+    top: Block, order: list[Expr], owners: dict[Expr, tuple[BlockNode, str]]
 ) -> tuple[dict[Expr, str], dict[Expr, str]]:
     taken: set[str] = set()
     names, labels, renamed = {}, {}, {}
@@ -78,7 +78,7 @@ def _letters(name: str) -> str:
     return re.sub(r"[\W_]", "", name)
 
 
-def _plain_logic(block: Block) -> tuple[Expr, dict[Expr, tuple[Node, str]]]:
+def _plain_logic(block: Block) -> tuple[Expr, dict[Expr, tuple[BlockNode, str]]]:
     """Its structure in gates that every tool reads alike, and the block and the name that each stands for."""
     check_identity([block])
     untied, ties = find_ties(block.up_expr, namer([block]))
