@@ -20,10 +20,11 @@ from relang.basics.accuracy import tracing
 from relang.cli.repl import Repl, is_complete
 from relang.errors import RelangError
 from relang.language.frontend.parser import KEYWORDS
+from relang.language.frontend.vocabulary import CONSTANTS
 from relang.language.library.registry import BUILTINS
 from relang.language.runtime.access import member_names
 from relang.language.runtime.builtin import NeedsSolving
-from relang.language.runtime.values import CONSTANTS, UNITS
+from relang.language.runtime.values import UNITS
 from relang.language.session import expression_of
 from relang.version import __version__
 

@@ -15,8 +15,9 @@ from relang.display.answers import Answer
 from relang.errors import RelangError, Source, choose_from
 from relang.language.frontend import syntax as s
 from relang.language.library.registry import BUILTINS
-from relang.language.queries import answer, shown
+from relang.language.queries import answer
 from relang.language.runtime.builtin_adapter import from_python, to_python
+from relang.language.runtime.display_units import shown
 from relang.language.runtime.objects import Instance
 from relang.language.runtime.values import Quantity, Value, each
 from relang.language.session import Session, definition_of, expression_of, statements_of

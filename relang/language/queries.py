@@ -8,45 +8,16 @@ import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import Trace, tracing
-from relang.basics.dimensions import unit_name
 from relang.display.answers import Answer, Diagnostic
 from relang.display.text import value_text
 from relang.errors import RelangError
 from relang.language.frontend import syntax as s
 from relang.language.runtime import values as v
-from relang.language.runtime.evaluator import Evaluator, warn_of_bare_comparison
-from relang.language.runtime.objects import Scope
+from relang.language.runtime.display_units import shown
+from relang.language.runtime.evaluator import Evaluator
+from relang.language.runtime.namespace import Scope
+from relang.language.runtime.rules import warn_of_bare_comparison
 from relang.language.runtime.values import Value
-from relang.limits import DEEPEST_SHOWN, require_within
-
-
-def shown(value: Value) -> tuple[Any, str, float]:
-    """A value in its display unit, the unit's name, and its size. A list of mixed units stays in hours."""
-    level = [value]
-    for _ in range(DEEPEST_SHOWN):
-        holders = [inner for inner in level if isinstance(inner, list | dict)]
-        if sum(type(inner) is dict for inner in holders) > 1:  # lists were counted when they were made
-            require_within("list_size", sum(map(len, holders)), "this result, with the maps in it,")
-        level = [item for inner in holders for item in _items(inner)]
-    if level:
-        raise RelangError("this list is nested too deeply to show", "ask for a part of it")
-    units = {
-        item.shown or (1.0, unit_name(item.power)) if isinstance(item, v.Quantity) else (1.0, "")
-        for item in checks.flatten(value)
-        if not (isinstance(item, int | float) and item == 0)
-    }
-    size, name = units.pop() if len(units) == 1 else (1.0, "")
-    return v.each(lambda item: _in_unit(item, size), value), name, size
-
-
-def _items(container: Any) -> Any:
-    return container.values() if isinstance(container, dict) else container
-
-
-def _in_unit(item: Value, size: float) -> Any:
-    if isinstance(item, dict):
-        return {key: v.each(lambda inner: _in_unit(inner, 1), value) for key, value in item.items()}
-    return item.amount / size if isinstance(item, v.Quantity) and size != 1 else v.amount_of(item)
 
 
 def answer(evaluator: Evaluator, statement: s.Node, scope: Scope) -> tuple[Answer, list[Diagnostic]]:

@@ -17,6 +17,7 @@ from relang.language.frontend import syntax as s
 from relang.language.frontend.named_files import files_named
 from relang.language.frontend.parser import parse, syntax_errors
 from relang.language.frontend.program import Program
+from relang.language.library.registry import BUILTINS
 from relang.language.queries import answer
 from relang.language.runtime.builtin import Builtin, NeedsSolving, Role
 from relang.language.runtime.builtin_adapter import from_python
@@ -57,10 +58,15 @@ def expression_of(text: str, name: str) -> s.Node:
     return statements[0].value
 
 
+def _is_reader(name: str) -> bool:
+    builtin = BUILTINS.get(name.lower())
+    return builtin is not None and builtin.reads_files
+
+
 class Session:
     def __init__(self) -> None:
-        self.evaluator = Evaluator()
-        self.namespace = Namespace(Program())
+        self.evaluator = Evaluator(BUILTINS)
+        self.namespace = Namespace(Program(BUILTINS))
         self.evaluator.inputs.foreseen = self._files_named
 
     @property
@@ -73,7 +79,7 @@ class Session:
             return self.program.extended(statements, replacing=replacing)
 
     def _files_named(self) -> Iterator[Path]:
-        return files_named(self.program)
+        return files_named(self.program, _is_reader)
 
     def adopt(self, program: Program, defined: frozenset[str]) -> None:
         """Take a new program, keeping the values that its new definitions do not touch."""

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from relang.language.frontend import syntax as s
 from relang.language.frontend.program import Program, beside
-from relang.language.library.registry import BUILTINS
 
 
-def files_named(program: Program) -> Iterator[Path]:
+def files_named(program: Program, is_reader: Callable[[str], bool]) -> Iterator[Path]:
     """Every text that is given to a reader, as it stands or by a top-level name."""
     for module in program.modules.values():
-        yield from files_named(module)
+        yield from files_named(module, is_reader)
     for call in _nodes_in([*program.definitions.values(), *program.queries]):
-        if not _calls_a_reader(call):
+        if not _calls_a_reader(call, is_reader):
             continue
         for node in _nodes_in(s.children(call)):
             if isinstance(node, s.Name) and isinstance(named := program.definitions.get(node.name), s.Definition):
@@ -24,12 +23,11 @@ def files_named(program: Program) -> Iterator[Path]:
                 yield beside(call.span.source, node.value)
 
 
-def _calls_a_reader(node: s.Node) -> bool:
+def _calls_a_reader(node: s.Node, is_reader: Callable[[str], bool]) -> bool:
     if not isinstance(node, s.Call) or not isinstance(node.callee, s.Name | s.Member):
         return False
     name = node.callee if isinstance(node.callee, s.Name) else node.callee.member
-    builtin = BUILTINS.get(name.name.lower())
-    return builtin is not None and builtin.reads_files
+    return is_reader(name.name)
 
 
 def _nodes_in(pending: list[s.Node]) -> Iterator[s.Node]:

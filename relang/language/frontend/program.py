@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,7 @@ from relang.errors import LimitError, RelangError, Source, near_miss
 from relang.language.frontend import syntax as s
 from relang.language.frontend.parser import parse
 from relang.language.frontend.resolver import Uses, defined_twice
-from relang.language.runtime.values import CONSTANTS, UNITS
+from relang.language.frontend.vocabulary import CONSTANTS, UNIT_SIZES
 from relang.limits import DEEPEST_IMPORT
 
 if TYPE_CHECKING:
@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 
 class Program:
-    def __init__(self) -> None:
+    def __init__(self, builtins: Collection[str]) -> None:
+        self.builtins = builtins  # their names, in lower case
         self.definitions: dict[str, s.Node] = {}  # a Definition, a Class, or an Import with an alias
         self.uses: dict[str, Uses] = {}
         self.modules: dict[str, Program] = {}
@@ -41,7 +42,7 @@ class Program:
 
     def extended(self, statements: Iterable[s.Node], *, replacing: bool = False) -> tuple[Program, frozenset[str]]:
         """A program with these statements added, and the names they define. Its queries are theirs alone."""
-        other = Program()
+        other = Program(self.builtins)
         vars(other).update(vars(self))
         vars(other).pop("_class_members", None)
         statements = list(statements)
@@ -95,7 +96,7 @@ class Program:
                 f"{statement.path} imports itself, by way of this file", "move the common part to a third file"
             )
         if statement.alias:
-            module = self.modules[statement.alias] = Program()
+            module = self.modules[statement.alias] = Program(self.builtins)
             module._add(parse(source), set(), False, importers)
             self.errors += module.faults()
             self._define(statement.alias, statement, defined, False)
@@ -111,7 +112,7 @@ class Program:
         )
 
     def _is_unit(self, name: str, uses: Uses) -> bool:
-        return name in UNITS and name not in self.definitions and (name != "min" or uses.minute)
+        return name in UNIT_SIZES and name not in self.definitions and (name != "min" or uses.minute)
 
     def needs(self, uses: Uses) -> list[str]:
         return [name for name in (*uses.free, *uses.maybe) if name in self.definitions]
@@ -156,19 +157,16 @@ class Program:
         return own.union(*(module._class_members for module in self.modules.values()))
 
     def missing(self, uses: Uses) -> list[s.Name]:
-        from relang.language.library.registry import BUILTINS
-
         return [
             node
             for name, node in uses.free.items()
-            if not (name in self.definitions or name in UNITS or name in CONSTANTS or name.lower() in BUILTINS)
+            if not (name in self.definitions or name in UNIT_SIZES or name in CONSTANTS)
+            and name.lower() not in self.builtins
             and not (uses.in_class and name in self._class_members)  # it may be inherited, or left to a subclass
         ]
 
     def unknown(self, name: s.Name, visible: Iterable[str] = ()) -> RelangError:
-        from relang.language.library.registry import BUILTINS
-
-        hint = near_miss(name.name, [*BUILTINS, *CONSTANTS, *list(self.definitions)[:5000], *visible])
+        hint = near_miss(name.name, [*self.builtins, *CONSTANTS, *list(self.definitions)[:5000], *visible])
         return RelangError(f"`{name.name}` is not defined", hint or f"define it: {name.name} = ...", name.span)
 
     def cycles(self) -> list[RelangError]:

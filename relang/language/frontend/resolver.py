@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from relang.errors import RelangError, near_miss
 from relang.language.frontend import syntax as s
-from relang.language.runtime.values import UNITS
+from relang.language.frontend.vocabulary import UNIT_SIZES
 from relang.limits import limit, past_limit
 
 
@@ -96,9 +96,9 @@ class Uses:
 
     def _check_unit(self, unit: s.Name) -> None:
         self.names_a_unit = self.names_a_unit or unit.name != "%"
-        if unit.name not in UNITS and unit.name != "%":
+        if unit.name not in UNIT_SIZES and unit.name != "%":
             hint = (
-                near_miss(unit.name, UNITS)
+                near_miss(unit.name, UNIT_SIZES)
                 or "the units are ms, s, min, h, d, wk, mo, yr, FIT and %; to multiply, write *"
             )
             self.errors.append(RelangError(f"`{unit.name}` is not a unit", hint, unit.span))

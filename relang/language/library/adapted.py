@@ -16,7 +16,8 @@ from relang.blocks.core.measures import BlockMeasures
 from relang.blocks.core.naming import full_name
 from relang.errors import listing
 from relang.language.runtime.builtin_adapter import to_python
-from relang.language.runtime.objects import CopiedInstance, Instance, Quoted, named_blocks
+from relang.language.runtime.context import Quoted
+from relang.language.runtime.objects import CopiedInstance, Instance, named_blocks
 from relang.language.runtime.values import Value
 from relang.lifetimes.coerce import is_lifetime
 

@@ -25,9 +25,10 @@ from relang.language.frontend import syntax as s
 from relang.language.frontend.resolver import Uses
 from relang.language.library.given_values import Redrawing, fits_in
 from relang.language.library.provenance import Provenance, Remaking
-from relang.language.library.trials import Interceptor
 from relang.language.runtime.builtin import Builtin, Role
-from relang.language.runtime.objects import Quoted, Scope, look_up
+from relang.language.runtime.context import Quoted
+from relang.language.runtime.interceptor import Interceptor
+from relang.language.runtime.namespace import Scope, look_up
 from relang.language.runtime.values import Value
 
 _WORTH_KEEPING = (Role.DATA, Role.EXPERIMENT, Role.FIT)

@@ -11,10 +11,11 @@ from relang.closed_forms.symbolic import Formula, Symbolic, form_of
 from relang.errors import NoMethodError, RelangError
 from relang.language.frontend import syntax as s
 from relang.language.frontend.resolver import Uses
-from relang.language.library.trials import Interceptor, arguments_of, like
+from relang.language.library.trials import like
 from relang.language.runtime import values as v
 from relang.language.runtime.builtin import Builtin, NeedsSolving, Role
-from relang.language.runtime.objects import Quoted
+from relang.language.runtime.context import Quoted
+from relang.language.runtime.interceptor import Interceptor, arguments_of
 from relang.language.runtime.values import Value
 from relang.limits import LONGEST_FORMULA, MOST_FORMULA_NAMES
 

@@ -8,19 +8,17 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from relang.errors import RelangError
 from relang.language.frontend import syntax as s
 from relang.language.frontend.resolver import Uses
 from relang.language.library.given_values import fits_in
 from relang.language.runtime.builtin import Builtin, Role, has_role
-from relang.language.runtime.namespace import Namespace
-from relang.language.runtime.objects import Function, Origin, Pending, Quoted, Scope, look_up
+from relang.language.runtime.context import Context, Quoted
+from relang.language.runtime.namespace import Namespace, Origin, Pending, Scope, look_up
+from relang.language.runtime.objects import Function
 from relang.language.runtime.values import Value
-
-if TYPE_CHECKING:
-    from relang.language.runtime.evaluator import Evaluator
 
 
 def _key(thing: Any) -> Hashable:
@@ -95,7 +93,7 @@ class Provenance:
 class Remaking:
     """The scopes of one trial. `redraw` gives the trial's form of a value from Python."""
 
-    def __init__(self, provenance: Provenance, evaluator: Evaluator, redraw: Callable[[Value], Value]) -> None:
+    def __init__(self, provenance: Provenance, evaluator: Context, redraw: Callable[[Value], Value]) -> None:
         self._provenance, self._evaluator, self._redraw = provenance, evaluator, redraw
         self._made: dict[Hashable, Any] = {}
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from relang.basics import checks
 from relang.basics.files import below_output_folder, write_when_safe
 from relang.language.runtime.builtin_adapter import to_python
+from relang.language.runtime.display_units import shown
 from relang.language.runtime.values import Value
 from relang.pictures import export
 
@@ -17,8 +18,6 @@ def save(x: Value, file: str) -> str:
 
     Example: save(diagram(parallel(copies(unit(p = 0.9), 2))), "figures/pair.svg")
     """
-    from relang.language.queries import shown
-
     if not isinstance(file, str):
         raise checks.wrong("file", "a file name in quotes", file)
     value, unit, _ = shown(x)

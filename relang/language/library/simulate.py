@@ -16,9 +16,10 @@ from relang.blocks.core.long_run import note_long_run
 from relang.blocks.questions import MEASURES, OF_FIRST_FAILURE
 from relang.errors import RelangError
 from relang.language.frontend import syntax as s
-from relang.language.library.trials import Interceptor, arguments_of, gathered, like, numbers_of
+from relang.language.library.trials import gathered, like, numbers_of
 from relang.language.runtime.builtin import Builtin, Role, has_role
-from relang.language.runtime.objects import Quoted
+from relang.language.runtime.context import Quoted
+from relang.language.runtime.interceptor import Interceptor, arguments_of
 from relang.language.runtime.values import Value
 
 Occurrence = tuple[int, int]  # a call, and which round of a loop it is in

@@ -19,7 +19,7 @@ from relang.language.frontend import syntax as s
 from relang.language.library.trials import gathered, like, numbers_of, run_trials, saying_where
 from relang.language.runtime import values as v
 from relang.language.runtime.builtin_adapter import field_of, from_python
-from relang.language.runtime.objects import Quoted
+from relang.language.runtime.context import Quoted
 from relang.language.runtime.values import Value
 from relang.language.runtime.what_if import check_changeable
 from relang.limits import require_within

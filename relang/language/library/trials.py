@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,46 +13,14 @@ from relang.basics.parallel import run_tasks, workers
 from relang.basics.results import Record
 from relang.errors import RelangError
 from relang.language.frontend import syntax as s
+from relang.language.frontend.program import Program
 from relang.language.runtime import values as v
-from relang.language.runtime.builtin import Builtin
 from relang.language.runtime.builtin_adapter import to_python
-from relang.language.runtime.objects import Quotation, Quoted, Scope
+from relang.language.runtime.context import Context, Quotation, Quoted
+from relang.language.runtime.namespace import Namespace
 from relang.language.runtime.values import Value
 
-if TYPE_CHECKING:
-    from relang.language.frontend.program import Program
-    from relang.language.runtime.evaluator import Evaluator
-
 _Record = TypeVar("_Record", bound=Record)
-
-
-class Interceptor:
-    """Stands between the evaluator and the built-ins while a study runs."""
-
-    def known(self, builtin: Builtin, node: s.Call, scope: Scope) -> Value:
-        """A result for which the arguments need not be evaluated, or None."""
-        return None
-
-    def invoke(self, builtin: Builtin, node: s.Call, args: list[Any], keywords: dict[str, Any]) -> Any:
-        return builtin.invoke(args, keywords)
-
-    @contextmanager
-    def intercepting(self, evaluator: Evaluator) -> Iterator[None]:
-        before, evaluator.interceptor = evaluator.interceptor, self
-        try:
-            yield
-        finally:
-            evaluator.interceptor = before
-
-    def evaluate(self, expr: Quoted, changes: dict[str, Value] | None = None) -> Value:
-        with self.intercepting(expr.evaluator):
-            return expr.evaluate(changes)
-
-
-def arguments_of(builtin: Builtin, args: list[Any], keywords: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-    """What a measure is asked about, and its other arguments by name."""
-    subject, *others = builtin.signature.bind(*args, **keywords).arguments.items()
-    return subject[1], dict(others)
 
 
 class _Trials:
@@ -67,15 +35,10 @@ class _Trials:
 
     def __reduce__(self) -> tuple[Any, ...]:
         node, scope, evaluator = self._expr
-        return _rebuilt, (scope.top.program, node, evaluator.with_units, self._trial)
+        return _rebuilt, (scope.top.program, node, evaluator.fresh(), self._trial)
 
 
-def _rebuilt(program: Program, node: s.Node, with_units: bool, trial: Callable[[Quoted, Any], Any]) -> _Trials:
-    from relang.language.runtime.evaluator import Evaluator
-    from relang.language.runtime.namespace import Namespace
-
-    evaluator = Evaluator()
-    evaluator.with_units = with_units
+def _rebuilt(program: Program, node: s.Node, evaluator: Context, trial: Callable[[Quoted, Any], Any]) -> _Trials:
     return _Trials(Quotation(node, Namespace(program).scope, evaluator), trial)
 
 

@@ -16,7 +16,7 @@ from relang.basics.results import Record
 from relang.errors import RelangError, listing
 from relang.language.library.drawn_trials import Draw, DrawnTrials, Findings
 from relang.language.library.trials import gathered, like, numbers_of, run_trials
-from relang.language.runtime.objects import Quoted
+from relang.language.runtime.context import Quoted
 from relang.limits import require_within
 
 _DRAWS_PER_TASK = 50

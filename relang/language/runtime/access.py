@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from relang.basics import checks
 from relang.basics.results import Record, Table
@@ -12,16 +11,13 @@ from relang.errors import RelangError, choose_from
 from relang.expressions.operations import Op
 from relang.expressions.terms import Term, operate
 from relang.language.frontend import syntax as s
-from relang.language.library.registry import BUILTINS
 from relang.language.runtime import values as v
 from relang.language.runtime.builtin_adapter import field_of
-from relang.language.runtime.namespace import Namespace
-from relang.language.runtime.objects import Instance, Pending, Scope
+from relang.language.runtime.context import Context
+from relang.language.runtime.namespace import Namespace, Pending, Scope
+from relang.language.runtime.objects import Instance
 from relang.language.runtime.stack import Evaluation, values_of
 from relang.language.runtime.values import Value
-
-if TYPE_CHECKING:
-    from relang.language.runtime.evaluator import Evaluator
 
 
 def _fields(target: Value) -> Record:
@@ -49,7 +45,7 @@ def _for_each(rule: Callable[[Value], Evaluation[Value]], value: Value) -> Evalu
     return v.each(lambda _: results.popleft(), value)
 
 
-def member(evaluator: Evaluator, target: Value, name: str) -> Evaluation[Value]:
+def member(evaluator: Context, target: Value, name: str) -> Evaluation[Value]:
     if isinstance(target, list) and target:
         return (yield from _for_each(lambda item: member(evaluator, item, name), target))
     if isinstance(target, Namespace) and name in target.program.definitions:
@@ -63,12 +59,14 @@ def member(evaluator: Evaluator, target: Value, name: str) -> Evaluation[Value]:
     fields = _fields(target)
     if name not in fields.to_dict():
         names = member_names(target)
-        hint = f"to call the function, write .{name}()" if name.lower() in BUILTINS else choose_from(name, names)
+        hint = (
+            f"to call the function, write .{name}()" if name.lower() in evaluator.builtins else choose_from(name, names)
+        )
         raise RelangError(f"{v.describe(target)} has no member `{name}`", hint)
     return field_of(fields, name, evaluator.with_units)
 
 
-def evaluate_member(evaluator: Evaluator, node: s.Member, scope: Scope) -> Evaluation[Value]:
+def evaluate_member(evaluator: Context, node: s.Member, scope: Scope) -> Evaluation[Value]:
     target = yield node.target, scope
     try:
         return (yield from member(evaluator, target, node.member.name))
@@ -77,12 +75,12 @@ def evaluate_member(evaluator: Evaluator, node: s.Member, scope: Scope) -> Evalu
         raise
 
 
-def evaluate_index(evaluator: Evaluator, node: s.Index, scope: Scope) -> Evaluation[Value]:
+def evaluate_index(evaluator: Context, node: s.Index, scope: Scope) -> Evaluation[Value]:
     target, position = yield from values_of((node.target, node.position), scope)
     return (yield from _for_each(lambda one: _item(evaluator, target, v.amount_of(one)), position))
 
 
-def _item(evaluator: Evaluator, target: Value, position: Value) -> Evaluation[Value]:
+def _item(evaluator: Context, target: Value, position: Value) -> Evaluation[Value]:
     if isinstance(target, dict):
         if not isinstance(position, str | int | float) or position not in target:
             raise RelangError(

@@ -14,7 +14,8 @@ from relang.errors import RelangError, Source
 from relang.expressions.time_functions import TimeTerm
 from relang.language.frontend.program import beside
 from relang.language.runtime.builtin import Builtin, Slot
-from relang.language.runtime.objects import Instance, Quotation
+from relang.language.runtime.context import Quotation
+from relang.language.runtime.objects import Instance
 from relang.language.runtime.values import Quantity, Value, describe, each, kind_of, mapped, with_power
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from relang.basics.dimensions import Mark
 from relang.basics.memory import collect_young
@@ -11,35 +11,23 @@ from relang.blocks.core.block import Block
 from relang.blocks.core.naming import check_identity
 from relang.errors import RelangError, Span, choose_from
 from relang.language.frontend import syntax as s
-from relang.language.library.registry import BUILTINS
 from relang.language.runtime import access
 from relang.language.runtime.builtin import Builtin, NeedsSolving, Slot
 from relang.language.runtime.builtin_adapter import argument_value, check_held, from_python, to_python
+from relang.language.runtime.context import Context, Quotation, Quoted
 from relang.language.runtime.data_sources import STATING_DATA, stating
-from relang.language.runtime.objects import (
-    Class,
-    Function,
-    Instance,
-    Origin,
-    Pending,
-    Quotation,
-    Quoted,
-    Scope,
-    named_blocks,
-)
+from relang.language.runtime.namespace import Origin, Pending, Scope
+from relang.language.runtime.objects import Class, Function, Instance, named_blocks
 from relang.language.runtime.stack import Evaluation, values_of
 from relang.language.runtime.values import Value, amount_of, describe
 from relang.limits import limit, past_limit
-
-if TYPE_CHECKING:
-    from relang.language.runtime.evaluator import Evaluator
 
 _UNEVALUATED = Mark.UNEVALUATED  # looked up once, since every argument is compared with it
 _Argument = TypeVar("_Argument")
 _Site: TypeAlias = tuple[s.Call, Scope]  # a call in the model's text, and the scope it is made in
 
 
-def evaluate_call(evaluator: Evaluator, node: s.Call, scope: Scope) -> Evaluation[Value]:
+def evaluate_call(evaluator: Context, node: s.Call, scope: Scope) -> Evaluation[Value]:
     args = node.args
     if type(node.callee) is s.Member:
         callee, args = yield from _method(evaluator, node, scope)
@@ -49,7 +37,7 @@ def evaluate_call(evaluator: Evaluator, node: s.Call, scope: Scope) -> Evaluatio
         return (yield from _call_builtin(evaluator, callee, node, args, scope))
     if not isinstance(callee, Function):
         name = node.callee.span.text
-        hides = name.lower() in BUILTINS
+        hides = name.lower() in evaluator.builtins
         hint = f"the model's own `{name}` hides the built-in; rename it" if hides else "to multiply, write *"
         raise RelangError(f"`{name}` is {describe(callee)}, not a function", hint, node.callee.span)
     values = yield from values_of(args, scope)
@@ -57,10 +45,10 @@ def evaluate_call(evaluator: Evaluator, node: s.Call, scope: Scope) -> Evaluatio
     return (yield from apply_function(evaluator, callee, values, keywords, (node, scope)))
 
 
-def _method(evaluator: Evaluator, node: s.Call, scope: Scope) -> Evaluation[tuple[Value, list[s.Node]]]:
+def _method(evaluator: Context, node: s.Call, scope: Scope) -> Evaluation[tuple[Value, list[s.Node]]]:
     """`x.f(a)` calls x's own `f` if it has such a function, and is `f(x, a)` otherwise."""
     target_node, name = node.callee.target, node.callee.member.name
-    builtin = BUILTINS.get(name.lower())
+    builtin = evaluator.builtins.get(name.lower())
     hidden = scope.holds(name) or name in scope.top.program.definitions
     if builtin and not hidden and not isinstance(target_node, s.Name | s.Member | s.Index | s.Call):
         return builtin, [target_node, *node.args]
@@ -71,7 +59,7 @@ def _method(evaluator: Evaluator, node: s.Call, scope: Scope) -> Evaluation[tupl
             return own, node.args
     function = (yield from evaluator.forcing(scope.entry(name))) if hidden else None
     if not isinstance(function, Function | Builtin) and (function := builtin) is None:
-        known = [*access.member_names(target), *BUILTINS, *scope.visible()]
+        known = [*access.member_names(target), *evaluator.builtins, *scope.visible()]
         raise RelangError(f"there is no function `{name}`", choose_from(name, known), node.callee.member.span)
     # A study evaluates its first argument again and again, so it needs the expression and not this value.
     quoting = function is builtin and builtin and builtin.solves and builtin.quotes_first
@@ -88,7 +76,7 @@ def _keyword_values(node: s.Call, scope: Scope) -> Evaluation[dict[str, Value]]:
 
 
 def _call_builtin(
-    evaluator: Evaluator, builtin: Builtin, node: s.Call, args: list[s.Node], scope: Scope
+    evaluator: Context, builtin: Builtin, node: s.Call, args: list[s.Node], scope: Scope
 ) -> Evaluation[Value]:
     study = evaluator.interceptor
     if study and (known := study.known(builtin, node, scope)) is not None:
@@ -163,7 +151,7 @@ def _origin_of_swept(
 
 
 def apply_function(
-    evaluator: Evaluator, function: Function, args: list[Value], keywords: dict[str, Value], site: _Site | None = None
+    evaluator: Context, function: Function, args: list[Value], keywords: dict[str, Value], site: _Site | None = None
 ) -> Evaluation[Value]:
     evaluator.step()
     if evaluator.calls >= limit("recursion"):
@@ -221,7 +209,7 @@ def _inherited_origin(lineage: list[tuple[Any, Scope]], _: Scope, name: str) -> 
 
 
 def _instantiate(
-    evaluator: Evaluator, kind: Class, args: list[Value], keywords: dict[str, Value], site: _Site | None
+    evaluator: Context, kind: Class, args: list[Value], keywords: dict[str, Value], site: _Site | None
 ) -> Evaluation[Instance]:
     """Each member sees the instance's members, then its own class's parameters, then those of the ancestors."""
     instance = Instance(kind.definition.name, evaluator)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from relang.basics import checks
 from relang.basics.results import Table
@@ -11,14 +11,11 @@ from relang.expressions.terms import Term
 from relang.language.frontend import syntax as s
 from relang.language.frontend.resolver import Uses
 from relang.language.runtime import values as v
-from relang.language.runtime.objects import Scope
+from relang.language.runtime.context import Context
+from relang.language.runtime.namespace import Scope
 from relang.language.runtime.stack import Evaluation, values_of
 from relang.language.runtime.values import Value
 from relang.limits import limit, past_limit, require_within
-
-if TYPE_CHECKING:
-    from relang.language.runtime.evaluator import Evaluator
-
 
 _LEVELS_COUNTED = 32
 
@@ -42,17 +39,17 @@ def range_ends(node: s.Range, scope: Scope) -> Evaluation[tuple[int, int]]:
     return low, high
 
 
-def evaluate_range(evaluator: Evaluator, node: s.Range, scope: Scope) -> Evaluation[Value]:
+def evaluate_range(evaluator: Context, node: s.Range, scope: Scope) -> Evaluation[Value]:
     low, high = yield from range_ends(node, scope)
     require_within("list_size", high - low + 1, f"the range {low:g}..{high:g}")
     return list(range(low, high + 1))
 
 
-def evaluate_list(evaluator: Evaluator, node: s.ListOf, scope: Scope) -> Evaluation[Value]:
+def evaluate_list(evaluator: Context, node: s.ListOf, scope: Scope) -> Evaluation[Value]:
     return _within_limit((yield from values_of(node.items, scope)))
 
 
-def evaluate_map(evaluator: Evaluator, node: s.MapOf, scope: Scope) -> Evaluation[Value]:
+def evaluate_map(evaluator: Context, node: s.MapOf, scope: Scope) -> Evaluation[Value]:
     pairs: dict[Any, Value] = {}
     for pair in node.pairs:
         key = v.amount_of((yield pair.key, scope))
@@ -71,7 +68,7 @@ def _are_independent(loops: list[s.Binding]) -> bool:
     return all(names.isdisjoint((*uses.free, *uses.maybe)) for uses in (Uses(loop.value) for loop in loops[1:]))
 
 
-def evaluate_comprehension(evaluator: Evaluator, node: s.Comprehension, scope: Scope) -> Evaluation[Value]:
+def evaluate_comprehension(evaluator: Context, node: s.Comprehension, scope: Scope) -> Evaluation[Value]:
     items: list[Value] = []
     most, most_steps, held = limit("list_size"), limit("steps"), 0
 

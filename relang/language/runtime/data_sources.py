@@ -13,7 +13,7 @@ from relang.inference.sources import DataSource, stated_at
 from relang.language.frontend import syntax as s
 from relang.language.frontend.resolver import Uses
 from relang.language.runtime.builtin import Builtin, Role
-from relang.language.runtime.objects import Pending, Scope, look_up
+from relang.language.runtime.namespace import Pending, Scope, look_up
 
 STATING_DATA = (Role.DATA, Role.FIT)  # a fit may be given bare times
 _MOST_STEPS = 200

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from relang.basics import checks
 from relang.blocks.components.markov import MarkovChain, NamedStates
@@ -14,19 +14,17 @@ from relang.expressions.terms import Term, as_expr
 from relang.language.frontend import syntax as s
 from relang.language.runtime import values as v
 from relang.language.runtime.containers import range_ends
-from relang.language.runtime.objects import Pending, Scope
+from relang.language.runtime.context import Context
+from relang.language.runtime.namespace import Pending, Scope
 from relang.language.runtime.stack import Evaluation
 
-if TYPE_CHECKING:
-    from relang.language.runtime.evaluator import Evaluator
 
-
-def evaluate_chain(evaluator: Evaluator, node: s.Markov, scope: Scope) -> Evaluation[MarkovChain]:
+def evaluate_chain(evaluator: Context, node: s.Markov, scope: Scope) -> Evaluation[MarkovChain]:
     return _ChainBuilder(evaluator, node, scope).build()
 
 
 class _ChainBuilder:
-    def __init__(self, evaluator: Evaluator, node: s.Markov, outside: Scope) -> None:
+    def __init__(self, evaluator: Context, node: s.Markov, outside: Scope) -> None:
         self._evaluator, self._node = evaluator, node
         self._names: dict[str, Any] = {}
         self._scope = outside.inner(self._names)

@@ -1,13 +1,136 @@
-"""The values of a program's top-level names."""
+"""Names and their values: a program's top-level ones, and the scopes inside them."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import TypeAlias
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
+from relang.basics.accuracy import Trace
+from relang.language.frontend import syntax as s
 from relang.language.frontend.program import Program
-from relang.language.runtime.objects import Origin, Pending, Scope
 from relang.language.runtime.values import Value
+
+_NO_NOTES = Trace()
+
+
+class Origin(NamedTuple):
+    """Where the value of a parameter, a loop's name or a changed name came from, so that a study can make it again."""
+
+    node: s.Node
+    scope: Scope
+    position: int | None = None  # if it is one item of that value
+
+
+class Scope:
+    """Local names, inside those of `parent`, inside the top-level names."""
+
+    __slots__ = ("find_origin", "names", "parent", "passed", "top")
+
+    def __init__(self, names: dict[str, Any], parent: Scope | None, top: Namespace, passed: bool = False) -> None:
+        self.names, self.parent, self.top = names, parent, top
+        self.passed = passed  # whether the names are the parameters of a call
+        self.find_origin: Callable[[Scope, str], Origin | None] | None = None  # lazy, since few ever ask
+
+    def inner(self, names: dict[str, Any]) -> Scope:
+        return Scope(names, self, self.top)
+
+    def origin(self, name: str) -> Origin | None:
+        """Of one of its own names."""
+        return self.find_origin(self, name) if self.find_origin else None
+
+    def entry(self, name: str) -> Value:
+        """The model's own value of a name, or its `Pending` one, or None."""
+        scope: Scope | None = self
+        while scope is not None:
+            if name in scope.names:
+                return scope.names[name]
+            scope = scope.parent
+        return self.top.entry(name) if name in self.top.program.definitions else None
+
+    def holds(self, name: str) -> bool:
+        scope: Scope | None = self
+        while scope and name not in scope.names:
+            scope = scope.parent
+        return scope is not None
+
+    def arguments(self) -> list[Value]:
+        """Those of every call that this scope lies in."""
+        scope: Scope | None = self
+        values: list[Value] = []
+        while scope:
+            values += scope.names.values() if scope.passed else ()
+            scope = scope.parent
+        return values
+
+    def visible(self) -> list[str]:
+        scope, names = self.parent, [*self.names, *self.top.program.definitions]
+        while scope:
+            names, scope = names + list(scope.names), scope.parent
+        return names
+
+
+class LoopScope(Scope):
+    """Around the loops of a comprehension. Each inner scope that binds the first loop's name is its next round."""
+
+    __slots__ = ("_later", "_name", "_rounds", "_source")
+
+    def __init__(self, parent: Scope, loops: Sequence[s.Binding]) -> None:
+        super().__init__({}, parent, parent.top)
+        self._name, self._source, self._later = loops[0].key.name, loops[0].value, loops[1:]
+        self._rounds = 0
+
+    def inner(self, names: dict[str, Any]) -> Scope:
+        scope = Scope(names, self, self.top)
+        if len(names) == 1 and self._name in names:
+            position = self._rounds
+            self._rounds += 1
+            scope.find_origin = partial(self._origin_of_round, position)
+            if self._later:
+                return LoopScope(scope, self._later)
+        return scope
+
+    def _origin_of_round(self, position: int, *_: object) -> Origin:
+        return Origin(self._source, self, position)
+
+
+class Owner(Protocol):
+    """The instance of a class that a definition is a member of. Blocks are named after it."""
+
+    name: str | None
+
+
+class Pending:
+    """A definition that is evaluated on demand, once."""
+
+    __slots__ = ("definition", "owner", "running", "scope", "trace", "value")
+
+    def __init__(self, definition: s.Node, scope: Scope, owner: Owner | None = None) -> None:
+        self.definition, self.scope, self.owner = definition, scope, owner
+        self.running = False
+        self.trace: Trace | None = None  # set with `value`
+        self.value: Value = None
+
+    def keep(self, trace: Trace) -> None:
+        """With the notes on how its value was found."""
+        self.trace = trace if trace.notes or trace.cautions else _NO_NOTES
+
+    def recalled(self) -> Value:
+        if self.trace is not None and self.trace is not _NO_NOTES:
+            self.trace.replay()
+        return self.value
+
+
+def look_up(name: str, scope: Scope) -> tuple[Value, Origin | None]:
+    """A name's value or `Pending`, which is None if the model has no such name, and any origin."""
+    inner: Scope | None = scope
+    while inner is not None:
+        if name in inner.names:
+            return inner.names[name], inner.origin(name)
+        inner = inner.parent
+    top = scope.top
+    return (top.entry(name), top.origin(name)) if name in top.program.definitions else (None, None)
+
 
 # Given a name's new value and the namespace that it changes.
 FindOrigin: TypeAlias = Callable[[str, Value, "Namespace"], Origin | None]

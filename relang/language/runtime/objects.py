@@ -1,147 +1,29 @@
-"""The values that a model defines for itself: functions, classes and their instances; and the scopes of names."""
+"""The values that a model defines for itself: functions, classes and their instances."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeAlias
+from typing import Any, Protocol
 
 from relang.basics import checks
-from relang.basics.accuracy import Trace
-from relang.basics.dimensions import Mark
-from relang.blocks.components.coerce import as_block
 from relang.blocks.components.copies import Duplication
 from relang.blocks.core.block import Block
 from relang.blocks.core.naming import full_name
 from relang.blocks.core.quantities import RandomQuantity, rebound
 from relang.errors import RelangError, choose_from
 from relang.language.frontend import syntax as s
+from relang.language.runtime.context import Context
+from relang.language.runtime.namespace import Owner, Scope
 from relang.language.runtime.values import Value, amount_of, each, power_of, with_power
 
-if TYPE_CHECKING:
-    from relang.language.runtime.evaluator import Evaluator
-    from relang.language.runtime.namespace import Namespace
 
-
-_NO_NOTES = Trace()
-
-
-class Origin(NamedTuple):
-    """Where the value of a parameter, a loop's name or a changed name came from, so that a study can make it again."""
-
-    node: s.Node
-    scope: Scope
-    position: int | None = None  # if it is one item of that value
-
-
-class Scope:
-    """Local names, inside those of `parent`, inside the top-level names."""
-
-    __slots__ = ("find_origin", "names", "parent", "passed", "top")
-
-    def __init__(self, names: dict[str, Any], parent: Scope | None, top: Namespace, passed: bool = False) -> None:
-        self.names, self.parent, self.top = names, parent, top
-        self.passed = passed  # whether the names are the parameters of a call
-        self.find_origin: Callable[[Scope, str], Origin | None] | None = None  # lazy, since few ever ask
-
-    def inner(self, names: dict[str, Any]) -> Scope:
-        return Scope(names, self, self.top)
-
-    def origin(self, name: str) -> Origin | None:
-        """Of one of its own names."""
-        return self.find_origin(self, name) if self.find_origin else None
-
-    def entry(self, name: str) -> Value:
-        """The model's own value of a name, or its `Pending` one, or None."""
-        scope: Scope | None = self
-        while scope is not None:
-            if name in scope.names:
-                return scope.names[name]
-            scope = scope.parent
-        return self.top.entry(name) if name in self.top.program.definitions else None
-
-    def holds(self, name: str) -> bool:
-        scope: Scope | None = self
-        while scope and name not in scope.names:
-            scope = scope.parent
-        return scope is not None
-
-    def arguments(self) -> list[Value]:
-        """Those of every call that this scope lies in."""
-        scope: Scope | None = self
-        values: list[Value] = []
-        while scope:
-            values += scope.names.values() if scope.passed else ()
-            scope = scope.parent
-        return values
-
-    def visible(self) -> list[str]:
-        scope, names = self.parent, [*self.names, *self.top.program.definitions]
-        while scope:
-            names, scope = names + list(scope.names), scope.parent
-        return names
-
-
-class LoopScope(Scope):
-    """Around the loops of a comprehension. Each inner scope that binds the first loop's name is its next round."""
-
-    __slots__ = ("_later", "_name", "_rounds", "_source")
-
-    def __init__(self, parent: Scope, loops: Sequence[s.Binding]) -> None:
-        super().__init__({}, parent, parent.top)
-        self._name, self._source, self._later = loops[0].key.name, loops[0].value, loops[1:]
-        self._rounds = 0
-
-    def inner(self, names: dict[str, Any]) -> Scope:
-        scope = Scope(names, self, self.top)
-        if len(names) == 1 and self._name in names:
-            position = self._rounds
-            self._rounds += 1
-            scope.find_origin = partial(self._origin_of_round, position)
-            if self._later:
-                return LoopScope(scope, self._later)
-        return scope
-
-    def _origin_of_round(self, position: int, *_: object) -> Origin:
-        return Origin(self._source, self, position)
-
-
-class Pending:
-    """A definition that is evaluated on demand, once."""
-
-    __slots__ = ("definition", "owner", "running", "scope", "trace", "value")
-
-    def __init__(self, definition: s.Node, scope: Scope, owner: Instance | None = None) -> None:
-        self.definition, self.scope, self.owner = definition, scope, owner
-        self.running = False
-        self.trace: Trace | None = None  # set with `value`
-        self.value: Value = None
-
-    def keep(self, trace: Trace) -> None:
-        """With the notes on how its value was found."""
-        self.trace = trace if trace.notes or trace.cautions else _NO_NOTES
-
-    def recalled(self) -> Value:
-        if self.trace is not None and self.trace is not _NO_NOTES:
-            self.trace.replay()
-        return self.value
-
-
-def look_up(name: str, scope: Scope) -> tuple[Value, Origin | None]:
-    """A name's value or `Pending`, which is None if the model has no such name, and any origin."""
-    inner: Scope | None = scope
-    while inner is not None:
-        if name in inner.names:
-            return inner.names[name], inner.origin(name)
-        inner = inner.parent
-    top = scope.top
-    return (top.entry(name), top.origin(name)) if name in top.program.definitions else (None, None)
+class _Caller(Protocol):
+    def call_from_python(self, function: Function, args: tuple[Any, ...], keywords: dict[str, Any]) -> Any: ...
 
 
 class Function:
     noun = "a function"
 
-    def __init__(self, definition: s.Definition, scope: Scope, evaluator: Evaluator) -> None:
+    def __init__(self, definition: s.Definition, scope: Scope, evaluator: _Caller) -> None:
         self.definition, self.scope, self._evaluator = definition, scope, evaluator
 
     def __call__(self, *args: Any, **keywords: Any) -> Any:
@@ -164,9 +46,9 @@ class Instance:
 
     noun = "an instance of a class"
     name: str | None = None
-    scope: Instance | None = None
+    scope: Owner | None = None
 
-    def __init__(self, kind: str, evaluator: Evaluator) -> None:
+    def __init__(self, kind: str, evaluator: Context) -> None:
         self.kind, self._evaluator = kind, evaluator
         self.names: dict[str, Any] = {}
         self.borrowed: list[Block] = []
@@ -229,28 +111,13 @@ class CopiedInstance(Instance):
         return self._duplication.of(value) if isinstance(value, Block) else value
 
 
-class Quotation(NamedTuple):
-    """An argument that has not been evaluated."""
-
-    node: s.Node
-    scope: Scope
-    evaluator: Evaluator
-
-    def evaluate(self, changes: dict[str, Value] | None = None) -> Value:
-        scope = Scope({}, self.scope, self.scope.top.changed(changes)) if changes else self.scope
-        return self.evaluator.evaluate(self.node, scope)
-
-
-Quoted: TypeAlias = Annotated[Quotation, Mark.UNEVALUATED]  # by which a built-in asks for one
-
-
 def named_blocks(values: list[Value]) -> list[Block]:
     named = [value for value in checks.flatten(values) if isinstance(value, Block | Instance) and full_name(value)]
     blocks = [value if isinstance(value, Block) else "system" in value.names and value.block() for value in named]
     return [block for block in blocks if isinstance(block, Block)]
 
 
-def christen(value: Value, name: str, owner: Instance | None) -> None:
+def christen(value: Value, name: str, owner: Owner | None) -> None:
     """The first name that a block is given is its name in results."""
     pending = [(value, name)]
     while pending:
@@ -261,7 +128,7 @@ def christen(value: Value, name: str, owner: Instance | None) -> None:
             pending += reversed([(item, f"{name}[{position}]") for position, item in enumerate(value)])
 
 
-def _christen_one(value: Value, name: str, owner: Instance | None) -> None:
+def _christen_one(value: Value, name: str, owner: Owner | None) -> None:
     if isinstance(value, Block | Instance) and not value.name and (value.name is None or value.scope is not owner):
         if isinstance(value, Block) and value.name == "":
             return

@@ -9,17 +9,15 @@ from __future__ import annotations
 
 from collections.abc import Generator, Iterable
 from contextlib import suppress
-from typing import TYPE_CHECKING, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 from relang.errors import RelangError
 from relang.language.frontend import syntax as s
+from relang.language.runtime.namespace import Scope
 from relang.language.runtime.values import Value
 
-if TYPE_CHECKING:
-    from relang.language.runtime.objects import Scope
-
 _Result = TypeVar("_Result")
-Evaluation: TypeAlias = Generator[tuple[s.Node, "Scope"], Value, _Result]
+Evaluation: TypeAlias = Generator[tuple[s.Node, Scope], Value, _Result]
 
 
 def value_of(node: s.Node, scope: Scope) -> Evaluation[Value]:

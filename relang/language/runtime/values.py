@@ -9,10 +9,11 @@ from functools import partial
 from typing import Annotated, Any, TypeAlias
 
 from relang.basics import checks
-from relang.basics.dimensions import FIT, HOURS_IN, Mark, unit_name
+from relang.basics.dimensions import Mark, unit_name
 from relang.errors import RelangError
 from relang.expressions.operations import Op
 from relang.expressions.terms import Term, operate
+from relang.language.frontend.vocabulary import UNIT_SIZES
 from relang.limits import require_within
 
 Value: TypeAlias = Annotated[Any, Mark.AS_IT_IS]  # as a built-in's annotation: pass it on as it is
@@ -30,8 +31,7 @@ class Quantity:
         self.loose = loose  # a bare factor in it may have been a rate, so it may really be a pure number
 
 
-UNITS = {name: Quantity(hours, 1) for name, hours in HOURS_IN.items()} | {"FIT": Quantity(FIT, -1)}
-CONSTANTS = {"true": True, "false": False, "inf": math.inf, "pi": math.pi}
+UNITS = {name: Quantity(size, power) for name, (size, power) in UNIT_SIZES.items()}
 
 
 def with_power(amount: Any, power: float, loose: bool = False) -> Value:

@@ -8,7 +8,8 @@ from relang.basics.accuracy import warn
 from relang.errors import RelangError, Span, choose_from
 from relang.language.frontend import syntax as s
 from relang.language.frontend.resolver import Uses
-from relang.language.runtime.objects import Scope, christen
+from relang.language.runtime.namespace import Scope
+from relang.language.runtime.objects import christen
 from relang.language.runtime.stack import Evaluation
 from relang.language.runtime.values import Value
 
