@@ -117,7 +117,7 @@ class Repl:
         else:
             command(rest.strip().strip('"'))
 
-    def _execute(self, statements: list[s.Node]) -> None:
+    def _execute(self, statements: list[s.Statement]) -> None:
         session = self.session
         program, defined = session.extended(statements, replacing=True)
         waiting = self._waiting_for(program, defined)
@@ -191,12 +191,11 @@ class Repl:
         raise EOFError
 
 
-def _saved(node: s.Node, folder: Path) -> str:
-    if isinstance(node, s.Import):
-        return (
-            f'import "{Path(os.path.relpath(beside(node.span.source, node.path), folder)).as_posix()}" as {node.alias}'
-        )
-    return str(node.span.text)
+def _saved(node: s.Defining, folder: Path) -> str:
+    if isinstance(node, s.ImportAs):
+        path = Path(os.path.relpath(beside(node.span.source, node.path), folder))
+        return f'import "{path.as_posix()}" as {node.name}'
+    return node.span.text
 
 
 def _piped_entries() -> Iterator[str]:

@@ -28,7 +28,7 @@ QUESTIONS = "<fault tree>"
 
 
 class TreeModel(NamedTuple):
-    statements: list[s.Node]
+    statements: list[s.Statement]
     top_gate: str | None  # None if the questions are about them all
 
 

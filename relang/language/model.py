@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,10 @@ import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import tracing
+from relang.basics.dimensions import Array
 from relang.basics.files import holding_writes, read_text
+from relang.basics.results import Record, Sweep
+from relang.closed_forms.symbolic import Formula
 from relang.display.answers import Answer
 from relang.errors import RelangError, Source, choose_from
 from relang.language.frontend import syntax as s
@@ -29,7 +32,7 @@ if TYPE_CHECKING:
 class Model:
     """Definitions that are evaluated on demand. Make one with `load` or `loads`."""
 
-    def __init__(self, source: Source, settings: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, source: Source, settings: Mapping[str, object] | None = None) -> None:
         self._source = source
         self._session = Session()
         if not source.name.startswith("<"):
@@ -57,7 +60,7 @@ class Model:
         """The value of an expression: hours unless converted with `to`, and an array for a list of numbers."""
         return self._evaluate(expression_of(expression, "<expression>"))
 
-    def _evaluate(self, node: s.Node) -> Any:
+    def _evaluate(self, node: s.Expression) -> Any:
         session = self._session
         with tracing() as trace, session.evaluator.running(), holding_writes():
             session.add([s.Query(node.span, node)])
@@ -65,31 +68,37 @@ class Model:
         trace.replay()
         return value
 
-    def sweep(self, expression: str, /, **names: Any) -> Any:
+    def sweep(self, expression: str, /, **names: object) -> Sweep:
         """A table of the expression's value for every combination of the names' values."""
-        return self._study("sweep", [expression], names)
+        table: Sweep = self._study("sweep", [expression], names)
+        return table
 
-    def sensitivity(self, expression: str, name: str) -> Any:
+    def sensitivity(self, expression: str, name: str) -> float | Array:
         """The derivative with respect to a top-level name."""
-        return self._study("sensitivity", [expression, name], {})
+        slope: float | Array = self._study("sensitivity", [expression, name], {})
+        return slope
 
-    def solve_for(self, name: str, equation: str, between: Any = None) -> Any:
+    def solve_for(self, name: str, equation: str, between: Sequence[float] | None = None) -> float:
         """The value of a top-level name at which `lhs == rhs`."""
-        return self._study("solve_for", [name, equation], {"between": between})
+        root: float = self._study("solve_for", [name, equation], {"between": between})
+        return root
 
-    def formula(self, expression: str) -> Any:
+    def formula(self, expression: str) -> Formula:
         """The closed form, with `text`, `latex` and the SymPy `expression`."""
-        return self._study("formula", [expression], {})
+        form: Formula = self._study("formula", [expression], {})
+        return form
 
-    def uncertainty(self, expression: str, **options: Any) -> Any:
+    def uncertainty(self, expression: str, **options: float | None) -> Record:
         """The interval that the fits under the expression imply; `level`, `runs` and `seed` may be given."""
-        return self._study("uncertainty", [expression], options)
+        interval: Record = self._study("uncertainty", [expression], options)
+        return interval
 
-    def simulate(self, expression: str, **options: Any) -> Any:
+    def simulate(self, expression: str, **options: float | None) -> Record:
         """A Monte Carlo estimate; `runs`, `seed`, `precision` and `level` may be given."""
-        return self._study("simulate", [expression], options)
+        estimate: Record = self._study("simulate", [expression], options)
+        return estimate
 
-    def _study(self, name: str, expressions: list[str], options: Mapping[str, Any]) -> Any:
+    def _study(self, name: str, expressions: list[str], options: Mapping[str, object]) -> Any:
         args = [expression_of(text, "<expression>") for text in expressions]
         span = args[0].span
         keywords = [
@@ -99,7 +108,7 @@ class Model:
         ]
         return self._evaluate(s.Call(span, s.Literal(span, BUILTINS[name]), args, keywords))
 
-    def define(self, name: str, value: Any = None) -> None:
+    def define(self, name: str, value: object = None) -> None:
         """Add or replace a definition; whatever depends on it follows.
 
         The value is a Python object, a function or a frozen SciPy law, or an expression as text. With one
@@ -116,7 +125,7 @@ class Model:
         """The answers to the model's own queries and assertions."""
         session = self._session
         with session.evaluator.lock, holding_writes():
-            session.add(self._queries)
+            session.add([*self._queries])
             return [answer(session.evaluator, query, session.namespace.scope)[0] for query in self._queries]
 
     def __repr__(self) -> str:
@@ -145,11 +154,11 @@ def _is_numeric(items: list[Any]) -> bool:
     return all(checks.flatten(each(lambda item: isinstance(item, int | float), items)))
 
 
-def load(path: str | Path, set: Mapping[str, Any] | None = None) -> Model:
+def load(path: str | Path, set: Mapping[str, object] | None = None) -> Model:
     """Read a model file. `set` replaces top-level definitions, by Python values or by expressions as text."""
     return Model(Source(str(path), read_text(path)), set)
 
 
-def loads(text: str, set: Mapping[str, Any] | None = None) -> Model:
+def loads(text: str, set: Mapping[str, object] | None = None) -> Model:
     """Read a model from text; paths in it are relative to the working directory."""
     return Model(Source("<text>", text.replace("\r\n", "\n")), set)

@@ -12,6 +12,7 @@ from relang.display.answers import Answer, Diagnostic
 from relang.display.text import value_text
 from relang.errors import RelangError
 from relang.language.frontend import syntax as s
+from relang.language.frontend.operators import Infix, is_close
 from relang.language.runtime import values as v
 from relang.language.runtime.display_units import shown
 from relang.language.runtime.evaluator import Evaluator
@@ -20,7 +21,7 @@ from relang.language.runtime.rules import warn_of_bare_comparison
 from relang.language.runtime.values import Value
 
 
-def answer(evaluator: Evaluator, statement: s.Node, scope: Scope) -> tuple[Answer, list[Diagnostic]]:
+def answer(evaluator: Evaluator, statement: s.Asking, scope: Scope) -> tuple[Answer, list[Diagnostic]]:
     with tracing() as trace:
         try:
             with evaluator.running():
@@ -55,10 +56,9 @@ def _bounds(trace: Trace, value: Value, size: float) -> Any:
 
 def _assertion(evaluator: Evaluator, statement: s.Assertion, scope: Scope) -> tuple[bool, str]:
     condition = s.unwrapped(statement.condition)
-    compares = isinstance(condition, s.Binary) and condition.op in v.COMPARISON_SIGNS
-    if statement.tolerance and not (compares and condition.op == "~="):
+    if statement.tolerance and not (isinstance(condition, s.Binary) and condition.op is Infix.NEARLY_EQUAL):
         raise RelangError("`within` goes with ~=", "write assert a ~= b within 1e-6", statement.tolerance.span)
-    if not compares:
+    if not (isinstance(condition, s.Binary) and condition.op.compares):
         holds = _all_true(evaluator.evaluate(condition, scope))
         return holds, f"{condition.span.text} is {str(holds).lower()}"
     left, right = (
@@ -72,7 +72,7 @@ def _assertion(evaluator: Evaluator, statement: s.Assertion, scope: Scope) -> tu
     texts = [value_text(*shown(side)[:2]) for side in (left, right)]
     if not holds and texts[0] == texts[1]:
         texts = [f"{shown(side)[0]} {shown(side)[1]}".strip() for side in (left, right)]
-    return holds, f"{texts[0]} {'' if holds else 'is not '}{condition.op} {texts[1]}"
+    return holds, f"{texts[0]} {'' if holds else 'is not '}{condition.op.sign} {texts[1]}"
 
 
 def _all_true(value: Value) -> bool:
@@ -87,5 +87,5 @@ def _all_true(value: Value) -> bool:
 
 def _all_close(left: Value, right: Value, tolerance: float) -> bool:
     return all(
-        checks.flatten(v.each_pair(lambda a, b: v.is_close(v.amount_of(a), v.amount_of(b), tolerance), left, right))
+        checks.flatten(v.each_pair(lambda a, b: is_close(v.amount_of(a), v.amount_of(b), tolerance), left, right))
     )

@@ -43,14 +43,14 @@ def diagnostics_of(error: RelangError) -> list[Diagnostic]:
     return [Diagnostic.of(one) for one in (error.errors if isinstance(error, Faults) else [error])]
 
 
-def statements_of(source: Source) -> list[s.Node]:
+def statements_of(source: Source) -> list[s.Statement]:
     try:
         return parse(source)
     except RelangError as error:
         raise Faults(syntax_errors(source, error)) from None
 
 
-def expression_of(text: str, name: str) -> s.Node:
+def expression_of(text: str, name: str) -> s.Expression:
     source = Source(name, text)
     statements = parse(source)
     if len(statements) != 1 or not isinstance(statements[0], s.Query):
@@ -73,7 +73,7 @@ class Session:
     def program(self) -> Program:
         return self.namespace.program
 
-    def extended(self, statements: list[s.Node], *, replacing: bool = False) -> tuple[Program, frozenset[str]]:
+    def extended(self, statements: list[s.Statement], *, replacing: bool = False) -> tuple[Program, frozenset[str]]:
         """The program with more statements, not yet adopted, and the names that they define."""
         with guarding(self.evaluator.inputs):
             return self.program.extended(statements, replacing=replacing)
@@ -93,7 +93,9 @@ class Session:
         else:
             self.namespace.program = program
 
-    def add(self, statements: list[s.Node], settings: Mapping[str, Any] | None = None, *, strict: bool = True) -> None:
+    def add(
+        self, statements: list[s.Statement], settings: Mapping[str, Any] | None = None, *, strict: bool = True
+    ) -> None:
         """Add definitions, and make the statements' queries the current ones. `strict` refuses any static fault."""
         program, defined = self.extended(statements)
         if settings and not program.errors:
@@ -147,7 +149,7 @@ class Session:
     def check(self, names: frozenset[str] | None = None) -> list[Diagnostic]:
         """Evaluate the named definitions, or every statement, as far as that goes without solving."""
         program = self.program
-        nodes = [
+        nodes: list[s.Expression] = [
             s.Name(node.span, name) for name, node in program.definitions.items() if names is None or name in names
         ]
         if names is None:
@@ -169,17 +171,18 @@ class Session:
         return list(dict.fromkeys(found))
 
 
-def definition_of(name: str, value: Any, earlier: s.Node | None = None) -> s.Definition:
+def definition_of(name: str, value: Any, earlier: s.Defining | None = None) -> s.Definition:
     """A definition from Python or the command line. Text is an expression, unless it replaces a text."""
     if not isinstance(name, str) or not name.isidentifier():
         raise RelangError(f"`{name}` cannot be a name in a model", "use letters, digits and _")
-    was_text = isinstance(getattr(getattr(earlier, "body", None), "value", None), str)
+    body = earlier.body if isinstance(earlier, s.Definition) else None
+    was_text = isinstance(body, s.Literal) and isinstance(body.value, str)
     if isinstance(value, str) and not (was_text and not value.startswith('"')):
         source = Source(f"<set {name}>", f"{name} = {value}")
         statements = parse(source)
-        if len(statements) != 1:
+        if len(statements) != 1 or not isinstance(statements[0], s.Definition):
             raise RelangError(f"expected one expression, not `{value}`", None, Span(source, 0, len(source.text)))
-        return statements[0]  # type: ignore[no-any-return]
+        return statements[0]
     if value is None:
         raise RelangError(f"`{name}` needs a value, not None")
     text = f"{name} = {value if isinstance(value, int | float) else '...'}"

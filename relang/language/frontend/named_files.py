@@ -14,7 +14,7 @@ def files_named(program: Program, is_reader: Callable[[str], bool]) -> Iterator[
     for module in program.modules.values():
         yield from files_named(module, is_reader)
     for call in _nodes_in([*program.definitions.values(), *program.queries]):
-        if not _calls_a_reader(call, is_reader):
+        if not (isinstance(call, s.Call) and _calls_a_reader(call, is_reader)):
             continue
         for node in _nodes_in(s.children(call)):
             if isinstance(node, s.Name) and isinstance(named := program.definitions.get(node.name), s.Definition):
@@ -23,8 +23,8 @@ def files_named(program: Program, is_reader: Callable[[str], bool]) -> Iterator[
                 yield beside(call.span.source, node.value)
 
 
-def _calls_a_reader(node: s.Node, is_reader: Callable[[str], bool]) -> bool:
-    if not isinstance(node, s.Call) or not isinstance(node.callee, s.Name | s.Member):
+def _calls_a_reader(node: s.Call, is_reader: Callable[[str], bool]) -> bool:
+    if not isinstance(node.callee, s.Name | s.Member):
         return False
     name = node.callee if isinstance(node.callee, s.Name) else node.callee.member
     return is_reader(name.name)

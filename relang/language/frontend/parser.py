@@ -18,11 +18,14 @@ from lark.lark import PostLex
 from relang.basics.files import bundled
 from relang.errors import RelangError, Source, Span
 from relang.language.frontend.fast_lalr import drive
-from relang.language.frontend.syntax import Node
+from relang.language.frontend.operators import INFIX_BY_SPELLING
+from relang.language.frontend.syntax import Statement
 from relang.language.frontend.tree_builder import Builder
 
 KEYWORDS = "and as assert class else extends for if import in markov not or states then to var when with within".split()
-_CONTINUING = frozenset("+ - * / ^ ** , = == != <= >= < > ~= ≤ ≥ ≠ ≈ .. -> : += -= AND OR TO THEN ELSE".split())
+_CONTINUING = frozenset(  # a line that ends in one of these signs or keywords goes on
+    [*map(str.upper, INFIX_BY_SPELLING), *", = .. -> : += -= TO THEN ELSE".split()]
+)
 _CLOSER = {"(": ")", "[": "]", "{": "}"}
 _MOST_ERRORS = 10
 
@@ -104,15 +107,15 @@ def _plain(match: re.Match[str]) -> str:
     return match[0] if match["kept"] else match[0].translate(_PASTED)
 
 
-def parse(source: Source, text: str | None = None) -> list[Node]:
+def parse(source: Source, text: str | None = None) -> list[Statement]:
     text = _PIECES.sub(_plain, source.text if text is None else text)
     with _LOCK:
         _BUILDER.source = source
         try:
-            statements: Any = drive(_parser(), text)
+            statements: list[Statement] = drive(_parser(), text)
         except UnexpectedInput as error:
             raise _explained(error, source, text) from None
-    return statements  # type: ignore[no-any-return]
+    return statements
 
 
 def syntax_errors(source: Source, first: RelangError) -> list[RelangError]:

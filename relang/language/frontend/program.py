@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, assert_never
 
 from relang.basics.caching import cached_property
 from relang.basics.files import read_text
@@ -13,7 +13,7 @@ from relang.basics.pickling import innermost_first
 from relang.errors import LimitError, RelangError, Source, near_miss
 from relang.language.frontend import syntax as s
 from relang.language.frontend.parser import parse
-from relang.language.frontend.resolver import Uses, defined_twice
+from relang.language.frontend.resolver import Uses, defined_twice, own_names
 from relang.language.frontend.vocabulary import CONSTANTS, UNIT_SIZES
 from relang.limits import DEEPEST_IMPORT
 
@@ -24,12 +24,13 @@ if TYPE_CHECKING:
 class Program:
     def __init__(self, builtins: Collection[str]) -> None:
         self.builtins = builtins  # their names, in lower case
-        self.definitions: dict[str, s.Node] = {}  # a Definition, a Class, or an Import with an alias
+        self.definitions: dict[str, s.Defining] = {}
         self.uses: dict[str, Uses] = {}
         self.modules: dict[str, Program] = {}
-        self.queries: list[s.Node] = []
+        self.queries: list[s.Asking] = []
         self.query_uses: list[Uses] = []
         self.errors: list[RelangError] = []
+        self._import_failed = False  # which leaves its names undefined, and that is not worth saying
         self._imported: set[Path] = set()
         self._dependents: dict[tuple[frozenset[str], frozenset[str]], frozenset[str]] = {}
 
@@ -40,39 +41,45 @@ class Program:
     def __setstate__(self, state: tuple[list[s.Node], dict[str, Any]]) -> None:
         vars(self).update(state[-1])
 
-    def extended(self, statements: Iterable[s.Node], *, replacing: bool = False) -> tuple[Program, frozenset[str]]:
+    def extended(self, statements: Iterable[s.Statement], *, replacing: bool = False) -> tuple[Program, frozenset[str]]:
         """A program with these statements added, and the names they define. Its queries are theirs alone."""
         other = Program(self.builtins)
         vars(other).update(vars(self))
         vars(other).pop("_class_members", None)
         statements = list(statements)
-        if not all(isinstance(statement, s.Query | s.Assertion) for statement in statements):
+        if not all(isinstance(statement, s.Asking) for statement in statements):
             vars(other).pop("graph", None)
         other.definitions, other.uses, other.modules = dict(self.definitions), dict(self.uses), dict(self.modules)
         other.queries, other.query_uses, other.errors, other._dependents = [], [], [], {}
-        other._imported = set()
+        other._imported, other._import_failed = set(), False
         defined: set[str] = set()
         other._add(statements, defined, replacing, ())
         return other, frozenset(defined)
 
     def _add(
-        self, statements: Iterable[s.Node], defined: set[str], replacing: bool, importers: tuple[Path, ...]
+        self, statements: Iterable[s.Statement], defined: set[str], replacing: bool, importers: tuple[Path, ...]
     ) -> None:
         for statement in statements:
-            if isinstance(statement, s.Import):
-                try:
-                    self._import(statement, defined, importers)
-                except RelangError as error:
-                    error.span = error.span or statement.span
-                    self.errors.append(error)
-            elif isinstance(statement, s.Definition | s.Class):
-                self._define(statement.name, statement, defined, replacing)
-            elif not importers:
-                self.queries.append(statement)
-                self.query_uses.append(uses := Uses(statement))
-                self.errors += uses.errors
+            match statement:
+                case s.Definition() | s.Class():
+                    self._define(statement, defined, replacing)
+                case s.Query() | s.Assertion():
+                    if not importers:
+                        self.queries.append(statement)
+                        self.query_uses.append(uses := Uses(statement))
+                        self.errors += uses.errors
+                case s.Import() | s.ImportAs():
+                    try:
+                        self._import(statement, defined, importers)
+                    except RelangError as error:
+                        error.span = error.span or statement.span
+                        self.errors.append(error)
+                        self._import_failed = True
+                case _:
+                    assert_never(statement)
 
-    def _define(self, name: str, statement: s.Node, defined: set[str], replacing: bool) -> None:
+    def _define(self, statement: s.Defining, defined: set[str], replacing: bool) -> None:
+        name = statement.name
         if name in defined and not replacing:
             self.errors.append(defined_twice(name, self.definitions[name], statement))
             return
@@ -85,7 +92,7 @@ class Program:
         self.uses[name] = Uses(statement)
         self.errors += self.uses[name].errors
 
-    def _import(self, statement: s.Import, defined: set[str], importers: tuple[Path, ...]) -> None:
+    def _import(self, statement: s.Import | s.ImportAs, defined: set[str], importers: tuple[Path, ...]) -> None:
         path = beside(statement.span.source, statement.path)
         source = Source(str(path), read_text(path))
         importers = (*importers, Path(statement.span.source.name).resolve())
@@ -95,11 +102,12 @@ class Program:
             raise RelangError(
                 f"{statement.path} imports itself, by way of this file", "move the common part to a third file"
             )
-        if statement.alias:
-            module = self.modules[statement.alias] = Program(self.builtins)
+        if isinstance(statement, s.ImportAs):
+            module = self.modules[statement.name] = Program(self.builtins)
             module._add(parse(source), set(), False, importers)
             self.errors += module.faults()
-            self._define(statement.alias, statement, defined, False)
+            self._import_failed |= module._import_failed
+            self._define(statement, defined, False)
         elif path.resolve() not in self._imported:
             self._imported.add(path.resolve())
             self._add(parse(source), defined, False, importers)
@@ -143,17 +151,12 @@ class Program:
         unknown = [
             self.unknown(name) for uses in [*self.uses.values(), *self.query_uses] for name in self.missing(uses)
         ]
-        return [*self.errors, *(unknown if not self.errors_hide_names else []), *self.cycles()]
-
-    @property
-    def errors_hide_names(self) -> bool:
-        """A failed import leaves its names undefined, which is not worth saying."""
-        return any(error.span and error.span.text.startswith("import") for error in self.errors)
+        return [*self.errors, *(unknown if not self._import_failed else []), *self.cycles()]
 
     @cached_property
     def _class_members(self) -> set[str]:
         classes = [node for node in self.definitions.values() if isinstance(node, s.Class)]
-        own = {str(named[1]) for node in classes for named in (*node.parameters, *node.members)}
+        own = {name for node in classes for name in own_names(node)}
         return own.union(*(module._class_members for module in self.modules.values()))
 
     def missing(self, uses: Uses) -> list[s.Name]:

@@ -2,12 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import TypeAlias, assert_never
 
 from relang.errors import RelangError, near_miss
 from relang.language.frontend import syntax as s
 from relang.language.frontend.vocabulary import UNIT_SIZES
 from relang.limits import limit, past_limit
+
+_Scoped: TypeAlias = list[tuple[s.Node, frozenset[str]]]
+_BindingNoName: TypeAlias = (
+    s.Leaf
+    | s.Parenthesised
+    | s.Unary
+    | s.Conditional
+    | s.Range
+    | s.ListOf
+    | s.MapOf
+    | s.Pair
+    | s.Index
+    | s.Parameter
+    | s.Asking
+    | s.Import
+    | s.ImportAs
+    | s.Binding
+    | s.States
+    | s.StateVariable
+    | s.Arrow
+    | s.When
+)
 
 
 class Uses:
@@ -25,74 +48,68 @@ class Uses:
         deepest = limit("nesting")
         while pending:
             node, bound, depth = pending.pop()
-            kind = type(node)
-            if kind is s.Name:
+            if type(node) is s.Name:
                 if node.name not in bound:
                     self.free.setdefault(node.name, node)
             elif depth > deepest:
                 self.errors.append(error := past_limit("nesting", "this expression"))
                 error.span = node.span
                 return
-            elif kind is s.Measured:
+            elif type(node) is s.Measured:
                 self._check_unit(node.unit)
-            elif kind is not s.Literal:
+            elif type(node) is not s.Literal:
                 pending += [(child, names, depth + 1) for child, names in reversed(self._inside(node, bound))]
 
-    def _inside(self, node: s.Node, bound: frozenset[str]) -> list[tuple[s.Node, frozenset[str]]]:
-        parts = [] if type(node) is s.Call else s.children(node)
+    def _inside(self, node: s.Node, bound: frozenset[str]) -> _Scoped:
+        """The parts that may use a name, each with the local names that it sees."""
+        parts: Sequence[s.Node]
         match node:
-            case s.Call(_, callee, args, keywords):
-                if isinstance(callee, s.Member):
-                    self.maybe.add(callee.member.name)
-                elif isinstance(callee, s.Name):
+            case s.Call():
+                if type(callee := node.callee) is s.Name:
                     self.called.add(callee.name)
-                parts = [callee, *args, *(keyword.value for keyword in keywords)]
-            case s.Conversion(_, value, unit):
-                self.names_a_unit = self.names_a_unit or unit.span.text != "%"
-                parts = [value]
+                elif type(callee) is s.Member:
+                    self.maybe.add(callee.member.name)
+                parts = [callee, *node.args, *[keyword.value for keyword in node.keywords]]
+            case s.Definition():
+                parts = s.children(node)
+                if node.parameters:
+                    bound |= {parameter.name for parameter in node.parameters}
             case s.Binary():
+                parts = [node.left, node.right]
                 self.minute = self.minute or any(type(part) is s.Name and part.name == "min" for part in parts)
-            case s.Member(_, target, _):
-                parts = [target]
-            case s.Definition(_, _, parameters, _) if parameters:
-                bound |= {parameter.name for parameter in parameters}
-            case s.Class(_, _, parameters, _, members):
-                self._check_distinct(members)
-                bound |= {named.name for named in [*parameters, *members]}  # type: ignore[attr-defined]
-            case s.Comprehension(_, item, loops, condition):
-                scoped = []
-                for loop in loops:
-                    scoped.append((loop.value, bound))
-                    bound |= {loop.key.name}
-                return scoped + [(part, bound) for part in (item, condition) if part]
-            case s.WhatIf(_, value, changes):
-                return [
-                    (value, bound),
-                    *((part, names) for c in changes for part, names in ((c.key, frozenset[str]()), (c.value, bound))),
-                ]
-            case s.Markov(_, items):
-                return self._inside_chain(items, bound)
+            case s.Conversion():
+                self.names_a_unit = self.names_a_unit or node.unit.span.text != "%"
+                parts = [node.value]
+            case s.Member():
+                parts = [node.target]
+            case s.Class():
+                self._check_distinct(node.members)
+                parts = s.children(node)
+                bound |= own_names(node)
+            case s.Comprehension():
+                return _inside_comprehension(node, bound)
+            case s.WhatIf():
+                return _inside_what_if(node, bound)
+            case s.Markov():
+                bound |= self._declared_in(node)
+                parts = [part for item in node.items for part in _evaluated_in(item)]
+            case _ if isinstance(node, _BindingNoName):
+                parts = s.children(node)
+            case _:
+                assert_never(node)
         return [(part, bound) for part in parts]
 
-    def _inside_chain(self, items: list[s.Node], bound: frozenset[str]) -> list[tuple[s.Node, frozenset[str]]]:
-        declared, parts = [], []
-        for item in items:
-            match item:
-                case s.States(_, names):
-                    declared += names
-                case s.StateVariable(_, name, bounds, start):
-                    declared.append(name)
-                    parts += [start, bounds] if bounds else [start]
-                case s.Arrow():
-                    parts.append(item.rate)
-                case s.When(_, guard, updates, rate, _):
-                    parts += [guard, *(update.value for update in updates), rate]
-                case _:
-                    declared.append(item)
-                    parts.append(item)
+    def _declared_in(self, chain: s.Markov) -> set[str]:
+        declared: list[s.Name | s.Definition] = []
+        for item in chain.items:
+            if isinstance(item, s.States):
+                declared += item.names
+            elif isinstance(item, s.StateVariable):
+                declared.append(item.name)
+            elif isinstance(item, s.Definition):
+                declared.append(item)
         self._check_distinct(declared)
-        bound |= {named.name for named in declared}
-        return [(part, bound) for part in parts]
+        return {named.name for named in declared}
 
     def _check_unit(self, unit: s.Name) -> None:
         self.names_a_unit = self.names_a_unit or unit.name != "%"
@@ -103,11 +120,46 @@ class Uses:
             )
             self.errors.append(RelangError(f"`{unit.name}` is not a unit", hint, unit.span))
 
-    def _check_distinct(self, named: Iterable[s.Node]) -> None:
+    def _check_distinct(self, named: Iterable[s.Name | s.Definition]) -> None:
         seen: dict[str, s.Node] = {}
         for node in named:
             if seen.setdefault(node.name, node) is not node:
                 self.errors.append(defined_twice(node.name, seen[node.name], node))
+
+
+def own_names(node: s.Class) -> set[str]:
+    return {parameter.name for parameter in node.parameters} | {member.name for member in node.members}
+
+
+def _inside_comprehension(node: s.Comprehension, bound: frozenset[str]) -> _Scoped:
+    scoped: _Scoped = []
+    for loop in node.loops:
+        scoped.append((loop.value, bound))
+        bound |= {loop.key.name}
+    return scoped + [(part, bound) for part in (node.item, node.condition) if part]
+
+
+def _inside_what_if(node: s.WhatIf, bound: frozenset[str]) -> _Scoped:
+    scoped: _Scoped = [(node.value, bound)]
+    for change in node.changes:
+        scoped += [(change.key, frozenset()), (change.value, bound)]  # what is changed is a top-level name
+    return scoped
+
+
+def _evaluated_in(item: s.ChainItem) -> list[s.Node]:
+    match item:
+        case s.States():
+            return []
+        case s.StateVariable():
+            return [item.start, item.bounds] if item.bounds else [item.start]
+        case s.Arrow():
+            return [item.rate]
+        case s.When():
+            return [item.guard, *(update.value for update in item.updates), item.rate]
+        case s.Definition():
+            return [item]
+        case _:
+            assert_never(item)
 
 
 def defined_twice(name: str, first: s.Node, second: s.Node) -> RelangError:

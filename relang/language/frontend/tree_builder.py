@@ -10,8 +10,8 @@ from lark import Token
 from relang.basics.memory import collect_young
 from relang.errors import RelangError, Source, Span
 from relang.language.frontend import syntax as s
+from relang.language.frontend.operators import INFIX_BY_SPELLING, Infix, Prefix
 
-_OPERATORS = {"**": "^", "≤": "<=", "≥": ">=", "≠": "!=", "≈": "~="}
 _new = tuple.__new__  # a named tuple's own constructor takes twice as long
 Parts = list[Any]  # tokens, which are strings, and nodes
 
@@ -31,7 +31,7 @@ class Builder:
     def _label(self, parts: Parts) -> s.Name | None:
         return self._name(parts[-1]) if parts[-2] == "as" else None
 
-    def start(self, parts: Parts) -> list[s.Node]:
+    def start(self, parts: Parts) -> list[s.Statement]:
         return _nodes(parts)
 
     def query(self, parts: Parts) -> s.Query:
@@ -40,8 +40,9 @@ class Builder:
     def assertion(self, parts: Parts) -> s.Assertion:
         return s.Assertion(self._span(parts), parts[1], parts[3] if len(parts) > 2 else None)
 
-    def import_(self, parts: Parts) -> s.Import:
-        return s.Import(self._span(parts), parts[1].value[1:-1], parts[3].value if len(parts) > 2 else None)
+    def import_(self, parts: Parts) -> s.Import | s.ImportAs:
+        span, path = self._span(parts), parts[1].value[1:-1]
+        return s.ImportAs(span, parts[3].value, path) if len(parts) > 2 else s.Import(span, path)
 
     def class_(self, parts: Parts) -> s.Class:
         words = [part if isinstance(part, str) else None for part in parts]
@@ -57,7 +58,7 @@ class Builder:
         collect_young()
         left = parts[0]
         if isinstance(left, s.Name):
-            return s.Definition(self._span(parts), left.name, None, parts[2])
+            return _new(s.Definition, (self._span(parts), left.name, None, parts[2]))
         if isinstance(left, s.Call) and isinstance(left.callee, s.Name):
             return s.Definition(
                 self._span(parts), left.callee.name, _parameters([*left.args, *left.keywords]), parts[2]
@@ -79,16 +80,20 @@ class Builder:
 
     def update(self, parts: Parts) -> s.Binding:
         span, name, value = self._span(parts), self._name(parts[0]), parts[2]
-        return s.Binding(span, name, value if parts[1] == "=" else s.Binary(span, parts[1][0], name, value))
+        if sign := parts[1].removesuffix("="):
+            value = s.Binary(span, INFIX_BY_SPELLING[sign], name, value)
+        return s.Binding(span, name, value)
 
     def conditional(self, parts: Parts) -> s.Conditional:
         return s.Conditional(self._span(parts), *parts[1::2])
 
     def binary(self, parts: Parts) -> s.Binary:
         left, token, right = parts
-        node = s.Binary(self._span(parts), _OPERATORS.get(token.value, token.value), left, right)
+        node = s.Binary(self._span(parts), INFIX_BY_SPELLING[token.value], left, right)
         exponent = right.operand if isinstance(right, s.Unary) else right
-        if node.op == "^" and any(isinstance(side, s.Measured) and side.unit.name != "%" for side in (left, exponent)):
+        if node.op is Infix.POWER and any(
+            isinstance(side, s.Measured) and side.unit.name != "%" for side in (left, exponent)
+        ):
             raise RelangError(
                 f"`{node.span.text}` can be read in two ways",
                 "add parentheses: (2 h)^2 for a squared time, (10^5) * h for a long one",
@@ -97,7 +102,7 @@ class Builder:
         return node
 
     def unary(self, parts: Parts) -> s.Unary:
-        return s.Unary(self._span(parts), parts[0].value, parts[1])
+        return s.Unary(self._span(parts), Prefix(parts[0].value), parts[1])
 
     def conversion(self, parts: Parts) -> s.Conversion:
         return s.Conversion(
@@ -108,7 +113,7 @@ class Builder:
         return s.Range(self._span(parts), parts[0], parts[2])
 
     def call(self, parts: Parts) -> s.Call:
-        args: list[s.Node] = []
+        args: list[s.Expression] = []
         keywords: list[s.Binding] = []
         for node in parts[2:-1:2]:
             if type(node) is s.Binding:
@@ -183,15 +188,16 @@ class Builder:
     def loop(self, parts: Parts) -> s.Binding:
         return s.Binding(self._span(parts), self._name(parts[1]), parts[3])
 
-    def pair(self, parts: Parts) -> s.Binding:
-        return s.Binding(self._span(parts), parts[0], parts[2])
+    def pair(self, parts: Parts) -> s.Pair:
+        return s.Pair(self._span(parts), parts[0], parts[2])
 
 
-def _nodes(parts: Parts) -> list[s.Node]:
+def _nodes(parts: Parts) -> Parts:
+    """Without the tokens. The grammar decides which kinds of node they are."""
     return [part for part in parts if not isinstance(part, str)]
 
 
-def _parameters(nodes: list[s.Node]) -> list[s.Parameter]:
+def _parameters(nodes: list[s.Expression | s.Binding]) -> list[s.Parameter]:
     parameters: dict[str, s.Parameter] = {}
     for node in nodes:
         name, default = (node.key, node.value) if isinstance(node, s.Binding) else (node, None)

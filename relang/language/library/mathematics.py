@@ -15,6 +15,7 @@ from relang.basics.results import Table
 from relang.errors import RelangError
 from relang.expressions.operations import Op
 from relang.expressions.terms import Term, operate
+from relang.language.frontend.operators import Infix
 from relang.language.runtime import values as v
 from relang.language.runtime.values import Value
 from relang.limits import require_within
@@ -125,7 +126,7 @@ def round(x: Value, digits: int = 0) -> Value:
         return float(whole.scaleb(-places)) if places else int(whole)
 
     if places and any(isinstance(v.amount_of(item), Term) for item in checks.flatten(x)):
-        return v.binary("/", round(v.binary("*", x, 10.0**places)), 10.0**places)
+        return v.binary(Infix.DIVIDE, round(v.binary(Infix.MULTIPLY, x, 10.0**places)), 10.0**places)
     return _rounded(Op.ROUND, nearest, x)
 
 
@@ -189,7 +190,7 @@ def product(*values: Value) -> Value:
 
     Example: product(1..4)
     """
-    return reduce(lambda a, b: v.binary("*", a, b), checks.flatten(values) or [1])
+    return reduce(lambda a, b: v.binary(Infix.MULTIPLY, a, b), checks.flatten(values) or [1])
 
 
 def len(x: Value) -> int:

@@ -25,9 +25,10 @@ def _key(thing: Any) -> Hashable:
     return (id(thing.node), id(thing.scope), thing.position) if isinstance(thing, Origin) else id(thing)
 
 
-def _literal_of(entry: Pending) -> s.Literal | None:
-    body = entry.definition.body if isinstance(entry.definition, s.Definition) else None
-    return body if isinstance(body, s.Literal) and entry.definition.parameters is None else None
+def _literal_of(node: s.Defining) -> s.Literal | None:
+    if isinstance(node, s.Definition) and node.parameters is None and isinstance(node.body, s.Literal):
+        return node.body
+    return None
 
 
 class Provenance:
@@ -60,10 +61,10 @@ class Provenance:
         elif not isinstance(thing, Pending):
             if self._may_fit(thing) or fits_in(thing):
                 self._fitting.append(thing)
-        elif isinstance(node := thing.definition, s.Import):
+        elif isinstance(node := thing.definition, s.ImportAs):
             module = self._evaluator.force(thing)
             yield from map(module.entry, module.program.definitions)
-        elif literal := _literal_of(thing):
+        elif literal := _literal_of(node):
             self.given.append((node.name, literal.value))
             yield literal.value
         else:
@@ -123,10 +124,10 @@ class Remaking:
         if not isinstance(thing, Pending):
             return self._redraw(thing)
         node = thing.definition
-        if isinstance(node, s.Import):
-            node = s.Definition(node.span, str(node.alias), None, s.Literal(node.span, self._namespace(thing.value)))
-        elif literal := _literal_of(thing):
-            node = node._replace(body=literal._replace(value=self._redraw(literal.value)))
+        if isinstance(node, s.ImportAs):
+            node = s.Definition(node.span, node.name, None, s.Literal(node.span, self._namespace(thing.value)))
+        elif literal := _literal_of(node):
+            node = s.Definition(node.span, node.name, None, literal._replace(value=self._redraw(literal.value)))
         return Pending(node, self.scope(thing.scope), thing.owner)
 
 

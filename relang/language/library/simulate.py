@@ -54,7 +54,7 @@ class _Simulated(Interceptor):
         return self.results[key][self._ends.get(key, "value")]
 
 
-def _outermost_calls(expr: Quoted) -> Iterator[s.Node]:
+def _outermost_calls(expr: Quoted) -> Iterator[s.Expression]:
     """Those whose values reach the result by arithmetic alone."""
     pending, builtins = [expr.node], expr.evaluator.builtins
     while pending:
@@ -63,9 +63,16 @@ def _outermost_calls(expr: Quoted) -> Iterator[s.Node]:
                 pending += args
             case s.Call():
                 yield node
-            case s.Binary() | s.Unary() | s.ListOf():
-                pending += s.children(node)
-            case s.Conversion(_, inner, _) | s.WhatIf(_, inner, _) | s.Comprehension(_, inner, _, _):
+            case s.Binary():
+                pending += [node.left, node.right]
+            case s.ListOf():
+                pending += node.items
+            case (
+                s.Unary(_, _, inner)
+                | s.Conversion(_, inner, _)
+                | s.WhatIf(_, inner, _)
+                | s.Comprehension(_, inner, _, _)
+            ):
                 pending.append(inner)
 
 
@@ -80,9 +87,9 @@ def simulate(
     Example: simulate(mttf(standby(copies(weibull(2, 100 h), 2))), seed = 1)
     """
     node = s.unwrapped(expr.node)
-    definitions = expr.scope.top.program.definitions
-    if isinstance(node, s.Name) and not expr.scope.holds(node.name) and hasattr(definitions.get(node.name), "body"):
-        expr = expr._replace(node=definitions[node.name].body, scope=expr.scope.top.scope)
+    if isinstance(node, s.Name) and not expr.scope.holds(node.name):
+        if isinstance(definition := expr.scope.top.program.definitions.get(node.name), s.Definition):
+            expr = expr._replace(node=definition.body, scope=expr.scope.top.scope)
     seed = None if seed is None else checks.whole("seed", seed)
     study = _Simulated(expr, seed, {"runs": runs, "precision": precision, "level": level})
     centre = study.value({})

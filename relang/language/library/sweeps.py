@@ -16,6 +16,7 @@ from relang.basics.results import Record, Sweep
 from relang.errors import RelangError
 from relang.inference.summaries import Summary
 from relang.language.frontend import syntax as s
+from relang.language.frontend.operators import Infix
 from relang.language.library.trials import gathered, like, numbers_of, run_trials, saying_where
 from relang.language.runtime import values as v
 from relang.language.runtime.builtin_adapter import field_of, from_python
@@ -160,9 +161,9 @@ def solve_for(name: Quoted, equation: Quoted, between: Value = None) -> Value:
 
     word, current = _varied(name, equation)
     node = s.unwrapped(equation.node)
-    if not isinstance(node, s.Binary) or node.op not in ("==", "~="):
+    if not isinstance(node, s.Binary) or node.op not in (Infix.EQUAL, Infix.NEARLY_EQUAL):
         raise RelangError("solve_for needs an equation", "write lhs == rhs; for a count, use sweep", node.span)
-    difference = equation._replace(node=s.Binary(node.span, "-", node.left, node.right))
+    difference = equation._replace(node=s.Binary(node.span, Infix.SUBTRACT, node.left, node.right))
 
     def gap(x: float) -> float:
         with _moving(word), saying_where(changes := {word: like(current, x)}):

@@ -38,7 +38,7 @@ class _Trials:
         return _rebuilt, (scope.top.program, node, evaluator.fresh(), self._trial)
 
 
-def _rebuilt(program: Program, node: s.Node, evaluator: Context, trial: Callable[[Quoted, Any], Any]) -> _Trials:
+def _rebuilt(program: Program, node: s.Expression, evaluator: Context, trial: Callable[[Quoted, Any], Any]) -> _Trials:
     return _Trials(Quotation(node, Namespace(program).scope, evaluator), trial)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 from relang.basics.dimensions import Mark
 from relang.basics.memory import collect_young
@@ -30,7 +30,7 @@ _Site: TypeAlias = tuple[s.Call, Scope]  # a call in the model's text, and the s
 def evaluate_call(evaluator: Context, node: s.Call, scope: Scope) -> Evaluation[Value]:
     args = node.args
     if type(node.callee) is s.Member:
-        callee, args = yield from _method(evaluator, node, scope)
+        callee, args = yield from _method(evaluator, node, node.callee, scope)
     else:
         callee = yield node.callee, scope
     if type(callee) is Builtin:
@@ -45,9 +45,11 @@ def evaluate_call(evaluator: Context, node: s.Call, scope: Scope) -> Evaluation[
     return (yield from apply_function(evaluator, callee, values, keywords, (node, scope)))
 
 
-def _method(evaluator: Context, node: s.Call, scope: Scope) -> Evaluation[tuple[Value, list[s.Node]]]:
+def _method(
+    evaluator: Context, node: s.Call, callee: s.Member, scope: Scope
+) -> Evaluation[tuple[Value, list[s.Expression]]]:
     """`x.f(a)` calls x's own `f` if it has such a function, and is `f(x, a)` otherwise."""
-    target_node, name = node.callee.target, node.callee.member.name
+    target_node, name = callee.target, callee.member.name
     builtin = evaluator.builtins.get(name.lower())
     hidden = scope.holds(name) or name in scope.top.program.definitions
     if builtin and not hidden and not isinstance(target_node, s.Name | s.Member | s.Index | s.Call):
@@ -60,7 +62,7 @@ def _method(evaluator: Context, node: s.Call, scope: Scope) -> Evaluation[tuple[
     function = (yield from evaluator.forcing(scope.entry(name))) if hidden else None
     if not isinstance(function, Function | Builtin) and (function := builtin) is None:
         known = [*access.member_names(target), *evaluator.builtins, *scope.visible()]
-        raise RelangError(f"there is no function `{name}`", choose_from(name, known), node.callee.member.span)
+        raise RelangError(f"there is no function `{name}`", choose_from(name, known), callee.member.span)
     # A study evaluates its first argument again and again, so it needs the expression and not this value.
     quoting = function is builtin and builtin and builtin.solves and builtin.quotes_first
     return function, [target_node if quoting else s.Literal(target_node.span, target), *node.args]
@@ -76,7 +78,7 @@ def _keyword_values(node: s.Call, scope: Scope) -> Evaluation[dict[str, Value]]:
 
 
 def _call_builtin(
-    evaluator: Context, builtin: Builtin, node: s.Call, args: list[s.Node], scope: Scope
+    evaluator: Context, builtin: Builtin, node: s.Call, args: list[s.Expression], scope: Scope
 ) -> Evaluation[Value]:
     study = evaluator.interceptor
     if study and (known := study.known(builtin, node, scope)) is not None:
@@ -125,7 +127,7 @@ def _by_name(slots: list[Slot], arguments: list[_Argument]) -> dict[str, _Argume
     return {slot.name: argument for slot, argument in zip(slots, arguments, strict=True)}
 
 
-def _span_of_argument(name: str, node: s.Call, args: list[s.Node], slots: list[Slot]) -> Span | None:
+def _span_of_argument(name: str, node: s.Call, args: list[s.Expression], slots: list[Slot]) -> Span | None:
     """None unless just one argument has that name."""
     spans = [keyword.span for keyword in node.keywords if keyword.key.name.lower() == name.lower()]
     spans += [arg.span for slot, arg in zip(slots, args, strict=False) if slot.name == name]
@@ -142,7 +144,7 @@ def _expecting_sweep(expr: Quoted, node: s.Call, axes: dict[str, Value]) -> Quot
 
 
 def _origin_of_swept(
-    nodes: dict[str, s.Node], axes: dict[str, Value], scope: Scope, name: str, value: Value, _: object
+    nodes: dict[str, s.Expression], axes: dict[str, Value], scope: Scope, name: str, value: Value, _: object
 ) -> Origin | None:
     if isinstance(amount_of(value), int | float | str):
         return None
@@ -159,8 +161,9 @@ def apply_function(
     evaluator.calls += 1
     try:
         if isinstance(function, Class):
-            result: Any = yield from _instantiate(evaluator, function, args, keywords, site)
+            result: Value = yield from _instantiate(evaluator, function, args, keywords, site)
         else:
+            assert isinstance(function.definition, s.Definition)
             scope = yield from _bind(function, args, keywords, site)
             result = yield function.definition.body, scope
     finally:
@@ -196,15 +199,17 @@ def _bind(function: Function, args: list[Value], keywords: dict[str, Value], sit
 def _origin(site: _Site, function: Function, positional: int, scope: Scope, name: str) -> Origin:
     """Of a parameter's value. The first of the `positional` arguments may stand before the dot."""
     (call, caller), parameters = site, function.definition.parameters or []
-    args = call.args if positional == len(call.args) else [call.callee.target, *call.args]
+    args = call.args
+    if positional > len(args) and isinstance(call.callee, s.Member):
+        args = [call.callee.target, *args]
     given = {parameter.name: arg for parameter, arg in zip(parameters, args, strict=False)}
     given |= {keyword.key.name: keyword.value for keyword in call.keywords}
     if name in given:
         return Origin(given[name], caller)
-    return Origin(next(parameter.default for parameter in parameters if parameter.name == name), scope)
+    return Origin(next(p.default for p in parameters if p.name == name and p.default), scope)
 
 
-def _inherited_origin(lineage: list[tuple[Any, Scope]], _: Scope, name: str) -> Origin | None:
+def _inherited_origin(lineage: list[tuple[s.Class, Scope]], _: Scope, name: str) -> Origin | None:
     return next(scope for _, scope in lineage if name in scope.names).origin(name)
 
 
@@ -213,9 +218,9 @@ def _instantiate(
 ) -> Evaluation[Instance]:
     """Each member sees the instance's members, then its own class's parameters, then those of the ancestors."""
     instance = Instance(kind.definition.name, evaluator)
-    lineage: list[tuple[Any, Scope]] = []
+    lineage: list[tuple[s.Class, Scope]] = []
     while True:
-        definition: Any = kind.definition
+        definition = kind.definition
         if any(definition is earlier for earlier, _ in lineage):
             raise RelangError(f"the class {definition.name} extends itself", "remove one `extends`", definition.span)
         scope = yield from _bind(kind, args, keywords, site)
@@ -227,7 +232,7 @@ def _instantiate(
             raise RelangError(f"a class can extend only a class, not {describe(kind)}", None, parent.span)
         args = yield from values_of(parent.args, scope)
         keywords, site = (yield from _keyword_values(parent, scope)), (parent, scope)
-    members: dict[str, Any] = {}
+    members: dict[str, Pending] = {}
     inherited: dict[str, Value] = {}
     for generation, (definition, scope) in reversed(list(enumerate(lineage))):
         inherited = inherited | scope.names

@@ -39,17 +39,17 @@ def range_ends(node: s.Range, scope: Scope) -> Evaluation[tuple[int, int]]:
     return low, high
 
 
-def evaluate_range(evaluator: Context, node: s.Range, scope: Scope) -> Evaluation[Value]:
+def evaluate_range(node: s.Range, scope: Scope) -> Evaluation[Value]:
     low, high = yield from range_ends(node, scope)
     require_within("list_size", high - low + 1, f"the range {low:g}..{high:g}")
     return list(range(low, high + 1))
 
 
-def evaluate_list(evaluator: Context, node: s.ListOf, scope: Scope) -> Evaluation[Value]:
+def evaluate_list(node: s.ListOf, scope: Scope) -> Evaluation[Value]:
     return _within_limit((yield from values_of(node.items, scope)))
 
 
-def evaluate_map(evaluator: Context, node: s.MapOf, scope: Scope) -> Evaluation[Value]:
+def evaluate_map(node: s.MapOf, scope: Scope) -> Evaluation[Value]:
     pairs: dict[Any, Value] = {}
     for pair in node.pairs:
         key = v.amount_of((yield pair.key, scope))

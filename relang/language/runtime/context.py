@@ -44,7 +44,7 @@ class Context(Protocol):
     def step(self) -> None:
         """Count a call or a round of a loop against the limit."""
 
-    def evaluate(self, node: s.Node, scope: Scope) -> Value:
+    def evaluate(self, node: s.Expression, scope: Scope) -> Value:
         """From Python. A rule yields the node and the scope instead."""
 
     def force(self, entry: Value) -> Value:
@@ -56,14 +56,14 @@ class Context(Protocol):
     def defining(self, entry: Pending) -> Evaluation[None]:
         """Give a pending definition its value."""
 
-    def operand(self, node: s.Node, value: Value) -> Value:
+    def operand(self, node: s.Expression, value: Value) -> Value:
         """A node's value as it stands in arithmetic, where `min` is the minute."""
 
 
 class Quotation(NamedTuple):
     """An argument that has not been evaluated."""
 
-    node: s.Node
+    node: s.Expression
     scope: Scope
     evaluator: Context
 

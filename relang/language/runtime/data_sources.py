@@ -21,7 +21,7 @@ _Path: TypeAlias = tuple[int | float | str, ...]  # the indexes that pick a part
 
 
 def stating(
-    maker: Builtin, nodes: Mapping[str, s.Node], values: Mapping[str, Any], scope: Scope
+    maker: Builtin, nodes: Mapping[str, s.Expression], values: Mapping[str, Any], scope: Scope
 ) -> AbstractContextManager[None]:
     """Around the call of a built-in that is `STATING_DATA`, whose arguments are given by name."""
     if maker.reads_files:
@@ -38,7 +38,7 @@ class _Trail:
     def __init__(self) -> None:
         self._steps = 0
 
-    def follow(self, node: s.Node, scope: Scope, path: _Path = ()) -> DataSource:
+    def follow(self, node: s.Expression, scope: Scope, path: _Path = ()) -> DataSource:
         self._steps += 1
         if self._steps > _MOST_STEPS:
             return _lost(node, scope, path)
@@ -66,19 +66,19 @@ class _Trail:
         return DataSource.joining([]) if entry is None else DataSource.unknown()  # a unit states nothing
 
 
-def _place(node: s.Node) -> Hashable:
+def _place(node: s.Expression) -> Hashable:
     source, start, end = node.span
     return source.name, zlib.crc32(source.text.encode(errors="replace")), start, end
 
 
-def _lost(node: s.Node, scope: Scope, path: _Path) -> DataSource:
+def _lost(node: s.Expression, scope: Scope, path: _Path) -> DataSource:
     """An expression that uses no local name still stands for the same data each time."""
     if any(map(scope.holds, Uses(node).free)):
         return DataSource.unknown()
     return DataSource.at((_place(node), path), traced=False)
 
 
-def _parts(node: s.Node) -> list[s.Node]:
+def _parts(node: s.Expression) -> list[s.Expression]:
     """Of a list, a map or arithmetic."""
     if isinstance(node, s.ListOf):
         return node.items
@@ -87,7 +87,7 @@ def _parts(node: s.Node) -> list[s.Node]:
     return [node.left, node.right] if isinstance(node, s.Binary) else []
 
 
-def _is_written_out(node: s.Node) -> bool:
+def _is_written_out(node: s.Expression) -> bool:
     if isinstance(node, s.Literal):
         return isinstance(node.value, int | float)  # any other was computed, or came from Python
     if isinstance(node, s.ListOf | s.MapOf):
@@ -95,13 +95,13 @@ def _is_written_out(node: s.Node) -> bool:
     return isinstance(node, s.Measured)
 
 
-def _known_index(node: s.Node, scope: Scope) -> int | float | str | None:
+def _known_index(node: s.Expression, scope: Scope) -> int | float | str | None:
     value = look_up(node.name, scope)[0] if isinstance(node, s.Name) else isinstance(node, s.Literal) and node.value
     value = value.value if isinstance(value, Pending) else value
-    return value if type(value) in (int, float, str) else None
+    return value if type(value) is int or type(value) is float or type(value) is str else None
 
 
-def _item(node: s.Node, index: int | float | str) -> s.Node | None:
+def _item(node: s.Expression, index: int | float | str) -> s.Expression | None:
     if isinstance(node, s.ListOf) and not isinstance(index, str) and -len(node.items) <= index < len(node.items):
         return node.items[int(index)]
     pairs = node.pairs if isinstance(node, s.MapOf) else []

@@ -21,7 +21,7 @@ from relang.language.runtime.calls import apply_function
 from relang.language.runtime.context import CallHook
 from relang.language.runtime.namespace import Namespace, Pending, Scope
 from relang.language.runtime.objects import Class, Function, christen
-from relang.language.runtime.rules import LEAVES, RULES, of_plain_numbers
+from relang.language.runtime.rules import evaluation_of, of_plain_numbers, value_of_measured, value_of_name
 from relang.language.runtime.stack import Evaluation, unwind, value_of
 from relang.language.runtime.values import Value
 from relang.limits import DEEPEST_REENTRY, limit, past_limit
@@ -79,13 +79,14 @@ class Evaluator:
         if not self.steps & 1023 and self.steps > limit("steps"):
             raise past_limit("steps", "this statement")
 
-    def evaluate(self, node: s.Node, scope: Scope) -> Value:
+    def evaluate(self, node: s.Expression, scope: Scope) -> Value:
         return self.complete(value_of(node, scope))
 
     def complete(self, evaluation: Evaluation[Value]) -> Value:
         """Carry an evaluation to its end, with all those that it asks for."""
-        waiting, value = [evaluation], None
-        nodes: list[s.Node] = []
+        waiting = [evaluation]
+        value: Value = None
+        nodes: list[s.Expression] = []
         try:
             while waiting:
                 try:
@@ -94,12 +95,18 @@ class Evaluator:
                     value = finished.value
                     del waiting[-1], nodes[-1:]
                     continue
+                if type(node) is s.Literal:
+                    value = node.value
+                    continue
+                if type(node) is s.Measured:
+                    value = value_of_measured(node)
+                    continue
                 if type(node) is s.Binary and (value := of_plain_numbers(node, scope)) is not None:
                     continue
                 nodes.append(node)
-                if rule := RULES.get(type(node)):
-                    waiting.append(rule(self, node, scope))
-                elif type(value := LEAVES[type(node)](self, node, scope)) is Pending:
+                if type(node) is not s.Name:
+                    waiting.append(evaluation_of(self, node, scope))
+                elif type(value := value_of_name(self, node, scope)) is Pending:
                     waiting.append(self.forcing(value))
                 else:
                     nodes.pop()
@@ -137,10 +144,12 @@ class Evaluator:
             self.unchecked, entry.running = False, True
             self._running.append(entry)
             with tracing() as trace:
-                if isinstance(node, s.Import):
-                    entry.value = Namespace(entry.scope.top.program.modules[str(node.alias)])
+                if isinstance(node, s.ImportAs):
+                    entry.value = Namespace(entry.scope.top.program.modules[node.name])
+                elif isinstance(node, s.Class):
+                    entry.value = Class(node, entry.scope, self)
                 elif node.parameters is not None:
-                    entry.value = (Class if isinstance(node, s.Class) else Function)(node, entry.scope, self)
+                    entry.value = Function(node, entry.scope, self)
                 else:
                     entry.value = yield node.body, entry.scope
                     christen(entry.value, node.name, entry.owner)
@@ -159,7 +168,7 @@ class Evaluator:
             finally:
                 self.unchecked = unchecked
 
-    def operand(self, node: s.Node, value: Value) -> Value:
+    def operand(self, node: s.Expression, value: Value) -> Value:
         if value is self._min and type(node) is s.Name and node.name == "min":
             value = v.UNITS["min"]
         return to_python(value) if self.unchecked else value

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TypeVar
 
 from relang.basics import checks
 from relang.blocks.components.markov import MarkovChain, NamedStates
@@ -18,6 +18,8 @@ from relang.language.runtime.context import Context
 from relang.language.runtime.namespace import Pending, Scope
 from relang.language.runtime.stack import Evaluation
 
+_Item = TypeVar("_Item", bound=s.ChainItem)
+
 
 def evaluate_chain(evaluator: Context, node: s.Markov, scope: Scope) -> Evaluation[MarkovChain]:
     return _ChainBuilder(evaluator, node, scope).build()
@@ -26,7 +28,7 @@ def evaluate_chain(evaluator: Context, node: s.Markov, scope: Scope) -> Evaluati
 class _ChainBuilder:
     def __init__(self, evaluator: Context, node: s.Markov, outside: Scope) -> None:
         self._evaluator, self._node = evaluator, node
-        self._names: dict[str, Any] = {}
+        self._names: dict[str, Term | Pending] = {}
         self._scope = outside.inner(self._names)
         self._states = NamedStates([name.name for item in self._items(s.States) for name in item.names], "#state")
         self._names |= {name: Term(test) for name, test in self._states.tests.items()}
@@ -34,8 +36,8 @@ class _ChainBuilder:
         for item in self._items(s.StateVariable):
             self._names[item.name.name] = Term(Expr(Op.VAR if item.bounds else Op.FLAG, (), item.name.name))
 
-    def _items(self, *kinds: type) -> list[Any]:
-        return [item for item in self._node.items if isinstance(item, kinds)]
+    def _items(self, kind: type[_Item]) -> list[_Item]:
+        return [item for item in self._node.items if isinstance(item, kind)]
 
     def build(self) -> Evaluation[MarkovChain]:
         declared = []
@@ -49,15 +51,17 @@ class _ChainBuilder:
         elif not variables:
             raise RelangError("a chain needs states or variables", "add `states new, failed` or `var n : 0..3 = 3`")
         commands = []
-        for item in self._items(s.Arrow, s.When):
-            commands.append((yield from self._command(item)))
+        for transition in self._node.items:
+            if isinstance(transition, s.Arrow | s.When):
+                commands.append((yield from self._command(transition)))
         definitions, powers = {}, {}
+        bodies = {item.name: item.body for item in self._items(s.Definition)}
         for name, entry in self._names.items():
             if name == "start" and isinstance(entry, Pending) and self._states.tests:
                 continue
             value = yield from self._evaluator.forcing(entry)
-            if name in ("up", "performance") and isinstance(entry, Pending):
-                definitions[name] = yield from self._expr(entry.definition.body)
+            if name in ("up", "performance") and name in bodies:
+                definitions[name] = yield from self._expr(bodies[name])
             elif type(amount := v.amount_of(value)) is Term or isinstance(amount, int | float):
                 definitions[name], powers[name] = as_expr(amount), v.power_of(value)
         chain = MarkovChain(StateSpace(variables, commands, start), definitions, powers)
@@ -69,7 +73,7 @@ class _ChainBuilder:
         try:
             if item.bounds is None and isinstance(start, bool):
                 return Variable(name, 0, 1, is_flag=True), int(start)
-            if not isinstance(bounds := s.unwrapped(item.bounds), s.Range):
+            if not isinstance(bounds := item.bounds and s.unwrapped(item.bounds), s.Range):
                 raise RelangError(f"the variable {name} needs a range", f"write var {name} : 0..10 = 0")
             low, high = yield from range_ends(bounds, self._scope)
             if not low <= (value := checks.whole(name, start, -float("inf"))) <= high:
@@ -117,7 +121,7 @@ class _ChainBuilder:
         guard = yield from self._expr(item.guard)
         return Command(truth(guard), updates, rate, label, item.span)
 
-    def _expr(self, node: s.Node, power: float | None = None) -> Evaluation[Expr]:
+    def _expr(self, node: s.Expression, power: float | None = None) -> Evaluation[Expr]:
         value = self._evaluator.operand(node, (yield node, self._scope))
         amount = v.amount_of(value)
         if type(amount) is not Term and not isinstance(amount, int | float):

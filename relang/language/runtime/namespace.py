@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from relang.basics.accuracy import Trace
+from relang.blocks.core.node import Named
 from relang.language.frontend import syntax as s
 from relang.language.frontend.program import Program
 from relang.language.runtime.values import Value
@@ -17,7 +18,7 @@ _NO_NOTES = Trace()
 class Origin(NamedTuple):
     """Where the value of a parameter, a loop's name or a changed name came from, so that a study can make it again."""
 
-    node: s.Node
+    node: s.Expression
     scope: Scope
     position: int | None = None  # if it is one item of that value
 
@@ -94,18 +95,12 @@ class LoopScope(Scope):
         return Origin(self._source, self, position)
 
 
-class Owner(Protocol):
-    """The instance of a class that a definition is a member of. Blocks are named after it."""
-
-    name: str | None
-
-
 class Pending:
     """A definition that is evaluated on demand, once."""
 
     __slots__ = ("definition", "owner", "running", "scope", "trace", "value")
 
-    def __init__(self, definition: s.Node, scope: Scope, owner: Owner | None = None) -> None:
+    def __init__(self, definition: s.Defining, scope: Scope, owner: Named | None = None) -> None:
         self.definition, self.scope, self.owner = definition, scope, owner
         self.running = False
         self.trace: Trace | None = None  # set with `value`

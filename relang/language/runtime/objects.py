@@ -5,14 +5,16 @@ from __future__ import annotations
 from typing import Any, Protocol
 
 from relang.basics import checks
+from relang.blocks.components.coerce import as_block
 from relang.blocks.components.copies import Duplication
 from relang.blocks.core.block import Block
 from relang.blocks.core.naming import full_name
+from relang.blocks.core.node import Named
 from relang.blocks.core.quantities import RandomQuantity, rebound
 from relang.errors import RelangError, choose_from
 from relang.language.frontend import syntax as s
 from relang.language.runtime.context import Context
-from relang.language.runtime.namespace import Owner, Scope
+from relang.language.runtime.namespace import Scope
 from relang.language.runtime.values import Value, amount_of, each, power_of, with_power
 
 
@@ -23,7 +25,7 @@ class _Caller(Protocol):
 class Function:
     noun = "a function"
 
-    def __init__(self, definition: s.Definition, scope: Scope, evaluator: _Caller) -> None:
+    def __init__(self, definition: s.Definition | s.Class, scope: Scope, evaluator: _Caller) -> None:
         self.definition, self.scope, self._evaluator = definition, scope, evaluator
 
     def __call__(self, *args: Any, **keywords: Any) -> Any:
@@ -36,6 +38,7 @@ class Function:
 
 class Class(Function):
     noun = "a class"
+    definition: s.Class
 
     def __repr__(self) -> str:
         return super().__repr__().replace("function", "class", 1)
@@ -46,7 +49,7 @@ class Instance:
 
     noun = "an instance of a class"
     name: str | None = None
-    scope: Owner | None = None
+    scope: Named | None = None
 
     def __init__(self, kind: str, evaluator: Context) -> None:
         self.kind, self._evaluator = kind, evaluator
@@ -117,7 +120,7 @@ def named_blocks(values: list[Value]) -> list[Block]:
     return [block for block in blocks if isinstance(block, Block)]
 
 
-def christen(value: Value, name: str, owner: Owner | None) -> None:
+def christen(value: Value, name: str, owner: Named | None) -> None:
     """The first name that a block is given is its name in results."""
     pending = [(value, name)]
     while pending:
@@ -128,7 +131,7 @@ def christen(value: Value, name: str, owner: Owner | None) -> None:
             pending += reversed([(item, f"{name}[{position}]") for position, item in enumerate(value)])
 
 
-def _christen_one(value: Value, name: str, owner: Owner | None) -> None:
+def _christen_one(value: Value, name: str, owner: Named | None) -> None:
     if isinstance(value, Block | Instance) and not value.name and (value.name is None or value.scope is not owner):
         if isinstance(value, Block) and value.name == "":
             return

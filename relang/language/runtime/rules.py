@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import assert_never
 
 from relang.basics.accuracy import open_trace, warn
 from relang.errors import RelangError
 from relang.expressions.operations import Op
 from relang.expressions.terms import Term, operate
 from relang.language.frontend import syntax as s
+from relang.language.frontend.operators import Infix
 from relang.language.frontend.vocabulary import CONSTANTS
 from relang.language.runtime import access, containers, markov_body, what_if
 from relang.language.runtime import values as v
@@ -21,7 +21,40 @@ from relang.language.runtime.stack import Evaluation, value_of
 from relang.language.runtime.values import Value
 
 
-def _name(evaluator: Context, node: s.Name, scope: Scope) -> Value:
+def evaluation_of(evaluator: Context, node: s.Compound, scope: Scope) -> Evaluation[Value]:
+    """The commonest kinds come first."""
+    if type(node) is s.Call:
+        return _call(evaluator, node, scope)
+    if type(node) is s.Binary:
+        return _binary(evaluator, node, scope)
+    if type(node) is s.Conditional:
+        return _conditional(evaluator, node, scope)
+    if type(node) is s.Parenthesised:
+        return value_of(node.inner, scope)
+    if type(node) is s.Index:
+        return access.evaluate_index(evaluator, node, scope)
+    if type(node) is s.Member:
+        return access.evaluate_member(evaluator, node, scope)
+    if type(node) is s.Unary:
+        return _unary(evaluator, node, scope)
+    if type(node) is s.ListOf:
+        return containers.evaluate_list(node, scope)
+    if type(node) is s.Range:
+        return containers.evaluate_range(node, scope)
+    if type(node) is s.Comprehension:
+        return containers.evaluate_comprehension(evaluator, node, LoopScope(scope, node.loops))
+    if type(node) is s.MapOf:
+        return containers.evaluate_map(node, scope)
+    if type(node) is s.Conversion:
+        return _conversion(evaluator, node, scope)
+    if type(node) is s.WhatIf:
+        return _what_if(node, scope)
+    if type(node) is s.Markov:
+        return markov_body.evaluate_chain(evaluator, node, scope)
+    assert_never(node)
+
+
+def value_of_name(evaluator: Context, node: s.Name, scope: Scope) -> Value:
     """Its value, or its `Pending` one."""
     name = node.name
     if (entry := scope.entry(name)) is not None:
@@ -33,7 +66,7 @@ def _name(evaluator: Context, node: s.Name, scope: Scope) -> Value:
     return value
 
 
-def _measured(evaluator: Context, node: s.Measured, scope: Scope) -> Value:
+def value_of_measured(node: s.Measured) -> Value:
     if node.unit.name == "%":
         return float(f"{node.amount!r}e-2") if "e" not in repr(node.amount) else node.amount / 100
     unit = v.UNITS[node.unit.name]
@@ -56,12 +89,12 @@ def _unary(evaluator: Context, node: s.Unary, scope: Scope) -> Evaluation[Value]
 
 def _binary(evaluator: Context, node: s.Binary, scope: Scope) -> Evaluation[Value]:
     left = evaluator.operand(node.left, (yield node.left, scope))
-    if node.op in ("and", "or") and isinstance(left, (int, float)) and bool(left) == (node.op == "or"):
+    if node.op.is_logical and isinstance(left, (int, float)) and bool(left) == (node.op is Infix.OR):
         return bool(left)
     right = evaluator.operand(node.right, (yield node.right, scope))
     if (value := v.quickly(node.op, left, right)) is not None:
         return value
-    if node.op == "/" and type(node.right) is s.Name and type(node.left) in (s.Literal, s.Measured):
+    if type(node.right) is s.Name and node.op is Infix.DIVIDE and type(node.left) in (s.Literal, s.Measured):
         name = node.right.name
         own = scope.holds(name) or name in scope.top.program.definitions
         if own and name in v.UNITS and v.amount_of(right) is not v.UNITS[name].amount:
@@ -70,7 +103,7 @@ def _binary(evaluator: Context, node: s.Binary, scope: Scope) -> Evaluation[Valu
                 f"for the unit write /(1 {name})",
                 node.right.span,
             )
-    if node.op in v.COMPARISON_SIGNS:
+    if node.op.compares:
         warn_of_bare_comparison(node, left, right)
     return v.binary(node.op, left, right)
 
@@ -124,38 +157,11 @@ def _call(evaluator: Context, node: s.Call, scope: Scope) -> Evaluation[Value]:
     return value
 
 
-def _comprehension(evaluator: Context, node: s.Comprehension, scope: Scope) -> Evaluation[Value]:
-    return containers.evaluate_comprehension(evaluator, node, LoopScope(scope, node.loops))
-
-
-def _origin_of_change(nodes: dict[str, s.Node], scope: Scope, name: str, _: Value, before: Namespace) -> Origin:
+def _origin_of_change(nodes: dict[str, s.Expression], scope: Scope, name: str, _: Value, before: Namespace) -> Origin:
     return Origin(nodes[name], Scope({}, scope, before))
 
 
-def _what_if(evaluator: Context, node: s.WhatIf, scope: Scope) -> Evaluation[Value]:
+def _what_if(node: s.WhatIf, scope: Scope) -> Evaluation[Value]:
     nodes = {change.key.name: change.value for change in node.changes}
     top = scope.top.expecting(nodes, partial(_origin_of_change, nodes, scope))
     return what_if.evaluate_what_if(node, Scope({}, scope, top))
-
-
-LEAVES: dict[type, Callable[[Context, Any, Scope], Value]] = {
-    s.Literal: lambda evaluator, node, scope: node.value,
-    s.Name: _name,
-    s.Measured: _measured,
-}
-RULES: dict[type, Callable[[Context, Any, Scope], Evaluation[Value]]] = {
-    s.Parenthesised: lambda evaluator, node, scope: value_of(node.inner, scope),
-    s.Unary: _unary,
-    s.Binary: _binary,
-    s.Conditional: _conditional,
-    s.Conversion: _conversion,
-    s.Call: _call,
-    s.Range: containers.evaluate_range,
-    s.ListOf: containers.evaluate_list,
-    s.MapOf: containers.evaluate_map,
-    s.Comprehension: _comprehension,
-    s.Index: access.evaluate_index,
-    s.Member: access.evaluate_member,
-    s.WhatIf: _what_if,
-    s.Markov: markov_body.evaluate_chain,
-}

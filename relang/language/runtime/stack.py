@@ -17,21 +17,21 @@ from relang.language.runtime.namespace import Scope
 from relang.language.runtime.values import Value
 
 _Result = TypeVar("_Result")
-Evaluation: TypeAlias = Generator[tuple[s.Node, Scope], Value, _Result]
+Evaluation: TypeAlias = Generator[tuple[s.Expression, Scope], Value, _Result]
 
 
-def value_of(node: s.Node, scope: Scope) -> Evaluation[Value]:
+def value_of(node: s.Expression, scope: Scope) -> Evaluation[Value]:
     return (yield node, scope)
 
 
-def values_of(nodes: Iterable[s.Node], scope: Scope) -> Evaluation[list[Value]]:
+def values_of(nodes: Iterable[s.Expression], scope: Scope) -> Evaluation[list[Value]]:
     values = []
     for node in nodes:
         values.append((yield node, scope))
     return values
 
 
-def unwind(error: BaseException, waiting: list[Evaluation[Value]], nodes: list[s.Node]) -> None:
+def unwind(error: BaseException, waiting: list[Evaluation[Value]], nodes: list[s.Expression]) -> None:
     """Pass an error through each evaluation, innermost first. `nodes` has the one that each of them waits for."""
     while waiting:
         if isinstance(error, RelangError):

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-import operator
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, TypeAlias, assert_never
 
 from relang.basics import checks
 from relang.basics.dimensions import Mark, unit_name
 from relang.errors import RelangError
-from relang.expressions.operations import Op
-from relang.expressions.terms import Term, operate
+from relang.expressions.terms import Term
+from relang.language.frontend.operators import Infix, Prefix
 from relang.language.frontend.vocabulary import UNIT_SIZES
 from relang.limits import require_within
 
@@ -104,53 +103,57 @@ def pure(value: Value, what: str) -> Any:
     return amount_of(value)
 
 
-def is_close(a: float, b: float, tolerance: float = 1e-9) -> bool:
-    return math.isclose(a, b, rel_tol=tolerance)
-
-
-_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "^": operator.pow}
-_COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
-    "==": operator.eq,
-    "!=": operator.ne,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-    "~=": lambda a, b: a == b if isinstance(a, Term) or isinstance(b, Term) else is_close(a, b),
-}
-COMPARISON_SIGNS = frozenset(_COMPARISONS)
-
-
-_QUICK = {sign: (_ARITHMETIC | _COMPARISONS)[sign] for sign in ("+", "-", "*", "==", "!=", "<", "<=", ">", ">=")}
 _NUMBERS = (int, float)
 
 
-def quickly(op: str, a: Value, b: Value) -> Value:
+def quickly(op: Infix, a: Value, b: Value) -> Value:
     """What `binary` gives for modest plain numbers, with which nothing can go wrong; otherwise None."""
-    if type(a) in _NUMBERS and type(b) in _NUMBERS and op in _QUICK and -1e9 < a < 1e9 and -1e9 < b < 1e9:
-        return _QUICK[op](a, b)
+    if type(a) in _NUMBERS and type(b) in _NUMBERS and op.is_safe and -1e9 < a < 1e9 and -1e9 < b < 1e9:
+        return op.apply(a, b)
     return None
 
 
-def binary(op: str, a: Value, b: Value) -> Value:
+def binary(op: Infix, a: Value, b: Value) -> Value:
     if type(a) is list or type(b) is list:
         return each_pair(partial(binary, op), a, b)
     if type(a) is not Quantity and type(b) is not Quantity:
         return _plain(op, a, b)
-    if op == "^":
-        exponent = pure(b, "an exponent")
-        if power_of(a) and isinstance(exponent, Term):
-            raise RelangError(f"the power of {describe(a)} cannot depend on the state", "divide it by a time first")
-        result = _plain(op, amount_of(a), exponent)
-        return with_power(result, a.power * exponent, a.loose) if power_of(a) else result
+    if op is Infix.POWER:
+        return _raised(a, b)
     result = _plain(op, amount_of(a), amount_of(b))
     loose = any(type(side) is not Quantity or side.loose for side in (a, b))
-    if op in "*/":
-        return with_power(result, power_of(a) + (power_of(b) if op == "*" else -power_of(b)), loose)
-    if op in ("and", "or"):
-        return result
-    power = common_power([a, b], {"+": "add", "-": "subtract"}.get(op, "compare"))
-    return result if op in _COMPARISONS else with_power(result, power, loose)
+    match op:
+        case Infix.MULTIPLY:
+            return with_power(result, power_of(a) + power_of(b), loose)
+        case Infix.DIVIDE:
+            return with_power(result, power_of(a) - power_of(b), loose)
+        case Infix.ADD:
+            return with_power(result, common_power([a, b], "add"), loose)
+        case Infix.SUBTRACT:
+            return with_power(result, common_power([a, b], "subtract"), loose)
+        case Infix.AND | Infix.OR:
+            return result
+        case (
+            Infix.EQUAL
+            | Infix.UNEQUAL
+            | Infix.NEARLY_EQUAL
+            | Infix.LESS
+            | Infix.AT_MOST
+            | Infix.GREATER
+            | Infix.AT_LEAST
+        ):
+            common_power([a, b], "compare")
+            return result
+        case _:
+            assert_never(op)
+
+
+def _raised(base: Value, power: Value) -> Value:
+    exponent = pure(power, "an exponent")
+    if power_of(base) and isinstance(exponent, Term):
+        raise RelangError(f"the power of {describe(base)} cannot depend on the state", "divide it by a time first")
+    result = _plain(Infix.POWER, amount_of(base), exponent)
+    return with_power(result, base.power * exponent, base.loose) if power_of(base) else result
 
 
 def _paired(pair: tuple[Value, Value]) -> list[tuple[Value, Value]] | None:
@@ -166,10 +169,10 @@ def _paired(pair: tuple[Value, Value]) -> list[tuple[Value, Value]] | None:
     return [(x, b) for x in a] if type(a) is list else [(a, y) for y in b]
 
 
-def _plain(op: str, a: Any, b: Any) -> Value:
-    if isinstance(a, str) and isinstance(b, str) and (op in ("+", "==", "!=")):
+def _plain(op: Infix, a: Any, b: Any) -> Value:
+    if isinstance(a, str) and isinstance(b, str) and op.takes_text:
         require_within("list_size", len(a) + len(b), "this text")
-        return a + b if op == "+" else _COMPARISONS[op](a, b)
+        return op.apply(a, b)
     for side in (a, b):
         if not isinstance(side, int | float | Term):
             hint = (
@@ -177,19 +180,18 @@ def _plain(op: str, a: Any, b: Any) -> Value:
                 if hasattr(side, "members")
                 else None
             )
-            raise RelangError(f"`{op}` needs numbers, not {describe(side)}", hint)
-    symbolic = isinstance(a, Term) or isinstance(b, Term)
-    if op in ("and", "or"):
-        return operate(Op(op), a, b) if symbolic else bool(a and b) if op == "and" else bool(a or b)
-    if op in _COMPARISONS:
-        return _COMPARISONS[op](a, b)
-    if op == "/" and not isinstance(b, Term) and b == 0:
+            raise RelangError(f"`{op.sign}` needs numbers, not {describe(side)}", hint)
+    if op.compares or op.is_logical:
+        return op.apply(a, b)
+    if not isinstance(b, Term) and b == 0 and op is Infix.DIVIDE:
         raise RelangError("division by zero", "check the divisor")
-    return _ARITHMETIC[op](a, b) if symbolic else checked(lambda: _calculate(op, a, b), a, b)
+    if isinstance(a, Term) or isinstance(b, Term):
+        return op.apply(a, b)
+    return checked(lambda: _calculate(op, a, b), a, b)
 
 
-def _calculate(op: str, a: Any, b: Any) -> Any:
-    result = _ARITHMETIC[op](float(a) if op == "^" and isinstance(a, int) else a, b)
+def _calculate(op: Infix, a: float, b: float) -> Any:
+    result = op.apply(float(a) if isinstance(a, int) and op is Infix.POWER else a, b)
     return float(result) if isinstance(result, int) and abs(result) > 2**63 else result
 
 
@@ -210,9 +212,9 @@ def checked(calculation: Callable[[], Any], *operands: Any) -> Any:
     return result
 
 
-def unary(op: str, value: Value) -> Value:
-    if op != "not":
-        return binary("*", value, Quantity(-1 if op == "-" else 1, 0))
+def unary(op: Prefix, value: Value) -> Value:
+    if op is not Prefix.NOT:
+        return binary(Infix.MULTIPLY, value, Quantity(-1 if op is Prefix.MINUS else 1, 0))
     return each(lambda item: ~item if isinstance(item := amount_of(item), Term) else not truth(item), value)
 
 

@@ -14,13 +14,13 @@ from relang.language.runtime.stack import Evaluation
 from relang.language.runtime.values import Value
 
 
-def depends_on(node: s.Node, scope: Scope, name: str) -> bool:
+def depends_on(node: s.Expression, scope: Scope, name: str) -> bool:
     program = scope.top.program
     used = {needed for needed in program.needs(Uses(node)) if not scope.holds(needed)}
     return not used.isdisjoint(program.dependents(frozenset([name])))
 
 
-def check_changeable(names: Iterable[tuple[str, Span]], node: s.Node, scope: Scope) -> None:
+def check_changeable(names: Iterable[tuple[str, Span]], node: s.Expression, scope: Scope) -> None:
     definitions = scope.top.program.definitions
     names = list(names)
     for name, span in names:
