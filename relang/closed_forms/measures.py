@@ -20,7 +20,7 @@ from relang.engine.laws.alternating_renewal import Renewed
 from relang.engine.laws.base import ConstantRates, Static, Unrepaired
 from relang.errors import LimitError, NoMethodError
 from relang.expressions.evaluate import apply
-from relang.expressions.graph import SYMMETRIC, Expr, needed, rewrite, users, walk
+from relang.expressions.graph import LOGIC, SYMMETRIC, Expr, needed, rewrite, users, walk
 from relang.expressions.operations import Op
 from relang.lifetimes.weibull import Weibull
 from relang.limits import (
@@ -32,7 +32,8 @@ from relang.limits import (
     MOST_FORMULA_WORK,
 )
 
-_ARITHMETIC: dict[str, Callable[..., Any]] = {
+# These keep a number symbolic. Any other operation is worked out on its value alone.
+_ARITHMETIC: dict[Op, Callable[..., Any]] = {
     Op.ADD: lambda *terms: reduce(operator.add, terms),
     Op.MUL: lambda *factors: reduce(operator.mul, factors),
     Op.SUB: operator.sub,
@@ -56,7 +57,7 @@ def closed_form(asked: Question, t: float | None) -> Any:
     order, uses = walk([root])
     if len(leaves_of(root)) > MOST_FORMULA_UNITS:
         raise too_large(f"there are more than {MOST_FORMULA_UNITS} units")
-    plain = not ties and all(node.op in (Op.UNIT, Op.AND, Op.OR, Op.AT_LEAST, Op.NOT, Op.CONNECTED) for node in order)
+    plain = not ties and all(node.op is Op.UNIT or node.op in LOGIC for node in order)
     if plain and measure.endswith(("reliability", "availability")) and not measure.startswith("mean_"):
         units = [node for node in order if node.op == Op.UNIT]
         if measure.endswith("reliability") and any(node.op == Op.NOT for node in order):
@@ -146,7 +147,7 @@ def _scalar(root: Expr, known: Mapping[Expr, Any], row: Mapping[str, Any]) -> An
         if node not in known:
             args = [values[arg] for arg in node.args]
             if node.op in (Op.VAR, Op.FLAG):
-                values[node] = row[node.data]
+                values[node] = row[node.variable]
             elif node.op in _ARITHMETIC:
                 values[node] = _ARITHMETIC[node.op](*args)
             else:
@@ -178,7 +179,7 @@ def _chain(root: Expr, ties: list[Tie]) -> tuple[list[tuple[int, int, float]], l
     def tabulated(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
         if node.op != Op.READING:
             return None
-        table = [_scalar(node.data, {}, row) for row in _state_rows(args[0].data.process)]
+        table = [_scalar(node.formula, {}, row) for row in _state_rows(args[0].data.process)]
         return Expr(Op.CALL, (Expr(Op.VIEW, args, np.arange(len(table))),), lambda state: table[int(state)])
 
     crews = [crew for tie in ties for crew in tie.crews]
@@ -199,7 +200,7 @@ def _chain(root: Expr, ties: list[Tie]) -> tuple[list[tuple[int, int, float]], l
     explored = layout.team.explore(8 * MOST_FORMULA_STATES)
     views = layout.views({})
     values = [
-        _scalar(whole.args[0], {node: view.data[state].item() for node, view in views.items()}, {})
+        _scalar(whole.args[0], {node: view.table[state].item() for node, view in views.items()}, {})
         for state in range(len(explored.states))
     ]
     return [move for move in explored.transitions if move[0] != move[1]], explored.start, values

@@ -27,7 +27,7 @@ class Symbolic(float):
         import sympy
 
         value = function(float(self))
-        return Symbolic(value, getattr(sympy, op)(self.form)) if op in (Op.EXP, Op.LOG, Op.SQRT) else value
+        return Symbolic(value, getattr(sympy, op.word)(self.form)) if op in (Op.EXP, Op.LOG, Op.SQRT) else value
 
 
 def _tracing(operation: Callable[[Any, Any], Any], reflected: bool) -> Callable[[Symbolic, Any], Any]:

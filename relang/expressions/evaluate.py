@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.expressions.graph import Expr, walk
+from relang.expressions.notation import Notation
 from relang.expressions.operations import Op
 from relang.solvers.ugf.factors import lowest_equal
 
@@ -44,7 +45,7 @@ def _arithmetic(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 # Associative operations, in their form for two values.
-FOLDS: dict[str, Callable[..., Any]] = {
+FOLDS: dict[Op, Callable[..., Any]] = {
     Op.ADD: _arithmetic(np.add),
     Op.MUL: _arithmetic(np.multiply),
     Op.MIN: _arithmetic(np.minimum),
@@ -55,7 +56,7 @@ FOLDS: dict[str, Callable[..., Any]] = {
     Op.OR: np.logical_or,
 }
 
-_PLAIN: dict[str, Callable[..., Any]] = {
+_OF_VALUES: dict[Op, Callable[..., Any]] = {
     Op.SUB: _arithmetic(_difference),
     Op.DIV: _arithmetic(np.divide),
     Op.POW: _arithmetic(np.power),
@@ -91,19 +92,38 @@ _PLAIN: dict[str, Callable[..., Any]] = {
     Op.PRUNED: lambda value: value,
 }
 
+_Form: TypeAlias = Callable[[Expr, Sequence[Any]], Any]
+
+
+def _of_values(function: Callable[..., Any]) -> _Form:
+    return lambda _, values: function(*values)
+
+
+def _folding(function: Callable[..., Any]) -> _Form:
+    return lambda _, values: reduce(function, values)
+
+
+def _vote(node: Expr, values: Sequence[Any]) -> Any:
+    return sum(np.asarray(value, dtype=np.int32) for value in values) >= node.threshold
+
+
+ON_ARRAYS = Notation[_Form](
+    {
+        **{op: _folding(function) for op, function in FOLDS.items()},
+        **{op: _of_values(function) for op, function in _OF_VALUES.items()},
+        Op.CONST: lambda node, _: node.data,
+        Op.AT_LEAST: _vote,
+        Op.CALL: lambda node, values: node.function(*values),
+        Op.CONNECTED: lambda node, values: node.connectivity(*values),
+    },
+    refusal="`{}` has no value that follows from its arguments alone",
+)
+_VARIABLES = frozenset({Op.VAR, Op.FLAG})
+
 
 def apply(node: Expr, values: Sequence[Any]) -> Any:
     """The value of one operation, given those of its arguments."""
-    op = node.op
-    if op in FOLDS:
-        return reduce(FOLDS[op], values) if len(values) > 1 else values[0]
-    if op == Op.CONST:
-        return node.data
-    if op == Op.AT_LEAST:
-        return sum(np.asarray(value, dtype=np.int32) for value in values) >= node.data
-    if op in (Op.CALL, Op.CONNECTED):
-        return node.data(*values)
-    return _PLAIN[op](*values)
+    return ON_ARRAYS[node.op](node, values)
 
 
 def evaluate(roots: Sequence[Expr], known: Mapping[Expr, Any], columns: Mapping[str, Array] | None = None) -> list[Any]:
@@ -114,8 +134,8 @@ def evaluate(roots: Sequence[Expr], known: Mapping[Expr, Any], columns: Mapping[
         for node in order:
             if node in known:
                 values[node] = known[node]
-            elif columns is not None and node.op in (Op.VAR, Op.FLAG):
-                values[node] = columns[node.data]
+            elif columns is not None and node.op in _VARIABLES:
+                values[node] = columns[node.variable]
             else:
                 values[node] = apply(node, [values[arg] for arg in node.args])
                 for arg in node.args:

@@ -3,29 +3,55 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Container, Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+from relang.basics.dimensions import Array
 from relang.basics.pickling import Nested
-from relang.expressions.operations import Op
+from relang.errors import NoMethodError
+from relang.expressions.operations import Kind, Op, Payload, of_kind
 from relang.solvers.bdd.circuit import Connective
 
-COMPARISONS = frozenset({Op.EQ, Op.NE, Op.LT, Op.LE, Op.GT, Op.GE})
-GATES = frozenset({Op.AND, Op.OR, Op.AT_LEAST})
-LOGIC = GATES | {Op.NOT, Op.CONNECTED}
+if TYPE_CHECKING:
+    from relang.solvers.networks.frontier import Connectivity
+
+COMPARISONS = of_kind(Kind.COMPARISON)
+GATES = of_kind(Kind.GATE)
+LOGIC = of_kind(Kind.GATE, Kind.LOGIC)
+SYMMETRIC = frozenset(op for op in Op if op.facts.symmetric)
 CONNECTIVES = {op: Connective[op.name] for op in LOGIC}
-SYMMETRIC = GATES | {Op.ADD, Op.MUL, Op.MIN, Op.MAX, Op.HARMONIC, Op.RSS}
-_BOOLEAN = COMPARISONS | LOGIC | {Op.FLAG, Op.UNIT, Op.STANDBY, Op.HOLDS}
+
+_Data = TypeVar("_Data")
+
+
+class _Accessor(Generic[_Data]):
+    """`Expr.data` with its type, for the operations that are declared to hold that payload."""
+
+    def __init__(self, payload: Payload) -> None:
+        self._payload = payload
+
+    def __get__(self, expr: Expr, owner: type | None = None) -> _Data:
+        if expr is None:
+            return self  # asked of the class
+        if expr.op.facts.payload is not self._payload:
+            raise AttributeError(f"`{expr.op}` holds no {self._payload.name.lower()}")
+        data: _Data = expr.data
+        return data
 
 
 class Expr(Nested):
-    """An operation on earlier expressions. Two expressions are the same only if they are one object.
-
-    Leaves are `const`, a state variable (`var`, or `flag` if it is true or false), a two-state `unit`, and the
-    `source` of many states. A `reading` of a source holds an expression over its variables; a `view` holds
-    that expression's value in each state.
-    """
+    """An operation on earlier expressions. Two expressions are the same only if they are one object."""
 
     __slots__ = ("args", "data", "op")
+
+    value: _Accessor[float] = _Accessor(Payload.VALUE)
+    variable: _Accessor[str] = _Accessor(Payload.VARIABLE)
+    threshold: _Accessor[int] = _Accessor(Payload.THRESHOLD)
+    connectivity: _Accessor[Connectivity] = _Accessor(Payload.CONNECTIVITY)
+    function: _Accessor[Callable[..., Array]] = _Accessor(Payload.FUNCTION)
+    formula: _Accessor[Expr] = _Accessor(Payload.FORMULA)
+    table: _Accessor[Array] = _Accessor(Payload.TABLE)
+    tolerance: _Accessor[float] = _Accessor(Payload.TOLERANCE)
+    position: _Accessor[int] = _Accessor(Payload.POSITION)
 
     def __init__(self, op: Op, args: tuple[Expr, ...] = (), data: Any = None) -> None:
         self.op = op
@@ -54,11 +80,22 @@ TRUE, FALSE = const(True), const(False)
 
 
 def is_boolean(expr: Expr) -> bool:
-    while expr.op in (Op.CREWS, Op.PRUNED, Op.READING):
-        expr = expr.data if expr.op == Op.READING else expr.args[0]
-    if expr.op == Op.VIEW:
-        return bool(expr.data.dtype == bool)
-    return expr.op in _BOOLEAN or (expr.op == Op.CONST and isinstance(expr.data, bool))
+    while not expr.op.facts.boolean:
+        if expr.op.facts.transparent:
+            expr = expr.args[0]
+        elif expr.op is Op.READING:
+            expr = expr.formula
+        elif expr.op is Op.VIEW:
+            return bool(expr.table.dtype == bool)
+        else:
+            return expr.op is Op.CONST and isinstance(expr.value, bool)
+    return True
+
+
+def values_by_state(expr: Expr) -> Array:
+    """The value of a reading or a view in each state of its source."""
+    values: Array = expr.table if expr.op is Op.VIEW else expr.args[0].data.process.values(expr.formula)
+    return values
 
 
 def truth(expr: Expr) -> Expr:
@@ -74,7 +111,9 @@ def at_least(k: int, args: tuple[Expr, ...]) -> Expr:
 
 def needed(gate: Expr) -> int:
     """How many arguments of an `and`, `or` or `atleast` must be true."""
-    return len(gate.args) if gate.op == Op.AND else 1 if gate.op == Op.OR else gate.data
+    if gate.op not in GATES:
+        raise NoMethodError(f"`{gate.op}` is not a gate", None)
+    return len(gate.args) if gate.op is Op.AND else 1 if gate.op is Op.OR else gate.threshold
 
 
 def walk(roots: Iterable[Expr], stop: Container[Expr] = ()) -> tuple[list[Expr], dict[Expr, int]]:

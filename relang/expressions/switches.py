@@ -17,8 +17,10 @@ import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.errors import NoMethodError
-from relang.expressions.evaluate import FOLDS, apply, evaluate
-from relang.expressions.graph import COMPARISONS, Expr, const, rewrite, walk
+from relang.expressions.evaluate import evaluate
+from relang.expressions.graph import COMPARISONS, LOGIC, Expr, const, rewrite, walk
+from relang.expressions.intervals import Range, bounded
+from relang.expressions.notation import Notation
 from relang.expressions.operations import Op
 from relang.limits import require_within
 from relang.solvers.numerics.instants import common_measure
@@ -26,16 +28,6 @@ from relang.solvers.numerics.instants import common_measure
 _INSET = 4e-12  # a switch is known only to rounding, so a stretch is examined from just inside its ends
 _NARROW = 0.01  # as a share of the time
 _MOST_ROUNDS = 400
-_RISING = frozenset(
-    {Op.ADD, Op.MIN, Op.MAX, Op.EXP, Op.LOG, Op.LOG10, Op.SQRT, Op.FLOOR, Op.CEIL, Op.ROUND, Op.AND, Op.OR}
-)
-_RISING |= {Op.SINH, Op.TANH, Op.ATAN}
-_WHOLE_AT = {Op.FLOOR: 0.0, Op.CEIL: 0.0, Op.ROUND: 0.5}
-
-
-class Range(NamedTuple):
-    low: Array
-    high: Array
 
 
 class Switch(NamedTuple):
@@ -68,7 +60,7 @@ class Switches:
         for node in self._order:
             if self._varying.intersection(node.args):
                 self._varying.add(node)
-        self._own = [(node, one) for node in self._order if node in self._varying for one in _switches_of(node)]
+        self._own = [(node, one) for node in self._order if node in self._varying for one in SWITCHES[node.op](node)]
         self._switches = self._own
 
     def between(self, start: float, end: float) -> Array:
@@ -99,7 +91,7 @@ class Switches:
         ranges, found = {self._time: Range(np.array([start]), np.array([end]))}, []
         for node in self._order:
             if node.op == Op.CALL and node in self._varying and hasattr(node.data, "breakpoints"):
-                latest = min(float(_bounded(node.args[0], ranges).high[0]), 1e100)
+                latest = min(float(bounded(node.args[0], ranges).high[0]), 1e100)
                 if (marks := np.unique(node.data.breakpoints(latest if latest > 0 else end))).size:
                     found.append((node, Switch(node.args[0], marks)))
         return found
@@ -107,11 +99,11 @@ class Switches:
     def _cuts(self, left: Array, right: Array, halving: bool) -> tuple[Array, Array]:
         """Where to split the stretches, by the innermost switch that is open on each; and which have none."""
         ranges = {self._time: Range(left, right)}
-        _bounded(self._body, ranges)
+        bounded(self._body, ranges)
         matters = self._mattering(ranges, len(left))
         is_smooth, cuts = np.ones(len(left), bool), [np.zeros(0)]
         for node, switch in self._switches:
-            low, high = _bounded(switch.level, ranges)
+            low, high = bounded(switch.level, ranges)
             is_open = is_smooth & matters[node] & (switch.count_between(low, high) > 0)
             if not switch.abrupt and is_open.any():  # the bounds of x - y stay open long after x and y have parted
                 first, last = (self._value(switch.level, end) for end in (left, right))
@@ -197,133 +189,48 @@ class Switches:
         return 1 / pace if (pace := common_measure(paces)) else 0.0
 
 
-def _switches_of(node: Expr) -> list[Switch]:
-    if node.op in COMPARISONS:
-        return [Switch(Expr(Op.SUB, node.args))]
-    if node.op in (Op.MIN, Op.MAX):
-        others = [reduce(lambda a, b: Expr(node.op, (a, b)), node.args[:place]) for place in range(1, len(node.args))]
-        return [Switch(Expr(Op.SUB, pair), abrupt=False) for pair in zip(others, node.args[1:], strict=True)]
-    if node.op == Op.MOD:
-        return [Switch(Expr(Op.DIV, node.args), marks=None)]
-    if node.op in (Op.SIN, Op.COS, Op.TAN):  # each quarter turn, so that no wave falls between samples
-        return [Switch(Expr(Op.DIV, (node.args[0], const(math.pi / 2))), marks=None)]
-    if node.op in _WHOLE_AT:
-        return [Switch(Expr(Op.ADD, (node.args[0], const(_WHOLE_AT[node.op]))), marks=None)]
-    return [Switch(node, abrupt=False)] if node.op in (Op.ADD, Op.SUB, Op.LOG, Op.LOG10) else []
+def _at_equality(node: Expr) -> list[Switch]:
+    return [Switch(Expr(Op.SUB, node.args))]
 
 
-def _bounded(root: Expr, ranges: dict[Expr, Range]) -> Range:
-    """Adds to `ranges` as it goes."""
-    with np.errstate(all="ignore"):
-        for node in walk([root], ranges)[0]:
-            if node not in ranges:
-                ranges[node] = _range_of(node, [ranges[arg] for arg in node.args])
-    return ranges[root]
+def _at_each_overtaking(node: Expr) -> list[Switch]:
+    others = [reduce(lambda a, b: Expr(node.op, (a, b)), node.args[:place]) for place in range(1, len(node.args))]
+    return [Switch(Expr(Op.SUB, pair), abrupt=False) for pair in zip(others, node.args[1:], strict=True)]
 
 
-def _range_of(node: Expr, args: list[Range]) -> Range:
-    if node.op == Op.CONST:
-        return Range(*np.array([node.data, node.data], float))
-    if node.op in COMPARISONS:
-        gap = _difference(*args)
-        outcomes = [1.0 * apply(node, [level, 0.0]) for level in (*gap, np.clip(0.0, *gap))]
-        unknown = np.isnan(gap.low + gap.high)
-        return Range(np.where(unknown, 0.0, np.min(outcomes, axis=0)), np.where(unknown, 1.0, np.max(outcomes, axis=0)))
-    if node.op in _RISING:
-        if node.op in (Op.LOG, Op.LOG10, Op.SQRT):
-            args = [Range(np.maximum(args[0].low, 0.0), args[0].high)]
-        return Range(*(1.0 * apply(node, ends) for ends in zip(*args, strict=True)))
-    if node.op in _OTHER_BOUNDS:
-        return _OTHER_BOUNDS[node.op](*args)
-    # Of a measure, only the values at the ends are known; they are no proof that it is constant.
-    first, last = (1.0 * apply(node, ends) for ends in zip(*args, strict=True))
-    return Range(np.minimum(first, last), np.nextafter(np.maximum(first, last), math.inf))
+def _at_each_wrap(node: Expr) -> list[Switch]:
+    return [Switch(Expr(Op.DIV, node.args), marks=None)]
 
 
-def _corners(function: Callable[[Array, Array], Array], a: Range, b: Range) -> Range:
-    corners = [function(x, y) for x in a for y in b]
-    return Range(reduce(np.fmin, corners), reduce(np.fmax, corners))
+def _at_each_quarter_turn(node: Expr) -> list[Switch]:
+    """So that no wave falls between samples."""
+    return [Switch(Expr(Op.DIV, (node.args[0], const(math.pi / 2))), marks=None)]
 
 
-def _quotient(a: Range, b: Range) -> Range:
-    low, high = _corners(np.divide, a, b)
-    has_pole = (b.low < 0) & (b.high > 0)
-    return Range(np.where(has_pole, -math.inf, low), np.where(has_pole, math.inf, high))
+def _at_whole_numbers(offset: float, node: Expr) -> list[Switch]:
+    return [Switch(Expr(Op.ADD, (node.args[0], const(offset))), marks=None)]
 
 
-def _power(base: Range, exponent: Range) -> Range:
-    low, high = _corners(np.power, base, exponent)
-    at_zero = np.where((base.low < 0) & (base.high > 0), 0.0**exponent.low, np.nan)
-    return Range(np.fmin(low, at_zero), np.fmax(high, at_zero))
+def _at_change_of_sign(node: Expr) -> list[Switch]:
+    return [Switch(node, abrupt=False)]
 
 
-def _remainder(a: Range, b: Range) -> Range:
-    first, last = map(np.floor, _quotient(a, b))
-    low, high = _difference(a, _corners(np.multiply, Range(first, first), b))
-    wraps = first != last
-    return Range(np.where(wraps, np.minimum(b.low, 0.0), low), np.where(wraps, np.maximum(b.high, 0.0), high))
-
-
-def _choice(test: Range, a: Range, b: Range) -> Range:
-    """Where the test is open, one of its ends picks each branch."""
-    lows, highs = ([np.where(end, x, y) for end in test] for x, y in zip(a, b, strict=True))
-    return Range(np.minimum(*lows), np.maximum(*highs))
-
-
-def _difference(a: Range, b: Range) -> Range:
-    return Range(a.low - b.high, a.high - b.low)
-
-
-def _negative(a: Range) -> Range:
-    return Range(-a.high, -a.low)
-
-
-def _magnitude(a: Range) -> Range:
-    return Range(np.maximum(np.maximum(a.low, -a.high), 0.0), np.maximum(-a.low, a.high))
-
-
-def _negation(a: Range) -> Range:
-    return Range(1 - a.high, 1 - a.low)
-
-
-def _passes(a: Range, angle: float, every: float) -> Array:
-    return np.asarray(np.floor((a.high - angle) / every) >= np.ceil((a.low - angle) / every))
-
-
-def _wave(function: Callable[[Array], Array], crest: float, a: Range) -> Range:
-    ends = function(a.low), function(a.high)
-    low = np.where(_passes(a, crest + math.pi, math.tau), -1.0, np.minimum(*ends))
-    return Range(low, np.where(_passes(a, crest, math.tau), 1.0, np.maximum(*ends)))
-
-
-def _inverse_wave(function: Callable[[Array], Array], a: Range) -> Range:
-    ends = [function(np.clip(end, -1, 1)) for end in a]
-    return Range(np.minimum(*ends), np.maximum(*ends))
-
-
-def _catenary(a: Range) -> Range:
-    return Range(*map(np.cosh, _magnitude(a)))
-
-
-def _tangent(a: Range) -> Range:
-    has_pole = _passes(a, math.pi / 2, math.pi)
-    return Range(np.where(has_pole, -math.inf, np.tan(a.low)), np.where(has_pole, math.inf, np.tan(a.high)))
-
-
-_OTHER_BOUNDS: dict[str, Callable[..., Range]] = {
-    Op.SUB: _difference,
-    Op.MUL: lambda *factors: reduce(lambda a, b: _corners(FOLDS[Op.MUL], a, b), factors),
-    Op.DIV: _quotient,
-    Op.POW: _power,
-    Op.MOD: _remainder,
-    Op.NEG: _negative,
-    Op.ABS: _magnitude,
-    Op.NOT: _negation,
-    Op.WHERE: _choice,
-    Op.SIN: partial(_wave, np.sin, math.pi / 2),
-    Op.COS: partial(_wave, np.cos, 0.0),
-    Op.TAN: _tangent,
-    Op.ASIN: partial(_inverse_wave, np.arcsin),
-    Op.ACOS: partial(_inverse_wave, np.arccos),
-    Op.COSH: _catenary,
-}
+# These are smooth, or switch only where an argument does. A call's switches depend on the stretch that is searched.
+_WITHOUT_SWITCHES = [
+    *LOGIC,
+    *(Op.VAR, Op.WHERE, Op.GATED, Op.PRUNED, Op.CALL, Op.MUL, Op.DIV, Op.POW, Op.NEG, Op.ABS, Op.HARMONIC, Op.RSS),
+    *(Op.EXP, Op.SQRT, Op.SINH, Op.COSH, Op.TANH, Op.ASIN, Op.ACOS, Op.ATAN),
+]
+SWITCHES = Notation[Callable[[Expr], list[Switch]]](
+    {
+        **dict.fromkeys(_WITHOUT_SWITCHES, lambda _: []),
+        **dict.fromkeys([*COMPARISONS, Op.SHORTFALL], _at_equality),
+        **dict.fromkeys([Op.MIN, Op.MAX], _at_each_overtaking),
+        **dict.fromkeys([Op.SIN, Op.COS, Op.TAN], _at_each_quarter_turn),
+        **dict.fromkeys([Op.FLOOR, Op.CEIL], partial(_at_whole_numbers, 0.0)),
+        **dict.fromkeys([Op.ADD, Op.SUB, Op.LOG, Op.LOG10], _at_change_of_sign),
+        Op.ROUND: partial(_at_whole_numbers, 0.5),
+        Op.MOD: _at_each_wrap,
+    },
+    refusal="the steps of a function of time that uses `{}` cannot be found",
+)

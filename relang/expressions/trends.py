@@ -6,7 +6,7 @@ from collections.abc import Callable, Container
 from typing import NamedTuple
 
 from relang.expressions.graph import Expr, is_boolean, walk
-from relang.expressions.operations import Op
+from relang.expressions.operations import Monotony, Op
 
 
 class Trend(NamedTuple):
@@ -17,11 +17,10 @@ class Trend(NamedTuple):
 
 STEADY, FALLING, ANY = Trend(False, False), Trend(False, True), Trend(True, True)
 
-INCREASING = frozenset({Op.AND, Op.OR, Op.AT_LEAST, Op.CONNECTED, Op.ADD, Op.MIN, Op.MAX, Op.PRUNED, Op.FLOOR, Op.CEIL})
-_INCREASING_IF_NON_NEGATIVE = frozenset({Op.MUL, Op.GATED, Op.HARMONIC, Op.RSS, Op.SQRT})
-_SIGNS = {Op.GE: (1, -1), Op.GT: (1, -1), Op.LE: (-1, 1), Op.LT: (-1, 1), Op.SUB: (1, -1), Op.NOT: (-1,), Op.NEG: (-1,)}
+_SIGNS = {Monotony.FALLING: (-1,), Monotony.WITH_FIRST: (1, -1), Monotony.WITH_SECOND: (-1, 1)}
 
-MONOTONE = INCREASING.union(_SIGNS, {Op.GATED})  # in each argument, while the others stay as they are
+# Monotone in each number that it takes, the same way whatever the other arguments are.
+MONOTONE = frozenset(op for op in Op if op.facts.monotony in (Monotony.RISING, *_SIGNS)) | {Op.GATED}
 
 
 def trends(root: Expr, leaves: Container[Expr], of_leaf: Callable[[Expr], Trend]) -> dict[Expr, Trend]:
@@ -30,17 +29,18 @@ def trends(root: Expr, leaves: Container[Expr], of_leaf: Callable[[Expr], Trend]
         if node in leaves:
             found[node] = of_leaf(node)
         elif node.op == Op.CONST:
-            found[node] = Trend(False, False, node.data >= 0)
+            found[node] = Trend(False, False, node.value >= 0)
         else:
             found[node] = _combine(node, [found[arg] for arg in node.args])
     return found
 
 
 def _combine(node: Expr, args: list[Trend]) -> Trend:
-    non_negative = all(arg.non_negative for arg in args)
-    if node.op in INCREASING or (node.op in _INCREASING_IF_NON_NEGATIVE and non_negative):
+    """Where nothing is declared, a node may move either way if any argument moves."""
+    monotony, non_negative = node.op.facts.monotony, all(arg.non_negative for arg in args)
+    if monotony is Monotony.RISING or (monotony is Monotony.RISING_IF_NON_NEGATIVE and non_negative):
         return Trend(any(arg.may_rise for arg in args), any(arg.may_fall for arg in args), non_negative)
-    if signs := _SIGNS.get(node.op):
+    if signs := _SIGNS.get(monotony):
         moves = [arg[:2][::sign] for arg, sign in zip(args, signs, strict=True)]
         return Trend(any(move[0] for move in moves), any(move[1] for move in moves), is_boolean(node))
     moving = any(arg.may_rise or arg.may_fall for arg in args)

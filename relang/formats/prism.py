@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable
-from functools import reduce
+from collections.abc import Callable, Iterable
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from relang.blocks.components.markov import MarkovChain
 from relang.blocks.core.block import Block
 from relang.errors import RelangError
 from relang.expressions.graph import COMPARISONS, Expr, walk
+from relang.expressions.notation import SPECIAL, TRIGONOMETRIC, Notation
 from relang.expressions.operations import Op
 from relang.limits import LONGEST_WRITTEN
 from relang.solvers.ugf.factors import ROUNDING
@@ -25,7 +26,7 @@ _RESERVED = frozenset(
     "probabilistic pta rate rewards Rmax Rmin round smg stochastic system true chain "
     "atLeastOneOf atMostOneOf exactlyOneOf".split()
 )
-_INFIX = {Op.ADD: "+", Op.MUL: "*", Op.SUB: "-", Op.AND: "&", Op.OR: "|"}
+_VARIABLE_TYPES = {Op.VAR: "int", Op.FLAG: "bool"}
 _SIGNS = {Op.EQ: "=", Op.NE: "!=", Op.LT: "<", Op.LE: "<=", Op.GT: ">", Op.GE: ">="}
 
 
@@ -113,7 +114,7 @@ def _with_variables(chain: MarkovChain) -> list[str]:
             new = _written(expr, names)
             code = new.whole if name not in flags else new.code if new.type == "bool" else f"{new.code} != 0"
             updates.append(f"({names[name]}'={code})")
-        positive = "" if command.rate.op == Op.CONST and command.rate.data > 0 else f" & {rate} > 0"
+        positive = "" if command.rate.op == Op.CONST and command.rate.value > 0 else f" & {rate} > 0"
         lines.append(f"    [] {_written(command.guard, names).code}{positive} -> {rate} : {' & '.join(updates)};")
     lines += ["endmodule", ""]
     for name, label in _identifiers(chain.definitions, _RESERVED).items():
@@ -128,12 +129,12 @@ def _with_variables(chain: MarkovChain) -> list[str]:
 def _written(expr: Expr, names: dict[str, str]) -> _Text:
     texts: dict[Expr, _Text] = {}
     for node in walk([expr])[0]:
-        if node.op in (Op.VAR, Op.FLAG):
-            texts[node] = _Text(names[node.data], "int" if node.op == Op.VAR else "bool")
+        if node.op in _VARIABLE_TYPES:
+            texts[node] = _Text(names[node.variable], _VARIABLE_TYPES[node.op])
+        elif node.op is Op.CONST:
+            texts[node] = _constant(node.value)
         else:
-            texts[node] = (
-                _constant(node.data) if node.op == Op.CONST else _operation(node.op, [texts[arg] for arg in node.args])
-            )
+            texts[node] = IN_PRISM[node.op]([texts[arg] for arg in node.args])
         if len(texts[node].code) > LONGEST_WRITTEN:
             raise RelangError("an expression of this chain is too long to write out", "simplify the chain")
     return texts[expr]
@@ -149,48 +150,71 @@ def _constant(value: float) -> _Text:
     return _Text(f"({code})" if value < 0 else code, "int" if whole else "double")
 
 
-def _operation(op: Op, args: list[_Text]) -> _Text:
-    if op in (Op.AND, Op.OR):
-        return _Text("(" + f" {_INFIX[op]} ".join(arg.code for arg in args) + ")", "bool")
-    if op == Op.NOT:
-        return _Text(f"(!{args[0].code})", "bool")
-    if op in (Op.WHERE, Op.GATED):
-        then, otherwise = args[1].number, args[2].number if op == Op.WHERE else _constant(0)
-        return _Text(f"({args[0].code} ? {then.code} : {otherwise.code})", _widest([then, otherwise]))
-    codes, kind = [arg.number.code for arg in args], _widest(args)
-    if op in COMPARISONS:
-        return _Text(_comparison(op, codes[0], codes[1], kind), "bool")
-    if op in _INFIX:
-        return _Text("(" + f" {_INFIX[op]} ".join(codes) + ")", kind)
-    if op in (Op.MIN, Op.MAX):
-        return _Text(reduce(lambda a, b: f"{op}({a}, {b})", codes), kind)
-    templates = {
-        Op.DIV: ("(1.0 * {0} / {1})", "double"),
-        Op.POW: ("pow(1.0 * {0}, {1})", "double"),
-        Op.SQRT: ("pow(1.0 * {0}, 0.5)", "double"),
-        Op.EXP: (f"pow({math.e!r}, {{0}})", "double"),
-        Op.NEG: ("(-{0})", kind),
-        Op.ABS: ("max({0}, -{0})", kind),
-        Op.MOD: ("({0} - {1} * floor(1.0 * {0} / {1}))", kind),
-        Op.FLOOR: ("floor({0})", "int"),
-        Op.CEIL: ("ceil({0})", "int"),
-        Op.ROUND: ("({0} < 0 ? ceil({0} - 0.5) : floor({0} + 0.5))", "int"),
-    }
-    if op not in templates:
-        raise RelangError(
-            f"`{op}` of a chain's variables cannot be written in the PRISM language", "use a list of values"
-        )
-    return _Text(templates[op][0].format(*codes), templates[op][1])
-
-
 def _widest(args: list[_Text]) -> str:
     return "double" if any(arg.type == "double" for arg in args) else "int"
 
 
-def _comparison(op: Op, a: str, b: str, kind: str) -> str:
-    if kind == "int":
-        return f"({a} {_SIGNS[op]} {b})"
+def _numbers(args: list[_Text]) -> list[str]:
+    return [arg.number.code for arg in args]
+
+
+def _connective(sign: str, args: list[_Text]) -> _Text:
+    return _Text("(" + f" {sign} ".join(arg.code for arg in args) + ")", "bool")
+
+
+def _infix(sign: str, args: list[_Text]) -> _Text:
+    return _Text("(" + f" {sign} ".join(_numbers(args)) + ")", _widest(args))
+
+
+def _nested(function: str, args: list[_Text]) -> _Text:
+    return _Text(reduce(lambda a, b: f"{function}({a}, {b})", _numbers(args)), _widest(args))
+
+
+def _template(template: str, result: str | None = None) -> Callable[[list[_Text]], _Text]:
+    """With no `result`, the type is the widest of the arguments'."""
+    return lambda args: _Text(template.format(*_numbers(args)), result or _widest(args))
+
+
+def _choice(args: list[_Text]) -> _Text:
+    condition, then, otherwise = args[0], args[1].number, args[2].number
+    return _Text(f"({condition.code} ? {then.code} : {otherwise.code})", _widest([then, otherwise]))
+
+
+def _comparison(op: Op, args: list[_Text]) -> _Text:
+    a, b = _numbers(args)
+    if _widest(args) == "int":
+        return _Text(f"({a} {_SIGNS[op]} {b})", "bool")
     slack = f"{ROUNDING} * max({b}, -{b})"  # as in relang, values that differ by rounding are equal
     if op in (Op.EQ, Op.NE):
-        return f"(max({a} - {b}, {b} - {a}) {'<=' if op == Op.EQ else '>'} {slack})"
-    return f"({a} {_SIGNS[op]} {b} {'-' if op in (Op.GE, Op.LT) else '+'} {slack})"
+        return _Text(f"(max({a} - {b}, {b} - {a}) {'<=' if op is Op.EQ else '>'} {slack})", "bool")
+    return _Text(f"({a} {_SIGNS[op]} {b} {'-' if op in (Op.GE, Op.LT) else '+'} {slack})", "bool")
+
+
+IN_PRISM = Notation[Callable[[list[_Text]], _Text]](
+    {
+        **{op: partial(_comparison, op) for op in COMPARISONS},
+        Op.AND: partial(_connective, "&"),
+        Op.OR: partial(_connective, "|"),
+        Op.NOT: lambda args: _Text(f"(!{args[0].code})", "bool"),
+        Op.WHERE: _choice,
+        Op.GATED: lambda args: _choice([*args, _constant(0)]),
+        Op.ADD: partial(_infix, "+"),
+        Op.SUB: partial(_infix, "-"),
+        Op.MUL: partial(_infix, "*"),
+        Op.MIN: partial(_nested, "min"),
+        Op.MAX: partial(_nested, "max"),
+        Op.DIV: _template("(1.0 * {0} / {1})", "double"),
+        Op.POW: _template("pow(1.0 * {0}, {1})", "double"),
+        Op.SQRT: _template("pow(1.0 * {0}, 0.5)", "double"),
+        Op.EXP: _template(f"pow({math.e!r}, {{0}})", "double"),
+        Op.NEG: _template("(-{0})"),
+        Op.ABS: _template("max({0}, -{0})"),
+        Op.MOD: _template("({0} - {1} * floor(1.0 * {0} / {1}))"),
+        Op.FLOOR: _template("floor({0})", "int"),
+        Op.CEIL: _template("ceil({0})", "int"),
+        Op.ROUND: _template("({0} < 0 ? ceil({0} - 0.5) : floor({0} + 0.5))", "int"),
+    },
+    lacks=[*TRIGONOMETRIC, *SPECIAL, Op.LOG, Op.LOG10],
+    refusal="`{}` of a chain's variables cannot be written in the PRISM language",
+    hint="use a list of values",
+)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 from relang.basics.dimensions import HOURS_IN
@@ -15,8 +16,9 @@ from relang.blocks.core.block import Block
 from relang.blocks.core.node import blocks_under
 from relang.blocks.structures.gates import Group
 from relang.engine.laws.basic_events import ImperfectlyTested, OfTime, Unquantified
-from relang.errors import RelangError
+from relang.errors import NoMethodError
 from relang.expressions.graph import Expr, walk
+from relang.expressions.notation import SPECIAL, TRIGONOMETRIC, Notation
 from relang.expressions.operations import Op
 from relang.formats.openpsa.amounts import LawAt
 from relang.formats.openpsa.renaming import label_with, warn_of_new_names
@@ -27,6 +29,27 @@ _SIGNS |= {Op.EQ: "==", Op.NE: "!=", Op.LT: "<", Op.LE: "<=", Op.GT: ">", Op.GE:
 _USED = "unit all_fail any_fails at_least_fail invert house_event periodic_test weibull weibull3 unavailability"
 _USED += " mission_time true false inf t FIT"
 _FUNCTIONS = (Op.ABS, Op.EXP, Op.LOG, Op.LOG10, Op.SQRT, Op.CEIL, Op.FLOOR, Op.MIN, Op.MAX, Op.MOD)
+
+
+def _infix(sign: str, *args: str) -> str:
+    return "(" + f" {sign} ".join(args) + ")"
+
+
+def _prefix(function: Op, *args: str) -> str:
+    return f"{function}({', '.join(args)})"
+
+
+IN_MODEL_TEXT = Notation[Callable[..., str]](
+    {
+        **{op: partial(_infix, sign) for op, sign in _SIGNS.items()},
+        **{op: partial(_prefix, op) for op in _FUNCTIONS},
+        Op.WHERE: "(if {} then {} else {})".format,
+        Op.NEG: "(-{})".format,
+        Op.NOT: "(not {})".format,
+    },
+    lacks=[*TRIGONOMETRIC, *SPECIAL, Op.ROUND, Op.GATED],
+    refusal="a model file cannot hold `{}`",
+)
 
 
 def rel_text(tops: Sequence[Block], keywords: Iterable[str], title: str) -> str:
@@ -113,21 +136,17 @@ def _formula(expr: Expr, event: Block) -> str:
     texts: dict[Expr, str] = {}
     for node in walk([expr])[0]:
         args = [texts[arg] for arg in node.args]
-        if node.op in (Op.CONST, Op.VAR):
-            text = "t" if node.op == Op.VAR else _value(node.data) if node.data >= 0 else f"({_value(node.data)})"
+        if node.op is Op.VAR:
+            text = "t"
+        elif node.op is Op.CONST:
+            text = _value(node.value) if node.value >= 0 else f"({_value(node.value)})"
         elif isinstance(node.data, LawAt):
             text = f"unavailability({_unit(node.data.event)}, {args[0]})"
-        elif node.op == Op.WHERE:
-            text = "(if {} then {} else {})".format(*args)
-        elif node.op in (Op.NEG, Op.NOT):
-            text = f"({'-' if node.op == Op.NEG else 'not '}{args[0]})"
-        elif node.op in _SIGNS:
-            text = "(" + f" {_SIGNS[node.op]} ".join(args) + ")"
-        elif node.op in _FUNCTIONS:
-            text = f"{node.op}({', '.join(args)})"
+        elif node.op in IN_MODEL_TEXT:
+            text = IN_MODEL_TEXT[node.op](*args)
         else:
-            what = "a periodic test whose arguments vary with time" if node.op == Op.CALL else f"`{node.op}`"
-            raise RelangError(
+            what = "a periodic test whose arguments vary with time" if node.op is Op.CALL else f"`{node.op}`"
+            raise NoMethodError(
                 f"the probability of `{event.name}` uses {what}, which a model file cannot hold",
                 "read the Open-PSA file itself, with fault_tree(...)",
             )

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from relang.expressions.evaluate import apply
-from relang.expressions.graph import Expr, walk
+from relang.expressions.graph import Expr, values_by_state, walk
 from relang.expressions.operations import Op
 
 
@@ -20,14 +20,12 @@ def nominal_values(roots: Sequence[Expr], failed: Sequence[Expr]) -> list[float]
         if node.op in (Op.UNIT, Op.SOURCE) or (node in lost and node.op != Op.CONST):
             values[node] = node not in lost
         elif node.op in (Op.READING, Op.VIEW):
-            values[node] = (
-                args[0] and (node.data if node.op == Op.VIEW else node.args[0].data.process.values(node.data)).max()
-            )
+            values[node] = args[0] and values_by_state(node).max()
         elif node.op == Op.STANDBY:
             values[node] = sum(map(bool, args)) >= node.data.k
         elif node.op == Op.HOLDS:
             members = [bool(values[member]) for member in node.args[0].args]
             values[node] = members[node.data] and sum(members[: node.data]) < node.args[0].data.k
         else:
-            values[node] = args[0] if node.op in (Op.CREWS, Op.ALL) else apply(node, args)
+            values[node] = args[0] if node.op.facts.transparent or node.op is Op.ALL else apply(node, args)
     return [float(values[root]) for root in roots]

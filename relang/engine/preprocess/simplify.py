@@ -9,7 +9,7 @@ import numpy as np
 from relang.basics.dimensions import Array
 from relang.errors import RelangError
 from relang.expressions.evaluate import apply
-from relang.expressions.graph import GATES, Expr, at_least, const, needed, walk
+from relang.expressions.graph import GATES, Expr, at_least, const, needed, values_by_state, walk
 from relang.expressions.operations import Op
 
 
@@ -26,7 +26,7 @@ def with_views(root: Expr) -> Expr:
     for node in walk([root])[0]:
         args = tuple([new[arg] for arg in node.args])
         if node.op == Op.READING:
-            new[node] = view(args[0], args[0].data.process.values(node.data))
+            new[node] = view(args[0], values_by_state(node))
         elif node.op not in (Op.VIEW, Op.ALL) and (source := _only_source(args)):
             new[node] = view(source, np.asarray(apply(node, [arg.data for arg in args])))
         else:
@@ -82,5 +82,5 @@ def _simplest(node: Expr, args: list[Expr]) -> Expr:
     if node.op == Op.NOT and args[0].op == Op.NOT:
         return args[0].args[0]
     if node.op != Op.ALL and all(arg.op == Op.CONST for arg in args):
-        return const(np.asarray(apply(node, [arg.data for arg in args])).item())
+        return const(np.asarray(apply(node, [arg.value for arg in args])).item())
     return node.with_args(tuple(args))

@@ -10,7 +10,7 @@ from relang.expressions.graph import SYMMETRIC, Expr
 from relang.expressions.operations import Op
 
 
-def roles(order: Sequence[Expr], symmetric: frozenset[str] = SYMMETRIC) -> dict[Expr, int]:
+def roles(order: Sequence[Expr], symmetric: frozenset[Op] = SYMMETRIC) -> dict[Expr, int]:
     """Nodes with one role are used in the same way; if they are also alike, they are interchangeable.
 
     `order` has arguments first. A user that has no other argument but constants is looked through, so that two
@@ -28,7 +28,7 @@ def roles(order: Sequence[Expr], symmetric: frozenset[str] = SYMMETRIC) -> dict[
             if arg not in places:
                 continue
             if alone:
-                constants = tuple(other.data for other in node.args if other.op == Op.CONST)
+                constants = tuple(other.value for other in node.args if other.op == Op.CONST)
                 places[arg][node.op, node.data, constants, position, role[node]] += 1
             else:
                 places[arg][node, None if node.op in symmetric else position] += 1

@@ -68,7 +68,7 @@ def scaled(amount: Amount, factor: float) -> Amount:
         return amount
     if isinstance(amount, Term) and amount.expr.op == Op.DIV:
         dividend, divisor = amount.expr.args
-        if dividend is TIME and divisor.op == Op.CONST and divisor.data == factor:
+        if dividend is TIME and divisor.op == Op.CONST and divisor.value == factor:
             return Term(TIME)
     return calculated(Op.MUL, amount, factor)
 

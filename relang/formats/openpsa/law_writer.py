@@ -5,9 +5,10 @@ from __future__ import annotations
 from relang.blocks.components.unit import Unit
 from relang.engine.laws.base import Static
 from relang.engine.laws.basic_events import ImperfectlyTested, OfTime, TestPlan
-from relang.errors import RelangError
+from relang.errors import NoMethodError, RelangError
 from relang.expressions.functions import TIME, traced
 from relang.expressions.graph import Expr, const, rewrite, walk
+from relang.expressions.notation import SPECIAL, Notation
 from relang.expressions.operations import Op
 from relang.expressions.time_functions import WrittenTime
 from relang.formats.openpsa.amounts import LawAt
@@ -15,7 +16,11 @@ from relang.formats.openpsa.operations import OPERATIONS
 from relang.lifetimes.weibull import Weibull, Weibull3
 from relang.limits import LONGEST_WRITTEN
 
-_TAGS = {op: tag for tag, (op, _) in OPERATIONS.items()}
+IN_OPENPSA = Notation(
+    {op: tag for tag, (op, _) in OPERATIONS.items()},
+    lacks=[*SPECIAL, Op.ROUND, Op.GATED],
+    refusal="Open-PSA has no `{}`",
+)
 _MISSION_TIME = "<system-mission-time/>"
 _NEXT_TO_NOTHING = 1e-300
 
@@ -75,7 +80,7 @@ def _without_mod(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
         return None
     dividend, divisor = args
     remainder = Expr(Op.SUB, (dividend, Expr(Op.MUL, (divisor, Expr(Op.FLOOR, (Expr(Op.DIV, args),))))))
-    if divisor.op == Op.CONST and divisor.data > 0:  # SCRAM wants to see that a probability stays in range
+    if divisor.op == Op.CONST and divisor.value > 0:  # SCRAM wants to see that a probability stays in range
         return Expr(Op.MIN, (Expr(Op.MAX, (remainder, const(0.0))), divisor))
     return remainder
 
@@ -85,15 +90,17 @@ def _expression(formula: Expr, name: str, time: str) -> str:
     texts: dict[Expr, str] = {}
     for node in walk([root])[0]:
         args = "".join(texts[arg] for arg in node.args)
-        if node.op in (Op.CONST, Op.VAR):
-            texts[node] = _number(node.data) if node.op == Op.CONST else time
+        if node.op is Op.VAR:
+            texts[node] = time
+        elif node.op is Op.CONST:
+            texts[node] = _number(node.value)
         elif isinstance(node.data, LawAt):
             texts[node] = law_text(node.data.event, name, args)
         elif node.op == Op.UNAVAILABILITY and isinstance(node.data, Unit):
             texts[node] = law_text(node.data, name, args)
-        elif node.op in _TAGS and len(args) < LONGEST_WRITTEN:
-            single = len(node.args) == 1 and OPERATIONS[_TAGS[node.op]][1] is None
-            texts[node] = args if single else _call(_TAGS[node.op], args)
+        elif node.op in IN_OPENPSA and len(args) < LONGEST_WRITTEN:
+            single = len(node.args) == 1 and OPERATIONS[IN_OPENPSA[node.op]][1] is None
+            texts[node] = args if single else _call(IN_OPENPSA[node.op], args)
         else:
-            raise RelangError(f"the probability of {name} cannot be written in Open-PSA", f"it uses `{node.op}`")
+            raise NoMethodError(f"the probability of {name} cannot be written in Open-PSA", f"it uses `{node.op}`")
     return texts[root]

@@ -43,7 +43,7 @@ def operation(op: Op, args: Sequence[Quantity], warn: Warn) -> Quantity:
             return first.with_amount(calculated(op, first.amount))
         case Op.CEIL | Op.FLOOR if not first.measure.has_dimension_of(PURE):
             return first.with_amount(calculated(op, first.amount))
-        case _ if op in (Op.CEIL, Op.FLOOR) or op.value in OF_PURE_NUMBERS:
+        case _ if op in (Op.CEIL, Op.FLOOR) or op.word in OF_PURE_NUMBERS:
             is_ratio = not first.loose and first.measure.has_dimension_of(PURE)
             return Quantity(calculated(op, units.as_number(first, warn)), loose=not is_ratio)
     amounts, like = units.alike(args, warn, compared=op in COMPARISONS)

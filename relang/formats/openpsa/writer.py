@@ -14,12 +14,16 @@ from relang.blocks.core.block import Block
 from relang.blocks.core.naming import check_identity, namer, paths
 from relang.blocks.core.node import BlockNode
 from relang.engine.dynamic.dependent_groups import find_ties
-from relang.errors import RelangError
-from relang.expressions.graph import GATES, Expr, at_least, needed, rewrite, walk
+from relang.errors import NoMethodError, RelangError
+from relang.expressions.graph import GATES, Expr, at_least, const, needed, rewrite, walk
 from relang.expressions.operations import Op
 from relang.formats.openpsa.law_writer import law_text
 from relang.formats.openpsa.renaming import label_with, split_label, warn_of_new_names
 from relang.limits import MOST_WRITTEN_NODES
+
+# A fault tree tells of failures, so each gate is written as its dual.
+_FAILURE_TAGS = {Op.AND: "or", Op.OR: "and", Op.AT_LEAST: "atleast", Op.NOT: "not"}
+_EVENT_TAGS = {Op.UNIT: "basic-event", Op.CONST: "house-event"}
 
 
 def openpsa_text(block: Block) -> str:
@@ -33,12 +37,12 @@ def openpsa_text(block: Block) -> str:
         if node.op == Op.UNIT:
             data.append(f"    <define-basic-event {head}{law_text(node.data, names[node])}</define-basic-event>")
         elif node.op == Op.CONST:
-            occurs = "false" if node.data else "true"
+            occurs = "false" if node.value else "true"
             data.append(f'    <define-house-event {head}<constant value="{occurs}"/></define-house-event>')
-        elif node.op in GATES or node.op == Op.NOT:
+        elif node.op in _FAILURE_TAGS:
             gates.append(f"    <define-gate {head}{_formula(node, names)}</define-gate>")
         else:
-            raise RelangError(
+            raise NoMethodError(
                 f"{owners[node][1] if node in owners else namer([block])(node)} is a chain, a legion or a dependent "
                 "group, which a fault tree cannot hold",
                 "replace it by a unit with its MTBF and MTTR",
@@ -129,7 +133,7 @@ def _weighted_vote(k: int, weights: Counter[Expr]) -> Expr:
 def _joined(op: Op, a: Expr, b: Expr) -> Expr:
     for known, other in ((a, b), (b, a)):
         if known.op == Op.CONST:
-            return other if known.data == (op == Op.AND) else known
+            return other if known.value == (op == Op.AND) else known
     return Expr(op, (a, b))
 
 
@@ -137,14 +141,14 @@ def _without_networks(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
     """A network is monotone, so it is up if it is up without a link, or has the link and is up with it."""
     if node.op != Op.CONNECTED:
         return None
-    bdd, nodes = node.data.bdd, [Expr(Op.CONST, (), False), Expr(Op.CONST, (), True)]
+    bdd, nodes = node.connectivity.bdd, [const(False), const(True)]
     if bdd.size > MOST_WRITTEN_NODES:
         raise RelangError("this network is too large to write as a fault tree")
     for variable, some in bdd.levels():
         for high, low in zip(bdd.high[some].tolist(), bdd.low[some].tolist(), strict=True):
             with_link = args[variable] if high == 1 else Expr(Op.AND, (args[variable], nodes[high]))
             nodes.append(nodes[low] if high == low else Expr(Op.OR, (with_link, nodes[low])) if low else with_link)
-    return nodes[bdd.root]  # type: ignore[no-any-return]
+    return nodes[bdd.root]
 
 
 def _identifier(wanted: str, taken: set[str]) -> str:
@@ -176,12 +180,8 @@ def _is_xml_name(text: str) -> bool:
     return " " not in text
 
 
-_FAILURE_TAGS = {Op.AND: "or", Op.OR: "and", Op.AT_LEAST: "atleast", Op.NOT: "not"}
-
-
 def _formula(node: Expr, names: dict[Expr, str]) -> str:
-    kinds = {Op.UNIT: "basic-event", Op.CONST: "house-event"}
-    references = [f'<{kinds.get(arg.op, "gate")} name="{names[arg]}"/>' for arg in dict.fromkeys(node.args)]
+    references = [f'<{_EVENT_TAGS.get(arg.op, "gate")} name="{names[arg]}"/>' for arg in dict.fromkeys(node.args)]
     tag = _FAILURE_TAGS[node.op]
     if tag != "not" and len(references) == 1:
         return references[0]

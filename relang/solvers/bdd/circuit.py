@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from enum import StrEnum
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 
-class Connective(StrEnum):
-    AND = "and"
-    OR = "or"
-    NOT = "not"
-    AT_LEAST = "atleast"  # its data is how many
-    CONNECTED = "connected"  # its data is a Connectivity
+class Connective(Enum):
+    AND = auto()
+    OR = auto()
+    NOT = auto()
+    AT_LEAST = auto()  # its data is how many
+    CONNECTED = auto()  # its data is a Connectivity
+
+    __hash__ = object.__hash__  # Enum's own is a Python call, and whole circuits are hashed
 
 
 class Gate(NamedTuple):

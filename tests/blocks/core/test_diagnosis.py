@@ -88,11 +88,12 @@ def test_simplification_and_bounds_on_larger_structures(seed):
 def test_a_diagram_built_level_by_level_agrees_with_the_truth_table(seed):
     rng, count = np.random.default_rng(seed), 9
     values, gates = list((np.arange(1 << count) >> np.arange(count)[:, None] & 1).astype(bool)), []
+    connectives = {"and": Connective.AND, "or": Connective.OR, "not": Connective.NOT, "atleast": Connective.AT_LEAST}
     for _ in range(rng.integers(1, 25)):
         op = rng.choice(["and", "or", "not", "atleast"])
         args = (len(values) - 1, *rng.choice(len(values), 0 if op == "not" else rng.integers(1, 5)).tolist())
         k = {"and": len(args), "or": 1}.get(op, rng.integers(1, len(args) + 1))
-        gates.append(Gate(Connective(op), args, k))
+        gates.append(Gate(connectives[op], args, k))
         values.append(~values[-1] if op == "not" else sum(values[arg].astype(int) for arg in args) >= k)
     circuit, order = Circuit(count, tuple(gates)), rng.permutation(count).tolist()
     assert exact_bdd(circuit, order, 10**6)(*values[:count]).tolist() == values[-1].tolist()
