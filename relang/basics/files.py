@@ -149,6 +149,9 @@ def holding_writes() -> Iterator[dict[Path, bytes]]:
     token = _held.set(held := {})
     try:
         yield held
+    except KeyboardInterrupt:
+        held.clear()  # what the rest of the run would have read is not known
+        raise
     finally:
         _held.reset(token)
         faults = []

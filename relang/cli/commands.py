@@ -5,8 +5,9 @@ from __future__ import annotations
 import os
 import sys
 from argparse import Namespace
+from contextlib import nullcontext
 
-from relang.basics.files import bundled, read_text
+from relang.basics.files import bundled, holding_writes, read_text
 from relang.basics.text import aligned, printable
 from relang.cli.ctrl_c import CtrlC
 from relang.cli.loading import loaded, settings_of, source_of
@@ -64,7 +65,9 @@ def repl(arguments: Namespace, output: Output, ctrl_c: CtrlC) -> None:
         from relang.cli.prompt import entries
 
         line_editor = entries
-    Repl(output, ctrl_c).start(arguments.file, settings_of(arguments), line_editor)
+    # Entries from a pipe are one run, so a later one may read what an earlier one would replace.
+    with nullcontext() if sys.stdin.isatty() else holding_writes():
+        Repl(output, ctrl_c).start(arguments.file, settings_of(arguments), line_editor)
 
 
 def report(arguments: Namespace, output: Output) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from relang.basics.accuracy import tracing
 from relang.basics.files import write_atomically
+from relang.basics.inputs import note_input
 from relang.basics.text import printable
 from relang.blocks.components.coerce import as_block
 from relang.blocks.core.block import Block
@@ -53,10 +54,12 @@ def _converted(arguments: Namespace) -> str:
 
 def _chosen_block(arguments: Namespace) -> Block:
     source, settings = source_of(arguments.inputs[0]), settings_of(arguments)
-    if arguments.block:
-        return as_block(Model(source, settings).eval(arguments.block))
     session = Session()
     session.add(statements_of(source), settings)
+    for path in session.files_named():
+        note_input(path)
+    if arguments.block:
+        return as_block(Model(source, settings).eval(arguments.block))
     blocks = session.top_blocks()
     if len(blocks) != 1:
         raise RelangError(f"say which block to convert: {listing(blocks) or 'the model has none'}", "add --block NAME")

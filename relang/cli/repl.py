@@ -19,7 +19,7 @@ from relang.cli.model_files import ModelFiles
 from relang.cli.output import Output
 from relang.display.answers import Diagnostic
 from relang.display.text import query_text, query_width
-from relang.errors import RelangError, Source, choose_from, near_miss
+from relang.errors import RelangError, Source, choose_from, listing, near_miss
 from relang.language.frontend import syntax as s
 from relang.language.frontend.parser import Incomplete, parse
 from relang.language.frontend.program import Program, beside
@@ -174,7 +174,16 @@ class Repl:
         lines = [_saved(node, path.parent) for node in self.session.program.definitions.values()]
         text = "\n".join([*lines, *self._queries, ""])
         self._files.save(path, text, self.session.evaluator.inputs, at_any_cost)
+        self._warn_of_moved_files(path.parent)
         self.output.say(f"saved {len(lines)} definitions to {printable(file)}")
+
+    def _warn_of_moved_files(self, folder: Path) -> None:
+        """Imports are rewritten for the new folder, but the path given to a reader is an expression."""
+        homes = {beside(node.span.source, ".").resolve() for node in self.session.program.definitions.values()}
+        names = sorted({path.name for path in self.session.files_named()})
+        if names and (homes or {Path.cwd()}) != {folder.resolve()}:
+            message = f"a relative path to {listing(names)} now counts from the folder {folder.resolve()}"
+            self.output.show([Diagnostic("warning", message, "copy the data there, or correct the path", None)])
 
     def _names(self, _: str) -> None:
         rows = [[name, query_text(node.span)[:100]] for name, node in self.session.program.definitions.items()]

@@ -11,6 +11,7 @@ from relang.basics.dimensions import Array, Numbers, RateValues, Time, Times, Va
 from relang.basics.results import Record, cell_text
 from relang.errors import RelangError
 from relang.lifetimes.measures import over_times
+from relang.solvers.numerics.special import log_poisson
 
 
 class PointProcess:
@@ -36,14 +37,14 @@ class PointProcess:
         return mean * (1 + self.dispersion * mean)
 
     def count_probability(self, n: Numbers, t: Times, since: Time = 0) -> Values:
-        from scipy.special import betaln, gammaln, xlogy
+        from scipy.special import betaln, xlogy
 
         counts, mean = checks.numbers("n", n), np.asarray(self.expected_failures(t, since))
         for count in counts.ravel():
             checks.whole("n", count)
         if counts.ndim and mean.ndim and counts.shape != mean.shape:
             raise RelangError("`n` and `t` are lists of different lengths", "give one of them as a single value")
-        logs: Array = xlogy(counts, mean) - mean - gammaln(counts + 1)
+        logs: Array = log_poisson(counts, mean)
         if self.dispersion:
             k = 1 / self.dispersion
             logs = (

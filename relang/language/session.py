@@ -67,7 +67,7 @@ class Session:
     def __init__(self) -> None:
         self.evaluator = Evaluator(BUILTINS)
         self.namespace = Namespace(Program(BUILTINS))
-        self.evaluator.inputs.foreseen = self._files_named
+        self.evaluator.inputs.foreseen = self.files_named
 
     @property
     def program(self) -> Program:

@@ -112,3 +112,31 @@ def test_save_in_the_repl_replaces_what_it_loaded_or_saved(repl, data):
     assert Path("m.rel").read_text() == 'a = 3\nb = "no # comment"\n'
     assert "the model reads" in repl('D = read_lifedata("data.csv")\n:save! data.csv\n').err
     assert data.read_text() == DATA
+
+
+def test_entries_from_a_pipe_are_one_run(repl, data):
+    ran = repl('a = 1\nsave(sweep(a, a = 1..2), "data.csv")\nread_lifedata("data.csv").n\n')
+    assert "both saves and reads" in ran.err
+    assert data.read_text() == DATA
+
+
+def test_an_interrupted_run_replaces_nothing(data):
+    def interrupt():
+        raise KeyboardInterrupt
+
+    model = rl.loads('a = 1\nstop = 0\nsave(sweep(a, a = 1..2), "data.csv")\nstop()', {"stop": interrupt})
+    with pytest.raises(KeyboardInterrupt):
+        model.run()
+    assert data.read_text() == DATA
+
+
+def test_convert_keeps_a_file_that_only_a_query_names(command):
+    Path("tree.xml").write_text("kept")
+    Path("m.rel").write_text('S = unit(q = 0.1)\nunavailability(fault_tree("tree.xml"))')
+    assert command("convert", "m.rel", "tree.xml", "--block", "S").status == 2
+    assert Path("tree.xml").read_text() == "kept"
+
+
+def test_saving_a_model_elsewhere_says_that_its_data_stay_behind(repl, data):
+    assert "data.csv now counts from" in repl('x = read_lifedata("data.csv")\n:save sub/m.rel\n').err
+    assert repl('x = read_lifedata("data.csv")\n:save m.rel\n').err == ""

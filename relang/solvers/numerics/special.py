@@ -71,3 +71,14 @@ def log_upper_gamma(shape: float, x: Array) -> tuple[Array, Array]:
         hazard[deep] = fraction / z
         logs[deep] = (shape - 1) * np.log(z) - x[deep] - special.gammaln(shape) - np.log(fraction / z)
     return logs, hazard
+
+
+def log_poisson(count: Array, mean: Array) -> Array:
+    """ln P(N = count). For a large count the usual terms cancel, so it takes the saddle-point form (Loader)."""
+    from scipy.special import gammaln, xlogy
+
+    large = np.maximum(count, 1e4)
+    excess = (mean - large) / large
+    with np.errstate(divide="ignore", invalid="ignore"):
+        by_saddle_point = large * (np.log1p(excess) - excess) - np.log(2 * np.pi * large) / 2 - 1 / (12 * large)
+    return np.asarray(np.where(count < 1e4, xlogy(count, mean) - mean - gammaln(count + 1), by_saddle_point))
