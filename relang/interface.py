@@ -1,5 +1,8 @@
 """Where each public name comes from. `relang` loads this when one is first used."""
 
+# Type checkers would otherwise take a name that is only imported here to be private.
+# mypy: implicit-reexport
+
 from relang.basics.accuracy import Trace, tracing
 from relang.basics.dimensions import FIT, HOURS_IN
 from relang.basics.files import output_dir

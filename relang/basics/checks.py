@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
 from numbers import Real
 from pathlib import Path
@@ -40,49 +40,49 @@ def wrong(name: str, wanted: str, value: object, hint: str | None = None) -> Rel
     return RelangError(f"`{name}` must be {wanted}, not {describe(value)}", hint, argument=name)
 
 
-def number(name: str, value: Any) -> float:
+def number(name: str, value: object) -> float:
     if not isinstance(value, float):
         if not isinstance(value, Real) or isinstance(value, np.timedelta64):
             raise wrong(name, "a number", value)
         value = float(value)
     if value != value:
         raise wrong(name, "a number", value)
-    return value  # type: ignore[no-any-return]
+    return value
 
 
-def finite(name: str, value: Any) -> float:
+def finite(name: str, value: object) -> float:
     if math.isinf(checked := number(name, value)):
         raise wrong(name, "finite", value)
     return checked
 
 
-def positive(name: str, value: Any) -> float:
+def positive(name: str, value: object) -> float:
     if not 0 < (checked := number(name, value)) < math.inf:
         raise wrong(name, "positive and finite", value)
     return checked
 
 
-def non_negative(name: str, value: Any) -> float:
+def non_negative(name: str, value: object) -> float:
     if not 0 <= (checked := number(name, value)) < math.inf:
         raise wrong(name, "zero or more, and finite", value)
     return checked
 
 
-def fraction(name: str, value: Any) -> float:
+def fraction(name: str, value: object) -> float:
     if not 0 <= (checked := number(name, value)) <= 1:
         hint = f"for a percentage write {checked:g} %" if 1 < checked <= 100 else None
         raise wrong(name, "between 0 and 1", value, hint)
     return checked
 
 
-def whole(name: str, value: Any, least: float = 0) -> int:
+def whole(name: str, value: object, least: float = 0) -> int:
     checked = finite(name, value)
     if abs(checked - round(checked)) > 1e-9 or round(checked) < least:
         raise wrong(name, "a whole number" + (f", at least {least}" if least > -math.inf else ""), value)
     return round(checked)
 
 
-def one_of(name: str, value: Any, options: Iterable[str]) -> str:
+def one_of(name: str, value: object, options: Iterable[str]) -> str:
     options = list(options)
     if not isinstance(value, str) or value.lower() not in options:
         wanted = " or ".join(f'"{option}"' for option in options)
@@ -90,7 +90,7 @@ def one_of(name: str, value: Any, options: Iterable[str]) -> str:
     return value.lower()
 
 
-def numbers(name: str, value: Any) -> Array:
+def numbers(name: str, value: object) -> Array:
     """One number or many, as an array of the same shape."""
     try:
         array = np.asarray(value)
@@ -104,7 +104,7 @@ def numbers(name: str, value: Any) -> Array:
     return array
 
 
-def times(name: str, value: Any) -> Array:
+def times(name: str, value: object) -> Array:
     array = numbers(name, value)
     if (array < 0).any():
         raise wrong(name, "a time of zero or more", array.min())
@@ -113,13 +113,13 @@ def times(name: str, value: Any) -> Array:
     return array
 
 
-def path(name: str, value: Any) -> Path:
+def path(name: str, value: object) -> Path:
     if not isinstance(value, str | Path):
         raise wrong(name, "one file name", value)
     return Path(value)
 
 
-def distribution(what: str, weights: Iterable[Any], argument: str | None = None) -> list[float]:
+def distribution(what: str, weights: Iterable[object], argument: str | None = None) -> list[float]:
     """Probabilities that sum to 1."""
     checked = [fraction("probability", weight) for weight in weights]
     total = math.fsum(checked)
@@ -137,9 +137,10 @@ def _holds_items(kind: type) -> bool:
     return issubclass(kind, list | tuple | np.ndarray | range) or hasattr(kind, "__next__")
 
 
-def flatten(items: Any) -> list[Any]:
+def flatten(items: object) -> list[Any]:
     """The items of nested lists, in order."""
-    flat, pending = [], [iter((items,))]
+    flat = []
+    pending: list[Iterator[Any]] = [iter((items,))]
     while pending:
         for item in pending[-1]:
             if _holds_items(item.__class__):

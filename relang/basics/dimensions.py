@@ -6,12 +6,13 @@ and to give its result a unit. A bare `float` or `int` is a pure number.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from enum import Enum, auto
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, TypeAlias
 
 from numpy.typing import NDArray
+
+from relang.basics.arguments import Scalar, Vector
 
 
 class PowerOfTime(NamedTuple):
@@ -42,12 +43,14 @@ Time: TypeAlias = Annotated[float, PowerOfTime(1)]
 SquaredTime: TypeAlias = Annotated[float, PowerOfTime(2)]
 Rate: TypeAlias = Annotated[float, PowerOfTime(-1)]
 RateSlope: TypeAlias = Annotated[float, PowerOfTime(-2)]
-Times: TypeAlias = Annotated[float | Sequence[float] | Array, PowerOfTime(1), Mark.INSTANTS]
-Numbers: TypeAlias = Annotated[float | Sequence[float] | Array, PowerOfTime(0)]
+Times: TypeAlias = Annotated[Scalar | Vector, PowerOfTime(1), Mark.INSTANTS]
+Numbers: TypeAlias = Annotated[Scalar | Vector, PowerOfTime(0)]
+Rates: TypeAlias = Annotated[Scalar | Vector, PowerOfTime(-1)]
 
-# Results are a float for one time and an array for many.
-Values: TypeAlias = Any
+# Results are a float for one time and an array for many; a function's overloads say which.
+Values: TypeAlias = float | Array
 TimeValues: TypeAlias = Annotated[Values, PowerOfTime(1)]
+TimeArray: TypeAlias = Annotated[Array, PowerOfTime(1)]
 RateValues: TypeAlias = Annotated[Values, PowerOfTime(-1)]
 
 HOURS_IN = {

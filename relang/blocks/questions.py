@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from relang.basics import checks
 from relang.blocks.components.coerce import as_block
 from relang.blocks.components.demand import shortfall
+from relang.blocks.core.block import BlockLike
 from relang.blocks.core.naming import check_identity, namer
 from relang.blocks.core.node import BlockNode
-from relang.blocks.core.quantities import Transition, as_quantity
+from relang.blocks.core.quantities import Transition, Varying, as_quantity
+from relang.blocks.core.shortfall import Demand
 from relang.engine.dynamic.dependent_groups import Namer
 from relang.errors import NoMethodError
 from relang.expressions.graph import Expr, is_boolean
@@ -21,6 +23,8 @@ _OF_STATE = ("availability", "unavailability", "mean_availability", "mean_unavai
 _OF_QUANTITY = ("probability", "mean", "accumulated", "frequency", "deficit")
 MEASURES = (*OF_FIRST_FAILURE, *_OF_STATE, *OF_FLOW, *_OF_QUANTITY)
 
+Subject: TypeAlias = BlockLike | Varying | Transition
+
 
 class Question(NamedTuple):
     measure: str
@@ -28,16 +32,17 @@ class Question(NamedTuple):
     name: Namer
 
 
-def question(subject: Any, measure: str, demand: Any = None) -> Question:
+def question(subject: Subject, measure: str, demand: Demand | None = None) -> Question:
     if measure not in MEASURES:
         raise NoMethodError(f"this has no method for `{measure}`", f"it has one for {', '.join(MEASURES)}")
     blocks: tuple[BlockNode, ...]
     if measure in _OF_QUANTITY:
         if (measure == "frequency") != isinstance(subject, Transition):
             raise checks.wrong("x", "a named transition" if measure == "frequency" else "a random quantity", subject)
-        quantity = (
-            shortfall(subject, demand) if measure == "deficit" else as_quantity(getattr(subject, "rate", subject))
-        )
+        if measure == "deficit":
+            quantity = shortfall(subject, demand)
+        else:
+            quantity = subject.rate if isinstance(subject, Transition) else as_quantity(subject)
         expr, blocks = quantity.expr, quantity.blocks
         if measure == "probability" and not is_boolean(expr):
             raise checks.wrong("x", "a condition", subject, "compare it, as in x >= 1, or use mean")

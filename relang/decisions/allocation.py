@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +22,7 @@ from relang.blocks.structures.gates import Group
 from relang.errors import RelangError
 from relang.limits import require_within
 from relang.solvers.optimise.knapsack import SLACK
-from relang.solvers.optimise.pareto import pareto_front, undominated
+from relang.solvers.optimise.pareto import Front, pareto_front, undominated
 
 
 def redundant(types: Blocks, most: int = 8, k: int = 1, mix: bool = False) -> list[Block]:
@@ -55,7 +54,7 @@ def redundant(types: Blocks, most: int = 8, k: int = 1, mix: bool = False) -> li
     return alternatives
 
 
-def _stages(stages: Any) -> list[list[Block]]:
+def _stages(stages: Sequence[Blocks]) -> list[list[Block]]:
     if not isinstance(stages, list | tuple) or not stages:
         raise checks.wrong("stages", "a list with a list of alternatives for each stage", stages)
     blocks = [[as_block(one, "stages") for one in checks.flatten(stage)] for stage in stages]
@@ -97,7 +96,7 @@ def _cohorts(stage: Sequence[Block], t: float | None, weighed: bool) -> Array:
 
 
 def allocate(
-    stages: Any,
+    stages: Sequence[Blocks],
     t: Time | None = None,
     cost: Amount | None = None,
     weight: Amount | None = None,
@@ -171,7 +170,7 @@ def allocate(
     )
 
 
-def _weights(front: Any, blocks: list[list[Block]]) -> Array:
+def _weights(front: Front, blocks: list[list[Block]]) -> Array:
     totals = np.zeros(1)
     for (before, choice), stage in zip(front.trail, blocks, strict=True):
         totals = totals[before] + np.array([block.total("weight") for block in stage])[choice]

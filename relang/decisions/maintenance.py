@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from relang.basics.dimensions import Amount, Array, Time
 from relang.basics.results import Record
 from relang.errors import RelangError
 from relang.lifetimes.base import Lifetime
-from relang.lifetimes.coerce import as_lifetime
+from relang.lifetimes.coerce import LifeLike, as_lifetime
 from relang.lifetimes.integrals import LONGEST, even_quantiles
 from relang.solvers.numerics.quadrature import integrate_up_to
 
@@ -47,7 +46,7 @@ def _least(curve: Curve, slope: Curve, ages: Array) -> tuple[float, float]:
     return age, height
 
 
-def burn_in(life: Any, mission: Time) -> Record:
+def burn_in(life: LifeLike, mission: Time) -> Record:
     """The `time` of burn-in after which a mission is likeliest to succeed, that reliability as `value`, and `advice`.
 
     Example: burn_in(series(weibull(0.5, 10_000), weibull(3, 2000)), mission = 100)
@@ -74,7 +73,7 @@ def burn_in(life: Any, mission: Time) -> Record:
     )
 
 
-def replacement(life: Any, planned_cost: Amount, failure_cost: Amount) -> Record:
+def replacement(life: LifeLike, planned_cost: Amount, failure_cost: Amount) -> Record:
     """The age of planned replacement (`time`) with the least long-run cost per hour (`value`), and `advice`.
 
     Example: replacement(weibull(2.5, 1000 h), planned_cost = 1, failure_cost = 5)

@@ -10,13 +10,14 @@ import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import note, warn
+from relang.basics.arguments import OneOrMore
 from relang.basics.dimensions import Amount, Array
 from relang.basics.results import Record, Table
 from relang.blocks.components.coerce import as_block
 from relang.blocks.core.block import Blocks
 from relang.blocks.core.naming import full_name
 from relang.blocks.core.node import blocks_under
-from relang.blocks.structures.network import Network, as_network, node_name
+from relang.blocks.structures.network import Network, NodeName, as_network, node_name
 from relang.engine.preprocess.network_reduction import reachable_from
 from relang.engine.preprocess.scenario import nominal_values
 from relang.errors import NoMethodError, RelangError, listing
@@ -37,7 +38,7 @@ class Traffic:
         return f"{self.amount:g} from {self.a} to {self.b}"
 
 
-def traffic(a: Any, b: Any, amount: Amount) -> Traffic:
+def traffic(a: NodeName, b: NodeName, amount: Amount) -> Traffic:
     """A demand between two nodes of a network.
 
     Example: traffic("west", "east", 40)
@@ -66,7 +67,7 @@ def _capacities(net: Network, failed: Blocks) -> list[float]:
     return nominal_values(wanted, [expr for block in down for expr in (block.up_expr, block.performance_expr)])
 
 
-def reroute(net: Any, demands: Any, failed: Blocks = ()) -> Record:
+def reroute(net: Network, demands: OneOrMore[Traffic], failed: Blocks = ()) -> Record:
     """The traffic carried with the `failed` blocks down: the fairest share, then the most, on the shortest routes.
 
     It has `carried`, `lost`, `worst_share` among the pairs still connected, and the tables `routes` and `loads`.
@@ -96,11 +97,8 @@ def reroute(net: Any, demands: Any, failed: Blocks = ()) -> Record:
     ]:
         warn(f"no route is left for {listing(cut_off, 4)}", "that traffic is lost, and is left out of `worst_share`")
     note("numerical", "linear programs by HiGHS, to 1e-7")
-    carried, loads, routes = (
-        np.zeros(len(pairs)),
-        np.zeros(len(links)),
-        {place: [((), 0.0)] for place in range(len(pairs))},
-    )
+    carried, loads = np.zeros(len(pairs)), np.zeros(len(links))
+    routes: dict[int, list[tuple[tuple[int, ...], float]]] = {place: [((), 0.0)] for place in range(len(pairs))}
     if live:
         carried[live], flows = _solve(
             [pairs[place] for place in live], arcs, [capacity for _, capacity in links], limits, len(names)
@@ -194,7 +192,7 @@ def _solve(
 
 def _paths(
     pair: _Demand, amount: float, arcs: Sequence[tuple[int, int, int]], flow: Array, loads: Array
-) -> Iterator[Any]:
+) -> Iterator[tuple[tuple[int, ...], float]]:
     """Take a pair's routes out of its source's flow, going back from the sink along the fullest arcs."""
     heads = np.array([head for _, head, _ in arcs])
     while amount > 10 * _TINY * pair.amount:

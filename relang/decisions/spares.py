@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import note
+from relang.basics.arguments import OneOrMore
 from relang.basics.dimensions import Amount, Array, Time
 from relang.basics.results import Record, Table
 from relang.basics.text import format_number
@@ -43,7 +43,7 @@ def part(name: str, mtbf: Time, count: int = 1, cost: Amount = 1) -> Part:
     return Part(name, checks.positive("mtbf", mtbf), checks.whole("count", count), checks.non_negative("cost", cost))
 
 
-def as_parts(parts: Any) -> list[Part]:
+def as_parts(parts: OneOrMore[Part]) -> list[Part]:
     """A name that is listed again is the same type, and shares its stock."""
     merged: dict[str, Part] = {}
     for one in checks.flatten(parts):
@@ -109,7 +109,11 @@ def _log_protection(stock: Array, demand: Array | float) -> Array:
 
 
 def spares(
-    parts: Any, lead_time: Time, target: float | None = None, budget: Amount | None = None, policy: str = "periodic"
+    parts: OneOrMore[Part],
+    lead_time: Time,
+    target: float | None = None,
+    budget: Amount | None = None,
+    policy: str = "periodic",
 ) -> Record:
     """The cheapest stock that gives the `target` protection, or the best within the `budget`; both are exact.
 

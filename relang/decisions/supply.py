@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import note
+from relang.basics.arguments import OneOrMore
 from relang.basics.dimensions import Amount, Array, Time
 from relang.basics.progress import progress
 from relang.basics.results import Record, Table
@@ -27,14 +28,14 @@ _RARE = 1e-9  # backorders below this are not worth another spare
 class Depot:
     noun = "a depot"
 
-    def __init__(self, name: str, parent: Any, lead_time: float, parts: list[Part]) -> None:
+    def __init__(self, name: str, parent: Depot | str | None, lead_time: float, parts: list[Part]) -> None:
         self.name, self.parent, self.lead_time, self.parts = name, parent, lead_time, parts
 
     def __repr__(self) -> str:
         return f"depot {self.name}"
 
 
-def depot(name: str, parent: Any = None, *, lead_time: Time, parts: Any = ()) -> Depot:
+def depot(name: str, parent: Depot | str | None = None, *, lead_time: Time, parts: OneOrMore[Part] = ()) -> Depot:
     """A store, with the `parts` installed at it. `lead_time` is the delivery from its `parent`, a depot or its name.
 
     For a store with no parent, it is the time to repair or buy a part.
@@ -48,7 +49,7 @@ def depot(name: str, parent: Any = None, *, lead_time: Time, parts: Any = ()) ->
     return Depot(name, parent, checks.non_negative("lead_time", lead_time), as_parts(parts))
 
 
-def _children(depots: Any) -> dict[Depot | None, list[Depot]]:
+def _children(depots: OneOrMore[Depot]) -> dict[Depot | None, list[Depot]]:
     stores = checks.flatten(depots)
     for store in stores:
         if not isinstance(store, Depot):
@@ -65,7 +66,7 @@ def _children(depots: Any) -> dict[Depot | None, list[Depot]]:
             raise RelangError(
                 f"the parent of {store.name}, {store.parent}, is not a depot", choose_from(store.parent, by_name)
             )
-        children[by_name.get(store.parent, store.parent)].append(store)
+        children[by_name[store.parent] if isinstance(store.parent, str) else store.parent].append(store)
     level, reached = children[None], set()
     for _ in range(DEEPEST_SUPPLY):
         reached.update(level)
@@ -161,13 +162,13 @@ class _OnePart:
         return _Curves(best, stocks)
 
 
-def _log_availability(backorders: Any, count: int) -> Array:
+def _log_availability(backorders: float | Array, count: int) -> Array:
     """The backorders are spread over the installed places. Past all of them, more is still worse."""
     share = np.asarray(backorders) / max(count, 1)
     return np.asarray(count * (np.log1p(-np.minimum(share, 1 - 1e-9)) - np.maximum(share - 1, 0)))
 
 
-def supply(depots: Any, target: float | None = None, budget: Amount | None = None) -> Record:
+def supply(depots: OneOrMore[Depot], target: float | None = None, budget: Amount | None = None) -> Record:
     """The stock of each part at each depot: the cheapest for a `target` availability, or the best within a `budget`.
 
     A site is available while it waits for no part; `availability` is the geometric mean over the sites.
@@ -181,7 +182,7 @@ def supply(depots: Any, target: float | None = None, budget: Amount | None = Non
     kinds: dict[str, Part] = {}
     for one in (one for site in sites for one in site.parts):
         check_same_type(kinds.setdefault(one.name, one), one)
-    curves: list[Any] = []
+    curves: list[_Curves] = []
     for kind in kinds.values():
         progress(f"part {len(curves) + 1} of {len(kinds)}")
         curves.append(_OnePart(kind, children).under(None, np.zeros((2, 1))))

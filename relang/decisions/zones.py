@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import note
+from relang.basics.arguments import ArrayLike, OneOrMore
 from relang.basics.dimensions import Amount, Array, Rate, Time
 from relang.basics.results import Record, Table
 from relang.errors import LimitError, RelangError
@@ -30,7 +32,7 @@ class Site:
         return f"site {self.name}"
 
 
-def site(name: Any, x: float, y: float, rate: Rate, on_globe: bool = False) -> Site:
+def site(name: str | int, x: float, y: float, rate: Rate, on_globe: bool = False) -> Site:
     """A place that asks for service at a rate. With `on_globe`, x is its longitude and y its latitude.
 
     Example: site("Bay", 120, 45, rate = 0.17/d)
@@ -40,6 +42,16 @@ def site(name: Any, x: float, y: float, rate: Rate, on_globe: bool = False) -> S
     if on_globe and abs(checks.finite("y", y)) > 90:
         raise checks.wrong("y", "a latitude, from -90 to 90", y)
     return Site(name, checks.finite("x", x), checks.finite("y", y), checks.non_negative("rate", rate), bool(on_globe))
+
+
+class Columns(Protocol):
+    """A `Table` or a pandas DataFrame."""
+
+    def __getitem__(self, name: str, /) -> ArrayLike: ...
+
+
+_Row: TypeAlias = tuple[str | int, float, float, float] | list[object]  # name, x, y and rate
+Sites: TypeAlias = OneOrMore[Site] | Sequence[_Row] | Columns
 
 
 def _sites(given: Any) -> list[Site]:
@@ -78,7 +90,7 @@ def _distances(sites: list[Site]) -> Array:
     return np.asarray(2 * _EARTH_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1))))
 
 
-def zones(sites: Any, speed: Amount, service_time: Time, response_time: Time) -> Record:
+def zones(sites: Sites, speed: Amount, service_time: Time, response_time: Time) -> Record:
     """Centres among the sites, each site's centre, and the fewest staff for whom mean wait plus travel is in time.
 
     `speed` is in the sites' unit of distance per hour, or km per hour on the globe. `optimal` says whether no plan

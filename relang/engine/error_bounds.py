@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from relang.basics.accuracy import Bounded, Trace, note, note_dropped, tracing
-from relang.basics.dimensions import Array
+from relang.basics.dimensions import Array, Values
 from relang.engine.analysis import Structure
 from relang.engine.method import Method, Query, Refusal, Verdict, provided
 from relang.engine.multistate.joint_table import Ledger, Tabulation, accounting
@@ -61,7 +61,7 @@ class BoundingDiagrams(Method[Probability, list[Bounded]]):
         return at_both_sides(query.compute)
 
 
-def with_bounds(probability: Callable[[], Any], plan: Structure) -> Any:
+def with_bounds(probability: Callable[[], Values], plan: Structure) -> Values:
     """Compute a probability of the plan, which must be a sum of products of its modules' probabilities.
 
     Dropping cohorts then only takes terms away, and no more probability than was dropped.
@@ -70,7 +70,8 @@ def with_bounds(probability: Callable[[], Any], plan: Structure) -> Any:
         top = plan.modules.top
         with accounting(Ledger(lambda: tables_under(top))) as ledger:
             results = plan.planner.solve(Probability(top, lambda: _limits_of(probability(), trace)))
-        value, oversize = results[0].value, len(results) > 1
+        value: Values = results[0].value
+        oversize = len(results) > 1
         if oversize or ledger.dropped:
             is_proven = trace.bounded is not None or trace.accuracy in ("exact", "numerical")
             room = _ROOM_IF_NUMERICAL if "numerical" in trace.notes.values() else _ROOM_IF_EXACT

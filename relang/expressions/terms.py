@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from relang.basics.arguments import Scalar
 from relang.basics.checks import describe
 from relang.errors import RelangError
 from relang.expressions.graph import LOGIC, Expr, const, truth
@@ -22,7 +23,7 @@ class Term:
     def __init__(self, expr: Expr) -> None:
         self.expr = expr
 
-    def derived(self, expr: Expr, operands: Sequence[Any]) -> Self:
+    def derived(self, expr: Expr, operands: Sequence[Self]) -> Self:
         return type(self)(expr)
 
     def __bool__(self) -> bool:
@@ -31,71 +32,75 @@ class Term:
     def __hash__(self) -> int:
         return id(self)
 
-    def __add__(self, other: Any) -> Self:
-        return operate(Op.ADD, self, other)  # type: ignore[no-any-return]
+    def _operate(self, op: Op, *operands: object) -> Self:
+        made: Self = operate(op, *operands)
+        return made
 
-    def __radd__(self, other: Any) -> Any:
-        return operate(Op.ADD, other, self)
+    def __add__(self, other: Self | Scalar) -> Self:
+        return self._operate(Op.ADD, self, other)
 
-    def __sub__(self, other: Any) -> Any:
-        return operate(Op.SUB, self, other)
+    def __radd__(self, other: Self | Scalar) -> Self:
+        return self._operate(Op.ADD, other, self)
 
-    def __rsub__(self, other: Any) -> Any:
-        return operate(Op.SUB, other, self)
+    def __sub__(self, other: Self | Scalar) -> Self:
+        return self._operate(Op.SUB, self, other)
 
-    def __mul__(self, other: Any) -> Any:
-        return operate(Op.MUL, self, other)
+    def __rsub__(self, other: Self | Scalar) -> Self:
+        return self._operate(Op.SUB, other, self)
 
-    def __rmul__(self, other: Any) -> Any:
-        return operate(Op.MUL, other, self)
+    def __mul__(self, other: Self | Scalar) -> Self:
+        return self._operate(Op.MUL, self, other)
 
-    def __truediv__(self, other: Any) -> Any:
-        return operate(Op.DIV, self, other)
+    def __rmul__(self, other: Self | Scalar) -> Self:
+        return self._operate(Op.MUL, other, self)
 
-    def __rtruediv__(self, other: Any) -> Any:
-        return operate(Op.DIV, other, self)
+    def __truediv__(self, other: Self | Scalar) -> Self:
+        return self._operate(Op.DIV, self, other)
 
-    def __pow__(self, other: Any) -> Any:
-        return operate(Op.POW, self, other)
+    def __rtruediv__(self, other: Self | Scalar) -> Self:
+        return self._operate(Op.DIV, other, self)
 
-    def __rpow__(self, other: Any) -> Any:
-        return operate(Op.POW, other, self)
+    def __pow__(self, other: Self | Scalar) -> Self:
+        return self._operate(Op.POW, self, other)
 
-    def __neg__(self) -> Any:
-        return operate(Op.NEG, self)
+    def __rpow__(self, other: Self | Scalar) -> Self:
+        return self._operate(Op.POW, other, self)
 
-    def __abs__(self) -> Any:
-        return operate(Op.ABS, self)
+    def __neg__(self) -> Self:
+        return self._operate(Op.NEG, self)
 
-    def __and__(self, other: Any) -> Any:
-        return operate(Op.AND, self, other)
+    def __abs__(self) -> Self:
+        return self._operate(Op.ABS, self)
 
-    def __or__(self, other: Any) -> Any:
-        return operate(Op.OR, self, other)
+    def __and__(self, other: Self | Scalar) -> Self:
+        return self._operate(Op.AND, self, other)
 
-    def __invert__(self) -> Any:
-        return operate(Op.NOT, self)
+    def __or__(self, other: Self | Scalar) -> Self:
+        return self._operate(Op.OR, self, other)
 
-    def __eq__(self, other: object) -> Any:
-        return operate(Op.EQ, self, other)
+    def __invert__(self) -> Self:
+        return self._operate(Op.NOT, self)
 
-    def __ne__(self, other: object) -> Any:
-        return operate(Op.NE, self, other)
+    def __eq__(self, other: object) -> Self:  # type: ignore[override]
+        return self._operate(Op.EQ, self, other)
 
-    def __lt__(self, other: Any) -> Any:
-        return operate(Op.LT, self, other)
+    def __ne__(self, other: object) -> Self:  # type: ignore[override]
+        return self._operate(Op.NE, self, other)
 
-    def __le__(self, other: Any) -> Any:
-        return operate(Op.LE, self, other)
+    def __lt__(self, other: Self | Scalar) -> Self:
+        return self._operate(Op.LT, self, other)
 
-    def __gt__(self, other: Any) -> Any:
-        return operate(Op.GT, self, other)
+    def __le__(self, other: Self | Scalar) -> Self:
+        return self._operate(Op.LE, self, other)
 
-    def __ge__(self, other: Any) -> Any:
-        return operate(Op.GE, self, other)
+    def __gt__(self, other: Self | Scalar) -> Self:
+        return self._operate(Op.GT, self, other)
+
+    def __ge__(self, other: Self | Scalar) -> Self:
+        return self._operate(Op.GE, self, other)
 
 
-def as_expr(value: Any) -> Expr:
+def as_expr(value: object) -> Expr:
     if isinstance(value, Term):
         return value.expr
     if isinstance(value, np.generic):

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from relang.basics.arguments import Map
 from relang.basics.dimensions import Array, File, Time
 from relang.errors import RelangError
 from relang.formats.tables import roles
@@ -49,7 +49,7 @@ _ROLES = {
 
 def read_events(
     file: File,
-    unit: object = None,
+    unit: str | float | None = None,
     *,
     end: Time | None = None,
     time: ColumnName | None = None,
@@ -59,14 +59,14 @@ def read_events(
     failed: object = None,
     count: ColumnName | None = None,
     grouped: bool | None = None,
-    where: Mapping[ColumnName, object] | None = None,
+    where: Map[ColumnName, object] | None = None,
     ignore: object = None,
     start: str | None = None,
     dayfirst: bool | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
-) -> Any:
+) -> Events | list[Events]:
     """The failures of a repairable system from a table; with a `system` column, a list of them for the fleet.
 
     Times are ages, `gap`s between failures, or dates after the date `start`. A row that is not a failure marks the end

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
+from relang.basics.arguments import Map
 from relang.basics.dimensions import File
 from relang.formats.tables.durations import Durations
 from relang.formats.tables.life_columns import ROLES
@@ -15,7 +14,7 @@ from relang.inference.data import LifeData
 
 def read_lifedata(
     file: File,
-    unit: object = None,
+    unit: str | float | None = None,
     *,
     time: ColumnName | None = None,
     status: ColumnName | None = None,
@@ -27,7 +26,7 @@ def read_lifedata(
     entered: ColumnName | None = None,
     low: ColumnName | None = None,
     high: ColumnName | None = None,
-    where: Mapping[ColumnName, object] | None = None,
+    where: Map[ColumnName, object] | None = None,
     ignore: object = None,
     as_of: str | None = None,
     dayfirst: bool | None = None,

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 import numpy as np
 
+from relang.basics.arguments import Map
 from relang.basics.dimensions import File
 from relang.decisions.spares import Part, part
 from relang.decisions.zones import Site, site
@@ -95,14 +96,14 @@ def _made(make: Callable[..., _Made], rows: Iterable[tuple[object, ...]], column
 
 def read_parts(
     file: File,
-    unit: object = None,
+    unit: str | float | None = None,
     *,
     name: ColumnName | None = None,
     mtbf: ColumnName | None = None,
     rate: ColumnName | None = None,
     count: ColumnName | None = None,
     cost: ColumnName | None = None,
-    where: Mapping[ColumnName, object] | None = None,
+    where: Map[ColumnName, object] | None = None,
     ignore: object = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -133,13 +134,13 @@ def read_parts(
 
 def read_sites(
     file: File,
-    unit: object = None,
+    unit: str | float | None = None,
     *,
     name: ColumnName | None = None,
     x: ColumnName | None = None,
     y: ColumnName | None = None,
     rate: ColumnName | None = None,
-    where: Mapping[ColumnName, object] | None = None,
+    where: Map[ColumnName, object] | None = None,
     ignore: object = None,
     decimal: str | None = None,
     sheet: str | None = None,

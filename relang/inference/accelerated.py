@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -15,12 +14,13 @@ from relang.basics.results import Table
 from relang.errors import RelangError
 from relang.inference.data import LifeData, progressive
 from relang.inference.likelihood import NoMaximum
-from relang.inference.lives import fit_life
+from relang.inference.lives import Fit, fit_life
 from relang.lifetimes import Family, Lifetime, StepStress
+from relang.lifetimes.coerce import LifeLike
 from relang.limits import require_within
 
 
-def _plan(n: int, m: int, scheme: Any) -> Array:
+def _plan(n: int, m: int, scheme: Numbers) -> Array:
     """How many units are withdrawn at each of the m failures."""
     n, m = checks.whole("n", n, 1), checks.whole("m", m, 1)
     require_within("list_size", m, f"a test to {m:,} failures")
@@ -48,7 +48,7 @@ def _simulated(life: Lifetime, removed: Array, end: float | None, generator: np.
 
 
 def step_stress_test(
-    life: Any,
+    life: LifeLike,
     n: int,
     m: int,
     at: Time,
@@ -69,7 +69,7 @@ def step_stress_test(
 
 
 def step_stress_study(
-    life: Any,
+    life: Family | Fit,
     n: int,
     m: int,
     at: Time,
@@ -87,13 +87,14 @@ def step_stress_study(
 
     Example: step_stress_study(burr12(1.4, 1.7), 70, 35, at = 0.2, factor = 1.6, held = ["scale"], runs = 20, seed = 1)
     """
-    if not isinstance(life := getattr(life, "fitted", life), Family):
+    life = life.fitted if isinstance(life, Fit) else life
+    if not isinstance(life, Family):
         raise checks.wrong("life", "a member of a family, such as burr12(1.4, 1.7)", life)
     stressed, every = StepStress(life, at, factor), life.arguments() | {"factor": factor}
     known = {name: every[checks.one_of("held", name, every)] for name in checks.flatten(held)}
     truth = {name: value for name, value in every.items() if name not in known}
 
-    def some(task: tuple[Array, Any, int]) -> Array:
+    def some(task: tuple[Array, np.random.SeedSequence, int]) -> Array:
         generator, outcomes = np.random.default_rng(task[1]), []
         for _ in range(task[2]):
             try:

@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
 from relang.basics import checks
+from relang.basics.arguments import Map, Scalar, Vector
 from relang.basics.caching import cached_property
-from relang.basics.dimensions import Array, Numbers, Time, Times
+from relang.basics.dimensions import Array, Mark, Numbers, PowerOfTime, Time, Times
 from relang.basics.results import Record
 from relang.errors import RelangError
 from relang.inference.sources import source_of_new_data
 
+_TimesAndCounts: TypeAlias = Map[Scalar | Sequence[Scalar], float]
+CountedTimes: TypeAlias = Annotated[Scalar | Vector | _TimesAndCounts, PowerOfTime(1), Mark.INSTANTS]
 
-def _digest(*columns: Any) -> bytes:
+
+def _digest(*columns: Scalar | Vector) -> bytes:
     return hashlib.sha256(b"".join(np.asarray(column, float).tobytes() for column in columns)).digest()
 
 
@@ -61,7 +65,7 @@ class LifeData:
         )
 
 
-def _counted(name: str, given: Any, width: int) -> tuple[Array, Array]:
+def _counted(name: str, given: CountedTimes | None, width: int) -> tuple[Array, Array]:
     """Rows of times, and their counts, from a list or from a map to counts."""
     if isinstance(given, Mapping):
         times, counts = checks.times(name, list(given)), np.array([checks.number(name, n) for n in given.values()])
@@ -83,7 +87,10 @@ def _counted(name: str, given: Any, width: int) -> tuple[Array, Array]:
 
 
 def lifedata(
-    failures: Times | None = None, survivors: Times | None = None, intervals: Times | None = None, entered: Times = 0
+    failures: CountedTimes | None = None,
+    survivors: CountedTimes | None = None,
+    intervals: CountedTimes | None = None,
+    entered: Times = 0,
 ) -> LifeData:
     """Observed lives. Times are a list, or a map from each time to its count.
 
@@ -199,6 +206,9 @@ def events(times: Times, end: Time | None = None, counts: Numbers | None = None)
         if end and end > ages[-1]
         else Events(ages, end, tallies)
     )
+
+
+LifeDataLike: TypeAlias = LifeData | Vector  # bare times are failures
 
 
 def as_lifedata(data: Any) -> LifeData:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from relang.basics.checks import tail_of
 from relang.basics.dimensions import Array, Numbers, Times
 from relang.basics.results import Table
 from relang.errors import RelangError
-from relang.inference.data import LifeData, as_lifedata
+from relang.inference.data import LifeData, LifeDataLike, as_lifedata
 
 
 def _failure_times(data: LifeData, what: str) -> tuple[Array, Array]:
@@ -27,7 +26,7 @@ def _at_or_after(values: Array, weights: Array, times: Array) -> Array:
     return np.asarray(np.append(np.cumsum(weights[order][::-1])[::-1], 0)[np.searchsorted(values[order], times)])
 
 
-def kaplan_meier(data: Any, level: float = 0.95) -> Table:
+def kaplan_meier(data: LifeDataLike, level: float = 0.95) -> Table:
     """The reliability just after each failure time, with Greenwood's interval on the log-log scale.
 
     Example: kaplan_meier(lifedata(failures = [54, 187, 216], survivors = [100, 500]))
@@ -50,7 +49,7 @@ def kaplan_meier(data: Any, level: float = 0.95) -> Table:
     )
 
 
-def ttt(data: Any) -> Table:
+def ttt(data: LifeDataLike) -> Table:
     """The scaled total time on test against the share failed: concave for wear-out, S-shaped for a bathtub.
 
     Example: ttt(lifedata(failures = [54, 187, 216, 240]))

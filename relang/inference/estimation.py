@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from statistics import NormalDist
-from typing import Annotated, Any, Self, TypeAlias
+from typing import Annotated, Self, TypeAlias
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from relang.inference.likelihood import NEAREST_TO_HIGH, Maximum, NoMaximum, Par
 from relang.inference.signed_roots import SignedRoots
 from relang.inference.summaries import Summary, SummaryTable, once_in_a_study, say_certain
 
-OfParameter: TypeAlias = Annotated[Any, Mark.LIKE_PARAMETER]  # values in the unit of the parameter that is named
+OfParameter: TypeAlias = Annotated[Array, Mark.LIKE_PARAMETER]  # values in the unit of the parameter that is named
 _BOOTSTRAPS_PER_TASK = 50
 
 
@@ -32,7 +32,7 @@ class Estimate:
     powers: Mapping[str, float]
     observations: int
     evidence: Sequence[LifeData | Events]
-    _original: Any = None  # of a model with other values
+    _original: Self | None = None  # of a model with other values
 
     def _adopt(self, values: Parameters) -> None:
         """Become the model with these parameters."""
@@ -153,7 +153,7 @@ class Estimate:
         twin._adopt(twin.maximum.values)
         return twin
 
-    def _fitted_name(self, name: Any) -> str:
+    def _fitted_name(self, name: object) -> str:
         problem = self.maximum.problem
         if not isinstance(name, str):
             raise checks.wrong("name", "a parameter's name in quotes", name)
@@ -171,8 +171,10 @@ class Estimate:
         say_certain("interval")
         return self._undrawn_interval(name, level, method, runs, seed)
 
-    def _undrawn_interval(self, *arguments: Any) -> Array:
-        fit = self.undrawn
+    def _undrawn_interval(
+        self, name: str, level: float, method: str | None = None, runs: int = 1000, seed: int | None = None
+    ) -> Array:
+        fit, arguments = self.undrawn, (name, level, method, runs, seed)
         return once_in_a_study((fit, repr(arguments)), lambda: fit._interval(*arguments))
 
     def _interval(
@@ -218,7 +220,7 @@ class Estimate:
         return domain.high if step > 0 else domain.low
 
     def _bootstrap(self, name: str, tail: float, runs: int, seed: int | None) -> Array:
-        def some(task: tuple[Any, int]) -> list[float]:
+        def some(task: tuple[np.random.SeedSequence, int]) -> list[float]:
             generator, values = np.random.default_rng(task[0]), []
             for _ in range(task[1]):
                 try:
@@ -236,14 +238,14 @@ class Estimate:
         return np.asarray(np.quantile(values, [tail, 1 - tail]))
 
 
-def as_estimate(f: Any) -> Estimate:
+def as_estimate(f: object) -> Estimate:
     if not isinstance(f, Estimate):
         raise checks.wrong("f", "a fit", f, "make one with fit(weibull, data)")
     return f
 
 
 def interval(
-    f: Any, name: str, level: float = 0.95, method: str | None = None, runs: int = 1000, seed: int | None = None
+    f: Estimate, name: str, level: float = 0.95, method: str | None = None, runs: int = 1000, seed: int | None = None
 ) -> OfParameter:
     """A confidence interval, [low, high], for a parameter of a fit.
 

@@ -6,35 +6,35 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, overload
 
 from relang.basics import checks
 from relang.basics.accuracy import note
-from relang.basics.dimensions import Time
+from relang.basics.dimensions import Amount, Time
 from relang.basics.results import Table
 from relang.errors import RelangError, choose_from
-from relang.inference.data import as_lifedata
+from relang.inference.data import Events, LifeDataLike, as_lifedata
 from relang.inference.estimation import Estimate
 from relang.inference.likelihood import NoMaximum
-from relang.inference.lives import fit_life
-from relang.inference.process_fits import fit_process
-from relang.inference.processes import PROCESSES
+from relang.inference.lives import Fit, fit_life
+from relang.inference.process_fits import ProcessFit, fit_process
+from relang.inference.processes import PROCESSES, PointProcess
 from relang.inference.summaries import SummaryTable
-from relang.lifetimes import FAMILIES
+from relang.lifetimes import FAMILIES, Family
 
 
 class Request(NamedTuple):
     """All that decides a fit."""
 
-    family: Any
-    data: Any
+    family: type[Family] | type[PointProcess]
+    data: LifeDataLike | Events | Sequence[Events]
     step_at: float | None
-    held: dict[str, Any]
+    held: dict[str, float]
 
     def solve(self) -> Estimate:
-        if self.family.name in PROCESSES:
+        if issubclass(self.family, PointProcess):
             return fit_process(self.family, self.data, self.held)
-        return fit_life(self.family, self.data, self.step_at, self.held)
+        return fit_life(self.family, as_lifedata(self.data), self.step_at, self.held)
 
 
 _fitter: ContextVar[Callable[[Request], Estimate]] = ContextVar("fitter", default=Request.solve)
@@ -50,8 +50,8 @@ def fitting_by(fitter: Callable[[Request], Estimate]) -> Iterator[None]:
         _fitter.reset(token)
 
 
-def family_named(family: Any) -> Any:
-    known: dict[str, Any] = {**FAMILIES, **PROCESSES}
+def family_named(family: object) -> type[Family] | type[PointProcess]:
+    known: dict[str, type[Family] | type[PointProcess]] = {**FAMILIES, **PROCESSES}
     if isinstance(family, type) and family in known.values():
         return family
     if isinstance(family, str) and family.lower() in known:
@@ -60,7 +60,18 @@ def family_named(family: Any) -> Any:
     raise checks.wrong("family", "a family of lifetimes or processes", family, hint)
 
 
-def fit(family: Any, data: Any, step_at: Time | None = None, **held: Any) -> Any:
+@overload
+def fit(family: type[Family] | str, data: LifeDataLike, step_at: Time | None = None, **held: Amount) -> Fit: ...
+@overload
+def fit(
+    family: type[PointProcess] | str, data: Events | Sequence[Events], step_at: None = None, **held: Amount
+) -> ProcessFit: ...
+def fit(
+    family: type[Family | PointProcess] | str,
+    data: LifeDataLike | Events | Sequence[Events],
+    step_at: Time | None = None,
+    **held: Amount,
+) -> Estimate:
     """The maximum-likelihood fit of a family to life data, or of a process to events.
 
     It has its parameters, `loglik`, `aic`, `bic`, `covariance` and the table `parameters`. A parameter given here is
@@ -69,14 +80,14 @@ def fit(family: Any, data: Any, step_at: Time | None = None, **held: Any) -> Any
     Example: fit(weibull, lifedata(failures = [54, 187, 216, 240], survivors = {500: 4})).parameters
     """
     kind = family_named(family)
-    if kind.name not in PROCESSES:
+    if issubclass(kind, Family):
         data = as_lifedata(data)
     elif step_at is not None:
         raise RelangError("`step_at` is for lifetimes, not processes", argument="step_at")
     return _fitter.get()(Request(kind, data, step_at, held)).report()
 
 
-def compare_fits(data: Any, families: Sequence[Any] | None = None) -> Table:
+def compare_fits(data: LifeDataLike, families: Sequence[type[Family] | str] | None = None) -> Table:
     """Families ranked by AIC, best first, with each `fit`. One that cannot be fitted comes last, with the reason.
 
     Example: compare_fits(lifedata([54, 187, 216, 240, 335], {500: 4}), families = [weibull, lognormal, exponential])
@@ -85,7 +96,7 @@ def compare_fits(data: Any, families: Sequence[Any] | None = None) -> Table:
     usual = [name for name in FAMILIES if name not in ("fixed", "bathtub")]
     rows: list[tuple[Any, ...]] = []
     for family in map(family_named, usual if families is None else checks.flatten(families)):
-        if family.name in PROCESSES:
+        if issubclass(family, PointProcess):
             raise RelangError(f"{family.name} is a process, and cannot be compared with lifetimes", argument="families")
         try:
             found = _fitter.get()(Request(family, lives, None, {}))

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -117,7 +116,7 @@ class Fit(Estimate, Lifetime):
         return repr(self.fitted) + (f", with factor = {cell_text(self.factor)}" if self.step_at is not None else "")
 
 
-def held_parameters(names: Sequence[str], given: dict[str, Any], title: str) -> Parameters:
+def held_parameters(names: Sequence[str], given: Mapping[str, float], title: str) -> Parameters:
     for name in given:
         if name.lower() not in names:
             raise RelangError(f"{title} has no parameter `{name}`", choose_from(name, names), argument=name)
@@ -125,7 +124,11 @@ def held_parameters(names: Sequence[str], given: dict[str, Any], title: str) -> 
 
 
 def fit_life(
-    family: type[Family], data: LifeData, step_at: float | None, given: dict[str, Any], near: Parameters | None = None
+    family: type[Family],
+    data: LifeData,
+    step_at: float | None,
+    given: Mapping[str, float],
+    near: Parameters | None = None,
 ) -> Fit:
     held = held_parameters([*family.parameters, *["factor"] * (step_at is not None)], given, family.name)
     _check_fittable(family.name, data, step_at, held)

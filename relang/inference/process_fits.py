@@ -5,9 +5,9 @@ from __future__ import annotations
 import itertools
 import math
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,9 +19,9 @@ from relang.basics.results import Record
 from relang.errors import RelangError
 from relang.inference.data import Events
 from relang.inference.estimation import Estimate
-from relang.inference.likelihood import Domain, NoMaximum, Parameters, Problem, maximise
+from relang.inference.likelihood import Domain, Maximum, NoMaximum, Parameters, Problem, maximise
 from relang.inference.lives import held_parameters
-from relang.inference.processes import PointProcess, PowerLaw
+from relang.inference.processes import CompoundPowerLaw, PointProcess, PowerLaw
 from relang.inference.summaries import Summary, say_certain
 from relang.solvers.numerics.quadrature import integrate
 
@@ -38,12 +38,12 @@ class _Likelihood:
     def __call__(self, values: Parameters) -> float:
         from scipy.special import gammaln
 
-        process: Any = self._kind(**values)
+        process = self._kind(**values)
         shape, scale, (starts, ends, counts) = process.shape, process.scale, self._periods
         total = self.timed * (math.log(shape) - shape * math.log(scale)) + (shape - 1) * self.logs
         total += counts @ np.log((ends / scale) ** shape - (starts / scale) ** shape)
         means = (self.ends / scale) ** shape
-        if not process.dispersion:
+        if not isinstance(process, CompoundPowerLaw):
             return float(total - means.sum())
         k, n = process.k, self.sizes
         return float(total + (gammaln(k + n) - gammaln(k) - n * math.log(k) - (k + n) * np.log1p(means / k)).sum())
@@ -70,7 +70,7 @@ class _CountAnchor(NamedTuple):
         return math.exp(x - values["shape"] * math.log(self.end)) / values["k"]
 
 
-def fit_process(kind: type[PointProcess], data: Any, given: dict[str, Any]) -> ProcessFit:
+def fit_process(kind: type[PointProcess], data: object, given: Mapping[str, float]) -> ProcessFit:
     fleet = checks.flatten(data)
     if not fleet or not all(isinstance(one, Events) for one in fleet):
         raise checks.wrong("data", "events, or a list of them", data, "write events([5, 40, 43], end = 100)")
@@ -101,7 +101,7 @@ def _log_spread(fleet: list[Events]) -> float:
 class ProcessFit(Estimate, PointProcess):
     noun = "a fitted process"
 
-    def __init__(self, kind: type[PointProcess], fleet: list[Events], maximum: Any) -> None:
+    def __init__(self, kind: type[PointProcess], fleet: list[Events], maximum: Maximum) -> None:
         self._kind, self.fleet, self.maximum = kind, fleet, maximum
         self.powers, self.observations = kind.parameter_powers, sum(one.size for one in fleet)
         self.evidence = fleet
@@ -114,7 +114,7 @@ class ProcessFit(Estimate, PointProcess):
         self._exact = ["shape", *["scale"] * alone] if timed else []
 
     def _adopt(self, values: Parameters) -> None:
-        self.fitted: Any = self._kind(**values)
+        self.fitted = self._kind(**values)
         vars(self).update(vars(self.fitted))
 
     def _refit(self, generator: np.random.Generator) -> Parameters:
@@ -200,13 +200,15 @@ class ProcessFit(Estimate, PointProcess):
         return np.array([tail(self._free_failures, value * self._spread) for tail in (gammainc, gammaincc)])
 
 
-def _fitted(p: Any) -> ProcessFit:
+def _fitted(p: object) -> ProcessFit:
     if not isinstance(p, ProcessFit):
         raise checks.wrong("p", "a fitted process", p, "make one with fit(power_law, events([...]))")
     return p
 
 
-def p_value(p: Any, shape: float | None = None, scale: Time | None = None, alternative: str = "greater") -> float:
+def p_value(
+    p: ProcessFit, shape: float | None = None, scale: Time | None = None, alternative: str = "greater"
+) -> float:
     """The test that a fitted process has the given shape, or scale, against "greater", "less" or "two-sided".
 
     Example: p_value(fit(power_law, events([5, 40, 43, 175, 389, 712])), shape = 1, alternative = "less")
@@ -248,7 +250,7 @@ class _Forecast:
             return np.asarray(np.nansum(so_far * growth, axis=0))
 
 
-def predict_failures(p: Any, until: Time, level: float = 0.95) -> Record:
+def predict_failures(p: ProcessFit, until: Time, level: float = 0.95) -> Record:
     """How many more failures the observed systems will have by the age `until`: `value`, `low` and `high`.
 
     Example: predict_failures(fit(power_law, events([5, 40, 43, 175, 389, 712], end = 800)), until = 2000).value
@@ -273,7 +275,7 @@ def predict_failures(p: Any, until: Time, level: float = 0.95) -> Record:
     return Record({"value": value, "low": quantile(tail_of(level)), "high": quantile(1 - tail_of(level))})
 
 
-def next_failure(p: Any, level: float = 0.95) -> Record:
+def next_failure(p: ProcessFit, level: float = 0.95) -> Record:
     """The age of one observed system at its next failure: the median `value`, `low` and `high`.
 
     Example: next_failure(fit(power_law, events([5, 40, 43, 175, 389, 712])))

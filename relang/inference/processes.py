@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from typing import ClassVar, overload
 
 import numpy as np
 
 from relang.basics import checks
+from relang.basics.arguments import Scalar, Vector
 from relang.basics.dimensions import Array, Numbers, RateValues, Time, Times, Values
 from relang.basics.results import Record, cell_text
 from relang.errors import RelangError
@@ -24,18 +25,36 @@ class PointProcess:
     scale: float
     dispersion = 0.0
 
+    @overload
+    def intensity(self, t: Scalar) -> float: ...
+    @overload
+    def intensity(self, t: Vector) -> Array: ...
     def intensity(self, t: Times) -> RateValues:
         return over_times(lambda ages: self.shape / self.scale * (ages / self.scale) ** (self.shape - 1), t, "it")
 
+    @overload
+    def expected_failures(self, t: Scalar, since: Time = 0) -> float: ...
+    @overload
+    def expected_failures(self, t: Vector, since: Time = 0) -> Array: ...
     def expected_failures(self, t: Times, since: Time = 0) -> Values:
         if (checks.times("t", t) < checks.non_negative("since", since)).any():
             raise RelangError(f"`t` must not be before `since`, {since:g}", argument="t")
         return over_times(lambda ages: (ages / self.scale) ** self.shape - (since / self.scale) ** self.shape, t, "it")
 
+    @overload
+    def count_variance(self, t: Scalar, since: Time = 0) -> float: ...
+    @overload
+    def count_variance(self, t: Vector, since: Time = 0) -> Array: ...
     def count_variance(self, t: Times, since: Time = 0) -> Values:
         mean = self.expected_failures(t, since)
         return mean * (1 + self.dispersion * mean)
 
+    @overload
+    def count_probability(self, n: Scalar, t: Scalar, since: Time = 0) -> float: ...
+    @overload
+    def count_probability(self, n: Vector, t: Times, since: Time = 0) -> Array: ...
+    @overload
+    def count_probability(self, n: Scalar, t: Vector, since: Time = 0) -> Array: ...
     def count_probability(self, n: Numbers, t: Times, since: Time = 0) -> Values:
         from scipy.special import betaln, xlogy
 
@@ -101,13 +120,17 @@ class CompoundPowerLaw(PointProcess):
 PROCESSES: dict[str, type[PointProcess]] = {kind.name: kind for kind in (PowerLaw, CompoundPowerLaw)}
 
 
-def as_process(p: Any) -> PointProcess:
+def as_process(p: object) -> PointProcess:
     if not isinstance(p, PointProcess):
         raise checks.wrong("p", "a process", p, "for a block or lifetime, use hazard or failure_frequency")
     return p
 
 
-def intensity(p: Any, t: Times) -> RateValues:
+@overload
+def intensity(p: PointProcess, t: Scalar) -> float: ...
+@overload
+def intensity(p: PointProcess, t: Vector) -> Array: ...
+def intensity(p: PointProcess, t: Times) -> RateValues:
     """A process's rate of failures at the age t.
 
     Example: intensity(power_law(0.6, 4 h), 620 h)
@@ -115,7 +138,11 @@ def intensity(p: Any, t: Times) -> RateValues:
     return as_process(p).intensity(t)
 
 
-def expected_failures(p: Any, t: Times, since: Time = 0) -> Values:
+@overload
+def expected_failures(p: PointProcess, t: Scalar, since: Time = 0) -> float: ...
+@overload
+def expected_failures(p: PointProcess, t: Vector, since: Time = 0) -> Array: ...
+def expected_failures(p: PointProcess, t: Times, since: Time = 0) -> Values:
     """The mean number of a process's failures between `since` and t.
 
     Example: expected_failures(power_law(0.6, 4 h), 1000 h, since = 620 h)
@@ -123,7 +150,11 @@ def expected_failures(p: Any, t: Times, since: Time = 0) -> Values:
     return as_process(p).expected_failures(t, since)
 
 
-def count_variance(p: Any, t: Times, since: Time = 0) -> Values:
+@overload
+def count_variance(p: PointProcess, t: Scalar, since: Time = 0) -> float: ...
+@overload
+def count_variance(p: PointProcess, t: Vector, since: Time = 0) -> Array: ...
+def count_variance(p: PointProcess, t: Times, since: Time = 0) -> Values:
     """The variance of that number.
 
     Example: count_variance(compound_power_law(1.5, 3, 0.2), 10)
@@ -131,7 +162,13 @@ def count_variance(p: Any, t: Times, since: Time = 0) -> Values:
     return as_process(p).count_variance(t, since)
 
 
-def count_probability(p: Any, n: Numbers, t: Times, since: Time = 0) -> Values:
+@overload
+def count_probability(p: PointProcess, n: Scalar, t: Scalar, since: Time = 0) -> float: ...
+@overload
+def count_probability(p: PointProcess, n: Vector, t: Times, since: Time = 0) -> Array: ...
+@overload
+def count_probability(p: PointProcess, n: Scalar, t: Vector, since: Time = 0) -> Array: ...
+def count_probability(p: PointProcess, n: Numbers, t: Times, since: Time = 0) -> Values:
     """The probability that the number is n: Poisson, or negative binomial for a compound process.
 
     Example: count_probability(power_law(0.6, 4 h), 0..3, 10 h)

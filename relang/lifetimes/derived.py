@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from relang.basics import checks
-from relang.basics.dimensions import Amount, Array, Numbers, RateValues, Time
+from relang.basics.dimensions import Amount, Array, Numbers, Rates, Time
 from relang.basics.pickling import Nested, nested_among
 from relang.errors import RelangError
 from relang.lifetimes import integrals
@@ -136,7 +136,7 @@ class HazardShare(Derived):
         return self.life.jumps()
 
 
-def degradation(rates: RateValues, coefficients: Numbers, limit: LifeOrAmount) -> Lifetime:
+def degradation(rates: Rates, coefficients: Numbers, limit: LifeOrAmount) -> Lifetime:
     """The time until damage, growing at Σ coefficient·rate of entropy production, reaches `limit`.
 
     The limit is a lifetime, read as an amount of damage, or a number.

@@ -2,7 +2,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,7 +39,7 @@ class FromHazard(Lifetime):
     Example: ramp(t) = 0.001 + 0.0002 * t; mttf(from_hazard(ramp))
     """
 
-    def __init__(self, f: Callable[..., Any]) -> None:
+    def __init__(self, f: Callable[[float], float]) -> None:
         if not callable(f):
             raise checks.wrong("f", "a function of time", f, "define one: ramp(t) = 0.001 + 0.0002 * t")
         self._function = TimeFunction(f)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar, cast, overload
 
 import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import WithBounds, note, note_bounds, tracing
-from relang.basics.dimensions import Array, Numbers, RateValues, SquaredTime, Time, Times, TimeValues, Values
+from relang.basics.arguments import Scalar, Vector
+from relang.basics.dimensions import Array, Numbers, RateValues, SquaredTime, Time, TimeArray, Times, TimeValues, Values
 from relang.basics.results import Record
 from relang.errors import NoMethodError, RelangError
 from relang.expressions.time_functions import TimeTerm
@@ -22,13 +23,13 @@ from relang.limits import require_within
 _Value = TypeVar("_Value")
 
 
-def over_times(function: Callable[[Array], Array], t: Any, what: str, life: Distribution | None = None) -> Any:
+def over_times(function: Callable[[Array], Array], t: Times, what: str, life: Distribution | None = None) -> Values:
     """Apply a function of a flat array of times, and give the result the shape of `t`.
 
     If it is a measure of a `life`, it may stand in a user's function of time, which then has that life's breakpoints.
     """
-    if isinstance(t, TimeTerm) and life is not None:
-        return t.through(partial(over_times, function, what=what), partial(_features, life))
+    if isinstance(traced := cast(object, t), TimeTerm) and life is not None:  # a term is posing as a number
+        return cast(Values, traced.through(partial(_over_array, function, what), partial(_features, life)))
     times = checks.times("t", t)
     flat = times.ravel()
     with np.errstate(all="ignore"):
@@ -41,6 +42,10 @@ def over_times(function: Callable[[Array], Array], t: Any, what: str, life: Dist
             "failure is certain or impossible by then, or the value is beyond the range of a float",
         )
     return shaped(values + 0.0, times)
+
+
+def _over_array(function: Callable[[Array], Array], what: str, times: Array) -> Array:
+    return np.asarray(over_times(function, times, what))
 
 
 def _one_tail(life: Distribution, side: int, times: Array) -> Array:
@@ -56,7 +61,7 @@ def _features(life: Distribution, until: float) -> list[float]:
     return [*life.breakpoints(until), *resolved.edges[:-1][is_narrow], *resolved.edges[1:][is_narrow]]
 
 
-def shaped(values: Array, like: Array) -> Any:
+def shaped(values: Array, like: Array) -> Values:
     return values.reshape(like.shape) if like.ndim else float(values[0])
 
 
@@ -82,6 +87,10 @@ class LifeMeasures:
     def lifetime(self) -> Distribution:
         raise NotImplementedError
 
+    @overload
+    def reliability(self, t: Scalar | None = None) -> float: ...
+    @overload
+    def reliability(self, t: Vector) -> Array: ...
     def reliability(self, t: Times | None = None) -> Values:
         """The probability of no failure in [0, t], while repair goes on.
 
@@ -89,6 +98,10 @@ class LifeMeasures:
         """
         return self._tail(0, t, "reliability")
 
+    @overload
+    def unreliability(self, t: Scalar | None = None) -> float: ...
+    @overload
+    def unreliability(self, t: Vector) -> Array: ...
     def unreliability(self, t: Times | None = None) -> Values:
         """The probability of a failure in [0, t], with all its digits however small it is.
 
@@ -96,6 +109,10 @@ class LifeMeasures:
         """
         return self._tail(1, t, "unreliability")
 
+    @overload
+    def density(self, t: Scalar) -> float: ...
+    @overload
+    def density(self, t: Vector) -> Array: ...
     def density(self, t: Times) -> RateValues:
         """The probability density f of the first failure.
 
@@ -104,6 +121,10 @@ class LifeMeasures:
         life = self.lifetime()
         return over_times(life.pdf, t, "the density", life)
 
+    @overload
+    def hazard(self, t: Scalar) -> float: ...
+    @overload
+    def hazard(self, t: Vector) -> Array: ...
     def hazard(self, t: Times) -> RateValues:
         """The failure rate h = f/R of what has survived to t.
 
@@ -112,6 +133,10 @@ class LifeMeasures:
         life = self.lifetime()
         return over_times(life.h, t, "the hazard", life)
 
+    @overload
+    def cumulative_hazard(self, t: Scalar) -> float: ...
+    @overload
+    def cumulative_hazard(self, t: Vector) -> Array: ...
     def cumulative_hazard(self, t: Times) -> Values:
         """H = -ln R.
 
@@ -120,6 +145,10 @@ class LifeMeasures:
         life = self.lifetime()
         return over_times(partial(integrals.cumulative_hazard, life), t, "the cumulative hazard", life)
 
+    @overload
+    def reversed_hazard(self, t: Scalar) -> float: ...
+    @overload
+    def reversed_hazard(self, t: Vector) -> Array: ...
     def reversed_hazard(self, t: Times) -> RateValues:
         """f/F: the rate of having failed just before t, given failure by t.
 
@@ -127,6 +156,10 @@ class LifeMeasures:
         """
         return over_times(self.lifetime().reversed_h, t, "the reversed hazard")
 
+    @overload
+    def aging_intensity(self, t: Scalar) -> float: ...
+    @overload
+    def aging_intensity(self, t: Vector) -> Array: ...
     def aging_intensity(self, t: Times) -> Values:
         """t·h/H: above 1 for what wears out, below 1 for what improves with age.
 
@@ -143,6 +176,10 @@ class LifeMeasures:
 
         return over_times(intensity, t, "the aging intensity")
 
+    @overload
+    def mean_residual_life(self, t: Scalar) -> float: ...
+    @overload
+    def mean_residual_life(self, t: Vector) -> Array: ...
     def mean_residual_life(self, t: Times) -> TimeValues:
         """The mean time still to live, given survival to t.
 
@@ -175,6 +212,10 @@ class LifeMeasures:
         with np.errstate(all="ignore"):
             return float(self.lifetime().spread())
 
+    @overload
+    def quantile(self, p: Scalar) -> float: ...
+    @overload
+    def quantile(self, p: Vector) -> Array: ...
     def quantile(self, p: Numbers) -> TimeValues:
         """The time by which the first failure has come with probability p; the B10 life is p = 0.1.
 
@@ -196,7 +237,7 @@ class LifeMeasures:
             kind, turns = shapes.classify(self.lifetime())
         return Record({"kind": kind, "turns": turns}, {"turns": 1})
 
-    def sample(self, n: int, seed: int | None = None) -> TimeValues:
+    def sample(self, n: int, seed: int | None = None) -> TimeArray:
         """n random times to first failure; one seed gives one list.
 
         Example: sample(weibull(2, 100), 3, seed = 1)
@@ -207,7 +248,7 @@ class LifeMeasures:
         with np.errstate(all="ignore"):
             return self.lifetime().draw(generator, count)
 
-    def _tail(self, side: int, t: Times | None, what: str) -> Any:
+    def _tail(self, side: int, t: Times | None, what: str) -> Values:
         life = self.lifetime()
         if t is None:
             if not life.timeless:

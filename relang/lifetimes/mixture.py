@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from relang.basics import checks
+from relang.basics.arguments import NestedList
 from relang.basics.dimensions import Array, Numbers
 from relang.basics.pickling import Nested, nested_among
 from relang.errors import RelangError
@@ -19,7 +20,7 @@ class Mixture(Lifetime, Nested):
     Example: mttf(mixture([weibull(0.6, 10), weibull(3, 80)], [0.2, 0.8]))
     """
 
-    def __init__(self, lives: Sequence[LifeLike], weights: Numbers) -> None:
+    def __init__(self, lives: NestedList[LifeLike], weights: Numbers) -> None:
         every = [as_lifetime("lives", life) for life in checks.flatten(lives)]
         shares = checks.distribution("the mixture", checks.flatten(weights), "weights")
         if len(every) != len(shares):

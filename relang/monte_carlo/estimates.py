@@ -12,7 +12,8 @@ from relang.basics.accuracy import note, tracing, warn
 from relang.basics.dimensions import Array, Times
 from relang.basics.parallel import run_tasks, seeds
 from relang.basics.results import Record
-from relang.blocks.questions import OF_FIRST_FAILURE, OF_FLOW, Question, question
+from relang.blocks.core.shortfall import Demand
+from relang.blocks.questions import OF_FIRST_FAILURE, OF_FLOW, Question, Subject, question
 from relang.engine.simulation.simulator import Simulator
 from relang.engine.simulation.warm_up import Outset
 from relang.errors import NoMethodError, RelangError
@@ -182,7 +183,7 @@ class Experiment:
 
 
 def simulate(
-    b: Any,
+    b: Subject,
     measure: str,
     t: Times | None = None,
     *,
@@ -190,7 +191,7 @@ def simulate(
     seed: int | None = None,
     precision: float | None = None,
     level: float = 0.95,
-    demand: Any = None,
+    demand: Demand | None = None,
 ) -> Record:
     """A Monte Carlo estimate of a named measure: `value`, the interval `low` to `high`, `runs` and `events`.
 

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from relang.basics import checks
 from relang.blocks.components.coerce import as_block
 from relang.blocks.components.markov import MarkovChain
-from relang.blocks.core.block import Block
+from relang.blocks.core.block import Block, BlockLike
 from relang.blocks.core.naming import full_name
+from relang.blocks.structures.gates import Group
 from relang.blocks.structures.network import Connected, Network
 from relang.errors import LimitError
 from relang.pictures.picture import Picture
 
 
-def diagram(b: Any, kind: str | None = None) -> Picture:
+def diagram(b: BlockLike | Network, kind: str | None = None) -> Picture:
     """A block diagram, with copies folded; or a fault tree, a chain's state diagram or a network, as suits b.
 
     `kind` may be "blocks" or "tree".
@@ -35,7 +34,7 @@ def diagram(b: Any, kind: str | None = None) -> Picture:
         graphs.state_diagram(scene, block)
     elif not kind and isinstance(block, Connected):
         graphs.network_diagram(scene, block.shape, block.members, block.terminals)
-    elif kind == "tree" or (not kind and getattr(block, "as_fault_tree", False)):
+    elif kind == "tree" or (not kind and isinstance(block, Group) and block.as_fault_tree):
         structures.fault_tree_diagram(scene, outline(block, opens_repeats=False))
     else:
         structures.block_diagram(scene, outline(block))

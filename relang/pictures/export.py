@@ -5,8 +5,8 @@ from __future__ import annotations
 import csv
 import io
 import json
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -22,13 +22,13 @@ from relang.pictures.diagrams import diagram
 from relang.pictures.picture import Picture
 
 
-def save(x: Any, file: str | Path) -> str:
+def save(x: object, file: str | Path) -> str:
     """Write a plot or diagram as .png, .svg or .pdf, or any result as .csv or .json; gives the path."""
     write_atomically(path := Path(file), content_of(x, path))
     return str(path)
 
 
-def content_of(x: Any, path: Path, unit: str = "") -> str | bytes:
+def content_of(x: object, path: Path, unit: str = "") -> str | bytes:
     suffix = path.suffix.lower().lstrip(".")
     content: str | bytes
     if suffix in ("png", "svg", "pdf"):
@@ -46,7 +46,7 @@ def content_of(x: Any, path: Path, unit: str = "") -> str | bytes:
     return content
 
 
-def _json(data: Any, unit: str) -> str:
+def _json(data: object, unit: str) -> str:
     document = {"format": FORMAT, "value": jsonable(data), "unit": unit or None}
     if isinstance(data, Record):
         units = {name: unit_name(power) for name, power in data.powers.items() if power}
@@ -54,7 +54,7 @@ def _json(data: Any, unit: str) -> str:
     return json.dumps(document, allow_nan=False, ensure_ascii=False) + "\n"
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> str | float:
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, int | float) and not isinstance(value, bool):
         return value if value == value else ""
@@ -62,8 +62,8 @@ def _cell(value: Any) -> Any:
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text  # or a spreadsheet would run it
 
 
-def _csv(data: Any, unit: str) -> str:
-    rows: Any
+def _csv(data: object, unit: str) -> str:
+    rows: list[Iterable[object]]
     if isinstance(data, Record):
         columns = data.to_dict()
         body = zip(*columns.values(), strict=True) if isinstance(data, Table) else [columns.values()]

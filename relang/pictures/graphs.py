@@ -5,11 +5,13 @@ from __future__ import annotations
 import cmath
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from relang.basics.text import format_number
+from relang.blocks.components.markov import MarkovChain
+from relang.blocks.core.block import Block
+from relang.blocks.structures.network import Shape
 from relang.errors import LimitError
 from relang.limits import MOST_DRAWN_NODES, MOST_DRAWN_STATES
 from relang.pictures.picture import shortened
@@ -41,7 +43,7 @@ def _draw(scene: Scene, places: Sequence[complex], names: list[str], fills: list
         scene.words(place.real, place.imag, name)
 
 
-def state_diagram(scene: Scene, block: Any) -> None:
+def state_diagram(scene: Scene, block: MarkovChain) -> None:
     space, chain = block.process, block.process.chain
     if chain.size > MOST_DRAWN_STATES:
         raise LimitError(
@@ -57,7 +59,7 @@ def state_diagram(scene: Scene, block: Any) -> None:
     _draw(scene, [complex(z.real, 0.7 * z.imag) for z in places], names, [UP if one else DOWN for one in up], arcs)
 
 
-def network_diagram(scene: Scene, shape: Any, blocks: Sequence[Any], terminals: Sequence[int] = ()) -> None:
+def network_diagram(scene: Scene, shape: Shape, blocks: Sequence[Block], terminals: Sequence[int] = ()) -> None:
     import networkx as nx
 
     if (size := len(shape.names)) > MOST_DRAWN_NODES:

@@ -2,36 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import tracing
+from relang.basics.arguments import OneOrMore, Vector
 from relang.basics.dimensions import Array, Times
 from relang.basics.results import Record, Sweep, Table, cell_text
 from relang.blocks.components.coerce import as_block
-from relang.blocks.core.block import Block
+from relang.blocks.components.legion import Legion
+from relang.blocks.components.unit import Unit
+from relang.blocks.core.block import Block, BlockLike
 from relang.blocks.core.naming import full_name
 from relang.blocks.core.node import blocks_under
-from relang.blocks.core.quantities import RandomQuantity
+from relang.blocks.core.quantities import RandomQuantity, Transition, distribution
 from relang.errors import RelangError, choose_from
 from relang.inference.lives import Fit
+from relang.inference.processes import PointProcess
+from relang.lifetimes.base import Lifetime
 from relang.lifetimes.coerce import is_lifetime
+from relang.lifetimes.scipy_law import is_frozen_law
 from relang.pictures.charts import Chart, Series
 from relang.pictures.picture import Picture
+
+_Curved: TypeAlias = BlockLike | RandomQuantity | Transition | PointProcess
+Plotted: TypeAlias = str | Callable[..., object] | OneOrMore[_Curved] | Record | Vector
 
 _POINTS, _MOST_BARS = 201, 20
 
 
 def plot(
-    *what: Any,
+    *what: Plotted,
     t: Times | None = None,
     x: str | None = None,
     y: str | None = None,
     title: str | None = None,
-    labels: Any = None,
+    labels: str | Sequence[object] | None = None,
     log: str = "",
 ) -> Picture:
     """A plot of a measure for some blocks, a sweep, a fit, a random quantity, a decision, a table, or two lists.
@@ -52,7 +61,7 @@ def plot(
     return Picture(chart.title, chart.paint, chart.table())
 
 
-def _chart(what: Sequence[Any], t: Any, x: str | None, y: str | None) -> Chart:
+def _chart(what: Sequence[object], t: Times | None, x: str | None, y: str | None) -> Chart:
     first, items = what[0], checks.flatten(what[1:])
     if isinstance(first, Record):
         return _of_table(first.to_dict().get("frontier", first), x, y)
@@ -60,17 +69,14 @@ def _chart(what: Sequence[Any], t: Any, x: str | None, y: str | None) -> Chart:
         from relang.pictures.probability_plot import probability_paper
 
         return probability_paper(first)
-    if len(what) == 1 and (isinstance(first, RandomQuantity) or getattr(first, "kind", "") in ("legion", "interact")):
-        from relang.blocks.core.quantities import distribution
-
-        if not np.ndim(t):
-            return _of_table(distribution(first, t), None, None)
+    if len(what) == 1 and isinstance(first, RandomQuantity | Legion) and not np.asarray(t).ndim:
+        return _of_table(distribution(first, t), None, None)
     if isinstance(first, str) or callable(first):
         return _curves(first, items, t)
     subjects = checks.flatten(what)
     if subjects and all(isinstance(item, Block) or is_lifetime(item) for item in subjects):
-        units = [block for block in blocks_under(map(as_block, subjects)) if block.kind == "unit"]
-        return _curves("availability" if any(u.law.recovers for u in units) else "reliability", subjects, t)  # type: ignore[attr-defined]
+        units = _units(map(as_block, subjects))
+        return _curves("availability" if any(u.law.recovers for u in units) else "reliability", subjects, t)
     if isinstance(first, RandomQuantity):
         return _curves("mean", subjects, t)
     lists = [checks.numbers("what", one) for one in what]
@@ -79,25 +85,33 @@ def _chart(what: Sequence[Any], t: Any, x: str | None, y: str | None) -> Chart:
     return Chart("", x or "x", y or "y", [Series(f"y{i}", lists[0], ys) for i, ys in enumerate(lists[1:], 1)])
 
 
-def _horizon(subjects: Sequence[Any], measure: str) -> float:
+def _units(blocks: Iterable[Block]) -> list[Unit]:
+    return [block for block in blocks_under(blocks) if isinstance(block, Unit)]
+
+
+def _horizon(subjects: Sequence[object], measure: str) -> float:
     """Long enough to see the blocks fail or, if they are repaired, settle."""
     with tracing():
         if not all(isinstance(one, Block) or is_lifetime(one) for one in subjects):
             raise RelangError("this plot needs a time", "add t = 1 yr")
         blocks = [as_block(one) for one in subjects]
-        units: list[Any] = [block for block in blocks_under(blocks) if block.kind == "unit"]
-        spans = []
+        units = _units(blocks)
+        spans: list[float] = []
         if "avail" in measure or "frequency" in measure:
-            for unit in (unit for unit in units[:200] if unit.law.recovers and unit.life):
-                steady = unit.life.constant_rate() is not None and unit.repair and not unit.test_interval
-                spans.append(6 * unit.repair.mean() if steady else 4 * (unit.test_interval or unit.life.mean()))
+            spans = [_settling_time(unit, unit.life) for unit in units[:200] if unit.law.recovers and unit.life]
         spans = spans or [float(block.quantile(0.99)) for block in blocks]
     if not (finite := [span for span in spans if 0 < span < np.inf]):
         raise RelangError("this plot needs a time", "add t = 1 yr")
     return float(max(finite))
 
 
-def _curves(measure: Any, subjects: Sequence[Any], t: Any) -> Chart:
+def _settling_time(unit: Unit, life: Lifetime) -> float:
+    if life.constant_rate() is not None and unit.repair and not unit.test_interval:
+        return 6 * unit.repair.mean()
+    return 4 * (unit.test_interval or life.mean())
+
+
+def _curves(measure: Any, subjects: Sequence[object], t: Times | None) -> Chart:
     name = measure if isinstance(measure, str) else getattr(getattr(measure, "definition", None), "name", None)
     name = name or getattr(measure, "__name__", "value")
     if not subjects and (isinstance(measure, str) or hasattr(Block, name)):
@@ -109,10 +123,10 @@ def _curves(measure: Any, subjects: Sequence[Any], t: Any) -> Chart:
     if not given.ndim and name not in ("reliability", "unreliability", "availability", "unavailability"):
         times = times[1:]  # several measures have no value at time 0
 
-    def values(subject: Any) -> Array:
+    def values(subject: object) -> Array:
         if not isinstance(measure, str) and not hasattr(Block, name):
             return np.asarray(measure(subject, times.tolist()), float)
-        subject = subject if hasattr(subject, name) and not hasattr(subject, "dist") else as_block(subject)
+        subject = subject if hasattr(subject, name) and not is_frozen_law(subject) else as_block(subject)
         if name.startswith("_") or not callable(getattr(subject, name, None)):
             raise RelangError(f"there is no measure `{name}`", choose_from(name, dir(Block)))
         return np.asarray(getattr(subject, name)(times), float)

@@ -47,7 +47,7 @@ class Duplication:
         return original.duplicate(self.twins)
 
 
-def duplications(block: Block, n: int, shared: Blocks) -> list[Duplication]:
+def duplications(block: Block, n: int, shared: Blocks | None) -> list[Duplication]:
     count = checks.whole("n", n)
     kept = blocks_under(_shared_block(item) for item in checks.flatten(shared if shared is not None else []))
     order = Duplication(kept).needed_for(block)
@@ -67,7 +67,7 @@ def _shared_block(item: object) -> Block:
     return item
 
 
-def copies(b: BlockLike, n: int, shared: Blocks = None) -> list[Block]:
+def copies(b: BlockLike, n: int, shared: Blocks | None = None) -> list[Block]:
     """A list of n independent duplicates of b and all that is in it, except what `shared` lists.
 
     Example: reliability(parallel(copies(unit(p = 0.9), 3)))

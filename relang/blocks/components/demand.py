@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TypeAlias, overload
 
-from relang.basics.dimensions import Times, Values
+from relang.basics.arguments import Scalar, Vector
+from relang.basics.dimensions import Array, Times, Values
 from relang.blocks.components.coerce import as_block
 from relang.blocks.components.conditions import Condition
 from relang.blocks.components.legion import Legion
 from relang.blocks.core.block import Block, BlockLike
 from relang.blocks.core.quantities import RandomQuantity
-from relang.blocks.core.shortfall import demanded, listed_levels, shortfall_of
+from relang.blocks.core.shortfall import Demand, demanded, listed_levels, shortfall_of
+
+Supply: TypeAlias = BlockLike | RandomQuantity
 
 
 def performance(b: BlockLike) -> RandomQuantity:
@@ -21,11 +24,11 @@ def performance(b: BlockLike) -> RandomQuantity:
     return as_block(b).performance()
 
 
-def _supply(b: BlockLike) -> RandomQuantity:
-    return b if isinstance(b, RandomQuantity) else performance(b)
+def _supply(b: object) -> RandomQuantity:
+    return b if isinstance(b, RandomQuantity) else as_block(b).performance()
 
 
-def meets(b: BlockLike, demand: Any) -> Block:
+def meets(b: Supply, demand: Demand) -> Block:
     """A block that is up while b's performance is at least the demand.
 
     A demand is a number, a legion, a chain, or a list of equally likely values.
@@ -39,7 +42,11 @@ def meets(b: BlockLike, demand: Any) -> Block:
     return Condition("meets", supply >= demanded(demand), supply.expr)
 
 
-def deficit(b: BlockLike, demand: Any, t: Times | None = None) -> Values:
+@overload
+def deficit(b: Supply, demand: Demand, t: Scalar | None = None) -> float: ...
+@overload
+def deficit(b: Supply, demand: Demand, t: Vector) -> Array: ...
+def deficit(b: Supply, demand: Demand, t: Times | None = None) -> Values:
     """The expected shortfall of b's performance below the demand.
 
     Example: deficit(parallel(copies(unit(p = 0.9, capacity = 50), 3)), 100)
@@ -47,5 +54,5 @@ def deficit(b: BlockLike, demand: Any, t: Times | None = None) -> Values:
     return shortfall(b, demand)._mean_as("deficit", t)
 
 
-def shortfall(b: BlockLike, demand: Any) -> RandomQuantity:
+def shortfall(b: object, demand: object) -> RandomQuantity:
     return shortfall_of(_supply(b), demand)

@@ -6,11 +6,12 @@ import math
 import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import reduce
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast, overload
 
 import numpy as np
 
 from relang.basics import checks
+from relang.basics.arguments import Map, OneOrMore
 from relang.basics.dimensions import Amount, Array, Times
 from relang.basics.results import Record, Table, cell_text
 from relang.blocks.components.coerce import as_block, as_members
@@ -25,7 +26,8 @@ from relang.expressions.graph import Expr, const
 from relang.expressions.operations import Op
 from relang.expressions.terms import Term, operate
 
-Rule: TypeAlias = Any  # sum, product, min, max, harmonic, rss, one of their names, or a function of two values
+_OfTwo: TypeAlias = Callable[[float, float], float]
+InteractionRule: TypeAlias = str | _OfTwo | Callable[[Iterable[float]], float]  # the last for sum and math.prod
 
 _ZERO = const(0.0)
 
@@ -132,7 +134,7 @@ class Legion(Block, SourceNode):
 class Interaction(Legion):
     kind = "interact"
 
-    def __init__(self, members: Sequence[Block], rules: Mapping[str, Rule], tolerance: float) -> None:
+    def __init__(self, members: Sequence[Block], rules: Mapping[str, Op | _OfTwo], tolerance: float) -> None:
         self._rules, self._tolerance = rules, tolerance
         self._assemble(members)
 
@@ -145,7 +147,7 @@ class Interaction(Legion):
             self.maniple_exprs[name] = Expr(Op.PRUNED, (expr,), self._tolerance) if self._tolerance else expr
 
 
-def _applied(rule: Callable[[float, float], float], a: Expr, b: Expr) -> Expr:
+def _applied(rule: _OfTwo, a: Expr, b: Expr) -> Expr:
     return traced(rule, [a, b]) or Expr(Op.CALL, (a, b), on_arrays(rule, 2))
 
 
@@ -176,7 +178,7 @@ def cohort(probability: float, performance: Amount | None = None, **maniples: Am
     return Cohort(probability, ({} if performance is None else {"performance": performance}) | maniples)
 
 
-def legion(*cohorts: Any, label: str | None = None) -> Legion:
+def legion(*cohorts: Map[float, float] | OneOrMore[Cohort], label: str | None = None) -> Legion:
     """A multi-state part: a map from each level of performance to its probability, or cohorts.
 
     Example: mean(performance(legion({100: 0.8, 60: 0.15, 0: 0.05})))
@@ -192,7 +194,11 @@ def legion(*cohorts: Any, label: str | None = None) -> Legion:
     return Legion(terms, label)
 
 
-def harmonic(*values: Any) -> Any:
+@overload
+def harmonic(*values: OneOrMore[float]) -> float: ...
+@overload
+def harmonic(*values: OneOrMore[float | RandomQuantity]) -> float | RandomQuantity: ...
+def harmonic(*values: OneOrMore[float | RandomQuantity]) -> float | RandomQuantity:
     """1/Σ(1/x), and 0 if any x is: capacitors in series. Also a rule for interact.
 
     Example: harmonic(10, 20)
@@ -200,7 +206,11 @@ def harmonic(*values: Any) -> Any:
     return _folded(Op.HARMONIC, values)
 
 
-def rss(*values: Any) -> Any:
+@overload
+def rss(*values: OneOrMore[float]) -> float: ...
+@overload
+def rss(*values: OneOrMore[float | RandomQuantity]) -> float | RandomQuantity: ...
+def rss(*values: OneOrMore[float | RandomQuantity]) -> float | RandomQuantity:
     """The root of the sum of squares: independent errors together. Also a rule for interact.
 
     Example: rss(3, 4)
@@ -208,17 +218,18 @@ def rss(*values: Any) -> Any:
     return _folded(Op.RSS, values)
 
 
-def _folded(op: Op, values: Any) -> Any:
+def _folded(op: Op, values: object) -> float | RandomQuantity:
     flat = checks.flatten(values)
     if any(isinstance(value, Term) for value in flat):
-        return operate(op, *flat)
+        quantity: RandomQuantity = operate(op, *flat)
+        return quantity
     if not flat:
         raise RelangError(f"{op} needs at least one value", f"write {op}(3, 4)")
     with np.errstate(all="ignore"):
         return float(reduce(FOLDS[op], checks.numbers("values", flat)))
 
 
-_RULES: dict[Any, Op] = {
+_RULES: dict[object, Op] = {
     "sum": Op.ADD,
     "product": Op.MUL,
     "min": Op.MIN,
@@ -236,16 +247,18 @@ _RULES: dict[Any, Op] = {
 }
 
 
-def _rule(name: str, rule: Rule) -> Rule:
+def _rule(name: str, rule: InteractionRule | None) -> Op | _OfTwo:
     known = rule.lower() if isinstance(rule, str) else getattr(rule, "builtin_name", rule)
     if (callable(known) or isinstance(known, str)) and known in _RULES:
         return _RULES[known]
     if not callable(rule):
         raise checks.wrong(name, "sum, product, min, max, harmonic, rss or a function of two values", rule)
-    return rule
+    return cast(_OfTwo, rule)
 
 
-def interact(*legions: Blocks, rule: Rule = None, tolerance: float = 0, **rules: Rule) -> Legion:
+def interact(
+    *legions: Blocks, rule: InteractionRule | None = None, tolerance: float = 0, **rules: InteractionRule
+) -> Legion:
     """Legions combined over all their cohorts: `rule` for every maniple, or a rule for each by name.
 
     The rules are sum, product, min, max, harmonic and rss, or a function of two values, folded from the left.

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 from relang.basics import checks
+from relang.basics.arguments import Map
 from relang.basics.results import Record
 from relang.blocks.components.coerce import as_block
 from relang.blocks.core.block import Block, BlockLike
@@ -15,6 +16,11 @@ from relang.errors import RelangError, Span, choose_from
 from relang.expressions.graph import FALSE, Expr, const, rewrite, truth
 from relang.expressions.operations import Op
 from relang.expressions.statespace import Command, StateSpace, Variable
+
+if TYPE_CHECKING:
+
+    class ChainField(RandomQuantity, Transition):
+        """One or the other, which only its name can tell."""
 
 
 class MarkovChain(Block, SourceNode):
@@ -73,13 +79,13 @@ class MarkovChain(Block, SourceNode):
     def _quantity(self, expr: Expr) -> RandomQuantity:
         return RandomQuantity(self.reading(expr), [self])
 
-    def __getitem__(self, name: Hashable) -> Any:
+    def __getitem__(self, name: Hashable) -> ChainField:
         fields = self.fields().to_dict()
         if str(name) not in fields:
             raise RelangError(f"this chain has no `{name}`", choose_from(str(name), fields))
-        return fields[str(name)]
+        return cast("ChainField", fields[str(name)])
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> ChainField:
         if name.startswith("_") or "source" not in vars(self) or name not in self.fields().to_dict():
             raise AttributeError(name)
         return self[name]
@@ -139,12 +145,12 @@ class NamedStates:
 
 
 def markov(
-    transitions: Mapping[tuple[Hashable, ...], float],
+    transitions: Map[tuple[Hashable, ...], float],
     up: Iterable[Hashable] | None = None,
     *,
-    start: Hashable | Mapping[Any, float] = None,
-    performance: Mapping[Any, float] | None = None,
-    **rewards: Mapping[Any, float],
+    start: Hashable | Map[Hashable, float] = None,
+    performance: Map[Hashable, float] | None = None,
+    **rewards: Map[Hashable, float],
 ) -> MarkovChain:
     """A chain from `{(source, target): rate}`; a third item in a key names the transition.
 
@@ -158,7 +164,7 @@ def markov(
             raise checks.wrong("transitions", "keyed by (source, target) or (source, target, name)", key)
     states = NamedStates(list(dict.fromkeys(str(state) for key in transitions for state in key[:2])))
     commands = [
-        states.arrow(str(key[0]), str(key[1]), const(checks.number("rate", rate)), *map(str, key[2:]))  # type: ignore[arg-type]
+        states.arrow(str(key[0]), str(key[1]), const(checks.number("rate", rate)), str(key[2]) if key[2:] else None)
         for key, rate in transitions.items()
     ]
 

@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
@@ -15,14 +16,15 @@ from relang.engine.laws.base import ConstantRates, Law, OfChain, Static, Unrepai
 from relang.engine.laws.basic_events import OfTime
 from relang.engine.laws.proof_test import Tested
 from relang.errors import RelangError
+from relang.expressions.functions import TimeFormula
 from relang.expressions.graph import Expr, const
 from relang.expressions.operations import Op
 from relang.lifetimes.base import Lifetime
-from relang.lifetimes.coerce import as_lifetime
+from relang.lifetimes.coerce import LifeLike, as_lifetime
 from relang.lifetimes.exponential import Exponential, rate_of
 from relang.solvers.ctmc import Chain
 
-Chance: TypeAlias = Annotated[Any, PowerOfTime(0)]  # a probability, or a function of time that gives one
+Chance: TypeAlias = Annotated[float | Callable[[float], float] | TimeFormula, PowerOfTime(0)]  # fixed, or of time
 
 
 class Unit(Block, UnitNode):
@@ -96,8 +98,8 @@ class Unit(Block, UnitNode):
 
 
 def unit(
-    life: Any = None,
-    repair: Any = None,
+    life: LifeLike | None = None,
+    repair: LifeLike | None = None,
     *,
     mtbf: Time | None = None,
     mttf: Time | None = None,
@@ -160,7 +162,7 @@ def unit(
 
 
 def _law(
-    name: str, law: Any, mean_name: str, mean: float | None, rate_name: str, rate: float | None
+    name: str, law: LifeLike | None, mean_name: str, mean: float | None, rate_name: str, rate: float | None
 ) -> Lifetime | None:
     if mean is not None:
         return Exponential(rate_of(mean_name, mean))
@@ -197,7 +199,7 @@ def _starting_at_random(made: Unit) -> Law:
     return OfChain(chain, np.array([True, False]))
 
 
-def _not_one(**ways: Any) -> RelangError:
+def _not_one(**ways: object) -> RelangError:
     given = [name for name, value in ways.items() if value is not None]
     if not given:
         return RelangError("a unit needs a way to fail", f"give one of {', '.join(ways)}: unit(mtbf = 1000 h)")

@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from relang.basics import checks
+from relang.basics.arguments import OneOrMore
 from relang.basics.caching import cached_property
-from relang.basics.dimensions import Times
+from relang.basics.dimensions import Times, Values
 from relang.basics.pickling import Nested
 from relang.basics.results import Record
 from relang.blocks.core.diagnosis import DiagnosisMeasures
@@ -21,12 +22,10 @@ from relang.engine.dynamic.standby_rewrites import until_first_failure
 from relang.engine.reductions import Reduction, may_apply
 from relang.expressions.graph import Expr
 from relang.lifetimes.base import Lifetime
+from relang.lifetimes.coerce import LifeLike
 
 if TYPE_CHECKING:
     import networkx as nx
-
-BlockLike: TypeAlias = Any  # a block, a lifetime or a frozen SciPy distribution
-Blocks: TypeAlias = Any  # those, or nested lists of them
 
 _PLANS = ("plan", "_until_down")
 _DERIVED = (*_PLANS, "name", "scope", "is_scope", "_derived")
@@ -82,7 +81,7 @@ class Block(DiagnosisMeasures, Nested):
     def lifetime(self) -> Lifetime:
         return (self._until_down or self).plan.lifetime
 
-    def _tail(self, side: int, t: Times | None, what: str) -> Any:
+    def _tail(self, side: int, t: Times | None, what: str) -> Values:
         return self._until_down._tail(side, t, what) if self._until_down else super()._tail(side, t, what)
 
     def total(self, name: str) -> float:
@@ -122,6 +121,10 @@ class Block(DiagnosisMeasures, Nested):
 
     def _repr_svg_(self) -> str | None:
         return Block.draw(self)
+
+
+BlockLike: TypeAlias = Block | LifeLike  # a lifetime stands for one unit that is not repaired
+Blocks: TypeAlias = OneOrMore[BlockLike]
 
 
 class _UntilDown(Block):

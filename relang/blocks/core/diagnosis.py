@@ -6,7 +6,6 @@ import itertools
 import math
 from collections.abc import Iterable
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -25,17 +24,19 @@ from relang.engine.laws.base import Law
 from relang.engine.laws.sources import Clock
 from relang.engine.laws.time_average import at_times
 from relang.engine.planner import analysed
-from relang.engine.static.modules import Leaf
+from relang.engine.static.cut_sets import CutSets
+from relang.engine.static.modules import Leaf, Module
 from relang.errors import NoMethodError, RelangError
 from relang.expressions.graph import Expr, rewrite, walk
 from relang.expressions.operations import Op
+from relang.lifetimes.coerce import LifeLike
 from relang.limits import MOST_CUT_SETS_UNASKED, require_within
 
 
 class DiagnosisMeasures(BlockMeasures):
     members: tuple[DiagnosisMeasures, ...]
 
-    def importance(self, t: Time | None = None, of: Any = None) -> Record:
+    def importance(self, t: Time | None = None, of: LifeLike | str | None = None) -> Record:
         """Each unit's importance for the unavailability U, most critical first; with `of`, that of one unit or block.
 
         With U₁ and U₀ the values given it is down and up: `birnbaum` is U₁ - U₀, `criticality` (U₁ - U₀)·q/U,
@@ -89,17 +90,18 @@ class DiagnosisMeasures(BlockMeasures):
         most = MOST_CUT_SETS_UNASKED + 1 if limit is None else checks.whole("limit", limit)
         require_within("list_size", min(most, sets.count()), "this list of cut sets")
         leaves = [module for module in plan.evaluator.modules if isinstance(module, Leaf)]
-        down = {leaf: _all_down([leaf.law], time) if leaf.law.quantified else math.nan for leaf in leaves}
-        found = list(itertools.islice(sets.listed(_ranking(down), longest), min(most, 2**62)))
+        laws: dict[Module, Law] = {leaf: leaf.law for leaf in leaves}
+        down = {leaf: _all_down([law], time) if law.quantified else math.nan for leaf, law in laws.items()}
+        found = list(itertools.islice(sets.listed(_ranking(down, laws), longest), min(most, 2**62)))
         if plan.fixed_flags and len(found) < most:
             warn("cut sets with an event of probability 0 are left out", "without `limit`, they are listed too")
         if limit is None and len(found) > MOST_CUT_SETS_UNASKED:
             raise RelangError(f"there are more than {MOST_CUT_SETS_UNASKED:,} cut sets of that order", "give `limit`")
         names = {leaf: plan.name(leaf) for leaf in set().union(*found)}
         tested = {leaf for leaf in leaves if time == math.inf and leaf.law.cycle}
-        together = cache(lambda parts: _all_down([part.law for part in parts], time))
+        together = cache(lambda parts: _all_down([laws[part] for part in parts], time))
 
-        def probability(parts: list[Any]) -> float:
+        def probability(parts: list[Module]) -> float:
             """Units in step rise and fall together: the mean of their product is not the product of their means."""
             in_step = tuple(sorted((part for part in parts if part in tested), key=lambda part: part.number))
             return math.prod(down[part] for part in parts if part not in tested) * (together(in_step) if in_step else 1)
@@ -144,15 +146,15 @@ def _plan_for_likeliest(plan: Structure) -> Structure:
     return plan.keeping(occurring)
 
 
-def _ranking(down: dict[Leaf, float]) -> dict[Leaf, float]:
+def _ranking(down: dict[Module, float], laws: dict[Module, Law]) -> dict[Module, float]:
     """The chances by which sets are put in order. If one is unknown, all count alike, so the shortest come first."""
-    unknown = [leaf for leaf in down if not leaf.law.quantified]
+    unknown = [law for law in laws.values() if not law.quantified]
     if unknown and len(unknown) < len(down):
         warn("some events have no probability, so the shortest cut sets come first, and not the likeliest")
     return dict.fromkeys(down, 0.5) if unknown else down
 
 
-def _cut_sets(plan: Structure) -> Any:
+def _cut_sets(plan: Structure) -> CutSets:
     note("exact", "zero-suppressed decision diagram")
     if not plan.modules.top.monotone:
         warn(

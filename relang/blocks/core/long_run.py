@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import open_trace, warn
+from relang.basics.dimensions import Times
 from relang.expressions.graph import Expr, walk
 from relang.expressions.operations import Op
 
@@ -32,7 +32,7 @@ class _Latest(threading.local):
 _latest = _Latest()
 
 
-def note_long_run(measure: str, t: Any, value: Any) -> None:
+def note_long_run(measure: str, t: Times | None, value: object) -> None:
     """Of something that changes with time. Nothing is noted unless `t` stands for the long run."""
     if isinstance(value, float) and (t is None or np.isinf(checks.times("t", t)).all()):
         trace = open_trace()

@@ -5,19 +5,20 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable
-from typing import Any, cast
+from typing import cast, overload
 
 import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import warn
+from relang.basics.arguments import Scalar, Vector
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array, RateValues, Time, Times, Values
 from relang.basics.results import Table
 from relang.blocks.core.long_run import note_long_run
 from relang.blocks.core.node import BlockNode
 from relang.blocks.core.quantities import RandomQuantity, performance_of, plan_for
-from relang.blocks.core.shortfall import shortfall_of
+from relang.blocks.core.shortfall import Demand, shortfall_of
 from relang.engine.analysis import DOWN, FAILS, UP, Structure
 from relang.engine.error_bounds import SumsOfProducts, tables_under, with_bounds
 from relang.engine.static.modules import Leaf, modules_under
@@ -41,6 +42,10 @@ class BlockMeasures(BlockNode, LifeMeasures):
     def lifetime(self) -> Lifetime:
         return self.plan.lifetime
 
+    @overload
+    def availability(self, t: Scalar | None = None) -> float: ...
+    @overload
+    def availability(self, t: Vector) -> Array: ...
     def availability(self, t: Times | None = None) -> Values:
         """The probability of being up at t; without t, the share of time up in the long run.
 
@@ -48,6 +53,10 @@ class BlockMeasures(BlockNode, LifeMeasures):
         """
         return self._probability(t, "availability", lambda times: self.plan.at(times)[UP])
 
+    @overload
+    def unavailability(self, t: Scalar | None = None) -> float: ...
+    @overload
+    def unavailability(self, t: Vector) -> Array: ...
     def unavailability(self, t: Times | None = None) -> Values:
         """The probability of being down at t, or in the long run; a fault tree's top-event probability.
 
@@ -57,6 +66,10 @@ class BlockMeasures(BlockNode, LifeMeasures):
             return cast(Values, time.unavailability_of(self))
         return self._probability(t, "unavailability", lambda times: self.plan.at(times)[DOWN])
 
+    @overload
+    def mean_availability(self, t: Scalar | None = None) -> float: ...
+    @overload
+    def mean_availability(self, t: Vector) -> Array: ...
     def mean_availability(self, t: Times | None = None) -> Values:
         """The mean share of [0, t] spent up.
 
@@ -64,6 +77,10 @@ class BlockMeasures(BlockNode, LifeMeasures):
         """
         return self._probability(t, "mean_availability", lambda times: self._average(UP, times))
 
+    @overload
+    def mean_unavailability(self, t: Scalar | None = None) -> float: ...
+    @overload
+    def mean_unavailability(self, t: Vector) -> Array: ...
     def mean_unavailability(self, t: Times | None = None) -> Values:
         """The mean share of [0, t] spent down.
 
@@ -71,6 +88,10 @@ class BlockMeasures(BlockNode, LifeMeasures):
         """
         return self._probability(t, "mean_unavailability", lambda times: self._average(DOWN, times))
 
+    @overload
+    def failure_frequency(self, t: Scalar | None = None) -> float: ...
+    @overload
+    def failure_frequency(self, t: Vector) -> Array: ...
     def failure_frequency(self, t: Times | None = None) -> RateValues:
         """Transitions from up to down, per unit of time.
 
@@ -92,6 +113,10 @@ class BlockMeasures(BlockNode, LifeMeasures):
         """
         return self._mean_stay(DOWN, "mttr")
 
+    @overload
+    def effectiveness(self, t: Scalar | None = None) -> float: ...
+    @overload
+    def effectiveness(self, t: Vector) -> Array: ...
     def effectiveness(self, t: Times | None = None) -> Values:
         """The mean share of capacity passed on, where a block with `pei = w` loses only the share w when it is down.
 
@@ -99,6 +124,10 @@ class BlockMeasures(BlockNode, LifeMeasures):
         """
         return RandomQuantity(self.level_expr, [self])._mean_as("effectiveness", t)
 
+    @overload
+    def functional_entropy(self, t: Scalar | None = None) -> float: ...
+    @overload
+    def functional_entropy(self, t: Vector) -> Array: ...
     def functional_entropy(self, t: Times | None = None) -> Values:
         """Rocchi's ln A.
 
@@ -106,6 +135,10 @@ class BlockMeasures(BlockNode, LifeMeasures):
         """
         return self._curve(t, "functional_entropy", lambda times: log_of_pair(*self.plan.at(times)))
 
+    @overload
+    def recovery_entropy(self, t: Scalar | None = None) -> float: ...
+    @overload
+    def recovery_entropy(self, t: Vector) -> Array: ...
     def recovery_entropy(self, t: Times | None = None) -> Values:
         """Rocchi's ln U.
 
@@ -138,15 +171,19 @@ class BlockMeasures(BlockNode, LifeMeasures):
         """The block's level of performance, as a random quantity."""
         return performance_of(self)
 
-    def deficit(self, demand: Any, t: Times | None = None) -> Values:
+    @overload
+    def deficit(self, demand: Demand, t: Scalar | None = None) -> float: ...
+    @overload
+    def deficit(self, demand: Demand, t: Vector) -> Array: ...
+    def deficit(self, demand: Demand, t: Times | None = None) -> Values:
         """The expected shortfall of performance below the demand."""
         return shortfall_of(self.performance(), demand)._mean_as("deficit", t)
 
-    def _probability(self, t: Times | None, what: str, function: Callable[[Array], Array]) -> Any:
+    def _probability(self, t: Times | None, what: str, function: Callable[[Array], Array]) -> Values:
         return with_bounds(lambda: self._curve(t, what, function), self.plan)
 
-    def _tail(self, side: int, t: Times | None, what: str) -> Any:
-        def probability() -> Any:
+    def _tail(self, side: int, t: Times | None, what: str) -> Values:
+        def probability() -> Values:
             life = self.lifetime()
             return (SumsOfProducts(life) if has_tolerance else life)._tail(side, t, what)
 
@@ -154,7 +191,7 @@ class BlockMeasures(BlockNode, LifeMeasures):
         has_tolerance = bool(tables_under(self.plan.modules.top))
         return with_bounds(probability, self.plan)
 
-    def _curve(self, t: Times | None, what: str, function: Callable[[Array], Array]) -> Any:
+    def _curve(self, t: Times | None, what: str, function: Callable[[Array], Array]) -> Values:
         if t is None:
             self._warn_if_doomed(what)
         value = over_times(function, math.inf if t is None else t, what)

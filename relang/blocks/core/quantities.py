@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Self, TypeAlias
+from typing import Annotated, Any, Self, TypeAlias, overload
 
 import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import warn
+from relang.basics.arguments import Scalar, Vector
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array, Mark, RateValues, Times, Values
 from relang.basics.results import Table
@@ -27,9 +28,8 @@ from relang.expressions.terms import Term, as_expr
 from relang.lifetimes.coerce import is_lifetime
 from relang.lifetimes.measures import over_times
 
-Varying: TypeAlias = Any  # a random quantity, a multi-state block or a number
-LikeVarying: TypeAlias = Annotated[Any, Mark.LIKE_SUBJECT]  # values in the unit of that argument
-VaryingTotal: TypeAlias = Annotated[Any, Mark.TOTAL_OF_SUBJECT]  # values in that unit times hours
+LikeVarying: TypeAlias = Annotated[Values, Mark.LIKE_SUBJECT]  # values in the unit of that argument
+VaryingTotal: TypeAlias = Annotated[Values, Mark.TOTAL_OF_SUBJECT]  # values in that unit times hours
 
 
 class RandomQuantity(Term):
@@ -41,9 +41,13 @@ class RandomQuantity(Term):
         super().__init__(expr)
         self.blocks = tuple(dict.fromkeys(blocks))
 
-    def derived(self, expr: Expr, operands: Sequence[Any]) -> Self:
+    def derived(self, expr: Expr, operands: Sequence[Self]) -> Self:
         return type(self)(expr, [block for operand in operands for block in operand.blocks])
 
+    @overload
+    def probability(self, t: Scalar | None = None) -> float: ...
+    @overload
+    def probability(self, t: Vector) -> Array: ...
     def probability(self, t: Times | None = None) -> Values:
         if not is_boolean(self.expr) and not np.isin(self._outcomes(t), (0, 1)).all():
             raise RelangError(
@@ -56,6 +60,10 @@ class RandomQuantity(Term):
             note_long_run("probability", t, value)
         return value
 
+    @overload
+    def mean(self, t: Scalar | None = None) -> float: ...
+    @overload
+    def mean(self, t: Vector) -> Array: ...
     def mean(self, t: Times | None = None) -> Values:
         return self._mean_as("mean", t)
 
@@ -66,6 +74,10 @@ class RandomQuantity(Term):
             note_long_run(measure, t, value)
         return value
 
+    @overload
+    def accumulated(self, t: Scalar) -> float: ...
+    @overload
+    def accumulated(self, t: Vector) -> Array: ...
     def accumulated(self, t: Times) -> Values:
         warn_in_python(self.expr)
         return self._total(t)
@@ -106,6 +118,9 @@ class RandomQuantity(Term):
 
     def __repr__(self) -> str:
         return "a random quantity: ask for its mean, distribution or probability"
+
+
+Varying: TypeAlias = RandomQuantity | BlockNode | Scalar  # of blocks, a multi-state one
 
 
 def plan_for(up_expr: Expr, block: BlockNode) -> Structure:
@@ -158,7 +173,7 @@ def performance_of(block: BlockNode) -> RandomQuantity:
     return RandomQuantity(block.performance_expr, [block])
 
 
-def as_quantity(x: Varying) -> RandomQuantity:
+def as_quantity(x: object) -> RandomQuantity:
     if isinstance(x, RandomQuantity):
         return x
     if isinstance(x, BlockNode) and x.multi_state:
@@ -169,6 +184,10 @@ def as_quantity(x: Varying) -> RandomQuantity:
     return RandomQuantity(as_expr(x))
 
 
+@overload
+def probability(x: Varying, t: Scalar | None = None) -> float: ...
+@overload
+def probability(x: Varying, t: Vector) -> Array: ...
 def probability(x: Varying, t: Times | None = None) -> Values:
     """The probability that a condition on random quantities holds at t, or in the long run.
 
@@ -177,7 +196,11 @@ def probability(x: Varying, t: Times | None = None) -> Values:
     return as_quantity(x).probability(t)
 
 
-def mean(x: Varying, t: Times | None = None) -> LikeVarying:
+@overload
+def mean(x: Varying | Vector, t: Scalar | None = None) -> float: ...
+@overload
+def mean(x: Varying, t: Vector) -> Array: ...
+def mean(x: Varying | Vector, t: Times | None = None) -> LikeVarying:
     """The expected value of a random quantity at t, or in the long run; or the average of a list.
 
     Example: mean(performance(legion({100: 0.8, 60: 0.15, 0: 0.05})))
@@ -195,6 +218,10 @@ def distribution(x: Varying, t: Times | None = None) -> Table:
     return as_quantity(x).distribution(t)
 
 
+@overload
+def accumulated(x: Varying, t: Scalar) -> float: ...
+@overload
+def accumulated(x: Varying, t: Vector) -> Array: ...
 def accumulated(x: Varying, t: Times) -> VaryingTotal:
     """The expected integral of a random quantity over [0, t]: energy from power, or profit from its rate.
 
@@ -211,6 +238,10 @@ class Transition:
     def __init__(self, rate: RandomQuantity) -> None:
         self.rate = rate
 
+    @overload
+    def frequency(self, t: Scalar | None = None) -> float: ...
+    @overload
+    def frequency(self, t: Vector) -> Array: ...
     def frequency(self, t: Times | None = None) -> RateValues:
         return self.rate._mean_as("frequency", t)
 
@@ -218,7 +249,11 @@ class Transition:
         return "a named transition: ask for its frequency"
 
 
-def frequency(transition: Any, t: Times | None = None) -> RateValues:
+@overload
+def frequency(transition: Transition, t: Scalar | None = None) -> float: ...
+@overload
+def frequency(transition: Transition, t: Vector) -> Array: ...
+def frequency(transition: Transition, t: Times | None = None) -> RateValues:
     """How often a chain's named transition is taken, per unit of time.
 
     Example: frequency(markov { states ok, bad; ok -> bad : 1; bad -> ok : 9 as fix }.fix)

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 from relang.basics import checks
+from relang.basics.arguments import Vector
 from relang.basics.dimensions import Array
 from relang.blocks.core.node import BlockNode, SourceNode
-from relang.blocks.core.quantities import RandomQuantity, as_quantity, performance_of
+from relang.blocks.core.quantities import RandomQuantity, Varying, as_quantity, performance_of
 from relang.engine.laws.sources import Draw
 from relang.expressions.graph import Expr
 from relang.expressions.operations import Op
+
+Demand: TypeAlias = Varying | Vector
 
 
 def listed_levels(demand: object) -> tuple[Array, Array] | None:
@@ -34,7 +37,7 @@ class _ListedDemand(SourceNode):
         self.level = Expr(Op.VIEW, (self.source,), levels)
 
 
-def demanded(demand: Any) -> RandomQuantity:
+def demanded(demand: object) -> RandomQuantity:
     if isinstance(demand, BlockNode):
         return performance_of(demand)
     if listed := listed_levels(demand):
@@ -43,6 +46,6 @@ def demanded(demand: Any) -> RandomQuantity:
     return as_quantity(demand)
 
 
-def shortfall_of(supply: RandomQuantity, demand: Any) -> RandomQuantity:
+def shortfall_of(supply: RandomQuantity, demand: object) -> RandomQuantity:
     wanted = demanded(demand)
     return RandomQuantity(Expr(Op.SHORTFALL, (supply.expr, wanted.expr)), supply.blocks + wanted.blocks)

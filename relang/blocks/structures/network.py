@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol, SupportsIndex, TypeAlias, runtime_checkable
+
+import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import warn
+from relang.basics.arguments import OneOrMore
 from relang.basics.results import Record
 from relang.blocks.components.coerce import as_block
 from relang.blocks.components.copies import copies
@@ -18,6 +21,8 @@ from relang.errors import RelangError, choose_from, listing
 from relang.expressions.graph import Expr, const
 from relang.expressions.operations import Op
 from relang.solvers.networks.ordering import Edge
+
+NodeName: TypeAlias = str | SupportsIndex | tuple[Hashable, ...]
 
 _UNIT_ATTRIBUTES = "life repair mtbf mttf rate mttr repair_rate p q capacity test_interval".split()
 
@@ -43,6 +48,17 @@ class FailingNode:
 
     def __repr__(self) -> str:
         return f"node {self.name}"
+
+
+@runtime_checkable
+class Graph(Protocol):
+    """A networkx graph, which is known without loading networkx."""
+
+    @property
+    def edges(self) -> Callable[..., Iterable[tuple[Hashable, Hashable, Mapping[str, Any]]]]: ...
+    @property
+    def nodes(self) -> Callable[..., Iterable[tuple[Hashable, Mapping[str, Any]]]]: ...
+    def is_directed(self) -> bool: ...
 
 
 class Shape(NamedTuple):
@@ -77,7 +93,7 @@ class Network:
             {self._numbers[name]: place[block] for name, block in self.node_blocks.items()},
         )
 
-    def number(self, name: Any) -> int:
+    def number(self, name: object) -> int:
         if (key := node_name(name)) not in self._numbers:
             twin = next((known for known in self._numbers if str(known) == str(key)), None)
             hint = (
@@ -88,7 +104,7 @@ class Network:
             raise RelangError(f"the network has no node {key}", hint)
         return self._numbers[key]
 
-    def terminals(self, names: Sequence[Any]) -> list[int]:
+    def terminals(self, names: Sequence[object]) -> list[int]:
         numbers = list(dict.fromkeys(map(self.number, names))) if names else list(self._numbers.values())
         reached = reachable_from((edge for edge, _ in self.shape.edges), numbers[0])
         if cut_off := [self.shape.names[number] for number in numbers if number not in reached]:
@@ -130,15 +146,15 @@ class MaxFlow(Connected):
         return self._flow
 
 
-def node_name(name: Any) -> Hashable:
+def node_name(name: object) -> Hashable:
     if isinstance(name, float):
         return checks.whole("a node's name", name, -float("inf"))
-    if not isinstance(name, str | tuple) and not hasattr(name, "__index__"):
+    if not isinstance(name, str | tuple | int | np.integer):
         raise checks.wrong("a node's name", "text or a whole number", name, 'write link("a", "b", block)')
-    return name  # type: ignore[no-any-return]
+    return name
 
 
-def link(a: Any, b: Any, block: BlockLike, directed: bool = False) -> Link:
+def link(a: NodeName, b: NodeName, block: BlockLike, directed: bool = False) -> Link:
     """A link of a network, up while its block is. One block may lie under several links.
 
     Example: link("north", "south", unit(p = 0.99))
@@ -146,7 +162,7 @@ def link(a: Any, b: Any, block: BlockLike, directed: bool = False) -> Link:
     return Link(node_name(a), node_name(b), as_block(block, "block"), bool(directed))
 
 
-def node(name: Any, block: BlockLike) -> FailingNode:
+def node(name: NodeName, block: BlockLike) -> FailingNode:
     """A node that can fail; the others never do.
 
     Example: node("north", unit(p = 0.999))
@@ -154,7 +170,7 @@ def node(name: Any, block: BlockLike) -> FailingNode:
     return FailingNode(node_name(name), as_block(block, "block"))
 
 
-def network(*parts: Any, block: BlockLike = None) -> Network:
+def network(*parts: OneOrMore[Link | FailingNode] | Graph, block: BlockLike | None = None) -> Network:
     """Links and failing nodes. FailingNode names are texts or whole numbers.
 
     In Python it also takes a networkx graph. Each edge, and each node that can fail, has a `block` attribute or the
@@ -162,7 +178,7 @@ def network(*parts: Any, block: BlockLike = None) -> Network:
 
     Example: network(link("a", "b", unit(p = 0.9)), link("b", "c", unit(p = 0.9)))
     """
-    if len(parts) == 1 and hasattr(parts[0], "is_directed"):
+    if len(parts) == 1 and isinstance(parts[0], Graph):
         return _from_networkx(parts[0], block)
     flat = checks.flatten(parts)
     for part in flat:
@@ -182,7 +198,7 @@ def network(*parts: Any, block: BlockLike = None) -> Network:
     return Network(links, nodes)
 
 
-def _from_networkx(graph: Any, template: BlockLike) -> Network:
+def _from_networkx(graph: Graph, template: BlockLike | None) -> Network:
     def block_of(attributes: Mapping[str, Any]) -> Block | None:
         if (given := attributes.get("block", attributes.get("unit"))) is not None:
             return as_block(given, "block")
@@ -192,21 +208,23 @@ def _from_networkx(graph: Any, template: BlockLike) -> Network:
     links = []
     for a, b, attributes in graph.edges(data=True):
         block = block_of(attributes)
-        if block is None and template is None:
+        if block is None and template is not None:
+            block = copies(template, 1)[0]
+        if block is None:
             raise RelangError(f"the edge {a} - {b} has no block", "give it a `block` attribute, or pass block= for all")
-        links.append(Link(a, b, block or copies(template, 1)[0], graph.is_directed()))
+        links.append(Link(a, b, block, graph.is_directed()))
     if not links:
         raise RelangError("a network needs at least one link", "this graph has no edges")
     return Network(links, [FailingNode(name, block_of(attributes)) for name, attributes in graph.nodes(data=True)])
 
 
-def as_network(net: Any) -> Network:
+def as_network(net: object) -> Network:
     if not isinstance(net, Network):
         raise checks.wrong("net", "a network", net, 'write network(link("a", "b", block), ...)')
     return net
 
 
-def connected(net: Any, *terminals: Any) -> Block:
+def connected(net: Network, *terminals: NodeName | Sequence[NodeName]) -> Block:
     """A block that is up while the named nodes, or all nodes, are joined. Directed paths lead from the first.
 
     Example: reliability(connected(network(link(1, 2, unit(p = 0.9)), link(2, 3, unit(p = 0.9))), 1, 3))
@@ -217,7 +235,7 @@ def connected(net: Any, *terminals: Any) -> Block:
     return Connected(as_network(net), net.terminals(names))
 
 
-def max_flow(net: Any, a: Any, b: Any) -> Block:
+def max_flow(net: Network, a: NodeName, b: NodeName) -> Block:
     """A multi-state block whose performance is the largest flow from a to b that the links' performances allow.
 
     Example: mean(performance(max_flow(network(link(1, 2, unit(p = 0.9, capacity = 40))), 1, 2)))

@@ -131,7 +131,7 @@ def _with_varying_parameters(tag: str, parameters: list[Term], time: Term) -> Am
         case "GLM", [at_start, rate, repair_rate]:
             pace = rate + repair_rate
             failing = calculated(Op.WHERE, pace > 0, rate / pace * failed_by(pace * time), 0.0)
-            return calculated(Op.ADD, failing, at_start * calculated(Op.EXP, -pace * time))
+            return calculated(Op.ADD, failing, at_start * as_term(calculated(Op.EXP, -pace * time)))
         case "Weibull", [scale, shape, shift]:
             return failed_by((as_term(calculated(Op.MAX, time - shift, 0.0)) / scale) ** shape)
     interval, first = parameters[3:5] if len(parameters) == 10 else parameters[-2:]

@@ -214,7 +214,7 @@ def fault_tree(*files: File, top: str | None = None) -> Block:
     return Reader(list(map(Path, paths))).tree(None if top is None else _text("top", top))
 
 
-def node_of(tree: Any, name: str) -> Block:
+def node_of(tree: Block, name: str) -> Block:
     """A gate or event inside a fault tree, as a block.
 
     Example: unavailability(node_of(fault_tree("models/cooling.xml"), "no-power"), 1 yr)

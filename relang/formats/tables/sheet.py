@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 from relang.basics import checks
 from relang.basics.accuracy import note, warn
+from relang.basics.arguments import Map
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import File
 from relang.basics.encodings import Encoding, decode, encoding_of
@@ -37,7 +38,7 @@ class Reading(NamedTuple):
     decimal: str | None = None
     sheet: str | None = None
     encoding: str | None = None
-    where: Mapping[ColumnName, object] | None = None
+    where: Map[ColumnName, object] | None = None
     ignore: object = None
 
 
@@ -152,7 +153,7 @@ class Sheet:
             headings += [heading_of("")] * (max(len(row.cells) for row in rows) - len(headings))
         self.columns = [Column(self, place, heading) for place, heading in enumerate(headings)]
 
-    def _keep_rows(self, where: Mapping[ColumnName, object]) -> None:
+    def _keep_rows(self, where: Map[ColumnName, object]) -> None:
         if not isinstance(where, Mapping):
             raise checks.wrong("where", "a map from headers to values", where, 'write where = {"Temperature": 80}')
         for name, values in where.items():

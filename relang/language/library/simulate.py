@@ -46,6 +46,7 @@ class _Simulated(Interceptor):
             return builtin.invoke(args, keywords)
         self._rounds[id(node)] += 1
         if (key := (id(node), self._rounds[id(node)])) not in self.results:
+            subject: Value
             subject, others = arguments_of(builtin, args, keywords) if builtin.name in MEASURES else (None, {})
             seed = None if self._seed is None else self._seed + len(self.results)
             self.results[key] = simulate(subject, builtin.name, seed=seed, **others, **self._options)
