@@ -171,7 +171,7 @@ def node(name: NodeName, block: BlockLike) -> FailingNode:
 
 
 def network(*parts: OneOrMore[Link | FailingNode] | Graph, block: BlockLike | None = None) -> Network:
-    """Links and failing nodes. FailingNode names are texts or whole numbers.
+    """Links and failing nodes. Node names are texts or whole numbers.
 
     In Python it also takes a networkx graph. Each edge, and each node that can fail, has a `block` attribute or the
     keywords of `unit` as attributes; any other edge gets a copy of `block`.
