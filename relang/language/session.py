@@ -78,7 +78,7 @@ class Session:
         with guarding(self.evaluator.inputs):
             return self.program.extended(statements, replacing=replacing)
 
-    def _files_named(self) -> Iterator[Path]:
+    def files_named(self) -> Iterator[Path]:
         return files_named(self.program, _is_reader)
 
     def adopt(self, program: Program, defined: frozenset[str]) -> None:
