@@ -53,6 +53,15 @@ def compiled(function: _Function) -> _Function:
     return cast(_Function, Loop(function, ()))
 
 
+def compiled_inlining(*helpers: Callable[..., Any]) -> Callable[[_Function], _Function]:
+    """For a loop that allocates nothing, and hands arrays to these plain functions at each turn."""
+
+    def decorate(function: _Function) -> _Function:
+        return cast(_Function, Loop(function, helpers))
+
+    return decorate
+
+
 @cache
 def _dispatcher(function: Callable[..., Any], helpers: tuple[Callable[..., Any], ...]) -> Any:
     """A function with `helpers` must allocate nothing: without reference counts, calls to them are free."""
