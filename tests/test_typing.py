@@ -111,7 +111,8 @@ assert_type(rl.expected_failures(rl.fit(rl.power_law, history), 300), float)
 assert_type(rl.count_probability(rl.power_law(0.6, 4), range(3), 10), Array)
 assert_type(rl.p_value(rl.fit("power_law", [history, history]), shape=1), float)
 rl.lifedata({54: 2}, intervals=[[0, 10], [5, 20]])
-rl.compare_fits(data, [rl.weibull, rl.lognormal])
+assert_type(rl.compare_fits(data, [rl.weibull, rl.lognormal])[0], rl.Record)
+assert_type(rl.kaplan_meier([54, 187])["time"], Array)
 rl.series(rl.fit(rl.weibull, data), pump)
 
 def from_tables(where: dict[str, int]) -> None:

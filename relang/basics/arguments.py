@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, Protocol, TypeAlias, TypeVar
+from typing import Any, Protocol, TypeAlias, TypeVar, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +13,13 @@ _Item_co = TypeVar("_Item_co", covariant=True)
 _Key_co = TypeVar("_Key_co", covariant=True)
 
 
+@runtime_checkable
 class ArrayLike(Protocol):
     """A NumPy array or a pandas column. A NumPy number has no length, so it is not one."""
 
     def __array__(self) -> NDArray[Any]: ...
     def __len__(self) -> int: ...
+    def __iter__(self) -> Iterator[object]: ...
 
 
 Scalar: TypeAlias = float | np.floating[Any] | np.integer[Any]

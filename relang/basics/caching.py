@@ -26,7 +26,7 @@ else:
 
 
 class _OwnValues(threading.local):
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _OwnValues, ()
 
 
@@ -36,7 +36,7 @@ class thread_property(Generic[_Value]):
     def __init__(self, make: Callable[[Any], _Value]) -> None:
         self._make, self.__doc__ = make, make.__doc__
 
-    def __get__(self, instance: Any, owner: type | None = None) -> _Value:
+    def __get__(self, instance: object, owner: type | None = None) -> _Value:
         if instance is None:
             return self  # type: ignore[return-value]
         shared = vars(instance)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import Context, ContextVar
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from relang.limits import changed_limits, limits, require_within
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
+
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
 
 _executor: ContextVar[Executor | None] = ContextVar("executor", default=None)
 
@@ -73,9 +76,9 @@ def seeds(seed: int | None, count: int) -> list[np.random.SeedSequence]:
     return np.random.SeedSequence(None if seed is None else checks.whole("seed", seed)).spawn(count)
 
 
-def run_tasks(function: Callable[[Any], Any], tasks: Sequence[Any], what: str) -> list[Any]:
+def run_tasks(function: Callable[[_Task], _Result], tasks: Sequence[_Task], what: str) -> list[_Result]:
     """The function's result for each task, in order."""
-    results: list[Any] = []
+    results: list[_Result] = []
     if (executor := _executor.get()) is None or len(tasks) < 2:
         for task in tasks:
             progress(f"{what}: {len(results):,} of {len(tasks):,}")
@@ -119,12 +122,12 @@ def _abandon(executor: Executor, futures: list[Future[bytes]]) -> None:
 class _Outcome(NamedTuple):
     """What a task gave, or its error; and what else it did that the whole run must know of."""
 
-    result: Any
+    result: object
     trace: Trace
     read: set[Path]
     to_replace: dict[Path, bytes]
 
-    def taken_over(self) -> Any:
+    def taken_over(self) -> object:
         for path in self.read:
             claim_input(path)
         if isinstance(self.result, RelangError):
@@ -143,7 +146,7 @@ def _run_packed(payload: bytes, task: bytes) -> bytes:
     return bytes(cloudpickle.dumps(Context().run(_outcome, function, sizes, folder, cloudpickle.loads(task))))
 
 
-def _outcome(function: Callable[[Any], Any], sizes: dict[str, int], folder: Path, task: Any) -> _Outcome:
+def _outcome(function: Callable[[_Task], object], sizes: dict[str, int], folder: Path, task: _Task) -> _Outcome:
     inputs = Inputs()
     with limits(**sizes), output_dir(folder), guarding(inputs), holding_writes() as held, tracing() as trace:
         try:
@@ -156,7 +159,7 @@ def _outcome(function: Callable[[Any], Any], sizes: dict[str, int], folder: Path
     return _Outcome(result, trace, inputs.read, to_replace)
 
 
-def batches(runs: int, size: int, seed: int | None) -> Sequence[tuple[Any, int]]:
+def batches(runs: int, size: int, seed: int | None) -> Sequence[tuple[np.random.SeedSequence, int]]:
     """A seed and a number of runs for each task."""
     require_within("list_size", runs, f"{runs:,} runs")
     counts = [min(size, runs - first) for first in range(0, runs, size)]

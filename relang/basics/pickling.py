@@ -7,7 +7,9 @@ import pickle
 import threading
 from collections.abc import Callable, Iterable
 from types import FunctionType
-from typing import Any, Self, SupportsIndex
+from typing import Any, Self, SupportsIndex, TypeVar
+
+_Part = TypeVar("_Part")
 
 
 class Nested:
@@ -54,7 +56,7 @@ _listed = _Listed()
 class _NewPickle:
     """A pickler reduces each object only once, so this one tells when another pickler has begun."""
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         _listed.ids = set()
         return object, ()
 
@@ -66,11 +68,11 @@ class _Parts:
     def __init__(self, whole: Nested) -> None:
         self._whole = whole
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return len, (innermost_first(self._whole._parts(), lambda part: part._parts(), _listed.ids),)
 
 
-def innermost_first(roots: Iterable[Any], parts: Callable[[Any], Iterable[Any]], seen: set[int]) -> list[Any]:
+def innermost_first(roots: Iterable[_Part], parts: Callable[[_Part], Iterable[_Part]], seen: set[int]) -> list[_Part]:
     """Each object after its parts, but for those whose ids are in `seen`, which grows."""
     order, wholes, pending = [], [], [iter(roots)]
     while pending:
@@ -92,7 +94,7 @@ class Portable:
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         if not isinstance(self.function, FunctionType):
             return Portable, (self.function,)
         import cloudpickle

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
@@ -30,8 +30,8 @@ class Record:
 
     noun = "a record"
 
-    def __init__(self, fields: Mapping[str, Any], powers: Mapping[str, float] | None = None) -> None:
-        self._fields = dict(fields)
+    def __init__(self, fields: Mapping[str, object], powers: Mapping[str, float] | None = None) -> None:
+        self._fields: dict[str, Any] = dict(fields)
         self.powers = dict(powers or {})
         self.shown: dict[str, tuple[float, str]] = {}  # the size and name of the unit of a converted field
 
@@ -89,21 +89,26 @@ class Table(Record):
     noun = "a table"
     most_rows_shown = 60
 
-    def __init__(self, columns: Mapping[str, Any], powers: Mapping[str, float] | None = None) -> None:
+    def __init__(self, columns: Mapping[str, Collection[object]], powers: Mapping[str, float] | None = None) -> None:
         super().__init__({name: _column(values) for name, values in columns.items()}, powers)
 
     @classmethod
     def from_rows(
-        cls, names: Sequence[str], rows: Sequence[Sequence[Any]], powers: Mapping[str, float] | None = None
+        cls, names: Sequence[str], rows: Sequence[Sequence[object]], powers: Mapping[str, float] | None = None
     ) -> Table:
         return cls({name: [row[i] for row in rows] for i, name in enumerate(names)}, powers)
 
     def __len__(self) -> int:
         return len(next(iter(self._fields.values()), ()))
 
-    def __getitem__(self, key: str | int) -> Any:
+    @overload
+    def __getitem__(self, key: str) -> Array: ...
+    @overload
+    def __getitem__(self, key: int) -> Record: ...
+    def __getitem__(self, key: str | int) -> Array | Record:
         if isinstance(key, str):
-            return self._fields[key]
+            column: Array = self._fields[key]
+            return column
         row = {name: column[key] for name, column in self._fields.items()}
         record = Record({name: v.item() if isinstance(v, np.generic) else v for name, v in row.items()}, self.powers)
         record.shown = self.shown
@@ -146,7 +151,7 @@ class Sweep(Table):
     title = ""
 
 
-def _column(values: Any) -> Array:
+def _column(values: Collection[object]) -> Array:
     if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "fiub":
         return values
     if all(isinstance(value, Real) for value in values):

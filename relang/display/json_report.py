@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,8 +14,10 @@ from relang.display.answers import Answer, Diagnostic
 
 FORMAT = 1
 
+Json: TypeAlias = "float | str | Sequence[Json] | Mapping[str, Json] | None"
 
-def jsonable(value: Any) -> Any:
+
+def jsonable(value: object) -> Json:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, float) and not math.isfinite(value):
@@ -29,15 +31,15 @@ def jsonable(value: Any) -> Any:
     return value if value is None or isinstance(value, int | float | str) else str(value)
 
 
-def _units(record: Record, with_units: bool) -> dict[str, Any]:
+def _units(record: Record, with_units: bool) -> dict[str, Json]:
     return {
         name: _units(value, with_units) if isinstance(value, Record) else record.unit_of(name, with_units) or None
         for name, value in record.to_dict().items()
     }
 
 
-def _result(answer: Answer) -> dict[str, Any]:
-    entry: dict[str, Any] = {
+def _result(answer: Answer) -> dict[str, Json]:
+    entry: dict[str, Json] = {
         "line": answer.line,
         "query": answer.query,
         "value": jsonable(answer.value),
@@ -50,13 +52,13 @@ def _result(answer: Answer) -> dict[str, Any]:
     return entry | ({"bounds": jsonable(answer.bounds)} if answer.bounds else {})
 
 
-def _diagnostic(diagnostic: Diagnostic) -> dict[str, Any]:
+def _diagnostic(diagnostic: Diagnostic) -> dict[str, Json]:
     span = diagnostic.span
     return {
         "severity": diagnostic.severity,
-        "file": span and span.source.name,
-        "line": span and span.line,
-        "column": span and span.column,
+        "file": span.source.name if span else None,
+        "line": span.line if span else None,
+        "column": span.column if span else None,
         "message": diagnostic.message,
         "hint": diagnostic.hint,
     }

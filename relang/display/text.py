@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import unicodedata
-from typing import Any, TextIO
+from typing import TextIO
 
 from relang.basics.results import Record, cell_text
 from relang.basics.text import format_number, printable
@@ -25,12 +25,12 @@ def painted(text: str, style: str, colour: bool) -> str:
     return f"\x1b[{_COLOURS[style]}m{text}\x1b[0m" if colour and text else text
 
 
-def value_text(value: Any, unit: str = "") -> str:
+def value_text(value: object, unit: str = "") -> str:
     number = _bare_text(value, 100.0 if unit == "%" else 1.0)
     return f"{number} {printable(unit[1:] if unit.startswith('1/') else unit)}".rstrip()
 
 
-def _bare_text(value: Any, whole: float) -> str:
+def _bare_text(value: object, whole: float) -> str:
     if isinstance(value, list):
         items = [_bare_text(item, whole) for item in value[:_MOST_ITEMS]]
         return "[" + ", ".join(items + [f"... {len(value):,} in all"] * (len(value) > _MOST_ITEMS)) + "]"

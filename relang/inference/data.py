@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, TypeAlias
+from itertools import islice
+from typing import Annotated, TypeAlias
 
 import numpy as np
 
 from relang.basics import checks
-from relang.basics.arguments import Map, Scalar, Vector
+from relang.basics.arguments import ArrayLike, Map, Scalar, Vector
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array, Mark, Numbers, PowerOfTime, Time, Times
 from relang.basics.results import Record
@@ -211,9 +212,9 @@ def events(times: Times, end: Time | None = None, counts: Numbers | None = None)
 LifeDataLike: TypeAlias = LifeData | Vector  # bare times are failures
 
 
-def as_lifedata(data: Any) -> LifeData:
+def as_lifedata(data: object) -> LifeData:
     if isinstance(data, LifeData):
         return data
-    if not isinstance(data, list | tuple) and not hasattr(data, "ndim") or any(hasattr(x, "end") for x in data[:1]):
+    if not isinstance(data, list | tuple | ArrayLike) or any(isinstance(one, Events) for one in islice(data, 1)):
         raise checks.wrong("data", "life data", data, 'make it with lifedata(...) or read_lifedata("file.csv")')
     return lifedata(data)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, overload
 
 from relang.basics.accuracy import warn
 from relang.basics.dimensions import Array
@@ -54,8 +54,13 @@ class Summary(Record):
 
 
 class SummaryTable(Summary, Table):
-    def __getitem__(self, key: str | int) -> Any:
+    @overload
+    def __getitem__(self, key: str) -> Array: ...
+    @overload
+    def __getitem__(self, key: int) -> Record: ...
+    def __getitem__(self, key: str | int) -> Array | Record:
         if isinstance(key, str):
-            return super().__getitem__(key)
+            column: Array = super().__getitem__(key)
+            return column
         row = Table.__getitem__(self, key)
         return row if _study.get() is None else Summary(row.to_dict(), row.powers)

@@ -95,7 +95,7 @@ class _ColdSpares(Lifetime):
                 life = followed_by(life, life) if digit else life
                 parts += [life] * (count >> digit & 1)
         while len(parts) > 1:
-            parts = [*parts[2:], followed_by(*parts[:2])]  # type: ignore[arg-type]
+            parts = [*parts[2:], followed_by(parts[0], parts[1])]
         return parts[0]
 
     def tails(self, t: Array) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from relang.basics import checks
 from relang.basics.results import Record
@@ -18,17 +18,28 @@ from relang.pictures.picture import Picture
 from relang.version import __version__
 
 
-def _entry(answer: Answer) -> dict[str, Any]:
+class _Entry(NamedTuple):
+    """An answer as the template shows it."""
+
+    answer: Answer
+    query: str
+    pictures: list[str]
+    table: str | None
+    text: str
+    bounds: list[str]
+
+
+def _entry(answer: Answer) -> _Entry:
     pictures = [item for item in checks.flatten([answer.value]) if isinstance(item, Picture)]
     is_record = isinstance(answer.value, Record)
-    return {
-        "answer": answer,
-        "query": query_text(answer.span),
-        "pictures": [picture.svg() for picture in pictures],
-        "table": answer.value.html(answer.with_units) if is_record else None,
-        "text": "" if pictures or is_record else value_text(answer.value, answer.unit),
-        "bounds": [value_text(end, answer.unit) for end in answer.bounds or ()],
-    }
+    return _Entry(
+        answer=answer,
+        query=query_text(answer.span),
+        pictures=[picture.svg() for picture in pictures],
+        table=answer.value.html(answer.with_units) if is_record else None,
+        text="" if pictures or is_record else value_text(answer.value, answer.unit),
+        bounds=[value_text(end, answer.unit) for end in answer.bounds or ()],
+    )
 
 
 def report(
@@ -40,7 +51,7 @@ def report(
     """`inputs` are names, their definitions, and whether each was set from outside the file."""
     import jinja2
 
-    def clean(value: Any) -> Any:
+    def clean(value: object) -> object:
         return printable(value) if type(value) is str else value
 
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True, finalize=clean)
@@ -53,10 +64,10 @@ def report(
         version=__version__,
         diagrams={name: block_svg(block) for name, block in blocks.items()},
         inputs=inputs,
-        results=[entry for entry in entries if entry["answer"].detail is None and not entry["pictures"]],
-        assertions=[entry for entry in entries if entry["answer"].detail is not None],
-        failed=sum(entry["answer"].failed for entry in entries),
-        figures=[entry for entry in entries if entry["pictures"]],
+        results=[entry for entry in entries if entry.answer.detail is None and not entry.pictures],
+        assertions=[entry for entry in entries if entry.answer.detail is not None],
+        failed=sum(entry.answer.failed for entry in entries),
+        figures=[entry for entry in entries if entry.pictures],
         diagnostics=[one for one in outcomes if isinstance(one, Diagnostic) and not one.is_assertion],
         sources=[(Path(source.name).name, source.text.rstrip("\n").expandtabs(4).split("\n")) for source in sources],
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Self, TypeAlias, overload
+from typing import Annotated, Self, TypeAlias, overload
 
 import numpy as np
 
@@ -104,7 +104,7 @@ class RandomQuantity(Term):
         holding.kind, holding.members, holding.up_expr = "up_while", self.blocks, truth(self.expr)
         return plan_for(holding.up_expr, holding)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {"blocks": self.blocks, "expr": self.expr}
 
     def _check(self, t: Times | None) -> None:

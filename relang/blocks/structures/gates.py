@@ -65,8 +65,8 @@ class Inverted(Block):
 def distinct_members(what: str, items: Blocks, *, may_repeat: bool = True) -> list[Block]:
     members = as_members(what, items)
     if len(set(members)) < len(members):
-        seen: set[Block] = set()
-        twice = next(member for member in members if member in seen or seen.add(member))  # type: ignore[func-returns-value]
+        first_places: dict[Block, int] = {}
+        twice = next(member for place, member in enumerate(members) if first_places.setdefault(member, place) < place)
         name = full_name(twice) or "the same block"
         message = f"{name} stands twice in this {what}, and is one physical thing"
         hint = f"for independent duplicates write copies({full_name(twice) or 'b'}, 2)"

@@ -56,7 +56,7 @@ class OfTime(Law):
     method = "probability as a function of time"
     recovers = True
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., object]) -> None:
         self._given, self._curve = Portable(function), TimeFunction(function)
 
     @property
