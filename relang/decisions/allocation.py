@@ -18,7 +18,7 @@ from relang.blocks.components.copies import copies
 from relang.blocks.core.block import Block, Blocks
 from relang.blocks.core.naming import full_name
 from relang.blocks.core.node import blocks_under
-from relang.blocks.structures.gates import Group
+from relang.blocks.structures.gates import Group, GroupKind
 from relang.errors import RelangError
 from relang.limits import require_within
 from relang.solvers.optimise.knapsack import SLACK
@@ -50,7 +50,7 @@ def redundant(types: Blocks, most: int = 8, k: int = 1, mix: bool = False) -> li
         counts = {kind: some.count(kind) for kind in some}
         members = [member for kind, count in counts.items() for member in stock[kind][:count]]
         label = " + ".join(f"{count} × {names[kind]}" for kind, count in counts.items())
-        alternatives.append(Group("parallel" if k == 1 else "kofn", k, members, label=label))
+        alternatives.append(Group(GroupKind.PARALLEL if k == 1 else GroupKind.KOFN, k, members, label=label))
     return alternatives
 
 
@@ -78,7 +78,7 @@ def _run_in_step(stages: list[list[Block]]) -> bool:
 
 
 def _in_series(stages: list[list[Block]], choices: Sequence[int]) -> Block:
-    return Group("series", len(stages), [stage[choice] for stage, choice in zip(stages, choices, strict=True)])
+    return Group(GroupKind.SERIES, len(stages), [stage[choice] for stage, choice in zip(stages, choices, strict=True)])
 
 
 def _cohorts(stage: Sequence[Block], t: float | None, weighed: bool) -> Array:

@@ -14,7 +14,7 @@ from relang.blocks.components.basic_events import House
 from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block
 from relang.blocks.core.node import blocks_under
-from relang.blocks.structures.gates import Group
+from relang.blocks.structures.gates import Group, GroupKind
 from relang.engine.laws.basic_events import ImperfectlyTested, OfTime, Unquantified
 from relang.errors import NoMethodError
 from relang.expressions.graph import Expr, walk
@@ -111,9 +111,9 @@ def _block(block: Block, members: list[str], label: str | None) -> str:
     if not isinstance(block, Group):
         text = f"house_event({str(block.occurs).lower()})" if isinstance(block, House) else f"invert({members[0]})"
         return _call("any_fails", [text], label) if label else text  # these two take no label
-    if block.kind == "kofn":
+    if block.kind == GroupKind.KOFN:
         return _call("at_least_fail", [str(len(members) - block.k + 1), *members], label)
-    return _call("any_fails" if block.kind == "series" else "all_fail", members, label)
+    return _call("any_fails" if block.kind == GroupKind.SERIES else "all_fail", members, label)
 
 
 def _value(value: Any) -> str:

@@ -6,21 +6,21 @@ import re
 from collections import Counter
 from collections.abc import Hashable
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from relang.basics.results import cell_text
 from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block
 from relang.blocks.core.node import blocks_under
 from relang.blocks.structures.gates import Group, Inverted
-from relang.blocks.structures.standby import Crewed
+from relang.blocks.structures.standby import Crewed, Standby
 from relang.pictures.picture import shortened
 
 _MOST_BOXES, _MOST_MEMBERS, _DEEPEST = 80, 16, 12
 
 
 class Item(NamedTuple):
-    block: Any  # None stands for members that are left out
+    block: Block | None  # None stands for members that are left out
     name: str
     detail: str
     copies: int = 1
@@ -42,20 +42,26 @@ def _detail(block: Block) -> str:
     return block.kind.replace("_", " ") + (f" of {len(block.members)}" if len(block.members) > 1 else "")
 
 
+def _settings(block: Block) -> Hashable:
+    """What sets it apart from another of its kind over like members."""
+    if isinstance(block, Standby):
+        return block.k, block.dormancy, block.switch, block.switching, block.switch_back
+    if isinstance(block, Group):
+        return block.k
+    return block.crews if isinstance(block, Crewed) else None
+
+
 def outline(root: Block, opens_repeats: bool = True) -> Item:
     blocks = blocks_under([root])
     uses = Counter(member for block in blocks for member in block.members)
     forms: dict[Hashable, int] = {}
     form: dict[Block, int] = {}
     for block in blocks:
-        rule = (
-            [getattr(block, name, None) for name in ("k", "dormancy", "switch", "switching", "switch_back", "crews")]
-            if block.members
-            else ()
-        )
         own = block.law.key() if isinstance(block, Unit) else id(vars(block).get("process"))
         name = id(block) if uses[block] > 1 else re.sub(r"\[\d+\]$", "", _own_name(block))
-        form[block] = forms.setdefault((block.kind, name, own, *rule, *map(form.get, block.members)), len(forms))
+        form[block] = forms.setdefault(
+            (block.kind, name, own, _settings(block), *map(form.get, block.members)), len(forms)
+        )
 
     boxes = 0
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from relang.basics.results import cell_text
+from relang.blocks.structures.gates import Group, GroupKind, Inverted
+from relang.blocks.structures.standby import Crewed, Standby
 from relang.pictures.outline import Item
 from relang.pictures.scene import DOWN, FAINT, GATE, UP, Scene, text_width
 
@@ -26,7 +28,7 @@ def _times(item: Item) -> str:
 
 
 def _leaf(item: Item, fill: str = UP) -> Piece:
-    name = (item.name or item.block.kind) + _times(item)
+    name = (item.name or (item.block.kind if item.block else "")) + _times(item)
     width = max(text_width(name), text_width(item.detail, 10), 40) + 14
 
     def draw(scene: Scene, x: float, y: float) -> None:
@@ -86,19 +88,26 @@ def _framed(inner: Piece, caption: str) -> Piece:
 
 
 def _rule(item: Item) -> str:
-    block, size = item.block, len(item.block.members)
-    if block.kind == "repaired_by":
-        return "1 crew" if block.crews == 1 else f"{block.crews} crews"
-    if block.kind == "invert":
-        return "not"
-    folded = any(member.copies > 1 for member in item.members)
-    if block.kind == "series":
-        return f"all of {size:,}" if folded and len(item.members) == 1 else ""
-    words = [f"{block.k} of {size:,}"] if folded or block.kind != "parallel" else []
-    if block.kind == "standby":
-        words.append({0: "cold", 1: "hot"}.get(block.dormancy, "warm") + " standby")
-    if getattr(block, "switching", 0):
-        words.append(f"switching {cell_text(block.switching)}")
+    match item.block:
+        case Crewed(crews=crews):
+            return "1 crew" if crews == 1 else f"{crews} crews"
+        case Inverted():
+            return "not"
+        case Group() as group:
+            return _group_rule(group, item.members)
+    raise AssertionError("an outline opens no other block")
+
+
+def _group_rule(group: Group, members: Sequence[Item]) -> str:
+    size, folded = len(group.members), any(member.copies > 1 for member in members)
+    if group.kind == GroupKind.SERIES:
+        return f"all of {size:,}" if folded and len(members) == 1 else ""
+    words = [f"{group.k} of {size:,}"] if folded or group.kind != GroupKind.PARALLEL else []
+    if isinstance(group, Standby):
+        if group.kind == GroupKind.STANDBY:
+            words.append({0.0: "cold", 1.0: "hot"}.get(group.dormancy, "warm") + " standby")
+        if group.switching:
+            words.append(f"switching {cell_text(group.switching)}")
     return ", ".join(words)
 
 
@@ -106,7 +115,8 @@ def _piece(item: Item) -> Piece:
     if not item.members:
         return _leaf(item)
     pieces = [_piece(member) for member in item.members]
-    inner = _in_a_row(pieces) if item.block.kind == "series" or len(pieces) == 1 else _side_by_side(pieces)
+    in_series = isinstance(item.block, Group) and item.block.kind == GroupKind.SERIES
+    inner = _in_a_row(pieces) if in_series or len(pieces) == 1 else _side_by_side(pieces)
     caption = ": ".join(filter(None, [(item.name + _times(item)).strip(), _rule(item)]))
     return _framed(inner, caption) if caption else inner
 
@@ -121,7 +131,7 @@ def block_diagram(scene: Scene, tree: Item) -> None:
 
 def _gate_name(item: Item) -> str:
     block = item.block
-    if not hasattr(block, "k") or block.kind == "standby":
+    if not isinstance(block, Group) or block.kind == GroupKind.STANDBY:
         return _rule(item).upper()
     failing = len(block.members) - block.k + 1
     return "OR" if failing == 1 else "AND" if block.k == 1 else f"≥ {failing} of {len(block.members)}"

@@ -100,7 +100,7 @@ class Block(DiagnosisMeasures, Nested):
         graph: nx.DiGraph[Block] = nx.DiGraph()
         names = paths([self])
         for block in reversed(blocks_under([self])):
-            graph.add_node(block, name=names[block], kind=block.kind)
+            graph.add_node(block, name=names[block], kind=str(block.kind))
             graph.add_edges_from((block, member) for member in block.members)
         return graph
 

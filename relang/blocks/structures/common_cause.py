@@ -15,7 +15,7 @@ from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block, Blocks
 from relang.blocks.core.naming import full_name
 from relang.blocks.core.node import BlockNode, Claim
-from relang.blocks.structures.gates import Group, distinct_members
+from relang.blocks.structures.gates import Group, GroupKind, distinct_members
 from relang.engine.laws.base import Static
 from relang.errors import RelangError
 from relang.lifetimes import Lifetime
@@ -31,7 +31,7 @@ class _Form(Group):
     is_copy = False
 
     def __init__(self, unit: Unit, parts: Sequence[Block], label_of_unit: str | None) -> None:
-        super().__init__("series", len(parts), parts, unit.pei)
+        super().__init__(GroupKind.SERIES, len(parts), parts, unit.pei)
         self.unit, self.label_of_unit, self.claim = unit, label_of_unit, Claim(unit, self)
 
     def _rebind(self, original: Block, others: Mapping[Block, Block]) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from enum import StrEnum
 
 from relang.basics import checks
 from relang.basics.accuracy import warn
@@ -14,13 +15,25 @@ from relang.expressions.graph import Expr, at_least
 from relang.expressions.operations import Op
 
 
+class GroupKind(StrEnum):
+    """How a group was written. A 1-out-of-2 is up when a parallel pair is, but is shown and exported otherwise."""
+
+    SERIES = "series"
+    PARALLEL = "parallel"
+    KOFN = "kofn"
+    STANDBY = "standby"
+
+
 class Group(Block):
     """Up while at least k members are. In series, performance is the least of the members'; otherwise their sum."""
 
+    kind: GroupKind
     passes_levels = True
     as_fault_tree = False
 
-    def __init__(self, kind: str, k: int, members: Sequence[Block], pei: float = 1, label: str | None = None) -> None:
+    def __init__(
+        self, kind: GroupKind, k: int, members: Sequence[Block], pei: float = 1, label: str | None = None
+    ) -> None:
         self.kind, self.k = kind, k
         self._assemble(members, pei, label)
 
@@ -28,16 +41,16 @@ class Group(Block):
         self.up_expr = at_least(self.k, tuple([member.up_expr for member in self.members]))
 
     def _performance(self, members: list[Expr]) -> Expr:
-        if self.kind == "series":
+        if self.kind == GroupKind.SERIES:
             return Expr(Op.MIN, tuple(members))
         total = Expr(Op.ADD, tuple(members))
-        return total if self.kind == "parallel" else Expr(Op.GATED, (self.up_expr, total))
+        return total if self.kind == GroupKind.PARALLEL else Expr(Op.GATED, (self.up_expr, total))
 
     def _level(self, members: list[Expr]) -> Expr:
-        return Expr(Op.MUL, tuple(members)) if self.kind == "series" else kth_largest(self.k, members)
+        return Expr(Op.MUL, tuple(members)) if self.kind == GroupKind.SERIES else kth_largest(self.k, members)
 
     def __repr__(self) -> str:
-        return super().__repr__().replace("(", f"({self.k}, ", 1) if self.kind == "kofn" else super().__repr__()
+        return super().__repr__().replace("(", f"({self.k}, ", 1) if self.kind == GroupKind.KOFN else super().__repr__()
 
 
 def kth_largest(k: int, values: Sequence[Expr]) -> Expr:
@@ -93,7 +106,7 @@ def series(*members: Blocks, pei: float = 1, label: str | None = None) -> Block:
     Example: reliability(series(unit(p = 0.9), unit(p = 0.8)))
     """
     blocks = distinct_members("series", members)
-    return Group("series", len(blocks), blocks, pei, label)
+    return Group(GroupKind.SERIES, len(blocks), blocks, pei, label)
 
 
 def voters(what: str, items: Blocks) -> list[Block]:
@@ -114,7 +127,7 @@ def any_fails(*members: Blocks, pei: float = 1, label: str | None = None) -> Blo
     Example: unreliability(any_fails(unit(q = 0.1), unit(q = 0.2)))
     """
     blocks = distinct_members("any_fails", members)
-    return _as_fault_tree(Group("series", len(blocks), blocks, pei, label))
+    return _as_fault_tree(Group(GroupKind.SERIES, len(blocks), blocks, pei, label))
 
 
 def all_fail(*members: Blocks, pei: float = 1, label: str | None = None) -> Block:
@@ -122,7 +135,7 @@ def all_fail(*members: Blocks, pei: float = 1, label: str | None = None) -> Bloc
 
     Example: unreliability(all_fail(unit(q = 0.1), unit(q = 0.2)))
     """
-    return _as_fault_tree(Group("parallel", 1, distinct_members("all_fail", members), pei, label))
+    return _as_fault_tree(Group(GroupKind.PARALLEL, 1, distinct_members("all_fail", members), pei, label))
 
 
 def at_least_fail(k: int, *members: Blocks, pei: float = 1, label: str | None = None) -> Block:
@@ -131,7 +144,7 @@ def at_least_fail(k: int, *members: Blocks, pei: float = 1, label: str | None = 
     Example: unreliability(at_least_fail(2, copies(unit(q = 0.1), 3)))
     """
     blocks = voters("at_least_fail", members)
-    return _as_fault_tree(Group("kofn", len(blocks) - checked_count(k, blocks) + 1, blocks, pei, label))
+    return _as_fault_tree(Group(GroupKind.KOFN, len(blocks) - checked_count(k, blocks) + 1, blocks, pei, label))
 
 
 def invert(b: BlockLike) -> Block:

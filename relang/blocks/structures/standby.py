@@ -14,7 +14,7 @@ from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block, BlockLike, Blocks
 from relang.blocks.core.naming import full_name
 from relang.blocks.core.node import blocks_under
-from relang.blocks.structures.gates import Group, checked_count, distinct_members, kth_largest
+from relang.blocks.structures.gates import Group, GroupKind, checked_count, distinct_members, kth_largest
 from relang.blocks.structures.network import Connected
 from relang.engine.dynamic.dependent_groups import leaves_of
 from relang.errors import RelangError, listing
@@ -27,7 +27,7 @@ class Standby(Group):
 
     def __init__(
         self,
-        kind: str,
+        kind: GroupKind,
         k: int,
         members: Sequence[Block],
         dormancy: float,
@@ -52,9 +52,9 @@ class Standby(Group):
 
     def _performance(self, members: list[Expr]) -> Expr:
         capacities = {member.capacity if isinstance(member, Unit) else None for member in self.members}
-        if self.kind == "standby" and len(capacities) == 1 and (capacity := capacities.pop()) is not None:
+        if self.kind == GroupKind.STANDBY and len(capacities) == 1 and (capacity := capacities.pop()) is not None:
             return Expr(Op.GATED, (self.up_expr, const(self.k * capacity)))
-        if self.kind == "standby" and self.k < len(members):
+        if self.kind == GroupKind.STANDBY and self.k < len(members):
             members = [
                 Expr(Op.GATED, (Expr(Op.HOLDS, (self._slots,), place), level)) for place, level in enumerate(members)
             ]
@@ -101,7 +101,9 @@ def standby(
                     argument="switch",
                 )
     pace, delay = checks.fraction("dormancy", dormancy), checks.non_negative("switching", switching)
-    return Standby("standby", checked_count(k, blocks), blocks, pace, switch, delay, pei, label, bool(switch_back))
+    return Standby(
+        GroupKind.STANDBY, checked_count(k, blocks), blocks, pace, switch, delay, pei, label, bool(switch_back)
+    )
 
 
 class Crewed(Block):
@@ -160,5 +162,5 @@ def _chains_meant_for_a_crew(inside: Sequence[Block], served: int) -> list[Block
     holders = [block for block in inside if not isinstance(block, Condition)]
     uses = [(member, block) for block in holders for member in block.members if isinstance(member, MarkovChain)]
     chains: list[Block] = list(dict.fromkeys(chain for chain, _ in uses))
-    in_series = all(block.kind == "series" for _, block in uses)
+    in_series = all(block.kind == GroupKind.SERIES for _, block in uses)
     return [] if len(chains) == 1 and in_series and served > 1 else chains

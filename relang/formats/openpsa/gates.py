@@ -6,7 +6,7 @@ from functools import reduce
 
 from relang.blocks.components.basic_events import House
 from relang.blocks.core.block import Block
-from relang.blocks.structures.gates import Group, Inverted
+from relang.blocks.structures.gates import Group, GroupKind, Inverted
 from relang.errors import choose_from
 from relang.formats.openpsa.elements import Element
 
@@ -18,7 +18,7 @@ def occurs_with(k: int, events: list[Block]) -> Block:
     """The event that at least k of these occur."""
     if not 0 < k <= len(events):
         return House(k <= 0)
-    kind = "series" if k == 1 else "parallel" if k == len(events) else "kofn"
+    kind = GroupKind.SERIES if k == 1 else GroupKind.PARALLEL if k == len(events) else GroupKind.KOFN
     group = Group(kind, len(events) - k + 1, events)
     group.as_fault_tree = True
     return group
