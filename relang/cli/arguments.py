@@ -60,7 +60,7 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="relang",
         description="Exact system reliability. With no command, start the REPL; with a file alone, run it.",
-        epilog="Exit status: 0; 1 if an assertion failed; 2 for an error.",
+        epilog="Exit status: 0; 1 if an assertion failed or two routes disagree; 2 for an error.",
     )
     parser.add_argument("--version", action="version", version=f"relang {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
@@ -80,7 +80,10 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     report = command("report", "write a model and its results as one HTML page")
     report.add_argument("files", nargs="+", metavar="file")
     report.add_argument("-o", "--output", metavar="PAGE", help="by default, the model's name with .html")
-    for running in (run, report):
+    report.add_argument("--verify", action="store_true", help="add a second opinion on each result")
+    verify = command("verify", "answer each query again by another route, and compare")
+    verify.add_argument("files", nargs="*", metavar="file", help="a model, - for standard input, or Open-PSA files")
+    for running in (run, report, verify):
         running.add_argument("--mission-time", metavar="EXPR", help="for a fault tree (default 8760 h)")
         running.add_argument("-e", "--eval", action="append", default=[], metavar="EXPR", help="one more query")
     check = command("check", "report every error that needs no solving")
@@ -91,7 +94,7 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     convert.add_argument("inputs", nargs="+", metavar="input")
     convert.add_argument("output")
     convert.add_argument("--block", metavar="NAME", help="the block to write, if the model has several")
-    for reading_trees in (run, report, convert):
+    for reading_trees in (run, report, verify, convert):
         reading_trees.add_argument("--top", metavar="GATE", help="the top gate, if a fault tree has several")
     fit = command("fit", "rank lifetime families for a table of failure data", evaluates=False)
     fit.add_argument("file")
@@ -104,7 +107,7 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
         fit.add_argument("--" + name, action="append", help=f"{meaning}; may be repeated")
     fit.add_argument("--where", action="append", default=[], metavar="COLUMN=VALUE", help="read only these rows")
     _add_limits(fit, _TABLE_LIMITS)
-    for reporting in (run, check, fit):
+    for reporting in (run, check, verify, fit):
         reporting.add_argument("--json", action="store_true", help="print one JSON document")
 
     if not words:

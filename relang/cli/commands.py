@@ -76,6 +76,12 @@ def report(arguments: Namespace, output: Output) -> None:
     report(arguments, output)
 
 
+def verify(arguments: Namespace, output: Output) -> None:
+    from relang.cli.verify import verify
+
+    verify(arguments, output)
+
+
 def convert(arguments: Namespace, output: Output) -> None:
     from relang.cli.convert import convert
 

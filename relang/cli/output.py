@@ -15,6 +15,7 @@ from relang.basics.text import printable
 from relang.display.answers import Answer, Diagnostic
 from relang.display.json_report import json_report
 from relang.display.text import answer_text, diagnostic_text, wants_colour
+from relang.display.verdicts import Verification, verification_text
 from relang.errors import RelangError
 from relang.pictures.export import save
 from relang.pictures.picture import Picture
@@ -29,7 +30,7 @@ class Output:
     def __init__(self, as_json: bool = False) -> None:
         self.status = 0
         self.query_width: int | None = None
-        self._kept: list[Answer | Diagnostic] | None = [] if as_json else None
+        self._kept: list[Answer | Verification | Diagnostic] | None = [] if as_json else None
         self._next_progress = time.monotonic() + _PATIENCE
         self._showing_progress = False
         self._pictures = 0
@@ -50,6 +51,15 @@ class Output:
                 print(answer_text(outcome, self.query_width, wants_colour(sys.stdout)), flush=True)
             elif not outcome.is_assertion:
                 print(diagnostic_text(outcome, wants_colour(sys.stderr)), file=sys.stderr, flush=True)
+
+    def show_verification(self, verification: Verification) -> None:
+        self.clear_progress()
+        if verification.verdict == "disagreed":
+            self.status = max(self.status, 1)
+        if self._kept is None:
+            print(verification_text(verification, wants_colour(sys.stdout)), flush=True)
+        else:
+            self._kept.append(verification)
 
     def _written(self, value: Any, answer: Answer) -> Any:
         """A terminal cannot show a picture, so it goes to a file, whose path takes its place."""

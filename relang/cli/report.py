@@ -10,9 +10,11 @@ from relang.cli.loading import loaded, settings_of
 from relang.cli.output import Output
 from relang.cli.trees import leniently
 from relang.display.answers import Diagnostic
+from relang.display.verdicts import Verification
 from relang.errors import RelangError
 from relang.language.frontend import syntax as s
 from relang.language.session import Session
+from relang.language.verification.routes import verified
 from relang.pictures.report import report as page
 
 _MOST_DIAGRAMS, _MOST_INPUTS = 6, 300
@@ -24,6 +26,8 @@ def report(arguments: Namespace, output: Output) -> None:
         raise RelangError(f"a report is an HTML page, and `{target}` is not", "write -o report.html")
     session, source = loaded(arguments, output)
     outcomes = list(leniently(session.run()))
+    checked = verified(session, outcomes) if arguments.verify else ()
+    verifications = [found for found in checked if isinstance(found, Verification)]
     outcomes += [fault for fault in session.check() if fault.severity == "error" and fault not in outcomes]
     output.show(outcome for outcome in outcomes if isinstance(outcome, Diagnostic))
     program, settings = session.program, settings_of(arguments)
@@ -36,7 +40,10 @@ def report(arguments: Namespace, output: Output) -> None:
     imported = [node.span.source for node in program.definitions.values() if not node.span.source.name.startswith("<")]
     sources = list({one.name: one for one in [*imported[::-1], source][::-1]}.values())
     blocks = dict(list(session.top_blocks().items())[:_MOST_DIAGRAMS])
-    write_atomically(target, page(sources, outcomes, blocks, inputs[:_MOST_INPUTS]))
+    write_atomically(target, page(sources, outcomes, blocks, inputs[:_MOST_INPUTS], verifications))
+    for verification in verifications:
+        if verification.verdict == "disagreed":
+            output.show_verification(verification)
     output.say(f"wrote {target}")
 
 

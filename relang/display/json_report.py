@@ -11,6 +11,7 @@ import numpy as np
 
 from relang.basics.results import Record
 from relang.display.answers import Answer, Diagnostic
+from relang.display.verdicts import Verification
 
 FORMAT = 1
 
@@ -52,6 +53,14 @@ def _result(answer: Answer) -> dict[str, Json]:
     return entry | ({"bounds": jsonable(answer.bounds)} if answer.bounds else {})
 
 
+def _entry(outcome: Answer | Verification) -> dict[str, Json]:
+    if isinstance(outcome, Answer):
+        return _result(outcome)
+    first, verdict, second, reason = outcome
+    other = second and {key: value for key, value in _result(second).items() if key not in ("line", "query")}
+    return _result(first) | {"verdict": verdict, "second": other, "reason": reason or None}
+
+
 def _diagnostic(diagnostic: Diagnostic) -> dict[str, Json]:
     span = diagnostic.span
     return {
@@ -64,12 +73,12 @@ def _diagnostic(diagnostic: Diagnostic) -> dict[str, Json]:
     }
 
 
-def json_report(outcomes: Iterable[Answer | Diagnostic], top_gate: str | None = None) -> str:
+def json_report(outcomes: Iterable[Answer | Verification | Diagnostic], top_gate: str | None = None) -> str:
     outcomes = list(outcomes)
     document = {
         "format": FORMAT,
         **({"top_gate": top_gate} if top_gate else {}),
-        "results": [_result(outcome) for outcome in outcomes if isinstance(outcome, Answer)],
+        "results": [_entry(outcome) for outcome in outcomes if not isinstance(outcome, Diagnostic)],
         "diagnostics": [_diagnostic(outcome) for outcome in outcomes if isinstance(outcome, Diagnostic)],
     }
     return json.dumps(document, allow_nan=False)

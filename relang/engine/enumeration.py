@@ -40,7 +40,7 @@ class Statistic(Enum):
 
 @dataclass
 class PlainStatistic(Query[Array]):
-    wanted = "a second opinion on a measure"
+    wanted = "a measure by brute force, for `relang verify`"
 
     expr: Expr
     statistic: Statistic

@@ -21,7 +21,7 @@ from relang.engine.laws.time_average import Curve
 from relang.engine.method import Method, Planner, Query, Verdict, provided
 from relang.engine.preprocess.modularise import Dates, with_groups_apart
 from relang.engine.preprocess.simplify import simplified
-from relang.engine.reductions import Reduction, may_apply, reductions_are_on
+from relang.engine.reductions import Reduction, may_apply
 from relang.engine.static.decomposition import Decomposition
 from relang.engine.static.module_evaluator import ModuleEvaluator
 from relang.engine.static.modules import Tabled
@@ -191,7 +191,7 @@ class Mean:
     def __init__(self, expr: Expr, name: Namer, planner: Planner) -> None:
         with tracing() as self._preparation:
             root = untied(expr, name, planner)
-            is_reduced = reductions_are_on() or len(leaves_of(root)) < 2 or may_apply(Reduction.LINEARITY)
+            is_reduced = may_apply(Reduction.LINEARITY, lambda: len(leaves_of(root)) > 1)
             self._root = with_groups_apart(simplified(root)) if is_reduced else root
         self._independent = Dates(self._root).independent() if is_reduced else set()
         order, uses = walk([self._root])

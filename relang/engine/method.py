@@ -6,7 +6,7 @@ methods is in `planner.py`, above everything that they use, so the code that ask
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeAlias, TypeVar
 
 from relang.basics.accuracy import Accuracy
@@ -71,14 +71,25 @@ class Planner:
         return outcome
 
     def attempt(self, query: Query[Result]) -> Result | Refusal:
-        """The first answer; or every method's reason, with the error of the last that has one."""
-        refusals: dict[str, Refusal] = {}
+        """The first answer. Failing that, the reasons of the methods that tried, and the last error among all."""
+        declined: list[Refusal] = []
+        tried: dict[str, Refusal] = {}
+        error = None
         for method in self._by_kind.get(type(query), ()):
             verdict = method.accepts(query)
             outcome: Result | Refusal = method.solve(query) if verdict is True else verdict
             if not isinstance(outcome, Refusal):
                 return outcome
-            refusals[method.name] = outcome
-        errors = [refusal.error for refusal in refusals.values() if refusal.error]
-        reasons = "; ".join(f"{name}: {refusal.reason}" for name, refusal in refusals.items())
-        return Refusal(reasons, errors[-1] if errors else None)
+            error = outcome.error or error
+            if verdict is True:
+                tried[method.name] = outcome
+            else:
+                declined.append(outcome)
+        return Refusal(_reasons(tried, declined), error)
+
+
+def _reasons(tried: Mapping[str, Refusal], declined: Sequence[Refusal]) -> str:
+    reasons = {refusal.reason for refusal in tried.values()}
+    if len(reasons) > 1:
+        return "; ".join(f"{name}: {refusal.reason}" for name, refusal in tried.items())
+    return next(iter(reasons or [refusal.reason for refusal in declined]), "there is none for it")

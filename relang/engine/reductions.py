@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from enum import Enum
+from typing import NamedTuple
 
 
 class Reduction(Enum):
@@ -16,26 +17,37 @@ class Reduction(Enum):
     FIRST_FAILURE = "spares that cannot matter before the first failure"
 
 
-_skipped: ContextVar[set[Reduction] | None] = ContextVar("skipped_reductions", default=None)
+class _Switch(NamedTuple):
+    kept: Container[Reduction]
+    skipped: set[Reduction]
+
+
+_switch: ContextVar[_Switch | None] = ContextVar("reductions", default=None)
 
 
 @contextmanager
-def without_reductions() -> Iterator[set[Reduction]]:
+def without_reductions(but: Container[Reduction] = ()) -> Iterator[set[Reduction]]:
     """Gives those that were skipped where they could have applied. A block keeps its plan, so make it in here."""
-    skipped: set[Reduction] = set()
-    token = _skipped.set(skipped)
+    switch = _Switch(but, set())
+    token = _switch.set(switch)
     try:
-        yield skipped
+        yield switch.skipped
     finally:
-        _skipped.reset(token)
+        _switch.reset(token)
 
 
-def reductions_are_on() -> bool:
-    return _skipped.get() is None
+def is_off(reduction: Reduction) -> bool:
+    return (switch := _switch.get()) is not None and reduction not in switch.kept
 
 
-def may_apply(reduction: Reduction) -> bool:
-    """To be asked only where the reduction could change the work, since a skip is recorded as a second route."""
-    if (skipped := _skipped.get()) is not None:
-        skipped.add(reduction)
-    return skipped is None
+def note_skipped(reduction: Reduction) -> None:
+    """Only where it would have changed the work, since a skip counts as a second route."""
+    if (switch := _switch.get()) is not None:
+        switch.skipped.add(reduction)
+
+
+def may_apply(reduction: Reduction, would_matter: Callable[[], bool] = lambda: True) -> bool:
+    if is_off(reduction) and would_matter():
+        note_skipped(reduction)
+        return False
+    return True

@@ -15,6 +15,7 @@ from relang.basics.files import holding_writes, read_text
 from relang.basics.results import Record, Sweep
 from relang.closed_forms.symbolic import Formula
 from relang.display.answers import Answer
+from relang.display.verdicts import Verification
 from relang.errors import RelangError, Source, choose_from
 from relang.language.frontend import syntax as s
 from relang.language.library.registry import BUILTINS
@@ -127,6 +128,13 @@ class Model:
         with session.evaluator.lock, holding_writes():
             session.add([*self._queries])
             return [answer(session.evaluator, query, session.namespace.scope)[0] for query in self._queries]
+
+    def verify(self) -> list[Verification]:
+        """Each query answered a second time by another route: its `verdict`, its `first` and its `second` answer."""
+        from relang.language.verification.routes import verified
+
+        with self._session.evaluator.lock:
+            return [found for found in verified(self._session, self.run()) if isinstance(found, Verification)]
 
     def __repr__(self) -> str:
         return f"<relang model {self._source.name}: {len(self._session.program.definitions)} definitions>"

@@ -74,6 +74,12 @@ class Session:
     def program(self) -> Program:
         return self.namespace.program
 
+    def afresh(self) -> Session:
+        """The same program, with none of its values computed."""
+        fresh = Session()
+        fresh.evaluator.with_units, fresh.namespace = self.evaluator.with_units, Namespace(self.program)
+        return fresh
+
     def extended(self, statements: list[s.Statement], *, replacing: bool = False) -> tuple[Program, frozenset[str]]:
         """The program with more statements, not yet adopted, and the names that they define."""
         with guarding(self.evaluator.inputs):

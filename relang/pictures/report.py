@@ -12,6 +12,7 @@ from relang.basics.text import printable
 from relang.blocks.core.block import Block
 from relang.display.answers import Answer, Diagnostic
 from relang.display.text import query_text, value_text
+from relang.display.verdicts import Verification, brief_value
 from relang.errors import Source
 from relang.pictures.diagrams import block_svg
 from relang.pictures.picture import Picture
@@ -27,9 +28,11 @@ class _Entry(NamedTuple):
     table: str | None
     text: str
     bounds: list[str]
+    verification: Verification | None
+    second: str
 
 
-def _entry(answer: Answer) -> _Entry:
+def _entry(answer: Answer, verification: Verification | None) -> _Entry:
     pictures = [item for item in checks.flatten([answer.value]) if isinstance(item, Picture)]
     is_record = isinstance(answer.value, Record)
     return _Entry(
@@ -39,6 +42,8 @@ def _entry(answer: Answer) -> _Entry:
         table=answer.value.html(answer.with_units) if is_record else None,
         text="" if pictures or is_record else value_text(answer.value, answer.unit),
         bounds=[value_text(end, answer.unit) for end in answer.bounds or ()],
+        verification=verification,
+        second=brief_value(verification.second) if verification and verification.second else "",
     )
 
 
@@ -47,6 +52,7 @@ def report(
     outcomes: Sequence[Answer | Diagnostic],
     blocks: Mapping[str, Block],
     inputs: Sequence[tuple[str, str, bool]],
+    verifications: Sequence[Verification] = (),
 ) -> str:
     """`inputs` are names, their definitions, and whether each was set from outside the file."""
     import jinja2
@@ -56,7 +62,8 @@ def report(
 
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True, finalize=clean)
     template = environment.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
-    entries = [_entry(outcome) for outcome in outcomes if isinstance(outcome, Answer)]
+    by_query = {verification.first.span: verification for verification in verifications}
+    entries = [_entry(outcome, by_query.get(outcome.span)) for outcome in outcomes if isinstance(outcome, Answer)]
     first_line = sources[0].text.partition("\n")[0]
     return template.render(
         name=Path(sources[0].name).name,
@@ -64,6 +71,7 @@ def report(
         version=__version__,
         diagrams={name: block_svg(block) for name, block in blocks.items()},
         inputs=inputs,
+        is_verified=bool(verifications),
         results=[entry for entry in entries if entry.answer.detail is None and not entry.pictures],
         assertions=[entry for entry in entries if entry.answer.detail is not None],
         failed=sum(entry.answer.failed for entry in entries),

@@ -13,7 +13,7 @@ from relang.engine.dynamic.standby_states import TooManyStates
 from relang.engine.method import Method, Planner, Query, Refusal
 from relang.engine.preprocess.simplify import with_views
 from relang.engine.preprocess.symmetry import roles
-from relang.engine.reductions import Reduction, may_apply, reductions_are_on
+from relang.engine.reductions import Reduction, is_off, note_skipped
 from relang.expressions.graph import SYMMETRIC, Expr, rewrite, users, walk
 from relang.expressions.operations import Op
 from relang.limits import past_limit
@@ -68,8 +68,8 @@ class CountedChain(Method[DependentGroup, Replacements]):
     def solve(self, query: DependentGroup) -> Replacements | Refusal:
         if isinstance(query.layout, NotMarkov):
             return Refusal(f"{query.name(query.layout.leaf)} has no constant rates")
-        if not reductions_are_on() and _has_alike_units(query.tie):
-            may_apply(Reduction.SYMMETRY)
+        if is_off(Reduction.SYMMETRY) and _has_alike_units(query.tie):
+            note_skipped(Reduction.SYMMETRY)
         try:
             return query.layout.views(query.solved)
         except TooManyStates as explosion:

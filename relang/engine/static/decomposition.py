@@ -14,7 +14,7 @@ from relang.engine.preprocess.factoring import factored
 from relang.engine.preprocess.flags import flags_among, with_flags_fixed
 from relang.engine.preprocess.modularise import Dates, with_groups_apart
 from relang.engine.preprocess.simplify import simplified, with_views
-from relang.engine.reductions import Reduction, may_apply, reductions_are_on
+from relang.engine.reductions import Reduction, may_apply
 from relang.engine.static.module_methods import ModuleState
 from relang.engine.static.modules import Leaf, Module
 from relang.expressions.graph import GATES, LOGIC, Expr, is_boolean, needed, walk
@@ -42,7 +42,7 @@ class Decomposition:
         self._reads_sources = Op.READING in self._ops
         if self._ops & {Op.READING, Op.VIEW}:
             self._set_root(with_views(self.root))
-        if reductions_are_on() or not self._has_several_leaves() or may_apply(Reduction.MODULES):
+        if may_apply(Reduction.MODULES, self._has_several_leaves):
             self._simplify(fixes)
             self._find_modules()
         else:

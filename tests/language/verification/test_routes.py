@@ -1,0 +1,121 @@
+"""`relang verify` agrees with right answers, and catches faults that are planted in the reductions and solvers."""
+
+from pathlib import Path
+
+import pytest
+
+import relang as rl
+from relang.engine.laws import base as laws
+from relang.engine.preprocess import network_reduction
+from relang.engine.static import decomposition, module_evaluator
+from relang.engine.first_passage import product_chain
+from relang.expressions.graph import rewrite
+from relang.expressions.operations import Op
+from tests.conftest import ROOT
+
+PUMP = "P = unit(mtbf = 10, mttr = 2)\n"
+SHARED = "a = unit(q = 0.1); b = unit(q = 0.2); c = unit(q = 0.3); S = parallel(series(a, b), series(a, c))\n"
+
+
+def only(text):
+    (found,) = rl.loads(text).verify()
+    return found
+
+
+@pytest.mark.parametrize(
+    ("text", "route"),
+    [
+        (SHARED + "unavailability(S) to %", "enumeration of 8 states"),
+        (SHARED + "u = unavailability(S)\nf(x) = x - u\nf(1 - availability(S))", "enumeration"),
+        (SHARED + "importance(S)", "reductions off"),
+        (SHARED + "assert availability(S) > 0.5", "enumeration"),
+        (PUMP + "n = 2\nsweep(mtbf(parallel(copies(P, n))), n = 2..4)", "enumeration"),
+        (PUMP + "mttf(kofn(2, copies(P, 4)))", "reductions off: Markov chain"),
+        (PUMP + "availability(repaired_by(parallel(copies(P, 3))))", "reductions off"),
+        (PUMP + "[availability(P), availability(series(copies(P, 2)))]", "for 1 of its 2 measures"),
+        ("reliability(parallel(copies(series(weibull(2, 5), exponential(0.1)), 30)), 9)", "reductions off"),
+        (PUMP + "availability(P)", "simulation"),
+        (PUMP + "simulate(availability(P), seed = 1)", "constant rates"),
+    ],
+)
+def test_a_right_answer_is_confirmed(text, route):
+    found = only(text)
+    assert (found.verdict, route in found.second.method) == ("agreed", True), found
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [("1 + 1", "no measure"), ('"text"', "no figure"), ("unavailability(unit(q = 1e-9))", "too few failures"), ("sample(weibull(2, 1), 3)", "at random")],
+)  # fmt: skip
+def test_what_cannot_be_checked_is_not_called_agreed(text, reason):
+    found = only(text)
+    assert (found.verdict, found.second) == ("no second route", None)
+    assert reason in found.reason
+
+
+def ands_become_ors(root):
+    return rewrite([root], lambda node, args: type(node)(Op.OR, args) if node.op == Op.AND else None)[0]
+
+
+def all_alike(order):
+    return dict.fromkeys(order, 0)
+
+
+def one_link_lost(links, *others, reduced=network_reduction._reduced):
+    fewer = reduced(links, *others)
+    return fewer if len(fewer) == len(links) else reduced(links[:-1], *others)
+
+
+def slightly_high(k, inputs, right=module_evaluator.at_least):
+    state = right(k, inputs)
+    return state._replace(down=state.down * (1 + 1e-7))
+
+
+def slow_repair(law, clock, flows, right=laws.ConstantRates.state):
+    return right(laws.ConstantRates(law.rate, 0.9 * law.repair_rate), clock, flows)
+
+
+NETWORK = "net = network(link(1, 2, unit(p = 0.9)), link(2, 3, unit(p = 0.8)), link(1, 3, unit(p = 0.7)))\n"
+FAULTS = {
+    "factoring": (decomposition, "factored", ands_become_ors, SHARED + "unavailability(S)"),
+    "factoring, in a table": (decomposition, "factored", ands_become_ors, SHARED + "importance(S)"),
+    "network": (network_reduction, "_reduced", one_link_lost, NETWORK + "availability(connected(net, 1, 3))"),
+    "symmetry": (product_chain, "roles", all_alike, PUMP + "p = copies(P, 3)\nmttf(parallel(p[0], series(p[1], p[2])))"),
+    "recurrence": (module_evaluator, "at_least", slightly_high, "unavailability(parallel(copies(unit(q = 1e-6), 3)))"),
+    "a unit's law": (laws.ConstantRates, "state", slow_repair, PUMP + "availability(P)"),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_planted_fault_is_caught(fault, monkeypatch):
+    *planted, text = FAULTS[fault]
+    assert only(text).verdict == "agreed"
+    monkeypatch.setattr(*planted)
+    assert only(text).verdict == "disagreed"
+
+
+def test_the_command_and_the_report(command, monkeypatch):
+    Path("m.rel").write_text(SHARED + "unavailability(S)\n2")
+    ran = command("verify", "m.rel")
+    assert ran.status == 0
+    assert ran.out.splitlines()[0] == "unavailability(S)  agreed"
+    assert ran.out.splitlines()[-1] == "agreed: 1, disagreed: 0, no second route: 1"
+    monkeypatch.setattr(decomposition, "factored", ands_become_ors)
+    ran = command("verify", "m.rel", "--json")
+    wrong, unchecked = ran.report["results"]
+    assert (ran.status, wrong["verdict"], wrong["second"]["value"]) == (1, "disagreed", pytest.approx(0.154))
+    assert (unchecked["verdict"], unchecked["second"]) == ("no second route", None)
+    assert command("report", "m.rel", "--verify").status == 1
+    assert ">disagreed<" in Path("m.html").read_text(encoding="utf-8")
+
+
+def test_a_fault_tree(command):
+    ran = command("verify", ROOT / "models" / "cooling.xml", "--json")
+    assert [result["verdict"] for result in ran.report["results"]] == ["agreed"] * 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", sorted((ROOT / "models").glob("*.rel")), ids=lambda path: path.stem)
+def test_every_bundled_model(command, model):
+    ran = command("verify", model, "--json")
+    assert ran.status == 0, [result for result in ran.report["results"] if result["verdict"] == "disagreed"]
