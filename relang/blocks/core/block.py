@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from relang.basics import checks
@@ -77,6 +78,17 @@ class Block(DiagnosisMeasures, Nested):
             return None
         find_ties(self.up_expr, namer([self]), own_parts)  # conflicting ties are an error whatever is asked
         return _UntilDown(self, simpler)
+
+    @contextmanager
+    def planned_afresh(self) -> Iterator[None]:
+        """Its measures are planned anew meanwhile, and what it kept before is put back after."""
+        kept = {name: vars(self).pop(name) for name in _PLANS if name in vars(self)}
+        try:
+            yield
+        finally:
+            for name in _PLANS:
+                vars(self).pop(name, None)
+            vars(self).update(kept)
 
     def lifetime(self) -> Lifetime:
         return (self._until_down or self).plan.lifetime

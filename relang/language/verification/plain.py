@@ -5,16 +5,18 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
 from relang.basics import checks
 from relang.basics.dimensions import Array
+from relang.blocks.core.block import Block
 from relang.blocks.questions import MEASURES, question
 from relang.display.verdicts import Verification
 from relang.engine.enumeration import PlainStatistic, Statistic
-from relang.engine.method import Method, Refusal, Verdict, provided
+from relang.engine.method import Method, Refusal, Verdict
 from relang.engine.planner import PLANNER
 from relang.engine.reductions import Reduction, without_reductions
 from relang.errors import RelangError
@@ -88,7 +90,6 @@ class _PlainMeasures(Interceptor):
         self.calls = 0
         self.routes: Counter[str] = Counter()  # of the calls that took another way than the first time
         self.values: list[float] = []
-        self._unreduced: dict[int, object] = {}  # a block keeps its plan, so only its first measure shows the skip
 
     def invoke(self, builtin: Builtin, node: s.Call, args: list[Any], keywords: dict[str, Any]) -> Any:
         if builtin.role is not Role.MEASURE or _is_of_a_list(args):
@@ -99,10 +100,11 @@ class _PlainMeasures(Interceptor):
         if value is not None:
             self.routes[_ENUMERATED] += 1
         else:
-            with without_reductions(self._kept) as skipped:
+            # A block from Python or from a fault tree's file is the very one that gave the first answer.
+            afresh = subject.planned_afresh() if isinstance(subject, Block) else nullcontext()
+            with afresh, without_reductions(self._kept) as skipped:
                 value = builtin.invoke(args, keywords)
-            if skipped or id(subject) in self._unreduced:
-                self._unreduced[id(subject)] = subject
+            if skipped:
                 self.routes[_UNREDUCED] += 1
         self.values += [figure.value for figure in figures_in(value)]
         return value

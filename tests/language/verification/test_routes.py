@@ -5,10 +5,10 @@ from pathlib import Path
 import pytest
 
 import relang as rl
+from relang.engine.first_passage import product_chain
 from relang.engine.laws import base as laws
 from relang.engine.preprocess import network_reduction
 from relang.engine.static import decomposition, module_evaluator
-from relang.engine.first_passage import product_chain
 from relang.expressions.graph import rewrite
 from relang.expressions.operations import Op
 from tests.conftest import ROOT
