@@ -100,6 +100,8 @@ def _log_spread(fleet: list[Events]) -> float:
 
 class ProcessFit(Estimate, PointProcess):
     noun = "a fitted process"
+    k: float  # this and `gamma` only if the process is compound
+    gamma: float
 
     def __init__(self, kind: type[PointProcess], fleet: list[Events], maximum: Maximum) -> None:
         self._kind, self.fleet, self.maximum = kind, fleet, maximum
