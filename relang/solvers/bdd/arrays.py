@@ -1,4 +1,9 @@
-"""A binary decision diagram as arrays, evaluated a level at a time."""
+"""A binary decision diagram as arrays, evaluated a level at a time.
+
+A node is true with the probability p·high + q·low, by Shannon's expansion, so one pass from the bottom gives the
+function's (Bryant, for the structure; Rauzy, for its use in fault trees). The frequency of failure is the sum, over the
+variables, of their own frequency times the probability that they are critical.
+"""
 
 from __future__ import annotations
 

@@ -1,8 +1,13 @@
-"""From a Boolean circuit to a decision diagram: by oxidd or, where a few steps make it huge, level by level."""
+"""From a Boolean circuit to a decision diagram: by oxidd or, where a few steps make it huge, level by level.
+
+Each gate is made from its arguments' diagrams by Bryant's apply. The size can depend exponentially on the order of the
+variables, so several orders are tried, under a growing budget.
+"""
 
 from __future__ import annotations
 
 import itertools
+import operator
 import os
 import tempfile
 from collections.abc import Callable
@@ -50,7 +55,7 @@ def _compile(circuit: Circuit, most_nodes: int) -> Bdd | None:
     if most_nodes <= _TRIAL_BUDGET:
         return None
     trials.sort(key=lambda trial: -trial[0])
-    for _, order in trials if all(gate.op != Connective.CONNECTED for gate in circuit.gates) else ():
+    for _, order in trials if all(gate.op is not Connective.CONNECTED for gate in circuit.gates) else ():
         from relang.solvers.bdd.breadth_first import exact_bdd
 
         if bdd := exact_bdd(circuit, order, most_nodes // 2):
@@ -105,9 +110,9 @@ def _attempt(circuit: Circuit, order: list[int], budget: int) -> Bdd | float:
 
 def _apply(manager: Any, gate: Gate, args: list[Any], before_step: Callable[[float], None]) -> Any:
     """A wide gate tells `before_step` what share of its arguments it has taken."""
-    if gate.op == Connective.NOT:
+    if gate.op is Connective.NOT:
         return ~args[0]
-    if gate.op == Connective.CONNECTED:
+    if gate.op is Connective.CONNECTED:
         nodes, bdd = [manager.false(), manager.true()], gate.data.bdd
         for variable, some in bdd.levels():
             branches = zip(bdd.high[some].tolist(), bdd.low[some].tolist(), strict=True)
@@ -115,7 +120,7 @@ def _apply(manager: Any, gate: Gate, args: list[Any], before_step: Callable[[flo
         return nodes[bdd.root]
     # From the bottom up, each step mostly adds nodes above what is already there.
     args.sort(key=lambda arg: -(arg.node_level() or 0))
-    if gate.op == Connective.AT_LEAST:
+    if gate.op is Connective.AT_LEAST:
         k, reached = gate.data, [manager.true()] + [manager.false()] * gate.data
         for seen, arg in enumerate(args, 1):
             if len(args) > _WIDE:
@@ -123,11 +128,12 @@ def _apply(manager: Any, gate: Gate, args: list[Any], before_step: Callable[[flo
             for count in range(min(seen, k), max(k - (len(args) - seen), 1) - 1, -1):
                 reached[count] = arg.ite(reached[count - 1], reached[count])
         return reached[k]
+    join = {Connective.AND: operator.and_, Connective.OR: operator.or_}[gate.op]
     result = args[0]
     for seen, arg in enumerate(args[1:], 1):
         if len(args) > _WIDE:
             before_step(seen / len(args))
-        result = result & arg if gate.op == Connective.AND else result | arg
+        result = join(result, arg)
     return result
 
 

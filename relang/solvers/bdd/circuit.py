@@ -32,7 +32,7 @@ class Circuit(NamedTuple):
 
     @property
     def monotone(self) -> bool:
-        return all(gate.op != Connective.NOT for gate in self.gates)
+        return all(gate.op is not Connective.NOT for gate in self.gates)
 
     def supports(self) -> list[int]:
         """The variables under each node, as bits."""
@@ -72,7 +72,7 @@ def depth_first(circuit: Circuit, rank: Callable[[int], Any]) -> list[int]:
             order.append(node)
             continue
         gate = circuit.gates[node - circuit.variables]
-        if gate.op == Connective.CONNECTED:  # its own order is already a narrow one
+        if gate.op is Connective.CONNECTED:  # its own order is already a narrow one
             pending += [*gate.args, *(gate.args[variable] for variable in gate.data.bdd.variables)]
         else:
             pending += sorted(gate.args, key=rank)[::-1]

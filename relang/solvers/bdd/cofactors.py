@@ -1,4 +1,9 @@
-"""What each variable of a diagram does to its outcome, all in one backward pass."""
+"""What each variable of a diagram does to its outcome, all in one backward pass.
+
+Every path from the root either tests a variable or passes over its level. So the probability given that variable is a
+sum over the nodes of one level, of the chance to reach each times its branch's, plus what passes over.
+Compare Dutuit and Rauzy on importance factors in fault trees.
+"""
 
 from __future__ import annotations
 

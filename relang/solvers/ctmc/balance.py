@@ -1,4 +1,8 @@
-"""The flows of a chain under an estimate of its long run, and the sweeps that bring them into balance."""
+"""The flows of a chain under an estimate of its long run, and the sweeps that bring them into balance.
+
+In the long run, what flows into each state equals what flows out. A sweep of Gauss and Seidel sets each state's weight
+in turn to its inflow over its rate of leaving (Stewart, *Introduction to the Numerical Solution of Markov Chains*).
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""The long run of a small chain, by elimination."""
+"""The long run of a small chain, by elimination.
+
+States are removed one at a time, and the rates into each are passed on to where it leads. A state's rate of leaving is
+summed anew and never found by a difference, so each probability keeps its relative precision.
+"""
 
 from __future__ import annotations
 

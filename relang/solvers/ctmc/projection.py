@@ -1,4 +1,7 @@
-"""Time in a large chain, solved on its likely states only (the finite state projection of Munsky and Khammash)."""
+"""Time in a large chain, solved on its likely states only (the finite state projection of Munsky and Khammash).
+
+Whatever leaves those states goes to a sink, whose probability bounds the error in all the others together.
+"""
 
 from __future__ import annotations
 

@@ -1,3 +1,5 @@
+"""Functions of a chain's state, whose expectations the solvers give; and such an expectation with its error."""
+
 from __future__ import annotations
 
 from typing import NamedTuple

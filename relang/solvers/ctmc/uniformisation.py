@@ -1,4 +1,8 @@
-"""Time in a large chain, as a Poisson number of jumps at a constant pace (Jensen)."""
+"""Time in a large chain, as a Poisson number of jumps at a constant pace (Jensen).
+
+At a pace no lower than any state's rate of leaving, P = I + Q/pace is a matrix of probabilities, and exp(Qt) is the
+mean of its powers over a Poisson number of jumps. No term is negative, but the work grows with pace times time.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""The decision diagram of "the terminals are joined", built one link or node at a time."""
+"""The decision diagram of "the terminals are joined", built one link or node at a time.
+
+All that the links decided so far can mean for the rest is how they join the frontier, the vertices that also have
+undecided links. Histories that join it alike share a node, so the size depends on the frontier's width and only
+linearly on the length (Sekine, Imai and Tani; Hardy, Lucet and Limnios, for k terminals).
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Orders of a graph's edges that keep the frontier, the vertices with edges on both sides, narrow."""
+"""Orders of a graph's edges that keep the frontier, the vertices with edges on both sides, narrow.
+
+Finding the narrowest is NP-hard, so a few are compared: breadth-first orders, as in Cuthill and McKee's numbering of a
+sparse matrix, and greedy ones.
+"""
 
 from __future__ import annotations
 

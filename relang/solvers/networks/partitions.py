@@ -1,4 +1,8 @@
-"""One step of the search in an undirected network. It runs as it is for small networks, and compiled for large."""
+"""One step of the search in an undirected network. It runs as it is for small networks, and compiled for large.
+
+A state is a partition of the frontier into joined components, each marked if it holds a terminal (Hardy, Lucet and
+Limnios). The terminals are cut once a marked component leaves the frontier alone, and joined once all are in one.
+"""
 
 from __future__ import annotations
 

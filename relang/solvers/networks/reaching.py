@@ -1,4 +1,8 @@
-"""The search in a network with directed links. Sets of slots are bits."""
+"""The search in a network with directed links. Sets of slots are bits.
+
+Reaching is not symmetric, so a partition of the frontier will not do. A state holds which slots the source reaches,
+which slots each other one reaches, and what each terminal still waits for.
+"""
 
 from __future__ import annotations
 

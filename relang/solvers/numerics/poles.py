@@ -1,4 +1,8 @@
-"""Integrals right up to a point at which a function has no bound, where floats are too coarse for quadrature."""
+"""Integrals right up to a point at which a function has no bound, where floats are too coarse for quadrature.
+
+Close to the point the function is taken as a power of the distance plus a constant. The power is read from its values
+at distances that halve, as in Aitken's extrapolation, and that core is integrated in closed form.
+"""
 
 from __future__ import annotations
 

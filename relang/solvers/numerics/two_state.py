@@ -1,4 +1,8 @@
-"""Two-state things side by side: the up and the down probability are never got from each other."""
+"""Two-state things side by side: the up and the down probability are never got from each other.
+
+k out of n unlike members is found by taking them one at a time, and keeping the distribution of how many are up, as far
+as k (Barlow and Heidtmann). That takes about n·k steps.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Newton's method for a log-likelihood, which tells a true maximum from a ridge that rises for ever."""
+"""Newton's method for a log-likelihood, which tells a true maximum from a ridge that rises for ever.
+
+Derivatives are central differences along the axes of the last curvature, each about one standard error long. The
+curvature's eigenvalues are taken by their size, so that a step always points uphill, and a step is halved until it
+loses no height (Nocedal and Wright, *Numerical Optimization*).
+"""
 
 from __future__ import annotations
 

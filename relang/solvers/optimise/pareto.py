@@ -1,6 +1,9 @@
 """One choice from each of several stages: legions of (value, cost, weight) whose dominated cohorts are dropped.
 
 Values add, so they are logarithms of probabilities.
+
+A partial plan that another betters in every way cannot be part of a best one, so each stage extends only the
+undominated plans of the last (Kettelle; Nemhauser and Ullmann).
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""Partitions of sites into zones, each an M/M/c queue served from one of its own sites."""
+"""Partitions of sites into zones, each an M/M/c queue served from one of its own sites.
+
+A zone's wait is from Erlang's delay formula. A few sites are partitioned exactly, by dynamic programming over their
+subsets, and more by simulated annealing (Kirkpatrick, Gelatt and Vecchi).
+"""
 
 from __future__ import annotations
 

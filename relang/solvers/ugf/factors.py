@@ -1,4 +1,9 @@
-"""Universal generating functions: joint tables of values, multiplied out and merged."""
+"""Universal generating functions: joint tables of values, multiplied out and merged.
+
+The table of a function of independent values has a row for each pair of their rows, with the product of the
+probabilities. Merging equal rows after each step keeps it small (Ushakov; Levitin, *The Universal Generating Function
+in Reliability Analysis and Optimization*).
+"""
 
 from __future__ import annotations
 
