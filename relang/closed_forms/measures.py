@@ -59,8 +59,8 @@ def closed_form(asked: Question, t: float | None) -> Any:
         raise too_large(f"there are more than {MOST_FORMULA_UNITS} units")
     plain = not ties and all(node.op is Op.UNIT or node.op in LOGIC for node in order)
     if plain and measure.endswith(("reliability", "availability")) and not measure.startswith("mean_"):
-        units = [node for node in order if node.op == Op.UNIT]
-        if measure.endswith("reliability") and any(node.op == Op.NOT for node in order):
+        units = [node for node in order if node.op is Op.UNIT]
+        if measure.endswith("reliability") and any(node.op is Op.NOT for node in order):
             plain = all(unit.data.law.timeless for unit in units)
         if measure.endswith("reliability") and any(unit.data.law.recovers for unit in units):
             plain = all(node.op in (Op.UNIT, Op.AND) for node in order)
@@ -100,7 +100,7 @@ def _up(law: Any, t: float | None, unrepaired: bool) -> Any:
 
 def _polynomial(root: Expr, order: list[Expr], uses: Mapping[Expr, int], chances: dict[Expr, Any]) -> Any:
     """Condition on whatever is shared; the rest is a tree of independent parts."""
-    joints = [node for node in order if uses[node] > 1 or node.op == Op.CONNECTED]
+    joints = [node for node in order if uses[node] > 1 or node.op is Op.CONNECTED]
     shared = list(dict.fromkeys(leaf for node in joints for leaf in leaves_of(node)))
     if len(shared) > MOST_FORMULA_SHARED:
         raise too_large(f"more than {MOST_FORMULA_SHARED} units are shared")
@@ -112,7 +112,7 @@ def _polynomial(root: Expr, order: list[Expr], uses: Mapping[Expr, int], chances
             return up if up == down else chances[leaf] * up + (1 - chances[leaf]) * down
         values = chances | known
         for node in order:
-            if node.op != Op.UNIT:
+            if node.op is not Op.UNIT:
                 values[node] = _gate(node, [values[arg] for arg in node.args])
         return values[root]
 
@@ -120,9 +120,9 @@ def _polynomial(root: Expr, order: list[Expr], uses: Mapping[Expr, int], chances
 
 
 def _gate(node: Expr, members: list[Any]) -> Any:
-    if node.op == Op.CONNECTED:
+    if node.op is Op.CONNECTED:
         return sympy.Integer(int(np.ravel(apply(node, [np.array([bool(m)]) for m in members]))[0]))
-    if node.op == Op.NOT:
+    if node.op is Op.NOT:
         return 1 - members[0]
     k, size = needed(node), len(members)
     if k == size:
@@ -177,7 +177,7 @@ def _chain(root: Expr, ties: list[Tie]) -> tuple[list[tuple[int, int, float]], l
     """The transitions and the start of the joint chain, and the root's value in each of its states."""
 
     def tabulated(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
-        if node.op != Op.READING:
+        if node.op is not Op.READING:
             return None
         table = [_scalar(node.formula, {}, row) for row in _state_rows(args[0].data.process)]
         return Expr(Op.CALL, (Expr(Op.VIEW, args, np.arange(len(table))),), lambda state: table[int(state)])
@@ -192,9 +192,9 @@ def _chain(root: Expr, ties: list[Tie]) -> tuple[list[tuple[int, int, float]], l
         leaf: tuple(used_by[leaf]) if {u.op for u in used_by[leaf]} <= SYMMETRIC | {Op.STANDBY} else leaf
         for leaf in leaves
     }
-    layout = Layout(Tie([node for node in order if node.op == Op.STANDBY], crews, leaves), alike, used_by)  # type: ignore[arg-type]
+    layout = Layout(Tie([node for node in order if node.op is Op.STANDBY], crews, leaves), alike, used_by)  # type: ignore[arg-type]
     layout.team.cells = [
-        cell._replace(moves=_moves(pool[0].data.process)) if pool[0].op == Op.SOURCE else cell
+        cell._replace(moves=_moves(pool[0].data.process)) if pool[0].op is Op.SOURCE else cell
         for cell, pool in zip(layout.team.cells, layout.pools, strict=True)
     ]
     explored = layout.team.explore(8 * MOST_FORMULA_STATES)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 COMPARISONS = of_kind(Kind.COMPARISON)
 GATES = of_kind(Kind.GATE)
+BOOLEAN_ALGEBRA = GATES | {Op.NOT}
 LOGIC = of_kind(Kind.GATE, Kind.LOGIC)
 SYMMETRIC = frozenset(op for op in Op if op.facts.symmetric)
 CONNECTIVES = {op: Connective[op.name] for op in LOGIC}

@@ -146,6 +146,8 @@ class Op(Enum):
     def __init__(self, word: str, *facts: Facts) -> None:
         self.word = word
         (self.facts,) = facts
+        # The commonest question of all; naming a member through its class takes several times as long.
+        self.is_constant = self.facts.payload is Payload.VALUE
 
     def __str__(self) -> str:
         return self.word

@@ -90,7 +90,7 @@ class Switches:
         """A measure switches where its argument passes one of its own breakpoints."""
         ranges, found = {self._time: Range(np.array([start]), np.array([end]))}, []
         for node in self._order:
-            if node.op == Op.CALL and node in self._varying and hasattr(node.data, "breakpoints"):
+            if node.op is Op.CALL and node in self._varying and hasattr(node.data, "breakpoints"):
                 latest = min(float(bounded(node.args[0], ranges).high[0]), 1e100)
                 if (marks := np.unique(node.data.breakpoints(latest if latest > 0 else end))).size:
                     found.append((node, Switch(node.args[0], marks)))
@@ -119,7 +119,7 @@ class Switches:
         for node in reversed(self._order):
             matters[node] &= ranges[node].low != ranges[node].high
             taken: list[Array | bool] = [True] * len(node.args)
-            if node.op == Op.WHERE:
+            if node.op is Op.WHERE:
                 test = ranges[node.args[0]]
                 taken[1:] = test.high > 0, test.low < 1
             for arg, where in zip(node.args, taken, strict=True):
@@ -177,10 +177,10 @@ class Switches:
         straight = {self._time}
         for node in self._order:
             varying = [arg for arg in node.args if arg in self._varying]
-            scaled = (node.op == Op.MUL and len(varying) == 1) or (node.op == Op.DIV and varying == [node.args[0]])
+            scaled = (node.op is Op.MUL and len(varying) == 1) or (node.op is Op.DIV and varying == [node.args[0]])
             if varying and straight.issuperset(varying) and (scaled or node.op in (Op.ADD, Op.SUB, Op.NEG)):
                 straight.add(node)
-        wheels = [n for n in self._order if n.op == Op.MOD and n.args[0] in straight and n.args[1] not in self._varying]
+        wheels = [n for n in self._order if n.op is Op.MOD and n.args[0] in straight and n.args[1] not in self._varying]
         without_wheels = rewrite([self._body], lambda node, _: const(0.0) if node in wheels else None)[0]
         if not wheels or self._time in walk([without_wheels])[1]:
             return 0.0

@@ -119,6 +119,6 @@ def operate(op: Op, *operands: Any) -> Any:
             "a chain cannot read a random quantity from outside itself", "put both sets of variables in one chain"
         )
     args = [as_expr(operand) for operand in operands]
-    conditions = len(args) if op in LOGIC else 1 if op == Op.WHERE else 0
+    conditions = len(args) if op in LOGIC else 1 if op is Op.WHERE else 0
     args[:conditions] = map(truth, args[:conditions])
     return terms[0].derived(Expr(op, tuple(args)), terms)

@@ -114,10 +114,10 @@ def _formula(function: Callable[..., Any]) -> Expr | None:
 
 def _sharpened(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
     """Comparisons and differences forgive rounding, which would move each step a little."""
-    if node.op != Op.SUB and node.op not in COMPARISONS:
+    if node.op is not Op.SUB and node.op not in COMPARISONS:
         return None
     difference = Expr(Op.ADD, (args[0], Expr(Op.NEG, args[1:])))
-    return difference if node.op == Op.SUB else Expr(node.op, (difference, const(0.0)))
+    return difference if node.op is Op.SUB else Expr(node.op, (difference, const(0.0)))
 
 
 class TimeFunction:

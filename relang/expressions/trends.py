@@ -28,7 +28,7 @@ def trends(root: Expr, leaves: Container[Expr], of_leaf: Callable[[Expr], Trend]
     for node in walk([root], leaves)[0]:
         if node in leaves:
             found[node] = of_leaf(node)
-        elif node.op == Op.CONST:
+        elif node.op is Op.CONST:
             found[node] = Trend(False, False, node.value >= 0)
         else:
             found[node] = _combine(node, [found[arg] for arg in node.args])

@@ -114,7 +114,7 @@ def _with_variables(chain: MarkovChain) -> list[str]:
             new = _written(expr, names)
             code = new.whole if name not in flags else new.code if new.type == "bool" else f"{new.code} != 0"
             updates.append(f"({names[name]}'={code})")
-        positive = "" if command.rate.op == Op.CONST and command.rate.value > 0 else f" & {rate} > 0"
+        positive = "" if command.rate.op is Op.CONST and command.rate.value > 0 else f" & {rate} > 0"
         lines.append(f"    [] {_written(command.guard, names).code}{positive} -> {rate} : {' & '.join(updates)};")
     lines += ["endmodule", ""]
     for name, label in _identifiers(chain.definitions, _RESERVED).items():

@@ -1,16 +1,20 @@
-"""Boolean algebra that makes a large shared structure smaller before it becomes a diagram."""
+"""Boolean algebra that makes a large shared structure smaller before it becomes a diagram.
+
+Absorption and the distributive law remove repeated uses of an event, so that more of the structure falls into
+independent modules. They are applied in rounds, while the structure still shrinks.
+"""
 
 from __future__ import annotations
 
 from collections import Counter
 
 from relang.engine.preprocess.simplify import simplified
-from relang.expressions.graph import Expr, const, rewrite, users, walk
+from relang.expressions.graph import BOOLEAN_ALGEBRA, Expr, const, rewrite, users, walk
 from relang.expressions.operations import Op
 
 _DUAL = {Op.AND: Op.OR, Op.OR: Op.AND}
 _FEW_SHARED = 12
-_MOST_ROUNDS = 4
+_MOST_ROUNDS, _MOST_FACTS, _MOST_TERMS = 4, 200, 500
 
 
 def factored(root: Expr) -> Expr:
@@ -33,16 +37,14 @@ def _absorbed(root: Expr) -> Expr:
     changed: dict[Expr, tuple[Expr | None, ...]] = {}
     for node in reversed(order):
         context = known.pop(node, {})
-        if any(arg in context or (arg.op == Op.NOT and arg.args[0] in context) for arg in node.args):
+        if any(arg in context or (arg.op is Op.NOT and arg.args[0] in context) for arg in node.args):
             changed[node] = tuple(_value_in(context, arg) for arg in node.args)
-        if node.op in _DUAL and len(context) < 200:
-            facts = {arg: node.op == Op.AND for arg in node.args if uses[arg] > 1}
-            facts |= {arg.args[0]: not value for arg, value in facts.items() if arg.op == Op.NOT}
+        if node.op in _DUAL and len(context) < _MOST_FACTS:
+            facts = {arg: node.op is Op.AND for arg in node.args if uses[arg] > 1}
+            facts |= {arg.args[0]: not value for arg, value in facts.items() if arg.op is Op.NOT}
             context = facts | context if facts else context
-        if context and node.op in (Op.AND, Op.OR, Op.NOT, Op.AT_LEAST):
-            known.update(
-                {arg: context for arg in node.args if uses[arg] == 1 and arg.op in (Op.AND, Op.OR, Op.NOT, Op.AT_LEAST)}
-            )
+        if context and node.op in BOOLEAN_ALGEBRA:
+            known.update({arg: context for arg in node.args if uses[arg] == 1 and arg.op in BOOLEAN_ALGEBRA})
 
     def substitute(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
         if node not in changed:
@@ -55,7 +57,7 @@ def _absorbed(root: Expr) -> Expr:
 def _value_in(context: dict[Expr, bool], arg: Expr) -> Expr | None:
     if arg in context:
         return const(context[arg])
-    return const(not context[arg.args[0]]) if arg.op == Op.NOT and arg.args[0] in context else None
+    return const(not context[arg.args[0]]) if arg.op is Op.NOT and arg.args[0] in context else None
 
 
 def _common_factors_out(root: Expr) -> Expr:
@@ -65,7 +67,7 @@ def _common_factors_out(root: Expr) -> Expr:
     def rule(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
         dual = _DUAL.get(node.op)
         terms = [new for old, new in zip(node.args, args, strict=True) if new.op == dual and uses[old] == 1]
-        if len(terms) < 2 or len(terms) > 500:
+        if len(terms) < 2 or len(terms) > _MOST_TERMS:
             return None
         rest, joined = dict.fromkeys(args), []
         while counts := Counter(factor for term in terms for factor in set(term.args)):

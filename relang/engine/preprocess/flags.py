@@ -8,15 +8,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from relang.expressions.graph import FALSE, GATES, TRUE, Expr, rewrite
+from relang.expressions.graph import BOOLEAN_ALGEBRA, FALSE, TRUE, Expr, rewrite
 from relang.expressions.operations import Op
 
 
 def flags_among(order: Sequence[Expr]) -> list[Expr]:
-    certain = [node for node in order if node.op == Op.UNIT and node.data.law.certainly_up is not None]
+    certain = [node for node in order if node.op is Op.UNIT and node.data.law.certainly_up is not None]
     if not certain:
         return []
-    read_otherwise = {arg for node in order if node.op not in GATES and node.op != Op.NOT for arg in node.args}
+    read_otherwise = {arg for node in order if node.op not in BOOLEAN_ALGEBRA for arg in node.args}
     return [unit for unit in certain if unit not in read_otherwise]
 
 

@@ -1,9 +1,15 @@
-"""Which parts of an expression share nothing with the rest (Dutuit and Rauzy's linear-time test)."""
+"""Which parts of an expression share nothing with the rest (Dutuit and Rauzy's linear-time test).
+
+A depth-first search dates each visit to a node. A node is a module if all visits to what lies under it fall between the
+search's first entering it and leaving it.
+"""
 
 from __future__ import annotations
 
 from relang.expressions.graph import Expr, rewrite, walk
 from relang.expressions.operations import Op
+
+_REGROUPED = frozenset({Op.AND, Op.OR, Op.MUL})
 
 
 class Dates:
@@ -29,7 +35,7 @@ class Dates:
         for node in self._left:
             earliest, latest = first[node], last[node]
             for arg in node.args:
-                if arg.op != Op.CONST:
+                if not arg.op.is_constant:
                     low, high = self._reach[arg]
                     earliest, latest = min(earliest, low), max(latest, high)
             self._reach[node] = earliest, latest
@@ -37,7 +43,7 @@ class Dates:
     def encloses(self, node: Expr, arg: Expr) -> bool:
         """Whether `arg` and all under it are met only by way of `node`."""
         earliest, latest = self._reach[arg]
-        return arg.op == Op.CONST or (self._first[node] < earliest and latest < self._left[node])
+        return arg.op.is_constant or (self._first[node] < earliest and latest < self._left[node])
 
     def independent(self) -> set[Expr]:
         return {node for node in self._left if all(self.encloses(node, arg) for arg in node.args)}
@@ -51,14 +57,14 @@ def with_groups_apart(root: Expr) -> Expr:
     count = 0
     for node in order:
         bits = 0
-        if uses[node] > 1 and node.op != Op.CONST:
+        if uses[node] > 1 and not node.op.is_constant:
             bits, count = 1 << count, count + 1
         for arg in node.args:
             bits |= shared[arg]
         shared[node] = bits
 
     def regroup(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
-        if node.op not in (Op.AND, Op.OR, Op.MUL) or len(args) < 3:
+        if node.op not in _REGROUPED or len(args) < 3:
             return None
         closed: list[Expr] = []
         open_: list[Expr] = []

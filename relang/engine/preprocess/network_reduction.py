@@ -1,4 +1,8 @@
-"""Networks as expressions: whether terminals are joined, and the largest flow between two nodes."""
+"""Networks as expressions: whether terminals are joined, and the largest flow between two nodes.
+
+Links in series and in parallel are merged first. What is left of a connection goes to the frontier search. The largest
+flow is the least cut (Ford and Fulkerson), which is a formula of sums and minima in the capacities.
+"""
 
 from __future__ import annotations
 

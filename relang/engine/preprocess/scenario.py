@@ -17,13 +17,13 @@ def nominal_values(roots: Sequence[Expr], failed: Sequence[Expr]) -> list[float]
     values: dict[Expr, Any] = {}
     for node in walk(roots)[0]:
         args = [values[arg] for arg in node.args]
-        if node.op in (Op.UNIT, Op.SOURCE) or (node in lost and node.op != Op.CONST):
+        if node.op in (Op.UNIT, Op.SOURCE) or (node in lost and not node.op.is_constant):
             values[node] = node not in lost
         elif node.op in (Op.READING, Op.VIEW):
             values[node] = args[0] and values_by_state(node).max()
-        elif node.op == Op.STANDBY:
+        elif node.op is Op.STANDBY:
             values[node] = sum(map(bool, args)) >= node.data.k
-        elif node.op == Op.HOLDS:
+        elif node.op is Op.HOLDS:
             members = [bool(values[member]) for member in node.args[0].args]
             values[node] = members[node.data] and sum(members[: node.data]) < node.args[0].data.k
         else:

@@ -9,8 +9,11 @@ import numpy as np
 from relang.basics.dimensions import Array
 from relang.errors import RelangError
 from relang.expressions.evaluate import apply
-from relang.expressions.graph import GATES, Expr, at_least, const, needed, values_by_state, walk
+from relang.expressions.graph import BOOLEAN_ALGEBRA, GATES, Expr, at_least, const, needed, values_by_state, walk
 from relang.expressions.operations import Op
+
+_FLATTENED = frozenset({Op.AND, Op.OR, Op.MUL})
+_KEPT_WHOLE = frozenset({Op.VIEW, Op.ALL})
 
 
 def with_views(root: Expr) -> Expr:
@@ -25,9 +28,9 @@ def with_views(root: Expr) -> Expr:
 
     for node in walk([root])[0]:
         args = tuple([new[arg] for arg in node.args])
-        if node.op == Op.READING:
+        if node.op is Op.READING:
             new[node] = view(args[0], values_by_state(node))
-        elif node.op not in (Op.VIEW, Op.ALL) and (source := _only_source(args)):
+        elif node.op not in _KEPT_WHOLE and (source := _only_source(args)):
             new[node] = view(source, np.asarray(apply(node, [arg.data for arg in args])))
         else:
             new[node] = node.with_args(args)
@@ -37,9 +40,9 @@ def with_views(root: Expr) -> Expr:
 def _only_source(args: tuple[Expr, ...]) -> Expr | None:
     source = None
     for arg in args:
-        if arg.op == Op.VIEW and source in (None, arg.args[0]):
+        if arg.op is Op.VIEW and source in (None, arg.args[0]):
             source = arg.args[0]
-        elif arg.op != Op.CONST:
+        elif not arg.op.is_constant:
             return None
     return source
 
@@ -48,11 +51,7 @@ def simplified(root: Expr) -> Expr:
     """Fold constants, merge equal gates, and flatten a gate into its only user if that is of the same kind."""
     order, uses = walk([root])
     absorbed = {
-        arg
-        for node in order
-        if node.op in (Op.AND, Op.OR, Op.MUL)
-        for arg in node.args
-        if arg.op == node.op and uses[arg] == 1
+        arg for node in order if node.op in _FLATTENED for arg in node.args if arg.op == node.op and uses[arg] == 1
     }
     new: dict[Expr, Expr] = {}
     gates: dict[Hashable, Expr] = {}
@@ -66,7 +65,7 @@ def simplified(root: Expr) -> Expr:
             else:
                 args.append(new[arg])
         result = _simplest(node, args) if args else node
-        if result.op in GATES or result.op == Op.NOT:
+        if result.op in BOOLEAN_ALGEBRA:
             result = gates.setdefault((result.op, result.data, *sorted(map(id, result.args))), result)
         new[node] = result
     return new[root]
@@ -74,13 +73,15 @@ def simplified(root: Expr) -> Expr:
 
 def _simplest(node: Expr, args: list[Expr]) -> Expr:
     if node.op in GATES:
-        if node.op != Op.AT_LEAST:
+        if node.op is not Op.AT_LEAST:
             args = list(dict.fromkeys(args))
-        k = (len(args) if node.op == Op.AND else needed(node)) - sum(arg.op == Op.CONST and arg.data for arg in args)
-        args = [arg for arg in args if arg.op != Op.CONST]
+        k = len(args) if node.op is Op.AND else needed(node)
+        if constants := [arg for arg in args if arg.op.is_constant]:
+            k -= sum(arg.data for arg in constants)
+            args = [arg for arg in args if not arg.op.is_constant]
         return args[0] if k == len(args) == 1 else at_least(k, tuple(args))
-    if node.op == Op.NOT and args[0].op == Op.NOT:
+    if node.op is Op.NOT and args[0].op is Op.NOT:
         return args[0].args[0]
-    if node.op != Op.ALL and all(arg.op == Op.CONST for arg in args):
+    if node.op is not Op.ALL and all(arg.op.is_constant for arg in args):
         return const(np.asarray(apply(node, [arg.value for arg in args])).item())
     return node.with_args(tuple(args))

@@ -1,4 +1,8 @@
-"""Which parts of an expression can trade places without changing it."""
+"""Which parts of an expression can trade places without changing it.
+
+From the root down, each node is labelled by the places in which it is used, and nodes with equal labels get one role.
+It is one pass, and may miss a symmetry that only a search for automorphisms would find.
+"""
 
 from __future__ import annotations
 
@@ -23,12 +27,12 @@ def roles(order: Sequence[Expr], symmetric: frozenset[Op] = SYMMETRIC) -> dict[E
     role: dict[Expr, int] = {}
     for node in reversed(order):
         role[node] = numbers.setdefault(frozenset(places[node].items()), len(numbers))
-        alone = sum(arg.op != Op.CONST for arg in node.args) == 1 and node.op != Op.VIEW
+        alone = sum(not arg.op.is_constant for arg in node.args) == 1 and node.op is not Op.VIEW
         for position, arg in enumerate(node.args):
             if arg not in places:
                 continue
             if alone:
-                constants = tuple(other.value for other in node.args if other.op == Op.CONST)
+                constants = tuple(other.value for other in node.args if other.op.is_constant)
                 places[arg][node.op, node.data, constants, position, role[node]] += 1
             else:
                 places[arg][node, None if node.op in symmetric else position] += 1

@@ -66,9 +66,9 @@ def scaled(amount: Amount, factor: float) -> Amount:
     """The mission time comes back from years as itself, so that a law on it stays an ordinary unit."""
     if math.isclose(factor, 1):
         return amount
-    if isinstance(amount, Term) and amount.expr.op == Op.DIV:
+    if isinstance(amount, Term) and amount.expr.op is Op.DIV:
         dividend, divisor = amount.expr.args
-        if dividend is TIME and divisor.op == Op.CONST and divisor.value == factor:
+        if dividend is TIME and divisor.op is Op.CONST and divisor.value == factor:
             return Term(TIME)
     return calculated(Op.MUL, amount, factor)
 

@@ -76,11 +76,11 @@ def _call(tag: str, *args: float | str) -> str:
 
 def _without_mod(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
     """Tools differ on the remainder of a negative number, and SCRAM's is of whole numbers."""
-    if node.op != Op.MOD:
+    if node.op is not Op.MOD:
         return None
     dividend, divisor = args
     remainder = Expr(Op.SUB, (dividend, Expr(Op.MUL, (divisor, Expr(Op.FLOOR, (Expr(Op.DIV, args),))))))
-    if divisor.op == Op.CONST and divisor.value > 0:  # SCRAM wants to see that a probability stays in range
+    if divisor.op is Op.CONST and divisor.value > 0:  # SCRAM wants to see that a probability stays in range
         return Expr(Op.MIN, (Expr(Op.MAX, (remainder, const(0.0))), divisor))
     return remainder
 
@@ -96,7 +96,7 @@ def _expression(formula: Expr, name: str, time: str) -> str:
             texts[node] = _number(node.value)
         elif isinstance(node.data, LawAt):
             texts[node] = law_text(node.data.event, name, args)
-        elif node.op == Op.UNAVAILABILITY and isinstance(node.data, Unit):
+        elif node.op is Op.UNAVAILABILITY and isinstance(node.data, Unit):
             texts[node] = law_text(node.data, name, args)
         elif node.op in IN_OPENPSA and len(args) < LONGEST_WRITTEN:
             single = len(node.args) == 1 and OPERATIONS[IN_OPENPSA[node.op]][1] is None

@@ -49,7 +49,7 @@ def operation(op: Op, args: Sequence[Quantity], warn: Warn) -> Quantity:
     amounts, like = units.alike(args, warn, compared=op in COMPARISONS)
     if op in COMPARISONS:
         return Quantity(calculated(op, *amounts))
-    if op == Op.MOD:
+    if op is Op.MOD:
         return like.with_amount(remainder(*amounts))
     return like.with_amount(reduce(lambda a, b: calculated(op, a, b), amounts))
 

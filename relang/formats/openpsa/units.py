@@ -54,14 +54,14 @@ def product(a: Quantity, b: Quantity, op: Op, warn: Warn) -> Quantity:
     """Of `mul` or `div`."""
     if not any(one.is_bare or one.measure.counts_in(1.0) for one in (a, b)):  # their sizes may be about to cancel
         a, b = settled(a, [1.0], warn), settled(b, [1.0], warn)
-    a, b, sign = _as_factor(a), _as_factor(b), 1 if op == Op.MUL else -1
+    a, b, sign = _as_factor(a), _as_factor(b), 1 if op is Op.MUL else -1
     measure = Measure(a.measure.power + sign * b.measure.power, a.measure.size * b.measure.size**sign)
     factors = a.factors.times(b.factors.to_the(sign))
     return Quantity(
         calculated(op, a.amount, b.amount),
         measure,
         loose=a.loose or b.loose,
-        factors=factors.as_a_fraction() if op == Op.DIV and _is_number(a) and _is_number(b) else factors,
+        factors=factors.as_a_fraction() if op is Op.DIV and _is_number(a) and _is_number(b) else factors,
         has_bare_term=a.has_bare_term or b.has_bare_term,
         clock=0.0 if measure.has_dimension_of(PURE) else max(a.clock, b.clock),
         mixed=a.mixed | {scale**sign for scale in b.mixed},

@@ -34,9 +34,9 @@ def openpsa_text(block: Block) -> str:
     for node in order:
         label = labels[node]
         head = f'name="{names[node]}">' + (f"<label>{escape(printable(label))}</label>" if label else "")
-        if node.op == Op.UNIT:
+        if node.op is Op.UNIT:
             data.append(f"    <define-basic-event {head}{law_text(node.data, names[node])}</define-basic-event>")
-        elif node.op == Op.CONST:
+        elif node.op is Op.CONST:
             occurs = "false" if node.value else "true"
             data.append(f'    <define-house-event {head}<constant value="{occurs}"/></define-house-event>')
         elif node.op in _FAILURE_TAGS:
@@ -109,7 +109,7 @@ class _Votes:
 
     def without_repeats(self, gate: Expr) -> Expr:
         """Gates are given from the leaves up."""
-        if gate.op == Op.AT_LEAST and len(weights := self._weights(gate)) < len(gate.args):
+        if gate.op is Op.AT_LEAST and len(weights := self._weights(gate)) < len(gate.args):
             gate = _weighted_vote(needed(gate), weights)
         if gate.op in GATES and len(weights := self._weights(gate)) == 1:
             self._stands_for[gate] = next(iter(weights))
@@ -132,14 +132,14 @@ def _weighted_vote(k: int, weights: Counter[Expr]) -> Expr:
 
 def _joined(op: Op, a: Expr, b: Expr) -> Expr:
     for known, other in ((a, b), (b, a)):
-        if known.op == Op.CONST:
-            return other if known.value == (op == Op.AND) else known
+        if known.op is Op.CONST:
+            return other if known.value == (op is Op.AND) else known
     return Expr(op, (a, b))
 
 
 def _without_networks(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
     """A network is monotone, so it is up if it is up without a link, or has the link and is up with it."""
-    if node.op != Op.CONNECTED:
+    if node.op is not Op.CONNECTED:
         return None
     bdd, nodes = node.connectivity.bdd, [const(False), const(True)]
     if bdd.size > MOST_WRITTEN_NODES:
