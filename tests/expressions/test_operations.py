@@ -8,7 +8,10 @@ import numpy as np
 import pytest
 
 from relang.closed_forms import measures
-from relang.errors import NoMethodError
+from relang.engine.laws.sources import LONG_RUN
+from relang.engine.multistate.joint_table import Tabulation
+from relang.engine.preprocess.scenario import nominal_values
+from relang.errors import NoMethodError, RelangError
 from relang.expressions.evaluate import FOLDS, ON_ARRAYS, apply, evaluate
 from relang.expressions.functions import TIME
 from relang.expressions.graph import GATES, Expr, const, is_boolean, needed
@@ -20,6 +23,7 @@ from relang.formats import prism, rel_text
 from relang.formats.openpsa import law_writer
 from relang.solvers.networks.frontier import connectivity
 from relang.solvers.networks.ordering import Edge
+from relang.solvers.numerics.two_state import State
 
 PAYLOADS = {
     Payload.NOTHING: None,
@@ -80,6 +84,36 @@ def test_each_operation_is_handled_or_refused(consumer):
         else:
             with pytest.raises(NoMethodError, match=f"`{op}`|a periodic test"):
                 consume(node)
+
+
+def tabulated_mean(node, chances):
+    """Its arguments are independent units, up with these chances."""
+    up = np.array(chances).reshape(-1, 1)
+    tabulation = Tabulation([*node.args, node], list(node.args))
+    return tabulation.read(State(up, 1 - up), LONG_RUN, lambda table: table.values @ table.chances)[0].item()
+
+
+@pytest.mark.parametrize("op", COMPUTED, ids=str)
+def test_tables_and_scenarios_handle_each_computed_operation(op):
+    units = tuple(Expr(Op.UNIT) for _ in example(op).args)
+    node, chances = example(op).with_args(units), [0.9, 0.6, 0.3][: len(units)]
+    states = np.array(list(itertools.product([True, False], repeat=len(units))))
+    values = 1.0 * value_of(node, states.T)
+    with np.errstate(all="ignore"):
+        assert nominal_values([node], units[-1:]) == pytest.approx([values[1]], nan_ok=True)
+        if np.isnan(values).any():
+            with pytest.raises(RelangError, match="no value in some states"):
+                tabulated_mean(node, chances)
+        else:
+            mean = values @ np.where(states, chances, 1 - np.array(chances)).prod(axis=1)
+            assert tabulated_mean(node, chances) == pytest.approx(mean)
+
+
+def test_a_table_refuses_what_must_be_rewritten_first():
+    for op in [*of_kind(Kind.DEPENDENCE), Op.READING, Op.UNAVAILABILITY, Op.VAR, Op.FLAG]:
+        node = example(op)
+        with pytest.raises(NoMethodError, match=f"`{op}`"):
+            tabulated_mean(node, [0.5] * len(node.args))
 
 
 def test_only_a_gate_needs_votes():

@@ -1,4 +1,7 @@
-"""The order in which shared values enter a joint table. It decides how large the table grows."""
+"""The order in which shared values enter a joint table. It decides how large the table grows.
+
+The best order is NP-hard to find, so this one is greedy, like the usual heuristics of variable elimination.
+"""
 
 from __future__ import annotations
 
