@@ -11,7 +11,7 @@ from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.engine.dynamic.dependent_groups import Namer
 from relang.engine.first_passage.first_failure import first_failure
-from relang.engine.first_passage.product_chain import joint_chain, without_ends
+from relang.engine.first_passage.product_chain import joint_chain
 from relang.engine.impulses import Impulses
 from relang.engine.laws import time_average
 from relang.engine.laws.base import MarkovForm
@@ -114,7 +114,7 @@ class Structure:
         joint = joint_chain(self.modules, self.modules.root, until_down=False)
         if not joint.complete:
             raise past_limit("joint_states", "the chain of this block")
-        return MarkovForm(without_ends(joint), joint.up)
+        return MarkovForm(joint.without_ends(), joint.up)
 
     def doomed_units(self) -> list[Expr]:
         """Units that can fail and are never repaired."""

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from relang.basics.caching import cached_property
+from relang.engine.first_passage.joint_search import Joint
 from relang.engine.first_passage.never_recovers import NeverRecovers
-from relang.engine.first_passage.product_chain import Joint, joint_chain
+from relang.engine.first_passage.product_chain import joint_chain
 from relang.engine.laws.base import ConstantRates
 from relang.engine.laws.phase_type import ChainLifetime
 from relang.engine.method import Method, Query, Refusal, Verdict, provided

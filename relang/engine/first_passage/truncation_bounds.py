@@ -18,7 +18,7 @@ import numpy as np
 
 from relang.basics.accuracy import WithBounds, note
 from relang.basics.dimensions import Array
-from relang.engine.first_passage.product_chain import Joint
+from relang.engine.first_passage.joint_search import Joint
 from relang.engine.laws.base import ConstantRates
 from relang.engine.laws.phase_type import ChainLifetime
 from relang.engine.laws.sources import LONG_RUN, Clock
