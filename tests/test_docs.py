@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from relang.language.library.registry import BUILTINS
+from relang.language.method_table import method_table
 from relang.language.reference import reference_page
 from relang.limits import DEFAULTS
 from tests.conftest import ROOT
@@ -44,6 +45,10 @@ def test_python_examples(capsys, code, printed):
 def test_the_function_reference_is_current():
     assert (ROOT / "docs" / "functions.md").read_text(encoding="utf-8") == reference_page()
     assert [name for name, builtin in BUILTINS.items() if name not in builtin.example] == []
+
+
+def test_the_table_of_methods_is_the_planners():
+    assert method_table() in (ROOT / "docs" / "methods.md").read_text(encoding="utf-8")
 
 
 def test_every_limit_is_documented_with_its_default():
