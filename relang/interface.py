@@ -18,10 +18,11 @@ from relang.blocks.components.unit import Unit, unit
 from relang.blocks.core.block import Block
 from relang.blocks.core.quantities import RandomQuantity, accumulated, distribution, frequency, mean, probability
 from relang.blocks.structures.common_cause import common_cause
+from relang.blocks.structures.crews import repaired_by
 from relang.blocks.structures.gates import all_fail, any_fails, at_least_fail, invert, series
 from relang.blocks.structures.network import Network, connected, link, max_flow, network, node
 from relang.blocks.structures.redundancy import kofn, parallel
-from relang.blocks.structures.standby import repaired_by, standby
+from relang.blocks.structures.standby import standby
 from relang.decisions.allocation import allocate, redundant
 from relang.decisions.maintenance import burn_in, replacement
 from relang.decisions.routing import reroute, traffic

@@ -9,7 +9,7 @@ import pytest
 
 from relang.blocks.structures import common_cause
 from relang.engine.dynamic import standby_rewrites
-from relang.engine.dynamic.standby_states import Team
+from relang.engine.dynamic.standby_states import Counting
 from tests.oracles import close, precise_generator
 from tests.random_models import algebra
 from tests.random_models.checking import Trial, random_trial
@@ -71,7 +71,7 @@ def started_failed():
 @pytest.mark.parametrize(
     ("owner", "name", "broken", "top"),
     [
-        (Team, "_check_choice", None, Part("standby", tuple(Part("parallel", (pump(), pump())) for _ in range(3)))),
+        (Counting, "_check_choice", None, Part("standby", tuple(Part("parallel", (pump(), pump())) for _ in range(3)))),
         (standby_rewrites, "_pace_matters", False, Part("standby", (Part("series", (pump(), pump())),))),
         (common_cause, "_start_share", 0.2, started_failed()),
     ],

@@ -14,8 +14,8 @@ import sympy
 from relang.blocks.questions import OF_FLOW, Question
 from relang.closed_forms.symbolic import form_of
 from relang.engine.dynamic.dependent_groups import Tie, find_ties, leaves_of
-from relang.engine.dynamic.group_chain import Layout, NotMarkov
-from relang.engine.dynamic.standby_states import TooManyStates
+from relang.engine.dynamic.exploration import NotMarkov, TooManyStates
+from relang.engine.dynamic.group_chain import Layout, can_be_counted
 from relang.engine.laws.alternating_renewal import Renewed
 from relang.engine.laws.base import ConstantRates, Static, Unrepaired
 from relang.errors import LimitError, NoMethodError
@@ -72,6 +72,8 @@ def closed_form(asked: Question, t: float | None) -> Any:
         raise NoMethodError(
             f"{measure} at a time has a closed form here only for independent units", "ask for the mttf or the long run"
         )
+    if not all(map(can_be_counted, ties)):
+        raise NoMethodError("this kind of dependent block has no closed form here", "ask for its value")
     try:
         return _by_chain(measure, *_chain(root, ties))
     except TooManyStates:
@@ -183,21 +185,21 @@ def _chain(root: Expr, ties: list[Tie]) -> tuple[list[tuple[int, int, float]], l
         return Expr(Op.CALL, (Expr(Op.VIEW, args, np.arange(len(table))),), lambda state: table[int(state)])
 
     crews = [crew for tie in ties for crew in tie.crews]
-    spare = [node for tie in ties for node in (*tie.standbys, *tie.leaves)]
+    spare = [node for tie in ties for node in (*tie.groups, *tie.leaves)]
     whole = rewrite([Expr(Op.ALL, (root, *spare))], tabulated)[0]
     order = walk(whole.args)[0]
     used_by = users(order)
     leaves = [node for node in order if node.op in (Op.UNIT, Op.SOURCE)]
     alike = {
-        leaf: tuple(used_by[leaf]) if {u.op for u in used_by[leaf]} <= SYMMETRIC | {Op.STANDBY} else leaf
+        leaf: tuple(used_by[leaf]) if {u.op for u in used_by[leaf]} <= SYMMETRIC | {Op.RULE} else leaf
         for leaf in leaves
     }
-    layout = Layout(Tie([node for node in order if node.op is Op.STANDBY], crews, leaves), alike, used_by)  # type: ignore[arg-type]
-    layout.team.cells = [
+    layout = Layout(Tie([node for node in order if node.op is Op.RULE], crews, leaves), alike, used_by)
+    layout.counting.cells = [
         cell._replace(moves=_moves(pool[0].data.process)) if pool[0].op is Op.SOURCE else cell
-        for cell, pool in zip(layout.team.cells, layout.pools, strict=True)
+        for cell, pool in zip(layout.counting.cells, layout.pools, strict=True)
     ]
-    explored = layout.team.explore(8 * MOST_FORMULA_STATES)
+    explored = layout.counting.explore(8 * MOST_FORMULA_STATES)
     views = layout.views({})
     values = [
         _scalar(whole.args[0], {node: view.table[state].item() for node, view in views.items()}, {})

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from relang.engine.analysis import Structure
 from relang.engine.dynamic.dependent_groups import Surrogate
-from relang.engine.dynamic.group_chain import NotMarkov
+from relang.engine.dynamic.exploration import NotMarkov
 from relang.engine.dynamic.reduce import DependentGroup, Replacements
 from relang.engine.laws.base import Unrepaired
 from relang.engine.method import Method, Refusal, Verdict
@@ -19,8 +19,10 @@ class Convolution(Method[DependentGroup, Replacements]):
     scope = "Standby with any lives, no repair and no switching time, whose members nothing else uses"
 
     def accepts(self, query: DependentGroup) -> Verdict:
+        if (verdict := query.has_only_standby_and_crews) is not True:
+            return verdict
         tie = query.tie
-        if tie.crews or any(node.data.switching for node in tie.standbys):
+        if tie.crews or any(node.data.rule.switching for node in tie.groups):
             return _refusal(query, "it has a crew or a switching time", _lacks_constant_rates(query))
         if not isinstance(query.layout, NotMarkov):
             if not query.has_blocks_as_members:
@@ -36,16 +38,16 @@ class Convolution(Method[DependentGroup, Replacements]):
             return Refusal(error.message, error if isinstance(query.layout, NotMarkov) else None)
 
     def _as_one_unit(self, query: DependentGroup) -> Replacements | Refusal:
-        group = query.tie.standbys[-1]
+        group = query.tie.groups[-1]
         members = [Structure(member, query.name, query.planner) for member in group.args]
         if any(member.modules.top.recovers for member in members):
             return _refusal(query, "its members are repaired", f"with repair, {_lacks_constant_rates(query)}")
         if shared := query.part_used_elsewhere():
             message = "is in a standby group with general lifetimes, and something else depends on it too"
             return _refusal(query, "a member is used elsewhere", f"{query.name(shared)} {message}")
-        rule = group.data
+        rule = group.data.rule
         life = standby_life([member.lifetime for member in members], rule.k, rule.dormancy, rule.switch)
-        return {group: Expr(Op.UNIT, (), Surrogate(Unrepaired(life), rule))}
+        return {group: Expr(Op.UNIT, (), Surrogate(Unrepaired(life), group.data))}
 
 
 def _lacks_constant_rates(query: DependentGroup) -> str:

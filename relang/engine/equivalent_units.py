@@ -9,7 +9,7 @@ import numpy as np
 from relang.basics.accuracy import note
 from relang.engine.analysis import Structure
 from relang.engine.dynamic.dependent_groups import Namer, Surrogate, leaves_of
-from relang.engine.dynamic.group_chain import NotMarkov
+from relang.engine.dynamic.exploration import NotMarkov
 from relang.engine.dynamic.reduce import DependentGroup, Replacements, untied
 from relang.engine.first_passage.first_failure import FirstFailure, first_failure
 from relang.engine.first_passage.truncation_bounds import dominant_terms
@@ -37,6 +37,8 @@ class EquivalentUnits(Method[DependentGroup, Replacements]):
     scope = "Standby of repaired blocks with constant rates and no crew, whose members nothing else uses"
 
     def accepts(self, query: DependentGroup) -> Verdict:
+        if (verdict := query.has_only_standby_and_crews) is not True:
+            return verdict
         if isinstance(query.layout, NotMarkov):
             return Refusal("its rates are not constant")
         if query.tie.crews or not query.has_blocks_as_members:
@@ -44,7 +46,7 @@ class EquivalentUnits(Method[DependentGroup, Replacements]):
         return provided(not query.part_used_elsewhere(), "a member is used elsewhere")
 
     def solve(self, query: DependentGroup) -> Replacements | Refusal:
-        group, name, planner = query.tie.standbys[-1], query.name, query.planner
+        group, name, planner = query.tie.groups[-1], query.name, query.planner
         units = [member if member.op == Op.UNIT else equivalent_unit(member, name, planner) for member in group.args]
         if None in units:
             return Refusal("a member has no MTBF and MTTR")

@@ -6,7 +6,7 @@ from relang.engine import enumeration, error_bounds, expectations, time_spent
 from relang.engine.analysis import Structure
 from relang.engine.convolution import Convolution
 from relang.engine.dynamic.dependent_groups import Namer
-from relang.engine.dynamic.reduce import CountedChain
+from relang.engine.dynamic.reduce import CountedChain, GeneralChain
 from relang.engine.equivalent_units import EquivalentUnits, TruncatedChain
 from relang.engine.first_passage import first_failure
 from relang.engine.method import AnyMethod, Planner
@@ -15,6 +15,7 @@ from relang.expressions.graph import Expr
 
 METHODS: list[AnyMethod] = [
     CountedChain(),
+    GeneralChain(),
     Convolution(),
     EquivalentUnits(),
     module_methods.OwnLaw(),

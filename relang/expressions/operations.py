@@ -134,7 +134,7 @@ class Op(Enum):
     UNAVAILABILITY = "unavailability", Facts(Kind.MODEL, 1, payload=Payload.OWNER)  # at a time; only for writing out
     ALL = "all", Facts(Kind.MODEL, None)  # several expressions as one root
 
-    STANDBY = "standby", Facts(Kind.DEPENDENCE, None, payload=Payload.OWNER, boolean=True)
+    RULE = "rule", Facts(Kind.DEPENDENCE, None, payload=Payload.OWNER, boolean=True)
     HOLDS = "holds", Facts(Kind.DEPENDENCE, 1, payload=Payload.POSITION, boolean=True)  # that member is in service
     CREWS = "crews", Facts(Kind.DEPENDENCE, 2, payload=Payload.OWNER, transparent=True)  # a value, and all they serve
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.random import SeedSequence
 
 from relang.basics import checks
 from relang.basics.accuracy import note, tracing, warn
@@ -43,7 +44,7 @@ class Moments(NamedTuple):
 class Experiment:
     """How histories are run and read for one question."""
 
-    def __init__(self, asked: Question, t: Times | None, seed: Any, is_brief: bool = False) -> None:
+    def __init__(self, asked: Question, t: Times | None, seed: SeedSequence, is_brief: bool = False) -> None:
         measure = self.measure = asked.measure
         self.simulator = Simulator(asked.expr, asked.name)
         self.given = checks.times("t", math.inf if t is None else t)
@@ -79,7 +80,7 @@ class Experiment:
     def histories(self, runs: int) -> int:
         return max(math.ceil(runs / self.cycles), _FEWEST_HISTORIES if self.cycles > 1 else 2)
 
-    def batch(self, task: tuple[Any, int, int]) -> Moments:
+    def batch(self, task: tuple[SeedSequence, int, int]) -> Moments:
         seed, count, of_all = task
         with tracing():
             out, events = self.simulator.run(self.mode, self.watched, count, seed, of_all)
@@ -91,7 +92,7 @@ class Experiment:
         x, y = x - self.centre, np.broadcast_to(y, x.shape)
         return Moments(np.array([part.sum(axis=0) for part in (x, y, x * x, x * y, y * y)]), events)
 
-    def _observed(self, out: Array, watched: Array) -> tuple[Array, Any]:
+    def _observed(self, out: Array, watched: Array) -> tuple[Array, Array | float]:
         measure = self.measure
         if measure.endswith("reliability"):
             survived = (out > self.times) | (out == np.inf)
@@ -152,7 +153,7 @@ class Experiment:
 
     def could_be_brief(self, runs: int) -> bool:
         """Whether many short histories are still to be tried, and affordable."""
-        outset, clocks = self.simulator.outset, len(self.simulator.machine.clock)
+        outset, clocks = self.simulator.outset, len(self.simulator.machine.clocks)
         return not outset.lingers and runs * max(clocks, 100) <= _MOST_BRIEF_STARTS
 
     def runs_that_count(self, sums: Array) -> float:
@@ -211,7 +212,7 @@ def simulate(
 
 
 def _estimated(
-    experiment: Experiment, source: Any, for_probe: Any, runs: int, goal: float | None, level: float
+    experiment: Experiment, source: SeedSequence, for_probe: SeedSequence, runs: int, goal: float | None, level: float
 ) -> Record | None:
     """None if rare spells matter so much that it should start again with many short histories."""
     measure, tail, most = experiment.measure, checks.tail_of(level), experiment.histories(runs)
@@ -219,7 +220,7 @@ def _estimated(
     probe: Probe | None = None
     wanted, done, events, sums = experiment.histories(first_runs), 0, 0, np.zeros((5, 1))
     while True:
-        if wanted * len(experiment.simulator.machine.op) > 10 * limit("events"):
+        if wanted * len(experiment.simulator.machine.nodes) > 10 * limit("events"):
             raise past_limit("events", "this simulation", "ask for fewer runs")
         size = max(min(math.ceil((wanted - done) / _TASKS), _MOST_CELLS_PER_TASK // len(experiment.times)), 1)
         counts = [min(size, wanted - first) for first in range(done, wanted, size)]

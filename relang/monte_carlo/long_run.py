@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.random import SeedSequence
 
 from relang.basics.dimensions import Array
 from relang.engine.simulation.simulator import Simulator
 from relang.engine.simulation.warm_up import Beginning
 from relang.errors import NoMethodError
 from relang.limits import limit
-from relang.solvers.discrete_event.event_loop import STATES
+from relang.solvers.discrete_event.event_loop import STATES, STATES_COLUMN
 
 _CYCLES_PER_HISTORY, _CYCLES_WHILE_LINGERING = 500, 50
 _TRIALS = 128  # histories from each beginning
@@ -29,7 +30,7 @@ class Window(NamedTuple):
     doubt: str | None  # why it may not have settled
 
 
-def window(simulator: Simulator, seed: Any) -> Window:
+def window(simulator: Simulator, seed: SeedSequence) -> Window:
     """A start that lingers calls for many short histories, and one that is forgotten for a few long ones."""
     outset = simulator.outset
     start, doubt = _agreement(simulator, seed) if outset.has_ties else (outset.settled, None)
@@ -45,7 +46,7 @@ def window(simulator: Simulator, seed: Any) -> Window:
     return Window(start, span, span / outset.cycle, doubt)
 
 
-def _agreement(simulator: Simulator, seed: Any) -> tuple[float, str | None]:
+def _agreement(simulator: Simulator, seed: SeedSequence) -> tuple[float, str | None]:
     """Tied units start new, failed and spread over their cycles, for ever longer, until the three look alike."""
     outset, events = simulator.outset, 0
     time = max(outset.settled / _MARGIN, outset.cycle)
@@ -61,7 +62,7 @@ def _agreement(simulator: Simulator, seed: Any) -> tuple[float, str | None]:
             out, more = simulator.run(STATES, np.array([time / 2, time]), _TRIALS, child, _TRIALS, beginning)
             trials.append(out)
             events += more
-        down = [out[:, 4:] for out in trials]
+        down = [out[:, STATES_COLUMN:] for out in trials]
         is_alike = _agree([out[:, 1:2] - out[:, :1] for out in trials], _DEVIATIONS)
         totals = [states.sum(axis=1, keepdims=True) for states in down]
         if is_alike and _agree(totals, _DEVIATIONS) and _agree(down, _DEVIATIONS_OF_ONE):

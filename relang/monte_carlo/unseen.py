@@ -9,9 +9,10 @@ that many sightings of the weightiest, or by all that they amount to if that is 
 from __future__ import annotations
 
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.random import SeedSequence
 
 from relang.basics.dimensions import Array
 from relang.engine.simulation.rare_spells import rare_spells
@@ -50,7 +51,7 @@ NOTHING = Unseen(0.0, 0.0, "", np.inf)
 class Probe:
     """Histories in the spells that are rare in `time`. Each has a row of `out`, and stands for a share of all time."""
 
-    def __init__(self, simulator: Simulator, time: float, seed: Any) -> None:
+    def __init__(self, simulator: Simulator, time: float, seed: SeedSequence) -> None:
         self._simulator = simulator
         self.spells = rare_spells(simulator, time, simulator.outset.cycle)
         if not self.spells:
@@ -58,7 +59,7 @@ class Probe:
         self._outset = simulator.outset if simulator.outset.lingers else Outset(simulator, is_brief=True)
         self.watched = _WATCHED * self._outset.cycle
         for_choice, for_histories = seed.spawn(2)
-        count = min(max(_MOST_STARTS // len(simulator.machine.clock), _FEWEST_HISTORIES), _HISTORIES)
+        count = min(max(_MOST_STARTS // len(simulator.machine.clocks), _FEWEST_HISTORIES), _HISTORIES)
         self._choose(np.random.default_rng(for_choice), count)
         machine = self._outset.machine("spread")
         self.out = simulator.run_from(machine, self._starts, WINDOW, self.watched, count, for_histories, count)[0]
@@ -78,7 +79,7 @@ class Probe:
         starts = self._outset.starts(random, len(rows), "spread", float(np.diff(self.watched)[0]))
         for spell, is_in in zip(self.spells, self._is_in[rows.start : rows.stop].T, strict=True):
             starts.remainders[is_in, spell.clock] = random.choice(spell.starts, is_in.sum(), p=spell.chances)
-            if self._simulator.machine.clock[spell.clock, 0] == CHAIN:
+            if self._simulator.machine.clocks[spell.clock].kind == CHAIN:
                 starts.first_tests[is_in, spell.clock] = np.inf if spell.length < 10 * self.watched[1] else 0.0
         return starts
 

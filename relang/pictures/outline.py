@@ -12,8 +12,10 @@ from relang.basics.results import cell_text
 from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block
 from relang.blocks.core.node import blocks_under
+from relang.blocks.structures.crews import Crewed
+from relang.blocks.structures.dependent import Dependent
 from relang.blocks.structures.gates import Group, Inverted
-from relang.blocks.structures.standby import Crewed, Standby
+from relang.blocks.structures.standby import Standby
 from relang.pictures.picture import shortened
 
 _MOST_BOXES, _MOST_MEMBERS, _DEEPEST = 80, 16, 12
@@ -44,8 +46,8 @@ def _detail(block: Block) -> str:
 
 def _settings(block: Block) -> Hashable:
     """What sets it apart from another of its kind over like members."""
-    if isinstance(block, Standby):
-        return block.k, block.dormancy, block.switch, block.switching, block.switch_back
+    if isinstance(block, Standby | Dependent):
+        return block.rule
     if isinstance(block, Group):
         return block.k
     return block.crews if isinstance(block, Crewed) else None

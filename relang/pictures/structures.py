@@ -6,8 +6,9 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from relang.basics.results import cell_text
+from relang.blocks.structures.crews import Crewed
 from relang.blocks.structures.gates import Group, GroupKind, Inverted
-from relang.blocks.structures.standby import Crewed, Standby
+from relang.blocks.structures.standby import Standby
 from relang.pictures.outline import Item
 from relang.pictures.scene import DOWN, FAINT, GATE, UP, Scene, text_width
 

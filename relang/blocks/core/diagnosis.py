@@ -183,14 +183,14 @@ def _part_of(block: DiagnosisMeasures, part: object) -> DiagnosisMeasures:
 
 def _idle_units(block: DiagnosisMeasures, leaves: Iterable[Expr]) -> list[DiagnosisMeasures]:
     """Units that the structure turns out not to depend on."""
-    ties = [node for node in walk([block.up_expr])[0] if node.op in (Op.STANDBY, Op.CREWS)]
+    ties = [node for node in walk([block.up_expr])[0] if node.op in (Op.RULE, Op.CREWS)]
     accounted = {
         *leaves,
         *(
             leaf
             for tie in ties
             for leaf in leaves_of(tie)
-            if tie.op == Op.STANDBY or not isinstance(leaf.data, UnitNode) or leaf.data.law.recovers
+            if tie.op == Op.RULE or not isinstance(leaf.data, UnitNode) or leaf.data.law.recovers
         ),
     }
     return [inner for inner in blocks_under([block]) if isinstance(inner, UnitNode) and inner.up_expr not in accounted]
@@ -204,9 +204,7 @@ def _with_one_leaf(block: BlockNode, part: BlockMeasures) -> Structure:
         raise NoMethodError(f"{name(shared)} is used both in `of` and outside it", "ask about its units one by one")
     inside = set(leaves_of(part.up_expr))
     around, within = (
-        sum(
-            not inside.isdisjoint(leaves_of(group)) for tie in find_ties(one.up_expr, name)[1] for group in tie.standbys
-        )
+        sum(not inside.isdisjoint(leaves_of(group)) for tie in find_ties(one.up_expr, name)[1] for group in tie.groups)
         for one in (block, part)
     )
     if around > within:

@@ -1,22 +1,25 @@
-"""Finds the parts that standby groups and repair crews tie together.
+"""Finds the parts that rules and repair crews tie together.
 
-A `standby` node has the members as arguments, and `holds` says whether one of them is in a slot. A `crews` node has
-the value of its first argument, and ties the repaired units under its second. If it has no rule, it only keeps the
-ties under its second argument in force.
+A group is a `RULE` node: its arguments are the members, and its block has the rule. `HOLDS` says whether one of them
+is in service. A `CREWS` node has the value of its first argument, and ties the repaired units under its second. If it
+has no block, it only keeps the ties under its second argument in force.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterable
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable, Container, Iterable, Sequence
+from typing import NamedTuple, Protocol
 
-from relang.engine.dynamic.standby_rewrites import StandbyRule, regrouped
+from relang.engine.dynamic.crew_rule import CrewRule
+from relang.engine.dynamic.rule import Ruled
+from relang.engine.dynamic.standby_rewrites import hot_groups_by_vote, regrouped
+from relang.engine.dynamic.standby_rule import standby_rule
 from relang.engine.laws.base import Law
 from relang.errors import RelangError
 from relang.expressions.graph import GATES, Expr, needed, rewrite, walk
 from relang.expressions.operations import Op
 
-TIES = frozenset({Op.STANDBY, Op.CREWS})
+TIES = frozenset({Op.RULE, Op.CREWS})
 Namer = Callable[[Expr], str]
 Parts = Callable[[Expr, Container[Expr]], list[Expr]]
 
@@ -25,20 +28,32 @@ class Surrogate(NamedTuple):
     """The owner of a unit leaf that stands for a block."""
 
     law: Law
-    owner: Any
+    owner: object
 
 
-class CrewRule(Protocol):
-    crews: int
-    order: str
+class Crewed(Protocol):
+    """The block in a `CREWS` node."""
+
+    @property
+    def rule(self) -> CrewRule: ...
+
+
+Served = tuple[Crewed, list[Expr]]  # and its units, in listed order
 
 
 class Tie(NamedTuple):
-    """Standby groups, innermost first, and crews that have parts in common; and all their leaves."""
+    """Groups, innermost first, and crews that have parts in common; and all their leaves."""
 
-    standbys: list[Expr]
-    crews: list[tuple[CrewRule, list[Expr]]]
+    groups: list[Expr]
+    crews: list[Served]
     leaves: list[Expr]
+
+
+class Membership(NamedTuple):
+    """A member, by the number of its group and its own number there."""
+
+    group: int
+    member: int
 
 
 def leaves_of(expr: Expr) -> list[Expr]:
@@ -46,8 +61,8 @@ def leaves_of(expr: Expr) -> list[Expr]:
 
 
 def parts_in(member: Expr, groups: Container[Expr]) -> list[Expr]:
-    """The units, sources and groups that a member reads."""
-    return [node for node in walk([member], groups)[0] if node.op in (Op.UNIT, Op.SOURCE, Op.STANDBY)]
+    """The units, the sources, and those of these groups that a member reads."""
+    return [node for node in walk([member], groups)[0] if node.op in (Op.UNIT, Op.SOURCE) or node in groups]
 
 
 def own_parts(member: Expr, groups: Container[Expr]) -> list[Expr]:
@@ -55,6 +70,28 @@ def own_parts(member: Expr, groups: Container[Expr]) -> list[Expr]:
     parts = parts_in(member, groups)
     inner = walk([arg for part in parts for arg in part.args])[1]
     return [part for part in parts if part not in inner]
+
+
+def agers(groups: Sequence[Expr]) -> dict[Expr, list[Membership]]:
+    """For each leaf and group, the members that it lies directly in, among those whose pace of ageing is set."""
+    pacing = {group for group in groups if group.data.rule.sets_ageing}
+    return _memberships(groups, pacing, lambda member: own_parts(member, pacing))
+
+
+def menders(groups: Sequence[Expr]) -> dict[Expr, list[Membership]]:
+    """For each leaf, the members that it lies in, among those whose pace of repair is set."""
+    return _memberships(groups, {group for group in groups if group.data.rule.sets_mending}, leaves_of)
+
+
+def _memberships(
+    groups: Sequence[Expr], chosen: Container[Expr], parts_of: Callable[[Expr], list[Expr]]
+) -> dict[Expr, list[Membership]]:
+    found: dict[Expr, list[Membership]] = {}
+    for g, group in enumerate(groups):
+        for i, member in enumerate(group.args if group in chosen else ()):
+            for part in parts_of(member):
+                found.setdefault(part, []).append(Membership(g, i))
+    return found
 
 
 def keeping_ties(value: Expr, parts: Iterable[Expr]) -> Expr:
@@ -71,74 +108,90 @@ def find_ties(root: Expr, name: Namer, parts_of: Parts = parts_in) -> tuple[Expr
     `parts_of` gives the parts that the caller will let age at the pace of a member; no two groups may claim one.
     """
     plain, groups, crews = _stripped(root)
-    if spares := _spares_that_only_a_switch_fails(groups):
-        plain, groups, crews = _stripped(rewrite([root], lambda node, _: spares.get(node))[0])
-    queues = [Tie([], [(rule, units)], units) for rule, units in crews.items() if len(units) > rule.crews]
+    if broken := _units_that_only_a_rule_fails(groups):
+        plain, groups, crews = _stripped(rewrite([root], lambda node, _: broken.get(node))[0])
+    queues = [Tie([], [(crewed, units)], units) for crewed, units in crews.items() if len(units) > crewed.rule.crews]
     if groups:
         plain, groups = regrouped(plain, groups, {unit for tie in queues for unit in tie.leaves})
-    standbys = [Tie([node], [], leaves_of(node)) for node in groups]
-    _check_conflicts(standbys, crews, name, parts_of)
-    ties = _merged(standbys + queues)
+    _check_crews(crews, name)
+    _check_groups(groups, name, parts_of)
+    ties = _merged([Tie([group], [], leaves_of(group)) for group in groups] + queues)
     used = walk([plain])[1] if ties else {}
-    return plain, [tie for tie in ties if any(node in used for node in (*tie.standbys, *tie.leaves))]
+    return plain, [tie for tie in ties if any(node in used for node in (*tie.groups, *tie.leaves))]
 
 
-def _stripped(root: Expr) -> tuple[Expr, list[Expr], dict[CrewRule, list[Expr]]]:
-    """The expression without its `crews` nodes, its standby groups, and the units that each crew serves."""
-    crews: dict[CrewRule, list[Expr]] = {}
-    standbys: dict[StandbyRule, Expr] = {}
-    # A hot group that switches at once is up as a vote is, and has slots only for its performance. If those are
-    # present they take the vote's place, so that an outer group finds this one inside it.
-    slots = {(node.data.k, node.args): node.data for node in walk([root])[0] if _is_a_mere_vote(node)}
+def _stripped(root: Expr) -> tuple[Expr, list[Expr], dict[Crewed, list[Expr]]]:
+    """The expression without its `CREWS` nodes, its groups, and the units that each crew serves."""
+    crews: dict[Crewed, list[Expr]] = {}
+    groups: dict[Ruled, Expr] = {}
+    # Such a group takes its vote's place, so that an outer group finds this one inside it.
+    votes = hot_groups_by_vote(root)
 
     def strip(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
-        if node.op == Op.STANDBY:
-            return standbys.setdefault(node.data, node.with_args(args))
-        if slots and node.op in GATES and (rule := slots.get((needed(node), node.args))):
-            return standbys.setdefault(rule, Expr(Op.STANDBY, args, rule))
-        if node.op != Op.CREWS:
+        if node.op is Op.RULE:
+            return groups.setdefault(node.data, node.with_args(args))
+        if votes and node.op in GATES and (block := votes.get((needed(node), node.args))):
+            return groups.setdefault(block, Expr(Op.RULE, args, block))
+        if node.op is not Op.CREWS:
             return None
         if node.data is not None and node.data not in crews:
-            crews[node.data] = [leaf for leaf in leaves_of(args[1]) if leaf.op == Op.UNIT and leaf.data.law.recovers]
+            crews[node.data] = [leaf for leaf in leaves_of(args[1]) if leaf.op is Op.UNIT and leaf.data.law.recovers]
         return args[0]
 
-    return rewrite([root], strip)[0], list(standbys.values()), crews
+    return rewrite([root], strip)[0], list(groups.values()), crews
 
 
-def _is_a_mere_vote(node: Expr) -> bool:
-    return node.op == Op.STANDBY and node.data.dormancy == node.data.switch == 1 and not node.data.switching
+def _at_risk(group: Expr) -> list[Expr]:
+    """The members that the group's rule can fail. Of a standby group, only the spares unless others fail first."""
+    if rule := standby_rule(group):
+        return list(group.args[rule.k :]) if rule.switch < 1 else []
+    return [group.args[i] for i in group.data.rule.may_fail(len(group.args))]
 
 
-def _spares_that_only_a_switch_fails(groups: list[Expr]) -> dict[Expr, Expr]:
-    """A unit that cannot fail by itself has no repair in its law. Behind an imperfect switch it needs it."""
-    spares = [spare for group in groups if group.data.switch < 1 for spare in group.args[group.data.k :]]
-    laws = {spare: getattr(spare.data, "law_if_broken", None) for spare in spares}
-    return {spare: Expr(Op.UNIT, (), Surrogate(law, spare.data)) for spare, law in laws.items() if law}
+def _units_that_only_a_rule_fails(groups: list[Expr]) -> dict[Expr, Expr]:
+    """A unit that cannot fail by itself has no repair in its law. Behind an imperfect switch, say, it needs it."""
+    laws = {unit: getattr(unit.data, "law_if_broken", None) for group in groups for unit in _at_risk(group)}
+    return {unit: Expr(Op.UNIT, (), Surrogate(law, unit.data)) for unit, law in laws.items() if law}
 
 
-def _check_conflicts(standbys: list[Tie], crews: dict[CrewRule, list[Expr]], name: Namer, parts_of: Parts) -> None:
-    def conflict(part: Expr, ties: str) -> RelangError:
-        return RelangError(
-            f"{name(part)} is tied into two {ties} within one block",
-            "a unit can be in one only; use copies(...) for a separate unit, or ask about each design by itself",
-        )
+def _conflict(part: str, ties: str) -> RelangError:
+    return RelangError(
+        f"{part} is tied into two {ties} within one block",
+        "a unit can be in one only; use copies(...) for a separate unit, or ask about each design by itself",
+    )
 
-    served: dict[Expr, CrewRule] = {}
-    for rule, units in crews.items():
+
+def _check_crews(crews: dict[Crewed, list[Expr]], name: Namer) -> None:
+    served: dict[Expr, Crewed] = {}
+    for crewed, units in crews.items():
         for unit in units:
-            if served.setdefault(unit, rule) is not rule:
-                raise conflict(unit, "repaired_by groups")
-    groups = {tie.standbys[0] for tie in standbys}
+            if served.setdefault(unit, crewed) is not crewed:
+                raise _conflict(name(unit), "repaired_by groups")
+
+
+def _check_groups(groups: list[Expr], name: Namer, parts_of: Parts) -> None:
+    """Groups that set the pace of ageing may share no member, and a part only if they leave it as it would be."""
+    for group in groups:
+        if not standby_rule(group) and any(member.op is not Op.UNIT for member in _at_risk(group)):
+            raise RelangError(f"{name(group)} can fail only single units, and one of its members is a whole block")
+    pacing = dict.fromkeys(group for group in groups if group.data.rule.sets_ageing)
     member_of: dict[Expr, Expr] = {}
     within: dict[Expr, Expr] = {}
-    for group in (tie.standbys[0] for tie in standbys):
+    for group in pacing:
         for member in group.args:
-            if member.op != Op.CONST and member_of.setdefault(member, group) is not group:
-                raise conflict(member, "standby or switching groups")
-        for part in (part for member in group.args for part in parts_of(member, groups)):
-            if (other := within.setdefault(part, group)) is not group:
-                if any(rule.dormancy != 1 or rule.switch != 1 for rule in (group.data, other.data)):
-                    raise conflict(part, "standby groups")
+            if member.op is not Op.CONST and (other := member_of.setdefault(member, group)) is not group:
+                raise _conflict(name(member), _called(group, other, "standby or switching groups"))
+        for part in (part for member in group.args for part in parts_of(member, pacing)):
+            if (other := within.setdefault(part, group)) is not group and not (_is_hot(group) and _is_hot(other)):
+                raise _conflict(name(part), _called(group, other, "standby groups"))
+
+
+def _is_hot(group: Expr) -> bool:
+    return (rule := standby_rule(group)) is not None and rule.dormancy == rule.switch == 1
+
+
+def _called(group: Expr, other: Expr, if_standby: str) -> str:
+    return if_standby if standby_rule(group) and standby_rule(other) else "groups that set its pace of ageing"
 
 
 def _merged(ties: list[Tie]) -> list[Tie]:
@@ -151,13 +204,13 @@ def _merged(ties: list[Tie]) -> list[Tie]:
 
     first_with: dict[Expr, int] = {}
     for place, tie in enumerate(ties):
-        groups = [node for node in walk(tie.standbys)[0] if node.op == Op.STANDBY]  # they may hold constants alone
+        groups = [node for node in walk(tie.groups)[0] if node.op is Op.RULE]  # they may hold constants alone
         for part in (*tie.leaves, *groups):
             leader[find(first_with.setdefault(part, place))] = find(place)
     merged: dict[int, Tie] = {}
     for place, tie in enumerate(ties):
         whole = merged.setdefault(find(place), Tie([], [], []))
-        whole.standbys.extend(tie.standbys)
+        whole.groups.extend(tie.groups)
         whole.crews.extend(tie.crews)
         whole.leaves.extend(tie.leaves)
     return [tie._replace(leaves=list(dict.fromkeys(tie.leaves))) for tie in merged.values()]

@@ -1,18 +1,19 @@
-"""A tie as one source: its joint chain, and a view of it for each unit, group and slot."""
+"""The counted chain of a tie: which units can be pooled, and how each node is read from the counts."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cache
 from itertools import groupby
-from typing import Any, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.engine.dynamic.dependent_groups import Tie, own_parts
-from relang.engine.dynamic.standby_states import Cell, Crew, Explored, Member, Places, Slots, Team, TeamState
-from relang.engine.laws.base import ConstantRates, Law, Static, Unrepaired
+from relang.engine.dynamic.exploration import Behaviour, NotMarkov, TieProcess, as_views, constant_rates
+from relang.engine.dynamic.standby_rule import standby_rule
+from relang.engine.dynamic.standby_states import Cell, Counting, Counts, Crew, Group, Run, Within
 from relang.expressions.evaluate import evaluate
 from relang.expressions.graph import Expr, users, walk
 from relang.expressions.operations import Op
@@ -22,226 +23,208 @@ from relang.solvers.ctmc import Chain
 Item = TypeVar("Item")
 
 
-class NotMarkov(Exception):
-    def __init__(self, leaf: Expr) -> None:
-        self.leaf = leaf
+def can_be_counted(tie: Tie) -> bool:
+    """Whether all its groups are standby groups, so that a `Layout` holds for it. It also needs constant rates."""
+    return all(map(standby_rule, tie.groups))
 
 
-def constant_rates(law: Law) -> tuple[float, float] | None:
-    if isinstance(law, ConstantRates):
-        return law.rate, law.repair_rate
-    if isinstance(law, Unrepaired) and (rate := law.life.constant_rate()) is not None:
-        return rate, 0.0
-    return (0.0, 0.0) if isinstance(law, Static) else None
+class _Ranked(NamedTuple):
+    """One of a pool or a run: the number of that, and its own rank in it."""
 
-
-class TeamProcess:
-    def __init__(self, explored: Explored) -> None:
-        self.explored = explored
-        self.chain = Chain.of(explored.transitions, explored.start)
-        self.cells = np.array([state.cells for state in explored.states])
-
-    def holding(self, group: int) -> Array:
-        return np.array([[holding for holding, _ in state.roles[group]] for state in self.explored.states])
-
-
-class TeamSource:
-    """The owner of the source leaf."""
-
-    def __init__(self, process: TeamProcess, owner: Any) -> None:
-        self.process, self.owner = process, owner
+    number: int
+    rank: int
 
 
 class Layout:
     """Sorts a tie's leaves into cells. `role` and `users_of` describe the whole expression that the tie is in."""
 
-    def __init__(self, tie: Tie, role: Mapping[Expr, int], users_of: Mapping[Expr, list[Expr]]) -> None:
+    def __init__(self, tie: Tie, role: Mapping[Expr, Hashable], users_of: Mapping[Expr, list[Expr]]) -> None:
         self._tie, self._users = tie, users_of
-        self._group_number = {node: number for number, node in enumerate(tie.standbys)}
-        self.pools = self._sorted_into_pools(role)
-        self._seat = {leaf: (cell, rank) for cell, pool in enumerate(self.pools) for rank, leaf in enumerate(pool)}
-        self._runs = [self._runs_of(node) for node in tie.standbys]
-        self._places: dict[Expr, list[tuple[int, int]]] = {}
-        for group, runs in enumerate(self._runs):
-            for member, run in enumerate(runs):
-                for part in (part for one in run for part in own_parts(one, self._group_number)):
-                    self._places.setdefault(part, []).append((group, member))
+        self._group_number = {group: g for g, group in enumerate(tie.groups)}
         self._crew_of = {unit: number for number, (_, units) in enumerate(tie.crews) for unit in units}
+        self.pools = self._sorted_into_pools(role)
+        self._in_pool = {leaf: _Ranked(c, rank) for c, pool in enumerate(self.pools) for rank, leaf in enumerate(pool)}
+        self._runs = [self._runs_of(group) for group in tie.groups]
+        self._within = self._runs_over_parts()
         self._forms: list[Hashable] = []
-        self.team = Team(
-            [self._cell(pool) for pool in self.pools],
-            [self._slots(node, runs) for node, runs in zip(tie.standbys, self._runs, strict=True)],
-            [
-                Crew(rule.crews, rule.order == "listed", tuple(dict.fromkeys(self._seat[unit][0] for unit in units)))
-                for rule, units in tie.crews
-            ],
-        )
+        cells = [self._cell(pool) for pool in self.pools]
+        groups = [self._group(group, runs) for group, runs in zip(tie.groups, self._runs, strict=True)]
+        crews = [Crew(crewed.rule, self._cells_of(units)) for crewed, units in tie.crews]
+        self.counting = Counting(cells, groups, crews)
 
-    def _runs_of(self, group: Expr) -> list[list[Expr]]:
-        """Its members in order, with those of one pool together."""
-        labels = [self._seat[m][0] if m.op == Op.UNIT else -1 - place for place, m in enumerate(group.args)]
-        return _runs(group.args, labels)
+    # Pools
 
-    def _sorted_into_pools(self, role: Mapping[Expr, int]) -> list[list[Expr]]:
+    def _sorted_into_pools(self, role: Mapping[Expr, Hashable]) -> list[list[Expr]]:
         """Units form a pool if no exchange among them changes the rates or the expression.
 
         So they have one law, role and crew, are in the same members, and are neighbours wherever an order is given.
         """
         homes = self._homes()
-        crew_of = {unit: number for number, (_, units) in enumerate(self._tie.crews) for unit in units}
         kinds: dict[Expr, Hashable] = {}
         for leaf in self._tie.leaves:
-            if leaf.op == Op.UNIT and constant_rates(leaf.data.law) is None:
+            if leaf.op is Op.UNIT and constant_rates(leaf.data.law) is None:
                 raise NotMarkov(leaf)
             home = tuple(homes.get(leaf, ()))
-            member_and_part = len(home) > 1 and any(place is None for _, place in home)
-            pooled = leaf.op == Op.UNIT and not leaf.data.law.timeless and not member_and_part
-            kinds[leaf] = (leaf.data.law.key(), role.get(leaf), crew_of.get(leaf), home) if pooled else leaf
-        orders: list[Sequence[Expr]] = [node.args for node in self._tie.standbys]
-        orders += [units for rule, units in self._tie.crews if rule.order == "listed"]
+            is_member_and_part = len(home) > 1 and any(member is None for _, member in home)
+            can_pool = leaf.op is Op.UNIT and not leaf.data.law.timeless and not is_member_and_part
+            kinds[leaf] = (leaf.data.law.key(), role.get(leaf), self._crew_of.get(leaf), home) if can_pool else leaf
+        orders: list[Sequence[Expr]] = [group.args for group in self._tie.groups]
+        orders += [units for crewed, units in self._tie.crews if crewed.rule.pre_emptive]
         return _neighbours_in_all(kinds, orders)
 
     def _homes(self) -> dict[Expr, list[tuple[int, int | None]]]:
-        """The group and place of each member that a part is directly in; no place for a unit that is a member."""
+        """The group and number of each member that a part lies directly in; no number for a unit that is a member."""
         homes: dict[Expr, list[tuple[int, int | None]]] = {}
-        for node, group in self._group_number.items():
-            for place, member in enumerate(node.args):
+        for group, g in self._group_number.items():
+            for i, member in enumerate(group.args):
                 for part in own_parts(member, self._group_number):
-                    homes.setdefault(part, []).append((group, None if member.op == Op.UNIT else place))
+                    homes.setdefault(part, []).append((g, None if member.op is Op.UNIT else i))
         return homes
 
-    def _places_of(self, part: Expr) -> Places:
-        return tuple(self._places.get(part, ()))
+    def _cells_of(self, nodes: Sequence[Expr]) -> tuple[int, ...]:
+        return tuple(dict.fromkeys(self._in_pool[node].number for node in nodes if node in self._in_pool))
 
     def _cell(self, pool: list[Expr]) -> Cell:
-        leaf, places = pool[0], self._places_of(pool[0])
-        if leaf.op == Op.UNIT:
-            law = leaf.data.law
-            chances = (law.up, law.down) if isinstance(law, Static) else (1.0,)
-            start = tuple((value, chance) for value, chance in enumerate(chances) if chance)
-            return Cell(len(pool), *(constant_rates(law) or (0.0, 0.0)), start, self._crew_of.get(leaf), places)
-        chain = leaf.data.process.chain
-        if chain.rates.size and any(node.data.dormancy != 1 and leaf in walk([node])[1] for node in self._tie.standbys):
+        leaf = pool[0]
+        if leaf.op is Op.SOURCE and leaf.data.process.chain.rates.size and self._may_lie_dormant(leaf):
             raise NotMarkov(leaf)
-        moves: list[list[tuple[int, float]]] = [[] for _ in range(chain.size)]
-        for source, target, rate in zip(
-            chain.sources.tolist(), chain.targets.tolist(), chain.rates.tolist(), strict=True
-        ):
-            moves[source].append((target, rate))
-        start = tuple((state, chance) for state, chance in enumerate(chain.start.tolist()) if chance)
-        return Cell(1, 0.0, 0.0, start, None, places, tuple(map(tuple, moves)))
+        return Cell(len(pool), *Behaviour.of(leaf), self._crew_of.get(leaf), self._within.get(leaf, ()))
 
-    def _slots(self, node: Expr, runs: list[list[Expr]]) -> Slots:
-        members = [
-            Member(len(run), self._seat[run[0]][0]) if run[0].op == Op.UNIT else self._block(run[0]) for run in runs
-        ]
-        forms = [self._form(run[0], member) for run, member in zip(runs, members, strict=True)]
+    def _may_lie_dormant(self, leaf: Expr) -> bool:
+        return any(group.data.rule.dormancy != 1 and leaf in walk([group])[1] for group in self._tie.groups)
+
+    # Groups
+
+    def _runs_of(self, group: Expr) -> list[list[Expr]]:
+        """Its members in order, with those of one pool together."""
+        pools = [self._in_pool[one].number if one.op is Op.UNIT else -1 - i for i, one in enumerate(group.args)]
+        return _runs(group.args, pools)
+
+    def _runs_over_parts(self) -> dict[Expr, Within]:
+        within: dict[Expr, list[tuple[int, int]]] = {}
+        for g, runs in enumerate(self._runs):
+            for number, run in enumerate(runs):
+                for part in (part for member in run for part in own_parts(member, self._group_number)):
+                    within.setdefault(part, []).append((g, number))
+        return {part: tuple(runs) for part, runs in within.items()}
+
+    def _group(self, group: Expr, members: list[list[Expr]]) -> Group:
+        runs = [self._run(neighbours) for neighbours in members]
+        firsts = [neighbours[0] for neighbours in members]
+        forms = [self._form(first, run) for first, run in zip(firsts, runs, strict=True)]
         self._forms.append(tuple(forms))
-        manner = node.data.k, node.data.dormancy, node.data.switch, node.data.switching, node.data.switch_back
-        return Slots(*manner, tuple(members), self._places_of(node), self._twins(node, runs, forms))
+        return Group(group.data.rule, tuple(runs), self._within.get(group, ()), self._twins(group, firsts, forms))
 
-    def _twins(self, node: Expr, runs: list[list[Expr]], forms: list[Hashable]) -> tuple[tuple[int, ...], ...]:
-        """The runs of alike blocks that only the search for a spare can tell apart."""
-        if node.data.switch_back or any(user.op == Op.HOLDS for user in self._users[node]):
+    def _run(self, neighbours: list[Expr]) -> Run:
+        first = neighbours[0]
+        return Run(len(neighbours), self._in_pool[first].number) if first.op is Op.UNIT else self._block(first)
+
+    def _block(self, member: Expr) -> Run:
+        inside = walk([member], self._group_number)[0]
+        cells = self._cells_of(inside)
+        groups = [node for node in inside if node in self._group_number]
+        holds = [node for node in inside if node.op is Op.HOLDS]
+        asked = [(self._group_number[node.args[0]], self._in_run(node)) for node in holds]
+
+        @cache
+        def works_given(values: tuple[int, ...], flags: tuple[bool, ...]) -> bool:
+            state = dict(zip(cells, np.array(values), strict=True))
+            known = {node: self._reading(node, state) for node in inside if node.op in (Op.UNIT, Op.VIEW)}
+            return bool(evaluate([member], known | dict(zip(groups + holds, np.array(flags), strict=True)))[0])
+
+        def works(state: Counts, ups: Sequence[bool]) -> bool:
+            values = tuple([state.cells[cell] for cell in cells])
+            if not groups:
+                return works_given(values, ())
+            held = [rank < state.slots[g][run][0] for g, (run, rank) in asked]
+            return works_given(values, (*(ups[self._group_number[group]] for group in groups), *held))
+
+        return Run(1, None, cells, works)
+
+    def _in_run(self, holds: Expr) -> _Ranked:
+        """The member that a `HOLDS` node asks about."""
+        runs = self._runs[self._group_number[holds.args[0]]]
+        return [_Ranked(number, rank) for number, run in enumerate(runs) for rank in range(len(run))][int(holds.data)]
+
+    # Twins
+
+    def _twins(self, group: Expr, firsts: list[Expr], forms: list[Hashable]) -> tuple[tuple[int, ...], ...]:
+        """The neighbouring runs that are alike blocks, and that only the search for a spare can tell apart."""
+        if group.data.rule.switch_back or any(user.op is Op.HOLDS for user in self._users[group]):
             return ()
         kinds = [
-            form if first.op != Op.UNIT and self._is_private(first) else place
-            for place, ((first, *_), form) in enumerate(zip(runs, forms, strict=True))
+            form if first.op is not Op.UNIT and self._is_private(first) else number
+            for number, (first, form) in enumerate(zip(firsts, forms, strict=True))
         ]
-        return tuple(tuple(run) for run in _runs(range(len(runs)), kinds) if len(run) > 1)
+        return tuple(tuple(twins) for twins in _runs(range(len(firsts)), kinds) if len(twins) > 1)
 
     def _is_private(self, member: Expr) -> bool:
         """Whether nothing but this member depends on its parts."""
         inside = walk([member])[0]
-        if any(node.op == Op.STANDBY or node in self._crew_of for node in inside):
+        if any(node.op is Op.RULE or node in self._crew_of for node in inside):
             return False
         within = users(inside)
-        return all(len(self._users[node]) == (len(within[node]) or 1) for node in inside if node.op != Op.CONST)
+        return all(len(self._users[node]) == (len(within[node]) or 1) for node in inside if node.op is not Op.CONST)
 
-    def _form(self, expr: Expr, member: Member) -> Hashable:
+    def _form(self, member: Expr, run: Run) -> Hashable:
         """Equal for members that are the same function of cells with the same laws."""
-        order = walk([expr], self._group_number)[0]
+        order = walk([member], self._group_number)[0]
         numbers = {node: number for number, node in enumerate(order)}
 
         def entry(node: Expr) -> Hashable:
-            if node in self._seat:
-                cell, rank = self._seat[node]
-                return (
-                    member.cells.index(cell) if member.cells else 0,
-                    rank,
-                    self._cell(self.pools[cell])._replace(places=()),
-                )
+            if node in self._in_pool:
+                cell, rank = self._in_pool[node]
+                own_number = run.cells.index(cell) if run.cells else 0
+                return own_number, rank, self._cell(self.pools[cell])._replace(within=())
             if node in self._group_number:
                 return self._group_number[node]
-            return (
-                node.op,
-                node.data.tobytes() if node.op == Op.VIEW else node.data,
-                *(numbers[arg] for arg in node.args),
-            )
+            payload = node.data.tobytes() if node.op is Op.VIEW else node.data
+            return node.op, payload, *(numbers[arg] for arg in node.args)
 
         return tuple(map(entry, order))
 
-    def _block(self, expr: Expr) -> Member:
-        inside = walk([expr], self._group_number)[0]
-        cells = tuple(dict.fromkeys(self._seat[node][0] for node in inside if node in self._seat))
-        groups = [node for node in inside if node in self._group_number]
-        holds = [node for node in inside if node.op == Op.HOLDS]
-        seats = [(self._group_number[node.args[0]], *self._seat_of(node)) for node in holds]
+    # Reading the counts
 
-        @cache
-        def works_given(values: tuple[int, ...], flags: tuple[bool, ...]) -> bool:
-            state = dict(zip(cells, values, strict=True))
-            known = {node: self._reading(node, state.__getitem__) for node in inside if node.op in (Op.UNIT, Op.VIEW)}
-            return bool(evaluate([expr], known | dict(zip(groups + holds, flags, strict=True)))[0])
-
-        def works(state: TeamState, ups: Sequence[bool]) -> bool:
-            values = tuple([state.cells[cell] for cell in cells])
-            if not groups:
-                return works_given(values, ())
-            held = [rank < state.roles[group][member][0] for group, member, rank in seats]
-            return works_given(values, (*(ups[self._group_number[node]] for node in groups), *held))
-
-        return Member(1, None, cells, works)
-
-    def _seat_of(self, holds: Expr) -> tuple[int, int]:
-        """The run, and the rank in it, of the member that a `holds` node asks about."""
-        runs = self._runs[self._group_number[holds.args[0]]]
-        return [(member, rank) for member, run in enumerate(runs) for rank in range(len(run))][int(holds.data)]
-
-    def _reading(self, node: Expr, cell_value: Callable[[int], Any]) -> Any:
-        """A unit or a view, given the value of each cell. The units of a pool fail from the last."""
-        if node.op == Op.VIEW:
-            return node.data[cell_value(self._seat[node.args[0]][0])]
-        cell, rank = self._seat[node]
-        return rank < len(self.pools[cell]) - cell_value(cell)
-
-    def key(self) -> Hashable:
-        plain = [
-            group._replace(members=tuple(m._replace(works=None) for m in group.members)) for group in self.team.standbys
-        ]
-        return tuple(self.team.cells), tuple(plain), tuple(self.team.crews), tuple(self._forms)
-
-    def views(self, solved: dict[Hashable, TeamProcess]) -> dict[Expr, Expr]:
+    def views(self, solved: dict[Hashable, TieProcess]) -> dict[Expr, Expr]:
         """What to put in place of each node of the tie. Alike ties share one chain, by way of `solved`."""
-        if (key := self.key()) not in solved:
-            solved[key] = TeamProcess(self.team.explore(limit("joint_states")))
-        process, tie = solved[key], self._tie
-        rules = [*(rule for rule, _ in tie.crews[:1]), *(node.data for node in tie.standbys)]
-        owner = rules[-1] if rules else tie.leaves[0].data
-        source = Expr(Op.SOURCE, (), TeamSource(process, getattr(owner, "owner", owner)))
+        if (key := self._key()) not in solved:
+            solved[key] = self._process()
+        process = solved[key]
+        cells = dict(enumerate(process.values.T))
         values = {
-            node: self._reading(node, lambda cell: process.cells[:, cell])
-            for leaf in tie.leaves
-            for node in ([leaf] if leaf.op == Op.UNIT else self._users.get(leaf, ()))
+            node: self._reading(node, cells)
+            for leaf in self._tie.leaves
+            for node in ([leaf] if leaf.op is Op.UNIT else self._users.get(leaf, ()))
         }
-        for node, group in self._group_number.items():
-            holding = process.holding(group)
-            values[node] = holding.sum(axis=1) == node.data.k
-            for user in self._users[node]:
-                if user.op == Op.HOLDS:
-                    member, rank = self._seat_of(user)
-                    values[user] = rank < holding[:, member]
-        return {node: Expr(Op.VIEW, (source,), value) for node, value in values.items()}
+        for group, g in self._group_number.items():
+            values[group] = process.are_up[g]
+            for user in self._users[group]:
+                if user.op is Op.HOLDS:
+                    run, rank = self._in_run(user)
+                    values[user] = rank < process.holding[g][:, run]
+        return as_views(process, self._tie, values)
+
+    def _key(self) -> Hashable:
+        def plain(group: Group) -> Group:
+            return group._replace(runs=tuple(run._replace(works=None) for run in group.runs))
+
+        counting = self.counting
+        return tuple(counting.cells), tuple(map(plain, counting.groups)), tuple(counting.crews), tuple(self._forms)
+
+    def _process(self) -> TieProcess:
+        states, transitions, start = self.counting.explore(limit("joint_states"))
+        holding, are_up = [], []
+        for g, group in enumerate(self.counting.groups):
+            holding.append(np.array([[held for held, _ in state.slots[g]] for state in states]))
+            are_up.append(holding[g].sum(axis=1) == group.rule.k)
+        return TieProcess(Chain.of(transitions, start), np.array([state.cells for state in states]), are_up, holding)
+
+    def _reading(self, node: Expr, cells: Mapping[int, Array]) -> Array:
+        """A unit or a view, given the value of each cell. The units of a pool fail from the last."""
+        if node.op is Op.VIEW:
+            return np.asarray(node.data[cells[self._in_pool[node.args[0]].number]])
+        cell, rank = self._in_pool[node]
+        return rank < len(self.pools[cell]) - cells[cell]
 
 
 def _runs(items: Sequence[Item], labels: Sequence[Hashable]) -> list[list[Item]]:

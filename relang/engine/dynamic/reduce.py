@@ -8,12 +8,14 @@ from typing import TypeAlias
 
 from relang.basics.caching import cached_property
 from relang.engine.dynamic.dependent_groups import Namer, Tie, find_ties, leaves_of, own_parts
-from relang.engine.dynamic.group_chain import Layout, NotMarkov, TeamProcess
-from relang.engine.dynamic.standby_states import TooManyStates
-from relang.engine.method import Method, Planner, Query, Refusal
+from relang.engine.dynamic.exploration import NotMarkov, TieProcess, TooManyStates
+from relang.engine.dynamic.group_chain import Layout, can_be_counted
+from relang.engine.dynamic.rule_chain import RuleChain
+from relang.engine.method import Method, Planner, Query, Refusal, Verdict, provided
 from relang.engine.preprocess.simplify import with_views
 from relang.engine.preprocess.symmetry import roles
 from relang.engine.reductions import Reduction, is_off, note_skipped
+from relang.errors import NoMethodError
 from relang.expressions.graph import SYMMETRIC, Expr, rewrite, users, walk
 from relang.expressions.operations import Op
 from relang.limits import past_limit
@@ -25,17 +27,22 @@ Replacements: TypeAlias = dict[Expr, Expr]
 class DependentGroup(Query[Replacements]):
     """`role` and `users_of` describe the whole expression that the group is in."""
 
-    wanted = "a standby or crew group as an independent part"
+    wanted = "a dependent group as an independent part"
 
     tie: Tie
     role: Mapping[Expr, int]
     users_of: Mapping[Expr, list[Expr]]
-    solved: dict[Hashable, TeamProcess]  # the chains of alike groups
+    solved: dict[Hashable, TieProcess]  # the chains of alike groups
     name: Namer
     planner: Planner
 
+    @property
+    def has_only_standby_and_crews(self) -> Verdict:
+        return provided(can_be_counted(self.tie), "it has a rule other than standby and crews")
+
     @cached_property
     def layout(self) -> Layout | NotMarkov:
+        """Of a group that has only standby and crews."""
         try:
             return Layout(self.tie, self.role, self.users_of)
         except NotMarkov as obstacle:
@@ -43,11 +50,11 @@ class DependentGroup(Query[Replacements]):
 
     @property
     def has_blocks_as_members(self) -> bool:
-        return any(member.op != Op.UNIT for member in self.tie.standbys[-1].args)
+        return any(member.op != Op.UNIT for member in self.tie.groups[-1].args)
 
     def part_used_elsewhere(self) -> Expr | None:
         """A part that is not in exactly one member of the outermost standby group, if there is one."""
-        group, users_of = self.tie.standbys[-1], self.users_of
+        group, users_of = self.tie.groups[-1], self.users_of
         home: dict[Expr, Expr] = {}
         for member in group.args:
             for node in walk([member])[0]:
@@ -63,7 +70,10 @@ class DependentGroup(Query[Replacements]):
 
 class CountedChain(Method[DependentGroup, Replacements]):
     answers, name, accuracy = DependentGroup, "Markov chain, alike units counted", "exact"
-    scope = "Constant rates, within `--max-joint-states`"
+    scope = "Standby and crews with constant rates, within `--max-joint-states`"
+
+    def accepts(self, query: DependentGroup) -> Verdict:
+        return query.has_only_standby_and_crews
 
     def solve(self, query: DependentGroup) -> Replacements | Refusal:
         if isinstance(query.layout, NotMarkov):
@@ -73,10 +83,31 @@ class CountedChain(Method[DependentGroup, Replacements]):
         try:
             return query.layout.views(query.solved)
         except TooManyStates as explosion:
-            states = f"{explosion.at_least:,.0f}" if explosion.at_least <= 1e15 else f"{explosion.at_least:.1e}"
-            first = query.name(query.tie.leaves[0])
-            what = f"the joint chain of {first} and the parts tied to it, with {states} states or more,"
-            return Refusal.of(past_limit("joint_states", what, "estimate it with simulate(...)"))
+            return _too_large(query, explosion)
+
+
+class GeneralChain(Method[DependentGroup, Replacements]):
+    answers, name, accuracy = DependentGroup, "Markov chain of the rules", "exact"
+    scope = "Any other dependence with constant rates, within that limit"
+
+    def accepts(self, query: DependentGroup) -> Verdict:
+        return provided(not can_be_counted(query.tie), "the counted chain is never larger")
+
+    def solve(self, query: DependentGroup) -> Replacements | Refusal:
+        try:
+            return RuleChain(query.tie, query.users_of).views(query.solved)
+        except TooManyStates as explosion:
+            return _too_large(query, explosion)
+        except NotMarkov as obstacle:
+            message = f"the chain of a dependent block needs constant rates, which {query.name(obstacle.leaf)} lacks"
+            return Refusal.of(NoMethodError(message, "estimate it with simulate(...)"))
+
+
+def _too_large(query: DependentGroup, explosion: TooManyStates) -> Refusal:
+    states = f"{explosion.at_least:,.0f}" if explosion.at_least <= 1e15 else f"{explosion.at_least:.1e}"
+    first = query.name(query.tie.leaves[0])
+    what = f"the joint chain of {first} and the parts tied to it, with {states} states or more,"
+    return Refusal.of(past_limit("joint_states", what, "estimate it with simulate(...)"))
 
 
 def _has_alike_units(tie: Tie) -> bool:
@@ -88,9 +119,9 @@ def untied(root: Expr, name: Namer, planner: Planner) -> Expr:
     root, ties = find_ties(root, name, own_parts)
     if any(leaf.op == Op.SOURCE for tie in ties for leaf in tie.leaves):
         root, ties = _with_readings_viewed(root, ties)
-    order = walk([Expr(Op.ALL, (root,)), *(group for tie in ties for group in tie.standbys)])[0]
-    role, users_of = roles(order, SYMMETRIC | {Op.STANDBY}), users(order)
-    solved: dict[Hashable, TeamProcess] = {}
+    order = walk([Expr(Op.ALL, (root,)), *(group for tie in ties for group in tie.groups)])[0]
+    role, users_of = roles(order, SYMMETRIC | {Op.RULE}), users(order)
+    solved: dict[Hashable, TieProcess] = {}
     replacements: Replacements = {}
     for tie in ties:
         replacements |= planner.solve(DependentGroup(tie, role, users_of, solved, name, planner))
@@ -101,6 +132,6 @@ def _with_readings_viewed(root: Expr, ties: list[Tie]) -> tuple[Expr, list[Tie]]
     def view(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
         return Expr(Op.VIEW, args, args[0].data.process.values(node.data)) if node.op == Op.READING else None
 
-    root, *groups = rewrite([root, *(node for tie in ties for node in tie.standbys)], view)
+    root, *groups = rewrite([root, *(node for tie in ties for node in tie.groups)], view)
     new = iter(groups)
-    return root, [tie._replace(standbys=[next(new) for _ in tie.standbys]) for tie in ties]
+    return root, [tie._replace(groups=[next(new) for _ in tie.groups]) for tie in ties]

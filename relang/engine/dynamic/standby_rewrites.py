@@ -4,33 +4,35 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Container, Mapping, Sequence
-from typing import Any, Protocol
+from typing import Protocol
 
+from relang.engine.dynamic.rule import Ruled
+from relang.engine.dynamic.standby_rule import StandbyRule, standby_rule
 from relang.expressions.graph import Expr, at_least, rewrite, users, walk
 from relang.expressions.operations import Op
 from relang.expressions.trends import ANY, FALLING, STEADY, Trend, trends
 
 
-class StandbyRule(Protocol):
-    k: int
-    dormancy: float
-    switch: float
-    switching: float
-    switch_back: bool
-
+class _Standby(Protocol):
     @property
-    def members(self) -> Sequence[Any]: ...
+    def rule(self) -> StandbyRule: ...
+    @property
+    def members(self) -> Sequence[object]: ...
 
 
 class _NoSpares:
-    """The rule for some members of a group in which each has a slot of its own."""
+    """Stands for some members of a group in which each has a slot of its own."""
 
-    switch, switching, switch_back = 1.0, 0.0, False
-
-    def __init__(self, whole: StandbyRule, places: Sequence[int]) -> None:
-        self.k, self.dormancy = len(places), whole.dormancy
+    def __init__(self, whole: _Standby, places: Sequence[int]) -> None:
+        self.rule = StandbyRule(len(places), whole.rule.dormancy)
         self.members = [whole.members[place] for place in places]
-        self.owner = self.members[0] if self.k == 1 < whole.k else getattr(whole, "owner", whole)
+        self.owner = self.members[0] if len(places) == 1 < whole.rule.k else getattr(whole, "owner", whole)
+
+
+def hot_groups_by_vote(root: Expr) -> dict[tuple[int, tuple[Expr, ...]], Ruled]:
+    """The groups that are up as a vote is, and have slots only for their performance; by that vote's k and members."""
+    rules = ((node, standby_rule(node)) for node in walk([root])[0] if node.op is Op.RULE)
+    return {(rule.k, node.args): node.data for node, rule in rules if rule and rule.is_a_vote}
 
 
 def regrouped(root: Expr, groups: Sequence[Expr], queued: Container[Expr]) -> tuple[Expr, list[Expr]]:
@@ -41,17 +43,20 @@ def regrouped(root: Expr, groups: Sequence[Expr], queued: Container[Expr]) -> tu
     """
     whole = Expr(Op.ALL, (root, *groups))
     users_of = users(walk([whole])[0])
-    times_a_member = Counter(_unwrapped(member) for group in groups for member in group.args)
+    times_a_member = Counter(_unwrapped(member) for group in groups if standby_rule(group) for member in group.args)
     kept: list[Expr] = []
 
-    def tied(members: Sequence[Expr], rule: StandbyRule) -> Expr:
-        kept.append(Expr(Op.STANDBY, _as_members(members, times_a_member), rule))
+    def tied(members: Sequence[Expr], block: _Standby) -> Expr:
+        kept.append(Expr(Op.RULE, _as_members(members, times_a_member), block))
         return kept[-1]
 
     def regroup(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
-        if node.op != Op.STANDBY:
+        if node.op is not Op.RULE:
             return None
-        if node.data.k < len(args):
+        if not (rule := standby_rule(node)):
+            kept.append(node.with_args(args))
+            return kept[-1]
+        if rule.k < len(args):
             return tied(args, node.data)
         in_series: list[Expr] = []
         for places in _sharing_parts(node.args):
@@ -75,7 +80,7 @@ def _as_members(members: Sequence[Expr], times_a_member: Mapping[Expr, int]) -> 
     forms: list[Expr] = []
     bare: set[Expr] = set()
     for member in members:
-        if (core := _unwrapped(member)).op == Op.UNIT and times_a_member.get(core, 1) == 1:
+        if (core := _unwrapped(member)).op is Op.UNIT and times_a_member.get(core, 1) == 1:
             member = core
         forms.append(Expr(Op.AND, (member,)) if member in bare else member)
         bare.add(member)
@@ -104,9 +109,9 @@ def _pace_matters(
 ) -> bool:
     """For members that hold a slot whenever they are up: whether slowing their surviving parts changes anything."""
     moving = list(dict.fromkeys(leaf for member in members for leaf in _moving_leaves(member)))
-    if len(moving) <= 1 and all(leaf.op == Op.SOURCE for leaf in moving):  # a chain by itself keeps its own pace
+    if len(moving) <= 1 and all(leaf.op is Op.SOURCE for leaf in moving):  # a chain by itself keeps its own pace
         return False
-    if all(_unwrapped(member).op == Op.UNIT for member in members):
+    if all(_unwrapped(member).op is Op.UNIT for member in members):
         return False
     if any(leaf in queued for leaf in moving) or any(map(_survivors_can_be_needed, members)):
         return True
@@ -117,7 +122,7 @@ def _moving_leaves(member: Expr) -> list[Expr]:
     return [
         leaf
         for leaf in _leaves(member)
-        if (not leaf.data.law.timeless if leaf.op == Op.UNIT else leaf.data.process.chain.rates.size)
+        if (not leaf.data.law.timeless if leaf.op is Op.UNIT else leaf.data.process.chain.rates.size)
     ]
 
 
@@ -126,20 +131,20 @@ def _survivors_can_be_needed(member: Expr) -> bool:
     alone = len(_moving_leaves(member)) == 1
 
     def on_paper(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
-        return at_least(node.data.k, args) if node.op == Op.STANDBY and not node.data.switching else None
+        return at_least(rule.k, args) if (rule := standby_rule(node)) and not rule.switching else None
 
     def trend(node: Expr) -> Trend:
-        if node.op == Op.UNIT:
+        if node.op is Op.UNIT:
             law = node.data.law
             return STEADY if law.timeless else ANY if law.recovers and not alone else FALLING
         process = node.args[0].data.process
-        values = node.data if node.op == Op.VIEW else process.values(node.data)
+        values = node.data if node.op is Op.VIEW else process.values(node.data)
         before, after = values[process.chain.sources], values[process.chain.targets]
         return Trend(bool((after > before).any()), bool((after < before).any()), bool(values.min() >= 0))
 
     root = rewrite([member], on_paper)[0]
     order = walk([root])[0]
-    if any(node.op in (Op.STANDBY, Op.HOLDS) for node in order):
+    if any(node.op in (Op.RULE, Op.HOLDS) for node in order):
         return True
     return trends(root, {node for node in order if node.op in (Op.UNIT, Op.VIEW, Op.READING)}, trend)[root].may_rise
 
@@ -152,7 +157,7 @@ def _seen_while_down(
     while pending:
         if not (above := users_of[pending.pop()]):
             return True
-        new = {user for user in above if user not in met and not (user.op == Op.GATED and user.args[0] is group)}
+        new = {user for user in above if user not in met and not (user.op is Op.GATED and user.args[0] is group)}
         met |= new
         pending += new
     return False
@@ -168,24 +173,24 @@ def until_first_failure(root: Expr) -> Expr:
     met, pending = {root}, [root]
     while pending:
         node = pending.pop()
-        needed = node.args if node.op == Op.AND else node.args[:1] if node.op == Op.CREWS else ()
-        if node.op == Op.STANDBY and (node.data.switching or node.data.k == len(node.args)):
-            needed = node.args[: node.data.k]
-            if any(member.op != Op.UNIT for member in node.args):  # the chain of plain units is small
+        needed = node.args if node.op is Op.AND else node.args[:1] if node.op is Op.CREWS else ()
+        if (rule := standby_rule(node)) and (rule.switching or rule.k == len(node.args)):
+            needed = node.args[: rule.k]
+            if any(member.op is not Op.UNIT for member in node.args):  # the chain of plain units is small
                 groups.add(node)
         new = [arg for arg in needed if arg.args and arg not in met]
         met.update(new)
         pending += new
     if not groups:
         return root
-    rules = {group.data for group in groups}
+    blocks = {group.data for group in groups}
 
     def in_series(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
-        return Expr(Op.AND, args[: node.data.k]) if node.op == Op.STANDBY and node.data in rules else None
+        return Expr(Op.AND, args[: node.data.rule.k]) if node.op is Op.RULE and node.data in blocks else None
 
     simpler = rewrite([root], in_series)[0]
-    spare_parts = {leaf for group in groups for spare in group.args[group.data.k :] for leaf in _leaves(spare)}
+    spare_parts = {leaf for group in groups for spare in group.args[group.data.rule.k :] for leaf in _leaves(spare)}
     for node in walk([simpler])[0]:
-        if node in spare_parts or (node.op == Op.HOLDS and node.args[0].op != Op.STANDBY):
+        if node in spare_parts or (node.op is Op.HOLDS and node.args[0].op is not Op.RULE):
             return root
     return simpler

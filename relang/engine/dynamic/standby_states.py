@@ -1,8 +1,9 @@
-"""The chain of parts that depend on each other through standby slots and repair crews.
+"""The states of the counted chain: the fast path for ties under `StandbyRule` and `CrewRule` alone.
 
-Interchangeable units form a pool, of which only the number that has failed is kept. Alike blocks that are neighbours
-in a standby group are twins, and are kept sorted. Only the search for a spare looks at their order, so that is exact
-as long as no search has to choose between twins in different states. Every search checks this.
+Interchangeable units form a pool, of which only the number that has failed is kept. That is an exact lumping of the
+chain that tells them apart (Kemeny and Snell, Finite Markov Chains, section 6.3), and is built without that chain.
+Alike blocks that are neighbours in a standby group are twins, and are kept sorted. Only the search for a spare looks at
+their order, so that is exact as long as no search has to choose between twins in different states. Every search checks.
 """
 
 from __future__ import annotations
@@ -14,81 +15,86 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
-from relang.basics.progress import progress
+from relang.engine.dynamic.crew_rule import CrewRule
+from relang.engine.dynamic.exploration import Reached, TooManyStates, Weighted, replaced
+from relang.engine.dynamic.standby_rule import StandbyRule
 
-Places = tuple[tuple[int, int], ...]  # (standby, member) for each member that a part is directly in
+Within = tuple[tuple[int, int], ...]  # the group and the run of each member that a part lies directly in
 Draws = list[tuple[dict[int, int], float]]  # the values that some cells may start with, and the chance of each
+Slots = tuple[int, int]  # how many of a run hold a slot, and how many are entering one
 
 
 class Cell(NamedTuple):
     """A pool of two-state units or, if it has `moves`, one chain that runs by itself."""
 
     size: int
+    start: Weighted
     rate: float
     repair_rate: float
-    start: tuple[tuple[int, float], ...]
+    moves: tuple[Weighted, ...]
     crew: int | None
-    places: Places
-    moves: tuple[tuple[tuple[int, float], ...], ...] = ()
+    within: Within
 
 
-class Member(NamedTuple):
-    """A run of members of a standby group: a pool of units, or one block over some cells."""
+class Run(NamedTuple):
+    """Neighbours among the members of a standby group: a pool of units, or one block over some cells."""
 
     size: int
     pool: int | None
     cells: tuple[int, ...] = ()
-    works: Callable[[TeamState, Sequence[bool]], bool] | None = None  # given also which inner groups are up
+    works: Callable[[Counts, Sequence[bool]], bool] | None = None  # given also which inner groups are up
 
 
-class Slots(NamedTuple):
-    k: int
-    dormancy: float
-    switch: float
-    switching: float
-    switch_back: bool
-    members: tuple[Member, ...]
-    places: Places
-    twins: tuple[tuple[int, ...], ...] = ()  # runs of alike block members, whose parts nothing else depends on
+class Group(NamedTuple):
+    rule: StandbyRule
+    runs: tuple[Run, ...]
+    within: Within
+    twins: tuple[tuple[int, ...], ...] = ()  # sets of runs that are alike blocks, whose parts nothing else depends on
 
 
 class Crew(NamedTuple):
-    size: int
-    pre_emptive: bool
+    rule: CrewRule
     pools: tuple[int, ...]  # in listed order
 
 
-class TeamState(NamedTuple):
+class Counts(NamedTuple):
+    """A state of the chain."""
+
     cells: tuple[int, ...]  # how many of a pool have failed, or a chain's state
-    roles: tuple[tuple[tuple[int, int], ...], ...]  # by group and member: how many hold a slot, and how many enter one
-    queues: tuple[tuple[int, ...], ...]
+    slots: tuple[tuple[Slots, ...], ...]  # by group and run
+    queues: tuple[tuple[int, ...], ...]  # for each crew that does not pre-empt, the pools of the failed units in order
+
+    def with_slots(self, group: int, run: int, holding: int, entering: int) -> Counts:
+        of_group = replaced(self.slots[group], run, (holding, entering))
+        return Counts(self.cells, replaced(self.slots, group, of_group), self.queues)
+
+    def held(self, group: int) -> int:
+        return sum([holding for holding, _ in self.slots[group]])
+
+    def taken(self, group: int) -> int:
+        return sum(map(sum, self.slots[group]))
 
 
 class Explored(NamedTuple):
-    states: list[TeamState]
+    states: list[Counts]
     transitions: list[tuple[int, int, float]]
     start: list[float]
 
 
-class TooManyStates(Exception):
-    def __init__(self, at_least: float) -> None:
-        self.at_least = at_least
+_Move = tuple[float, Counts, int | None]  # a rate, the state just after the event, and the group with a slot to fill
+_Unsettled = tuple[float, Counts, tuple[int, ...]]  # a chance, a state, and the searches under way in each group
 
 
 class _OrderMatters(Exception):
-    def __init__(self, group: int, run: tuple[int, ...]) -> None:
-        self.group, self.run = group, run
+    def __init__(self, group: int, twins: tuple[int, ...]) -> None:
+        self.group, self.twins = group, twins
 
 
-def _with(items: tuple, place: int, item: object) -> tuple:  # type: ignore[type-arg]
-    return (*items[:place], item, *items[place + 1 :])
-
-
-class Team:
+class Counting:
     """Standby groups are listed innermost first."""
 
-    def __init__(self, cells: Sequence[Cell], standbys: Sequence[Slots], crews: Sequence[Crew]) -> None:
-        self.cells, self.standbys, self.crews = cells, list(standbys), crews
+    def __init__(self, cells: Sequence[Cell], groups: Sequence[Group], crews: Sequence[Crew]) -> None:
+        self.cells, self.groups, self.crews = cells, list(groups), crews
 
     def explore(self, most: int) -> Explored:
         """Twins whose order turns out to matter are told apart, and the search for states begins again."""
@@ -96,86 +102,75 @@ class Team:
             try:
                 return self._explored(most)
             except _OrderMatters as found:
-                group = self.standbys[found.group]
-                self.standbys[found.group] = group._replace(twins=tuple(r for r in group.twins if r != found.run))
+                group = self.groups[found.group]
+                others = tuple(twins for twins in group.twins if twins != found.twins)
+                self.groups[found.group] = group._replace(twins=others)
 
     def _explored(self, most: int) -> Explored:
         if (least := self.fewest_states()) > most:
             raise TooManyStates(least)
-        numbers: dict[TeamState, int] = {}
-        states: list[TeamState] = []
-
-        def number(state: TeamState) -> int:
-            if (found := numbers.setdefault(state, len(states))) == len(states):
-                states.append(state)
-                if len(states) > most:
-                    raise TooManyStates(len(states))
-                if not len(states) % 5000:
-                    progress(f"joint chain: {len(states):,} states")
-            return found
+        reached: Reached[Counts] = Reached(most)
 
         @cache  # many states have a move that ends alike
-        def outcomes(moved: TeamState, vacated: int | None) -> list[tuple[float, int]]:
-            return [(chance, number(target)) for chance, target in self._settled(moved, vacated)]
+        def outcomes(moved: Counts, vacated: int | None) -> list[tuple[float, int]]:
+            return [(chance, reached.number(target)) for chance, target in self._settled(moved, vacated)]
 
-        first = [(number(state), chance) for chance, state in self._starts()]
+        first = [(reached.number(state), chance) for chance, state in self._starts()]
         transitions = [
             (source, target, rate * chance)
-            for source, state in enumerate(states)
+            for source, state in enumerate(reached.states)
             for rate, moved, vacated in self._moves(state)
             if rate
             for chance, target in outcomes(moved, vacated)
         ]
-        start = [0.0] * len(states)
-        for place, chance in first:
-            start[place] += chance
-        return Explored(states, transitions, start)
+        return Explored(reached.states, transitions, reached.distribution(first))
+
+    # The size of the chain
 
     def fewest_states(self) -> float:
         """A lower bound, so that a hopeless chain is refused at once."""
         variety = [self._variety(cell) for cell in self.cells]
-        logs = sum(map(math.log, variety))
-        for group in self.standbys:
-            for run in group.twins:
-                own = math.prod(variety[cell] for cell in group.members[run[0]].cells)
-                logs += math.log(math.comb(own + len(run) - 1, len(run))) - len(run) * math.log(own)
+        log_count = sum(map(math.log, variety))
+        for group in self.groups:
+            for twins in group.twins:
+                of_one = math.prod(variety[cell] for cell in group.runs[twins[0]].cells)
+                multisets = math.comb(of_one + len(twins) - 1, len(twins))
+                log_count += math.log(multisets) - len(twins) * math.log(of_one)
         for crew in self.crews:
-            if not crew.pre_emptive:
+            if not crew.rule.pre_emptive:
                 sizes = [variety[pool] - 1 for pool in crew.pools]
-                queues = math.lgamma(sum(sizes) + 1) - sum(math.lgamma(size + 1) for size in [*sizes, crew.size])
-                logs = max(logs, queues)
-        return max(1.0, math.exp(min(logs, 600)) * (1 - 1e-9))
+                log_orders = math.lgamma(sum(sizes) + 1)
+                log_alike = sum(math.lgamma(size + 1) for size in [*sizes, crew.rule.crews])
+                log_count = max(log_count, log_orders - log_alike)
+        return max(1.0, math.exp(min(log_count, 600)) * (1 - 1e-9))
 
     def _variety(self, cell: Cell) -> int:
         """How many values a cell is sure to take, whatever those of the others are."""
-        if any(not self.standbys[group].switch for group, _ in cell.places):
+        if any(not self.groups[group].rule.switch for group, _ in cell.within):
             return 1
-        return cell.size + 1 if cell.rate and self._always_ages(cell.places) else len(cell.start)
+        return cell.size + 1 if cell.rate and self._always_ages(cell.within) else len(cell.start)
 
-    def _always_ages(self, places: Places) -> bool:
-        groups = [self.standbys[group] for group, _ in places]
-        return all(group.dormancy and self._always_ages(group.places) for group in groups)
+    def _always_ages(self, within: Within) -> bool:
+        groups = [self.groups[group] for group, _ in within]
+        return all(group.rule.dormancy and self._always_ages(group.within) for group in groups)
 
-    def _starts(self) -> Iterator[tuple[float, TeamState]]:
-        roles = []
-        for group in self.standbys:
-            before = [0, *itertools.accumulate(member.size for member in group.members)]
-            roles.append(
-                tuple((min(max(group.k - n, 0), m.size), 0) for m, n in zip(group.members, before, strict=False))
-            )
-        for choice in itertools.product(*self._independent_draws(roles)):
+    # The start
+
+    def _starts(self) -> Iterator[tuple[float, Counts]]:
+        slots = tuple(map(_first_slots, self.groups))
+        for choice in itertools.product(*self._independent_draws(slots)):
             values = {cell: value for some, _ in choice for cell, value in some.items()}
             cells = tuple(values[cell] for cell in range(len(self.cells)))
-            for chance, settled in self._settled(TeamState(cells, tuple(roles), ((),) * len(self.crews)), None):
+            for chance, settled in self._settled(Counts(cells, slots, ((),) * len(self.crews)), None):
                 yield chance * math.prod(weight for _, weight in choice), settled
 
-    def _independent_draws(self, roles: Sequence[Sequence[tuple[int, int]]]) -> list[Draws]:
-        """Twins that start in one role draw together, and every other cell by itself."""
+    def _independent_draws(self, slots: Sequence[Sequence[Slots]]) -> list[Draws]:
+        """Twins that all start in slots, or all as spares, draw together, and every other cell by itself."""
         together = [
-            [group.members[place].cells for place in places]
-            for group, role_of in zip(self.standbys, roles, strict=True)
-            for run in group.twins
-            for _, places in itertools.groupby(run, role_of.__getitem__)
+            [group.runs[run].cells for run in runs]
+            for group, slots_of in zip(self.groups, slots, strict=True)
+            for twins in group.twins
+            for _, runs in itertools.groupby(twins, slots_of.__getitem__)
         ]
         twinned = {cell for twins in together for cells in twins for cell in cells}
         alone = [[(cell,)] for cell in range(len(self.cells)) if cell not in twinned]
@@ -194,147 +189,157 @@ class Team:
             draws.append(({cell: value for cell, (value, _) in starts.items()}, chance))
         return draws
 
-    def _pace(self, places: Places, state: TeamState) -> float:
-        """A part ages at full pace if any member that it is in holds a slot."""
-        return max(
-            (
-                (1.0 if any(state.roles[group][member]) else self.standbys[group].dormancy)
-                * self._pace(self.standbys[group].places, state)
-                for group, member in places
-            ),
-            default=1.0,
-        )
+    # Events
 
-    def _moves(self, state: TeamState) -> Iterator[tuple[float, TeamState, int | None]]:
-        """Each event's rate, the state just after it, and the group in which it left a slot to fill."""
-        for index, (cell, value) in enumerate(zip(self.cells, state.cells, strict=True)):
+    def _moves(self, state: Counts) -> Iterator[_Move]:
+        for c, (cell, value) in enumerate(zip(self.cells, state.cells, strict=True)):
             if cell.moves:
                 for target, rate in cell.moves[value]:
-                    yield rate, state._replace(cells=_with(state.cells, index, target)), None
+                    yield rate, state._replace(cells=replaced(state.cells, c, target)), None
                 continue
             if value < cell.size and cell.rate:
-                yield from self._failures(state, index)
-            if value and cell.repair_rate and (busy := self._under_repair(state, index)):
-                yield busy * cell.repair_rate, self._changed(state, index, -1), None
-        for index, group in enumerate(self.standbys):
-            for member, (holding, entering) in enumerate(state.roles[index]):
+                yield from self._failures(state, c)
+            if value and cell.repair_rate and (busy := self._under_repair(state, c)):
+                yield busy * cell.repair_rate, self._with_failed(state, c, -1), None
+        for g, group in enumerate(self.groups):
+            for run, (holding, entering) in enumerate(state.slots[g]):
                 if entering:
-                    yield entering / group.switching, _cast(state, index, member, holding + 1, entering - 1), None
+                    yield entering / group.rule.switching, state.with_slots(g, run, holding + 1, entering - 1), None
 
-    def _failures(self, state: TeamState, pool: int) -> Iterator[tuple[float, TeamState, int | None]]:
-        cell, failed = self.cells[pool], self._changed(state, pool, 1)
+    def _failures(self, state: Counts, pool: int) -> Iterator[_Move]:
+        """Where the pool is a run of members, it matters whether a holder fails, an incoming unit or a spare."""
+        cell, failed = self.cells[pool], self._with_failed(state, pool, 1)
         working = cell.size - state.cells[pool]
-        index, member = cell.places[0] if cell.places else (0, 0)
-        if cell.size == 1 or not cell.places or self.standbys[index].members[member].pool != pool:
-            yield working * cell.rate * self._pace(cell.places, state), failed, None
+        g, run = cell.within[0] if cell.within else (0, 0)
+        if cell.size == 1 or not cell.within or self.groups[g].runs[run].pool != pool:
+            yield working * cell.rate * self._pace(cell.within, state), failed, None
             return
-        group, (holding, entering) = self.standbys[index], state.roles[index][member]
-        rate = cell.rate * self._pace(group.places, state)
-        yield holding * rate, _cast(failed, index, member, holding - 1, entering), index
-        yield entering * rate, _cast(failed, index, member, holding, entering - 1), index
-        yield (working - holding - entering) * group.dormancy * rate, failed, None
+        group, (holding, entering) = self.groups[g], state.slots[g][run]
+        rate = cell.rate * self._pace(group.within, state)
+        yield holding * rate, failed.with_slots(g, run, holding - 1, entering), g
+        yield entering * rate, failed.with_slots(g, run, holding, entering - 1), g
+        yield (working - holding - entering) * group.rule.dormancy * rate, failed, None
 
-    def _under_repair(self, state: TeamState, pool: int) -> int:
-        if (index := self.cells[pool].crew) is None:
+    def _pace(self, within: Within, state: Counts) -> float:
+        """A part ages at the pace of the fastest member that it lies directly in."""
+        paces = []
+        for g, run in within:
+            own = 1.0 if any(state.slots[g][run]) else self.groups[g].rule.dormancy
+            paces.append(own * self._pace(self.groups[g].within, state))
+        return max(paces, default=1.0)
+
+    def _under_repair(self, state: Counts, pool: int) -> int:
+        if (number := self.cells[pool].crew) is None:
             return state.cells[pool]
-        crew = self.crews[index]
-        if not crew.pre_emptive:
-            return state.queues[index][: crew.size].count(pool)
-        ahead = sum(state.cells[other] for other in crew.pools[: crew.pools.index(pool)])
-        return max(min(state.cells[pool], crew.size - ahead), 0)
+        rule, pools = self.crews[number]
+        if not rule.pre_emptive:
+            return state.queues[number][: rule.crews].count(pool)
+        ahead = sum(state.cells[other] for other in pools[: pools.index(pool)])
+        return max(min(state.cells[pool], rule.crews - ahead), 0)
 
-    def _changed(self, state: TeamState, pool: int, change: int) -> TeamState:
-        cells, index = _with(state.cells, pool, state.cells[pool] + change), self.cells[pool].crew
-        if index is None or self.crews[index].pre_emptive:
-            return TeamState(cells, state.roles, state.queues)
-        queue, served = list(state.queues[index]), self.crews[index].size
-        if change > 0:
+    def _with_failed(self, state: Counts, pool: int, more: int) -> Counts:
+        """One unit more or less of the pool has failed."""
+        cells, number = replaced(state.cells, pool, state.cells[pool] + more), self.cells[pool].crew
+        if number is None or self.crews[number].rule.pre_emptive:
+            return Counts(cells, state.slots, state.queues)
+        queue, served = list(state.queues[number]), self.crews[number].rule.crews
+        if more > 0:
             queue.append(pool)
         else:
             queue.remove(pool)
-        return TeamState(cells, state.roles, _with(state.queues, index, (*sorted(queue[:served]), *queue[served:])))
+        return Counts(cells, state.slots, replaced(state.queues, number, (*sorted(queue[:served]), *queue[served:])))
 
-    def _settled(self, state: TeamState, vacated: int | None) -> list[tuple[float, TeamState]]:
-        """The states, with their probabilities, once every search for a spare has ended."""
-        if not self.standbys:
+    # The search for spares
+
+    def _settled(self, state: Counts, vacated: int | None) -> list[tuple[float, Counts]]:
+        """The states, with their chances, once every search for a spare has ended."""
+        if not self.groups:
             return [(1.0, state)]
         done = []
-        pending = [(1.0, state, tuple(int(index == vacated) for index in range(len(self.standbys))))]
+        pending: list[_Unsettled] = [(1.0, state, tuple(int(g == vacated) for g in range(len(self.groups))))]
         while pending:
             chance, state, searches = pending.pop()
             ups: list[bool] = []
-            for index, group in enumerate(self.standbys):
-                state, spare, lost = self._released(state, index, ups)
-                searches = _with(searches, index, searches[index] + lost if spare is not None else 0)
-                if spare is not None and sum(map(sum, state.roles[index])) < group.k:
-                    self._check_choice(state, index, spare, ups)
-                    pending += [(chance * share, *rest) for share, *rest in self._filled(state, index, spare, searches)]  # type: ignore[misc]
+            for g, group in enumerate(self.groups):
+                state, spare, lost = self._vacated(state, g, ups)
+                searches = replaced(searches, g, 0 if spare is None else searches[g] + lost)
+                if spare is not None and state.taken(g) < group.rule.k:
+                    self._check_choice(state, g, spare, ups)
+                    pending += self._called((chance, state, searches), g, spare)
                     break
-                if group.switch_back and spare is not None and (swapped := _taken_back(state, index, spare)):
+                if spare is not None and group.rule.switch_back and (swapped := _switched_back(state, g, spare)):
                     pending.append((chance, swapped, searches))
                     break
-                ups.append(sum(holding for holding, _ in state.roles[index]) == group.k)
+                ups.append(state.held(g) == group.rule.k)
             else:
-                done.append((chance, self._canonical(state)))
+                done.append((chance, self._with_twins_sorted(state)))
         return done
 
-    def _released(self, state: TeamState, index: int, ups: Sequence[bool]) -> tuple[TeamState, int | None, int]:
-        """Take failed members out of their slots. Also gives the first working spare, and the slots lost."""
+    def _vacated(self, state: Counts, g: int, ups: Sequence[bool]) -> tuple[Counts, int | None, int]:
+        """Failed members leave their slots. Also gives the first run with a working spare, and the slots lost."""
         spare, lost = None, 0
-        for place, member in enumerate(self.standbys[index].members):
-            working = member.works(state, ups) if member.works else member.size - state.cells[member.pool or 0]
-            active = sum(state.roles[index][place])
-            if active > working:
-                state, lost = _cast(state, index, place, 0, 0), lost + 1
-            elif active < working and spare is None:
-                spare = place
+        for number, run in enumerate(self.groups[g].runs):
+            working = run.works(state, ups) if run.works else run.size - state.cells[run.pool or 0]
+            in_slots = sum(state.slots[g][number])
+            if in_slots > working:
+                state, lost = state.with_slots(g, number, 0, 0), lost + 1
+            elif in_slots < working and spare is None:
+                spare = number
         return state, spare, lost
 
-    def _check_choice(self, state: TeamState, index: int, spare: int, ups: Sequence[bool]) -> None:
+    def _check_choice(self, state: Counts, g: int, spare: int, ups: Sequence[bool]) -> None:
         """The spare that is taken must be in the same state as each twin that could have been."""
-        group = self.standbys[index]
-        run = next((run for run in group.twins if spare in run), ())
-        taken = [state.cells[cell] for cell in group.members[spare].cells]
-        for rival in (group.members[place] for place in run if place > spare and not any(state.roles[index][place])):
+        group = self.groups[g]
+        twins = next((twins for twins in group.twins if spare in twins), ())
+        taken = [state.cells[cell] for cell in group.runs[spare].cells]
+        for rival in (group.runs[run] for run in twins if run > spare and not any(state.slots[g][run])):
             if [state.cells[cell] for cell in rival.cells] != taken and rival.works and rival.works(state, ups):
-                raise _OrderMatters(index, run)
+                raise _OrderMatters(g, twins)
 
-    def _filled(
-        self, state: TeamState, index: int, spare: int, searches: tuple[int, ...]
-    ) -> Iterator[tuple[float, TeamState, tuple[int, ...]]]:
-        group, (holding, entering) = self.standbys[index], state.roles[index][spare]
-        if not searches[index]:  # a repaired member takes an empty slot at once
-            yield 1.0, _cast(state, index, spare, holding + 1, entering), searches
+    def _called(self, before: _Unsettled, g: int, spare: int) -> Iterator[_Unsettled]:
+        """What comes of calling a spare to an empty slot."""
+        chance, state, searches = before
+        rule, (holding, entering) = self.groups[g].rule, state.slots[g][spare]
+        if not searches[g]:  # a repaired member takes an empty slot at once
+            yield chance, state.with_slots(g, spare, holding + 1, entering), searches
             return
-        role = (holding, entering + 1) if group.switching else (holding + 1, entering)
-        if group.switch:
-            yield group.switch, _cast(state, index, spare, *role), _with(searches, index, searches[index] - 1)
-        if group.switch < 1:
-            yield 1 - group.switch, self._changed(state, group.members[spare].pool or 0, 1), searches
+        if rule.switch:
+            slots = (holding, entering + 1) if rule.switching else (holding + 1, entering)
+            yield chance * rule.switch, state.with_slots(g, spare, *slots), replaced(searches, g, searches[g] - 1)
+        if rule.switch < 1:
+            broken = self._with_failed(state, self.groups[g].runs[spare].pool or 0, 1)
+            yield chance * (1 - rule.switch), broken, searches
 
-    def _canonical(self, state: TeamState) -> TeamState:
-        for index, group in enumerate(self.standbys):
-            for run in group.twins:
-                cells, roles = list(state.cells), list(state.roles[index])
-                parts = sorted((roles[place], [cells[cell] for cell in group.members[place].cells]) for place in run)
-                for place, (role, values) in zip(run, reversed(parts), strict=True):
-                    roles[place] = role
-                    for cell, value in zip(group.members[place].cells, values, strict=True):
+    def _with_twins_sorted(self, state: Counts) -> Counts:
+        for g, group in enumerate(self.groups):
+            for twins in group.twins:
+                cells, slots = list(state.cells), list(state.slots[g])
+                ranked = sorted((slots[run], [cells[cell] for cell in group.runs[run].cells]) for run in twins)
+                for run, (its_slots, values) in zip(twins, reversed(ranked), strict=True):
+                    slots[run] = its_slots
+                    for cell, value in zip(group.runs[run].cells, values, strict=True):
                         cells[cell] = value
-                state = TeamState(tuple(cells), _with(state.roles, index, tuple(roles)), state.queues)
+                state = Counts(tuple(cells), replaced(state.slots, g, tuple(slots)), state.queues)
         return state
 
 
-def _taken_back(state: TeamState, group: int, spare: int) -> TeamState | None:
+def _first_slots(group: Group) -> tuple[Slots, ...]:
+    """The first k members hold them."""
+    slots, empty = [], group.rule.k
+    for run in group.runs:
+        holding = min(empty, run.size)
+        slots.append((holding, 0))
+        empty -= holding
+    return tuple(slots)
+
+
+def _switched_back(state: Counts, g: int, spare: int) -> Counts | None:
     """The spare in the slot of the last holder, if that one is listed after it."""
-    roles = state.roles[group]
-    for last in range(len(roles) - 1, spare, -1):
-        if roles[last][0]:
-            state = _cast(state, group, last, roles[last][0] - 1, roles[last][1])
-            return _cast(state, group, spare, roles[spare][0] + 1, roles[spare][1])
+    slots = state.slots[g]
+    for last in range(len(slots) - 1, spare, -1):
+        holding, entering = slots[last]
+        if holding:
+            state = state.with_slots(g, last, holding - 1, entering)
+            holding, entering = slots[spare]
+            return state.with_slots(g, spare, holding + 1, entering)
     return None
-
-
-def _cast(state: TeamState, group: int, member: int, holding: int, entering: int) -> TeamState:
-    roles = _with(state.roles, group, _with(state.roles[group], member, (holding, entering)))
-    return TeamState(state.cells, roles, state.queues)

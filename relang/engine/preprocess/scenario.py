@@ -21,11 +21,12 @@ def nominal_values(roots: Sequence[Expr], failed: Sequence[Expr]) -> list[float]
             values[node] = node not in lost
         elif node.op in (Op.READING, Op.VIEW):
             values[node] = args[0] and values_by_state(node).max()
-        elif node.op is Op.STANDBY:
-            values[node] = sum(map(bool, args)) >= node.data.k
+        elif node.op is Op.RULE:
+            rule, up = node.data.rule, tuple(map(bool, args))
+            values[node] = rule.is_up(rule.nominal(up), up)
         elif node.op is Op.HOLDS:
-            members = [bool(values[member]) for member in node.args[0].args]
-            values[node] = members[node.data] and sum(members[: node.data]) < node.args[0].data.k
+            rule, up = node.args[0].data.rule, tuple(bool(values[member]) for member in node.args[0].args)
+            values[node] = rule.holds(rule.nominal(up), up, node.data)
         else:
             values[node] = args[0] if node.op.facts.transparent or node.op is Op.ALL else apply(node, args)
     return [float(values[root]) for root in roots]

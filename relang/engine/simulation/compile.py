@@ -1,14 +1,16 @@
-"""An expression laid out as the arrays that the simulator's event loop runs on."""
+"""An expression laid out as the tables that the simulator's event loop runs on."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from relang.basics.dimensions import Array
-from relang.engine.dynamic.dependent_groups import Namer, find_ties, own_parts
+from relang.engine.dynamic.dependent_groups import Membership, Namer, Served, agers, find_ties, menders, own_parts
+from relang.engine.dynamic.rule import Rule
+from relang.engine.dynamic.standby_rule import standby_rule
 from relang.engine.laws.alternating_renewal import Renewed
 from relang.engine.laws.base import ConstantRates, Static, Unrepaired
 from relang.engine.laws.proof_test import Tested
@@ -22,142 +24,222 @@ from relang.solvers.discrete_event import model as m
 from relang.solvers.numerics.instants import SAME
 
 _OPS = dict.fromkeys([Op.UNIT, Op.SOURCE, Op.CONST], m.LEAF) | dict.fromkeys(GATES, m.COUNT)
-_OPS |= {Op.NOT: m.NOT, Op.GATED: m.GATED, Op.STANDBY: m.STANDBY, Op.HOLDS: m.HOLDS, Op.CONNECTED: m.JOINED}
+_OPS |= {Op.NOT: m.NOT, Op.GATED: m.GATED, Op.RULE: m.RULE, Op.HOLDS: m.HOLDS, Op.CONNECTED: m.JOINED}
 _OPS |= {Op.ADD: m.ADD, Op.PRUNED: m.ADD, Op.MUL: m.MUL, Op.MIN: m.MIN, Op.MAX: m.MAX}
 _OPS |= {Op.GE: m.MEETS, Op.SHORTFALL: m.SHORTFALL, Op.READING: m.VIEW, Op.VIEW: m.VIEW}
 
 
 class Assembly:
-    """The `machine`, and what its numbers stand for: `operations` for nodes, `laws` and `chains`."""
+    """The `machine`, and what its numbers stand for: `operations` and `rules` for nodes, `laws` and `chains`."""
 
     def __init__(self, expr: Expr, name: Namer) -> None:
         root, ties = find_ties(expr, name, own_parts)
-        order = walk([*(node for tie in ties for node in (*tie.leaves, *tie.standbys)), Expr(Op.ADD, (root,))])[0]
-        self._number = number = {node: place for place, node in enumerate(order)}
+        order = walk([*(node for tie in ties for node in (*tie.leaves, *tie.groups)), Expr(Op.ADD, (root,))])[0]
+        tables = _Tables(order, [served for tie in ties for served in tie.crews], name)
+        self.machine, self.laws, self.chains, self.rules = tables.machine(), tables.laws, tables.chains, tables.rules
         self.operations = [Expr(node.op, (), None if node.op in _OPS else node.data) for node in order]
-        self.tied = {number[leaf] for tie in ties for leaf in tie.leaves}
+        self.tied = {tables.number[leaf] for tie in ties for leaf in tie.leaves}
         self._order, self._name = order, name
-        self.laws: list[Lifetime] = []
-        self.chains: list[Chain] = []
-        self._clocks: list[tuple[int, ...]] = []
-        self._timings: list[tuple[float, ...]] = []
-        self._details = np.array([needed(node) if node.op in GATES else 0 for node in order])
-        crews = [crew for tie in ties for crew in tie.crews]
-        self._add_leaves([units for _, units in crews], name)
-        clock_of = np.full(len(order), -1)
-        clock_of[[row[1] for row in self._clocks]] = range(len(self._clocks))
-        table, slots, networks = self._views(), self._slots(), self._networks()
-        queues = np.cumsum([0, *(len(units) for _, units in crews)])
-        self.machine = m.Machine(
-            np.array([_OPS.get(node.op, m.OTHER) for node in order]),
-            self._details,
-            np.array([node.data if node.op == Op.CONST else node.op == Op.UNIT for node in order], float),
-            *_ragged([[number[arg] for arg in node.args] for node in order]),
-            *_ragged([[number[user] for user in theirs] for theirs in users(order).values()]),
-            table,
-            _rows(self._clocks, 7),
-            _rows(self._timings, 4, float),
-            clock_of,
-            np.array([law.constant_rate() for law in self.laws], float),
-            *_chain_tables(self.chains),
-            *slots,
-            _rows([(rule.crews, rule.order == "listed", queues[i]) for i, (rule, _) in enumerate(crews)], 3),
-            *networks,
-            SAME if any(law.jumps() for law in self.laws) or any(row[1] for row in self._timings) else 0.0,
-        )
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Another process needs the arrays, and not the blocks that give the names."""
+    def __getstate__(self) -> dict[str, object]:
+        """Another process needs the tables, and not the blocks that give the names."""
         return {key: value for key, value in vars(self).items() if key not in ("_order", "_name")}
 
     def part_name(self, clock: int) -> str:
-        return self._name(self._order[self.machine.clock[clock, 1]])
+        return self._name(self._order[self.machine.clocks[clock].node])
+
+
+class _Runs(NamedTuple):
+    """A list for each row, as a flat array and where each list begins and ends in it."""
+
+    flat: Array
+    first: Array
+    end: Array
+
+    @classmethod
+    def of(cls, lists: Sequence[Sequence[int]]) -> _Runs:
+        offsets = np.cumsum([0, *map(len, lists)])
+        return cls(np.array([item for items in lists for item in items], np.int64), offsets[:-1], offsets[1:])
+
+
+class _Tables:
+    """Fills the tables for the nodes in `order`, one kind of node after another."""
+
+    def __init__(self, order: Sequence[Expr], crews: Sequence[Served], name: Namer) -> None:
+        self.number = {node: number for number, node in enumerate(order)}
+        self.laws: list[Lifetime] = []
+        self.chains: list[Chain] = []
+        self.rules: dict[int, Rule[Hashable]] = {}
+        self._crews, self._name = crews, name
+        self._law_numbers: dict[Hashable, int] = {}
+        self._ops = np.array([_OPS.get(node.op, m.OTHER) for node in order])
+        self._details = np.array([needed(node) if node.op in GATES else 0 for node in order])
+        self._clocks: list[m.Clock] = []
+        self._groups: list[m.Group] = []
+        self._members: list[m.Member] = []
+        self._paced: list[int] = []
+        self._networks: list[m.Network] = []
+        self._vertices: list[m.Vertex] = []
+        self._arcs: list[m.Arc] = []
+
+    def machine(self) -> m.Machine:
+        order, groups = list(self.number), self._nodes(Op.RULE)
+        self._add_leaves()
+        clock_of = np.full(len(order), m.NONE)
+        clock_of[[clock.node for clock in self._clocks]] = range(len(self._clocks))
+        for group in groups:
+            self._add_group(group)
+        for node in self._nodes(Op.HOLDS):
+            group_row = self._groups[self._details[self.number[node.args[0]]]]
+            self._details[self.number[node]] = group_row.first_member + node.data
+        for node in self._nodes(Op.CONNECTED):
+            self._add_network(node)
+        views = self._views()
+        args = _Runs.of([[self.number[arg] for arg in node.args] for node in order])
+        used = _Runs.of([[self.number[user] for user in theirs] for theirs in users(order).values()])
+        ageing, mending = self._members_over(agers(groups)), self._members_over(menders(groups))
+        moves = _Moves.of(self.chains)
+        may_coincide = any(law.jumps() for law in self.laws) or any(clock.test_period for clock in self._clocks)
+        return m.Machine(
+            nodes=m.blank(
+                m.Node,
+                len(order),
+                op=self._ops,
+                detail=self._details,
+                initial=np.array([node.data if node.op is Op.CONST else node.op is Op.UNIT for node in order], float),
+                first_arg=args.first,
+                end_arg=args.end,
+                first_user=used.first,
+                end_user=used.end,
+            ),
+            args=args.flat,
+            users=used.flat,
+            views=views,
+            clocks=m.table(m.Clock, self._clocks),
+            rates=np.array([law.constant_rate() for law in self.laws], float),
+            first_move=moves.first,
+            move_targets=moves.targets,
+            move_sums=moves.sums,
+            start_sums=_joined([np.cumsum(chain.start) for chain in self.chains]),
+            groups=m.table(m.Group, self._groups),
+            members=m.table(m.Member, self._members),
+            parts=m.blank(
+                m.Part,
+                len(order),
+                clock=clock_of,
+                first_ager=ageing.first,
+                end_ager=ageing.end,
+                first_mender=mending.first,
+                end_mender=mending.end,
+            ),
+            agers=ageing.flat,
+            menders=mending.flat,
+            paced=np.array(self._paced, np.int64),
+            crews=m.table(m.Crew, self._crew_rows()),
+            networks=m.table(m.Network, self._networks),
+            vertices=m.table(m.Vertex, self._vertices),
+            arcs=m.table(m.Arc, self._arcs),
+            blur=SAME if may_coincide else 0.0,
+        )
 
     def _nodes(self, *ops: Op) -> list[Expr]:
-        return [node for node in self._number if node.op in ops]
+        return [node for node in self.number if node.op in ops]
 
-    def _add_clock(self, *columns: int, timing: tuple[float, ...] = (0, 0, 0, 0)) -> None:
-        self._clocks.append(columns)
-        self._timings.append(timing)
+    def _law_number(self, law: Lifetime | None) -> int:
+        if law is None:
+            return m.NONE
+        if (number := self._law_numbers.setdefault(law.key(), len(self.laws))) == len(self.laws):
+            self.laws.append(law)
+        return number
 
-    def _add_leaves(self, crews: list[list[Expr]], name: Namer) -> None:
-        served = {unit: (crew, rank) for crew, units in enumerate(crews) for rank, unit in enumerate(units)}
-        law_numbers: dict[Hashable, int] = {}
-        offsets: dict[Chain, int] = {}
-
-        def numbered(law: Lifetime | None) -> int:
-            if law is not None and law_numbers.setdefault(law.key(), len(self.laws)) == len(self.laws):
-                self.laws.append(law)
-            return -1 if law is None else law_numbers[law.key()]
-
+    def _add_leaves(self) -> None:
+        served = {unit: (crew, rank) for crew, (_, units) in enumerate(self._crews) for rank, unit in enumerate(units)}
+        first_states: dict[Chain, int] = {}
         states = 0
         for node in self._nodes(Op.UNIT, Op.SOURCE):
-            if node.op == Op.UNIT:
-                (life, repair, failed), (crew, rank) = _behaviour(node, name), served.get(node, (-1, 0))
-                timing = failed, node.data.law.period or 0.0, getattr(node.data.law, "first", 0.0), rank
-                self._add_clock(m.UNIT, self._number[node], numbered(life), numbered(repair), crew, 0, 0, timing=timing)
+            if node.op is Op.UNIT:
+                self._add_unit(node, *served.get(node, (m.NONE, 0)))
                 continue
-            if (chain := node.data.process.chain) not in offsets:
-                offsets[chain], states = states, states + chain.size
-            self._add_clock(m.CHAIN, self._number[node], -1, -1, -1, offsets[chain], offsets[chain] + chain.size)
-        self.chains += offsets
+            if (chain := node.data.process.chain) not in first_states:
+                first_states[chain], states = states, states + chain.size
+            first = first_states[chain]
+            self._clocks.append(m.Clock(m.CHAIN, self.number[node], first_state=first, end_state=first + chain.size))
+        self.chains += first_states
+
+    def _add_unit(self, node: Expr, crew: int, rank: int) -> None:
+        life, repair, starts_failed = _behaviour(node, self._name)
+        law = node.data.law
+        clock = m.Clock(
+            m.UNIT,
+            self.number[node],
+            life=self._law_number(life),
+            repair=self._law_number(repair),
+            starts_failed=starts_failed,
+            test_period=law.period or 0.0,
+            first_test=getattr(law, "first", 0.0),
+            crew=crew,
+            rank=rank,
+        )
+        self._clocks.append(clock)
+
+    def _crew_rows(self) -> list[m.Crew]:
+        firsts = np.cumsum([0, *(len(units) for _, units in self._crews)]).tolist()
+        rules = [crewed.rule for crewed, _ in self._crews]
+        return [m.Crew(rule.crews, rule.pre_emptive, first) for rule, first in zip(rules, firsts, strict=False)]
 
     def _views(self) -> Array:
         views = self._nodes(Op.VIEW, Op.READING)
-        tables = [node.data if node.op == Op.VIEW else node.args[0].data.process.values(node.data) for node in views]
-        self._details[[self._number[node] for node in views]] = np.cumsum([0, *map(len, tables)])[:-1]
+        tables = [node.data if node.op is Op.VIEW else node.args[0].data.process.values(node.data) for node in views]
+        self._details[[self.number[node] for node in views]] = np.cumsum([0, *map(len, tables)])[:-1]
         return _joined(tables)
 
-    def _slots(self) -> tuple[Array, Array, Array, Array, Array, Array]:
-        groups, number = self._nodes(Op.STANDBY), self._number
-        rows, first_seat, inner = [], {}, set(groups)
-        seats: list[tuple[int, int, int]] = []
-        paced: list[int] = []
-        seats_of: list[list[int]] = [[] for _ in number]
-        for g, node in enumerate(groups):
-            first_seat[node], self._details[number[node]] = len(seats), g
-            for member in node.args:
-                for part in own_parts(member, inner):
-                    seats_of[number[part]].append(len(seats))
-                if node.data.switching:
-                    self._add_clock(m.TIMER, number[node], len(seats), -1, -1, 0, 0)
-                seats.append((number[member], len(self._clocks) - 1, g))
-            parts = [number[part] for part in walk(node.args)[0] if part.op in (Op.UNIT, Op.SOURCE, Op.STANDBY)]
-            parts = sorted(parts, reverse=True) if node.data.dormancy != 1 else []
-            rows.append((node.data.k, first_seat[node], len(seats), number[node], len(paced), len(paced) + len(parts)))
-            paced += parts
-        for node in self._nodes(Op.HOLDS):
-            self._details[number[node]] = first_seat[node.args[0]] + node.data
-        rules = [node.data for node in groups]
-        manners = _rows([(rule.dormancy, rule.switch, rule.switching, rule.switch_back) for rule in rules], 4, float)
-        return _rows(rows, 6), manners, _rows(seats, 3), *_ragged(seats_of), np.array(paced, np.int64)
+    def _add_group(self, node: Expr) -> None:
+        number, rule, standby = self.number[node], node.data.rule, standby_rule(node)
+        first_member, first_timer, first_paced = len(self._members), len(self._clocks), len(self._paced)
+        self._details[number] = len(self._groups)
+        self._members += [m.Member(self.number[member], len(self._groups)) for member in node.args]
+        for i, timer in enumerate(rule.timers(len(node.args))):
+            if standby:
+                self._clocks.append(m.Clock(m.SWITCHOVER, number, member=first_member + i))
+            else:
+                self._clocks.append(m.Clock(m.TIMER, number, life=self._law_number(timer)))
+        if standby.dormancy != 1 if standby else rule.sets_ageing or rule.sets_mending:
+            parts = [part for part in walk(node.args)[0] if part.op in (Op.UNIT, Op.SOURCE, Op.RULE)]
+            self._paced += sorted((self.number[part] for part in parts), reverse=True)
+        row = m.Group(
+            number, first_member, len(self._members), first_timer, len(self._clocks), first_paced, len(self._paced)
+        )
+        if standby:
+            self._ops[number] = m.STANDBY
+            row = row._replace(**vars(standby))
+        else:
+            self.rules[number] = rule
+        self._groups.append(row)
 
-    def _networks(self) -> tuple[Array, Array, Array, Array]:
-        rows: list[tuple[int, int]] = []
-        vertices: list[tuple[int, bool]] = []
-        arcs: list[list[tuple[int, int]]] = []
-        for node in self._nodes(Op.CONNECTED):
-            edges, terminals, first = node.data.edges, set(node.data.terminals), len(vertices)
-            args = [self._number[arg] for arg in node.args]
-            failing = dict(zip(node.data.failing, args[len(edges) :], strict=True))
-            size = 1 + max(max(edge[:2]) for edge in edges)
-            vertices += [(failing.get(vertex, -1), vertex in terminals) for vertex in range(size)]
-            arcs += [[] for _ in range(size)]
-            for (tail, head, directed), arg in zip(edges, args, strict=False):
-                for a, b in [(tail, head), (head, tail)][: 2 - directed]:
-                    arcs[first + a].append((first + b, arg))
-            self._details[self._number[node]] = len(rows)
-            rows.append((first + node.data.terminals[0], len(terminals)))
-        arcs_at, flat = _ragged(arcs)
-        return _rows(rows, 2), _rows(vertices, 2), arcs_at, flat.reshape(-1, 2)
+    def _members_over(self, memberships: Mapping[Expr, Sequence[Membership]]) -> _Runs:
+        """For each node, the rows of these members."""
+        rows: list[Sequence[int]] = [()] * len(self.number)
+        for part, members in memberships.items():
+            rows[self.number[part]] = [self._groups[group].first_member + member for group, member in members]
+        return _Runs.of(rows)
 
-
-def _ragged(lists: Sequence[Sequence[Any]]) -> tuple[Array, Array]:
-    return np.cumsum([0, *map(len, lists)]), np.array([item for items in lists for item in items], np.int64)
-
-
-def _rows(rows: Sequence[Sequence[float]], width: int, kind: type = np.int64) -> Array:
-    return np.array(rows, kind).reshape(-1, width)
+    def _add_network(self, node: Expr) -> None:
+        edges, terminals, first = node.data.edges, set(node.data.terminals), len(self._vertices)
+        args = [self.number[arg] for arg in node.args]
+        failing = dict(zip(node.data.failing, args[len(edges) :], strict=True))
+        leaving: list[list[m.Arc]] = [[] for _ in range(1 + max(max(edge[:2]) for edge in edges))]
+        for (tail, head, is_directed), link in zip(edges, args, strict=False):
+            leaving[tail].append(m.Arc(first + head, link))
+            if not is_directed:
+                leaving[head].append(m.Arc(first + tail, link))
+        for vertex, arcs in enumerate(leaving):
+            first_arc = len(self._arcs)
+            self._arcs += arcs
+            self._vertices.append(
+                m.Vertex(failing.get(vertex, m.NONE), vertex in terminals, first_arc, len(self._arcs))
+            )
+        self._details[self.number[node]] = len(self._networks)
+        self._networks.append(m.Network(first + node.data.terminals[0], len(terminals)))
 
 
 def _joined(parts: Sequence[Array], kind: type = float) -> Array:
@@ -183,21 +265,25 @@ def _behaviour(leaf: Expr, name: Namer) -> tuple[Lifetime | None, Lifetime | Non
     )
 
 
-def _chain_tables(chains: Sequence[Chain]) -> tuple[Array, Array, Array, Array]:
-    """For all the chains' states in a row: where their moves begin, the targets, the summed rates and starts."""
-    counts, targets, sums, offset = [], [], [], 0
-    for chain in chains:
-        order = np.argsort(chain.sources, kind="stable")
-        counts.append(np.bincount(chain.sources, minlength=chain.size))
-        rates, ranks = (
-            chain.rates[order],
-            np.arange(len(order)) - (np.cumsum(counts[-1]) - counts[-1])[chain.sources[order]],
-        )
-        for rank in range(1, ranks.max(initial=0) + 1):
-            places = np.flatnonzero(ranks == rank)
-            rates[places] += rates[places - 1]
-        targets.append(chain.targets[order] + offset)
-        sums.append(rates)
-        offset += chain.size
-    starts = _joined([np.cumsum(chain.start) for chain in chains])
-    return np.cumsum(_joined([np.zeros(1), *counts], np.int64)), _joined(targets, np.int64), _joined(sums), starts
+class _Moves(NamedTuple):
+    """For all the chains' states in a row: where their moves begin, the targets, and the rates summed by state."""
+
+    first: Array
+    targets: Array
+    sums: Array
+
+    @classmethod
+    def of(cls, chains: Sequence[Chain]) -> _Moves:
+        counts, targets, sums, offset = [], [], [], 0
+        for chain in chains:
+            order = np.argsort(chain.sources, kind="stable")
+            counts.append(np.bincount(chain.sources, minlength=chain.size))
+            firsts = np.cumsum(counts[-1]) - counts[-1]
+            rates, ranks = chain.rates[order], np.arange(len(order)) - firsts[chain.sources[order]]
+            for rank in range(1, ranks.max(initial=0) + 1):
+                places = np.flatnonzero(ranks == rank)
+                rates[places] += rates[places - 1]
+            targets.append(chain.targets[order] + offset)
+            sums.append(rates)
+            offset += chain.size
+        return cls(np.cumsum(_joined([np.zeros(1), *counts], np.int64)), _joined(targets, np.int64), _joined(sums))

@@ -14,7 +14,7 @@ from relang.engine.simulation.compile import Assembly
 from relang.engine.simulation.cycle_phase import Spells
 from relang.solvers.ctmc import Chain
 from relang.solvers.ctmc.absorption import limiting
-from relang.solvers.discrete_event.model import CHAIN, UNIT
+from relang.solvers.discrete_event.model import CHAIN, UNIT, Clock, rows
 
 _OFTEN = 1000  # times in a whole simulation
 _DECADES = 12  # of frequency below that, in which clusters of states are looked for
@@ -44,16 +44,19 @@ def rare_spells(assembly: Assembly, time: float, cycle: float) -> list[RareSpell
     firsts = np.cumsum([0, *(chain.size for chain in assembly.chains)]).tolist()
     of_chain = {first: list(_of_chain(chain, time)) for first, chain in zip(firsts, assembly.chains, strict=False)}
     found = []
-    for clock, (kind, _, life, repair, _, first, _) in enumerate(assembly.machine.clock.tolist()):
-        if kind in (UNIT, CHAIN):
-            spells = of_chain[first] if kind == CHAIN else of_unit(life, repair, *assembly.machine.timing[clock, :2])
-            found += [spell._replace(clock=clock) for spell in spells]
+    for c, clock in enumerate(rows(Clock, assembly.machine.clocks)):
+        if clock.kind == CHAIN:
+            found += [spell._replace(clock=c) for spell in of_chain[clock.first_state]]
+        elif clock.kind == UNIT:
+            spells = of_unit(clock.life, clock.repair, clock.starts_failed, clock.test_period)
+            found += [spell._replace(clock=c) for spell in spells]
     return found
 
 
 def _of_unit(assembly: Assembly, life: int, repair: int, failed: float, period: float) -> Iterator[RareSpell]:
     if life < 0 or repair < 0:
-        mortality = 0.0 if life < 0 else float(assembly.laws[life].tails(np.array([np.inf]))[1][0])
+        with np.errstate(over="ignore"):
+            mortality = 0.0 if life < 0 else float(assembly.laws[life].tails(np.array([np.inf]))[1][0])
         down = failed + (1 - failed) * mortality
         yield RareSpell(0, min(down, 1 - down), math.inf, np.zeros(1) if down <= 0.5 else _UP)
         return

@@ -20,7 +20,7 @@ from relang.lifetimes import Lifetime
 from relang.solvers.ctmc import Chain
 from relang.solvers.ctmc.absorption import limiting
 from relang.solvers.ctmc.index import SMALL
-from relang.solvers.discrete_event.model import CHAIN, LEAF, UNIT, Machine, Starts
+from relang.solvers.discrete_event.model import CHAIN, NONE, TIMER, UNIT, Clock, Machine, Starts, rows
 
 Beginning = Literal["new", "failed", "spread"]  # of the tied parts
 _SETTLING = 10  # how many of the slowest time scale pass before the long run is watched
@@ -66,7 +66,7 @@ class Outset:
             self.lingers = True
             self._set_times()
         self.remembers = not self._pace() or self._has_lasting_chance()
-        self.has_ties = any(self._machine.clock[clock, 0] in (UNIT, CHAIN) for clock in self._tied_clocks())
+        self.has_ties = bool(assembly.tied)
 
     def _set_times(self) -> None:
         self.cycle = 1 / (self._pace() or 1.0)
@@ -75,7 +75,7 @@ class Outset:
     def _long_histories_are_dear(self) -> bool:
         """As they are if they must wait for a slow part while a fast one runs."""
         time = max(_USUAL_CYCLES * self.cycle, 2 * _LONG_HISTORIES * self.settled)
-        return time * self.busy_pace() > max(_MOST_CYCLES, _USUAL_CYCLES * len(self._machine.clock))
+        return time * self.busy_pace() > max(_MOST_CYCLES, _USUAL_CYCLES * len(self._machine.clocks))
 
     def _doomed_spares(self) -> list[_Kind]:
         """Tied units without repair that are sure to be used up, and so may as well start failed.
@@ -87,17 +87,19 @@ class Outset:
         failing = {clock for clocks in self._kinds.values() for clock in clocks}
         tied = [kind for kind in self._kinds if kind.is_tied]
         spares = [kind for kind in self._unrepaired() if kind.is_tied]
-        if self.is_anchored or not failing.issuperset(self._tied_clocks()) or any(kind.life < 0 for kind in tied):
+        if self.is_anchored or self._assembly.rules:
+            return []
+        if not failing.issuperset(self._tied_clocks()) or any(kind.life < 0 for kind in tied):
             return []
         if any(self._mortality(kind) < 1 for kind in spares):
             return []
         repaired = [self._laws(kind) for kind in tied if kind.repair >= 0]
         are_called = all(life.constant_rate() and repair.mean() for life, repair in repaired)
-        are_called &= all(machine.op[node] == LEAF and machine.clock_of[node] >= 0 for node in machine.seat[:, 0])
-        return spares if are_called or machine.manner[:, 0].all() else []
+        are_called &= bool((machine.parts["clock"][machine.members["node"]] != NONE).all())
+        return spares if are_called or machine.groups["dormancy"].all() else []
 
     def _tied_clocks(self) -> list[int]:
-        return [int(self._machine.clock_of[node]) for node in self._assembly.tied]
+        return [int(clock) for clock in self._machine.parts["clock"][list(self._assembly.tied)]]
 
     def _laws(self, kind: _Kind) -> tuple[Lifetime, Lifetime]:
         return self._assembly.laws[kind.life], self._assembly.laws[kind.repair]
@@ -115,7 +117,8 @@ class Outset:
 
     def _mortality(self, kind: _Kind) -> float:
         """The chance that a unit without repair fails in the end."""
-        return float(self._assembly.laws[kind.life].tails(np.array([np.inf]))[1][0])
+        with np.errstate(over="ignore"):
+            return float(self._assembly.laws[kind.life].tails(np.array([np.inf]))[1][0])
 
     def _unrepaired(self) -> list[_Kind]:
         return [kind for kind in self._kinds if kind.life >= 0 > kind.repair]
@@ -136,8 +139,9 @@ class Outset:
 
     def _memory(self, kind: _Kind) -> float:
         """A slow unit with constant rates that only shares a crew forgets its start once the queue has cleared."""
-        machine = self._machine
-        if self._cycles[kind] or np.diff(machine.seats_at)[machine.clock[self._kinds[kind], 1]].any():
+        parts, nodes = self._machine.parts, self._machine.clocks["node"][self._kinds[kind]]
+        is_in_group = (parts["end_ager"][nodes] > parts["first_ager"][nodes]).any()
+        if self._cycles[kind] or is_in_group or self._assembly.rules:
             return self._mean(kind)
         queue = sum(len(self._kinds[other]) * self._laws(other)[1].mean() for other in self._cycles if other.is_tied)
         return min(self._mean(kind), max(queue, _SLOW * self.cycle))
@@ -146,7 +150,7 @@ class Outset:
         times, last_death = [0.0], 0.0
         for kind, cycle in self._cycles.items():
             if kind.is_tied or (cycle and not (cycle.starts_exactly and self.lingers)):
-                first_test = self._machine.timing[self._kinds[kind], 2].max()
+                first_test = self._machine.clocks["first_test"][self._kinds[kind]].max()
                 times.append(_SETTLING * self._memory(kind) + float(first_test))
             elif not self.lingers:
                 times.append(_SETTLING / sum(1 / law.mean() for law in self._laws(kind)))
@@ -155,13 +159,16 @@ class Outset:
                 nearly_all = -math.log1p(-self._mortality(kind) * (1 - 2e-9))
                 end = float(self._assembly.laws[kind.life].inverse(np.array([nearly_all]))[0])
                 last_death += len(self._kinds[kind]) * end
-        if not self.lingers or any(self._machine.clock[clock, 0] == CHAIN for clock in self._tied_clocks()):
+        if not self.lingers or (self._machine.clocks["kind"][self._tied_clocks()] == CHAIN).any():
             times += [time for time in self._chain_times if time < math.inf]
+        timers = self._machine.clocks["life"][self._machine.clocks["kind"] == TIMER]
+        times += [_SETTLING * self._assembly.laws[law].mean() for law in set(timers.tolist())]
         return last_death + max(times)
 
     def _has_lasting_chance(self) -> bool:
         return (
-            any(kind.life < 0 for kind in self._kinds)
+            bool(self._assembly.rules and self._unrepaired())  # a rule may remember the order of last failures
+            or any(kind.life < 0 for kind in self._kinds)
             or any(self._mortality(kind) < 1 for kind in self._unrepaired())
             or any(not chain.exit_rates.all() or chain.classes.max() > 0 for chain in self._assembly.chains)
         )
@@ -172,8 +179,10 @@ class Outset:
             return self._machine
         machine, sums = self._machine, np.concatenate([np.cumsum(final) for final in self._finals])
         if beginning == "new":
-            for first, last in machine.clock[np.isin(machine.clock[:, 1], machine.paced), 5:].tolist():
-                sums[first:last] = machine.start_sums[first:last]
+            is_paced = np.isin(machine.clocks["node"], machine.paced)
+            firsts, ends = machine.clocks["first_state"][is_paced], machine.clocks["end_state"][is_paced]
+            for first, end in zip(firsts, ends, strict=True):
+                sums[first:end] = machine.start_sums[first:end]
         return machine._replace(start_sums=sums)
 
     def starts(self, random: np.random.Generator, runs: int, beginning: Beginning, span: float) -> Starts:
@@ -181,8 +190,9 @@ class Outset:
 
         Where tied units keep step, that moment can only be waited for.
         """
-        timing = self._machine.timing
-        remainders, first_tests = np.full((runs, len(timing)), np.nan), np.tile(timing[:, 2], (runs, 1))
+        failed = self._machine.clocks["starts_failed"]
+        remainders = np.full((runs, len(failed)), np.nan)
+        first_tests = np.tile(self._machine.clocks["first_test"], (runs, 1))
         moments = self._moments(random, runs)
         for kind, clocks in self._kinds.items():
             shape, cycle = (runs, len(clocks)), self._cycles.get(kind)
@@ -197,12 +207,12 @@ class Outset:
             if kind.life < 0 or (kind.is_tied and (beginning == "new" or (cycle and cycle.keeps_step))):
                 continue
             if kind.is_tied and beginning == "failed":
-                if kind.repair >= 0 or self._mortality(kind) == 1:
+                if kind.repair >= 0 or (self._mortality(kind) == 1 and not self._assembly.rules):
                     remainders[:, clocks] = 0.0
             elif cycle:
-                remainders[:, clocks] = cycle.remainders(random, delays, first_tests[:, clocks], timing[clocks, 0])
+                remainders[:, clocks] = cycle.remainders(random, delays, first_tests[:, clocks], failed[clocks])
             elif kind.repair < 0 and not kind.is_tied:
-                survival = (1 - self._mortality(kind)) * (1 - timing[clocks, 0])
+                survival = (1 - self._mortality(kind)) * (1 - failed[clocks])
                 remainders[:, clocks] = np.where(random.random(shape) < survival, np.inf, 0.0)
             elif kind.repair >= 0 and self.lingers:
                 up, down = (law.mean() for law in self._laws(kind))
@@ -221,9 +231,9 @@ class Outset:
 def _kinds(assembly: Assembly) -> dict[_Kind, list[int]]:
     """The clocks of the units that can fail."""
     machine, kinds = assembly.machine, defaultdict(list)
-    for clock, (kind, node, life, repair, *_) in enumerate(machine.clock.tolist()):
-        if kind == UNIT and (life < 0 or machine.rates[life] != 0):
-            kinds[_Kind(life, repair, float(machine.timing[clock, 1]), node in assembly.tied)].append(clock)
+    for c, clock in enumerate(rows(Clock, machine.clocks)):
+        if clock.kind == UNIT and (clock.life == NONE or machine.rates[clock.life] != 0):
+            kinds[_Kind(clock.life, clock.repair, clock.test_period, clock.node in assembly.tied)].append(c)
     return dict(kinds)
 
 

@@ -12,7 +12,7 @@ from relang.blocks.components.unit import unit
 from relang.blocks.core import quantities
 from relang.blocks.core.diagnosis import DiagnosisMeasures
 from relang.blocks.core.measures import BlockMeasures
-from relang.blocks.structures import common_cause, gates, network, redundancy, standby
+from relang.blocks.structures import common_cause, crews, gates, network, redundancy, standby
 from relang.decisions import allocation, maintenance, routing, spares, supply, zones
 from relang.formats import event_data, life_data, planning_data
 from relang.formats.openpsa import reader
@@ -48,7 +48,7 @@ SECTIONS: dict[str, list[Builtin]] = {
         redundancy.parallel,
         redundancy.kofn,
         standby.standby,
-        standby.repaired_by,
+        crews.repaired_by,
         common_cause.common_cause,
         adapted.copies,
         duplicates.without_repair,

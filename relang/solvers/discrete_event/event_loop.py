@@ -1,11 +1,20 @@
-"""The event loop of the simulator. It knows arrays only, and calls back for random lives and for rare operations."""
+"""The event loop of the simulator. It knows tables only, and asks its caller for what they do not hold.
+
+Time advances to the next event (Law, Simulation Modeling and Analysis, chapter 1). Each unit, chain and timer has a
+clock, which may run at any pace, as in a generalised semi-Markov process with speeds (Glynn 1989, Proc. IEEE 77).
+When the soonest one rings, only the nodes above it that can have changed are redone.
+
+Every function takes the machine as `m` and the work as `w`, and none may allocate. They are all in this file because
+numba's cache on disk notices a change to no other.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
+from numpy.random import Generator
 
 from relang.basics.dimensions import Array
 from relang.solvers.discrete_event.model import (
@@ -22,347 +31,624 @@ from relang.solvers.discrete_event.model import (
     JOINED,
     LEAF,
     MEETS,
+    MEMO_BITS,
     MENDING,
     MIN,
     MUL,
+    NONE,
     NOT,
     OTHER,
+    RULE,
     SHORTFALL,
     STANDBY,
+    SWITCHOVER,
     TIMER,
     UNIT,
     VIEW,
     WORKING,
+    Group,
     Machine,
     Starts,
     Work,
 )
 from relang.solvers.ugf.factors import ROUNDING
 
-FIRST_FAILURE, VALUE_AT, TOTAL_TO, WINDOW, STATES = range(5)  # what a history records; the last, a window and its end
-# A request to the caller goes in one number with the item that it is about. An answer of 1 to a report means stop.
+# What a history records. A WINDOW has the totals and then the failures up to its two times; STATES adds each clock's.
+FIRST_FAILURE, VALUE_AT, TOTAL_TO, WINDOW, STATES = range(5)
+FAILURES_COLUMN, STATES_COLUMN = 2, 4
+# A request goes in one number with the law, node or history that it is about. An answer of 1 to a report means stop.
 REQUESTS = 3
 DRAW, EVALUATE, REPORT = range(REQUESTS)
 EVENTS_PER_REPORT = 1 << 20
-Random: TypeAlias = Any  # a NumPy generator
 Ask: TypeAlias = Callable[[int], float]
 
 
+# Clocks
+
+
 def _schedule(w: Work, c: int, time: float) -> None:
-    w.due[c], place, first = time, c + len(w.due), c
+    """Replays the matches on one path of the tournament tree (Knuth, TAOCP 3, section 5.4.1)."""
+    w.due[c] = time
+    place, winner = c + len(w.due), c
     while place > 1:
-        other = w.soonest[place ^ 1]
-        if w.due[other] < time:
-            first, time = other, w.due[other]
+        rival = w.soonest[place ^ 1]
+        if w.due[rival] < time:
+            winner, time = rival, w.due[rival]
         place >>= 1
-        w.soonest[place] = first
+        w.soonest[place] = winner
 
 
 def _wind(w: Work, c: int, now: float, span: float) -> None:
-    w.left[c] = span
-    _schedule(w, c, now + span / w.pace[c] if span else now)
+    """`span` is the time that it takes at a pace of 1."""
+    w.clocks[c].left = span
+    _schedule(w, c, now + span / w.clocks[c].pace if span else now)
 
 
 def _set_pace(w: Work, c: int, now: float, pace: float) -> None:
-    if pace != w.pace[c]:
-        span = (w.due[c] - now) * w.pace[c] if w.pace[c] else w.left[c]
-        w.pace[c] = pace
+    clock = w.clocks[c]
+    if pace != clock.pace:
+        span = (w.due[c] - now) * clock.pace if clock.pace else clock.left
+        clock.pace = pace
         _wind(w, c, now, span)
 
 
-def _draw(m: Machine, w: Work, law: int, random: Random, ask: Ask) -> Any:
-    if law < 0:
+def _fail_in_turn(w: Work, c: int, now: float) -> None:
+    """The tournament would ring the clocks of one instant in any order."""
+    _wind(w, c, now, 0.0)
+    place = 0
+    while w.failing[place] != NONE and w.failing[place] != c:
+        place += 1
+    w.failing[place] = c
+
+
+def _next_clock(w: Work) -> int:
+    c: int = w.failing[0]
+    place = 0
+    while w.failing[place] != NONE:
+        w.failing[place] = w.failing[place + 1]
+        place += 1
+    return int(w.soonest[1]) if c == NONE else c
+
+
+# Chance
+
+
+def _draw(m: Machine, w: Work, law: int, random: Generator, ask: Ask) -> float:
+    if law == NONE:
         return np.inf
-    if m.rates[law] >= 0:
-        return random.standard_exponential() / m.rates[law]
+    rate: float = m.rates[law]
+    if rate >= 0:
+        return random.standard_exponential() / rate
     if not w.unused[law]:
         w.unused[law] = w.samples.shape[1]
         ask(DRAW + REQUESTS * law)
     w.unused[law] -= 1
-    return w.samples[law, w.unused[law]]
+    return float(w.samples[law, w.unused[law]])
 
 
-def _touch(w: Work, node: int) -> None:
-    """Nodes are redone in order, so none sees a half-made change."""
-    if not w.is_dirty[node]:
-        w.is_dirty[node], place = True, w.waiting[0]
-        while place and w.dirty[place - 1] < node:
-            w.dirty[place] = w.dirty[place - 1]
-            place -= 1
-        w.dirty[place] = node
-        w.waiting[0] += 1
-
-
-def _assign(m: Machine, w: Work, node: int, new: float) -> None:
-    if new != w.value[node]:
-        step = int(new != 0) - int(w.value[node] != 0)
-        w.value[node] = new
-        for place in range(m.users_at[node], m.users_at[node + 1]):
-            user = m.users[place]
-            w.trues[user] += step
-            if m.op[user] != COUNT or (w.trues[user] >= m.detail[user]) != (w.value[user] != 0):
-                _touch(w, user)
-
-
-def _pick(sums: Array, first: int, last: int, random: Random) -> int:
+def _pick(sums: Array, first: int, end: int, random: Generator) -> int:
+    """One of the items from `first` to `end`, by bisection of their summed weights."""
+    last = end - 1
     aim = random.random() * sums[last]
     while first < last:
         middle = (first + last) >> 1
-        first, last = (middle + 1, last) if sums[middle] <= aim else (first, middle)
+        if sums[middle] <= aim:
+            first = middle + 1
+        else:
+            last = middle
     return first
 
 
-def _stay(m: Machine, state: int, random: Random) -> Any:
-    last = m.moves_at[state + 1] - 1
-    return random.standard_exponential() / m.move_sums[last] if last >= m.moves_at[state] else np.inf
+def _stay(m: Machine, state: int, random: Generator) -> float:
+    """How long a chain stays in this state."""
+    first, end = m.first_move[state], m.first_move[state + 1]
+    return random.standard_exponential() / float(m.move_sums[end - 1]) if end > first else np.inf
 
 
-def _begin(m: Machine, w: Work, starts: Starts, run: int, random: Random, ask: Ask) -> None:
-    for node in range(len(m.op)):
-        w.value[node], w.node_pace[node] = m.initial[node], 1.0
-    for s in range(len(m.seat)):
-        w.role[s] = HOLDING if s - m.group[m.seat[s, 2], 1] < m.group[m.seat[s, 2], 0] else IDLE
-    for team in range(len(m.crew)):
-        w.queued[team] = 0
-    for c in range(len(m.clock)):
-        span, w.state[c], w.pace[c] = np.inf, WORKING, 1.0
-        if m.clock[c, 0] == CHAIN:
-            w.state[c] = _pick(m.start_sums, m.clock[c, 5], m.clock[c, 6] - 1, random)
-            held = 0.0
-            if len(starts.lags) and not np.isnan(starts.remainders[run, c]):
-                w.state[c], held = m.clock[c, 5] + int(starts.remainders[run, c]), starts.first_tests[run, c]
-            span, w.value[m.clock[c, 1]] = held + _stay(m, w.state[c], random), w.state[c] - m.clock[c, 5]
-        elif len(starts.lags) and not np.isnan(starts.remainders[run, c]):
-            span, w.under_way[c] = max(starts.remainders[run, c], 0.0), max(-starts.remainders[run, c], 0.0)
-        elif m.clock[c, 0] == UNIT:
-            failed = m.timing[c, 0] > 0 and random.random() < m.timing[c, 0]
-            if failed and m.clock[c, 3] < 0:
-                w.state[c], w.value[m.clock[c, 1]] = MENDING, 0.0
-            else:
-                span = 0.0 if failed else _draw(m, w, m.clock[c, 2], random, ask)
-        w.put_off[c] = 0.0
-        if len(starts.lags):
-            w.first_test[c] = starts.first_tests[run, c]
-        _wind(w, c, 0.0, span)
-    for node in range(len(m.op) - 1, -1, -1):
-        if m.op[node] != LEAF:
-            w.trues[node] = 0
-            for place in range(m.args_at[node], m.args_at[node + 1]):
-                w.trues[node] += w.value[m.args[place]] != 0
-            _touch(w, node)
+# Passing a change upwards
 
 
-def _fill_slots(m: Machine, w: Work, g: int, now: float, random: Random) -> bool:
-    """Failed members leave their slots and spares are called; gives whether all slots are held."""
-    searches, taken, held = 0, 0, 0
-    for s in range(m.group[g, 1], m.group[g, 2]):
-        if w.role[s] != IDLE and not w.value[m.seat[s, 0]]:
-            searches += w.role[s] != BROKEN
-            if w.role[s] == ENTERING:
-                _schedule(w, m.seat[s, 1], np.inf)
-            w.role[s] = IDLE
-        taken += w.role[s] == HOLDING or w.role[s] == ENTERING
-    for s in range(m.group[g, 1], m.group[g, 2]):
-        if taken < m.group[g, 0] and w.role[s] == IDLE and w.value[m.seat[s, 0]]:
-            if searches and m.manner[g, 1] < 1 and random.random() >= m.manner[g, 1]:
-                w.role[s] = BROKEN
-                _wind(w, m.clock_of[m.seat[s, 0]], now, 0.0)
+def _touch(w: Work, node: int) -> None:
+    """Marks a node to be redone. Nodes are redone in order, so none sees a half-made change."""
+    if w.nodes[node].is_dirty:
+        return
+    w.nodes[node].is_dirty = True
+    place = w.dirty_count[0]
+    while place and w.dirty[place - 1] < node:
+        w.dirty[place] = w.dirty[place - 1]
+        place -= 1
+    w.dirty[place] = node
+    w.dirty_count[0] += 1
+
+
+def _assign(m: Machine, w: Work, node: int, new: float) -> None:
+    """A gate counts its true arguments, and is redone only if the count crosses its threshold."""
+    if new == w.value[node]:
+        return
+    step = int(new != 0) - int(w.value[node] != 0)
+    w.value[node] = new
+    for place in range(m.nodes[node].first_user, m.nodes[node].end_user):
+        user: int = m.users[place]
+        w.nodes[user].trues += step
+        if m.nodes[user].op != COUNT or _has_enough(m, w, user) != (w.value[user] != 0):
+            _touch(w, user)
+
+
+def _has_enough(m: Machine, w: Work, gate: int) -> bool:
+    return w.nodes[gate].trues >= m.nodes[gate].detail
+
+
+def _mixed(key: np.uint64, word: np.uint64) -> np.uint64:
+    key = (key ^ (key >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15) + word
+    return (key ^ (key >> np.uint64(32))) * np.uint64(0xBF58476D1CE4E5B9)
+
+
+def _asked(m: Machine, w: Work, node: int, key: np.uint64, ask: Ask) -> float:
+    """The caller's answer, remembered under a hash of the node's arguments. `key` stands for all else that it reads."""
+    for place in range(m.nodes[node].first_arg, m.nodes[node].end_arg):
+        key = _mixed(key, w.bits[m.args[place]])
+    answer = w.memo[int(key >> np.uint64(64 - MEMO_BITS))]
+    if answer.key != key:
+        answer.value = ask(EVALUATE + REQUESTS * node)
+        answer.key = key
+    return answer.value
+
+
+# Standby groups: the fast path for `StandbyRule`, which needs no table and so takes any number of members
+
+
+def _vacate_slots(m: Machine, w: Work, group: Group) -> tuple[int, int]:
+    """Failed members leave their slots. Gives the searches for a spare that this starts, and the slots still taken."""
+    searches, taken = 0, 0
+    for i in range(group.first_member, group.end_member):
+        member = w.members[i]
+        if member.duty != IDLE and not w.value[m.members[i].node]:
+            searches += member.duty != BROKEN
+            if member.duty == ENTERING:
+                _schedule(w, _switchover(group, i), np.inf)
+            member.duty = IDLE
+        taken += member.duty == HOLDING or member.duty == ENTERING
+    return searches, taken
+
+
+def _switchover(group: Group, member: int) -> int:
+    return group.first_timer + member - group.first_member
+
+
+def _is_spare(m: Machine, w: Work, i: int) -> bool:
+    return w.members[i].duty == IDLE and bool(w.value[m.members[i].node])
+
+
+def _fill_slots(m: Machine, w: Work, group: Group, now: float, random: Generator) -> int:
+    """Gives the slots held. Only a search goes through the switch: a repaired member takes an empty slot at once."""
+    searches, taken = _vacate_slots(m, w, group)
+    held = 0
+    for i in range(group.first_member, group.end_member):
+        member = w.members[i]
+        if taken < group.k and _is_spare(m, w, i):
+            if searches and group.switch < 1 and random.random() >= group.switch:
+                member.duty = BROKEN
+                _wind(w, m.parts[m.members[i].node].clock, now, 0.0)
                 continue
-            w.role[s], taken = HOLDING, taken + 1
-            if searches and m.manner[g, 2]:
-                w.role[s] = ENTERING
-                _schedule(w, m.seat[s, 1], now + m.manner[g, 2] * random.standard_exponential())
+            member.duty = HOLDING
+            if searches and group.switching:
+                member.duty = ENTERING
+                _schedule(w, _switchover(group, i), now + group.switching * random.standard_exponential())
+            taken += 1
             searches -= searches > 0
-        held += w.role[s] == HOLDING
-    return bool(held == m.group[g, 0])
+        held += member.duty == HOLDING
+    return held
 
 
-def _switch_back(m: Machine, w: Work, g: int) -> None:
-    last = m.group[g, 2] - 1
-    for s in range(m.group[g, 1], m.group[g, 2]):
-        while last > s and w.role[last] != HOLDING:
+def _switch_back(m: Machine, w: Work, group: Group) -> None:
+    last = group.end_member - 1
+    for i in range(group.first_member, group.end_member):
+        while last > i and w.members[last].duty != HOLDING:
             last -= 1
-        if last > s and w.role[s] == IDLE and w.value[m.seat[s, 0]]:
-            w.role[s], w.role[last] = HOLDING, IDLE
+        if last > i and _is_spare(m, w, i):
+            w.members[i].duty, w.members[last].duty = HOLDING, IDLE
 
 
-def _pace_parts(m: Machine, w: Work, g: int, now: float) -> None:
-    for place in range(m.group[g, 4], m.group[g, 5]):
-        part = m.paced[place]
-        fastest, c = 0.0, m.clock_of[part]
-        is_chain = c >= 0 and m.clock[c, 0] == CHAIN
-        for entry in range(m.seats_at[part], m.seats_at[part + 1]):
-            s = m.seats[entry]
-            pace = (1.0 if w.role[s] != IDLE else m.manner[m.seat[s, 2], 0]) * w.node_pace[m.group[m.seat[s, 2], 3]]
-            pace = 1.0 if is_chain and not w.value[m.seat[s, 0]] else pace  # or it would never be mended
-            fastest = pace if pace > fastest else fastest
-        w.node_pace[part] = fastest
-        if is_chain or (c >= 0 and w.state[c] == WORKING):
-            _set_pace(w, c, now, fastest)
+def _redo_standby(m: Machine, w: Work, group: Group, now: float, random: Generator) -> bool:
+    held = _fill_slots(m, w, group, now, random)
+    if group.switch_back:
+        _switch_back(m, w, group)
+    if group.dormancy != 1:
+        for i in range(group.first_member, group.end_member):
+            w.members[i].ageing = group.dormancy if w.members[i].duty == IDLE else 1.0
+    return held == group.k
 
 
-def _joined(m: Machine, w: Work, net: int) -> bool:
+# Any other rule: the caller tabulates each reaction when it is first needed
+
+
+def _redo_rule(m: Machine, w: Work, g: int, now: float, random: Generator, ask: Ask) -> bool:
+    group, rule = m.groups[g], w.rules[g]
+    key = _mixed(_mixed(np.uint64(group.node + 1), np.uint64(rule.situation)), np.uint64(rule.expired - NONE))
+    outcome = w.outcomes[_pick_outcome(w, int(_asked(m, w, group.node, key, ask)), random)]
+    rule.situation, rule.expired = outcome.situation, NONE
+    _affect_members(m, w, group, outcome.first_effect, now)
+    _affect_timers(m, w, group, outcome.first_effect, now, random, ask)
+    return outcome.is_up
+
+
+def _pick_outcome(w: Work, row: int, random: Generator) -> int:
+    aim = random.random() if w.outcomes[row].has_next else 0.0
+    while w.outcomes[row].has_next and aim >= w.outcomes[row].chance:
+        aim -= w.outcomes[row].chance
+        row += 1
+    return row
+
+
+def _affect_members(m: Machine, w: Work, group: Group, first_effect: int, now: float) -> None:
+    for i in range(group.first_member, group.end_member):
+        member, effect, node = w.members[i], w.effects[first_effect + i - group.first_member], m.members[i].node
+        member.duty = HOLDING if effect.holds else IDLE
+        member.ageing, member.mending = effect.ageing, effect.mending
+        if effect.fails and w.value[node]:
+            _fail_in_turn(w, m.parts[node].clock, now)
+
+
+def _affect_timers(
+    m: Machine, w: Work, group: Group, first_effect: int, now: float, random: Generator, ask: Ask
+) -> None:
+    for c in range(group.first_timer, group.end_timer):
+        is_running = w.effects[first_effect + c - group.first_timer].is_running
+        if is_running != w.clocks[c].is_running:
+            w.clocks[c].is_running = is_running
+            _schedule(w, c, now + _draw(m, w, m.clocks[c].life if is_running else NONE, random, ask))
+
+
+# Paces
+
+
+def _ageing(m: Machine, w: Work, node: int, is_chain: bool) -> float:
+    """That of the fastest member that the node lies directly in."""
+    part = m.parts[node]
+    fastest = 0.0 if part.end_ager > part.first_ager else 1.0
+    for place in range(part.first_ager, part.end_ager):
+        i: int = m.agers[place]
+        group = m.groups[m.members[i].group]
+        pace = w.members[i].ageing * w.nodes[group.node].ageing
+        if is_chain and not w.value[m.members[i].node]:
+            pace = 1.0  # or it would never be mended
+        fastest = pace if pace > fastest else fastest
+    return fastest
+
+
+def _mending(m: Machine, w: Work, node: int) -> float:
+    pace = 1.0
+    for place in range(m.parts[node].first_mender, m.parts[node].end_mender):
+        i: int = m.menders[place]
+        pace *= w.members[i].mending
+    return pace
+
+
+def _pace_parts(m: Machine, w: Work, group: Group, now: float) -> None:
+    for place in range(group.first_paced, group.end_paced):
+        node: int = m.paced[place]
+        c = m.parts[node].clock
+        is_chain = c != NONE and m.clocks[c].kind == CHAIN
+        ageing = w.nodes[node].ageing = _ageing(m, w, node, is_chain)
+        if c == NONE:
+            continue
+        clock = w.clocks[c]
+        clock.mending = _mending(m, w, node)
+        if is_chain or clock.state == WORKING:
+            _set_pace(w, c, now, ageing)
+        elif clock.state == MENDING and not clock.waits:
+            _set_pace(w, c, now, clock.mending)
+
+
+# Crews: the fast path for `CrewRule`. It also knows that a hidden failure calls no crew until a test finds it.
+
+
+def _join_queue(m: Machine, w: Work, c: int) -> None:
+    unit = m.clocks[c]
+    crew = m.crews[unit.crew]
+    place = crew.first_queued + w.queue_length[unit.crew]
+    while crew.pre_emptive and place > crew.first_queued and m.clocks[int(w.queue[place - 1])].rank > unit.rank:
+        w.queue[place] = w.queue[place - 1]
+        place -= 1
+    w.queue[place] = c
+    w.queue_length[unit.crew] += 1
+
+
+def _leave_queue(m: Machine, w: Work, c: int) -> None:
+    crew = m.clocks[c].crew
+    kept = first = m.crews[crew].first_queued
+    for place in range(first, first + w.queue_length[crew]):
+        w.queue[kept] = w.queue[place]
+        kept += w.queue[place] != c
+    w.queue_length[crew] -= 1
+
+
+def _serve_queue(m: Machine, w: Work, crew: int, now: float) -> None:
+    """A repair that is pre-empted resumes later."""
+    for rank in range(w.queue_length[crew]):
+        c: int = w.queue[m.crews[crew].first_queued + rank]
+        clock = w.clocks[c]
+        clock.waits = rank >= m.crews[crew].size
+        _set_pace(w, c, now, 0.0 if clock.waits else clock.mending)
+
+
+# The values of nodes
+
+
+def _is_joined(m: Machine, w: Work, net: int) -> bool:
     """A breadth-first search from the first terminal."""
-    w.found[0], w.is_found[m.network[net, 0]] = m.network[net, 0], True
-    done, count, missing = 0, 1, m.network[net, 1] - 1
+    network = m.networks[net]
+    w.found[0], w.is_found[network.first_terminal] = network.first_terminal, True
+    done, count, missing = 0, 1, network.terminals - 1
     while done < count and missing:
-        for arc in range(m.arcs_at[w.found[done]], m.arcs_at[w.found[done] + 1]):
-            head, link = m.arc[arc, 0], m.arc[arc, 1]
-            if not w.is_found[head] and w.value[link] and (m.vertex[head, 0] < 0 or w.value[m.vertex[head, 0]]):
-                w.found[count], w.is_found[head] = head, True
-                count, missing = count + 1, missing - m.vertex[head, 1]
+        tail = m.vertices[int(w.found[done])]
+        for place in range(tail.first_arc, tail.end_arc):
+            arc = m.arcs[place]
+            head = m.vertices[arc.head]
+            if not w.is_found[arc.head] and w.value[arc.node] and (head.node == NONE or w.value[head.node]):
+                w.found[count], w.is_found[arc.head] = arc.head, True
+                count += 1
+                missing -= head.is_terminal
         done += 1
     for place in range(count):
         w.is_found[w.found[place]] = False
     return not missing
 
 
-def _asked(m: Machine, w: Work, node: int, ask: Ask) -> Any:
-    """The caller's answer, remembered under a hash of the arguments."""
-    key = np.uint64(node + 1)
-    for place in range(m.args_at[node], m.args_at[node + 1]):
-        key = (key ^ (key >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15) + w.bits[m.args[place]]
-        key = (key ^ (key >> np.uint64(32))) * np.uint64(0xBF58476D1CE4E5B9)
-    slot = key >> np.uint64(48)
-    if w.memo_keys[slot] != key:
-        w.memo_keys[slot], w.memo_values[slot] = key, ask(EVALUATE + REQUESTS * node)
-    return w.memo_values[slot]
+def _redo_group(m: Machine, w: Work, node: int, now: float, random: Generator, ask: Ask) -> bool:
+    row = m.nodes[node]
+    group = m.groups[row.detail]
+    if row.op == STANDBY:
+        is_up = _redo_standby(m, w, group, now, random)
+    else:
+        is_up = _redo_rule(m, w, row.detail, now, random, ask)
+    _pace_parts(m, w, group, now)
+    for place in range(row.first_user, row.end_user):  # a HOLDS may change although the group's value does not
+        _touch(w, m.users[place])
+    return is_up
 
 
-def _redone(m: Machine, w: Work, node: int, now: float, random: Random, ask: Ask) -> Any:
-    kind, first, last = m.op[node], m.args_at[node], m.args_at[node + 1]
-    if kind == COUNT:
-        return 1.0 if w.trues[node] >= m.detail[node] else 0.0
-    if kind == NOT:
-        return 0.0 if w.trues[node] else 1.0
-    if kind == HOLDS:
-        return 1.0 if w.role[m.detail[node]] == HOLDING else 0.0
-    if kind == STANDBY:
-        is_up = _fill_slots(m, w, m.detail[node], now, random)
-        if m.manner[m.detail[node], 3]:
-            _switch_back(m, w, m.detail[node])
-        _pace_parts(m, w, m.detail[node], now)
-        for place in range(m.users_at[node], m.users_at[node + 1]):
-            _touch(w, m.users[place])
-        return 1.0 if is_up else 0.0
-    if kind == JOINED:
-        return 1.0 if _joined(m, w, m.detail[node]) else 0.0
-    if kind == OTHER:
-        return _asked(m, w, node, ask)
-    new = w.value[m.args[first]]
-    if kind == VIEW:
-        return m.table[m.detail[node] + int(new)]
-    if kind == GATED:
-        return w.value[m.args[first + 1]] if new else 0.0
-    if kind == MEETS or kind == SHORTFALL:
-        demand = w.value[m.args[first + 1]]
-        met = new >= demand * (1 - ROUNDING if demand > 0 else 1 + ROUNDING)
-        return 1.0 * met if kind == MEETS else 0.0 if met else demand - new
-    for place in range(first + 1, last):
+def _arithmetic(m: Machine, w: Work, node: int) -> float:
+    row = m.nodes[node]
+    value: float = w.value[m.args[row.first_arg]]
+    if row.op == VIEW:
+        return float(m.views[row.detail + int(value)])
+    if row.op == GATED:
+        return float(w.value[m.args[row.first_arg + 1]]) if value else 0.0
+    if row.op == MEETS or row.op == SHORTFALL:
+        demand: float = w.value[m.args[row.first_arg + 1]]
+        is_met = value >= demand * (1 - ROUNDING if demand > 0 else 1 + ROUNDING)
+        if row.op == MEETS:
+            return 1.0 if is_met else 0.0
+        return 0.0 if is_met else demand - value
+    for place in range(row.first_arg + 1, row.end_arg):
         other = w.value[m.args[place]]
-        if kind == ADD or kind == MUL:
-            new = new + other if kind == ADD else new * other
-        elif (other < new) == (kind == MIN):
-            new = other
-    return _asked(m, w, node, ask) if new != new else new  # the caller reports a value that is no number
+        if row.op == ADD:
+            value += other
+        elif row.op == MUL:
+            value *= other
+        elif (other < value) == (row.op == MIN):
+            value = other
+    return value
 
 
-def _requeue(m: Machine, w: Work, c: int, now: float) -> None:
-    """A unit joins or leaves its crew's queue. A repair that is pre-empted resumes later."""
-    team = m.clock[c, 4]
-    head = m.crew[team, 2]
-    place = head + w.queued[team]
-    if w.state[c] == MENDING:
-        while place > head and m.crew[team, 1] and m.timing[w.queue[place - 1], 3] > m.timing[c, 3]:
-            w.queue[place] = w.queue[place - 1]
-            place -= 1
-        w.queue[place] = c
-        w.queued[team] += 1
+def _redone(m: Machine, w: Work, node: int, now: float, random: Generator, ask: Ask) -> float:
+    op, detail = m.nodes[node].op, m.nodes[node].detail
+    if op == COUNT:
+        return 1.0 if _has_enough(m, w, node) else 0.0
+    if op == NOT:
+        return 0.0 if w.nodes[node].trues else 1.0
+    if op == HOLDS:
+        return 1.0 if w.members[detail].duty == HOLDING else 0.0
+    if op == STANDBY or op == RULE:
+        return 1.0 if _redo_group(m, w, node, now, random, ask) else 0.0
+    if op == JOINED:
+        return 1.0 if _is_joined(m, w, detail) else 0.0
+    value = np.nan if op == OTHER else _arithmetic(m, w, node)
+    # The caller is also asked for a value that is no number, which it reports.
+    return _asked(m, w, node, np.uint64(node + 1), ask) if np.isnan(value) else value
+
+
+def _settle(m: Machine, w: Work, now: float, random: Generator, ask: Ask) -> None:
+    while w.dirty_count[0]:
+        w.dirty_count[0] -= 1
+        node: int = w.dirty[w.dirty_count[0]]
+        w.nodes[node].is_dirty = False
+        _assign(m, w, node, _redone(m, w, node, now, random, ask))
+
+
+# Events
+
+
+def _ring_timer(m: Machine, w: Work, c: int) -> None:
+    timer = m.clocks[c]
+    if timer.kind == SWITCHOVER:
+        w.members[timer.member].duty = HOLDING
     else:
-        kept = head
-        for earlier in range(head, place):
-            w.queue[kept] = w.queue[earlier]
-            kept += w.queue[earlier] != c
-        w.queued[team] -= 1
-    for rank in range(w.queued[team]):
-        _set_pace(w, w.queue[head + rank], now, 1.0 if rank < m.crew[team, 0] else 0.0)
+        g = m.nodes[timer.node].detail
+        w.rules[g].expired = c - m.groups[g].first_timer
+        w.clocks[c].is_running = False
+    _schedule(w, c, np.inf)
+    _touch(w, timer.node)
 
 
-def _ring(m: Machine, w: Work, mode: int, c: int, now: float, random: Random, ask: Ask) -> None:
-    node, state, period = m.clock[c, 1], w.state[c], m.timing[c, 1]
-    now -= w.put_off[c]
-    if m.clock[c, 0] == TIMER:
-        w.role[m.clock[c, 2]] = HOLDING
-        _schedule(w, c, np.inf)
-        _touch(w, node)
-        return
-    if m.clock[c, 0] == CHAIN:
-        state = m.move_targets[_pick(m.move_sums, m.moves_at[state], m.moves_at[state + 1] - 1, random)]
-        span, new = _stay(m, state, random), float(state - m.clock[c, 5])
-    elif state == WORKING and period and not w.under_way[c]:
-        wait = w.first_test[c] - now
-        state, w.pace[c], span, new = HIDDEN, 1.0, wait if wait >= 0 else wait % period, 0.0
-        if wait < 0 and period - span < m.blur * now:  # a failure at a test is found by it, despite rounding
-            span = 0.0
+def _move_chain(m: Machine, w: Work, c: int, random: Generator) -> float:
+    """Gives the length of the next stay."""
+    clock = w.clocks[c]
+    move = _pick(m.move_sums, m.first_move[clock.state], m.first_move[clock.state + 1], random)
+    clock.state = m.move_targets[move]
+    return _stay(m, clock.state, random)
+
+
+def _wait_for_test(m: Machine, w: Work, c: int, now: float) -> float:
+    period, wait = m.clocks[c].test_period, w.clocks[c].first_test - now
+    if wait >= 0:
+        return wait
+    wait %= period
+    return 0.0 if period - wait < m.blur * now else wait  # a failure at a test is found by it, despite rounding
+
+
+def _move_unit(m: Machine, w: Work, c: int, now: float, random: Generator, ask: Ask) -> float:
+    """From WORKING, by way of HIDDEN if it is tested, to MENDING and back. Gives the length of the next stay."""
+    unit, clock = m.clocks[c], w.clocks[c]
+    if clock.state == WORKING and unit.test_period and not clock.under_way:
+        clock.state, clock.pace = HIDDEN, 1.0
+        return _wait_for_test(m, w, c, now)
+    if clock.state == MENDING:
+        clock.state, clock.pace, law = WORKING, w.nodes[unit.node].ageing, unit.life
     else:
-        state = WORKING if state == MENDING else MENDING
-        w.pace[c], new = (1.0, 0.0) if state == MENDING else (w.node_pace[node], 1.0)
-        span = _draw(m, w, m.clock[c, 3 if state == MENDING else 2], random, ask)
-        if w.under_way[c]:
-            span, w.under_way[c] = w.under_way[c], 0.0
-    w.state[c] = state
+        clock.state, clock.pace, law = MENDING, clock.mending, unit.repair
+    span = _draw(m, w, law, random, ask)
+    if clock.under_way:
+        span, clock.under_way = clock.under_way, 0.0
+    return span
+
+
+def _ring_leaf(m: Machine, w: Work, mode: int, c: int, now: float, random: Generator, ask: Ask) -> None:
+    leaf, clock = m.clocks[c], w.clocks[c]
+    now -= clock.put_off
+    was_hidden = clock.state == HIDDEN
+    if leaf.kind == CHAIN:
+        span = _move_chain(m, w, c, random)
+        value = float(clock.state - leaf.first_state)
+    else:
+        span = _move_unit(m, w, c, now, random, ask)
+        value = 1.0 if clock.state == WORKING else 0.0
     if span >= m.blur * now:
-        w.put_off[c] = 0.0
+        clock.put_off = 0.0
     # A test comes after all else in its instant, as does the end of a stay of no length, where that is to be seen.
-    is_brief = span < m.blur * now and new != w.value[node] and mode != VALUE_AT
-    if m.clock[c, 0] == UNIT and (state == HIDDEN or is_brief):
-        w.put_off[c] += 4 * m.blur * (now + span)
-    _wind(w, c, now + w.put_off[c], span)
-    if m.clock[c, 4] >= 0 and state != HIDDEN:
-        _requeue(m, w, c, now)
-    _assign(m, w, node, new)
+    is_brief = span < m.blur * now and not was_hidden and mode != VALUE_AT
+    if leaf.kind == UNIT and (clock.state == HIDDEN or is_brief):
+        clock.put_off += 4 * m.blur * (now + span)
+    _wind(w, c, now + clock.put_off, span)
+    if leaf.crew != NONE and clock.state != HIDDEN:
+        if clock.state == MENDING:
+            _join_queue(m, w, c)
+        else:
+            _leave_queue(m, w, c)
+        _serve_queue(m, w, leaf.crew, now)
+    _assign(m, w, leaf.node, value)
+
+
+# The start of a history
+
+
+def _begin_groups(m: Machine, w: Work) -> None:
+    for g in range(len(m.groups)):
+        group = m.groups[g]
+        w.rules[g].situation, w.rules[g].expired = 0, NONE
+        for i in range(group.first_member, group.end_member):
+            member, holds = w.members[i], i - group.first_member < group.k
+            member.duty = HOLDING if holds else IDLE
+            member.ageing, member.mending = 1.0 if holds else group.dormancy, 1.0
+    for crew in range(len(m.crews)):
+        w.queue_length[crew] = 0
+
+
+def _begin_chain(m: Machine, w: Work, c: int, given: float, held: float, random: Generator) -> float:
+    """Gives the length of its first stay. If its state is `given`, that is longer by `held`."""
+    chain, clock = m.clocks[c], w.clocks[c]
+    clock.state = _pick(m.start_sums, chain.first_state, chain.end_state, random)
+    if np.isnan(given):
+        held = 0.0
+    else:
+        clock.state = chain.first_state + int(given)
+    w.value[chain.node] = clock.state - chain.first_state
+    return held + _stay(m, clock.state, random)
+
+
+def _begin_unit(m: Machine, w: Work, c: int, remainder: float, random: Generator, ask: Ask) -> float:
+    """Gives the time to its first failure. One that starts in repair fails at time 0, and so joins its queue."""
+    unit, clock = m.clocks[c], w.clocks[c]
+    if not np.isnan(remainder):
+        clock.under_way = max(-remainder, 0.0)
+        return max(remainder, 0.0)
+    if not (unit.starts_failed > 0 and random.random() < unit.starts_failed):
+        return _draw(m, w, unit.life, random, ask)
+    if unit.repair != NONE:
+        return 0.0
+    clock.state, w.value[unit.node] = MENDING, 0.0
+    return np.inf
+
+
+def _begin_clock(m: Machine, w: Work, c: int, starts: Starts, run: int, random: Generator, ask: Ask) -> None:
+    clock, remainder, span = w.clocks[c], np.nan, np.inf
+    clock.state, clock.pace, clock.mending, clock.put_off = WORKING, 1.0, 1.0, 0.0
+    clock.waits = clock.is_running = False
+    if len(starts.lags):
+        remainder, clock.first_test = starts.remainders[run, c], starts.first_tests[run, c]
+    if m.clocks[c].kind == CHAIN:
+        span = _begin_chain(m, w, c, remainder, clock.first_test, random)
+    elif m.clocks[c].kind == UNIT:
+        span = _begin_unit(m, w, c, remainder, random, ask)
+    _wind(w, c, 0.0, span)
+
+
+def _begin(m: Machine, w: Work, starts: Starts, run: int, random: Generator, ask: Ask) -> None:
+    for node in range(len(m.nodes)):
+        w.value[node], w.nodes[node].ageing = m.nodes[node].initial, 1.0
+    _begin_groups(m, w)
+    for c in range(len(m.clocks)):
+        _begin_clock(m, w, c, starts, run, random, ask)
+    for node in range(len(m.nodes) - 1, -1, -1):
+        if m.nodes[node].op != LEAF:
+            w.nodes[node].trues = 0
+            for place in range(m.nodes[node].first_arg, m.nodes[node].end_arg):
+                w.nodes[node].trues += w.value[m.args[place]] != 0
+            _touch(w, node)
+
+
+# Histories
+
+
+def _record_states(m: Machine, w: Work, out: Array, run: int) -> None:
+    for c in range(len(m.clocks)):
+        state, clock = w.clocks[c].state, m.clocks[c]
+        out[run, STATES_COLUMN + c] = state - clock.first_state if clock.kind == CHAIN else state != WORKING
 
 
 def run_histories(
-    m: Machine, w: Work, starts: Starts, mode: int, times: Array, out: Array, random: Random, ask: Ask, events: int
+    m: Machine, w: Work, starts: Starts, mode: int, times: Array, out: Array, random: Generator, ask: Ask, events: int
 ) -> int:
-    """Fill a row of `out` for each history, and count on from `events`. The last node is the one watched."""
+    """Fill a row of `out` for each history, and count on from `events`."""
     for run in range(len(out)):
         now, total, failures, next_time, was_up = 0.0, 0.0, 0, 0, False
         lag = starts.lags[run] if len(starts.lags) else 0.0
         _begin(m, w, starts, run, random, ask)
         while True:
-            while w.waiting[0]:
-                w.waiting[0] -= 1
-                node = w.dirty[w.waiting[0]]
-                w.is_dirty[node] = False
-                _assign(m, w, node, _redone(m, w, node, now, random, ask))
-            then, level = w.due[w.soonest[1]], w.value[len(m.op) - 1]
+            _settle(m, w, now, random, ask)
+            is_settled = w.failing[0] == NONE
+            c = _next_clock(w)
+            then, level = w.due[c], w.value[len(m.nodes) - 1]
             # Changes in one instant happen together, and what fails at time 0 was never up.
-            if (now or then) and then - now >= m.blur * now:
-                if mode == FIRST_FAILURE:
-                    if not level or then > times[0] or then == np.inf:
-                        out[run, 0] = np.inf if level else now
-                        break
-                else:
-                    failures += was_up and not level
-                    was_up = level != 0
-                    while next_time < len(times) and (times[next_time] + lag) * (1 + m.blur) < then:
-                        since = times[next_time] + lag - now
-                        out[run, next_time] = level if mode == VALUE_AT else total + level * since
-                        if mode >= WINDOW:
-                            out[run, 2 + next_time] = failures
-                        next_time += 1
-                    if next_time == len(times):
-                        break
-            total += level * (then - now) if then > now and mode != FIRST_FAILURE else 0.0
-            now, events = max(now, then), events + 1
-            if not events & (EVENTS_PER_REPORT - 1) and ask(REPORT + REQUESTS * run):
+            is_lasting = is_settled and (now != 0 or then != 0) and then - now >= m.blur * now
+            if is_lasting and mode == FIRST_FAILURE:
+                if not level or then > times[0] or then == np.inf:
+                    out[run, 0] = np.inf if level else now
+                    break
+            elif is_lasting:
+                failures += was_up and not level
+                was_up = level != 0
+                while next_time < len(times) and (times[next_time] + lag) * (1 + m.blur) < then:
+                    since = times[next_time] + lag - now
+                    out[run, next_time] = level if mode == VALUE_AT else total + level * since
+                    if mode >= WINDOW:
+                        out[run, FAILURES_COLUMN + next_time] = failures
+                    next_time += 1
+                if next_time == len(times):
+                    break
+            if then > now and mode != FIRST_FAILURE:
+                total += level * (then - now)
+            now = max(now, then)
+            events += 1
+            if events % EVENTS_PER_REPORT == 0 and ask(REPORT + REQUESTS * run):
                 return events
-            _ring(m, w, mode, w.soonest[1], now, random, ask)
+            if m.clocks[c].kind == SWITCHOVER or m.clocks[c].kind == TIMER:
+                _ring_timer(m, w, c)
+            else:
+                _ring_leaf(m, w, mode, c, now, random, ask)
         if mode == STATES:
-            for c in range(len(m.clock)):
-                out[run, 4 + c] = w.state[c] - m.clock[c, 5] if m.clock[c, 0] == CHAIN else w.state[c] != WORKING
+            _record_states(m, w, out, run)
     return events
 
 

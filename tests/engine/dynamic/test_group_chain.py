@@ -7,7 +7,7 @@ import pytest
 
 import relang as rl
 from relang.engine.dynamic.group_chain import Layout
-from relang.engine.dynamic.standby_states import Team
+from relang.engine.dynamic.standby_states import Counting
 from tests.oracles import close
 
 
@@ -65,15 +65,15 @@ MODELS = {
 @pytest.fixture
 def chain_sizes(monkeypatch):
     """For each chain of tied parts: its lower bound and its number of states."""
-    sizes, explore = [], Team.explore
+    sizes, explore = [], Counting.explore
 
-    def recorded(team, most):
-        before = team.fewest_states()
-        explored = explore(team, most)
-        sizes.append((max(before, team.fewest_states()), len(explored.states)))
+    def recorded(counting, most):
+        before = counting.fewest_states()
+        explored = explore(counting, most)
+        sizes.append((max(before, counting.fewest_states()), len(explored.states)))
         return explored
 
-    monkeypatch.setattr(Team, "explore", recorded)
+    monkeypatch.setattr(Counting, "explore", recorded)
     return sizes
 
 

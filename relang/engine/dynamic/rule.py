@@ -1,0 +1,114 @@
+"""How the inputs of a block depend on each other, said once for the chain builder and the event loop."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, Protocol, TypeVar
+
+from relang.lifetimes import Lifetime
+
+State = TypeVar("State", bound=Hashable)
+Flags = tuple[bool, ...]  # whether each input is up
+
+
+class Change(NamedTuple):
+    """The inputs just after some have failed or been repaired. One part can change several at once."""
+
+    up: Flags
+    failed: tuple[int, ...]
+    repaired: tuple[int, ...]
+
+    @classmethod
+    def between(cls, before: Flags, after: Flags) -> Change:
+        changed = [i for i, is_up in enumerate(after) if is_up != before[i]]
+        return cls(after, tuple(i for i in changed if before[i]), tuple(i for i in changed if after[i]))
+
+
+@dataclass(frozen=True)
+class Outcome(Generic[State]):
+    """One way in which a rule reacts.
+
+    The inputs that it `fails` go down in the same instant, but after every rule has seen the cause: one by one, from
+    the lowest number, each as a change of its own.
+    """
+
+    state: State
+    chance: float = 1.0
+    fails: tuple[int, ...] = ()
+
+
+class Rule(ABC, Generic[State]):
+    """A state machine that watches its inputs, sets their pace, and says whether its block is up.
+
+    Inputs and timers are numbered from 0. A rule never changes and its methods have no effects, so their answers are
+    remembered. It is hashable, and equal rules behave alike: a frozen dataclass does well. Its state is any hashable
+    value, and should keep no more of the past than can still matter, since each value multiplies the chain's states.
+    """
+
+    @abstractmethod
+    def start(self, inputs: int) -> State:
+        """The state while all inputs are up. Those that start failed are the first change."""
+
+    @abstractmethod
+    def is_up(self, state: State, up: Flags) -> bool: ...
+
+    def react(self, state: State, change: Change) -> Iterable[Outcome[State]]:
+        """What a failure or repair leads to. The chances add up to 1."""
+        return [Outcome(state)]
+
+    def may_fail(self, inputs: int) -> Iterable[int]:
+        """The inputs that an outcome can fail. They must be single units."""
+        return ()
+
+    def ageing(self, state: State, up: Flags, i: int) -> float:
+        """How fast the working units of input i use up their lives. They keep their age when it changes.
+
+        The paces of nested rules multiply. Rules that are not nested cannot both set the pace of one unit.
+        """
+        return 1.0
+
+    def mending(self, state: State, up: Flags, i: int) -> float:
+        """How fast the failed units of input i are repaired. The paces of all inputs that hold a unit multiply."""
+        return 1.0
+
+    def holds(self, state: State, up: Flags, i: int) -> bool:
+        """Whether input i is in service, so that its performance counts."""
+        return up[i]
+
+    def timers(self, inputs: int) -> Sequence[Lifetime]:
+        """How long each timer runs. A chain needs exponential times, and a simulation takes any."""
+        return ()
+
+    def is_running(self, state: State, up: Flags, timer: int) -> bool:
+        """A timer starts afresh when this becomes true, or stays true as it expires."""
+        return False
+
+    def expire(self, state: State, up: Flags, timer: int) -> Iterable[Outcome[State]]:
+        """What the end of a timer leads to."""
+        return [Outcome(state)]
+
+    def nominal(self, up: Flags) -> State:
+        """The state in a scenario with these inputs down from the start: by default, the likeliest."""
+        start = self.start(len(up))
+        if all(up):
+            return start
+        outcomes = self.react(start, Change.between((True,) * len(up), up))
+        return max(outcomes, key=lambda outcome: outcome.chance).state
+
+    @property
+    def sets_ageing(self) -> bool:
+        """A rule that does not is as transparent to the pace of an outer one as a gate is."""
+        return type(self).ageing is not Rule.ageing
+
+    @property
+    def sets_mending(self) -> bool:
+        return type(self).mending is not Rule.mending
+
+
+class Ruled(Protocol):
+    """The block in a `RULE` node. Its copies have equal rules, and each has a state of its own."""
+
+    @property
+    def rule(self) -> Rule[Hashable]: ...

@@ -1,0 +1,202 @@
+"""The chain of a tie under any rules, if its leaves and timers have constant rates.
+
+A state has the value of each leaf and the situation of each rule. After an event the rules react, innermost first,
+until each has seen its inputs as they are. The states passed on the way take no time and are left out, as are the
+vanishing markings of a generalised stochastic Petri net (Ajmone Marsan, Conte and Balbo 1984, ACM TOCS 2).
+Nothing is lumped, so this is also the reference for the counted chain.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from relang.engine.dynamic.automaton import START, Automaton, Situation, Step
+from relang.engine.dynamic.dependent_groups import Tie, agers, menders
+from relang.engine.dynamic.exploration import (
+    Behaviour,
+    NotMarkov,
+    Reached,
+    TieProcess,
+    TooManyStates,
+    as_views,
+    replaced,
+)
+from relang.engine.dynamic.rule import Flags
+from relang.expressions.evaluate import evaluate
+from relang.expressions.graph import Expr, walk
+from relang.expressions.operations import Op
+from relang.limits import limit
+from relang.solvers.ctmc import Chain
+
+_WORKING, _FAILED = 0, 1
+_Units = tuple[int, ...]  # by their numbers among the leaves
+
+
+class _State(NamedTuple):
+    values: tuple[int, ...]  # of each leaf
+    situations: tuple[int, ...]  # of each rule
+
+
+class RuleChain:
+    """`users_of` describes the whole expression that the tie is in."""
+
+    def __init__(self, tie: Tie, users_of: Mapping[Expr, list[Expr]]) -> None:
+        self._tie, self._users = tie, users_of
+        self._groups = [Expr(Op.RULE, tuple(units), crewed) for crewed, units in tie.crews] + tie.groups
+        self._group_number = {group: g for g, group in enumerate(self._groups)}
+        self._leaf_number = {leaf: number for number, leaf in enumerate(tie.leaves)}
+        self._behaviours = [Behaviour.of(leaf) for leaf in tie.leaves]
+        self._automata = [Automaton(group.data.rule, len(group.args)) for group in self._groups]
+        self._timer_rates = [self._rates_of_timers(g) for g in range(len(self._groups))]
+        self._readers = [[self._reader(member) for member in group.args] for group in self._groups]
+        self._agers, self._menders = agers(self._groups), menders(self._groups)
+
+    def views(self, solved: dict[Hashable, TieProcess]) -> dict[Expr, Expr]:
+        """What to put in place of each node of the tie. Alike ties share one chain, by way of `solved`."""
+        if (key := self._key()) not in solved:
+            solved[key] = self._explored(limit("joint_states"))
+        process, values = solved[key], {}
+        for leaf, column in zip(self._tie.leaves, process.values.T, strict=True):
+            if leaf.op is Op.UNIT:
+                values[leaf] = column == _WORKING
+            else:
+                values |= {view: view.data[column] for view in self._users.get(leaf, ())}
+        for group in self._tie.groups:
+            g = self._group_number[group]
+            values[group] = process.are_up[g]
+            values |= {user: process.holding[g][:, user.data] for user in self._users[group] if user.op is Op.HOLDS}
+        return as_views(process, self._tie, values)
+
+    def _key(self) -> Hashable:
+        """Equal for ties with equal rules over the same functions of leaves that behave alike."""
+        order = walk([*self._tie.leaves, *self._groups])[0]
+        numbers = {node: number for number, node in enumerate(order)}
+
+        def payload(node: Expr) -> Hashable:
+            if node in self._leaf_number:
+                return self._behaviours[self._leaf_number[node]]
+            if node in self._group_number:
+                return self._group_number[node], node.data.rule
+            return (node.data.tobytes(),) if node.op is Op.VIEW else (node.data,)
+
+        return RuleChain, tuple((node.op, payload(node), *(numbers[arg] for arg in node.args)) for node in order)
+
+    def _rates_of_timers(self, g: int) -> list[float]:
+        rates = [timer.constant_rate() for timer in self._automata[g].timers]
+        if None in rates:
+            raise NotMarkov(self._groups[g])
+        return [rate or 0.0 for rate in rates]
+
+    def _situation(self, state: _State, g: int) -> Situation:
+        return self._automata[g].situations[state.situations[g]]
+
+    def _reader(self, member: Expr) -> Callable[[_State], bool]:
+        """Whether the member is up in a state."""
+        if member.op is Op.UNIT:
+            number = self._leaf_number[member]
+            return lambda state: state.values[number] == _WORKING
+        inside = walk([member], self._group_number)[0]
+        read = [node for node in inside if node.op in (Op.UNIT, Op.VIEW, Op.RULE, Op.HOLDS)]
+
+        @cache
+        def is_up(readings: tuple[float, ...]) -> bool:
+            return bool(evaluate([member], dict(zip(read, readings, strict=True)))[0])
+
+        return lambda state: is_up(tuple([self._reading(node, state) for node in read]))
+
+    def _reading(self, node: Expr, state: _State) -> float:
+        if node.op is Op.UNIT:
+            return state.values[self._leaf_number[node]] == _WORKING
+        if node.op is Op.RULE:
+            return self._situation(state, self._group_number[node]).is_up
+        if node.op is Op.HOLDS:
+            return self._situation(state, self._group_number[node.args[0]]).holds[int(node.data)]
+        value: float = node.data[state.values[self._leaf_number[node.args[0]]]]
+        return value
+
+    def _explored(self, most: int) -> TieProcess:
+        reached: Reached[_State] = Reached(most)
+        if (starts := math.prod(len(behaviour.start) for behaviour in self._behaviours)) > most:
+            raise TooManyStates(starts)
+        first = [
+            (reached.number(state), weight * chance)
+            for weight, start in self._starts()
+            for chance, state in self._settled(start)
+        ]
+        transitions = [
+            (source, reached.number(target), rate * chance)
+            for source, state in enumerate(reached.states)
+            for rate, moved, failing in self._moves(state)
+            if rate
+            for chance, target in self._settled(moved, failing)
+        ]
+        situations = [[self._situation(state, g) for state in reached.states] for g in range(len(self._groups))]
+        return TieProcess(
+            Chain.of(transitions, reached.distribution(first)),
+            np.array([state.values for state in reached.states]),
+            [np.array([one.is_up for one in of_group]) for of_group in situations],
+            [np.array([one.holds for one in of_group]) for of_group in situations],
+        )
+
+    def _starts(self) -> Iterator[tuple[float, _State]]:
+        for draws in itertools.product(*(behaviour.start for behaviour in self._behaviours)):
+            values = tuple(value for value, _ in draws)
+            yield math.prod(chance for _, chance in draws), _State(values, (START,) * len(self._groups))
+
+    def _moves(self, state: _State) -> Iterator[tuple[float, _State, _Units]]:
+        """Each event's rate, the state just after it, and the units that are to fail by it."""
+        situations = [self._situation(state, g) for g in range(len(self._groups))]
+        ageing = self._ageing(situations)
+        for number, (leaf, behaviour) in enumerate(zip(self._tie.leaves, self._behaviours, strict=True)):
+            value, pace = state.values[number], ageing.get(leaf, 1.0)
+            if leaf.op is Op.SOURCE:
+                moves = behaviour.moves[value]
+                if pace != 1 and any(behaviour.moves):  # which of its moves are ageing is not known
+                    raise NotMarkov(leaf)
+            elif value == _WORKING:
+                moves = ((_FAILED, behaviour.rate * pace),)
+            else:
+                mending = math.prod(situations[g].mending[i] for g, i in self._menders.get(leaf, ()))
+                moves = ((_WORKING, behaviour.repair_rate * mending),)
+            for target, rate in moves:
+                yield rate, _State(replaced(state.values, number, target), state.situations), ()
+        for g, rates in enumerate(self._timer_rates):
+            for timer, rate in enumerate(rates):
+                if situations[g].running[timer]:
+                    for step in self._automata[g].after_timer(state.situations[g], timer):
+                        yield rate * step.chance, *self._after(state, g, step)
+
+    def _ageing(self, situations: Sequence[Situation]) -> dict[Expr, float]:
+        """A part ages at the pace of the fastest member that it lies directly in."""
+        paces: dict[Expr, float] = {}
+        for part in (*reversed(self._groups), *self._tie.leaves):
+            if members := self._agers.get(part):
+                paces[part] = max(situations[g].ageing[i] * paces.get(self._groups[g], 1.0) for g, i in members)
+        return paces
+
+    def _settled(self, moved: _State, failing: _Units = ()) -> Iterator[tuple[float, _State]]:
+        """The states, with their chances, in which no rule has anything left to react to and no unit is `failing`."""
+        pending = [(1.0, moved, failing, 0)]
+        while pending:
+            chance, state, failing, g = pending.pop()
+            if g < len(self._groups):
+                up: Flags = tuple([is_up(state) for is_up in self._readers[g]])
+                for step in self._automata[g].after_change(state.situations[g], up):
+                    after, fails = self._after(state, g, step)
+                    pending.append((chance * step.chance, after, failing + fails, g + 1))
+            elif failing:
+                after = state._replace(values=replaced(state.values, failing[0], _FAILED))
+                pending.append((chance, after, failing[1:], 0))
+            else:
+                yield chance, state
+
+    def _after(self, state: _State, g: int, step: Step) -> tuple[_State, _Units]:
+        """The state once a rule has taken the step, and the units that are to fail by it."""
+        fails = tuple(self._leaf_number[self._groups[g].args[i]] for i in step.fails)
+        return _State(state.values, replaced(state.situations, g, step.target)), fails
