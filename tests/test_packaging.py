@@ -30,3 +30,6 @@ def test_a_small_model_loads_no_heavy_library():
     loaded = set(output(sys.executable, "-c", script, ROOT / "models" / "first.rel").split())
     assert "numpy" in loaded
     assert loaded.isdisjoint({"scipy", "numba", "sympy", "matplotlib", "networkx", "prompt_toolkit", "oxidd"})
+    assert loaded.isdisjoint(
+        {"relang.formats", "relang.decisions", "relang.inference.fitting", "relang.pictures.plots"}
+    )

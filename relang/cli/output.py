@@ -17,7 +17,6 @@ from relang.display.json_report import json_report
 from relang.display.text import answer_text, diagnostic_text, wants_colour
 from relang.display.verdicts import Verification, verification_text
 from relang.errors import RelangError
-from relang.pictures.export import save
 from relang.pictures.picture import Picture
 
 _PATIENCE = 1.0  # seconds before progress shows
@@ -63,6 +62,8 @@ class Output:
 
     def _written(self, value: Any, answer: Answer) -> Any:
         """A terminal cannot show a picture, so it goes to a file, whose path takes its place."""
+        from relang.pictures.export import save
+
         if isinstance(value, list):
             return [self._written(item, answer) if isinstance(item, list | Picture) else item for item in value]
         if not isinstance(value, Picture):

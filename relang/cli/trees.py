@@ -8,7 +8,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from relang.basics.accuracy import tracing, warn
 from relang.basics.dimensions import Time
@@ -20,9 +20,11 @@ from relang.display.answers import Answer, Diagnostic
 from relang.engine.laws.base import Law
 from relang.engine.laws.basic_events import Unquantified
 from relang.errors import RelangError, Source, Span
-from relang.formats.openpsa.reader import FaultTree, Reader
 from relang.language.frontend import syntax as s
 from relang.language.session import definition_of, statements_of
+
+if TYPE_CHECKING:
+    from relang.formats.openpsa.reader import FaultTree, Reader
 
 QUESTIONS = "<fault tree>"
 
@@ -40,12 +42,18 @@ def is_xml(file: str) -> bool:
     return Path(file).suffix.lower() in (".xml", ".opsa", ".mef")
 
 
+def _reader_of(files: Sequence[str]) -> Reader:
+    from relang.formats.openpsa.reader import Reader  # only now, so that other models start sooner
+
+    return Reader(list(map(Path, files)))
+
+
 def tree_faults(files: Sequence[str]) -> list[Diagnostic]:
     """For `check`: what is wrong with the one model that these files hold."""
     errors = []
     with tracing() as trace:
         try:
-            reader = Reader(list(map(Path, files)))
+            reader = _reader_of(files)
             laws = _laws_under([reader.block(gate) for gate in reader.top_gates()])
             reader.check_groups()
             if reader.document.has_probabilities:
@@ -56,7 +64,7 @@ def tree_faults(files: Sequence[str]) -> list[Diagnostic]:
 
 
 def tree_model(files: Sequence[str], arguments: Namespace) -> TreeModel:
-    reader = Reader(list(map(Path, files)))
+    reader = _reader_of(files)
     asks_of_one = arguments.top is not None or any(re.search(r"\btree\b", text) for text in arguments.eval)
     if asks_of_one or len(tops := reader.top_gates()) == 1:
         return _of_one_top(reader.tree(arguments.top), reader, arguments.mission_time)

@@ -13,14 +13,9 @@ from relang.blocks.core import quantities
 from relang.blocks.core.diagnosis import DiagnosisMeasures
 from relang.blocks.core.measures import BlockMeasures
 from relang.blocks.structures import common_cause, crews, gates, network, redundancy, standby
-from relang.decisions import allocation, maintenance, routing, spares, supply, zones
-from relang.formats import event_data, life_data, planning_data
-from relang.formats.openpsa import reader
-from relang.inference import accelerated, data, empirical, estimation, fitting, process_fits, processes
-from relang.language.library import adapted, formula, mathematics, save, simulate, sweeps, uncertainty
-from relang.language.runtime.builtin import Builtin, Role, Traits
+from relang.language.library import adapted, mathematics
+from relang.language.runtime.builtin import NO_TRAITS, Builtin, Deferred, Role, Traits
 from relang.lifetimes.measures import LifeMeasures
-from relang.pictures import diagrams, plots
 
 
 def _built_in(name: str) -> Builtin:
@@ -32,12 +27,14 @@ def _each(role: Role, *functions: Callable[..., Any], **renamed: Callable[..., A
     return [Builtin(name, function, role, find=_built_in) for name, function in named.items()]
 
 
-def _one(role: Role, function: Callable[..., Any], traits: Traits) -> Builtin:
-    return Builtin(function.__name__, function, role, traits, _built_in)
-
-
 def _measures(*methods: Callable[..., Any]) -> list[Builtin]:
-    return [_one(Role.MEASURE, method, Traits(is_method=True)) for method in methods]
+    return [Builtin(method.__name__, method, Role.MEASURE, Traits(is_method=True), _built_in) for method in methods]
+
+
+def _deferred(role: Role, module: str, *names: str, traits: Traits = NO_TRAITS, **renamed: str) -> list[Builtin]:
+    """Their module is imported when one of them is first used, so that a model without them starts sooner."""
+    attributes = {name: name for name in names} | renamed
+    return [Builtin(name, Deferred(module, it), role, traits, _built_in) for name, it in attributes.items()]
 
 
 SECTIONS: dict[str, list[Builtin]] = {
@@ -88,9 +85,10 @@ SECTIONS: dict[str, list[Builtin]] = {
         ),
         *_each(Role.STUDY, adapted.explain),
     ],
-    "Fault trees": _each(
-        Role.CONSTRUCTOR, reader.fault_tree, reader.node_of, basic_events.house_event, basic_events.periodic_test
-    ),
+    "Fault trees": [
+        *_deferred(Role.CONSTRUCTOR, "relang.formats.openpsa.reader", "fault_tree", "node_of"),
+        *_each(Role.CONSTRUCTOR, basic_events.house_event, basic_events.periodic_test),
+    ],
     "Lifetimes": _each(
         Role.CONSTRUCTOR,
         lifetimes.degradation,
@@ -115,36 +113,49 @@ SECTIONS: dict[str, list[Builtin]] = {
         Role.CONSTRUCTOR, network.network, network.link, network.node, network.connected, network.max_flow
     ),
     "Data and fits": [
-        _one(Role.DATA, data.lifedata, Traits(failures=("failures", "intervals"))),
-        _one(Role.DATA, data.progressive, Traits(failures=("failures",))),
-        _one(Role.DATA, data.events, Traits(failures=("times",), counts="counts")),
-        *_each(Role.DATA, life_data.read_lifedata, event_data.read_events),
-        _one(Role.FIT, fitting.fit, Traits(family="family", failures=("data",))),
-        *_each(Role.INFERENCE, estimation.interval),
-        _one(Role.FIT, fitting.compare_fits, Traits(failures=("data",))),
-        *_each(Role.SUMMARY, empirical.kaplan_meier, empirical.ttt, empirical.life_table),
-        *_each(Role.EXPERIMENT, accelerated.step_stress_test),
-        *_each(Role.INFERENCE, accelerated.step_stress_study),
+        *_deferred(Role.DATA, "relang.inference.data", "lifedata", traits=Traits(failures=("failures", "intervals"))),
+        *_deferred(Role.DATA, "relang.inference.data", "progressive", traits=Traits(failures=("failures",))),
+        *_deferred(Role.DATA, "relang.inference.data", "events", traits=Traits(failures=("times",), counts="counts")),
+        *_deferred(Role.DATA, "relang.formats.life_data", "read_lifedata"),
+        *_deferred(Role.DATA, "relang.formats.event_data", "read_events"),
+        *_deferred(Role.FIT, "relang.inference.fitting", "fit", traits=Traits(family="family", failures=("data",))),
+        *_deferred(Role.INFERENCE, "relang.inference.estimation", "interval"),
+        *_deferred(Role.FIT, "relang.inference.fitting", "compare_fits", traits=Traits(failures=("data",))),
+        *_deferred(Role.SUMMARY, "relang.inference.empirical", "kaplan_meier", "ttt", "life_table"),
+        *_deferred(Role.EXPERIMENT, "relang.inference.accelerated", "step_stress_test"),
+        *_deferred(Role.INFERENCE, "relang.inference.accelerated", "step_stress_study"),
     ],
     "Processes": [
-        *_each(Role.CONSTRUCTOR, **processes.PROCESSES),
-        *_each(Role.PROCESS_MEASURE, processes.intensity, processes.expected_failures),
-        *_each(Role.PROCESS_MEASURE, processes.count_variance, processes.count_probability),
-        *_each(Role.INFERENCE, process_fits.p_value, process_fits.predict_failures, process_fits.next_failure),
+        *_deferred(Role.CONSTRUCTOR, "relang.inference.processes", power_law="PowerLaw"),
+        *_deferred(Role.CONSTRUCTOR, "relang.inference.processes", compound_power_law="CompoundPowerLaw"),
+        *_deferred(Role.PROCESS_MEASURE, "relang.inference.processes", "intensity", "expected_failures"),
+        *_deferred(Role.PROCESS_MEASURE, "relang.inference.processes", "count_variance", "count_probability"),
+        *_deferred(Role.INFERENCE, "relang.inference.process_fits", "p_value", "predict_failures", "next_failure"),
     ],
     "Decisions": [
-        *_each(Role.DECISION, allocation.allocate),
-        *_each(Role.CONSTRUCTOR, allocation.redundant, spares.part, planning_data.read_parts, supply.depot),
-        *_each(Role.DECISION, spares.spares, supply.supply, maintenance.burn_in, maintenance.replacement),
-        *_each(Role.DECISION, routing.reroute, zones.zones),
-        *_each(Role.CONSTRUCTOR, routing.traffic, zones.site, planning_data.read_sites),
+        *_deferred(Role.DECISION, "relang.decisions.allocation", "allocate"),
+        *_deferred(Role.CONSTRUCTOR, "relang.decisions.allocation", "redundant"),
+        *_deferred(Role.CONSTRUCTOR, "relang.decisions.spares", "part"),
+        *_deferred(Role.CONSTRUCTOR, "relang.formats.planning_data", "read_parts"),
+        *_deferred(Role.CONSTRUCTOR, "relang.decisions.supply", "depot"),
+        *_deferred(Role.DECISION, "relang.decisions.spares", "spares"),
+        *_deferred(Role.DECISION, "relang.decisions.supply", "supply"),
+        *_deferred(Role.DECISION, "relang.decisions.maintenance", "burn_in", "replacement"),
+        *_deferred(Role.DECISION, "relang.decisions.routing", "reroute"),
+        *_deferred(Role.DECISION, "relang.decisions.zones", "zones"),
+        *_deferred(Role.CONSTRUCTOR, "relang.decisions.routing", "traffic"),
+        *_deferred(Role.CONSTRUCTOR, "relang.decisions.zones", "site"),
+        *_deferred(Role.CONSTRUCTOR, "relang.formats.planning_data", "read_sites"),
     ],
     "Studies and pictures": [
-        _one(Role.STUDY, sweeps.sweep, Traits(varies_names=True)),
-        *_each(Role.STUDY, sweeps.sensitivity, sweeps.solve_for, formula.formula),
-        *_each(Role.STUDY, uncertainty.uncertainty, simulate.simulate),
-        *_each(Role.PICTURE, plots.plot, diagrams.diagram),
-        *_each(Role.OUTPUT, save.save),
+        *_deferred(Role.STUDY, "relang.language.library.sweeps", "sweep", traits=Traits(varies_names=True)),
+        *_deferred(Role.STUDY, "relang.language.library.sweeps", "sensitivity", "solve_for"),
+        *_deferred(Role.STUDY, "relang.language.library.formula", "formula"),
+        *_deferred(Role.STUDY, "relang.language.library.uncertainty", "uncertainty"),
+        *_deferred(Role.STUDY, "relang.language.library.simulate", "simulate"),
+        *_deferred(Role.PICTURE, "relang.pictures.plots", "plot"),
+        *_deferred(Role.PICTURE, "relang.pictures.diagrams", "diagram"),
+        *_deferred(Role.OUTPUT, "relang.language.library.save", "save"),
     ],
     "Numbers and lists": [
         *_each(Role.ARITHMETIC, mathematics.exp, mathematics.log, mathematics.log10, mathematics.sqrt),

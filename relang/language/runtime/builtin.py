@@ -6,6 +6,7 @@ import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
 from enum import Enum, auto
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,7 +68,14 @@ class Traits(NamedTuple):
     counts: str | None = None  # the argument that, where it is given, states them instead
 
 
-_NO_TRAITS = Traits()
+NO_TRAITS = Traits()
+
+
+class Deferred(NamedTuple):
+    """A function that has not been imported yet."""
+
+    module: str
+    attribute: str
 
 
 class Slot(NamedTuple):
@@ -94,18 +102,25 @@ class Builtin:
     def __init__(
         self,
         name: str,
-        function: Callable[..., Any],
+        function: Callable[..., Any] | Deferred,
         role: Role,
-        traits: Traits = _NO_TRAITS,
+        traits: Traits = NO_TRAITS,
         find: Callable[[str], Builtin] | None = None,
     ) -> None:
-        self.name, self.function, self.role, self.traits = name, function, role, traits
+        self.name, self._function, self.role, self.traits = name, function, role, traits
         self.solves = role in _SOLVING  # `relang check` stops short of such a call
         self._find = find  # by its name, in another process
         self._known_slots: dict[tuple[object, ...], list[Slot]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return (self._find, (self.name,)) if self._find else (_given, (self.name, Portable(self.function)))
+
+    @cached_property
+    def function(self) -> Callable[..., Any]:
+        if not isinstance(self._function, Deferred):
+            return self._function
+        imported: Callable[..., Any] = getattr(import_module(self._function.module), self._function.attribute)
+        return imported
 
     @cached_property
     def signature(self) -> inspect.Signature:

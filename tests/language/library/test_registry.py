@@ -6,6 +6,7 @@ import relang as rl
 from relang.basics.dimensions import Mark
 from relang.blocks.core.diagnosis import DiagnosisMeasures
 from relang.blocks.core.measures import BlockMeasures
+from relang.inference.processes import PROCESSES
 from relang.language.library.registry import BUILTINS, SECTIONS
 from relang.language.runtime.builtin import Role
 from relang.language.runtime.kinds import resolved
@@ -23,6 +24,10 @@ def test_every_documented_measure_is_declared():
     assert [
         name for name, method in methods.items() if "Example: " in (method.__doc__ or "") and name not in BUILTINS
     ] == []
+
+
+def test_every_process_is_declared():
+    assert {name: BUILTINS[name].function for name in PROCESSES} == PROCESSES
 
 
 def test_every_annotation_stands_for_a_type():
