@@ -114,11 +114,7 @@ class Uses:
     def _check_unit(self, unit: s.Name) -> None:
         self.names_a_unit = self.names_a_unit or unit.name != "%"
         if unit.name not in UNIT_SIZES and unit.name != "%":
-            hint = (
-                near_miss(unit.name, UNIT_SIZES)
-                or "the units are ms, s, min, h, d, wk, mo, yr, FIT and %; to multiply, write *"
-            )
-            self.errors.append(RelangError(f"`{unit.name}` is not a unit", hint, unit.span))
+            self.errors.append(unknown_unit(unit))
 
     def _check_distinct(self, named: Iterable[s.Name | s.Definition]) -> None:
         seen: dict[str, s.Node] = {}
@@ -160,6 +156,11 @@ def _evaluated_in(item: s.ChainItem) -> list[s.Node]:
             return [item]
         case _:
             assert_never(item)
+
+
+def unknown_unit(unit: s.Name) -> RelangError:
+    units = "the units are ms, s, min, h, d, wk, mo, yr, FIT and %; to multiply, write *"
+    return RelangError(f"`{unit.name}` is not a unit", near_miss(unit.name, UNIT_SIZES) or units, unit.span)
 
 
 def defined_twice(name: str, first: s.Node, second: s.Node) -> RelangError:

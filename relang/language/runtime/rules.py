@@ -11,6 +11,7 @@ from relang.expressions.operations import Op
 from relang.expressions.terms import Term, operate
 from relang.language.frontend import syntax as s
 from relang.language.frontend.operators import Infix
+from relang.language.frontend.resolver import unknown_unit
 from relang.language.frontend.vocabulary import CONSTANTS
 from relang.language.runtime import access, containers, markov_body, what_if
 from relang.language.runtime import values as v
@@ -69,7 +70,8 @@ def value_of_name(evaluator: Context, node: s.Name, scope: Scope) -> Value:
 def value_of_measured(node: s.Measured) -> Value:
     if node.unit.name == "%":
         return float(f"{node.amount!r}e-2") if "e" not in repr(node.amount) else node.amount / 100
-    unit = v.UNITS[node.unit.name]
+    if (unit := v.UNITS.get(node.unit.name)) is None:
+        raise unknown_unit(node.unit)
     # Dividing by 60 is exact where multiplying by a sixtieth is not.
     amount = node.amount / round(1 / unit.amount) if unit.amount < 1 else node.amount * unit.amount
     return v.Quantity(amount, unit.power)
