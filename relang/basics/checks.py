@@ -75,10 +75,15 @@ def fraction(name: str, value: object) -> float:
     return checked
 
 
+class NotWhole(RelangError):
+    """A count was given something that is none."""
+
+
 def whole(name: str, value: object, least: float = 0) -> int:
     checked = finite(name, value)
     if abs(checked - round(checked)) > 1e-9 or round(checked) < least:
-        raise wrong(name, "a whole number" + (f", at least {least}" if least > -math.inf else ""), value)
+        wanted = "a whole number" + (f", at least {least}" if least > -math.inf else "")
+        raise NotWhole(wrong(name, wanted, value).message, argument=name)
     return round(checked)
 
 

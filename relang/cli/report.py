@@ -49,5 +49,6 @@ def report(arguments: Namespace, output: Output) -> None:
 
 def _is_input(node: s.Definition, session: Session) -> bool:
     """A number, a unit or a list of data, rather than something put together from others."""
-    text = node.body.span.text.lower()
-    return text.startswith("unit(") or not session.program.graph.out_degree(node.name)
+    callee = node.body.callee if isinstance(node.body, s.Call) else None
+    is_a_unit = isinstance(callee, s.Name) and callee.name.lower() == "unit"
+    return is_a_unit or not session.program.graph.out_degree(node.name)

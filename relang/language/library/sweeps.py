@@ -81,9 +81,8 @@ def _varied(name: Quoted, expr: Quoted) -> tuple[str, Value]:
 def _moving(name: str) -> Iterator[None]:
     try:
         yield
-    except RelangError as error:
-        if "a whole number" in error.message:
-            error.hint = f"`{name}` is a count, which cannot move smoothly; try its values with sweep"
+    except checks.NotWhole as error:
+        error.hint = f"`{name}` is a count, which cannot move smoothly; try its values with sweep"
         raise
 
 
