@@ -47,7 +47,9 @@ def to_python(value: Value, name: str = "", power: float | None = None) -> Any:
             raise RelangError(f"`{name}` must be {kind_of(power)}, not {describe(value)}", hint, argument=name)
         return value.amount
     if kind is list:
-        return each(lambda item: item if type(item) is float else to_python(item, name, power), value)
+        return each(
+            lambda item: item if type(item) is float or isinstance(item, Block) else to_python(item, name, power), value
+        )
     if kind is dict:
         return {key: to_python(item) for key, item in value.items()}
     if isinstance(value, Instance):
@@ -78,6 +80,8 @@ def from_python(value: Any, power: float = 0) -> Value:
         return value
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if type(value) is list and all(isinstance(item, Block) for item in value):
+        return value.copy()  # such as a long list of copies
     if _items_of(value) is not None:
         return mapped(lambda item: from_python(item, power), value, _items_of)
     if isinstance(value, dict):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import TypeAlias, TypeVar
 
+from relang.basics.accuracy import open_trace
 from relang.basics.dimensions import Mark
 from relang.basics.memory import collect_young
 from relang.blocks.core.block import Block
@@ -28,21 +29,31 @@ _Site: TypeAlias = tuple[s.Call, Scope]  # a call in the model's text, and the s
 
 
 def evaluate_call(evaluator: Context, node: s.Call, scope: Scope) -> Evaluation[Value]:
+    trace = open_trace()
+    earlier = len(trace.cautions) if trace else 0
     args = node.args
     if type(node.callee) is s.Member:
         callee, args = yield from _method(evaluator, node, node.callee, scope)
     else:
         callee = yield node.callee, scope
     if type(callee) is Builtin:
-        return (yield from _call_builtin(evaluator, callee, node, args, scope))
-    if not isinstance(callee, Function):
-        name = node.callee.span.text
-        hides = name.lower() in evaluator.builtins
-        hint = f"the model's own `{name}` hides the built-in; rename it" if hides else "to multiply, write *"
-        raise RelangError(f"`{name}` is {describe(callee)}, not a function", hint, node.callee.span)
-    values = yield from values_of(args, scope)
-    keywords = (yield from _keyword_values(node, scope)) if node.keywords else {}
-    return (yield from apply_function(evaluator, callee, values, keywords, (node, scope)))
+        value = yield from _call_builtin(evaluator, callee, node, args, scope)
+    elif isinstance(callee, Function):
+        values = yield from values_of(args, scope)
+        keywords = (yield from _keyword_values(node, scope)) if node.keywords else {}
+        value = yield from apply_function(evaluator, callee, values, keywords, (node, scope))
+    else:
+        raise _not_a_function(evaluator, node.callee, callee)
+    if trace and len(trace.cautions) > earlier:  # a warning that names no place is about this call
+        trace.cautions[earlier:] = [c._replace(span=c.span or node.span) for c in trace.cautions[earlier:]]
+    return value
+
+
+def _not_a_function(evaluator: Context, node: s.Expression, value: Value) -> RelangError:
+    name = node.span.text
+    hides = name.lower() in evaluator.builtins
+    hint = f"the model's own `{name}` hides the built-in; rename it" if hides else "to multiply, write *"
+    return RelangError(f"`{name}` is {describe(value)}, not a function", hint, node.span)
 
 
 def _method(
@@ -103,7 +114,8 @@ def _call_builtin(
         if builtin.solves and not evaluator.solving:
             check_identity([block for block in plain if isinstance(block, Block)])
             raise NeedsSolving
-        positional, keywords = plain[: len(args)], _by_name(slots[len(args) :], plain[len(args) :])
+        positional = plain[: len(args)]
+        keywords = _by_name(slots[len(args) :], plain[len(args) :]) if node.keywords else {}
         if builtin.traits.varies_names:
             positional[0] = _expecting_sweep(positional[0], node, keywords)
         invoke = partial(study.invoke, builtin, node) if study else builtin.invoke

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import assert_never
 
-from relang.basics.accuracy import open_trace, warn
+from relang.basics.accuracy import warn
 from relang.errors import RelangError
 from relang.expressions.operations import Op
 from relang.expressions.terms import Term, operate
@@ -25,7 +25,7 @@ from relang.language.runtime.values import Value
 def evaluation_of(evaluator: Context, node: s.Compound, scope: Scope) -> Evaluation[Value]:
     """The commonest kinds come first."""
     if type(node) is s.Call:
-        return _call(evaluator, node, scope)
+        return evaluate_call(evaluator, node, scope)
     if type(node) is s.Binary:
         return _binary(evaluator, node, scope)
     if type(node) is s.Conditional:
@@ -148,15 +148,6 @@ def _conversion(evaluator: Context, node: s.Conversion, scope: Scope) -> Evaluat
         return v.Quantity(v.amount_of(item), power, (size, name))
 
     return v.each(convert, value)
-
-
-def _call(evaluator: Context, node: s.Call, scope: Scope) -> Evaluation[Value]:
-    trace = open_trace()
-    earlier = len(trace.cautions) if trace else 0
-    value = yield from evaluate_call(evaluator, node, scope)
-    if trace and len(trace.cautions) > earlier:
-        trace.cautions[earlier:] = [c._replace(span=c.span or node.span) for c in trace.cautions[earlier:]]
-    return value
 
 
 def _origin_of_change(nodes: dict[str, s.Expression], scope: Scope, name: str, _: Value, before: Namespace) -> Origin:
