@@ -62,12 +62,12 @@ class Output:
 
     def _written(self, value: Any, answer: Answer) -> Any:
         """A terminal cannot show a picture, so it goes to a file, whose path takes its place."""
-        from relang.pictures.export import save
-
         if isinstance(value, list):
             return [self._written(item, answer) if isinstance(item, list | Picture) else item for item in value]
         if not isinstance(value, Picture):
             return value
+        from relang.pictures.export import save
+
         self._pictures += 1
         stem = re.sub(r"\W+", "-", Path(answer.span.source.name).stem).strip("-")
         path = save(value, below_output_folder(f"figures/{stem}-{self._pictures}.svg"))

@@ -25,6 +25,13 @@ def test_an_error_marks_its_span(command):
     )
 
 
+def test_check_reports_an_unknown_unit_once(command):
+    Path("m.rel").write_text("x = 5 foo\n")
+    ran = command("check", "m.rel")
+    assert (ran.status, ran.err.count("error:")) == (2, 1)
+    assert "`foo` is not a unit" in ran.err
+
+
 def test_a_failed_assertion_shows_both_sides_and_the_run_goes_on(run, command):
     assert run("assert 2 h < 1 h\n5").values == [False, 5]
     ran = command("model.rel")
