@@ -101,7 +101,7 @@ class Session:
             self.namespace.program = program
 
     def add(
-        self, statements: list[s.Statement], settings: Mapping[str, Any] | None = None, *, strict: bool = True
+        self, statements: list[s.Statement], settings: Mapping[str, object] | None = None, *, strict: bool = True
     ) -> None:
         """Add definitions, and make the statements' queries the current ones. `strict` refuses any static fault."""
         program, defined = self.extended(statements)
@@ -113,7 +113,7 @@ class Session:
         self.adopt(program, defined)
 
     @staticmethod
-    def setting(program: Program, name: str, value: Any) -> s.Definition:
+    def setting(program: Program, name: str, value: object) -> s.Definition:
         if name not in program.definitions:
             raise RelangError(f"the model has no `{name}` to set", choose_from(name, program.definitions))
         return definition_of(name, value, program.definitions[name])
@@ -178,7 +178,7 @@ class Session:
         return list(dict.fromkeys(found))
 
 
-def definition_of(name: str, value: Any, earlier: s.Defining | None = None) -> s.Definition:
+def definition_of(name: str, value: object, earlier: s.Defining | None = None) -> s.Definition:
     """A definition from Python or the command line. Text is an expression, unless it replaces a text."""
     if not isinstance(name, str) or not name.isidentifier():
         raise RelangError(f"`{name}` cannot be a name in a model", "use letters, digits and _")

@@ -10,9 +10,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
 
-from lark import Lark, Token, UnexpectedCharacters, UnexpectedInput
+from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
 from lark.lark import PostLex
 
 from relang.basics.files import bundled
@@ -113,7 +112,7 @@ def parse(source: Source, text: str | None = None) -> list[Statement]:
         _BUILDER.source = source
         try:
             statements: list[Statement] = drive(_parser(), text)
-        except UnexpectedInput as error:
+        except (UnexpectedCharacters, UnexpectedToken) as error:
             raise _explained(error, source, text) from None
     return statements
 
@@ -137,7 +136,7 @@ def syntax_errors(source: Source, first: RelangError) -> list[RelangError]:
     return errors
 
 
-def _explained(error: Any, source: Source, text: str) -> RelangError:
+def _explained(error: UnexpectedCharacters | UnexpectedToken, source: Source, text: str) -> RelangError:
     if isinstance(error, UnexpectedCharacters):
         character, at = error.char, error.pos_in_stream or 0
         name = unicodedata.name(character, f"U+{ord(character):04X}").lower()
@@ -151,7 +150,8 @@ def _explained(error: Any, source: Source, text: str) -> RelangError:
             return Incomplete(f"this `{opened.text}` is never closed", f"add `{_CLOSER[opened.text]}`", opened)
         end = len(text.rstrip())
         return Incomplete("the statement ends too early", _expectation(error.expected), Span(source, end - 1, end))
-    span = Span(source, token.start_pos, token.start_pos + len(token.value))
+    start = token.start_pos or 0
+    span = Span(source, start, start + len(token.value))
     starts_line = not text[text.rfind("\n", 0, span.start) + 1 : span.start].strip()
     if opened and opened.text != "{" and starts_line and span.column == 1 and token.value not in _CLOSER.values():
         return RelangError(f"this `{opened.text}` is never closed", f"add `{_CLOSER[opened.text]}`, or a comma", opened)

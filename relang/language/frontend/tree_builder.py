@@ -25,7 +25,7 @@ class Builder:
         end = last.end_pos if type(last) is Token else last.span.end
         return _new(Span, (self.source, start or 0, end or 0))
 
-    def _name(self, token: Any) -> s.Name:
+    def _name(self, token: Token) -> s.Name:
         return _new(s.Name, (_new(Span, (self.source, token.start_pos, token.end_pos)), token.value))
 
     def _label(self, parts: Parts) -> s.Name | None:
@@ -106,7 +106,7 @@ class Builder:
 
     def conversion(self, parts: Parts) -> s.Conversion:
         return s.Conversion(
-            self._span(parts), parts[0], self._name(parts[2]) if isinstance(parts[2], str) else parts[2]
+            self._span(parts), parts[0], self._name(parts[2]) if isinstance(parts[2], Token) else parts[2]
         )
 
     def range_(self, parts: Parts) -> s.Range:

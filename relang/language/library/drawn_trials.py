@@ -59,7 +59,7 @@ def _content(fit: Estimate) -> Hashable:
 
 
 class _ByContent(pickle.Pickler):
-    def persistent_id(self, obj: Any) -> bytes | None:
+    def persistent_id(self, obj: object) -> bytes | None:
         return obj.digest if isinstance(obj, LifeData | Events) else None
 
 
@@ -161,7 +161,7 @@ class DrawnTrials(Interceptor):
         self._twins[id(twin)] = twin
         return twin
 
-    def _check_drawn(self, name: str, value: Any) -> None:
+    def _check_drawn(self, name: str, value: object) -> None:
         if any(id(fit) not in self._twins for fit in fits_in(value)):
             self.findings.out_of_reach.add(name)
 

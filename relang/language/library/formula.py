@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from relang.basics.accuracy import note, tracing
 from relang.blocks.questions import OF_FIRST_FAILURE, question
@@ -19,11 +19,14 @@ from relang.language.runtime.interceptor import Interceptor, arguments_of
 from relang.language.runtime.values import Value
 from relang.limits import LONGEST_FORMULA, MOST_FORMULA_NAMES
 
+if TYPE_CHECKING:
+    from sympy import Symbol
+
 
 class _Measures(Interceptor):
     """Gives measures in closed form or, once `symbolic` is off, by the engine. A missing time is the symbol t."""
 
-    def __init__(self, time_symbol: Any) -> None:
+    def __init__(self, time_symbol: Symbol) -> None:
         self.symbolic, self.time_symbol = True, time_symbol
         self.time = 1.0
 
@@ -76,7 +79,7 @@ def _builds(expr: Quoted, changes: dict[str, Value]) -> bool:
     return True
 
 
-def _traced(amount: float, symbol: Any, model: Value) -> Value:
+def _traced(amount: float, symbol: Symbol, model: Value) -> Value:
     number = Symbolic(amount, symbol)
     return v.Quantity(number, model.power) if isinstance(model, v.Quantity) else number
 

@@ -23,7 +23,7 @@ from relang.lifetimes.derived import Derived
 _BARREN = (int, float, str, bytes, type, ModuleType, type(None))
 
 
-def fits_in(value: Any) -> list[Estimate]:
+def fits_in(value: object) -> list[Estimate]:
     """Every fit that the value refers to, however deeply."""
     found, seen, pending = [], {}, [value]
     while pending:
@@ -38,7 +38,7 @@ def fits_in(value: Any) -> list[Estimate]:
     return found
 
 
-def _parts(item: Any) -> Iterable[Any]:
+def _parts(item: object) -> Iterable[object]:
     if isinstance(item, np.ndarray):
         return item.ravel().tolist() if item.dtype == object else ()
     if not isinstance(item, FunctionType):
@@ -103,7 +103,7 @@ class Redrawing:
             return function
         return Builtin(function.name, self(function.function), Role.GIVEN)
 
-    def _changes(self, *values: Any) -> bool:
+    def _changes(self, *values: object) -> bool:
         return any(self(value) is not value for value in values)
 
     def _follow_split_unit(self, block: Block, twin: Block) -> None:

@@ -6,11 +6,11 @@ import builtins
 import math
 from collections.abc import Callable
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
 from relang.basics import checks
+from relang.basics.dimensions import Array
 from relang.basics.results import Table
 from relang.errors import RelangError
 from relang.expressions.operations import Op
@@ -21,7 +21,7 @@ from relang.language.runtime.values import Value
 from relang.limits import require_within
 
 
-def _elementwise(op: Op, function: Callable[[Any], Any], x: Value, keeps: float = 0) -> Value:
+def _elementwise(op: Op, function: Callable[[float], float], x: Value, keeps: float = 0) -> Value:
     """`keeps` is the share of the argument's power of time that the result has."""
 
     def one(item: Value) -> Value:
@@ -143,7 +143,7 @@ def mod(a: Value, b: Value) -> Value:
     return v.with_power(v.checked(lambda: x % y, checks.number("a", x), checks.number("b", y)), power)
 
 
-def _reduced(op: Op, function: Callable[[list[Any]], Any], values: tuple[Value, ...]) -> Value:
+def _reduced(op: Op, function: Callable[[list[float]], float], values: tuple[Value, ...]) -> Value:
     items = checks.flatten(values)
     power, amounts = v.common_power(items, "combine"), [v.amount_of(item) for item in items]
     if any(isinstance(amount, Term) for amount in amounts):
@@ -179,7 +179,7 @@ def sum(*values: Value) -> Value:
     Example: sum(1..4)
     """
 
-    def total(items: list[Any]) -> Any:
+    def total(items: list[float]) -> float:
         return math.fsum(items) if all(type(item) is float for item in items) else builtins.sum(items)
 
     return _reduced(Op.ADD, total, values)
@@ -203,7 +203,13 @@ def len(x: Value) -> int:
     return builtins.len(x)
 
 
-def _spaced(space: Callable[..., Any], start: Value, stop: Value, n: int, check: Callable[[str, Any], float]) -> Value:
+def _spaced(
+    space: Callable[[float, float, int], Array],
+    start: Value,
+    stop: Value,
+    n: int,
+    check: Callable[[str, object], float],
+) -> Value:
     require_within("list_size", count := checks.whole("n", n, 1), f"a list of {n:g} values")
     power = v.common_power([start, stop], "span")
     points = space(check("start", v.amount_of(start)), check("stop", v.amount_of(stop)), count)

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterator
-from typing import Any
 
 from relang.errors import RelangError
 from relang.language.frontend import syntax as s
@@ -21,7 +20,7 @@ from relang.language.runtime.objects import Function
 from relang.language.runtime.values import Value
 
 
-def _key(thing: Any) -> Hashable:
+def _key(thing: object) -> Hashable:
     return (id(thing.node), id(thing.scope), thing.position) if isinstance(thing, Origin) else id(thing)
 
 
@@ -37,9 +36,9 @@ class Provenance:
     def __init__(self, expr: Quoted, certain: Collection[str] = ()) -> None:
         self._evaluator, self._certain = expr.evaluator, certain
         self.given: list[tuple[str, Value]] = []  # the values that no text made, with their names
-        self._fitting: list[Any] = []
-        reached: list[Any] = [Origin(expr.node, expr.scope)]
-        users: defaultdict[Hashable, list[Any]] = defaultdict(list)
+        self._fitting: list[object] = []
+        reached: list[object] = [Origin(expr.node, expr.scope)]
+        users: defaultdict[Hashable, list[object]] = defaultdict(list)
         for user in reached:
             for need in self._needs(user):
                 if not users[_key(need)]:
@@ -52,10 +51,10 @@ class Provenance:
             self._uncertain |= found
             pending += found.values()
 
-    def rests_on_a_fit(self, thing: Any) -> bool:
+    def rests_on_a_fit(self, thing: object) -> bool:
         return _key(thing) in self._uncertain
 
-    def _needs(self, thing: Any) -> Iterator[Any]:
+    def _needs(self, thing: object) -> Iterator[object]:
         if isinstance(thing, Origin):
             yield from self._named_in(thing, Uses(thing.node))
         elif not isinstance(thing, Pending):
@@ -72,7 +71,7 @@ class Provenance:
             top_level = program.definitions.get(node.name) is node
             yield from self._named_in(thing, program.uses[node.name] if top_level else Uses(node))
 
-    def _named_in(self, user: Origin | Pending, uses: Uses) -> Iterator[Any]:
+    def _named_in(self, user: Origin | Pending, uses: Uses) -> Iterator[object]:
         if self._names_a_fitter(uses, user.scope):
             self._fitting.append(user)
         for name in (*uses.free, *sorted(uses.maybe)):
@@ -96,15 +95,17 @@ class Remaking:
 
     def __init__(self, provenance: Provenance, evaluator: Context, redraw: Callable[[Value], Value]) -> None:
         self._provenance, self._evaluator, self._redraw = provenance, evaluator, redraw
-        self._made: dict[Hashable, Any] = {}
+        self._made: dict[Hashable, Value] = {}
+        self._scopes: dict[Scope, Scope] = {}
+        self._namespaces: dict[Namespace, Namespace] = {}
 
     def scope(self, old: Scope) -> Scope:
-        if id(old) not in self._made:
-            new = self._made[id(old)] = Scope(dict(old.names), None, self._namespace(old.top), old.passed)
+        if old not in self._scopes:
+            new = self._scopes[old] = Scope(dict(old.names), None, self._namespace(old.top), old.passed)
             new.parent = old.parent and self.scope(old.parent)
             for name, entry in old.names.items():
                 new.names[name] = self.entry(entry, old.origin(name))
-        return self._made[id(old)]  # type: ignore[no-any-return]
+        return self._scopes[old]
 
     def entry(self, entry: Value, origin: Origin | None) -> Value:
         if not self._provenance.rests_on_a_fit(thing := origin or entry):
@@ -114,11 +115,11 @@ class Remaking:
         return self._made[_key(thing)]
 
     def _namespace(self, old: Namespace) -> Namespace:
-        if id(old) not in self._made:
-            self._made[id(old)] = _Remade(old, self)
-        return self._made[id(old)]  # type: ignore[no-any-return]
+        if old not in self._namespaces:
+            self._namespaces[old] = _Remade(old, self)
+        return self._namespaces[old]
 
-    def _again(self, thing: Any) -> Value:
+    def _again(self, thing: object) -> Value:
         if isinstance(thing, Origin):
             return _item(self._evaluator.evaluate(thing.node, self.scope(thing.scope)), thing)
         if not isinstance(thing, Pending):

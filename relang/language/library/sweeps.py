@@ -6,12 +6,13 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import note, warn
+from relang.basics.dimensions import Array
 from relang.basics.results import Record, Sweep
 from relang.errors import RelangError
 from relang.inference.summaries import Summary
@@ -95,7 +96,7 @@ def sensitivity(expr: Quoted, name: Quoted) -> Value:
     x, here = v.amount_of(current), expr.evaluate()
     middle, failure = numbers_of(here, "sensitivity"), None
 
-    def at(offset: float) -> Any:
+    def at(offset: float) -> Array:
         with _moving(word), saying_where(changes := {word: like(current, x + offset)}):
             return numbers_of(expr.evaluate(changes), "sensitivity") if offset else middle
 
@@ -120,8 +121,8 @@ def sensitivity(expr: Quoted, name: Quoted) -> Value:
 
 
 class _Slope(NamedTuple):
-    value: Any
-    error: Any
+    value: float | Array
+    error: float | Array
 
     def or_better(self, other: _Slope) -> _Slope:
         better = other.error < self.error
@@ -133,9 +134,9 @@ class _Slope(NamedTuple):
         return float(np.nan_to_num(shares, nan=np.inf).max())
 
 
-def _extrapolated(at: Callable[[float], Any], step: float, ahead: int, behind: int) -> _Slope:
+def _extrapolated(at: Callable[[float], Array], step: float, ahead: int, behind: int) -> _Slope:
     """Richardson's extrapolation of ever smaller differences."""
-    previous: list[Any] = []
+    previous: list[Array] = []
     best = _Slope(np.nan, np.inf)
     for _ in range(6):
         high, low = at(ahead * step), at(-behind * step)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from relang.basics import checks
+from relang.basics.dimensions import Array
 from relang.basics.parallel import run_tasks, workers
 from relang.basics.results import Record
 from relang.errors import RelangError
@@ -21,15 +22,17 @@ from relang.language.runtime.namespace import Namespace
 from relang.language.runtime.values import Value
 
 _Record = TypeVar("_Record", bound=Record)
+_Task = TypeVar("_Task")
+_Outcome = TypeVar("_Outcome")
 
 
-class _Trials:
+class _Trials(Generic[_Task, _Outcome]):
     """Another process gets the program, and computes the values it needs for itself."""
 
-    def __init__(self, expr: Quoted, trial: Callable[[Quoted, Any], Any]) -> None:
+    def __init__(self, expr: Quoted, trial: Callable[[Quoted, _Task], _Outcome]) -> None:
         self._expr, self._trial = expr, trial
 
-    def __call__(self, task: Any) -> Any:
+    def __call__(self, task: _Task) -> _Outcome:
         with self._expr.evaluator.running():
             return self._trial(self._expr, task)
 
@@ -38,13 +41,20 @@ class _Trials:
         return _rebuilt, (scope.top.program, node, evaluator.fresh(), self._trial)
 
 
-def _rebuilt(program: Program, node: s.Expression, evaluator: Context, trial: Callable[[Quoted, Any], Any]) -> _Trials:
+def _rebuilt(
+    program: Program, node: s.Expression, evaluator: Context, trial: Callable[[Quoted, _Task], _Outcome]
+) -> _Trials[_Task, _Outcome]:
     return _Trials(Quotation(node, Namespace(program).scope, evaluator), trial)
 
 
 def run_trials(
-    expr: Quoted, trial: Callable[[Quoted, Any], Any], tasks: Sequence[Any], what: str, *, portable: bool = True
-) -> list[Any]:
+    expr: Quoted,
+    trial: Callable[[Quoted, _Task], _Outcome],
+    tasks: Sequence[_Task],
+    what: str,
+    *,
+    portable: bool = True,
+) -> list[_Outcome]:
     """A study inside a function, a `with` or another study stays in this process."""
     if portable and expr.scope.parent is None and expr.evaluator.interceptor is None:
         return run_tasks(_Trials(expr, trial), tasks, what)
@@ -62,7 +72,7 @@ def saying_where(changes: Mapping[str, Value]) -> Iterator[None]:
         raise
 
 
-def numbers_of(value: Value, what: str) -> Any:
+def numbers_of(value: Value, what: str) -> Array:
     """In hours, as an array."""
     items = checks.flatten(value)
     if not items or not all(isinstance(v.amount_of(item), int | float) for item in items):
@@ -72,7 +82,7 @@ def numbers_of(value: Value, what: str) -> Any:
     return checks.numbers(what, to_python(value))
 
 
-def like(model: Value, amounts: Any) -> Value:
+def like(model: Value, amounts: float | Array) -> Value:
     """Amounts in hours, with the dimension and display unit of `model`."""
     first = checks.flatten(model)[0]
     if not isinstance(first, v.Quantity):

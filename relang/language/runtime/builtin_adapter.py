@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -71,11 +72,11 @@ def field_of(record: Record, name: str, with_units: bool) -> Value:
     return from_python(record[name], power)
 
 
-def _items_of(value: Any) -> Any:
+def _items_of(value: object) -> Iterable[object] | None:
     return value if isinstance(value, (list, range)) or type(value) is tuple else None
 
 
-def from_python(value: Any, power: float = 0) -> Value:
+def from_python(value: object, power: float = 0) -> Value:
     if isinstance(value, Block | Quotation):
         return value
     if isinstance(value, np.ndarray | np.generic):

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from relang.basics import checks
 from relang.basics.results import Table
 from relang.errors import RelangError
@@ -50,7 +48,7 @@ def evaluate_list(node: s.ListOf, scope: Scope) -> Evaluation[Value]:
 
 
 def evaluate_map(node: s.MapOf, scope: Scope) -> Evaluation[Value]:
-    pairs: dict[Any, Value] = {}
+    pairs: dict[str | float, Value] = {}
     for pair in node.pairs:
         key = v.amount_of((yield pair.key, scope))
         if isinstance(key, Term) and isinstance(pair.key, s.Name):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 from relang.basics import checks
@@ -31,7 +32,7 @@ def shown(value: Value) -> tuple[Any, str, float]:
     return v.each(lambda item: _in_unit(item, size), value), name, size
 
 
-def _items(container: Any) -> Any:
+def _items(container: list[Value] | dict[object, Value]) -> Iterable[Value]:
     return container.values() if isinstance(container, dict) else container
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from relang.basics.accuracy import Trace
 from relang.blocks.core.node import Named
@@ -28,12 +28,12 @@ class Scope:
 
     __slots__ = ("find_origin", "names", "parent", "passed", "top")
 
-    def __init__(self, names: dict[str, Any], parent: Scope | None, top: Namespace, passed: bool = False) -> None:
+    def __init__(self, names: dict[str, Value], parent: Scope | None, top: Namespace, passed: bool = False) -> None:
         self.names, self.parent, self.top = names, parent, top
         self.passed = passed  # whether the names are the parameters of a call
         self.find_origin: Callable[[Scope, str], Origin | None] | None = None  # lazy, since few ever ask
 
-    def inner(self, names: dict[str, Any]) -> Scope:
+    def inner(self, names: dict[str, Value]) -> Scope:
         return Scope(names, self, self.top)
 
     def origin(self, name: str) -> Origin | None:
@@ -81,7 +81,7 @@ class LoopScope(Scope):
         self._name, self._source, self._later = loops[0].key.name, loops[0].value, loops[1:]
         self._rounds = 0
 
-    def inner(self, names: dict[str, Any]) -> Scope:
+    def inner(self, names: dict[str, Value]) -> Scope:
         scope = Scope(names, self, self.top)
         if len(names) == 1 and self._name in names:
             position = self._rounds

@@ -53,7 +53,7 @@ class Instance:
 
     def __init__(self, kind: str, evaluator: Context) -> None:
         self.kind, self._evaluator = kind, evaluator
-        self.names: dict[str, Any] = {}
+        self.names: dict[str, Value] = {}
         self.borrowed: list[Block] = []
 
     def member(self, name: str) -> Value:
