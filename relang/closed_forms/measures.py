@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import reduce
 from typing import Any
 
 import numpy as np
 import sympy
+from sympy.polys.rings import PolyElement
 
 from relang.blocks.questions import OF_FLOW, Question
 from relang.closed_forms.symbolic import form_of
@@ -17,7 +18,7 @@ from relang.engine.dynamic.dependent_groups import Tie, find_ties, leaves_of
 from relang.engine.dynamic.exploration import NotMarkov, TooManyStates
 from relang.engine.dynamic.group_chain import Layout, can_be_counted
 from relang.engine.laws.alternating_renewal import Renewed
-from relang.engine.laws.base import ConstantRates, Static, Unrepaired
+from relang.engine.laws.base import ConstantRates, Law, Static, Unrepaired
 from relang.errors import LimitError, NoMethodError
 from relang.expressions.evaluate import apply
 from relang.expressions.graph import LOGIC, SYMMETRIC, Expr, needed, rewrite, users, walk
@@ -51,7 +52,7 @@ def too_large(what: str) -> LimitError:
     return LimitError(f"the formula would be too large: {what}", "take a part of the model, or use sweep")
 
 
-def closed_form(asked: Question, t: float | None) -> Any:
+def closed_form(asked: Question, t: float | None) -> sympy.Expr:
     measure = asked.measure
     root, ties = find_ties(asked.expr, asked.name)
     order, uses = walk([root])
@@ -82,7 +83,7 @@ def closed_form(asked: Question, t: float | None) -> Any:
         raise NoMethodError(f"this closed form needs constant rates, unlike {asked.name(stop.leaf)}'s") from None
 
 
-def _up(law: Any, t: float | None, unrepaired: bool) -> Any:
+def _up(law: Law, t: float | None, unrepaired: bool) -> sympy.Expr:
     if isinstance(law, Static):
         return form_of(law.up)
     if isinstance(law, ConstantRates) and not unrepaired:
@@ -100,14 +101,14 @@ def _up(law: Any, t: float | None, unrepaired: bool) -> Any:
     raise NoMethodError("closed forms are for fixed probabilities, constant rates and Weibull lives", "use sweep")
 
 
-def _polynomial(root: Expr, order: list[Expr], uses: Mapping[Expr, int], chances: dict[Expr, Any]) -> Any:
+def _polynomial(root: Expr, order: list[Expr], uses: Mapping[Expr, int], chances: dict[Expr, sympy.Expr]) -> sympy.Expr:
     """Condition on whatever is shared; the rest is a tree of independent parts."""
     joints = [node for node in order if uses[node] > 1 or node.op is Op.CONNECTED]
     shared = list(dict.fromkeys(leaf for node in joints for leaf in leaves_of(node)))
     if len(shared) > MOST_FORMULA_SHARED:
         raise too_large(f"more than {MOST_FORMULA_SHARED} units are shared")
 
-    def given(known: dict[Expr, Any]) -> Any:
+    def given(known: dict[Expr, sympy.Expr]) -> sympy.Expr:
         if len(known) < len(shared):
             leaf = shared[len(known)]
             up, down = (given(known | {leaf: sympy.Integer(state)}) for state in (1, 0))
@@ -121,7 +122,7 @@ def _polynomial(root: Expr, order: list[Expr], uses: Mapping[Expr, int], chances
     return given({})
 
 
-def _gate(node: Expr, members: list[Any]) -> Any:
+def _gate(node: Expr, members: list[sympy.Expr]) -> sympy.Expr:
     if node.op is Op.CONNECTED:
         return sympy.Integer(int(np.ravel(apply(node, [np.array([bool(m)]) for m in members]))[0]))
     if node.op is Op.NOT:
@@ -142,7 +143,7 @@ def _gate(node: Expr, members: list[Any]) -> Any:
     return enough[k]
 
 
-def _scalar(root: Expr, known: Mapping[Expr, Any], row: Mapping[str, Any]) -> Any:
+def _scalar(root: Expr, known: Mapping[Expr, float], row: Mapping[str, float]) -> float:
     """Like `evaluate`, in Python's own numbers, which may be symbolic."""
     values = dict(known)
     for node in walk([root], known)[0]:
@@ -158,7 +159,7 @@ def _scalar(root: Expr, known: Mapping[Expr, Any], row: Mapping[str, Any]) -> An
     return values[root]
 
 
-def _state_rows(process: Any) -> list[dict[str, Any]]:
+def _state_rows(process: Any) -> list[dict[str, float]]:
     if process.chain.size > MOST_FORMULA_STATES:
         raise TooManyStates(process.chain.size)
     return [{name: column[i].item() for name, column in process.columns.items()} for i in range(process.chain.size)]
@@ -167,7 +168,7 @@ def _state_rows(process: Any) -> list[dict[str, Any]]:
 def _moves(process: Any) -> tuple[tuple[tuple[int, float], ...], ...]:
     rows = _state_rows(process)
 
-    def leaving(row: dict[str, Any]) -> Any:
+    def leaving(row: dict[str, float]) -> Iterator[tuple[int, float]]:
         for command in getattr(process, "commands", ()):
             if _scalar(command.guard, {}, row) and (rate := _scalar(command.rate, {}, row)):
                 yield rows.index(row | {name: _scalar(new, {}, row) for name, new in command.updates.items()}), rate
@@ -175,7 +176,7 @@ def _moves(process: Any) -> tuple[tuple[tuple[int, float], ...], ...]:
     return tuple(tuple(leaving(row)) for row in rows)
 
 
-def _chain(root: Expr, ties: list[Tie]) -> tuple[list[tuple[int, int, float]], list[float], list[Any]]:
+def _chain(root: Expr, ties: list[Tie]) -> tuple[list[tuple[int, int, float]], list[float], list[float]]:
     """The transitions and the start of the joint chain, and the root's value in each of its states."""
 
     def tabulated(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
@@ -208,7 +209,7 @@ def _chain(root: Expr, ties: list[Tie]) -> tuple[list[tuple[int, int, float]], l
     return [move for move in explored.transitions if move[0] != move[1]], explored.start, values
 
 
-def _by_chain(measure: str, moves: list[tuple[int, int, float]], start: list[float], values: list[Any]) -> Any:
+def _by_chain(measure: str, moves: list[tuple[int, int, float]], start: list[float], values: list[float]) -> sympy.Expr:
     """Rewards up to the first failure, or over one cycle from the first state back to it."""
     states = range(len(values))
     rates = [[sympy.Integer(0)] * len(values) for _ in states]
@@ -242,7 +243,7 @@ def _by_chain(measure: str, moves: list[tuple[int, int, float]], start: list[flo
     return sympy.factor(top.as_expr() / bottom.as_expr())
 
 
-def _eliminated(matrix: list[list[Any]]) -> tuple[list[Any], Any]:
+def _eliminated(matrix: list[list[sympy.Expr]]) -> tuple[list[PolyElement], PolyElement]:
     """Bareiss's elimination, which stays among polynomials: the rest of the last row, and the last pivot."""
     ring, flat = sympy.sring([sympy.Dummy(), *(sympy.sympify(entry) for row in matrix for entry in row)], field=True)
     width, work, previous = len(matrix[0]), 0, ring.one

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from relang.basics.results import Record
 from relang.expressions.operations import Op
+
+if TYPE_CHECKING:
+    import sympy
 
 
 class Symbolic(float):
     """A float wherever one is wanted, so a model is built from it as from any other."""
 
-    form: Any
+    form: sympy.Expr
 
-    def __new__(cls, value: float, form: Any) -> Symbolic:
+    def __new__(cls, value: float, form: sympy.Expr) -> Symbolic:
         made = super().__new__(cls, value)
         made.form = form
         return made
@@ -45,7 +48,7 @@ for _name in ("add", "sub", "mul", "truediv", "pow"):
     setattr(Symbolic, f"__r{_name}__", _tracing(getattr(operator, _name), True))
 
 
-def form_of(number: Any) -> Any:
+def form_of(number: float) -> sympy.Expr:
     """A plain number becomes the simple fraction that it stands for."""
     from fractions import Fraction
 
@@ -64,7 +67,7 @@ class Formula:
 
     noun = "a formula"
 
-    def __init__(self, expression: Any) -> None:
+    def __init__(self, expression: sympy.Expr) -> None:
         self.expression = expression
 
     @property

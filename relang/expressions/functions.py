@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -40,7 +39,7 @@ class TimeFormula:
         return type(t)(rewrite([self.expr], lambda node, _: t.expr if node is TIME else None)[0])
 
 
-def traced(function: Callable[..., Any], args: Sequence[Expr], kind: type[Term] = Term) -> Expr | None:
+def traced(function: Callable[..., object], args: Sequence[Expr], kind: type[Term] = Term) -> Expr | None:
     """What the function does to its arguments, if that is plain arithmetic."""
     try:
         result = as_expr(function(*map(kind, args)))
@@ -52,22 +51,22 @@ def traced(function: Callable[..., Any], args: Sequence[Expr], kind: type[Term] 
     return None if foreign else result
 
 
-def on_arrays(function: Callable[..., Any], arity: int) -> Callable[..., Array]:
+def on_arrays(function: Callable[..., object], arity: int) -> Callable[..., Array]:
     parameters = [Expr(Op.VAR, (), str(position)) for position in range(arity)]
     if (body := traced(function, parameters)) is not None:
         return partial(_evaluated, body, parameters)
     return one_at_a_time(function)
 
 
-def _evaluated(body: Expr, parameters: Sequence[Expr], *values: Any) -> Array:
+def _evaluated(body: Expr, parameters: Sequence[Expr], *values: Array) -> Array:
     return np.asarray(evaluate([body], dict(zip(parameters, values, strict=True)))[0])
 
 
-def one_at_a_time(function: Callable[..., Any]) -> Callable[..., Array]:
+def one_at_a_time(function: Callable[..., object]) -> Callable[..., Array]:
     return partial(_each_value, Portable(function))
 
 
-def _each_value(given: Portable, *arrays: Any) -> Array:
+def _each_value(given: Portable, *arrays: Array) -> Array:
     def one_value(*values: float) -> float:
         try:
             return checks.number("the function's result", given.function(*values))

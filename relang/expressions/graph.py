@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Container, Iterable
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, SupportsIndex, TypeVar
 
 from relang.basics.dimensions import Array
 from relang.basics.pickling import Nested
@@ -59,7 +59,7 @@ class Expr(Nested):
         self.args = args
         self.data = data
 
-    def __reduce_ex__(self, protocol: Any) -> Any:
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         """The two constants that are known by identity keep it in another process."""
         return "TRUE" if self is TRUE else "FALSE" if self is FALSE else super().__reduce_ex__(protocol)
 
@@ -73,7 +73,7 @@ class Expr(Nested):
         return self if args == self.args else Expr(self.op, args, self.data)
 
 
-def const(value: Any) -> Expr:
+def const(value: float) -> Expr:
     return Expr(Op.CONST, (), value)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -24,7 +24,7 @@ _BATCH = 1 << 17
 _DEEP = 300  # after this many narrow frontiers it is quicker to try every state at once
 _MOST_TRIED_AT_ONCE = 1 << 22
 _FEWEST_KEPT, _MOST_KEPT = 50, 1_000_000
-_last_states: dict[Any, Array] = {}
+_last_states: dict[Hashable, Array] = {}
 
 
 class Variable(NamedTuple):

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextvars import ContextVar
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from relang.expressions.functions import TIME, one_at_a_time
 from relang.expressions.graph import COMPARISONS, Expr, const, rewrite, truth, walk
 from relang.expressions.operations import Op
 from relang.expressions.switches import Switches
-from relang.expressions.terms import Term, as_expr, operate
+from relang.expressions.terms import Term, as_expr
 
 EARLIEST = 1e-60
 _MOST_BRANCHES = 200
@@ -51,19 +51,19 @@ class TimeTerm(Term):
     def __bool__(self) -> bool:
         return _path.get().decide(truth(self.expr))
 
-    def __mod__(self, other: Any) -> Any:
-        return operate(Op.MOD, self, other)
+    def __mod__(self, other: float | Term) -> TimeTerm:
+        return self._operate(Op.MOD, self, other)
 
-    def __floordiv__(self, other: Any) -> Any:
-        return operate(Op.FLOOR, self / other)
+    def __floordiv__(self, other: float | Term) -> TimeTerm:
+        return self._operate(Op.FLOOR, self / other)
 
-    def __floor__(self) -> Any:
-        return operate(Op.FLOOR, self)
+    def __floor__(self) -> TimeTerm:
+        return self._operate(Op.FLOOR, self)
 
-    def __ceil__(self) -> Any:
-        return operate(Op.CEIL, self)
+    def __ceil__(self) -> TimeTerm:
+        return self._operate(Op.CEIL, self)
 
-    def through(self, measure: Callable[[Array], Array], breakpoints: Callable[[float], Any]) -> TimeTerm:
+    def through(self, measure: Callable[[Array], Array], breakpoints: Callable[[float], Iterable[float]]) -> TimeTerm:
         """A measure at this time."""
         return TimeTerm(Expr(Op.CALL, (self.expr,), Measure(measure, breakpoints)))
 
@@ -79,14 +79,14 @@ class WrittenTime(TimeTerm):
 
 
 class Measure:
-    def __init__(self, at: Callable[[Array], Array], breakpoints: Callable[[float], Any]) -> None:
+    def __init__(self, at: Callable[[Array], Array], breakpoints: Callable[[float], Iterable[float]]) -> None:
         self._at, self.breakpoints = at, breakpoints
 
     def __call__(self, times: Array) -> Array:
         return np.asarray(self._at(np.maximum(times, 0.0)))
 
 
-def _formula(function: Callable[..., Any]) -> Expr | None:
+def _formula(function: Callable[..., object]) -> Expr | None:
     """What the function does to the time, along every path through its conditions, if that is plain arithmetic."""
     paths = 0
 
@@ -121,7 +121,7 @@ def _sharpened(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
 
 
 class TimeFunction:
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., object]) -> None:
         self._body, self._time = _formula(function), TIME
         self._sampled = one_at_a_time(function) if self._body is None else None
         self._sharp = self._body and rewrite([self._body], _sharpened)[0]

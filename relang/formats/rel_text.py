@@ -6,7 +6,6 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any
 
 from relang.basics.dimensions import HOURS_IN
 from relang.basics.text import printable
@@ -116,7 +115,7 @@ def _block(block: Block, members: list[str], label: str | None) -> str:
     return _call("any_fails" if block.kind == GroupKind.SERIES else "all_fail", members, label)
 
 
-def _value(value: Any) -> str:
+def _value(value: Family | float) -> str:
     if isinstance(value, Family):
         return f"{value.name}({', '.join(f'{name} = {_value(v)}' for name, v in value.arguments().items())})"
     return str(value).lower() if isinstance(value, bool) else repr(float(value)).removesuffix(".0")

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from functools import partial
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
-from typing import Any
 
 from relang.basics import checks
 from relang.basics.accuracy import warn
@@ -224,7 +223,7 @@ def node_of(tree: Block, name: str) -> Block:
     return tree.node(_text("name", name))
 
 
-def _text(argument: str, value: Any) -> str:
+def _text(argument: str, value: object) -> str:
     if not isinstance(value, str):
         raise checks.wrong(argument, "a name in quotes", value)
     return value

@@ -149,7 +149,7 @@ class Bdd:
         starts = 2 + np.cumsum([0, *(len(layer[0]) for layer in layers[::-1])])
         return Bdd(self.variables, starts, high, low, 0, False), gain, loss
 
-    def __call__(self, *values: Any) -> Array:
+    def __call__(self, *values: Array) -> Array:
         """The function's value, given arrays of its variables' values."""
         table = np.array(np.broadcast_arrays(*values), dtype=bool)
         cases = table.reshape(len(values), -1)

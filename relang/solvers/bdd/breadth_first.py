@@ -137,7 +137,7 @@ def _failures_needed(gate: Gate) -> int:
         case Connective.OR:
             return len(gate.args)
         case Connective.AT_LEAST:
-            return len(gate.args) - int(gate.data) + 1
+            return len(gate.args) - gate.threshold + 1
     raise NoMethodError(f"a {gate.op.name.lower()} gate cannot be built a level at a time")
 
 

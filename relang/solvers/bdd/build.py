@@ -14,7 +14,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,8 +25,16 @@ from relang.limits import limit, past_limit
 from relang.solvers.bdd.arrays import Bdd
 from relang.solvers.bdd.circuit import Circuit, Connective, Gate, variable_orders
 
+if TYPE_CHECKING:
+    from oxidd.bdd import BDDFunction, BDDManager
+
+
 _FIRST_BUDGET, _TRIAL_BUDGET = 1 << 14, 1 << 19
 _WIDE = 30  # arguments of a gate
+_JOINS: dict[Connective, Callable[[BDDFunction, BDDFunction], BDDFunction]] = {
+    Connective.AND: operator.and_,
+    Connective.OR: operator.or_,
+}
 
 
 class BddTooLarge(LimitError):
@@ -79,7 +87,7 @@ def _attempt(circuit: Circuit, order: list[int], budget: int) -> Bdd | float:
     # With a cache much smaller than the diagram, one operation can take exponential time.
     manager = BDDManager(min(budget + budget // 8, 2**32 - 2), min(budget, max(budget // 4, 1 << 20)), 1)
     manager.add_vars(circuit.variables)
-    values: list[Any] = [None] * circuit.variables
+    values = [manager.false()] * circuit.variables
     share_of_gate = 1.0
 
     def before_step(share: float) -> None:
@@ -108,12 +116,14 @@ def _attempt(circuit: Circuit, order: list[int], budget: int) -> Bdd | float:
     return min((len(values) - circuit.variables) / len(circuit.gates), share_of_gate)
 
 
-def _apply(manager: Any, gate: Gate, args: list[Any], before_step: Callable[[float], None]) -> Any:
+def _apply(
+    manager: BDDManager, gate: Gate, args: list[BDDFunction], before_step: Callable[[float], None]
+) -> BDDFunction:
     """A wide gate tells `before_step` what share of its arguments it has taken."""
     if gate.op is Connective.NOT:
         return ~args[0]
     if gate.op is Connective.CONNECTED:
-        nodes, bdd = [manager.false(), manager.true()], gate.data.bdd
+        nodes, bdd = [manager.false(), manager.true()], gate.bdd
         for variable, some in bdd.levels():
             branches = zip(bdd.high[some].tolist(), bdd.low[some].tolist(), strict=True)
             nodes += [args[variable].ite(nodes[high], nodes[low]) for high, low in branches]
@@ -121,14 +131,14 @@ def _apply(manager: Any, gate: Gate, args: list[Any], before_step: Callable[[flo
     # From the bottom up, each step mostly adds nodes above what is already there.
     args.sort(key=lambda arg: -(arg.node_level() or 0))
     if gate.op is Connective.AT_LEAST:
-        k, reached = gate.data, [manager.true()] + [manager.false()] * gate.data
+        k, reached = gate.threshold, [manager.true()] + [manager.false()] * gate.threshold
         for seen, arg in enumerate(args, 1):
             if len(args) > _WIDE:
                 before_step(seen / len(args))
             for count in range(min(seen, k), max(k - (len(args) - seen), 1) - 1, -1):
                 reached[count] = arg.ite(reached[count - 1], reached[count])
         return reached[k]
-    join = {Connective.AND: operator.and_, Connective.OR: operator.or_}[gate.op]
+    join = _JOINS[gate.op]
     result = args[0]
     for seen, arg in enumerate(args[1:], 1):
         if len(args) > _WIDE:
@@ -137,7 +147,7 @@ def _apply(manager: Any, gate: Gate, args: list[Any], before_step: Callable[[flo
     return result
 
 
-def _export(manager: Any, root: Any, order: list[int], monotone: bool) -> Bdd:
+def _export(manager: BDDManager, root: BDDFunction, order: list[int], monotone: bool) -> Bdd:
     ends = np.arange(2)
     if root.node_level() is None:
         return Bdd(np.zeros(1, int), np.array([2, 2]), ends, ends, int(root.valid()), monotone)

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
+from relang.solvers.bdd.arrays import Bdd
+
 
 class Connective(Enum):
     AND = auto()
@@ -22,6 +24,17 @@ class Gate(NamedTuple):
     op: Connective
     args: tuple[int, ...]
     data: Any = None
+
+    @property
+    def threshold(self) -> int:
+        """Of AT_LEAST: how many arguments must be true."""
+        return int(self.data)
+
+    @property
+    def bdd(self) -> Bdd:
+        """Of CONNECTED: its function of the arguments."""
+        found: Bdd = self.data.bdd
+        return found
 
 
 class Circuit(NamedTuple):
@@ -61,7 +74,7 @@ def variable_orders(circuit: Circuit) -> Iterator[list[int]]:
     yield depth_first(circuit, lambda node: (sizes[node], -weights[node], below[node]))
 
 
-def depth_first(circuit: Circuit, rank: Callable[[int], Any]) -> list[int]:
+def depth_first(circuit: Circuit, rank: Callable[[int], tuple[float, ...]]) -> list[int]:
     """The variables as a depth-first search meets them, taking arguments by rank."""
     order, seen, pending = [], set(), [circuit.variables + len(circuit.gates) - 1]
     while pending:
@@ -73,7 +86,7 @@ def depth_first(circuit: Circuit, rank: Callable[[int], Any]) -> list[int]:
             continue
         gate = circuit.gates[node - circuit.variables]
         if gate.op is Connective.CONNECTED:  # its own order is already a narrow one
-            pending += [*gate.args, *(gate.args[variable] for variable in gate.data.bdd.variables)]
+            pending += [*gate.args, *(gate.args[variable] for variable in gate.bdd.variables)]
         else:
             pending += sorted(gate.args, key=rank)[::-1]
     return order

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
 
@@ -12,6 +12,10 @@ from relang.basics.dimensions import Array
 from relang.basics.text import counted
 from relang.solvers.ctmc.index import SMALL, closed_classes, reachable, sparse
 from relang.solvers.ctmc.squaring import Squaring
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
 
 _Kept = TypeVar("_Kept")
 
@@ -25,7 +29,7 @@ class Chain:
         self.size = len(start)
         self._kept: dict[Callable[[Chain], object], object] = {}
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type[Chain], tuple[Array, ...]]:
         return Chain, (self.sources, self.targets, self.rates, self.start)
 
     def kept(self, work: Callable[[Chain], _Kept]) -> _Kept:
@@ -35,7 +39,7 @@ class Chain:
         return cast(_Kept, self._kept[work])
 
     @classmethod
-    def of(cls, transitions: list[tuple[int, int, float]], start: Any) -> Chain:
+    def of(cls, transitions: list[tuple[int, int, float]], start: Sequence[float] | Array) -> Chain:
         table = np.array([move for move in transitions if move[2] > 0 and move[0] != move[1]], float).reshape(-1, 3)
         return cls(table[:, 0].astype(np.int32), table[:, 1].astype(np.int32), table[:, 2], np.array(start, float))
 
@@ -44,7 +48,7 @@ class Chain:
         return np.bincount(self.sources, self.rates, self.size)
 
     @cached_property
-    def inflows(self) -> Any:
+    def inflows(self) -> csr_array:
         """A sparse matrix with a row for each target."""
         return sparse(self.targets, self.sources, self.rates, self.size)
 

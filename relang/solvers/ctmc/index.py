@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from relang.basics.dimensions import Array
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
 
 SMALL = 400  # up to this many states, dense methods are quick and SciPy need not be loaded
 MOST_FOR_SQUARING = 4000  # states
@@ -51,7 +55,7 @@ class StateIndex:
         return numbers, new
 
 
-def sparse(rows: Array, columns: Array, values: Array, size: int) -> Any:
+def sparse(rows: Array, columns: Array, values: Array, size: int) -> csr_array:
     from scipy.sparse import csr_array
 
     return csr_array((values, (rows, columns)), shape=(size, size))
@@ -76,7 +80,7 @@ def reachable(sources: Array, targets: Array, size: int, starts: Array) -> Array
     return np.asarray(breadth_first_order(graph, size, return_predecessors=False)[1:], dtype=np.int64)
 
 
-def closed_classes(sources: Array, targets: Array, size: int, matrix: Any = None) -> Array:
+def closed_classes(sources: Array, targets: Array, size: int, matrix: csr_array | None = None) -> Array:
     """For each state, the number of the closed class it is in, or -1 if it is left for good."""
     if size <= SMALL:
         reach = _closure(sources, targets, size)

@@ -10,7 +10,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -33,7 +32,7 @@ class Connectivity:
     def __init__(self, edges: tuple[Edge, ...], failing: tuple[int, ...], terminals: tuple[int, ...]) -> None:
         self.edges, self.failing, self.terminals = edges, failing, terminals
 
-    def __call__(self, *values: Any) -> Array:
+    def __call__(self, *values: Array) -> Array:
         return self.bdd(*values)
 
     @cached_property
