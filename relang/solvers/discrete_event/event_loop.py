@@ -395,17 +395,9 @@ def _is_joined(m: Machine, w: Work, net: int) -> bool:
     return not missing
 
 
-def _redo_group(m: Machine, w: Work, node: int, now: float, random: Generator, ask: Ask) -> bool:
-    row = m.nodes[node]
-    group = m.groups[row.detail]
-    if row.op == STANDBY:
-        is_up = _redo_standby(m, w, group, now, random)
-    else:
-        is_up = _redo_rule(m, w, row.detail, now, random, ask)
-    _pace_parts(m, w, group, now)
-    for place in range(row.first_user, row.end_user):  # a HOLDS may change although the group's value does not
+def _touch_users(m: Machine, w: Work, node: int) -> None:
+    for place in range(m.nodes[node].first_user, m.nodes[node].end_user):
         _touch(w, m.users[place])
-    return is_up
 
 
 def _arithmetic(m: Machine, w: Work, node: int) -> float:
@@ -432,7 +424,8 @@ def _arithmetic(m: Machine, w: Work, node: int) -> float:
     return value
 
 
-def _redone(m: Machine, w: Work, node: int, now: float, random: Generator, ask: Ask) -> float:
+def _computed(m: Machine, w: Work, node: int, ask: Ask) -> float:
+    """The value of any node but a leaf or a group."""
     op, detail = m.nodes[node].op, m.nodes[node].detail
     if op == COUNT:
         return 1.0 if _has_enough(m, w, node) else 0.0
@@ -440,8 +433,6 @@ def _redone(m: Machine, w: Work, node: int, now: float, random: Generator, ask: 
         return 0.0 if w.nodes[node].trues else 1.0
     if op == HOLDS:
         return 1.0 if w.members[detail].duty == HOLDING else 0.0
-    if op == STANDBY or op == RULE:
-        return 1.0 if _redo_group(m, w, node, now, random, ask) else 0.0
     if op == JOINED:
         return 1.0 if _is_joined(m, w, detail) else 0.0
     value = np.nan if op == OTHER else _arithmetic(m, w, node)
@@ -450,11 +441,22 @@ def _redone(m: Machine, w: Work, node: int, now: float, random: Generator, ask: 
 
 
 def _settle(m: Machine, w: Work, now: float, random: Generator, ask: Ask) -> None:
+    """Redoes the nodes that have been touched, and those that change with them."""
     while w.dirty_count[0]:
         w.dirty_count[0] -= 1
         node: int = w.dirty[w.dirty_count[0]]
         w.nodes[node].is_dirty = False
-        _assign(m, w, node, _redone(m, w, node, now, random, ask))
+        op, g = m.nodes[node].op, m.nodes[node].detail
+        if op == STANDBY:
+            value = 1.0 if _redo_standby(m, w, m.groups[g], now, random) else 0.0
+        elif op == RULE:
+            value = 1.0 if _redo_rule(m, w, g, now, random, ask) else 0.0
+        else:
+            value = _computed(m, w, node, ask)
+        if op == STANDBY or op == RULE:
+            _pace_parts(m, w, m.groups[g], now)
+            _touch_users(m, w, node)  # a HOLDS may change although the group's value does not
+        _assign(m, w, node, value)
 
 
 # Events
