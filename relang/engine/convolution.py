@@ -7,7 +7,7 @@ from relang.engine.dynamic.dependent_groups import Surrogate
 from relang.engine.dynamic.exploration import NotMarkov
 from relang.engine.dynamic.reduce import DependentGroup, Replacements
 from relang.engine.laws.base import Unrepaired
-from relang.engine.method import Method, Refusal, Verdict
+from relang.engine.method import Acceptance, Method, Refusal
 from relang.errors import NoMethodError
 from relang.expressions.graph import Expr
 from relang.expressions.operations import Op
@@ -18,7 +18,7 @@ class Convolution(Method[DependentGroup, Replacements]):
     answers, name, accuracy = DependentGroup, "convolution", "numerical"
     scope = "Standby with any lives, no repair and no switching time, whose members nothing else uses"
 
-    def accepts(self, query: DependentGroup) -> Verdict:
+    def accepts(self, query: DependentGroup) -> Acceptance:
         if (verdict := query.has_only_standby_and_crews) is not True:
             return verdict
         tie = query.tie

@@ -20,7 +20,7 @@ from relang.engine.dynamic.dependent_groups import TIES
 from relang.engine.laws import time_average
 from relang.engine.laws.base import Law
 from relang.engine.laws.sources import Clock, expected
-from relang.engine.method import Method, Query, Refusal, Verdict, provided
+from relang.engine.method import Acceptance, Method, Query, Refusal, provided
 from relang.expressions.evaluate import evaluate
 from relang.expressions.graph import Expr, walk
 from relang.expressions.operations import Op
@@ -100,7 +100,7 @@ class Enumeration(Method[PlainStatistic, Array]):
     answers, name, accuracy = PlainStatistic, "enumeration", "exact"
     scope = f"Two or more independent parts with up to {_MOST_STATES:,} joint states; reliability only without repair"
 
-    def accepts(self, query: PlainStatistic) -> Verdict:
+    def accepts(self, query: PlainStatistic) -> Acceptance:
         if any(node.op in TIES for node in query.nodes):
             return Refusal("its parts depend on each other")
         if len(query.leaves) < 2:

@@ -14,7 +14,7 @@ from relang.engine.dynamic.reduce import DependentGroup, Replacements, untied
 from relang.engine.first_passage.first_failure import FirstFailure, first_failure
 from relang.engine.first_passage.truncation_bounds import dominant_terms
 from relang.engine.laws.base import ConstantRates
-from relang.engine.method import Method, Planner, Refusal, Verdict, provided
+from relang.engine.method import Acceptance, Method, Planner, Refusal, provided
 from relang.engine.static.decomposition import Decomposition
 from relang.errors import NoMethodError
 from relang.expressions.graph import Expr, rewrite
@@ -36,7 +36,7 @@ class EquivalentUnits(Method[DependentGroup, Replacements]):
     answers, name, accuracy = DependentGroup, "equivalent units", "approximate"
     scope = "Standby of repaired blocks with constant rates and no crew, whose members nothing else uses"
 
-    def accepts(self, query: DependentGroup) -> Verdict:
+    def accepts(self, query: DependentGroup) -> Acceptance:
         if (verdict := query.has_only_standby_and_crews) is not True:
             return verdict
         if isinstance(query.layout, NotMarkov):

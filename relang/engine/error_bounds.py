@@ -15,7 +15,7 @@ import numpy as np
 from relang.basics.accuracy import Bounded, Trace, note, note_dropped, tracing
 from relang.basics.dimensions import Array, Values
 from relang.engine.analysis import Structure
-from relang.engine.method import Method, Query, Refusal, Verdict, provided
+from relang.engine.method import Acceptance, Method, Query, Refusal, provided
 from relang.engine.multistate.joint_table import Ledger, Tabulation, accounting
 from relang.engine.static.bdd_bounds import at_both_sides, can_be_bounded, middle_of
 from relang.engine.static.modules import Module, Tabled, modules_under
@@ -54,7 +54,7 @@ class BoundingDiagrams(Method[Probability, list[Bounded]]):
     answers, name, accuracy = Probability, "two diagrams of limited width, as bounds", "approximate"
     scope = "Past that limit, if no NOT gate lies above the large module and it is no network"
 
-    def accepts(self, query: Probability) -> Verdict:
+    def accepts(self, query: Probability) -> Acceptance:
         return provided(can_be_bounded(query.top), "the result need not rise with the large module")
 
     def solve(self, query: Probability) -> list[Bounded]:

@@ -18,7 +18,7 @@ from relang.engine.laws import time_average
 from relang.engine.laws.base import Law
 from relang.engine.laws.sources import Clock, expected
 from relang.engine.laws.time_average import Curve
-from relang.engine.method import Method, Planner, Query, Verdict, provided
+from relang.engine.method import Acceptance, Method, Planner, Query, provided
 from relang.engine.preprocess.modularise import Dates, with_groups_apart
 from relang.engine.preprocess.simplify import simplified
 from relang.engine.reductions import Reduction, may_apply
@@ -116,7 +116,7 @@ class OfConstant(Method[MeanOfTerm, TermMean]):
     answers, name, accuracy = MeanOfTerm, "arithmetic", "exact"
     scope = "A constant"
 
-    def accepts(self, query: MeanOfTerm) -> Verdict:
+    def accepts(self, query: MeanOfTerm) -> Acceptance:
         return provided(query.node.op == Op.CONST, "it varies")
 
     def solve(self, query: MeanOfTerm) -> TermMean:
@@ -131,7 +131,7 @@ class OfUnit(Method[MeanOfTerm, TermMean]):
     answers, name, accuracy = MeanOfTerm, "the unit's availability", "exact"
     scope = "One unit"
 
-    def accepts(self, query: MeanOfTerm) -> Verdict:
+    def accepts(self, query: MeanOfTerm) -> Acceptance:
         return provided(query.node.op == Op.UNIT, "it is not one unit")
 
     def solve(self, query: MeanOfTerm) -> TermMean:
@@ -143,7 +143,7 @@ class OfChainState(Method[MeanOfTerm, TermMean]):
     answers, name, accuracy = MeanOfTerm, "expected reward", "exact"
     scope = "A finite function of one chain or legion"
 
-    def accepts(self, query: MeanOfTerm) -> Verdict:
+    def accepts(self, query: MeanOfTerm) -> Acceptance:
         node = query.node
         return provided(node.op == Op.VIEW and np.isfinite(node.data).all(), "it is no finite function of one chain")
 
@@ -156,7 +156,7 @@ class Shortfall(Method[MeanOfTerm, TermMean]):
     answers, name, accuracy = MeanOfTerm, "two separate tables", "exact"
     scope = "The deficit of a supply against a demand that shares nothing with it"
 
-    def accepts(self, query: MeanOfTerm) -> Verdict:
+    def accepts(self, query: MeanOfTerm) -> Acceptance:
         node = query.node
         are_separate = (arg in query.independent and arg.op != Op.CONST for arg in node.args)
         return provided(node.op == Op.SHORTFALL and all(are_separate), "it is no deficit of separate sides")

@@ -33,10 +33,10 @@ class Refusal(NamedTuple):
         return cls(error.message, error)
 
 
-Verdict: TypeAlias = Literal[True] | Refusal
+Acceptance: TypeAlias = Literal[True] | Refusal
 
 
-def provided(condition: object, otherwise: str) -> Verdict:
+def provided(condition: object, otherwise: str) -> Acceptance:
     return True if condition else Refusal(otherwise)
 
 
@@ -46,7 +46,7 @@ class Method(Generic[Asked, Result]):
     accuracy: ClassVar[Accuracy]  # of this step; a result takes the weakest label of all that went into it
     scope: ClassVar[str]  # what it accepts, for the manual
 
-    def accepts(self, query: Asked) -> Verdict:
+    def accepts(self, query: Asked) -> Acceptance:
         return True
 
     def solve(self, query: Asked) -> Result | Refusal:
@@ -76,12 +76,12 @@ class Planner:
         tried: dict[str, Refusal] = {}
         error = None
         for method in self._by_kind.get(type(query), ()):
-            verdict = method.accepts(query)
-            outcome: Result | Refusal = method.solve(query) if verdict is True else verdict
+            acceptance = method.accepts(query)
+            outcome: Result | Refusal = method.solve(query) if acceptance is True else acceptance
             if not isinstance(outcome, Refusal):
                 return outcome
             error = outcome.error or error
-            if verdict is True:
+            if acceptance is True:
                 tried[method.name] = outcome
             else:
                 declined.append(outcome)

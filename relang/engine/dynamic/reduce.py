@@ -11,7 +11,7 @@ from relang.engine.dynamic.dependent_groups import Namer, Tie, find_ties, leaves
 from relang.engine.dynamic.exploration import NotMarkov, TieProcess, TooManyStates
 from relang.engine.dynamic.group_chain import Layout, can_be_counted
 from relang.engine.dynamic.rule_chain import RuleChain
-from relang.engine.method import Method, Planner, Query, Refusal, Verdict, provided
+from relang.engine.method import Acceptance, Method, Planner, Query, Refusal, provided
 from relang.engine.preprocess.simplify import with_views
 from relang.engine.preprocess.symmetry import roles
 from relang.engine.reductions import Reduction, is_off, note_skipped
@@ -37,7 +37,7 @@ class DependentGroup(Query[Replacements]):
     planner: Planner
 
     @property
-    def has_only_standby_and_crews(self) -> Verdict:
+    def has_only_standby_and_crews(self) -> Acceptance:
         return provided(can_be_counted(self.tie), "it has a rule other than standby and crews")
 
     @cached_property
@@ -72,7 +72,7 @@ class CountedChain(Method[DependentGroup, Replacements]):
     answers, name, accuracy = DependentGroup, "Markov chain, alike units counted", "exact"
     scope = "Standby and crews with constant rates, within `--max-joint-states`"
 
-    def accepts(self, query: DependentGroup) -> Verdict:
+    def accepts(self, query: DependentGroup) -> Acceptance:
         return query.has_only_standby_and_crews
 
     def solve(self, query: DependentGroup) -> Replacements | Refusal:
@@ -90,7 +90,7 @@ class GeneralChain(Method[DependentGroup, Replacements]):
     answers, name, accuracy = DependentGroup, "Markov chain of the rules", "exact"
     scope = "Any other dependence with constant rates, within that limit"
 
-    def accepts(self, query: DependentGroup) -> Verdict:
+    def accepts(self, query: DependentGroup) -> Acceptance:
         return provided(not can_be_counted(query.tie), "the counted chain is never larger")
 
     def solve(self, query: DependentGroup) -> Replacements | Refusal:

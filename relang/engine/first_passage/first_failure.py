@@ -14,7 +14,7 @@ from relang.engine.first_passage.never_recovers import NeverRecovers
 from relang.engine.first_passage.product_chain import joint_chain
 from relang.engine.laws.base import ConstantRates
 from relang.engine.laws.phase_type import ChainLifetime
-from relang.engine.method import Method, Query, Refusal, Verdict, provided
+from relang.engine.method import Acceptance, Method, Query, Refusal, provided
 from relang.engine.static.decomposition import Decomposition
 from relang.engine.static.modules import Leaf, Module, Vote, modules_under
 from relang.errors import NoMethodError
@@ -91,7 +91,7 @@ class AvailabilityAsReliability(Method[FirstFailure, Lifetime]):
     answers, name, accuracy = FirstFailure, "reliability as availability", "exact"
     scope = "Nothing that comes up again"
 
-    def accepts(self, query: FirstFailure) -> Verdict:
+    def accepts(self, query: FirstFailure) -> Acceptance:
         return provided(not query.module.recovers, "it can come up again")
 
     def solve(self, query: FirstFailure) -> Lifetime:
@@ -142,7 +142,7 @@ class MeanByOneChain(Method[MeanLife, float]):
     answers, name, accuracy = MeanLife, "one Markov chain", "exact"
     scope = f"A few parts with constant rates, and up to {_FEW_STATES} states"
 
-    def accepts(self, query: MeanLife) -> Verdict:
+    def accepts(self, query: MeanLife) -> Acceptance:
         modules = query.modules
         sources = (node.data.process.chain for node in modules.order if node.op == Op.SOURCE)
         if len(modules.order) > _FEW_NODES or any(chain.size > _FEW_STATES for chain in sources):

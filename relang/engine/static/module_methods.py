@@ -8,7 +8,7 @@ from itertools import starmap
 from typing import TypeAlias
 
 from relang.engine.laws.base import Law
-from relang.engine.method import Method, Query, Refusal, Verdict, provided
+from relang.engine.method import Acceptance, Method, Query, Refusal, provided
 from relang.engine.multistate.joint_table import Tabulation
 from relang.engine.static.modules import Decided, Inverse, Leaf, Module, Tabled, Vote
 from relang.expressions.graph import CONNECTIVES, GATES, LOGIC, Expr, is_boolean, needed
@@ -48,7 +48,7 @@ class VotingRecurrence(Method[ModuleState, Module]):
     answers, name, accuracy = ModuleState, "k-of-n recurrence", "exact"
     scope = "Series, parallel or k-of-n of separate parts"
 
-    def accepts(self, query: ModuleState) -> Verdict:
+    def accepts(self, query: ModuleState) -> Acceptance:
         return True if query.root.op in GATES and not query.steps else _NOT_A_VOTE
 
     def solve(self, query: ModuleState) -> Module:
@@ -59,7 +59,7 @@ class Complement(Method[ModuleState, Module]):
     answers, name, accuracy = ModuleState, "complement", "exact"
     scope = "A NOT gate over a separate part"
 
-    def accepts(self, query: ModuleState) -> Verdict:
+    def accepts(self, query: ModuleState) -> Acceptance:
         return provided(query.root.op == Op.NOT and not query.steps, "it is not one NOT gate")
 
     def solve(self, query: ModuleState) -> Module:
@@ -70,7 +70,7 @@ class DecisionDiagram(Method[ModuleState, Module]):
     answers, name, accuracy = ModuleState, "binary decision diagram", "exact"
     scope = "Any logic or network, with shared parts"
 
-    def accepts(self, query: ModuleState) -> Verdict:
+    def accepts(self, query: ModuleState) -> Acceptance:
         inputs = set(query.inputs)
         inner = (node for node in query.nodes if node not in inputs)
         is_logic = all(node.op in LOGIC or (node.op == Op.CONST and is_boolean(node)) for node in inner)

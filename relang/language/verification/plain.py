@@ -16,7 +16,7 @@ from relang.blocks.core.block import Block
 from relang.blocks.questions import MEASURES, question
 from relang.display.verdicts import Verification
 from relang.engine.enumeration import PlainStatistic, Statistic
-from relang.engine.method import Method, Refusal, Verdict
+from relang.engine.method import Acceptance, Method, Refusal
 from relang.engine.planner import PLANNER
 from relang.engine.reductions import Reduction, without_reductions
 from relang.errors import RelangError
@@ -46,7 +46,7 @@ class WithoutReductions(Method[SecondOpinion, Verification]):
     answers, name, accuracy = SecondOpinion, "enumeration, or the reductions off", "exact"
     scope = "Measures of two or more parts, while that stays small and takes another solver or another chain"
 
-    def accepts(self, query: SecondOpinion) -> Verdict:
+    def accepts(self, query: SecondOpinion) -> Acceptance:
         return query.is_repeatable
 
     def solve(self, query: SecondOpinion) -> Verification | Refusal:
@@ -61,7 +61,7 @@ class OnlySymmetry(Method[SecondOpinion, Verification]):
     answers, name, accuracy = SecondOpinion, "the reductions off, but for symmetry", "exact"
     scope = "Measures of two or more parts, while that stays small"
 
-    def accepts(self, query: SecondOpinion) -> Verdict:
+    def accepts(self, query: SecondOpinion) -> Acceptance:
         return query.is_repeatable
 
     def solve(self, query: SecondOpinion) -> Verification | Refusal:

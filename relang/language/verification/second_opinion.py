@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from relang.basics.parallel import workers
 from relang.display.answers import Answer
 from relang.display.verdicts import Verification
-from relang.engine.method import Query, Refusal, Verdict, provided
+from relang.engine.method import Acceptance, Query, Refusal, provided
 from relang.errors import LimitError, RelangError
 from relang.language.frontend import syntax as s
 from relang.language.queries import answer
@@ -26,7 +26,7 @@ class SecondOpinion(Query[Verification]):
     first: Answer
 
     @property
-    def is_repeatable(self) -> Verdict:
+    def is_repeatable(self) -> Acceptance:
         return provided(self.first.accuracy != "simulated", "the first answer is drawn at random")
 
     def answered_again(self, interceptor: Interceptor, statement: s.Query | None = None) -> Answer:

@@ -12,7 +12,7 @@ from relang.basics.results import Record
 from relang.basics.text import format_number
 from relang.blocks.questions import MEASURES
 from relang.display.verdicts import Verification
-from relang.engine.method import Method, Refusal, Verdict, provided
+from relang.engine.method import Acceptance, Method, Refusal, provided
 from relang.errors import NoMethodError, RelangError
 from relang.language.frontend import syntax as s
 from relang.language.runtime.builtin import Builtin, Role
@@ -22,8 +22,9 @@ from relang.limits import limit, limits
 
 _LEVEL = 0.9999  # so that a hundred right answers raise a false alarm once in a hundred models
 _WIDENING = 2.0  # from a 95 % interval to about that level
-_FIRST_RUNS, _MOST_RUNS, _MOST_EVENTS, _MOST_MEASURES = 20_000, 1_000_000, 30_000_000, 12
+_FIRST_RUNS, _MOST_RUNS, _MOST_EVENTS, _MOST_MEASURES = 20_000, 500_000, 6_000_000, 12
 _TELLING = 0.2  # the widest half-interval, as a share of the value, that still counts as a check
+_FEWEST_FAILURES = 300  # that make an interval so narrow
 _PROBABILITIES = frozenset(
     "reliability unreliability availability unavailability mean_availability mean_unavailability probability "
     "effectiveness".split()
@@ -52,6 +53,11 @@ class _Trial(NamedTuple):
         is_narrow = np.isfinite(self.high) & (self.high - self.low <= 2 * _TELLING * size)
         return bool(is_narrow.any()) and not (self.is_doubtful and self.misses)
 
+    def is_too_rare_for(self, runs: int) -> bool:
+        """Whether an event of this probability would be seen too seldom, and this trial is no evidence against it."""
+        expected = runs * np.minimum(self.exact, 1 - self.exact).max()
+        return self.measure.endswith("reliability") and expected < _FEWEST_FAILURES and not self.misses
+
     @property
     def interval(self) -> str:
         worst = int(np.argmax((self.exact < self.low) | (self.exact > self.high)))
@@ -73,7 +79,7 @@ class Simulation(Method[SecondOpinion, Verification]):
     answers, name, accuracy = SecondOpinion, "simulation", "simulated"
     scope = f"Up to {_MOST_MEASURES} measures that `simulate` takes, if failures are not too rare"
 
-    def accepts(self, query: SecondOpinion) -> Verdict:
+    def accepts(self, query: SecondOpinion) -> Acceptance:
         return query.is_repeatable
 
     def solve(self, query: SecondOpinion) -> Verification | Refusal:
@@ -101,8 +107,6 @@ class _SimulatedMeasures(Interceptor):
         self.trials: list[_Trial] = []
 
     def invoke(self, builtin: Builtin, node: s.Call, args: list[Any], keywords: dict[str, Any]) -> Any:
-        from relang.monte_carlo.estimates import simulate
-
         if builtin.role is not Role.MEASURE:
             return builtin.invoke(args, keywords)
         subject, others = arguments_of(builtin, args, keywords)
@@ -111,23 +115,35 @@ class _SimulatedMeasures(Interceptor):
             return builtin.invoke(args, keywords)
         if len(self.trials) == _MOST_MEASURES:
             raise NoMethodError(f"it asks for more than {_MOST_MEASURES} measures")
-        exact = builtin.invoke(list(args), dict(keywords))
-        options: dict[str, Any] = others | {"level": _LEVEL, "seed": len(self.trials)}
-        with tracing(), limits(events=min(_MOST_EVENTS, limit("events"))):
-            pilot = simulate(subject, builtin.name, runs=_FIRST_RUNS, **options)
-        affordable = _FIRST_RUNS * min(_MOST_EVENTS, limit("events")) // max(2 * pilot.events, 1)
+        trial = _tried(builtin.name, builtin.invoke(list(args), dict(keywords)), subject, others, len(self.trials))
+        self.trials.append(trial)
+        if not trial.is_telling and not trial.misses:
+            raise NoMethodError("it sees too few failures to tell")
+        return trial.value if trial.value.ndim else float(trial.value)
+
+
+def _tried(measure: str, exact: Any, subject: Any, arguments: dict[str, Any], seed: int) -> _Trial:
+    """A short run shows what a history costs, and whether a longer one could tell anything."""
+    from relang.monte_carlo.estimates import simulate
+
+    def run(runs: int) -> tuple[_Trial, int]:
         with tracing() as trace:
-            estimate = simulate(subject, builtin.name, runs=min(max(affordable, _FIRST_RUNS), _MOST_RUNS), **options)
+            estimate = simulate(subject, measure, runs=runs, seed=seed, level=_LEVEL, **arguments)
         value, low, high = (np.asarray(estimate[end], float) for end in ("value", "low", "high"))
-        self.trials.append(_Trial(builtin.name, np.asarray(exact, float), value, low, high, bool(trace.cautions)))
-        return estimate.value
+        return _Trial(measure, np.asarray(exact, float), value, low, high, bool(trace.cautions)), estimate.events
+
+    budget = min(_MOST_EVENTS, limit("events"))
+    with limits(events=budget):
+        pilot, events = run(_FIRST_RUNS)
+    runs = min(_FIRST_RUNS * budget // max(2 * events, 1), _MOST_RUNS)
+    return pilot if runs < 2 * _FIRST_RUNS or pilot.is_too_rare_for(runs) else run(runs)[0]
 
 
 class ExactInstead(Method[SecondOpinion, Verification]):
     answers, name, accuracy = SecondOpinion, "the engine", "exact"
     scope = "`simulate` of what the engine answers too"
 
-    def accepts(self, query: SecondOpinion) -> Verdict:
+    def accepts(self, query: SecondOpinion) -> Acceptance:
         return provided(_simulated_expression(query.statement), "it is not a call of simulate")
 
     def solve(self, query: SecondOpinion) -> Verification | Refusal:
