@@ -92,9 +92,8 @@ def _set_pace(w: Work, c: int, now: float, pace: float) -> None:
         _wind(w, c, now, span)
 
 
-def _fail_in_turn(w: Work, c: int, now: float) -> None:
-    """The tournament would ring the clocks of one instant in any order."""
-    _wind(w, c, now, 0.0)
+def _ring_in_turn(w: Work, c: int) -> None:
+    """For a unit that has been failed on the spot. The tournament would ring the clocks of one instant in any order."""
     place = 0
     while w.failing[place] != NONE and w.failing[place] != c:
         place += 1
@@ -228,7 +227,10 @@ def _fill_slots(m: Machine, w: Work, group: Group, now: float, random: Generator
         if taken < group.k and _is_spare(m, w, i):
             if searches and group.switch < 1 and random.random() >= group.switch:
                 member.duty = BROKEN
-                _wind(w, m.parts[m.members[i].node].clock, now, 0.0)
+                c = m.parts[m.members[i].node].clock
+                _wind(w, c, now, 0.0)
+                if m.clocks[c].crew != NONE:  # spares join its queue in the order in which they were tried
+                    _ring_in_turn(w, c)
                 continue
             member.duty = HOLDING
             if searches and group.switching:
@@ -286,7 +288,8 @@ def _affect_members(m: Machine, w: Work, group: Group, first_effect: int, now: f
         member.duty = HOLDING if effect.holds else IDLE
         member.ageing, member.mending = effect.ageing, effect.mending
         if effect.fails and w.value[node]:
-            _fail_in_turn(w, m.parts[node].clock, now)
+            _wind(w, m.parts[node].clock, now, 0.0)
+            _ring_in_turn(w, m.parts[node].clock)
 
 
 def _affect_timers(
@@ -613,13 +616,14 @@ def run_histories(
     m: Machine, w: Work, starts: Starts, mode: int, times: Array, out: Array, random: Generator, ask: Ask, events: int
 ) -> int:
     """Fill a row of `out` for each history, and count on from `events`."""
+    has_rules = len(w.outcomes) > 0
     for run in range(len(out)):
         now, total, failures, next_time, was_up = 0.0, 0.0, 0, 0, False
         lag = starts.lags[run] if len(starts.lags) else 0.0
         _begin(m, w, starts, run, random, ask)
         while True:
             _settle(m, w, now, random, ask)
-            is_settled = w.failing[0] == NONE
+            is_settled = w.failing[0] == NONE or not has_rules  # only a rule may yet react to what it has failed
             c = _next_clock(w)
             then, level = w.due[c], w.value[len(m.nodes) - 1]
             # Changes in one instant happen together, and what fails at time 0 was never up.

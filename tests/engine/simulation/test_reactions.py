@@ -15,6 +15,7 @@ def simulated(subject, measure, t=None, runs=20_000):
     return rl.simulate(subject, measure, t, runs=runs, seed=1, level=0.9999)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", MODELS.values(), ids=MODELS)
 @pytest.mark.parametrize("path", [Fast, General])
 def test_both_paths_follow_the_chain(make, path):
@@ -33,6 +34,15 @@ def test_both_paths_keep_ages_and_unfinished_repairs_alike(order):
 
     fast, general = estimate(Fast), estimate(General)
     assert (fast.value, fast.events) == (general.value, general.events)
+
+
+@pytest.mark.parametrize("path", [Fast, General])
+def test_spares_that_a_switch_breaks_queue_in_the_order_tried(path):
+    _, quick, _ = units = [*pumps(1, rate=1, repair_rate=20), *pumps(1, repair_rate=20), *pumps(1, repair_rate=0.05)]
+    group = path.crewed(path.standby(units, dormancy=1, switch=0.1), units, 1, "fcfs")
+    block = rl.series(group, quick)
+    estimate = simulated(block, "availability", 3)
+    assert estimate.low < block.availability(3) < estimate.high
 
 
 def test_a_timer_of_a_fixed_length():
