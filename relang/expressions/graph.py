@@ -20,6 +20,7 @@ BOOLEAN_ALGEBRA = GATES | {Op.NOT}
 LOGIC = of_kind(Kind.GATE, Kind.LOGIC)
 SYMMETRIC = frozenset(op for op in Op if op.facts.symmetric)
 CONNECTIVES = {op: Connective[op.name] for op in LOGIC}
+_AND, _OR = Op.AND, Op.OR  # every gate names them, and a member is slow to reach through its class
 
 _Data = TypeVar("_Data")
 
@@ -107,14 +108,14 @@ def truth(expr: Expr) -> Expr:
 def at_least(k: int, args: tuple[Expr, ...]) -> Expr:
     if not 0 < k <= len(args):
         return TRUE if k <= 0 else FALSE
-    return Expr(Op.AND, args) if k == len(args) else Expr(Op.OR, args) if k == 1 else Expr(Op.AT_LEAST, args, k)
+    return Expr(_AND, args) if k == len(args) else Expr(_OR, args) if k == 1 else Expr(Op.AT_LEAST, args, k)
 
 
 def needed(gate: Expr) -> int:
     """How many arguments of an `and`, `or` or `atleast` must be true."""
     if gate.op not in GATES:
         raise NoMethodError(f"`{gate.op}` is not a gate", None)
-    return len(gate.args) if gate.op is Op.AND else 1 if gate.op is Op.OR else gate.threshold
+    return len(gate.args) if gate.op is _AND else 1 if gate.op is _OR else gate.threshold
 
 
 def walk(roots: Iterable[Expr], stop: Container[Expr] = ()) -> tuple[list[Expr], dict[Expr, int]]:
