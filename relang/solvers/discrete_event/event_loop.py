@@ -580,6 +580,7 @@ def _begin_clock(m: Machine, w: Work, c: int, starts: Starts, run: int, random: 
     clock, remainder, span = w.clocks[c], np.nan, np.inf
     clock.state, clock.pace, clock.mending, clock.put_off = WORKING, 1.0, 1.0, 0.0
     clock.waits = clock.is_running = False
+    w.failing[c] = NONE  # the history before may have ended within an instant
     if len(starts.lags):
         remainder, clock.first_test = starts.remainders[run, c], starts.first_tests[run, c]
     if m.clocks[c].kind == CHAIN:

@@ -45,6 +45,13 @@ def test_spares_that_a_switch_breaks_queue_in_the_order_tried(path):
     assert estimate.low < block.availability(3) < estimate.high
 
 
+@pytest.mark.parametrize("path", [Fast, General])
+def test_a_history_that_ends_as_spares_break_leaves_nothing_to_the_next(path):
+    block = with_crews(path, 1, "fcfs", k=2, dormancy=0.3, switch=0.5)
+    estimate = simulated(block, "mttf")
+    assert estimate.low < block.mttf() < estimate.high
+
+
 def test_a_timer_of_a_fixed_length():
     estimate = simulated(Dependent("bridged", RideThrough(Fixed(0.5)), pumps(1)), "unavailability")
     assert estimate.low < 0.6 / 2.1 * math.exp(-1.5 * 0.5) < estimate.high
