@@ -6,7 +6,7 @@ methods is in `planner.py`, above everything that they use, so the code that ask
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeAlias, TypeVar
 
 from relang.basics.accuracy import Accuracy
@@ -71,25 +71,23 @@ class Planner:
         return outcome
 
     def attempt(self, query: Query[Result]) -> Result | Refusal:
-        """The first answer. Failing that, the reasons of the methods that tried, and the last error among all."""
-        declined: list[Refusal] = []
-        tried: dict[str, Refusal] = {}
-        error = None
-        for method in self._by_kind.get(type(query), ()):
+        """The first answer, or one refusal for all the methods."""
+        refusals: tuple[tuple[str, Refusal, bool], ...] = ()  # plain tuples, since this runs for every module
+        for method in self._by_kind[type(query)]:
             acceptance = method.accepts(query)
             outcome: Result | Refusal = method.solve(query) if acceptance is True else acceptance
             if not isinstance(outcome, Refusal):
                 return outcome
-            error = outcome.error or error
-            if acceptance is True:
-                tried[method.name] = outcome
-            else:
-                declined.append(outcome)
-        return Refusal(_reasons(tried, declined), error)
+            refusals += ((method.name, outcome, acceptance is True),)
+        return _summed_up(refusals)
 
 
-def _reasons(tried: Mapping[str, Refusal], declined: Sequence[Refusal]) -> str:
-    reasons = {refusal.reason for refusal in tried.values()}
-    if len(reasons) > 1:
-        return "; ".join(f"{name}: {refusal.reason}" for name, refusal in tried.items())
-    return next(iter(reasons or [refusal.reason for refusal in declined]), "there is none for it")
+def _summed_up(refusals: Sequence[tuple[str, Refusal, bool]]) -> Refusal:
+    """The reasons of the methods that tried, or else the first reason; and the last error among all."""
+    tried = {name: refusal.reason for name, refusal, has_tried in refusals if has_tried}
+    errors = [refusal.error for _, refusal, _ in refusals if refusal.error]
+    if len(set(tried.values())) > 1:
+        reason = "; ".join(f"{name}: {reason}" for name, reason in tried.items())
+    else:
+        reason = next(iter(tried.values()), refusals[0][1].reason)
+    return Refusal(reason, errors[-1] if errors else None)
