@@ -1,6 +1,12 @@
 """Keeps Python's collector from walking a large model again and again while it is made."""
 
 import gc
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import TypeVar
+
+Item = TypeVar("Item")
+_ROUNDS = 32
 
 
 def collect_young() -> None:
@@ -11,3 +17,11 @@ def collect_young() -> None:
     """
     if 0 < gc.get_threshold()[0] < 2 * gc.get_count()[0] and gc.isenabled():
         gc.collect(0)
+
+
+def collecting_young(items: Iterable[Item]) -> Iterator[Item]:
+    """The items, for a loop whose rounds are so short that even the look at the collector would count."""
+    remaining = iter(items)
+    while some := list(islice(remaining, _ROUNDS)):
+        collect_young()
+        yield from some

@@ -18,7 +18,6 @@ METHODS: list[AnyMethod] = [
     GeneralChain(),
     Convolution(),
     EquivalentUnits(),
-    module_methods.OwnLaw(),
     module_methods.VotingRecurrence(),
     module_methods.Complement(),
     module_methods.DecisionDiagram(),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 
-from relang.basics.memory import collect_young
+from relang.basics.memory import collecting_young
 from relang.engine.dynamic.dependent_groups import TIES, Namer
 from relang.engine.dynamic.reduce import untied
 from relang.engine.laws.base import Law, OfChain, Static
@@ -76,7 +76,7 @@ class Decomposition:
 
     def _find_modules(self) -> None:
         of, independent = self.of, self.independent
-        for node in self.order:
+        for node in collecting_young(self.order):
             if independent is not None and node not in independent:
                 continue
             if node.op is _UNIT:
@@ -98,9 +98,9 @@ class Decomposition:
         self.independent = Dates(self.root).independent()
         for node in self.order:
             if node.op == Op.UNIT:
-                self.of[node] = self._add(node, ModuleState(node, law=node.data.law))
+                self.of[node] = self._add(node, node, Leaf(node.data.law))
             elif node.op == Op.VIEW and is_boolean(node) and node in self.independent:
-                self.of[node] = self._add(node, ModuleState(node, law=_law_of_view(node)))
+                self.of[node] = self._add(node, node, Leaf(_law_of_view(node)))
         self._composite(self.root)
 
     def _has_own_modules(self, gate: Expr) -> bool:
@@ -110,13 +110,13 @@ class Decomposition:
 
     def _leaf(self, node: Expr, law: Law) -> None:
         key = law.key()
-        self.of[node] = self.modules.get(key) or self._add(key, ModuleState(node, law=law))
+        self.of[node] = self.modules.get(key) or self._add(key, node, Leaf(law))
 
     def _gate(self, node: Expr, k: int | None) -> None:
         """A vote that needs k of its children, in any order; or with None, a NOT."""
         children = tuple([self.of[arg] for arg in node.args])
         key = ("gate", k, *sorted([child.number for child in children]))
-        self.of[node] = self.modules.get(key) or self._add(key, ModuleState(node, children))
+        self.of[node] = self.modules.get(key) or self._add(key, node, self.planner.solve(ModuleState(node, children)))
 
     def _composite(self, root: Expr) -> None:
         nodes = walk([root], self.of)[0]
@@ -125,13 +125,12 @@ class Decomposition:
         numbers = {node: number for number, node in enumerate([*inputs, *inner])}
         steps = tuple((node.op, tuple([numbers[arg] for arg in node.args]), _payload_key(node)) for node in inner)
         children = tuple([self.of[node] for node in inputs])
-        key = (steps, children)
-        self.of[root] = self.modules.get(key) or self._add(key, ModuleState(root, children, None, steps, nodes, inputs))
+        if (key := (steps, children)) not in self.modules:
+            self._add(key, root, self.planner.solve(ModuleState(root, children, steps, nodes, inputs)))
+        self.of[root] = self.modules[key]
 
-    def _add(self, key: Hashable, query: ModuleState) -> Module:
-        collect_young()
-        module = self.planner.solve(query)
-        module.root, module.number = query.root, len(self.modules)
+    def _add(self, key: Hashable, root: Expr, module: Module) -> Module:
+        module.root, module.number = root, len(self.modules)
         self.modules[key] = module
         return module
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from relang.basics.dimensions import Array
-from relang.basics.memory import collect_young
+from relang.basics.memory import collecting_young
 from relang.engine.laws.base import Law
 from relang.engine.laws.sources import Clock
 from relang.engine.static.modules import Composite, Inverse, Leaf, Module, Vote, modules_under
@@ -25,8 +25,7 @@ _NONE_GIVEN: Given = {}
 class ModuleEvaluator:
     def __init__(self, tops: Sequence[Module]) -> None:
         batches: dict[Hashable, list[Any]] = {}
-        for module in modules_under(tops):
-            collect_young()
+        for module in collecting_young(modules_under(tops)):
             batches.setdefault(_shape(module), []).append(module)
         self.modules = [module for batch in batches.values() for module in batch]
         self.rows = rows = {module: row for row, module in enumerate(self.modules)}
@@ -36,8 +35,7 @@ class ModuleEvaluator:
         self._leaves: list[tuple[slice, Law]] = []
         self._steps: list[tuple[slice, Module, Array]] = []
         cells = len(rows)
-        for batch in batches.values():
-            collect_young()
+        for batch in collecting_young(batches.values()):
             first = batch[0]
             places = slice(rows[first], rows[first] + len(batch))
             if isinstance(first, Leaf):

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from itertools import starmap
 from typing import TypeAlias
 
-from relang.engine.laws.base import Law
 from relang.engine.method import Acceptance, Method, Query, Refusal, provided
 from relang.engine.multistate.joint_table import Tabulation
-from relang.engine.static.modules import Decided, Inverse, Leaf, Module, Tabled, Vote
+from relang.engine.static.modules import Decided, Inverse, Module, Tabled, Vote
 from relang.expressions.graph import CONNECTIVES, GATES, LOGIC, Expr, is_boolean, needed
 from relang.expressions.operations import Op
 from relang.solvers.bdd.circuit import Circuit, Connective, Gate
@@ -20,28 +19,18 @@ Step: TypeAlias = tuple[Op, tuple[int, ...], Hashable]  # an operation, the numb
 
 @dataclass(slots=True)
 class ModuleState(Query[Module]):
-    """A leaf has a `law`. One gate over separate children has no `steps`; anything else has."""
+    """One gate over separate children has no `steps`; anything else has."""
 
-    wanted = "the state of a module"
+    wanted = "the state of a module, from those of its parts"
 
     root: Expr
-    children: tuple[Module, ...] = ()
-    law: Law | None = None
+    children: tuple[Module, ...]
     steps: Sequence[Step] = ()
     nodes: Sequence[Expr] = ()  # the inputs and the steps, arguments first
     inputs: Sequence[Expr] = ()  # one for each child
 
 
-_NOT_A_LEAF = Refusal("it is not one part")
 _NOT_A_VOTE = Refusal("it is not one gate over separate parts")
-
-
-class OwnLaw(Method[ModuleState, Module]):
-    answers, name, accuracy = ModuleState, "the part's own law", "exact"
-    scope = "One unit or chain; renewal and proof tests are numerical"
-
-    def solve(self, query: ModuleState) -> Module | Refusal:
-        return Leaf(query.law) if query.law else _NOT_A_LEAF
 
 
 class VotingRecurrence(Method[ModuleState, Module]):
