@@ -67,6 +67,8 @@ def parts_in(member: Expr, groups: Container[Expr]) -> list[Expr]:
 
 def own_parts(member: Expr, groups: Container[Expr]) -> list[Expr]:
     """Without those of its inner groups, which it reads too if it depends on their performance."""
+    if member.op is Op.UNIT:
+        return [member]
     parts = parts_in(member, groups)
     inner = walk([arg for part in parts for arg in part.args])[1]
     return [part for part in parts if part not in inner]
