@@ -40,6 +40,8 @@ ORDINARY = {
     "one time or many": """
 assert_type(pump.availability(), float)
 assert_type(pump.availability(8), float)
+assert_type(pump.importance(), rl.Table)
+assert_type(pump.importance(of=pump), rl.Record)
 assert_type(pump.availability(np.float64(8)), float)
 assert_type(pump.failure_frequency(np.int64(8)), float)
 assert_type(pump.availability([1, 2.5]), Array)

@@ -41,6 +41,7 @@ class JointTable:
     def __init__(self, exprs: Sequence[Expr], name: Namer, planner: Planner) -> None:
         top = Decomposition(Expr(Op.ALL, tuple(exprs)), name, planner).top
         assert isinstance(top, Tabled)
+        top.note_if_unreduced()
         self._table = top.table
         self._evaluator = ModuleEvaluator(top.children) if top.children else None
         self.laws = self._evaluator.laws if self._evaluator else []
@@ -191,7 +192,7 @@ class Mean:
     def __init__(self, expr: Expr, name: Namer, planner: Planner) -> None:
         with tracing() as self._preparation:
             root = untied(expr, name, planner)
-            is_reduced = may_apply(Reduction.LINEARITY, lambda: len(leaves_of(root)) > 1)
+            is_reduced = may_apply(Reduction.LINEARITY) or len(leaves_of(root)) < 2
             self._root = with_groups_apart(simplified(root)) if is_reduced else root
         self._independent = Dates(self._root).independent() if is_reduced else set()
         order, uses = walk([self._root])

@@ -2,52 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from enum import Enum
-from typing import NamedTuple
+from enum import Enum, auto
 
 
 class Reduction(Enum):
-    MODULES = "modules"  # with Boolean simplification, flags, and alike modules solved once
-    SYMMETRY = "symmetry"  # interchangeable parts counted, and not told apart
-    NETWORK = "network reduction"  # links in series and in parallel combined
-    LINEARITY = "linearity of the mean"
-    FIRST_FAILURE = "spares that cannot matter before the first failure"
+    MODULES = auto()  # with Boolean simplification, flags, and alike modules solved once
+    SYMMETRY = auto()  # interchangeable parts counted, and not told apart
+    NETWORK = auto()  # links in series and in parallel combined
+    LINEARITY = auto()  # the mean of a sum, or of an independent product, term by term
+    FIRST_FAILURE = auto()  # spares that cannot matter before the first failure left out
 
 
-class _Switch(NamedTuple):
-    kept: Container[Reduction]
-    skipped: set[Reduction]
-
-
-_switch: ContextVar[_Switch | None] = ContextVar("reductions", default=None)
+_off: ContextVar[frozenset[Reduction]] = ContextVar("reductions_off", default=frozenset())
 
 
 @contextmanager
-def without_reductions(but: Container[Reduction] = ()) -> Iterator[set[Reduction]]:
-    """Gives those that were skipped where they could have applied. A block keeps its plan, so make it in here."""
-    switch = _Switch(but, set())
-    token = _switch.set(switch)
+def without_reductions(but: Iterable[Reduction] = ()) -> Iterator[None]:
+    """A block keeps its plan, and a network is reduced when it is made, so make them in here."""
+    token = _off.set(frozenset(Reduction).difference(but))
     try:
-        yield switch.skipped
+        yield
     finally:
-        _switch.reset(token)
+        _off.reset(token)
 
 
-def is_off(reduction: Reduction) -> bool:
-    return (switch := _switch.get()) is not None and reduction not in switch.kept
-
-
-def note_skipped(reduction: Reduction) -> None:
-    """Only where it would have changed the work, since a skip counts as a second route."""
-    if (switch := _switch.get()) is not None:
-        switch.skipped.add(reduction)
-
-
-def may_apply(reduction: Reduction, would_matter: Callable[[], bool] = lambda: True) -> bool:
-    if is_off(reduction) and would_matter():
-        note_skipped(reduction)
-        return False
-    return True
+def may_apply(reduction: Reduction) -> bool:
+    return reduction not in _off.get()

@@ -7,7 +7,7 @@ import relang as rl
 from relang.engine.enumeration import PlainStatistic, Statistic
 from relang.engine.method import Refusal
 from relang.engine.planner import PLANNER
-from relang.engine.reductions import Reduction, without_reductions
+from relang.engine.reductions import without_reductions
 from tests.oracles import close, random_structure
 
 TIMES = np.array([0.3, 2.0, np.inf])
@@ -36,10 +36,10 @@ def test_enumeration_agrees_with_the_modules(seed):
 def test_the_reductions_change_no_answer(seed):
     usual = structure(seed)
     expected = [usual.unavailability(), usual.failure_frequency(), usual.reliability(1)]
-    with without_reductions() as skipped:
+    with without_reductions(), rl.tracing() as trace:
         plain = structure(seed)
         assert [plain.unavailability(), plain.failure_frequency(), plain.reliability(1)] == close(expected)
-    assert Reduction.MODULES in skipped
+    assert "the whole as one module" in trace.notes
 
 
 def test_enumeration_says_why_it_refuses():

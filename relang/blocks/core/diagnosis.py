@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Iterable
 from functools import cache
+from typing import overload
 
 import numpy as np
 
@@ -36,6 +37,12 @@ from relang.limits import MOST_CUT_SETS_UNASKED, require_within
 class DiagnosisMeasures(BlockMeasures):
     members: tuple[DiagnosisMeasures, ...]
 
+    @overload
+    def importance(self, t: Time | None = None, of: None = None) -> Table: ...
+    @overload
+    def importance(self, t: Time | None, of: LifeLike | str) -> Record: ...
+    @overload
+    def importance(self, *, of: LifeLike | str) -> Record: ...
     def importance(self, t: Time | None = None, of: LifeLike | str | None = None) -> Record:
         """Each unit's importance for the unavailability U, most critical first; with `of`, that of one unit or block.
 

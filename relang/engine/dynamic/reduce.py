@@ -14,7 +14,6 @@ from relang.engine.dynamic.rule_chain import RuleChain
 from relang.engine.method import Acceptance, Method, Planner, Query, Refusal, provided
 from relang.engine.preprocess.simplify import with_views
 from relang.engine.preprocess.symmetry import roles
-from relang.engine.reductions import Reduction, is_off, note_skipped
 from relang.errors import NoMethodError
 from relang.expressions.graph import SYMMETRIC, Expr, rewrite, users, walk
 from relang.expressions.operations import Op
@@ -78,8 +77,6 @@ class CountedChain(Method[DependentGroup, Replacements]):
     def solve(self, query: DependentGroup) -> Replacements | Refusal:
         if isinstance(query.layout, NotMarkov):
             return Refusal(f"{query.name(query.layout.leaf)} has no constant rates")
-        if is_off(Reduction.SYMMETRY) and _has_alike_units(query.tie):
-            note_skipped(Reduction.SYMMETRY)
         try:
             return query.layout.views(query.solved)
         except TooManyStates as explosion:
@@ -108,11 +105,6 @@ def _too_large(query: DependentGroup, explosion: TooManyStates) -> Refusal:
     first = query.name(query.tie.leaves[0])
     what = f"the joint chain of {first} and the parts tied to it, with {states} states or more,"
     return Refusal.of(past_limit("joint_states", what, "estimate it with simulate(...)"))
-
-
-def _has_alike_units(tie: Tie) -> bool:
-    laws = [leaf.data.law.key() for leaf in tie.leaves if leaf.op == Op.UNIT]
-    return len(set(laws)) < len(laws)
 
 
 def untied(root: Expr, name: Namer, planner: Planner) -> Expr:

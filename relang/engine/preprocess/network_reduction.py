@@ -37,7 +37,7 @@ def _reduced(links: Links, nodes: Mapping[int, Expr], terminals: Sequence[int], 
     """Drop what cannot be on a path, and combine links in series and in parallel by the two operations."""
     in_series, in_parallel = ops
     useful, kept = reachable_from((edge for edge, _ in links), terminals[0]), set(terminals)
-    if len(links) > 1 and not may_apply(Reduction.NETWORK):
+    if not may_apply(Reduction.NETWORK):
         kept = useful
     values: dict[Edge, Expr] = {}
     touching: dict[int, dict[Edge, None]] = {vertex: {} for vertex in sorted(useful)}

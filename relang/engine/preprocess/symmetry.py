@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Hashable, Sequence
 
-from relang.engine.reductions import Reduction, is_off
+from relang.engine.reductions import Reduction, may_apply
 from relang.expressions.graph import SYMMETRIC, Expr
 from relang.expressions.operations import Op
 
@@ -20,7 +20,7 @@ def roles(order: Sequence[Expr], symmetric: frozenset[Op] = SYMMETRIC) -> dict[E
     `order` has arguments first. A user that has no other argument but constants is looked through, so that two
     units of one capacity in a sum have one role.
     """
-    if is_off(Reduction.SYMMETRY):
+    if not may_apply(Reduction.SYMMETRY):
         return {node: number for number, node in enumerate(order)}
     places: dict[Expr, Counter[Hashable]] = {node: Counter() for node in order}
     numbers: dict[Hashable, int] = {}

@@ -33,6 +33,7 @@ class _Best(NamedTuple):
 class CutSets:
     def __init__(self, modules: Decomposition) -> None:
         self._modules = modules
+        modules.top.note_if_unreduced()
         self._families: dict[Module, Family] = {}
         normal: dict[Module, bool] = {}
         for module in modules_under([modules.top]):

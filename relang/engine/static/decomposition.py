@@ -42,7 +42,7 @@ class Decomposition:
         self._reads_sources = Op.READING in self._ops
         if self._ops & {Op.READING, Op.VIEW}:
             self._set_root(with_views(self.root))
-        if may_apply(Reduction.MODULES, self._has_several_leaves):
+        if may_apply(Reduction.MODULES) or not self._has_several_leaves():
             self._simplify(fixes)
             self._find_modules()
         else:
@@ -101,7 +101,9 @@ class Decomposition:
                 self.of[node] = self._add(node, node, Leaf(node.data.law))
             elif node.op == Op.VIEW and is_boolean(node) and node in self.independent:
                 self.of[node] = self._add(node, node, Leaf(_law_of_view(node)))
+        laws = [leaf.law.key() for leaf in self.modules.values() if isinstance(leaf, Leaf)]
         self._composite(self.root)
+        self.of[self.root].is_unreduced = bool(self._ops & LOGIC) or len(set(laws)) < len(laws)
 
     def _has_own_modules(self, gate: Expr) -> bool:
         if self.independent is not None and len(set(gate.args)) < len(gate.args):

@@ -24,6 +24,8 @@ _NONE_GIVEN: Given = {}
 
 class ModuleEvaluator:
     def __init__(self, tops: Sequence[Module]) -> None:
+        for top in tops:
+            top.note_if_unreduced()
         batches: dict[Hashable, list[Any]] = {}
         for module in collecting_young(modules_under(tops)):
             batches.setdefault(_shape(module), []).append(module)

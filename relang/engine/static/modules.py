@@ -33,6 +33,7 @@ class Module(Nested):
 
     children: tuple[Module, ...] = ()
     height = 0
+    is_unreduced = False  # whether it holds what would usually be several modules
     monotone = True  # no failure of a part ever brings it up
     increasing = True  # the same, of its children alone
     bdd: Bdd  # over its children
@@ -44,6 +45,10 @@ class Module(Nested):
 
     def _parts(self) -> tuple[Module, ...]:
         return self.children
+
+    def note_if_unreduced(self) -> None:
+        if self.is_unreduced:
+            note("exact", "the whole as one module")
 
     def _adopt(self, children: tuple[Module, ...], monotone: bool) -> None:
         self.children, self.increasing = children, monotone

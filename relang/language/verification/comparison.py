@@ -1,9 +1,9 @@
-"""Whether two answers to one query are the same."""
+"""Whether two values of one measure are the same."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +11,14 @@ import numpy as np
 from relang.basics.results import Record, Table
 from relang.basics.text import format_number
 from relang.display.answers import Answer
+from relang.language.verification.second_opinion import Measured
 
+PROBABILITIES = frozenset(
+    "reliability unreliability availability unavailability mean_availability mean_unavailability probability "
+    "effectiveness".split()
+)
 _RELATIVE = {"exact": 1e-9, "numerical": 1e-6, "approximate": 1e-2}  # the last, for an approximation with no bounds
-_LEFT_BY_ROUNDING = 1e-4  # of that tolerance, in a difference of measures
+_LEFT_BY_ROUNDING = 1e-3  # of that tolerance, beside 1 or beside the largest figure of a column
 
 
 class Figure(NamedTuple):
@@ -47,29 +52,38 @@ def _figures_in_table(table: Table, place: str) -> Iterator[Figure]:
             yield from (Figure(f"{place}.{heading}[{names[row]}]", float(column[row]), scale) for row in rows)
 
 
-def difference(first: Answer, second: Answer, measures: Sequence[float]) -> str | None:
-    """Where they differ by more than their accuracy allows. `measures` are the values that the second was made from."""
+def difference(measure: str, first: Measured, second: Measured) -> str | None:
+    """Where they differ by more than their accuracy allows."""
     ours, theirs = list(figures_in(first.value)), list(figures_in(second.value))
     if len(ours) != len(theirs):
-        return f"one has {len(ours)} figures, and the other {len(theirs)}"
+        return f"{measure} has {len(ours)} figures one way, and {len(theirs)} the other"
     if first.bounds:
         lows, highs = (np.ravel(end) for end in first.bounds)
         outside = (one for one, low, high in zip(theirs, lows, highs, strict=True) if not low <= one.value <= high)
-        return next((f"{_at(one)}the second lies outside the first's bounds" for one in outside), None)
-    tolerance = max(_RELATIVE[first.accuracy], _RELATIVE[second.accuracy])
-    as_measured = set(measures)
-    largest = max((abs(value) for value in measures if math.isfinite(value)), default=0.0)
+        return next((f"{measure}{one.place} lies outside the bounds of the first answer" for one in outside), None)
+    tolerance = _RELATIVE[first.accuracy if first.accuracy != "exact" else second.accuracy]
     for one, other in zip(ours, theirs, strict=True):
-        scale = other.scale or (0.0 if other.value in as_measured else largest)
-        rounding = tolerance * _LEFT_BY_ROUNDING * scale
-        both_missing = math.isnan(one.value) and math.isnan(other.value)
-        if not both_missing and not math.isclose(one.value, other.value, rel_tol=tolerance, abs_tol=rounding):
-            return f"{_at(one)}{format_number(one.value)} against {format_number(other.value)}{_by(one, other)}"
+        if not _are_close(one, other, tolerance, measure in PROBABILITIES):
+            values = f"{format_number(one.value)} against {format_number(other.value)}"
+            return f"{measure}{one.place} is {values}{_by(one, other)}"
     return None
 
 
-def _at(figure: Figure) -> str:
-    return f"at {figure.place.lstrip('.')}, " if figure.place else ""
+def is_repeated(first: Answer, again: Answer) -> bool:
+    """Whether a query that is asked afresh gives what it gave with the values that a session had stored."""
+    ours, theirs = list(figures_in(first.value)), list(figures_in(again.value))
+    if first.detail != again.detail or len(ours) != len(theirs):
+        return False
+    return all(_are_close(one, other, _RELATIVE["numerical"], False) for one, other in zip(ours, theirs, strict=True))
+
+
+def _are_close(one: Figure, other: Figure, tolerance: float, is_probability: bool) -> bool:
+    """A probability near 1 is judged by its complement, as far as its digits go."""
+    if math.isnan(one.value) and math.isnan(other.value):
+        return True
+    if is_probability and one.value > 0.5:
+        return math.isclose(1 - one.value, 1 - other.value, rel_tol=tolerance, abs_tol=tolerance * _LEFT_BY_ROUNDING)
+    return math.isclose(one.value, other.value, rel_tol=tolerance, abs_tol=tolerance * _LEFT_BY_ROUNDING * other.scale)
 
 
 def _by(one: Figure, other: Figure) -> str:

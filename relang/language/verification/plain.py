@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import nullcontext
 from typing import Any
@@ -19,18 +18,16 @@ from relang.engine.enumeration import PlainStatistic, Statistic
 from relang.engine.method import Acceptance, Method, Refusal
 from relang.engine.planner import PLANNER
 from relang.engine.reductions import Reduction, without_reductions
-from relang.errors import RelangError
+from relang.errors import LimitError, RelangError
 from relang.expressions.graph import Expr
 from relang.expressions.operations import Op
-from relang.language.frontend import syntax as s
-from relang.language.runtime.builtin import Builtin, Role
-from relang.language.runtime.interceptor import Interceptor, arguments_of
-from relang.language.verification.comparison import difference, figures_in
-from relang.language.verification.second_opinion import NO_MEASURE, SecondOpinion, refusal_for
+from relang.language.verification.comparison import difference
+from relang.language.verification.second_opinion import Call, Measured, SecondOpinion, share_checked
 from relang.limits import limit, limits
 
 # Without its reductions a model may be hopeless, which should show in seconds.
 _EFFORT = {"bdd_nodes": 1_000_000, "joint_states": 5_000, "states": 300_000, "cohorts": 200_000}
+_MOST_NAMED = 4
 _STATISTICS = {
     **dict.fromkeys(["availability", "unavailability", "effectiveness"], Statistic.MEAN),
     **dict.fromkeys(["probability", "mean", "frequency", "deficit"], Statistic.MEAN),
@@ -39,84 +36,63 @@ _STATISTICS = {
     "reliability": Statistic.SURVIVAL,
     "unreliability": Statistic.FAILURE,
 }
-_ENUMERATED, _UNREDUCED = "enumeration", "reductions off"
 
 
 class WithoutReductions(Method[SecondOpinion, Verification]):
     answers, name, accuracy = SecondOpinion, "enumeration, or the reductions off", "exact"
-    scope = "Measures of two or more parts, while that stays small and takes another solver or another chain"
+    scope = "Measures of two or more parts, while that stays small and is not the same work again"
 
     def accepts(self, query: SecondOpinion) -> Acceptance:
-        return query.is_repeatable
+        return query.has_measures
 
     def solve(self, query: SecondOpinion) -> Verification | Refusal:
-        found = _without_reductions(query, kept=())
-        if isinstance(found, Refusal) or found.verdict == "disagreed" or found.second is None:
-            return found
-        is_same_work = found.second.method == f"{_UNREDUCED}: {query.first.method}"
-        return Refusal("it comes to the same work") if is_same_work else found
+        return _without_reductions(query, kept=())
 
 
 class OnlySymmetry(Method[SecondOpinion, Verification]):
     answers, name, accuracy = SecondOpinion, "the reductions off, but for symmetry", "exact"
-    scope = "Measures of two or more parts, while that stays small"
+    scope = "The same, with alike units still counted"
 
     def accepts(self, query: SecondOpinion) -> Acceptance:
-        return query.is_repeatable
+        return query.has_measures
 
     def solve(self, query: SecondOpinion) -> Verification | Refusal:
         return _without_reductions(query, kept=[Reduction.SYMMETRY])
 
 
 def _without_reductions(query: SecondOpinion, kept: Sequence[Reduction]) -> Verification | Refusal:
-    plain = _PlainMeasures(kept)
+    effort = {name: min(size, limit(name)) for name, size in _EFFORT.items()}
     try:
-        with without_reductions(kept), limits(**{name: min(size, limit(name)) for name, size in _EFFORT.items()}):
-            second = query.answered_again(plain)
+        with without_reductions(kept), limits(**effort):
+            measures = query.each_measure(_plainly)
+    except LimitError:
+        return Refusal("it is too large that way")
     except RelangError as error:
-        return refusal_for(error)
-    if not plain.routes:
-        return Refusal("no reduction went into it") if plain.calls else NO_MEASURE
-    if second.accuracy not in ("exact", "numerical"):
-        return Refusal("it is too large")
-    second = second._replace(method=plain.described(second.method))
-    found = difference(query.first, second, plain.values)
-    return Verification(query.first, "disagreed" if found else "agreed", second, found or "")
+        return Refusal(error.message)
+    exact = [one for one in measures if one.found.accuracy in ("exact", "numerical")]
+    differences = filter(None, (difference(*one) for one in exact))
+    checked = [one for one in exact if set(one.found.methods) != set(one.usual.methods)]
+    if (disagreement := next(differences, "")) == "" and not checked:
+        return Refusal("that is the same work again" if exact else "it is approximate that way too")
+    values = [one.found.value for one in measures]
+    second = query.answer_from(values) or query.listing(values)
+    methods = list(dict.fromkeys(method for one in checked or exact for method in one.found.methods))
+    more = f"; and {len(methods) - _MOST_NAMED} more" if len(methods) > _MOST_NAMED else ""
+    route = "reductions off, but for symmetry" if kept else "reductions off"
+    method = f"{route}: {'; '.join(methods[:_MOST_NAMED])}{more}{share_checked(len(checked), len(measures))}"
+    accuracy = "numerical" if any(one.found.accuracy == "numerical" for one in exact) else "exact"
+    second = second._replace(accuracy=accuracy, method=method)
+    return Verification(query.first, "disagreed" if disagreement else "agreed", second, disagreement)
 
 
-class _PlainMeasures(Interceptor):
-    def __init__(self, kept: Sequence[Reduction]) -> None:
-        self._kept = kept
-        self.calls = 0
-        self.routes: Counter[str] = Counter()  # of the calls that took another way than the first time
-        self.values: list[float] = []
-
-    def invoke(self, builtin: Builtin, node: s.Call, args: list[Any], keywords: dict[str, Any]) -> Any:
-        if builtin.role is not Role.MEASURE or _is_of_a_list(args):
-            return builtin.invoke(args, keywords)
-        self.calls += 1
-        subject, others = arguments_of(builtin, args, keywords)
-        value = _enumerated(builtin.name, subject, others) if builtin.name in MEASURES else None
-        if value is not None:
-            self.routes[_ENUMERATED] += 1
-        else:
-            # A block from Python or from a fault tree's file is the very one that gave the first answer.
-            afresh = subject.planned_afresh() if isinstance(subject, Block) else nullcontext()
-            with afresh, without_reductions(self._kept) as skipped:
-                value = builtin.invoke(args, keywords)
-            if skipped:
-                self.routes[_UNREDUCED] += 1
-        self.values += [figure.value for figure in figures_in(value)]
-        return value
-
-    def described(self, methods: str) -> str:
-        share = f", for {self.routes.total()} of its {self.calls} measures" if self.routes.total() < self.calls else ""
-        off = f"{_UNREDUCED}, but for symmetry" if self._kept else _UNREDUCED
-        return (f"{off}: {methods}" if _UNREDUCED in self.routes else methods) + share
-
-
-def _is_of_a_list(args: list[Any]) -> bool:
-    return bool(args) and isinstance(args[0], list | np.ndarray)
+def _plainly(call: Call, usual: Measured) -> Measured:
+    if call.builtin.name in MEASURES:
+        enumerated = Measured.by(lambda: _enumerated(call.builtin.name, call.subject, call.arguments))
+        if enumerated.value is not None:
+            return enumerated
+    # A block from Python or from a fault tree's file is the very one that gave the first answer.
+    with call.subject.planned_afresh() if isinstance(call.subject, Block) else nullcontext():
+        return Measured.by(call.usually)
 
 
 def _enumerated(measure: str, subject: Any, others: dict[str, Any]) -> float | Array | None:

@@ -1,5 +1,6 @@
 """`relang verify` agrees with right answers, and catches faults that are planted in the reductions and solvers."""
 
+import json
 from pathlib import Path
 
 import pytest
@@ -34,7 +35,16 @@ def only(text):
         (PUMP + "availability(repaired_by(parallel(copies(P, 3))))", "reductions off"),
         (PUMP + "[availability(P), availability(series(copies(P, 2)))]", "for 1 of its 2 measures"),
         ("reliability(parallel(copies(series(weibull(2, 5), exponential(0.1)), 30)), 9)", "reductions off"),
+        ("assert reliability(kofn(2, copies(unit(p = 0.9), 3))) == 0.972", "enumeration"),
+        (PUMP + "-log10(1 - availability(kofn(2, copies(unit(mtbf = 1000, mttr = 10), 8))))", "enumeration"),
+        (
+            "T = interact(copies(unit(q = 0.01, capacity = 1), 3), rule = sum, tolerance = 1e-5)\nunavailability(meets(T, 1), [1, 2])",
+            "enumeration",
+        ),
+        ("r = 10\nsensitivity(availability(parallel(copies(unit(mtbf = 1000, mttr = r), 4))), r)", "enumeration"),
         (PUMP + "availability(P)", "simulation"),
+        (PUMP + "1/(mttf(P) - 10.01)", "its measures, in hours, by simulation"),
+        (PUMP + "simulate(availability(P), seed = 1, level = 0.5)", "constant rates"),
         (PUMP + "simulate(availability(P), seed = 1)", "constant rates"),
     ],
 )
@@ -45,7 +55,9 @@ def test_a_right_answer_is_confirmed(text, route):
 
 @pytest.mark.parametrize(
     ("text", "reason"),
-    [("1 + 1", "no measure"), ('"text"', "no figure"), ("unavailability(unit(q = 1e-9))", "too few failures"), ("sample(weibull(2, 1), 3)", "at random")],
+    [("1 + 1", "no measure"), ('"text"', "no figure"), ("unavailability(unit(q = 1e-9))", "too wide"), ("simulate(mttf(exponential(1)), runs = 2, seed = 1)", "too wide"),
+     ("mttf(burr12(1, 1.1))", "too wide"), ("mttf(mixture([exponential(1), exponential(1e-7)], [0.9999999, 1e-7]))", "too wide"), (PUMP + "p = copies(P, 2)\nhazard(parallel(p[0], unit(mtbf = 7, mttr = 1)), 1)", "same work"),
+     ("sample(weibull(2, 1), 3)", "at random")],
 )  # fmt: skip
 def test_what_cannot_be_checked_is_not_called_agreed(text, reason):
     found = only(text)
@@ -78,6 +90,7 @@ def slow_repair(law, clock, flows, right=laws.ConstantRates.state):
 NETWORK = "net = network(link(1, 2, unit(p = 0.9)), link(2, 3, unit(p = 0.8)), link(1, 3, unit(p = 0.7)))\n"
 FAULTS = {
     "factoring": (decomposition, "factored", ands_become_ors, SHARED + "unavailability(S)"),
+    "factoring, in an assertion that still holds": (decomposition, "factored", ands_become_ors, SHARED + "assert unavailability(S) < 0.9"),
     "factoring, in a table": (decomposition, "factored", ands_become_ors, SHARED + "importance(S)"),
     "network": (network_reduction, "_reduced", one_link_lost, NETWORK + "availability(connected(net, 1, 3))"),
     "symmetry": (product_chain, "roles", all_alike, PUMP + "p = copies(P, 3)\nmttf(parallel(p[0], series(p[1], p[2])))"),
@@ -107,6 +120,20 @@ def test_the_command_and_the_report(command, monkeypatch):
     assert (unchecked["verdict"], unchecked["second"]) == ("no second route", None)
     assert command("report", "m.rel", "--verify").status == 1
     assert ">disagreed<" in Path("m.html").read_text(encoding="utf-8")
+
+
+def test_only_the_first_answer_is_saved():
+    model = rl.loads(PUMP + '[save(mttf(P), "y.json"), mttf(P)]\nif mttf(P) != 10 then save(1, "never.json") else 2')
+    assert [found.verdict for found in model.verify()] == ["agreed", "agreed"]
+    assert [(path.name, json.loads(path.read_text())["value"]) for path in Path().glob("*.json")] == [("y.json", 10)]
+
+
+def test_an_answer_that_cannot_be_repeated():
+    chances = iter([0.1, 0.6])
+    model = rl.loads(
+        "Q = 0\nassert unavailability(parallel(copies(unit(q = Q()), 2))) < 0.5", {"Q": lambda: next(chances)}
+    )
+    assert model.verify()[0].verdict == "disagreed"
 
 
 def test_a_fault_tree(command):
