@@ -6,6 +6,8 @@ from pathlib import Path
 import pexpect
 import pytest
 
+from tests.basics.test_interrupts import hear_interrupts
+
 
 def piped(text):
     return subprocess.run([sys.executable, "-m", "relang"], input=text, capture_output=True, text=True, timeout=60)
@@ -33,7 +35,8 @@ def test_from_a_pipe():
 @pytest.fixture
 def terminal():
     settings = {"RELANG_HISTORY": "history", "TERM": "xterm", "PROMPT_TOOLKIT_NO_CPR": "1", "NO_COLOR": ""}
-    child = pexpect.spawn(sys.executable, ["-m", "relang"], env=os.environ | settings, encoding="utf-8", timeout=60)
+    options = {"env": os.environ | settings, "encoding": "utf-8", "timeout": 60, "preexec_fn": hear_interrupts}
+    child = pexpect.spawn(sys.executable, ["-m", "relang"], **options)
 
     def enter(keys, expected=None):
         child.expect_exact("\x1b[?2004h")  # the line editor is listening
