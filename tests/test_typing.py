@@ -148,7 +148,7 @@ MISTAKES = {
     'pump.availability("soon")': "arg-type",
     "pump.availability([1, 2]).nonsense()": "attr-defined",
     "pump.availability(8)[0]": "index",
-    "pump.importance(of=3)": "arg-type",
+    "pump.importance(of=3)": "call-overload",
     'rl.weibull("2", 100)': "arg-type",
     "wear.hazard()": "call-overload",
     "wear.hazard(1).nonsense()": "attr-defined",
