@@ -10,7 +10,8 @@ import atexit
 import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from typing import Any, Generic, ParamSpec, TypeVar
 
@@ -75,10 +76,15 @@ def stop_if_abandoned() -> None:
         raise KeyboardInterrupt
 
 
-def note_plain_loop() -> None:
-    """The rest of this work calls no library, so the process may end in the midst of it."""
-    if errand := _errand.get():
-        errand.may_be_left = True
+@contextmanager
+def plain_loop() -> Iterator[None]:
+    """Around work that calls no library, so that the process may end in the midst of it."""
+    errand = _errand.get() or _Errand(tuple)
+    errand.may_be_left = True
+    try:
+        yield
+    finally:
+        errand.may_be_left = False
 
 
 def has_abandoned_work() -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from relang.basics.accuracy import note
 from relang.basics.caching import cached_property
+from relang.basics.interrupts import interruptibly
 from relang.basics.pickling import Nested
 from relang.basics.text import counted
 from relang.engine.laws.base import Law
@@ -135,7 +136,7 @@ class Decided(Composite):
         if (side := bounding_side.get()) is not None and self.oversize:
             from relang.solvers.bdd.bounds import bounding_bdds
 
-            self._bounds = self._bounds or bounding_bdds(self.circuit, inputs.down.mean(axis=1))
+            self._bounds = self._bounds or interruptibly(bounding_bdds, self.circuit, inputs.down.mean(axis=1))
             return self._bounds[side].evaluate(inputs)
         note("exact", "decision diagram")
         return self.bdd.evaluate(inputs)

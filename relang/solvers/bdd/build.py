@@ -66,7 +66,8 @@ def _compile(circuit: Circuit, most_nodes: int) -> Bdd | None:
     for _, order in trials if all(gate.op is not Connective.CONNECTED for gate in circuit.gates) else ():
         from relang.solvers.bdd.breadth_first import exact_bdd
 
-        if bdd := exact_bdd(circuit, order, most_nodes // 2):
+        # As one errand: a thread for each of its thousands of loops would double the time.
+        if bdd := interruptibly(exact_bdd, circuit, order, most_nodes // 2):
             return bdd
     # Each step above copies its operands, so many small steps on a large diagram are left to oxidd, which shares them.
     for reached, order in trials[:2]:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import cache, update_wrapper
 from typing import Any, TypeVar, cast
 
-from relang.basics.interrupts import interruptibly, note_plain_loop, stop_if_abandoned
+from relang.basics.interrupts import interruptibly, plain_loop, stop_if_abandoned
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _LOADING = threading.RLock()
@@ -30,8 +30,8 @@ class Loop:
     def _run(self, args: tuple[Any, ...]) -> Any:
         dispatcher = self._ready_for(args)
         stop_if_abandoned()
-        note_plain_loop()
-        return dispatcher(*args)
+        with plain_loop():
+            return dispatcher(*args)
 
     def _ready_for(self, args: tuple[Any, ...]) -> Any:
         if not (dispatcher := self._dispatcher).signatures:
