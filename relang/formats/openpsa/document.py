@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from relang.basics.accuracy import warn
+from relang.basics.memory import collect_young
 from relang.errors import RelangError, listing, near_miss
 from relang.formats.openpsa.elements import ROOTS, Element
 from relang.formats.openpsa.includes import Files
@@ -88,6 +89,7 @@ class Document:
         return bool(self.groups) or any(event.kind == "basic-event" and event.element.content for event in events)
 
     def _take(self, element: Element, path: Scope, private: bool) -> None:
+        collect_young()
         tag = element.tag
         if tag in _IGNORED:
             self._ignored.setdefault(tag, []).append(element)

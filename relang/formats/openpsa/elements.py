@@ -11,6 +11,7 @@ from xml.parsers import expat
 
 from relang.basics.encodings import decode
 from relang.basics.files import read_bytes
+from relang.basics.memory import collect_young
 from relang.errors import RelangError, Source, Span
 
 ROOTS = ("opsa-mef", "open-psa")
@@ -89,6 +90,7 @@ def parse_xml(path: Path) -> Element:
     open_ = [top]
 
     def start(tag: str, attributes: dict[str, str]) -> None:
+        collect_young()
         for name, value in attributes.items():
             attributes[name] = value.strip()
         element = Element(tag, attributes, source, parser.CurrentLineNumber, parser.CurrentColumnNumber)

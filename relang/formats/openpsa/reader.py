@@ -10,6 +10,7 @@ from pathlib import Path
 from relang.basics import checks
 from relang.basics.accuracy import warn
 from relang.basics.dimensions import File
+from relang.basics.memory import collect_young
 from relang.blocks.components.basic_events import House
 from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block
@@ -123,6 +124,7 @@ class Reader:
             elif definition and definition.kind != "gate":
                 self._leaf(definition)
             elif element not in inputs:
+                collect_young()
                 parts = [self._part(child, path) for child in element.content]
                 inputs[element] = [part[0] for part in parts]
                 for part, _, gate in parts:

@@ -51,10 +51,14 @@ class _Trial(NamedTuple):
     @property
     def is_telling(self) -> bool:
         """For a probability, the interval is set against the smaller of it and its complement."""
-        if self.misses:
-            return not self.is_doubtful
         size = np.minimum(self.value, 1 - self.value) if self.measure in PROBABILITIES else abs(self.value)
-        return bool((np.isfinite(self.high) & (self.high - self.low <= 2 * _TELLING * size)).any())
+        is_narrow = bool((np.isfinite(self.high) & (self.high - self.low <= 2 * _TELLING * size)).any())
+        if not self.misses:
+            return is_narrow
+        # A wide interval rests on few failures, and falls short of its level: only a miss by far counts.
+        width = np.where(np.isfinite(self.high), self.high - self.low, 0.0)
+        is_far = self._replace(low=self.low - 2 * width, high=self.high + 2 * width).misses
+        return not self.is_doubtful and (is_narrow or is_far)
 
     def is_too_rare_for(self, runs: int) -> bool:
         failures = runs * np.minimum(self.exact, 1 - self.exact).max()

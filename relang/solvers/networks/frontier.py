@@ -15,6 +15,7 @@ import numpy as np
 
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
+from relang.basics.interrupts import interruptibly, stop_if_abandoned
 from relang.basics.progress import progress
 from relang.limits import WIDEST_NETWORK, limit, past_limit
 from relang.solvers.bdd.arrays import Bdd
@@ -37,6 +38,9 @@ class Connectivity:
 
     @cached_property
     def bdd(self) -> Bdd:
+        return interruptibly(self._search)  # as one errand, and not one for each link
+
+    def _search(self) -> Bdd:
         directed = any(edge.directed for edge in self.edges)
         starts = [self.terminals[0]] + (
             [] if directed else [self.terminals[-1], *far_ends(self.edges, self.terminals[0])]
@@ -55,6 +59,7 @@ class Connectivity:
             advance = _Partitions(steps, self.terminals, sum(2.5**size for size in sizes) > _WORTH_COMPILING).advance
         branches, count = [], 0
         for step in steps:
+            stop_if_abandoned()
             branches.append(advance(step))
             progress(f"network: link {len(branches)} of {len(steps)}, {count:,} states")
             if (count := count + len(branches[-1])) > limit("bdd_nodes") / (15 if directed else 1):
