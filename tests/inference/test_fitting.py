@@ -179,7 +179,7 @@ def test_the_public_data_have_maxima_above_those_of_the_families_within(public_d
             data = rl.read_lifedata(path)
         except rl.RelangError:
             continue
-        if not data.bracketed.any():
+        if data.exact.any() and not data.bracketed.any():  # one file has only survivors
             assert rl.fit(rl.gompertz, data).loglik >= rl.fit(rl.exponential, data).loglik - 1e-6
             assert rl.fit(rl.modified_weibull, data).loglik >= rl.fit(rl.weibull, data).loglik - 1e-6
             fitted += 1

@@ -27,9 +27,11 @@ def is_remark(row: Row) -> bool:
     return len(marks) > 1 and not marks.strip("-=")
 
 
-def are_numbered(rows: list[Row], headings: int) -> bool:
-    """R numbers the rows, and writes no heading for that column."""
-    return all(row.cells[0] == str(number) and row.width == headings + 1 for number, row in enumerate(rows, 1))
+def are_numbered(grid: Grid, rows: list[Row], headings: int) -> bool:
+    """R numbers the rows in quotes, and writes no heading for that column. Unquoted, `1 200` may be one number."""
+    is_quoted = bool(rows) and grid.span(rows[0].line, 0).text.startswith('"')
+    numbered = (row.cells[0] == str(number) and row.width == headings + 1 for number, row in enumerate(rows, 1))
+    return is_quoted and all(numbered)
 
 
 def check_widths(grid: Grid, rows: list[Row], width: int) -> None:

@@ -144,9 +144,7 @@ class Sheet:
             headings = [heading_of(f"column {place}") for place in range(1, max(row.width for row in rows[:3]) + 1)]
         else:
             self.rows = [row for row in rows[placed.header + 1 :] if row.cells != header and not is_remark(row)]
-            headings = headings_of(
-                ["", *header] if self.separator != "," and are_numbered(self.rows, len(header)) else header
-            )
+            headings = headings_of(["", *header] if are_numbered(self.grid, self.rows, len(header)) else header)
             if self.rows and is_row_of_units(self.rows[0], self.rows[1:11]):
                 headings = _with_units(headings, self.rows.pop(0))
         if isinstance(self.grid, Worksheet):  # its cells cannot slip sideways, so those beyond the header are notes

@@ -30,11 +30,13 @@ def withdrawals(failures: Column, survivors: Column | None) -> Array | None:
 def _from_survivors(survivors: Column, failed: Array) -> Array:
     """A column that falls by just the failures of each row holds those still on test, and not those withdrawn."""
     listed = counts(survivors, optional=True)
-    if len(listed) < 2 or not listed[0] or not failed[1:].any() or (-np.diff(listed) < failed[1:]).any():
+    if "surviv" not in survivors.heading.name or len(listed) < 3:  # suspensions are withdrawals, however they fall
+        return listed
+    if not listed[0] or not failed[1:].any() or (-np.diff(listed) < failed[1:]).any():
         return listed
     hint = "if they are the units still on test, give the number at risk before each row under `At risk`"
     if (-np.diff(listed) != failed[1:]).any():
-        if len(listed) > 3 and "surviv" in survivors.heading.name:
+        if len(listed) > 3:
             survivors.warn(None, "these are taken as the units withdrawn at each row", hint)
         return listed
     survivors.warn(None, "these fall by the failures of each row, so are taken as the units still on test", hint)

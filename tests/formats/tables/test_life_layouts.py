@@ -165,6 +165,17 @@ def test_a_doubtful_reading_is_stated(text, options, words, units):
         assert sum(count for *_, count in read(text, **options)) == units
 
 
+def test_suspensions_that_happen_to_fall_by_the_failures_are_still_withdrawals():
+    lives = read("Hours,Failures,Suspensions\n5,0,2\n9,1,1\n12,1,0\n")
+    assert lives == [(5, inf, 2), (9, 9, 1), (9, inf, 1), (12, 12, 1)]
+
+
+@pytest.mark.parametrize("text", ["Hours Status\n1 200 F\n2 500 S\n", "Hours;Status\n1;200;F\n2;500;S\n"])
+def test_an_extra_first_cell_is_a_row_number_only_in_quotes(text):
+    with pytest.raises(rl.RelangError, match="3 cells"):
+        read(text)
+
+
 def test_late_entry_by_date():
     read("Installed,Observation start,Failure date\n2020-01-01,2020-01-05,2020-01-11\n")
     assert rl.read_lifedata("data.csv").entered.tolist() == [96]
@@ -262,9 +273,10 @@ def test_a_service_is_neither_a_failure_nor_the_end():
     assert histories(text, failed="Repair") == [([1, 3], 3, False)]
 
 
-@pytest.mark.filterwarnings("ignore::relang.RelangWarning")
 def test_the_public_life_data_have_their_known_shapes(public_data):
     shapes = json.loads((public_data / "life" / "weibull-shapes.json").read_text())
     shapes["DeviceG.csv"] = 0.92679  # by SciPy; the listed shape takes the eight suspensions for failures
     for name, shape in shapes.items():
-        assert rl.fit(rl.weibull, rl.read_lifedata(public_data / "life" / name)).shape == close(shape, 1e-4), name
+        with rl.tracing():  # which takes the warnings about pooled stresses and cycles
+            fitted = rl.fit(rl.weibull, rl.read_lifedata(public_data / "life" / name))
+        assert fitted.shape == close(shape, 1e-4), name
