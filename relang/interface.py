@@ -17,6 +17,7 @@ from relang.blocks.components.markov import MarkovChain, markov, state_count
 from relang.blocks.components.unit import Unit, unit
 from relang.blocks.core.block import Block
 from relang.blocks.core.quantities import RandomQuantity, accumulated, distribution, frequency, mean, probability
+from relang.blocks.simulation import simulate
 from relang.blocks.structures.common_cause import common_cause
 from relang.blocks.structures.crews import repaired_by
 from relang.blocks.structures.gates import all_fail, any_fails, at_least_fail, invert, series
@@ -68,7 +69,6 @@ from relang.lifetimes.mixture import Mixture as mixture
 from relang.lifetimes.modified_weibull import ModifiedWeibull as modified_weibull
 from relang.lifetimes.weibull import Weibull as weibull
 from relang.lifetimes.weibull import Weibull3 as weibull3
-from relang.monte_carlo.estimates import simulate
 from relang.pictures.diagrams import diagram
 from relang.pictures.export import save
 from relang.pictures.plots import plot

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 from relang.basics import checks
 from relang.blocks.components.coerce import as_block
@@ -12,24 +12,16 @@ from relang.blocks.core.naming import check_identity, namer
 from relang.blocks.core.node import BlockNode
 from relang.blocks.core.quantities import Transition, Varying, as_quantity
 from relang.blocks.core.shortfall import Demand
-from relang.engine.dynamic.dependent_groups import Namer
 from relang.errors import NoMethodError
 from relang.expressions.graph import Expr, is_boolean
 from relang.expressions.operations import Op
+from relang.monte_carlo.question import OF_FIRST_FAILURE, OF_FLOW, Question
 
-OF_FIRST_FAILURE = ("reliability", "unreliability", "mttf")
-OF_FLOW = ("failure_frequency", "mtbf", "mttr")
 _OF_STATE = ("availability", "unavailability", "mean_availability", "mean_unavailability", "effectiveness")
 _OF_QUANTITY = ("probability", "mean", "accumulated", "frequency", "deficit")
 MEASURES = (*OF_FIRST_FAILURE, *_OF_STATE, *OF_FLOW, *_OF_QUANTITY)
 
 Subject: TypeAlias = BlockLike | Varying | Transition
-
-
-class Question(NamedTuple):
-    measure: str
-    expr: Expr
-    name: Namer
 
 
 def question(subject: Subject, measure: str, demand: Demand | None = None) -> Question:

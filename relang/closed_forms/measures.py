@@ -12,7 +12,6 @@ import numpy as np
 import sympy
 from sympy.polys.rings import PolyElement
 
-from relang.blocks.questions import OF_FLOW, Question
 from relang.closed_forms.symbolic import form_of
 from relang.engine.dynamic.dependent_groups import Tie, find_ties, leaves_of
 from relang.engine.dynamic.exploration import NotMarkov, TooManyStates
@@ -32,6 +31,7 @@ from relang.limits import (
     MOST_FORMULA_UNITS,
     MOST_FORMULA_WORK,
 )
+from relang.monte_carlo.question import OF_FLOW, Question
 
 # These keep a number symbolic. Any other operation is worked out on its value alone.
 _ARITHMETIC: dict[Op, Callable[..., Any]] = {

@@ -13,20 +13,21 @@ from relang.basics.accuracy import note, tracing, warn
 from relang.basics.dimensions import Array, Times
 from relang.basics.parallel import run_tasks, seeds
 from relang.basics.results import Record
-from relang.blocks.core.shortfall import Demand
-from relang.blocks.questions import OF_FIRST_FAILURE, OF_FLOW, Question, Subject, question
 from relang.engine.simulation.simulator import Simulator
 from relang.engine.simulation.warm_up import Outset
 from relang.errors import NoMethodError, RelangError
 from relang.expressions.graph import is_boolean
 from relang.limits import limit, past_limit
 from relang.monte_carlo.long_run import window
+from relang.monte_carlo.question import OF_FIRST_FAILURE, OF_FLOW, Question
 from relang.monte_carlo.unseen import NOTHING, Probe, Unseen
 from relang.solvers.discrete_event.event_loop import FIRST_FAILURE, TOTAL_TO, VALUE_AT, WINDOW
 
 _USUAL_RUNS, _MOST_RUNS_FOR_PRECISION = 100_000, 100_000_000
 _FIRST_RUNS_FOR_PRECISION = 10_000
+_MOST_EVENTS_UNASKED = 2e8
 _FEWEST_HISTORIES = 64
+_NOT_YET = ("quantile", "variance", "cumulative_hazard", "density", "hazard", "mean_residual_life", "expected_failures")
 _ROUNDING = 1e-9  # of a long run's value, all of whose histories may be alike
 _ENOUGH_TO_COUNT = 12
 _WORTH_A_WARNING = 0.5  # the share of an interval that is there for unseen spells
@@ -183,36 +184,40 @@ class Experiment:
         return float(errors.max(initial=0))
 
 
-def simulate(
-    b: Subject,
-    measure: str,
+def estimate(
+    asked: Question,
     t: Times | None = None,
     *,
     runs: int | None = None,
     seed: int | None = None,
     precision: float | None = None,
     level: float = 0.95,
-    demand: Demand | None = None,
+    is_unasked: bool = False,
 ) -> Record:
-    """A Monte Carlo estimate of a named measure: `value`, the interval `low` to `high`, `runs` and `events`.
-
-    With `precision`, it goes on until half the interval is that share of the value, or `runs` is reached.
-    """
-    measure = str(measure).lower()
+    """The record `value`, `low`, `high`, `runs` and `events`. One that `is_unasked` does a limited amount of work."""
+    if asked.beside is not None or asked.measure in _NOT_YET:
+        raise NoMethodError(f"{asked.measure} is not simulated here", None)
     checks.tail_of(level)
     goal = None if precision is None else checks.positive("precision", precision)
     most = checks.whole("runs", runs, 2) if runs is not None else _MOST_RUNS_FOR_PRECISION if goal else _USUAL_RUNS
     source, for_trials = seeds(seed, 2)
+    most_events = min(limit("events"), _MOST_EVENTS_UNASKED if is_unasked else math.inf)
     found, is_brief = None, False
     while found is None:
         with tracing():
-            experiment = Experiment(question(b, measure, demand), t, for_trials, is_brief)
-        found, is_brief = _estimated(experiment, source, for_trials, most, goal, level), True
+            experiment = Experiment(asked, t, for_trials, is_brief)
+        found, is_brief = _estimated(experiment, source, for_trials, most, goal, level, most_events), True
     return found
 
 
 def _estimated(
-    experiment: Experiment, source: SeedSequence, for_probe: SeedSequence, runs: int, goal: float | None, level: float
+    experiment: Experiment,
+    source: SeedSequence,
+    for_probe: SeedSequence,
+    runs: int,
+    goal: float | None,
+    level: float,
+    most_events: float,
 ) -> Record | None:
     """None if rare spells matter so much that it should start again with many short histories."""
     measure, tail, most = experiment.measure, checks.tail_of(level), experiment.histories(runs)
@@ -239,7 +244,7 @@ def _estimated(
         if not goal or error <= goal:
             break
         wanted = min(most, math.ceil(done * min(1.1 * (error / goal) ** 2, 8)))
-        if done == most or events / done * wanted > limit("events"):
+        if done == most or events / done * wanted > most_events:
             warn(f"the precision reached is {error:.2g}, not {goal:g}", "allow more runs or events, or ask for less")
             break
     made = round(done * experiment.cycles)

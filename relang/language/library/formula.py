@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from relang.basics.accuracy import note, tracing
-from relang.blocks.questions import OF_FIRST_FAILURE, question
+from relang.blocks.questions import question
 from relang.closed_forms.symbolic import Formula, Symbolic, form_of
 from relang.errors import NoMethodError, RelangError
 from relang.language.frontend import syntax as s
@@ -18,6 +18,7 @@ from relang.language.runtime.context import Quoted
 from relang.language.runtime.interceptor import Interceptor, arguments_of
 from relang.language.runtime.values import Value
 from relang.limits import LONGEST_FORMULA, MOST_FORMULA_NAMES
+from relang.monte_carlo.question import OF_FIRST_FAILURE
 
 if TYPE_CHECKING:
     from sympy import Symbol

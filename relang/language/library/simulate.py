@@ -13,7 +13,7 @@ from relang.basics.accuracy import tracing
 from relang.basics.dimensions import Array
 from relang.basics.results import Record
 from relang.blocks.core.long_run import note_long_run
-from relang.blocks.questions import MEASURES, OF_FIRST_FAILURE
+from relang.blocks.questions import MEASURES
 from relang.errors import RelangError
 from relang.language.frontend import syntax as s
 from relang.language.library.trials import gathered, like, numbers_of
@@ -21,6 +21,7 @@ from relang.language.runtime.builtin import Builtin, Role, has_role
 from relang.language.runtime.context import Quoted
 from relang.language.runtime.interceptor import Interceptor, arguments_of
 from relang.language.runtime.values import Value
+from relang.monte_carlo.question import OF_FIRST_FAILURE
 
 Occurrence = tuple[int, int]  # a call, and which round of a loop it is in
 
@@ -40,7 +41,7 @@ class _Simulated(Interceptor):
         return self.evaluate(self._expr)
 
     def invoke(self, builtin: Builtin, node: s.Call, args: list[Any], keywords: dict[str, Any]) -> Any:
-        from relang.monte_carlo.estimates import simulate
+        from relang.blocks.simulation import simulate
 
         if id(node) not in self._calls or not builtin.solves:
             return builtin.invoke(args, keywords)

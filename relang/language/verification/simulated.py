@@ -127,7 +127,7 @@ def _simulated(call: Call, usual: Measured) -> _Trial | None:
 
 
 def _run(call: Call, usual: Measured, runs: int) -> tuple[_Trial, int]:
-    from relang.monte_carlo.estimates import simulate
+    from relang.blocks.simulation import simulate
 
     with tracing() as trace:
         estimate = simulate(call.subject, call.builtin.name, runs=runs, seed=0, level=_LEVEL, **call.arguments)
