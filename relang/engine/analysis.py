@@ -10,6 +10,7 @@ from relang.basics.accuracy import Trace, note, tracing
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.engine.dynamic.dependent_groups import Namer
+from relang.engine.failure_count import FailureCount
 from relang.engine.first_passage.first_failure import first_failure
 from relang.engine.first_passage.product_chain import joint_chain
 from relang.engine.impulses import Impulses
@@ -102,6 +103,9 @@ class Structure:
             return np.asarray(self.curve(clock)[side])
 
         return self.planner.solve(TimeSpent(self.modules.top, self.evaluator.laws, side == UP, chance, times))
+
+    def failure_count(self, times: Array) -> Array:
+        return self.planner.solve(FailureCount(self.modules, self.evaluator, self.curve, times))
 
     @cached_property
     def cut_sets(self) -> CutSets:

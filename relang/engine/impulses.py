@@ -1,4 +1,4 @@
-"""Failures that fall on single instants of a cycle, where a failure frequency has no density to average.
+"""Failures that fall on single instants, where a failure frequency has no density to integrate.
 
 An instant is drawn out into a vanishing span, over which each unit's change is spread evenly, and the usual frequency
 is integrated over it. That puts the changes in a random order, which cannot matter if there is only one, or if all
@@ -54,7 +54,7 @@ class Impulses:
 
     def count(self, clock: Clock, laws: list[Law]) -> float:
         """The expected number of failures at the clock's times, and in the slivers after them, as these laws pass."""
-        passages = {law: law.passage(clock) for law in laws}
+        passages = {law: law.passage(clock) if clock.settled else law.passage_from_new(clock.times) for law in laws}
         total = 0.0
         for stage in range(len(Passage._fields) - 1):
             total += self._in_stage({law: (one[stage], one[stage + 1]) for law, one in passages.items()}, clock)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from relang.engine import enumeration, error_bounds, expectations, time_spent
+from relang.engine import enumeration, error_bounds, expectations, failure_count, time_spent
 from relang.engine.analysis import Structure
 from relang.engine.convolution import Convolution
 from relang.engine.dynamic.dependent_groups import Namer
@@ -32,6 +32,9 @@ METHODS: list[AnyMethod] = [
     first_failure.MeanByQuadrature(),
     time_spent.ChainRewards(),
     time_spent.Quadrature(),
+    failure_count.AtMostOnce(),
+    failure_count.ChainFailures(),
+    failure_count.FrequencyIntegral(),
     expectations.OfConstant(),
     expectations.OfUnit(),
     expectations.OfChainState(),

@@ -10,9 +10,17 @@ from relang.basics import checks
 from relang.basics.arguments import Scalar, Vector
 from relang.basics.dimensions import Array, Numbers, RateValues, Time, Times, Values
 from relang.basics.results import Record, cell_text
+from relang.blocks.components.coerce import as_block
+from relang.blocks.core.block import Block, BlockLike
 from relang.errors import RelangError
+from relang.lifetimes.coerce import is_lifetime
 from relang.lifetimes.measures import over_times
 from relang.solvers.numerics.special import log_poisson
+
+
+def _check_period(t: Times, since: float) -> None:
+    if (checks.times("t", t) < checks.non_negative("since", since)).any():
+        raise RelangError(f"`t` must not be before `since`, {since:g}", argument="t")
 
 
 class PointProcess:
@@ -37,8 +45,7 @@ class PointProcess:
     @overload
     def expected_failures(self, t: Vector, since: Time = 0) -> Array: ...
     def expected_failures(self, t: Times, since: Time = 0) -> Values:
-        if (checks.times("t", t) < checks.non_negative("since", since)).any():
-            raise RelangError(f"`t` must not be before `since`, {since:g}", argument="t")
+        _check_period(t, since)
         return over_times(lambda ages: (ages / self.scale) ** self.shape - (since / self.scale) ** self.shape, t, "it")
 
     @overload
@@ -139,15 +146,25 @@ def intensity(p: PointProcess, t: Times) -> RateValues:
 
 
 @overload
-def expected_failures(p: PointProcess, t: Scalar, since: Time = 0) -> float: ...
+def expected_failures(p: PointProcess | BlockLike, t: Scalar, since: Time = 0) -> float: ...
 @overload
-def expected_failures(p: PointProcess, t: Vector, since: Time = 0) -> Array: ...
-def expected_failures(p: PointProcess, t: Times, since: Time = 0) -> Values:
-    """The mean number of a process's failures between `since` and t.
+def expected_failures(p: PointProcess | BlockLike, t: Vector, since: Time = 0) -> Array: ...
+def expected_failures(p: PointProcess | BlockLike, t: Times, since: Time = 0) -> Values:
+    """The mean number of failures of a block, or of a process, after `since` and up to t.
 
-    Example: expected_failures(power_law(0.6, 4 h), 1000 h, since = 620 h)
+    For a block it is the integral of `failure_frequency`, with the failures that fall on single instants.
+
+    Example: expected_failures(unit(life = weibull(2, 1000 h), mttr = 8 h), 1 yr)
     """
-    return as_process(p).expected_failures(t, since)
+    if isinstance(p, PointProcess):
+        return p.expected_failures(t, since)
+    if not (isinstance(p, Block) or is_lifetime(p)):
+        raise checks.wrong("p", "a block or a process", p)
+    _check_period(t, since)
+    block = as_block(p)
+    if not since:
+        return block.expected_failures(t)
+    return block.expected_failures(t) - block.expected_failures(since)
 
 
 @overload

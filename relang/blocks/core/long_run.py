@@ -19,7 +19,7 @@ _INSTEAD = {
     **dict.fromkeys(["availability", "mean_availability"], "mean_availability(b, t) * t"),
     **dict.fromkeys(["unavailability", "mean_unavailability"], "mean_unavailability(b, t) * t"),
     **dict.fromkeys(["mean", "probability", "distribution"], "accumulated(x, t) of the quantity or condition itself"),
-    **dict.fromkeys(["mtbf", "mttr"], _OVER_TIME.format("failure_frequency")),
+    **dict.fromkeys(["failure_frequency", "mtbf", "mttr"], "expected_failures(b, t)"),
     "deficit": "accumulated(max(demand - performance(b), 0), t)",
 }
 

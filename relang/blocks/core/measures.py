@@ -99,6 +99,14 @@ class BlockMeasures(BlockNode, LifeMeasures):
         """
         return self._curve(t, "failure_frequency", lambda times: self.plan.at(times, flows=True)[FAILS])
 
+    @overload
+    def expected_failures(self, t: Scalar) -> float: ...
+    @overload
+    def expected_failures(self, t: Vector) -> Array: ...
+    def expected_failures(self, t: Times) -> Values:
+        """The mean number of transitions from up to down by t, from new."""
+        return over_times(self._failures_by, t, "the expected number of failures")
+
     def mtbf(self) -> Time:
         """The mean up time between failures, in the long run.
 
@@ -206,6 +214,16 @@ class BlockMeasures(BlockNode, LifeMeasures):
         if not instants.all():
             averages[~instants] = np.minimum(self.plan.time_spent(side, times[~instants]) / times[~instants], 1.0)
         return averages
+
+    def _failures_by(self, times: Array) -> Array:
+        if np.isinf(times).any():
+            raise RelangError(
+                "a count of failures needs a finite time", "failure_frequency(b) gives the long-run rate", argument="t"
+            )
+        counts = np.zeros(len(times))
+        if (later := times > 0).any():
+            counts[later] = self.plan.failure_count(times[later])
+        return counts
 
     def _mean_stay(self, side: int, what: str) -> float:
         with np.errstate(all="ignore"):

@@ -10,13 +10,13 @@ import numpy as np
 from relang.basics.accuracy import note, tracing
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
-from relang.engine.laws.base import Law, MarkovForm, OfChain, Passage, in_stages
+from relang.engine.laws.base import Law, MarkovForm, OfChain, Passage, Unrepaired, in_stages
 from relang.engine.laws.renewal_lattices import ACCEPTABLE, GOAL, Lattices
 from relang.engine.laws.sources import Clock
 from relang.errors import NoMethodError
 from relang.lifetimes import Lifetime
 from relang.limits import require_within
-from relang.solvers.numerics.instants import SAME, Atoms, beside, common_measure
+from relang.solvers.numerics.instants import BESIDE, SAME, Atoms, beside, common_measure
 from relang.solvers.numerics.two_state import State
 
 _BAND = 4.0  # times within this ratio share their lattices
@@ -60,6 +60,24 @@ class Renewed(Law):
         for end in np.unique(ends[self._needs_lattice(ends, False)]).tolist():
             times.append(self._lattices_to(end).peaks(end / _BAND))
         return np.concatenate(times).tolist()  # type: ignore[no-any-return]
+
+    def bursts(self, until: float) -> Iterable[float]:
+        if self._staged is not None or self._is_all_atoms:
+            return ()
+        times = list(Unrepaired(self.life).modes(until))
+        ends = _band_ends(until / _BAND ** np.arange(15), until)
+        for end in np.unique(ends[self._needs_lattice(ends, True)]).tolist():
+            times += self._lattices_to(end).peaks(end / _BAND, wanted=3).tolist()
+        return times
+
+    def leaps(self, until: float) -> Array:
+        starts, failures = self._fixed_histories(until)
+        return np.append(starts.times[starts.times > 0], failures.up_to(until).times)
+
+    def passage_from_new(self, times: Array) -> Passage:
+        starts, failures = self._fixed_histories(float(times.max()) * (1 + BESIDE))
+        before, fails = self.state(Clock(times * (1 - BESIDE)), False), failures.at(times)
+        return Passage.of_changes(before, fails, starts.at(times), fails * self.repair.atoms.at_zero)
 
     @cached_property
     def _staged(self) -> Law | None:

@@ -18,6 +18,7 @@ from relang.lifetimes.exponential import Exponential
 from relang.lifetimes.resolved import Resolved
 from relang.solvers.ctmc import Chain, Rewards
 from relang.solvers.numerics.extended_range import Wide
+from relang.solvers.numerics.instants import BESIDE, distinct
 from relang.solvers.numerics.two_state import State
 
 
@@ -48,6 +49,20 @@ class Passage(NamedTuple):
                 State(up, down, fails + 0 * up, np.where(mends > 1e-10 * (earlier.down + fails), mends, 0.0))
             )
         return cls(*counted)
+
+    @classmethod
+    def of_changes(cls, before: State, fails: Array, mends: Array, brief: Array | float = 0.0) -> Passage:
+        """From the probabilities of a failure and of a repair. Those that are `brief` are repairs of no length."""
+        never = np.zeros(len(fails))
+
+        def changed(start: State, failed: Array, mended: Array) -> State:
+            up, down = start.up + mended - failed, start.down + failed - mended
+            return State(np.maximum(up, 0.0), np.maximum(down, 0.0), failed, mended)
+
+        before = changed(before, never, never)
+        during = changed(before, fails, np.maximum(mends - brief, 0.0))
+        after = changed(during, never, brief + never)
+        return cls(before, during, after, changed(after, never, never))
 
 
 class Law:
@@ -95,6 +110,25 @@ class Law:
     def modes(self, until: float) -> Iterable[float]:
         """Times that close in on each narrow fall of a curve that only falls."""
         return ()
+
+    def bursts(self, until: float) -> Iterable[float]:
+        """Times at or around each narrow peak of its frequency of failure."""
+        return self.modes(until)
+
+    def leaps(self, until: float) -> Array:
+        """The instants at which, from new, it may fail or be repaired with a probability of their own."""
+        times = distinct([time for time in self.breakpoints(until) if 0 < time <= until])
+        if not times.size:
+            return times
+        during = self.passage_from_new(times).during
+        return np.asarray(times[during.fails + during.mends > 0])
+
+    def passage_from_new(self, times: Array) -> Passage:
+        """By the jump in its curve. A law that can both fail and be repaired at one instant must say more."""
+        before, after = (self.state(Clock(times * (1 + side * BESIDE)), False) for side in (-1, 1))
+        rise = after.down - before.down + np.zeros(len(times))
+        rise[abs(rise) <= max(10 * self.tolerance, 1e-7) * np.minimum(after.up, after.down)] = 0.0
+        return Passage.of_changes(before, np.maximum(rise, 0.0), np.maximum(-rise, 0.0))
 
     @property
     def cycle(self) -> float | None:
@@ -207,6 +241,13 @@ class Unrepaired(Law):
     def breakpoints(self, until: float) -> Iterable[float]:
         return self.life.breakpoints(until)
 
+    def leaps(self, until: float) -> Array:
+        return np.asarray(self.life.atoms.up_to(until).times)
+
+    def passage_from_new(self, times: Array) -> Passage:
+        before = State(*self.life.tails(times * (1 - BESIDE)))
+        return Passage.of_changes(before, self.life.atoms.at(times), np.zeros(len(times)))
+
     def modes(self, until: float) -> Iterable[float]:
         if self.timeless or self.life.constant_rate() is not None:
             return ()
@@ -275,10 +316,16 @@ class OfChain(Law):
 
     @cached_property
     def _chances_and_flows(self) -> Rewards:
+        return Rewards.of(self.up, ~self.up, self.failure_rates, self._rates_of(self._mending))
+
+    @property
+    def failure_rates(self) -> Array:
+        """In each state."""
+        return self._rates_of(self.up[self.chain.sources] & ~self.up[self.chain.targets])
+
+    def _rates_of(self, transitions: Array) -> Array:
         chain = self.chain
-        failing = self.up[chain.sources] & ~self.up[chain.targets]
-        flows = [np.bincount(chain.sources[some], chain.rates[some], chain.size) for some in (failing, self._mending)]
-        return Rewards.of(self.up, ~self.up, *flows)
+        return np.bincount(chain.sources[transitions], chain.rates[transitions], chain.size)
 
     def state(self, clock: Clock, flows: bool) -> State:
         return State(*expected(self.chain, self._chances_and_flows if flows else self._chances, clock))

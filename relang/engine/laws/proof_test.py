@@ -21,7 +21,7 @@ from relang.errors import NoMethodError
 from relang.lifetimes import Lifetime
 from relang.lifetimes.fixed import Fixed
 from relang.limits import MOST_TESTS_REMEMBERED
-from relang.solvers.numerics.instants import SAME, snapped
+from relang.solvers.numerics.instants import BESIDE, SAME, Atoms, distinct, snapped
 from relang.solvers.numerics.two_state import State
 
 _MOST_CELLS = 4_000_000
@@ -52,6 +52,40 @@ class Tested(Periodic):
 
     def breakpoints(self, until: float) -> Iterable[float]:
         return [*super().breakpoints(until), *self.life.breakpoints(until)]
+
+    def bursts(self, until: float) -> Iterable[float]:
+        if self._rounds.rate is not None:
+            return ()
+        first_life, of_round = (np.array(Unrepaired(life).modes(until)) for life in (self.life, self._rounds.length))
+        widths = np.diff(of_round)
+        is_narrow = widths < np.minimum(0.2 * of_round[1:], 0.1 * self.period)
+        offsets = np.union1d(of_round[:-1][is_narrow], of_round[1:][is_narrow]) % self.period
+        return [*first_life, *self._after_each_test(offsets, until)]
+
+    def leaps(self, until: float) -> Array:
+        times = distinct(list(self.breakpoints(until)))
+        return np.asarray(times[(times > 0) & (times <= until)])
+
+    def passage_from_new(self, times: Array) -> Passage:
+        """A life that ends at a test is found by it; and a new one may end as soon as it begins."""
+        earlier, later = Clock(times * (1 - BESIDE)), Clock(times * (1 + BESIDE))
+        before, after = (self.state(clock, False) for clock in (earlier, later))
+        tests = self.last_test(later)[0].astype(int)
+        is_test = tests > self.last_test(earlier)[0]
+        failed = at_once = never = np.zeros(len(times))
+        if self.life.atoms.times.size:
+            found = self._detections(max(tests.max(), 0))
+            failed, at_once = self._failing_at(times, found), is_test * found[tests] * self._rounds.length.atoms.at_zero
+        untested = np.maximum(before.up - failed, 0.0), before.down + failed
+        reached = State(*np.where(is_test, untested, after[:2]))
+        stages = (before, never), (reached, failed), (after, at_once), (after, never)
+        return Passage.through(*(State(state.up, state.down, fails) for state, fails in stages))
+
+    def _failing_at(self, times: Array, found: Array) -> Array:
+        """The first life may end at each time, or a round that began at one of the tests before it."""
+        rounds = Atoms(self.first + self.period * np.arange(len(found)), found)
+        ages, masses = self._rounds.length.atoms
+        return self.life.atoms.at(times) + rounds.plus(Atoms(ages[ages > 0], masses[ages > 0])).at(times)
 
     def state(self, clock: Clock, flows: bool) -> State:
         tests, since = self.last_test(clock)

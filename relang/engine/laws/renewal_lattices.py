@@ -85,13 +85,13 @@ class Lattices:
             rows = self._exact(times) + [np.interp(times, points, row) for row in self._level(level)]
         return Estimate(np.maximum(rows, 0.0), relative, absolute)
 
-    def peaks(self, start: float) -> Array:
-        """The times after `start` at which the unit is likeliest to be up or down, so that quadrature misses none."""
-        level = self._converged_on_average(2)[0]
-        rows = self._level(level)[:2]
+    def peaks(self, start: float, wanted: int = 2) -> Array:
+        """The times after `start` at which one of the first `wanted` rows peaks, so that quadrature misses none."""
+        level = self._converged_on_average(wanted)[0]
+        rows = self._level(level)[:wanted]
         rises = np.diff(rows, axis=1)
         bends = rises[:, :-1] - rises[:, 1:]
-        is_peak = (rises[:, :-1] > 0) & (rises[:, 1:] <= 0) & (bends > 100 * _NOISE * self._heights(level)[:2])
+        is_peak = (rises[:, :-1] > 0) & (rises[:, 1:] <= 0) & (bends > 100 * _NOISE * self._heights(level)[:wanted])
         times = self._step / 2**level * (np.flatnonzero(is_peak.any(axis=0)) + 1)
         return np.asarray(times[times > start])
 

@@ -83,6 +83,7 @@ SECTIONS: dict[str, list[Builtin]] = {
             DiagnosisMeasures.cut_sets,
             DiagnosisMeasures.count_cut_sets,
         ),
+        *_deferred(Role.MEASURE, "relang.inference.processes", "expected_failures", traits=Traits(of_processes=True)),
         *_each(Role.STUDY, adapted.explain),
     ],
     "Fault trees": [
@@ -128,7 +129,7 @@ SECTIONS: dict[str, list[Builtin]] = {
     "Processes": [
         *_deferred(Role.CONSTRUCTOR, "relang.inference.processes", power_law="PowerLaw"),
         *_deferred(Role.CONSTRUCTOR, "relang.inference.processes", compound_power_law="CompoundPowerLaw"),
-        *_deferred(Role.PROCESS_MEASURE, "relang.inference.processes", "intensity", "expected_failures"),
+        *_deferred(Role.PROCESS_MEASURE, "relang.inference.processes", "intensity"),
         *_deferred(Role.PROCESS_MEASURE, "relang.inference.processes", "count_variance", "count_probability"),
         *_deferred(Role.INFERENCE, "relang.inference.process_fits", "p_value", "predict_failures", "next_failure"),
     ],

@@ -62,6 +62,7 @@ class Traits(NamedTuple):
     """What only a few built-ins need."""
 
     is_method: bool = False  # of blocks or lifetimes, so that its first argument must be made one
+    of_processes: bool = False  # a measure that also takes a point process, and then has nothing to solve
     varies_names: bool = False  # its keywords are top-level names, each with values to try
     family: str | None = None  # the argument whose parameters its keywords may hold
     failures: tuple[str, ...] = ()  # the arguments that state failures; separate tests may well share their survivors
@@ -217,6 +218,12 @@ class Builtin:
             if name not in names:
                 raise RelangError(f"{self.name} needs `{name}`", f"write {self.usage}")
         return slots
+
+    def as_asked(self, arguments: Sequence[Any]) -> Builtin:
+        """A measure that takes processes too is a closed form, unless it is asked of a block."""
+        if any(isinstance(argument, LifeMeasures) for argument in arguments):
+            return self
+        return Builtin(self.name, self._function, Role.PROCESS_MEASURE)
 
     def invoke(self, args: list[Any], keywords: dict[str, Any]) -> Any:
         if self.traits.is_method:

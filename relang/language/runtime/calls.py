@@ -111,6 +111,8 @@ def _call_builtin(
         if builtin.traits.family:
             named = _by_name(slots, values)
             check_held(named[builtin.traits.family], named)
+        if builtin.traits.of_processes:
+            builtin = builtin.as_asked(plain)
         if builtin.solves and not evaluator.solving:
             check_identity([block for block in plain if isinstance(block, Block)])
             raise NeedsSolving

@@ -12,6 +12,7 @@ import numpy as np
 from relang.basics.dimensions import Array
 
 SAME = 1e-12  # times this close, relatively, are one instant: 0.1 + 0.2 is the time 0.3
+BESIDE = 16 * SAME  # a time this much, relatively, before or after an instant is clear of it
 _LARGEST_DENOMINATOR = 300_000
 
 
@@ -36,6 +37,13 @@ class Atoms(NamedTuple):
     def are_all(self) -> bool:
         """Whether they hold all the probability, to rounding."""
         return bool(self.masses.sum() > 1 - 1e-14)
+
+    def at(self, instants: Array) -> Array:
+        """The probability at each."""
+        if not self.times.size:
+            return np.zeros(len(instants))
+        closest = np.searchsorted((self.times[1:] + self.times[:-1]) / 2, instants)
+        return np.where(abs(self.times[closest] - instants) <= 4 * SAME * instants, self.masses[closest], 0.0)
 
     def plus(self, other: Atoms) -> Atoms:
         """Those of the sum of two independent times."""

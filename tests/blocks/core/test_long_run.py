@@ -20,10 +20,10 @@ class Site { output = mean(M.ok); system = pump }
 @pytest.mark.parametrize(
     ("rate", "hint"),
     [
-        ("failure_frequency(gearbox)", "failure_frequency(b, linspace"),
-        ("rate", "failure_frequency(b, linspace"),
-        ("sum([2 * rate, 1/yr])", "failure_frequency(b, linspace"),
-        ("1 / mtbf(gearbox)", "failure_frequency(b, linspace"),
+        ("failure_frequency(gearbox)", "expected_failures(b, t)"),
+        ("rate", "expected_failures(b, t)"),
+        ("sum([2 * rate, 1/yr])", "expected_failures(b, t)"),
+        ("1 / mtbf(gearbox)", "expected_failures(b, t)"),
         ("100 * availability(pump)", "mean_availability(b, t) * t"),
         ("availability(pump, inf)", "mean_availability(b, t) * t"),
         ("lost(pump)", "mean_unavailability(b, t) * t"),
@@ -36,7 +36,7 @@ class Site { output = mean(M.ok); system = pump }
         ("frequency(M.fix)", "mean(frequency(b"),
         ("deficit(pump, 2)", "max(demand - performance(b), 0)"),
         ("effectiveness(pump)", "effectiveness(b, linspace"),
-        ("2 * (40 * performance(pump) - 1e4 * rate * 1 h)", "failure_frequency(b, linspace"),
+        ("2 * (40 * performance(pump) - 1e4 * rate * 1 h)", "expected_failures(b, t)"),
     ],
 )
 def test_a_long_run_figure_draws_a_warning(run, rate, hint):
