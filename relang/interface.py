@@ -49,6 +49,7 @@ from relang.language.model import Model, load, loads
 from relang.language.notebook import load_ipython_extension
 from relang.lifetimes.base import Lifetime
 from relang.lifetimes.bathtub import Bathtub as bathtub
+from relang.lifetimes.bounded import triangular, uniform
 from relang.lifetimes.burr import Burr12 as burr12
 from relang.lifetimes.burr import LogLogistic as loglogistic
 from relang.lifetimes.chacko import Chacko as chacko
@@ -60,6 +61,7 @@ from relang.lifetimes.exponentiated import ExponentiatedWeibull as exponentiated
 from relang.lifetimes.exponentiated import GeneralizedLindley as generalized_lindley
 from relang.lifetimes.fixed import Fixed as fixed
 from relang.lifetimes.from_hazard import FromHazard as from_hazard
+from relang.lifetimes.gamma import Erlang as erlang
 from relang.lifetimes.gamma import Gamma as gamma
 from relang.lifetimes.gamma import GeneralizedGamma as generalized_gamma
 from relang.lifetimes.gompertz import Gompertz as gompertz
@@ -67,6 +69,7 @@ from relang.lifetimes.inverse_weibull import InverseWeibull as inverse_weibull
 from relang.lifetimes.lognormal import Lognormal as lognormal
 from relang.lifetimes.mixture import Mixture as mixture
 from relang.lifetimes.modified_weibull import ModifiedWeibull as modified_weibull
+from relang.lifetimes.normal import normal
 from relang.lifetimes.weibull import Weibull as weibull
 from relang.lifetimes.weibull import Weibull3 as weibull3
 from relang.pictures.diagrams import diagram

@@ -20,7 +20,7 @@ DEFAULTS: dict[str, tuple[int, str]] = {
     "sweeps": (20_000, "sweeps of an iterative solver"),
     "cohorts": (2_000_000, "cohorts in a legion"),
     "breakpoints": (2_000_000, "steps and kinks in a function of time"),
-    "convolutions": (200, "convolutions of lifetimes for one standby group"),
+    "convolutions": (200, "convolutions of lifetimes for one standby group or sum"),
     "events": (2_000_000_000, "events in a simulation"),
     "file_size": (200_000_000, "bytes in a file that is read"),
     "cells": (20_000_000, "cells in a sheet, up to its last filled row and column"),

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 Array = np.ndarray[tuple[Any, ...], np.dtype[Any]]
 wear = rl.weibull(2, 100)
+assert_type(48 + rl.lognormal(mean=24, sd=12) + rl.erlang(3, 8) + 1, rl.Lifetime)
+assert_type(rl.uniform(2, 12) + rl.triangular(2, 4, 12) + rl.normal(4, 3), rl.Lifetime)
 pump = rl.unit(mtbf=1000, mttr=10, capacity=50)
 level = rl.performance(pump)
 data = rl.lifedata([54, 187, 216], {500: 4})

@@ -20,7 +20,7 @@ from relang.inference.lives import Fit, fit_life
 from relang.inference.process_fits import ProcessFit, fit_process
 from relang.inference.processes import PROCESSES, PointProcess
 from relang.inference.summaries import SummaryTable
-from relang.lifetimes import FAMILIES, Family
+from relang.lifetimes import FAMILIES, STATED, Family
 
 
 class Request(NamedTuple):
@@ -56,6 +56,10 @@ def family_named(family: object) -> type[Family] | type[PointProcess]:
         return family
     if isinstance(family, str) and family.lower() in known:
         return known[family.lower()]
+    for name, constructor in STATED.items():
+        if family is constructor or (isinstance(family, str) and family.lower() == name):
+            advice = "fit gamma, and hold its `shape` at k" if name == "erlang" else "fit lognormal, gamma or weibull"
+            raise RelangError(f"{name} is for times that are stated, and cannot be fitted", advice, argument="family")
     hint = choose_from(family, known) if isinstance(family, str) else "give the name alone, as in fit(weibull, data)"
     raise checks.wrong("family", "a family of lifetimes or processes", family, hint)
 

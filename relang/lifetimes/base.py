@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import ClassVar, Self
 
 import numpy as np
@@ -19,6 +19,7 @@ class Lifetime(Distribution, LifeMeasures):
     """The distribution of a time to failure or to repair. A subclass gives H and h, and has all the measures."""
 
     noun = "a lifetime"
+    summed: ClassVar[Callable[[Iterable[object]], Lifetime]]  # given by `sums.py`, which is built on this class
 
     def __init_subclass__(cls) -> None:
         """A user's own lifetime may give all its breakpoints at once, and only say whether it jumps at them."""
@@ -33,6 +34,17 @@ class Lifetime(Distribution, LifeMeasures):
 
     def bounding(self) -> tuple[Lifetime, Lifetime] | None:
         return None
+
+    def without_delay(self) -> tuple[Lifetime | None, float]:
+        """What varies of it, if anything, and the fixed time that is sure to pass before that."""
+        return self, 0.0
+
+    def __add__(self, other: Lifetime | float) -> Lifetime:
+        """The independent sum with another lifetime, or with a fixed time."""
+        return Lifetime.summed([self, other])
+
+    def __radd__(self, other: float) -> Lifetime:
+        return Lifetime.summed([other, self])
 
     def key(self) -> Hashable:
         """Equal for lifetimes that are known to have the same distribution."""

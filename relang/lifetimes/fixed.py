@@ -36,8 +36,15 @@ class Fixed(Family):
     def spread(self) -> float:
         return 0.0
 
+    def without_delay(self) -> tuple[None, float]:
+        return None, self.duration
+
     def breakpoints(self, until: float = np.inf) -> Sequence[float]:
         return (self.duration,)
 
     def jumps(self) -> Sequence[float]:
         return (self.duration,)
+
+
+def is_instant(time: object) -> bool:
+    return isinstance(time, Fixed) and not time.duration

@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable
 
 import numpy as np
 
@@ -80,6 +81,23 @@ class Gamma(_GammaForm, Family):
     def __init__(self, shape: float, scale: Time) -> None:
         self.shape = checks.positive("shape", shape)
         self.scale = checks.positive("scale", scale)
+
+
+class Erlang(Gamma):
+    """`k` exponential stages in turn, each of mean `scale`.
+
+    Example: mttf(erlang(3, 50 h))
+    """
+
+    name = "erlang"
+    parameters = {"k": 0, "scale": 1}
+
+    def __init__(self, k: int, scale: Time) -> None:
+        self.k = checks.whole("k", k, 1)
+        super().__init__(self.k, scale)
+
+    def key(self) -> Hashable:
+        return Gamma.name, self.shape, self.scale
 
 
 class GeneralizedGamma(_GammaForm, Family):

@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-import math
-from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from itertools import accumulate
 
 import numpy as np
 
-from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.errors import NoMethodError
 from relang.lifetimes.base import Lifetime
 from relang.lifetimes.by_density import ByDensity
 from relang.lifetimes.fixed import Fixed
 from relang.lifetimes.mixture import Mixture
-from relang.lifetimes.succession import followed_by
+from relang.lifetimes.succession import followed_by, require_few_convolutions
+from relang.lifetimes.sums import Sum
 from relang.lifetimes.weibull import Weibull3
-from relang.limits import limit, past_limit
+from relang.limits import limit
 
 
 def standby_life(lives: Sequence[Lifetime], k: int, dormancy: float, switch: float) -> Lifetime:
@@ -26,9 +24,9 @@ def standby_life(lives: Sequence[Lifetime], k: int, dormancy: float, switch: flo
     if k == 1 and not dormancy and switch < 1 and _are_few_and_delayed(spares):
         return Mixture(_one_by_one(first[0], spares), _usable(len(spares), switch))
     if k == 1 and not dormancy:
-        return _ColdSpares(first[0], spares, switch) if spares else first[0]
+        return _cold_spares(first[0], spares, switch) if spares else first[0]
     if k == 1:
-        _require_few(len(spares))
+        require_few_convolutions(len(spares))
         total = first[0]
         for spare in spares:
             total = followed_by(total, _switched(spare, switch), dormancy)
@@ -55,7 +53,7 @@ def _are_few_and_delayed(spares: Sequence[Lifetime]) -> bool:
 
 def _one_by_one(first: Lifetime, spares: Sequence[Lifetime]) -> list[Lifetime]:
     """The time that one slot lasts on none, one, two, ... of the cold spares."""
-    _require_few(len(spares))
+    require_few_convolutions(len(spares))
     return list(accumulate(spares, followed_by, initial=first))
 
 
@@ -72,61 +70,10 @@ def _switched(spare: Lifetime, switch: float) -> Lifetime:
     return spare if switch == 1 else Mixture([spare, Fixed(0.0)], [switch, 1 - switch]) if switch else Fixed(0.0)
 
 
-def _require_few(convolutions: int) -> None:
-    if convolutions > limit("convolutions"):
-        raise past_limit("convolutions", "this standby group", "estimate it with simulate(...)")
-
-
-class _ColdSpares(Lifetime):
-    """One slot and cold spares: the lives add, in any order. The moments need no convolution."""
-
-    def __init__(self, first: Lifetime, spares: Sequence[Lifetime], switch: float) -> None:
-        counts = Counter(spare.key() for spare in spares)
-        kinds = {spare.key(): spare for spare in spares}
-        self._terms = [(first, 1), *((_switched(kinds[key], switch), count) for key, count in counts.items())]
-
-    @cached_property
-    def _sum(self) -> Lifetime:
-        """Alike lives are added by doubling, and then all the parts in pairs."""
-        _require_few(sum(count.bit_length() - 1 + count.bit_count() for _, count in self._terms) - 1)
-        parts = []
-        for life, count in self._terms:
-            for digit in range(count.bit_length()):
-                life = followed_by(life, life) if digit else life
-                parts += [life] * (count >> digit & 1)
-        while len(parts) > 1:
-            parts = [*parts[2:], followed_by(parts[0], parts[1])]
-        return parts[0]
-
-    def tails(self, t: Array) -> tuple[Array, Array]:
-        return self._sum.tails(t)
-
-    def pdf(self, t: Array) -> Array:
-        return self._sum.pdf(t)
-
-    def H(self, t: Array) -> Array:
-        return self._sum.H(t)
-
-    def h(self, t: Array) -> Array:
-        return self._sum.h(t)
-
-    def breakpoints(self, until: float = np.inf) -> Sequence[float]:
-        return self._sum.breakpoints(until)
-
-    def jumps(self) -> Sequence[float]:
-        return self._sum.jumps()
-
-    def mean(self) -> float:
-        return math.fsum(count * life.mean() for life, count in self._terms)
-
-    def spread(self) -> float:
-        return math.fsum(count * life.spread() for life, count in self._terms)
-
-    def draw(self, generator: np.random.Generator, count: int) -> Array:
-        return np.asarray(sum(life.draw(generator, count) for life, copies in self._terms for _ in range(copies)))
-
-    def key(self) -> Hashable:
-        return "sum", *((life.key(), count) for life, count in self._terms)
+def _cold_spares(first: Lifetime, spares: Sequence[Lifetime], switch: float) -> Lifetime:
+    """With one slot, the lives add, in any order."""
+    switched = {key: _switched(spare, switch) for key, spare in {spare.key(): spare for spare in spares}.items()}
+    return Sum([first, *(switched[spare.key()] for spare in spares)])
 
 
 class _SharedSpares(ByDensity):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,8 +17,7 @@ from relang.lifetimes.by_density import ByDensity
 from relang.lifetimes.fixed import Fixed
 from relang.lifetimes.resolved import Resolved
 from relang.lifetimes.tabulated import NEGLIGIBLE, horizon
-from relang.lifetimes.weibull import Weibull, Weibull3
-from relang.limits import MOST_CONVOLVED_STEPS, MOST_FIXED_TIMES
+from relang.limits import MOST_CONVOLVED_STEPS, MOST_FIXED_TIMES, limit, past_limit
 from relang.solvers.numerics.instants import SAME, Atoms, beside, distinct
 from relang.solvers.numerics.quadrature import integrate_each
 
@@ -37,7 +36,27 @@ class Delayed(Lifetime):
         return np.where(t < self.delay, 0.0, self.life.H(np.maximum(t - self.delay, 0.0)))
 
     def h(self, t: Array) -> Array:
-        return np.where(t < self.delay, 0.0, self.life.h(np.maximum(t - self.delay, 0.0)))
+        return self._from_the_start(self.life.h, t)
+
+    def tails(self, t: Array) -> tuple[Array, Array]:
+        survival, failure = self.life.tails(np.maximum(t - self.delay, 0.0))
+        return np.where(t < self.delay, 1.0, survival), np.where(t < self.delay, 0.0, failure)
+
+    def pdf(self, t: Array) -> Array:
+        return self._from_the_start(self.life.pdf, t)
+
+    def _from_the_start(self, rate: Callable[[Array], Array], t: Array) -> Array:
+        """A convolution knows its density at 0 only as a limit."""
+        values = np.where(t < self.delay, 0.0, rate(np.maximum(t - self.delay, 0.0)))
+        if (is_limit := np.isnan(values) & (t == self.delay)).any():
+            values[is_limit] = rate(np.array([SAME * self.delay]))
+        return values
+
+    def inverse(self, cumulative: Array) -> Array:
+        return self.delay + self.life.inverse(cumulative)
+
+    def without_delay(self) -> tuple[Lifetime | None, float]:
+        return self.life, self.delay
 
     def mean(self) -> float:
         return self.delay + self.life.mean()
@@ -55,12 +74,9 @@ class Delayed(Lifetime):
         return list(self.delay + self.life.atoms.times)
 
 
-def _split_delay(life: Lifetime) -> tuple[Lifetime | None, float]:
-    if isinstance(life, Fixed):
-        return None, life.duration
-    if isinstance(life, Weibull3):
-        return Weibull(life.shape, life.scale), life.location
-    return (life.life, life.delay) if isinstance(life, Delayed) else (life, 0.0)
+def require_few_convolutions(count: int) -> None:
+    if count > limit("convolutions"):
+        raise past_limit("convolutions", "this standby group or sum of lifetimes", "estimate it with simulate(...)")
 
 
 def followed_by(first: Lifetime, spare: Lifetime, dormancy: float = 0.0) -> Lifetime:
@@ -69,7 +85,7 @@ def followed_by(first: Lifetime, spare: Lifetime, dormancy: float = 0.0) -> Life
         return Succession(first, spare, dormancy)
     if isinstance(first, Fixed) and not first.duration:
         return spare
-    (a, wait), (b, more) = _split_delay(first), _split_delay(spare)
+    (a, wait), (b, more) = first.without_delay(), spare.without_delay()
     total = Succession(a, b, 0.0) if a and b else a or b
     return Fixed(wait + more) if total is None else Delayed(total, wait + more) if wait + more else total
 

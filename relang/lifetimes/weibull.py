@@ -79,5 +79,8 @@ class Weibull3(Family):
     def spread(self) -> float:
         return self._after.spread()
 
+    def without_delay(self) -> tuple[Weibull, float]:
+        return self._after, self.location
+
     def breakpoints(self, until: float = np.inf) -> Sequence[float]:
         return (self.location,)

@@ -30,6 +30,10 @@ LAWS = [
         rl.generalized_lindley(0.25, 0.6),
         lambda t: -mp.expm1(0.6 * mp.log1p(-(1 + t / 5) * mp.exp(-t / 4))),
     ),
+    (rl.erlang(3, 50), lambda t: mp.gammainc(3, t / 50, regularized=True)),
+    (rl.normal(40, 30), lambda t: mp.ncdf((40 - t) / 30) / mp.ncdf(mp.mpf(4) / 3)),
+    (rl.uniform(0, 5000), lambda t: max(1 - t / 5000, 0)),
+    (rl.triangular(0, 10, 5000), lambda t: 1 - t * t / 50_000 if t < 10 else max(5000 - t, 0) ** 2 / (5000 * 4990)),
     (rl.loglogistic(4.7, 80), lambda t: 1 / (1 + (t / 80) ** 4.7)),
     (rl.gompertz(0.004, 0.002), lambda t: mp.exp(-2 * mp.expm1(0.002 * min(t, 1e5)))),
     (rl.mixture([rl.weibull(2, 10), rl.exponential(0.5)], [0.25, 0.75]), lambda t: (mp.exp(-t * t / 100) + 3 * mp.exp(-t / 2)) / 4),
@@ -55,7 +59,7 @@ def test_both_tails_agree_with_mpmath(life, survival, t):
 
 @every_law
 def test_moments_quantiles_and_samples(life, survival):
-    cuts = sorted([0, 10, *life.quantile([1e-3, 0.1, 0.5, 0.9, 0.999]), life.quantile(1 - 1e-9), mp.inf])
+    cuts = sorted([0, 10, 5000, *life.quantile([1e-3, 0.1, 0.5, 0.9, 0.999]), life.quantile(1 - 1e-9), mp.inf])
     mean = mp.quad(survival, cuts)
     assert life.mttf() == close(float(mean), 1e-8)
     assert life.variance() == close(float(2 * mp.quad(lambda t: t * survival(t), cuts) - mean**2), 1e-7)

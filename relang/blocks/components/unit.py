@@ -22,6 +22,7 @@ from relang.expressions.operations import Op
 from relang.lifetimes.base import Lifetime
 from relang.lifetimes.coerce import LifeLike, as_lifetime
 from relang.lifetimes.exponential import Exponential, rate_of
+from relang.lifetimes.fixed import Fixed
 from relang.solvers.ctmc import Chain
 
 Chance: TypeAlias = Annotated[float | Callable[[float], float] | TimeFormula, PowerOfTime(0)]  # fixed, or of time
@@ -119,10 +120,10 @@ def unit(
 ) -> Unit:
     """One physical part. Say how it fails, with one of `life`, `mtbf`, `mttf`, `rate`, `p` and `q`.
 
-    It is repaired if it has a `repair` distribution, an `mttr` or a `repair_rate`. With `p` it works, and with `q`
-    it has failed, with that fixed probability. With a `test_interval` it fails unnoticed, and is renewed after the next
-    test; `first_test` staggers the tests. For fault trees, `q` may be a function of time, and a unit with constant
-    rates may start failed with probability `initial_q`.
+    It is repaired if it has a `repair` distribution, an `mttr` or a `repair_rate`; `mttr = 0` repairs at once. With `p`
+    it works, and with `q` it has failed, with that fixed probability. With a `test_interval` it fails unnoticed, and is
+    renewed after the next test; `first_test` staggers the tests. For fault trees, `q` may be a function of time, and a
+    unit with constant rates may start failed with probability `initial_q`.
 
     Example: availability(unit(mtbf = 50_000 h, mttr = 4 h))
     """
@@ -130,6 +131,8 @@ def unit(
         raise _not_one(life=life, mtbf=mtbf, mttf=mttf, rate=rate, p=p, q=q)
     if (repair is None) + (mttr is None) + (repair_rate is None) < 2:
         raise _not_one(repair=repair, mttr=mttr, repair_rate=repair_rate)
+    if mttr is not None and not checks.number("mttr", mttr):
+        repair, mttr = Fixed(0.0), None
     mending = _law("repair", repair, "mttr", mttr, "repair_rate", repair_rate)
     working = _law("life", life, "mttf" if mtbf is None else "mtbf", mttf if mtbf is None else mtbf, "rate", rate)
     if test_interval is not None:

@@ -15,6 +15,7 @@ from relang.engine.laws.renewal_lattices import ACCEPTABLE, GOAL, Lattices
 from relang.engine.laws.sources import Clock
 from relang.errors import NoMethodError
 from relang.lifetimes import Lifetime
+from relang.lifetimes.fixed import is_instant
 from relang.limits import require_within
 from relang.solvers.numerics.instants import BESIDE, SAME, Atoms, beside, common_measure
 from relang.solvers.numerics.two_state import State
@@ -88,6 +89,14 @@ class Renewed(Law):
             return self._long_run()
         if self._staged is not None:
             return self._staged.state(clock, flows)
+        if is_instant(self.repair):
+            return State(1.0, 0.0, *[self._renewal_density(clock)] * 2) if flows else State(1.0, 0.0)
+        return self._from_new(clock, flows)
+
+    def _renewal_density(self, clock: Clock) -> Array | float:
+        return self.life.constant_rate() or np.asarray(self._from_new(clock, True).fails)
+
+    def _from_new(self, clock: Clock, flows: bool) -> State:
         times = clock.times
         if self._is_all_atoms:
             return State(*self._of_fixed_histories(times))

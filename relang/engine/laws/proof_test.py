@@ -19,7 +19,7 @@ from relang.engine.laws.proof_test_sums import Lags
 from relang.engine.laws.sources import Clock
 from relang.errors import NoMethodError
 from relang.lifetimes import Lifetime
-from relang.lifetimes.fixed import Fixed
+from relang.lifetimes.fixed import Fixed, is_instant
 from relang.limits import MOST_TESTS_REMEMBERED
 from relang.solvers.numerics.instants import BESIDE, SAME, Atoms, distinct, snapped
 from relang.solvers.numerics.two_state import State
@@ -33,6 +33,7 @@ class Tested(Periodic):
     method = "periodic tests"
 
     def __init__(self, life: Lifetime, repair: Lifetime | None, period: float, first: float) -> None:
+        repair = None if is_instant(repair) else repair
         self.life, self.repair, self.period, self.first = life, repair or Fixed(0.0), period, first
         self._rounds = Rounds(life, self.repair, period)
         rate = self._rounds.rate

@@ -17,7 +17,7 @@ from relang.blocks.core.block import Block
 from relang.blocks.core.node import Claim, blocks_under
 from relang.inference.estimation import Estimate
 from relang.language.runtime.builtin import Builtin, Role
-from relang.lifetimes import Mixture
+from relang.lifetimes import Mixture, Sum
 from relang.lifetimes.derived import Derived
 
 _BARREN = (int, float, str, bytes, type, ModuleType, type(None))
@@ -85,6 +85,8 @@ class Redrawing:
             return twin
         if isinstance(value, Derived) and self._changes(value.life):
             return type(value)(self(value.life), *value.settings)  # type: ignore[call-arg]
+        if isinstance(value, Sum) and self._changes(*value.terms):
+            return Sum(self(list(value.terms)))
         if isinstance(value, Mixture) and self._changes(*value.lives):
             return Mixture(self(value.lives), value.weights.tolist())
         if isinstance(value, Block):

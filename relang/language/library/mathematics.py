@@ -18,6 +18,7 @@ from relang.expressions.terms import Term, operate
 from relang.language.frontend.operators import Infix
 from relang.language.runtime import values as v
 from relang.language.runtime.values import Value
+from relang.lifetimes import Lifetime
 from relang.limits import require_within
 
 
@@ -174,7 +175,7 @@ def max(*values: Value) -> Value:
 
 
 def sum(*values: Value) -> Value:
-    """The sum of some values or lists.
+    """The sum of some values or lists; with lifetimes among them, their independent sum.
 
     Example: sum(1..4)
     """
@@ -182,7 +183,10 @@ def sum(*values: Value) -> Value:
     def total(items: list[float]) -> float:
         return math.fsum(items) if all(type(item) is float for item in items) else builtins.sum(items)
 
-    return _reduced(Op.ADD, total, values)
+    items = checks.flatten(values)
+    if any(isinstance(item, Lifetime) for item in items):
+        return v.sum_of_times(items)
+    return _reduced(Op.ADD, total, (items,))
 
 
 def product(*values: Value) -> Value:

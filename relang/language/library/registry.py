@@ -94,6 +94,7 @@ SECTIONS: dict[str, list[Builtin]] = {
         Role.CONSTRUCTOR,
         lifetimes.degradation,
         **lifetimes.FAMILIES,
+        **lifetimes.STATED,
         mixture=lifetimes.Mixture,
         aged=lifetimes.Aged,
         step_stress=lifetimes.StepStress,

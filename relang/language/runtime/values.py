@@ -13,6 +13,7 @@ from relang.errors import RelangError
 from relang.expressions.terms import Term
 from relang.language.frontend.operators import Infix, Prefix
 from relang.language.frontend.vocabulary import UNIT_SIZES
+from relang.lifetimes import Lifetime, sum_of
 from relang.limits import require_within
 
 Value: TypeAlias = Annotated[Any, Mark.AS_IT_IS]  # as a built-in's annotation: pass it on as it is
@@ -116,6 +117,8 @@ def quickly(op: Infix, a: Value, b: Value) -> Value:
 def binary(op: Infix, a: Value, b: Value) -> Value:
     if type(a) is list or type(b) is list:
         return each_pair(partial(binary, op), a, b)
+    if op is Infix.ADD and (isinstance(a, Lifetime) or isinstance(b, Lifetime)):
+        return sum_of_times([a, b])
     if type(a) is not Quantity and type(b) is not Quantity:
         return _plain(op, a, b)
     if op is Infix.POWER:
@@ -148,6 +151,14 @@ def binary(op: Infix, a: Value, b: Value) -> Value:
             assert_never(op)
 
 
+def sum_of_times(values: list[Value]) -> Lifetime:
+    """Of which some are lifetimes."""
+    for value in values:
+        if power_of(value) not in (0, 1):
+            raise RelangError(f"cannot add {describe(value)} and a lifetime", "add a time, or another lifetime")
+    return sum_of(map(amount_of, values))
+
+
 def _raised(base: Value, power: Value) -> Value:
     exponent = pure(power, "an exponent")
     if power_of(base) and isinstance(exponent, Term):
@@ -175,12 +186,7 @@ def _plain(op: Infix, a: Any, b: Any) -> Value:
         return op.apply(a, b)
     for side in (a, b):
         if not isinstance(side, int | float | Term):
-            hint = (
-                "for its level use performance(b), and to combine blocks series or parallel"
-                if hasattr(side, "members")
-                else None
-            )
-            raise RelangError(f"`{op.sign}` needs numbers, not {describe(side)}", hint)
+            raise RelangError(f"`{op.sign}` needs numbers, not {describe(side)}", _instead_of_arithmetic(side))
     if op.compares or op.is_logical:
         return op.apply(a, b)
     if not isinstance(b, Term) and b == 0 and op is Infix.DIVIDE:
@@ -188,6 +194,12 @@ def _plain(op: Infix, a: Any, b: Any) -> Value:
     if isinstance(a, Term) or isinstance(b, Term):
         return op.apply(a, b)
     return checked(lambda: _calculate(op, a, b), a, b)
+
+
+def _instead_of_arithmetic(value: Value) -> str | None:
+    if hasattr(value, "members"):
+        return "for its level use performance(b), and to combine blocks series or parallel"
+    return "lifetimes can only be added; for the mean of one, use mttf" if isinstance(value, Lifetime) else None
 
 
 def _calculate(op: Infix, a: float, b: float) -> Any:
