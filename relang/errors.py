@@ -38,6 +38,9 @@ class Span(NamedTuple):
         return self.source.text[self.start : self.end]
 
 
+ADVICE_TO_SIMULATE = "estimate it with simulate(...)"
+
+
 class RelangError(Exception):
     """A fault in a model, its data or a call. `argument` names the parameter at fault, if one is."""
 
@@ -62,6 +65,11 @@ class RelangError(Exception):
     def column(self) -> int | None:
         return self.span.column if self.span else None
 
+    def readvise(self, advice: str) -> None:
+        """Where simulation is of no help: this advice in place of that to simulate, and before any other."""
+        other = (self.hint or "").replace(f", or {ADVICE_TO_SIMULATE}", "").removeprefix(ADVICE_TO_SIMULATE)
+        self.hint = advice + (other if not other or other.startswith(", or ") else f"; or {other}")
+
     def __str__(self) -> str:
         place = f"{self.file}:{self.line}:{self.column}: " if self.span else ""
         return place + self.message + (f" ({self.hint})" if self.hint else "")
@@ -70,12 +78,18 @@ class RelangError(Exception):
 class LimitError(RelangError):
     """The job is larger than a stated limit."""
 
+    limit: str | None = None  # its name, if it can be raised
+
 
 class NoMethodError(RelangError):
     """The question is sound, but no method here answers it."""
 
-    def __init__(self, message: str, hint: str | None = "estimate it with simulate(...)") -> None:
+    def __init__(self, message: str, hint: str | None = ADVICE_TO_SIMULATE) -> None:
         super().__init__(message, hint)
+
+
+class NoAnswerError(NoMethodError):
+    """What is asked for does not exist, or is beyond any float, so simulation is not tried either."""
 
 
 class RelangWarning(UserWarning):

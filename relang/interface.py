@@ -5,6 +5,7 @@
 
 from relang.basics.accuracy import Trace, tracing
 from relang.basics.dimensions import FIT, HOURS_IN
+from relang.basics.fallback import no_simulation, precision
 from relang.basics.files import output_dir
 from relang.basics.parallel import workers
 from relang.basics.results import Record, Table

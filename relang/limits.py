@@ -82,10 +82,12 @@ def past_limit(name: str, what: str, advice: str = "") -> LimitError:
     """The error for `what`, which is larger than the named limit allows."""
     flag = "--max-" + name.replace("_", "-")
     raise_it = f"raise the limit with {flag} (in Python, rl.limits({name}=...))"
-    return LimitError(
+    error = LimitError(
         f"{what} is past the limit of {limit(name):,} {DEFAULTS[name][1]}",
         f"{advice}, or {raise_it}" if advice else raise_it,
     )
+    error.limit = name
+    return error
 
 
 def require_within(name: str, size: float, what: str) -> None:

@@ -23,6 +23,10 @@ class WithBounds(str):
     """The name of an approximate method whose lifetimes come with proven bounds of their own."""
 
 
+class Unasked(str):
+    """The name of a simulation that stood in for a method, and whose interval is the result's bounds."""
+
+
 class Caution(NamedTuple):
     message: str
     hint: str | None = None
@@ -30,7 +34,7 @@ class Caution(NamedTuple):
 
 
 class Bounded(NamedTuple):
-    """An approximate value and the proven limits of the true one."""
+    """An approximate value and the proven limits of the true one, or a simulated value and its interval."""
 
     value: Any
     low: Any
@@ -47,6 +51,8 @@ class Trace:
         self.dropped = 0.0  # probability that was left out, as `tolerance` allows
         self.unbounded = False  # whether something was approximated, since the last bounds, to which no bound is known
         self.long_run: dict[str, float] = {}  # the last value of each measure that was asked for the long run
+        self.unasked = 0  # how often something was used that was simulated without being asked
+        self.is_interval_lost = False  # whether such a value went where its interval could not follow
         self._last_bounded: Bounded | None = None
         self._mixed = False  # whether other approximations went before the bounded one
 
@@ -62,8 +68,14 @@ class Trace:
 
     @property
     def bounds(self) -> tuple[Any, Any] | None:
-        """Proven lower and upper bounds of the last approximate measure."""
+        """Proven lower and upper bounds of the last approximate measure, or the interval of the last simulated one."""
         return (self.bounded.low, self.bounded.high) if self.bounded else None
+
+    @property
+    def do_intervals_cover(self) -> bool:
+        """Whether the intervals of what was simulated unasked allow for all that is not exact here."""
+        inexact = (method for method, accuracy in self.notes.items() if accuracy in _BEST_TO_WORST[2:])
+        return not self.is_interval_lost and all(isinstance(method, Unasked) for method in inexact)
 
     def bounds_of(self, value: Any) -> tuple[Any, Any] | None:
         """The bounds, if this number or list is the bounded measure itself, and nothing else was approximated."""
@@ -86,8 +98,9 @@ class Trace:
         for caution in self.cautions:
             warn(*caution)
         if self.bounded:
-            _state_bounds(self.bounded, mixed)
+            _state_bounds(self.bounded, mixed, self.accuracy)
         if outer is not None:
+            outer.is_interval_lost |= self.is_interval_lost
             outer.dropped += self.dropped
             outer.long_run |= self.long_run
 
@@ -122,8 +135,9 @@ def open_trace() -> Trace | None:
 def note(accuracy: Accuracy, method: str) -> None:
     if (trace := _open.get()) is not None:
         trace.notes[method] = accuracy
-    elif accuracy == "approximate":
-        _python_warning(f"approximate: {method}")
+        trace.unasked += isinstance(method, Unasked)
+    elif accuracy == "approximate" or isinstance(method, Unasked):
+        _python_warning(f"{accuracy}: {method}")
     if accuracy in ("approximate", "simulated"):
         if trace:
             trace.bounded = None
@@ -138,13 +152,18 @@ def note_bounds(value: Any, low: Any, high: Any) -> None:
     _untraced.unbounded = False  # outside a trace, the next measure starts afresh
 
 
-def _state_bounds(bounded: Bounded, mixed: bool) -> None:
+def _state_bounds(bounded: Bounded, mixed: bool, accuracy: Accuracy = "approximate") -> None:
     if (trace := _open.get()) is not None:
         trace._mixed |= mixed or trace._last_bounded is not None
         trace.bounded = trace._last_bounded = bounded
     elif isinstance(bounded.value, float):
-        _python_warning(f"approximate: between {bounded.low:.9g} and {bounded.high:.9g}")
+        _python_warning(f"{accuracy}: between {bounded.low:.9g} and {bounded.high:.9g}")
     (trace or _untraced).unbounded = False
+
+
+def note_interval_lost() -> None:
+    if (trace := _open.get()) is not None:
+        trace.is_interval_lost = True
 
 
 def note_dropped(mass: float, method: str) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import Trace, tracing
+from relang.basics.fallback import Fallback, fallback, falling_back
 from relang.basics.files import claim_input, holding_writes, output_dir, output_folder, write_when_safe
 from relang.basics.inputs import Inputs, guarding
 from relang.basics.progress import progress
@@ -89,7 +90,7 @@ def run_tasks(function: Callable[[_Task], _Result], tasks: Sequence[_Task], what
     import cloudpickle
 
     try:
-        payload = cloudpickle.dumps((function, changed_limits(), output_folder()))
+        payload = cloudpickle.dumps((function, _Settings(changed_limits(), fallback(), output_folder())))
         packed = [cloudpickle.dumps(task) for task in tasks]
     except Exception as error:
         raise RelangError(f"this {what} cannot be sent to other processes: {error}", "run it without --jobs") from None
@@ -119,6 +120,14 @@ def _abandon(executor: Executor, futures: list[Future[bytes]]) -> None:
             future.cancel()
 
 
+class _Settings(NamedTuple):
+    """Those of the run, for a worker to take on."""
+
+    sizes: dict[str, int]
+    fallback: Fallback
+    folder: Path
+
+
 class _Outcome(NamedTuple):
     """What a task gave, or its error; and what else it did that the whole run must know of."""
 
@@ -142,13 +151,20 @@ def _run_packed(payload: bytes, task: bytes) -> bytes:
     """In a context of its own, since an executor may run it in the caller's."""
     import cloudpickle
 
-    function, sizes, folder = cloudpickle.loads(payload)
-    return bytes(cloudpickle.dumps(Context().run(_outcome, function, sizes, folder, cloudpickle.loads(task))))
+    function, settings = cloudpickle.loads(payload)
+    return bytes(cloudpickle.dumps(Context().run(_outcome, function, settings, cloudpickle.loads(task))))
 
 
-def _outcome(function: Callable[[_Task], object], sizes: dict[str, int], folder: Path, task: _Task) -> _Outcome:
+def _outcome(function: Callable[[_Task], object], settings: _Settings, task: _Task) -> _Outcome:
     inputs = Inputs()
-    with limits(**sizes), output_dir(folder), guarding(inputs), holding_writes() as held, tracing() as trace:
+    with (
+        limits(**settings.sizes),
+        falling_back(settings.fallback),
+        output_dir(settings.folder),
+        guarding(inputs),
+        holding_writes() as held,
+        tracing() as trace,
+    ):
         try:
             result = function(task)
         except RelangError as error:

@@ -29,6 +29,7 @@ class Record:
     """Named values, read as attributes. `powers` gives the power of time of those that have one."""
 
     noun = "a record"
+    simulated: str | None = None  # a field that was simulated unasked, and whose interval is `low` to `high`
 
     def __init__(self, fields: Mapping[str, object], powers: Mapping[str, float] | None = None) -> None:
         self._fields: dict[str, Any] = dict(fields)
@@ -111,7 +112,7 @@ class Table(Record):
             return column
         row = {name: column[key] for name, column in self._fields.items()}
         record = Record({name: v.item() if isinstance(v, np.generic) else v for name, v in row.items()}, self.powers)
-        record.shown = self.shown
+        record.shown, record.simulated = self.shown, self.simulated
         return record
 
     def __iter__(self) -> Iterator[Record]:

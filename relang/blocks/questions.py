@@ -19,7 +19,8 @@ from relang.monte_carlo.question import OF_FIRST_FAILURE, OF_FLOW, Question
 
 _OF_STATE = ("availability", "unavailability", "mean_availability", "mean_unavailability", "effectiveness")
 _OF_QUANTITY = ("probability", "mean", "accumulated", "frequency", "deficit")
-MEASURES = (*OF_FIRST_FAILURE, *_OF_STATE, *OF_FLOW, *_OF_QUANTITY)
+_OF_A_LIFE = ("quantile", "variance", "cumulative_hazard", "density", "hazard", "mean_residual_life")
+MEASURES = (*OF_FIRST_FAILURE, *_OF_A_LIFE, *_OF_STATE, *OF_FLOW, "expected_failures", *_OF_QUANTITY)
 
 Subject: TypeAlias = BlockLike | Varying | Transition
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from relang.basics.dimensions import Times
+from relang.basics.dimensions import Numbers, Times
 from relang.basics.results import Record
 from relang.blocks.core.shortfall import Demand
 from relang.blocks.questions import Subject, question
+from relang.errors import RelangError
+from relang.lifetimes.measures import checked_levels
 from relang.monte_carlo.estimates import estimate
 
 
@@ -19,10 +21,18 @@ def simulate(
     precision: float | None = None,
     level: float = 0.95,
     demand: Demand | None = None,
+    p: Numbers | None = None,
 ) -> Record:
     """A Monte Carlo estimate of a named measure: `value`, the interval `low` to `high`, `runs` and `events`.
 
     With `precision`, it goes on until half the interval is that share of the value, or `runs` is reached.
+    A quantile takes `p` in place of `t`.
     """
     asked = question(b, str(measure).lower(), demand)
+    if asked.measure == "quantile":
+        if (p is None) == (t is None):
+            raise RelangError("a quantile needs one `p`", 'write simulate(b, "quantile", p=0.1)', argument="p")
+        t = checked_levels(t if p is None else p)
+    elif p is not None:
+        raise RelangError(f"{asked.measure} takes no `p`", "only a quantile does", argument="p")
     return estimate(asked, t, runs=runs, seed=seed, precision=precision, level=level)

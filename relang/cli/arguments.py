@@ -48,6 +48,13 @@ def _size(text: str) -> int:
         raise argparse.ArgumentTypeError(f"`{text}` is not a size") from None
 
 
+def _share(text: str) -> float:
+    try:
+        return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"`{text}` is not a share, such as 0.001 or 0.1%") from None
+
+
 def _add_limits(command: argparse.ArgumentParser, names: Iterable[str]) -> None:
     group = command.add_argument_group("limits")
     for name in names:
@@ -72,6 +79,10 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
             sub.add_argument("--jobs", type=int, metavar="N", help="processes for studies; 0 is one for each core")
             sub.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler for studies")
             sub.add_argument("--output-dir", metavar="DIR", help="where plots and saved files go")
+            sub.add_argument(
+                "--precision", type=_share, metavar="SHARE", help="of what is simulated unasked (default 1%%)"
+            )
+            sub.add_argument("--no-simulation", action="store_true", help="refuse what has no other method")
             _add_limits(sub, DEFAULTS)
         return sub
 

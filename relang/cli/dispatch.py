@@ -5,6 +5,7 @@ from __future__ import annotations
 from argparse import Namespace
 from contextlib import nullcontext
 
+from relang.basics.fallback import no_simulation, precision
 from relang.basics.files import holding_writes, output_dir
 from relang.basics.inputs import Inputs, guarding
 from relang.basics.parallel import workers
@@ -32,9 +33,12 @@ def dispatch(words: list[str], output: Output, ctrl_c: CtrlC) -> None:
 def _run_command(arguments: Namespace, output: Output, ctrl_c: CtrlC) -> None:
     sizes = {name: size for name in DEFAULTS if (size := getattr(arguments, f"max_{name}", None)) is not None}
     jobs, scheduler, folder = (getattr(arguments, name, None) for name in ("jobs", "scheduler", "output_dir"))
+    share = getattr(arguments, "precision", None)
     is_repl = arguments.command == "repl"  # in which each entry is a run
     with (
         limits(**sizes),
+        nullcontext() if share is None else precision(share),
+        no_simulation() if getattr(arguments, "no_simulation", False) else nullcontext(),
         listening(output.progress),
         output_dir(folder),
         guarding(Inputs()),

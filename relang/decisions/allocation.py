@@ -11,6 +11,7 @@ import numpy as np
 from relang.basics import checks
 from relang.basics.accuracy import note
 from relang.basics.dimensions import Amount, Array, Time
+from relang.basics.fallback import not_simulated
 from relang.basics.results import Record, Table
 from relang.basics.text import format_number
 from relang.blocks.components.coerce import as_block, as_members
@@ -95,6 +96,7 @@ def _cohorts(stage: Sequence[Block], t: float | None, weighed: bool) -> Array:
     return np.array(rows).T
 
 
+@not_simulated("a search among simulated values would choose by their noise", "compare a few designs with sweep")
 def allocate(
     stages: Sequence[Blocks],
     t: Time | None = None,

@@ -54,9 +54,9 @@ def query_width(spans: list[Span]) -> int:
 
 def remark(answer: Answer) -> str:
     """Whatever is not exact to the digits shown says so."""
-    if answer.accuracy == "approximate" and answer.bounds:
+    if answer.accuracy in ("approximate", "simulated") and answer.bounds:
         low, high = (value_text(end, answer.unit) for end in answer.bounds)
-        return f"approximate, between {low} and {high}: {answer.method.split('; ')[0]}"
+        return f"{answer.accuracy}, between {low} and {high}: {answer.method.split('; ')[0]}"
     if answer.accuracy in ("approximate", "simulated"):
         return f"{answer.accuracy}: {answer.method.split('; ')[0]}"
     return next((f"numerical: {part}" for part in answer.method.split("; ") if "to a relative" in part), "")

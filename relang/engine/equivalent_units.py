@@ -21,6 +21,8 @@ from relang.expressions.graph import Expr, rewrite
 from relang.expressions.operations import Op
 from relang.lifetimes import Lifetime
 
+AS_EQUIVALENT_UNITS = "the members of a standby group are replaced by units with their MTBF and MTTR"
+
 
 def equivalent_unit(expr: Expr, name: Namer, planner: Planner) -> Expr | None:
     """A unit with constant rates and the same MTBF and MTTR, if the expression has them."""
@@ -50,7 +52,7 @@ class EquivalentUnits(Method[DependentGroup, Replacements]):
         units = [member if member.op == Op.UNIT else equivalent_unit(member, name, planner) for member in group.args]
         if None in units:
             return Refusal("a member has no MTBF and MTTR")
-        note("approximate", "the members of a standby group are replaced by units with their MTBF and MTTR")
+        note("approximate", AS_EQUIVALENT_UNITS)
         return {group: untied(group.with_args(tuple(filter(None, units))), name, planner)}
 
 

@@ -236,8 +236,6 @@ class Mean:
 
     def accumulated(self, times: Array) -> Array:
         self._preparation.replay()
-        if np.isinf(times).any():
-            raise RelangError("a total needs a finite time", "mean(x) gives the long-run rate", argument="t")
         if self._root.op == Op.VIEW and np.isfinite(self._root.data).all():
             chain = self._root.args[0].data.process.chain
             return np.asarray(solve.transient(chain, times, self._rewards, accumulated=True)[0])

@@ -9,6 +9,7 @@ import numpy as np
 
 from relang.basics.arguments import Scalar
 from relang.basics.checks import describe
+from relang.basics.estimated import taken_as_sure
 from relang.errors import RelangError
 from relang.expressions.graph import LOGIC, Expr, const, truth
 from relang.expressions.operations import Op
@@ -108,6 +109,7 @@ def as_expr(value: object) -> Expr:
     if not isinstance(value, int | float):
         hint = "use performance(b) for a block's level" if hasattr(value, "members") else None
         raise RelangError(f"cannot compute with {describe(value)}", hint)
+    value = taken_as_sure(value)
     return const(value if isinstance(value, float) or abs(value) < 2**53 else float(value))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from relang.basics import checks
 from relang.basics.arguments import Scalar, Vector
 from relang.basics.dimensions import Array, Numbers, RateValues, Time, Times, Values
+from relang.basics.estimated import difference
 from relang.basics.results import Record, cell_text
 from relang.blocks.components.coerce import as_block
 from relang.blocks.core.block import Block, BlockLike
@@ -164,7 +165,7 @@ def expected_failures(p: PointProcess | BlockLike, t: Times, since: Time = 0) ->
     block = as_block(p)
     if not since:
         return block.expected_failures(t)
-    return block.expected_failures(t) - block.expected_failures(since)
+    return difference(lambda: block.expected_failures(t), lambda: block.expected_failures(since))
 
 
 @overload

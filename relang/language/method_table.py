@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from relang.engine.planner import METHODS
 from relang.language.verification.routes import ROUTES
+from relang.monte_carlo.unasked import FALLBACKS
 
 
 def method_table() -> str:
     lines = ["| To find | Method | Accepts | Accuracy |", "|---|---|---|---|"]
     last = None
-    for method in [*METHODS, *ROUTES]:
+    for method in [*METHODS, *FALLBACKS, *ROUTES]:
         wanted = method.answers.wanted
         heading = "" if wanted == last else wanted[0].upper() + wanted[1:]
         lines.append(f"| {heading} | {method.name} | {method.scope} | {method.accuracy} |")

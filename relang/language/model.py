@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from relang.basics import checks
-from relang.basics.accuracy import tracing
+from relang.basics.accuracy import Bounded, tracing
 from relang.basics.dimensions import Array
 from relang.basics.files import holding_writes, read_text
 from relang.basics.results import Record, Sweep
@@ -19,11 +19,11 @@ from relang.display.verdicts import Verification
 from relang.errors import RelangError, Source, choose_from
 from relang.language.frontend import syntax as s
 from relang.language.library.registry import BUILTINS
-from relang.language.queries import answer
+from relang.language.queries import answer, warn_if_undecided
 from relang.language.runtime.builtin_adapter import from_python, to_python
-from relang.language.runtime.display_units import shown
+from relang.language.runtime.display_units import shown, shown_with_bounds
 from relang.language.runtime.objects import Instance
-from relang.language.runtime.values import Quantity, Value, each
+from relang.language.runtime.values import Quantity, Value, are_numbers, each
 from relang.language.session import Session, definition_of, expression_of, statements_of
 
 if TYPE_CHECKING:
@@ -65,7 +65,14 @@ class Model:
         session = self._session
         with tracing() as trace, session.evaluator.running(), holding_writes():
             session.add([s.Query(node.span, node)])
-            value = _for_python(session.evaluator.evaluate(node, session.namespace.scope))
+            found = session.evaluator.evaluate(node, session.namespace.scope)
+            bounds = shown_with_bounds(found, trace)[2] if trace.unasked and are_numbers(found) else None
+            warn_if_undecided(found, trace)
+            value = _for_python(found)
+        if bounds:
+            trace.conclude(Bounded(value, *map(_for_python, bounds)))
+        elif trace.unasked:
+            trace.bounded = None  # those of its last measure
         trace.replay()
         return value
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from relang.basics.accuracy import note
 from relang.basics.dimensions import Array
-from relang.errors import LimitError, NoMethodError
+from relang.errors import LimitError, NoAnswerError, NoMethodError
 from relang.limits import limit, limits
 from relang.solvers.numerics.quadrature import gauss, integrate, integrate_rippled, note_precision
 
@@ -158,7 +158,7 @@ def _survey_step_by_step(survival: Curve, order: int) -> tuple[Array, Array]:
         largest = max(largest, floor := values[-1] * math.exp(order * log))
         if floor <= _NEGLIGIBLE * largest:
             return logs[: len(values)], np.array([*values[:-1], 0.0])
-    raise NoMethodError("the tail of this lifetime is too long to integrate", None)
+    raise NoAnswerError("the tail of this lifetime is too long to integrate", None)
 
 
 def _integral(function: Curve, edges: Array, kinks: Callable[[], Sequence[float] | Array]) -> float:
@@ -185,7 +185,7 @@ def _power_tail(logs: Array, values: Array, order: int, size: float) -> float:
             return tail
     elif index <= earlier + 1e-6:
         return math.inf
-    raise NoMethodError("the tail of this lifetime is too long to integrate", None)
+    raise NoAnswerError("the tail of this lifetime is too long to integrate", None)
 
 
 def even_quantiles(life: Survival, count: int) -> Array:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
-from typing import TypeVar, cast, overload
+from functools import partial, wraps
+from typing import Any, TypeVar, cast, overload
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from relang.basics import checks
 from relang.basics.accuracy import WithBounds, note, note_bounds, tracing
 from relang.basics.arguments import Scalar, Vector
 from relang.basics.dimensions import Array, Numbers, RateValues, SquaredTime, Time, TimeArray, Times, TimeValues, Values
+from relang.basics.fallback import not_simulated
 from relang.basics.results import Record
-from relang.errors import NoMethodError, RelangError
+from relang.errors import NoAnswerError, RelangError
 from relang.expressions.time_functions import TimeTerm
 from relang.lifetimes import integrals, shapes
 from relang.lifetimes.distribution import Distribution
@@ -21,6 +22,25 @@ from relang.lifetimes.resolved import Resolved
 from relang.limits import require_within
 
 _Value = TypeVar("_Value")
+_Measure = TypeVar("_Measure", bound=Callable[..., Any])
+
+
+def or_simulated(measure: _Measure) -> _Measure:
+    """Marks a measure, of one argument at most, that a block simulates if the engine has no method for it."""
+
+    @wraps(measure)
+    def by_any_method(self: LifeMeasures, /, *args: Any, **keywords: Any) -> Any:
+        argument = next(iter([*args, *keywords.values()]), None)
+        return self._by_any_method(partial(measure, self, *args, **keywords), measure.__name__, argument)
+
+    return cast(_Measure, by_any_method)
+
+
+def checked_levels(p: object) -> Array:
+    levels = checks.numbers("p", p)
+    for level in levels.ravel()[(levels.ravel() < 0) | (levels.ravel() > 1)]:
+        checks.fraction("p", level)
+    return levels
 
 
 def over_times(function: Callable[[Array], Array], t: Times, what: str, life: Distribution | None = None) -> Values:
@@ -37,7 +57,7 @@ def over_times(function: Callable[[Array], Array], t: Times, what: str, life: Di
         if (at_zero := np.isnan(values) & (flat == 0)).any():
             values[at_zero] = _limit_at_zero(function)
     if (undefined := np.isnan(values)).any():
-        raise NoMethodError(
+        raise NoAnswerError(
             f"{what} is not defined at t = {flat[undefined][0]:g}",
             "failure is certain or impossible by then, or the value is beyond the range of a float",
         )
@@ -87,10 +107,17 @@ class LifeMeasures:
     def lifetime(self) -> Distribution:
         raise NotImplementedError
 
+    def _by_any_method(self, by_engine: Callable[[], Any], measure: str, argument: object) -> Any:
+        return by_engine()
+
+    def _drawn(self, count: int, seed: int | None) -> Array:
+        return self.lifetime().draw(np.random.default_rng(seed), count)
+
     @overload
     def reliability(self, t: Scalar | None = None) -> float: ...
     @overload
     def reliability(self, t: Vector) -> Array: ...
+    @or_simulated
     def reliability(self, t: Times | None = None) -> Values:
         """The probability of no failure in [0, t], while repair goes on.
 
@@ -102,6 +129,7 @@ class LifeMeasures:
     def unreliability(self, t: Scalar | None = None) -> float: ...
     @overload
     def unreliability(self, t: Vector) -> Array: ...
+    @or_simulated
     def unreliability(self, t: Times | None = None) -> Values:
         """The probability of a failure in [0, t], with all its digits however small it is.
 
@@ -113,6 +141,7 @@ class LifeMeasures:
     def density(self, t: Scalar) -> float: ...
     @overload
     def density(self, t: Vector) -> Array: ...
+    @or_simulated
     def density(self, t: Times) -> RateValues:
         """The probability density f of the first failure.
 
@@ -125,6 +154,7 @@ class LifeMeasures:
     def hazard(self, t: Scalar) -> float: ...
     @overload
     def hazard(self, t: Vector) -> Array: ...
+    @or_simulated
     def hazard(self, t: Times) -> RateValues:
         """The failure rate h = f/R of what has survived to t.
 
@@ -137,6 +167,7 @@ class LifeMeasures:
     def cumulative_hazard(self, t: Scalar) -> float: ...
     @overload
     def cumulative_hazard(self, t: Vector) -> Array: ...
+    @or_simulated
     def cumulative_hazard(self, t: Times) -> Values:
         """H = -ln R.
 
@@ -149,6 +180,7 @@ class LifeMeasures:
     def reversed_hazard(self, t: Scalar) -> float: ...
     @overload
     def reversed_hazard(self, t: Vector) -> Array: ...
+    @or_simulated
     def reversed_hazard(self, t: Times) -> RateValues:
         """f/F: the rate of having failed just before t, given failure by t.
 
@@ -160,6 +192,7 @@ class LifeMeasures:
     def aging_intensity(self, t: Scalar) -> float: ...
     @overload
     def aging_intensity(self, t: Vector) -> Array: ...
+    @or_simulated
     def aging_intensity(self, t: Times) -> Values:
         """t·h/H: above 1 for what wears out, below 1 for what improves with age.
 
@@ -180,6 +213,7 @@ class LifeMeasures:
     def mean_residual_life(self, t: Scalar) -> float: ...
     @overload
     def mean_residual_life(self, t: Vector) -> Array: ...
+    @or_simulated
     def mean_residual_life(self, t: Times) -> TimeValues:
         """The mean time still to live, given survival to t.
 
@@ -190,6 +224,7 @@ class LifeMeasures:
             lambda ages: np.array([integrals.mean_residual(life, age) for age in ages]), t, "the mean residual life"
         )
 
+    @or_simulated
     def mttf(self) -> Time:
         """The mean time to the first failure, from all new, while repair goes on.
 
@@ -204,6 +239,7 @@ class LifeMeasures:
                 note_bounds(mean, low, high)
         return mean
 
+    @or_simulated
     def variance(self) -> SquaredTime:
         """The variance of the time to the first failure.
 
@@ -216,14 +252,13 @@ class LifeMeasures:
     def quantile(self, p: Scalar) -> float: ...
     @overload
     def quantile(self, p: Vector) -> Array: ...
+    @or_simulated
     def quantile(self, p: Numbers) -> TimeValues:
         """The time by which the first failure has come with probability p; the B10 life is p = 0.1.
 
         Example: quantile(weibull(2, 100), 0.1)
         """
-        levels = checks.numbers("p", p)
-        for level in levels.ravel()[(levels.ravel() < 0) | (levels.ravel() > 1)]:
-            checks.fraction("p", level)
+        levels = checked_levels(p)
         with np.errstate(all="ignore"):
             return shaped(self.lifetime().inverse(-np.log1p(-levels.ravel())), levels)
 
@@ -233,7 +268,8 @@ class LifeMeasures:
         Example: hazard_shape(series(weibull(0.5, 1), weibull(3, 1)))
         """
         note("numerical", "search of the hazard curve, turns to 1e-6")
-        with np.errstate(all="ignore"):
+        instead = "look at plot(hazard, b)"
+        with np.errstate(all="ignore"), not_simulated("a simulated hazard is too rough to have a shape", instead):
             kind, turns = shapes.classify(self.lifetime())
         return Record({"kind": kind, "turns": turns}, {"turns": 1})
 
@@ -243,10 +279,9 @@ class LifeMeasures:
         Example: sample(weibull(2, 100), 3, seed = 1)
         """
         require_within("list_size", count := checks.whole("n", n), f"a sample of {n}")
-        generator = np.random.default_rng(None if seed is None else checks.whole("seed", seed))
         note("simulated", "random sample")
         with np.errstate(all="ignore"):
-            return self.lifetime().draw(generator, count)
+            return self._drawn(count, None if seed is None else checks.whole("seed", seed))
 
     def _tail(self, side: int, t: Times | None, what: str) -> Values:
         life = self.lifetime()

@@ -11,6 +11,7 @@ from relang.basics import checks
 from relang.basics.accuracy import tracing
 from relang.basics.arguments import OneOrMore, Vector
 from relang.basics.dimensions import Array, Times
+from relang.basics.fallback import roughly
 from relang.basics.results import Record, Sweep, Table, cell_text
 from relang.blocks.components.coerce import as_block
 from relang.blocks.components.legion import Legion
@@ -51,7 +52,8 @@ def plot(
     """
     if not what:
         raise RelangError("plot needs something to draw", "write plot(reliability, S) or plot(sweep(...))")
-    chart = _chart(what, t, x, y)
+    with roughly():
+        chart = _chart(what, t, x, y)
     if labels is not None:
         if len(names := checks.flatten(labels)) != len(chart.series):
             raise checks.wrong("labels", f"{len(chart.series)} texts, one for each line", labels)
@@ -132,10 +134,17 @@ def _curves(measure: Any, subjects: Sequence[object], t: Times | None) -> Chart:
         return np.asarray(getattr(subject, name)(times), float)
 
     size, unit = (8760, "yr") if times.max(initial=0) >= 3 * 8760 else (1, "h")
-    series = [
-        Series(isinstance(one, Block) and (one.label or full_name(one)) or str(one), times / size, values(one))
-        for one in subjects
-    ] or [Series(name, times / size, np.array([measure(time) for time in times.tolist()], float))]
+
+    def curve(subject: object) -> Series:
+        with tracing() as trace:
+            heights = values(subject)
+        trace.replay()
+        label = isinstance(subject, Block) and (subject.label or full_name(subject)) or str(subject)
+        return Series(label, times / size, heights, band=trace.bounds_of(heights) if trace.unasked else None)
+
+    series = [curve(one) for one in subjects] or [
+        Series(name, times / size, np.array([measure(time) for time in times.tolist()], float))
+    ]
     title = name.replace("_", " ")
     per_hour = name in ("hazard", "density", "reversed_hazard", "failure_frequency", "intensity")
     axis = title + (" (1/h)" if per_hour else " (h)" if name == "mean_residual_life" else "")

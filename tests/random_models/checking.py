@@ -63,7 +63,7 @@ def answers(model):
 
 
 def _answer(loaded, query):
-    with rl.tracing() as trace:
+    with rl.tracing() as trace, rl.no_simulation():
         try:
             value = float(loaded.eval(query))
         except rl.RelangError as error:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, cast
 
 from relang.basics import checks
 from relang.basics.arguments import Map
+from relang.basics.fallback import not_simulated
 from relang.basics.results import Record
 from relang.blocks.components.coerce import as_block
 from relang.blocks.core.block import Block, BlockLike
@@ -189,4 +190,5 @@ def state_count(b: BlockLike) -> int:
     Example: state_count(markov { var n : 0..9 = 0; when n < 9 -> n += 1 : 1 })
     """
     block = as_block(b)
-    return block.state_count() if isinstance(block, MarkovChain) else block.plan.whole_chain().chain.size
+    with not_simulated("only a chain has states to count", "the block's measures are found without one"):
+        return block.state_count() if isinstance(block, MarkovChain) else block.plan.whole_chain().chain.size

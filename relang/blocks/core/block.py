@@ -28,7 +28,7 @@ from relang.lifetimes.coerce import LifeLike
 if TYPE_CHECKING:
     import networkx as nx
 
-_PLANS = ("plan", "_until_down")
+_PLANS = ("plan", "_until_down", "_simulated")
 _DERIVED = (*_PLANS, "name", "scope", "is_scope", "_derived")
 
 

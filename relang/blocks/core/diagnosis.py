@@ -13,6 +13,7 @@ import numpy as np
 from relang.basics import checks
 from relang.basics.accuracy import note, warn
 from relang.basics.dimensions import Array, Time
+from relang.basics.fallback import not_simulated
 from relang.basics.results import Record, Table
 from relang.blocks.core.long_run import note_long_run
 from relang.blocks.core.measures import BlockMeasures
@@ -33,6 +34,8 @@ from relang.expressions.operations import Op
 from relang.lifetimes.coerce import LifeLike
 from relang.limits import MOST_CUT_SETS_UNASKED, require_within
 
+_NO_CUT_SETS = "simulation finds no cut sets", "write the structure with parallel or kofn, and no crews"
+
 
 class DiagnosisMeasures(BlockMeasures):
     members: tuple[DiagnosisMeasures, ...]
@@ -43,6 +46,7 @@ class DiagnosisMeasures(BlockMeasures):
     def importance(self, t: Time | None, of: LifeLike | str) -> Record: ...
     @overload
     def importance(self, *, of: LifeLike | str) -> Record: ...
+    @not_simulated("importance is not simulated", "compare the unavailability with that of a changed design")
     def importance(self, t: Time | None = None, of: LifeLike | str | None = None) -> Record:
         """Each unit's importance for the unavailability U, most critical first; with `of`, that of one unit or block.
 
@@ -81,6 +85,7 @@ class DiagnosisMeasures(BlockMeasures):
         table.sort(key=lambda row: (-float(f"{row[rank]:.12g}"), row[0]))
         return Table.from_rows(["name", *COLUMNS], table)
 
+    @not_simulated(*_NO_CUT_SETS)
     def cut_sets(self, max_order: int | None = None, limit: int | None = None, t: Time | None = None) -> Table:
         """The minimal sets of units whose failure, with all others working, brings the block down; likeliest first.
 
@@ -121,6 +126,7 @@ class DiagnosisMeasures(BlockMeasures):
             rows.sort(key=lambda row: -row[2])
         return Table.from_rows(["units", "order", "probability"], rows)
 
+    @not_simulated(*_NO_CUT_SETS)
     def count_cut_sets(self) -> int:
         """The number of minimal cut sets, without listing them.
 

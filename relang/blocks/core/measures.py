@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable
-from typing import cast, overload
+from typing import Any, cast, overload
 
 import numpy as np
 
@@ -14,8 +14,11 @@ from relang.basics.accuracy import warn
 from relang.basics.arguments import Scalar, Vector
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array, RateValues, Time, Times, Values
+from relang.basics.fallback import fallback, wants_a_method
 from relang.basics.results import Table
+from relang.blocks.core.last_resort import by_any_method, first_failures
 from relang.blocks.core.long_run import note_long_run
+from relang.blocks.core.naming import namer
 from relang.blocks.core.node import BlockNode
 from relang.blocks.core.quantities import RandomQuantity, performance_of, plan_for
 from relang.blocks.core.shortfall import Demand, shortfall_of
@@ -26,10 +29,12 @@ from relang.errors import RelangError, listing
 from relang.expressions.operations import Op
 from relang.expressions.time_functions import WrittenTime
 from relang.lifetimes.base import Lifetime
-from relang.lifetimes.measures import LifeMeasures, over_times
+from relang.lifetimes.measures import LifeMeasures, or_simulated, over_times
+from relang.monte_carlo.unasked import Memory
 from relang.solvers.numerics.special import log_of_pair
 
 FOR_EVER = np.array([np.inf])
+_EXPLAINED = ["module", "count", "method"]
 
 
 class BlockMeasures(BlockNode, LifeMeasures):
@@ -42,10 +47,26 @@ class BlockMeasures(BlockNode, LifeMeasures):
     def lifetime(self) -> Lifetime:
         return self.plan.lifetime
 
+    @cached_property
+    def _simulated(self) -> Memory:
+        return {}
+
+    def _by_any_method(self, by_engine: Callable[[], Any], measure: str, argument: object) -> Any:
+        return by_any_method(by_engine, measure, argument, self.up_expr, [self], self._simulated)
+
+    def _drawn(self, count: int, seed: int | None) -> Array:
+        try:
+            return super()._drawn(count, seed)
+        except RelangError as error:
+            if not wants_a_method(error):
+                raise
+        return first_failures(self, count, seed)
+
     @overload
     def availability(self, t: Scalar | None = None) -> float: ...
     @overload
     def availability(self, t: Vector) -> Array: ...
+    @or_simulated
     def availability(self, t: Times | None = None) -> Values:
         """The probability of being up at t; without t, the share of time up in the long run.
 
@@ -57,6 +78,7 @@ class BlockMeasures(BlockNode, LifeMeasures):
     def unavailability(self, t: Scalar | None = None) -> float: ...
     @overload
     def unavailability(self, t: Vector) -> Array: ...
+    @or_simulated
     def unavailability(self, t: Times | None = None) -> Values:
         """The probability of being down at t, or in the long run; a fault tree's top-event probability.
 
@@ -70,6 +92,7 @@ class BlockMeasures(BlockNode, LifeMeasures):
     def mean_availability(self, t: Scalar | None = None) -> float: ...
     @overload
     def mean_availability(self, t: Vector) -> Array: ...
+    @or_simulated
     def mean_availability(self, t: Times | None = None) -> Values:
         """The mean share of [0, t] spent up.
 
@@ -81,6 +104,7 @@ class BlockMeasures(BlockNode, LifeMeasures):
     def mean_unavailability(self, t: Scalar | None = None) -> float: ...
     @overload
     def mean_unavailability(self, t: Vector) -> Array: ...
+    @or_simulated
     def mean_unavailability(self, t: Times | None = None) -> Values:
         """The mean share of [0, t] spent down.
 
@@ -92,6 +116,7 @@ class BlockMeasures(BlockNode, LifeMeasures):
     def failure_frequency(self, t: Scalar | None = None) -> float: ...
     @overload
     def failure_frequency(self, t: Vector) -> Array: ...
+    @or_simulated
     def failure_frequency(self, t: Times | None = None) -> RateValues:
         """Transitions from up to down, per unit of time.
 
@@ -103,10 +128,12 @@ class BlockMeasures(BlockNode, LifeMeasures):
     def expected_failures(self, t: Scalar) -> float: ...
     @overload
     def expected_failures(self, t: Vector) -> Array: ...
+    @or_simulated
     def expected_failures(self, t: Times) -> Values:
         """The mean number of transitions from up to down by t, from new."""
         return over_times(self._failures_by, t, "the expected number of failures")
 
+    @or_simulated
     def mtbf(self) -> Time:
         """The mean up time between failures, in the long run.
 
@@ -114,6 +141,7 @@ class BlockMeasures(BlockNode, LifeMeasures):
         """
         return self._mean_stay(UP, "mtbf")
 
+    @or_simulated
     def mttr(self) -> Time:
         """The mean down time of a failure, in the long run.
 
@@ -130,12 +158,13 @@ class BlockMeasures(BlockNode, LifeMeasures):
 
         Example: effectiveness(series(unit(p = 0.9, pei = 0.25), unit(p = 0.99)))
         """
-        return RandomQuantity(self.level_expr, [self])._mean_as("effectiveness", t)
+        return RandomQuantity(self.level_expr, [self], self._simulated)._mean_as("effectiveness", t)
 
     @overload
     def functional_entropy(self, t: Scalar | None = None) -> float: ...
     @overload
     def functional_entropy(self, t: Vector) -> Array: ...
+    @or_simulated
     def functional_entropy(self, t: Times | None = None) -> Values:
         """Rocchi's ln A.
 
@@ -147,6 +176,7 @@ class BlockMeasures(BlockNode, LifeMeasures):
     def recovery_entropy(self, t: Scalar | None = None) -> float: ...
     @overload
     def recovery_entropy(self, t: Vector) -> Array: ...
+    @or_simulated
     def recovery_entropy(self, t: Times | None = None) -> Values:
         """Rocchi's ln U.
 
@@ -161,6 +191,14 @@ class BlockMeasures(BlockNode, LifeMeasures):
 
         Example: explain(series(unit(p = 0.9), parallel(copies(unit(p = 0.8), 2))))
         """
+        try:
+            return self._modules_found()
+        except RelangError as error:
+            if not (wants_a_method(error) and fallback().is_allowed):
+                raise
+            return Table.from_rows(_EXPLAINED, [(namer([self])(self.up_expr), 1, f"simulation: {error.message}")])
+
+    def _modules_found(self) -> Table:
         top = self.plan.modules.top
         counts = Counter({top: 1})
         rows = []
@@ -173,7 +211,7 @@ class BlockMeasures(BlockNode, LifeMeasures):
         for module, count in counts.items():
             if module is not top and isinstance(module, Leaf) and module.root.op == Op.UNIT:
                 units[module.method] += count
-        return Table.from_rows(["module", "count", "method"], rows + [("units", n, law) for law, n in units.items()])
+        return Table.from_rows(_EXPLAINED, rows + [("units", n, law) for law, n in units.items()])
 
     def performance(self) -> RandomQuantity:
         """The block's level of performance, as a random quantity."""

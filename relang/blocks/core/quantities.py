@@ -3,30 +3,32 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Self, TypeAlias, overload
 
 import numpy as np
 
 from relang.basics import checks
-from relang.basics.accuracy import warn
 from relang.basics.arguments import Scalar, Vector
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array, Mark, RateValues, Times, Values
+from relang.basics.fallback import not_simulated
 from relang.basics.results import Table
+from relang.blocks.core.last_resort import by_any_method, warn_if_doomed
 from relang.blocks.core.long_run import note_long_run, warn_in_python
-from relang.blocks.core.naming import check_identity, namer, paths
-from relang.blocks.core.node import AnyNode, BlockNode, SourceNode, UnitNode, blocks_under
+from relang.blocks.core.naming import check_identity, namer
+from relang.blocks.core.node import AnyNode, BlockNode, SourceNode, blocks_under
 from relang.engine.analysis import UP, Structure
 from relang.engine.error_bounds import with_bounds
 from relang.engine.expectations import JointTable, Mean
 from relang.engine.planner import PLANNER, analysed
-from relang.errors import RelangError, listing
+from relang.errors import RelangError
 from relang.expressions.graph import Expr, is_boolean, rewrite, truth
 from relang.expressions.operations import Op
 from relang.expressions.terms import Term, as_expr
 from relang.lifetimes.coerce import is_lifetime
 from relang.lifetimes.measures import over_times
+from relang.monte_carlo.unasked import Memory
 
 LikeVarying: TypeAlias = Annotated[Values, Mark.LIKE_SUBJECT]  # values in the unit of that argument
 VaryingTotal: TypeAlias = Annotated[Values, Mark.TOTAL_OF_SUBJECT]  # values in that unit times hours
@@ -37,9 +39,11 @@ class RandomQuantity(Term):
 
     noun = "a random quantity"
 
-    def __init__(self, expr: Expr, blocks: Sequence[BlockNode] = ()) -> None:
+    def __init__(self, expr: Expr, blocks: Sequence[BlockNode] = (), memory: Memory | None = None) -> None:
         super().__init__(expr)
         self.blocks = tuple(dict.fromkeys(blocks))
+        if memory is not None:
+            self._simulated = memory
 
     def derived(self, expr: Expr, operands: Sequence[Self]) -> Self:
         return type(self)(expr, [block for operand in operands for block in operand.blocks])
@@ -49,10 +53,13 @@ class RandomQuantity(Term):
     @overload
     def probability(self, t: Vector) -> Array: ...
     def probability(self, t: Times | None = None) -> Values:
-        if not is_boolean(self.expr) and not np.isin(self._outcomes(t), (0, 1)).all():
+        if not is_boolean(self.expr) and not self._is_0_or_1(t):
             raise RelangError(
                 "probability needs a condition, and this is a quantity", "compare it, as in x >= 1, or use mean"
             )
+        return self._by_any_method(lambda: self._probability(t), "probability", t, truth(self.expr))
+
+    def _probability(self, t: Times | None) -> Values:
         self._check(t)
         plan = self._plan
         value = with_bounds(lambda: over_times(lambda times: plan.at(times)[UP], _or_ever(t), "it"), plan)
@@ -68,6 +75,9 @@ class RandomQuantity(Term):
         return self._mean_as("mean", t)
 
     def _mean_as(self, measure: str, t: Times | None) -> Values:
+        return self._by_any_method(lambda: self._mean_by_engine(measure, t), measure, t, self.expr)
+
+    def _mean_by_engine(self, measure: str, t: Times | None) -> Values:
         self._check(t)
         value = over_times(self._mean.at, _or_ever(t), "the mean")
         if _change_with_time(self.blocks):
@@ -84,14 +94,27 @@ class RandomQuantity(Term):
 
     def _total(self, t: Times) -> Values:
         self._check(t)
-        return over_times(self._mean.accumulated, t, "the total")
+        if np.isinf(checks.times("t", t)).any():
+            raise RelangError("a total needs a finite time", "mean(x) gives the long-run rate", argument="t")
+        return self._by_any_method(
+            lambda: over_times(self._mean.accumulated, t, "the total"), "accumulated", t, self.expr
+        )
+
+    def _by_any_method(self, by_engine: Callable[[], Values], measure: str, t: Times | None, expr: Expr) -> Values:
+        value: Values = by_any_method(by_engine, measure, t, expr, self.blocks, self._simulated)
+        return value
+
+    @cached_property
+    def _simulated(self) -> Memory:
+        return {}
 
     def distribution(self, t: Times | None = None) -> Table:
         self._check(t)
         return tabulate({"value": self.expr}, self.blocks, t)
 
-    def _outcomes(self, t: Times | None) -> Array:
-        return np.asarray(tabulate({"value": self.expr}, self.blocks, t)["value"])
+    def _is_0_or_1(self, t: Times | None) -> bool:
+        with not_simulated("simulation takes the probability only of a condition", "compare it, as in x >= 1"):
+            return bool(np.isin(tabulate({"value": self.expr}, self.blocks, t)["value"], (0, 1)).all())
 
     @cached_property
     def _mean(self) -> Mean:
@@ -109,12 +132,8 @@ class RandomQuantity(Term):
 
     def _check(self, t: Times | None) -> None:
         check_identity(self.blocks)
-        if t is None and (doomed := _doomed_units(self.blocks)):
-            names = paths(self.blocks)
-            warn(
-                f"{listing((names[unit] for unit in doomed), 3)}: never repaired, and so down in the long run",
-                "give a time `t`",
-            )
+        if t is None:
+            warn_if_doomed(self.blocks)
 
     def __repr__(self) -> str:
         return "a random quantity: ask for its mean, distribution or probability"
@@ -127,10 +146,6 @@ def plan_for(up_expr: Expr, block: BlockNode) -> Structure:
     """The analysis of a structure function over the parts of a block."""
     check_identity([block])
     return analysed(up_expr, namer([block]))
-
-
-def _doomed_units(blocks: Sequence[BlockNode]) -> list[UnitNode]:
-    return [block for block in blocks_under(blocks) if isinstance(block, UnitNode) and block.law.doomed]
 
 
 def _change_with_time(blocks: Sequence[BlockNode]) -> bool:
@@ -146,7 +161,8 @@ def tabulate(exprs: Mapping[str, Expr], blocks: Sequence[BlockNode], t: Times | 
     times = checks.times("t", _or_ever(t))
     if not times.size:
         raise checks.wrong("t", "at least one time", t)
-    with np.errstate(all="ignore"):
+    instead = "ask for the probability of each level that matters, as in probability(x >= 50)"
+    with np.errstate(all="ignore"), not_simulated("simulation may miss some of the values of a whole table", instead):
         columns, chances = JointTable(list(exprs.values()), namer(blocks), PLANNER).distribution(times.ravel())
     if _change_with_time(blocks):
         note_long_run("distribution", t, math.nan)  # no one number stands for a table

@@ -13,7 +13,7 @@ from relang.basics.dimensions import Array
 from relang.engine.laws.base import Law, MarkovForm, OfChain, Passage, Unrepaired, in_stages
 from relang.engine.laws.renewal_lattices import ACCEPTABLE, GOAL, Lattices
 from relang.engine.laws.sources import Clock
-from relang.errors import NoMethodError
+from relang.errors import NoAnswerError
 from relang.lifetimes import Lifetime
 from relang.lifetimes.fixed import is_instant
 from relang.limits import require_within
@@ -152,7 +152,7 @@ class Renewed(Law):
         if math.isinf(working) != math.isinf(mending):
             return State(float(working > mending), float(working < mending), 0.0, 0.0)
         if not 0 < cycle < math.inf:
-            raise NoMethodError(f"a unit whose mean life and repair time are both {working:g} has no long run", None)
+            raise NoAnswerError(f"a unit whose mean life and repair time are both {working:g} has no long run", None)
         return State(working / cycle, mending / cycle, 1 / cycle, 1 / cycle)
 
 
@@ -227,7 +227,7 @@ def _renewals(cycles: Atoms, until: float) -> Atoms:
     """The expected number of renewals at each instant, where all the cycles before it were among the given atoms."""
     at_once = cycles.at_zero
     if at_once > 1 - 1e-14:
-        raise NoMethodError("a unit whose life and repair both take no time has no state", None)
+        raise NoAnswerError("a unit whose life and repair both take no time has no state", None)
     steps = Atoms(cycles.times[cycles.times > 0], cycles.masses[cycles.times > 0] / (1 - at_once))
     found = [Atoms(np.zeros(1), np.array([1 / (1 - at_once)]))]
     if len(steps.times) == 1:

@@ -13,7 +13,7 @@ from relang.basics.pickling import Portable
 from relang.engine.laws.base import Law, MarkovForm
 from relang.engine.laws.proof_test_calendar import Periodic
 from relang.engine.laws.sources import Clock
-from relang.errors import NoMethodError, RelangError, Span
+from relang.errors import NoAnswerError, RelangError, Span
 from relang.expressions.functions import TimeFormula
 from relang.expressions.time_functions import TimeFunction
 from relang.lifetimes import Lifetime
@@ -21,8 +21,8 @@ from relang.solvers.ctmc.squaring import Squaring
 from relang.solvers.numerics.two_state import State
 
 
-def _only_availability(what: str) -> NoMethodError:
-    return NoMethodError(f"{what} has no failure frequency or time to failure", "ask for unavailability(b, t)")
+def _only_availability(what: str) -> NoAnswerError:
+    return NoAnswerError(f"{what} has no failure frequency or time to failure", "ask for unavailability(b, t)")
 
 
 class Unquantified(Law):

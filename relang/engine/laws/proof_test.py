@@ -17,7 +17,7 @@ from relang.engine.laws.proof_test_long_run import SettledRounds, has_no_bound
 from relang.engine.laws.proof_test_rounds import AFTER, DOWN, FEW_LAGS, HIDDEN, Rounds, found_by_each, unrepaired
 from relang.engine.laws.proof_test_sums import Lags
 from relang.engine.laws.sources import Clock
-from relang.errors import NoMethodError
+from relang.errors import NoAnswerError, NoMethodError
 from relang.lifetimes import Lifetime
 from relang.lifetimes.fixed import Fixed, is_instant
 from relang.limits import MOST_TESTS_REMEMBERED
@@ -161,7 +161,7 @@ class Tested(Periodic):
         with tracing():
             working, mending = self.life.mean(), self.repair.mean()
         if math.isinf(mending):
-            raise NoMethodError("a tested unit whose repair time has no finite mean has no long run", "give a time `t`")
+            raise NoAnswerError("a tested unit whose repair time has no finite mean has no long run", "give a time `t`")
         return SettledRounds(self._rounds, self.first) if math.isfinite(working) else None
 
     @property

@@ -18,7 +18,7 @@ from relang.errors import listing
 from relang.language.runtime.builtin_adapter import to_python
 from relang.language.runtime.context import Quoted
 from relang.language.runtime.objects import CopiedInstance, Instance, named_blocks
-from relang.language.runtime.values import Value
+from relang.language.runtime.values import Value, intervals_of
 from relang.lifetimes.coerce import is_lifetime
 
 
@@ -47,11 +47,13 @@ def accumulated(x: Any, t: Any) -> Any:
 
 def explain(b: Quoted) -> Record:
     with tracing() as trace:
-        value = to_python(b.evaluate())
+        found = b.evaluate()
     trace.replay()
+    intervals = intervals_of(found) if trace.do_intervals_cover else None
+    value = to_python(found)
     if isinstance(value, Block) or is_lifetime(value):
         return as_block(value).explain()
-    bounds = dict(zip(("low", "high"), trace.bounds_of(value) or (), strict=False))
+    bounds = dict(zip(("low", "high"), (intervals if trace.unasked else trace.bounds_of(value)) or (), strict=False))
     return Record(
         {"value": value, "accuracy": trace.accuracy, "method": "; ".join(trace.notes) or trace.method} | bounds
     )

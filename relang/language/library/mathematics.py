@@ -11,12 +11,14 @@ import numpy as np
 
 from relang.basics import checks
 from relang.basics.dimensions import Array
+from relang.basics.estimated import calculated, is_unsure, rising, taken_as_sure
 from relang.basics.results import Table
 from relang.errors import RelangError
 from relang.expressions.operations import Op
 from relang.expressions.terms import Term, operate
 from relang.language.frontend.operators import Infix
 from relang.language.runtime import values as v
+from relang.language.runtime.builtin_adapter import to_python
 from relang.language.runtime.values import Value
 from relang.lifetimes import Lifetime
 from relang.limits import require_within
@@ -34,6 +36,10 @@ def _elementwise(op: Op, function: Callable[[float], float], x: Value, keeps: fl
         else:
             number = checks.number("x", amount)
             result = v.checked(lambda: function(number), number)
+            if is_unsure(amount) and op == Op.ABS:
+                result = calculated(result, function, amount)
+            elif is_unsure(amount):
+                result = rising(result, lambda one: function(*one), [amount])
         return v.with_power(result, v.power_of(item) * keeps, getattr(item, "loose", False))
 
     return v.each(one, x)
@@ -49,7 +55,8 @@ def _rounded(op: Op, function: Callable[[float], float], x: Value) -> Value:
     def one(item: Value) -> Value:
         if isinstance(item, v.Quantity) and item.shown:
             size = item.shown[0]
-            return v.Quantity(_elementwise(op, function, item.amount / size) * size, item.power, item.shown)
+            whole = _elementwise(op, function, v.binary(Infix.DIVIDE, item.amount, size))
+            return v.Quantity(v.binary(Infix.MULTIPLY, whole, size), item.power, item.shown)
         return _elementwise(op, function, item, 1)
 
     return v.each(one, x)
@@ -141,6 +148,7 @@ def mod(a: Value, b: Value) -> Value:
     power, x, y = v.common_power([a, b], "take the remainder of"), v.amount_of(a), v.amount_of(b)
     if isinstance(x, Term) or isinstance(y, Term):
         return v.with_power(operate(Op.MOD, x, y), power)
+    x, y = taken_as_sure(x), taken_as_sure(y)
     return v.with_power(v.checked(lambda: x % y, checks.number("a", x), checks.number("b", y)), power)
 
 
@@ -153,9 +161,8 @@ def _reduced(op: Op, function: Callable[[list[float]], float], values: tuple[Val
         raise RelangError(f"{op} needs at least one value", "the list is empty")
     for amount in amounts:
         checks.number("values", amount)
-    return v.with_power(
-        v.checked(lambda: function(amounts), *amounts[:1], builtins.max(map(builtins.abs, amounts), default=0)), power
-    )
+    result = v.checked(lambda: function(amounts), *amounts[:1], builtins.max(map(builtins.abs, amounts), default=0))
+    return v.with_power(rising(result, function, amounts) if is_unsure(*amounts) else result, power)
 
 
 def min(*values: Value) -> Value:
@@ -216,7 +223,7 @@ def _spaced(
 ) -> Value:
     require_within("list_size", count := checks.whole("n", n, 1), f"a list of {n:g} values")
     power = v.common_power([start, stop], "span")
-    points = space(check("start", v.amount_of(start)), check("stop", v.amount_of(stop)), count)
+    points = space(check("start", to_python(start)), check("stop", to_python(stop)), count)
     return [v.with_power(point, power) for point in points.tolist()]
 
 

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from relang.basics import checks
-from relang.basics.accuracy import note, warn
+from relang.basics.accuracy import note, tracing, warn
 from relang.basics.dimensions import Array
+from relang.basics.fallback import not_simulated
 from relang.basics.results import Record, Sweep
-from relang.errors import RelangError
+from relang.errors import NoMethodError, RelangError
 from relang.inference.summaries import Summary
 from relang.language.frontend import syntax as s
 from relang.language.frontend.operators import Infix
@@ -41,7 +42,7 @@ def _at_points(expr: Quoted, points: list[dict[str, Value]]) -> list[Value]:
 def sweep(expr: Quoted, /, **names: Value) -> Sweep:
     """A table of the expression's `value` for every combination of values of top-level names, the last varying fastest.
 
-    An expression that gives a record has a column for each of its fields.
+    An expression that gives a record has a column for each of its fields. A simulated value has `low` and `high`.
 
     Example: n = 2; sweep(mttf(parallel(copies(unit(mtbf = 1 yr), n))) to yr, n = 1..4)
     """
@@ -56,16 +57,38 @@ def sweep(expr: Quoted, /, **names: Value) -> Sweep:
     size = math.ceil(len(points) / _MOST_TASKS)
     tasks = [points[first : first + size] for first in range(0, len(points), size)]
     portable = all(isinstance(v.amount_of(item), int | float | str) for item in checks.flatten(axes))
-    values = [value for part in run_trials(expr, _at_points, tasks, "sweep", portable=portable) for value in part]
+    with tracing() as trace:
+        values = [value for part in run_trials(expr, _at_points, tasks, "sweep", portable=portable) for value in part]
+    trace.replay()
+    intervals = v.intervals_of(values) if trace.do_intervals_cover and not {"low", "high"} & set(names) else None
     columns = {name: [point[name] for point in points] for name in names}
     if all(type(value) in (Record, Summary) for value in values):
         fields = [name for name in values[0].to_dict() if name not in names]
         columns |= {name: [field_of(value, name, expr.evaluator.with_units) for value in values] for name in fields}
+    elif intervals:
+        sides = zip(("value", "low", "high"), (v.each(_without_interval, values), *intervals), strict=True)
+        columns |= {name: v.each_pair(like, values, amounts) for name, amounts in sides}
     else:
         columns["value"] = values
     table = gathered(Sweep, columns)
     table.varied, table.title = tuple(names), " ".join(expr.node.span.text.split())
+    table.simulated = "value" if intervals else None
     return table
+
+
+def _without_interval(value: Value) -> float:
+    return float(v.amount_of(value))
+
+
+@contextmanager
+def _without_noise(study: str) -> Iterator[None]:
+    """Two simulations differ by more than a small step moves them, even from one seed."""
+    why, instead = f"{study} would follow the noise of a simulation", "compare a few values with sweep"
+    with tracing() as trace, not_simulated(why, instead):
+        yield
+    if trace.unasked:  # in a block that was made earlier
+        raise NoMethodError(why, instead)
+    trace.replay()
 
 
 def _varied(name: Quoted, expr: Quoted) -> tuple[str, Value]:
@@ -87,6 +110,7 @@ def _moving(name: str) -> Iterator[None]:
         raise
 
 
+@_without_noise("sensitivity")
 def sensitivity(expr: Quoted, name: Quoted) -> Value:
     """The derivative of the expression with respect to a top-level name, at its present value.
 
@@ -152,6 +176,7 @@ def _extrapolated(at: Callable[[float], Array], step: float, ahead: int, behind:
     return best
 
 
+@_without_noise("solve_for")
 def solve_for(name: Quoted, equation: Quoted, between: Value = None) -> Value:
     """The value of a top-level name at which `lhs == rhs`. Without `between`, the search starts at its own.
 

@@ -11,6 +11,7 @@ from relang.basics import checks
 from relang.basics.accuracy import note, tracing, warn
 from relang.basics.checks import tail_of
 from relang.basics.dimensions import Array
+from relang.basics.fallback import roughly
 from relang.basics.parallel import seeds
 from relang.basics.results import Record
 from relang.errors import RelangError, listing
@@ -42,12 +43,13 @@ def uncertainty(expr: Quoted, level: float = 0.95, runs: int = 1000, seed: int |
 
     draws, spare = _draws(trials.findings, runs, seed), int(runs * tail / 2)
     tasks = [draws[first : first + _DRAWS_PER_TASK] for first in range(0, runs, _DRAWS_PER_TASK)]
-    repeatable = trace.accuracy != "simulated"  # or else a worker might make other data
+    repeatable = trace.accuracy != "simulated" or trace.do_intervals_cover  # or else a worker might make other data
     parts = run_trials(expr, partial(_outcomes, trials, shape, spare), tasks, "uncertainty", portable=repeatable)
     low, median, high = _quantiles([outcome for part in parts for outcome in part], tail, spare)
 
     small = any(fit.free > 1 and fit.failures_seen < _FEW_FAILURES * fit.free for fit in trials.findings.fits.values())
     caveat = ", which so few failures may make too narrow" if small else ""
+    caveat += ", each draw simulated roughly" if trace.unasked else ""
     note("simulated", f"{runs:,} draws from the fits' likelihood, {100 * level:.4g}% interval{caveat}")
     ends = {"low": low, "high": high, "median": median}
     return gathered(Record, {"value": centre} | {name: like(centre, end) for name, end in ends.items()})
@@ -92,7 +94,7 @@ def _outcomes(
     for draw in draws:
         expr.evaluator.steps = 0
         try:
-            with tracing():
+            with tracing(), roughly():
                 numbers = numbers_of(trials.run(expr, draw), "uncertainty")
             if numbers.shape != shape:
                 raise RelangError("the expression gives lists of different lengths", None, expr.node.span)

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable
 
 from relang.basics import checks
+from relang.basics.estimated import taken_as_sure
 from relang.basics.results import Record, Table
 from relang.errors import RelangError, choose_from
 from relang.expressions.operations import Op
@@ -15,7 +16,7 @@ from relang.language.runtime import values as v
 from relang.language.runtime.builtin_adapter import field_of
 from relang.language.runtime.context import Context
 from relang.language.runtime.namespace import Namespace, Pending, Scope
-from relang.language.runtime.objects import Instance
+from relang.language.runtime.objects import CopiedInstance, Instance
 from relang.language.runtime.stack import Evaluation, values_of
 from relang.language.runtime.values import Value
 
@@ -53,8 +54,11 @@ def member(evaluator: Context, target: Value, name: str) -> Evaluation[Value]:
     if isinstance(target, Instance):
         if name not in target.names and "system" in target.names and name in member_names(target.member("system")):
             return (yield from member(evaluator, target.member("system"), name))
-        if isinstance(entry := target.names.get(name), Pending) and entry.trace is None:
-            yield from evaluator.defining(entry)
+        if isinstance(entry := target.names.get(name), Pending):
+            if not isinstance(target, CopiedInstance):
+                return (yield from evaluator.forcing(entry))
+            if entry.trace is None:
+                yield from evaluator.defining(entry)
         return target.member(name)
     fields = _fields(target)
     if name not in fields.to_dict():
@@ -77,7 +81,7 @@ def evaluate_member(evaluator: Context, node: s.Member, scope: Scope) -> Evaluat
 
 def evaluate_index(evaluator: Context, node: s.Index, scope: Scope) -> Evaluation[Value]:
     target, position = yield from values_of((node.target, node.position), scope)
-    return (yield from _for_each(lambda one: _item(evaluator, target, v.amount_of(one)), position))
+    return (yield from _for_each(lambda one: _item(evaluator, target, taken_as_sure(v.amount_of(one))), position))
 
 
 def _item(evaluator: Context, target: Value, position: Value) -> Evaluation[Value]:

@@ -9,15 +9,17 @@ import numpy as np
 
 from relang.basics import checks
 from relang.basics.dimensions import Mark
+from relang.basics.estimated import Undecided, estimated, taken_as_sure
 from relang.basics.results import Record
 from relang.blocks.core.block import Block
 from relang.errors import RelangError, Source
 from relang.expressions.time_functions import TimeTerm
+from relang.language.frontend.operators import Infix
 from relang.language.frontend.program import beside
 from relang.language.runtime.builtin import Builtin, Slot
 from relang.language.runtime.context import Quotation
 from relang.language.runtime.objects import Instance
-from relang.language.runtime.values import Quantity, Value, describe, each, kind_of, mapped, with_power
+from relang.language.runtime.values import Quantity, Value, binary, describe, each, kind_of, mapped, with_power
 
 
 def argument_value(value: Value, slot: Slot, source: Source) -> Any:
@@ -31,7 +33,7 @@ def argument_value(value: Value, slot: Slot, source: Source) -> Any:
         if not all(isinstance(path, str) for path in checks.flatten(value)):
             raise checks.wrong(name, "a file name in quotes", value)
         return each(lambda path: beside(source, path), value)
-    if mark is Mark.TRUTH and not isinstance(value, bool):
+    if mark is Mark.TRUTH and not isinstance(value, bool | Undecided):
         raise checks.wrong(name, "true or false", value)
     plain = to_python(value, name, power)
     if mark is Mark.INSTANTS and not isinstance(plain, dict | TimeTerm):
@@ -46,7 +48,7 @@ def to_python(value: Value, name: str = "", power: float | None = None) -> Any:
         if power is not None and value.power and value.power != power and not (value.loose and not power):
             hint = "a mean time is 1/rate" if value.power == -power else "check its unit"
             raise RelangError(f"`{name}` must be {kind_of(power)}, not {describe(value)}", hint, argument=name)
-        return value.amount
+        return taken_as_sure(value.amount)
     if kind is list:
         return each(
             lambda item: item if type(item) is float or isinstance(item, Block) else to_python(item, name, power), value
@@ -55,7 +57,7 @@ def to_python(value: Value, name: str = "", power: float | None = None) -> Any:
         return {key: to_python(item) for key, item in value.items()}
     if isinstance(value, Instance):
         return value.block()
-    return value.function if kind is Builtin else value
+    return value.function if kind is Builtin else taken_as_sure(value)
 
 
 def check_held(family: Value, held: dict[str, Value]) -> None:
@@ -67,9 +69,10 @@ def check_held(family: Value, held: dict[str, Value]) -> None:
 
 def field_of(record: Record, name: str, with_units: bool) -> Value:
     power = record.powers.get(name, 0) if with_units else 0
+    field = estimated(record[name], record.low, record.high) if name == record.simulated else record[name]
     if unit := record.shown.get(name):
-        return each(lambda amount: Quantity(amount * unit[0], power, unit), from_python(record[name]))
-    return from_python(record[name], power)
+        return each(lambda amount: Quantity(binary(Infix.MULTIPLY, amount, unit[0]), power, unit), from_python(field))
+    return from_python(field, power)
 
 
 def _items_of(value: object) -> Iterable[object] | None:

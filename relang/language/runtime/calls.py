@@ -5,9 +5,11 @@ from __future__ import annotations
 from functools import partial
 from typing import TypeAlias, TypeVar
 
-from relang.basics.accuracy import open_trace
+from relang.basics.accuracy import Trace, note_interval_lost, open_trace
 from relang.basics.dimensions import Mark
+from relang.basics.estimated import estimated
 from relang.basics.memory import collect_young
+from relang.basics.results import Record
 from relang.blocks.core.block import Block
 from relang.blocks.core.naming import check_identity
 from relang.errors import RelangError, Span, choose_from
@@ -121,6 +123,8 @@ def _call_builtin(
         if builtin.traits.varies_names:
             positional[0] = _expecting_sweep(positional[0], node, keywords)
         invoke = partial(study.invoke, builtin, node) if study else builtin.invoke
+        trace = open_trace()
+        unasked = trace.unasked if trace else 0
         if builtin.role in STATING_DATA:
             with stating(builtin, _by_name(slots, nodes), _by_name(slots, plain), scope):
                 result = invoke(positional, keywords)
@@ -130,11 +134,22 @@ def _call_builtin(
         if error.span is None and error.argument:
             error.span = _span_of_argument(error.argument, node, args, slots)
         raise
+    if trace and trace.unasked > unasked:
+        result = _with_its_interval(result, trace)
     if isinstance(result, Block):
         collect_young()
         result.origin = result.origin or node.span
         return result
     return from_python(result, builtin.result_power(slots, values) if evaluator.with_units else 0)
+
+
+def _with_its_interval(result: object, trace: Trace) -> object:
+    """Of a built-in that has used something simulated unasked."""
+    if trace.bounded and trace.bounded.value is result:
+        return estimated(*trace.bounded)
+    if not (isinstance(result, Record) and result.simulated):
+        note_interval_lost()
+    return result
 
 
 def _by_name(slots: list[Slot], arguments: list[_Argument]) -> dict[str, _Argument]:

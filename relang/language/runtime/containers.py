@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from relang.basics import checks
+from relang.basics.estimated import taken_as_sure
 from relang.basics.results import Table
 from relang.errors import RelangError
 from relang.expressions.terms import Term
@@ -31,7 +32,7 @@ def _within_limit(items: list[Value]) -> list[Value]:
 
 def range_ends(node: s.Range, scope: Scope) -> Evaluation[tuple[int, int]]:
     low, high = (
-        checks.whole("the end of a range", v.pure(end, "the end of a range"), -float("inf"))
+        checks.whole("the end of a range", taken_as_sure(v.pure(end, "the end of a range")), -float("inf"))
         for end in (yield from values_of((node.low, node.high), scope))
     )
     return low, high
@@ -50,7 +51,7 @@ def evaluate_list(node: s.ListOf, scope: Scope) -> Evaluation[Value]:
 def evaluate_map(node: s.MapOf, scope: Scope) -> Evaluation[Value]:
     pairs: dict[str | float, Value] = {}
     for pair in node.pairs:
-        key = v.amount_of((yield pair.key, scope))
+        key = taken_as_sure(v.amount_of((yield pair.key, scope)))
         if isinstance(key, Term) and isinstance(pair.key, s.Name):
             key = pair.key.name  # a state, in a chain's `start`
         if not isinstance(key, str | int | float):

@@ -6,9 +6,12 @@ from collections.abc import Iterable
 from typing import Any
 
 from relang.basics import checks
+from relang.basics.accuracy import Trace
 from relang.basics.dimensions import unit_name
+from relang.basics.estimated import point
 from relang.errors import RelangError
 from relang.language.runtime import values as v
+from relang.language.runtime.builtin_adapter import from_python
 from relang.language.runtime.values import Value
 from relang.limits import DEEPEST_SHOWN, require_within
 
@@ -32,6 +35,20 @@ def shown(value: Value) -> tuple[Any, str, float]:
     return v.each(lambda item: _in_unit(item, size), value), name, size
 
 
+def shown_with_bounds(value: Value, trace: Trace) -> tuple[Any, str, list[Any] | None]:
+    """The same value and name, and its bounds in that unit if they allow for all that is not exact in it."""
+    plain, unit, size = shown(value)
+    if trace.unasked:
+        bounds = v.intervals_of(value) if trace.do_intervals_cover else None
+    else:
+        bounds = trace.bounds_of(v.each(v.amount_of, value))
+    return (
+        plain,
+        unit,
+        None if bounds is None else [v.each(lambda end: end / size, from_python(side)) for side in bounds],
+    )
+
+
 def _items(container: list[Value] | dict[object, Value]) -> Iterable[Value]:
     return container.values() if isinstance(container, dict) else container
 
@@ -39,4 +56,4 @@ def _items(container: list[Value] | dict[object, Value]) -> Iterable[Value]:
 def _in_unit(item: Value, size: float) -> Any:
     if isinstance(item, dict):
         return {key: v.each(lambda inner: _in_unit(inner, 1), value) for key, value in item.items()}
-    return item.amount / size if isinstance(item, v.Quantity) and size != 1 else v.amount_of(item)
+    return item.amount / size if isinstance(item, v.Quantity) and size != 1 else point(v.amount_of(item))

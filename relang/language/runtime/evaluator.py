@@ -126,7 +126,9 @@ class Evaluator:
     def forcing(self, entry: Value) -> Evaluation[Value]:
         if type(entry) is not Pending:
             return entry
-        if entry.trace is None:
+        if self.interceptor and (own := (yield from self.interceptor.value_of(entry))) is not None:
+            return own
+        if not entry.is_current:
             yield from self.defining(entry)
         return entry.recalled()
 

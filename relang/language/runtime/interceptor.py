@@ -9,7 +9,8 @@ from typing import Any
 from relang.language.frontend import syntax as s
 from relang.language.runtime.builtin import Builtin
 from relang.language.runtime.context import Context, Quoted
-from relang.language.runtime.namespace import Scope
+from relang.language.runtime.namespace import Pending, Scope
+from relang.language.runtime.stack import Evaluation
 from relang.language.runtime.values import Value
 
 
@@ -19,6 +20,10 @@ class Interceptor:
     def known(self, builtin: Builtin, node: s.Call, scope: Scope) -> Value:
         """A result for which the arguments need not be evaluated, or None."""
         return None
+
+    def value_of(self, entry: Pending) -> Evaluation[Value]:
+        """A value of the study's own for a name, or None for the usual one."""
+        yield from ()
 
     def invoke(self, builtin: Builtin, node: s.Call, args: list[Any], keywords: dict[str, Any]) -> Any:
         return builtin.invoke(args, keywords)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TypeVar
 
 from relang.basics import checks
+from relang.basics.estimated import taken_as_sure
 from relang.blocks.components.markov import MarkovChain, NamedStates
 from relang.errors import RelangError, choose_from
 from relang.expressions.graph import Expr, truth
@@ -13,6 +14,7 @@ from relang.expressions.statespace import Command, StateSpace, Variable
 from relang.expressions.terms import Term, as_expr
 from relang.language.frontend import syntax as s
 from relang.language.runtime import values as v
+from relang.language.runtime.builtin_adapter import to_python
 from relang.language.runtime.containers import range_ends
 from relang.language.runtime.context import Context
 from relang.language.runtime.namespace import Pending, Scope
@@ -69,7 +71,7 @@ class _ChainBuilder:
         return chain
 
     def _variable(self, item: s.StateVariable) -> Evaluation[tuple[Variable, int]]:
-        name, start = item.name.name, (yield item.start, self._scope)
+        name, start = item.name.name, taken_as_sure((yield item.start, self._scope))
         try:
             if item.bounds is None and isinstance(start, bool):
                 return Variable(name, 0, 1, is_flag=True), int(start)
@@ -91,7 +93,7 @@ class _ChainBuilder:
         try:
             if not named and not isinstance(start, dict):
                 raise checks.wrong("start", "a state, or a map from states to probabilities", start)
-            return self._states.start(named or {str(name): v.amount_of(chance) for name, chance in start.items()})
+            return self._states.start(named or {str(name): to_python(chance) for name, chance in start.items()})
         except RelangError as error:
             error.span = entry.definition.span
             raise

@@ -7,10 +7,11 @@ from functools import partial
 from typing import NamedTuple, TypeAlias
 
 from relang.basics.accuracy import Trace
+from relang.basics.fallback import Fallback, fallback
 from relang.blocks.core.node import Named
 from relang.language.frontend import syntax as s
 from relang.language.frontend.program import Program
-from relang.language.runtime.values import Value
+from relang.language.runtime.values import Value, are_numbers
 
 _NO_NOTES = Trace()
 
@@ -98,17 +99,23 @@ class LoopScope(Scope):
 class Pending:
     """A definition that is evaluated on demand, once."""
 
-    __slots__ = ("definition", "owner", "running", "scope", "trace", "value")
+    __slots__ = ("definition", "fallback", "owner", "running", "scope", "trace", "value")
 
     def __init__(self, definition: s.Defining, scope: Scope, owner: Named | None = None) -> None:
         self.definition, self.scope, self.owner = definition, scope, owner
         self.running = False
         self.trace: Trace | None = None  # set with `value`
         self.value: Value = None
+        self.fallback: Fallback | None = None  # under which it was simulated, if it is a number that was
 
     def keep(self, trace: Trace) -> None:
         """With the notes on how its value was found."""
-        self.trace = trace if trace.notes or trace.cautions else _NO_NOTES
+        self.trace = trace if trace.notes or trace.cautions or trace.is_interval_lost else _NO_NOTES
+        self.fallback = fallback() if trace.unasked and are_numbers(self.value) else None
+
+    @property
+    def is_current(self) -> bool:
+        return self.trace is not None and (self.fallback is None or self.fallback == fallback())
 
     def recalled(self) -> Value:
         if self.trace is not None and self.trace is not _NO_NOTES:

@@ -6,6 +6,7 @@ from functools import partial
 from typing import assert_never
 
 from relang.basics.accuracy import warn
+from relang.basics.estimated import is_unsure, taken_as_sure
 from relang.errors import RelangError
 from relang.expressions.operations import Op
 from relang.expressions.terms import Term, operate
@@ -59,7 +60,8 @@ def value_of_name(evaluator: Context, node: s.Name, scope: Scope) -> Value:
     """Its value, or its `Pending` one."""
     name = node.name
     if (entry := scope.entry(name)) is not None:
-        return entry.recalled() if type(entry) is Pending and entry.trace is not None else entry
+        is_ready = type(entry) is Pending and entry.is_current and not evaluator.interceptor
+        return entry.recalled() if is_ready else entry
     if name in v.UNITS and name != "min":
         return v.UNITS[name]
     if (value := CONSTANTS.get(name, evaluator.builtins.get(name.lower()))) is None:
@@ -91,7 +93,7 @@ def _unary(evaluator: Context, node: s.Unary, scope: Scope) -> Evaluation[Value]
 
 def _binary(evaluator: Context, node: s.Binary, scope: Scope) -> Evaluation[Value]:
     left = evaluator.operand(node.left, (yield node.left, scope))
-    if node.op.is_logical and isinstance(left, (int, float)) and bool(left) == (node.op is Infix.OR):
+    if node.op.is_logical and _settles(left, node.op):
         return bool(left)
     right = evaluator.operand(node.right, (yield node.right, scope))
     if (value := v.quickly(node.op, left, right)) is not None:
@@ -108,6 +110,10 @@ def _binary(evaluator: Context, node: s.Binary, scope: Scope) -> Evaluation[Valu
     if node.op.compares:
         warn_of_bare_comparison(node, left, right)
     return v.binary(node.op, left, right)
+
+
+def _settles(left: Value, connective: Infix) -> bool:
+    return isinstance(left, (int, float)) and not is_unsure(left) and bool(left) == (connective is Infix.OR)
 
 
 def warn_of_bare_comparison(node: s.Binary, left: Value, right: Value) -> None:
@@ -136,7 +142,7 @@ def _conversion(evaluator: Context, node: s.Conversion, scope: Scope) -> Evaluat
     value = yield node.value, scope
     name = node.unit.span.text
     unit = 0.01 if name == "%" else evaluator.operand(node.unit, (yield node.unit, scope.inner(dict(v.UNITS))))
-    size, power = v.amount_of(unit), v.power_of(unit)
+    size, power = taken_as_sure(v.amount_of(unit)), v.power_of(unit)
     if not isinstance(size, int | float) or not 0 < size < float("inf"):
         raise RelangError(f"`{name}` is not a unit", "convert to yr, 1/h, FIT, min/yr or the like", node.unit.span)
 

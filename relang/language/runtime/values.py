@@ -3,12 +3,25 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Annotated, Any, TypeAlias, assert_never
 
 from relang.basics import checks
+from relang.basics.accuracy import warn
 from relang.basics.dimensions import Mark, unit_name
+from relang.basics.estimated import (
+    UNSURE,
+    Estimated,
+    Undecided,
+    calculated,
+    compared,
+    ends,
+    joined,
+    point,
+    taken_as_sure,
+)
 from relang.errors import RelangError
 from relang.expressions.terms import Term
 from relang.language.frontend.operators import Infix, Prefix
@@ -187,6 +200,8 @@ def _plain(op: Infix, a: Any, b: Any) -> Value:
     for side in (a, b):
         if not isinstance(side, int | float | Term):
             raise RelangError(f"`{op.sign}` needs numbers, not {describe(side)}", _instead_of_arithmetic(side))
+    if (type(a) in UNSURE or type(b) in UNSURE) and not (isinstance(a, Term) or isinstance(b, Term)):
+        return _with_interval(op, a, b)
     if op.compares or op.is_logical:
         return op.apply(a, b)
     if not isinstance(b, Term) and b == 0 and op is Infix.DIVIDE:
@@ -200,6 +215,12 @@ def _instead_of_arithmetic(value: Value) -> str | None:
     if hasattr(value, "members"):
         return "for its level use performance(b), and to combine blocks series or parallel"
     return "lifetimes can only be added; for the mean of one, use mttf" if isinstance(value, Lifetime) else None
+
+
+def _with_interval(op: Infix, a: float, b: float) -> Value:
+    if op.is_logical:
+        return joined(op.apply, a, b)
+    return compared(op.apply, a, b) if op.compares else calculated(_plain(op, point(a), point(b)), op.apply, a, b)
 
 
 def _calculate(op: Infix, a: float, b: float) -> Any:
@@ -227,11 +248,39 @@ def checked(calculation: Callable[[], Any], *operands: Any) -> Any:
 def unary(op: Prefix, value: Value) -> Value:
     if op is not Prefix.NOT:
         return binary(Infix.MULTIPLY, value, Quantity(-1 if op is Prefix.MINUS else 1, 0))
-    return each(lambda item: ~item if isinstance(item := amount_of(item), Term) else not truth(item), value)
+    return each(lambda item: _negated(amount_of(item)), value)
+
+
+def _negated(amount: Any) -> Value:
+    if type(amount) in UNSURE:
+        return joined(operator.not_, amount)
+    return ~amount if isinstance(amount, Term) else not truth(amount)
 
 
 def truth(value: Value) -> bool:
     if not isinstance(amount := amount_of(value), (int, float)):
         hint = "ask for its probability(...)" if isinstance(amount, Term) else "write a comparison, such as x > 0"
         raise RelangError(f"expected true or false, not {describe(value)}", hint)
-    return bool(amount)
+    if type(amount) in UNSURE and type(amount := joined(bool, amount)) is Undecided:
+        warn_of_undecided()
+    return bool(taken_as_sure(amount))
+
+
+def warn_of_undecided() -> None:
+    warn(
+        "a condition here is undecided: it comes out otherwise for some values in a simulated interval",
+        "narrow the interval with --precision",
+    )
+
+
+def are_numbers(value: Value) -> bool:
+    """Whether it is a number, or lists of nothing else."""
+    items = checks.flatten(value) if type(value) is list else [value]
+    return all(isinstance(amount_of(item), int | float) for item in items)
+
+
+def intervals_of(value: Value) -> tuple[Value, Value] | None:
+    """The low and the high ends in hours, if it is made of numbers of which some were simulated unasked."""
+    if not are_numbers(value) or all(type(amount_of(item)) is not Estimated for item in checks.flatten(value)):
+        return None
+    return each(lambda item: ends(amount_of(item))[0], value), each(lambda item: ends(amount_of(item))[1], value)

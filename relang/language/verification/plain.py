@@ -11,6 +11,7 @@ import numpy as np
 
 from relang.basics import checks
 from relang.basics.dimensions import Array
+from relang.basics.fallback import no_simulation
 from relang.blocks.core.block import Block
 from relang.blocks.questions import MEASURES, question
 from relang.display.verdicts import Verification
@@ -63,7 +64,7 @@ class OnlySymmetry(Method[SecondOpinion, Verification]):
 def _without_reductions(query: SecondOpinion, kept: Sequence[Reduction]) -> Verification | Refusal:
     effort = {name: min(size, limit(name)) for name, size in _EFFORT.items()}
     try:
-        with without_reductions(kept), limits(**effort):
+        with without_reductions(kept), limits(**effort), no_simulation():
             measures = query.each_measure(_plainly)
     except LimitError:
         return Refusal("it is too large that way")

@@ -10,6 +10,7 @@ import numpy as np
 
 from relang.basics.accuracy import tracing
 from relang.basics.dimensions import Array
+from relang.basics.fallback import no_simulation
 from relang.basics.results import Record
 from relang.basics.text import format_number
 from relang.blocks.components.coerce import as_block
@@ -163,7 +164,8 @@ class ExactInstead(Method[SecondOpinion, Verification]):
             return Refusal("it is not a call of simulate")
         levels = [*call.args[4:], *(one.value for one in call.keywords if one.key.name.lower() == "level")]
         try:
-            second = query.answered_again(lambda measure: measure.usually(), call.args[0])
+            with no_simulation():
+                second = query.answered_again(lambda measure: measure.usually(), call.args[0])
             level = query.answered_again(lambda measure: measure.usually(), levels[0]) if levels else None
         except RelangError as error:
             return Refusal(error.message)

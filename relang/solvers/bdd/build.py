@@ -38,7 +38,7 @@ _JOINS: dict[Connective, Callable[[BDDFunction, BDDFunction], BDDFunction]] = {
 
 
 class BddTooLarge(LimitError):
-    pass
+    limit = "bdd_nodes"
 
 
 def compile_circuit(circuit: Circuit) -> Bdd:

@@ -73,7 +73,8 @@ class _LargeSolver:
         if values is None and chain.size > MOST_FOR_SQUARING:
             raise NoMethodError(
                 f"this chain of {chain.size:,} states did not converge over time: it is too stiff",
-                "ask for the long run or a shorter time, allow more work with --max-sweeps, or use simulate(...)",
+                "ask for the long run or a shorter time, allow more work with --max-sweeps, "
+                "or estimate it with simulate(...)",
             )
         return values
 
