@@ -180,6 +180,7 @@ def test_tolerance_beside_dominant_terms():
         assert np.all(trace.bounds[0] <= truth) and np.all(truth <= trace.bounds[1])
 
 
+@rl.no_simulation()
 def test_an_approximation_without_bounds_voids_those_of_another():
     def collapsed():
         return rl.standby([rl.series([rl.unit(rate=0.01 * i + s, mttr=1) for i in range(4)]) for s in (0.01, 0.02)])

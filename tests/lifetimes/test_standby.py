@@ -49,6 +49,7 @@ def test_forty_spares_agree_with_the_chain(rule):
     assert [general.mttf(), general.reliability(1000)] == close([chain.mttf(), chain.reliability(1000)])
 
 
+@rl.no_simulation()
 def test_too_many_convolutions_are_refused_but_not_the_mean():
     group = rl.standby([rl.gamma(2.5, scale) for scale in range(1, 301)])
     assert group.mttf() == close(2.5 * 300 * 301 / 2)

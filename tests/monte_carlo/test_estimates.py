@@ -177,6 +177,7 @@ def test_networks_with_directed_links_and_failing_nodes(seed):
     agrees(both, "unavailability", both.unavailability(), runs=200_000)
 
 
+@rl.no_simulation()
 def test_a_network_too_wide_to_solve_is_simulated():
     # A grid of n by n + 1 between two bars is its own dual, so at p = 1/2 it is crossed half the time.
     n = 30

@@ -169,7 +169,7 @@ def sum_of_times(values: list[Value]) -> Lifetime:
     for value in values:
         if power_of(value) not in (0, 1):
             raise RelangError(f"cannot add {describe(value)} and a lifetime", "add a time, or another lifetime")
-    return sum_of(map(amount_of, values))
+    return sum_of(taken_as_sure(amount_of(value)) for value in values)
 
 
 def _raised(base: Value, power: Value) -> Value:

@@ -13,9 +13,9 @@ from relang.language.session import Session
 from relang.language.verification.comparison import figures_in, is_repeated
 from relang.language.verification.plain import OnlySymmetry, WithoutReductions
 from relang.language.verification.second_opinion import SecondOpinion
-from relang.language.verification.simulated import ExactInstead, Simulation
+from relang.language.verification.simulated import AnotherSimulation, ExactInstead, Simulation
 
-ROUTES: list[AnyMethod] = [WithoutReductions(), Simulation(), OnlySymmetry(), ExactInstead()]
+ROUTES: list[AnyMethod] = [WithoutReductions(), Simulation(), OnlySymmetry(), ExactInstead(), AnotherSimulation()]
 _PLANNER = Planner(ROUTES)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from relang.basics.accuracy import tracing
 from relang.basics.dimensions import Array
-from relang.basics.fallback import no_simulation
+from relang.basics.fallback import fallback, no_simulation
 from relang.basics.results import Record
 from relang.basics.text import format_number
 from relang.blocks.components.coerce import as_block
@@ -19,14 +19,16 @@ from relang.display.verdicts import Verification
 from relang.engine.method import Acceptance, Method, Refusal, provided
 from relang.errors import LimitError, NoMethodError, RelangError
 from relang.language.frontend import syntax as s
-from relang.language.verification.comparison import PROBABILITIES
+from relang.language.verification.comparison import PROBABILITIES, is_repeated
 from relang.language.verification.second_opinion import Call, Measured, SecondOpinion, share_checked
 from relang.limits import limit, limits
 
 _LEVEL = 0.9999  # so that a model with a hundred right measures seldom raises a false alarm
 _FIRST_RUNS, _MOST_RUNS, _MOST_EVENTS, _MOST_MEASURES = 20_000, 500_000, 6_000_000, 12
+_MOST_EVENTS_AGAIN, _OTHER_SEED = 200_000_000, 1000
 _TELLING = 0.2  # the widest half-interval, as a share of the value, that still counts as a check
 _FEWEST_FAILURES = 300  # that make an interval so narrow
+_TOO_ROUGH = ("variance", "mean_residual_life", "density", "hazard")  # a long tail or a sharp bend would raise an alarm
 _TOO_WIDE = "its interval is too wide to tell"
 
 
@@ -90,17 +92,21 @@ class Simulation(Method[SecondOpinion, Verification]):
             return Refusal(error.message)
         if not trials:
             return Refusal("its measures cannot be simulated")
-        values = [trial.value if trial.value.ndim else float(trial.value) for trial in trials]
-        method = f"simulation, {100 * _LEVEL:g}% interval{share_checked(len(trials), query.measure_count)}"
-        # What is made of a simulated measure has no interval, and may be far off or on the other side of a limit.
-        second = query.answer_from(values) if query.measure_count == 1 and _is_one_call(query.statement) else None
-        if second is None:
-            second, method = query.listing(values), f"its measures, in hours, by {method}"
-        missed = [trial for trial in trials if trial.misses]
-        shown = (missed or trials)[0]
-        reason = f"in hours, {shown.interval}" if missed or shown.exact.size == len(trials) == 1 else ""
-        second = second._replace(accuracy="simulated", method=method)
-        return Verification(query.first, "disagreed" if missed else "agreed", second, reason)
+        return _verdict(query, trials, "simulation")
+
+
+def _verdict(query: SecondOpinion, trials: list[_Trial], route: str) -> Verification:
+    values = [trial.value if trial.value.ndim else float(trial.value) for trial in trials]
+    method = f"{route}, {100 * _LEVEL:g}% interval{share_checked(len(trials), query.measure_count)}"
+    # What is made of a simulated measure has no interval, and may be far off or on the other side of a limit.
+    second = query.answer_from(values) if query.measure_count == 1 and _is_one_call(query.statement) else None
+    if second is None:
+        second, method = query.listing(values), f"its measures, in hours, by {method}"
+    missed = [trial for trial in trials if trial.misses]
+    shown = (missed or trials)[0]
+    reason = f"in hours, {shown.interval}" if missed or shown.exact.size == len(trials) == 1 else ""
+    second = second._replace(accuracy="simulated", method=method)
+    return Verification(query.first, "disagreed" if missed else "agreed", second, reason)
 
 
 def _is_one_call(statement: s.Query | s.Assertion) -> bool:
@@ -112,9 +118,13 @@ def _is_one_call(statement: s.Query | s.Assertion) -> bool:
     return False
 
 
+def _can_be_simulated(call: Call) -> bool:
+    return call.builtin.name in MEASURES and "since" not in call.arguments
+
+
 def _simulated(call: Call, usual: Measured) -> _Trial | None:
     """A short run shows what a history costs, and whether a longer one could tell anything."""
-    if call.builtin.name not in MEASURES:
+    if not _can_be_simulated(call) or call.builtin.name in _TOO_ROUGH:
         return None
     budget = min(_MOST_EVENTS, limit("events"))
     with limits(events=budget):
@@ -149,6 +159,42 @@ def _has_long_tail(call: Call, trial: _Trial, runs: int) -> bool:
     except RelangError:
         return True
     return not abs(trial.exact - trial.value) > _quantile(_LEVEL) * spread
+
+
+class AnotherSimulation(Method[SecondOpinion, Verification]):
+    answers, name, accuracy = SecondOpinion, "another simulation, whole and from another seed", "simulated"
+    scope = "What was simulated without being asked"
+
+    def accepts(self, query: SecondOpinion) -> Acceptance:
+        first = query.first
+        return provided(first.accuracy == "simulated" and (first.bounds or first.detail), "it has no interval")
+
+    def solve(self, query: SecondOpinion) -> Verification | Refusal:
+        try:
+            if not is_repeated(query.first, query.repeated[0]):
+                return Refusal("the first answer is drawn at random")
+            trials = [one.found for one in query.each_measure(_simulated_again) if one.found]
+        except RelangError as error:
+            return Refusal(error.message)
+        if not trials or not all(trial.is_telling for trial in trials):
+            return Refusal(_TOO_WIDE if trials else "its measures cannot be simulated")
+        return _verdict(query, trials, "another simulation")
+
+
+def _simulated_again(call: Call, usual: Measured) -> _Trial | None:
+    """Its interval allows for the errors of both simulations."""
+    from relang.blocks.simulation import simulate
+
+    if not _can_be_simulated(call) or usual.accuracy != "simulated" or not usual.bounds:
+        return None
+    with tracing() as trace, limits(events=min(_MOST_EVENTS_AGAIN, limit("events"))):
+        again = simulate(
+            call.subject, call.builtin.name, seed=_OTHER_SEED, precision=fallback().precision, **call.arguments
+        )
+    first, value, widening = np.asarray(usual.value), np.asarray(again.value), _quantile(_LEVEL) / _quantile(0.95)
+    below = widening * np.hypot(value - again.low, usual.bounds[1] - first)
+    above = widening * np.hypot(again.high - value, first - usual.bounds[0])
+    return _Trial(call.builtin.name, first, value, value - below, value + above, bool(trace.cautions))
 
 
 class ExactInstead(Method[SecondOpinion, Verification]):

@@ -121,6 +121,7 @@ def test_a_standby_performs_what_its_slot_holder_does():
     assert group.performance().mean(1) == close(14 / math.e)
 
 
+@rl.no_simulation()
 def test_block_members_past_the_limit_are_marked_approximate():
     def pair():
         sides = [rl.series([rl.unit(mtbf=1000 + 90 * i + j, mttr=1) for i in range(4)]) for j in range(2)]
@@ -133,6 +134,7 @@ def test_block_members_past_the_limit_are_marked_approximate():
         assert trace.accuracy == "approximate"
 
 
+@rl.no_simulation()
 def test_an_explosion_is_refused_with_its_count():
     units = [rl.unit(mtbf=100 + i, mttr=1) for i in range(12)]
     with pytest.raises(rl.LimitError, match="479,001,600 states"):

@@ -155,6 +155,7 @@ def test_a_group_without_spares_ties_only_what_dormancy_affects():
     assert measures(group) == close(measures(apart))
 
 
+@rl.no_simulation()
 def test_the_first_failure_of_a_group_without_spares_takes_any_law():
     parts = rl.copies(rl.unit(life=rl.weibull(2, 10), mttr=1), 2)
     assert rl.standby(rl.series(parts)).reliability(10) == close(math.exp(-2))

@@ -52,6 +52,7 @@ def test_copies_share_one_chain_and_other_rates_do_not(monkeypatch):
     assert together == close(one.availability() ** 5 * other.availability())
 
 
+@rl.no_simulation()
 def test_what_has_no_chain_is_refused():
     ageing = rl.copies(rl.unit(life=rl.weibull(2, 1)), 2)
     for rule, members in [(PriorityAnd(), ageing), (RideThrough(rl.weibull(2, 1)), pumps(1))]:

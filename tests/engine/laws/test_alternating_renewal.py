@@ -76,6 +76,7 @@ def test_a_fixed_repair_after_a_test():
     assert unit.availability() == close(100 / cycle)
 
 
+@rl.no_simulation()
 def test_staggered_tests_and_different_intervals():
     def down(t, period, first):
         return -np.expm1(-0.01 * ((t - first) % period))

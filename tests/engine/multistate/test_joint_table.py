@@ -71,6 +71,7 @@ def test_dozens_of_shared_sources_in_any_order():
     assert rl.meets(two_lists, 1).unavailability() == close((0.1 + 0.9 * 0.25) ** n)
 
 
+@rl.no_simulation()
 def test_tolerance_reports_a_bound():
     sizes = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37])
     units = [rl.unit(q=0.01, capacity=size) for size in sizes]

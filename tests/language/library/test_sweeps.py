@@ -87,7 +87,7 @@ def test_solve_for():
         ("sweep(mttf(S), m = 1..2)", "not a top-level name"),
         ("uncertainty(mttf(S))", "rests on no fit"),
         ("simulate(3)", "needs a measure"),
-        ("simulate(hazard(S, 1))", "no method for `hazard`"),
+        ("simulate(hazard_shape(S))", "no method for `hazard_shape`"),
         ("formula(mttf(parallel([unit(rate = i * λ, repair_rate = μ) for i in 1..12])))", "too large"),
         ("formula(mttf(weibull(2, λ)))", "constant rates"),
         ('save(1, "../out.csv")', "only below"),
