@@ -109,7 +109,12 @@ class Structure:
 
     @cached_property
     def cut_sets(self) -> CutSets:
+        self.require_parts_apart()
         return CutSets(self.modules)
+
+    def require_parts_apart(self) -> None:
+        for law in self.evaluator.laws:
+            law.require_one_part()
 
     def whole_chain(self) -> MarkovForm:
         top = self.modules.top
@@ -124,4 +129,5 @@ class Structure:
         """Units that can fail and are never repaired."""
         if not any(law.doomed for law in self.evaluator.laws):
             return []
-        return [node for node in self.modules.order if node.op == Op.UNIT and node.data.law.doomed]
+        units = [node for node in self.modules.order if node.op == Op.UNIT]
+        return [part for unit in units for part in unit.data.law.inner_units or [unit] if part.data.law.doomed]

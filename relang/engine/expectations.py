@@ -46,8 +46,9 @@ class JointTable:
         self._evaluator = ModuleEvaluator(top.children) if top.children else None
         self.laws = self._evaluator.laws if self._evaluator else []
 
-    def read(self, clock: Clock, reader: Callable[[Factor], Any]) -> list[Any]:
-        inputs = self._evaluator.state(clock) if self._evaluator else State(*np.zeros((2, 0, len(clock.times))))
+    def read(self, clock: Clock, reader: Callable[[Factor], Any], flows: bool = False) -> list[Any]:
+        nothing = State(*np.zeros((2, 0, len(clock.times))))
+        inputs = self._evaluator.state(clock, flows, mends=flows) if self._evaluator else nothing
         return self._table.read(inputs, clock, reader)
 
     def mean(self, clock: Clock) -> Array:

@@ -47,6 +47,7 @@ def importances(structure: Structure, time: float, only: Expr | None = None) -> 
 
     Flags can make a structure far larger. It is then solved without them, and again with each one by itself.
     """
+    structure.require_parts_apart()
     if not structure.fixed_flags or structure.with_flags.is_small:
         return _of_leaves(structure.with_flags, time)
     rows, top = _of_leaves(structure, time)

@@ -10,10 +10,12 @@ from relang.engine.dynamic.reduce import CountedChain, GeneralChain
 from relang.engine.equivalent_units import EquivalentUnits, TruncatedChain
 from relang.engine.first_passage import first_failure
 from relang.engine.method import AnyMethod, Planner
+from relang.engine.queues.long_queue import WithoutTheChain
 from relang.engine.static import module_methods
 from relang.expressions.graph import Expr
 
 METHODS: list[AnyMethod] = [
+    WithoutTheChain(),
     CountedChain(),
     GeneralChain(),
     Convolution(),

@@ -13,6 +13,7 @@ class Reduction(Enum):
     SYMMETRY = auto()  # interchangeable parts counted, and not told apart
     NETWORK = auto()  # links in series and in parallel combined
     LINEARITY = auto()  # the mean of a sum, or of an independent product, term by term
+    QUEUE = auto()  # a long queue for crews solved without its whole chain
     FIRST_FAILURE = auto()  # spares that cannot matter before the first failure left out
 
 

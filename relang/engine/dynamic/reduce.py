@@ -17,9 +17,10 @@ from relang.engine.preprocess.symmetry import roles
 from relang.errors import NoMethodError
 from relang.expressions.graph import SYMMETRIC, Expr, rewrite, users, walk
 from relang.expressions.operations import Op
-from relang.limits import past_limit
+from relang.limits import limit, past_limit
 
 Replacements: TypeAlias = dict[Expr, Expr]
+_FEW_STATES = 2000
 
 
 @dataclass
@@ -48,6 +49,16 @@ class DependentGroup(Query[Replacements]):
             return obstacle
 
     @property
+    def is_long_queue(self) -> bool:
+        """Whether it is one crew limit and nothing else, and has no chain that is quick to build."""
+        if self.tie.groups or len(self.tie.crews) != 1:
+            return False
+        if not isinstance(self.layout, Layout):
+            return True
+        quick = max(_FEW_STATES, len(self.tie.leaves) ** 2)
+        return self.layout.counting.fewest_states() > min(quick, limit("joint_states"))
+
+    @property
     def has_blocks_as_members(self) -> bool:
         return any(member.op != Op.UNIT for member in self.tie.groups[-1].args)
 
@@ -65,6 +76,17 @@ class DependentGroup(Query[Replacements]):
             if is_outside and (leaves := leaves_of(node)):
                 return leaves[0]
         return next((leaves_of(user)[0] for user in users_of[group] if user.op == Op.HOLDS), None)
+
+
+@dataclass
+class LongQueue(Query[Replacements]):
+    """`root` is the whole expression, in which only the group's units and those `still_tied` are not independent."""
+
+    wanted = "many different units under crews"
+
+    group: DependentGroup
+    root: Expr
+    still_tied: set[Expr]
 
 
 class CountedChain(Method[DependentGroup, Replacements]):
@@ -115,9 +137,22 @@ def untied(root: Expr, name: Namer, planner: Planner) -> Expr:
     role, users_of = roles(order, SYMMETRIC | {Op.RULE}), users(order)
     solved: dict[Hashable, TieProcess] = {}
     replacements: Replacements = {}
-    for tie in ties:
-        replacements |= planner.solve(DependentGroup(tie, role, users_of, solved, name, planner))
-    return with_views(rewrite([root], lambda node, args: replacements.get(node))[0])
+    queues = []
+    for group in (DependentGroup(tie, role, users_of, solved, name, planner) for tie in ties):
+        if group.is_long_queue:
+            queues.append(group)
+        else:
+            replacements |= planner.solve(group)
+    root = _replaced(root, replacements)
+    while queues:
+        group = queues.pop()
+        found = planner.attempt(LongQueue(group, root, {leaf for other in queues for leaf in other.tie.leaves}))
+        root = _replaced(root, planner.solve(group) if isinstance(found, Refusal) else found)
+    return with_views(root)
+
+
+def _replaced(root: Expr, replacements: Replacements) -> Expr:
+    return rewrite([root], lambda node, args: replacements.get(node))[0]
 
 
 def _with_readings_viewed(root: Expr, ties: list[Tie]) -> tuple[Expr, list[Tie]]:

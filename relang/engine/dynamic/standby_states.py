@@ -15,6 +15,8 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
+
 from relang.engine.dynamic.crew_rule import CrewRule
 from relang.engine.dynamic.exploration import Reached, TooManyStates, Weighted, replaced
 from relang.engine.dynamic.standby_rule import StandbyRule
@@ -22,6 +24,7 @@ from relang.engine.dynamic.standby_rule import StandbyRule
 Within = tuple[tuple[int, int], ...]  # the group and the run of each member that a part lies directly in
 Draws = list[tuple[dict[int, int], float]]  # the values that some cells may start with, and the chance of each
 Slots = tuple[int, int]  # how many of a run hold a slot, and how many are entering one
+_MOST_SERVED, _LONGEST_WAIT, _LOG_HOPELESS = 30, 20, 17.0  # beyond these, queues are not counted
 
 
 class Cell(NamedTuple):
@@ -142,7 +145,21 @@ class Counting:
                 log_orders = math.lgamma(sum(sizes) + 1)
                 log_alike = sum(math.lgamma(size + 1) for size in [*sizes, crew.rule.crews])
                 log_count = max(log_count, log_orders - log_alike)
+                if len(sizes) > 1 and log_count < _LOG_HOPELESS:
+                    log_count = max(log_count, math.log(self._queues(crew)))
         return max(1.0, math.exp(min(log_count, 600)) * (1 - 1e-9))
+
+    def _queues(self, crew: Crew) -> float:
+        """How many there can be of up to `_LONGEST_WAIT` units, besides those under repair, who are in no order."""
+        served = min(crew.rule.crews, _MOST_SERVED)
+        ways = np.eye(1, (served + 1) * (_LONGEST_WAIT + 1)).reshape(served + 1, -1)  # over the waiting's factorial
+        for size in (self._variety(self.cells[pool]) - 1 for pool in crew.pools):
+            before, ways = ways, np.zeros(ways.shape)
+            for busy, waiting in itertools.product(range(min(size, served) + 1), range(min(size, _LONGEST_WAIT) + 1)):
+                if busy + waiting <= size:
+                    ways[busy:, waiting:] += before[: -busy or None, : -waiting or None] / math.factorial(waiting)
+        orders = [math.factorial(waiting) * (served == crew.rule.crews) for waiting in range(1, _LONGEST_WAIT + 1)]
+        return float(ways[:, 0].sum() + ways[-1, 1:] @ orders)
 
     def _variety(self, cell: Cell) -> int:
         """How many values a cell is sure to take, whatever those of the others are."""

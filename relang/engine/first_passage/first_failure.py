@@ -148,7 +148,9 @@ class MeanByOneChain(Method[MeanLife, float]):
         if len(modules.order) > _FEW_NODES or any(chain.size > _FEW_STATES for chain in sources):
             return Refusal("it is too large")
         leaves = (module for module in modules.modules.values() if isinstance(module, Leaf))
-        return provided(all(leaf.law.markov() for leaf in leaves), "its rates are not constant")
+        return provided(
+            all(not leaf.law.is_lazy and leaf.law.markov() for leaf in leaves), "its rates are not constant"
+        )
 
     def solve(self, query: MeanLife) -> float | Refusal:
         return query.small_chain.mean() if query.small_chain else Refusal("it has too many states")

@@ -12,6 +12,7 @@ from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.engine.laws.phase_type import ChainLifetime
 from relang.engine.laws.sources import Clock, chain_key, expected
+from relang.expressions.graph import Expr
 from relang.lifetimes import Family, Lifetime
 from relang.lifetimes.base import Timeless
 from relang.lifetimes.exponential import Exponential
@@ -73,6 +74,8 @@ class Law:
     period: float | None = None  # of its tests
     stepwise = False  # whether its curve is constant between breakpoints
     quantified = True  # whether its probability is known
+    is_lazy = False  # whether its chain is built only on demand, and may then be too large
+    inner_units: Sequence[Expr] = ()  # if it stands for a module, those that the plan no longer shows
     tolerance = 1e-11  # how closely its curve can be integrated
 
     def key(self) -> Hashable:
@@ -103,6 +106,9 @@ class Law:
 
     def markov(self) -> MarkovForm | None:
         return None
+
+    def require_one_part(self) -> None:
+        """Refuse a question about each part, if this stands for several that the user holds apart."""
 
     def breakpoints(self, until: float) -> Iterable[float]:
         return ()

@@ -55,6 +55,16 @@ def accounting(ledger: Ledger) -> Iterator[Ledger]:
         _ledger.reset(token)
 
 
+def two_state_rows(table: Factor) -> Array:
+    """The probabilities that its first column is true and false and, with flows, the frequencies of each change."""
+    up = table.values.astype(bool)
+    rows = [table.chances[up].sum(axis=0), table.chances[~up].sum(axis=0)]
+    if table.flows is not None:
+        before, after = up[table.flows.sources], up[table.flows.targets]
+        rows += [table.flows.frequencies[moves].sum(axis=0) for moves in (before & ~after, ~before & after)]
+    return np.array(rows)
+
+
 class _Attempt(NamedTuple):
     greedy: bool  # whether shared values enter by neighbourhood, or as they come
     cohorts: int | None  # a budget below the limit
@@ -105,15 +115,7 @@ class Tabulation(FactorGraph):
         if isinstance(inputs.up, Wide):
             return self.state(inputs.map(lambda part: np.exp(part.log())), clock).map(Wide.of)
 
-        def read(table: Factor) -> Array:
-            up = table.values.astype(bool)
-            rows = [table.chances[up].sum(axis=0), table.chances[~up].sum(axis=0)]
-            if table.flows is not None:
-                before, after = up[table.flows.sources], up[table.flows.targets]
-                rows += [table.flows.frequencies[moves].sum(axis=0) for moves in (before & ~after, ~before & after)]
-            return np.array(rows)
-
-        return State(*np.concatenate(self._read_as_module(inputs, clock, read), axis=1))
+        return State(*np.concatenate(self._read_as_module(inputs, clock, two_state_rows), axis=1))
 
     def _read_as_module(self, inputs: State, clock: Clock, reader: Callable[[Factor], _Reading]) -> list[_Reading]:
         """With no ledger, the state may go into a ratio or a logarithm, so a small table drops nothing."""
