@@ -17,12 +17,12 @@ from relang.engine.dynamic.group_chain import Layout
 from relang.engine.dynamic.reduce import DependentGroup, LongQueue, Replacements
 from relang.engine.laws.base import OfChain
 from relang.engine.laws.phase_type import ChainLifetime
-from relang.engine.laws.sources import Clock, Draw
+from relang.engine.laws.sources import LONG_RUN, Clock, Draw
 from relang.engine.method import Acceptance, Method, Refusal, provided
 from relang.engine.preprocess.modularise import Dates
 from relang.engine.preprocess.simplify import with_views
+from relang.engine.queues import short_queues
 from relang.engine.queues.product_form import ProductForm, Queue
-from relang.engine.queues.until_down import QueueUntilDown
 from relang.engine.reductions import Reduction, may_apply
 from relang.errors import LimitError, NoMethodError
 from relang.expressions.graph import Expr, is_boolean, rewrite, walk
@@ -45,11 +45,8 @@ class _Module(NamedTuple):
 
 
 class WithoutTheChain(Method[LongQueue, Replacements]):
-    answers, name, accuracy = LongQueue, "product form; the states before the first failure", "exact"
-    scope = (
-        "The long run, with any lives, first come first served and one constant repair rate; "
-        "the first failure of a monotone block of those units alone, with any constant rates and order"
-    )
+    answers, name, accuracy = LongQueue, "product form, or only the shorter queues", "exact"
+    scope = "A crew limit with no standby: its long run and first failure, as under [Crews](repairable.md#crews)"
 
     def accepts(self, query: LongQueue) -> Acceptance:
         return provided(may_apply(Reduction.QUEUE), "the reductions are off")
@@ -114,14 +111,15 @@ def _has_a_cycle(node: Expr) -> bool:
 
 
 class _Queued(OfChain):
-    """The law of a module, `structure`. It has a `long_run` if there is a product form."""
+    """The law of a module, `structure`. If there is a `product_form`, it gives the long run."""
 
     method = "units that wait for crews"
     recovers, timeless, is_lazy = True, False, True
 
-    def __init__(self, group: DependentGroup, structure: Expr, long_run: Callable[[bool], State] | None) -> None:
-        self._group, self._structure, self._long_run = group, structure, long_run
+    def __init__(self, group: DependentGroup, structure: Expr, product_form: Callable[[bool], State] | None) -> None:
+        self._group, self._structure, self._product_form = group, structure, product_form
         self._is_alone = _is_alone(structure, group)
+        self._layout = group.layout if self._is_alone and isinstance(group.layout, Layout) else None
         self.inner_units = [leaf for leaf in leaves_of(structure) if leaf.op is Op.UNIT]
         self.doomed = any(unit.data.law.doomed for unit in self.inner_units)
         self._settled: dict[bool, tuple[State, Trace]] = {}
@@ -155,23 +153,29 @@ class _Queued(OfChain):
         return self._whole.failure_rates
 
     def state(self, clock: Clock, flows: bool) -> State:
-        if clock.settled and self._long_run:
-            with suppress(LimitError):
-                return self._in_the_long_run(self._long_run, flows)
-        return self._whole.state(clock, flows)
-
-    def _in_the_long_run(self, long_run: Callable[[bool], State], flows: bool) -> State:
-        if flows not in self._settled:
+        if not clock.settled:
+            return self._whole.state(clock, flows)
+        if (known := self._settled.get(True) or self._settled.get(flows)) is None:
             with tracing() as trace:
-                self._settled[flows] = long_run(flows), trace
-        state, trace = self._settled[flows]
-        trace.replay()
-        return state
+                state = self._in_the_long_run(flows)
+            known = self._settled[state.fails is not None] = state, trace
+        known[1].replay()
+        return known[0]
+
+    def _in_the_long_run(self, flows: bool) -> State:
+        if self._product_form:
+            with suppress(LimitError):
+                return self._product_form(flows)
+        try:
+            return self._whole.state(LONG_RUN, flows)
+        except LimitError:
+            if self._layout and (state := short_queues.long_run(self._layout, self._structure)):
+                return state
+            raise
 
     def first_failure(self) -> Lifetime:
-        structure, layout = self._structure, self._group.layout
-        if self._is_alone and isinstance(layout, Layout) and _is_monotone(structure):
-            if chain := QueueUntilDown(layout, structure).chain():
+        if self._layout and _is_monotone(self._structure):
+            if chain := short_queues.until_down(self._layout, self._structure):
                 return ChainLifetime(chain)
         return self._whole.first_failure()
 

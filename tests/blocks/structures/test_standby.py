@@ -138,7 +138,7 @@ def test_block_members_past_the_limit_are_marked_approximate():
 def test_an_explosion_is_refused_with_its_count():
     units = [rl.unit(mtbf=100 + i, mttr=1) for i in range(12)]
     with pytest.raises(rl.LimitError, match="479,001,600 states"):
-        rl.repaired_by(rl.parallel(units)).availability()
+        rl.state_count(rl.repaired_by(rl.parallel(units)))
 
 
 @pytest.mark.parametrize("shape", [0.4, pytest.param(2.5, marks=pytest.mark.slow)])

@@ -95,6 +95,25 @@ def test_the_first_failure_with_any_rates(order, crews):
         assert found == close(ask())
 
 
+@pytest.mark.parametrize(("order", "states"), [("fcfs", 300), ("listed", 60)])
+def test_rare_queues_are_left_out_within_the_stated_precision(order, states):
+    def ask():
+        units = pumps(6, mttr=lambda i: 3 + i, mtbf=lambda i: 3000 + 1700 * i)
+        block = rl.repaired_by(rl.kofn(5, units), 2, order)
+        with rl.tracing() as trace:
+            return [block.unavailability(), block.mttr()], trace
+
+    (found, trace), (by_chain, _) = both_ways(ask, states)
+    stated = next(float(method.split()[-1]) for method in trace.notes if "proven bound" in method)
+    assert found == close(by_chain, stated)
+    assert found != by_chain and stated <= 1e-5
+
+
+def test_queues_that_are_not_rare_are_not_left_out():
+    with rl.limits(joint_states=300), pytest.raises(rl.LimitError, match="joint chain"):
+        rl.repaired_by(rl.kofn(5, pumps(6, mttr=lambda i: 3 + i)), 2).plan.at(np.array([np.inf]))
+
+
 @pytest.mark.slow
 def test_a_chain_within_the_limit_is_built_for_what_needs_it():
     def ask():
