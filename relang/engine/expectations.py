@@ -29,7 +29,7 @@ from relang.errors import RelangError
 from relang.expressions.evaluate import apply
 from relang.expressions.graph import Expr, is_boolean, walk
 from relang.expressions.operations import Op
-from relang.solvers.ctmc import Rewards, solve
+from relang.solvers.ctmc import Chain, Rewards, solve
 from relang.solvers.numerics.two_state import State
 from relang.solvers.ugf.convolution import mean_shortfall
 from relang.solvers.ugf.factors import Factor, group_rows
@@ -238,8 +238,8 @@ class Mean:
     def accumulated(self, times: Array) -> Array:
         self._preparation.replay()
         if self._root.op == Op.VIEW and np.isfinite(self._root.data).all():
-            chain = self._root.args[0].data.process.chain
-            return np.asarray(solve.transient(chain, times, self._rewards, accumulated=True)[0])
+            if isinstance(chain := self._root.args[0].data.process.chain, Chain):
+                return np.asarray(solve.transient(chain, times, self._rewards, accumulated=True)[0])
         if np.isinf(self.curve(Clock(times))).any():
             raise RelangError("this quantity is unlimited, so it has no total", "give each unit a `capacity`")
         return time_average.accumulated(self.curve, self.laws, times)

@@ -12,14 +12,18 @@ from relang.engine.first_passage import first_failure
 from relang.engine.method import AnyMethod, Planner
 from relang.engine.queues.long_queue import WithoutTheChain
 from relang.engine.static import module_methods
+from relang.engine.timed import methods as timed
 from relang.expressions.graph import Expr
 
 METHODS: list[AnyMethod] = [
     WithoutTheChain(),
     CountedChain(),
     GeneralChain(),
+    timed.RegenerativeGroup(),
+    timed.TestedGroup(),
     Convolution(),
     EquivalentUnits(),
+    timed.RegenerativeWhileUp(),
     module_methods.VotingRecurrence(),
     module_methods.Complement(),
     module_methods.DecisionDiagram(),
@@ -29,8 +33,12 @@ METHODS: list[AnyMethod] = [
     first_failure.OwnLifetime(),
     first_failure.AvailabilityAsReliability(),
     first_failure.ProductChain(),
+    timed.RegenerativeFirstFailure(),
+    timed.TestedFirstFailure(),
+    timed.OverlappingRebuilds(),
     TruncatedChain(),
     first_failure.MeanByOneChain(),
+    timed.MeanByOneTimedChain(),
     first_failure.MeanByQuadrature(),
     time_spent.ChainRewards(),
     time_spent.Quadrature(),

@@ -11,6 +11,7 @@ from relang.basics.dimensions import Array
 from relang.basics.progress import progress
 from relang.engine.dynamic.dependent_groups import Tie
 from relang.engine.laws.base import ConstantRates, Law, Static, Unrepaired
+from relang.engine.laws.timed_chain import TimedChain
 from relang.expressions.graph import Expr
 from relang.expressions.operations import Op
 from relang.solvers.ctmc import Chain
@@ -93,7 +94,7 @@ class Reached(Generic[State]):
 class TieProcess(NamedTuple):
     """The chain of a tie. Each table has a row for each state."""
 
-    chain: Chain
+    chain: Chain | TimedChain
     values: Array  # of each leaf, or how many of each pool have failed
     are_up: list[Array]  # for each group
     holding: list[Array]  # for each group: whether each member is in service, or how many of each run are

@@ -14,6 +14,7 @@ from relang.engine.dynamic.dependent_groups import Tie, own_parts
 from relang.engine.dynamic.exploration import Behaviour, NotMarkov, TieProcess, as_views, constant_rates
 from relang.engine.dynamic.standby_rule import standby_rule
 from relang.engine.dynamic.standby_states import Cell, Counting, Counts, Crew, Group, Run, Within
+from relang.engine.laws.timed_chain import TimedChain
 from relang.expressions.evaluate import evaluate
 from relang.expressions.graph import Expr, users, walk
 from relang.expressions.operations import Op
@@ -62,8 +63,8 @@ class Layout:
         homes = self._homes()
         kinds: dict[Expr, Hashable] = {}
         for leaf in self._tie.leaves:
-            if leaf.op is Op.UNIT and constant_rates(leaf.data.law) is None:
-                raise NotMarkov(leaf)
+            if leaf.op is Op.UNIT:
+                self._check_law(leaf)
             home = tuple(homes.get(leaf, ()))
             is_member_and_part = len(home) > 1 and any(member is None for _, member in home)
             can_pool = leaf.op is Op.UNIT and not leaf.data.law.timeless and not is_member_and_part
@@ -71,6 +72,13 @@ class Layout:
         orders: list[Sequence[Expr]] = [group.args for group in self._tie.groups]
         orders += [units for crewed, units in self._tie.crews if crewed.rule.pre_emptive]
         return _neighbours_in_all(kinds, orders)
+
+    def _check_law(self, unit: Expr) -> None:
+        if constant_rates(unit.data.law) is None:
+            raise NotMarkov(unit)
+
+    def _behaviour(self, leaf: Expr) -> Behaviour:
+        return Behaviour.of(leaf)
 
     def _homes(self) -> dict[Expr, list[tuple[int, int | None]]]:
         """The group and number of each member that a part lies directly in; no number for a unit that is a member."""
@@ -88,7 +96,7 @@ class Layout:
         leaf = pool[0]
         if leaf.op is Op.SOURCE and leaf.data.process.chain.rates.size and self._may_lie_dormant(leaf):
             raise NotMarkov(leaf)
-        return Cell(len(pool), *Behaviour.of(leaf), self._crew_of.get(leaf), self._within.get(leaf, ()))
+        return Cell(len(pool), *self._behaviour(leaf), self._crew_of.get(leaf), self._within.get(leaf, ()))
 
     def _may_lie_dormant(self, leaf: Expr) -> bool:
         return any(group.data.rule.dormancy != 1 and leaf in walk([group])[1] for group in self._tie.groups)
@@ -213,11 +221,14 @@ class Layout:
 
     def _process(self) -> TieProcess:
         states, transitions, start = self.counting.explore(limit("joint_states"))
+        return self._tabulated(Chain.of(transitions, start), states)
+
+    def _tabulated(self, chain: Chain | TimedChain, states: Sequence[Counts]) -> TieProcess:
         holding, are_up = [], []
         for g, group in enumerate(self.counting.groups):
             holding.append(np.array([[held for held, _ in state.slots[g]] for state in states]))
             are_up.append(holding[g].sum(axis=1) == group.rule.k)
-        return TieProcess(Chain.of(transitions, start), np.array([state.cells for state in states]), are_up, holding)
+        return TieProcess(chain, np.array([state.cells for state in states]), are_up, holding)
 
     def _reading(self, node: Expr, cells: Mapping[int, Array]) -> Array:
         """A unit or a view, given the value of each cell. The units of a pool fail from the last."""

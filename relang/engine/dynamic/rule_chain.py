@@ -28,17 +28,18 @@ from relang.engine.dynamic.exploration import (
     replaced,
 )
 from relang.engine.dynamic.rule import Flags
+from relang.engine.laws.timed_chain import TimedChain
 from relang.expressions.evaluate import evaluate
 from relang.expressions.graph import Expr, walk
 from relang.expressions.operations import Op
 from relang.limits import limit
 from relang.solvers.ctmc import Chain
 
-_WORKING, _FAILED = 0, 1
+WORKING, FAILED = 0, 1
 _Units = tuple[int, ...]  # by their numbers among the leaves
 
 
-class _State(NamedTuple):
+class TieState(NamedTuple):
     values: tuple[int, ...]  # of each leaf
     situations: tuple[int, ...]  # of each rule
 
@@ -51,7 +52,7 @@ class RuleChain:
         self._groups = [Expr(Op.RULE, tuple(units), crewed) for crewed, units in tie.crews] + tie.groups
         self._group_number = {group: g for g, group in enumerate(self._groups)}
         self._leaf_number = {leaf: number for number, leaf in enumerate(tie.leaves)}
-        self._behaviours = [Behaviour.of(leaf) for leaf in tie.leaves]
+        self._behaviours = [self._behaviour(leaf) for leaf in tie.leaves]
         self._automata = [Automaton(group.data.rule, len(group.args)) for group in self._groups]
         self._timer_rates = [self._rates_of_timers(g) for g in range(len(self._groups))]
         self._readers = [[self._reader(member) for member in group.args] for group in self._groups]
@@ -64,7 +65,7 @@ class RuleChain:
         process, values = solved[key], {}
         for leaf, column in zip(self._tie.leaves, process.values.T, strict=True):
             if leaf.op is Op.UNIT:
-                values[leaf] = column == _WORKING
+                values[leaf] = column == WORKING
             else:
                 values |= {view: view.data[column] for view in self._users.get(leaf, ())}
         for group in self._tie.groups:
@@ -87,20 +88,27 @@ class RuleChain:
 
         return RuleChain, tuple((node.op, payload(node), *(numbers[arg] for arg in node.args)) for node in order)
 
+    def _behaviour(self, leaf: Expr) -> Behaviour:
+        return Behaviour.of(leaf)
+
+    def _on_failure(self, unit: int) -> int:
+        """Its value once it has failed. In any other than `FAILED`, it is down and not repaired at a rate."""
+        return FAILED
+
     def _rates_of_timers(self, g: int) -> list[float]:
         rates = [timer.constant_rate() for timer in self._automata[g].timers]
         if None in rates:
             raise NotMarkov(self._groups[g])
         return [rate or 0.0 for rate in rates]
 
-    def _situation(self, state: _State, g: int) -> Situation:
+    def _situation(self, state: TieState, g: int) -> Situation:
         return self._automata[g].situations[state.situations[g]]
 
-    def _reader(self, member: Expr) -> Callable[[_State], bool]:
+    def _reader(self, member: Expr) -> Callable[[TieState], bool]:
         """Whether the member is up in a state."""
         if member.op is Op.UNIT:
             number = self._leaf_number[member]
-            return lambda state: state.values[number] == _WORKING
+            return lambda state: state.values[number] == WORKING
         inside = walk([member], self._group_number)[0]
         read = [node for node in inside if node.op in (Op.UNIT, Op.VIEW, Op.RULE, Op.HOLDS)]
 
@@ -110,9 +118,9 @@ class RuleChain:
 
         return lambda state: is_up(tuple([self._reading(node, state) for node in read]))
 
-    def _reading(self, node: Expr, state: _State) -> float:
+    def _reading(self, node: Expr, state: TieState) -> float:
         if node.op is Op.UNIT:
-            return state.values[self._leaf_number[node]] == _WORKING
+            return state.values[self._leaf_number[node]] == WORKING
         if node.op is Op.RULE:
             return self._situation(state, self._group_number[node]).is_up
         if node.op is Op.HOLDS:
@@ -121,7 +129,7 @@ class RuleChain:
         return value
 
     def _explored(self, most: int) -> TieProcess:
-        reached: Reached[_State] = Reached(most)
+        reached: Reached[TieState] = Reached(most)
         if (starts := math.prod(len(behaviour.start) for behaviour in self._behaviours)) > most:
             raise TooManyStates(starts)
         first = [
@@ -136,20 +144,23 @@ class RuleChain:
             if rate
             for chance, target in self._settled(moved, failing)
         ]
-        situations = [[self._situation(state, g) for state in reached.states] for g in range(len(self._groups))]
+        return self._process(Chain.of(transitions, reached.distribution(first)), reached.states)
+
+    def _process(self, chain: Chain | TimedChain, states: Sequence[TieState]) -> TieProcess:
+        situations = [[self._situation(state, g) for state in states] for g in range(len(self._groups))]
         return TieProcess(
-            Chain.of(transitions, reached.distribution(first)),
-            np.array([state.values for state in reached.states]),
+            chain,
+            np.array([state.values for state in states]),
             [np.array([one.is_up for one in of_group]) for of_group in situations],
             [np.array([one.holds for one in of_group]) for of_group in situations],
         )
 
-    def _starts(self) -> Iterator[tuple[float, _State]]:
+    def _starts(self) -> Iterator[tuple[float, TieState]]:
         for draws in itertools.product(*(behaviour.start for behaviour in self._behaviours)):
             values = tuple(value for value, _ in draws)
-            yield math.prod(chance for _, chance in draws), _State(values, (START,) * len(self._groups))
+            yield math.prod(chance for _, chance in draws), TieState(values, (START,) * len(self._groups))
 
-    def _moves(self, state: _State) -> Iterator[tuple[float, _State, _Units]]:
+    def _moves(self, state: TieState) -> Iterator[tuple[float, TieState, _Units]]:
         """Each event's rate, the state just after it, and the units that are to fail by it."""
         situations = [self._situation(state, g) for g in range(len(self._groups))]
         ageing = self._ageing(situations)
@@ -159,13 +170,15 @@ class RuleChain:
                 moves = behaviour.moves[value]
                 if pace != 1 and any(behaviour.moves):  # which of its moves are ageing is not known
                     raise NotMarkov(leaf)
-            elif value == _WORKING:
-                moves = ((_FAILED, behaviour.rate * pace),)
-            else:
+            elif value == WORKING:
+                moves = ((self._on_failure(number), behaviour.rate * pace),)
+            elif value == FAILED:
                 mending = math.prod(situations[g].mending[i] for g, i in self._menders.get(leaf, ()))
-                moves = ((_WORKING, behaviour.repair_rate * mending),)
+                moves = ((WORKING, behaviour.repair_rate * mending),)
+            else:
+                continue
             for target, rate in moves:
-                yield rate, _State(replaced(state.values, number, target), state.situations), ()
+                yield rate, TieState(replaced(state.values, number, target), state.situations), ()
         for g, rates in enumerate(self._timer_rates):
             for timer, rate in enumerate(rates):
                 if situations[g].running[timer]:
@@ -180,7 +193,7 @@ class RuleChain:
                 paces[part] = max(situations[g].ageing[i] * paces.get(self._groups[g], 1.0) for g, i in members)
         return paces
 
-    def _settled(self, moved: _State, failing: _Units = ()) -> Iterator[tuple[float, _State]]:
+    def _settled(self, moved: TieState, failing: _Units = ()) -> Iterator[tuple[float, TieState]]:
         """The states, with their chances, in which no rule has anything left to react to and no unit is `failing`."""
         pending = [(1.0, moved, failing, 0)]
         while pending:
@@ -191,12 +204,13 @@ class RuleChain:
                     after, fails = self._after(state, g, step)
                     pending.append((chance * step.chance, after, failing + fails, g + 1))
             elif failing:
-                after = state._replace(values=replaced(state.values, failing[0], _FAILED))
+                value = state.values[failing[0]] or self._on_failure(failing[0])
+                after = state._replace(values=replaced(state.values, failing[0], value))
                 pending.append((chance, after, failing[1:], 0))
             else:
                 yield chance, state
 
-    def _after(self, state: _State, g: int, step: Step) -> tuple[_State, _Units]:
+    def _after(self, state: TieState, g: int, step: Step) -> tuple[TieState, _Units]:
         """The state once a rule has taken the step, and the units that are to fail by it."""
         fails = tuple(self._leaf_number[self._groups[g].args[i]] for i in step.fails)
-        return _State(state.values, replaced(state.situations, g, step.target)), fails
+        return TieState(state.values, replaced(state.situations, g, step.target)), fails

@@ -116,13 +116,13 @@ class Counting:
 
         @cache  # many states have a move that ends alike
         def outcomes(moved: Counts, vacated: int | None) -> list[tuple[float, int]]:
-            return [(chance, reached.number(target)) for chance, target in self._settled(moved, vacated)]
+            return [(chance, reached.number(target)) for chance, target in self.settled(moved, vacated)]
 
-        first = [(reached.number(state), chance) for chance, state in self._starts()]
+        first = [(reached.number(state), chance) for chance, state in self.starts()]
         transitions = [
             (source, target, rate * chance)
             for source, state in enumerate(reached.states)
-            for rate, moved, vacated in self._moves(state)
+            for rate, moved, vacated in self.moves(state)
             if rate
             for chance, target in outcomes(moved, vacated)
         ]
@@ -173,12 +173,12 @@ class Counting:
 
     # The start
 
-    def _starts(self) -> Iterator[tuple[float, Counts]]:
+    def starts(self) -> Iterator[tuple[float, Counts]]:
         slots = tuple(map(_first_slots, self.groups))
         for choice in itertools.product(*self._independent_draws(slots)):
             values = {cell: value for some, _ in choice for cell, value in some.items()}
             cells = tuple(values[cell] for cell in range(len(self.cells)))
-            for chance, settled in self._settled(Counts(cells, slots, ((),) * len(self.crews)), None):
+            for chance, settled in self.settled(Counts(cells, slots, ((),) * len(self.crews)), None):
                 yield chance * math.prod(weight for _, weight in choice), settled
 
     def _independent_draws(self, slots: Sequence[Sequence[Slots]]) -> list[Draws]:
@@ -208,7 +208,7 @@ class Counting:
 
     # Events
 
-    def _moves(self, state: Counts) -> Iterator[_Move]:
+    def moves(self, state: Counts) -> Iterator[_Move]:
         for c, (cell, value) in enumerate(zip(self.cells, state.cells, strict=True)):
             if cell.moves:
                 for target, rate in cell.moves[value]:
@@ -216,8 +216,8 @@ class Counting:
                 continue
             if value < cell.size and cell.rate:
                 yield from self._failures(state, c)
-            if value and cell.repair_rate and (busy := self._under_repair(state, c)):
-                yield busy * cell.repair_rate, self._with_failed(state, c, -1), None
+            if value and cell.repair_rate and (busy := self.under_repair(state, c)):
+                yield busy * cell.repair_rate, self.with_failed(state, c, -1), None
         for g, group in enumerate(self.groups):
             for run, (holding, entering) in enumerate(state.slots[g]):
                 if entering:
@@ -225,7 +225,7 @@ class Counting:
 
     def _failures(self, state: Counts, pool: int) -> Iterator[_Move]:
         """Where the pool is a run of members, it matters whether a holder fails, an incoming unit or a spare."""
-        cell, failed = self.cells[pool], self._with_failed(state, pool, 1)
+        cell, failed = self.cells[pool], self.with_failed(state, pool, 1)
         working = cell.size - state.cells[pool]
         g, run = cell.within[0] if cell.within else (0, 0)
         if cell.size == 1 or not cell.within or self.groups[g].runs[run].pool != pool:
@@ -245,7 +245,7 @@ class Counting:
             paces.append(own * self._pace(self.groups[g].within, state))
         return max(paces, default=1.0)
 
-    def _under_repair(self, state: Counts, pool: int) -> int:
+    def under_repair(self, state: Counts, pool: int) -> int:
         if (number := self.cells[pool].crew) is None:
             return state.cells[pool]
         rule, pools = self.crews[number]
@@ -254,7 +254,7 @@ class Counting:
         ahead = sum(state.cells[other] for other in pools[: pools.index(pool)])
         return max(min(state.cells[pool], rule.crews - ahead), 0)
 
-    def _with_failed(self, state: Counts, pool: int, more: int) -> Counts:
+    def with_failed(self, state: Counts, pool: int, more: int) -> Counts:
         """One unit more or less of the pool has failed."""
         cells, number = replaced(state.cells, pool, state.cells[pool] + more), self.cells[pool].crew
         if number is None or self.crews[number].rule.pre_emptive:
@@ -268,7 +268,7 @@ class Counting:
 
     # The search for spares
 
-    def _settled(self, state: Counts, vacated: int | None) -> list[tuple[float, Counts]]:
+    def settled(self, state: Counts, vacated: int | None) -> list[tuple[float, Counts]]:
         """The states, with their chances, once every search for a spare has ended."""
         if not self.groups:
             return [(1.0, state)]
@@ -324,7 +324,7 @@ class Counting:
             slots = (holding, entering + 1) if rule.switching else (holding + 1, entering)
             yield chance * rule.switch, state.with_slots(g, spare, *slots), replaced(searches, g, searches[g] - 1)
         if rule.switch < 1:
-            broken = self._with_failed(state, self.groups[g].runs[spare].pool or 0, 1)
+            broken = self.with_failed(state, self.groups[g].runs[spare].pool or 0, 1)
             yield chance * (1 - rule.switch), broken, searches
 
     def _with_twins_sorted(self, state: Counts) -> Counts:

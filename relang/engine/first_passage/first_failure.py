@@ -23,6 +23,7 @@ from relang.lifetimes import Lifetime
 from relang.lifetimes.earliest import Earliest
 from relang.lifetimes.exponential import Exponential
 from relang.limits import past_limit
+from relang.solvers.ctmc import Chain
 
 _FEW_NODES = 24  # so small a structure gets its mean from one chain, exactly, in place of a quadrature
 _FEW_STATES = 200
@@ -144,13 +145,12 @@ class MeanByOneChain(Method[MeanLife, float]):
 
     def accepts(self, query: MeanLife) -> Acceptance:
         modules = query.modules
-        sources = (node.data.process.chain for node in modules.order if node.op == Op.SOURCE)
+        sources = [node.data.process.chain for node in modules.order if node.op == Op.SOURCE]
         if len(modules.order) > _FEW_NODES or any(chain.size > _FEW_STATES for chain in sources):
             return Refusal("it is too large")
         leaves = (module for module in modules.modules.values() if isinstance(module, Leaf))
-        return provided(
-            all(not leaf.law.is_lazy and leaf.law.markov() for leaf in leaves), "its rates are not constant"
-        )
+        is_markov = all(not leaf.law.is_lazy and leaf.law.markov() for leaf in leaves)
+        return provided(is_markov and all(isinstance(chain, Chain) for chain in sources), "its rates are not constant")
 
     def solve(self, query: MeanLife) -> float | Refusal:
         return query.small_chain.mean() if query.small_chain else Refusal("it has too many states")

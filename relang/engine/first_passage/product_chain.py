@@ -17,6 +17,7 @@ from relang.errors import NoMethodError
 from relang.expressions.graph import Expr, users, walk
 from relang.expressions.operations import Op
 from relang.limits import limit
+from relang.solvers.ctmc import Chain
 
 _MOST_NESTED_STATES, _MOST_NESTED_NODES = 600, 2000
 
@@ -31,6 +32,8 @@ def _components(modules: Decomposition, root: Expr) -> list[Component]:
     order = walk([root], components)[0]
     for node, views in users(order).items():
         if node.op == Op.SOURCE:
+            if not isinstance(chain := node.data.process.chain, Chain):
+                raise _lacks_constant_rates(modules.name(node), chain.title)
             components[node] = _of_source(node, views, role)
     return [components[node] for node in order if node in components]
 
@@ -65,12 +68,15 @@ def _of_source(source: Expr, views: list[Expr], role: dict[Expr, int]) -> Compon
 
 def _of_leaf(modules: Decomposition, leaf: Leaf) -> Component:
     if (form := leaf.law.markov()) is None:
-        raise NoMethodError(
-            f"the first failure of a redundant block with repair needs constant rates, "
-            f"and {modules.name(leaf.root)} has none ({leaf.law.method})"
-        )
+        raise _lacks_constant_rates(modules.name(leaf.root), leaf.law.method)
     is_two_state = leaf.root.op == Op.UNIT and form.chain.size == 2
     return Component(form.chain, {leaf.root: form.up}, leaf, (~form.up).astype(int) if is_two_state else None)
+
+
+def _lacks_constant_rates(part: str, method: str) -> NoMethodError:
+    return NoMethodError(
+        f"the first failure of a redundant block with repair needs constant rates, and {part} has none ({method})"
+    )
 
 
 def _of_module(modules: Decomposition, module: Module) -> Component | None:

@@ -56,14 +56,28 @@ class Draw:
 _NO_STATES, _NO_RATES = np.zeros(0, np.int32), np.zeros(0)
 
 
-def chain_key(chain: Chain) -> Hashable:
+class Timed(Protocol):
+    """What stands in a chain's place if some of its moves come at set times; see `timed_chain.py`."""
+
+    def expected(self, rewards: Rewards, clock: Clock) -> Array: ...
+    def flows(self, moves: Array) -> tuple[Array, Array]: ...
+
+
+def chain_key(chain: Chain | Timed) -> Hashable:
     """Equal for chains that are known to be alike."""
-    if chain.size > SMALL:
+    if not isinstance(chain, Chain) or chain.size > SMALL:
         return id(chain)
     return chain.start.tobytes(), chain.sources.tobytes(), chain.targets.tobytes(), chain.rates.tobytes()
 
 
-def expected(chain: Chain, rewards: Rewards, clock: Clock) -> Array:
+def flows_of(chain: Chain | Timed, moves: Array) -> tuple[Array, Array]:
+    """The states and the values of the rewards whose means are the frequencies of these moves."""
+    return (chain.sources[moves], chain.rates[moves]) if isinstance(chain, Chain) else chain.flows(moves)
+
+
+def expected(chain: Chain | Timed, rewards: Rewards, clock: Clock) -> Array:
+    if not isinstance(chain, Chain):
+        return chain.expected(rewards, clock)
     if clock.settled:
         return np.repeat(solve.steady_state(chain, rewards)[:, None], len(clock.times), axis=1)
     return solve.transient(chain, clock.times, rewards)

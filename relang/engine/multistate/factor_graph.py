@@ -7,7 +7,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from relang.basics.dimensions import Array
-from relang.engine.laws.sources import Clock, expected
+from relang.engine.laws.sources import Clock, expected, flows_of
 from relang.expressions.graph import Expr, users
 from relang.expressions.operations import Op
 from relang.expressions.trends import MONOTONE
@@ -42,7 +42,7 @@ class LumpedSource:
 
     def factor(self, clock: Clock, flows: bool) -> Factor:
         chain, times = self.chain, len(clock.times)
-        if not chain.rates.size:
+        if not chain.sources.size:
             check_cells(chain.size, times)
             chances = chain.start[:, None] if times == 1 else np.repeat(chain.start[:, None], times, axis=1)
             still = Flows(chain.sources, chain.targets, np.zeros((0, times))) if flows else None
@@ -60,10 +60,11 @@ class LumpedSource:
         moving = np.flatnonzero(lumps[chain.sources] != lumps[chain.targets]) if flows else np.zeros(0, int)
         codes = lumps[chain.sources[moving]] * len(firsts) + lumps[chain.targets[moving]]
         pairs, kinds = np.unique(codes, return_inverse=True)
+        origins, frequencies = flows_of(chain, moving)
         rewards = Rewards(
-            np.append(np.arange(chain.size), chain.sources[moving]),
+            np.append(np.arange(chain.size), origins),
             np.append(lumps, len(firsts) + kinds),
-            np.append(np.ones(chain.size), chain.rates[moving]),
+            np.append(np.ones(chain.size), frequencies),
             len(firsts) + len(pairs),
         )
         return {view: view.table[order[firsts]] for view in self.views}, pairs, rewards

@@ -9,6 +9,7 @@ from relang.engine.dynamic.dependent_groups import TIES, Namer
 from relang.engine.dynamic.reduce import untied
 from relang.engine.laws.base import Law, OfChain, Static
 from relang.engine.laws.sources import chain_key
+from relang.engine.laws.timed_chain import TimedChain
 from relang.engine.method import Planner
 from relang.engine.preprocess.factoring import factored
 from relang.engine.preprocess.flags import flags_among, with_flags_fixed
@@ -138,7 +139,8 @@ class Decomposition:
 
 
 def _law_of_view(view: Expr) -> Law:
-    return OfChain(view.args[0].data.process.chain, view.data)
+    chain = view.args[0].data.process.chain
+    return chain.seen_as(view.data) if isinstance(chain, TimedChain) else OfChain(chain, view.data)
 
 
 def _payload_key(node: Expr) -> Hashable:

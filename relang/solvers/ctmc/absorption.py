@@ -91,3 +91,14 @@ def accumulated_within(chain: Chain, inside: Array, rewards: Rewards) -> Array:
     restarting, pace = chain.restarting(inside, chain.start)
     states, columns, values, width = rewards.renumbered(np.where(inside, np.cumsum(inside), -1))
     return Stationary(restarting).against_first(Rewards(states, columns, values / pace, width))
+
+
+def times_in_passing(chain: Chain, start: Array) -> Array:
+    """The mean time in each state that is left for good, from another start, which need not add up to 1."""
+    if not (total := start.sum()):
+        return start
+    states = np.arange(chain.size)
+    restarted = Chain(chain.sources, chain.targets, chain.rates, start / total)
+    return accumulated_within(
+        restarted, chain.classes < 0, Rewards(states, states, np.full(chain.size, total), chain.size)
+    )

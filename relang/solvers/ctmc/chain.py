@@ -43,6 +43,12 @@ class Chain:
         table = np.array([move for move in transitions if move[2] > 0 and move[0] != move[1]], float).reshape(-1, 3)
         return cls(table[:, 0].astype(np.int32), table[:, 1].astype(np.int32), table[:, 2], np.array(start, float))
 
+    @classmethod
+    def of_matrix(cls, rates: Array, start: Array) -> Chain:
+        """The diagonal is left out, and so are rates that are about to underflow."""
+        sources, targets = np.nonzero((rates > 1e-290) & ~np.eye(len(rates), dtype=bool))
+        return cls(sources.astype(np.int32), targets.astype(np.int32), rates[sources, targets], start)
+
     @cached_property
     def exit_rates(self) -> Array:
         return np.bincount(self.sources, self.rates, self.size)

@@ -22,11 +22,11 @@ _RANGE = 750.0  # of the log of a float; no path can make up more than this at e
 
 
 class Squaring:
-    def __init__(self, rates: Array, start: Array) -> None:
+    def __init__(self, rates: Array, start: Array, jumps_per_step: float = 0.25) -> None:
         exits = rates.sum(axis=1)
-        self._pace = float(exits.max()) * 1.0625
+        self._pace = float(exits.max()) * 1.0625 or 1e-100
         self._jump = (rates + np.diag(self._pace - exits)) / self._pace
-        self._step = 2.0 ** math.floor(math.log2(0.25 / self._pace))
+        self._step = 2.0 ** math.floor(math.log2(jumps_per_step / self._pace))
         self._start = start
         self._kept: list[Array] = []
 
@@ -36,7 +36,7 @@ class Squaring:
         total = sojourn @ rewards
         if accumulated:
             earned = self._short(np.eye(len(self._start)), np.full(len(self._start), self._step))[1] @ rewards
-        for odd, matrix in zip(_binary_digits(steps), self._powers(), strict=False):
+        for odd, matrix in zip(binary_digits(steps), self._powers(), strict=False):
             if accumulated:
                 total[odd] += now[odd] @ earned
                 earned = earned + matrix @ earned
@@ -49,7 +49,7 @@ class Squaring:
         steps, rest = self._split(times)
         with np.errstate(divide="ignore", over="ignore"):
             now, scales = np.log(self._from_start(rest)[0][:, :-1]), np.zeros(len(times))
-            for odd, (matrix, scale) in zip(_binary_digits(steps), self._log_powers(), strict=False):
+            for odd, (matrix, scale) in zip(binary_digits(steps), self._log_powers(), strict=False):
                 moved = _log_product(now[odd], matrix)
                 top = moved.max(axis=1)
                 now[odd] = moved - top[:, None]
@@ -63,9 +63,12 @@ class Squaring:
 
     def _from_start(self, spans: Array) -> tuple[Array, Array]:
         """As `_short`, from the start alone: the jumps are the same for every span, and only their weights vary."""
-        x, jumps = self._pace * spans, self._first_jumps
-        weights = np.cumprod(np.vstack([np.exp(-x), x / np.arange(1, len(jumps))[:, None]]), axis=0).T
+        weights, jumps = self._chances_of_jumps(spans), self._first_jumps
         return weights @ jumps, weights[:, 1:] @ np.cumsum(jumps[:-1], axis=0) / self._pace
+
+    def _chances_of_jumps(self, spans: Array) -> Array:
+        x = self._pace * spans
+        return np.cumprod(np.vstack([np.exp(-x), x / np.arange(1, len(self._first_jumps))[:, None]]), axis=0).T
 
     @cached_property
     def _first_jumps(self) -> Array:
@@ -96,7 +99,7 @@ class Squaring:
 
     def _powers(self) -> Iterator[Array]:
         """The transition matrices for one step, two steps, four steps and so on."""
-        size = len(self._start)
+        size = len(self._jump)
         if not (powers := self._kept):
             powers = self._kept = [self._short(np.eye(size), np.full(size, self._step))[0]]
         yield from powers
@@ -144,7 +147,7 @@ def _log_product(left: Array, right: Array) -> Array:
     return logs
 
 
-def _binary_digits(numbers: Array) -> Iterator[Array]:
+def binary_digits(numbers: Array) -> Iterator[Array]:
     while numbers.any():
         halves = np.floor(numbers / 2)
         yield numbers != 2 * halves

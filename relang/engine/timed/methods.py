@@ -1,0 +1,151 @@
+"""The planner's methods for one general clock at a time, and for tested units with constant rates."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+from relang.basics.accuracy import Accuracy
+from relang.engine.dynamic.exploration import NotMarkov
+from relang.engine.dynamic.group_chain import can_be_counted
+from relang.engine.dynamic.reduce import DependentGroup, Replacements
+from relang.engine.first_passage.first_failure import FirstFailure, MeanLife
+from relang.engine.laws.alternating_renewal import Renewed
+from relang.engine.method import Acceptance, Method, Refusal, provided
+from relang.engine.reductions import Reduction, may_apply
+from relang.engine.static.decomposition import Decomposition
+from relang.engine.static.modules import Leaf, Vote
+from relang.engine.timed.calendar_chain import CalendarLifetime
+from relang.engine.timed.clocked_chain import ClockedLifetime
+from relang.engine.timed.fixed_rebuilds import FixedRebuilds
+from relang.engine.timed.groups import CountedGroup, RuledGroup, general_repair
+from relang.engine.timed.parts import kinds_of_parts
+from relang.engine.timed.product import Product
+from relang.engine.timed.search import MOST_STATES, Unexplored
+from relang.engine.timed.tested_groups import GroupWithTests, as_tested
+from relang.errors import NoMethodError
+from relang.expressions.graph import Expr
+from relang.lifetimes import Lifetime
+from relang.lifetimes.fixed import Fixed
+from relang.limits import limit
+
+_FEW_STATES = 200
+
+
+class RegenerativeGroup(Method[DependentGroup, Replacements]):
+    answers, name, accuracy = DependentGroup, "Markov regenerative process", "numerical"
+    scope = (
+        f"Constant failure rates, with one general repair or timer at a time, as under one crew; {MOST_STATES:,} states"
+    )
+    is_patient: ClassVar[bool] = False
+
+    def accepts(self, query: DependentGroup) -> Acceptance:
+        timers = (timer for group in query.tie.groups for timer in group.data.rule.timers(len(group.args)))
+        has_clock = any(map(general_repair, query.tie.leaves)) or any(one.constant_rate() is None for one in timers)
+        return provided(has_clock, "it has no general timer, and no general repair of a unit with a constant rate")
+
+    def solve(self, query: DependentGroup) -> Replacements | Refusal:
+        try:
+            return self._builder(query).views(query.solved)
+        except NotMarkov as obstacle:
+            return Refusal(f"{query.name(obstacle.leaf)} does not fail at a constant rate, or is tested")
+        except Unexplored as obstacle:
+            return Refusal(str(obstacle))
+
+    def _builder(self, query: DependentGroup) -> CountedGroup | RuledGroup:
+        tie = query.tie
+        pre_empts = any(crewed.rule.pre_emptive for crewed, _ in tie.crews)
+        if can_be_counted(tie) and not pre_empts and may_apply(Reduction.SYMMETRY):
+            return CountedGroup(tie, query.role, query.users_of, query.name, self.is_patient)
+        return RuledGroup(tie, query.users_of, query.name, self.is_patient)
+
+
+class RegenerativeWhileUp(RegenerativeGroup):
+    name = "Markov regenerative process, in part"
+    scope = "For the first failure only: the same, where it holds until then, as with one spare"
+    is_patient = True
+
+
+class TestedGroup(Method[DependentGroup, Replacements]):
+    answers, name, accuracy = DependentGroup, "Markov chain that jumps at tests", "exact"
+    scope = "Tested units with constant rates; a repair that waits for no crew may also be fixed, or instant"
+
+    def accepts(self, query: DependentGroup) -> Acceptance:
+        return provided(any(map(as_tested, query.tie.leaves)), "it has no tested unit with constant rates")
+
+    def solve(self, query: DependentGroup) -> Replacements | Refusal:
+        try:
+            return GroupWithTests(query.tie, query.users_of, query.name).views(query.solved)
+        except NotMarkov as obstacle:
+            return Refusal(f"{query.name(obstacle.leaf)} has no constant rates")
+        except Unexplored as obstacle:
+            return Refusal(str(obstacle))
+
+
+def _until_down(modules: Decomposition, root: Expr, most: int, has_tests: bool | None = None) -> Lifetime | Refusal:
+    try:
+        product = Product(kinds_of_parts(modules, root), root, modules.name)
+        if has_tests not in (None, product.has_tests):
+            return Refusal("it has tested units" if product.has_tests else "it has no tested units")
+        life = product.until_down(min(most, limit("joint_states")))
+        if isinstance(life, ClockedLifetime | CalendarLifetime):
+            life.prepare()
+    except Unexplored as obstacle:
+        return Refusal(str(obstacle))
+    except NoMethodError as obstacle:
+        return Refusal(obstacle.message)
+    return life
+
+
+class RegenerativeFirstFailure(Method[FirstFailure, Lifetime]):
+    answers, name = FirstFailure, "Markov regenerative process"
+    accuracy: ClassVar[Accuracy] = "numerical"
+    scope = "At most one general repair or life under way while it is up, as in RAID 5, beside any constant rates"
+    has_tests: ClassVar[bool] = False
+
+    def accepts(self, query: FirstFailure) -> Acceptance:
+        return provided(isinstance(query.joint_chain, NoMethodError), "its rates are constant")
+
+    def solve(self, query: FirstFailure) -> Lifetime | Refusal:
+        return _until_down(query.modules, query.module.root, MOST_STATES, self.has_tests)
+
+
+class TestedFirstFailure(RegenerativeFirstFailure):
+    name, accuracy = "Markov chain that jumps at tests", "exact"
+    scope = "Tested units with constant rates and instant, fixed or exponential repair, beside any constant rates"
+    has_tests = True
+
+
+class OverlappingRebuilds(Method[FirstFailure, Lifetime]):
+    answers, name, accuracy = FirstFailure, "fixed rebuilds on lattices", "numerical"
+    scope = (
+        "k of n alike units with a constant failure rate and a fixed repair, with up to about 8 spares, as in RAID 6"
+    )
+
+    def solve(self, query: FirstFailure) -> Lifetime | Refusal:
+        if not (isinstance(vote := query.module, Vote) and vote.k < len(vote.children)):
+            return Refusal("it is no vote with spares")
+        laws = [child.law if isinstance(child, Leaf) else None for child in set(vote.children)]
+        if not (len(laws) == 1 and isinstance(law := laws[0], Renewed) and isinstance(law.repair, Fixed)):
+            return Refusal("its units are not alike, with a fixed repair")
+        if (rate := law.life.constant_rate()) is None:
+            return Refusal("its units age")
+        try:
+            return FixedRebuilds(len(vote.children), len(vote.children) - vote.k, rate, law.repair.duration)
+        except NoMethodError as obstacle:
+            return Refusal(obstacle.message)
+
+
+class MeanByOneTimedChain(Method[MeanLife, float]):
+    answers, name, accuracy = MeanLife, "one chain with a clock or with tests", "numerical"
+    scope = f"What those two methods accept as a whole, in up to {_FEW_STATES} states"
+
+    def accepts(self, query: MeanLife) -> Acceptance:
+        has_timers = any(isinstance(life, ClockedLifetime | CalendarLifetime) for life, _ in query.lives)
+        return provided(has_timers, "no module has a general clock or tests")
+
+    def solve(self, query: MeanLife) -> float | Refusal:
+        life = _until_down(query.modules, query.modules.root, _FEW_STATES)
+        try:
+            return life if isinstance(life, Refusal) else life.mean()
+        except NoMethodError as obstacle:
+            return Refusal(obstacle.message)
