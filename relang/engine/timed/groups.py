@@ -24,9 +24,9 @@ from relang.limits import limit
 
 
 def general_repair(leaf: Expr) -> Lifetime | None:
-    """Of a unit that fails at a constant rate."""
+    """Of a unit that fails at a constant rate, if it surely takes some time."""
     if leaf.op is Op.UNIT and isinstance(law := leaf.data.law, Renewed) and law.life.constant_rate() is not None:
-        return law.repair
+        return None if law.repair.atoms.at_zero else law.repair
     return None
 
 

@@ -68,7 +68,7 @@ def _form(law: Law) -> tuple[TimedChain, Array] | None:
     """Its chain, and in which states it is up."""
     if isinstance(law, OfTimedChain):
         return law.chain, law.up
-    if markov := law.markov():
+    if not law.is_lazy and (markov := law.markov()):
         return _timed(markov.chain), markov.up
     if unit := TestedUnit.of(law):
         return _tested(unit), np.arange(unit.size) == WORKING

@@ -55,7 +55,7 @@ def test_copies_share_one_chain_and_other_rates_do_not(monkeypatch):
 @rl.no_simulation()
 def test_what_has_no_chain_is_refused():
     ageing = rl.copies(rl.unit(life=rl.weibull(2, 1)), 2)
-    for rule, members in [(PriorityAnd(), ageing), (RideThrough(rl.weibull(2, 1)), pumps(1))]:
+    for rule, members in [(PriorityAnd(), ageing), (RideThrough(rl.weibull(2, 1)), ageing[:1])]:
         with pytest.raises(rl.NoMethodError, match="needs constant rates"):
             Dependent("new", rule, members).availability(1)
     with rl.limits(joint_states=3), pytest.raises(rl.LimitError, match="joint chain"):
