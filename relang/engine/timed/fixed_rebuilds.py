@@ -106,7 +106,7 @@ class FixedRebuilds(Lifetime):
         return best[0], max(best[1], _GOAL)
 
     def _on_lattice(self, steps: int) -> Array | None:
-        """What H gains in each span (rows) and step, until the survivors' states are steady. None if that is far off."""
+        """What H gains in each span (rows) and step, until the survivors are steady; None if that is far off."""
         sources, targets, chances, losses = self._chain(steps)
         now, gains = np.eye(1, len(losses))[0], []
         for _ in range(min(_MOST_SPANS, int(_MOST_WORK / steps / len(sources)))):

@@ -38,7 +38,7 @@ def plain_reliability(k, units, t):
     return chances.sum()
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [0, 3, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 4, 5))])
 def test_random_votes_against_a_plain_product(seed):
     draw = np.random.default_rng(seed)
     choices = ([20, 30, 45, 30 * 2**0.5], [0, 7, 30, 100], [0, 0, 8])
