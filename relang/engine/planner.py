@@ -9,6 +9,7 @@ from relang.engine.dynamic.dependent_groups import Namer
 from relang.engine.dynamic.reduce import CountedChain, GeneralChain
 from relang.engine.equivalent_units import EquivalentUnits, TruncatedChain
 from relang.engine.first_passage import first_failure
+from relang.engine.first_passage.instant_repairs import InstantRepairs
 from relang.engine.method import AnyMethod, Planner
 from relang.engine.queues.long_queue import WithoutTheChain
 from relang.engine.static import module_methods
@@ -33,6 +34,7 @@ METHODS: list[AnyMethod] = [
     first_failure.OwnLifetime(),
     first_failure.AvailabilityAsReliability(),
     first_failure.ProductChain(),
+    InstantRepairs(),
     timed.RegenerativeFirstFailure(),
     timed.TestedFirstFailure(),
     timed.OverlappingRebuilds(),

@@ -103,3 +103,17 @@ def test_a_repair_of_no_time():
     assert rl.unit(rl.fixed(10), mttr=0).expected_failures(30) == close(3)
     tested = [rl.unit(mtbf=100, test_interval=10, **repair).unavailability() for repair in ({}, {"mttr": 0})]
     assert tested[0] == tested[1]
+
+
+def test_redundant_units_that_are_repaired_at_once():
+    worn = rl.copies(rl.unit(rl.weibull(2, 100), mttr=0), 3)
+    assert (rl.kofn(2, worn).mttf(), rl.kofn(2, worn).reliability(1e6)) == (math.inf, 1)
+    assert rl.series(rl.kofn(2, worn), rl.parallel(worn[0], rl.series(worn))).mttf() == close(worn[0].mttf())
+
+    def plant(mttr):
+        brief, slow = rl.copies(rl.unit(mtbf=70, mttr=mttr), 2), rl.copies(rl.unit(mtbf=100, mttr=5), 2)
+        block = rl.kofn(3, brief, slow, rl.series(brief[0], rl.unit(p=0.9)))
+        return [block.mttf(), block.unreliability(50)]
+
+    assert plant(0) == close(plant(1e-11))
+    assert rl.parallel(rl.unit(mtbf=100, mttr=0), rl.unit(mtbf=100, mttr=5)).mttf() == close(2200)
