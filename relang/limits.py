@@ -43,6 +43,7 @@ MOST_TESTS_REMEMBERED = 30_000  # the same, if a test does not leave it as new
 MOST_TESTED_STEPS = 3_000_000  # steps in a tested life, times the tests in a round
 MOST_CONVOLVED_STEPS = 400_000  # steps in two lives, times the times asked
 MOST_FIXED_TIMES = 100_000  # at which a standby group may fail
+MOST_SIMULATED_VALUES = 40  # in a distribution, each of which takes a simulation
 MOST_STEPS_FOR_SHAPE = 2000  # in a hazard whose shape is asked
 
 # Formulas

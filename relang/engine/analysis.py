@@ -37,7 +37,7 @@ class Structure:
 
     def __init__(self, expr: Expr, name: Namer, planner: Planner, kept_flags: Container[Expr] = ()) -> None:
         self._expr, self.name, self.planner = expr, name, planner
-        with tracing() as self._preparation:
+        with np.errstate(all="ignore"), tracing() as self._preparation:
             self._modules = Decomposition(expr, name, planner, fixes=lambda flag: flag not in kept_flags)
 
     @property

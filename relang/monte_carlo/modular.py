@@ -139,7 +139,7 @@ class GroupsAlone(Method[Unanswered, Array]):
         def has_a_method(expr: Expr) -> bool:
             return _is_sure(lambda: analysed(expr, query.asked.name).at(times, flows))
 
-        tied = _tied_modules(root)
+        tied = tied_modules(root)
         if any(len(leaves_of(group)) == len(leaves_of(root)) for group in tied[:1]):
             return Refusal("it is one group")
         groups = list(itertools.islice(itertools.filterfalse(has_a_method, tied), _MOST_GROUPS + 1))
@@ -148,7 +148,7 @@ class GroupsAlone(Method[Unanswered, Array]):
         laws = {group: _Given(times) for group in groups}
         stand_ins = {group: Expr(Op.UNIT, (), Surrogate(laws[group], leaves_of(group)[0].data)) for group in groups}
         around = rewrite([root], lambda node, _: stand_ins.get(node))[0]
-        if query.is_long_run and sum(map(_has_a_cycle, [around, *groups])) > 1:
+        if query.is_long_run and may_run_in_step([around, *groups]):
             return Refusal("a group may run in step with other parts")
         if not has_a_method(around):
             return Refusal("the structure around the groups has no method")
@@ -159,7 +159,7 @@ class GroupsAlone(Method[Unanswered, Array]):
         return rows[:, 0] if query.at is None else rows
 
 
-def _tied_modules(root: Expr) -> list[Expr]:
+def tied_modules(root: Expr) -> list[Expr]:
     """The smallest true-or-false modules that hold each rule or crew, with all that it ties."""
     modules = {node for node in Dates(root).independent() if node.args and is_boolean(node)}
     found, pending = [], [root]
@@ -172,6 +172,11 @@ def _tied_modules(root: Expr) -> list[Expr]:
         else:
             pending += [node for node in inside if node in modules]
     return found
+
+
+def may_run_in_step(modules: Sequence[Expr]) -> bool:
+    with np.errstate(all="ignore"):
+        return sum(map(_has_a_cycle, modules)) > 1
 
 
 def _has_a_cycle(expr: Expr) -> bool:

@@ -70,6 +70,9 @@ class Unanswered(Query[Array]):
             return [(measure, for_ever), (measure, ~for_ever)]
         return [(measure, np.full(at.shape, True))]
 
+    def surely(self, value: float) -> Array:
+        return np.full((3, *(() if self.at is None else self.at.shape)), value)
+
     def estimated(self, seed: int = SEED) -> Array:
         from relang.monte_carlo.estimates import estimate  # it loads the event loop
 

@@ -16,10 +16,19 @@ from relang.engine.method import AnyMethod, Planner
 from relang.errors import LimitError, NoMethodError, RelangError
 from relang.limits import changed_limits, limit, limits
 from relang.monte_carlo.modular import GroupsAlone, SeriesApart
+from relang.monte_carlo.possibilities import DownFromTheStart, Foregone, NeverFailing, Unlimited
 from relang.monte_carlo.question import Question
 from relang.monte_carlo.unanswered import Unanswered, WholeModel
 
-FALLBACKS: list[AnyMethod] = [SeriesApart(), GroupsAlone(), WholeModel()]
+FALLBACKS: list[AnyMethod] = [
+    NeverFailing(),
+    Foregone(),
+    DownFromTheStart(),
+    Unlimited(),
+    SeriesApart(),
+    GroupsAlone(),
+    WholeModel(),
+]
 _PLANNER = Planner(FALLBACKS)
 _EVENTS_FOR_A_BETTER_ANSWER = 20_000_000  # a second or two, where there is an approximate one already
 
@@ -33,7 +42,8 @@ class Simulated(NamedTuple):
         value, low, high = (row.copy() if row.ndim else float(row) for row in self.rows)
         with tracing() as trace:
             self.trace.replay()
-        trace.conclude(Bounded(value, low, high))
+        if trace.unasked:
+            trace.conclude(Bounded(value, low, high))
         trace.replay()
         return value
 

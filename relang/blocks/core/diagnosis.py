@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable
 from functools import cache
-from typing import overload
+from typing import TypeVar, overload
 
 import numpy as np
 
 from relang.basics import checks
-from relang.basics.accuracy import note, warn
+from relang.basics.accuracy import note, tracing, warn
 from relang.basics.dimensions import Array, Time
-from relang.basics.fallback import not_simulated
+from relang.basics.fallback import fallback, no_simulation, not_simulated, wants_a_method
 from relang.basics.results import Record, Table
 from relang.blocks.core.long_run import note_long_run
 from relang.blocks.core.measures import BlockMeasures
@@ -22,18 +22,21 @@ from relang.blocks.core.node import BlockNode, UnitNode, blocks_under
 from relang.engine.analysis import Structure
 from relang.engine.dynamic.dependent_groups import Surrogate, find_ties, leaves_of
 from relang.engine.importance import COLUMNS, OfStructure, importances
-from relang.engine.laws.base import Law
+from relang.engine.laws.base import Law, Static
 from relang.engine.laws.sources import Clock
 from relang.engine.laws.time_average import at_times
 from relang.engine.planner import analysed
 from relang.engine.static.cut_sets import CutSets
 from relang.engine.static.modules import Leaf, Module
-from relang.errors import NoMethodError, RelangError
+from relang.errors import LimitError, NoMethodError, RelangError
 from relang.expressions.graph import Expr, rewrite, walk
 from relang.expressions.operations import Op
 from relang.lifetimes.coerce import LifeLike
 from relang.limits import MOST_CUT_SETS_UNASKED, require_within
+from relang.monte_carlo.modular import may_run_in_step, tied_modules
 
+_Found = TypeVar("_Found")
+_NO_IMPORTANCE = "only whole groups are simulated for importance", "compare the unavailability of a changed design"
 _NO_CUT_SETS = "simulation finds no cut sets", "write the structure with parallel or kofn, and no crews"
 
 
@@ -46,7 +49,6 @@ class DiagnosisMeasures(BlockMeasures):
     def importance(self, t: Time | None, of: LifeLike | str) -> Record: ...
     @overload
     def importance(self, *, of: LifeLike | str) -> Record: ...
-    @not_simulated("importance is not simulated", "compare the unavailability with that of a changed design")
     def importance(self, t: Time | None = None, of: LifeLike | str | None = None) -> Record:
         """Each unit's importance for the unavailability U, most critical first; with `of`, that of one unit or block.
 
@@ -55,10 +57,19 @@ class DiagnosisMeasures(BlockMeasures):
 
         Example: importance(series(unit(q = 0.01, label = "valve"), parallel(copies(unit(q = 0.2), 2))))
         """
-        time = self._instant(t, "importance")
         part = None if of is None else _part_of(self, of)
-        of_units = part is None or isinstance(part, UnitNode)
-        plan = self.plan if part is None or of_units else _with_one_leaf(self, part)
+
+        def work(plan: Structure, groups: Collection[BlockNode]) -> Record:
+            with not_simulated(*_NO_IMPORTANCE):
+                return self._importance(plan, groups, self._instant(t, "importance", plan), part)
+
+        return self._by_parts(work, t, lambda group: group.unavailability(t))
+
+    def _importance(
+        self, plan: Structure, groups: Collection[BlockNode], time: float, part: DiagnosisMeasures | None
+    ) -> Record:
+        of_units = part is None or isinstance(part, UnitNode) or part in groups
+        plan = plan if part is None or of_units else _with_one_leaf(self, part)
         note("exact", "one backward pass")
         with np.errstate(all="ignore"):
             rows, top = importances(plan, time, only=part.up_expr if part else None)
@@ -69,7 +80,8 @@ class DiagnosisMeasures(BlockMeasures):
             )
         idle = [0.0, 0.0, 1.0, 1.0] if top else [0.0, math.nan, math.nan, math.nan]
         by_owner = {_owner(leaf): row for leaf, row in rows.items()}
-        for unit in _idle_units(self, rows) if of_units else ():
+        inside_groups = [leaf for group in groups for leaf in leaves_of(group.up_expr)]
+        for unit in _idle_units(self, [*rows, *inside_groups]) if of_units else ():
             by_owner[unit] = [unit.unavailability(time), *idle]
         if part is not None:
             if part not in by_owner and of_units:
@@ -85,7 +97,6 @@ class DiagnosisMeasures(BlockMeasures):
         table.sort(key=lambda row: (-float(f"{row[rank]:.12g}"), row[0]))
         return Table.from_rows(["name", *COLUMNS], table)
 
-    @not_simulated(*_NO_CUT_SETS)
     def cut_sets(self, max_order: int | None = None, limit: int | None = None, t: Time | None = None) -> Table:
         """The minimal sets of units whose failure, with all others working, brings the block down; likeliest first.
 
@@ -93,9 +104,16 @@ class DiagnosisMeasures(BlockMeasures):
 
         Example: cut_sets(series(unit(q = 0.01), parallel(copies(unit(q = 0.2), 2))), limit = 10)
         """
+
+        def work(plan: Structure, _: object) -> Table:
+            with not_simulated(*_NO_CUT_SETS):
+                return self._listed_cut_sets(plan, max_order, limit, self._instant(t, "cut_sets", plan))
+
+        return self._by_parts(work, t, lambda group: group.unavailability(t))
+
+    def _listed_cut_sets(self, whole: Structure, max_order: int | None, limit: int | None, time: float) -> Table:
         longest = math.inf if max_order is None else checks.whole("max_order", max_order)
-        time = self._instant(t, "cut_sets")
-        plan = self.plan.with_flags if limit is None else _plan_for_likeliest(self.plan)
+        plan = whole.with_flags if limit is None else _plan_for_likeliest(whole)
         sets = _cut_sets(plan)
         if limit is None and max_order is None and (count := sets.count()) > MOST_CUT_SETS_UNASKED:
             raise RelangError(f"there are {count:,} cut sets", "give `limit` or `max_order`, or use count_cut_sets")
@@ -126,21 +144,62 @@ class DiagnosisMeasures(BlockMeasures):
             rows.sort(key=lambda row: -row[2])
         return Table.from_rows(["units", "order", "probability"], rows)
 
-    @not_simulated(*_NO_CUT_SETS)
     def count_cut_sets(self) -> int:
         """The number of minimal cut sets, without listing them.
 
         Example: count_cut_sets(all_fail([any_fails(unit(q = 0.1), unit(q = 0.1)) for i in 1..40]))
         """
-        return int(_cut_sets(self.plan.with_flags).count())
 
-    def _instant(self, t: float | None, what: str) -> float:
+        def work(plan: Structure, _: object) -> int:
+            with not_simulated(*_NO_CUT_SETS):
+                return int(_cut_sets(plan.with_flags).count())
+
+        return self._by_parts(work, 1.0, lambda _: 0.5)  # no probability changes the count
+
+    def _by_parts(
+        self,
+        work: Callable[[Structure, Collection[BlockNode]], _Found],
+        t: float | None,
+        unavailability: Callable[[DiagnosisMeasures], float],
+    ) -> _Found:
+        """A dependent group is one part. The work is told of any that has no method, and is a leaf in its plan."""
+        try:
+            return work(self.plan, [])
+        except RelangError as error:
+            if not (wants_a_method(error) and fallback().is_allowed):
+                raise
+            refusal = error
+        blocks = {block.up_expr: block for block in reversed(blocks_under([self]))}
+        tied = [blocks[module] for module in tied_modules(self.up_expr) if module in blocks]
+        if not (groups := [block for block in tied if not _has_a_method(block, t)]):
+            raise refusal
+
+        def with_leaves(down: Callable[[DiagnosisMeasures], float]) -> Expr:
+            laws = {group.up_expr: Surrogate(Static(1 - (q := down(group)), q), group) for group in groups}
+            return rewrite([self.up_expr], lambda node, _: Expr(Op.UNIT, (), laws[node]) if node in laws else None)[0]
+
+        modules = [with_leaves(lambda _: 0.5), *(group.up_expr for group in groups)]
+        if t in (None, math.inf) and may_run_in_step(modules):
+            refusal.readvise("a simulated group may run in step with the other parts; give a time `t`")
+            raise refusal
+        return work(analysed(with_leaves(unavailability), namer([self])), groups)
+
+    def _instant(self, t: float | None, what: str, plan: Structure) -> float:
         if t is None:
-            self._warn_if_doomed(what, self.plan.with_flags)
-            if not self.plan.with_flags.modules.top.timeless:
+            self._warn_if_doomed(what, plan.with_flags)
+            if not plan.with_flags.modules.top.timeless:
                 note_long_run("unavailability", None, math.nan)  # of its parts
             return math.inf
         return float(checks.times("t", checks.number("t", t)))
+
+
+def _has_a_method(block: BlockMeasures, t: float | None) -> bool:
+    try:
+        with no_simulation(), tracing():
+            block.unavailability(t)
+    except (NoMethodError, LimitError):
+        return False
+    return True
 
 
 def _all_down(laws: list[Law], time: float) -> float:

@@ -13,12 +13,13 @@ from relang.basics.dimensions import Array
 from relang.blocks.core.long_run import note_long_run
 from relang.blocks.core.naming import check_identity, namer, paths
 from relang.blocks.core.node import BlockNode, SourceNode, UnitNode, blocks_under
-from relang.errors import RelangError, listing
+from relang.errors import listing
 from relang.expressions.graph import Expr
 from relang.expressions.operations import Op
 from relang.expressions.terms import Term
 from relang.expressions.time_functions import WrittenTime
 from relang.lifetimes.measures import LifeMeasures, checked_levels
+from relang.monte_carlo.possibilities import ends_up_down
 from relang.monte_carlo.question import Question
 from relang.monte_carlo.unanswered import SEED
 from relang.monte_carlo.unasked import Memory, answered
@@ -63,9 +64,7 @@ def _check_long_run(asked: Question, blocks: Sequence[BlockNode]) -> None:
         return warn_if_doomed(blocks)
     may_stay_down = doomed_units(blocks) or any(isinstance(block, SourceNode) for block in blocks_under(blocks))
     if may_stay_down and not _is_ever_up(asked):
-        raise RelangError(
-            f"this block ends up down, so it has no {asked.measure}", "use mttf, or give it a repair time"
-        )
+        raise ends_up_down(asked.measure)
     return warn_if_doomed(blocks, "ask for mttf(b), or give it an mttr")
 
 

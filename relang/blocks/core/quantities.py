@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Annotated, Self, TypeAlias, overload
 
 import numpy as np
 
 from relang.basics import checks
+from relang.basics.accuracy import tracing
 from relang.basics.arguments import Scalar, Vector
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array, Mark, RateValues, Times, Values
-from relang.basics.fallback import not_simulated
+from relang.basics.fallback import fallback, not_simulated, wants_a_method
 from relang.basics.results import Table
 from relang.blocks.core.last_resort import by_any_method, warn_if_doomed
 from relang.blocks.core.long_run import note_long_run, warn_in_python
@@ -22,12 +24,14 @@ from relang.engine.analysis import UP, Structure
 from relang.engine.error_bounds import with_bounds
 from relang.engine.expectations import JointTable, Mean
 from relang.engine.planner import PLANNER, analysed
-from relang.errors import RelangError
+from relang.errors import LimitError, NoMethodError, RelangError
 from relang.expressions.graph import Expr, is_boolean, rewrite, truth
 from relang.expressions.operations import Op
 from relang.expressions.terms import Term, as_expr
 from relang.lifetimes.coerce import is_lifetime
 from relang.lifetimes.measures import over_times
+from relang.limits import MOST_SIMULATED_VALUES
+from relang.monte_carlo.possibilities import possible_values
 from relang.monte_carlo.unasked import Memory
 
 LikeVarying: TypeAlias = Annotated[Values, Mark.LIKE_SUBJECT]  # values in the unit of that argument
@@ -110,7 +114,35 @@ class RandomQuantity(Term):
 
     def distribution(self, t: Times | None = None) -> Table:
         self._check(t)
-        return tabulate({"value": self.expr}, self.blocks, t)
+        try:
+            return tabulate({"value": self.expr}, self.blocks, t)
+        except RelangError as error:
+            if not (wants_a_method(error) and fallback().is_allowed):
+                raise
+            with suppress(NoMethodError, LimitError):
+                if table := self._value_by_value(checks.times("t", _or_ever(t))):
+                    return table
+            raise
+
+    def _value_by_value(self, times: Array) -> Table | None:
+        """Each probability is simulated by itself, so that a rare value is as precise as any. None for too many."""
+        rows = []
+        for time in times.ravel().tolist():
+            values = possible_values(self.expr, namer(self.blocks), time)
+            if len(values) > MOST_SIMULATED_VALUES:
+                return None
+            # The simulator may round a sum otherwise, so a value stands for all that is nearest to it.
+            cuts = np.nan_to_num((values[:-1] + values[1:]) / 2).tolist()
+            for value, below, above in zip(values.tolist(), [None, *cuts], [*cuts, math.inf], strict=True):
+                with tracing() as trace:
+                    chance = (self <= above if below is None else (self > below) & (self <= above)).probability(time)
+                trace.replay()
+                rows.append((time, value, chance, *(trace.bounds or (chance, chance))))
+        first = 0 if times.ndim else 1
+        names = ["t", "value", "probability", "low", "high"][first:]
+        table = Table.from_rows(names, [row[first:] for row in rows], {"t": 1} if times.ndim else {})
+        table.simulated = "probability"
+        return table
 
     def _is_0_or_1(self, t: Times | None) -> bool:
         with not_simulated("simulation takes the probability only of a condition", "compare it, as in x >= 1"):
@@ -162,7 +194,7 @@ def tabulate(exprs: Mapping[str, Expr], blocks: Sequence[BlockNode], t: Times | 
     if not times.size:
         raise checks.wrong("t", "at least one time", t)
     instead = "ask for the probability of each level that matters, as in probability(x >= 50)"
-    with np.errstate(all="ignore"), not_simulated("simulation may miss some of the values of a whole table", instead):
+    with np.errstate(all="ignore"), not_simulated("this table is too large to simulate", instead):
         columns, chances = JointTable(list(exprs.values()), namer(blocks), PLANNER).distribution(times.ravel())
     if _change_with_time(blocks):
         note_long_run("distribution", t, math.nan)  # no one number stands for a table

@@ -1,0 +1,212 @@
+"""What can happen at all, which no number of histories can show.
+
+Under constant rates, events may come in any order. So a twin of the model with constant rates, which the engine
+solves, reaches every state that the model does.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from relang.basics.accuracy import note, tracing
+from relang.basics.dimensions import Array
+from relang.engine.dynamic.dependent_groups import Namer, Surrogate, leaves_of
+from relang.engine.expectations import JointTable
+from relang.engine.laws.base import ConstantRates, Law, Static, Unrepaired
+from relang.engine.method import Acceptance, Method, Refusal, provided
+from relang.engine.planner import PLANNER, analysed
+from relang.errors import LimitError, NoMethodError, RelangError
+from relang.expressions.graph import Expr, const, rewrite, walk
+from relang.expressions.operations import Op
+from relang.lifetimes import Lifetime
+from relang.lifetimes.exponential import Exponential
+from relang.limits import limit, limits
+from relang.monte_carlo.question import Question
+from relang.monte_carlo.unanswered import SEED, Unanswered
+
+_EFFORT = {"joint_states": 3000, "bdd_nodes": 100_000, "cohorts": 100_000}
+_OF_THE_VALUE = (
+    *("availability", "unavailability", "mean_availability", "mean_unavailability", "reliability"),
+    *("probability", "mean", "effectiveness", "deficit", "frequency"),
+)
+_IF_DOWN = {"reliability": 0.0, "unreliability": 1.0, "mttf": 0.0, "variance": 0.0}
+_RUNS_TO_SEE_IT = 2000
+_OF_CHANGES = {"failure_frequency": 0.0, "expected_failures": 0.0, "mtbf": math.inf, "mttr": math.nan}
+
+
+@contextmanager
+def _briefly() -> Iterator[None]:
+    """A twin should take no time beside a simulation, and proves nothing if it is approximated."""
+    with tracing() as trace, limits(**{name: min(size, limit(name)) for name, size in _EFFORT.items()}):
+        yield
+    if trace.accuracy == "approximate":
+        raise NoMethodError("its twin with constant rates is too large")
+
+
+def _life_of(unit: Expr) -> Lifetime | None:
+    """If the twin puts a constant rate in its place."""
+    if unit.op is not Op.UNIT or isinstance(law := unit.data.law, ConstantRates) or law.timeless:
+        return None
+    life: Lifetime | None = getattr(unit.data, "life", None)
+    return None if life is None or (isinstance(law, Unrepaired) and isinstance(life, Exponential)) else life
+
+
+def _may_last(life: Lifetime) -> bool:
+    return bool(life.tails(np.array([np.inf]))[0][0] > 0)
+
+
+def _twin(expr: Expr, law_for: Callable[[Expr, Lifetime], Law]) -> Expr:
+    def swap(node: Expr, _: object) -> Expr | None:
+        life = _life_of(node)
+        return None if life is None else Expr(Op.UNIT, (), Surrogate(law_for(node, life), node.data))
+
+    return rewrite([expr], swap)[0]
+
+
+def _at_rate(unit: Expr, rate: float, repair_rate: float) -> Law:
+    return ConstantRates(rate, repair_rate) if unit.data.law.recovers else Unrepaired(Exponential(rate))
+
+
+class NeverFailing(Method[Unanswered, Array]):
+    """A history that never fails would never end.
+
+    The model reaches the twin's safe states if each life may end at any age, or if the chance of reaching them does
+    not depend on the rates, as when a unit with a fixed probability is enough.
+    """
+
+    answers, name, accuracy = Unanswered, "a twin with constant rates", "exact"
+    scope = "The infinite mean life of a block that may never fail"
+
+    def accepts(self, query: Unanswered) -> Acceptance:
+        return provided(query.measure in ("mttf", "variance", "mean_residual_life"), "it is no moment of a life")
+
+    def solve(self, query: Unanswered) -> Array | Refusal:
+        try:
+            with _briefly():
+                may_never_fail = _may_never_fail(query.asked)
+        except (NoMethodError, LimitError) as error:
+            return Refusal(error.message)
+        if not may_never_fail:
+            return Refusal("it is not known to be able to last for ever")
+        note("exact", "it may never fail")
+        return query.surely(np.inf)
+
+
+def _may_never_fail(asked: Question) -> bool:
+    def chance(rate: float, repair_rate: float) -> float:
+        def law_for(unit: Expr, life: Lifetime) -> Law:
+            return Static(1.0, 0.0) if _may_last(life) else _at_rate(unit, rate, repair_rate)
+
+        return float(analysed(_twin(asked.expr, law_for), asked.name).lifetime.tails(np.array([np.inf]))[0][0])
+
+    if not (safe := chance(1.0, 1.0)) > 0:
+        return False
+    lives = filter(None, map(_life_of, leaves_of(asked.expr)))
+    return all(map(_may_end_at_any_age, lives)) or math.isclose(safe, chance(math.pi, 1 / math.e), rel_tol=1e-9)
+
+
+def _may_end_at_any_age(life: Lifetime) -> bool:
+    cumulative = life.H(life.inverse(np.ones(1)) * np.geomspace(1e-3, 10, 30))
+    return bool(np.isfinite(cumulative).all() and (np.diff(cumulative) > 0).all())
+
+
+def possible_values(expr: Expr, name: Namer, time: float) -> Array:
+    """All that a quantity may take up to that time, or in the long run, and perhaps more; in order."""
+    span = time if 0 < time < math.inf else 1.0
+    lives = list(filter(None, map(_life_of, leaves_of(expr))))
+    # A life that may last, or that keeps to a timetable, can hold the model in states that the twin leaves for good.
+    settles_alike = time == math.inf and all(_may_end_at_any_age(life) and not _may_last(life) for life in lives)
+    return _values_of_twin(expr, name, [time] if settles_alike else [0.0, span, time], span)
+
+
+def _values_of_twin(expr: Expr, name: Namer, times: list[float], span: float) -> Array:
+    """Each life and repair lasts `span` on average."""
+    free = rewrite([expr], lambda node, args: args[0] if node.op is Op.CREWS else None)[0]  # crews only delay
+    twin = _twin(free, lambda unit, _: _at_rate(unit, 1 / span, 1 / span))
+    with _briefly():
+        return JointTable([twin], name, PLANNER).distribution(np.array(times))[0][0].astype(float)
+
+
+class Foregone(Method[Unanswered, Array]):
+    """A simulation could only bound what never happens, and would take all its time over that."""
+
+    answers, name, accuracy = Unanswered, "the one value of that twin", "exact"
+    scope = "A state or a quantity that can have only one value"
+
+    def accepts(self, query: Unanswered) -> Acceptance:
+        return provided(query.measure in (*_OF_THE_VALUE, *_OF_CHANGES, "unreliability"), "it is another measure")
+
+    def solve(self, query: Unanswered) -> Array | Refusal:
+        measure, is_of_life = query.measure, query.measure.endswith("reliability")
+        if is_of_life and query.at is None:
+            return Refusal("it has no time")
+        time = math.inf if query.at is None else float(query.at.max())
+        if time == math.inf and (is_of_life or measure == "expected_failures"):
+            return Refusal("it is about all time")
+        try:
+            value, *others = possible_values(query.asked.expr, query.asked.name, time)
+        except (NoMethodError, LimitError) as error:
+            return Refusal(error.message)
+        if others:
+            return Refusal("it can have several values")
+        if measure in ("mtbf", "mttr") and not value:
+            raise ends_up_down(measure)
+        if measure == "mttr":
+            raise RelangError(
+                "in the long run this block never fails, so it has no mttr", "use mttf, or unavailability"
+            )
+        note("exact", "it can have only one value")
+        found = 1 - value if measure == "unreliability" else _OF_CHANGES.get(measure, value)
+        return query.surely(found)
+
+
+class DownFromTheStart(Method[Unanswered, Array]):
+    answers, name, accuracy = Unanswered, "the state at time 0", "exact"
+    scope = "The first failure of a block that starts down"
+
+    def accepts(self, query: Unanswered) -> Acceptance:
+        is_taken = query.measure in ("mttf", "variance") or (query.measure in _IF_DOWN and query.at is not None)
+        return provided(is_taken, "it is another measure")
+
+    def solve(self, query: Unanswered) -> Array | Refusal:
+        lives = [life for life in map(_life_of, leaves_of(query.asked.expr)) if life is not None]
+        starts = [getattr(leaf.data, "initial_q", 0) for leaf in leaves_of(query.asked.expr)]
+        if any(starts) or any(life.tails(np.zeros(1))[1][0] for life in lives):
+            return Refusal("a unit may start failed, and its twin does not")
+        try:
+            if _values_of_twin(query.asked.expr, query.asked.name, [0.0], 1.0).any():
+                return Refusal("it may start up")
+        except (NoMethodError, LimitError) as error:
+            return Refusal(error.message)
+        note("exact", "it starts down")
+        return query.surely(_IF_DOWN[query.measure])
+
+
+class Unlimited(Method[Unanswered, Array]):
+    """As where a unit has no capacity. One history in which it is infinite is proof."""
+
+    answers, name, accuracy = Unanswered, "a history in which it is infinite", "exact"
+    scope = "The mean of a quantity that may be infinite"
+
+    def accepts(self, query: Unanswered) -> Acceptance:
+        constants = (node.data for node in walk([query.asked.expr])[0] if node.op is Op.CONST)
+        return provided(query.measure == "mean" and math.inf in constants, "it is no mean of something unlimited")
+
+    def solve(self, query: Unanswered) -> Array | Refusal:
+        from relang.monte_carlo.estimates import estimate
+
+        unlimited = query.about("probability", Expr(Op.EQ, (query.asked.expr, const(math.inf)))).asked
+        with tracing():
+            chances = np.asarray(estimate(unlimited, query.at, runs=_RUNS_TO_SEE_IT, seed=SEED).value)
+        if not (chances > 0).all():
+            return Refusal("it was not seen to be infinite")
+        note("exact", "it is infinite in some states")
+        return query.surely(np.inf)
+
+
+def ends_up_down(measure: str) -> RelangError:
+    return RelangError(f"this block ends up down, so it has no {measure}", "use mttf, or give it a repair time")
