@@ -35,6 +35,10 @@ class TestedUnit(NamedTuple):
     jumps: dict[Timer, dict[int, int]]
     size: int = 3
 
+    @property
+    def is_renewed_at_once(self) -> bool:
+        return list(self.jumps.values()) == [{HIDDEN: WORKING}]
+
     @classmethod
     def of(cls, law: Law) -> TestedUnit | None:
         """If it fails at a constant rate, and its repair has a constant rate or a fixed length."""

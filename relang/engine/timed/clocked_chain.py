@@ -136,8 +136,10 @@ class ClockedLifetime(Lifetime):
         """Each time in two parts, in the second of which the hazard is constant, and R may underflow."""
         with np.errstate(all="ignore"):
             decay = self.chain.over_time.decay(float(t[t < math.inf].max(initial=0.0)))
-        if decay is None or decay.doubt or not self.chain.embedded[0].is_passing[:-1].all():
+        if decay is None or not self.chain.embedded[0].is_passing[:-1].all():
             return t, np.zeros(len(t)), 0.0
+        if decay.doubt and (t[t < math.inf] > decay.time).any():
+            note("approximate", f"the hazard is taken as constant once the reliability is below {decay.doubt:.0e}")
         return np.minimum(t, decay.time), np.maximum(t - decay.time, 0.0), decay.rate
 
     def mean(self) -> float:

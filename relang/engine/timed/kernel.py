@@ -28,7 +28,8 @@ def basis(shares: Array) -> Array:
 
 
 _TO_SERIES = np.linalg.inv(basis(_NODES))
-_MEANS = _WEIGHTS @ basis(_NODES)
+MEANS = _WEIGHTS @ basis(_NODES)  # of each polynomial, over a panel
+SIDES = np.array([1.0, *[0.0] * (TERMS - 2), -1.0])  # for the nodes of a panel of time: its ends are seen from inside
 
 
 class Kernel:
@@ -45,12 +46,52 @@ class Kernel:
         kept = np.flatnonzero(periods.is_absorbing[periods.entries])
         for_ever[0, 0, kept, periods.entries[kept]] = 1.0
         self.edges, self.series = np.append(self.edges, 1e300), np.concatenate([self.series, for_ever])
+        # A row for each atom, and then for each term of each panel; and the same, of the entries that come next.
+        self.table = np.concatenate([self.atoms, self.series.reshape(-1, *self._totals.shape)])
+        self.series = self.table[len(self.atoms) :].reshape(self.series.shape)
+        self.following = (periods.following(self.table.reshape(-1, 2 * periods.size))).reshape(
+            *self.table.shape[:2], -1
+        )
 
     def at(self, ages: Array) -> Array:
         """Without the atoms."""
         panels = np.searchsorted(self.edges, ages, side="right") - 1
         terms = basis((ages - self.edges[panels]) / np.diff(self.edges)[panels])
         return np.asarray(np.einsum("ak,akep->aep", terms, self.series[panels]))
+
+    def convolved(self, edges: Array, entering: Array, times: Array) -> tuple[Array, Array]:
+        """The weights of the first rows of `table` in the presence at the nodes of the last panel of time.
+
+        `entering` has the series of the earlier panels, and gives weights by node, row and entry. The last panel's own
+        series is not yet known, so its weights are by node, row and term.
+        """
+        past, own = self._of_panels(edges, entering, times)
+        began = times[:, None] - self.atom_ages
+        inside = began + SIDES[:, None] * np.minimum(4 * SAME * times[:, None], self.atom_ages / 2)
+        panels = np.minimum(np.searchsorted(edges, inside) - 1, last := len(entering))
+        terms = basis((began - edges[panels]) / np.diff(edges)[panels])
+        is_past, of_past = (panels >= 0) & (panels < last), np.zeros((*began.shape, entering.shape[2]))
+        of_past[is_past] = np.einsum("ak,ake->ae", terms[is_past], entering[panels[is_past]])
+        return np.hstack([of_past, past]), np.hstack([terms * (panels == last)[..., None], own])
+
+    def _of_panels(self, edges: Array, entering: Array, times: Array) -> tuple[Array, Array]:
+        """The products of the polynomials in age and in time are integrated exactly, between the edges of both."""
+        count, last = int(np.searchsorted(self.edges, times[-1])), len(entering)
+        ends = np.hstack([np.tile(self.edges[:count], (TERMS, 1)), times[:, None] - edges])
+        ends = np.sort(np.clip(ends, 0.0, times[:, None]), axis=1)
+        nodes, places = np.nonzero(np.diff(ends, axis=1))
+        low, widths = ends[nodes, places], np.diff(ends, axis=1)[nodes, places]
+        ages, middles = low[:, None] + np.outer(widths, _NODES), low + widths / 2
+        of_age = np.clip(np.searchsorted(self.edges, middles), 1, count) - 1
+        of_time = np.clip(np.searchsorted(edges, times[nodes] - middles) - 1, 0, last)
+        in_age = basis((ages - self.edges[of_age, None]) / np.diff(self.edges)[of_age, None])
+        in_time = basis(((times[nodes] - edges[of_time])[:, None] - ages) / np.diff(edges)[of_time, None])
+        products = in_age.transpose(0, 2, 1) @ (in_time * np.outer(widths, _WEIGHTS)[:, :, None])
+        past, own = of_time < last, of_time == last
+        return (
+            _by_node_and_row(products[past] @ entering[of_time[past]], nodes[past], of_age[past], count),
+            _by_node_and_row(products[own], nodes[own], of_age[own], of_age[own].max() + 1),
+        )
 
     def _first_edges(self) -> Array:
         """The laws' own, which miss no narrow mode; and others that double, for the stays with no clock."""
@@ -123,9 +164,18 @@ class Kernel:
 
     def _conserve(self) -> None:
         """Each period must be followed by just one other, or what is missing would add up over millions of them."""
-        totals = np.tensordot(np.outer(np.diff(self.edges), _MEANS), self.series, 2) + self.atoms.sum(axis=0)
+        totals = np.tensordot(np.outer(np.diff(self.edges), MEANS), self.series, 2) + self.atoms.sum(axis=0)
         periods = self._periods
         sums = np.where(periods.is_absorbing[periods.entries], 1.0, periods.following(totals).sum(axis=1))
         self.series /= sums[:, None]
         self.atoms /= sums[:, None]
         self.error += float(abs(sums - 1).max()) + SAME
+
+
+def _by_node_and_row(parts: Array, nodes: Array, panels: Array, count: int) -> Array:
+    """Adds up the parts of each node and panel of age, which stand together."""
+    sums = np.zeros((TERMS * count, *parts.shape[1:]))
+    if nodes.size:
+        filled, firsts = np.unique(nodes * count + panels, return_index=True)
+        sums[filled] = np.add.reduceat(parts, firsts)
+    return sums.reshape(TERMS, count * TERMS, -1)

@@ -18,17 +18,17 @@ from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.basics.progress import progress
 from relang.engine.timed.embedded import Embedded
-from relang.engine.timed.kernel import FLOOR, TERMS, Kernel, basis
+from relang.engine.timed.kernel import FLOOR, MEANS, SIDES, TERMS, Kernel, basis
 from relang.engine.timed.periods import NO_CLOCK, Periods
 from relang.errors import NoMethodError
 from relang.solvers.ctmc.propagator import Propagator
 from relang.solvers.numerics.instants import SAME, distinct
-from relang.solvers.numerics.quadrature import gauss_rule
 
 _TOLERANCE = 2e-9
 _NARROWEST = 1e-7  # as a share of the time
 _NEGLIGIBLE = 1e-25  # a probability of not yet having settled
 _MOST_ENTRIES, _MOST_ATTEMPTS, _MOST_KINKS = 110, 500, 3000
+_MOST_WORK = 1e6  # attempts at a panel, times the square of the entries
 _NODES = np.append(0.0, (np.sort(legendre.legroots([0] * (TERMS - 2) + [-1, 1]).real) + 1) / 2).round(15)
 _AT_NODES = basis(_NODES)
 _TO_SERIES = np.linalg.inv(_AT_NODES)
@@ -81,7 +81,7 @@ class MarkovRenewal:
         values, doubts = np.zeros((2, len(times), rewards.shape[1]))
         early = times < self._first * (1 - 4 * SAME)
         found = self._progress if early.all() else self._solved_to(times.max())
-        late = times > (found.decay.time if found.decay else math.inf)
+        late = ~early & (times > (found.decay.time if found.decay else math.inf))
         if early.any():
             values[early], doubts[early] = self._before_any_end(times[early], rewards)
         if (middle := ~early & ~late).any():
@@ -190,7 +190,8 @@ class MarkovRenewal:
         sure = self._sure_kinks
         end = min(end, sure[sure > start * (1 + 1e-10)].min(initial=math.inf))
         ahead, attempts = np.zeros(2 * self._size), found.attempts
-        while (attempts := attempts + 1) <= _MOST_ATTEMPTS and end < 1e100:
+        most = min(_MOST_ATTEMPTS, _MOST_WORK / len(self._periods.entries) ** 2)
+        while (attempts := attempts + 1) <= most and end < 1e100:
             panel = self._collocated(found, end)
             ahead = np.maximum(ahead, 1e-3 * abs(panel.presence).max(axis=0))
             error = self._roughness(found, panel, ahead)
@@ -208,10 +209,10 @@ class MarkovRenewal:
         """The last terms of each series, against its size: here, a little ahead, or as a share of what it once had."""
         size, passing = self._size, self._embedded.is_passing
         scales = np.maximum(abs(panel.presence).max(axis=0), ahead)
-        if len(found.presence) and passing.any():
+        if len(found.presence):
             means = abs(found.presence[:, 0])
-            shares = means / (means[:, :size] @ passing + 1e-280)[:, None]
-            scales += np.tile(passing, 2) * (FLOOR / _TOLERANCE) * shares.max(axis=0) * (scales[:size] @ passing)
+            faded = (scales[:size] @ passing) / (means[:, :size] @ passing + 1e-280)  # since each earlier panel
+            scales += FLOOR / _TOLERANCE * (means * np.where(np.tile(passing, 2), faded[:, None], 1.0)).max(axis=0)
         scales[size:] += 1e-3 * scales[:size] / panel.end
         return float((abs(_TO_SERIES[-2:] @ panel.presence).max(axis=0) / (scales + 1e-250)).max())
 
@@ -233,18 +234,20 @@ class MarkovRenewal:
             drift=np.append(found.drift, drift),
             ratio=min(ratio, 3.0),
         )
-        return found._replace(decay=self._settled(found, panel) if start > self._first else None)
+        return found._replace(decay=self._settled(found, panel) if start else None)
 
     def _collocated(self, found: _Progress, end: float) -> _Panel:
-        periods, count = self._periods, len(self._periods.entries)
+        periods, kernel, count = self._periods, self._kernel, len(self._periods.entries)
         edges = np.append(found.edges, end)
         times = edges[-2] + (end - edges[-2]) * _NODES
-        known, unknown = _convolved(self._kernel, edges, found.entering, times)
-        known += periods.start @ self._kernel.at(times * (1 + 3 * SAME * _SIDES))
-        to_entries = periods.following(unknown).transpose(0, 3, 1, 2)
-        system = np.kron(_AT_NODES, np.eye(count)) - to_entries.reshape(TERMS * count, -1)
-        entering = _solved(system, periods.following(known).ravel()).reshape(TERMS, count)
-        return _Panel(end, entering, known + np.tensordot(unknown, entering, ((1, 2), (0, 1))))
+        past, own = kernel.convolved(edges, found.entering, times)
+        from_start = periods.start @ kernel.at(times * (1 + 3 * SAME * SIDES))
+        known = periods.following(from_start) + np.tensordot(past, kernel.following[: past.shape[1]], 2)
+        unknown = np.tensordot(own, kernel.following[: own.shape[1]], (1, 0)).transpose(0, 3, 1, 2)
+        system = np.kron(_AT_NODES, np.eye(count)) - unknown.reshape(TERMS * count, -1)
+        entering = _solved(system, known.ravel()).reshape(TERMS, count)
+        past[:, : own.shape[1]] += own @ entering
+        return _Panel(end, entering, from_start + np.tensordot(past, kernel.table[: past.shape[1]], 2))
 
     def _settled(self, found: _Progress, panel: _Panel) -> Decay | None:
         size, embedded = self._size, self._embedded
@@ -257,7 +260,8 @@ class MarkovRenewal:
             if error > 5 * _tolerance(found.attempts) + 2 * found.drift[-1]:
                 return None
             return Decay(panel.end, np.where(lasting, limit, abs(last)), rate, 0.0, abs(left[-1]))
-        return self._one_mode(found, panel, left) if self._periods.is_absorbing[~passing].all() else None
+        has_one_mode = found.edges[-2] > self._first and self._periods.is_absorbing[~passing].all()
+        return self._one_mode(found, panel, left) if has_one_mode else None
 
     def _one_mode(self, found: _Progress, panel: _Panel, left: Array) -> Decay | None:
         """The shares of the passing states must be steady, and be those of the time that is still to be spent.
@@ -270,7 +274,7 @@ class MarkovRenewal:
             return None
         totals, shares = self._embedded.time_in_passing[passing], panel.presence[:, :size][:, passing] / left[:, None]
         unsteadiness = np.append(np.ptp(shares, axis=0) / (shares[-1] + rate * totals + 1e-280), np.ptp(hazards) / rate)
-        spent = np.diff(found.edges) @ (_MEANS @ found.presence[:, :, :size])[:, passing]
+        spent = np.diff(found.edges) @ (MEANS @ found.presence[:, :, :size])[:, passing]
         mismatch = abs(spent + shares[-1] * left[-1] / rate - totals) / (totals + 1e-280)
         error = max(abs(unsteadiness).max(), mismatch.max())
         if error > 5 * _tolerance(found.attempts) + 2 * found.drift[-1]:
@@ -278,56 +282,9 @@ class MarkovRenewal:
         return Decay(panel.end, np.maximum(panel.presence[-1], 0.0), float(rate), float(error) / 10, 0.0)
 
 
-_SIDES = np.append(1.0, np.append(np.zeros(TERMS - 2), -1.0))  # the ends of a panel are seen from inside it
-_GAUSS, _WEIGHTS = gauss_rule(TERMS)
-_MEANS = _WEIGHTS @ basis(_GAUSS)
-
-
 def _tolerance(attempts: int) -> float:
     """It gives way if the solution is long in coming, and the result then states a larger error."""
     return _TOLERANCE * min(max(2 ** (attempts / 25 - 4), 1.0), 100.0)
-
-
-def _convolved(kernel: Kernel, edges: Array, entering: Array, times: Array) -> tuple[Array, Array]:
-    """The presence at the times, which are in the last panel, from the periods that began before that panel.
-
-    Also the presence for each term and entry of that panel's own series. The products of polynomials are integrated
-    exactly, between the edges of both.
-    """
-    count, last = np.searchsorted(kernel.edges, times[-1]), len(entering)
-    ends = np.hstack([np.tile(kernel.edges[:count], (TERMS, 1)), times[:, None] - edges])
-    ends = np.sort(np.clip(ends, 0.0, times[:, None]), axis=1)
-    nodes, places = np.nonzero(np.diff(ends, axis=1))
-    low, widths = ends[nodes, places], np.diff(ends, axis=1)[nodes, places]
-    ages, middles = low[:, None] + np.outer(widths, _GAUSS), low + widths / 2
-    of_age = np.minimum(np.searchsorted(kernel.edges, middles), count).clip(1) - 1
-    of_time = np.clip(np.searchsorted(edges, times[nodes] - middles) - 1, 0, last)
-    in_age = basis((ages - kernel.edges[of_age, None]) / np.diff(kernel.edges)[of_age, None])
-    in_time = basis(((times[nodes] - edges[of_time])[:, None] - ages) / np.diff(edges)[of_time, None])
-    products = in_age.transpose(0, 2, 1) @ (in_time * np.outer(widths, _WEIGHTS)[:, :, None])
-    cells, is_past = nodes * count + of_age, of_time < last
-    past = _summed(products[is_past] @ entering[of_time[is_past]], cells[is_past], TERMS * count)
-    own = _summed(products[~is_past], cells[~is_past], TERMS * count)
-    series = kernel.series[:count].reshape(count * TERMS, *kernel.series.shape[2:])
-    known = np.tensordot(past.reshape(TERMS, *series.shape[:2]), series, 2)
-    unknown = np.tensordot(own.reshape(TERMS, -1, TERMS), series, (1, 0))
-    for age, atom in zip(kernel.atom_ages.tolist(), kernel.atoms, strict=True):
-        began = times - age
-        panels = np.minimum(np.searchsorted(edges, began + _SIDES * np.minimum(4 * SAME * times, age / 2)) - 1, last)
-        terms = basis((began - edges[panels]) / np.diff(edges)[panels])
-        is_past = (panels >= 0) & (panels < last)
-        known[is_past] += np.einsum("tk,tke->te", terms[is_past], entering[panels[is_past]]) @ atom
-        unknown[panels == last] += np.multiply.outer(terms[panels == last], atom)
-    return known, unknown
-
-
-def _summed(parts: Array, cells: Array, count: int) -> Array:
-    """The parts of each cell, which stand together, added up."""
-    sums = np.zeros((count, *parts.shape[1:]))
-    if cells.size:
-        filled, firsts = np.unique(cells, return_index=True)
-        sums[filled] = np.add.reduceat(parts, firsts)
-    return sums
 
 
 def _solved(system: Array, known: Array) -> Array:

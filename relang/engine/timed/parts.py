@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+import math
+from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from relang.engine.laws.base import Law, Unrepaired
 from relang.engine.laws.sources import chain_key
 from relang.engine.laws.timed_chain import AT_A_RATE, RESETTING, Moves, OfTimedChain, TimedChain
 from relang.engine.preprocess.symmetry import roles
+from relang.engine.reductions import Reduction, may_apply
 from relang.engine.static.decomposition import Decomposition
 from relang.engine.static.modules import Leaf
 from relang.engine.timed.calendar import HIDDEN, TestedUnit
@@ -39,7 +41,12 @@ def kinds_of_parts(modules: Decomposition, root: Expr) -> list[Kind]:
     order, role = walk([root], leaves)[0], roles(walk([root])[0])
     forms: dict[Leaf, tuple[TimedChain, Array]] = {}
     kinds: dict[Hashable, Kind] = {}
-    for node, views in users(order).items():
+    users_of = users(order)
+    for place, (unit, together) in enumerate(_as_one_unit(leaves, users_of)):
+        kinds[place] = Kind(_tested(unit), [dict.fromkeys(together, np.arange(unit.size) == WORKING)])
+        for node in together:
+            del users_of[node]
+    for node, views in users_of.items():
         if leaf := leaves.get(node):
             if leaf not in forms:
                 forms[leaf] = _form(leaf.law) or _lacking(modules.name(node), leaf.law)
@@ -50,6 +57,22 @@ def kinds_of_parts(modules: Decomposition, root: Expr) -> list[Kind]:
             key = chain_key(chain), frozenset((view.data.tobytes(), role[view]) for view in views)
             kinds.setdefault(key, Kind(_timed(chain), [])).members.append({view: view.data for view in views})
     return list(kinds.values())
+
+
+def _as_one_unit(
+    leaves: Mapping[Expr, Leaf], users_of: Mapping[Expr, list[Expr]]
+) -> list[tuple[TestedUnit, list[Expr]]]:
+    """Units that only one series uses, and that the same tests renew at once, are one unit with the sum of their rates."""
+    sets: dict[Hashable, list[tuple[Expr, TestedUnit]]] = {}
+    for node, above in users_of.items() if may_apply(Reduction.SYMMETRY) else ():
+        unit = TestedUnit.of(leaves[node].law) if node in leaves else None
+        if unit and unit.is_renewed_at_once and len(above) == 1 and above[0].op is Op.AND:
+            sets.setdefault((above[0], *unit.jumps), []).append((node, unit))
+    return [
+        (found[0][1]._replace(rate=math.fsum(unit.rate for _, unit in found)), [node for node, _ in found])
+        for found in sets.values()
+        if len(found) > 1
+    ]
 
 
 def _lacking(name: str, law: Law) -> tuple[TimedChain, Array]:

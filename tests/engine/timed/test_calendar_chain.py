@@ -97,6 +97,16 @@ def test_counting_alike_units_changes_nothing():
     assert voted().mttf() == approx(apart, rel=1e-12)
 
 
+def test_units_that_are_tested_together_in_series_are_one():
+    def trains(count):
+        return rl.parallel([rl.series([proved(1e-5 * (i + 1), every) for i in range(count)]) for every in (100, 250)])
+
+    with without_reductions():
+        apart = trains(3).mttf()
+    assert trains(3).mttf() == approx(apart, rel=1e-12)
+    assert trains(20).mttf() == approx(rl.parallel(proved(210e-5, 100), proved(210e-5, 250)).mttf(), rel=1e-12)
+
+
 def test_what_the_calendar_cannot_answer():
     adrift = rl.parallel(proved(1e-4, 100), proved(1e-4, 100 * 2**0.5))
     with pytest.raises(NoMethodError, match="do not repeat together"):
