@@ -18,6 +18,7 @@ from relang.engine.laws import time_average
 from relang.engine.laws.base import Law
 from relang.engine.laws.sources import Clock, expected
 from relang.engine.laws.time_average import Curve
+from relang.engine.laws.timed_chain import rhythms_of
 from relang.engine.method import Acceptance, Method, Planner, Query, provided
 from relang.engine.preprocess.modularise import Dates, with_groups_apart
 from relang.engine.preprocess.simplify import simplified
@@ -44,7 +45,7 @@ class JointTable:
         top.note_if_unreduced()
         self._table = top.table
         self._evaluator = ModuleEvaluator(top.children) if top.children else None
-        self.laws = self._evaluator.laws if self._evaluator else []
+        self.laws = [*(self._evaluator.laws if self._evaluator else []), *top.table.rhythms]
 
     def read(self, clock: Clock, reader: Callable[[Factor], Any], flows: bool = False) -> list[Any]:
         nothing = State(*np.zeros((2, 0, len(clock.times))))
@@ -151,7 +152,7 @@ class OfChainState(Method[MeanOfTerm, TermMean]):
 
     def solve(self, query: MeanOfTerm) -> TermMean:
         chain, rewards = query.node.args[0].data.process.chain, Rewards.of(query.node.data)
-        return TermMean(lambda clock: expected(chain, rewards, clock)[0])
+        return TermMean(lambda clock: expected(chain, rewards, clock)[0], rhythms_of([chain]))
 
 
 class Shortfall(Method[MeanOfTerm, TermMean]):

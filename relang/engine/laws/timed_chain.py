@@ -72,6 +72,11 @@ class TimedChain:
         """The states and the values of the rewards whose means are the frequencies of these moves."""
         return self.sources[moves] + self.size * (self.moves.triggers[moves] >= 0), self.moves.weights[moves]
 
+    @property
+    def rhythms(self) -> list[Law]:
+        """Laws with its cycle and its breakpoints, for whatever averages over time and reads it in some other way."""
+        return []
+
     def seen_as(self, up: Array) -> Law:
         return OfTimedChain(self, up)
 
@@ -101,6 +106,10 @@ class TimedChain:
         if (self.moves.triggers >= 0).any():
             return self._timed_lifetime()
         return ChainLifetime(Chain.of(list(zip(*self.moves[:3], strict=True)), self.start))
+
+
+def rhythms_of(chains: Iterable[Chain | TimedChain]) -> list[Law]:
+    return [law for chain in chains if isinstance(chain, TimedChain) for law in chain.rhythms]
 
 
 class OfTimedChain(Law):

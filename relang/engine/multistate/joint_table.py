@@ -13,7 +13,7 @@ from relang.basics.accuracy import note, note_dropped
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.engine.laws.sources import Clock
-from relang.engine.laws.timed_chain import TimedChain
+from relang.engine.laws.timed_chain import TimedChain, rhythms_of
 from relang.engine.multistate.elimination import TablePass
 from relang.engine.multistate.factor_graph import FactorGraph
 from relang.engine.preprocess.symmetry import roles
@@ -80,6 +80,7 @@ class Tabulation(FactorGraph):
     def __init__(self, order: list[Expr], inputs: list[Expr]) -> None:
         super().__init__(order, inputs)
         self.timeless = not any(source.chain.sources.size for source in self.sources.values())
+        self.rhythms = rhythms_of(source.chain for source in self.sources.values())
         self.tolerance = min((node.tolerance for node in order if node.op is Op.PRUNED), default=0.0)
         self._shared_count = sum(len(theirs) > 1 and not node.op.is_constant for node, theirs in self.users.items())
         self._attempt = _Attempt(False, None) if self._shared_count < _FEW_SHARED else None

@@ -11,7 +11,7 @@ from relang.basics.dimensions import Array
 from relang.basics.memory import collecting_young
 from relang.engine.laws.base import Law
 from relang.engine.laws.sources import Clock
-from relang.engine.static.modules import Composite, Inverse, Leaf, Module, Vote, modules_under
+from relang.engine.static.modules import Composite, Inverse, Leaf, Module, Tabled, Vote, modules_under
 from relang.errors import NoMethodError
 from relang.solvers.numerics.extended_range import Wide, filled
 from relang.solvers.numerics.two_state import State, at_least
@@ -33,6 +33,8 @@ class ModuleEvaluator:
         self.rows = rows = {module: row for row, module in enumerate(self.modules)}
         self._tops = np.array([rows[top] for top in tops], dtype=int)
         self.laws: list[Law] = [module.law for module in self.modules if isinstance(module, Leaf)]
+        self._leaf_count = len(self.laws)
+        self.laws += [law for module in self.modules if isinstance(module, Tabled) for law in module.table.rhythms]
         self._needs_mends = not all(module.increasing or module.timeless for module in self.modules)
         self._leaves: list[tuple[slice, Law]] = []
         self._steps: list[tuple[slice, Module, Array]] = []
@@ -92,7 +94,7 @@ class ModuleEvaluator:
             clock, like = Clock(times[some]), Wide.of(np.ones(1))
             shape = (len(self.rows), len(clock.times))
             states = State(*[filled(like, shape, 0) for _ in range(4 if self._needs_mends else 3)])
-            for row, law in enumerate(self.laws):
+            for row, law in enumerate(self.laws[: self._leaf_count]):
                 _store(states, row, law.wide_state(clock.times))
             results.append(result(self._combine(states, clock).pick(self._tops[0])))
         return np.concatenate(results)

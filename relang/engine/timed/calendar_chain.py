@@ -69,10 +69,13 @@ class CalendarChain(TimedChain):
     def seen_as(self, up: Array) -> Law:
         return _OfCalendarChain(self, up)
 
+    @property
+    def rhythms(self) -> list[Law]:
+        return [self.seen_as(np.ones(self.size, bool))]
+
     def expected(self, rewards: Rewards, clock: Clock) -> Array:
-        """As a column of a joint table, whose averages know nothing of its tests; so only at given times."""
-        if clock.settled or clock.integrated_to:
-            raise NoMethodError("a group of tested units is read in several ways, and averaged over time")
+        if (rewards.states >= self.size).any():
+            raise NoMethodError("a group of tested units is read in several ways, and its tests may count as failures")
         return self.at(rewards, clock)
 
     def at(self, rewards: Rewards, clock: Clock) -> Array:

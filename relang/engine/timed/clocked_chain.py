@@ -69,6 +69,8 @@ class ClockedChain(TimedChain):
             if not clock.settled:
                 values, doubts = self.over_time.at(clock.times, table)
                 return self.noted(values, doubts, 1e-7, abs(table).max(axis=0)[:, None])
+            if self.embedded[0].keeps_step:
+                raise NoMethodError("a timer of fixed length never stops, so its block may run in step with others")
             fine, coarse = (embedded.long_run @ table for embedded in self.embedded)
             values = self.noted(fine, abs(fine - coarse), 1e-9, abs(table).max(axis=0))
         return np.repeat(values[:, None], len(clock.times), axis=1)

@@ -75,6 +75,16 @@ class Embedded:
         return np.asarray(~self.presence[self._chain.classes >= 0, : self._periods.size].any(axis=0))
 
     @cached_property
+    def keeps_step(self) -> bool:
+        """Whether it can end up in periods that all have fixed lengths, and so never forgets when it started."""
+        periods, classes = self._periods, self._chain.classes
+        is_fixed = np.zeros(len(periods.entries), bool)
+        for stint in periods.stints:
+            is_fixed[stint.entries] = stint.life.atoms.are_all
+        is_fixed &= ~(self.presence[:, : periods.size] @ periods.resets).any(axis=1)
+        return any(is_fixed[classes == label].all() for label in np.unique(classes[classes >= 0]))
+
+    @cached_property
     def time_in_passing(self) -> Array:
         """The mean time in each state, in periods that do not recur."""
         return np.asarray(self._visits(self._periods.start) @ self.presence[:, : self._periods.size])

@@ -62,7 +62,7 @@ def kinds_of_parts(modules: Decomposition, root: Expr) -> list[Kind]:
 def _as_one_unit(
     leaves: Mapping[Expr, Leaf], users_of: Mapping[Expr, list[Expr]]
 ) -> list[tuple[TestedUnit, list[Expr]]]:
-    """Units that only one series uses, and that the same tests renew at once, are one unit with the sum of their rates."""
+    """Units that only one series uses, and that the same tests renew at once, are one with the sum of their rates."""
     sets: dict[Hashable, list[tuple[Expr, TestedUnit]]] = {}
     for node, above in users_of.items() if may_apply(Reduction.SYMMETRY) else ():
         unit = TestedUnit.of(leaves[node].law) if node in leaves else None

@@ -88,6 +88,22 @@ def test_a_hot_group_is_as_available_as_its_units_in_parallel(repair):
     assert group.mttf() == approx(apart.mttf(), rel=1e-9)
 
 
+@rl.no_simulation()
+def test_the_performance_of_a_group_in_step_with_another_unit():
+    def plant(group):
+        pumps = [proved(0.004, 100, mttr=20, capacity=3), proved(0.003, 50, 20, capacity=2)]
+        return rl.series(group(pumps), proved(0.005, 100, capacity=4))
+
+    tied, apart = plant(lambda pumps: rl.parallel(pumps, switching=1e-9)), plant(rl.parallel)
+    assert tied.deficit(4) == approx(apart.deficit(4), rel=1e-7)
+    for measure in (
+        lambda level: rl.mean(level),
+        lambda level: rl.probability(level >= 3),
+        lambda level: rl.accumulated(level, 330),
+    ):
+        assert measure(tied.performance()) == approx(measure(apart.performance()), rel=1e-7)
+
+
 def test_counting_alike_units_changes_nothing():
     def voted():
         return rl.kofn(2, rl.common_cause(rl.copies(proved(0.002, 100, mttr=8), 3), beta=0.1))

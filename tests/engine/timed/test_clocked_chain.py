@@ -10,6 +10,7 @@ from pytest import approx
 
 import relang as rl
 from relang.blocks.structures.dependent import Dependent
+from relang.engine.dynamic.rule import Outcome
 from relang.engine.reductions import without_reductions
 from relang.errors import NoMethodError
 from relang.lifetimes import Lifetime, integrals
@@ -174,6 +175,22 @@ def test_a_repair_that_may_be_interrupted_is_no_clock():
     with pytest.raises(NoMethodError, match="interrupted"):
         rl.repaired_by(rl.parallel(pumps), order="listed").plan.at(np.array([np.inf]))
     assert by_clock(rl.repaired_by(rl.parallel(pumps[::-1]), order="listed").unavailability) > 0
+
+
+def test_a_fixed_timer_that_never_stops_has_no_long_run_by_itself():
+    class Shifts(RideThrough):
+        def is_running(self, is_off, up, timer):
+            return True
+
+        def react(self, is_off, change):
+            return [Outcome(is_off)]
+
+        def expire(self, is_off, up, timer):
+            return [Outcome(not is_off)]
+
+    shifts = Dependent("shifts", Shifts(rl.fixed(8)), [rl.unit(mttf=100, mttr=1)])
+    with pytest.raises(NoMethodError, match="in step"):
+        shifts.plan.at(np.array([np.inf]))
 
 
 def test_it_survives_pickling_half_solved():
