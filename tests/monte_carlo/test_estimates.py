@@ -132,12 +132,6 @@ def test_a_warm_spare_ages_at_its_pace():
     assert rl.simulate(pair, "mttf", runs=10).value == close(4 + 8)
 
 
-def test_no_failure_seen_gives_a_bound():
-    with pytest.warns(rl.RelangWarning, match="only a bound"):
-        found = rl.simulate(rl.unit(mtbf=1e12), "unreliability", t=1, runs=1000, seed=1)
-    assert found.high == close(1 - 0.025 ** (1 / 1000))
-
-
 def test_a_mean_that_rests_on_a_few_runs_warns():
     with pytest.warns(rl.RelangWarning, match="unreliable"):
         rl.simulate(rl.loglogistic(0.8, 1), "mttf", seed=1)
@@ -157,7 +151,7 @@ def test_long_run_intervals_cover():
 
 def test_a_hopeless_run_is_refused():
     with pytest.raises(rl.LimitError, match="events"):
-        rl.simulate(rl.parallel(rl.copies(rl.unit(mtbf=1e4, mttr=1), 3)), "mttf")
+        rl.simulate(rl.parallel(rl.unit(mtbf=1, mttr=1), rl.unit(p=1)), "mttf")
 
 
 def test_arithmetic_and_units_pass_through(run):

@@ -39,14 +39,14 @@ class Assembly:
         self.machine, self.laws, self.chains, self.rules = tables.machine(), tables.laws, tables.chains, tables.rules
         self.operations = [Expr(node.op, (), None if node.op in _OPS else node.data) for node in order]
         self.tied = {tables.number[leaf] for tie in ties for leaf in tie.leaves}
-        self._order, self._name = order, name
+        self.root, self.order, self.name = root, order, name
 
     def __getstate__(self) -> dict[str, object]:
         """Another process needs the tables, and not the blocks that give the names."""
-        return {key: value for key, value in vars(self).items() if key not in ("_order", "_name")}
+        return {key: value for key, value in vars(self).items() if key not in ("root", "order", "name")}
 
     def part_name(self, clock: int) -> str:
-        return self._name(self._order[self.machine.clocks[clock].node])
+        return self.name(self.order[self.machine.clocks[clock].node])
 
 
 class _Runs(NamedTuple):

@@ -17,6 +17,7 @@ _LIKELY = 1e-15  # the chance of a cell, below which it does not count against a
 _FEW = 100  # distinct lengths
 _LONG, _RARELY = 100, 1e-4  # mean cycles; the share of time that may pass in spells of that length
 _NARROW = 0.03  # a coefficient of variation, below which a unit keeps its phase for hundreds of cycles
+_DRIFT = 0.4  # a variance of the phase, in cycles, that leaves a wave of exp(-2π² · this)
 _MOST_STEPS = 1 << 30
 
 
@@ -68,7 +69,9 @@ class Cycle:
         longest = _LONG * self.mean
         self.starts_exactly = not self.keeps_step or (not period and len(lives.likely()) == len(repairs.likely()) == 1)
         is_heavy = lives.time_beyond(longest) > _RARELY * self._up or repairs.time_beyond(longest) > _RARELY * down
-        is_narrow = self._whole.variance() + repairs.variance() < (_NARROW * self.mean) ** 2
+        spread = self._whole.variance() + repairs.variance()
+        is_narrow = spread < (_NARROW * self.mean) ** 2
+        self.turns_to_drift = _DRIFT * self.mean**2 / spread if spread > (1e-9 * self.mean) ** 2 else 0.0
         self.lingers = is_heavy or (is_narrow and self._whole.lengths.max() > self.step * (1 + 1e-9))
 
     def _rounded(self, lengths: Array) -> Array:

@@ -28,6 +28,8 @@ _MOST_JUMPS = 2e5  # that a chain may take to settle
 _SLOW = 500  # cycles of the system in one of a unit's own
 _MOST_CYCLES = 2e7  # of long histories, beyond which short ones are the cheaper
 _LONG_HISTORIES, _USUAL_CYCLES = 64, 1e5
+_NEARLY_SURE = 14.0  # a cumulative hazard
+_MOST_TURNS = 2000  # of a regular cycle, that are waited for
 _MOST_IN_STEP = 100  # cycles in a common period that one history sees all of
 
 
@@ -138,10 +140,10 @@ class Outset:
         return self._unit_pace() + sum(float(rates[rates > 0].min()) for rates in moving) / 2
 
     def _memory(self, kind: _Kind) -> float:
-        """A slow unit with constant rates that only shares a crew forgets its start once the queue has cleared."""
+        """A slow unit that does not age, and only shares a crew, forgets its start once the queue has cleared."""
         parts, nodes = self._machine.parts, self._machine.clocks["node"][self._kinds[kind]]
         is_in_group = (parts["end_ager"][nodes] > parts["first_ager"][nodes]).any()
-        if self._cycles[kind] or is_in_group or self._assembly.rules:
+        if kind.period or not self._laws(kind)[0].constant_rate() or is_in_group or self._assembly.rules:
             return self._mean(kind)
         queue = sum(len(self._kinds[other]) * self._laws(other)[1].mean() for other in self._cycles if other.is_tied)
         return min(self._mean(kind), max(queue, _SLOW * self.cycle))
@@ -164,6 +166,34 @@ class Outset:
         timers = self._machine.clocks["life"][self._machine.clocks["kind"] == TIMER]
         times += [_SETTLING * self._assembly.laws[law].mean() for law in set(timers.tolist())]
         return last_death + max(times)
+
+    def _outage(self, kind: _Kind) -> float:
+        return float(self._laws(kind)[1].inverse(np.array([_NEARLY_SURE]))[0]) + kind.period
+
+    def longest_outage(self) -> float:
+        """Of any repaired unit, but for a negligible chance; or the time in which a chain leaves its rare states."""
+        stays = [
+            _SETTLING / chain.exit_rates[chain.exit_rates > 0].min()
+            for chain in self._assembly.chains
+            if chain.rates.size
+        ]
+        return max([0.0, *map(self._outage, self._cycles), *stays])
+
+    def forgotten_from_new(self) -> float:
+        """When parts that all started new are spread as in the long run; inf if some chance is never forgotten."""
+        chains = self._assembly.chains
+        if any(chain.classes.max() > 0 or (chain.size > 1 and not chain.rates.size) for chain in chains):
+            return math.inf
+        times = [self.settled, self.longest_outage(), *self._chain_times]
+        for kind, cycle in self._cycles.items():
+            first_test = float(self._machine.clocks["first_test"][self._kinds[kind]].max())
+            if cycle and not self._laws(kind)[0].constant_rate():
+                times.append(first_test + cycle.mean * min(max(cycle.turns_to_drift, _SETTLING), _MOST_TURNS))
+            times.append(first_test + 2 * self._outage(kind))
+        for kind in self._unrepaired():
+            life = self._assembly.laws[kind.life]
+            times.append(float(life.inverse(np.array([_NEARLY_SURE]))[0]) if self._mortality(kind) == 1 else math.inf)
+        return max(times)
 
     def _has_lasting_chance(self) -> bool:
         return (
@@ -219,6 +249,20 @@ class Outset:
                 means = np.where(random.random(shape) * (up + down) < up, up, -down)
                 remainders[:, clocks] = means * random.standard_exponential(shape)
         return Starts(remainders, first_tests, random.random(runs) * span * self.is_anchored)
+
+    def ages(self, random: np.random.Generator, starts: Starts) -> Array:
+        """Of the lives that are under way at these starts; inf where only their ends are known.
+
+        In the long run, a life that has r still to go is as long as any that outlasts r.
+        """
+        ages = np.where(np.isnan(starts.remainders), 0.0, np.inf)
+        for kind, cycle in self._cycles.items():
+            if cycle and not cycle.step:
+                life, left = self._assembly.laws[kind.life], starts.remainders[:, self._kinds[kind]]
+                flat = np.fmax(left.ravel(), 0.0)
+                lengths = life.inverse(life.H(flat) + random.standard_exponential(left.size))
+                ages[:, self._kinds[kind]] = np.where(left > 0, np.fmax(lengths - flat, 0).reshape(left.shape), np.inf)
+        return ages
 
     def _moments(self, random: np.random.Generator, runs: int) -> Array:
         """They have few binary digits, so that sums of whole times stay exact and ties stay ties."""

@@ -44,6 +44,17 @@ class Squaring:
                 now[odd] = now[odd] @ matrix
         return np.asarray((total if accumulated else now @ rewards).T)
 
+    def from_each_state(self, times: Array, rewards: Array) -> Array:
+        """The mean of one reward, by starting state and time."""
+        steps, rest = self._split(times)
+        term = means = np.outer(rewards, np.exp(-self._pace * rest))
+        for k in range(1, len(rewards) + 20):
+            term = self._jump @ term * (self._pace * rest / k)
+            means = means + term
+        for odd, matrix in zip(binary_digits(steps), self._powers(), strict=False):
+            means[:, odd] = matrix @ means[:, odd]
+        return means
+
     def survivors(self, times: Array) -> tuple[Array, Array]:
         """With the last state absorbing: the distribution over the others, and the log of their total."""
         steps, rest = self._split(times)

@@ -4,8 +4,7 @@ Time advances to the next event (Law, Simulation Modeling and Analysis, chapter 
 clock, which may run at any pace, as in a generalised semi-Markov process with speeds (Glynn 1989, Proc. IEEE 77).
 When the soonest one rings, only the nodes above it that can have changed are redone.
 
-Every function takes the machine as `m` and the work as `w`, and none may allocate. They are all in this file because
-numba's cache on disk notices a change to no other.
+Every function takes the machine as `m` and the work as `w`, and none may allocate.
 """
 
 from __future__ import annotations
@@ -51,6 +50,7 @@ from relang.solvers.discrete_event.model import (
     Starts,
     Work,
 )
+from relang.solvers.numerics.jit import by_reference, helpers_of
 from relang.solvers.ugf.factors import ROUNDING
 
 # What a history records. A WINDOW has the totals and then the failures up to its two times; STATES adds each clock's.
@@ -78,7 +78,7 @@ def _schedule(w: Work, c: int, time: float) -> None:
         w.soonest[place] = winner
 
 
-def _wind(w: Work, c: int, now: float, span: float) -> None:
+def wind(w: Work, c: int, now: float, span: float) -> None:
     """`span` is the time that it takes at a pace of 1."""
     w.clocks[c].left = span
     _schedule(w, c, now + span / w.clocks[c].pace if span else now)
@@ -89,7 +89,7 @@ def _set_pace(w: Work, c: int, now: float, pace: float) -> None:
     if pace != clock.pace:
         span = (w.due[c] - now) * clock.pace if clock.pace else clock.left
         clock.pace = pace
-        _wind(w, c, now, span)
+        wind(w, c, now, span)
 
 
 def _ring_in_turn(w: Work, c: int) -> None:
@@ -100,7 +100,7 @@ def _ring_in_turn(w: Work, c: int) -> None:
     w.failing[place] = c
 
 
-def _next_clock(w: Work) -> int:
+def next_clock(w: Work) -> int:
     c: int = w.failing[0]
     place = 0
     while w.failing[place] != NONE:
@@ -138,7 +138,7 @@ def _pick(sums: Array, first: int, end: int, random: Generator) -> int:
     return first
 
 
-def _stay(m: Machine, state: int, random: Generator) -> float:
+def stay(m: Machine, state: int, random: Generator) -> float:
     """How long a chain stays in this state."""
     first, end = m.first_move[state], m.first_move[state + 1]
     return random.standard_exponential() / float(m.move_sums[end - 1]) if end > first else np.inf
@@ -160,7 +160,7 @@ def _touch(w: Work, node: int) -> None:
     w.dirty_count[0] += 1
 
 
-def _assign(m: Machine, w: Work, node: int, new: float) -> None:
+def assign(m: Machine, w: Work, node: int, new: float) -> None:
     """A gate counts its true arguments, and is redone only if the count crosses its threshold."""
     if new == w.value[node]:
         return
@@ -177,7 +177,7 @@ def _has_enough(m: Machine, w: Work, gate: int) -> bool:
     return w.nodes[gate].trues >= m.nodes[gate].detail
 
 
-def _mixed(key: np.uint64, word: np.uint64) -> np.uint64:
+def mixed(key: np.uint64, word: np.uint64) -> np.uint64:
     key = (key ^ (key >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15) + word
     return (key ^ (key >> np.uint64(32))) * np.uint64(0xBF58476D1CE4E5B9)
 
@@ -185,7 +185,7 @@ def _mixed(key: np.uint64, word: np.uint64) -> np.uint64:
 def _asked(m: Machine, w: Work, node: int, key: np.uint64, ask: Ask) -> float:
     """The caller's answer, remembered under a hash of the node's arguments. `key` stands for all else that it reads."""
     for place in range(m.nodes[node].first_arg, m.nodes[node].end_arg):
-        key = _mixed(key, w.bits[m.args[place]])
+        key = mixed(key, w.bits[m.args[place]])
     answer = w.memo[int(key >> np.uint64(64 - MEMO_BITS))]
     if answer.key != key:
         answer.value = ask(EVALUATE + REQUESTS * node)
@@ -218,6 +218,15 @@ def _is_spare(m: Machine, w: Work, i: int) -> bool:
     return w.members[i].duty == IDLE and bool(w.value[m.members[i].node])
 
 
+def _switch_fails(w: Work, switch: float, random: Generator) -> bool:
+    dice = w.dice[0]
+    if not dice.is_loaded or switch <= 0.5:
+        return random.random() >= switch
+    fails = random.random() < 0.5
+    dice.weight *= 2 * (1 - switch if fails else switch)
+    return fails
+
+
 def _fill_slots(m: Machine, w: Work, group: Group, now: float, random: Generator) -> int:
     """Gives the slots held. Only a search goes through the switch: a repaired member takes an empty slot at once."""
     searches, taken = _vacate_slots(m, w, group)
@@ -225,10 +234,10 @@ def _fill_slots(m: Machine, w: Work, group: Group, now: float, random: Generator
     for i in range(group.first_member, group.end_member):
         member = w.members[i]
         if taken < group.k and _is_spare(m, w, i):
-            if searches and group.switch < 1 and random.random() >= group.switch:
+            if searches and group.switch < 1 and _switch_fails(w, group.switch, random):
                 member.duty = BROKEN
                 c = m.parts[m.members[i].node].clock
-                _wind(w, c, now, 0.0)
+                wind(w, c, now, 0.0)
                 if m.clocks[c].crew != NONE:  # spares join its queue in the order in which they were tried
                     _ring_in_turn(w, c)
                 continue
@@ -266,7 +275,7 @@ def _redo_standby(m: Machine, w: Work, group: Group, now: float, random: Generat
 
 def _redo_rule(m: Machine, w: Work, g: int, now: float, random: Generator, ask: Ask) -> bool:
     group, rule = m.groups[g], w.rules[g]
-    key = _mixed(_mixed(np.uint64(group.node + 1), np.uint64(rule.situation)), np.uint64(rule.expired - NONE))
+    key = mixed(mixed(np.uint64(group.node + 1), np.uint64(rule.situation)), np.uint64(rule.expired - NONE))
     outcome = w.outcomes[_pick_outcome(w, int(_asked(m, w, group.node, key, ask)), random)]
     rule.situation, rule.expired = outcome.situation, NONE
     _affect_members(m, w, group, outcome.first_effect, now)
@@ -275,6 +284,13 @@ def _redo_rule(m: Machine, w: Work, g: int, now: float, random: Generator, ask: 
 
 
 def _pick_outcome(w: Work, row: int, random: Generator) -> int:
+    if w.dice[0].is_loaded:
+        ways = 1
+        while w.outcomes[row + ways - 1].has_next:
+            ways += 1
+        row += int(random.random() * ways)
+        w.dice[0].weight *= w.outcomes[row].chance * ways
+        return row
     aim = random.random() if w.outcomes[row].has_next else 0.0
     while w.outcomes[row].has_next and aim >= w.outcomes[row].chance:
         aim -= w.outcomes[row].chance
@@ -288,7 +304,7 @@ def _affect_members(m: Machine, w: Work, group: Group, first_effect: int, now: f
         member.duty = HOLDING if effect.holds else IDLE
         member.ageing, member.mending = effect.ageing, effect.mending
         if effect.fails and w.value[node]:
-            _wind(w, m.parts[node].clock, now, 0.0)
+            wind(w, m.parts[node].clock, now, 0.0)
             _ring_in_turn(w, m.parts[node].clock)
 
 
@@ -443,7 +459,7 @@ def _computed(m: Machine, w: Work, node: int, ask: Ask) -> float:
     return _asked(m, w, node, np.uint64(node + 1), ask) if np.isnan(value) else value
 
 
-def _settle(m: Machine, w: Work, now: float, random: Generator, ask: Ask) -> None:
+def settle(m: Machine, w: Work, now: float, random: Generator, ask: Ask) -> None:
     """Redoes the nodes that have been touched, and those that change with them."""
     while w.dirty_count[0]:
         w.dirty_count[0] -= 1
@@ -459,7 +475,7 @@ def _settle(m: Machine, w: Work, now: float, random: Generator, ask: Ask) -> Non
         if op == STANDBY or op == RULE:
             _pace_parts(m, w, m.groups[g], now)
             _touch_users(m, w, node)  # a HOLDS may change although the group's value does not
-        _assign(m, w, node, value)
+        assign(m, w, node, value)
 
 
 # Events
@@ -482,7 +498,7 @@ def _move_chain(m: Machine, w: Work, c: int, random: Generator) -> float:
     clock = w.clocks[c]
     move = _pick(m.move_sums, m.first_move[clock.state], m.first_move[clock.state + 1], random)
     clock.state = m.move_targets[move]
-    return _stay(m, clock.state, random)
+    return stay(m, clock.state, random)
 
 
 def _wait_for_test(m: Machine, w: Work, c: int, now: float) -> float:
@@ -525,14 +541,21 @@ def _ring_leaf(m: Machine, w: Work, mode: int, c: int, now: float, random: Gener
     is_brief = span < m.blur * now and not was_hidden and mode != VALUE_AT
     if leaf.kind == UNIT and (clock.state == HIDDEN or is_brief):
         clock.put_off += 4 * m.blur * (now + span)
-    _wind(w, c, now + clock.put_off, span)
+    wind(w, c, now + clock.put_off, span)
     if leaf.crew != NONE and clock.state != HIDDEN:
         if clock.state == MENDING:
             _join_queue(m, w, c)
         else:
             _leave_queue(m, w, c)
         _serve_queue(m, w, leaf.crew, now)
-    _assign(m, w, leaf.node, value)
+    assign(m, w, leaf.node, value)
+
+
+def ring(m: Machine, w: Work, mode: int, c: int, now: float, random: Generator, ask: Ask) -> None:
+    if m.clocks[c].kind == SWITCHOVER or m.clocks[c].kind == TIMER:
+        _ring_timer(m, w, c)
+    else:
+        _ring_leaf(m, w, mode, c, now, random, ask)
 
 
 # The start of a history
@@ -559,7 +582,7 @@ def _begin_chain(m: Machine, w: Work, c: int, given: float, held: float, random:
     else:
         clock.state = chain.first_state + int(given)
     w.value[chain.node] = clock.state - chain.first_state
-    return held + _stay(m, clock.state, random)
+    return held + stay(m, clock.state, random)
 
 
 def _begin_unit(m: Machine, w: Work, c: int, remainder: float, random: Generator, ask: Ask) -> float:
@@ -587,10 +610,10 @@ def _begin_clock(m: Machine, w: Work, c: int, starts: Starts, run: int, random: 
         span = _begin_chain(m, w, c, remainder, clock.first_test, random)
     elif m.clocks[c].kind == UNIT:
         span = _begin_unit(m, w, c, remainder, random, ask)
-    _wind(w, c, 0.0, span)
+    wind(w, c, 0.0, span)
 
 
-def _begin(m: Machine, w: Work, starts: Starts, run: int, random: Generator, ask: Ask) -> None:
+def begin(m: Machine, w: Work, starts: Starts, run: int, random: Generator, ask: Ask) -> None:
     for node in range(len(m.nodes)):
         w.value[node], w.nodes[node].ageing = m.nodes[node].initial, 1.0
     _begin_groups(m, w)
@@ -617,15 +640,16 @@ def run_histories(
     m: Machine, w: Work, starts: Starts, mode: int, times: Array, out: Array, random: Generator, ask: Ask, events: int
 ) -> int:
     """Fill a row of `out` for each history, and count on from `events`."""
+    m, w, starts = by_reference(m), by_reference(w), by_reference(starts)
     has_rules = len(w.outcomes) > 0
     for run in range(len(out)):
         now, total, failures, next_time, was_up = 0.0, 0.0, 0, 0, False
         lag = starts.lags[run] if len(starts.lags) else 0.0
-        _begin(m, w, starts, run, random, ask)
+        begin(m, w, starts, run, random, ask)
         while True:
-            _settle(m, w, now, random, ask)
+            settle(m, w, now, random, ask)
             is_settled = w.failing[0] == NONE or not has_rules  # only a rule may yet react to what it has failed
-            c = _next_clock(w)
+            c = next_clock(w)
             then, level = w.due[c], w.value[len(m.nodes) - 1]
             # Changes in one instant happen together, and what fails at time 0 was never up.
             is_lasting = is_settled and (now != 0 or then != 0) and then - now >= m.blur * now
@@ -650,13 +674,10 @@ def run_histories(
             events += 1
             if events % EVENTS_PER_REPORT == 0 and ask(REPORT + REQUESTS * run):
                 return events
-            if m.clocks[c].kind == SWITCHOVER or m.clocks[c].kind == TIMER:
-                _ring_timer(m, w, c)
-            else:
-                _ring_leaf(m, w, mode, c, now, random, ask)
+            ring(m, w, mode, c, now, random, ask)
         if mode == STATES:
             _record_states(m, w, out, run)
     return events
 
 
-HELPERS = tuple(function for name, function in globals().copy().items() if name[0] == "_" and callable(function))
+HELPERS = helpers_of(run_histories)

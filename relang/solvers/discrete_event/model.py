@@ -48,6 +48,10 @@ def table(record: type[Row], content: Iterable[Row]) -> Table[Row]:
     return cast(Table[Row], np.array(list(content), _dtype(cast(type, record))))
 
 
+def joined(record: type[Row], tables: Iterable[Table[Row]]) -> Table[Row]:
+    return cast(Table[Row], np.concatenate(list(map(np.asarray, tables))).astype(_dtype(cast(type, record))))
+
+
 def rows(record: type[Row], of: Table[Row]) -> list[Row]:
     """In Python's own numbers, which are quicker to loop over."""
     return [record(*row) for row in np.asarray(of).tolist()]
@@ -247,6 +251,14 @@ class Answer:
     value: float
 
 
+@dataclass
+class Dice:
+    """Loaded dice make the outcomes of a switch or a rule equally likely. `weight` makes up for that."""
+
+    is_loaded: bool
+    weight: float
+
+
 class Work(NamedTuple):
     value: Array  # of each node
     bits: Array  # the same memory, as integers
@@ -268,6 +280,7 @@ class Work(NamedTuple):
     memo: Table[Answer]
     found: Array  # the vertices that a search has reached
     is_found: Array
+    dice: Table[Dice]  # one row
 
 
 def new_work(m: Machine) -> Work:
@@ -298,4 +311,5 @@ def new_work(m: Machine) -> Work:
         memo=blank(Answer, 1 << MEMO_BITS),
         found=np.zeros(len(m.vertices), np.int64),
         is_found=np.zeros(len(m.vertices), bool),
+        dice=blank(Dice, 1),
     )

@@ -43,6 +43,7 @@ def only(text):
         ),
         ("r = 10\nsensitivity(availability(parallel(copies(unit(mtbf = 1000, mttr = r), 4))), r)", "enumeration"),
         (PUMP + "availability(P)", "simulation"),
+        ("unavailability(unit(q = 1e-9))", "simulation"),
         (PUMP + "1/(mttf(P) - 10.01)", "its measures, in hours, by simulation"),
         (PUMP + "simulate(availability(P), seed = 1, level = 0.5)", "constant rates"),
         (PUMP + "simulate(availability(P), seed = 1)", "constant rates"),
@@ -55,7 +56,7 @@ def test_a_right_answer_is_confirmed(text, route):
 
 @pytest.mark.parametrize(
     ("text", "reason"),
-    [("1 + 1", "no measure"), ('"text"', "no figure"), ("unavailability(unit(q = 1e-9))", "too wide"), ("simulate(mttf(exponential(1)), runs = 2, seed = 1)", "too wide"),
+    [("1 + 1", "no measure"), ('"text"', "no figure"), ("simulate(mttf(exponential(1)), runs = 2, seed = 1)", "too wide"),
      ("mttf(burr12(1, 1.1))", "too wide"), ("mttf(mixture([exponential(1), exponential(1e-7)], [0.9999999, 1e-7]))", "too wide"), (PUMP + "p = copies(P, 2)\nhazard(parallel(p[0], unit(mtbf = 7, mttr = 1)), 1)", "same work"),
      ("sample(weibull(2, 1), 3)", "at random")],
 )  # fmt: skip

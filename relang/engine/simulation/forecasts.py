@@ -1,0 +1,244 @@
+"""Rough forecasts for the signals of a sketch: from each state, the chance of being unusual some time later.
+
+Each part is taken as independent, with constant rates. Where that is in doubt, they err towards failure: a guide that
+expects too much is soon corrected by what the simulation finds, and one that expects too little may never be.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from relang.basics.caching import cached_property
+from relang.basics.dimensions import Array
+from relang.engine.simulation.compile import Assembly
+from relang.engine.simulation.cycle_phase import Spells
+from relang.engine.simulation.sketch import ChainAmong, GroupPaused, SwitchFails, UnitDown, Unusual
+from relang.lifetimes import Lifetime
+from relang.solvers.ctmc import Chain
+from relang.solvers.ctmc.absorption import limiting
+from relang.solvers.discrete_event.model import NONE, UNIT, Clock, Group, Machine, rows
+from relang.solvers.discrete_event.splitting_model import FRESH
+
+MOST_FOLLOWED_STATES = 200  # of a chain; a larger one is given its long run
+_AT_ONCE = 4  # failures in a queue, for which its down times are made long enough
+_CELLS = 64
+_SHARING = 0.6  # each of n spares runs for about 1 / n ** this of the time, in the likeliest failures
+
+
+class Stretch(NamedTuple):
+    """The times that are watched. If it `is_settled`, histories start in their long run."""
+
+    start: float
+    end: float
+    is_settled: bool = False
+
+
+class Forecast:
+    """The chance of being unusual, and the flow into that, with a row for each state and a column for each time."""
+
+    spell = math.inf  # how long it stays unusual, at least
+    memory = 0.0  # how long its present state matters
+    pace = 0.0  # of its events
+    usual_state = 0
+
+    def chances_and_flows(self, times: Array, leads: Array, is_tossed: bool) -> tuple[Array, Array]:
+        """`leads` of those times pass before the watched time. Until it `is_tossed`, the usual state stands for any."""
+        raise NotImplementedError
+
+
+@dataclass
+class _TwoStates(Forecast):
+    """Working, and then down for each of some mean `spells`: a unit may be hidden, or mending."""
+
+    rate: float
+    spells: tuple[float, ...]
+    starts_failed: float = 0.0
+    is_redrawn: bool = False  # whether that chance holds for ever
+    repair: Lifetime | None = None
+    fresh_rate: float = 0.0
+
+    def __post_init__(self) -> None:
+        self.spell = min((spell for spell in self.spells if spell), default=math.inf)
+        self.memory = max(self.spells) if self.rate or self.starts_failed else 0.0
+        self.pace = 2 / (1 / self.rate + self.spells[0]) if self.rate else 0.0
+
+    def chances_and_flows(self, times: Array, leads: Array, is_tossed: bool) -> tuple[Array, Array]:
+        later, fresh = self._from_working(self.rate, times), self._from_working(self.fresh_rate, times)
+        hidden, mending = self.spells[0], self.spells[-1]
+        lasting = self._lasting(hidden, times), self._lasting(mending, times), self._lasting(mending, times - leads)
+        down = [chance + (1 - chance) * later for chance in lasting]
+        failed = self.starts_failed if self.is_redrawn or not is_tossed else 0.0
+        chances = np.array([failed * down[0] + (1 - failed) * later, *down, failed * down[0] + (1 - failed) * fresh])
+        return chances, np.array([self.rate] * FRESH + [self.fresh_rate])[:, None] * (1 - chances)
+
+    def _from_working(self, rate: float, times: Array) -> Array:
+        speed = rate + 1 / max(self.spells[0], 1e-300)
+        return np.asarray(-np.expm1(-speed * times) * rate / speed if speed else 0 * times)
+
+    def _lasting(self, spell: float, times: Array) -> Array:
+        chance: Array = np.exp(-times / max(spell, 1e-300))
+        if self.repair is None:
+            return chance
+        return np.asarray((chance + np.maximum(chance, self.repair.tails(times)[0])) / 2)  # its tail may be far longer
+
+
+class _OfChain(Forecast):
+    def __init__(self, chain: Chain, unusual: Array) -> None:
+        self._chain, self._unusual = chain, unusual
+        self.usual_state = int(chain.start.argmax())
+        if chain.rates.size:
+            self.spell, self.memory = 1 / chain.exit_rates.max(), math.inf
+            self.pace = float(limiting(chain).distribution() @ chain.exit_rates)
+        entering = ~unusual[chain.sources] & unusual[chain.targets]
+        self._entering = np.bincount(chain.sources[entering], chain.rates[entering], chain.size)
+
+    def _expected(self, rewards: Array, times: Array, is_tossed: bool) -> Array:
+        if self._chain.rates.size:
+            expected = self._chain.squaring.from_each_state(times, rewards.astype(float))
+        else:
+            expected = np.outer(rewards, np.ones(len(times)))
+        if not is_tossed:
+            expected[self.usual_state] = self._chain.start @ expected
+        return expected
+
+    def chances_and_flows(self, times: Array, leads: Array, is_tossed: bool) -> tuple[Array, Array]:
+        return self._expected(self._unusual, times, is_tossed), self._expected(self._entering, times, is_tossed)
+
+
+class Spare(NamedTuple):
+    """A unit with an ageing life, in a standby group in which spares age slowly."""
+
+    group: Group
+    starts_idle: bool
+
+
+class Forecasts:
+    """Alike signals get one forecast."""
+
+    def __init__(self, assembly: Assembly, stretch: Stretch) -> None:
+        self._laws, self._stretch = assembly.laws, stretch
+        self._clocks, self._crews = rows(Clock, assembly.machine.clocks), assembly.machine.crews["size"]
+        self.spares = dict(_spares(assembly.machine))
+        self._known: dict[Hashable, Forecast] = {}
+        self._rates: dict[Hashable, float] = {}
+        self._spells: dict[int, Spells] = {}
+
+    def of(self, signal: Unusual) -> Forecast:
+        match signal:
+            case UnitDown(c):
+                return self.of_unit(c)
+            case ChainAmong(_, chain, states):
+                if (key := (chain, states.tobytes())) not in self._known:
+                    self._known[key] = _of_chain(chain, states)
+                return self._known[key]
+            case SwitchFails(chance):
+                return self._known.setdefault(signal, _TwoStates(0.0, (math.inf,), chance, is_redrawn=True))
+            case GroupPaused(_, clocks, share, length):
+                return _TwoStates(share * sum(self._rate(self._clocks[c]) for c in clocks), (length,))
+
+    def of_unit(self, c: int) -> Forecast:
+        clock, spare = self._clocks[c], self.spares.get(c)
+        if (key := (clock._replace(node=0, rank=0, first_test=0.0), spare)) not in self._known:
+            forecast = self._known[key] = self._of_unit(clock)
+            if spare:
+                forecast.fresh_rate = self._fresh_rate(clock, spare.group)
+                forecast.usual_state = FRESH if spare.starts_idle else 0
+        return self._known[key]
+
+    def _of_unit(self, clock: Clock) -> _TwoStates:
+        if clock.repair == NONE:
+            failed = clock.starts_failed
+            if self._stretch.is_settled and clock.life != NONE:
+                failed += (1 - failed) * float(self._laws[clock.life].tails(np.array([np.inf]))[1][0])
+            return _TwoStates(self._rate(clock), (math.inf,), failed)
+        mending = self._mean_repair(clock.repair) if clock.crew == NONE else self._time_in_queue(clock)
+        spells = (mending + clock.test_period / 2, mending)
+        return _TwoStates(self._rate(clock), spells, clock.starts_failed, repair=self._laws[clock.repair])
+
+    def _fresh_rate(self, clock: Clock, group: Group) -> float:
+        """The spares share between them the time for which the first to fail is down."""
+        life, end = self._laws[clock.life], self._stretch.end
+        lengths, chances = Spells(np.array([end]), np.ones(1)) if clock.repair == NONE else self.spells(clock.repair)
+        lengths = np.minimum(lengths + clock.test_period / 2, end)
+        spares = max(group.end_member - group.first_member - group.k, 1)
+        age = np.array([group.dormancy * min(float(life.inverse(np.ones(1))[0]), end) / 2])
+        failing = -np.expm1(life.H(age) - life.H(age + lengths / spares**_SHARING))
+        return float(np.nan_to_num(failing @ chances / (lengths @ chances)))
+
+    def spells(self, law: int) -> Spells:
+        if law not in self._spells:
+            self._spells[law] = Spells.of(self._laws[law])
+        return self._spells[law]
+
+    def moment(self, law: int, power: int) -> float:
+        """Of a repair, but for what outlasts the histories."""
+        lengths, chances = self.spells(law)
+        return float(np.minimum(lengths, self._stretch.end) ** power @ chances)
+
+    def _mean_repair(self, law: int) -> float:
+        return self.moment(law, 1)
+
+    def _time_in_queue(self, clock: Clock) -> float:
+        """Failures pile up behind a long repair, its own or another's."""
+        alone = self._mean_repair(clock.repair)
+        piled = (self.moment(clock.repair, _AT_ONCE) + self._blocking[clock.crew]) ** (1 / _AT_ONCE)
+        share = 1 / float(self._crews[clock.crew])
+        return float(piled**share * alone ** (1 - share))
+
+    @cached_property
+    def _blocking(self) -> Array:
+        totals = np.zeros(len(self._crews))
+        for clock in self._clocks:
+            if clock.kind == UNIT and clock.crew != NONE:
+                rate = min(self._rate(clock), 1 / (self._mean_repair(clock.repair) or 1.0))
+                totals[clock.crew] += rate * self.moment(clock.repair, _AT_ONCE + 1) / (_AT_ONCE + 1)
+        return totals
+
+    def _rate(self, clock: Clock) -> float:
+        if clock.life == NONE:
+            return 0.0
+        if (rate := self._laws[clock.life].constant_rate()) is not None:
+            return rate
+        if (key := (clock.life, clock.repair, clock.test_period)) not in self._rates:
+            down = math.inf if clock.repair == NONE else self._mean_repair(clock.repair) + clock.test_period / 2
+            self._rates[key] = _typical_rate(self._laws[clock.life], down, self._stretch)
+        return self._rates[key]
+
+
+def _spares(machine: Machine) -> Iterator[tuple[int, Spare]]:
+    groups, members = rows(Group, machine.groups), machine.members["group"]
+    for c, clock in enumerate(rows(Clock, machine.clocks) if groups else ()):
+        part = machine.parts[clock.node]
+        if clock.kind == UNIT and clock.life != NONE and np.isnan(machine.rates[clock.life]):
+            for member in machine.agers[part.first_ager : part.end_ager][:1].tolist():
+                if (group := groups[members[member]]).dormancy < 1:
+                    yield c, Spare(group, member - group.first_member >= group.k)
+
+
+def _typical_rate(life: Lifetime, down: float, stretch: Stretch) -> float:
+    """Failures coincide most where they are most frequent, so the mean over time is that of the cubes."""
+    start, end, is_settled = stretch
+    if is_settled:
+        return 1 / max(life.mean(), 1e-300) if down < math.inf else 0.0
+    if not end:
+        return 0.0
+    if down == math.inf:
+        return min(float(life.H(np.array([end]))[0]), 50.0) / end
+    first = max(start - 5 * down - 1e-3 * end, 0.0)
+    cells = int(np.clip((end - first) / max(down, 1e-300), 1, _CELLS))
+    failed = life.tails(np.linspace(first, end, cells + 1))[1]
+    scale = float(life.inverse(np.ones(1))[0]) + down
+    rates = np.diff(failed) * cells / (end - first) + failed[:-1] / max(scale, 1e-300)
+    return float(np.mean((rates / top) ** 3) ** (1 / 3) * top) if (top := rates.max()) > 0 else 0.0
+
+
+def _of_chain(chain: Chain, unusual: Array) -> Forecast:
+    if chain.size <= MOST_FOLLOWED_STATES:
+        return _OfChain(chain, unusual)
+    share = max(float(limiting(chain).distribution() @ unusual), float(chain.start @ unusual))
+    return _TwoStates(0.0, (math.inf,), share, is_redrawn=True)

@@ -1,0 +1,165 @@
+"""A simulated system as it stands on paper: plain logic over signals, each true while some part is as usual.
+
+It only guides the simulation of rare events, so it may be rough where the system is more than logic.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from functools import cache
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from relang.basics.dimensions import Array
+from relang.engine.dynamic.dependent_groups import Surrogate, leaves_of
+from relang.engine.dynamic.rule import Flags, Rule
+from relang.engine.dynamic.standby_rule import StandbyRule, standby_rule
+from relang.engine.laws.base import Static
+from relang.engine.simulation.compile import Assembly
+from relang.expressions.evaluate import evaluate
+from relang.expressions.graph import FALSE, TRUE, Expr, at_least, const, is_boolean, rewrite, values_by_state
+from relang.expressions.operations import Op
+from relang.solvers.ctmc import Chain
+
+_MOST_RULED = 10  # inputs of a rule whose table is worked out
+_MOST_STEPS = 6  # on each side of a chain's usual value
+
+
+class UnitDown(NamedTuple):
+    clock: int
+
+
+class ChainAmong(NamedTuple):
+    clock: int
+    chain: Chain
+    states: Array  # whether each is unusual
+
+
+class SwitchFails(NamedTuple):
+    chance: float
+
+
+class GroupPaused(NamedTuple):
+    """Down, whatever its members say. Each failure of these units, `share` of which are in service, pauses it."""
+
+    node: int
+    clocks: Sequence[int]
+    share: float
+    length: float
+
+
+Unusual: TypeAlias = UnitDown | ChainAmong | SwitchFails | GroupPaused
+
+
+class Sketch:
+    """`root` is true while the watched value is `usual`. Its leaves are the keys of `signals`."""
+
+    def __init__(self, assembly: Assembly) -> None:
+        self.signals: dict[Expr, Unusual] = {}
+        self._assembly = assembly
+        self._number = {node: number for number, node in enumerate(assembly.order)}
+        self._members: dict[Expr, tuple[Expr, ...]] = {}
+        self._of_chains: dict[Hashable, Expr] = {}
+        (value,) = rewrite([assembly.root], self._on_paper)
+        self.usual, worst = (
+            float(evaluate([value], dict.fromkeys(self.signals, np.bool_(is_usual)))[0]) for is_usual in (True, False)
+        )
+        self.gap = 1.0  # about how far the value may stray
+        if is_boolean(value):
+            self.root = value if self.usual else Expr(Op.NOT, (value,))
+        else:
+            self.root = Expr(Op.EQ, (value, const(self.usual)))
+            self.gap = gap if 0 < (gap := abs(worst - self.usual)) < np.inf else 1.0
+
+    def _signal(self, meaning: Unusual) -> Expr:
+        leaf = Expr(Op.UNIT, (), Surrogate(Static(0.5, 0.5), None))
+        self.signals[leaf] = meaning
+        return leaf
+
+    def _clock(self, leaf: Expr) -> int:
+        return int(self._assembly.machine.parts[self._number[leaf]].clock)
+
+    def _on_paper(self, node: Expr, args: tuple[Expr, ...]) -> Expr | None:
+        if node.op is Op.UNIT:
+            return self._of_unit(self._clock(node))
+        if node.op in (Op.VIEW, Op.READING):
+            return self._of_chain(node.args[0], values_by_state(node))
+        if node.op is Op.RULE:
+            self._members[node] = args
+            rule = standby_rule(node)
+            return self._of_standby(node, rule, args) if rule else self._of_rule(node, node.data.rule, args)
+        if node.op is Op.HOLDS:
+            members, rule = self._members[node.args[0]], standby_rule(node.args[0])
+            is_taken = at_least(rule.k, members[: node.position]) if rule else FALSE
+            return Expr(Op.AND, (members[node.position], Expr(Op.NOT, (is_taken,))))
+        if node.op is Op.GE and args[1].op is Op.CONST:
+            return _meeting(*args)
+        return None
+
+    def _of_unit(self, c: int) -> Expr:
+        clock = self._assembly.machine.clocks[c]
+        if clock.life < 0 and clock.starts_failed in (0, 1):
+            return FALSE if clock.starts_failed else TRUE
+        return self._signal(UnitDown(c))
+
+    def _of_chain(self, source: Expr, values: Array) -> Expr:
+        """A number is its usual value but for a few steps each way."""
+        chain, c = source.data.process.chain, self._clock(source)
+        usual = values[chain.start.argmax()]
+
+        def stays_out_of(states: Array) -> Expr:
+            if (key := (c, states.tobytes())) not in self._of_chains:
+                self._of_chains[key] = self._signal(ChainAmong(c, chain, states))
+            return self._of_chains[key]
+
+        if values.dtype == bool:
+            signal = stays_out_of(values != usual)
+            return signal if usual else Expr(Op.NOT, (signal,))
+        value = const(float(usual))
+        for side in (1, -1):
+            levels = side * np.unique(side * values[side * values > side * usual])
+            picked = np.linspace(len(levels) - 1, 0, min(len(levels), _MOST_STEPS)).round().astype(int)
+            for level in levels[picked[::-1]].tolist():
+                value = Expr(Op.WHERE, (stays_out_of(side * values >= side * level), value, const(float(level))))
+        return value
+
+    def _of_standby(self, node: Expr, rule: StandbyRule, members: tuple[Expr, ...]) -> Expr:
+        group = at_least(rule.k, members)
+        if rule.switch < 1:
+            callable_ = [Expr(Op.AND, (member, self._signal(SwitchFails(1 - rule.switch)))) for member in members]
+            group = Expr(Op.OR, (Expr(Op.AND, members), at_least(rule.k, tuple(callable_))))
+        if rule.switching:
+            clocks = [self._clock(leaf) for leaf in leaves_of(node) if leaf.op is Op.UNIT]
+            pause = GroupPaused(self._number[node], clocks, rule.k / len(members), rule.switching)
+            group = Expr(Op.AND, (group, self._signal(pause)))
+        return group
+
+    def _of_rule(self, node: Expr, rule: Rule[Hashable], members: tuple[Expr, ...]) -> Expr:
+        @cache
+        def by_cases(outcomes: Flags) -> Expr:
+            """The first half of the outcomes is for a first member that is down."""
+            if len(set(outcomes)) == 1:
+                return TRUE if outcomes[0] else FALSE
+            half, member = len(outcomes) // 2, members[len(members) + 1 - len(outcomes).bit_length()]
+            if_down, if_up = by_cases(outcomes[:half]), by_cases(outcomes[half:])
+            return Expr(Op.OR, (Expr(Op.AND, (member, if_up)), Expr(Op.AND, (Expr(Op.NOT, (member,)), if_down))))
+
+        if len(members) > _MOST_RULED:
+            return Expr(Op.OR, members)
+        cases = [tuple(map(bool, case)) for case in np.ndindex((2,) * len(members))]
+        return by_cases(tuple(rule.is_up(rule.nominal(up), up) for up in cases))
+
+
+def _meeting(level: Expr, demand: Expr) -> Expr:
+    """Parts in series each meet the demand, so that they can be taken one at a time."""
+    needs, pending = [], [level]
+    while pending:
+        if (part := pending.pop()).op is Op.MIN:
+            pending += part.args
+        elif part.op is Op.GATED and demand.value > 0 and is_boolean(part.args[0]):
+            needs.append(part.args[0])
+            pending.append(part.args[1])
+        else:
+            needs.append(Expr(Op.GE, (part, demand)))
+    return Expr(Op.AND, tuple(needs))

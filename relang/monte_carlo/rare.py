@@ -1,0 +1,166 @@
+"""Probabilities, totals and frequencies that are too small for plain histories, from branching ones."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from relang.basics.accuracy import note, tracing, warn
+from relang.basics.dimensions import Array
+from relang.engine.simulation.forecasts import Stretch
+from relang.engine.simulation.simulator import Simulator
+from relang.engine.simulation.warm_up import Outset
+from relang.monte_carlo.long_run import window
+from relang.monte_carlo.question import OF_FIRST_FAILURE, Question
+from relang.monte_carlo.request import Estimate, Request
+from relang.monte_carlo.split_sample import SplitSample, refined
+from relang.solvers.discrete_event.event_loop import FIRST_FAILURE, TOTAL_TO, VALUE_AT, WINDOW
+
+_ALIKE = 1.3  # a ratio of times, within which one sample serves them all
+_FEWEST_CYCLES = 50  # in the window of a long run
+_NARROW, _WIDE, _BESIDE = 1e-5, 0.02, 1e-7  # shares of a time: the window before it, a wider one, and the gap to it
+_SOON = 1e-9  # hours, in place of time 0
+
+
+def settled_sample(simulator: Simulator, mode: int, request: Request) -> SplitSample:
+    """Its second column is a window in the long run. Any outage that reaches into that has begun with its branches."""
+    with tracing():
+        outset = simulator.outset = Outset(simulator, is_brief=True)
+        found = window(simulator, request.for_trials)
+        start = max(found.start, outset.longest_outage(), outset.cycle)
+    if found.doubt:
+        warn(f"the long run may not have settled: {found.doubt}", "compare it with the value at a late time `t`")
+    span = max(start, _FEWEST_CYCLES * outset.cycle)
+    sample = SplitSample(simulator, mode, np.array([start, start + span]), Stretch(start, start + span, True), request)
+    sample.cycles = span / outset.cycle
+    return sample
+
+
+def per_hour(sample: SplitSample, means: Array) -> Array:
+    start, end, _ = sample.splitter.stretch
+    return np.asarray(means[:, 1:] / (end - start))
+
+
+def in_the_long_run(asked: Question, request: Request) -> Estimate | None:
+    """None if the event was not seen even so."""
+    simulator, measure = Simulator(asked.expr, asked.name), asked.measure
+    modes = {"failure_frequency": [WINDOW], "mtbf": [WINDOW, TOTAL_TO], "mttr": [WINDOW, TOTAL_TO]}.get(measure)
+    samples = [settled_sample(simulator, mode, request) for mode in modes or [TOTAL_TO]]
+    if not samples[0].is_seen:
+        return None
+    usual = samples[0].splitter.guide.usual
+
+    def statistic(*means: Array) -> Array:
+        first, *others = map(per_hour, samples, means)
+        if not others:
+            return first
+        return (usual + others[0] if measure == "mtbf" else 1 - usual - others[0]) / first
+
+    if modes:
+        return _not_below_zero(refined(samples, statistic, abs, request))
+    return _about_the_usual(asked, samples[0], statistic, np.array([math.inf]), 1.0, request)
+
+
+def at_times(asked: Question, times: Array, mode: int, request: Request) -> Estimate | None:
+    """For times in order. `mode` is that of the plain histories."""
+    simulator, parts = Simulator(asked.expr, asked.name), []
+    groups = list(_groups(times, 1.0 if mode == VALUE_AT else _ALIKE))
+    for some in groups:
+        share = request.shared_by(len(groups))
+        watched = np.where(np.isinf(some), 0.0, some)  # only what never changes is asked about at no time
+        stretch = Stretch(float(watched[0]) if mode == VALUE_AT else 0.0, float(watched[-1]))
+        sample = SplitSample(simulator, mode, watched, stretch, share)
+        if not sample.is_seen and mode != WINDOW:
+            return None
+        with tracing() as trace:
+            parts.append(_from_new(asked, sample, some, share))
+        if len(groups) > 1:
+            trace.notes.clear()
+        trace.replay()
+    whole = Estimate.side_by_side(parts)
+    if len(groups) > 1:
+        request.describe(whole.runs, "runs, with splitting for rare events", 0.0)
+    return whole
+
+
+def _groups(times: Array, ratio: float) -> Iterator[Array]:
+    while times.size:
+        count = int(np.searchsorted(times, times[0] * ratio, "right"))
+        yield times[:count]
+        times = times[count:]
+
+
+def _from_new(asked: Question, sample: SplitSample, times: Array, request: Request) -> Estimate:
+    measure = asked.measure
+
+    def statistic(means: Array) -> Array:
+        totals = np.cumsum(means, axis=1)
+        return totals / times if measure.startswith("mean_") else totals
+
+    if measure == "expected_failures":
+        return _not_below_zero(refined([sample], statistic, abs, request))
+    return _about_the_usual(asked, sample, statistic, times, times if measure == "accumulated" else 1.0, request)
+
+
+def _about_the_usual(
+    asked: Question,
+    sample: SplitSample,
+    statistic: Callable[[Array], Array],
+    times: Array,
+    length: Array | float,
+    request: Request,
+) -> Estimate:
+    """The statistic is what is added to the usual value. That comes last, so that a chance near 1 keeps its error."""
+    usual, sign = sample.splitter.guide.usual * length, 1.0
+    if asked.measure in OF_FIRST_FAILURE:
+        usual, sign = (1.0, -1.0) if asked.measure == "reliability" else (0.0, 1.0)
+
+    def size_of(added: Array) -> Array:
+        if request.size_of:
+            return request.size_of(usual + sign * added, times)
+        return np.minimum(abs(added), 1 - abs(added)) if asked.is_share else abs(usual + added)
+
+    found = refined([sample], statistic, size_of, request)
+    rows = usual + sign * found.rows[[0, 1, 2] if sign > 0 else [0, 2, 1]]
+    if asked.is_share or asked.measure == "deficit":
+        rows = np.clip(rows, 0, 1 if asked.is_share else np.inf)
+    return found._replace(rows=rows)
+
+
+def _not_below_zero(found: Estimate) -> Estimate:
+    return found._replace(rows=np.maximum(found.rows, 0))
+
+
+def rates_at(asked: Question, times: Array, request: Request) -> Estimate:
+    """A density, hazard or frequency: the mean over a moment just before each time, in which failures are forced."""
+    simulator = Simulator(asked.expr, asked.name)
+    with tracing() as trace:
+        parts = [_rate_at(asked, simulator, time or _SOON, request.shared_by(len(times))) for time in times.tolist()]
+    trace.notes = {method: label for method, label in trace.notes.items() if label != "simulated"}
+    trace.replay()
+    whole = Estimate.side_by_side(parts)
+    request.describe(whole.runs, "runs, with splitting for rare events", 0.0)
+    return _not_below_zero(whole)
+
+
+def _rate_at(asked: Question, simulator: Simulator, time: float, request: Request) -> Estimate:
+    mode = WINDOW if asked.measure == "failure_frequency" else FIRST_FAILURE
+    for width in (_NARROW, _WIDE):
+        edges = time * np.array([1 - width, 1 - _BESIDE])
+        sample = SplitSample(simulator, mode, edges, Stretch(*edges.tolist()), request)
+        if sample.is_seen:
+            break
+    if width == _WIDE:
+        note("approximate", f"the mean over the last {100 * _WIDE:g} % of the time")
+    at = np.array([time])
+    survival, hazard = (asked.beside.tails(at)[0], asked.beside.h(at)) if asked.beside else (1.0, 0.0)
+
+    def statistic(means: Array) -> Array:
+        rate, own_survival = per_hour(sample, means), 1 - means[:, :1]
+        if asked.measure == "hazard":
+            return np.asarray(rate / own_survival + hazard)
+        return np.asarray((rate + hazard * own_survival) * survival)
+
+    return refined([sample], statistic, abs, request)
