@@ -11,6 +11,7 @@ from relang.engine.equivalent_units import EquivalentUnits, TruncatedChain
 from relang.engine.first_passage import first_failure
 from relang.engine.first_passage.instant_repairs import InstantRepairs
 from relang.engine.method import AnyMethod, Planner
+from relang.engine.pairs import methods as pairs
 from relang.engine.queues.long_queue import WithoutTheChain
 from relang.engine.static import module_methods
 from relang.engine.timed import methods as timed
@@ -23,6 +24,7 @@ METHODS: list[AnyMethod] = [
     timed.RegenerativeGroup(),
     timed.TestedGroup(),
     Convolution(),
+    pairs.WaitingPair(),
     EquivalentUnits(),
     timed.RegenerativeWhileUp(),
     module_methods.VotingRecurrence(),
@@ -39,6 +41,7 @@ METHODS: list[AnyMethod] = [
     timed.TestedFirstFailure(),
     timed.OverlappingRebuilds(),
     TruncatedChain(),
+    pairs.ParallelEquations(),
     first_failure.MeanByOneChain(),
     timed.MeanByOneTimedChain(),
     first_failure.MeanByQuadrature(),

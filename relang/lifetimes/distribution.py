@@ -18,6 +18,7 @@ class Distribution:
     """A lifetime as the solvers see it: the methods take flat arrays of valid times and check nothing."""
 
     timeless = False
+    hazard_noise = 1e-9  # a relative change in h that may be no more than the error of its method
 
     def H(self, t: Array) -> Array:
         raise NotImplementedError

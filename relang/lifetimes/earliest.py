@@ -16,6 +16,7 @@ class Earliest(Lifetime):
     def __init__(self, lives: Sequence[tuple[Lifetime, int]]) -> None:
         self.lives = lives
         self.timeless = all(life.timeless for life, _ in lives)
+        self.hazard_noise = max((life.hazard_noise for life, _ in lives), default=0.0)
         self._only = lives[0][0] if len(lives) == 1 and lives[0][1] == 1 else None
 
     def H(self, t: Array) -> Array:

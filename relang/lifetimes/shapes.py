@@ -10,7 +10,6 @@ from relang.lifetimes.distribution import Distribution
 from relang.lifetimes.integrals import LONGEST, even_quantiles
 from relang.limits import MOST_STEPS_FOR_SHAPE
 
-_NOISE = 1e-9
 _SEARCHED = np.array([1e-14, 1e-3, 10.0, 1e4])  # values of H; the search is densest in the middle stretch
 _KINDS = {(): "constant", (1,): "increasing", (-1,): "decreasing", (-1, 1): "bathtub", (1, -1): "hump"}
 
@@ -26,7 +25,7 @@ def classify(life: Distribution) -> tuple[str, list[float]]:
     times = np.unique(np.concatenate([*stretches, np.geomspace(marks[0], marks[-1], 1500), *_features(life, marks)]))
     hazards = life.h(times)
     times, hazards = times[np.isfinite(hazards)], hazards[np.isfinite(hazards)]
-    directions, extremes = _zigzag(hazards.tolist())
+    directions, extremes = _zigzag(hazards.tolist(), life.hazard_noise)
     turns = [
         _refine(life, times[max(at - 2, 0)], times[min(at + 2, len(times) - 1)], direction)
         for at, direction in zip(extremes, directions, strict=False)
@@ -45,7 +44,7 @@ def _features(life: Distribution, marks: Array) -> list[Array]:
     return [times[(times > marks[0]) & (times < marks[-1])] for times in found]
 
 
-def _zigzag(values: list[float]) -> tuple[list[int], list[int]]:
+def _zigzag(values: list[float], noise: float) -> tuple[list[int], list[int]]:
     """The direction of each run that is more than noise, and the index at which each but the last ends."""
     directions: list[int] = []
     ends: list[int] = []
@@ -54,7 +53,7 @@ def _zigzag(values: list[float]) -> tuple[list[int], list[int]]:
         change = value - values[extreme]
         if directions and change * directions[-1] > 0:
             extreme = at
-        elif abs(change) > _NOISE * max(value, values[extreme]) + 1e-290:
+        elif abs(change) > noise * max(value, values[extreme]) + 1e-290:
             if directions:
                 ends.append(extreme)
             directions.append(1 if change > 0 else -1)
