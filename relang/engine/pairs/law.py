@@ -39,7 +39,7 @@ class OfPair(Law):
 
     def state(self, clock: Clock, flows: bool) -> State:
         if self._is_pre_empted:
-            raise NoMethodError('only the first failure of this pair is known with order = "listed"')
+            raise NoMethodError("a repair in this pair may be interrupted, so only its first failure is known")
         if not clock.settled:
             raise NoMethodError("only the first failure and the long run of this pair are known")
         with self._pair.solving():

@@ -79,9 +79,7 @@ class ParallelEquations(Method[FirstFailure, Lifetime]):
 
 class WaitingPair(Method[DependentGroup, Replacements]):
     answers, name, accuracy = DependentGroup, "integral equations of a pair", "numerical"
-    scope = (
-        "Two units with any lives and repairs, in cold standby or in parallel under one crew, that nothing else uses"
-    )
+    scope = "Two units with any laws that nothing else uses, in cold standby or in parallel under one crew"
 
     def solve(self, query: DependentGroup) -> Replacements | Refusal:
         tie = query.tie
