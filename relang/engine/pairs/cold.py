@@ -24,6 +24,9 @@ class ColdPair(Pair):
         super().__init__(first, second)
         self.switch = switch
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return ColdPair, (*self.members, self.switch)
+
     def key(self) -> Hashable:
         return super().key(), self.switch
 

@@ -33,6 +33,9 @@ class Duration:
     def __init__(self, law: Lifetime | None) -> None:
         self.law = law
 
+    def __reduce__(self) -> tuple[type[Duration], tuple[Lifetime | None]]:
+        return Duration, (self.law,)
+
     def key(self) -> object:
         return self.law and self.law.key()
 

@@ -62,6 +62,10 @@ class PairLifetime(Lifetime):
         """Probability that was lost or made up shows in the moment of order 0."""
         return float(self._pair.caution * abs(self._rougher[1] / self._moments[1] - 1) + abs(self._moments[0] - 1))
 
+    def __getstate__(self) -> dict[str, object]:
+        """Without the curves, which are made again when needed."""
+        return {name: value for name, value in vars(self).items() if name != "_curves"}
+
     def key(self) -> Hashable:
         return self._pair.key()
 

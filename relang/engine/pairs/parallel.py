@@ -79,6 +79,9 @@ class ParallelPair(Pair):
         """A kink in a life reaches every age, so the error falls only as a power of the number of terms."""
         return 4.0 if any(life.kinks.size for life, _ in self.members) else 1.0
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return ParallelPair, self.members
+
     def check(self) -> None:
         if any(member.life.has_atoms for member in self.members):
             raise NoMethodError("a life in this parallel pair may end at a fixed age")

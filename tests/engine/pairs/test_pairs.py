@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Callable
 
 import numpy as np
@@ -149,6 +150,12 @@ def test_the_curve_in_series_integrates_to_the_mean() -> None:
     pair = ageing_pair()
     assert rl.series(pair, rl.unit(rate=1e-20)).mttf() == pytest.approx(pair.mttf(), rel=1e-7)
     assert pair.hazard(1e9) == pytest.approx(pair.hazard(2e4), rel=1e-6)
+
+
+def test_it_survives_pickling_half_solved() -> None:
+    life = rl.standby(rl.copies(rl.unit(life=rl.weibull(2, 100), repair=rl.fixed(9)), 2)).lifetime()
+    before = life.reliability(150)
+    assert pickle.loads(pickle.dumps(life)).reliability(150) == before
 
 
 def sampled_first_failures(laws: list[tuple[rl.Lifetime, rl.Lifetime]], count: int) -> Array:
