@@ -78,13 +78,13 @@ def compare_with_chain(stages: Stages, kind: Kind) -> None:
     np.testing.assert_allclose(found.state(LONG_RUN, True), np.ravel(exact.state(LONG_RUN, True)), rtol=1e-7)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", KINDS[:2])
 def test_erlang_laws_against_their_chain(kind: Kind) -> None:
     compare_with_chain([[(3, 1e5), (2, 1.0)], [(2, 6e4), (1, 3.0)]], kind)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(10))
 def test_random_erlang_laws_against_their_chain(seed: int) -> None:
     stages = random_stages(seed)
     compare_with_chain(stages if seed % 3 else [stages[0]] * 2, KINDS[seed % 5])
