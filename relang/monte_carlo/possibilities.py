@@ -26,7 +26,7 @@ from relang.lifetimes import Lifetime
 from relang.lifetimes.exponential import Exponential
 from relang.limits import limit, limits
 from relang.monte_carlo.question import Question
-from relang.monte_carlo.unanswered import SEED, Unanswered
+from relang.monte_carlo.unanswered import MOMENTS, RUNS_TO_SEE_IT, SEED, Unanswered
 
 _EFFORT = {"joint_states": 3000, "bdd_nodes": 100_000, "cohorts": 100_000}
 _OF_THE_VALUE = (
@@ -34,7 +34,6 @@ _OF_THE_VALUE = (
     *("probability", "mean", "effectiveness", "deficit", "frequency"),
 )
 _IF_DOWN = {"reliability": 0.0, "unreliability": 1.0, "mttf": 0.0, "variance": 0.0}
-_RUNS_TO_SEE_IT = 2000
 _OF_CHANGES = {"failure_frequency": 0.0, "expected_failures": 0.0, "mtbf": math.inf, "mttr": math.nan}
 
 
@@ -82,7 +81,7 @@ class NeverFailing(Method[Unanswered, Array]):
     scope = "The infinite mean life of a block that may never fail"
 
     def accepts(self, query: Unanswered) -> Acceptance:
-        return provided(query.measure in ("mttf", "variance", "mean_residual_life"), "it is no moment of a life")
+        return provided(query.measure in MOMENTS, "it is no moment of a life")
 
     def solve(self, query: Unanswered) -> Array | Refusal:
         try:
@@ -201,7 +200,7 @@ class Unlimited(Method[Unanswered, Array]):
 
         unlimited = query.about("probability", Expr(Op.EQ, (query.asked.expr, const(math.inf)))).asked
         with tracing():
-            chances = np.asarray(estimate(unlimited, query.at, runs=_RUNS_TO_SEE_IT, seed=SEED).value)
+            chances = np.asarray(estimate(unlimited, query.at, runs=RUNS_TO_SEE_IT, seed=SEED).value)
         if not (chances > 0).all():
             return Refusal("it was not seen to be infinite")
         note("exact", "it is infinite in some states")

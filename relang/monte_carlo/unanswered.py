@@ -7,13 +7,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from relang.basics.accuracy import note, tracing
 from relang.basics.dimensions import Array
 from relang.engine.method import Method, Query
+from relang.errors import NoMethodError
 from relang.expressions.graph import Expr
 from relang.expressions.operations import Op
 from relang.monte_carlo.question import Question
 
 SEED = 0  # so that a model gives the same answer each time
+RUNS_TO_SEE_IT = 2000  # where one history would be proof
+MOMENTS = ("mttf", "variance", "mean_residual_life")
 
 _AT_AN_INSTANT = {"mean_availability": "availability", "mean_unavailability": "unavailability"}
 _WITH_A_LONG_RUN = ("availability", "unavailability", "effectiveness", "probability", "mean", "deficit", "frequency")
@@ -89,4 +93,18 @@ class WholeModel(Method[Unanswered, Array]):
     scope = "Any other, if each part has a history; not with `--no-simulation`"
 
     def solve(self, query: Unanswered) -> Array:
-        return query.estimated()
+        try:
+            return query.estimated()
+        except NoMethodError:
+            if query.measure not in MOMENTS or not _is_seen_to_last(query):
+                raise
+        note("exact", "it may never fail")
+        return query.surely(np.inf)
+
+
+def _is_seen_to_last(query: Unanswered) -> bool:
+    """One history that comes to rest without a failure is proof that the mean life is infinite."""
+    from relang.monte_carlo.estimates import estimate
+
+    with tracing():
+        return bool(estimate(query.about("reliability").asked, np.inf, runs=RUNS_TO_SEE_IT, seed=SEED).value > 0)

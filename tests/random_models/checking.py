@@ -19,6 +19,9 @@ MOST_STATES = 450
 _PRECISION = 1e-9  # of a result that states no other
 _ROUNDING = 1e-12  # of a bound, which may be attained
 _UNDERFLOW = 1e-250
+_SIMULATED_TO = 0.1
+_WIDENED = 2.5  # times a 95 % interval is about five standard errors, which chance seldom passes
+_RUNS, _EVENTS, _SECOND_OPINIONS = 3000, 3_000_000, 3  # for numerical answers that have no chain to be checked by
 _COMPLEMENTS = [
     ("availability", "unavailability"),
     ("availability at t", "unavailability at t"),
@@ -33,6 +36,7 @@ class Answer(NamedTuple):
     low: float = -math.inf
     high: float = math.inf
     refusal: str = ""
+    is_simulated: bool = False
 
     @property
     def is_bounded(self):
@@ -63,11 +67,20 @@ def answers(model):
 
 
 def _answer(loaded, query):
-    with rl.tracing() as trace, rl.no_simulation():
+    """What fixed times make impossible would be simulated for as long as relang allows, so first it is allowed less."""
+    with rl.limits(events=_EVENTS):
+        answer = _answer_within_limits(loaded, query)
+    return _answer_within_limits(loaded, query) if "--max-events" in answer.refusal else answer
+
+
+def _answer_within_limits(loaded, query):
+    with rl.tracing() as trace, rl.precision(_SIMULATED_TO):
         try:
             value = float(loaded.eval(query))
         except rl.RelangError as error:
-            return Answer(refusal=error.message)
+            return Answer(refusal=f"{error.message} ({error.hint})")
+    if trace.accuracy == "simulated":
+        return _simulated(value, *(trace.bounds or (-math.inf, math.inf)), trace)
     if trace.accuracy == "approximate":
         low, high = trace.bounds or (-math.inf, math.inf)
         return Answer(value, low * (1 - _ROUNDING), high * (1 + _ROUNDING))
@@ -75,31 +88,33 @@ def _answer(loaded, query):
     return Answer(value, value * (1 - precision) - floor, value * (1 + precision) + floor)
 
 
+def _simulated(value, low, high, trace):
+    """An interval that relang itself doubts is taken to say nothing."""
+    if any(words in caution.message for caution in trace.cautions for words in ("unreliable", "not have settled")):
+        return Answer(value, is_simulated=True)
+    if math.isinf(value):
+        return Answer(value, low / _WIDENED, high, is_simulated=True)
+    room = _PRECISION * abs(value)
+    return Answer(value, value - _WIDENED * (value - low) - room, value + _WIDENED * (high - value) + room, "", True)
+
+
 def _stated(kind, trace):
     return max(map(float, re.findall(kind + r" (\d[\d.]*e-?\d+)", "; ".join(trace.notes))), default=0.0)
 
 
 def _allowed_refusals(model):
-    """The refusals of the manual, each only where the model has what it is about."""
+    """The questions that have no meaning, each only where the model has what it is about."""
     parts = parts_under(expanded(model.top))
     uses = Counter(member for part in parts for member in part.members)
     ties = [part for part in parts if is_group(part) or part.kind == "repaired_by"]
     tied = parts_under(*ties)
     allowed = ["ends up down"]
-    if any(has_general_law(part) or "hazard_share" in part.settings for part in parts):
-        allowed.append("needs constant rates")
-    if any(part.kind == "markov" or has_general_law(part) or _has_phases(part) for part in tied):
-        allowed += ["needs units with constant rates", "needs constant rates", "with general lifetimes"]
     crews_nest = any(
         part.kind == "repaired_by" for tie in ties if tie.kind == "repaired_by" for part in parts_under(*tie.members)
     )
     if crews_nest or (len(ties) > 1 and any(uses[part] > 1 for part in tied)):
         allowed.append("tied into two")
     return allowed
-
-
-def _has_phases(unit):
-    return any(unit.get(name) for name in ("life", "repair", "initial_q"))
 
 
 class Trial:
@@ -115,7 +130,7 @@ class Trial:
     def faults(self):
         found = answers(self.model)
         yield from self._refusals(self.model, found)
-        yield from self._against_the_plain_chain(found) if self._plain else ()
+        yield from self._against_the_plain_chain(found) if self._plain else self._against_simulation(found)
         yield from self._complements(found)
         yield from self._against_itself(found)
 
@@ -130,6 +145,7 @@ class Trial:
                     yield Fault(model, measure, f"refused: {answer.refusal}")
             elif not answer.is_bounded:
                 self.tally["approximate, with no bounds"] += 1
+            self.tally["simulated"] += answer.is_simulated
 
     def _against_the_plain_chain(self, found):
         for measure, answer in found.items():
@@ -143,6 +159,22 @@ class Trial:
                 right = answer.agrees_with(Answer(true, true, true))
             if not right:
                 yield Fault(self.model, measure, f"{answer}, but the plain chain gives {true and float(true)!r}")
+
+    def _against_simulation(self, found):
+        loaded = rl.loads(model_text(self.model))
+        solved = [name for name, answer in found.items() if answer.is_bounded and not answer.is_simulated]
+        # A rate at a time is simulated over a window, which may hold an instant at which fixed times end.
+        solved = [name for name in solved if name != "frequency at t"]
+        for measure in random.Random(self.seed).sample(solved, min(len(solved), _SECOND_OPINIONS)):
+            with suppress(rl.LimitError, rl.NoMethodError), rl.limits(events=_EVENTS), rl.tracing() as trace:
+                estimate = loaded.simulate(QUERIES[measure][0], runs=_RUNS, seed=1)
+                second = _simulated(estimate.value, estimate.low, estimate.high, trace)
+                # Without a spread, Student's interval knows nothing of what was too rare to be seen.
+                if second.is_bounded and estimate.high - estimate.low > 1e-6 * abs(estimate.value):
+                    self.tally["compared with simulation"] += 1
+                    if not second.agrees_with(found[measure]):
+                        interval = f"{estimate.low!r} to {estimate.high!r}"
+                        yield Fault(self.model, measure, f"{found[measure]}, but simulation gives {interval}")
 
     def _complements(self, found):
         for measure, other in _COMPLEMENTS:

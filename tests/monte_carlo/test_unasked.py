@@ -1,0 +1,244 @@
+"""What is simulated without being asked. A low limit on states makes a block with a known answer need it."""
+
+import math
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import relang as rl
+from relang.engine.reductions import without_reductions
+from relang.monte_carlo import estimates
+
+
+@pytest.fixture(autouse=True)
+def _rough():
+    with rl.precision(0.05):
+        yield
+
+
+def crewed():
+    return rl.repaired_by(rl.kofn(2, [rl.unit(mtbf=10 + 2 * i, mttr=2 + i, capacity=i) for i in range(3)]))
+
+
+def ageing():
+    return rl.kofn(2, [rl.unit(life=rl.weibull(2, 10 + i), repair=rl.lognormal(0.5, 0.5)) for i in range(3)])
+
+
+def simulated(measure, block):
+    with rl.limits(joint_states=2), rl.tracing() as trace:
+        value = measure(block)
+    assert trace.accuracy == "simulated"
+    return value, *trace.bounds, "; ".join(trace.notes)
+
+
+def assert_near(exact, value, low, high, *_):
+    """Within twice the interval, which is four standard errors."""
+    assert np.all(low <= value) and np.all(value <= high)
+    assert np.all(2 * low - value <= exact) and np.all(exact <= 2 * high - value), (exact, low, high)
+
+
+MEASURES = {
+    "reliability": lambda b: b.reliability([5, 20]),
+    "unreliability": lambda b: b.unreliability(t=5),
+    "mttf": lambda b: b.mttf(),
+    "variance": lambda b: b.variance(),
+    "quantile": lambda b: b.quantile(p=[0.1, 0.5]),
+    "density": lambda b: b.density(10),
+    "hazard": lambda b: b.hazard(10),
+    "cumulative_hazard": lambda b: b.cumulative_hazard(10),
+    "reversed_hazard": lambda b: b.reversed_hazard(10),
+    "aging_intensity": lambda b: b.aging_intensity(10),
+    "mean_residual_life": lambda b: b.mean_residual_life(10),
+    "availability": lambda b: b.availability(),
+    "unavailability": lambda b: b.unavailability([[math.inf, 3]]),
+    "mean_unavailability": lambda b: b.mean_unavailability([0, 10, math.inf]),
+    "failure_frequency": lambda b: b.failure_frequency([4, math.inf]),
+    "expected_failures": lambda b: rl.expected_failures(b, 30, since=5),
+    "mtbf": lambda b: b.mtbf(),
+    "mttr": lambda b: b.mttr(),
+    "effectiveness": lambda b: b.effectiveness(5),
+    "functional_entropy": lambda b: b.functional_entropy(5),
+    "recovery_entropy": lambda b: b.recovery_entropy(5),
+    "mean": lambda b: rl.mean(b.performance(), 5),
+    "probability": lambda b: rl.probability(b.performance() >= 3, 5),
+    "accumulated": lambda b: rl.accumulated(b.performance(), 20),
+    "deficit": lambda b: b.deficit(3, 5),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", MEASURES)
+def test_each_measure_agrees_with_the_chain(name):
+    exact = MEASURES[name](crewed())
+    with rl.limits(events=30_000_000):
+        found = simulated(MEASURES[name], crewed())
+    assert type(found[0]) is type(exact) and np.shape(found[0]) == np.shape(exact)
+    assert_near(exact, *found)
+
+
+@pytest.mark.parametrize("share", [0.05, 0.01])
+def test_the_precision_is_of_the_smaller_tail(share):
+    with rl.precision(share):
+        value, low, high, _ = simulated(lambda b: b.availability(5), crewed())
+    assert share / 3 < (high - low) / 2 / (1 - value) <= share
+
+
+def test_an_answer_is_reproducible_and_remembered(monkeypatch):
+    block = ageing()
+    first = simulated(lambda b: b.reliability([5, 9]), block)
+    assert (simulated(lambda b: b.reliability([5, 9]), pickle.loads(pickle.dumps(block)))[0] == first[0]).all()
+    expected, first[0][:] = first[0].copy(), 0
+    monkeypatch.setattr(estimates, "estimate", pytest.fail)
+    assert (simulated(lambda b: b.reliability([5, 9]), block)[0] == expected).all()
+    with rl.no_simulation(), pytest.raises(rl.NoMethodError, match="constant rates"):
+        block.reliability([5, 9])
+
+
+def test_a_raised_limit_brings_back_the_exact_answer():
+    simulated(lambda b: b.availability(5), block := crewed())
+    assert block.availability(5) == crewed().availability(5)
+
+
+def test_outside_a_trace_it_warns_with_the_interval():
+    with pytest.warns(rl.RelangWarning, match="^simulated: ") as caught:
+        ageing().mttf()
+    assert "between" in str(caught[-1].message)
+
+
+def test_the_settings_hold_for_one_thread_and_reach_the_workers():
+    model = rl.loads("k = 1; S = kofn(2, [unit(life = weibull(2, k + i), mttr = 1) for i in 1..3])")
+    with ThreadPoolExecutor(1) as pool, rl.no_simulation():
+        with rl.workers(executor=pool), pytest.raises(rl.NoMethodError):
+            model.sweep("mttf(S)", k=[1, 2])
+        assert pool.submit(simulated, lambda b: b.reliability(5), ageing()).result()[0] > 0
+
+
+@pytest.mark.parametrize("share", [0, 1, 5, -0.1, math.nan, "1"])
+def test_a_precision_is_a_share(share):
+    with pytest.raises(rl.RelangError, match="precision"), rl.precision(share):
+        pass
+
+
+def around(group):
+    other = rl.unit(mtbf=30, mttr=9)
+    return rl.series(rl.parallel(group, other), rl.parallel(crewed(), other, rl.unit(mtbf=5, mttr=5)))
+
+
+@pytest.mark.parametrize(
+    ("name", "build"),
+    [
+        *((name, around) for name in ("availability", "unavailability", "mtbf", "mttr")),
+        ("availability", lambda group: rl.parallel(rl.invert(group), rl.unit(mtbf=3, mttr=9))),
+        *((name, lambda group: rl.series(group, rl.weibull(3, 30))) for name in ("mttf", "reliability", "quantile")),
+    ],
+)
+def test_only_the_modules_that_need_it_are_simulated(name, build):
+    exact, part = MEASURES[name](build(crewed())), simulated(MEASURES[name], build(crewed()))
+    with without_reductions():
+        whole = simulated(MEASURES[name], build(crewed()))
+    assert "of which only" in part[3] and "of which only" not in whole[3]
+    assert_near(exact, *part)
+    assert_near(exact, *whole)
+
+
+def test_a_rare_rest_costs_nothing_and_needs_no_history():
+    def build():
+        return rl.parallel(crewed(), rl.unit(q=lambda t: 1e-12 * t))
+
+    value, low, high, _ = found = simulated(lambda b: b.unavailability(5), build())
+    assert_near(build().unavailability(5), *found)
+    assert high - low <= 0.1 * value
+
+
+def test_what_shares_a_unit_or_runs_in_step_is_simulated_whole():
+    def tested():
+        return rl.unit(life=rl.weibull(1.5, 20), mttr=1, test_interval=10)
+
+    group = crewed()
+    shared = rl.parallel(group, rl.invert(group.members[0].members[0]))
+    in_step = rl.parallel(rl.repaired_by(rl.series(tested(), tested())), tested())
+    for block in (shared, in_step):
+        assert "of which only" not in simulated(lambda b: b.unavailability(), block)[3]
+
+
+def test_equivalent_units_yield_to_a_quick_simulation():
+    def build():
+        return rl.standby([rl.series([rl.unit(rate=0.05 * i + s, mttr=i + 1) for i in range(4)]) for s in (0.01, 0.02)])
+
+    with rl.limits(joint_states=10), rl.tracing() as trace:
+        value = build().unavailability(5)
+    assert trace.accuracy == "simulated"
+    assert_near(build().unavailability(5), value, *trace.bounds)
+
+
+def test_a_simulated_group_is_one_part_in_importance_and_cut_sets():
+    for ask, column in [(lambda b: b.importance(5), "criticality"), (lambda b: b.cut_sets(t=5), "probability")]:
+        exact = ask(around(crewed()))
+        with rl.limits(joint_states=2), rl.precision(0.02), rl.tracing() as trace:
+            found = ask(around(crewed()))
+        assert trace.accuracy == "simulated"
+        assert found[column] == pytest.approx(exact[column], rel=0.1)
+    with rl.limits(joint_states=2):
+        count = around(crewed()).count_cut_sets()
+    assert count == around(crewed()).count_cut_sets() == 2
+
+
+def test_a_distribution_is_simulated_value_by_value():
+    exact = rl.distribution(crewed().performance(), 5)
+    found = simulated(lambda b: rl.distribution(b.performance(), 5), crewed())[0]
+    assert list(found.value) == list(exact.value)
+    assert_near(exact.probability, found.probability, found.low, found.high)
+
+
+def test_a_block_that_may_never_fail_has_no_finite_mttf():
+    wearing, clockwork = (rl.unit(life=life, repair=rl.weibull(2, 1)) for life in (rl.weibull(2, 9), rl.fixed(9)))
+    lasting = [
+        rl.standby(*rl.copies(wearing, 2), rl.unit(q=0.3), switch=0.9),
+        rl.parallel(*rl.copies(clockwork, 3), rl.unit(q=0.3)),
+    ]
+    for block in lasting:
+        with rl.tracing() as trace:
+            assert block.mttf() == math.inf
+        assert (trace.accuracy, trace.bounds) == ("exact", None)
+
+
+def test_what_is_certain_is_not_simulated():
+    group = rl.repaired_by(ageing())
+    with rl.tracing() as trace:
+        assert rl.series(group, rl.weibull(2, 9)).availability() == 0
+        assert rl.meets(group, 0).unreliability([1, 50]).tolist() == [0, 0]
+        assert (rl.invert(group).mttf(), rl.invert(group).unreliability(5)) == (0, 1)
+        assert rl.mean(group.performance(), 5) == math.inf
+    assert trace.accuracy == "exact"
+
+
+def test_a_sample_is_made_of_histories():
+    with rl.limits(joint_states=2):
+        lives = crewed().sample(4000, seed=1)
+    assert abs(lives.mean() - crewed().mttf()) < 4 * lives.std() / math.sqrt(4000)
+
+
+@pytest.mark.parametrize(
+    ("ask", "words"),
+    [
+        (lambda b: b.importance(of=b.members[0].members[0]), "whole group"),
+        (lambda b: b.hazard_shape(), "too rough"),
+        (rl.state_count, "only a chain"),
+        (lambda b: rl.cohorts(b), "probability of each level"),
+        (lambda b: rl.unit(life=b), "whole curve"),
+        (lambda b: rl.allocate([[b]], t=5), "noise"),
+        (lambda b: rl.series(b, rl.weibull(2, 9)).mtbf(), "ends up down"),
+        (lambda b: b.reliability(), "time"),
+        (lambda b: b.reliability(-1), "zero or more"),
+        (lambda b: b.quantile(2), "between 0 and 1"),
+        (lambda b: rl.accumulated(b.performance(), math.inf), "finite time"),
+        (lambda b: rl.repaired_by(rl.series(b.members[0], rl.unit(q=lambda t: t / 9))).availability(1), "no history"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::relang.RelangWarning")
+def test_what_simulation_cannot_give_is_refused_in_words_that_fit(ask, words):
+    with rl.limits(joint_states=2), pytest.raises(rl.RelangError, match=words) as refusal:
+        ask(crewed())
+    assert "simulate(" not in str(refusal.value)
