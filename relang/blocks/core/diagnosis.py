@@ -20,7 +20,7 @@ from relang.blocks.core.measures import BlockMeasures
 from relang.blocks.core.naming import namer, owner_of, paths
 from relang.blocks.core.node import BlockNode, UnitNode, blocks_under
 from relang.engine.analysis import Structure
-from relang.engine.dynamic.dependent_groups import Surrogate, find_ties, leaves_of
+from relang.engine.dynamic.dependent_groups import TIES, Surrogate, find_ties, leaves_of
 from relang.engine.importance import COLUMNS, OfStructure, importances
 from relang.engine.laws.base import Law, Static
 from relang.engine.laws.sources import Clock
@@ -105,8 +105,9 @@ class DiagnosisMeasures(BlockMeasures):
         Example: cut_sets(series(unit(q = 0.01), parallel(copies(unit(q = 0.2), 2))), limit = 10)
         """
 
-        def work(plan: Structure, _: object) -> Table:
+        def work(plan: Structure, groups: Collection[BlockNode]) -> Table:
             with not_simulated(*_NO_CUT_SETS):
+                _require_only_groups(groups)
                 return self._listed_cut_sets(plan, max_order, limit, self._instant(t, "cut_sets", plan))
 
         return self._by_parts(work, t, lambda group: group.unavailability(t))
@@ -150,8 +151,9 @@ class DiagnosisMeasures(BlockMeasures):
         Example: count_cut_sets(all_fail([any_fails(unit(q = 0.1), unit(q = 0.1)) for i in 1..40]))
         """
 
-        def work(plan: Structure, _: object) -> int:
+        def work(plan: Structure, groups: Collection[BlockNode]) -> int:
             with not_simulated(*_NO_CUT_SETS):
+                _require_only_groups(groups)
                 return int(_cut_sets(plan.with_flags).count())
 
         return self._by_parts(work, 1.0, lambda _: 0.5)  # no probability changes the count
@@ -200,6 +202,12 @@ def _has_a_method(block: BlockMeasures, t: float | None) -> bool:
     except (NoMethodError, LimitError):
         return False
     return True
+
+
+def _require_only_groups(modules: Collection[BlockNode]) -> None:
+    """A module that is more than its standby or crew group would hide the cut sets of its other parts."""
+    if any(module.up_expr.op not in TIES for module in modules):
+        raise NoMethodError("the parts that are used together with the units of a group cannot be told apart from it")
 
 
 def _all_down(laws: list[Law], time: float) -> float:
