@@ -156,7 +156,7 @@ def _by_the_cheaper_way(
             if cases and 3 * _cost_until_settled(cases[0].simulator, cases[0].settled, beside) < cost:
                 with tracing() as trace:
                     curve = LifeCurve(cases, beside, request)
-                    found = curve.estimate(asked.measure, at) if curve.is_seen else None
+                    found = curve.estimate(asked.measure, at) if curve.is_of_use else None
                 if found:
                     trace.replay()
                     return found

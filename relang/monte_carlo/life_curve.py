@@ -34,7 +34,7 @@ from relang.solvers.discrete_event.event_loop import FIRST_FAILURE
 _EDGES = np.concatenate([[0.0], np.geomspace(1e-4, 1 / 8, 33)[:-1], np.linspace(1 / 8, 1, 57)])  # shares of the time
 _TAIL = np.geomspace(1e-6, 50, 1500)  # mean lives
 _MOST_CASES, _LEFT_OUT = 16, 1e-4  # outcomes of the draws at time 0; the chance of the rest
-_GONE = 0.02  # a reliability, below which the curve from new is its own guide to the tail
+_MOSTLY = 0.7  # an unreliability, past which it is better to wait for the end of each history
 _MOST_ZOOMS = 40
 
 
@@ -81,10 +81,12 @@ class _Curve:
         self.edges = _EDGES * end
         self.samples = [SplitSample(simulator, FIRST_FAILURE, self.edges, Stretch(0.0, end), request)]
         self.samples[0].begin(request)
+        self.is_rare = self.samples[0].means()[0].sum() < _MOSTLY
         self.is_seen = True
-        if has_tail and self.samples[0].means()[0].sum() < 1 - _GONE:
+        if has_tail:
             self.samples.append(late := settled_sample(simulator, FIRST_FAILURE, request))
-            self.is_seen = late.is_seen
+            late.begin(request)
+            self.is_seen = late.is_seen or late.means()[0, 0] > _MOSTLY
 
     def rate(self, early: Array, late: Array | None = None) -> Array:
         """Of the tail, for each row of means."""
@@ -106,7 +108,7 @@ class _Curve:
     def warn_if_unsettled(self) -> None:
         means = [sample.means()[:1] for sample in self.samples]
         early, late = self.rate(means[0]).item(), self.rate(*means).item()
-        if abs(early - late) * self.edges[-1] > 0.01 and not 0.7 * late < early < 1.4 * late:
+        if self.is_rare and abs(early - late) * self.edges[-1] > 0.01 and not 0.7 * late < early < 1.4 * late:
             message = f"the hazard has not settled after {self.edges[-1]:.3g} h, and is taken as constant from there"
             warn(message, "compare it with the unreliability at a later time")
 
@@ -119,8 +121,8 @@ class LifeCurve:
             _Curve(simulator, min(settled, beside.horizon), settled < beside.horizon, request.shared_by(len(cases)))
             for _, simulator, settled in cases
         ]
-        self.is_seen = all(curve.is_seen for curve in self._curves) or beside.horizon < math.inf
-        self.settled = min(curve.edges[-1] for curve in self._curves)
+        is_seen = all(curve.is_seen for curve in self._curves) or beside.horizon < math.inf
+        self.is_of_use = is_seen and self._curves[0].is_rare
 
     def _unreliability(self, times: Array, means: Sequence[Array]) -> Array:
         each = iter(means)

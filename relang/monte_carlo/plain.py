@@ -18,9 +18,17 @@ from relang.engine.simulation.sketch import Sketch
 from relang.engine.simulation.warm_up import Outset
 from relang.errors import LimitError, NoMethodError, RelangError
 from relang.limits import limit, limits, past_limit
-from relang.monte_carlo.long_run import window
+from relang.monte_carlo.long_run import Window, window
 from relang.monte_carlo.question import OF_FIRST_FAILURE, OF_FLOW, Question
-from relang.monte_carlo.request import FIRST_RUNS, TASKS, Estimate, Request, relative_errors, warn_of_few
+from relang.monte_carlo.request import (
+    FIRST_RUNS,
+    TASKS,
+    Estimate,
+    Request,
+    relative_errors,
+    warn_of_a_bound,
+    warn_of_few,
+)
 from relang.monte_carlo.unseen import NOTHING, Probe, Unseen
 from relang.solvers.discrete_event.event_loop import FIRST_FAILURE, TOTAL_TO, VALUE_AT, WINDOW
 
@@ -61,8 +69,7 @@ class Experiment:
         elif timeless and measure in ("availability", "unavailability", "probability"):
             self.mode, self.watched = VALUE_AT, np.zeros(len(self.times))
         elif self.times[0] == math.inf and measure != "accumulated":
-            self.simulator.outset = Outset(self.simulator, is_brief)
-            start, span, self.cycles, self.doubt = window(self.simulator, seed)
+            start, span, self.cycles, self.doubt = self._window(seed, is_brief)
             self.mode, self.watched = WINDOW, np.array([start, start + span])
         elif measure in OF_FLOW or self.times[-1] == math.inf:
             wanted = "at finite times, or in the long run alone"
@@ -74,6 +81,16 @@ class Experiment:
                 raise checks.wrong("t", "above 0", times[0])
         if self.mode in (WINDOW, TOTAL_TO) and measure in ("availability", "mean_availability", "effectiveness"):
             self.centre = 1.0
+
+    def _window(self, seed: SeedSequence, is_brief: bool) -> Window:
+        """If it takes too long to wait for the slow parts, they start in their own long run."""
+        outset = self.simulator.outset = Outset(self.simulator, is_brief)
+        try:
+            return window(self.simulator, seed)
+        except NoMethodError:
+            if outset.lingers or Outset(self.simulator, is_brief=True).settled >= outset.settled:
+                raise
+        return self._window(seed, is_brief=True)
 
     def histories(self, runs: int) -> int:
         return max(math.ceil(runs / self.cycles), _FEWEST_HISTORIES if self.cycles > 1 else 2)
@@ -301,7 +318,7 @@ class _Rounds:
         value = estimate[0][(experiment.times > 0) & ~self._is_rare]
         is_alike = (value == 0) | (value == np.inf) | (experiment.is_share & (value == 1))
         if is_alike.any() and not (self._request.goal and error <= self._request.goal):
-            warn("every run ended alike, so this is only a bound: read `low` and `high`", "ask for more runs")
+            warn_of_a_bound()
         if unseen.share_of(estimate) > _WORTH_A_WARNING:
             message = (
                 f"the rare spells of {unseen.part} were seen too seldom: the interval is widened by what they could add"

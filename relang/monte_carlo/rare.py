@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
-from relang.basics.accuracy import note, tracing, warn
+from relang.basics.accuracy import Caution, note, tracing, warn
 from relang.basics.dimensions import Array
 from relang.engine.simulation.forecasts import Stretch
+from relang.engine.simulation.guide import can_force_every_failure
 from relang.engine.simulation.simulator import Simulator
 from relang.engine.simulation.warm_up import Outset
 from relang.monte_carlo.long_run import window
@@ -20,7 +23,7 @@ from relang.solvers.discrete_event.event_loop import FIRST_FAILURE, TOTAL_TO, VA
 
 _ALIKE = 1.3  # a ratio of times, within which one sample serves them all
 _FEWEST_CYCLES = 50  # in the window of a long run
-_NARROW, _WIDE, _BESIDE = 1e-5, 0.02, 1e-7  # shares of a time: the window before it, a wider one, and the gap to it
+_NARROW, _WIDE, _BESIDE = 1e-5, 0.01, 1e-7  # shares of a time: the window before it, a wider one, and the gap to it
 _SOON = 1e-9  # hours, in place of time 0
 
 
@@ -65,24 +68,33 @@ def in_the_long_run(asked: Question, request: Request) -> Estimate | None:
 
 def at_times(asked: Question, times: Array, mode: int, request: Request) -> Estimate | None:
     """For times in order. `mode` is that of the plain histories."""
-    simulator, parts = Simulator(asked.expr, asked.name), []
-    groups = list(_groups(times, 1.0 if mode == VALUE_AT else _ALIKE))
-    for some in groups:
-        share = request.shared_by(len(groups))
-        watched = np.where(np.isinf(some), 0.0, some)  # only what never changes is asked about at no time
-        stretch = Stretch(float(watched[0]) if mode == VALUE_AT else 0.0, float(watched[-1]))
-        sample = SplitSample(simulator, mode, watched, stretch, share)
-        if not sample.is_seen and mode != WINDOW:
-            return None
-        with tracing() as trace:
-            parts.append(_from_new(asked, sample, some, share))
-        if len(groups) > 1:
-            trace.notes.clear()
-        trace.replay()
-    whole = Estimate.side_by_side(parts)
-    if len(groups) > 1:
-        request.describe(whole.runs, "runs, with splitting for rare events", 0.0)
+    simulator = Simulator(asked.expr, asked.name)
+    groups = _groups(times, 1.0 if mode == VALUE_AT else _ALIKE)
+    return _one_by_one([partial(_from_new, asked, simulator, mode, some) for some in groups], request)
+
+
+def _one_by_one(parts: Sequence[Callable[[Request], Estimate | None]], request: Request) -> Estimate | None:
+    """Estimates for different times, with one note and one warning of each kind for them all."""
+    if len(parts) == 1:
+        return parts[0](request.shared_by(1))
+    found = []
+    with tracing() as trace:
+        for part in parts:
+            if (one := part(request.shared_by(len(parts)))) is None:
+                return None
+            found.append(one)
+    whole = Estimate.side_by_side(found)
+    trace.notes = {method: label for method, label in trace.notes.items() if label != "simulated"}
+    trace.cautions = list({caution.hint: caution for caution in sorted(trace.cautions, key=_shortfall)}.values())
+    trace.replay()
+    request.describe(whole.runs, "runs, with splitting for rare events", 0.0)
     return whole
+
+
+def _shortfall(caution: Caution) -> float:
+    """The first figure in its message."""
+    figure = re.search(r"inf|\d[\d.e+-]*\d|\d", caution.message)
+    return float(figure[0]) if figure else 0.0
 
 
 def _groups(times: Array, ratio: float) -> Iterator[Array]:
@@ -92,8 +104,13 @@ def _groups(times: Array, ratio: float) -> Iterator[Array]:
         times = times[count:]
 
 
-def _from_new(asked: Question, sample: SplitSample, times: Array, request: Request) -> Estimate:
+def _from_new(asked: Question, simulator: Simulator, mode: int, times: Array, request: Request) -> Estimate | None:
     measure = asked.measure
+    watched = np.where(np.isinf(times), 0.0, times)  # only what never changes is asked about at no time
+    stretch = Stretch(float(watched[0]) if mode == VALUE_AT else 0.0, float(watched[-1]))
+    sample = SplitSample(simulator, mode, watched, stretch, request)
+    if not sample.is_seen and measure != "expected_failures":
+        return None
 
     def statistic(means: Array) -> Array:
         totals = np.cumsum(means, axis=1)
@@ -136,24 +153,19 @@ def _not_below_zero(found: Estimate) -> Estimate:
 def rates_at(asked: Question, times: Array, request: Request) -> Estimate:
     """A density, hazard or frequency: the mean over a moment just before each time, in which failures are forced."""
     simulator = Simulator(asked.expr, asked.name)
-    with tracing() as trace:
-        parts = [_rate_at(asked, simulator, time or _SOON, request.shared_by(len(times))) for time in times.tolist()]
-    trace.notes = {method: label for method, label in trace.notes.items() if label != "simulated"}
-    trace.replay()
-    whole = Estimate.side_by_side(parts)
-    request.describe(whole.runs, "runs, with splitting for rare events", 0.0)
-    return _not_below_zero(whole)
-
-
-def _rate_at(asked: Question, simulator: Simulator, time: float, request: Request) -> Estimate:
-    mode = WINDOW if asked.measure == "failure_frequency" else FIRST_FAILURE
-    for width in (_NARROW, _WIDE):
-        edges = time * np.array([1 - width, 1 - _BESIDE])
-        sample = SplitSample(simulator, mode, edges, Stretch(*edges.tolist()), request)
-        if sample.is_seen:
-            break
+    width = _NARROW if can_force_every_failure(simulator) else _WIDE
     if width == _WIDE:
         note("approximate", f"the mean over the last {100 * _WIDE:g} % of the time")
+    parts = [partial(_rate_at, asked, simulator, time or _SOON, width) for time in times.tolist()]
+    found = _one_by_one(parts, request)
+    assert found is not None
+    return _not_below_zero(found)
+
+
+def _rate_at(asked: Question, simulator: Simulator, time: float, width: float, request: Request) -> Estimate:
+    mode = WINDOW if asked.measure == "failure_frequency" else FIRST_FAILURE
+    edges = time * np.array([1 - width, 1 - _BESIDE])
+    sample = SplitSample(simulator, mode, edges, Stretch(*edges.tolist()), request)
     at = np.array([time])
     survival, hazard = (asked.beside.tails(at)[0], asked.beside.h(at)) if asked.beside else (1.0, 0.0)
 

@@ -84,3 +84,7 @@ def relative_errors(rows: Array, sizes: Array) -> Array:
 def warn_of_few(histories: float) -> None:
     hint = "ask for more runs; if that does not help, the mean may be infinite"
     warn(f"only about {histories:.0f} of the histories carry this estimate, so its interval is unreliable", hint)
+
+
+def warn_of_a_bound() -> None:
+    warn("every run ended alike, so this is only a bound: read `low` and `high`", "ask for more runs")

@@ -16,7 +16,7 @@ from relang.engine.simulation.forecasts import Stretch
 from relang.engine.simulation.simulator import Simulator
 from relang.engine.simulation.splitter import Splitter
 from relang.limits import past_limit
-from relang.monte_carlo.request import TASKS, Estimate, Request, relative_errors, warn_of_few
+from relang.monte_carlo.request import TASKS, Estimate, Request, relative_errors, warn_of_a_bound, warn_of_few
 from relang.monte_carlo.tuning import Tuning
 from relang.solvers.discrete_event.splitting_model import Levels
 
@@ -91,6 +91,11 @@ class SplitSample:
         squares = sum(part.squares for part in self._parts)
         return sum(part.total for part in self._parts) ** 2 / squares if squares else 0.0
 
+    @property
+    def shortage(self) -> float:
+        """By what factor it must grow for its interval to be trusted. A mean that most histories share is not skew."""
+        return 0.0 if self.carriers >= self.runs / 2 else _ENOUGH / max(self.carriers, 1.0)
+
     def means(self) -> Array:
         """A row for all the histories, and one for each group left out (the jackknife)."""
         scores = np.vstack([part.scores for part in self._parts])
@@ -98,7 +103,8 @@ class SplitSample:
         whole = scores.sum(axis=0)
         means = np.vstack([whole / self.runs, (whole - scores) / (self.runs - counts)[:, None]])
         if not self.carriers:  # as if the next two histories had scored
-            means[-1, self.splitter.counted] += 2 / self.runs
+            start, end, _ = self.splitter.stretch
+            means[-1, self.splitter.counted] += 2 / self.runs * (1 - start / end if end > start else 1.0)
         return means
 
 
@@ -116,17 +122,18 @@ def refined(
         rows, shares = _interval(samples, statistic, size_of, request.tail)
         error = math.sqrt(shares.sum())
         matters = shares > _MINOR * (request.goal or error) ** 2
-        lacks = [
-            _ENOUGH / max(sample.carriers, 1.0) if does else 0.0 for sample, does in zip(samples, matters, strict=True)
-        ]
+        lacks = [sample.shortage if does else 0.0 for sample, does in zip(samples, matters, strict=True)]
         doubted = max(error, (request.goal or 0.0) * math.sqrt(max(lacks)))
         growth = request.growth(doubted, sum(sample.work for sample in samples))
-        if growth == 1 or not _grow(samples, shares, growth, request):
+        is_blank = not rows[0].any()
+        if is_blank or growth == 1 or not _grow(samples, shares, growth, request):
             break
     runs = round(sum(sample.runs * sample.cycles for sample in samples))
     kind = "cycles" if all(sample.splitter.stretch.is_settled for sample in samples) else "runs"
-    request.describe(runs, f"{kind}, with splitting for rare events", error)
-    if max(lacks) > _ENOUGH / _TOO_FEW:
+    request.describe(runs, f"{kind}, with splitting for rare events", 0.0 if is_blank else error)
+    if is_blank:
+        warn_of_a_bound()
+    elif max(lacks) > _ENOUGH / _TOO_FEW:
         warn_of_few(_ENOUGH / max(lacks))
     return Estimate(rows, runs, sum(sample.events for sample in samples))
 

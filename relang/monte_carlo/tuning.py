@@ -21,6 +21,7 @@ _LOWEST = -36  # the binary logarithm of the least prospect that stands out from
 _PRIOR = 10.0  # scores that the present levels count for
 _SEEN = 10.0  # births, for a knot to speak for its neighbours
 _CLOSE = math.log(2.0)
+_ROUNDS_TO_SEE = 6
 _ROUNDS, _WORK, _FEWEST_RUNS, _ENOUGH_SCORES = 20, 3e5, 24, 100
 
 
@@ -43,7 +44,7 @@ class Tuning:
     def tune(self, seed: SeedSequence, most_work: float) -> bool:
         """Whether the event was seen."""
         work, has_scored = _WORK, False
-        for child in seed.spawn(_ROUNDS):
+        for count, child in enumerate(seed.spawn(_ROUNDS), 1):
             batch = self._splitter.run(self.levels, 1 << 40, child, work, is_tallied=True)
             runs = len(batch.scores)
             self.work, self.cost = self.work + batch.totals.work, batch.totals.work / max(runs, 1)
@@ -54,6 +55,8 @@ class Tuning:
             )
             if (has_scored and is_enough and change < _CLOSE) or self.work > most_work:
                 break
+            if not has_scored and count >= _ROUNDS_TO_SEE and batch.totals.steps < 2 * batch.totals.root_steps:
+                break  # nothing is left to look for
             if change < 2 * _CLOSE or batch.totals.root_steps > batch.totals.steps / 20 > runs * 100:
                 work *= 2
         return has_scored

@@ -11,6 +11,7 @@ from relang.blocks.questions import question
 from relang.monte_carlo import rare
 from relang.monte_carlo.request import Request
 from relang.solvers.discrete_event.event_loop import FIRST_FAILURE, TOTAL_TO, VALUE_AT, WINDOW
+from tests.engine.dynamic import rules
 from tests.monte_carlo.test_estimates import KINDS, LEVEL, NESTINGS
 
 PUMP = "unit(mtbf = 1e4, mttr = 10)"
@@ -41,6 +42,12 @@ CASES = {
     "at several times": (f"parallel(copies({PUMP}, 3))", "unreliability", [0, 1, 1.1, 1e3, 1e8 / 1e3]),
     "a switch that seldom fails": (f"standby(copies({PUMP}, 4), switch = 0.9999)", "unreliability", YEAR),
     "and as seldom as a spare": ("standby(copies(unit(mtbf = 1e6, mttr = 1), 2), switch = 0.999999)", "mttf", None),
+    "switches, one behind another": (
+        f"parallel(standby(copies({PUMP}, 3), switch = 0.99), standby(copies({PUMP}, 2), switch = 0.999))",
+        "mean_unavailability",
+        YEAR,
+    ),
+    "a frequency that is not rare": ("kofn(2, copies(unit(mtbf = 10, mttr = 3), 3))", "failure_frequency", 4),
     "a switching time": (
         f"parallel(standby(copies({PUMP}, 2), switching = 0.01), copies({PUMP}, 2))",
         "unavailability",
@@ -134,6 +141,20 @@ def test_what_cannot_happen_gives_a_bound():
     assert (found.value, found.high) == (0, pytest.approx(1 - 0.025 ** (1 / 1000)))
 
 
+def test_a_frequency_at_a_time_leaves_out_failures_on_single_instants():
+    block = rl.series(rl.copies(rl.unit(life=rl.fixed(4.5), test_interval=2), 3))
+    with pytest.warns(rl.RelangWarning, match="only a bound"):
+        assert rl.simulate(block, "failure_frequency", 10.56, runs=1000, seed=1).value == 0
+
+
+def test_a_frequency_counts_the_repairs_that_bring_a_block_down():
+    block = rl.series(rl.invert(rl.unit(rate=1, repair_rate=2)), rl.unit(rate=1, repair_rate=2))
+    with rl.tracing() as trace:
+        found = rl.simulate(block, "failure_frequency", 3, runs=50_000, seed=1, level=0.9999)
+    assert found.low < block.failure_frequency(3) < found.high < 1.4 * found.low
+    assert "the last 1 %" in trace.method
+
+
 def split(block, measure, mode, t, seed):
     request = Request(4000, None, LEVEL, *np.random.SeedSequence(seed).spawn(2))
     if t is None:
@@ -148,6 +169,7 @@ def assert_splitting_agrees_with_plain_histories(block):
         ("unavailability", VALUE_AT, 0.25),
         ("mean_unavailability", TOTAL_TO, 0.75),
         ("failure_frequency", WINDOW, None),
+        ("unavailability", TOTAL_TO, None),
     ]:
         plain = rl.simulate(block, measure, t, runs=100_000, level=LEVEL, seed=1)
         if (found := split(block, measure, mode, t, 2)) is None:
@@ -163,3 +185,10 @@ def assert_splitting_agrees_with_plain_histories(block):
 @pytest.mark.parametrize("kind", KINDS)
 def test_splitting_changes_no_mean(kind, nesting):
     assert_splitting_agrees_with_plain_histories(NESTINGS[nesting](KINDS[kind]()))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::relang.RelangWarning")
+@pytest.mark.parametrize("make", rules.MODELS.values(), ids=rules.MODELS)
+def test_nor_does_it_under_any_rule(make):
+    assert_splitting_agrees_with_plain_histories(make(rules.General))

@@ -42,6 +42,7 @@ class Diagram:
                 if node in self._modules.of and node not in self._rows:
                     self._add_module(node)
         self.top = self._rows[self._modules.root]
+        self.is_monotone = self._modules.top.monotone
 
     def _add_module(self, root: Expr) -> None:
         module, inputs = self._modules.of[root], self._modules.inputs_of(root)

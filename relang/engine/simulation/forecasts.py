@@ -17,7 +17,7 @@ from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.engine.simulation.compile import Assembly
 from relang.engine.simulation.cycle_phase import Spells
-from relang.engine.simulation.sketch import ChainAmong, GroupPaused, SwitchFails, UnitDown, Unusual
+from relang.engine.simulation.sketch import Aftermath, ChainAmong, UnitDown, Unusual
 from relang.lifetimes import Lifetime
 from relang.solvers.ctmc import Chain
 from relang.solvers.ctmc.absorption import limiting
@@ -61,6 +61,7 @@ class _TwoStates(Forecast):
     is_redrawn: bool = False  # whether that chance holds for ever
     repair: Lifetime | None = None
     fresh_rate: float = 0.0
+    certainty: float = 1.0  # that it is down at all, in those states
 
     def __post_init__(self) -> None:
         self.spell = min((spell for spell in self.spells if spell), default=math.inf)
@@ -71,9 +72,11 @@ class _TwoStates(Forecast):
         later, fresh = self._from_working(self.rate, times), self._from_working(self.fresh_rate, times)
         hidden, mending = self.spells[0], self.spells[-1]
         lasting = self._lasting(hidden, times), self._lasting(mending, times), self._lasting(mending, times - leads)
-        down = [chance + (1 - chance) * later for chance in lasting]
+        down = [self.certainty * chance + (1 - self.certainty * chance) * later for chance in lasting]
         failed = self.starts_failed if self.is_redrawn or not is_tossed else 0.0
-        chances = np.array([failed * down[0] + (1 - failed) * later, *down, failed * down[0] + (1 - failed) * fresh])
+        from_the_start = failed * lasting[0]
+        working, spare = (from_the_start + (1 - from_the_start) * chance for chance in (later, fresh))
+        chances = np.array([working, *down, spare])
         return chances, np.array([self.rate] * FRESH + [self.fresh_rate])[:, None] * (1 - chances)
 
     def _from_working(self, rate: float, times: Array) -> Array:
@@ -124,7 +127,8 @@ class Forecasts:
         self._laws, self._stretch = assembly.laws, stretch
         self._clocks, self._crews = rows(Clock, assembly.machine.clocks), assembly.machine.crews["size"]
         self.spares = dict(_spares(assembly.machine))
-        self._known: dict[Hashable, Forecast] = {}
+        self._of_chains: dict[Hashable, Forecast] = {}
+        self._of_units: dict[Hashable, _TwoStates] = {}
         self._rates: dict[Hashable, float] = {}
         self._spells: dict[int, Spells] = {}
 
@@ -133,22 +137,24 @@ class Forecasts:
             case UnitDown(c):
                 return self.of_unit(c)
             case ChainAmong(_, chain, states):
-                if (key := (chain, states.tobytes())) not in self._known:
-                    self._known[key] = _of_chain(chain, states)
-                return self._known[key]
-            case SwitchFails(chance):
-                return self._known.setdefault(signal, _TwoStates(0.0, (math.inf,), chance, is_redrawn=True))
-            case GroupPaused(_, clocks, share, length):
-                return _TwoStates(share * sum(self._rate(self._clocks[c]) for c in clocks), (length,))
+                if (key := (chain, states.tobytes())) not in self._of_chains:
+                    self._of_chains[key] = _of_chain(chain, states)
+                return self._of_chains[key]
+            case Aftermath(clocks, share, chance, length, _):
+                units = [self.of_unit(c) for c in clocks]
+                spell = length or max((unit.spells[0] for unit in units), default=math.inf)
+                rate = share * chance * sum(unit.rate for unit in units)
+                at_once = min(share * chance * sum(unit.starts_failed for unit in units), 1.0)
+                return _TwoStates(rate, (spell,), at_once, certainty=chance)
 
-    def of_unit(self, c: int) -> Forecast:
+    def of_unit(self, c: int) -> _TwoStates:
         clock, spare = self._clocks[c], self.spares.get(c)
-        if (key := (clock._replace(node=0, rank=0, first_test=0.0), spare)) not in self._known:
-            forecast = self._known[key] = self._of_unit(clock)
+        if (key := (clock._replace(node=0, rank=0, first_test=0.0), spare)) not in self._of_units:
+            forecast = self._of_units[key] = self._of_unit(clock)
             if spare:
                 forecast.fresh_rate = self._fresh_rate(clock, spare.group)
                 forecast.usual_state = FRESH if spare.starts_idle else 0
-        return self._known[key]
+        return self._of_units[key]
 
     def _of_unit(self, clock: Clock) -> _TwoStates:
         if clock.repair == NONE:

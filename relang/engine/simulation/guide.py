@@ -18,7 +18,7 @@ from relang.engine.simulation.cycle_phase import Spells
 from relang.engine.simulation.diagram import Diagram
 from relang.engine.simulation.forecasts import MOST_FOLLOWED_STATES, Forecast, Forecasts, Stretch
 from relang.engine.simulation.hazard_cells import hazard_cells
-from relang.engine.simulation.sketch import ChainAmong, GroupPaused, Sketch, UnitDown
+from relang.engine.simulation.sketch import Aftermath, ChainAmong, Sketch, UnitDown
 from relang.lifetimes import Lifetime
 from relang.solvers.discrete_event import model as m
 from relang.solvers.discrete_event.event_loop import FIRST_FAILURE, VALUE_AT, WINDOW
@@ -59,8 +59,7 @@ class Guidance:
         usual_rows = [first + forecast.usual_state for first, forecast in zip(first_rows, self._forecasts, strict=True)]
         baselines = (weights * diagram.chance(chances[:, usual_rows].swapaxes(0, 1))).sum(axis=1)
         whole = float(baselines[0]) if baselines[0] > 1e-290 else math.inf  # if it expects nothing, it is no guide
-        self.is_blank = whole == math.inf
-        self.expected = 1.0 if self.is_blank else whole * sketch.gap * (1.0 if mode == VALUE_AT else self._step)
+        self.expected = 1.0 if whole == math.inf else whole * sketch.gap * (1.0 if mode == VALUE_AT else self._step)
         self.reach = max(float(abs(weights).sum(axis=1).max() / whole), 2.0)
         first_slots, slots = self._slots([diagram.votes.get(leaf, leaf) for leaf in sketch.signals], forecasts.spares)
         levers, cells = self._levers(first_slots, forecasts)
@@ -147,8 +146,8 @@ class Guidance:
 
     def _slots(self, readers: Sequence[Hashable], spares: Iterable[int]) -> tuple[dict[int, int], int]:
         """The first slot of each clock, and their number. Alike units that only one vote reads are interchangeable."""
-        pausing = {c for signal in self._signals if isinstance(signal, GroupPaused) for c in signal.clocks}
-        apart = pausing.union(spares)
+        with_aftermath = {c for signal in self._signals if isinstance(signal, Aftermath) for c in signal.clocks}
+        apart = with_aftermath.union(spares)
         by_kind: dict[Hashable, int] = {}
         first_slots, count = {}, 0
         for signal, forecast, reader in zip(self._signals, self._forecasts, readers, strict=True):
@@ -166,7 +165,7 @@ class Guidance:
         for number, (signal, first) in enumerate(zip(self._signals, first_rows, strict=True)):
             if isinstance(signal, UnitDown):
                 yield Change(signal.clock, first_slots[signal.clock], number, first + 1)
-            elif isinstance(signal, GroupPaused):
+            elif isinstance(signal, Aftermath):
                 yield from (Change(c, first_slots[c], number, first + 1) for c in signal.clocks if c in first_slots)
             elif _is_followed(signal):
                 for state in range(signal.chain.size):
@@ -227,7 +226,7 @@ def _is_followed(signal: object) -> TypeGuard[ChainAmong]:
 def _bound(signal: object, first_row: int) -> Signal:
     if isinstance(signal, UnitDown) or _is_followed(signal):
         return Signal(signal.clock, m.NONE, first_row)
-    return Signal(m.NONE, signal.node if isinstance(signal, GroupPaused) else m.NONE, first_row)
+    return Signal(m.NONE, signal.node if isinstance(signal, Aftermath) else m.NONE, first_row)
 
 
 def _has_long_tail(repair: Lifetime, spells: Spells) -> bool:
@@ -237,3 +236,10 @@ def _has_long_tail(repair: Lifetime, spells: Spells) -> bool:
     lengths, chances = spells
     squares = (np.minimum(lengths / lengths[len(lengths) // 4], 1e50)) ** 2
     return bool(squares**2 @ chances > _LONG_TAIL * (squares @ chances) ** 2)
+
+
+def can_force_every_failure(assembly: Assembly) -> bool:
+    """Whether the system goes down only when a life ends or a small chain moves."""
+    if assembly.rules or any(chain.size > MOST_FOLLOWED_STATES for chain in assembly.chains):
+        return False
+    return not assembly.laws or Diagram(Sketch(assembly)).is_monotone

@@ -21,8 +21,10 @@ from relang.expressions.evaluate import evaluate
 from relang.expressions.graph import FALSE, TRUE, Expr, at_least, const, is_boolean, rewrite, values_by_state
 from relang.expressions.operations import Op
 from relang.solvers.ctmc import Chain
+from relang.solvers.discrete_event.model import NONE
 
 _MOST_RULED = 10  # inputs of a rule whose table is worked out
+_MOST_BROKEN = 6  # spares in one search
 _MOST_STEPS = 6  # on each side of a chain's usual value
 
 
@@ -36,20 +38,20 @@ class ChainAmong(NamedTuple):
     states: Array  # whether each is unusual
 
 
-class SwitchFails(NamedTuple):
-    chance: float
+class Aftermath(NamedTuple):
+    """What follows, with this `chance`, each failure among these units of a group, `share` of which are in service.
 
+    A pause has a `length`, and the group's `node` shows it. Spares that the switch breaks are seen as failed units.
+    """
 
-class GroupPaused(NamedTuple):
-    """Down, whatever its members say. Each failure of these units, `share` of which are in service, pauses it."""
-
-    node: int
     clocks: Sequence[int]
     share: float
-    length: float
+    chance: float = 1.0
+    length: float | None = None
+    node: int = NONE
 
 
-Unusual: TypeAlias = UnitDown | ChainAmong | SwitchFails | GroupPaused
+Unusual: TypeAlias = UnitDown | ChainAmong | Aftermath
 
 
 class Sketch:
@@ -125,15 +127,16 @@ class Sketch:
         return value
 
     def _of_standby(self, node: Expr, rule: StandbyRule, members: tuple[Expr, ...]) -> Expr:
-        group = at_least(rule.k, members)
-        if rule.switch < 1:
-            callable_ = [Expr(Op.AND, (member, self._signal(SwitchFails(1 - rule.switch)))) for member in members]
-            group = Expr(Op.OR, (Expr(Op.AND, members), at_least(rule.k, tuple(callable_))))
+        needs, share = [at_least(rule.k, members)], rule.k / len(members)
+        if rule.switch == 1 and not rule.switching:
+            return needs[0]
+        clocks = [self._clock(leaf) for leaf in leaves_of(node) if leaf.op is Op.UNIT]
+        for broken in range(1, min(len(members) - rule.k, _MOST_BROKEN) + 1) if rule.switch < 1 else ():
+            is_spared = self._signal(Aftermath(clocks, share, (1 - rule.switch) ** broken))
+            needs.append(Expr(Op.OR, (is_spared, at_least(rule.k + broken + 1, members))))
         if rule.switching:
-            clocks = [self._clock(leaf) for leaf in leaves_of(node) if leaf.op is Op.UNIT]
-            pause = GroupPaused(self._number[node], clocks, rule.k / len(members), rule.switching)
-            group = Expr(Op.AND, (group, self._signal(pause)))
-        return group
+            needs.append(self._signal(Aftermath(clocks, share, 1.0, rule.switching, self._number[node])))
+        return Expr(Op.AND, tuple(needs))
 
     def _of_rule(self, node: Expr, rule: Rule[Hashable], members: tuple[Expr, ...]) -> Expr:
         @cache

@@ -26,9 +26,16 @@ def state_of(m: Machine, w: Work, c: int) -> int:
     return w.clocks[c].state - m.clocks[c].first_state
 
 
+def _lanes(g: Guide, b: Branches) -> int:
+    """The last lane of the last phase is the worth of a failure, which one that has been scored no longer has."""
+    trial = b.trial[0]
+    lanes: int = g.lanes[trial.phase]
+    return lanes - 1 if trial.is_still_down and trial.phase == len(g.phase_ends) - 1 else lanes
+
+
 def _key(m: Machine, w: Work, g: Guide, b: Branches) -> np.uint64:
     """A sum, so that it does not tell which of several interchangeable units is down."""
-    key = mixed(np.uint64(b.trial[0].phase + 1), np.uint64(0))
+    key = mixed(np.uint64(b.trial[0].phase + 1), np.uint64(_lanes(g, b)))
     for number in range(len(g.signals)):
         row = b.rows[number] = _row_offset(m, w, g, b, number)
         if row:
@@ -53,7 +60,7 @@ def _row_offset(m: Machine, w: Work, g: Guide, b: Branches, number: int) -> int:
 
 
 def _prospect(g: Guide, b: Branches, phase: int) -> float:
-    lanes, values = g.lanes[phase], b.values
+    lanes, values = _lanes(g, b), b.values
     for number in range(len(g.signals)):
         row = g.signals[number].first_row + b.rows[number]
         for lane in range(lanes):
@@ -71,7 +78,7 @@ def _prospect(g: Guide, b: Branches, phase: int) -> float:
 
 
 def _find_slopes(g: Guide, b: Branches, phase: int) -> None:
-    lanes, values, slopes = g.lanes[phase], b.values, b.slopes
+    lanes, values, slopes = _lanes(g, b), b.values, b.slopes
     for row in range(len(slopes)):
         for lane in range(lanes):
             slopes[row, lane] = g.weights[phase, lane] if row == g.top else 0.0
@@ -89,7 +96,7 @@ def _find_gains(m: Machine, w: Work, g: Guide, b: Branches, phase: int) -> None:
     """What each slot's move would add to the prospect. Any working unit stands for those that share its slot."""
     for slot in range(g.slots):
         b.ahead[slot] = 0.0
-    last_clock = NONE
+    lanes, last_clock = _lanes(g, b), NONE
     for number in range(len(g.changes)):
         change = g.changes[number]
         if m.clocks[change.clock].kind == UNIT:
@@ -99,7 +106,7 @@ def _find_gains(m: Machine, w: Work, g: Guide, b: Branches, phase: int) -> None:
                 b.ahead[change.slot] = 0.0
         last_clock, row = change.clock, FIRST_SIGNAL + change.signal
         gain = 0.0
-        for lane in range(g.lanes[phase]):
+        for lane in range(lanes):
             gain += b.slopes[row, lane] * (g.chances[phase, change.row, lane] - b.values[row, lane])
         b.ahead[change.slot] += gain
 

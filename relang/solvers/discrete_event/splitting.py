@@ -205,6 +205,7 @@ def _plan(
     trial, totals = b.trial[0], b.totals[0]
     totals.depth = b.errands[totals.errands - 1].depth + 1 if totals.errands else 0
     totals.must_save = False
+    trial.is_still_down = mode == WINDOW and not trial.was_up and not w.value[len(m.nodes) - 1]
     if _clone_or_end(m, w, g, levels, b):
         _add_errand(b, GO_ON, 1, NONE, NONE, trial.threshold, trial.importance)
         if trial.phase == 0:

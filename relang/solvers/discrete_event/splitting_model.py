@@ -125,6 +125,7 @@ class Trial:
     next_clock: int
     long_repair: int  # the clock of the repair whose length counts towards its importance, if any
     was_up: bool
+    is_still_down: bool  # since a failure that was counted
     is_lasting: bool  # whether its state outlasts the instant
     is_scoring: bool
     is_new: bool  # and is still to be tallied
