@@ -45,6 +45,12 @@ WORKLOADS = [
     Workload("Gateway, every query", "gateway", 1, 0, most=2),
     Workload("Cluster, N = 512: long run", "cluster_long_run", 512, 16, megabytes=4000),
     Workload("20 million simulated events", "simulation", 20_000_000, 1000, most=2),
+    Workload("Ageing repaired pair: MTTF, R(t)", "ageing_pair", 1, 1, most=1),
+    Workload("Rare, to 1 %: four ageing units, F(t)", "rare_ageing", 100, 10, most=5),
+    Workload("Rare, to 1 %: erasure code, MTTF", "rare_mttf", 100, 10, most=5),
+    Workload("Rare, to 1 %: erasure code, U", "rare_unavailability", 100, 10, most=5),
+    Workload("Rare, to 1 %: 16 pumps, two crews, U", "rare_crews", 100, 10, most=5),
+    Workload("Rare, to 1 %: five units without repair", "rare_unrepaired", 100, 10, "RePyability", agreement=0.03),
 ]
 GROWTH = [
     Workload("Units in classes", "nested_classes", 10_000, 100),

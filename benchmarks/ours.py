@@ -178,3 +178,32 @@ def cut_sets(size: int, data: Path) -> Job:
 def simulation(size: int, data: Path) -> Job:
     system = _repaired(inputs.pairs(5))
     return lambda: rl.simulate(system, "availability", runs=size // 2, seed=1).events
+
+
+def _answering(text: str) -> Job:
+    return lambda: rl.loads(text)["x"]
+
+
+def ageing_pair(size: int, data: Path) -> Job:
+    return _answering("""
+        X = unit(life = weibull(2.5, 1000), repair = lognormal(3, 0.5))
+        P = parallel(X, unit(life = weibull(1.5, 700), repair = fixed(30)))
+        x = [mttf(P), reliability(P, 2000)]
+    """)
+
+
+def _rare(system: str, measure: str) -> Callable[[int, Path], Job]:
+    """The size is one over the precision."""
+    return lambda size, _: _answering(f"S = {system}; x = simulate({measure}, precision = {1 / size}, seed = 1).value")
+
+
+_ERASURE_CODE = "kofn(4, copies(unit(mttf = 200_000, repair = fixed(48)), 6))"
+rare_ageing = _rare(
+    "parallel(copies(unit(life = weibull(2, 43800), repair = fixed(24)), 4))", "unreliability(S, 87600)"
+)
+rare_mttf = _rare(_ERASURE_CODE, "mttf(S)")
+rare_unavailability = _rare(_ERASURE_CODE, "unavailability(S)")
+rare_crews = _rare(
+    "repaired_by(kofn(12, [unit(mtbf = 2000 + 150 * i, mttr = 10) for i in 0..15]), crews = 2)", "unavailability(S)"
+)
+rare_unrepaired = _rare("parallel(copies(weibull(2, 1e5), 5))", "unreliability(S, 8760)")

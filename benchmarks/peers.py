@@ -54,6 +54,19 @@ def weibull_pairs(size: int, data: Path) -> Job:
     return job
 
 
+def rare_unrepaired(size: int, data: Path) -> Job:
+    """cross-entropy"""
+    from repyability import NonRepairableRBD
+    from surpyval import Weibull
+
+    def job() -> Any:
+        edges = [edge for unit in range(5) for edge in (("in", unit), (unit, "out"))]
+        system = NonRepairableRBD(edges, dict.fromkeys(range(5), Weibull.from_params([1e5, 2])))
+        return system.unreliability_interval(8760, method="cross_entropy", relative_tolerance=1 / size, seed=1).estimate
+
+    return job
+
+
 def _component(mtbf: float, mttr: float) -> dict[str, Any]:
     from surpyval import Exponential
 

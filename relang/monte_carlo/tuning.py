@@ -13,7 +13,7 @@ import numpy as np
 from numpy.random import SeedSequence
 
 from relang.basics.dimensions import Array
-from relang.engine.simulation.guide import STEPS_PER_SCORE
+from relang.engine.simulation.lanes import STEPS_PER_SCORE
 from relang.engine.simulation.splitter import Batch, Splitter
 from relang.solvers.discrete_event.splitting_model import Levels
 

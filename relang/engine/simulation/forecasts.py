@@ -58,7 +58,7 @@ class _TwoStates(Forecast):
     rate: float
     spells: tuple[float, ...]
     starts_failed: float = 0.0
-    is_redrawn: bool = False  # whether that chance holds for ever
+    is_redrawn: bool = False  # whether that chance holds for ever, as no state is followed
     repair: Lifetime | None = None
     fresh_rate: float = 0.0
     certainty: float = 1.0  # that it is down at all, in those states
@@ -124,7 +124,7 @@ class Forecasts:
     """Alike signals get one forecast."""
 
     def __init__(self, assembly: Assembly, stretch: Stretch) -> None:
-        self._laws, self._stretch = assembly.laws, stretch
+        self._laws, self.stretch = assembly.laws, stretch
         self._clocks, self._crews = rows(Clock, assembly.machine.clocks), assembly.machine.crews["size"]
         self.spares = dict(_spares(assembly.machine))
         self._of_chains: dict[Hashable, Forecast] = {}
@@ -159,7 +159,7 @@ class Forecasts:
     def _of_unit(self, clock: Clock) -> _TwoStates:
         if clock.repair == NONE:
             failed = clock.starts_failed
-            if self._stretch.is_settled and clock.life != NONE:
+            if self.stretch.is_settled and clock.life != NONE:
                 failed += (1 - failed) * float(self._laws[clock.life].tails(np.array([np.inf]))[1][0])
             return _TwoStates(self._rate(clock), (math.inf,), failed)
         mending = self._mean_repair(clock.repair) if clock.crew == NONE else self._time_in_queue(clock)
@@ -168,7 +168,7 @@ class Forecasts:
 
     def _fresh_rate(self, clock: Clock, group: Group) -> float:
         """The spares share between them the time for which the first to fail is down."""
-        life, end = self._laws[clock.life], self._stretch.end
+        life, end = self._laws[clock.life], self.stretch.end
         lengths, chances = Spells(np.array([end]), np.ones(1)) if clock.repair == NONE else self.spells(clock.repair)
         lengths = np.minimum(lengths + clock.test_period / 2, end)
         spares = max(group.end_member - group.first_member - group.k, 1)
@@ -184,7 +184,7 @@ class Forecasts:
     def moment(self, law: int, power: int) -> float:
         """Of a repair, but for what outlasts the histories."""
         lengths, chances = self.spells(law)
-        return float(np.minimum(lengths, self._stretch.end) ** power @ chances)
+        return float(np.minimum(lengths, self.stretch.end) ** power @ chances)
 
     def _mean_repair(self, law: int) -> float:
         return self.moment(law, 1)
@@ -212,7 +212,7 @@ class Forecasts:
             return rate
         if (key := (clock.life, clock.repair, clock.test_period)) not in self._rates:
             down = math.inf if clock.repair == NONE else self._mean_repair(clock.repair) + clock.test_period / 2
-            self._rates[key] = _typical_rate(self._laws[clock.life], down, self._stretch)
+            self._rates[key] = _typical_rate(self._laws[clock.life], down, self.stretch)
         return self._rates[key]
 
 

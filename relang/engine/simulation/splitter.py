@@ -10,7 +10,7 @@ from numpy.random import SeedSequence
 from relang.basics.dimensions import Array
 from relang.basics.progress import progress
 from relang.engine.simulation.forecasts import Stretch
-from relang.engine.simulation.guide import Guidance
+from relang.engine.simulation.guide import guidance
 from relang.engine.simulation.service import Service
 from relang.engine.simulation.simulator import Simulator
 from relang.solvers.discrete_event import splitting
@@ -53,22 +53,20 @@ class Splitter:
 
     def __init__(self, simulator: Simulator, mode: int, times: Array, stretch: Stretch) -> None:
         self.simulator, self.mode, self.times, self.stretch = simulator, mode, times, stretch
-        guidance = Guidance(simulator, mode, stretch)
-        self.guide, self.expected, self.reach = guidance.guide, guidance.expected, guidance.reach
+        self.guide, self.expected, self.reach = guidance(simulator, mode, stretch)
         self.counted = int(stretch.start > 0 and len(times) > 1)  # the first column that the effort is for
         self._machine = self._untossed(simulator.outset.machine("spread") if stretch.is_settled else simulator.machine)
 
     def _untossed(self, machine: Machine) -> Machine:
         """What the loop tosses itself starts as usual."""
         clocks, start_sums = np.array(machine.clocks), machine.start_sums.copy()
-        for c in set(self.guide.tosses["clock"].tolist()):
-            clocks["starts_failed"][c] = 0.0
         firsts = np.cumsum([0, *(chain.size for chain in self.simulator.chains)])
-        for first, chain in zip(firsts, self.simulator.chains, strict=False):
-            if np.isin(
-                self.guide.tosses["clock"], np.flatnonzero((clocks["first_state"] == first) & (clocks["end_state"] > 0))
-            ).any():
-                start_sums[first : first + chain.size] = np.arange(chain.size) >= chain.start.argmax()
+        starts = {first: chain.start for first, chain in zip(firsts, self.simulator.chains, strict=False)}
+        tossed = np.unique(self.guide.tosses["clock"])
+        clocks["starts_failed"][tossed] = 0.0
+        for first, end in set(zip(clocks["first_state"][tossed], clocks["end_state"][tossed], strict=True)):
+            if end:
+                start_sums[first:end] = np.arange(end - first) >= starts[first].argmax()
         return machine._replace(clocks=clocks, start_sums=start_sums)
 
     def run(self, levels: Levels, runs: int, seed: SeedSequence, most_work: float, is_tallied: bool = False) -> Batch:

@@ -13,10 +13,10 @@ The trials are run depth first. Beside the machine `m` and the work `w`, functio
 
 from __future__ import annotations
 
-import numpy as np
 from numpy.random import Generator
 
 from relang.basics.dimensions import Array
+from relang.solvers.discrete_event.errands import phase_end, plan, slot_of, take_errand, tally
 from relang.solvers.discrete_event.event_loop import (
     DRAW,
     FIRST_FAILURE,
@@ -34,203 +34,14 @@ from relang.solvers.discrete_event.event_loop import (
     stay,
     wind,
 )
-from relang.solvers.discrete_event.importance import look_ahead, state_of
+from relang.solvers.discrete_event.hazards import cell_at, exposure_over, span_for
+from relang.solvers.discrete_event.importance import state_of
 from relang.solvers.discrete_event.model import CHAIN, MENDING, NONE, UNIT, WORKING, Machine, Starts, Work
 from relang.solvers.discrete_event.splitting_model import CLONE, FAILURE, GO_ON, TALLY, TOSS, Branches, Guide, Levels
 from relang.solvers.numerics.jit import by_reference, helpers_of
 
 WORK_PER_REPORT = 1 << 21
 _ENDED, _NO_RING = -2, NONE  # in place of the clock that a trial is to ring next
-_WORTH_A_TALLY = 1.5  # a rise in importance; after a smaller one, a trial ends too soon to show its state's worth
-
-
-# Hazards
-
-
-def _cell_at(g: Guide, c: int, cell: int, age: float) -> int:
-    """By bisection, from a cell that is not past it."""
-    last = g.levers[c].end_cell - 1
-    if cell == last or age < g.cells[cell + 1].start:
-        return cell
-    while cell < last:
-        middle = (cell + last + 1) >> 1
-        if g.cells[middle].start <= age:
-            cell = middle
-        else:
-            last = middle - 1
-    return cell
-
-
-def _exposure(g: Guide, b: Branches, c: int, span: float) -> float:
-    """The cumulative hazard of a working unit over its next `span` of age."""
-    age, first = b.ages[c].age, b.ages[c].cell
-    last = _cell_at(g, c, first, age + span)
-    if last == first:
-        return g.cells[first].hazard * span
-    between = g.cells[last].total - g.cells[first + 1].total
-    head = g.cells[first].hazard * (g.cells[first + 1].start - age)
-    return head + between + g.cells[last].hazard * (age + span - g.cells[last].start)
-
-
-def _span_for(g: Guide, b: Branches, c: int, exposure: float) -> float:
-    """The inverse of that."""
-    age, cell, last = b.ages[c].age, b.ages[c].cell, g.levers[c].end_cell - 1
-    head = np.inf if cell == last else g.cells[cell].hazard * (g.cells[cell + 1].start - age)
-    if exposure < head:
-        return exposure / g.cells[cell].hazard
-    cell += 1
-    total = g.cells[cell].total + exposure - head
-    while cell < last:
-        middle = (cell + last + 1) >> 1
-        if g.cells[middle].total <= total:
-            cell = middle
-        else:
-            last = middle - 1
-    within = (total - g.cells[cell].total) / g.cells[cell].hazard if g.cells[cell].hazard else 0.0
-    return g.cells[cell].start + within - age
-
-
-# Errands
-
-
-def _add_errand(b: Branches, kind: int, count: int, c: int, state: int, low: float, high: float) -> None:
-    totals = b.totals[0]
-    if totals.errands == len(b.errands):
-        totals.is_stopped = True
-        return
-    errand = b.errands[totals.errands]
-    errand.kind, errand.count, errand.depth, errand.clock, errand.state = kind, count, totals.depth, c, state
-    errand.low, errand.high, errand.is_probe = low, high, False
-    totals.errands += 1
-    totals.must_save |= kind != GO_ON and kind != TALLY
-
-
-def _add_probes_like_the_last(b: Branches) -> None:
-    last = b.errands[b.totals[0].errands - 1]
-    _add_errand(b, last.kind, last.count, last.clock, last.state, last.low, last.high)
-    b.errands[b.totals[0].errands - 1].is_probe = b.totals[0].must_save = True
-
-
-def _whole_number(b: Branches, expected: float) -> int:
-    """Systematic sampling: the fractions add up over a trial's life, from a random start."""
-    trial = b.trial[0]
-    credit = min(trial.credit + expected, 1e15)
-    count = int(credit)
-    trial.credit = credit - count
-    return count
-
-
-def _plan_moves(g: Guide, b: Branches, kind: int, c: int, state: int, slot: int, chance: float) -> None:
-    trial = b.trial[0]
-    rise = b.ahead[slot] / trial.importance - 1
-    count = _whole_number(b, chance * rise)
-    if count:
-        _add_errand(b, kind, count, c, state, trial.importance, b.ahead[slot])
-        if g.has_dice and kind == FAILURE:
-            _add_probes_like_the_last(b)
-
-
-def _plan_failures(m: Machine, w: Work, g: Guide, b: Branches, span: float) -> None:
-    """The branches of the next `span` of time."""
-    trial = b.trial[0]
-    for c in range(len(m.clocks)):
-        first_slot, clock = g.levers[c].first_slot, w.clocks[c]
-        if first_slot == NONE:
-            continue
-        if m.clocks[c].kind == UNIT:
-            if clock.state == WORKING and b.ahead[first_slot] > trial.importance:
-                _plan_moves(g, b, FAILURE, c, NONE, first_slot, _exposure(g, b, c, span * clock.pace))
-            continue
-        before = 0.0
-        for move in range(m.first_move[clock.state], m.first_move[clock.state + 1]):
-            target, rate, before = m.move_targets[move], m.move_sums[move] - before, m.move_sums[move]
-            slot = first_slot + target - m.clocks[c].first_state
-            if b.ahead[slot] > trial.importance:
-                _plan_moves(g, b, FAILURE, c, target, slot, rate * span * clock.pace)
-
-
-def _slot_of(m: Machine, g: Guide, c: int, state: int) -> int:
-    return g.levers[c].first_slot + (state - m.clocks[c].first_state if m.clocks[c].kind == CHAIN else 0)
-
-
-def _plan_tosses(m: Machine, g: Guide, b: Branches, random: Generator) -> int:
-    """Gives the first of the remaining tosses that falls badly by itself, or their number."""
-    trial = b.trial[0]
-    for number in range(trial.next_toss, len(g.tosses)):
-        toss = g.tosses[number]
-        slot = _slot_of(m, g, toss.clock, toss.state)
-        if b.ahead[slot] > trial.importance:
-            _plan_moves(g, b, TOSS, number, toss.state, slot, toss.chance)
-        if random.random() < toss.chance:
-            return number
-    return len(g.tosses)
-
-
-def _phase_end(g: Guide, b: Branches, times: Array, lag: float) -> float:
-    """The last phase ends just after the last time."""
-    return float(min(g.phase_ends[b.trial[0].phase] + lag, (times[-1] + lag) * (1 + 1e-9) + 1e-300))
-
-
-def _clone_or_end(m: Machine, w: Work, g: Guide, levels: Levels, b: Branches) -> bool:
-    """After an event. Gives whether the trial goes on."""
-    trial, totals = b.trial[0], b.totals[0]
-    importance = look_ahead(m, w, g, levels, b)
-    if trial.may_clone and importance > trial.importance:
-        count = _whole_number(b, (importance / trial.importance - 1) * w.dice[0].weight)
-        if count:
-            _add_errand(b, CLONE, count, NONE, NONE, trial.importance, importance)
-    trial.importance = importance
-    if trial.is_probe or importance <= trial.threshold:
-        return False
-    if trial.is_new and len(b.knots) and trial.place >= 0:
-        trial.birthplace = trial.place
-        _tally(b, trial.place, 1.0, 0.0, 0.0)
-        _add_errand(b, TALLY, 1, NONE, NONE, totals.score, trial.place)
-    trial.is_new = False
-    return True
-
-
-def _tally(b: Branches, place: float, births: float, score: float, steps: float) -> None:
-    for knot in range(int(place), int(place) + 2):
-        share = 1 - abs(place - knot)
-        b.knots[knot].births += share * births
-        b.knots[knot].score += share * score
-        b.knots[knot].steps += share * steps
-
-
-def _plan(
-    m: Machine, w: Work, g: Guide, levels: Levels, b: Branches, mode: int, times: Array, lag: float, random: Generator
-) -> None:
-    """Between two events: list all that is to become of the present trial, and save it if it has branches."""
-    trial, totals = b.trial[0], b.totals[0]
-    totals.depth = b.errands[totals.errands - 1].depth + 1 if totals.errands else 0
-    totals.must_save = False
-    trial.is_still_down = mode == WINDOW and not trial.was_up and not w.value[len(m.nodes) - 1]
-    if _clone_or_end(m, w, g, levels, b):
-        _add_errand(b, GO_ON, 1, NONE, NONE, trial.threshold, trial.importance)
-        if trial.phase == 0:
-            if g.has_dice:
-                _add_probes_like_the_last(b)
-            trial.next_clock = _plan_tosses(m, g, b, random)
-        else:
-            then, end = w.due[trial.next_clock], _phase_end(g, b, times, lag)
-            trial.is_lasting = then - trial.now >= m.blur * trial.now
-            if not (mode == FIRST_FAILURE and trial.is_lasting and not w.value[len(m.nodes) - 1]):
-                if g.has_dice and then <= end:
-                    _add_probes_like_the_last(b)
-                _plan_failures(m, w, g, b, min(then, end) - trial.now)
-    if totals.must_save and totals.depth >= len(b.saved):
-        totals.is_stopped = True
-    elif totals.must_save:
-        _copy(b.state, b.saved[totals.depth])
-
-
-def _copy(source: Array, target: Array) -> None:
-    for place in range(len(source)):
-        target[place] = source[place]
-
-
-# Going on in time
 
 
 def _score(b: Branches, out: Array, counted: int, amount: float) -> None:
@@ -279,7 +90,7 @@ def _grow_older(m: Machine, w: Work, g: Guide, b: Branches, until: float) -> Non
         if g.levers[c].end_cell > g.levers[c].first_cell + 1 and w.clocks[c].state == WORKING:
             life = b.ages[c]
             life.age += (until - trial.now) * w.clocks[c].pace
-            life.cell = _cell_at(g, c, life.cell, life.age)
+            life.cell = cell_at(g, c, life.cell, life.age)
     trial.now = until
 
 
@@ -319,7 +130,7 @@ def _put_chain(m: Machine, w: Work, c: int, state: int, now: float, random: Gene
 
 def _toss(m: Machine, w: Work, g: Guide, b: Branches, number: int, random: Generator) -> int:
     trial, toss = b.trial[0], g.tosses[number]
-    trial.importance = max(trial.importance, b.ahead[_slot_of(m, g, toss.clock, toss.state)])
+    trial.importance = max(trial.importance, b.ahead[slot_of(m, g, toss.clock, toss.state)])
     while number < len(g.tosses) and g.tosses[number].clock == toss.clock:
         number += 1
     trial.next_toss = number
@@ -333,29 +144,8 @@ def _time_of_failure(m: Machine, w: Work, g: Guide, b: Branches, c: int, end: fl
     now, pace = b.trial[0].now, w.clocks[c].pace
     if m.clocks[c].kind == CHAIN:
         return now + (end - now) * random.random()
-    span = _span_for(g, b, c, _exposure(g, b, c, (end - now) * pace) * random.random()) / pace
+    span = span_for(g, b, c, exposure_over(g, b, c, (end - now) * pace) * random.random()) / pace
     return min(now + span, end) if span > 0 else now
-
-
-def _take_errand(w: Work, b: Branches, random: Generator) -> int:
-    """Makes its trial the present one, and gives its row."""
-    totals, trial = b.totals[0], b.trial[0]
-    row = totals.errands - 1
-    errand = b.errands[row]
-    errand.count -= 1
-    totals.errands -= errand.count == 0
-    if errand.kind == TALLY:
-        _tally(b, errand.high, 0.0, totals.score - errand.low, 0.0)
-        return row
-    if errand.depth != totals.depth:
-        _copy(b.saved[errand.depth], b.state)
-    totals.depth = NONE  # what is in hand is no longer what was saved
-    trial.is_probe, w.dice[0].is_loaded, w.dice[0].weight = errand.is_probe, errand.is_probe, 1.0
-    if errand.kind != GO_ON or errand.is_probe:
-        trial.threshold = errand.low + (errand.high - errand.low) * random.random()
-        trial.credit, trial.birthplace = random.random(), -1.0
-        trial.is_new = errand.high > _WORTH_A_TALLY * errand.low
-    return row
 
 
 def _run_errand(
@@ -385,7 +175,7 @@ def _run_errand(
             return _toss(m, w, g, b, number, random)
         trial.phase, trial.may_clone = 1, trial.is_probe or not g.has_dice
         return _NO_RING
-    c, end = trial.next_clock, _phase_end(g, b, times, lag)
+    c, end = trial.next_clock, phase_end(g, b, times, lag)
     until = min(w.due[c], end)
     if errand.kind == FAILURE:
         c, until = errand.clock, _time_of_failure(m, w, g, b, errand.clock, until, random)
@@ -424,7 +214,7 @@ def _begin_trial(m: Machine, w: Work, g: Guide, b: Branches, ages: Array, run: i
     for c in range(len(m.clocks)):
         life = b.ages[c]
         life.age = ages[run, c] if len(ages) else 0.0
-        life.cell = _cell_at(g, c, g.levers[c].first_cell, life.age)
+        life.cell = cell_at(g, c, g.levers[c].first_cell, life.age)
 
 
 def _count_step(m: Machine, b: Branches) -> None:
@@ -433,7 +223,7 @@ def _count_step(m: Machine, b: Branches) -> None:
     totals.root_steps += trial.threshold == 0
     totals.work += 2 + 0.15 * len(m.clocks) + 0.02 * len(m.nodes)
     if trial.birthplace >= 0:
-        _tally(b, trial.birthplace, 0.0, 0.0, 1.0)
+        tally(b, trial.birthplace, 0.0, 0.0, 1.0)
 
 
 def run_split_histories(
@@ -477,10 +267,10 @@ def run_split_histories(
                 trial.next_clock = next_clock(w)
             c, is_foreseen = trial.next_clock, False
             if not trial.phase or w.due[c] > trial.now:  # all that happens at one time is one event
-                _plan(m, w, g, levels, b, mode, times, lag, random)
+                plan(m, w, g, levels, b, mode, times, lag, random)
                 c = _ENDED
                 while c == _ENDED and totals.errands and not totals.is_stopped:
-                    row = _take_errand(w, b, random)
+                    row = take_errand(w, b, random)
                     c = _run_errand(m, w, g, b, row, mode, times, lag, out[run], counted, random)
                 if c == _ENDED:
                     break
@@ -489,7 +279,7 @@ def run_split_histories(
                 ring(m, w, mode, c, trial.now, random, ask)
                 b.ages[c].age, b.ages[c].cell = 0.0, g.levers[c].first_cell
                 if is_foreseen:
-                    trial.importance = max(trial.importance, b.ahead[_slot_of(m, g, c, w.clocks[c].state)])
+                    trial.importance = max(trial.importance, b.ahead[slot_of(m, g, c, w.clocks[c].state)])
                 if g.levers[c].has_long_repairs:
                     _follow_repair(m, w, g, b, c, ask)
         if totals.is_stopped:
