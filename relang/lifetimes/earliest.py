@@ -9,6 +9,8 @@ from relang.basics.dimensions import Array
 from relang.lifetimes.base import Lifetime
 from relang.solvers.numerics.special import log_of_pair
 
+_MOST_DRAWN = 30
+
 
 class Earliest(Lifetime):
     """The least of independent lifetimes, each taken some number of times."""
@@ -39,6 +41,13 @@ class Earliest(Lifetime):
 
     def reversed_h(self, t: Array) -> Array:
         return self._only.reversed_h(t) if self._only else super().reversed_h(t)
+
+    def draw(self, generator: np.random.Generator, count: int) -> Array:
+        """The least of a draw from each, which needs no search unless there are many."""
+        if not 0 < sum(copies for _, copies in self.lives) <= _MOST_DRAWN:
+            return super().draw(generator, count)
+        draws = [life.draw(generator, count) for life, copies in self.lives for _ in range(copies)]
+        return np.asarray(np.min(draws, axis=0))
 
     def mean(self) -> float:
         if self._only:

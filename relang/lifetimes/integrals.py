@@ -12,6 +12,7 @@ from relang.basics.accuracy import note
 from relang.basics.dimensions import Array
 from relang.errors import LimitError, NoAnswerError, NoMethodError
 from relang.limits import limit, limits
+from relang.solvers.numerics.instants import SAME, Atoms
 from relang.solvers.numerics.quadrature import gauss, integrate, integrate_rippled, note_precision
 
 LONGEST = 1e100
@@ -19,6 +20,7 @@ _USUAL = np.arange(-18.0, 31.0, 3.0)  # logarithms of time
 _EARLY, _LATE = np.arange(-228.0, -18.0, 6.0), np.arange(36.0, 229.0, 6.0)
 _METHOD = "adaptive quadrature"
 _NEGLIGIBLE = 1e-20
+_MANY_TARGETS = 100  # of an inverse, as when lives are drawn
 _FEW_BREAKPOINTS, _MOST_BREAKPOINTS = 100, 150_000
 _UNDERFLOW = (500.0, 750.0)  # the values of H at which a solver that works with R gives up
 
@@ -33,6 +35,8 @@ class Survival(Protocol):
     def h(self, t: Array) -> Array: ...
     def tails(self, t: Array) -> tuple[Array, Array]: ...
     def inverse(self, cumulative: Array) -> Array: ...
+    @property
+    def atoms(self) -> Atoms: ...
     def mean(self) -> float: ...
     def breakpoints(self, until: float, /) -> Sequence[float]: ...
     def has_jumps(self) -> bool: ...
@@ -197,6 +201,9 @@ def invert(life: Survival, targets: Array) -> Array:
     """Bisect the bits of a float until Newton's steps can take over."""
     result = np.where(targets <= life.H(np.zeros(1))[0], 0.0, np.inf)
     open_ = np.flatnonzero(result > 0)
+    if open_.size > _MANY_TARGETS and life.has_jumps():
+        result[open_] = _jumps_past(life, targets[open_])
+        open_ = open_[np.isinf(result[open_])]
     if not open_.size:
         return result
     top = 1.0
@@ -224,6 +231,14 @@ def invert(life: Survival, targets: Array) -> Array:
         going = ~(settled | pinched)
         open_, wanted, low, high, guess = open_[going], wanted[going], low[going], high[going], guess[going]
     return result
+
+
+def _jumps_past(life: Survival, targets: Array) -> Array:
+    """The time at which H jumps past each target, or else inf. No Newton's step would find it."""
+    times = life.atoms.times[life.atoms.times > 0]
+    before, after = life.H(times * (1 - 3 * SAME)), life.H(times * (1 + 3 * SAME))
+    places = np.minimum(np.searchsorted(after, targets), len(times) - 1)
+    return np.where((before[places] < targets) & (targets <= after[places]), times[places], np.inf)
 
 
 def _halfway(low: Array, high: Array) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 
 from relang.basics.accuracy import note
 from relang.basics.dimensions import Array
+from relang.engine.laws.base import Unrepaired
 from relang.engine.laws.sources import Clock
 from relang.engine.static.module_evaluator import ModuleEvaluator
 from relang.engine.static.modules import Leaf, Module, Vote
@@ -17,6 +18,7 @@ from relang.solvers.numerics.special import log_of_pair
 from relang.solvers.numerics.two_state import State
 
 _DEEP = 1e-200
+_MOST_DRAWN = 30  # modules, past which a search is the quicker
 _TALLEST_KEY = 50  # keys are compared by recursion
 
 
@@ -27,6 +29,7 @@ class NeverRecovers(Lifetime):
         self._evaluator = ModuleEvaluator([module])
         self._module = module
         self.timeless = module.timeless
+        self._own = module.law.life if isinstance(module, Leaf) and isinstance(module.law, Unrepaired) else None
 
     def _state(self, t: Array, flows: bool) -> State:
         note("exact", "independent modules")
@@ -51,6 +54,9 @@ class NeverRecovers(Lifetime):
         return values
 
     def H(self, t: Array) -> Array:
+        if self._own:
+            note("exact", "independent modules")
+            return self._own.H(t)
         up, down = self.tails(t)
         return self._deepened(-log_of_pair(up, down), up, t, lambda state: -state.up.log())
 
@@ -65,6 +71,19 @@ class NeverRecovers(Lifetime):
     def reversed_h(self, t: Array) -> Array:
         _, down, fails, _ = self._state(t, True)
         return self._deepened(fails / down, down, t, lambda state: state.fails.over(state.down))
+
+    def draw(self, generator: np.random.Generator, count: int) -> Array:
+        """A vote fails with the k-th longest life of its members, which spares a search for each draw."""
+        if len(self._evaluator.modules) > _MOST_DRAWN or not all(map(_is_drawn_by_parts, self._evaluator.modules)):
+            return super().draw(generator, count)
+
+        def lives(module: Module) -> Array:
+            if isinstance(module, Vote):
+                return np.asarray(np.sort([lives(child) for child in module.children], axis=0)[-module.k])
+            assert isinstance(module, Leaf)
+            return module.law.first_failure().draw(generator, count)
+
+        return lives(self._module)
 
     def breakpoints(self, until: float = np.inf) -> Sequence[float]:
         return sorted({time for law in self._evaluator.laws for time in law.breakpoints(until)})
@@ -96,3 +115,9 @@ class NeverRecovers(Lifetime):
             else:
                 return None
         return rates[self._module]
+
+
+def _is_drawn_by_parts(module: Module) -> bool:
+    if isinstance(module, Vote):
+        return 0 < module.k <= len(module.children) <= _MOST_DRAWN
+    return isinstance(module, Leaf) and isinstance(module.law, Unrepaired)
