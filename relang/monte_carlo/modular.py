@@ -23,7 +23,7 @@ from relang.engine.method import Acceptance, Method, Refusal, provided
 from relang.engine.planner import analysed
 from relang.engine.preprocess.modularise import Dates
 from relang.engine.reductions import Reduction, may_apply
-from relang.errors import NoMethodError, RelangError, listing
+from relang.errors import LimitError, NoMethodError, RelangError, listing
 from relang.expressions.graph import Expr, is_boolean, rewrite, walk
 from relang.expressions.operations import Op
 from relang.lifetimes import Lifetime
@@ -82,8 +82,8 @@ class SeriesApart(Method[Unanswered, Array]):
         asked = query.asked._replace(expr=_all_of(list(hard)), beside=life_of(known))
         try:
             rows = replace(query, asked=asked).estimated()
-        except NoMethodError as error:  # by themselves they may never fail, say
-            return Refusal.of(error)
+        except (NoMethodError, LimitError) as error:  # by themselves they may never fail, say
+            return Refusal(error.message)
         _note_only(list(hard), query)
         return rows
 

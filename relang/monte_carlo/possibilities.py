@@ -8,14 +8,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from relang.basics.accuracy import note, tracing
+from relang.basics.accuracy import note, tracing, warn
 from relang.basics.dimensions import Array
 from relang.engine.dynamic.dependent_groups import Namer, Surrogate, leaves_of
+from relang.engine.dynamic.standby_rule import standby_rule
 from relang.engine.expectations import JointTable
+from relang.engine.first_passage.instant_repairs import is_repaired_at_once
 from relang.engine.laws.base import ConstantRates, Law, Static, Unrepaired
 from relang.engine.method import Acceptance, Method, Refusal, provided
 from relang.engine.planner import PLANNER, analysed
@@ -26,9 +30,10 @@ from relang.lifetimes import Lifetime
 from relang.lifetimes.exponential import Exponential
 from relang.limits import limit, limits
 from relang.monte_carlo.question import Question
-from relang.monte_carlo.unanswered import MOMENTS, RUNS_TO_SEE_IT, SEED, Unanswered
+from relang.monte_carlo.unanswered import MOMENTS, RUNS_TO_SEE_IT, SEED, Unanswered, complement
 
 _EFFORT = {"joint_states": 3000, "bdd_nodes": 100_000, "cohorts": 100_000}
+_HASTE = 1e20  # a repair rate beside which no other matters
 _OF_THE_VALUE = (
     *("availability", "unavailability", "mean_availability", "mean_unavailability", "reliability"),
     *("probability", "mean", "effectiveness", "deficit", "frequency"),
@@ -58,8 +63,25 @@ def _may_last(life: Lifetime) -> bool:
     return bool(life.tails(np.array([np.inf]))[0][0] > 0)
 
 
+class _Hot:
+    """Stands for a warm standby group. The same things can happen in both, and a chain may be a spare in this one."""
+
+    def __init__(self, warm: Any) -> None:
+        self.rule, self.members = replace(warm.rule, dormancy=1.0), warm.members
+        self.owner = getattr(warm, "owner", warm)
+
+
+def _has_a_warm_chain(group: Expr) -> bool:
+    is_warm = (rule := standby_rule(group)) is not None and 0 < rule.dormancy != 1
+    return is_warm and any(leaf.op is Op.SOURCE for leaf in leaves_of(group))
+
+
 def _twin(expr: Expr, law_for: Callable[[Expr, Lifetime], Law]) -> Expr:
-    def swap(node: Expr, _: object) -> Expr | None:
+    hot: dict[object, _Hot] = {}
+
+    def swap(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
+        if _has_a_warm_chain(node):
+            return Expr(Op.RULE, args, hot.setdefault(node.data, _Hot(node.data)))
         life = _life_of(node)
         return None if life is None else Expr(Op.UNIT, (), Surrogate(law_for(node, life), node.data))
 
@@ -86,7 +108,7 @@ class NeverFailing(Method[Unanswered, Array]):
     def solve(self, query: Unanswered) -> Array | Refusal:
         try:
             with _briefly():
-                may_never_fail = _may_never_fail(query.asked)
+                may_never_fail = _may_never_fail(query.asked) or _is_always_repaired_in_time(query.asked)
         except (NoMethodError, LimitError) as error:
             return Refusal(error.message)
         if not may_never_fail:
@@ -106,6 +128,20 @@ def _may_never_fail(asked: Question) -> bool:
         return False
     lives = filter(None, map(_life_of, leaves_of(asked.expr)))
     return all(map(_may_end_at_any_age, lives)) or math.isclose(safe, chance(math.pi, 1 / math.e), rel_tol=1e-9)
+
+
+def _is_always_repaired_in_time(asked: Question) -> bool:
+    """Whether the twin's mean life grows without end, as the repairs that should take no time get shorter."""
+    leaves = leaves_of(asked.expr)
+    lives = list(filter(None, map(_life_of, leaves)))
+    if not any(map(is_repaired_at_once, leaves)) or not all(map(_may_end_at_any_age, lives)):
+        return False
+
+    def mean_life(haste: float) -> float:
+        twin = _twin(asked.expr, lambda unit, _: _at_rate(unit, 1.0, haste if is_repaired_at_once(unit) else 1.0))
+        return analysed(twin, asked.name).lifetime.mean()
+
+    return mean_life(_HASTE**2) > math.sqrt(_HASTE) * mean_life(_HASTE)
 
 
 def _may_end_at_any_age(life: Lifetime) -> bool:
@@ -186,7 +222,7 @@ class DownFromTheStart(Method[Unanswered, Array]):
 
 
 class Unlimited(Method[Unanswered, Array]):
-    """As where a unit has no capacity. One history in which it is infinite is proof."""
+    """As where a unit has no capacity. One history in which it is infinite is proof, and so may be the twin."""
 
     answers, name, accuracy = Unanswered, "a history in which it is infinite", "exact"
     scope = "The mean of a quantity that may be infinite"
@@ -196,15 +232,48 @@ class Unlimited(Method[Unanswered, Array]):
         return provided(query.measure == "mean" and math.inf in constants, "it is no mean of something unlimited")
 
     def solve(self, query: Unanswered) -> Array | Refusal:
-        from relang.monte_carlo.estimates import estimate
-
-        unlimited = query.about("probability", Expr(Op.EQ, (query.asked.expr, const(math.inf)))).asked
-        with tracing():
-            chances = np.asarray(estimate(unlimited, query.at, runs=RUNS_TO_SEE_IT, seed=SEED).value)
-        if not (chances > 0).all():
+        expr, times = query.asked.expr, np.array([np.inf]) if query.at is None else query.at
+        is_infinite = Expr(Op.EQ, (expr, const(math.inf)))
+        may_be = is_sure = False
+        with suppress(NoMethodError, LimitError):
+            may_be = math.inf in possible_values(expr, query.asked.name, float(times.max()))
+            if may_be and times.min() > 0 and all(map(_is_as_free_as_its_twin, leaves_of(expr))):
+                when = math.inf if query.is_long_run else 1.0
+                is_sure = math.inf in _values_of_twin(expr, query.asked.name, [when], 1.0)
+        if is_sure or _is_seen(query.about("probability", is_infinite)):
+            note("exact", "it is infinite in some states")
+            return query.surely(np.inf)
+        if not (may_be or query.is_long_run):
             return Refusal("it was not seen to be infinite")
-        note("exact", "it is infinite in some states")
-        return query.surely(np.inf)
+        rows = _of_the_finite_part(query, is_infinite)
+        if may_be:
+            rows[2] = np.inf
+            warn("this is infinite in a state that was never seen, and is left out", "give every unit a capacity")
+        return rows
+
+
+def _is_as_free_as_its_twin(leaf: Expr) -> bool:
+    """Whether it starts as its twin does, and can then change at any moment."""
+    if (life := _life_of(leaf)) is None:
+        return True
+    if leaf.data.law.period or getattr(leaf.data, "initial_q", 0) or life.tails(np.zeros(1))[1][0]:
+        return False
+    laws = [life, leaf.data.repair] if leaf.data.law.recovers else [life]
+    return all(law is not None and _may_end_at_any_age(law) and not _may_last(law) for law in laws)
+
+
+def _is_seen(query: Unanswered) -> bool:
+    from relang.monte_carlo.estimates import estimate
+
+    with tracing():
+        return bool(np.all(estimate(query.asked, query.at, runs=RUNS_TO_SEE_IT, seed=SEED, is_unasked=True).value > 0))
+
+
+def _of_the_finite_part(query: Unanswered, is_infinite: Expr) -> Array:
+    """A history of the long run may pass through infinite values before it has settled."""
+    with suppress(NoMethodError):
+        return query.estimated()
+    return query.about("mean", Expr(Op.GATED, (complement(is_infinite), query.asked.expr))).estimated()
 
 
 def ends_up_down(measure: str) -> RelangError:

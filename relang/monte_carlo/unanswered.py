@@ -10,7 +10,7 @@ import numpy as np
 from relang.basics.accuracy import note, tracing
 from relang.basics.dimensions import Array
 from relang.engine.method import Method, Query
-from relang.errors import NoMethodError
+from relang.errors import LimitError, NoMethodError
 from relang.expressions.graph import Expr
 from relang.expressions.operations import Op
 from relang.monte_carlo.question import Question
@@ -94,12 +94,23 @@ class WholeModel(Method[Unanswered, Array]):
 
     def solve(self, query: Unanswered) -> Array:
         try:
-            return query.estimated()
-        except NoMethodError:
-            if query.measure not in MOMENTS or not _is_seen_to_last(query):
+            return _from_whole_histories(query)
+        except LimitError as error:
+            if query.measure != "mttf" or error.limit != "events":
                 raise
-        note("exact", "it may never fail")
-        return query.surely(np.inf)
+        from relang.monte_carlo.censored import least_mean_life  # it loads the event loop
+
+        return least_mean_life(query.asked, query.precision, SEED)
+
+
+def _from_whole_histories(query: Unanswered) -> Array:
+    try:
+        return query.estimated()
+    except NoMethodError:
+        if query.measure not in MOMENTS or not _is_seen_to_last(query):
+            raise
+    note("exact", "it may never fail")
+    return query.surely(np.inf)
 
 
 def _is_seen_to_last(query: Unanswered) -> bool:

@@ -10,6 +10,8 @@ import pytest
 import relang as rl
 from relang.engine.reductions import without_reductions
 from relang.monte_carlo import estimates
+from relang.monte_carlo.censored import least_mean_life
+from relang.monte_carlo.question import Question
 
 
 @pytest.fixture(autouse=True)
@@ -242,3 +244,59 @@ def test_what_simulation_cannot_give_is_refused_in_words_that_fit(ask, words):
     with rl.limits(joint_states=2), pytest.raises(rl.RelangError, match=words) as refusal:
         ask(crewed())
     assert "simulate(" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("life", [rl.exponential(0.01), rl.weibull(2, 100)])
+def test_spares_that_are_repaired_at_once_never_run_out(life):
+    with rl.tracing() as trace:
+        assert rl.standby(rl.copies(rl.unit(life, mttr=0), 3), k=2).mttf() == math.inf
+    assert trace.accuracy == "exact"
+
+
+@pytest.mark.slow
+def test_a_switch_still_fails_spares_that_are_repaired_at_once():
+    group = rl.standby(rl.copies(rl.unit(mtbf=100, mttr=0), 3), switch=0.5)
+    with rl.tracing():
+        assert group.mttf() == pytest.approx(100 / 0.5**2, rel=0.15)
+
+
+@pytest.mark.slow
+def test_a_life_that_only_a_timetable_keeps_from_ending_has_a_lower_bound():
+    group = rl.standby(rl.copies(rl.unit(rl.fixed(5), repair=rl.fixed(1)), 3))
+    with rl.limits(events=2_000_000), rl.tracing() as trace:
+        assert group.mttf() == math.inf
+    assert trace.accuracy == "simulated" and trace.bounds[0] > 1000
+    assert "only a lower bound" in trace.cautions[0].message
+
+
+def test_the_lower_bound_of_a_finite_mean_life():
+    group = rl.repaired_by(rl.parallel(rl.copies(rl.unit(mtbf=100, mttr=1), 2)))
+    with rl.tracing() as trace:
+        value, low, high = least_mean_life(Question("mttf", group.up_expr, str), precision=0.1, seed=1)
+    assert "had not failed" in trace.cautions[0].message
+    assert 0.1 * group.mttf() < low < group.mttf() < high
+    assert value == pytest.approx(group.mttf(), rel=0.4)
+
+
+WARM_CHAIN = """
+chain = markov { states a, b; a -> b : 1; start = {a: 1}; performance = 3 * a }
+S = standby(unit(rate = 1), chain, unit(p = CHANCE), dormancy = 0.5)
+"""
+
+
+@pytest.mark.parametrize(
+    ("chance", "query", "value"),
+    [("1e-7", "mttf(S)", math.inf), ("1e-7", "mean(performance(S))", math.inf), ("0", "mean(performance(S))", 0)],
+)
+def test_a_chain_as_a_warm_spare_has_a_twin(chance, query, value):
+    with rl.tracing() as trace:
+        assert rl.loads(WARM_CHAIN.replace("CHANCE", chance)).eval(query) == value
+    assert trace.accuracy in ("exact", "numerical")
+
+
+def test_an_unlimited_level_that_is_never_seen_is_not_ruled_out():
+    units = rl.copies(rl.unit(rl.fixed(2), repair=rl.weibull(2, 1), capacity=1), 3)
+    plant = rl.parallel(rl.repaired_by(rl.parallel(units)), rl.unit(p=1e-9))
+    with rl.tracing() as trace:
+        rl.mean(plant.performance(), 7.1)
+    assert trace.bounds[1] == math.inf

@@ -36,13 +36,13 @@ class InstantRepairs(Method[FirstFailure, Lifetime]):
 
     def solve(self, query: FirstFailure) -> Lifetime | Refusal:
         leaves = leaves_of(query.module.root)
-        lives = {leaf: leaf.data.law.life for leaf in leaves if _is_repaired_at_once(leaf)}
+        lives = {leaf: leaf.data.law.life for leaf in leaves if is_repaired_at_once(leaf)}
         if not lives:
             return Refusal("no unit is repaired at once")
         return _alone(query.module.root, lives) if len(lives) == len(leaves) else _among_others(query, lives)
 
 
-def _is_repaired_at_once(leaf: Expr) -> bool:
+def is_repaired_at_once(leaf: Expr) -> bool:
     law = leaf.data.law if leaf.op is Op.UNIT else None
     return isinstance(law, Renewed) and is_instant(law.repair) and not law.life.atoms.times.size
 
