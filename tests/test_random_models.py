@@ -17,15 +17,10 @@ from tests.random_models.description import Model, Part, parts_under
 from tests.random_models.drawing import random_model
 from tests.random_models.text import QUERIES
 
-# By seed and number. A chain is a spare that is not hot, so no twin shows that the block may never fail, or ends up down.
-STILL_REFUSED = [(1, 94), (3, 65)]
-
 
 def assert_sound(seed, count, general_laws=False):
     tally = Counter()
     for number in range(count):
-        if not general_laws and (seed, number) in STILL_REFUSED:
-            continue
         trial = random_trial(seed, number, general_laws)
         for fault in trial.faults():
             pytest.fail(f"model {number} of seed {seed}:\n{fault}")

@@ -4,10 +4,12 @@ import math
 import random
 import re
 from collections import Counter
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
+from unittest import mock
 
 import relang as rl
+from relang.monte_carlo import estimates, plain
 from tests.random_models.description import Model, has_general_law, is_group, parts_under
 from tests.random_models.drawing import random_model
 from tests.random_models.expansion import expanded
@@ -19,7 +21,7 @@ MOST_STATES = 450
 _PRECISION = 1e-9  # of a result that states no other
 _ROUNDING = 1e-12  # of a bound, which may be attained
 _UNDERFLOW = 1e-250
-_SIMULATED_TO = 0.1
+_SIMULATED_TO, _WORK = 0.1, 3e5  # of a query, in events
 _WIDENED = 2.5  # times a 95 % interval is about five standard errors, which chance seldom passes
 _RUNS, _EVENTS, _SECOND_OPINIONS = 3000, 3_000_000, 3  # for numerical answers that have no chain to be checked by
 _COMPLEMENTS = [
@@ -66,9 +68,16 @@ def answers(model):
     return {measure: _answer(loaded, query) for measure, (query, _) in QUERIES.items()}
 
 
+@contextmanager
+def _briefly():
+    """A simulation stops early, since a wide interval is still an answer; and is not dealt out for other workers."""
+    with mock.patch.object(estimates, "_WORK_UNASKED", _WORK), mock.patch.object(plain, "TASKS", 1):
+        yield
+
+
 def _answer(loaded, query):
-    """What fixed times make impossible would be simulated for as long as relang allows, so first it is allowed less."""
-    with rl.limits(events=_EVENTS):
+    """A refusal counts only after the usual work."""
+    with _briefly():
         answer = _answer_within_limits(loaded, query)
     return _answer_within_limits(loaded, query) if "--max-events" in answer.refusal else answer
 
@@ -163,10 +172,13 @@ class Trial:
     def _against_simulation(self, found):
         loaded = rl.loads(model_text(self.model))
         solved = [name for name, answer in found.items() if answer.is_bounded and not answer.is_simulated]
-        # A rate at a time is simulated over a window, which may hold an instant at which fixed times end.
-        solved = [name for name in solved if name != "frequency at t"]
         for measure in random.Random(self.seed).sample(solved, min(len(solved), _SECOND_OPINIONS)):
-            with suppress(rl.LimitError, rl.NoMethodError), rl.limits(events=_EVENTS), rl.tracing() as trace:
+            with (
+                suppress(rl.LimitError, rl.NoMethodError),
+                rl.limits(events=_EVENTS),
+                _briefly(),
+                rl.tracing() as trace,
+            ):
                 estimate = loaded.simulate(QUERIES[measure][0], runs=_RUNS, seed=1)
                 second = _simulated(estimate.value, estimate.low, estimate.high, trace)
                 # Without a spread, Student's interval knows nothing of what was too rare to be seen.
