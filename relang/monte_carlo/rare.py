@@ -24,6 +24,7 @@ from relang.solvers.discrete_event.event_loop import FIRST_FAILURE, TOTAL_TO, VA
 _ALIKE = 1.3  # a ratio of times, within which one sample serves them all
 _FEWEST_CYCLES = 50  # in the window of a long run
 _NARROW, _WIDE, _BESIDE = 1e-5, 0.01, 1e-7  # shares of a time: the window before it, a wider one, and the gap to it
+_SLICES, _SPIKE = 32, 6  # of the wider window; deviations
 _SOON = 1e-9  # hours, in place of time 0
 
 
@@ -164,15 +165,23 @@ def rates_at(asked: Question, times: Array, request: Request) -> Estimate:
 
 def _rate_at(asked: Question, simulator: Simulator, time: float, width: float, request: Request) -> Estimate:
     mode = WINDOW if asked.measure == "failure_frequency" else FIRST_FAILURE
-    edges = time * np.array([1 - width, 1 - _BESIDE])
-    sample = SplitSample(simulator, mode, edges, Stretch(*edges.tolist()), request)
+    slices = _SLICES if width == _WIDE and simulator.machine.blur else 1
+    edges = time * np.linspace(1 - width, 1 - _BESIDE, slices + 1)
+    sample = SplitSample(simulator, mode, edges, Stretch(float(edges[0]), float(edges[-1])), request)
     at = np.array([time])
     survival, hazard = (asked.beside.tails(at)[0], asked.beside.h(at)) if asked.beside else (1.0, 0.0)
 
     def statistic(means: Array) -> Array:
-        rate, own_survival = per_hour(sample, means), 1 - means[:, :1]
+        in_slices = means[:, 1:][:, ~_are_spikes(means[0, 1:], sample.carriers)]
+        rate, own_survival = in_slices.mean(axis=1, keepdims=True) / (edges[1] - edges[0]), 1 - means[:, :1]
         if asked.measure == "hazard":
             return np.asarray(rate / own_survival + hazard)
         return np.asarray((rate + hazard * own_survival) * survival)
 
     return refined([sample], statistic, abs, request)
+
+
+def _are_spikes(means: Array, carriers: float) -> Array:
+    """The slices that hold an instant with a probability of its own. One too small to show is lost in the noise."""
+    usual, one_score = np.median(means), means.sum() / max(carriers, 1.0)
+    return np.asarray(means > usual + _SPIKE * (math.sqrt(usual * one_score) + one_score))

@@ -81,9 +81,12 @@ class SplitSample:
         self.cost = sum(part.work for part in self._parts) / runs
 
     def begin(self, request: Request) -> None:
-        wanted = request.runs / self.cycles
-        work = min(_FIRST_WORK if request.goal else _WORK_FOR_RUNS, request.most_work)
-        self.grow_to(math.ceil(max(min(wanted, work / self.cost), min(_FEWEST_RUNS, request.runs))))
+        affordable = request.most_work / self.cost
+        if not self.runs and 2 * affordable < TASKS:
+            raise past_limit("events", "this simulation", "ask for a shorter time")
+        wanted = min(request.runs / self.cycles, (_FIRST_WORK if request.goal else _WORK_FOR_RUNS) / self.cost)
+        fewest = min(max(affordable / 4, TASKS), _FEWEST_RUNS, request.runs)
+        self.grow_to(math.ceil(max(min(wanted, affordable), fewest)))
 
     @property
     def carriers(self) -> float:

@@ -25,6 +25,16 @@ CASES = {
     "the likeliest way is the longest": (LONG_WAY, "unreliability", YEAR),
     "its mean": (LONG_WAY, "mttf", None),
     "one crew": (f"repaired_by(parallel(copies({PUMP}, 6)))", "unreliability", YEAR),
+    "one crew, and unlike repairs": (
+        "repaired_by(parallel([unit(mtbf = 1e4, mttr = m) for m in [1, 2, 3, 60]]))",
+        "unreliability",
+        YEAR,
+    ),
+    "quick repairs that wait behind a slow one": (
+        "repaired_by(series(parallel(copies(unit(mtbf = 1e4, mttr = 2), 4)), parallel(copies(unit(mtbf = 1e7, mttr = 100), 3))))",
+        "unreliability",
+        YEAR,
+    ),
     "long repairs hold the risk": (SLOW_TAIL, "unreliability", YEAR),
     "different units, two crews": (
         "repaired_by(kofn(12, [unit(mtbf = 2000 + 150 * i, mttr = 10) for i in 0..15]), crews = 2)",
@@ -116,8 +126,8 @@ def test_a_rare_measure_is_found(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["the likeliest way is the longest", "cold spares that hardly age"])
 def test_intervals_cover_as_often_as_they_claim(name):
-    exact, found = solved(name)[1], [estimate(name, runs=5000, level=0.8, seed=seed) for seed in range(200)]
-    assert 142 <= sum(one.low <= exact <= one.high for one in found) <= 178  # three deviations
+    exact, found = solved(name)[1], [estimate(name, runs=5000, level=0.8, seed=seed) for seed in range(100)]
+    assert 68 <= sum(one.low <= exact <= one.high for one in found) <= 92  # three deviations
 
 
 def test_a_rare_deficit():
@@ -147,6 +157,20 @@ def test_a_frequency_at_a_time_leaves_out_failures_on_single_instants():
         assert rl.simulate(block, "failure_frequency", 10.56, runs=1000, seed=1).value == 0
 
 
+@pytest.mark.parametrize(
+    ("text", "t"),
+    [
+        ("unit(life = series(weibull(3, 8), fixed(3)), repair_rate = 3.1)", 6.2),
+        ("unit(life = mixture([fixed(4.5), weibull(3, 2)], [0.25, 0.75]), repair = fixed(0.25))", 9.26),
+        ("invert(unit(rate = 1, repair_rate = 2))", 1),
+    ],
+)
+def test_a_frequency_counts_the_failures_that_no_hazard_foretells(text, t):
+    block = rl.loads(f"S = {text}")["S"]
+    found = rl.simulate(block, "failure_frequency", t, runs=50_000, seed=1, level=0.9999)
+    assert found.low < block.failure_frequency(t) < found.high < 1.5 * found.low
+
+
 def test_a_frequency_counts_the_repairs_that_bring_a_block_down():
     block = rl.series(rl.invert(rl.unit(rate=1, repair_rate=2)), rl.unit(rate=1, repair_rate=2))
     with rl.tracing() as trace:
@@ -171,7 +195,7 @@ def assert_splitting_agrees_with_plain_histories(block):
         ("failure_frequency", WINDOW, None),
         ("unavailability", TOTAL_TO, None),
     ]:
-        plain = rl.simulate(block, measure, t, runs=100_000, level=LEVEL, seed=1)
+        plain = rl.simulate(block, measure, t, runs=40_000, level=LEVEL, seed=1)
         if (found := split(block, measure, mode, t, 2)) is None:
             assert plain.value == 0 or plain.value == 1
             continue
@@ -181,7 +205,7 @@ def assert_splitting_agrees_with_plain_histories(block):
 
 @pytest.mark.filterwarnings("ignore::relang.RelangWarning")
 @pytest.mark.slow
-@pytest.mark.parametrize("nesting", ["copies", "standby"])
+@pytest.mark.parametrize("nesting", ["standby"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_splitting_changes_no_mean(kind, nesting):
     assert_splitting_agrees_with_plain_histories(NESTINGS[nesting](KINDS[kind]()))

@@ -17,7 +17,7 @@ from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.engine.simulation.compile import Assembly
 from relang.engine.simulation.cycle_phase import Spells
-from relang.engine.simulation.sketch import Aftermath, ChainAmong, UnitDown, Unusual
+from relang.engine.simulation.sketch import Aftermath, ChainAmong, UnitDown, Unusual, slow_to_repair
 from relang.lifetimes import Lifetime
 from relang.solvers.ctmc import Chain
 from relang.solvers.ctmc.absorption import limiting
@@ -126,6 +126,7 @@ class Forecasts:
     def __init__(self, assembly: Assembly, stretch: Stretch) -> None:
         self._laws, self.stretch = assembly.laws, stretch
         self._clocks, self._crews = rows(Clock, assembly.machine.clocks), assembly.machine.crews["size"]
+        self._slow = set().union(*slow_to_repair(assembly).values())
         self.spares = dict(_spares(assembly.machine))
         self._of_chains: dict[Hashable, Forecast] = {}
         self._of_units: dict[Hashable, _TwoStates] = {}
@@ -134,8 +135,8 @@ class Forecasts:
 
     def of(self, signal: Unusual) -> Forecast:
         match signal:
-            case UnitDown(c):
-                return self.of_unit(c)
+            case UnitDown(c, is_held_up):
+                return self.of_unit(c, is_held_up)
             case ChainAmong(_, chain, states):
                 if (key := (chain, states.tobytes())) not in self._of_chains:
                     self._of_chains[key] = _of_chain(chain, states)
@@ -147,23 +148,26 @@ class Forecasts:
                 at_once = min(share * chance * sum(unit.starts_failed for unit in units), 1.0)
                 return _TwoStates(rate, (spell,), at_once, certainty=chance)
 
-    def of_unit(self, c: int) -> _TwoStates:
+    def of_unit(self, c: int, is_held_up: bool = False) -> _TwoStates:
         clock, spare = self._clocks[c], self.spares.get(c)
-        if (key := (clock._replace(node=0, rank=0, first_test=0.0), spare)) not in self._of_units:
-            forecast = self._of_units[key] = self._of_unit(clock)
+        if (key := (clock._replace(node=0, rank=0, first_test=0.0), spare, is_held_up)) not in self._of_units:
+            forecast = self._of_units[key] = self._of_unit(clock, is_held_up or c in self._slow)
             if spare:
                 forecast.fresh_rate = self._fresh_rate(clock, spare.group)
                 forecast.usual_state = FRESH if spare.starts_idle else 0
         return self._of_units[key]
 
-    def _of_unit(self, clock: Clock) -> _TwoStates:
+    def _of_unit(self, clock: Clock, is_among_slow: bool) -> _TwoStates:
         if clock.repair == NONE:
             failed = clock.starts_failed
             if self.stretch.is_settled and clock.life != NONE:
                 failed += (1 - failed) * float(self._laws[clock.life].tails(np.array([np.inf]))[1][0])
             return _TwoStates(self._rate(clock), (math.inf,), failed)
-        mending = self._mean_repair(clock.repair) if clock.crew == NONE else self._time_in_queue(clock)
-        spells = (mending + clock.test_period / 2, mending)
+        waiting = mending = self._mean_repair(clock.repair)
+        if clock.crew != NONE:
+            mending = self._held_up(clock, self.moment(clock.repair, _AT_ONCE))
+            waiting = max(mending, self._held_up(clock, self._longest[clock.crew, int(is_among_slow)]))
+        spells = (waiting + clock.test_period / 2, mending)
         return _TwoStates(self._rate(clock), spells, clock.starts_failed, repair=self._laws[clock.repair])
 
     def _fresh_rate(self, clock: Clock, group: Group) -> float:
@@ -189,21 +193,20 @@ class Forecasts:
     def _mean_repair(self, law: int) -> float:
         return self.moment(law, 1)
 
-    def _time_in_queue(self, clock: Clock) -> float:
-        """Failures pile up behind a long repair, its own or another's."""
-        alone = self._mean_repair(clock.repair)
-        piled = (self.moment(clock.repair, _AT_ONCE) + self._blocking[clock.crew]) ** (1 / _AT_ONCE)
+    def _held_up(self, clock: Clock, moment: float) -> float:
+        """Failures pile up behind a long repair, so a high moment of its length counts; less so with more crews."""
         share = 1 / float(self._crews[clock.crew])
-        return float(piled**share * alone ** (1 - share))
+        return float(moment ** (share / _AT_ONCE) * self._mean_repair(clock.repair) ** (1 - share))
 
     @cached_property
-    def _blocking(self) -> Array:
-        totals = np.zeros(len(self._crews))
-        for clock in self._clocks:
-            if clock.kind == UNIT and clock.crew != NONE:
-                rate = min(self._rate(clock), 1 / (self._mean_repair(clock.repair) or 1.0))
-                totals[clock.crew] += rate * self.moment(clock.repair, _AT_ONCE + 1) / (_AT_ONCE + 1)
-        return totals
+    def _longest(self) -> Array:
+        """That moment, of the longest repairs that each crew has: among its quick ones, and among its slow ones."""
+        moments = np.zeros((len(self._crews), 2))
+        kinds = {(clock.crew, int(c in self._slow), clock.repair) for c, clock in enumerate(self._clocks)}
+        for crew, is_slow, repair in kinds:
+            if NONE not in (crew, repair):
+                moments[crew, is_slow] = max(moments[crew, is_slow], self.moment(repair, _AT_ONCE))
+        return moments
 
     def _rate(self, clock: Clock) -> float:
         if clock.life == NONE:

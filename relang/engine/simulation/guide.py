@@ -65,7 +65,10 @@ def _bound(signal: object, first_row: int) -> Signal:
 
 
 def can_force_every_failure(assembly: Assembly) -> bool:
-    """Whether the system goes down only when a life ends or a small chain moves."""
+    """Whether the system goes down only when a life ends by its hazard, or a small chain moves."""
     if assembly.rules or any(chain.size > MOST_FOLLOWED_STATES for chain in assembly.chains):
         return False
-    return not assembly.laws or Diagram(Sketch(assembly)).is_monotone
+    if any(assembly.laws[life].atoms.masses.any() for life in set(assembly.machine.clocks["life"].tolist()) - {m.NONE}):
+        return False
+    sketch = Sketch(assembly)
+    return not assembly.laws or (bool(sketch.usual) and Diagram(sketch).is_monotone)

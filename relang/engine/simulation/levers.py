@@ -39,6 +39,7 @@ class Levers:
     def _shared_slots(self, readers: Sequence[Hashable]) -> tuple[dict[int, int], int]:
         """The first slot of each clock, and their number. Alike units that only one vote reads are interchangeable."""
         apart = {c for signal in self._signals if isinstance(signal, Aftermath) for c in signal.clocks}
+        apart.update(signal.clock for signal in self._signals if isinstance(signal, UnitDown) and signal.is_held_up)
         apart.update(self._forecasts.spares)
         by_kind: dict[Hashable, int] = {}
         first_slots, count = {}, 0

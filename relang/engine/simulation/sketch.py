@@ -25,11 +25,13 @@ from relang.solvers.discrete_event.model import NONE
 
 _MOST_RULED = 10  # inputs of a rule whose table is worked out
 _MOST_BROKEN = 6  # spares in one search
+_MUCH_LONGER = 4
 _MOST_STEPS = 6  # on each side of a chain's usual value
 
 
 class UnitDown(NamedTuple):
     clock: int
+    is_held_up: bool = False  # as it would be if slow repairs had all its crews
 
 
 class ChainAmong(NamedTuple):
@@ -63,6 +65,8 @@ class Sketch:
         self._number = {node: number for number, node in enumerate(assembly.order)}
         self._members: dict[Expr, tuple[Expr, ...]] = {}
         self._of_chains: dict[Hashable, Expr] = {}
+        self._slow, self._of_units = slow_to_repair(assembly), dict[int, Expr]()
+        self._has_time: dict[int, Expr] = {}
         (value,) = rewrite([assembly.root], self._on_paper)
         self.usual, worst = (
             float(evaluate([value], dict.fromkeys(self.signals, np.bool_(is_usual)))[0]) for is_usual in (True, False)
@@ -103,7 +107,19 @@ class Sketch:
         clock = self._assembly.machine.clocks[c]
         if clock.life < 0 and clock.starts_failed in (0, 1):
             return FALSE if clock.starts_failed else TRUE
-        return self._signal(UnitDown(c))
+        if c not in self._of_units:
+            self._of_units[c] = self._signal(UnitDown(c))
+        slow = self._slow.get(int(clock.crew))
+        if not slow or c in slow:
+            return self._of_units[c]
+        is_prompt = Expr(Op.OR, (self._crew_has_time(int(clock.crew)), self._signal(UnitDown(c, is_held_up=True))))
+        return Expr(Op.AND, (self._of_units[c], is_prompt))
+
+    def _crew_has_time(self, crew: int) -> Expr:
+        if crew not in self._has_time:
+            slow, size = self._slow[crew], int(self._assembly.machine.crews[crew].size)
+            self._has_time[crew] = at_least(len(slow) - size + 1, tuple(map(self._of_unit, slow)))
+        return self._has_time[crew]
 
     def _of_chain(self, source: Expr, values: Array) -> Expr:
         """A number is its usual value but for a few steps each way."""
@@ -152,6 +168,18 @@ class Sketch:
             return Expr(Op.OR, members)
         cases = [tuple(map(bool, case)) for case in np.ndindex((2,) * len(members))]
         return by_cases(tuple(rule.is_up(rule.nominal(up), up) for up in cases))
+
+
+def slow_to_repair(assembly: Assembly) -> dict[int, list[int]]:
+    """For each crew whose repairs differ much in length, the clocks of the units with the longer ones."""
+    clocks, slow = assembly.machine.clocks, {}
+    for crew in range(len(assembly.machine.crews)):
+        served = np.flatnonzero((clocks["crew"] == crew) & (clocks["repair"] != NONE))
+        laws, places = np.unique(clocks["repair"][served], return_inverse=True)
+        lengths = np.array([assembly.laws[law].inverse(np.array([2.0]))[0] for law in laws])[places]
+        if (taking_time := lengths[lengths > 0]).size and lengths.max() > _MUCH_LONGER * taking_time.min():
+            slow[crew] = served[lengths > np.sqrt(taking_time.min() * lengths.max())].tolist()
+    return slow
 
 
 def _meeting(level: Expr, demand: Expr) -> Expr:

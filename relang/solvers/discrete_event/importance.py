@@ -8,13 +8,14 @@ from __future__ import annotations
 import numpy as np
 
 from relang.solvers.discrete_event.event_loop import mixed
-from relang.solvers.discrete_event.model import MENDING, NONE, UNIT, WORKING, Machine, Work
+from relang.solvers.discrete_event.model import HIDDEN, MENDING, NONE, UNIT, WORKING, Machine, Work
 from relang.solvers.discrete_event.splitting_model import (
     FIRST_SIGNAL,
     FRESH,
     MOST_POWER,
     OUTLASTING,
     Branches,
+    Change,
     Guide,
     Levels,
 )
@@ -56,7 +57,7 @@ def _row_offset(m: Machine, w: Work, g: Guide, b: Branches, number: int) -> int:
         group = m.nodes[lever.group]
         is_called = w.nodes[lever.group].trues < group.end_arg - group.first_arg and b.ages[c].age < lever.youth
         return FRESH if clock.pace < 1 or is_called else WORKING
-    return state_of(m, w, c)
+    return HIDDEN if clock.state == MENDING and clock.waits else state_of(m, w, c)
 
 
 def _prospect(g: Guide, b: Branches, phase: int) -> float:
@@ -92,6 +93,13 @@ def _find_slopes(g: Guide, b: Branches, phase: int) -> None:
             slopes[unusual, lane] += slope * chance
 
 
+def _is_served_at_once(m: Machine, w: Work, g: Guide, change: Change) -> bool:
+    clock = m.clocks[change.clock]
+    if clock.crew == NONE or clock.test_period or g.signals[change.signal].clock == NONE:
+        return False
+    return bool(w.queue_length[clock.crew] < m.crews[clock.crew].size)
+
+
 def _find_gains(m: Machine, w: Work, g: Guide, b: Branches, phase: int) -> None:
     """What each slot's move would add to the prospect. Any working unit stands for those that share its slot."""
     for slot in range(g.slots):
@@ -105,9 +113,9 @@ def _find_gains(m: Machine, w: Work, g: Guide, b: Branches, phase: int) -> None:
             if change.clock != last_clock:
                 b.ahead[change.slot] = 0.0
         last_clock, row = change.clock, FIRST_SIGNAL + change.signal
-        gain = 0.0
+        gain, after = 0.0, change.row + (MENDING - HIDDEN) * _is_served_at_once(m, w, g, change)
         for lane in range(lanes):
-            gain += b.slopes[row, lane] * (g.chances[phase, change.row, lane] - b.values[row, lane])
+            gain += b.slopes[row, lane] * (g.chances[phase, after, lane] - b.values[row, lane])
         b.ahead[change.slot] += gain
 
 

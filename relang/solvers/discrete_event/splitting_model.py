@@ -11,8 +11,8 @@ from relang.basics.dimensions import Array
 from relang.solvers.discrete_event.model import NONE, Machine, Table, Work, blank, new_work
 
 NEVER, SURELY, FIRST_SIGNAL = range(3)  # rows of a diagram: its two ends, then the signals, then the choices
-# The rows of a unit's chances follow its states. Then come one for a repair that is known to last into the watched
-# time, and one for a spare that has hardly aged.
+# The rows of a unit's chances follow its states, and one that waits for a crew counts as HIDDEN. Then come one for a
+# repair that is known to last into the watched time, and one for a spare that has hardly aged.
 OUTLASTING, FRESH = 3, 4
 MOST_POWER = 8  # of a repair time, that the importance can grow with
 # What is to become of a saved trial.
