@@ -23,7 +23,7 @@ from relang.solvers.discrete_event.event_loop import FIRST_FAILURE, TOTAL_TO, VA
 
 _ALIKE = 1.3  # a ratio of times, within which one sample serves them all
 _FEWEST_CYCLES = 50  # in the window of a long run
-_NARROW, _WIDE, _BESIDE = 1e-5, 0.01, 1e-7  # shares of a time: the window before it, a wider one, and the gap to it
+_NARROW, _WIDE, _BESIDE = 1e-5, 0.02, 1e-7  # shares of a time: the window before it, a wider one, and the gap to it
 _SLICES, _SPIKE = 32, 6  # of the wider window; deviations
 _SOON = 1e-9  # hours, in place of time 0
 
@@ -156,7 +156,7 @@ def rates_at(asked: Question, times: Array, request: Request) -> Estimate:
     simulator = Simulator(asked.expr, asked.name)
     width = _NARROW if can_force_every_failure(simulator) else _WIDE
     if width == _WIDE:
-        note("approximate", f"the mean over the last {100 * _WIDE:g} % of the time")
+        note("approximate", f"a straight line through the last {100 * _WIDE:g} % of the time")
     parts = [partial(_rate_at, asked, simulator, time or _SOON, width) for time in times.tolist()]
     found = _one_by_one(parts, request)
     assert found is not None
@@ -165,20 +165,27 @@ def rates_at(asked: Question, times: Array, request: Request) -> Estimate:
 
 def _rate_at(asked: Question, simulator: Simulator, time: float, width: float, request: Request) -> Estimate:
     mode = WINDOW if asked.measure == "failure_frequency" else FIRST_FAILURE
-    slices = _SLICES if width == _WIDE and simulator.machine.blur else 1
+    slices = _SLICES if width == _WIDE else 1
     edges = time * np.linspace(1 - width, 1 - _BESIDE, slices + 1)
     sample = SplitSample(simulator, mode, edges, Stretch(float(edges[0]), float(edges[-1])), request)
     at = np.array([time])
     survival, hazard = (asked.beside.tails(at)[0], asked.beside.h(at)) if asked.beside else (1.0, 0.0)
 
     def statistic(means: Array) -> Array:
-        in_slices = means[:, 1:][:, ~_are_spikes(means[0, 1:], sample.carriers)]
-        rate, own_survival = in_slices.mean(axis=1, keepdims=True) / (edges[1] - edges[0]), 1 - means[:, :1]
+        is_kept = ~_are_spikes(means[0, 1:], sample.carriers) | (not simulator.machine.blur)
+        rate = means[:, 1:][:, is_kept] @ _to_the_end(is_kept)[:, None] / (edges[1] - edges[0])
+        own_survival = 1 - means.sum(axis=1, keepdims=True)
         if asked.measure == "hazard":
             return np.asarray(rate / own_survival + hazard)
         return np.asarray((rate + hazard * own_survival) * survival)
 
     return refined([sample], statistic, abs, request)
+
+
+def _to_the_end(is_kept: Array) -> Array:
+    """The weight of each of these slices in the value, at the end of the last, of the line that fits them best."""
+    places = np.flatnonzero(is_kept) + 0.5 - len(is_kept)
+    return np.asarray(np.linalg.pinv(np.vander(places, min(len(places), 2)))[-1])
 
 
 def _are_spikes(means: Array, carriers: float) -> Array:

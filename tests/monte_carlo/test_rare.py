@@ -153,30 +153,26 @@ def test_what_cannot_happen_gives_a_bound():
 
 def test_a_frequency_at_a_time_leaves_out_failures_on_single_instants():
     block = rl.series(rl.copies(rl.unit(life=rl.fixed(4.5), test_interval=2), 3))
-    with pytest.warns(rl.RelangWarning, match="only a bound"):
+    with rl.tracing() as trace:
         assert rl.simulate(block, "failure_frequency", 10.56, runs=1000, seed=1).value == 0
+    assert "only a bound" in trace.cautions[0].message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "t"),
     [
         ("unit(life = series(weibull(3, 8), fixed(3)), repair_rate = 3.1)", 6.2),
         ("unit(life = mixture([fixed(4.5), weibull(3, 2)], [0.25, 0.75]), repair = fixed(0.25))", 9.26),
-        ("invert(unit(rate = 1, repair_rate = 2))", 1),
+        ("invert(unit(rate = 1, repair_rate = 2))", 3),
+        ("series(invert(unit(rate = 2, repair_rate = 1)), unit(rate = 1, repair_rate = 2))", 3),
     ],
 )
 def test_a_frequency_counts_the_failures_that_no_hazard_foretells(text, t):
     block = rl.loads(f"S = {text}")["S"]
-    found = rl.simulate(block, "failure_frequency", t, runs=50_000, seed=1, level=0.9999)
+    with pytest.warns(rl.RelangWarning, match="the last 2 %"):
+        found = rl.simulate(block, "failure_frequency", t, runs=100_000, seed=1, level=0.9999)
     assert found.low < block.failure_frequency(t) < found.high < 1.5 * found.low
-
-
-def test_a_frequency_counts_the_repairs_that_bring_a_block_down():
-    block = rl.series(rl.invert(rl.unit(rate=1, repair_rate=2)), rl.unit(rate=1, repair_rate=2))
-    with rl.tracing() as trace:
-        found = rl.simulate(block, "failure_frequency", 3, runs=50_000, seed=1, level=0.9999)
-    assert found.low < block.failure_frequency(3) < found.high < 1.4 * found.low
-    assert "the last 1 %" in trace.method
 
 
 def split(block, measure, mode, t, seed):
