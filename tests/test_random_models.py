@@ -47,7 +47,7 @@ def test_a_few_models_with_atoms_and_general_laws():
 
 @pytest.mark.slow
 def test_more_models_with_atoms_and_general_laws():
-    assert_sound(0, 5, general_laws=True)
+    assert_sound(0, 50, general_laws=True)
 
 
 def test_every_kind_of_block_is_drawn():

@@ -23,6 +23,7 @@ _ROUNDING = 1e-12  # of a bound, which may be attained
 _UNDERFLOW = 1e-250
 _SIMULATED_TO, _WORK = 0.1, 3e5  # of a query, in events
 _WIDENED = 2.5  # times a 95 % interval is about five standard errors, which chance seldom passes
+_EVENTS_TO_SETTLE = 50_000_000  # of which a few per cent may go to find when a long run begins
 _RUNS, _EVENTS, _SECOND_OPINIONS = 3000, 3_000_000, 3  # for numerical answers that have no chain to be checked by
 _COMPLEMENTS = [
     ("availability", "unavailability"),
@@ -77,7 +78,7 @@ def _briefly():
 
 def _answer(loaded, query):
     """A refusal counts only after the usual work."""
-    with _briefly():
+    with _briefly(), rl.limits(events=_EVENTS_TO_SETTLE):
         answer = _answer_within_limits(loaded, query)
     return _answer_within_limits(loaded, query) if "--max-events" in answer.refusal else answer
 

@@ -72,7 +72,8 @@ def _is_ever_up(asked: Question) -> bool:
     from relang.monte_carlo.estimates import estimate
 
     with tracing():
-        return bool(estimate(asked._replace(measure="availability"), runs=_RUNS_TO_SEE_IT_UP, seed=SEED).value > 1e-12)
+        up = estimate(asked._replace(measure="availability"), runs=_RUNS_TO_SEE_IT_UP, seed=SEED, is_unasked=True)
+    return bool(up.value > 1e-12)
 
 
 def first_failures(block: BlockNode, count: int, seed: int | None) -> Array:

@@ -222,3 +222,11 @@ def test_the_long_run_against_simulation(build: Callable[[rl.Block, rl.Block], r
 def test_what_is_no_such_pair_is_left_to_simulation(ask: Callable[[rl.Block, rl.Block], float]) -> None:
     with pytest.raises(NoMethodError):
         ask(*(rl.unit(life=rl.weibull(shape, 100), repair=rl.lognormal(1, 0.5)) for shape in (1.5, 2.5)))
+
+
+def test_a_spare_that_is_mended_just_as_it_is_called_still_needs_the_switch() -> None:
+    """It is always ready, so each spell of work is followed by another with the chance of the switch."""
+    life = rl.mixture([rl.fixed(1), rl.uniform(1, 3)], [0.5, 0.5])
+    pair = rl.standby(rl.copies(rl.unit(life=life, repair=rl.fixed(1)), 2), switch=0.75)
+    with rl.no_simulation():
+        assert pair.mttf() == pytest.approx(1.5 / 0.25, rel=1e-6)
