@@ -70,6 +70,8 @@ def _agreement(simulator: Simulator, seed: SeedSequence) -> tuple[float, str | N
         if 2 * events > budget:
             break
         time *= 2
+    else:  # all has come to rest, so a spare that is still up never ages, and could not have started failed
+        return outset.settled, "some spares never age, and it is not known when the last of the others fails"
     if not is_alike:
         raise NoMethodError(
             f"the long run has not settled after {time:.3g} h: it still depends on how the units start",

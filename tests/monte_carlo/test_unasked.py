@@ -300,3 +300,20 @@ def test_an_unlimited_level_that_is_never_seen_is_not_ruled_out():
     with rl.tracing() as trace:
         rl.mean(plant.performance(), 7.1)
     assert trace.bounds[1] == math.inf
+
+
+def never_woken():
+    """A member that starts down is idle, so its parts never age, and it never comes up."""
+    return rl.invert(rl.parallel(rl.unit(life=rl.fixed(2)), rl.unit(rate=0.7)))
+
+
+def test_a_group_whose_members_never_wake_ends_up_down():
+    with pytest.raises(rl.RelangError, match="ends up down"):
+        rl.standby(rl.copies(never_woken(), 2), k=2, switching=0.2).mtbf()
+
+
+@pytest.mark.slow
+def test_a_long_run_that_comes_to_rest_is_that_of_a_new_system():
+    group = rl.standby(rl.copies(never_woken(), 2), k=2, switching=0.2)
+    with rl.tracing():
+        assert rl.simulate(group, "availability", runs=100, seed=1).value == 0

@@ -22,6 +22,7 @@ _PRECISION = 1e-9  # of a result that states no other
 _ROUNDING = 1e-12  # of a bound, which may be attained
 _UNDERFLOW = 1e-250
 _SIMULATED_TO, _WORK = 0.1, 3e5  # of a query, in events
+_UNSEEN = 1e-4  # a chance that no history is likely to show
 _WIDENED = 2.5  # times a 95 % interval is about five standard errors, which chance seldom passes
 _EVENTS_TO_SETTLE = 50_000_000  # of which a few per cent may go to find when a long run begins
 _RUNS, _EVENTS, _SECOND_OPINIONS = 3000, 3_000_000, 3  # for numerical answers that have no chain to be checked by
@@ -173,6 +174,8 @@ class Trial:
     def _against_simulation(self, found):
         loaded = rl.loads(model_text(self.model))
         solved = [name for name, answer in found.items() if answer.is_bounded and not answer.is_simulated]
+        if any(0 < part.get(name, 0) < _UNSEEN for part in parts_under(self.model.top) for name in "pq"):
+            solved = [name for name in solved if found[name].value < math.inf]  # it may be so by that chance alone
         for measure in random.Random(self.seed).sample(solved, min(len(solved), _SECOND_OPINIONS)):
             with (
                 suppress(rl.LimitError, rl.NoMethodError),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,13 @@ from relang.basics.dimensions import Array
 from relang.blocks.core.long_run import note_long_run
 from relang.blocks.core.naming import check_identity, namer, paths
 from relang.blocks.core.node import BlockNode, SourceNode, UnitNode, blocks_under
-from relang.errors import listing
+from relang.errors import LimitError, NoMethodError, listing
 from relang.expressions.graph import Expr
 from relang.expressions.operations import Op
 from relang.expressions.terms import Term
 from relang.expressions.time_functions import WrittenTime
 from relang.lifetimes.measures import LifeMeasures, checked_levels
-from relang.monte_carlo.possibilities import ends_up_down
+from relang.monte_carlo.possibilities import ends_up_down, possible_values
 from relang.monte_carlo.question import Question
 from relang.monte_carlo.unanswered import SEED
 from relang.monte_carlo.unasked import Memory, answered
@@ -71,6 +72,9 @@ def _check_long_run(asked: Question, blocks: Sequence[BlockNode]) -> None:
 def _is_ever_up(asked: Question) -> bool:
     from relang.monte_carlo.estimates import estimate
 
+    with suppress(NoMethodError, LimitError):
+        if not possible_values(asked.expr, asked.name, np.inf).any():
+            return False
     with tracing():
         up = estimate(asked._replace(measure="availability"), runs=_RUNS_TO_SEE_IT_UP, seed=SEED, is_unasked=True)
     return bool(up.value > 1e-12)

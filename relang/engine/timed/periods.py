@@ -40,7 +40,7 @@ class Periods:
         self.size, self.clocks = len(start), clocks
         is_inside = (moves.triggers == AT_A_RATE) & (clocks[moves.sources] != NO_CLOCK)
         self._inside, at_a_rate = moves.pick(is_inside), moves.pick(moves.triggers < 0)
-        self.exit_rates = np.bincount(at_a_rate.sources, at_a_rate.weights, self.size)
+        self.exit_rates = np.bincount(at_a_rate.sources, at_a_rate.weights, self.size).astype(float)  # even if empty
         self.entries = np.union1d(moves.targets[~is_inside], np.flatnonzero(start))
         self.start = start[self.entries]
         self.resets = moves.pick(~is_inside & (moves.triggers < 0)).dense(self.size)[:, self.entries]

@@ -206,3 +206,10 @@ def test_unlike_repair_laws_under_one_crew_against_simulation():
     for measure, *times in [("mttf",), ("unreliability", 50), ("unavailability", 50), ("failure_frequency",)]:
         estimate = rl.simulate(plant, measure, *times, seed=1)
         assert abs(getattr(plant, measure)(*times) - estimate.value) < estimate.high - estimate.low
+
+
+def test_a_first_failure_in_which_nothing_moves_at_a_constant_rate():
+    life = rl.weibull(1.5, 2)
+    block = rl.parallel(rl.legion({3: 0.5, 1: 0.375, 0: 0.125}), rl.unit(life=life, repair=rl.weibull(2, 0.5)))
+    with rl.no_simulation():
+        assert block.unreliability(4.7) == pytest.approx(0.125 * life.unreliability(4.7), rel=1e-6)
