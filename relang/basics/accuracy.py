@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import re
 import threading
 import warnings
 from collections.abc import Iterator
@@ -41,6 +42,11 @@ class Bounded(NamedTuple):
     high: Any
 
 
+def stated_errors(method: str) -> list[float]:
+    """The relative and the absolute error that a method's name states, if any, with the larger first."""
+    return sorted(map(float, re.findall(r"(?:relative|absolute) (\d[\d.]*e-?\d+)", method)), reverse=True)
+
+
 class Trace:
     """The accuracy, methods, bounds and warnings of all that was computed while it was open."""
 
@@ -49,6 +55,7 @@ class Trace:
         self.cautions: list[Caution] = []
         self.bounded: Bounded | None = None
         self.dropped = 0.0  # probability that was left out, as `tolerance` allows
+        self.floor = 0.0  # the largest absolute error of a probability that lacks its relative precision
         self.unbounded = False  # whether something was approximated, since the last bounds, to which no bound is known
         self.long_run: dict[str, float] = {}  # the last value of each measure that was asked for the long run
         self.unasked = 0  # how often something was used that was simulated without being asked
@@ -63,6 +70,8 @@ class Trace:
     @property
     def method(self) -> str:
         worst_first = sorted(self.notes, key=lambda method: -_BEST_TO_WORST.index(self.notes[method]))
+        if (loosest := max(worst_first, key=stated_errors, default="")) in worst_first[4:]:
+            worst_first.insert(3, worst_first.pop(worst_first.index(loosest)))
         more = f"; and {len(worst_first) - 4} more" if len(worst_first) > 4 else ""
         return "; ".join(worst_first[:4]) + more or "arithmetic"
 
@@ -101,6 +110,7 @@ class Trace:
             _state_bounds(self.bounded, mixed, self.accuracy)
         if outer is not None:
             outer.is_interval_lost |= self.is_interval_lost
+            outer.floor = max(outer.floor, self.floor)
             outer.dropped += self.dropped
             outer.long_run |= self.long_run
 
@@ -159,6 +169,12 @@ def _state_bounds(bounded: Bounded, mixed: bool, accuracy: Accuracy = "approxima
     elif isinstance(bounded.value, float):
         _python_warning(f"{accuracy}: between {bounded.low:.9g} and {bounded.high:.9g}")
     (trace or _untraced).unbounded = False
+
+
+def note_floor(error: float) -> None:
+    """Some probability is known only to this absolute error, which matters to whatever divides by it."""
+    if (trace := _open.get()) is not None:
+        trace.floor = max(trace.floor, float(error))
 
 
 def note_interval_lost() -> None:

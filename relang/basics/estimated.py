@@ -70,21 +70,25 @@ def estimated(value: Any, low: Any, high: Any) -> Any:
     return point(value) if low == high else Estimated(value, low, high)
 
 
-def difference(first: Callable[[], Values], second: Callable[[], Values]) -> Values:
-    """Of two measures, with its interval left in the open trace if either is simulated."""
+def increase(earlier: Callable[[], Values], later: Callable[[], Values]) -> Values:
+    """Of a measure that never falls, with its interval left in the open trace if either is simulated."""
     sides = []
     with tracing() as both:
-        for measure in (first, second):
+        for measure in (later, earlier):
             with tracing() as trace:
                 value = measure()
             trace.replay()
             sides.append(trace.bounded or Bounded(value, value, value))
     a, b = sides
-    found: Values = a.value - b.value
+    found = _at_least_0(a.value - b.value)
     if both.unasked and both.do_intervals_cover:
-        both.conclude(Bounded(found, a.low - b.high, a.high - b.low))
+        both.conclude(Bounded(found, _at_least_0(a.low - b.high), _at_least_0(a.high - b.low)))
     both.replay()
     return found
+
+
+def _at_least_0(values: Values) -> Values:
+    return np.maximum(values, 0.0) if isinstance(values, np.ndarray) else max(values, 0.0)
 
 
 def calculated(value: float, operation: Callable[..., Any], *operands: float) -> Any:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import os
-import re
 import unicodedata
 from typing import TextIO
 
+from relang.basics.accuracy import stated_errors
 from relang.basics.results import Record, cell_text
 from relang.basics.text import format_number, printable
 from relang.display.answers import Answer, Diagnostic
@@ -60,13 +60,8 @@ def remark(answer: Answer) -> str:
         return f"{answer.accuracy}, between {low} and {high}: {answer.method.split('; ')[0]}"
     if answer.accuracy in ("approximate", "simulated"):
         return f"{answer.accuracy}: {answer.method.split('; ')[0]}"
-    stated = [part for part in answer.method.split("; ") if "to a relative" in part]
-    return f"numerical: {max(stated, key=_stated_errors)}" if stated else ""
-
-
-def _stated_errors(method: str) -> list[float]:
-    """The relative one, and then the absolute one if there is one."""
-    return [float(error) for error in re.findall(r"(?:relative|absolute) (\d[\d.]*e-?\d+)", method)]
+    stated = [part for part in answer.method.split("; ") if stated_errors(part)]
+    return f"numerical: {max(stated, key=stated_errors)}" if stated else ""
 
 
 def answer_text(answer: Answer, width: int | None, colour: bool) -> str:

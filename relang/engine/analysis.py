@@ -104,8 +104,8 @@ class Structure:
 
         return self.planner.solve(TimeSpent(self.modules.top, self.evaluator.laws, side == UP, chance, times))
 
-    def failure_count(self, times: Array) -> Array:
-        return self.planner.solve(FailureCount(self.modules, self.evaluator, self.curve, times))
+    def failure_count(self, times: Array, since: float = 0.0) -> Array:
+        return self.planner.solve(FailureCount(self.modules, self.evaluator, self.curve, times, since))
 
     @cached_property
     def cut_sets(self) -> CutSets:

@@ -1,4 +1,4 @@
-"""The expected number of times that a structure goes down, from new to each of some times."""
+"""The expected number of times that a structure goes down, from new or from some later time to each of some times."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relang.basics.accuracy import note
+from relang.basics.accuracy import note, tracing
 from relang.basics.dimensions import Array
 from relang.engine.impulses import Impulses
+from relang.engine.laws.alternating_renewal import Renewed
 from relang.engine.laws.base import Law, OfChain
 from relang.engine.laws.sources import Clock
 from relang.engine.method import Method, Query, Refusal
@@ -21,11 +22,13 @@ from relang.solvers.numerics.instants import SAME, distinct
 from relang.solvers.numerics.steep_integrals import integrate_steep
 
 _LEAST_RISE = 1e-6  # as a share of what is down at the start: a smaller difference has lost its digits
+_LEAST_SHARE = 0.1  # the same, of a total that may be numerical
+_NEVER = 1e-25  # a chance
 
 
 @dataclass
 class FailureCount(Query[Array]):
-    """The times are positive and finite. A structure that starts down has not failed by that."""
+    """The times are finite, and after `since`. A structure that starts down has not failed by that."""
 
     wanted = "the expected number of failures"
 
@@ -33,6 +36,7 @@ class FailureCount(Query[Array]):
     evaluator: ModuleEvaluator
     curve: Callable[[Clock, bool], Array]  # rows up, down and, if asked for, the frequency of failures
     times: Array
+    since: float = 0.0
 
 
 class AtMostOnce(Method[FailureCount, Array]):
@@ -45,9 +49,10 @@ class AtMostOnce(Method[FailureCount, Array]):
             return np.zeros(len(query.times))
         if top.recovers:
             return Refusal("it can come up again")
-        down = query.curve(Clock(np.append(0.0, query.times)), False)[1]
-        rises = np.asarray(down[1:] - down[0])
-        return rises if (rises >= _LEAST_RISE * down[0]).all() else Refusal("most of that is there from the start")
+        up, down = query.curve(Clock(np.append(query.since, query.times)), False)
+        rises = np.asarray(down[1:] - down[0] if down[0] <= up[0] else up[0] - up[1:])
+        least = (_LEAST_SHARE if query.since else _LEAST_RISE) * min(up[0], down[0])
+        return rises if (rises >= least).all() else Refusal("most of that is there from the start")
 
 
 class ChainFailures(Method[FailureCount, Array]):
@@ -59,7 +64,27 @@ class ChainFailures(Method[FailureCount, Array]):
         if not (isinstance(top, Leaf) and (form := top.law.markov())):
             return Refusal("it is not one chain")
         rewards = Rewards.of(OfChain(*form).failure_rates)
-        return np.asarray(solve.transient(form.chain, query.times, rewards, accumulated=True)[0])
+        return _between_totals(query, lambda times: solve.transient(form.chain, times, rewards, accumulated=True)[0])
+
+
+class SureCycles(Method[FailureCount, Array]):
+    answers, name, accuracy = FailureCount, "a count of cycles", "exact"
+    scope = "One unit whose cycles are so regular that the count by each time is certain"
+
+    def solve(self, query: FailureCount) -> Array | Refusal:
+        top = query.modules.top
+        if not (isinstance(top, Leaf) and isinstance(law := top.law, Renewed)):
+            return Refusal("it is not one renewed unit")
+        with tracing():
+            lives, repairs = (one.inverse(np.array([_NEVER, -np.log(_NEVER)])) for one in (law.life, law.repair))
+        # The nth failure comes after n lives and n - 1 repairs, which are at the least and at the most that long.
+        times = np.outer(np.append(query.since, query.times), [1 + 8 * SAME, 1 - 8 * SAME])
+        most, fewest = np.floor((times + repairs) / (lives + repairs)).T
+        counts = np.asarray(fewest[1:] - fewest[0])
+        if not ((most == fewest).all() and (counts > 0).all() and np.isfinite(counts).all()):
+            return Refusal("the count is not certain")
+        note("exact", self.name)
+        return counts
 
 
 class FrequencyIntegral(Method[FailureCount, Array]):
@@ -69,15 +94,26 @@ class FrequencyIntegral(Method[FailureCount, Array]):
     def solve(self, query: FailureCount) -> Array | Refusal:
         laws, end = query.evaluator.laws, float(query.times.max())
         note("numerical", "adaptive quadrature")
+        # A frequency that is right on average will do only for a long period.
+        is_long = query.since <= (1 - _LEAST_SHARE) * query.times.min()
         spread_out = integrate_steep(
-            lambda t: query.curve(Clock(t, integrated_to=end), True)[2],
+            lambda t: query.curve(Clock(t, integrated_to=end if is_long else 0.0), True)[2],
             query.times,
             breakpoints=distinct([time for law in laws for time in law.breakpoints(end)]),
             peaks=distinct([time for law in laws for time in law.bursts(end) if time > 1e-9 * end]),
             tolerance=max(law.tolerance for law in laws),
+            start=query.since,
         )
         counts = np.asarray(spread_out + _at_instants(query))
         return counts if np.isfinite(counts).all() else Refusal("a density has no bound where another part leaps")
+
+
+def _between_totals(query: FailureCount, totals_by: Callable[[Array], Array]) -> Array | Refusal:
+    if not query.since:
+        return np.asarray(totals_by(query.times))
+    totals = totals_by(np.append(query.since, query.times))
+    counts = np.asarray(totals[1:] - totals[0])
+    return counts if (counts >= _LEAST_SHARE * totals[0]).all() else Refusal("most failures come before the period")
 
 
 def _at_instants(query: FailureCount) -> Array:
@@ -85,8 +121,8 @@ def _at_instants(query: FailureCount) -> Array:
     impulses, ends = Impulses(query.modules, query.evaluator), distinct(query.times) * (1 + 4 * SAME)
     leaps = {law: some for law in query.evaluator.laws if (some := law.leaps(ends[-1])).size}
     instants = distinct(np.concatenate([np.zeros(0), *leaps.values()]))
-    instants = instants[(instants > 0) & (instants <= ends[-1])]
-    if not any(_may_fail(law, some, query) for law, some in leaps.items()):
+    instants = instants[(instants > query.since * (1 + 4 * SAME)) & (instants <= ends[-1])]
+    if not instants.size or not any(_may_fail(law, some, query) for law, some in leaps.items()):
         return np.zeros(len(query.times))
     periods = np.split(instants, np.searchsorted(instants, ends[:-1], side="right"))
     counts = [impulses.count(Clock(some), list(leaps)) if some.size else 0.0 for some in periods]

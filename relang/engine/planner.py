@@ -49,6 +49,7 @@ METHODS: list[AnyMethod] = [
     time_spent.Quadrature(),
     failure_count.AtMostOnce(),
     failure_count.ChainFailures(),
+    failure_count.SureCycles(),
     failure_count.FrequencyIntegral(),
     expectations.OfConstant(),
     expectations.OfUnit(),

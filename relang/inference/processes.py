@@ -9,7 +9,6 @@ import numpy as np
 from relang.basics import checks
 from relang.basics.arguments import Scalar, Vector
 from relang.basics.dimensions import Array, Numbers, RateValues, Time, Times, Values
-from relang.basics.estimated import difference
 from relang.basics.results import Record, cell_text
 from relang.blocks.components.coerce import as_block
 from relang.blocks.core.block import Block, BlockLike
@@ -47,7 +46,12 @@ class PointProcess:
     def expected_failures(self, t: Vector, since: Time = 0) -> Array: ...
     def expected_failures(self, t: Times, since: Time = 0) -> Values:
         _check_period(t, since)
-        return over_times(lambda ages: (ages / self.scale) ** self.shape - (since / self.scale) ** self.shape, t, "it")
+
+        def counts(ages: Array) -> Array:
+            share = -np.expm1(-self.shape * np.log1p((ages - since) / since)) if since else 1.0
+            return np.asarray((ages / self.scale) ** self.shape * share)
+
+        return over_times(counts, t, "it")
 
     @overload
     def count_variance(self, t: Scalar, since: Time = 0) -> float: ...
@@ -165,7 +169,7 @@ def expected_failures(p: PointProcess | BlockLike, t: Times, since: Time = 0) ->
     block = as_block(p)
     if not since:
         return block.expected_failures(t)
-    return difference(lambda: block.expected_failures(t), lambda: block.expected_failures(since))
+    return block._failures_since(t, since)
 
 
 @overload

@@ -70,6 +70,7 @@ class ByDensity(Lifetime):
         with tracing() as trace, np.errstate(all="ignore"):
             rows, error = self._computed(t)
         self._work.trace.notes |= trace.notes
+        self._work.trace.floor = max(self._work.trace.floor, trace.floor)
         totals = rows[0] + rows[1]
         return rows / totals, max(error, float(abs(totals - 1).max()))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Sequence
 from typing import TypeAlias
 
@@ -15,6 +16,7 @@ from relang.lifetimes import integrals
 from relang.lifetimes.base import Lifetime
 from relang.lifetimes.coerce import LifeLike, as_lifetime
 from relang.lifetimes.fixed import Fixed
+from relang.lifetimes.floors import note_conditional, with_floor
 
 LifeOrAmount: TypeAlias = LifeLike | Amount
 
@@ -49,12 +51,18 @@ class Aged(Derived):
         self.age = checks.non_negative("age", age)
         self.settings = (self.age,)
         with np.errstate(all="ignore"):
-            self._spent = float(self.life.H(np.array([self.age]))[0])
+            self._spent, self._floor = with_floor(lambda: integrals.spent_by(self.life, self.age))
         if np.isinf(self._spent):
             raise RelangError(f"nothing survives to the age {age:g}", "choose a lower age", argument="age")
 
     def H(self, t: Array) -> Array:
-        return integrals.hazard_beyond(self.life, self.age, self._spent, t)
+        cumulative, floor = with_floor(lambda: integrals.hazard_beyond(self.life, self.age, self._spent, t))
+        if floor := max(floor, self._floor):
+            note_conditional(floor, math.exp(-self._spent))
+        return cumulative
+
+    def mean(self) -> float:
+        return integrals.mean_residual(self.life, self.age)
 
     def h(self, t: Array) -> Array:
         return self.life.h(self.age + t)

@@ -18,6 +18,7 @@ class Distribution:
     """A lifetime as the solvers see it: the methods take flat arrays of valid times and check nothing."""
 
     timeless = False
+    has_costly_curve = False  # whether R is slow to find and may be refused, while the mean is at hand
     hazard_noise = 1e-9  # a relative change in h that may be no more than the error of its method
 
     def H(self, t: Array) -> Array:

@@ -5,11 +5,13 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from relang.basics.accuracy import tracing
 from relang.basics.dimensions import Array
 from relang.lifetimes.base import Lifetime
 from relang.solvers.numerics.special import log_of_pair
 
 _MOST_DRAWN = 30
+_OCTAVE = np.geomspace(1, 2, 24)
 
 
 class Earliest(Lifetime):
@@ -52,7 +54,19 @@ class Earliest(Lifetime):
     def mean(self) -> float:
         if self._only:
             return self._only.mean()
-        return 1 / rate if (rate := self.constant_rate()) else super().mean()
+        if rate := self.constant_rate():
+            return 1 / rate
+        self._refuse_early()
+        return super().mean()
+
+    def _refuse_early(self) -> None:
+        """A costly curve is likeliest to be refused where it falls, so that is tried before all the rest is found."""
+        with tracing():
+            means = [life.mean() for life, _ in self.lives if life.has_costly_curve]
+            others = Earliest([(life, copies) for life, copies in self.lives if not life.has_costly_curve])
+            for start in min(means) * 2.0 ** np.arange(3) if means else ():
+                if (others.lives and others.H(np.array([start]))[0] > 7) or self.tails(start * _OCTAVE)[0][-1] < 1e-3:
+                    break
 
     def breakpoints(self, until: float = np.inf) -> Sequence[float]:
         return [time for life, _ in self.lives for time in life.breakpoints(until)]

@@ -8,14 +8,16 @@ from typing import Protocol
 
 import numpy as np
 
-from relang.basics.accuracy import note
+from relang.basics.accuracy import note, tracing
 from relang.basics.dimensions import Array
 from relang.errors import LimitError, NoAnswerError, NoMethodError
+from relang.lifetimes.floors import note_magnified, with_floor
 from relang.limits import limit, limits
 from relang.solvers.numerics.instants import SAME, Atoms
 from relang.solvers.numerics.quadrature import gauss, integrate, integrate_rippled, note_precision
 
 LONGEST = 1e100
+_LONG_UNIT, _LAST_FLOAT = 1e90, 1e300
 _USUAL = np.arange(-18.0, 31.0, 3.0)  # logarithms of time
 _EARLY, _LATE = np.arange(-228.0, -18.0, 6.0), np.arange(36.0, 229.0, 6.0)
 _METHOD = "adaptive quadrature"
@@ -61,7 +63,7 @@ def variance(life: Survival) -> float:
 def mean_residual(life: Survival, age: float) -> float:
     if (rate := life.constant_rate()) is not None:
         return 1 / rate if rate else math.inf
-    spent = float(life.H(np.array([age]))[0])
+    spent = spent_by(life, age)
     if math.isinf(spent):
         return math.nan
 
@@ -70,7 +72,24 @@ def mean_residual(life: Survival, age: float) -> float:
             return life.tails(age + extra)[0] / math.exp(-spent)
         return np.exp(-hazard_beyond(life, age, spent, extra))
 
-    return _moment(survival, _beyond(life, age), 1)
+    residual, floor = with_floor(lambda: _moment(survival, _beyond(life, age), 1))
+    if floor and 0 < residual < math.inf:
+        note_magnified(floor, math.exp(-spent) * residual / _time_above(floor, life, age, residual))
+    return residual
+
+
+def spent_by(life: Survival, age: float) -> float:
+    """H at an age whose survival is taken as given, and must be known well enough to divide by."""
+    spent, floor = with_floor(lambda: float(life.H(np.array([age]))[0]))
+    note_magnified(floor, math.exp(-spent))
+    return spent
+
+
+def _time_above(floor: float, life: Survival, age: float, residual: float) -> float:
+    """About how long after the age R takes to fall to its absolute error."""
+    extras = residual * 1.5 ** np.arange(60)
+    with tracing():
+        return float(extras[min((life.tails(age + extras)[0] > floor).sum(), len(extras) - 1)])
 
 
 def _beyond(life: Survival, age: float) -> Breakpoints:
@@ -116,6 +135,8 @@ def _moment(survival: Curve, breakpoints: Breakpoints, order: int) -> float:
             logs, values = _survey(survival, order)
     except LimitError:
         logs, values = _survey_step_by_step(survival, order)
+    if values[-1] > 1e-3 * values[0] and survival(np.array([_LAST_FLOAT]))[0] == 0:
+        return _in_longer_units(survival, breakpoints, order)
     floors = values * np.exp(order * logs)  # R falls, so each of these is a lower bound on the integral
     if np.isnan(floors).any():
         raise NoMethodError("the reliability cannot be computed far enough out to integrate it")
@@ -141,6 +162,15 @@ def _moment(survival: Curve, breakpoints: Breakpoints, order: int) -> float:
 
     body = _integral(lambda u: order * np.exp(order * u) * survival(np.exp(u)), logs[first : last + 1], kinks)
     return float(floors[first] + body + beyond)
+
+
+def _in_longer_units(survival: Curve, breakpoints: Breakpoints, order: int) -> float:
+    """For a life that does end, but mostly after the survey does."""
+
+    def kinks(until: float) -> Sequence[float]:
+        return [time / _LONG_UNIT for time in breakpoints(until * _LONG_UNIT)]
+
+    return _LONG_UNIT**order * _moment(lambda t: survival(t * _LONG_UNIT), kinks, order)
 
 
 def _survey(survival: Curve, order: int) -> tuple[Array, Array]:
@@ -209,6 +239,8 @@ def invert(life: Survival, targets: Array) -> Array:
     top = 1.0
     while (reached := life.H(np.array([top]))[0]) < targets[open_].max() and top < LONGEST:
         top *= max(top ** (1 / 4), 16.0)
+    if ((targets > reached) & (targets < np.inf)).any() and (last := life.H(np.array([_LAST_FLOAT]))[0]) > reached:
+        top, reached = _LAST_FLOAT, last
     unbounded = np.isinf(targets) & (not life.has_jumps())
     open_ = open_[(targets[open_] <= reached) & ~unbounded[open_]]
     wanted = targets[open_]

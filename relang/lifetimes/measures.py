@@ -18,6 +18,7 @@ from relang.errors import NoAnswerError, RelangError
 from relang.expressions.time_functions import TimeTerm
 from relang.lifetimes import integrals, shapes
 from relang.lifetimes.distribution import Distribution
+from relang.lifetimes.floors import check_floors, guarded, scale_of_logarithm, with_floor
 from relang.lifetimes.resolved import Resolved
 from relang.limits import require_within
 
@@ -70,6 +71,13 @@ def _over_array(function: Callable[[Array], Array], what: str, times: Array) -> 
 
 def _one_tail(life: Distribution, side: int, times: Array) -> Array:
     return life.tails(times)[side]
+
+
+def _change_in_logarithmic_time(life: Distribution, times: Array) -> Array:
+    """Of the smaller tail, over a thousandth of each time on either side."""
+    survival, failure = life.tails(np.append(0.999 * times, 1.001 * times))
+    before, after = np.where(survival.min() < failure.min(), survival, failure).reshape(2, -1)
+    return np.asarray(abs(after - before) / 0.002)
 
 
 def _features(life: Distribution, until: float) -> list[float]:
@@ -161,7 +169,7 @@ class LifeMeasures:
         Example: hazard(weibull(2, 100), 50)
         """
         life = self.lifetime()
-        return over_times(life.h, t, "the hazard", life)
+        return over_times(guarded(life.h, partial(_one_tail, life, 0)), t, "the hazard", life)
 
     @overload
     def cumulative_hazard(self, t: Scalar) -> float: ...
@@ -174,7 +182,13 @@ class LifeMeasures:
         Example: cumulative_hazard(weibull(2, 1), 40)
         """
         life = self.lifetime()
-        return over_times(partial(integrals.cumulative_hazard, life), t, "the cumulative hazard", life)
+        cumulative = partial(integrals.cumulative_hazard, life)
+        return over_times(
+            guarded(cumulative, lambda times: scale_of_logarithm(life.tails(times)[0])),
+            t,
+            "the cumulative hazard",
+            life,
+        )
 
     @overload
     def reversed_hazard(self, t: Scalar) -> float: ...
@@ -186,7 +200,8 @@ class LifeMeasures:
 
         Example: reversed_hazard(weibull(2, 100), 50)
         """
-        return over_times(self.lifetime().reversed_h, t, "the reversed hazard")
+        life = self.lifetime()
+        return over_times(guarded(life.reversed_h, partial(_one_tail, life, 1)), t, "the reversed hazard")
 
     @overload
     def aging_intensity(self, t: Scalar) -> float: ...
@@ -207,7 +222,7 @@ class LifeMeasures:
                 values[early] = times[early] * life.reversed_h(times[early])
             return values
 
-        return over_times(intensity, t, "the aging intensity")
+        return over_times(guarded(intensity, lambda times: np.minimum(*life.tails(times))), t, "the aging intensity")
 
     @overload
     def mean_residual_life(self, t: Scalar) -> float: ...
@@ -259,8 +274,12 @@ class LifeMeasures:
         Example: quantile(weibull(2, 100), 0.1)
         """
         levels = checked_levels(p)
+        life = self.lifetime()
         with np.errstate(all="ignore"):
-            return shaped(self.lifetime().inverse(-np.log1p(-levels.ravel())), levels)
+            times, floor = with_floor(lambda: life.inverse(-np.log1p(-levels.ravel())))
+            if floor:
+                check_floors(partial(_change_in_logarithmic_time, life), times[times < np.inf])
+        return shaped(times, levels)
 
     def hazard_shape(self) -> Record:
         """The hazard's `kind` (constant, increasing, decreasing, bathtub, hump or other) and its `turns`.

@@ -22,6 +22,7 @@ _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 _PIECES, _PIECE_DEGREE = 32, 7
 _TOLERANCE = 2e-10
 _NARROWEST = 1e-9  # as a share of the time
+_REMOTE = 1e-12  # a tail
 _MOST_PANELS = 3000
 
 
@@ -97,6 +98,11 @@ class HazardTable:
         errors = abs(fitted[..., -3:]).max(axis=-1) * [np.maximum(cumulative / 10, 1.0), adds]
         allowed = np.clip(NEGLIGIBLE / largest_tail[live], _TOLERANCE, 1e-3)
         rounding = blur[live] * abs(fitted[..., 1]) / widths[live]
+        # Where a bounded life begins or ends, the terms' own tables have a sliver that is only a straight line.
+        # That roughens a panel which is narrow enough to be smooth, and no splitting helps.
+        change = 2 * abs(fitted[0, :, 1]) * np.maximum(cumulative, 1.0)  # of the logarithm of the smaller tail
+        is_noise = (largest_tail[live] < _REMOTE) & (change < 2)
+        allowed += is_noise * np.minimum((4 * _NARROWEST * change / widths[live]) ** 2, 1.0)
         is_done = np.ones(len(left), bool)
         series[..., live], is_done[live] = fitted.transpose(2, 0, 1), (errors < allowed + rounding).all(axis=0)
         return series, is_done, error

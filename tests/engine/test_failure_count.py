@@ -13,6 +13,31 @@ def by_constant_rates(rate, repair_rate, t):
     return rate * (repair_rate * t / pace - rate * np.expm1(-pace * t) / pace**2)
 
 
+@pytest.mark.parametrize(
+    ("block", "since", "t", "count"),
+    [
+        (rl.unit(rate=1), 40, 41, math.exp(-40) - math.exp(-41)),
+        (rl.unit(life=rl.weibull(2, 1)), 5, 6, math.exp(-25) - math.exp(-36)),
+        (rl.unit(rate=1), 1, 1 + 2**-30, -math.exp(-1) * math.expm1(-(2**-30))),
+        (rl.unit(rate=1, mttr=2), 1e12, 1e12 + 100, 100 / 3),
+        (rl.unit(life=rl.weibull(2, 1000), mttr=8), 1e9, 1e9 + 1, 1 / (1000 * math.gamma(1.5) + 8)),
+        (rl.unit(life=rl.fixed(9), repair=rl.fixed(1)), 9, 18, 0),
+        (rl.series(rl.unit(life=rl.fixed(9), repair=rl.fixed(1)), rl.unit(p=0.5)), 9, 29, 1),
+        (rl.unit(life=rl.weibull3(0.5, 1, 5)), 5, 5.01, -math.expm1(-0.1)),
+        (rl.power_law(2, 1), 1e9, 1e9 + 2**-10, 2e9 * 2**-10),
+    ],
+)
+def test_a_late_period_keeps_its_digits(block, since, t, count):
+    with rl.no_simulation():
+        assert rl.expected_failures(block, t, since=since) == pytest.approx(count, rel=1e-7, abs=0)
+
+
+def test_regular_cycles_are_counted():
+    regular = rl.unit(life=rl.normal(100, 0.01), repair=rl.uniform(1, 1.01))
+    assert rl.expected_failures(regular, 10150) == 100
+    assert rl.expected_failures(regular, 10150, since=150) == 99
+
+
 def test_one_unit_at_many_times():
     times = np.array([0, 1e-6, 10, 3, 1e7])
     assert rl.unit(rate=0.1, repair_rate=1).expected_failures(times) == close(by_constant_rates(0.1, 1, times))
@@ -99,3 +124,13 @@ def test_in_a_model():
         model.eval("expected_failures(pump, inf)")
     with pytest.raises(rl.RelangError, match="a block or a process"):
         model.eval("expected_failures(3, 1)")
+
+
+@pytest.mark.slow
+def test_a_short_simulated_period_has_an_honest_interval():
+    group = rl.standby(rl.copies(rl.unit(life=rl.weibull(2, 100), repair=rl.fixed(30)), 3), dormancy=0.5)
+    with rl.tracing() as short:
+        rl.expected_failures(group, 1001, since=1000)
+    with rl.tracing():
+        assert 0 <= short.bounds[0] < group.failure_frequency() < short.bounds[1]
+    assert "too short" in short.cautions[-1].message

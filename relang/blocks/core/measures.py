@@ -5,15 +5,17 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import Any, cast, overload
 
 import numpy as np
 
 from relang.basics import checks
-from relang.basics.accuracy import warn
+from relang.basics.accuracy import tracing, warn
 from relang.basics.arguments import Scalar, Vector
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array, RateValues, Time, Times, Values
+from relang.basics.estimated import increase
 from relang.basics.fallback import fallback, wants_a_method
 from relang.basics.results import Table
 from relang.blocks.core.last_resort import by_any_method, first_failures
@@ -29,6 +31,7 @@ from relang.errors import RelangError, listing
 from relang.expressions.operations import Op
 from relang.expressions.time_functions import WrittenTime
 from relang.lifetimes.base import Lifetime
+from relang.lifetimes.floors import guarded, scale_of_logarithm
 from relang.lifetimes.measures import LifeMeasures, or_simulated, over_times
 from relang.monte_carlo.unasked import Memory
 from relang.solvers.numerics.special import log_of_pair
@@ -133,6 +136,23 @@ class BlockMeasures(BlockNode, LifeMeasures):
         """The mean number of transitions from up to down by t, from new."""
         return over_times(self._failures_by, t, "the expected number of failures")
 
+    def _failures_since(self, t: Times, since: float) -> Values:
+        """Over the period itself, since a difference of totals may lose its digits. Simulation gives only totals."""
+        try:
+            with tracing() as trace:
+                counts = over_times(partial(self._failures_by, since=since), t, "the expected number of failures")
+        except RelangError as error:
+            if not (wants_a_method(error) and fallback().is_allowed):
+                raise
+            with tracing() as trace:
+                counts = increase(lambda: self.expected_failures(since), lambda: self.expected_failures(t))
+            if trace.accuracy != "simulated":
+                raise
+            if trace.bounds and np.any(trace.bounds[1] - trace.bounds[0] > counts):
+                warn("this period is too short for a difference of simulated totals", "read its bounds, or widen it")
+        trace.replay()
+        return counts
+
     @or_simulated
     def mtbf(self) -> Time:
         """The mean up time between failures, in the long run.
@@ -170,7 +190,7 @@ class BlockMeasures(BlockNode, LifeMeasures):
 
         Example: functional_entropy(unit(mtbf = 99, mttr = 1))
         """
-        return self._curve(t, "functional_entropy", lambda times: log_of_pair(*self.plan.at(times)))
+        return self._curve(t, "functional_entropy", self._logarithm(UP))
 
     @overload
     def recovery_entropy(self, t: Scalar | None = None) -> float: ...
@@ -182,7 +202,7 @@ class BlockMeasures(BlockNode, LifeMeasures):
 
         Example: recovery_entropy(unit(mtbf = 99, mttr = 1))
         """
-        return self._curve(t, "recovery_entropy", lambda times: log_of_pair(*self.plan.at(times)[::-1]))
+        return self._curve(t, "recovery_entropy", self._logarithm(DOWN))
 
     def explain(self) -> Table:
         """The independent modules found, and the method for each; alike modules are solved once.
@@ -228,6 +248,12 @@ class BlockMeasures(BlockNode, LifeMeasures):
     def _probability(self, t: Times | None, what: str, function: Callable[[Array], Array]) -> Values:
         return with_bounds(lambda: self._curve(t, what, function), self.plan)
 
+    def _logarithm(self, side: int) -> Callable[[Array], Array]:
+        return guarded(
+            lambda times: log_of_pair(*self.plan.at(times)[[side, 1 - side]]),
+            lambda times: scale_of_logarithm(self.plan.at(times)[side]),
+        )
+
     def _tail(self, side: int, t: Times | None, what: str) -> Values:
         def probability() -> Values:
             life = self.lifetime()
@@ -253,14 +279,14 @@ class BlockMeasures(BlockNode, LifeMeasures):
             averages[~instants] = np.minimum(self.plan.time_spent(side, times[~instants]) / times[~instants], 1.0)
         return averages
 
-    def _failures_by(self, times: Array) -> Array:
+    def _failures_by(self, times: Array, since: float = 0.0) -> Array:
         if np.isinf(times).any():
             raise RelangError(
                 "a count of failures needs a finite time", "failure_frequency(b) gives the long-run rate", argument="t"
             )
         counts = np.zeros(len(times))
-        if (later := times > 0).any():
-            counts[later] = self.plan.failure_count(times[later])
+        if (later := times > since).any():
+            counts[later] = self.plan.failure_count(times[later], since)
         return counts
 
     def _mean_stay(self, side: int, what: str) -> float:

@@ -75,7 +75,8 @@ def _of_leaf(modules: Decomposition, leaf: Leaf) -> Component:
 
 def _lacks_constant_rates(part: str, method: str) -> NoMethodError:
     return NoMethodError(
-        f"the first failure of a redundant block with repair needs constant rates, and {part} has none ({method})"
+        f"no numerical method reaches the first failure of this redundant block with repair; "
+        f"the general one needs constant rates, and {part} has none ({method})"
     )
 
 

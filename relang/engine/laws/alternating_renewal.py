@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
-from relang.basics.accuracy import note, tracing
+from relang.basics.accuracy import note, note_floor, tracing
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.engine.laws.base import Law, MarkovForm, OfChain, Passage, Unrepaired, in_stages
@@ -219,6 +219,7 @@ def _note_precision(relative: float, absolute: float) -> None:
     if relative > ACCEPTABLE:
         note("approximate", "renewal equation: the unit's outages are too sharp to resolve, but keep their lengths")
         return
+    note_floor(absolute)
     floor = f" or an absolute 1e{math.ceil(math.log10(absolute) + 0.5)}" if absolute else ""
     note("numerical", f"renewal equation, to a relative 1e{math.ceil(math.log10(relative) + 0.5)}{floor}")
 

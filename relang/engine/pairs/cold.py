@@ -91,6 +91,10 @@ class ColdPair(Pair):
     def never_fails(self) -> bool:
         return not self._leaks.any()
 
+    @property
+    def is_never_mended_in_time(self) -> bool:
+        return self.switch == 1 and not self._spells[1][0].any()
+
     def first_part(self, times: Array) -> Array:
         """The switch fails at the first call, or the second unit does before the first can take over."""
         (first, repair), (second, _) = self.members

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from relang.basics.accuracy import note
+from relang.basics.accuracy import note, note_floor
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.engine.pairs.curves import DENSITY, FAILED, SURVIVES, Curves, Estimate
@@ -20,6 +20,7 @@ from relang.solvers.numerics.special import log_of_pair
 METHOD = "integral equations of a pair"
 _PROMISED, _LEAST_PRECISION = 1e-6, 1e-3
 _SLIGHT, _LARGEST_ABSOLUTE = 1e-8, 1e-4  # errors in a probability
+_ROUNDING = 1e-14  # of a moment
 _NOTHING, _DEEP = 1e-240, 1e-290
 
 
@@ -31,8 +32,13 @@ def _require_precision(error: float) -> None:
 def note_error(relative: float, absolute: float = 0.0) -> None:
     """State the precision, or refuse a result that has too little."""
     _require_precision(relative)
+    note_floor(absolute)
+    if absolute > max(relative, _PROMISED):
+        return note("numerical", f"{METHOD}, to only an absolute 1e{math.ceil(math.log10(absolute))} in a probability")
     floor = f" or an absolute 1e{max(math.ceil(math.log10(absolute)), -15)} in a probability" if absolute else ""
-    note("numerical", f"{METHOD}, to a relative 1e{math.ceil(math.log10(max(relative, _PROMISED)) - 1e-9)}{floor}")
+    return note(
+        "numerical", f"{METHOD}, to a relative 1e{math.ceil(math.log10(max(relative, _PROMISED)) - 1e-9)}{floor}"
+    )
 
 
 def first_failure_of(pair: Pair) -> Lifetime:
@@ -43,6 +49,7 @@ def first_failure_of(pair: Pair) -> Lifetime:
 
 class PairLifetime(Lifetime):
     hazard_noise = 1e-5
+    has_costly_curve = True
 
     def __init__(self, pair: Pair) -> None:
         self._pair = pair
@@ -76,8 +83,12 @@ class PairLifetime(Lifetime):
     def spread(self) -> float:
         if not all(member.life.has_moment(2) for member in self._pair.members):
             raise NoMethodError("the tail of a life in this pair is too long to integrate")
+        if self._pair.is_never_mended_in_time:
+            note("exact", "one life after the other")
+            return math.fsum(member.life.law.spread() for member in self._pair.members if member.life.law)
         fine, coarse = (second - first * first / total for total, first, second in (self._moments, self._rougher))
-        note_error(self._pair.caution * abs(coarse / fine - 1) + self._error_of_mean)
+        cancelled = _ROUNDING * self._moments[2] / abs(fine)
+        note_error(self._pair.caution * abs(coarse / fine - 1) + self._error_of_mean + cancelled)
         return float(fine)
 
     def breakpoints(self, until: float = np.inf) -> Sequence[float]:

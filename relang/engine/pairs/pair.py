@@ -48,6 +48,7 @@ class Pair:
             yield
         self._notes.notes = self._notes.notes | {name: kind for name, kind in trace.notes.items() if kind != "exact"}
         self._notes.cautions = list(dict.fromkeys(self._notes.cautions + trace.cautions))
+        self._notes.floor = max(self._notes.floor, trace.floor)
         self._notes.replay()
 
     def key(self) -> Hashable:
@@ -75,6 +76,11 @@ class Pair:
     @property
     def never_fails(self) -> bool:
         raise NotImplementedError
+
+    @property
+    def is_never_mended_in_time(self) -> bool:
+        """Whether it surely fails after just one life of each unit, the one after the other."""
+        return False
 
     def later_bound(self, times: Array) -> Array:
         """The most that the later parts add to F: both units have failed, and one of them twice."""

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 
-from relang.basics.accuracy import note
+from relang.basics.accuracy import note, note_floor
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.basics.text import counted
@@ -23,6 +23,7 @@ from relang.solvers.ctmc import Rewards
 from relang.solvers.numerics.special import log_of_pair
 
 _ACCEPTABLE = 1e-6
+_ROUNDING = 1e-14  # of a moment
 _LOST = 1e-9  # of a reward's largest value: a larger absolute error is refused
 
 
@@ -83,6 +84,7 @@ class ClockedChain(TimedChain):
         if not (is_sure | (doubts <= _LOST * largest)).all():
             raise NoMethodError(f"the {self.title}, did not converge")
         relative = (doubts[is_sure] / (abs(values[is_sure]) + 1e-240)).max(initial=promised)
+        note_floor(np.where(is_sure, 0.0, doubts / (largest + 1e-300)).max(initial=0.0))
         floor = "" if is_sure.all() else f" or an absolute {_power_above(doubts[~is_sure].max())}"
         note("numerical", f"{self.title}, to a relative {_power_above(relative)}{floor}")
         return values
@@ -141,6 +143,8 @@ class ClockedLifetime(Lifetime):
         if decay is None or not self.chain.embedded[0].is_passing[:-1].all():
             return t, np.zeros(len(t)), 0.0
         if decay.doubt and (t[t < math.inf] > decay.time).any():
+            if not decay.rate:
+                raise NoMethodError(f"the hazard is not known once the reliability is below {decay.doubt:.0e}")
             note("approximate", f"the hazard is taken as constant once the reliability is below {decay.doubt:.0e}")
         return np.minimum(t, decay.time), np.maximum(t - decay.time, 0.0), decay.rate
 
@@ -150,12 +154,13 @@ class ClockedLifetime(Lifetime):
     def spread(self) -> float:
         if math.isinf(self.mean()):
             return math.inf
-        return self._judged([embedded.moment(2) - embedded.moment(1) ** 2 for embedded in self.chain.embedded])
+        moments = [(embedded.moment(1), embedded.moment(2)) for embedded in self.chain.embedded]
+        return self._judged([second - first * first for first, second in moments], _ROUNDING * moments[0][1])
 
-    def _judged(self, values: list[float]) -> float:
+    def _judged(self, values: list[float], rounding: float = 0.0) -> float:
         fine, coarse = values
         doubt = 0.0 if fine == coarse else abs(fine - coarse)
-        return float(self.chain.noted(np.array([fine]), np.array([doubt]), 1e-9)[0])
+        return float(self.chain.noted(np.array([fine]), np.array([doubt + rounding]), 1e-9)[0])
 
     def breakpoints(self, until: float = np.inf) -> Sequence[float]:
         return np.concatenate(self.chain.over_time.kinks[:3]).tolist()  # type: ignore[no-any-return]

@@ -161,7 +161,8 @@ class MarkovRenewal:
         return values, doubts
 
     def _decayed(self, found: _Progress, decay: Decay, times: Array, rewards: Array) -> tuple[Array, Array]:
-        exponents = np.minimum(decay.rate * (np.minimum(times, 1e300) - decay.time), 1e4)[:, None]
+        rate = decay.rate or 1 / decay.time  # what was too little to show its rate must still fade
+        exponents = np.minimum(rate * (np.minimum(times, 1e300) - decay.time), 1e4)[:, None]
         fading = np.exp(-exponents) * (decay.presence @ rewards)
         values = fading - np.expm1(-exponents) * (self._embedded.long_run @ rewards)
         doubts = abs(values) * found.drift[-1] + abs(fading) * exponents * decay.error

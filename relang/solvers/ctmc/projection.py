@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from relang.basics.accuracy import note
+from relang.basics.accuracy import note, note_floor
 from relang.basics.dimensions import Array
 from relang.solvers.ctmc.chain import Chain
 from relang.solvers.ctmc.kernels import count_visits
@@ -85,6 +85,7 @@ class Projection:
         error = float((shares[:, None] + doubts / (abs(values) + 1e-300)).max())
         method = f"{self._chain.title}, uniformisation"
         if error > _WORST:
+            note_floor(doubts.max())
             method += f", to {_rounded_up(max(shares.max(), _GOAL))} plus an absolute {_rounded_up(doubts.max())}"
         elif error > _GOAL:
             method += f", to {_rounded_up(error)}"

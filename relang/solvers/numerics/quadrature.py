@@ -17,7 +17,7 @@ _MOST_ROUNDS = 60
 _MOST_PANELS = 400_000
 _POINTS_AT_ONCE = 200_000
 _TINY = 1e-275
-_LEAST_PRECISION = 1e-3
+LEAST_PRECISION = 1e-3
 
 
 @cache
@@ -163,7 +163,7 @@ def integrate_each(
 
 def note_precision(method: str, error: float, promised: float) -> None:
     """Say that the promised relative precision was reached, or which was; refuse a result that has too little."""
-    if not error <= _LEAST_PRECISION:
+    if not error <= LEAST_PRECISION:
         raise NoMethodError(f"the {method} did not converge: it is uncertain by a relative {error:.1g}")
     note("numerical", f"{method}, to a relative 1e{math.ceil(math.log10(max(error, promised)) - 1e-9)}")
 
