@@ -41,6 +41,11 @@ CASES = [
         "parallel(copies(unit(life = weibull(2, 43800), repair = fixed(24)), 4))",
         "unavailability",
     ),
+    Case(
+        "Half of all repairs fail again within the hour",
+        "parallel(copies(unit(life = mixture([exponential(1), exponential(1e-6)], [0.5, 0.5]), mttr = 1), 2))",
+        "unavailability",
+    ),
     Case("An erasure code, 4 of 7", "kofn(4, copies(unit(mttf = 200_000, repair = fixed(48)), 7))", "mttf"),
 ]
 

@@ -62,6 +62,8 @@ def estimate(
     times, places = np.unique(given, return_inverse=True)
     with np.errstate(all="ignore"):
         found = _by_measure(asked, times, t is not None, request)
+    if np.isnan(found.rows).any():
+        raise NoMethodError(f"no history lasted long enough to show the {asked.measure}", "ask at an earlier time")
     value, low, high = (row[places].reshape(given.shape)[()] for row in found.rows)
     ends = {"value": value, "low": low, "high": high}
     ends = {name: end if np.ndim(end) else float(end) for name, end in ends.items()}

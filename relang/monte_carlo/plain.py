@@ -131,7 +131,8 @@ class Experiment:
         value = x / y
         if self.is_binomial:
             low = np.where(x > 0, betaincinv(np.maximum(x, 1), count - x + 1, tail), 0.0)
-            return np.array([value, low, np.where(x < count, betaincinv(x + 1, np.maximum(count - x, 1), 1 - tail), 1)])
+            high = np.where(x < count, betaincinv(x + 1, np.maximum(count - x, 1), 1 - tail), 1)
+            return np.where((self.times == 0) & self.simulator.starts_surely, value, np.array([value, low, high]))
         spread = np.sqrt(np.maximum(xx - 2 * value * xy + value * value * yy, 0) * count / (count - 1)) / y
         value, reach = value + self.centre, -stdtrit(count - 1, tail) * spread
         if self.mode == WINDOW:
@@ -193,7 +194,8 @@ class Experiment:
         with np.errstate(all="ignore"):
             sizes = np.minimum(value, 1 - value) if self.is_share else abs(value)
             sizes = request.size_of(value, self.times) if request.size_of else sizes
-        return np.asarray(np.where(self.times > 0, relative_errors(estimate, sizes), 0.0))
+        is_final = (self.mode == FIRST_FAILURE and not self.is_timeless) & np.isinf(self.times) & (sizes == 0)
+        return np.asarray(np.where((self.times > 0) & ~is_final, relative_errors(estimate, sizes), 0.0))
 
     def is_rare(self, estimate: Array, errors: Array, work: float, request: Request) -> Array:
         """For each time: whether so little was seen, for so much work, that splitting should take over."""

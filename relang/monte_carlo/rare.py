@@ -25,6 +25,8 @@ _ALIKE = 1.3  # a ratio of times, within which one sample serves them all
 _FEWEST_CYCLES = 50  # in the window of a long run
 _NARROW, _WIDE, _BESIDE = 1e-5, 0.02, 1e-7  # shares of a time: the window before it, a wider one, and the gap to it
 _SLICES, _SPIKE = 32, 6  # of the wider window; deviations
+_MOST_TIMES, _LOW = 30, 0.3  # that each get a sample; the share of its peak at which a curve is to be precise
+_SURVIVORS = 1e-3  # the fewest, as a share, of which a hazard is taken
 _SOON = 1e-9  # hours, in place of time 0
 
 
@@ -154,6 +156,8 @@ def _not_below_zero(found: Estimate) -> Estimate:
 def rates_at(asked: Question, times: Array, request: Request) -> Estimate:
     """A density, hazard or frequency: the mean over a moment just before each time, in which failures are forced."""
     simulator = Simulator(asked.expr, asked.name)
+    if len(times) > _MOST_TIMES:
+        return _along_a_curve(asked, simulator, times, request)
     width = _NARROW if can_force_every_failure(simulator) else _WIDE
     if width == _WIDE:
         note("approximate", f"a straight line through the last {100 * _WIDE:g} % of the time")
@@ -168,18 +172,36 @@ def _rate_at(asked: Question, simulator: Simulator, time: float, width: float, r
     slices = _SLICES if width == _WIDE else 1
     edges = time * np.linspace(1 - width, 1 - _BESIDE, slices + 1)
     sample = SplitSample(simulator, mode, edges, Stretch(float(edges[0]), float(edges[-1])), request)
-    at = np.array([time])
-    survival, hazard = (asked.beside.tails(at)[0], asked.beside.h(at)) if asked.beside else (1.0, 0.0)
 
     def statistic(means: Array) -> Array:
         is_kept = ~_are_spikes(means[0, 1:], sample.carriers) | (not simulator.machine.blur)
         rate = means[:, 1:][:, is_kept] @ _to_the_end(is_kept)[:, None] / (edges[1] - edges[0])
-        own_survival = 1 - means.sum(axis=1, keepdims=True)
-        if asked.measure == "hazard":
-            return np.asarray(rate / own_survival + hazard)
-        return np.asarray((rate + hazard * own_survival) * survival)
+        return _with_what_is_beside(asked, np.array([time]), rate, means.sum(axis=1, keepdims=True))
 
     return refined([sample], statistic, abs, request)
+
+
+def _with_what_is_beside(asked: Question, times: Array, rates: Array, failed: Array) -> Array:
+    if asked.measure == "failure_frequency":
+        return rates
+    survival, hazard = (asked.beside.tails(times)[0], asked.beside.h(times)) if asked.beside else (1.0, 0.0)
+    if asked.measure == "hazard":
+        return np.asarray(np.where(failed < 1 - _SURVIVORS, rates / (1 - failed) + hazard, np.nan))
+    return np.asarray((rates + hazard * (1 - failed)) * survival)
+
+
+def _along_a_curve(asked: Question, simulator: Simulator, times: Array, request: Request) -> Estimate:
+    """One sample for many times, each of which gets the mean as far as halfway to its neighbours."""
+    note("approximate", "means between neighbouring times")
+    edges = np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, times[-1:]])
+    mode = WINDOW if asked.measure == "failure_frequency" else FIRST_FAILURE
+    sample = SplitSample(simulator, mode, edges, Stretch(float(edges[0]), float(edges[-1])), request)
+
+    def statistic(means: Array) -> Array:
+        failed = np.cumsum(means, axis=1)[:, 1:] - means[:, 1:] / 2
+        return _with_what_is_beside(asked, times, means[:, 1:] / np.diff(edges), failed)
+
+    return _not_below_zero(refined([sample], statistic, lambda rates: np.fmax(rates, _LOW * np.nanmax(rates)), request))
 
 
 def _to_the_end(is_kept: Array) -> Array:

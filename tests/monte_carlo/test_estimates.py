@@ -127,6 +127,15 @@ def test_a_pair_with_fixed_repair_has_gavers_mean():
     agrees(pair, "mttf", 1 + 1 / -math.expm1(-0.5))
 
 
+def test_a_unit_that_is_mended_as_the_other_fails_must_be_switched_in():
+    pair = rl.standby(rl.copies(rl.unit(life=rl.fixed(0.3), repair=rl.fixed(0.3)), 2), switch=0.75)
+    agrees(pair, "mttf", 0.3 / 0.25)
+
+
+def test_nothing_is_in_doubt_at_the_start():
+    assert rl.simulate(worn(), "unreliability", [0, 1], runs=100, seed=1).high[0] == 0
+
+
 def test_a_warm_spare_ages_at_its_pace():
     pair = rl.standby(rl.unit(life=rl.fixed(4)), rl.unit(life=rl.fixed(10)), dormancy=0.5)
     assert rl.simulate(pair, "mttf", runs=10).value == close(4 + 8)

@@ -20,6 +20,8 @@ DEGRADING = "markov { var n : 0..3 = 0; up = n < 3; when n < 3 -> n += 1 : 1e-4;
 # Five failures at once are 25 times as likely as the pair's two.
 LONG_WAY = f"series(parallel(copies(unit(mtbf = 3e8, mttr = 1), 2)), parallel(copies({PUMP}, 5)))"
 SLOW_TAIL = "repaired_by(parallel(copies(unit(mtbf = 1e5, repair = lognormal(2, 1)), 4)))"
+DEFECTIVE = "unit(life = mixture([fixed({}), weibull(2, 1e6)], [1e-4, 1 - 1e-4]), repair = fixed(10))".format
+RELAPSING = "unit(life = mixture([exponential(mean = 1), exponential(mean = 1e6)], [0.5, 0.5]), mttr = 1)"
 YEAR = 8760
 CASES = {
     "the likeliest way is the longest": (LONG_WAY, "unreliability", YEAR),
@@ -35,6 +37,23 @@ CASES = {
         "unreliability",
         YEAR,
     ),
+    "dead on arrival": (f"parallel(copies({DEFECTIVE(0)}, 3))", "unavailability", 1),
+    "or soon after": (f"parallel(copies({DEFECTIVE(5)}, 3))", "mean_unavailability", 1000),
+    "quick to fail again": (f"parallel(copies({RELAPSING}, 2))", "unavailability", None),
+    "a life of any length": ("parallel(copies(unit(life = lognormal(10, 3), repair = fixed(1)), 2))", "mtbf", None),
+    "soon after a test": (
+        "parallel([unit(weibull(1.5, 1e6), fixed(8), test_interval = 730, first_test = 200 * i) for i in 1..3])",
+        "unavailability",
+        5000,
+    ),
+    "ageing and tested": ("parallel(copies(unit(weibull(2, 1e7), test_interval = 730), 3))", "unavailability", None),
+    "a stop that begins while the others are down": (
+        "parallel(unit(life = fixed(8750), repair = fixed(10)), copies(unit(life = weibull(2, 1e5), mttr = 2), 2))",
+        "mtbf",
+        None,
+    ),
+    "a hazard at one age": ("parallel(copies(unit(life = erlang(2, 5e4), mttr = 5), 3))", "hazard", 1e4),
+    "far sooner than any repair": (SLOW_TAIL, "unreliability", 1),
     "long repairs hold the risk": (SLOW_TAIL, "unreliability", YEAR),
     "different units, two crews": (
         "repaired_by(kofn(12, [unit(mtbf = 2000 + 150 * i, mttr = 10) for i in 0..15]), crews = 2)",
@@ -128,6 +147,18 @@ def test_a_rare_measure_is_found(name):
 def test_intervals_cover_as_often_as_they_claim(name):
     exact, found = solved(name)[1], [estimate(name, runs=5000, level=0.8, seed=seed) for seed in range(100)]
     assert 68 <= sum(one.low <= exact <= one.high for one in found) <= 92  # three deviations
+
+
+def test_a_hazard_at_many_times_takes_one_sample():
+    block, times = rl.kofn(2, rl.copies(rl.unit(mtbf=10, mttr=3), 3)), np.linspace(2, 20, 50)
+    with pytest.warns(rl.RelangWarning, match="neighbouring"):
+        found = rl.simulate(block, "hazard", times, runs=100_000, seed=1, level=LEVEL)
+    assert np.all((found.low < block.hazard(times)) & (block.hazard(times) < found.high) & (found.high < 2 * found.low))
+
+
+def test_a_hazard_needs_survivors():
+    with pytest.raises(rl.NoMethodError, match="no history lasted"):
+        rl.simulate(rl.weibull(2, 1), "hazard", 10, runs=100, seed=1)
 
 
 def test_a_rare_deficit():

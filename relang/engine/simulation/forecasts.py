@@ -7,7 +7,7 @@ expects too much is soon corrected by what the simulation finds, and one that ex
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ import numpy as np
 
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
+from relang.engine.simulation.age_bands import Band, age_bands
 from relang.engine.simulation.compile import Assembly
 from relang.engine.simulation.cycle_phase import Spells
 from relang.engine.simulation.sketch import Aftermath, ChainAmong, UnitDown, Unusual, slow_to_repair
@@ -22,7 +23,7 @@ from relang.lifetimes import Lifetime
 from relang.solvers.ctmc import Chain
 from relang.solvers.ctmc.absorption import limiting
 from relang.solvers.discrete_event.model import NONE, UNIT, Clock, Group, Machine, rows
-from relang.solvers.discrete_event.splitting_model import FRESH
+from relang.solvers.discrete_event.splitting_model import FIRST_BAND, FRESH
 
 MOST_FOLLOWED_STATES = 200  # of a chain; a larger one is given its long run
 _AT_ONCE = 4  # failures in a queue, for which its down times are made long enough
@@ -61,6 +62,7 @@ class _TwoStates(Forecast):
     is_redrawn: bool = False  # whether that chance holds for ever, as no state is followed
     repair: Lifetime | None = None
     fresh_rate: float = 0.0
+    bands: Sequence[Band] = ()
     certainty: float = 1.0  # that it is down at all, in those states
 
     def __post_init__(self) -> None:
@@ -77,7 +79,13 @@ class _TwoStates(Forecast):
         from_the_start = failed * lasting[0]
         working, spare = (from_the_start + (1 - from_the_start) * chance for chance in (later, fresh))
         chances = np.array([working, *down, spare])
-        return chances, np.array([self.rate] * FRESH + [self.fresh_rate])[:, None] * (1 - chances)
+        rates = np.outer([self.rate] * FRESH + [self.fresh_rate], np.ones(len(times)))
+        for _, chance, span in self.bands:
+            lasts = max(hidden, span)
+            soon = -chance * np.expm1(-times / span) * np.exp(-times / lasts) * (min(hidden / span, 1.0))
+            chances = np.vstack([chances, working + (1 - working) * soon])
+            rates = np.vstack([rates, self.rate + chance / span * np.exp(-times / span)])
+        return chances, rates * (1 - chances)
 
     def _from_working(self, rate: float, times: Array) -> Array:
         speed = rate + 1 / max(self.spells[0], 1e-300)
@@ -126,6 +134,7 @@ class Forecasts:
     def __init__(self, assembly: Assembly, stretch: Stretch) -> None:
         self._laws, self.stretch = assembly.laws, stretch
         self._clocks, self._crews = rows(Clock, assembly.machine.clocks), assembly.machine.crews["size"]
+        self._chains = assembly.chains
         self._slow = set().union(*slow_to_repair(assembly).values())
         self.spares = dict(_spares(assembly.machine))
         self._of_chains: dict[Hashable, Forecast] = {}
@@ -152,9 +161,11 @@ class Forecasts:
         clock, spare = self._clocks[c], self.spares.get(c)
         if (key := (clock._replace(node=0, rank=0, first_test=0.0), spare, is_held_up)) not in self._of_units:
             forecast = self._of_units[key] = self._of_unit(clock, is_held_up or c in self._slow)
+            forecast.bands = self._bands(clock, forecast.rate)
+            forecast.usual_state = FIRST_BAND if forecast.bands and not self.stretch.is_settled else 0
             if spare:
                 forecast.fresh_rate = self._fresh_rate(clock, spare.group)
-                forecast.usual_state = FRESH if spare.starts_idle else 0
+                forecast.usual_state = FRESH if spare.starts_idle else forecast.usual_state
         return self._of_units[key]
 
     def _of_unit(self, clock: Clock, is_among_slow: bool) -> _TwoStates:
@@ -169,6 +180,26 @@ class Forecasts:
             waiting = max(mending, self._held_up(clock, self._longest[clock.crew, int(is_among_slow)]))
         spells = (waiting + clock.test_period / 2, mending)
         return _TwoStates(self._rate(clock), spells, clock.starts_failed, repair=self._laws[clock.repair])
+
+    def _bands(self, clock: Clock, usual_rate: float) -> Sequence[Band]:
+        if clock.life == NONE or self._laws[clock.life].constant_rate() is not None or not self.outages.size:
+            return ()
+        oldest = math.inf if self.stretch.is_settled else self.stretch.end
+        bands = age_bands(self._laws[clock.life], usual_rate, self.outages, oldest)
+        return bands if any(band.chance for band in bands) else ()
+
+    @cached_property
+    def outages(self) -> Array:
+        """A ladder of times, from the shortest for which a part stays down to well past the longest."""
+        units = {(clock.repair, clock.test_period) for clock in self._clocks if clock.repair != NONE}
+        lengths = [length for law, period in units if (length := self._mean_repair(law) + period / 2)]
+        lengths += [
+            1 / rate for chain in self._chains for rate in chain.exit_rates[chain.exit_rates > 0][:100].tolist()
+        ]
+        if not lengths:
+            return np.zeros(0)
+        shortest, longest = min(lengths), min(8 * max(lengths), max(self.stretch.end, min(lengths)))
+        return np.geomspace(shortest, longest, math.ceil(math.log2(longest / shortest)) + 1)
 
     def _fresh_rate(self, clock: Clock, group: Group) -> float:
         """The spares share between them the time for which the first to fail is down."""

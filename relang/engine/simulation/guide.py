@@ -12,6 +12,7 @@ from typing import NamedTuple
 from relang.engine.simulation.compile import Assembly
 from relang.engine.simulation.diagram import Diagram
 from relang.engine.simulation.forecasts import MOST_FOLLOWED_STATES, Forecasts, Stretch
+from relang.engine.simulation.hazard_cells import RareAtoms
 from relang.engine.simulation.lanes import Timetable
 from relang.engine.simulation.levers import Levers, is_followed
 from relang.engine.simulation.sketch import Aftermath, Sketch, UnitDown
@@ -24,6 +25,7 @@ class Guidance(NamedTuple):
     guide: Guide
     expected: float  # the score of one trial, by the sketch
     reach: float  # the most that a prospect can be
+    rare_atoms: dict[int, RareAtoms]  # by law
 
 
 def guidance(assembly: Assembly, mode: int, stretch: Stretch) -> Guidance:
@@ -49,13 +51,14 @@ def guidance(assembly: Assembly, mode: int, stretch: Stretch) -> Guidance:
         slots=levers.slots,
         changes=m.table(Change, sorted(levers.changes(first_rows))),
         cells=levers.cells,
+        band_ends=levers.band_ends,
         tosses=m.table(Toss, levers.tosses()),
         repair_moments=levers.repair_moments(),
         usual=sketch.usual,
         has_dice=bool(levers.long_repairs or assembly.rules or (assembly.machine.groups["switch"] < 1).any()),
     )
     expected = 1.0 if whole == math.inf else whole * sketch.gap * (1.0 if mode == VALUE_AT else timetable.step)
-    return Guidance(guide, expected, max(float(abs(guide.weights).sum(axis=1).max()), 2.0))
+    return Guidance(guide, expected, max(float(abs(guide.weights).sum(axis=1).max()), 2.0), levers.rare_atoms)
 
 
 def _bound(signal: object, first_row: int) -> Signal:

@@ -12,12 +12,14 @@ from relang.basics.dimensions import Array
 from relang.engine.simulation.compile import Assembly
 from relang.engine.simulation.cycle_phase import Spells
 from relang.engine.simulation.forecasts import MOST_FOLLOWED_STATES, Forecasts
-from relang.engine.simulation.hazard_cells import hazard_cells
+from relang.engine.simulation.hazard_cells import RareAtoms, hazard_cells
 from relang.engine.simulation.sketch import Aftermath, ChainAmong, UnitDown, Unusual
 from relang.lifetimes import Lifetime
 from relang.solvers.discrete_event import model as m
 from relang.solvers.discrete_event.splitting_model import MOST_POWER, Cell, Change, Lever, Toss
 
+_SLIVER, _RESOLVED = 1e-6, 1e-11  # shares of the shortest outage, and of the whole time
+_NEARLY_SURE = 14.0  # a cumulative hazard
 _YOUTH = 10  # down times
 _LONG_TAIL = 2.0  # of a repair: the mean of the fourth power, over the square of the mean square
 
@@ -32,6 +34,11 @@ class Levers:
         self._clocks = m.rows(m.Clock, assembly.machine.clocks)
         self._first_slots, self.slots = self._shared_slots(readers)
         self._units = {c: self._clocks[c] for c in self._first_slots if self._clocks[c].kind == m.UNIT}
+        shortest = float(forecasts.outages.min(initial=forecasts.stretch.end or 1.0))
+        self._sliver = max(_SLIVER * shortest, _RESOLVED * forecasts.stretch.end)
+        lives = {clock.life for clock in self._units.values()} - {m.NONE}
+        self.rare_atoms = {life: RareAtoms(self._laws[life], self._sliver) for life in lives}
+        self._first_bands, self.band_ends = self._bands()
         self._cells_of, self.cells = self._hazards()
         repairs = {clock.repair for clock in self._units.values()} - {m.NONE}
         self.long_repairs = {law for law in repairs if _has_long_tail(self._laws[law], forecasts.spells(law))}
@@ -41,6 +48,8 @@ class Levers:
         apart = {c for signal in self._signals if isinstance(signal, Aftermath) for c in signal.clocks}
         apart.update(signal.clock for signal in self._signals if isinstance(signal, UnitDown) and signal.is_held_up)
         apart.update(self._forecasts.spares)
+        units = (signal.clock for signal in self._signals if isinstance(signal, UnitDown))
+        apart.update(c for c in units if self._forecasts.of_unit(c).bands)
         by_kind: dict[Hashable, int] = {}
         first_slots, count = {}, 0
         for signal, reader in zip(self._signals, readers, strict=True):
@@ -58,12 +67,23 @@ class Levers:
         """Where the cells of each life begin and end, and the cells."""
         _, end, is_settled = self._forecasts.stretch
         tables, places, count = [m.blank(Cell, 1)], {m.NONE: (0, 1)}, 1
-        for life in {clock.life for clock in self._units.values()} - {m.NONE}:
-            starts, hazards = hazard_cells(self._laws[life], math.inf if is_settled else end * (1 + 1e-6))
+        for life in self.rare_atoms:
+            cells = hazard_cells(self._laws[life], self._sliver, math.inf if is_settled else end * (1 + 1e-6))
+            starts, hazards, slopes = self.rare_atoms[life].added_to(cells)
             totals = np.append(0.0, np.cumsum(hazards[:-1] * np.diff(starts)))
-            tables.append(m.blank(Cell, len(starts), start=starts, hazard=hazards, total=totals))
+            tables.append(m.blank(Cell, len(starts), start=starts, hazard=hazards, slope=slopes, total=totals))
             places[life], count = (count, count + len(starts)), count + len(starts)
         return places, m.joined(Cell, tables)
+
+    def _bands(self) -> tuple[dict[int, int], Array]:
+        """The first band of each unit, and the ages at which they all end."""
+        firsts, known, ends = {}, dict[int, int](), [math.inf]
+        for c in self._units:
+            if (forecast := self._forecasts.of_unit(c)).bands and id(forecast) not in known:
+                known[id(forecast)] = len(ends)
+                ends += [*(band.age for band in forecast.bands[1:]), math.inf]
+            firsts[c] = known.get(id(forecast), 0)
+        return firsts, np.array(ends)
 
     def levers(self) -> Iterator[Lever]:
         for c, clock in enumerate(self._clocks):
@@ -74,6 +94,9 @@ class Levers:
             lever = Lever(
                 self._first_slots[c], *self._cells_of[clock.life], is_foretold, clock.repair in self.long_repairs
             )
+            lever = lever._replace(first_band=self._first_bands[c])
+            if clock.test_period:
+                lever = lever._replace(longest_repair=self._laws[clock.repair].inverse(np.array([_NEARLY_SURE]))[0])
             if spare := self._forecasts.spares.get(c):
                 youth = _YOUTH * (self._forecasts.of_unit(c).memory or math.inf)
                 lever = lever._replace(group=spare.group.node, youth=youth)

@@ -33,19 +33,19 @@ class Service:
         report: Callable[[int, int], None],
     ) -> None:
         self.assembly, self.random = assembly, random
-        self._machine, self._work, self._report = machine, work, report
+        self._machine, self.work, self._report = machine, work, report
         self._reactions = Reactions(assembly.rules, machine, work)
         self._first_args, self._end_args = machine.nodes["first_arg"], machine.nodes["end_arg"]
         self._reports = 0
 
     def draw(self, law: int) -> None:
-        self._work.samples[law] = self.assembly.laws[law].draw(self.random, self._work.samples.shape[1])
+        self.work.samples[law] = self.assembly.laws[law].draw(self.random, self.work.samples.shape[1])
 
     def _serve(self, request: int, item: int) -> float:
         if request == DRAW:
             self.draw(item)
         elif request == EVALUATE:
-            operands = self._work.value[self._machine.args[self._first_args[item] : self._end_args[item]]]
+            operands = self.work.value[self._machine.args[self._first_args[item] : self._end_args[item]]]
             if item in self.assembly.rules:
                 return self._reactions.first_outcome(item, tuple((operands != 0).tolist()))
             return _value(self.assembly.operations[item], operands)

@@ -27,6 +27,13 @@ class Simulator(Assembly):
     def outset(self) -> Outset:
         return Outset(self)
 
+    @cached_property
+    def starts_surely(self) -> bool:
+        """Whether nothing is left to chance at time 0."""
+        is_drawn = self.machine.clocks["starts_failed"].any() or any(chain.start.max() < 1 for chain in self.chains)
+        is_called = bool(self.chains and (self.machine.groups["switch"] < 1).any())
+        return not (is_drawn or is_called or self.rules or any(law.atoms.at_zero for law in self.laws))
+
     def work(self, events: float, runs: int) -> float:
         """In about the time of one event of a small system. An event in a group goes through all its members."""
         machine = self.machine

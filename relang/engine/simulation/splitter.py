@@ -11,6 +11,7 @@ from relang.basics.dimensions import Array
 from relang.basics.progress import progress
 from relang.engine.simulation.forecasts import Stretch
 from relang.engine.simulation.guide import guidance
+from relang.engine.simulation.hazard_cells import RareAtoms
 from relang.engine.simulation.service import Service
 from relang.engine.simulation.simulator import Simulator
 from relang.solvers.discrete_event import splitting
@@ -31,15 +32,17 @@ class Batch(NamedTuple):
     knots: Table[Knot]
 
 
-class _WithLongRepairs(Service):
+class _ForSplitting(Service):
     """A law's number, past that of the last law, asks for its repairs with their weights."""
 
     branches: Branches
+    rare_atoms: dict[int, RareAtoms]
 
     def draw(self, law: int) -> None:
         laws = self.assembly.laws
         if law < len(laws):
-            return super().draw(law)
+            super().draw(law)
+            return self.rare_atoms[law].spread(self.work.samples[law], self.random) if law in self.rare_atoms else None
         lengths, weights = self.branches.long_repairs[law - len(laws)]
         hazards = self.random.standard_exponential(len(lengths))
         hazards[self.random.random(len(lengths)) < _LENGTHENED] *= _STRETCH
@@ -52,8 +55,9 @@ class Splitter:
     """Scores `mode` at these `times`, with the effort spent on the `stretch`; see `run_split_histories`."""
 
     def __init__(self, simulator: Simulator, mode: int, times: Array, stretch: Stretch) -> None:
-        self.simulator, self.mode, self.times, self.stretch = simulator, mode, times, stretch
-        self.guide, self.expected, self.reach = guidance(simulator, mode, stretch)
+        self.simulator, self.mode, self.stretch = simulator, mode, stretch
+        self.guide, self.expected, self.reach, self._rare_atoms = guidance(simulator, mode, stretch)
+        self.times = np.maximum(times, 8 * max((atoms.start_delay for atoms in self._rare_atoms.values()), default=0))
         self.counted = int(stretch.start > 0 and len(times) > 1)  # the first column that the effort is for
         self._machine = self._untossed(simulator.outset.machine("spread") if stretch.is_settled else simulator.machine)
 
@@ -78,8 +82,8 @@ class Splitter:
         def report(_: int, run: int) -> None:
             progress(f"simulating a rare event: run {done + run + 1:,} of a batch of {runs:,}")
 
-        service = _WithLongRepairs(self.simulator, machine, work, for_laws, report)
-        service.branches = branches
+        service = _ForSplitting(self.simulator, machine, work, for_laws, report)
+        service.branches, service.rare_atoms = branches, self._rare_atoms
         loop = Loop(splitting.run_split_histories, splitting.HELPERS).calling_back
         scores, at_once = [np.zeros((0, len(self.times)))], 16
         while done < runs:

@@ -168,7 +168,9 @@ class Outset:
         return last_death + max(times)
 
     def _outage(self, kind: _Kind) -> float:
-        return float(self._laws(kind)[1].inverse(np.array([_NEARLY_SURE]))[0]) + kind.period
+        """With a few of its lives, if they are so short that the age at a start depends on the time of the tests."""
+        lives = _SETTLING * mean if (mean := self._mean(kind)) < 3 * _SETTLING * kind.period else 0.0
+        return float(self._laws(kind)[1].inverse(np.array([_NEARLY_SURE]))[0]) + kind.period + lives
 
     def longest_outage(self) -> float:
         """Of any repaired unit, but for a negligible chance; or the time in which a chain leaves its rare states."""
@@ -257,7 +259,7 @@ class Outset:
         """
         ages = np.where(np.isnan(starts.remainders), 0.0, np.inf)
         for kind, cycle in self._cycles.items():
-            if cycle and not cycle.step:
+            if cycle:
                 life, left = self._assembly.laws[kind.life], starts.remainders[:, self._kinds[kind]]
                 flat = np.fmax(left.ravel(), 0.0)
                 lengths = life.inverse(life.H(flat) + random.standard_exponential(left.size))

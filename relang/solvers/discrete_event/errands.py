@@ -67,7 +67,7 @@ def _plan_failures(m: Machine, w: Work, g: Guide, b: Branches, span: float) -> N
             continue
         if m.clocks[c].kind == UNIT:
             if clock.state == WORKING and b.ahead[first_slot] > trial.importance:
-                _plan_moves(g, b, FAILURE, c, NONE, first_slot, exposure_over(g, b, c, span * clock.pace))
+                _plan_moves(g, b, FAILURE, c, NONE, first_slot, exposure_over(g, b, c, span * clock.pace, 1.0))
             continue
         before = 0.0
         for move in range(m.first_move[clock.state], m.first_move[clock.state + 1]):
@@ -94,9 +94,14 @@ def _plan_tosses(m: Machine, g: Guide, b: Branches, random: Generator) -> int:
     return len(g.tosses)
 
 
-def phase_end(g: Guide, b: Branches, times: Array, lag: float) -> float:
-    """The last phase ends just after the last time."""
-    return float(min(g.phase_ends[b.trial[0].phase] + lag, (times[-1] + lag) * (1 + 1e-9) + 1e-300))
+def _next_pause(m: Machine, w: Work, g: Guide, b: Branches, lag: float) -> float:
+    """The end of a phase or of a band of some unit's age. The last phase ends just after the last time."""
+    trial = b.trial[0]
+    pause = min(g.phase_ends[trial.phase] + lag, trial.watched_to)
+    for c in range(len(m.clocks) if len(g.band_ends) > 1 else 0):
+        if g.levers[c].first_band and w.clocks[c].state == WORKING and w.clocks[c].pace:
+            pause = min(pause, trial.now + (g.band_ends[b.ages[c].band] - min(b.ages[c].age, 1e300)) / w.clocks[c].pace)
+    return float(pause)
 
 
 def _clone_or_end(m: Machine, w: Work, g: Guide, levels: Levels, b: Branches) -> bool:
@@ -126,9 +131,7 @@ def tally(b: Branches, place: float, births: float, score: float, steps: float) 
         b.knots[knot].steps += share * steps
 
 
-def plan(
-    m: Machine, w: Work, g: Guide, levels: Levels, b: Branches, mode: int, times: Array, lag: float, random: Generator
-) -> None:
+def plan(m: Machine, w: Work, g: Guide, levels: Levels, b: Branches, mode: int, lag: float, random: Generator) -> None:
     """Between two events: list all that is to become of the present trial, and save it if it has branches."""
     trial, totals = b.trial[0], b.totals[0]
     totals.depth = b.errands[totals.errands - 1].depth + 1 if totals.errands else 0
@@ -141,7 +144,8 @@ def plan(
                 _add_probes_like_the_last(b)
             trial.next_clock = _plan_tosses(m, g, b, random)
         else:
-            then, end = w.due[trial.next_clock], phase_end(g, b, times, lag)
+            trial.pause = _next_pause(m, w, g, b, lag)
+            then, end = w.due[trial.next_clock], trial.pause
             trial.is_lasting = then - trial.now >= m.blur * trial.now
             if not (mode == FIRST_FAILURE and trial.is_lasting and not w.value[len(m.nodes) - 1]):
                 if g.has_dice and then <= end:

@@ -541,6 +541,8 @@ def _ring_leaf(m: Machine, w: Work, mode: int, c: int, now: float, random: Gener
     is_brief = span < m.blur * now and not was_hidden and mode != VALUE_AT
     if leaf.kind == UNIT and (clock.state == HIDDEN or is_brief):
         clock.put_off += 4 * m.blur * (now + span)
+    elif leaf.kind == UNIT and clock.state == MENDING and len(m.groups) and m.blur * now < span < np.inf:
+        clock.put_off -= m.blur * (now + span) / 4  # first in its instant, so that it is a spare that must be called
     wind(w, c, now + clock.put_off, span)
     if leaf.crew != NONE and clock.state != HIDDEN:
         if clock.state == MENDING:

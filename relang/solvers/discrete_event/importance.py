@@ -10,6 +10,7 @@ import numpy as np
 from relang.solvers.discrete_event.event_loop import mixed
 from relang.solvers.discrete_event.model import HIDDEN, MENDING, NONE, UNIT, WORKING, Machine, Work
 from relang.solvers.discrete_event.splitting_model import (
+    FIRST_BAND,
     FIRST_SIGNAL,
     FRESH,
     MOST_POWER,
@@ -51,12 +52,19 @@ def _row_offset(m: Machine, w: Work, g: Guide, b: Branches, number: int) -> int:
     if c == NONE:
         return 1 if node != NONE and w.value[node] == 0 else 0
     lever, clock, trial = g.levers[c], w.clocks[c], b.trial[0]
-    if lever.is_foretold and clock.state == MENDING and clock.pace and 0 < trial.phase < len(g.phase_ends) - 1:
-        return OUTLASTING if w.due[c] >= trial.watched_from else WORKING
+    if clock.state != WORKING and clock.pace and 0 < trial.phase < len(g.phase_ends) - 1:
+        if lever.is_foretold and clock.state == MENDING:
+            return OUTLASTING if w.due[c] >= trial.watched_from else WORKING
+        if m.clocks[c].test_period and clock.state == HIDDEN:
+            is_mended = w.due[c] + lever.longest_repair < trial.watched_from * (1 - 1e-9)
+            return OUTLASTING if w.due[c] >= trial.watched_from else WORKING if is_mended else HIDDEN
     if lever.group != NONE and clock.state == WORKING:
         group = m.nodes[lever.group]
         is_called = w.nodes[lever.group].trues < group.end_arg - group.first_arg and b.ages[c].age < lever.youth
-        return FRESH if clock.pace < 1 or is_called else WORKING
+        if clock.pace < 1 or is_called:
+            return FRESH
+    if lever.first_band and clock.state == WORKING:
+        return FIRST_BAND + b.ages[c].band - lever.first_band
     return HIDDEN if clock.state == MENDING and clock.waits else state_of(m, w, c)
 
 
@@ -152,7 +160,10 @@ def _remember(m: Machine, w: Work, g: Guide, levels: Levels, b: Branches, row: i
 def _excess_of_repair(m: Machine, w: Work, g: Guide, b: Branches, power: int) -> float:
     """How much likelier so many failures are within the rest of the long repair, than within any."""
     c = b.trial[0].long_repair
-    excess = power * np.log(w.due[c] - b.trial[0].now) - g.repair_moments[m.clocks[c].repair, power]
+    excess = (
+        power * np.log(min(w.due[c], b.trial[0].watched_to) - b.trial[0].now)
+        - g.repair_moments[m.clocks[c].repair, power]
+    )
     return float(np.exp(min(excess, 100.0))) if power and excess > 0 else 1.0
 
 

@@ -16,7 +16,7 @@ from __future__ import annotations
 from numpy.random import Generator
 
 from relang.basics.dimensions import Array
-from relang.solvers.discrete_event.errands import phase_end, plan, slot_of, take_errand, tally
+from relang.solvers.discrete_event.errands import plan, slot_of, take_errand, tally
 from relang.solvers.discrete_event.event_loop import (
     DRAW,
     FIRST_FAILURE,
@@ -34,7 +34,7 @@ from relang.solvers.discrete_event.event_loop import (
     stay,
     wind,
 )
-from relang.solvers.discrete_event.hazards import cell_at, exposure_over, span_for
+from relang.solvers.discrete_event.hazards import exposure_over, renew, set_age, span_for
 from relang.solvers.discrete_event.importance import state_of
 from relang.solvers.discrete_event.model import CHAIN, MENDING, NONE, UNIT, WORKING, Machine, Starts, Work
 from relang.solvers.discrete_event.splitting_model import CLONE, FAILURE, GO_ON, TALLY, TOSS, Branches, Guide, Levels
@@ -85,13 +85,12 @@ def _watch(
 
 
 def _grow_older(m: Machine, w: Work, g: Guide, b: Branches, until: float) -> None:
-    trial = b.trial[0]
+    since, b.trial[0].now = b.trial[0].now, until
     for c in range(len(m.clocks)):
-        if g.levers[c].end_cell > g.levers[c].first_cell + 1 and w.clocks[c].state == WORKING:
-            life = b.ages[c]
-            life.age += (until - trial.now) * w.clocks[c].pace
-            life.cell = cell_at(g, c, life.cell, life.age)
-    trial.now = until
+        if (g.levers[c].end_cell > g.levers[c].first_cell + 1 or g.levers[c].first_band) and w.clocks[
+            c
+        ].state == WORKING:
+            set_age(g, b, c, b.ages[c].age + (until - since) * w.clocks[c].pace)
 
 
 def _renew_memoryless(m: Machine, w: Work, b: Branches, random: Generator) -> None:
@@ -99,7 +98,7 @@ def _renew_memoryless(m: Machine, w: Work, b: Branches, random: Generator) -> No
     for c in range(len(m.clocks)):
         clock = m.clocks[c]
         if clock.kind == UNIT and w.clocks[c].state == MENDING and clock.repair != NONE:
-            if m.rates[clock.repair] > 0 and not w.clocks[c].put_off:
+            if m.rates[clock.repair] > 0 and w.clocks[c].put_off <= 0:
                 wind(w, c, b.trial[0].now, random.standard_exponential() / m.rates[clock.repair])
 
 
@@ -108,7 +107,7 @@ def _follow_repair(m: Machine, w: Work, g: Guide, b: Branches, c: int, ask: Ask)
     law, trial, clock = m.clocks[c].repair, b.trial[0], w.clocks[c]
     if trial.long_repair == c:
         trial.long_repair = NONE
-    if clock.state != MENDING or clock.waits or clock.put_off:
+    if clock.state != MENDING or clock.waits or clock.put_off > 0:
         return
     if trial.is_probe and trial.now:  # at time 0, a repair may be under way already
         if not b.unused[law]:
@@ -144,7 +143,7 @@ def _time_of_failure(m: Machine, w: Work, g: Guide, b: Branches, c: int, end: fl
     now, pace = b.trial[0].now, w.clocks[c].pace
     if m.clocks[c].kind == CHAIN:
         return now + (end - now) * random.random()
-    span = span_for(g, b, c, exposure_over(g, b, c, (end - now) * pace) * random.random()) / pace
+    span = span_for(g, b, c, exposure_over(g, b, c, (end - now) * pace, 0.0) * random.random()) / pace
     return min(now + span, end) if span > 0 else now
 
 
@@ -175,7 +174,7 @@ def _run_errand(
             return _toss(m, w, g, b, number, random)
         trial.phase, trial.may_clone = 1, trial.is_probe or not g.has_dice
         return _NO_RING
-    c, end = trial.next_clock, phase_end(g, b, times, lag)
+    c, end = trial.next_clock, trial.pause
     until = min(w.due[c], end)
     if errand.kind == FAILURE:
         c, until = errand.clock, _time_of_failure(m, w, g, b, errand.clock, until, random)
@@ -184,8 +183,8 @@ def _run_errand(
         return _ENDED
     _grow_older(m, w, g, b, until)
     if errand.kind == GO_ON and w.due[c] > end:
-        trial.phase += 1
-        return _NO_RING if g.phase_ends[trial.phase - 1] + lag <= end else _ENDED
+        trial.phase += g.phase_ends[trial.phase] + lag <= end
+        return _NO_RING if end < trial.watched_to else _ENDED
     trial.may_clone = trial.is_probe or not g.has_dice
     if errand.kind == FAILURE:
         trial.importance = errand.high
@@ -212,9 +211,8 @@ def _begin_trial(m: Machine, w: Work, g: Guide, b: Branches, ages: Array, run: i
     trial.was_up = trial.is_new = trial.is_probe = w.dice[0].is_loaded = False
     trial.may_clone, w.dice[0].weight = True, 1.0
     for c in range(len(m.clocks)):
-        life = b.ages[c]
-        life.age = ages[run, c] if len(ages) else 0.0
-        life.cell = cell_at(g, c, g.levers[c].first_cell, life.age)
+        renew(g, b, c)
+        set_age(g, b, c, ages[run, c] if len(ages) else 0.0)
 
 
 def _count_step(m: Machine, b: Branches) -> None:
@@ -254,7 +252,7 @@ def run_split_histories(
         lag = starts.lags[run] if len(starts.lags) else 0.0
         begin(m, w, starts, run, random, ask)
         _begin_trial(m, w, g, b, ages, run, random)
-        trial.watched_from = g.phase_ends[-2] + lag
+        trial.watched_from, trial.watched_to = g.phase_ends[-2] + lag, (times[-1] + lag) * (1 + 1e-9) + 1e-300
         while True:
             _count_step(m, b)
             if totals.work > next_report:
@@ -267,7 +265,7 @@ def run_split_histories(
                 trial.next_clock = next_clock(w)
             c, is_foreseen = trial.next_clock, False
             if not trial.phase or w.due[c] > trial.now:  # all that happens at one time is one event
-                plan(m, w, g, levels, b, mode, times, lag, random)
+                plan(m, w, g, levels, b, mode, lag, random)
                 c = _ENDED
                 while c == _ENDED and totals.errands and not totals.is_stopped:
                     row = take_errand(w, b, random)
@@ -277,7 +275,7 @@ def run_split_histories(
                 is_foreseen = c != _NO_RING and trial.phase > 0 and _was_foreseen(m, w, g, b, c)
             if c != _NO_RING:
                 ring(m, w, mode, c, trial.now, random, ask)
-                b.ages[c].age, b.ages[c].cell = 0.0, g.levers[c].first_cell
+                renew(g, b, c)
                 if is_foreseen:
                     trial.importance = max(trial.importance, b.ahead[slot_of(m, g, c, w.clocks[c].state)])
                 if g.levers[c].has_long_repairs:

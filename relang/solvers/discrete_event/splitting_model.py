@@ -12,8 +12,9 @@ from relang.solvers.discrete_event.model import NONE, Machine, Table, Work, blan
 
 NEVER, SURELY, FIRST_SIGNAL = range(3)  # rows of a diagram: its two ends, then the signals, then the choices
 # The rows of a unit's chances follow its states, and one that waits for a crew counts as HIDDEN. Then come one for a
-# repair that is known to last into the watched time, and one for a spare that has hardly aged.
-OUTLASTING, FRESH = 3, 4
+# repair that is known to last into the watched time, and one for a spare that has hardly aged; then one for
+# each band of its age.
+OUTLASTING, FRESH, FIRST_BAND = 3, 4, 5
 MOST_POWER = 8  # of a repair time, that the importance can grow with
 # What is to become of a saved trial.
 GO_ON, CLONE, FAILURE, TOSS, TALLY = range(5)
@@ -48,6 +49,8 @@ class Lever(NamedTuple):
     is_foretold: bool = False  # whether the importance may look at when its repair will end
     has_long_repairs: bool = False
     group: int = NONE  # the node of the standby group in which it ages slowly as a spare
+    first_band: int = 0  # in `band_ends`; the very first never ends
+    longest_repair: float = 0.0
     youth: float = 0.0  # the age up to which it is FRESH, once it has been called there
 
 
@@ -65,6 +68,7 @@ class Cell(NamedTuple):
 
     start: float
     hazard: float
+    slope: float  # of the hazard, about the middle
     total: float  # of the hazard, over the law's cells before this one
 
 
@@ -102,6 +106,7 @@ class Guide(NamedTuple):
     slots: int
     changes: Table[Change]
     cells: Table[Cell]
+    band_ends: Array  # ages
     tosses: Table[Toss]
     repair_moments: Array  # by law and power: their logarithms
     usual: float  # the watched value while all is well
@@ -117,6 +122,8 @@ class Trial:
     threshold: float  # it ends when its importance is no longer above this
     credit: float  # towards its next branch
     watched_from: float
+    watched_to: float
+    pause: float  # when its importance is next to be redone, if no event comes first
     place: float  # among the knots, of its present state
     birthplace: float  # the same at its start, if it is tallied; otherwise negative
     phase: int
@@ -139,6 +146,7 @@ class Age:
 
     age: float
     cell: int
+    band: int
 
 
 @dataclass
