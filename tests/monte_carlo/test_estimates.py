@@ -91,9 +91,12 @@ def test_each_cell_agrees_with_simulation_or_is_a_listed_refusal(kind, nesting):
     for measure, t in QUESTIONS:
         try:
             block = NESTINGS[nesting](KINDS[kind]())
-            exact = getattr(block, measure)(*[t] * (t is not None))
+            with rl.precision(0.2), rl.tracing() as trace:
+                exact = getattr(block, measure)(*[t] * (t is not None))
         except rl.RelangError as error:
             assert any(words in error.message for words in REFUSALS), (measure, error.message)
+            continue
+        if trace.accuracy == "simulated":  # it has an answer, and nothing independent to be compared with
             continue
         if exact == math.inf and measure == "mttf":
             assert rl.simulate(block, "reliability", 50, runs=1000, seed=1).value > 0

@@ -72,7 +72,8 @@ class SettledRounds:
         if self._rounds.rate:
             return 1
         lags, _, whole = self._lags
-        can_end = self._rounds.at_lags(lags[:, None], whole, np.array([self._period]), AFTER)[HIDDEN, :, 0] > 0
+        with np.errstate(invalid="ignore"):  # the density of a fixed repair, which is not read
+            can_end = self._rounds.at_lags(lags[:, None], whole, np.array([self._period]), AFTER)[HIDDEN, :, 0] > 0
         if (can_end & ~whole).any():
             return 1
         stride = math.gcd(*map(int, lags[can_end] + 1))
