@@ -317,3 +317,14 @@ def test_a_long_run_that_comes_to_rest_is_that_of_a_new_system():
     group = rl.standby(rl.copies(never_woken(), 2), k=2, switching=0.2)
     with rl.tracing():
         assert rl.simulate(group, "availability", runs=100, seed=1).value == 0
+
+
+@pytest.mark.slow
+def test_hot_tested_units_that_seldom_slip_a_test_start_in_their_own_long_run():
+    """Nearly every cycle is 6 h, so each is up for 3/4 of the time, and the two are in each of three phases alike."""
+    repair = rl.mixture([rl.fixed(0.25), rl.weibull(2, 0.5)], [0.5, 0.5])
+    units = rl.copies(rl.unit(life=rl.fixed(4.5), repair=repair, test_interval=2), 2)
+    with rl.tracing():
+        found = rl.parallel(units, switching=1e-6).unavailability()
+    in_step = 1.5 - 2 * (repair.mean() - rl.series(rl.copies(repair, 2)).mttf())  # from the later failure
+    assert found == pytest.approx(in_step / 6 / 3, rel=0.1)

@@ -236,9 +236,10 @@ class Outset:
             if kind in self._doomed:
                 remainders[:, clocks] = 0.0
                 continue
-            if kind.life < 0 or (kind.is_tied and (beginning == "new" or (cycle and cycle.keeps_step))):
+            is_tried = kind.is_tied and not self._has_its_own_long_run(kind)
+            if kind.life < 0 or (is_tried and (beginning == "new" or (cycle and cycle.keeps_step))):
                 continue
-            if kind.is_tied and beginning == "failed":
+            if is_tried and beginning == "failed":
                 if kind.repair >= 0 or (self._mortality(kind) == 1 and not self._assembly.rules):
                     remainders[:, clocks] = 0.0
             elif cycle:
@@ -251,6 +252,13 @@ class Outset:
                 means = np.where(random.random(shape) * (up + down) < up, up, -down)
                 remainders[:, clocks] = means * random.standard_exponential(shape)
         return Starts(remainders, first_tests, random.random(runs) * span * self.is_anchored)
+
+    def _has_its_own_long_run(self, kind: _Kind) -> bool:
+        """A tested unit that no group or crew holds up. From any other start it may keep its phase for ages."""
+        cycle, machine = self._cycles.get(kind), self._machine
+        if not (cycle and kind.period) or cycle.keeps_step or self._assembly.rules or len(machine.crews):
+            return False
+        return bool((machine.groups["dormancy"] == 1).all() and (machine.groups["switch"] == 1).all())
 
     def ages(self, random: np.random.Generator, starts: Starts) -> Array:
         """Of the lives that are under way at these starts; inf where only their ends are known.
