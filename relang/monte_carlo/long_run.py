@@ -66,7 +66,12 @@ def _agreement(simulator: Simulator, seed: SeedSequence) -> tuple[float, str | N
         is_alike = _agree([out[:, 1:2] - out[:, :1] for out in trials], _DEVIATIONS)
         totals = [states.sum(axis=1, keepdims=True) for states in down]
         if is_alike and _agree(totals, _DEVIATIONS) and _agree(down, _DEVIATIONS_OF_ONE):
-            return _MARGIN * time, None
+            later = np.array([_MARGIN * time / 2, _MARGIN * time])  # all three may be drifting alike
+            out, more = simulator.run(STATES, later, _TRIALS, child.spawn(1)[0], _TRIALS, "new")
+            means = [(one[:, 1:2] - one[:, :1]) / length for one, length in ((trials[1], 1), (out, _MARGIN))]
+            if is_alike := _agree(means, _DEVIATIONS):
+                return _MARGIN * time, None
+            events += more
         if 2 * events > budget:
             break
         time *= 2

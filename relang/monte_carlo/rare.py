@@ -65,7 +65,8 @@ def in_the_long_run(asked: Question, request: Request) -> Estimate | None:
         return (usual + others[0] if measure == "mtbf" else 1 - usual - others[0]) / first
 
     if modes:
-        return _not_below_zero(refined(samples, statistic, abs, request))
+        found = refined(samples, statistic, abs, request)
+        return _not_below_zero(found) if np.isfinite(found.rows).all() else None
     return _about_the_usual(asked, samples[0], statistic, np.array([math.inf]), 1.0, request)
 
 

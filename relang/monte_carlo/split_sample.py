@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import SeedSequence
 
-from relang.basics.accuracy import tracing
+from relang.basics.accuracy import tracing, warn
 from relang.basics.dimensions import Array
 from relang.basics.parallel import run_tasks
 from relang.engine.simulation.forecasts import Stretch
@@ -119,6 +120,10 @@ def refined(
     samples: Sequence[SplitSample], statistic: Statistic, size_of: Callable[[Array], Array], request: Request
 ) -> Estimate:
     """More runs go to the samples in which they take most off the variance, for their cost (Neyman)."""
+    if any(sample.splitter.may_miss_coincidences for sample in samples):
+        message = "stops at nearly fixed ages cannot be made to coincide, so failures that need that may be left out"
+        warn(message, "compare it with the value for lives that vary more, or with the exact long run")
+        request = replace(request, allowed_work=min(request.allowed_work, _WORK_FOR_RUNS))
     for sample in samples:
         sample.begin(request)
     while True:

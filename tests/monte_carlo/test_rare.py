@@ -161,6 +161,13 @@ def test_a_hazard_needs_survivors():
         rl.simulate(rl.weibull(2, 1), "hazard", 10, runs=100, seed=1)
 
 
+def test_stops_that_cannot_be_made_to_coincide_draw_a_warning():
+    block = rl.parallel(rl.copies(rl.unit(rl.series(rl.weibull(2.5, 1000), rl.fixed(590)), rl.uniform(0.01, 0.03)), 3))
+    with rl.tracing() as trace:
+        rl.simulate(block, "unavailability", runs=2000, seed=1)
+    assert any("coincide" in caution.message for caution in trace.cautions)
+
+
 def test_a_rare_deficit():
     plant = rl.loads("S = parallel(copies(unit(mtbf = 1e4, mttr = 10, capacity = 50), 6))")["S"]
     found = rl.simulate(plant, "deficit", demand=140, precision=0.05, level=0.9999, seed=1)

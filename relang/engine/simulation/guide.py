@@ -26,6 +26,7 @@ class Guidance(NamedTuple):
     expected: float  # the score of one trial, by the sketch
     reach: float  # the most that a prospect can be
     rare_atoms: dict[int, RareAtoms]  # by law
+    may_miss_coincidences: bool
 
 
 def guidance(assembly: Assembly, mode: int, stretch: Stretch) -> Guidance:
@@ -58,7 +59,13 @@ def guidance(assembly: Assembly, mode: int, stretch: Stretch) -> Guidance:
         has_dice=bool(levers.long_repairs or assembly.rules or (assembly.machine.groups["switch"] < 1).any()),
     )
     expected = 1.0 if whole == math.inf else whole * sketch.gap * (1.0 if mode == VALUE_AT else timetable.step)
-    return Guidance(guide, expected, max(float(abs(guide.weights).sum(axis=1).max()), 2.0), levers.rare_atoms)
+    return Guidance(
+        guide,
+        expected,
+        max(float(abs(guide.weights).sum(axis=1).max()), 2.0),
+        levers.rare_atoms,
+        levers.have_drifting_stops(),
+    )
 
 
 def _bound(signal: object, first_row: int) -> Signal:

@@ -20,6 +20,7 @@ from relang.solvers.discrete_event.splitting_model import MOST_POWER, Cell, Chan
 
 _SLIVER, _RESOLVED = 1e-6, 1e-11  # shares of the shortest outage, and of the whole time
 _NEARLY_SURE = 14.0  # a cumulative hazard
+_LIKELY, _SHARP = 0.02, 100  # a chance of stopping within one outage, and how far above the usual one it is
 _YOUTH = 10  # down times
 _LONG_TAIL = 2.0  # of a repair: the mean of the fourth power, over the square of the mean square
 
@@ -101,6 +102,20 @@ class Levers:
                 youth = _YOUTH * (self._forecasts.of_unit(c).memory or math.inf)
                 lever = lever._replace(group=spare.group.node, youth=youth)
             yield lever
+
+    def have_drifting_stops(self) -> bool:
+        """Whether two units are likely to stop at nearly fixed ages. Nothing can force those stops to coincide."""
+        in_step, drifting = set(), 0
+        for c, clock in self._units.items():
+            forecast = self._forecasts.of_unit(c)
+            usual = _SHARP * forecast.rate
+            if any(age and chance > max(_LIKELY, usual * span) for age, chance, span in forecast.bands):
+                laws = [law for law in (clock.life, clock.repair) if law != m.NONE]
+                if all(self._laws[law].atoms.are_all and len(self._laws[law].atoms.times) == 1 for law in laws):
+                    in_step.add(tuple(laws))
+                else:
+                    drifting += 1
+        return len(in_step) + drifting > 1
 
     def repair_moments(self) -> Array:
         moments = np.zeros((len(self._laws), MOST_POWER + 1))
