@@ -155,6 +155,7 @@ def test_precision_stops_the_runs():
     assert found.runs < 2 * (1.96 / 0.005) ** 2
 
 
+@pytest.mark.slow
 def test_long_run_intervals_cover():
     block = rl.series(worn(repair=rl.fixed(0.3)), mended())
     found = [rl.simulate(block, "availability", runs=2000, seed=seed, level=0.8) for seed in range(100)]

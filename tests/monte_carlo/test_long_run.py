@@ -162,6 +162,7 @@ def test_intervals_cover_despite_rare_spells(name):
     assert sum(holds(name, "unavailability", seed, 0.9, 2000) for seed in range(60)) >= 50
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the rare spells")
 def test_a_slow_unit_gets_many_short_histories_even_if_a_long_one_meets_it():
     block, exact = solved("slow unit", "unavailability")

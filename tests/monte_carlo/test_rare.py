@@ -53,6 +53,11 @@ CASES = {
         None,
     ),
     "a hazard at one age": ("parallel(copies(unit(life = erlang(2, 5e4), mttr = 5), 3))", "hazard", 1e4),
+    "a rare long repair, at an instant": (
+        "parallel(copies(unit(mtbf = 1e5, repair = mixture([fixed(2), fixed(200)], [0.99, 0.01])), 3))",
+        "unavailability",
+        1000.5,
+    ),
     "far sooner than any repair": (SLOW_TAIL, "unreliability", 1),
     "long repairs hold the risk": (SLOW_TAIL, "unreliability", YEAR),
     "different units, two crews": (

@@ -27,6 +27,7 @@ from relang.solvers.discrete_event.splitting_model import FIRST_BAND, FRESH
 
 MOST_FOLLOWED_STATES = 200  # of a chain; a larger one is given its long run
 _AT_ONCE = 4  # failures in a queue, for which its down times are made long enough
+_NEARLY_SURE = 14.0  # a cumulative hazard
 _CELLS = 64
 _SHARING = 0.6  # each of n spares runs for about 1 / n ** this of the time, in the likeliest failures
 
@@ -68,6 +69,8 @@ class _TwoStates(Forecast):
     def __post_init__(self) -> None:
         self.spell = min((spell for spell in self.spells if spell), default=math.inf)
         self.memory = max(self.spells) if self.rate or self.starts_failed else 0.0
+        if self.repair and self.memory:  # a rare long repair may hold much of the down time
+            self.memory = max(self.memory, float(self.repair.inverse(np.array([_NEARLY_SURE]))[0]) / _NEARLY_SURE)
         self.pace = 2 / (1 / self.rate + self.spells[0]) if self.rate else 0.0
 
     def chances_and_flows(self, times: Array, leads: Array, is_tossed: bool) -> tuple[Array, Array]:
@@ -80,12 +83,17 @@ class _TwoStates(Forecast):
         working, spare = (from_the_start + (1 - from_the_start) * chance for chance in (later, fresh))
         chances = np.array([working, *down, spare])
         rates = np.outer([self.rate] * FRESH + [self.fresh_rate], np.ones(len(times)))
-        for _, chance, span in self.bands:
-            lasts = max(hidden, span)
-            soon = -chance * np.expm1(-times / span) * np.exp(-times / lasts) * (min(hidden / span, 1.0))
-            chances = np.vstack([chances, working + (1 - working) * soon])
-            rates = np.vstack([rates, self.rate + chance / span * np.exp(-times / span)])
+        for band in self.bands:
+            chances = np.vstack([chances, working + (1 - working) * self._soon(band, times)])
+            rates = np.vstack([rates, self.rate + band.chance / band.span * np.exp(-times / band.span)])
+        for band in self.bands[:1]:  # once it is mended, it may soon fail again
+            chances[1:FRESH] += (1 - chances[1:FRESH]) * self._soon(band, times / 2)
         return chances, rates * (1 - chances)
+
+    def _soon(self, band: Band, times: Array) -> Array:
+        """The chance of being down by a failure of that band."""
+        failed, down = -band.chance * np.expm1(-times / band.span), self.spells[0]
+        return np.asarray(failed * np.exp(-times / max(down, band.span)) * min(down / band.span, 1.0))
 
     def _from_working(self, rate: float, times: Array) -> Array:
         speed = rate + 1 / max(self.spells[0], 1e-300)
@@ -95,7 +103,8 @@ class _TwoStates(Forecast):
         chance: Array = np.exp(-times / max(spell, 1e-300))
         if self.repair is None:
             return chance
-        return np.asarray((chance + np.maximum(chance, self.repair.tails(times)[0])) / 2)  # its tail may be far longer
+        tail = self.repair.tails(times / 2)[0]  # it may be far longer, and a lane stands for earlier times too
+        return np.asarray((chance + np.maximum(chance, tail)) / 2)
 
 
 class _OfChain(Forecast):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterator, Sequence
+from itertools import pairwise
 from typing import TypeGuard
 
 import numpy as np
@@ -109,7 +110,8 @@ class Levers:
         for c, clock in self._units.items():
             forecast = self._forecasts.of_unit(c)
             usual = _SHARP * forecast.rate
-            if any(age and chance > max(_LIKELY, usual * span) for age, chance, span in forecast.bands):
+            rises = (b for a, b in pairwise(forecast.bands) if b.chance / b.span > max(a.chance / a.span, usual))
+            if any(chance * self._laws[clock.life].tails(np.array([age]))[0][0] > _LIKELY for age, chance, _ in rises):
                 laws = [law for law in (clock.life, clock.repair) if law != m.NONE]
                 if all(self._laws[law].atoms.are_all and len(self._laws[law].atoms.times) == 1 for law in laws):
                     in_step.add(tuple(laws))

@@ -53,11 +53,12 @@ def _row_offset(m: Machine, w: Work, g: Guide, b: Branches, number: int) -> int:
         return 1 if node != NONE and w.value[node] == 0 else 0
     lever, clock, trial = g.levers[c], w.clocks[c], b.trial[0]
     if clock.state != WORKING and clock.pace and 0 < trial.phase < len(g.phase_ends) - 1:
+        renewed = FIRST_BAND if lever.first_band else WORKING
         if lever.is_foretold and clock.state == MENDING:
-            return OUTLASTING if w.due[c] >= trial.watched_from else WORKING
+            return OUTLASTING if w.due[c] >= trial.watched_from else renewed
         if m.clocks[c].test_period and clock.state == HIDDEN:
             is_mended = w.due[c] + lever.longest_repair < trial.watched_from * (1 - 1e-9)
-            return OUTLASTING if w.due[c] >= trial.watched_from else WORKING if is_mended else HIDDEN
+            return OUTLASTING if w.due[c] >= trial.watched_from else renewed if is_mended else HIDDEN
     if lever.group != NONE and clock.state == WORKING:
         group = m.nodes[lever.group]
         is_called = w.nodes[lever.group].trues < group.end_arg - group.first_arg and b.ages[c].age < lever.youth
