@@ -9,7 +9,7 @@ import pytest
 from tests.oracles import close
 
 CASES = Path(__file__).parent / "cases"
-SLOW = {"cluster.rel", "long-run-two-wells.rel", "long-standby.rel", "rare.rel"}
+SLOW = {"cluster.rel", "long-run-two-wells.rel", "long-standby.rel", "rare.rel", "fit-by-another-name.rel"}
 
 
 def case(path):

@@ -119,6 +119,7 @@ def test_saved_forms(run, encoding):
     ],
     ids=["definitions", "parentheses", "recursion"],
 )  # fmt: skip
+@pytest.mark.slow
 def test_ten_thousand_nested_blocks(run, text):
     assert run(text).values == [close((1 - 1e-6) ** 10_001)]
 

@@ -84,7 +84,7 @@ REFUSALS = [
 
 @pytest.mark.filterwarnings("ignore::relang.RelangWarning")
 @pytest.mark.parametrize(
-    "nesting", [pytest.param(name, marks=[pytest.mark.slow] * (place > 2)) for place, name in enumerate(NESTINGS)]
+    "nesting", [pytest.param(name, marks=[pytest.mark.slow] * (place > 1)) for place, name in enumerate(NESTINGS)]
 )
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_cell_agrees_with_simulation_or_is_a_listed_refusal(kind, nesting):

@@ -145,12 +145,14 @@ def holds(name, measure, seed, level, runs):
 
 @pytest.mark.filterwarnings("ignore:the rare spells", "ignore:only about")
 @pytest.mark.parametrize("name", RARE_SPELLS)
+@pytest.mark.slow
 def test_the_interval_allows_for_rare_spells(name):
     assert all(holds(name, "unavailability", seed, 0.999, 2000) for seed in range(3))
 
 
 @pytest.mark.filterwarnings("ignore:the rare spells", "ignore:only about")
 @pytest.mark.parametrize("measure", ["availability", "mttr", "mtbf", "failure_frequency"])
+@pytest.mark.slow
 def test_every_measure_allows_for_them(measure):
     assert all(holds("slower unit", measure, seed, 0.999, 2000) for seed in range(3))
 

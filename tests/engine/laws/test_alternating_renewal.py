@@ -127,7 +127,7 @@ def test_coarse_lattices_that_agree_are_not_taken_for_a_steady_state():
     unit, t = rl.unit(life=rl.fixed(100), mttr=2), 40_000
     assert down_after_fixed_lives(t, 100, 2) != pytest.approx(2 / 102, rel=1e-2)
     assert unit.unavailability(t) == close(down_after_fixed_lives(t, 100, 2), 1e-6)
-    with pytest.raises(rl.NoMethodError, match="cycles"):
+    with rl.no_simulation(), pytest.raises(rl.NoMethodError, match="cycles"):
         rl.unit(life=rl.fixed(100), mttr=0.1).unavailability(1e7)
 
 
