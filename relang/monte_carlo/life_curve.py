@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relang.basics.accuracy import tracing, warn
+from relang.basics.accuracy import note, tracing, warn
 from relang.basics.dimensions import Array
 from relang.engine.dynamic.dependent_groups import Surrogate, leaves_of
 from relang.engine.laws.base import Static
@@ -116,6 +116,7 @@ class _Curve:
 class LifeCurve:
     def __init__(self, cases: Sequence[Case], beside: Beside, request: Request) -> None:
         self._beside, self._request = beside, request
+        self._left_out = 1 - sum(case.chance for case in cases)
         self._chances = [case.chance / sum(one.chance for one in cases) for case in cases]
         self._curves = [
             _Curve(simulator, min(settled, beside.horizon), settled < beside.horizon, request.shared_by(len(cases)))
@@ -153,6 +154,10 @@ class LifeCurve:
     def estimate(self, measure: str, at: Array) -> Estimate:
         samples = [sample for curve in self._curves for sample in curve.samples]
         found = refined(samples, lambda *means: self._statistic(measure, at, means), abs, self._request)
+        if tails := [curve.edges[-1] for curve in self._curves if len(curve.samples) > 1]:
+            note("simulated", f"a constant hazard after {min(tails):.3g} h")
+        if self._left_out > 1e-12:
+            note("simulated", f"without unlikely draws at time 0, of probability {self._left_out:.1g}")
         for curve in self._curves:
             curve.warn_if_unsettled()
         return found._replace(rows=np.maximum(found.rows, 0))

@@ -120,9 +120,8 @@ def refined(
     samples: Sequence[SplitSample], statistic: Statistic, size_of: Callable[[Array], Array], request: Request
 ) -> Estimate:
     """More runs go to the samples in which they take most off the variance, for their cost (Neyman)."""
-    if any(sample.splitter.may_miss_coincidences for sample in samples):
-        message = "stops at nearly fixed ages cannot be made to coincide, so failures that need that may be left out"
-        warn(message, "compare it with the value for lives that vary more, or with the exact long run")
+    if unforced := next(filter(None, (sample.splitter.unforced for sample in samples)), None):
+        warn(f"{unforced}, so failures that need that may be left out", "compare it with the exact long run")
         request = replace(request, allowed_work=min(request.allowed_work, _WORK_FOR_RUNS))
     for sample in samples:
         sample.begin(request)

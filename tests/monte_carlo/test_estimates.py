@@ -139,6 +139,11 @@ def test_nothing_is_in_doubt_at_the_start():
     assert rl.simulate(worn(), "unreliability", [0, 1], runs=100, seed=1).high[0] == 0
 
 
+def test_a_pole_within_an_interval_draws_a_warning(run):
+    ran = run("simulate(1/(mttf(exponential(1)) - 1), runs = 100, seed = 1, level = 0.9999)")
+    assert any("pole" in said["message"] for said in ran.said("warning"))
+
+
 def test_a_warm_spare_ages_at_its_pace():
     pair = rl.standby(rl.unit(life=rl.fixed(4)), rl.unit(life=rl.fixed(10)), dormancy=0.5)
     assert rl.simulate(pair, "mttf", runs=10).value == close(4 + 8)

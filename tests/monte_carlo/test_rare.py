@@ -173,6 +173,19 @@ def test_stops_that_cannot_be_made_to_coincide_draw_a_warning():
     assert any("coincide" in caution.message for caution in trace.cautions)
 
 
+def test_a_chain_too_large_to_be_driven_draws_a_warning():
+    walk = "markov { var n : 0..250 = 0; up = n < 1; when n < 250 -> n += 1 : 1; when n > 0 -> n -= 1 : 2 }"
+    block = rl.loads(f"S = parallel({walk}, copies({PUMP}, 3))")["S"]
+    with pytest.warns(rl.RelangWarning, match="over 200 states"):
+        rl.simulate(block, "unreliability", 10, runs=2000, seed=1)
+
+
+def test_a_mean_says_where_its_hazard_is_taken_as_constant():
+    with rl.tracing() as trace:
+        estimate("a chain", precision=0.2, seed=1)
+    assert "a constant hazard after" in trace.method
+
+
 def test_a_rare_deficit():
     plant = rl.loads("S = parallel(copies(unit(mtbf = 1e4, mttr = 10, capacity = 50), 6))")["S"]
     found = rl.simulate(plant, "deficit", demand=140, precision=0.05, level=0.9999, seed=1)

@@ -16,6 +16,7 @@ from relang.engine.simulation.hazard_cells import RareAtoms
 from relang.engine.simulation.lanes import Timetable
 from relang.engine.simulation.levers import Levers, is_followed
 from relang.engine.simulation.sketch import Aftermath, Sketch, UnitDown
+from relang.expressions.operations import Op
 from relang.solvers.discrete_event import model as m
 from relang.solvers.discrete_event.event_loop import VALUE_AT
 from relang.solvers.discrete_event.splitting_model import Change, Choice, Guide, Lever, Signal, Toss
@@ -26,7 +27,7 @@ class Guidance(NamedTuple):
     expected: float  # the score of one trial, by the sketch
     reach: float  # the most that a prospect can be
     rare_atoms: dict[int, RareAtoms]  # by law
-    may_miss_coincidences: bool
+    unforced: str | None  # what could be needed for the rare event, and is left to chance
 
 
 def guidance(assembly: Assembly, mode: int, stretch: Stretch) -> Guidance:
@@ -64,8 +65,19 @@ def guidance(assembly: Assembly, mode: int, stretch: Stretch) -> Guidance:
         expected,
         max(float(abs(guide.weights).sum(axis=1).max()), 2.0),
         levers.rare_atoms,
-        levers.have_drifting_stops(),
+        _unforced(assembly, diagram, levers),
     )
+
+
+def _unforced(assembly: Assembly, diagram: Diagram, levers: Levers) -> str | None:
+    if levers.have_drifting_stops():
+        return "stops at nearly fixed ages cannot be made to coincide"
+    if any(chain.size > MOST_FOLLOWED_STATES for chain in assembly.chains):
+        return f"a part with over {MOST_FOLLOWED_STATES} states cannot be driven to its rare ones"
+    has_not = any(node.op is Op.NOT and node is not assembly.root for node in assembly.order)
+    if has_not and not diagram.is_monotone and (assembly.machine.clocks["repair"] != m.NONE).any():
+        return "repairs under a NOT gate cannot be made to coincide"
+    return None
 
 
 def _bound(signal: object, first_row: int) -> Signal:

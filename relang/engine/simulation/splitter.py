@@ -56,9 +56,7 @@ class Splitter:
 
     def __init__(self, simulator: Simulator, mode: int, times: Array, stretch: Stretch) -> None:
         self.simulator, self.mode, self.stretch = simulator, mode, stretch
-        self.guide, self.expected, self.reach, self._rare_atoms, self.may_miss_coincidences = guidance(
-            simulator, mode, stretch
-        )
+        self.guide, self.expected, self.reach, self._rare_atoms, self.unforced = guidance(simulator, mode, stretch)
         self.times = np.maximum(times, 8 * max((atoms.start_delay for atoms in self._rare_atoms.values()), default=0))
         self.counted = int(stretch.start > 0 and len(times) > 1)  # the first column that the effort is for
         self._machine = self._untossed(simulator.outset.machine("spread") if stretch.is_settled else simulator.machine)

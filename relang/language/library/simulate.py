@@ -121,6 +121,9 @@ def simulate(
             [numbers_of(study.value({key: end}), "simulate") for end in ("low", "high")] for key in list(study.results)
         ]
         middle = numbers_of(centre, "simulate")
+    if any(np.any(np.sign(one - middle) * np.sign(other - middle) > 0) for one, other in moved):
+        message = "the expression turns, or has a pole, within the interval of a measure, so its own is unreliable"
+        warn(message, "simulate the measure by itself, or ask for more runs")
     low, high = -_upper_end(-middle, -np.min(moved, axis=1)), _upper_end(middle, np.max(moved, axis=1))
     counts = {name: sum(result[name] for result in study.results.values()) for name in ("runs", "events")}
     return gathered(
