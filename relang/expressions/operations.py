@@ -131,12 +131,14 @@ class Op(Enum):
     SOURCE = "source", Facts(Kind.MODEL, 0, payload=Payload.OWNER)  # a part with many
     READING = "reading", Facts(Kind.MODEL, 1, payload=Payload.FORMULA)  # of a source, by a formula in its variables
     VIEW = "view", Facts(Kind.MODEL, 1, payload=Payload.TABLE)  # of a source, by a value for each of its states
+    STOPPED = "stopped", Facts(Kind.MODEL, 1, boolean=True)  # that unit is down for a planned replacement
     UNAVAILABILITY = "unavailability", Facts(Kind.MODEL, 1, payload=Payload.OWNER)  # at a time; only for writing out
     ALL = "all", Facts(Kind.MODEL, None)  # several expressions as one root
 
     RULE = "rule", Facts(Kind.DEPENDENCE, None, payload=Payload.OWNER, boolean=True)
     HOLDS = "holds", Facts(Kind.DEPENDENCE, 1, payload=Payload.POSITION, boolean=True)  # that member is in service
     CREWS = "crews", Facts(Kind.DEPENDENCE, 2, payload=Payload.OWNER, transparent=True)  # a value, and all they serve
+    RENEWS = "renews", Facts(Kind.DEPENDENCE, 3, transparent=True)  # a value, all that is renewed, and the stop
 
     def __new__(cls, word: str, *_: Facts) -> Self:
         member = object.__new__(cls)

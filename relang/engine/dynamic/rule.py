@@ -7,6 +7,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
+from relang.expressions.graph import FALSE, Expr
 from relang.lifetimes import Lifetime
 
 State = TypeVar("State", bound=Hashable)
@@ -96,6 +97,10 @@ class Rule(ABC, Generic[State]):
             return start
         outcomes = self.react(start, Change.between((True,) * len(up), up))
         return max(outcomes, key=lambda outcome: outcome.chance).state
+
+    def could_be_up(self, inputs: tuple[Expr, ...]) -> Expr:
+        """Whether these inputs are enough, whatever the past. While they are, a planned stop of one is no failure."""
+        return FALSE
 
     @property
     def sets_ageing(self) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from relang.engine.dynamic.rule import Change, Flags, Outcome, Rule
-from relang.expressions.graph import Expr
+from relang.expressions.graph import Expr, at_least
 from relang.expressions.operations import Op
 from relang.lifetimes import Lifetime
 from relang.lifetimes.exponential import Exponential
@@ -47,6 +47,9 @@ class StandbyRule(Rule[Duties]):
 
     def is_up(self, state: Duties, up: Flags) -> bool:
         return state.count(Duty.HOLDING) == self.k
+
+    def could_be_up(self, inputs: tuple[Expr, ...]) -> Expr:
+        return at_least(self.k, inputs)
 
     def holds(self, state: Duties, up: Flags, i: int) -> bool:
         return state[i] is Duty.HOLDING

@@ -10,6 +10,7 @@ import numpy as np
 
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
+from relang.engine.laws.causes import RUN_TO_FAILURE, Cause
 from relang.engine.laws.phase_type import ChainLifetime
 from relang.engine.laws.sources import Clock, chain_key, expected
 from relang.expressions.graph import Expr
@@ -76,6 +77,8 @@ class Law:
     quantified = True  # whether its probability is known
     is_lazy = False  # whether its chain is built only on demand, and may then be too large
     inner_units: Sequence[Expr] = ()  # if it stands for a module, those that the plan no longer shows
+    cause = Cause.UNDETECTED  # of its falls, but for the replacements that its policy makes
+    policy = RUN_TO_FAILURE
     tolerance = 1e-11  # how closely its curve can be integrated
 
     def key(self) -> Hashable:

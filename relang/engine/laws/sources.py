@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from relang.basics.dimensions import Array
+from relang.engine.laws.causes import Cause
 from relang.expressions.evaluate import evaluate
 from relang.expressions.graph import Expr
 from relang.expressions.operations import Op
@@ -24,6 +25,7 @@ class Clock(NamedTuple):
     averaged: frozenset[float] = frozenset()  # cycles whose parts each give their own long-run average
     sliver: float = 0.0  # how long after a singular point a density is left out, to be counted with the instant
     integrated_to: float = 0.0  # if the values serve only an integral, its end
+    counted: Cause = Cause.FAILURE  # the events that the flows are made of; a repair goes with the fall before it
 
     def phase_of(self, cycle: float) -> Array:
         return np.full(len(self.times), self.held[cycle]) if cycle in self.held else self.times
