@@ -13,7 +13,6 @@ from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block, BlockLike, Blocks
 from relang.blocks.core.naming import BareScope, check_identity, full_name
 from relang.blocks.core.node import blocks_under
-from relang.engine.laws.base import Unrepaired
 from relang.errors import RelangError
 from relang.limits import require_within
 
@@ -79,8 +78,7 @@ def copies(b: BlockLike, n: int, shared: Blocks | None = None) -> list[Block]:
 class _WithoutRepair(Duplication):
     def _twin(self, original: Block) -> Block:
         if isinstance(original, Unit) and (original.law.recovers or original.law_if_broken):
-            life = original.law.first_failure()
-            return original.following(Unrepaired(life), life, None)
+            return original.never_repaired()
         if isinstance(original, MarkovChain):
             warn(
                 f"without_repair stops the chain {full_name(original) or ''} once it is down, and drops transitions "

@@ -2,6 +2,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from numbers import Real
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
@@ -14,6 +15,8 @@ from relang.blocks.core.node import UnitNode
 from relang.engine.laws.alternating_renewal import renewed
 from relang.engine.laws.base import ConstantRates, Law, OfChain, Static, Unrepaired
 from relang.engine.laws.basic_events import OfTime
+from relang.engine.laws.causes import RUN_TO_FAILURE, Policy
+from relang.engine.laws.maintained import Maintained
 from relang.engine.laws.proof_test import Tested
 from relang.errors import RelangError
 from relang.expressions.functions import TimeFormula
@@ -22,10 +25,17 @@ from relang.expressions.operations import Op
 from relang.lifetimes.base import Lifetime
 from relang.lifetimes.coerce import LifeLike, as_lifetime
 from relang.lifetimes.exponential import Exponential, rate_of
-from relang.lifetimes.fixed import Fixed
+from relang.lifetimes.fixed import Fixed, is_instant
 from relang.solvers.ctmc import Chain
 
 Chance: TypeAlias = Annotated[float | Callable[[float], float] | TimeFormula, PowerOfTime(0)]  # fixed, or of time
+Duration: TypeAlias = Annotated[float | LifeLike, PowerOfTime(1)]  # fixed, or random
+
+_OPTIONAL = (
+    *("test_interval", "first_test", "initial_q", "replace_at", "replace_time", "restoration"),
+    *("capacity", "cost", "repair_cost", "replace_cost", "weight", "pei"),
+)
+_AFTER_A_FAILURE = {"replace_time": "mttr", "replace_cost": "repair_cost"}
 
 
 class Unit(Block, UnitNode):
@@ -39,6 +49,11 @@ class Unit(Block, UnitNode):
     first_test: float | None = None
     initial_q = 0.0
     capacity = math.inf
+    replace_at: float | None = None
+    replace_time: Lifetime | None = None
+    restoration = 1.0
+    repair_cost = 0.0
+    replace_cost = 0.0
 
     def __init__(self, law: Law, pei: float = 1.0, label: str | None = None) -> None:
         self.law = law
@@ -50,21 +65,39 @@ class Unit(Block, UnitNode):
     def _performance(self, members: list[Expr]) -> Expr:
         return Expr(Op.GATED, (self.up_expr, const(self.capacity)))
 
+    @property
+    def policy(self) -> Policy:
+        """As it was given. Its law's policy leaves out whatever makes no difference."""
+        return Policy(self.replace_at, self.replace_time, self.restoration)
+
     def following(self, law: Law, life: Lifetime | None, repair: Lifetime | None) -> Unit:
         """A new unit with this one's capacity, cost and so on, and another law."""
         twin = self.duplicate({})
         twin.law, twin.life, twin.repair = law, life, repair
         twin.initial_q = 0.0
+        twin.replace_at, twin.replace_time, twin.restoration = law.policy
+        if twin.replace_at is None:
+            twin.replace_cost = 0.0
+        if life is None:
+            twin.repair_cost = 0.0
         if not law.period:
             twin.test_interval = twin.first_test = None
         return twin
 
     def with_life(self, life: Lifetime, initial_q: float = 0.0) -> Unit:
-        twin = self.following(unit_law(life, self.repair, self.test_interval, self.first_test), life, self.repair)
+        law = unit_law(life, self.repair, self.test_interval, self.first_test, self.policy)
+        twin = self.following(law, life, self.repair)
         if initial_q:
             twin.initial_q = initial_q
             twin.law = _starting_at_random(twin)
         return twin
+
+    def never_repaired(self) -> Unit:
+        """A new unit that stays down once it has failed. Until then it is replaced as planned."""
+        if self.life is None or self.law.policy.replace_at is None:
+            life = self.law.first_failure()
+            return self.following(Unrepaired(life), life, None)
+        return self.following(unit_law(self.life, None, policy=self.policy._replace(restoration=1.0)), self.life, None)
 
     @property
     def law_if_broken(self) -> Law | None:
@@ -87,8 +120,10 @@ class Unit(Block, UnitNode):
                 given |= {rate: law.rate} if as_rates else {mean: law.mean()}
             elif law is not None:
                 given[name] = law
-        optional = ("test_interval", "first_test", "initial_q", "capacity", "cost", "weight", "pei")
-        return given | {name: value for name in optional if (value := getattr(self, name)) != getattr(Unit, name)}
+        given |= {name: value for name in _OPTIONAL if (value := getattr(self, name)) != getattr(Unit, name)}
+        if isinstance(self.replace_time, Fixed):
+            given["replace_time"] = self.replace_time.duration
+        return given
 
     def fields(self) -> Record:
         laws = {name: law for name in ("life", "repair") if (law := getattr(self, name))}
@@ -117,6 +152,11 @@ def unit(
     weight: Amount = 0,
     pei: float = 1,
     label: str | None = None,
+    replace_at: Time | None = None,
+    replace_time: Duration = 0,
+    restoration: float = 1,
+    repair_cost: Amount = 0,
+    replace_cost: Amount = 0,
 ) -> Unit:
     """One physical part. Say how it fails, with one of `life`, `mtbf`, `mttf`, `rate`, `p` and `q`.
 
@@ -124,6 +164,10 @@ def unit(
     it works, and with `q` it has failed, with that fixed probability. With a `test_interval` it fails unnoticed, and is
     renewed after the next test; `first_test` staggers the tests. For fault trees, `q` may be a function of time, and a
     unit with constant rates may start failed with probability `initial_q`.
+
+    For preventive maintenance, a working unit that reaches the age `replace_at` stops for `replace_time`, a time or a
+    distribution, and is then new. A repair takes the share `restoration` off its age: 1 makes it as good as new, and 0
+    is minimal repair. `repair_cost` is paid at each failure, and `replace_cost` at each planned replacement.
 
     Example: availability(unit(mtbf = 50_000 h, mttr = 4 h))
     """
@@ -140,9 +184,16 @@ def unit(
         first_test = None if first_test is None else checks.non_negative("first_test", first_test)
     elif first_test is not None:
         raise RelangError("`first_test` needs a `test_interval`", "add one", argument="first_test")
+    policy = RUN_TO_FAILURE
+    if replace_at is not None or (replace_time, restoration, repair_cost, replace_cost) != (0, 1, 0, 0):
+        policy = _policy(replace_at, replace_time, restoration)
+        _check_upkeep(policy, repair_cost, replace_cost, working, mending is not None or test_interval is not None)
     if working is not None:
-        made = Unit(unit_law(working, mending, test_interval, first_test), pei, label)
+        made = Unit(unit_law(working, mending, test_interval, first_test, policy), pei, label)
         made.life, made.repair = working, mending
+        if policy is not RUN_TO_FAILURE:
+            made.replace_at, made.replace_time, made.restoration = policy
+            made.repair_cost, made.replace_cost = float(repair_cost), float(replace_cost)
         if test_interval:
             made.test_interval, made.first_test = test_interval, first_test
     elif mending is not None or test_interval:
@@ -174,7 +225,58 @@ def _law(
     return None if law is None else as_lifetime(name, law)
 
 
-def unit_law(life: Lifetime, repair: Lifetime | None, period: float | None = None, first: float | None = None) -> Law:
+def _policy(replace_at: float | None, replace_time: Duration, restoration: float) -> Policy:
+    if replace_at is not None and checks.number("replace_at", replace_at) != math.inf:
+        replace_at = checks.positive("replace_at", replace_at)
+    is_fixed = isinstance(replace_time, Real)
+    stop = (
+        Fixed(checks.non_negative("replace_time", replace_time))
+        if is_fixed
+        else as_lifetime("replace_time", replace_time)
+    )
+    if stop.tails(np.array([np.inf]))[0][0] > 0:
+        raise RelangError("a `replace_time` must come to an end", "give it a finite mean", argument="replace_time")
+    return Policy(replace_at, None if is_instant(stop) else stop, checks.fraction("restoration", restoration))
+
+
+def _check_upkeep(
+    policy: Policy, repair_cost: float, replace_cost: float, life: Lifetime | None, is_repaired: bool
+) -> None:
+    """Each keyword that is given must have something to act on."""
+    given = {
+        "replace_at": policy.replace_at is not None,
+        "replace_time": policy.replace_time is not None,
+        "restoration": policy.restoration != 1,
+        "repair_cost": checks.non_negative("repair_cost", repair_cost) > 0,
+        "replace_cost": checks.non_negative("replace_cost", replace_cost) > 0,
+    }
+    for name in filter(given.get, given):
+        if life is None:
+            raise RelangError(f"a unit with `p` or `q` has no life, so no `{name}`", "give it one", argument=name)
+        if name in ("replace_time", "replace_cost") and not given["replace_at"]:
+            hint = f"give the age of planned replacement; after a failure, `{_AFTER_A_FAILURE[name]}` applies"
+            raise RelangError(f"`{name}` needs a `replace_at`", hint, argument=name)
+        if name == "restoration" and not is_repaired:
+            raise RelangError("`restoration` needs a repair", "add an `mttr`, which may be 0", argument=name)
+
+
+def unit_law(
+    life: Lifetime,
+    repair: Lifetime | None,
+    period: float | None = None,
+    first: float | None = None,
+    policy: Policy = RUN_TO_FAILURE,
+) -> Law:
+    if policy is not RUN_TO_FAILURE:
+        is_repaired = _is_repaired(repair, period)
+        if policy.replace_at == math.inf:
+            policy = policy._replace(replace_at=None, replace_time=None)
+        if not is_repaired or (policy.replace_at is None and life.constant_rate() is not None):
+            policy = policy._replace(restoration=1.0)
+        if policy != RUN_TO_FAILURE:
+            if is_repaired and period is not None:
+                return Maintained(life, repair, policy, period, period if first is None else first)
+            return Maintained(life, repair if is_repaired else None, policy)
     if life.constant_rate() == 0 or not _is_repaired(repair, period):
         return Unrepaired(life)
     return _repaired_law(life, repair, period, first)
@@ -194,6 +296,9 @@ def _repaired_law(life: Lifetime, repair: Lifetime | None, period: float | None,
 
 def _starting_at_random(made: Unit) -> Law:
     rate, repair_rate = made.life and made.life.constant_rate(), made.repair.constant_rate() if made.repair else 0.0
+    if made.law.policy.replace_at is not None:
+        hint = "put a unit(q = ...) in series"
+        raise RelangError("`initial_q` cannot be combined with `replace_at`", hint, argument="initial_q")
     if not isinstance(rate, float) or repair_rate is None or made.test_interval:
         raise RelangError(
             "`initial_q` needs constant rates and no tests", "put a unit(q = ...) in series", argument="initial_q"

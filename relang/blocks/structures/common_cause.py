@@ -17,6 +17,7 @@ from relang.blocks.core.naming import full_name
 from relang.blocks.core.node import BlockNode, Claim
 from relang.blocks.structures.gates import Group, GroupKind, distinct_members
 from relang.engine.laws.base import Static
+from relang.engine.laws.causes import RUN_TO_FAILURE
 from relang.errors import RelangError
 from relang.lifetimes import Lifetime
 from relang.lifetimes.derived import HazardShare
@@ -153,6 +154,9 @@ def _alike_units(units: Blocks) -> list[Unit]:
                 f"common_cause needs units with a life or a fixed probability, and {name} is not one",
                 f"apply it to the units inside, or {otherwise}",
             )
+        if (policy := member.law.policy) != RUN_TO_FAILURE:
+            keyword = "restoration" if policy.replace_at is None else "replace_at"
+            raise RelangError(f"common_cause cannot split the hazard of {name}, which has `{keyword}`", otherwise)
         alike.append(member)
         if member.law.key() != alike[0].law.key():
             raise RelangError(

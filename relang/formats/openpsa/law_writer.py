@@ -5,6 +5,7 @@ from __future__ import annotations
 from relang.blocks.components.unit import Unit
 from relang.engine.laws.base import Static
 from relang.engine.laws.basic_events import ImperfectlyTested, OfTime, TestPlan
+from relang.engine.laws.causes import RUN_TO_FAILURE
 from relang.errors import NoMethodError, RelangError
 from relang.expressions.functions import TIME, traced
 from relang.expressions.graph import Expr, const, rewrite, walk
@@ -34,6 +35,9 @@ def law_text(unit: Unit, name: str, time: str = _MISSION_TIME) -> str:
         return _call("periodic-test", *_without_zeros(unit.law.plan), time)
     if isinstance(unit.law, OfTime) and (formula := traced(unit.law.function, [TIME], WrittenTime)):
         return _expression(formula, name, time)
+    if (policy := unit.law.policy) != RUN_TO_FAILURE:
+        keyword = "restoration" if policy.replace_at is None else "replace_at"
+        raise RelangError(f"Open-PSA has no law for {name}, which has `{keyword}`", "give it its `q` instead")
     life = getattr(unit.life, "fitted", unit.life)
     rate = life.constant_rate() if life else None
     repair_rate = unit.repair.constant_rate() if unit.repair else 0.0

@@ -119,7 +119,7 @@ class Redrawing:
 
     def _block(self, block: Block) -> Block:
         twin: Block
-        if isinstance(block, Unit) and self._changes(block.life, block.repair):
+        if isinstance(block, Unit) and self._changes(block.life, block.repair, block.replace_time):
             twin = unit(**{name: self(value) for name, value in block.settings().items()}, label=block.label)
             bare = block.claim is not None and block.claim[0] is block.life
             twin.claim = Claim(twin.life, twin) if bare else block.claim
