@@ -144,6 +144,7 @@ __all__ = [
     "rss",
     "s",
     "save",
+    "scheduled",
     "second",
     "series",
     "simulate",

@@ -24,6 +24,7 @@ from relang.blocks.structures.crews import repaired_by
 from relang.blocks.structures.gates import all_fail, any_fails, at_least_fail, invert, series
 from relang.blocks.structures.network import Network, connected, link, max_flow, network, node
 from relang.blocks.structures.redundancy import kofn, parallel
+from relang.blocks.structures.scheduled import scheduled
 from relang.blocks.structures.standby import standby
 from relang.decisions.allocation import allocate, redundant
 from relang.decisions.maintenance import burn_in, replacement

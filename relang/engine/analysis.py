@@ -9,20 +9,23 @@ import numpy as np
 from relang.basics.accuracy import Trace, note, tracing
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
-from relang.engine.dynamic.dependent_groups import Namer
+from relang.engine.dynamic.dependent_groups import Namer, find_ties, own_parts
 from relang.engine.failure_count import FailureCount
 from relang.engine.first_passage.first_failure import first_failure
 from relang.engine.first_passage.product_chain import joint_chain
 from relang.engine.impulses import Impulses
 from relang.engine.laws import time_average
 from relang.engine.laws.base import MarkovForm
+from relang.engine.laws.causes import Cause
 from relang.engine.laws.sources import Clock
 from relang.engine.method import Planner
+from relang.engine.planned_stops import has_stops
 from relang.engine.static.cut_sets import CutSets
 from relang.engine.static.decomposition import Decomposition
 from relang.engine.static.module_evaluator import ModuleEvaluator
 from relang.engine.static.modules import Decided, Leaf
 from relang.engine.time_spent import TimeSpent
+from relang.errors import NoMethodError
 from relang.expressions.graph import Expr
 from relang.expressions.operations import Op
 from relang.lifetimes import Lifetime
@@ -79,15 +82,18 @@ class Structure:
 
     @cached_property
     def _lifetime(self) -> tuple[Lifetime, Trace]:
+        if has_stops(self._expr) and not isinstance(self._modules.top, Leaf):
+            raise NoMethodError("no method finds the first failure of a structure with planned stops")
         with np.errstate(all="ignore"), tracing() as notes:
             return first_failure(self._modules), notes
 
-    def at(self, times: Array, flows: bool = False) -> Array:
-        """Rows UP, DOWN and, with `flows`, FAILS."""
+    def at(self, times: Array, flows: bool = False, counted: Cause = Cause.FAILURE) -> Array:
+        """Rows UP, DOWN and, with `flows`, FAILS: the frequency of the falls whose cause is `counted`."""
+        self._require_causes_apart(counted)
         laws, for_ever = self.evaluator.laws, np.isinf(times)
-        rows = time_average.at_times(lambda clock: self.curve(clock, flows), laws, times)
+        rows = time_average.at_times(lambda clock: self.curve(clock._replace(counted=counted), flows), laws, times)
         if flows and for_ever.any() and any(law.cycle for law in laws):
-            impulses = Impulses(self.modules, self.evaluator)
+            impulses = Impulses(self.modules, self.evaluator, counted)
             rows[FAILS, for_ever] += time_average.LongRun(laws).rate(impulses.count, impulses.arise_from)
         return rows
 
@@ -104,8 +110,22 @@ class Structure:
 
         return self.planner.solve(TimeSpent(self.modules.top, self.evaluator.laws, side == UP, chance, times))
 
-    def failure_count(self, times: Array, since: float = 0.0) -> Array:
-        return self.planner.solve(FailureCount(self.modules, self.evaluator, self.curve, times, since))
+    def failure_count(self, times: Array, since: float = 0.0, counted: Cause = Cause.FAILURE) -> Array:
+        self._require_causes_apart(counted)
+        return self.planner.solve(FailureCount(self.modules, self.evaluator, self.curve, times, since, counted))
+
+    def _require_causes_apart(self, counted: Cause) -> None:
+        """The chain of a dependent group takes every failure in it as undetected."""
+        if counted is Cause.FAILURE:
+            return
+        hidden = [unit for law in self.evaluator.laws for unit in law.inner_units]
+        if bool(counted & Cause.DETECTED) != bool(counted & Cause.UNDETECTED):
+            ties = find_ties(self._expr, self.name, own_parts)[1]
+            tied = [leaf for tie in ties if tie.groups or tie.crews for leaf in tie.leaves if leaf.op is Op.UNIT]
+            hidden += [unit for unit in tied if unit.data.law.causes & Cause.DETECTED]
+        mistaken = Cause.PLANNED if counted is Cause.ANY else Cause.PLANNED | Cause.DETECTED
+        if unit := next((unit for unit in hidden if unit.data.law.causes & mistaken), None):
+            raise NoMethodError(f"the group of {self.name(unit)} does not tell the causes of its falls apart")
 
     @cached_property
     def cut_sets(self) -> CutSets:

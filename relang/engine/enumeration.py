@@ -67,7 +67,7 @@ class _Unit(NamedTuple):
         return np.array([state.up + 0 * clock.times, state.down + 0 * clock.times])
 
     def moves(self, clock: Clock) -> Iterator[tuple[int, int, Array]]:
-        state = self.law.state(clock, True)
+        state = self.law.counted_state(clock, True)
         yield 0, 1, state.fails + 0 * clock.times
         yield 1, 0, state.mends + 0 * clock.times
 

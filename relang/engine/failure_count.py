@@ -12,8 +12,9 @@ from relang.basics.dimensions import Array
 from relang.engine.impulses import Impulses
 from relang.engine.laws.alternating_renewal import Renewed
 from relang.engine.laws.base import Law, OfChain
+from relang.engine.laws.causes import Cause
 from relang.engine.laws.sources import Clock
-from relang.engine.method import Method, Query, Refusal
+from relang.engine.method import Acceptance, Method, Query, Refusal, provided
 from relang.engine.static.decomposition import Decomposition
 from relang.engine.static.module_evaluator import ModuleEvaluator
 from relang.engine.static.modules import Leaf
@@ -37,11 +38,19 @@ class FailureCount(Query[Array]):
     curve: Callable[[Clock, bool], Array]  # rows up, down and, if asked for, the frequency of failures
     times: Array
     since: float = 0.0
+    counted: Cause = Cause.FAILURE
+
+    @property
+    def counts_every_fall(self) -> Acceptance:
+        return provided(all(law.causes in self.counted for law in self.evaluator.laws), "some falls are not counted")
 
 
 class AtMostOnce(Method[FailureCount, Array]):
     answers, name, accuracy = FailureCount, "the probability of being down", "exact"
     scope = "Nothing that comes up again"
+
+    def accepts(self, query: FailureCount) -> Acceptance:
+        return query.counts_every_fall
 
     def solve(self, query: FailureCount) -> Array | Refusal:
         top = query.modules.top
@@ -59,6 +68,9 @@ class ChainFailures(Method[FailureCount, Array]):
     answers, name, accuracy = FailureCount, "accumulated rewards", "exact"
     scope = "One Markov chain"
 
+    def accepts(self, query: FailureCount) -> Acceptance:
+        return query.counts_every_fall
+
     def solve(self, query: FailureCount) -> Array | Refusal:
         top = query.modules.top
         if not (isinstance(top, Leaf) and (form := top.law.markov())):
@@ -70,6 +82,9 @@ class ChainFailures(Method[FailureCount, Array]):
 class SureCycles(Method[FailureCount, Array]):
     answers, name, accuracy = FailureCount, "a count of cycles", "exact"
     scope = "One unit whose cycles are so regular that the count by each time is certain"
+
+    def accepts(self, query: FailureCount) -> Acceptance:
+        return query.counts_every_fall
 
     def solve(self, query: FailureCount) -> Array | Refusal:
         top = query.modules.top
@@ -97,7 +112,7 @@ class FrequencyIntegral(Method[FailureCount, Array]):
         # A frequency that is right on average will do only for a long period.
         is_long = query.since <= (1 - _LEAST_SHARE) * query.times.min()
         spread_out = integrate_steep(
-            lambda t: query.curve(Clock(t, integrated_to=end if is_long else 0.0), True)[2],
+            lambda t: query.curve(Clock(t, integrated_to=end if is_long else 0.0, counted=query.counted), True)[2],
             query.times,
             breakpoints=distinct([time for law in laws for time in law.breakpoints(end)]),
             peaks=distinct([time for law in laws for time in law.bursts(end) if time > 1e-9 * end]),
@@ -118,7 +133,7 @@ def _between_totals(query: FailureCount, totals_by: Callable[[Array], Array]) ->
 
 def _at_instants(query: FailureCount) -> Array:
     """The failures that no density shows, those at each time itself included."""
-    impulses, ends = Impulses(query.modules, query.evaluator), distinct(query.times) * (1 + 4 * SAME)
+    impulses, ends = Impulses(query.modules, query.evaluator, query.counted), distinct(query.times) * (1 + 4 * SAME)
     leaps = {law: some for law in query.evaluator.laws if (some := law.leaps(ends[-1])).size}
     instants = distinct(np.concatenate([np.zeros(0), *leaps.values()]))
     instants = instants[(instants > query.since * (1 + 4 * SAME)) & (instants <= ends[-1])]
@@ -133,4 +148,4 @@ def _may_fail(law: Law, instants: Array, query: FailureCount) -> bool:
     """Under a NOT gate, a repair can be a failure too."""
     if not query.modules.top.monotone:
         return True
-    return any(stage.fails.any() for stage in law.passage_from_new(instants)[1:])
+    return any(stage.fails.any() for stage in law.counted_passage(Clock(instants, counted=query.counted))[1:])

@@ -17,6 +17,7 @@ import numpy as np
 from relang.basics.accuracy import note
 from relang.basics.dimensions import Array
 from relang.engine.laws.base import Law, Passage
+from relang.engine.laws.causes import Cause
 from relang.engine.laws.sources import Clock, Draw
 from relang.engine.static.decomposition import Decomposition
 from relang.engine.static.module_evaluator import ModuleEvaluator
@@ -41,8 +42,8 @@ class _Pair(NamedTuple):
 
 
 class Impulses:
-    def __init__(self, modules: Decomposition, evaluator: ModuleEvaluator) -> None:
-        self._modules, self._evaluator = modules, evaluator
+    def __init__(self, modules: Decomposition, evaluator: ModuleEvaluator, counted: Cause = Cause.FAILURE) -> None:
+        self._modules, self._evaluator, self._counted = modules, evaluator, counted
         leaves = {node: modules.of.get(node) for node in modules.order}
         self._law_of = {node: leaf.law for node, leaf in leaves.items() if isinstance(leaf, Leaf)}
         self._units = Counter(self._law_of.values())
@@ -50,15 +51,21 @@ class Impulses:
 
     def arise_from(self, law: Law) -> bool:
         """Under a NOT gate, the repairs at any test can be failures."""
-        return law.has_impulses or not self._modules.top.monotone
+        return bool(law.causes & self._counted) and (law.has_impulses or not self._modules.top.monotone)
 
     def count(self, clock: Clock, laws: list[Law]) -> float:
         """The expected number of failures at the clock's times, and in the slivers after them, as these laws pass."""
-        passages = {law: law.passage(clock) if clock.settled else law.passage_from_new(clock.times) for law in laws}
+        clock = clock._replace(counted=self._counted)
+        passages = {law: law.counted_passage(clock) for law in laws}
         total = 0.0
         for stage in range(len(Passage._fields) - 1):
-            total += self._in_stage({law: (one[stage], one[stage + 1]) for law, one in passages.items()}, clock)
+            total += self._in_stage({law: self._change(law, one, stage) for law, one in passages.items()}, clock)
         return total
+
+    def _change(self, law: Law, passage: Passage, stage: int) -> tuple[State, State]:
+        """What is not counted happens at the end of its stage."""
+        start, end = passage[stage], passage[stage + 1]
+        return start, end if law.causes & self._counted else end._replace(up=start.up, down=start.down)
 
     def _in_stage(self, changes: Changes, clock: Clock) -> float:
         failing, mending, changing = np.zeros((3, len(clock.times)), int)  # units
@@ -98,7 +105,7 @@ class Impulses:
         outcomes = {}
         for law, (start, end) in changes.items():
             up, down, fails, mends = start.up[place], start.down[place], end.fails[place], end.mends[place]
-            if fails or mends:
+            if fails or mends or law.causes & Cause.PLANNED:  # its curve may be at another stage of the instant
                 outcomes[law] = _rest(up, fails), fails, mends, _rest(down, mends)
         if (key := tuple(outcomes.items())) not in self._doubled:
             falling = Decomposition(self._falling(outcomes), self._modules.name, self._modules.planner)

@@ -26,6 +26,7 @@ from relang.blocks.core.quantities import RandomQuantity, performance_of, plan_f
 from relang.blocks.core.shortfall import Demand, shortfall_of
 from relang.engine.analysis import DOWN, FAILS, UP, Structure
 from relang.engine.error_bounds import SumsOfProducts, tables_under, with_bounds
+from relang.engine.laws.causes import Cause
 from relang.engine.static.modules import Leaf, modules_under
 from relang.errors import RelangError, listing
 from relang.expressions.operations import Op
@@ -163,7 +164,7 @@ class BlockMeasures(BlockNode, LifeMeasures):
 
     @or_simulated
     def mttr(self) -> Time:
-        """The mean down time of a failure, in the long run.
+        """The mean length of an outage, planned or not, in the long run.
 
         Example: mttr(parallel(copies(unit(mtbf = 1000 h, mttr = 10 h), 2)))
         """
@@ -291,7 +292,7 @@ class BlockMeasures(BlockNode, LifeMeasures):
 
     def _mean_stay(self, side: int, what: str) -> float:
         with np.errstate(all="ignore"):
-            state = self.plan.at(FOR_EVER, flows=True)[:, 0]
+            state = self.plan.at(FOR_EVER, True, Cause.ANY if side == DOWN else Cause.FAILURE)[:, 0]
         checks.number(what, float(state[FAILS]))
         if not state[FAILS] and not state[UP]:
             doomed = _doomed(self.plan)

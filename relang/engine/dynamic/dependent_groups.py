@@ -2,7 +2,8 @@
 
 A group is a `RULE` node: its arguments are the members, and its block has the rule. `HOLDS` says whether one of them
 is in service. A `CREWS` node has the value of its first argument, and ties the repaired units under its second. If it
-has no block, it only keeps the ties under its second argument in force.
+has no block, it only keeps the ties under its second argument in force. A `RENEWS` node has the value of its first
+argument too; all under its second is new at the end of each stop of its third.
 """
 
 from __future__ import annotations
@@ -12,14 +13,15 @@ from typing import NamedTuple, Protocol
 
 from relang.engine.dynamic.crew_rule import CrewRule
 from relang.engine.dynamic.rule import Ruled
-from relang.engine.dynamic.standby_rewrites import hot_groups_by_vote, regrouped
+from relang.engine.dynamic.standby_rewrites import hot_groups_by_vote, regrouped, whole_of
 from relang.engine.dynamic.standby_rule import standby_rule
 from relang.engine.laws.base import Law
+from relang.engine.planned_stops import is_stop
 from relang.errors import RelangError
 from relang.expressions.graph import GATES, Expr, needed, rewrite, walk
 from relang.expressions.operations import Op
 
-TIES = frozenset({Op.RULE, Op.CREWS})
+TIES = frozenset({Op.RULE, Op.CREWS, Op.RENEWS})
 Namer = Callable[[Expr], str]
 Parts = Callable[[Expr, Container[Expr]], list[Expr]]
 
@@ -39,14 +41,16 @@ class Crewed(Protocol):
 
 
 Served = tuple[Crewed, list[Expr]]  # and its units, in listed order
+Overhaul = tuple[Expr, list[Expr]]  # the leaf of a calendar, and the leaves and groups that its stops renew
 
 
 class Tie(NamedTuple):
-    """Groups, innermost first, and crews that have parts in common; and all their leaves."""
+    """Groups, innermost first, crews and overhauls that have parts in common; and all their leaves."""
 
     groups: list[Expr]
     crews: list[Served]
     leaves: list[Expr]
+    overhauls: Sequence[Overhaul] = ()
 
 
 class Membership(NamedTuple):
@@ -92,7 +96,8 @@ def _memberships(
     for g, group in enumerate(groups):
         for i, member in enumerate(group.args if group in chosen else ()):
             for part in parts_of(member):
-                found.setdefault(part, []).append(Membership(g, i))
+                if not is_stop(part):  # the calendar keeps its own pace
+                    found.setdefault(part, []).append(Membership(g, i))
     return found
 
 
@@ -105,25 +110,27 @@ def keeping_ties(value: Expr, parts: Iterable[Expr]) -> Expr:
 
 
 def find_ties(root: Expr, name: Namer, parts_of: Parts = parts_in) -> tuple[Expr, list[Tie]]:
-    """The expression without its `crews` nodes, and the ties that bear on it.
+    """The expression without its `CREWS` and `RENEWS` nodes, and the ties that bear on it.
 
     `parts_of` gives the parts that the caller will let age at the pace of a member; no two groups may claim one.
     """
-    plain, groups, crews = _stripped(root)
+    plain, groups, crews, renewed = _stripped(root)
     if broken := _units_that_only_a_rule_fails(groups):
-        plain, groups, crews = _stripped(rewrite([root], lambda node, _: broken.get(node))[0])
+        plain, groups, crews, renewed = _stripped(rewrite([root], lambda node, _: broken.get(node))[0])
     queues = [Tie([], [(crewed, units)], units) for crewed, units in crews.items() if len(units) > crewed.rule.crews]
     if groups:
         plain, groups = regrouped(plain, groups, {unit for tie in queues for unit in tie.leaves})
     _check_crews(crews, name)
     _check_groups(groups, name, parts_of)
-    ties = _merged([Tie([group], [], leaves_of(group)) for group in groups] + queues)
+    overhauls = [_overhaul(stop, parts, groups) for stop, parts in renewed.items()]
+    ties = _merged([Tie([group], [], leaves_of(group)) for group in groups] + queues + overhauls)
     used = walk([plain])[1] if ties else {}
     return plain, [tie for tie in ties if any(node in used for node in (*tie.groups, *tie.leaves))]
 
 
-def _stripped(root: Expr) -> tuple[Expr, list[Expr], dict[Crewed, list[Expr]]]:
-    """The expression without its `CREWS` nodes, its groups, and the units that each crew serves."""
+def _stripped(root: Expr) -> tuple[Expr, list[Expr], dict[Crewed, list[Expr]], dict[Expr, list[Expr]]]:
+    """The plain expression, its groups, the units that each crew serves, and what each calendar renews."""
+    renewed: dict[Expr, list[Expr]] = {}
     crews: dict[Crewed, list[Expr]] = {}
     groups: dict[Ruled, Expr] = {}
     # Such a group takes its vote's place, so that an outer group finds this one inside it.
@@ -134,13 +141,29 @@ def _stripped(root: Expr) -> tuple[Expr, list[Expr], dict[Crewed, list[Expr]]]:
             return groups.setdefault(node.data, node.with_args(args))
         if votes and node.op in GATES and (block := votes.get((needed(node), node.args))):
             return groups.setdefault(block, Expr(Op.RULE, args, block))
+        if node.op is Op.RENEWS:
+            renewed.setdefault(args[2], []).extend(args[:2])
+            return args[0]
         if node.op is not Op.CREWS:
             return None
         if node.data is not None and node.data not in crews:
-            crews[node.data] = [leaf for leaf in leaves_of(args[1]) if leaf.op is Op.UNIT and leaf.data.law.recovers]
+            crews[node.data] = [leaf for leaf in leaves_of(args[1]) if _needs_a_crew(leaf)]
         return args[0]
 
-    return rewrite([root], strip)[0], list(groups.values()), crews
+    return rewrite([root], strip)[0], list(groups.values()), crews, renewed
+
+
+def _needs_a_crew(leaf: Expr) -> bool:
+    return leaf.op is Op.UNIT and leaf.data.law.recovers and not is_stop(leaf)
+
+
+def _overhaul(stop: Expr, renewed: list[Expr], groups: list[Expr]) -> Tie:
+    """Groups are known by their blocks, since they may have been rewritten. Inner stops stay on the calendar."""
+    nodes = walk(renewed)[0]
+    blocks = {node.data for node in nodes if node.op is Op.RULE}
+    leaves = [node for node in nodes if node.op in (Op.UNIT, Op.SOURCE) and not is_stop(node)]
+    inside = [group for group in groups if group.data in blocks or whole_of(group.data) in blocks]
+    return Tie([], [], [stop, *leaves], [(stop, [*leaves, *inside])])
 
 
 def _at_risk(group: Expr) -> list[Expr]:
@@ -209,10 +232,15 @@ def _merged(ties: list[Tie]) -> list[Tie]:
         groups = [node for node in walk(tie.groups)[0] if node.op is Op.RULE]  # they may hold constants alone
         for part in (*tie.leaves, *groups):
             leader[find(first_with.setdefault(part, place))] = find(place)
-    merged: dict[int, Tie] = {}
+    together: dict[int, list[Tie]] = {}
     for place, tie in enumerate(ties):
-        whole = merged.setdefault(find(place), Tie([], [], []))
-        whole.groups.extend(tie.groups)
-        whole.crews.extend(tie.crews)
-        whole.leaves.extend(tie.leaves)
-    return [tie._replace(leaves=list(dict.fromkeys(tie.leaves))) for tie in merged.values()]
+        together.setdefault(find(place), []).append(tie)
+    return [
+        Tie(
+            [group for tie in some for group in tie.groups],
+            [served for tie in some for served in tie.crews],
+            list(dict.fromkeys(leaf for tie in some for leaf in tie.leaves)),
+            [overhaul for tie in some for overhaul in tie.overhauls],
+        )
+        for some in together.values()
+    ]

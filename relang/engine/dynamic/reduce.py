@@ -12,6 +12,7 @@ from relang.engine.dynamic.exploration import NotMarkov, TieProcess, TooManyStat
 from relang.engine.dynamic.group_chain import Layout, can_be_counted
 from relang.engine.dynamic.rule_chain import RuleChain
 from relang.engine.method import Acceptance, Method, Planner, Query, Refusal, provided
+from relang.engine.planned_stops import is_stop
 from relang.engine.preprocess.simplify import with_views
 from relang.engine.preprocess.symmetry import roles
 from relang.errors import NoMethodError
@@ -131,6 +132,8 @@ def _too_large(query: DependentGroup, explosion: TooManyStates) -> Refusal:
 
 def untied(root: Expr, name: Namer, planner: Planner) -> Expr:
     root, ties = find_ties(root, name, own_parts)
+    if stop := next((leaf for tie in ties for leaf in tie.leaves if is_stop(leaf)), None):
+        raise NoMethodError(f"{name(stop)} is tied to other parts, by an overhaul or a dependent group")
     if any(leaf.op == Op.SOURCE for tie in ties for leaf in tie.leaves):
         root, ties = _with_readings_viewed(root, ties)
     order = walk([Expr(Op.ALL, (root,)), *(group for tie in ties for group in tie.groups)])[0]

@@ -24,9 +24,15 @@ class _NoSpares:
     """Stands for some members of a group in which each has a slot of its own."""
 
     def __init__(self, whole: _Standby, places: Sequence[int]) -> None:
+        self.whole = whole
         self.rule = StandbyRule(len(places), whole.rule.dormancy)
         self.members = [whole.members[place] for place in places]
         self.owner = self.members[0] if len(places) == 1 < whole.rule.k else getattr(whole, "owner", whole)
+
+
+def whole_of(block: object) -> object:
+    """The group that was split to make this one, or else the same."""
+    return block.whole if isinstance(block, _NoSpares) else block
 
 
 def hot_groups_by_vote(root: Expr) -> dict[tuple[int, tuple[Expr, ...]], Ruled]:

@@ -32,8 +32,8 @@ class MarkovForm(NamedTuple):
 class Passage(NamedTuple):
     """How a unit passes some instants of its cycle. The flows of each state count the changes since the one before.
 
-    `during` has the lives and repairs that end at the instant, and `after` also the tests, and the repairs of no
-    length. `later` is at the end of the sliver.
+    `during` has the lives and repairs that end at the instant, and `after` also the tests, the planned events and
+    the repairs of no length. `later` is at the end of the sliver.
     """
 
     before: State
@@ -89,6 +89,11 @@ class Law:
         """True if it is up at all times, False if it is down at all times, and otherwise None."""
         return None
 
+    @property
+    def causes(self) -> Cause:
+        """Of all its falls. A law with several gives the flows of those alone that the clock counts."""
+        return self.cause if self.policy.replace_time is None else self.cause | Cause.PLANNED
+
     def batch(self) -> Hashable:
         """Laws with the same batch are evaluated together, by `stack`."""
         return id(self)
@@ -100,8 +105,14 @@ class Law:
         """Arrays, or numbers, that broadcast to one value for each time."""
         raise NotImplementedError
 
+    def counted_state(self, clock: Clock, flows: bool) -> State:
+        """Its state, with no flows if the clock counts none of its causes."""
+        if self.causes & clock.counted or not flows:
+            return self.state(clock, flows)
+        return self.state(clock, False)._replace(fails=0.0, mends=0.0)
+
     def wide_state(self, times: Array) -> State:
-        state = self.state(Clock(times), True)
+        state = self.counted_state(Clock(times), True)
         return state.map(lambda part: Wide.of(part + np.zeros(len(times))))
 
     def first_failure(self) -> Lifetime:
@@ -165,6 +176,14 @@ class Law:
 
     def passage(self, clock: Clock) -> Passage:
         raise NotImplementedError
+
+    def counted_passage(self, clock: Clock) -> Passage:
+        """From new or in the long run. A law with several causes leaves out the changes that are not counted."""
+        passage = self.passage(clock) if clock.settled else self.passage_from_new(clock.times)
+        if self.causes & clock.counted:
+            return passage
+        never = np.zeros(len(clock.times))
+        return Passage(*(stage._replace(fails=never, mends=never) for stage in passage))
 
 
 class Static(Law):

@@ -2,10 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 
-from relang.engine.laws.base import Law
+import numpy as np
+
+from relang.basics.dimensions import Array
+from relang.engine.laws.base import Law, Passage
 from relang.engine.laws.causes import Cause
+from relang.engine.laws.sources import Clock
+from relang.errors import NoMethodError
+from relang.lifetimes import Lifetime
+from relang.lifetimes.exponential import Exponential
+from relang.limits import MOST_TESTS
+from relang.solvers.numerics.instants import BESIDE, SAME, distinct
+from relang.solvers.numerics.two_state import State
 
 
 class ScheduledStop(Law):
@@ -14,9 +24,63 @@ class ScheduledStop(Law):
     method = "calendar"
     cause = Cause.PLANNED
     recovers = True
+    stepwise = True
 
     def __init__(self, first: float, every: float, duration: float) -> None:
         self.first, self.every, self.duration = first, every, duration
 
     def key(self) -> Hashable:
         return "stop", self.first, self.every, self.duration
+
+    def first_failure(self) -> Lifetime:
+        return Exponential(0.0)
+
+    def state(self, clock: Clock, flows: bool) -> State:
+        if clock.settled and self.every in clock.averaged:
+            share, frequency = self.duration / self.every, bool(self.duration) / self.every
+            return State(1 - share, share, frequency, frequency)
+        down = self._is_under_way(clock).astype(float)
+        return State(1 - down, down, 0.0, 0.0)
+
+    def _is_under_way(self, clock: Clock, shift: float = 4 * SAME) -> Array:
+        """At times moved by that share, so that rounding does not decide on which side of an instant they lie."""
+        times = clock.phase_of(self.every) if clock.settled else clock.times
+        first = self.first % self.every if clock.settled else self.first
+        since = times - first + shift * np.maximum(times, self.every * clock.settled)
+        return np.asarray((since % self.every < self.duration) & ((since >= 0) | clock.settled))
+
+    def starts(self, until: float) -> Array:
+        """Of the stops that have begun by then."""
+        count = (until * (1 + 4 * SAME) - self.first) // self.every + 1
+        if count > MOST_TESTS:
+            raise NoMethodError(f"there are more than {MOST_TESTS:,} stops in that time", "ask for the long run")
+        return np.asarray(self.first + self.every * np.arange(max(count, 0)))
+
+    def breakpoints(self, until: float) -> Iterable[float]:
+        return self.leaps(until).tolist()  # type: ignore[no-any-return]
+
+    def leaps(self, until: float) -> Array:
+        times = distinct(np.add.outer(self.starts(until), [0.0, self.duration]).ravel() if self.duration else [])
+        return np.asarray(times[(times > 0) & (times <= until)])
+
+    @property
+    def cycle(self) -> float | None:
+        return self.every if self.duration else None
+
+    def phases(self) -> Array:
+        return np.asarray(np.mod([self.first, self.first + self.duration], self.every))
+
+    @property
+    def has_impulses(self) -> bool:
+        return True
+
+    def passage_from_new(self, times: Array) -> Passage:
+        return self.passage(Clock(times))
+
+    def passage(self, clock: Clock) -> Passage:
+        """A stop begins and ends after the failures of its instant."""
+        was, now = (self._is_under_way(clock, side * BESIDE).astype(float) for side in (-1, 1))
+        never = np.zeros(len(now))
+        before = State(1 - was, was, never, never)
+        after = State(1 - now, now, now * (1 - was), was * (1 - now))
+        return Passage(before, before, after, State(1 - now, now, never, never))

@@ -7,6 +7,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from relang.basics.dimensions import Array
+from relang.engine.laws.causes import Cause
 from relang.engine.laws.sources import Clock, expected, flows_of
 from relang.expressions.graph import Expr, users
 from relang.expressions.operations import Op
@@ -51,7 +52,8 @@ class LumpedSource:
             self._rewards[flows] = self._lump(flows)
         columns, pairs, rewards = self._rewards[flows]
         values, rows = expected(chain, rewards, clock), rewards.width - len(pairs)
-        moves = Flows(pairs // rows, pairs % rows, values[rows:]) if flows else None
+        is_counted = Cause.UNDETECTED in clock.counted
+        moves = Flows(pairs // rows, pairs % rows, values[rows:] * is_counted) if flows else None
         return Factor(dict(columns), values[:rows], moves)
 
     def _lump(self, flows: bool) -> tuple[dict[Hashable, Array], Array, Rewards]:

@@ -112,7 +112,7 @@ class Decomposition:
         return all(map(self.of.__contains__, gate.args))
 
     def _leaf(self, node: Expr, law: Law) -> None:
-        key = law.key()
+        key = law.key(), law.cause
         self.of[node] = self.modules.get(key) or self._add(key, node, Leaf(law))
 
     def _gate(self, node: Expr, k: int | None) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from relang.basics.dimensions import Array
 from relang.basics.memory import collecting_young
 from relang.engine.laws.base import Law
+from relang.engine.laws.causes import Cause
 from relang.engine.laws.sources import Clock
 from relang.engine.static.modules import Composite, Inverse, Leaf, Module, Tabled, Vote, modules_under
 from relang.errors import NoMethodError
@@ -36,14 +37,14 @@ class ModuleEvaluator:
         self._leaf_count = len(self.laws)
         self.laws += [law for module in self.modules if isinstance(module, Tabled) for law in module.table.rhythms]
         self._needs_mends = not all(module.increasing or module.timeless for module in self.modules)
-        self._leaves: list[tuple[slice, Law]] = []
+        self._leaves: list[tuple[slice, Law, Cause]] = []
         self._steps: list[tuple[slice, Module, Array]] = []
         cells = len(rows)
         for batch in collecting_young(batches.values()):
             first = batch[0]
             places = slice(rows[first], rows[first] + len(batch))
             if isinstance(first, Leaf):
-                self._leaves.append((places, first.law.stack([leaf.law for leaf in batch])))
+                self._leaves.append((places, first.law.stack([leaf.law for leaf in batch]), first.law.causes))
             else:
                 children = np.array([[rows[child] for child in module.children] for module in batch], dtype=int).T
                 self._steps.append((places, first, children))
@@ -83,8 +84,13 @@ class ModuleEvaluator:
 
     def _filled(self, room: Array, clock: Clock, flows: bool, given: Given) -> State:
         states = State(*room[:, :, : len(clock.times)])
-        for places, law in self._leaves:
-            _store(states, places, given.get(law) or law.state(clock, flows))
+        for places, law, causes in self._leaves:
+            if state := given.get(law):
+                _store(states, places, state)
+            elif causes & clock.counted:
+                _store(states, places, law.state(clock, flows))
+            else:
+                _store(states, places, law.state(clock, False)._replace(fails=0.0, mends=0.0))
         return self._combine(states, clock)
 
     def wide(self, times: Array, result: Callable[[State], Array]) -> Array:
@@ -121,7 +127,7 @@ def combine(module: Module, inputs: State, clock: Clock) -> State:
 
 def _shape(module: Module) -> Hashable:
     if isinstance(module, Leaf):
-        return module.law.batch()
+        return module.law.batch(), module.law.cause
     if isinstance(module, Vote):
         return module.height, module.k, len(module.children)
     return (module.height, "not") if isinstance(module, Inverse) else module
