@@ -15,8 +15,7 @@ from relang.engine.simulation.reactions import Reactions
 from relang.errors import RelangError
 from relang.expressions.evaluate import apply
 from relang.expressions.graph import Expr
-from relang.solvers.discrete_event.event_loop import DRAW, EVALUATE, REQUESTS, Ask
-from relang.solvers.discrete_event.model import Machine, Work
+from relang.solvers.discrete_event.model import DRAW, EVALUATE, REQUESTS, Ask, Machine, Work
 
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64)
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from relang.solvers.discrete_event.event_loop import mixed
+from relang.solvers.discrete_event.changes import mixed
 from relang.solvers.discrete_event.model import HIDDEN, MENDING, NONE, UNIT, WORKING, Machine, Work
 from relang.solvers.discrete_event.splitting_model import (
     FIRST_BAND,

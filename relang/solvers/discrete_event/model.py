@@ -6,10 +6,10 @@ a column. A list for each row is a run in a flat array, from the row's `first_x`
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple, Protocol, TypeVar, cast, get_type_hints, overload
+from typing import NamedTuple, Protocol, TypeAlias, TypeVar, cast, get_type_hints, overload
 
 import numpy as np
 
@@ -21,6 +21,11 @@ UNIT, CHAIN, SWITCHOVER, TIMER = range(4)  # what a clock times
 WORKING, HIDDEN, MENDING = range(3)  # a unit's state
 IDLE, HOLDING, ENTERING, BROKEN = range(4)  # a member's duty; a BROKEN spare has failed in being switched in
 NONE = -1  # in place of the number of a row
+
+# A request goes in one number with the law, node or history that it is about. An answer of 1 to a report means stop.
+REQUESTS = 3
+DRAW, EVALUATE, REPORT = range(REQUESTS)
+Ask: TypeAlias = Callable[[int], float]
 
 MEMO_BITS = 16
 # The caller answers 1 to everything once it has met an error. The outcomes before this one stop all paces.

@@ -16,27 +16,29 @@ from __future__ import annotations
 from numpy.random import Generator
 
 from relang.basics.dimensions import Array
+from relang.solvers.discrete_event.beginning import begin
+from relang.solvers.discrete_event.changes import assign
+from relang.solvers.discrete_event.clocks import next_clock, stay, wind
 from relang.solvers.discrete_event.errands import plan, slot_of, take_errand, tally
-from relang.solvers.discrete_event.event_loop import (
-    DRAW,
-    FIRST_FAILURE,
-    REPORT,
-    REQUESTS,
-    TOTAL_TO,
-    VALUE_AT,
-    WINDOW,
-    Ask,
-    assign,
-    begin,
-    next_clock,
-    ring,
-    settle,
-    stay,
-    wind,
-)
+from relang.solvers.discrete_event.event_loop import FIRST_FAILURE, TOTAL_TO, VALUE_AT, WINDOW
+from relang.solvers.discrete_event.events import ring
 from relang.solvers.discrete_event.hazards import exposure_over, renew, set_age, span_for
 from relang.solvers.discrete_event.importance import state_of
-from relang.solvers.discrete_event.model import CHAIN, MENDING, NONE, UNIT, WORKING, Machine, Starts, Work
+from relang.solvers.discrete_event.model import (
+    CHAIN,
+    DRAW,
+    MENDING,
+    NONE,
+    REPORT,
+    REQUESTS,
+    UNIT,
+    WORKING,
+    Ask,
+    Machine,
+    Starts,
+    Work,
+)
+from relang.solvers.discrete_event.nodes import settle
 from relang.solvers.discrete_event.splitting_model import CLONE, FAILURE, GO_ON, TALLY, TOSS, Branches, Guide, Levels
 from relang.solvers.numerics.jit import by_reference, helpers_of
 
@@ -274,7 +276,7 @@ def run_split_histories(
                     break
                 is_foreseen = c != _NO_RING and trial.phase > 0 and _was_foreseen(m, w, g, b, c)
             if c != _NO_RING:
-                ring(m, w, mode, c, trial.now, random, ask)
+                ring(m, w, mode != VALUE_AT, c, trial.now, random, ask)
                 renew(g, b, c)
                 if is_foreseen:
                     trial.importance = max(trial.importance, b.ahead[slot_of(m, g, c, w.clocks[c].state)])
