@@ -33,8 +33,9 @@ _SMALL_LEVEL = 1e-3  # of a quantile that plain histories seldom reach
 _OF_A_WHOLE_LIFE = ("mttf", "variance", "quantile", "mean_residual_life")
 _OF_A_CHANCE_TO_FAIL = ("reliability", "unreliability", "cumulative_hazard")
 _RATES = ("density", "hazard", "failure_frequency")
-_NEED_TIMES = ("cumulative_hazard", "density", "hazard", "mean_residual_life", "expected_failures")
+_NEED_TIMES = ("cumulative_hazard", "density", "hazard", "mean_residual_life", "expected_failures", "running_cost")
 _POWERS_OF_TIME = {"variance": 2, "density": -1, "hazard": -1, "frequency": -1, "failure_frequency": -1}
+_POWERS_OF_TIME |= {"pfh": -1, "cost_rate": -1}
 _POWERS_OF_TIME |= dict.fromkeys(["mttf", "mtbf", "mttr", "accumulated", "quantile", "mean_residual_life"], 1)
 
 

@@ -37,12 +37,12 @@ def window(simulator: Simulator, seed: SeedSequence) -> Window:
     if outset.is_anchored and outset.has_long_period:
         doubt = "units with fixed times share a crew or a standby group, and their common period is too long to watch"
     if outset.lingers:
-        span = max(_CYCLES_WHILE_LINGERING * outset.cycle, start)
+        span = outset.whole_periods(max(_CYCLES_WHILE_LINGERING * outset.cycle, start))
         return Window(start, span, span / (_CYCLES_WHILE_LINGERING * outset.cycle), doubt)
     if outset.remembers:
-        span = max(outset.cycle, start * outset.is_anchored)
+        span = outset.whole_periods(max(outset.cycle, start * outset.is_anchored))
         return Window(start, span, max(start / (_CYCLES_PER_HISTORY * outset.cycle), 1.0), doubt)
-    span = max(_CYCLES_PER_HISTORY * outset.cycle, start)
+    span = outset.whole_periods(max(_CYCLES_PER_HISTORY * outset.cycle, start))
     return Window(start, span, span / outset.cycle, doubt)
 
 

@@ -16,10 +16,10 @@ from relang.basics.dimensions import Array
 from relang.basics.fallback import wants_a_method
 from relang.engine.analysis import DOWN, FAILS, UP, Structure
 from relang.engine.dynamic.dependent_groups import TIES, Surrogate, leaves_of
-from relang.engine.dynamic.standby_rule import standby_rule
 from relang.engine.laws.base import Law
 from relang.engine.laws.sources import Clock
 from relang.engine.method import Acceptance, Method, Refusal, provided
+from relang.engine.planned_stops import has_stops
 from relang.engine.planner import analysed
 from relang.engine.preprocess.modularise import Dates
 from relang.engine.reductions import Reduction, may_apply
@@ -76,6 +76,8 @@ class SeriesApart(Method[Unanswered, Array]):
         if len(modules) < 2:
             return Refusal("it is one module")
         hard = dict.fromkeys(module for module in modules if module.op is not Op.UNIT and not has_a_method([module]))
+        if any(map(has_stops, hard)):  # a fall that needs one module's stop is no failure during another's
+            hard |= dict.fromkeys(filter(has_stops, modules))
         known = [module for module in modules if module not in hard]
         if not hard or not known or not has_a_method(known):
             return Refusal("all of it needs simulation")
@@ -145,6 +147,8 @@ class GroupsAlone(Method[Unanswered, Array]):
         groups = list(itertools.islice(itertools.filterfalse(has_a_method, tied), _MOST_GROUPS + 1))
         if not 0 < len(groups) <= _MOST_GROUPS:
             return Refusal("it has no such group, or too many")
+        if flows and any(map(has_stops, [root] if query.measure == "mttr" else groups)):
+            return Refusal("planned stops must be told from failures")
         laws = {group: _Given(times) for group in groups}
         stand_ins = {group: Expr(Op.UNIT, (), Surrogate(laws[group], leaves_of(group)[0].data)) for group in groups}
         around = rewrite([root], lambda node, _: stand_ins.get(node))[0]
@@ -180,11 +184,15 @@ def may_run_in_step(modules: Sequence[Expr]) -> bool:
 
 
 def _has_a_cycle(expr: Expr) -> bool:
-    """Tests and fixed times have one, and so may the timers of a rule other than standby."""
+    """Tests and fixed times have one, and so may a rule with a fixed timer."""
     return any(
-        node.data.law.cycle if node.op is Op.UNIT else node.op is Op.RULE and not standby_rule(node)
+        node.data.law.cycle if node.op is Op.UNIT else node.op is Op.RULE and _has_a_fixed_timer(node)
         for node in walk([expr])[0]
     )
+
+
+def _has_a_fixed_timer(group: Expr) -> bool:
+    return any(timer.jumps() for timer in group.data.rule.timers(len(group.args)))
 
 
 class _Given(Law):

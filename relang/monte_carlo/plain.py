@@ -13,13 +13,12 @@ from relang.basics import checks
 from relang.basics.accuracy import tracing, warn
 from relang.basics.dimensions import Array
 from relang.basics.parallel import run_tasks
-from relang.engine.simulation.simulator import Simulator
 from relang.engine.simulation.sketch import Sketch
 from relang.engine.simulation.warm_up import Outset
 from relang.errors import LimitError, NoMethodError, RelangError
 from relang.limits import limit, limits, past_limit
 from relang.monte_carlo.long_run import Window, window
-from relang.monte_carlo.question import OF_FIRST_FAILURE, OF_FLOW, Question
+from relang.monte_carlo.question import OF_COSTS, OF_FIRST_FAILURE, OF_FLOW, Question
 from relang.monte_carlo.request import (
     FIRST_RUNS,
     TASKS,
@@ -29,9 +28,13 @@ from relang.monte_carlo.request import (
     warn_of_a_bound,
     warn_of_few,
 )
+from relang.monte_carlo.simulators import simulator_for
 from relang.monte_carlo.unseen import NOTHING, Probe, Unseen
 from relang.solvers.discrete_event.event_loop import FIRST_FAILURE, TOTAL_TO, VALUE_AT, WINDOW
 
+_TOTALS = ("accumulated", "running_cost")
+_MEANS_OVER_TIME = ("mean_availability", "mean_unavailability", "cost_rate")
+_FREQUENCIES = ("failure_frequency", "pfh")
 _FEWEST_HISTORIES = 64
 _ROUNDING = 1e-9  # of a long run's value, all of whose histories may be alike
 _ENOUGH_TO_COUNT = 12
@@ -56,7 +59,7 @@ class Experiment:
 
     def __init__(self, asked: Question, times: Array, has_times: bool, seed: SeedSequence, is_brief: bool) -> None:
         measure = self.measure = asked.measure
-        self.simulator = Simulator(asked.expr, asked.name)
+        self.simulator = simulator_for(asked)
         self.times, self.is_share = times, asked.is_share
         self.cycles = 1.0  # in one history
         self.doubt: str | None = None
@@ -68,16 +71,16 @@ class Experiment:
             self.mode, self.watched = FIRST_FAILURE, self.times[-1:]
         elif timeless and measure in ("availability", "unavailability", "probability"):
             self.mode, self.watched = VALUE_AT, np.zeros(len(self.times))
-        elif self.times[0] == math.inf and measure != "accumulated":
+        elif self.times[0] == math.inf and measure not in _TOTALS:
             start, span, self.cycles, self.doubt = self._window(seed, is_brief)
             self.mode, self.watched = WINDOW, np.array([start, start + span])
         elif measure in OF_FLOW or self.times[-1] == math.inf:
             wanted = "at finite times, or in the long run alone"
             raise NoMethodError(f"{measure} is simulated {wanted}", "change `t`, or leave it out")
         else:
-            self.mode = TOTAL_TO if measure == "accumulated" or measure.startswith("mean_") else VALUE_AT
+            self.mode = TOTAL_TO if measure in (*_TOTALS, *_MEANS_OVER_TIME) else VALUE_AT
             self.watched = self.times
-            if measure.startswith("mean_") and not self.times[0]:
+            if measure in _MEANS_OVER_TIME and not self.times[0]:
                 raise checks.wrong("t", "above 0", times[0])
         if self.mode in (WINDOW, TOTAL_TO) and measure in ("availability", "mean_availability", "effectiveness"):
             self.centre = 1.0
@@ -113,12 +116,12 @@ class Experiment:
             survived = (out > self.times) | (out == np.inf)
             return (survived if measure == "reliability" else ~survived).astype(float), 1.0
         if self.mode != WINDOW:
-            return out / self.times if measure.startswith("mean_") else out, 1.0
+            return out / self.times if measure in _MEANS_OVER_TIME else out, 1.0
         span = watched[1] - watched[0]
         total, failures = out[:, 1:2] - out[:, :1], out[:, 3:] - out[:, 2:3]
         if measure in ("mtbf", "mttr"):
             return total if measure == "mtbf" else np.maximum(span - total, 0), failures
-        return (failures if measure == "failure_frequency" else total) / span, 1.0
+        return (failures if measure in _FREQUENCIES else total) / span, 1.0
 
     def estimate(self, sums: Array, count: int, tail: float) -> Array:
         """Rows of values, lower ends and upper ends."""
@@ -141,12 +144,11 @@ class Experiment:
             value = np.clip(value, 0, 1)
             reach = np.where((value == 0) | (value > 1 - 1e-14), unseen / (count * self.fresh_starts), reach)
             return np.array([value, np.maximum(value - reach, 0), np.minimum(value + reach, 1)])
-        if self.measure == "failure_frequency" and not x.any():
+        if self.measure in _FREQUENCIES and not x.any():
             reach = reach + unseen / (count * (self.watched[1] - self.watched[0]))
         low = value - reach
-        return np.array(
-            [value, np.maximum(low, 0) if self.measure in ("mttf", "deficit", *OF_FLOW) else low, value + reach]
-        )
+        is_never_negative = self.measure in ("mttf", "deficit", *OF_FLOW, *OF_COSTS)
+        return np.array([value, np.maximum(low, 0) if is_never_negative else low, value + reach])
 
     def unseen(self, probe: Probe | None, sums: Array, count: int, tail: float) -> Unseen:
         """What the rare spells of the parts could add to the estimate, or take from it."""
@@ -215,6 +217,8 @@ class Experiment:
             return np.asarray((failed < _RARE_SHARE) & ((self.times < math.inf) | self.is_timeless))
         if self.measure in OF_FLOW:
             return np.ones(1, bool)
+        if self.measure in OF_COSTS:  # branching histories keep no accounts
+            return np.zeros(1, bool)
         try:
             sketch = Sketch(self.simulator)
         except LimitError:

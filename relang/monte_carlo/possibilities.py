@@ -21,7 +21,9 @@ from relang.engine.dynamic.standby_rule import standby_rule
 from relang.engine.expectations import JointTable
 from relang.engine.first_passage.instant_repairs import is_repaired_at_once
 from relang.engine.laws.base import ConstantRates, Law, Static, Unrepaired
+from relang.engine.laws.causes import RUN_TO_FAILURE
 from relang.engine.method import Acceptance, Method, Refusal, provided
+from relang.engine.planned_stops import is_stop
 from relang.engine.planner import PLANNER, analysed
 from relang.errors import LimitError, NoMethodError, RelangError
 from relang.expressions.graph import Expr, const, rewrite, walk
@@ -80,6 +82,8 @@ def _twin(expr: Expr, law_for: Callable[[Expr, Lifetime], Law]) -> Expr:
     hot: dict[object, _Hot] = {}
 
     def swap(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
+        if is_stop(node) or (node.op is Op.UNIT and node.data.law.policy != RUN_TO_FAILURE):
+            raise NoMethodError("planned maintenance has no twin with constant rates")
         if _has_a_warm_chain(node):
             return Expr(Op.RULE, args, hot.setdefault(node.data, _Hot(node.data)))
         life = _life_of(node)

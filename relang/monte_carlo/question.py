@@ -2,14 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from relang.engine.dynamic.dependent_groups import Namer
+from relang.engine.laws.causes import Cause
 from relang.expressions.graph import Expr, is_boolean
 from relang.lifetimes import Lifetime
 
 OF_FIRST_FAILURE = ("reliability", "unreliability", "mttf")
-OF_FLOW = ("failure_frequency", "mtbf", "mttr")
+OF_FLOW = ("failure_frequency", "pfh", "mtbf", "mttr")
+OF_COSTS = ("cost_rate", "running_cost")
+_COUNTED = {"mttr": Cause.ANY, "pfh": Cause.UNDETECTED}
+
+
+class Tariff(NamedTuple):
+    """What is paid at each failure and each planned stop of these leaves, and for each hour that the block is down."""
+
+    on_failure: Mapping[Expr, float]
+    on_plan: Mapping[Expr, float]
+    downtime: float = 0.0
+    discount: float = 0.0  # a rate
 
 
 class Question(NamedTuple):
@@ -17,8 +30,14 @@ class Question(NamedTuple):
     expr: Expr
     name: Namer
     beside: Lifetime | None = None  # for a first failure: a known life in series with it, and independent of it
+    tariff: Tariff | None = None  # for a cost
 
     @property
     def is_share(self) -> bool:
         """Whether it is a probability, or a share of the time."""
-        return is_boolean(self.expr) and self.measure not in ("mttf", "accumulated", *OF_FLOW)
+        return is_boolean(self.expr) and self.measure not in ("mttf", "accumulated", *OF_FLOW, *OF_COSTS)
+
+    @property
+    def counted(self) -> Cause:
+        """The falls that it counts."""
+        return _COUNTED.get(self.measure, Cause.FAILURE)

@@ -18,6 +18,7 @@ from relang.engine.simulation.warm_up import Outset
 from relang.monte_carlo.long_run import window
 from relang.monte_carlo.question import OF_FIRST_FAILURE, Question
 from relang.monte_carlo.request import Estimate, Request
+from relang.monte_carlo.simulators import simulator_for
 from relang.monte_carlo.split_sample import SplitSample, refined
 from relang.solvers.discrete_event.event_loop import FIRST_FAILURE, TOTAL_TO, VALUE_AT, WINDOW
 
@@ -27,6 +28,7 @@ _NARROW, _WIDE, _BESIDE = 1e-5, 0.02, 1e-7  # shares of a time: the window befor
 _SLICES, _SPIKE = 32, 6  # of the wider window; deviations
 _MOST_TIMES, _LOW = 30, 0.3  # that each get a sample; the share of its peak at which a curve is to be precise
 _SURVIVORS = 1e-3  # the fewest, as a share, of which a hazard is taken
+_MODES_OF_FLOWS = {"failure_frequency": [WINDOW], "pfh": [WINDOW]} | dict.fromkeys(["mtbf", "mttr"], [WINDOW, TOTAL_TO])
 _SOON = 1e-9  # hours, in place of time 0
 
 
@@ -38,7 +40,7 @@ def settled_sample(simulator: Simulator, mode: int, request: Request) -> SplitSa
         start = max(found.start, outset.longest_outage(), outset.cycle)
     if found.doubt:
         warn(f"the long run may not have settled: {found.doubt}", "compare it with the value at a late time `t`")
-    span = max(start, _FEWEST_CYCLES * outset.cycle)
+    span = outset.whole_periods(max(start, _FEWEST_CYCLES * outset.cycle))
     sample = SplitSample(simulator, mode, np.array([start, start + span]), Stretch(start, start + span, True), request)
     sample.cycles = span / outset.cycle
     return sample
@@ -51,8 +53,8 @@ def per_hour(sample: SplitSample, means: Array) -> Array:
 
 def in_the_long_run(asked: Question, request: Request) -> Estimate | None:
     """None if the event was not seen even so."""
-    simulator, measure = Simulator(asked.expr, asked.name), asked.measure
-    modes = {"failure_frequency": [WINDOW], "mtbf": [WINDOW, TOTAL_TO], "mttr": [WINDOW, TOTAL_TO]}.get(measure)
+    simulator, measure = simulator_for(asked), asked.measure
+    modes = _MODES_OF_FLOWS.get(measure)
     samples = [settled_sample(simulator, mode, request) for mode in modes or [TOTAL_TO]]
     if not samples[0].is_seen:
         return None
@@ -72,7 +74,7 @@ def in_the_long_run(asked: Question, request: Request) -> Estimate | None:
 
 def at_times(asked: Question, times: Array, mode: int, request: Request) -> Estimate | None:
     """For times in order. `mode` is that of the plain histories."""
-    simulator = Simulator(asked.expr, asked.name)
+    simulator = simulator_for(asked)
     groups = _groups(times, 1.0 if mode == VALUE_AT else _ALIKE)
     return _one_by_one([partial(_from_new, asked, simulator, mode, some) for some in groups], request)
 
@@ -156,7 +158,7 @@ def _not_below_zero(found: Estimate) -> Estimate:
 
 def rates_at(asked: Question, times: Array, request: Request) -> Estimate:
     """A density, hazard or frequency: the mean over a moment just before each time, in which failures are forced."""
-    simulator = Simulator(asked.expr, asked.name)
+    simulator = simulator_for(asked)
     if len(times) > _MOST_TIMES:
         return _along_a_curve(asked, simulator, times, request)
     width = _NARROW if can_force_every_failure(simulator) else _WIDE

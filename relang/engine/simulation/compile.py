@@ -8,17 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from relang.basics.dimensions import Array
-from relang.engine.dynamic.dependent_groups import Membership, Namer, Served, agers, find_ties, menders, own_parts
+from relang.engine.dynamic.dependent_groups import Membership, Namer, Tie, agers, find_ties, menders, own_parts
 from relang.engine.dynamic.rule import Rule
 from relang.engine.dynamic.standby_rule import standby_rule
 from relang.engine.laws.alternating_renewal import Renewed
 from relang.engine.laws.base import ConstantRates, Static, Unrepaired
+from relang.engine.laws.causes import RUN_TO_FAILURE, Cause
 from relang.engine.laws.proof_test import Tested
+from relang.engine.planned_stops import but_for_stops, is_stop
+from relang.engine.simulation.upkeep import Upkeep
 from relang.errors import NoMethodError
-from relang.expressions.graph import GATES, Expr, needed, users, walk
+from relang.expressions.graph import GATES, Expr, is_boolean, needed, users, walk
 from relang.expressions.operations import Op
 from relang.lifetimes import Lifetime
 from relang.lifetimes.exponential import Exponential
+from relang.lifetimes.fixed import Fixed
 from relang.solvers.ctmc import Chain
 from relang.solvers.discrete_event import model as m
 from relang.solvers.numerics.instants import SAME
@@ -26,17 +30,33 @@ from relang.solvers.numerics.instants import SAME
 _OPS = dict.fromkeys([Op.UNIT, Op.SOURCE, Op.CONST], m.LEAF) | dict.fromkeys(GATES, m.COUNT)
 _OPS |= {Op.NOT: m.NOT, Op.GATED: m.GATED, Op.RULE: m.RULE, Op.HOLDS: m.HOLDS, Op.CONNECTED: m.JOINED}
 _OPS |= {Op.ADD: m.ADD, Op.PRUNED: m.ADD, Op.MUL: m.MUL, Op.MIN: m.MIN, Op.MAX: m.MAX}
-_OPS |= {Op.GE: m.MEETS, Op.SHORTFALL: m.SHORTFALL, Op.READING: m.VIEW, Op.VIEW: m.VIEW}
+_OPS |= {Op.GE: m.MEETS, Op.SHORTFALL: m.SHORTFALL, Op.READING: m.VIEW, Op.VIEW: m.VIEW, Op.STOPPED: m.STOPPED}
+
+
+class Tolls(NamedTuple):
+    """What each failure of a unit, and each planned stop, adds to a total; and the rate at which that is discounted."""
+
+    by_leaf: Mapping[Expr, tuple[float, float]] = {}
+    discount: float = 0.0
+
+
+NO_TOLLS = Tolls()
 
 
 class Assembly:
     """The `machine`, and what its numbers stand for: `operations` and `rules` for nodes, `laws` and `chains`."""
 
-    def __init__(self, expr: Expr, name: Namer) -> None:
-        root, ties = find_ties(expr, name, own_parts)
-        order = walk([*(node for tie in ties for node in (*tie.leaves, *tie.groups)), Expr(Op.ADD, (root,))])[0]
-        tables = _Tables(order, [served for tie in ties for served in tie.crews], name)
-        self.machine, self.laws, self.chains, self.rules = tables.machine(), tables.laws, tables.chains, tables.rules
+    def __init__(self, expr: Expr, name: Namer, counted: Cause = Cause.FAILURE, tolls: Tolls = NO_TOLLS) -> None:
+        sound = but_for_stops(expr) if is_boolean(expr) else expr
+        whole, ties = find_ties(Expr(Op.ALL, (expr, sound, *tolls.by_leaf)), name, own_parts)
+        root, sound, *tolled = whole.args
+        tied = [node for tie in ties for node in (*tie.leaves, *tie.groups)]
+        order = walk([*tied, *tolled, sound, Expr(Op.ADD, (root,))])[0]
+        tables = _Tables(order, ties, name)
+        machine = tables.machine(sound, counted, tolls.discount)
+        for leaf, amounts in zip(tolled, tolls.by_leaf.values(), strict=True):
+            machine.tolls[machine.parts[tables.number[leaf]].clock] += amounts
+        self.machine, self.laws, self.chains, self.rules = machine, tables.laws, tables.chains, tables.rules
         self.operations = [Expr(node.op, (), None if node.op in _OPS else node.data) for node in order]
         self.tied = {tables.number[leaf] for tie in ties for leaf in tie.leaves}
         self.root, self.order, self.name = root, order, name
@@ -65,12 +85,14 @@ class _Runs(NamedTuple):
 class _Tables:
     """Fills the tables for the nodes in `order`, one kind of node after another."""
 
-    def __init__(self, order: Sequence[Expr], crews: Sequence[Served], name: Namer) -> None:
+    def __init__(self, order: Sequence[Expr], ties: Sequence[Tie], name: Namer) -> None:
         self.number = {node: number for number, node in enumerate(order)}
         self.laws: list[Lifetime] = []
         self.chains: list[Chain] = []
         self.rules: dict[int, Rule[Hashable]] = {}
-        self._crews, self._name = crews, name
+        self._crews, self._name = [served for tie in ties for served in tie.crews], name
+        self._renewed = {stop: parts for tie in ties for stop, parts in tie.overhauls}
+        self._upkeep = Upkeep(self._law_number)
         self._law_numbers: dict[Hashable, int] = {}
         self._ops = np.array([_OPS.get(node.op, m.OTHER) for node in order])
         self._details = np.array([needed(node) if node.op in GATES else 0 for node in order])
@@ -82,7 +104,7 @@ class _Tables:
         self._vertices: list[m.Vertex] = []
         self._arcs: list[m.Arc] = []
 
-    def machine(self) -> m.Machine:
+    def machine(self, sound: Expr, counted: Cause, discount: float) -> m.Machine:
         order, groups = list(self.number), self._nodes(Op.RULE)
         self._add_leaves()
         clock_of = np.full(len(order), m.NONE)
@@ -92,6 +114,8 @@ class _Tables:
         for node in self._nodes(Op.HOLDS):
             group_row = self._groups[self._details[self.number[node.args[0]]]]
             self._details[self.number[node]] = group_row.first_member + node.data
+        for node in self._nodes(Op.STOPPED):
+            self._details[self.number[node]] = clock_of[self.number[node.args[0]]]
         for node in self._nodes(Op.CONNECTED):
             self._add_network(node)
         views = self._views()
@@ -99,7 +123,9 @@ class _Tables:
         used = _Runs.of([[self.number[user] for user in theirs] for theirs in users(order).values()])
         ageing, mending = self._members_over(agers(groups)), self._members_over(menders(groups))
         moves = _Moves.of(self.chains)
-        may_coincide = any(law.jumps() for law in self.laws) or any(clock.test_period for clock in self._clocks)
+        has_set_times = any(clock.test_period or clock.policy != m.NONE for clock in self._clocks)
+        may_coincide = has_set_times or any(law.jumps() for law in self.laws)
+        start_sums = _joined([np.cumsum(chain.start) for chain in self.chains])
         return m.Machine(
             nodes=m.blank(
                 m.Node,
@@ -120,7 +146,7 @@ class _Tables:
             first_move=moves.first,
             move_targets=moves.targets,
             move_sums=moves.sums,
-            start_sums=_joined([np.cumsum(chain.start) for chain in self.chains]),
+            start_sums=start_sums,
             groups=m.table(m.Group, self._groups),
             members=m.table(m.Member, self._members),
             parts=m.blank(
@@ -140,6 +166,12 @@ class _Tables:
             vertices=m.table(m.Vertex, self._vertices),
             arcs=m.table(m.Arc, self._arcs),
             blur=SAME if may_coincide else 0.0,
+            new_sums=start_sums,
+            sound=self.number[sound],
+            counted=int(counted),
+            tolls=np.zeros((len(self._clocks), 2)),
+            discount=float(discount),
+            **self._upkeep.columns(),  # type: ignore[arg-type]
         )
 
     def _nodes(self, *ops: Op) -> list[Expr]:
@@ -179,7 +211,13 @@ class _Tables:
             first_test=getattr(law, "first", 0.0),
             crew=crew,
             rank=rank,
+            cause=int(law.cause),
+            policy=self._upkeep.policy(law.policy, life),
+            fails_when_new=starts_failed,
         )
+        if is_stop(node):
+            renewed = [self.number[part] for part in self._renewed.get(node, ())]
+            clock = clock._replace(calendar=self._upkeep.calendar(law, renewed))
         self._clocks.append(clock)
 
     def _crew_rows(self) -> list[m.Crew]:
@@ -205,7 +243,7 @@ class _Tables:
                 self._clocks.append(m.Clock(m.TIMER, number, life=self._law_number(timer)))
         if standby.dormancy != 1 if standby else rule.sets_ageing or rule.sets_mending:
             parts = [part for part in walk(node.args)[0] if part.op in (Op.UNIT, Op.SOURCE, Op.RULE)]
-            self._paced += sorted((self.number[part] for part in parts), reverse=True)
+            self._paced += sorted((self.number[part] for part in parts if not is_stop(part)), reverse=True)
         row = m.Group(
             number, first_member, len(self._members), first_timer, len(self._clocks), first_paced, len(self._paced)
         )
@@ -249,6 +287,10 @@ def _joined(parts: Sequence[Array], kind: type = float) -> Array:
 def _behaviour(leaf: Expr, name: Namer) -> tuple[Lifetime | None, Lifetime | None, float]:
     """A unit's life, its repair time, and its chance of starting failed."""
     unit, law = leaf.data, leaf.data.law
+    if is_stop(leaf):
+        return Fixed(law.every - law.duration), Fixed(law.duration), 0.0
+    if law.policy != RUN_TO_FAILURE:
+        return law.life, law.repair, 0.0
     if isinstance(law, Static):
         return None, None, law.down
     if isinstance(law, Unrepaired):

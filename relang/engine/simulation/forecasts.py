@@ -22,7 +22,7 @@ from relang.engine.simulation.sketch import Aftermath, ChainAmong, UnitDown, Unu
 from relang.lifetimes import Lifetime
 from relang.solvers.ctmc import Chain
 from relang.solvers.ctmc.absorption import limiting
-from relang.solvers.discrete_event.model import NONE, UNIT, Clock, Group, Machine, rows
+from relang.solvers.discrete_event.model import NONE, UNIT, Calendar, Clock, Group, Machine, rows
 from relang.solvers.discrete_event.splitting_model import FIRST_BAND, FRESH
 
 MOST_FOLLOWED_STATES = 200  # of a chain; a larger one is given its long run
@@ -143,7 +143,7 @@ class Forecasts:
     def __init__(self, assembly: Assembly, stretch: Stretch) -> None:
         self._laws, self.stretch = assembly.laws, stretch
         self._clocks, self._crews = rows(Clock, assembly.machine.clocks), assembly.machine.crews["size"]
-        self._chains = assembly.chains
+        self._chains, self._machine = assembly.chains, assembly.machine
         self._slow = set().union(*slow_to_repair(assembly).values())
         self.spares = dict(_spares(assembly.machine))
         self._of_chains: dict[Hashable, Forecast] = {}
@@ -168,8 +168,10 @@ class Forecasts:
 
     def of_unit(self, c: int, is_held_up: bool = False) -> _TwoStates:
         clock, spare = self._clocks[c], self.spares.get(c)
-        if (key := (clock._replace(node=0, rank=0, first_test=0.0), spare, is_held_up)) not in self._of_units:
-            forecast = self._of_units[key] = self._of_unit(clock, is_held_up or c in self._slow)
+        key = clock._replace(node=0, rank=0, first_test=0.0), spare, is_held_up, self._oldest(clock)
+        if key not in self._of_units:
+            forecast = self._with_replacements(clock, self._of_unit(clock, is_held_up or c in self._slow))
+            self._of_units[key] = forecast
             forecast.bands = self._bands(clock, forecast.rate)
             forecast.usual_state = FIRST_BAND if forecast.bands and not self.stretch.is_settled else 0
             if spare:
@@ -178,6 +180,8 @@ class Forecasts:
         return self._of_units[key]
 
     def _of_unit(self, clock: Clock, is_among_slow: bool) -> _TwoStates:
+        if clock.repair == NONE and clock.node in self._machine.renewed:
+            return _TwoStates(self._rate(clock), (self._oldest(clock) / 2,), clock.starts_failed)
         if clock.repair == NONE:
             failed = clock.starts_failed
             if self.stretch.is_settled and clock.life != NONE:
@@ -190,10 +194,35 @@ class Forecasts:
         spells = (waiting + clock.test_period / 2, mending)
         return _TwoStates(self._rate(clock), spells, clock.starts_failed, repair=self._laws[clock.repair])
 
+    def _with_replacements(self, clock: Clock, forecast: _TwoStates) -> _TwoStates:
+        """They are taken as failures that are just as frequent."""
+        frequency, pause = self.replacements(clock)
+        if not frequency or clock.repair == NONE:
+            return forecast
+        rate = forecast.rate + frequency
+        spells = tuple((forecast.rate * spell + frequency * pause) / rate for spell in forecast.spells)
+        return _TwoStates(rate, spells, clock.starts_failed)
+
+    def replacements(self, clock: Clock) -> tuple[float, float]:
+        """About how often it is down for one, and how long."""
+        if clock.policy == NONE or (policy := self._machine.policies[clock.policy]).replace_time == NONE:
+            return 0.0, 0.0
+        reached = 1.0 if policy.kept else self._laws[clock.life].tails(np.array([policy.replace_at]))[0][0]
+        return float(reached / policy.replace_at), self._mean_repair(policy.replace_time)
+
+    def _oldest(self, clock: Clock) -> float:
+        """The age at which a replacement or an overhaul makes it new."""
+        machine = self._machine
+        ages = [math.inf if clock.policy == NONE else machine.policies[clock.policy].replace_at]
+        for calendar in rows(Calendar, machine.calendars):
+            if clock.node in machine.renewed[calendar.first_renewed : calendar.end_renewed]:
+                ages.append(calendar.every)
+        return float(min(ages))
+
     def _bands(self, clock: Clock, usual_rate: float) -> Sequence[Band]:
         if clock.life == NONE or self._laws[clock.life].constant_rate() is not None or not self.outages.size:
             return ()
-        oldest = math.inf if self.stretch.is_settled else self.stretch.end
+        oldest = min(math.inf if self.stretch.is_settled else self.stretch.end, self._oldest(clock))
         bands = age_bands(self._laws[clock.life], usual_rate, self.outages, oldest)
         return bands if any(band.chance for band in bands) else ()
 
@@ -253,6 +282,8 @@ class Forecasts:
             return 0.0
         if (rate := self._laws[clock.life].constant_rate()) is not None:
             return rate
+        if (oldest := self._oldest(clock)) < (math.inf if self.stretch.is_settled else self.stretch.end):
+            return min(float(self._laws[clock.life].H(np.array([oldest]))[0]), 50.0) / oldest
         if (key := (clock.life, clock.repair, clock.test_period)) not in self._rates:
             down = math.inf if clock.repair == NONE else self._mean_repair(clock.repair) + clock.test_period / 2
             self._rates[key] = _typical_rate(self._laws[clock.life], down, self.stretch)

@@ -106,8 +106,15 @@ class Levers:
 
     def have_drifting_stops(self) -> bool:
         """Whether two units are likely to stop at nearly fixed ages. Nothing can force those stops to coincide."""
-        in_step, drifting = set(), 0
+        in_step: set[Hashable] = set()
+        drifting = 0
         for c, clock in self._units.items():
+            if clock.calendar != m.NONE:
+                in_step.update(["calendars"] if self._laws[clock.repair].mean() else [])
+                continue
+            if self._forecasts.replacements(clock)[0]:
+                drifting += 1
+                continue
             forecast = self._forecasts.of_unit(c)
             usual = _SHARP * forecast.rate
             rises = (b for a, b in pairwise(forecast.bands) if b.chance / b.span > max(a.chance / a.span, usual))

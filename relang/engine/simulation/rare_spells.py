@@ -45,6 +45,8 @@ def rare_spells(assembly: Assembly, time: float, cycle: float) -> list[RareSpell
     of_chain = {first: list(_of_chain(chain, time)) for first, chain in zip(firsts, assembly.chains, strict=False)}
     found = []
     for c, clock in enumerate(rows(Clock, assembly.machine.clocks)):
+        if clock.node in assembly.machine.renewed and clock.repair < 0:
+            continue
         if clock.kind == CHAIN:
             found += [spell._replace(clock=c) for spell in of_chain[clock.first_state]]
         elif clock.kind == UNIT:

@@ -12,10 +12,11 @@ import numpy as np
 from relang.basics.dimensions import Array
 from relang.engine.simulation.compile import Assembly
 from relang.engine.simulation.reactions import Reactions
+from relang.engine.simulation.upkeep import rest_of_life
 from relang.errors import RelangError
 from relang.expressions.evaluate import apply
 from relang.expressions.graph import Expr
-from relang.solvers.discrete_event.model import DRAW, EVALUATE, REQUESTS, Ask, Machine, Work
+from relang.solvers.discrete_event.model import DRAW, DRAW_AGED, EVALUATE, REQUESTS, Ask, Machine, Work
 
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64)
 
@@ -43,6 +44,9 @@ class Service:
     def _serve(self, request: int, item: int) -> float:
         if request == DRAW:
             self.draw(item)
+        elif request == DRAW_AGED:
+            life, age = self.assembly.laws[self._machine.clocks[item].life], self.work.clocks[item].start_age
+            return float(rest_of_life(life, np.array([age]), self.random)[0])
         elif request == EVALUATE:
             operands = self.work.value[self._machine.args[self._first_args[item] : self._end_args[item]]]
             if item in self.assembly.rules:

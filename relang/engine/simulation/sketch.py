@@ -89,6 +89,8 @@ class Sketch:
     def _on_paper(self, node: Expr, args: tuple[Expr, ...]) -> Expr | None:
         if node.op is Op.UNIT:
             return self._of_unit(self._clock(node))
+        if node.op is Op.STOPPED:
+            return FALSE
         if node.op in (Op.VIEW, Op.READING):
             return self._of_chain(node.args[0], values_by_state(node))
         if node.op is Op.RULE:

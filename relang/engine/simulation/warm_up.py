@@ -7,7 +7,7 @@ Parts that are tied together have no known long run, so whoever runs them must c
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -15,12 +15,13 @@ import numpy as np
 from relang.basics.dimensions import Array
 from relang.engine.simulation.compile import Assembly
 from relang.engine.simulation.cycle_phase import Cycle, common_period
+from relang.engine.simulation.maintained_cycle import MaintainedCycle
 from relang.errors import NoMethodError
 from relang.lifetimes import Lifetime
 from relang.solvers.ctmc import Chain
 from relang.solvers.ctmc.absorption import limiting
 from relang.solvers.ctmc.index import SMALL
-from relang.solvers.discrete_event.model import CHAIN, NONE, TIMER, UNIT, Clock, Machine, Starts, rows
+from relang.solvers.discrete_event.model import CHAIN, NONE, TIMER, UNIT, Calendar, Clock, Machine, Policy, Starts, rows
 
 Beginning = Literal["new", "failed", "spread"]  # of the tied parts
 _SETTLING = 10  # how many of the slowest time scale pass before the long run is watched
@@ -40,6 +41,8 @@ class _Kind(NamedTuple):
     repair: int
     period: float
     is_tied: bool
+    policy: int
+    is_stop: bool
 
 
 class Outset:
@@ -55,8 +58,9 @@ class Outset:
         self._cycles = {kind: self._cycle(kind) for kind in self._kinds if kind.life >= 0 and kind.repair >= 0}
         self._finals = [limiting(chain).distribution() for chain in assembly.chains]
         self._chain_times = [_settling_time(*pair) for pair in zip(assembly.chains, self._finals, strict=True)]
+        self._overhauled = _Overhauled.of(assembly)
         self._steps = {cycle.step for cycle in self._cycles.values() if cycle and cycle.step}
-        self.is_anchored = any(kind.is_tied and cycle and cycle.keeps_step for kind, cycle in self._cycles.items())
+        self.is_anchored = any(map(self._is_anchor, self._cycles))
         self._period = common_period(self._steps) if self._steps else 0.0
         self.has_long_period = self._period > _MOST_IN_STEP * max(self._steps, default=0)
         self.lingers = math.inf in self._chain_times or any(cycle.lingers for cycle in self._cycles.values() if cycle)
@@ -69,6 +73,17 @@ class Outset:
             self._set_times()
         self.remembers = not self._pace() or self._has_lasting_chance()
         self.has_ties = bool(assembly.tied)
+
+    def _is_anchor(self, kind: _Kind) -> bool:
+        """Whether it keeps step, and cannot be put at any moment of its cycle."""
+        cycle = self._cycles.get(kind)
+        return bool(cycle and cycle.keeps_step and (kind.is_tied or kind.policy != NONE))
+
+    def whole_periods(self, span: float) -> float:
+        """A window at least that long, which sees every moment of a calendar equally often."""
+        if not (self.is_anchored and len(self._machine.calendars)) or self.has_long_period:
+            return span
+        return math.ceil(span / self._period) * self._period
 
     def _set_times(self) -> None:
         self.cycle = 1 / (self._pace() or 1.0)
@@ -106,9 +121,13 @@ class Outset:
     def _laws(self, kind: _Kind) -> tuple[Lifetime, Lifetime]:
         return self._assembly.laws[kind.life], self._assembly.laws[kind.repair]
 
-    def _cycle(self, kind: _Kind) -> Cycle | None:
+    def _cycle(self, kind: _Kind) -> Cycle | MaintainedCycle | None:
         """None for constant rates."""
         life, repair = self._laws(kind)
+        if kind.policy != NONE and repair.mean() < math.inf:
+            policy = rows(Policy, self._machine.policies)[kind.policy]
+            pause = None if policy.replace_time == NONE else self._assembly.laws[policy.replace_time]
+            return MaintainedCycle(life, repair, kind.period, policy, pause)
         if life.mean() + repair.mean() == math.inf:
             raise NoMethodError("a life or repair time here has no finite mean, so no long run", "give a time `t`")
         is_forgetful = life.constant_rate() and repair.constant_rate() and not kind.period
@@ -119,14 +138,25 @@ class Outset:
 
     def _mortality(self, kind: _Kind) -> float:
         """The chance that a unit without repair fails in the end."""
+        if kind.policy != NONE:
+            return 1.0
         with np.errstate(over="ignore"):
             return float(self._assembly.laws[kind.life].tails(np.array([np.inf]))[1][0])
+
+    def _time_to_hazard(self, kind: _Kind, cumulative: float) -> float:
+        """For a unit without repair, which may be replaced many times before it fails."""
+        laws = self._assembly.laws
+        if kind.policy == NONE:
+            return float(laws[kind.life].inverse(np.array([cumulative]))[0])
+        policy = self._machine.policies[kind.policy]
+        turn = policy.replace_at + (0.0 if policy.replace_time == NONE else laws[policy.replace_time].mean())
+        return float(turn * (1 + cumulative / laws[kind.life].H(np.array([policy.replace_at]))[0]))
 
     def _unrepaired(self) -> list[_Kind]:
         return [kind for kind in self._kinds if kind.life >= 0 > kind.repair]
 
     def _unit_pace(self) -> float:
-        return sum(len(self._kinds[kind]) / self._mean(kind) for kind in self._cycles)
+        return self._overhauled.pace + sum(len(self._kinds[kind]) / self._mean(kind) for kind in self._cycles)
 
     def busy_pace(self) -> float:
         """Half the number of events in an hour."""
@@ -151,16 +181,17 @@ class Outset:
     def _guess(self) -> float:
         times, last_death = [0.0], 0.0
         for kind, cycle in self._cycles.items():
-            if kind.is_tied or (cycle and not (cycle.starts_exactly and self.lingers)):
-                first_test = self._machine.clocks["first_test"][self._kinds[kind]].max()
+            first_test = self._machine.clocks["first_test"][self._kinds[kind]].max()
+            if isinstance(cycle, MaintainedCycle) and cycle.starts_exactly and not kind.is_tied:
+                times.append(0.0 if self.lingers else _SETTLING * cycle.mean)
+            elif kind.is_tied or (cycle and not (cycle.starts_exactly and self.lingers)):
                 times.append(_SETTLING * self._memory(kind) + float(first_test))
             elif not self.lingers:
                 times.append(_SETTLING / sum(1 / law.mean() for law in self._laws(kind)))
         for kind in self._unrepaired():
             if kind.is_tied and kind not in self._doomed:
                 nearly_all = -math.log1p(-self._mortality(kind) * (1 - 2e-9))
-                end = float(self._assembly.laws[kind.life].inverse(np.array([nearly_all]))[0])
-                last_death += len(self._kinds[kind]) * end
+                last_death += len(self._kinds[kind]) * self._time_to_hazard(kind, nearly_all)
         if not self.lingers or (self._machine.clocks["kind"][self._tied_clocks()] == CHAIN).any():
             times += [time for time in self._chain_times if time < math.inf]
         timers = self._machine.clocks["life"][self._machine.clocks["kind"] == TIMER]
@@ -170,7 +201,9 @@ class Outset:
     def _outage(self, kind: _Kind) -> float:
         """With a few of its lives, if they are so short that the age at a start depends on the time of the tests."""
         lives = _SETTLING * mean if (mean := self._mean(kind)) < 3 * _SETTLING * kind.period else 0.0
-        return float(self._laws(kind)[1].inverse(np.array([_NEARLY_SURE]))[0]) + kind.period + lives
+        pause = NONE if kind.policy == NONE else self._machine.policies[kind.policy].replace_time
+        laws = [self._assembly.laws[law] for law in (kind.repair, pause) if law != NONE]
+        return max(float(law.inverse(np.array([_NEARLY_SURE]))[0]) for law in laws) + kind.period + lives
 
     def longest_outage(self) -> float:
         """Of any repaired unit, but for a negligible chance; or the time in which a chain leaves its rare states."""
@@ -184,17 +217,17 @@ class Outset:
     def forgotten_from_new(self) -> float:
         """When parts that all started new are spread as in the long run; inf if some chance is never forgotten."""
         chains = self._assembly.chains
-        if any(chain.classes.max() > 0 or (chain.size > 1 and not chain.rates.size) for chain in chains):
+        has_classes = any(chain.classes.max() > 0 or (chain.size > 1 and not chain.rates.size) for chain in chains)
+        if has_classes or self._overhauled.has_draws:
             return math.inf
         times = [self.settled, self.longest_outage(), *self._chain_times]
         for kind, cycle in self._cycles.items():
             first_test = float(self._machine.clocks["first_test"][self._kinds[kind]].max())
-            if cycle and not self._laws(kind)[0].constant_rate():
+            if cycle and (kind.policy != NONE or not self._laws(kind)[0].constant_rate()):
                 times.append(first_test + cycle.mean * min(max(cycle.turns_to_drift, _SETTLING), _MOST_TURNS))
             times.append(first_test + 2 * self._outage(kind))
         for kind in self._unrepaired():
-            life = self._assembly.laws[kind.life]
-            times.append(float(life.inverse(np.array([_NEARLY_SURE]))[0]) if self._mortality(kind) == 1 else math.inf)
+            times.append(self._time_to_hazard(kind, _NEARLY_SURE) if self._mortality(kind) == 1 else math.inf)
         return max(times)
 
     def _has_lasting_chance(self) -> bool:
@@ -224,6 +257,7 @@ class Outset:
         """
         failed = self._machine.clocks["starts_failed"]
         remainders = np.full((runs, len(failed)), np.nan)
+        ages = np.zeros((runs, len(failed)))
         first_tests = np.tile(self._machine.clocks["first_test"], (runs, 1))
         moments = self._moments(random, runs)
         for kind, clocks in self._kinds.items():
@@ -236,13 +270,19 @@ class Outset:
             if kind in self._doomed:
                 remainders[:, clocks] = 0.0
                 continue
+            if self._is_anchor(kind):
+                continue
             is_tried = kind.is_tied and not self._has_its_own_long_run(kind)
-            if kind.life < 0 or (is_tried and (beginning == "new" or (cycle and cycle.keeps_step))):
+            if kind.life < 0 or (is_tried and beginning == "new"):
                 continue
             if is_tried and beginning == "failed":
                 if kind.repair >= 0 or (self._mortality(kind) == 1 and not self._assembly.rules):
                     remainders[:, clocks] = 0.0
+            elif isinstance(cycle, MaintainedCycle):
+                remainders[:, clocks], ages[:, clocks] = cycle.remainders_and_ages(random, shape)
             elif cycle:
+                if kind.is_stop:  # as a unit that is new one spell of work before its first stop
+                    delays = delays + first_tests[:, clocks] - self._laws(kind)[0].mean()
                 remainders[:, clocks] = cycle.remainders(random, delays, first_tests[:, clocks], failed[clocks])
             elif kind.repair < 0 and not kind.is_tied:
                 survival = (1 - self._mortality(kind)) * (1 - failed[clocks])
@@ -251,7 +291,7 @@ class Outset:
                 up, down = (law.mean() for law in self._laws(kind))
                 means = np.where(random.random(shape) * (up + down) < up, up, -down)
                 remainders[:, clocks] = means * random.standard_exponential(shape)
-        return Starts(remainders, first_tests, random.random(runs) * span * self.is_anchored)
+        return Starts(remainders, first_tests, ages, random.random(runs) * span * self.is_anchored)
 
     def _has_its_own_long_run(self, kind: _Kind) -> bool:
         """A tested unit that no group or crew holds up. From any other start it may keep its phase for ages."""
@@ -267,7 +307,9 @@ class Outset:
         """
         ages = np.where(np.isnan(starts.remainders), 0.0, np.inf)
         for kind, cycle in self._cycles.items():
-            if cycle:
+            if isinstance(cycle, MaintainedCycle):
+                ages[:, self._kinds[kind]] = np.maximum(starts.ages[:, self._kinds[kind]], 0.0)
+            elif cycle:
                 life, left = self._assembly.laws[kind.life], starts.remainders[:, self._kinds[kind]]
                 flat = np.fmax(left.ravel(), 0.0)
                 lengths = life.inverse(life.H(flat) + random.standard_exponential(left.size))
@@ -283,12 +325,47 @@ class Outset:
 
 
 def _kinds(assembly: Assembly) -> dict[_Kind, list[int]]:
-    """The clocks of the units that can fail."""
+    """The clocks of the units that can go down, but for those that are overhauled, which need only start new."""
     machine, kinds = assembly.machine, defaultdict(list)
+    overhauled = set(machine.renewed.tolist())
     for c, clock in enumerate(rows(Clock, machine.clocks)):
-        if clock.kind == UNIT and (clock.life == NONE or machine.rates[clock.life] != 0):
-            kinds[_Kind(clock.life, clock.repair, clock.test_period, clock.node in assembly.tied)].append(c)
+        if clock.kind != UNIT or clock.node in overhauled:
+            continue
+        repair = _repair_or_replacement(assembly, clock)
+        if clock.life == NONE or machine.rates[clock.life] != 0 or clock.policy != NONE:
+            is_tied, is_stop = clock.node in assembly.tied, clock.calendar != NONE
+            kinds[_Kind(clock.life, repair, clock.test_period, is_tied, clock.policy, is_stop)].append(c)
     return dict(kinds)
+
+
+def _repair_or_replacement(assembly: Assembly, clock: Clock) -> int:
+    """A unit that is always replaced before it can fail needs no repair to go on for ever."""
+    if clock.policy == NONE or clock.repair != NONE:
+        return clock.repair
+    policy = assembly.machine.policies[clock.policy]
+    if assembly.laws[clock.life].H(np.array([policy.replace_at]))[0] > 0:
+        return NONE
+    return clock.life if policy.replace_time == NONE else int(policy.replace_time)  # any law will do: it is not drawn
+
+
+class _Overhauled(NamedTuple):
+    """About how often such units fail in an hour, and whether some `has_draws` that each overhaul repeats."""
+
+    pace: float
+    has_draws: bool
+
+    @classmethod
+    def of(cls, assembly: Assembly) -> _Overhauled:
+        machine, pace, has_draws = assembly.machine, 0.0, False
+        clocks = rows(Clock, machine.clocks)
+        for calendar in rows(Calendar, machine.calendars):
+            renewed = machine.parts["clock"][machine.renewed[calendar.first_renewed : calendar.end_renewed]]
+            units = Counter((clocks[c].life, clocks[c].repair) for c in renewed if c != NONE and clocks[c].kind == UNIT)
+            for (life, repair), count in units.items():
+                has_draws |= life == NONE
+                if NONE not in (life, repair):
+                    pace += count / (float(assembly.laws[life].inverse(np.ones(1))[0]) + assembly.laws[repair].mean())
+        return cls(pace, has_draws)
 
 
 def _settling_time(chain: Chain, final: Array) -> float:

@@ -16,6 +16,7 @@ from relang.solvers.discrete_event.event_loop import (
 from relang.solvers.discrete_event.hazards import exposure_over
 from relang.solvers.discrete_event.importance import look_ahead
 from relang.solvers.discrete_event.model import CHAIN, NONE, UNIT, WORKING, Machine, Work
+from relang.solvers.discrete_event.nodes import has_failed
 from relang.solvers.discrete_event.splitting_model import CLONE, FAILURE, GO_ON, TALLY, TOSS, Branches, Guide, Levels
 
 _WORTH_A_TALLY = 1.5  # a rise in importance; after a smaller one, a trial ends too soon to show its state's worth
@@ -147,7 +148,7 @@ def plan(m: Machine, w: Work, g: Guide, levels: Levels, b: Branches, mode: int, 
             trial.pause = _next_pause(m, w, g, b, lag)
             then, end = w.due[trial.next_clock], trial.pause
             trial.is_lasting = then - trial.now >= m.blur * trial.now
-            if not (mode == FIRST_FAILURE and trial.is_lasting and not w.value[len(m.nodes) - 1]):
+            if not (mode == FIRST_FAILURE and trial.is_lasting and has_failed(m, w, trial.was_up)):
                 if g.has_dice and then <= end:
                     _add_probes_like_the_last(b)
                 _plan_failures(m, w, g, b, min(then, end) - trial.now)

@@ -27,7 +27,7 @@ from relang.solvers.discrete_event.model import (
     Starts,
     Work,
 )
-from relang.solvers.discrete_event.nodes import settle
+from relang.solvers.discrete_event.nodes import has_failed, is_counted_fall, settle
 from relang.solvers.numerics.jit import by_reference, helpers_of
 
 # What a history records. A WINDOW has the totals and then the failures up to its two times; STATES adds each clock's.
@@ -40,6 +40,13 @@ def _record_states(m: Machine, w: Work, out: Array, run: int) -> None:
     for c in range(len(m.clocks)):
         state, clock = w.clocks[c].state, m.clocks[c]
         out[run, STATES_COLUMN + c] = state - clock.first_state if clock.kind == CHAIN else state != WORKING
+
+
+def _worth(m: Machine, start: float, end: float) -> float:
+    """The length of that time, discounted."""
+    if not m.discount:
+        return end - start
+    return float(-np.exp(-m.discount * start) * np.expm1(-m.discount * (end - start)) / m.discount)
 
 
 def run_histories(
@@ -60,22 +67,24 @@ def run_histories(
             # Changes in one instant happen together, and what fails at time 0 was never up.
             is_lasting = is_settled and (now != 0 or then != 0) and then - now >= m.blur * now
             if is_lasting and mode == FIRST_FAILURE:
-                if not level or then > times[0] or then == np.inf:
-                    out[run, 0] = np.inf if level else now
+                is_over = has_failed(m, w, was_up)
+                if is_over or then > times[0] or then == np.inf:
+                    out[run, 0] = now if is_over else np.inf
                     break
+                was_up = level != 0
             elif is_lasting:
-                failures += was_up and not level
+                failures += is_counted_fall(m, w, was_up)
                 was_up = level != 0
                 while next_time < len(times) and (times[next_time] + lag) * (1 + m.blur) < then:
-                    since = times[next_time] + lag - now
-                    out[run, next_time] = level if mode == VALUE_AT else total + level * since
+                    since = _worth(m, now, times[next_time] + lag)
+                    out[run, next_time] = level if mode == VALUE_AT else total + level * since + w.ledger[0].spent
                     if mode >= WINDOW:
                         out[run, FAILURES_COLUMN + next_time] = failures
                     next_time += 1
                 if next_time == len(times):
                     break
             if then > now and mode != FIRST_FAILURE:
-                total += level * (then - now)
+                total += level * _worth(m, now, then)
             now = max(now, then)
             events += 1
             if events % EVENTS_PER_REPORT == 0 and ask(REPORT + REQUESTS * run):

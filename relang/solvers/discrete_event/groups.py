@@ -6,7 +6,8 @@ import numpy as np
 from numpy.random import Generator
 
 from relang.solvers.discrete_event.changes import asked, mixed
-from relang.solvers.discrete_event.clocks import draw, ring_in_turn, schedule, set_pace, wind
+from relang.solvers.discrete_event.clocks import draw, schedule, set_pace
+from relang.solvers.discrete_event.lives import fail_on_the_spot
 from relang.solvers.discrete_event.model import (
     BROKEN,
     CHAIN,
@@ -15,12 +16,23 @@ from relang.solvers.discrete_event.model import (
     IDLE,
     MENDING,
     NONE,
+    PLANNED,
     WORKING,
     Ask,
     Group,
     Machine,
     Work,
 )
+
+
+def reset_group(m: Machine, w: Work, g: int) -> None:
+    group = m.groups[g]
+    w.rules[g].situation, w.rules[g].expired = 0, NONE
+    for i in range(group.first_member, group.end_member):
+        member, holds = w.members[i], i - group.first_member < group.k
+        member.duty = HOLDING if holds else IDLE
+        member.ageing, member.mending = 1.0 if holds else group.dormancy, 1.0
+
 
 # Standby groups: the fast path for `StandbyRule`, which needs no table and so takes any number of members
 
@@ -66,9 +78,8 @@ def _fill_slots(m: Machine, w: Work, group: Group, now: float, random: Generator
             if searches and group.switch < 1 and _switch_fails(w, group.switch, random):
                 member.duty = BROKEN
                 c = m.parts[m.members[i].node].clock
-                wind(w, c, now, 0.0)
-                if m.clocks[c].crew != NONE:  # spares join its queue in the order in which they were tried
-                    ring_in_turn(w, c)
+                # Spares join a crew's queue in the order in which they were tried.
+                fail_on_the_spot(m, w, c, now, m.clocks[c].crew != NONE)
                 continue
             member.duty = HOLDING
             if searches and group.switching:
@@ -133,8 +144,7 @@ def _affect_members(m: Machine, w: Work, group: Group, first_effect: int, now: f
         member.duty = HOLDING if effect.holds else IDLE
         member.ageing, member.mending = effect.ageing, effect.mending
         if effect.fails and w.value[node]:
-            wind(w, m.parts[node].clock, now, 0.0)
-            ring_in_turn(w, m.parts[node].clock)
+            fail_on_the_spot(m, w, m.parts[node].clock, now, True)
 
 
 def _affect_timers(
@@ -143,7 +153,7 @@ def _affect_timers(
     for c in range(group.first_timer, group.end_timer):
         is_running = w.effects[first_effect + c - group.first_timer].is_running
         if is_running != w.clocks[c].is_running:
-            w.clocks[c].is_running = is_running
+            w.clocks[c].is_running, w.clocks[c].cause = is_running, w.ledger[0].cause
             schedule(w, c, now + draw(m, w, m.clocks[c].life if is_running else NONE, random, ask))
 
 
@@ -184,5 +194,5 @@ def pace_parts(m: Machine, w: Work, group: Group, now: float) -> None:
         clock.mending = _mending(m, w, node)
         if is_chain or clock.state == WORKING:
             set_pace(w, c, now, ageing)
-        elif clock.state == MENDING and not clock.waits:
+        elif clock.state == MENDING and not clock.waits and clock.cause != PLANNED:
             set_pace(w, c, now, clock.mending)

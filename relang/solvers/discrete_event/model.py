@@ -17,14 +17,16 @@ from relang.basics.dimensions import Array
 
 # What a node computes. The caller is asked for the value of an OTHER, and for the reactions of a RULE.
 LEAF, VIEW, COUNT, NOT, ADD, MUL, MIN, MAX, GATED, MEETS, SHORTFALL, STANDBY, RULE, HOLDS, JOINED, OTHER = range(16)
+STOPPED = 16
 UNIT, CHAIN, SWITCHOVER, TIMER = range(4)  # what a clock times
 WORKING, HIDDEN, MENDING = range(3)  # a unit's state
 IDLE, HOLDING, ENTERING, BROKEN = range(4)  # a member's duty; a BROKEN spare has failed in being switched in
+UNDETECTED, DETECTED, PLANNED = 1, 2, 4  # the cause of an event
 NONE = -1  # in place of the number of a row
 
-# A request goes in one number with the law, node or history that it is about. An answer of 1 to a report means stop.
-REQUESTS = 3
-DRAW, EVALUATE, REPORT = range(REQUESTS)
+# A request goes in one number with the law, clock, node or history that it is about. A report answered by 1 means stop.
+REQUESTS = 4
+DRAW, DRAW_AGED, EVALUATE, REPORT = range(REQUESTS)
 Ask: TypeAlias = Callable[[int], float]
 
 MEMO_BITS = 16
@@ -108,6 +110,27 @@ class Clock(NamedTuple):
     first_state: int = 0  # of a chain, among the states of all chains
     end_state: int = 0
     member: int = NONE  # that a SWITCHOVER brings in
+    cause: int = UNDETECTED  # of its falls, but for replacements
+    policy: int = NONE
+    calendar: int = NONE  # if the unit stands for a stop; it then begins at `first_test`, and is paced by nothing
+    fails_when_new: float = 0.0  # the chance, after an overhaul
+
+
+class Policy(NamedTuple):
+    """The knots are those of the life's cumulative hazard. If it has none, the caller draws from an age."""
+
+    replace_at: float
+    replace_time: int  # a law, or NONE for no time
+    kept: float  # the share of its age that a repair leaves
+    first_knot: int
+    end_knot: int
+
+
+class Calendar(NamedTuple):
+    every: float
+    duration: float
+    first_renewed: int
+    end_renewed: int
 
 
 class Group(NamedTuple):
@@ -179,17 +202,28 @@ class Machine(NamedTuple):
     vertices: Table[Vertex]
     arcs: Table[Arc]
     blur: float  # events this close, as a share of the time, are one instant; 0 if no two can coincide
+    policies: Table[Policy]
+    log_ages: Array  # at each knot
+    log_hazards: Array
+    calendars: Table[Calendar]
+    renewed: Array  # the leaves and groups that a calendar makes new
+    new_sums: Array  # as `start_sums`, for a chain that is made new
+    sound: int  # the node that is true while the last one is, or would be but for planned stops
+    counted: int  # the causes of the falls that are counted
+    tolls: Array  # for each clock: what a failure adds to the total, and what a planned stop does
+    discount: float  # the rate at which later additions to the total count for less
 
 
 class Starts(NamedTuple):
-    """How each history begins, if not new. The first two have a column for each clock."""
+    """How each history begins, if not new. The first three have a column for each clock."""
 
     remainders: Array  # of the life or, if negative, of the repair; a chain's state; NaN for the usual start
     first_tests: Array  # for a chain, how long it is held in that state
+    ages: Array  # of a unit with a policy; negative while it is being replaced
     lags: Array  # added to the times at which it is watched
 
 
-NEW = Starts(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0))
+NEW = Starts(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0))
 
 
 # What changes during a history
@@ -213,6 +247,21 @@ class ClockState:
     mending: float  # the pace that rules set for a unit's repair
     waits: bool  # for a crew
     is_running: bool  # of a TIMER
+    cause: int  # of the fall that a unit is in or will come to next; of the event that started a TIMER
+    start_age: float  # of a unit with a policy: at the start of its latest life, and at the end
+    end_age: float
+    first_stop: float  # of a calendar
+    stops: int  # that are over
+
+
+@dataclass
+class Ledger:
+    """What a history has come to."""
+
+    cause: int  # of the latest event
+    is_up: bool  # as the last node was before that
+    fall: int  # the cause of its latest fall
+    spent: float  # on tolls
 
 
 @dataclass
@@ -286,6 +335,7 @@ class Work(NamedTuple):
     found: Array  # the vertices that a search has reached
     is_found: Array
     dice: Table[Dice]  # one row
+    ledger: Table[Ledger]  # one row
 
 
 def new_work(m: Machine) -> Work:
@@ -317,4 +367,5 @@ def new_work(m: Machine) -> Work:
         found=np.zeros(len(m.vertices), np.int64),
         is_found=np.zeros(len(m.vertices), bool),
         dice=blank(Dice, 1),
+        ledger=blank(Ledger, 1),
     )

@@ -15,14 +15,17 @@ from relang.solvers.discrete_event.model import (
     HOLDS,
     JOINED,
     MEETS,
+    MENDING,
     MIN,
     MUL,
     NONE,
     NOT,
     OTHER,
+    PLANNED,
     RULE,
     SHORTFALL,
     STANDBY,
+    STOPPED,
     VIEW,
     Ask,
     Machine,
@@ -89,6 +92,8 @@ def _computed(m: Machine, w: Work, node: int, ask: Ask) -> float:
         return 0.0 if w.nodes[node].trues else 1.0
     if op == HOLDS:
         return 1.0 if w.members[detail].duty == HOLDING else 0.0
+    if op == STOPPED:
+        return 1.0 if w.clocks[detail].state == MENDING and w.clocks[detail].cause == PLANNED else 0.0
     if op == JOINED:
         return 1.0 if _is_joined(m, w, detail) else 0.0
     value = np.nan if op == OTHER else _arithmetic(m, w, node)
@@ -113,3 +118,17 @@ def settle(m: Machine, w: Work, now: float, random: Generator, ask: Ask) -> None
             pace_parts(m, w, m.groups[g], now)
             _touch_users(m, w, node)  # a HOLDS may change although the group's value does not
         assign(m, w, node, value)
+    ledger, is_up = w.ledger[0], w.value[len(m.nodes) - 1] != 0
+    if ledger.is_up and not is_up:
+        ledger.fall = ledger.cause
+    ledger.is_up = is_up
+
+
+def is_counted_fall(m: Machine, w: Work, was_up: bool) -> bool:
+    """`was_up` before this instant."""
+    return was_up and not w.ledger[0].is_up and (w.ledger[0].fall & m.counted) != 0
+
+
+def has_failed(m: Machine, w: Work, was_up: bool) -> bool:
+    """Whether its reliability ends here."""
+    return not w.value[m.sound] or is_counted_fall(m, w, was_up)

@@ -24,11 +24,13 @@ from relang.solvers.discrete_event.event_loop import FIRST_FAILURE, TOTAL_TO, VA
 from relang.solvers.discrete_event.events import ring
 from relang.solvers.discrete_event.hazards import exposure_over, renew, set_age, span_for
 from relang.solvers.discrete_event.importance import state_of
+from relang.solvers.discrete_event.lives import cut_short
 from relang.solvers.discrete_event.model import (
     CHAIN,
     DRAW,
     MENDING,
     NONE,
+    PLANNED,
     REPORT,
     REQUESTS,
     UNIT,
@@ -38,7 +40,7 @@ from relang.solvers.discrete_event.model import (
     Starts,
     Work,
 )
-from relang.solvers.discrete_event.nodes import settle
+from relang.solvers.discrete_event.nodes import has_failed, is_counted_fall, settle
 from relang.solvers.discrete_event.splitting_model import CLONE, FAILURE, GO_ON, TALLY, TOSS, Branches, Guide, Levels
 from relang.solvers.numerics.jit import by_reference, helpers_of
 
@@ -69,10 +71,11 @@ def _watch(
     trial, level = b.trial[0], w.value[len(m.nodes) - 1]
     if not trial.is_lasting:
         return True
-    if not level and (mode == FIRST_FAILURE or (mode == WINDOW and trial.was_up)):
+    if mode == FIRST_FAILURE and has_failed(m, w, trial.was_up):
         _score(b, out, counted, 1.0)
-    if not level and mode == FIRST_FAILURE:
         return False
+    if mode == WINDOW and is_counted_fall(m, w, trial.was_up):
+        _score(b, out, counted, 1.0)
     trial.was_up, since = level != 0, trial.now
     while trial.next_time < len(times):
         time = times[trial.next_time] + lag
@@ -100,7 +103,7 @@ def _renew_memoryless(m: Machine, w: Work, b: Branches, random: Generator) -> No
     for c in range(len(m.clocks)):
         clock = m.clocks[c]
         if clock.kind == UNIT and w.clocks[c].state == MENDING and clock.repair != NONE:
-            if m.rates[clock.repair] > 0 and w.clocks[c].put_off <= 0:
+            if m.rates[clock.repair] > 0 and w.clocks[c].put_off <= 0 and w.clocks[c].cause != PLANNED:
                 wind(w, c, b.trial[0].now, random.standard_exponential() / m.rates[clock.repair])
 
 
@@ -109,7 +112,7 @@ def _follow_repair(m: Machine, w: Work, g: Guide, b: Branches, c: int, ask: Ask)
     law, trial, clock = m.clocks[c].repair, b.trial[0], w.clocks[c]
     if trial.long_repair == c:
         trial.long_repair = NONE
-    if clock.state != MENDING or clock.waits or clock.put_off > 0:
+    if clock.state != MENDING or clock.waits or clock.put_off > 0 or clock.cause == PLANNED:
         return
     if trial.is_probe and trial.now:  # at time 0, a repair may be under way already
         if not b.unused[law]:
@@ -194,6 +197,7 @@ def _run_errand(
         if m.clocks[c].kind == CHAIN:
             _put_chain(m, w, c, errand.state, until, random)
             return _NO_RING
+        cut_short(m, w, c, until)
     return c
 
 
@@ -201,7 +205,23 @@ def _was_foreseen(m: Machine, w: Work, g: Guide, b: Branches, c: int) -> bool:
     """Whether the ring that is due has had its branches from the hazard."""
     if g.levers[c].first_slot == NONE or m.clocks[c].kind == CHAIN:
         return g.levers[c].first_slot != NONE
-    return w.clocks[c].state == WORKING and g.cells[b.ages[c].cell].hazard > 0
+    return w.clocks[c].state == WORKING and w.clocks[c].cause != PLANNED and g.cells[b.ages[c].cell].hazard > 0
+
+
+def _follow_ages(m: Machine, w: Work, g: Guide, b: Branches, c: int) -> None:
+    """After a ring. A repair may leave some age, and the end of a stop may make other units new."""
+    unit = m.clocks[c]
+    renew(g, b, c)
+    if w.clocks[c].state == WORKING and unit.policy != NONE:
+        set_age(g, b, c, w.clocks[c].start_age)
+    elif w.clocks[c].state == WORKING and unit.calendar != NONE:
+        calendar = m.calendars[unit.calendar]
+        for place in range(calendar.first_renewed, calendar.end_renewed):
+            renewed = m.parts[int(m.renewed[place])].clock
+            if renewed != NONE:
+                renew(g, b, renewed)
+            if renewed == b.trial[0].long_repair:
+                b.trial[0].long_repair = NONE
 
 
 def _begin_trial(m: Machine, w: Work, g: Guide, b: Branches, ages: Array, run: int, random: Generator) -> None:
@@ -277,7 +297,7 @@ def run_split_histories(
                 is_foreseen = c != _NO_RING and trial.phase > 0 and _was_foreseen(m, w, g, b, c)
             if c != _NO_RING:
                 ring(m, w, mode != VALUE_AT, c, trial.now, random, ask)
-                renew(g, b, c)
+                _follow_ages(m, w, g, b, c)
                 if is_foreseen:
                     trial.importance = max(trial.importance, b.ahead[slot_of(m, g, c, w.clocks[c].state)])
                 if g.levers[c].has_long_repairs:

@@ -212,14 +212,16 @@ class Branches(NamedTuple):
     totals: Table[Totals]  # one row
 
 
-_CHANGING = ("value", "nodes", "dirty", "dirty_count", "clocks", "due", "soonest", "failing", "members", "rules")
-_CHANGING_QUEUES = ("queue", "queue_length")
+_CHANGING = (
+    *("value", "nodes", "dirty", "dirty_count", "clocks", "due", "soonest", "failing"),
+    *("members", "rules", "queue", "queue_length", "ledger"),
+)
 
 
 def new_branches(m: Machine, guide: Guide, knots: int) -> tuple[Work, Branches]:
     work = new_work(m)
     own = {"trial": blank(Trial, 1), "ages": blank(Age, len(m.clocks)), "ahead": np.zeros(guide.slots)}
-    state, parts = _in_one_block({name: getattr(work, name) for name in _CHANGING + _CHANGING_QUEUES} | own)
+    state, parts = _in_one_block({name: getattr(work, name) for name in _CHANGING} | own)
     own = {name: parts.pop(name) for name in own}
     outlooks = 1 << min(max(_MOST_REMEMBERED // (guide.slots + 1), 2).bit_length() - 1, 15)
     diagram = (FIRST_SIGNAL + len(guide.signals) + len(guide.choices), guide.weights.shape[1])
