@@ -1,0 +1,147 @@
+"""Simulated replacements, partial repairs, stops and costs, against renewal arguments and closed forms."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+import relang as rl
+from relang.blocks.core.naming import namer
+from relang.engine.laws.causes import Cause
+from relang.monte_carlo.estimates import estimate
+from relang.monte_carlo.question import Question, Tariff
+from relang.solvers.discrete_event import model
+
+pytestmark = pytest.mark.slow
+
+LIFE = "life = weibull(2.5, 1000)"
+PUMP = f"unit({LIFE}, mttr = 23, replace_at = 590, replace_time = 7)"
+QUICK = f"unit({LIFE}, mttr = 0.5, replace_at = 590)"
+PATCHED = f"unit({LIFE}, mttr = 0, restoration = 0)"
+RATES = "unit(mtbf = 200, mttr = 20)"
+
+
+def hazard_by(t):
+    return (t / 1000) ** 2.5
+
+
+def lived_by(t):
+    return integrate.quad(lambda age: math.exp(-hazard_by(age)), 0, t)[0]
+
+
+def train(first):
+    return f"scheduled({RATES}, every = 100, duration = 10, first = {first})"
+
+
+KEPT = math.exp(-hazard_by(590))  # the chance of reaching the replacement
+OUTAGE = 23 * (1 - KEPT) + 7 * KEPT
+TURN = lived_by(590) + OUTAGE
+QUICK_DOWN = 0.5 * (1 - KEPT) / (lived_by(590) + 0.5 * (1 - KEPT))
+DOWN, FLOW = 1 / 11, 1 / 220  # of RATES
+
+KNOWN = [
+    (PUMP, "unavailability", None, OUTAGE / TURN),
+    (PUMP, "failure_frequency", None, (1 - KEPT) / TURN),
+    (PUMP, "mtbf", None, lived_by(590) / (1 - KEPT)),
+    (PUMP, "mttr", None, OUTAGE),
+    (PUMP, "mttf", None, (lived_by(590) + 7 * KEPT) / (1 - KEPT)),
+    (PUMP, "reliability", 1000, KEPT * math.exp(-hazard_by(403))),
+    (f"series(copies({PUMP}, 3))", "reliability", 1000, (KEPT * math.exp(-hazard_by(403))) ** 3),
+    (f"parallel(copies({PUMP}, 2))", "unavailability", None, (OUTAGE / TURN) ** 2),
+    (f"parallel(copies({PUMP}, 2))", "failure_frequency", None, 2 * (1 - KEPT) * OUTAGE / TURN**2),
+    (f"parallel(copies({QUICK}, 3))", "unavailability", None, QUICK_DOWN**3),
+    (QUICK, "mttr", None, 0.5),
+    (f"unit({LIFE}, replace_at = 590, replace_time = 7)", "availability", 1000, KEPT * math.exp(-hazard_by(403))),
+    ("unit(life = fixed(50), mttr = 10, replace_at = 50, replace_time = 1)", "unavailability", None, 1 / 6),
+    (
+        "parallel(copies(unit(life = uniform(20, 30), replace_at = 9, replace_time = 1), 2))",
+        "unavailability",
+        None,
+        0.1,
+    ),
+    (PATCHED, "expected_failures", 3000, hazard_by(3000)),
+    (
+        "unit(life = lognormal(2, 0.5), mttr = 0, restoration = 0)",
+        "expected_failures",
+        40,
+        -stats.lognorm.logsf(40, 0.5, scale=math.exp(2)),
+    ),
+    ("unit(life = fixed(10), repair = fixed(1), restoration = 0.5)", "mean_unavailability", 29, 4 / 29),
+    (
+        f"unit({LIFE}, mttr = 30, restoration = 0, replace_at = 1500, replace_time = 7)",
+        "availability",
+        None,
+        1500 / (1507 + 30 * hazard_by(1500)),
+    ),
+    (f"scheduled({PATCHED}, every = 800, renews = true)", "failure_frequency", None, hazard_by(800) / 800),
+    (f"scheduled(unit({LIFE}), every = 800, renews = true)", "availability", None, lived_by(800) / 800),
+    (
+        f"scheduled(unit({LIFE}), every = 800, duration = 200, first = 600, renews = true)",
+        "reliability",
+        1700,
+        math.exp(-2 * hazard_by(600) - hazard_by(100)),
+    ),
+    (
+        "scheduled(standby(copies(unit(mttf = 100), 2)), every = 50, renews = true)",
+        "reliability",
+        150,
+        (1.5 * math.exp(-0.5)) ** 3,
+    ),
+    (train(30), "unavailability", None, 0.1 + 0.9 * DOWN),
+    (train(0), "unavailability", 0, 1.0),
+    (train(30), "failure_frequency", None, 0.9 * FLOW),
+    (train(30), "mttr", None, (0.1 + 0.9 * DOWN) / (0.9 * FLOW + (1 - DOWN) / 100)),
+    (train(0), "reliability", 150, math.exp(-0.75)),
+    (f"parallel({train(30)}, {train(130)})", "unavailability", None, 0.1 + 0.9 * DOWN**2),
+    (f"parallel({train(95)}, {train(5)})", "unavailability", None, 0.2 * DOWN + 0.8 * DOWN**2),
+    (f"parallel({train(95)}, {train(5)})", "failure_frequency", None, 0.2 * FLOW + 1.6 * DOWN * FLOW),
+    (f"repaired_by(series({train(30)}, {train(30)}))", "availability", None, 0.9 / 1.22),
+]
+
+
+def holds(found, exact):
+    return found.low * (1 - 1e-9) <= exact <= found.high * (1 + 1e-9) and found.high - found.low < 0.2 * exact
+
+
+@pytest.mark.parametrize(("text", "measure", "t", "exact"), KNOWN)
+def test_the_interval_holds_the_known_value(text, measure, t, exact):
+    block = rl.loads(f"b = {text}")["b"]
+    assert holds(rl.simulate(block, measure, t, seed=1, level=0.9999, precision=0.03), exact)
+
+
+def test_a_partial_repair_leaves_that_share_of_the_age():
+    random, ages, now, failures = np.random.default_rng(1), np.zeros(200_000), 0.0, 0
+    for _ in range(20):
+        ends = 1000 * (hazard_by(ages) + random.standard_exponential(len(ages))) ** 0.4
+        now, ages = now + ends - ages, 0.4 * ends
+        failures += np.mean(now <= 3000)
+    block = rl.unit(life=rl.weibull(2.5, 1000), mttr=0, restoration=0.6)
+    assert rl.simulate(block, "expected_failures", 3000, seed=1).value == pytest.approx(failures, rel=0.01)
+
+
+def test_minimal_repair_alone_has_no_long_run():
+    with pytest.raises(rl.RelangError, match="no long run"):
+        rl.simulate(rl.unit(life=rl.weibull(2.5, 1000), mttr=5, restoration=0), "availability")
+
+
+def test_failures_replacements_and_down_time_are_paid_for():
+    pump = rl.loads(f"b = {PUMP}")["b"]
+    tariff = Tariff({pump.up_expr: 5000}, {pump.up_expr: 1000}, downtime=500)
+    found = estimate(Question("cost_rate", pump.up_expr, namer([pump]), tariff=tariff), seed=1, level=0.9999)
+    assert holds(found, (5000 * (1 - KEPT) + 1000 * KEPT + 500 * OUTAGE) / TURN)
+
+
+def test_later_costs_are_discounted():
+    def rate(t):
+        down = (1 - math.exp(-0.11 * t)) / 11
+        return (40 * 0.01 * (1 - down) + 2 * down) * math.exp(-0.001 * t)
+
+    fan = rl.unit(mtbf=100, mttr=10)
+    tariff = Tariff({fan.up_expr: 40}, {}, downtime=2, discount=0.001)
+    found = estimate(Question("running_cost", fan.up_expr, namer([fan]), tariff=tariff), 500, seed=1, level=0.9999)
+    assert holds(found, integrate.quad(rate, 0, 500)[0])
+
+
+def test_the_loop_numbers_the_causes_as_the_engine_does():
+    assert [model.UNDETECTED, model.DETECTED, model.PLANNED] == [Cause.UNDETECTED, Cause.DETECTED, Cause.PLANNED]
