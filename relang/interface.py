@@ -28,6 +28,7 @@ from relang.blocks.structures.scheduled import scheduled
 from relang.blocks.structures.standby import standby
 from relang.decisions.allocation import allocate, redundant
 from relang.decisions.maintenance import burn_in, replacement
+from relang.decisions.optimum import maximise, minimise
 from relang.decisions.routing import reroute, traffic
 from relang.decisions.spares import part, spares
 from relang.decisions.supply import depot, supply
@@ -81,3 +82,4 @@ from relang.pictures.plots import plot
 ms, s, minute, h, d, wk, mo, yr = (HOURS_IN[name] for name in ("ms", "s", "min", "h", "d", "wk", "mo", "yr"))
 second, hour, day, week, month, year = s, h, d, wk, mo, yr
 min = minute
+minimize, maximize = minimise, maximise

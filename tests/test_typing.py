@@ -132,6 +132,8 @@ def from_tables(where: dict[str, int]) -> None:
     "networks, decisions and pictures": """
 rl.connected(net, "a", "b"), rl.connected(net, ["a", "b"]), rl.max_flow(net, "a", "b")
 rl.network([rl.link(1, 2, wear), rl.node(1, pump)])
+assert_type(rl.minimise(lambda x: x + 4 / x, (1, 9)), rl.Record)
+rl.maximize(lambda x, n: -x * x - n, [(-1, 1), range(3)])
 rl.reroute(net, [rl.traffic("a", "b", 10)], failed=pump)
 rl.allocate([rl.redundant(rl.unit(p=0.9, cost=2), most=3)], target=0.99)
 rl.supply([rl.depot("hub", lead_time=30), rl.depot("a", "hub", lead_time=2, parts=rl.part("x", 900))], 0.99)

@@ -91,6 +91,26 @@ class Model:
         root: float = self._study("solve_for", [name, equation], {"between": between})
         return root
 
+    def minimise(self, expression: str, name: str | Sequence[str], between: Sequence[Any] | None = None) -> Record:
+        """Where the expression is least, as `at` and `value`. `between` is as for `relang.minimise`."""
+        return self._optimum("minimise", expression, name, between)
+
+    def maximise(self, expression: str, name: str | Sequence[str], between: Sequence[Any] | None = None) -> Record:
+        """Where the expression is greatest."""
+        return self._optimum("maximise", expression, name, between)
+
+    minimize, maximize = minimise, maximise
+
+    def _optimum(self, study: str, expression: str, name: str | Sequence[str], between: Sequence[Any] | None) -> Record:
+        def as_choices(one: Any) -> Any:
+            """A list of two would be the ends of a range, so a `range` of two has one repeated."""
+            return [*one, *one[-1:]] if isinstance(one, range) else one
+
+        if not isinstance(name, str):
+            name, between = f"[{', '.join(name)}]", None if between is None else [*map(as_choices, between)]
+        best: Record = self._study(study, [expression, name], {"between": as_choices(between)})
+        return best
+
     def formula(self, expression: str) -> Formula:
         """The closed form, with `text`, `latex` and the SymPy `expression`."""
         form: Formula = self._study("formula", [expression], {})

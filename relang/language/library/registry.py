@@ -153,6 +153,7 @@ SECTIONS: dict[str, list[Builtin]] = {
     "Studies and pictures": [
         *_deferred(Role.STUDY, "relang.language.library.sweeps", "sweep", traits=Traits(varies_names=True)),
         *_deferred(Role.STUDY, "relang.language.library.sweeps", "sensitivity", "solve_for"),
+        *_deferred(Role.STUDY, "relang.language.library.optimise", "minimise", "maximise", "minimize", "maximize"),
         *_deferred(Role.STUDY, "relang.language.library.formula", "formula"),
         *_deferred(Role.STUDY, "relang.language.library.uncertainty", "uncertainty"),
         *_deferred(Role.STUDY, "relang.language.library.simulate", "simulate"),

@@ -19,7 +19,7 @@ from relang.errors import NoMethodError, RelangError
 from relang.inference.summaries import Summary
 from relang.language.frontend import syntax as s
 from relang.language.frontend.operators import Infix
-from relang.language.library.trials import gathered, like, numbers_of, run_trials, saying_where
+from relang.language.library.trials import gathered, like, numbers_of, run_trials, saying_where, varied
 from relang.language.runtime import values as v
 from relang.language.runtime.builtin_adapter import field_of, from_python
 from relang.language.runtime.context import Quoted
@@ -92,13 +92,9 @@ def _without_noise(study: str) -> Iterator[None]:
 
 
 def _varied(name: Quoted, expr: Quoted) -> tuple[str, Value]:
-    node = s.unwrapped(name.node)
-    if not isinstance(node, s.Name):
-        raise RelangError("expected a top-level name of the model", "name the number: mttr = 4 h", node.span)
-    check_changeable([(node.name, node.span)], expr.node, expr.scope)
-    current = name.evaluator.force(name.scope.top.entry(node.name))
-    checks.finite(node.name, v.amount_of(current))
-    return node.name, current
+    word, current = varied(name, expr)
+    checks.finite(word, v.amount_of(current))
+    return word, current
 
 
 @contextmanager

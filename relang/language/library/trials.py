@@ -20,6 +20,7 @@ from relang.language.runtime.builtin_adapter import to_python
 from relang.language.runtime.context import Context, Quotation, Quoted
 from relang.language.runtime.namespace import Namespace
 from relang.language.runtime.values import Value
+from relang.language.runtime.what_if import check_changeable
 
 _Record = TypeVar("_Record", bound=Record)
 _Task = TypeVar("_Task")
@@ -60,6 +61,15 @@ def run_trials(
         return run_tasks(_Trials(expr, trial), tasks, what)
     with workers():
         return run_tasks(_Trials(expr, trial), tasks, what)
+
+
+def varied(name: Quoted, expr: Quoted) -> tuple[str, Value]:
+    """The top-level name that a study is to vary, and its present value."""
+    node = s.unwrapped(name.node)
+    if not isinstance(node, s.Name):
+        raise RelangError("expected a top-level name of the model", "name the number: mttr = 4 h", node.span)
+    check_changeable([(node.name, node.span)], expr.node, expr.scope)
+    return node.name, name.evaluator.force(name.scope.top.entry(node.name))
 
 
 @contextmanager
