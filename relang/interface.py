@@ -23,9 +23,11 @@ from relang.blocks.structures.common_cause import common_cause
 from relang.blocks.structures.crews import repaired_by
 from relang.blocks.structures.gates import all_fail, any_fails, at_least_fail, invert, series
 from relang.blocks.structures.network import Network, connected, link, max_flow, network, node
+from relang.blocks.structures.outages import pausing, ride_through
 from relang.blocks.structures.redundancy import kofn, parallel
 from relang.blocks.structures.scheduled import scheduled
 from relang.blocks.structures.standby import standby
+from relang.blocks.structures.stock import stocked
 from relang.decisions.allocation import allocate, redundant
 from relang.decisions.maintenance import burn_in, replacement
 from relang.decisions.optimum import maximise, minimise

@@ -7,6 +7,7 @@ from typing import TypeAlias, TypeGuard
 from relang.basics import checks
 from relang.basics.fallback import not_simulated
 from relang.lifetimes.base import Lifetime
+from relang.lifetimes.fixed import Fixed
 from relang.lifetimes.measures import LifeMeasures
 from relang.lifetimes.scipy_law import FrozenLaw, ScipyLaw, is_frozen_law
 
@@ -29,3 +30,10 @@ def as_lifetime(name: str, value: object) -> Lifetime:
         return ScipyLaw(value)
     hint = f"write exponential(mean = {value:g}) or fixed({value:g})" if isinstance(value, int | float) else None
     raise checks.wrong(name, "a lifetime", value, hint)
+
+
+def as_duration(name: str, value: object) -> Lifetime:
+    """A distribution, or a fixed time."""
+    if isinstance(value, LifeMeasures) or is_lifetime(value):
+        return as_lifetime(name, value)
+    return Fixed(checks.non_negative(name, value))

@@ -12,13 +12,17 @@ from relang.basics.results import cell_text
 from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block
 from relang.blocks.core.node import blocks_under
+from relang.blocks.structures.coupled import Coupled
 from relang.blocks.structures.crews import Crewed
 from relang.blocks.structures.dependent import Dependent
 from relang.blocks.structures.gates import Group, Inverted
+from relang.blocks.structures.outages import Buffered, Paused
 from relang.blocks.structures.standby import Standby
+from relang.blocks.structures.stock import Stocked
 from relang.pictures.picture import shortened
 
 _MOST_BOXES, _MOST_MEMBERS, _DEEPEST = 80, 16, 12
+_OPENED = Group | Inverted | Crewed | Stocked | Paused | Buffered
 
 
 class Item(NamedTuple):
@@ -48,6 +52,10 @@ def _settings(block: Block) -> Hashable:
     """What sets it apart from another of its kind over like members."""
     if isinstance(block, Standby | Dependent):
         return block.rule
+    if isinstance(block, Coupled):
+        return block.k, block.switching, block.coverage, block.load_exponent
+    if isinstance(block, Stocked):
+        return block.spares, block.lead_time.key()
     if isinstance(block, Group):
         return block.k
     return block.crews if isinstance(block, Crewed) else None
@@ -71,7 +79,7 @@ def outline(root: Block, opens_repeats: bool = True) -> Item:
         nonlocal boxes
         name, members = _own_name(block), []
         repeated = block in opened and not opens_repeats
-        if depth and boxes <= _MOST_BOXES and isinstance(block, Group | Inverted | Crewed) and not repeated:
+        if depth and boxes <= _MOST_BOXES and isinstance(block, _OPENED) and not repeated:
             opened.add(block)
             runs = [list(run) for _, run in groupby(block.members, form.get)]
             members = [item(run[0], len(run), depth - 1, opened) for run in runs[:_MOST_MEMBERS]]

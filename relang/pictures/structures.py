@@ -6,9 +6,16 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from relang.basics.results import cell_text
+from relang.basics.text import counted
+from relang.blocks.structures.coupled import Coupled
 from relang.blocks.structures.crews import Crewed
 from relang.blocks.structures.gates import Group, GroupKind, Inverted
+from relang.blocks.structures.outages import Buffered, Paused
 from relang.blocks.structures.standby import Standby
+from relang.blocks.structures.stock import Stocked
+from relang.engine.dynamic.group_rules import RideThrough
+from relang.lifetimes import Lifetime
+from relang.lifetimes.fixed import Fixed
 from relang.pictures.outline import Item
 from relang.pictures.scene import DOWN, FAINT, GATE, UP, Scene, text_width
 
@@ -92,11 +99,27 @@ def _rule(item: Item) -> str:
     match item.block:
         case Crewed(crews=crews):
             return "1 crew" if crews == 1 else f"{crews} crews"
+        case Stocked(spares=spares, lead_time=lead_time):
+            return f"{counted(spares, 'spare')}, lead time {_time(lead_time)}"
+        case Paused():
+            return "pausing"
+        case Buffered(rule=RideThrough(time=time)):
+            return f"rides through {_time(time)}"
         case Inverted():
             return "not"
         case Group() as group:
             return _group_rule(group, item.members)
     raise AssertionError("an outline opens no other block")
+
+
+def _time(time: Lifetime) -> str:
+    return cell_text(time.duration if isinstance(time, Fixed) else time)
+
+
+def _couplings(group: Coupled) -> list[str]:
+    words = [f"switching {cell_text(group.switching)}"] if group.switching else []
+    words += [f"coverage {cell_text(group.coverage)}"] if group.coverage < 1 else []
+    return words + ([f"load exponent {cell_text(group.load_exponent)}"] if group.load_exponent else [])
 
 
 def _group_rule(group: Group, members: Sequence[Item]) -> str:
@@ -109,7 +132,7 @@ def _group_rule(group: Group, members: Sequence[Item]) -> str:
             words.append({0.0: "cold", 1.0: "hot"}.get(group.dormancy, "warm") + " standby")
         if group.switching:
             words.append(f"switching {cell_text(group.switching)}")
-    return ", ".join(words)
+    return ", ".join(words + _couplings(group) if isinstance(group, Coupled) else words)
 
 
 def _piece(item: Item) -> Piece:
@@ -132,7 +155,7 @@ def block_diagram(scene: Scene, tree: Item) -> None:
 
 def _gate_name(item: Item) -> str:
     block = item.block
-    if not isinstance(block, Group) or block.kind == GroupKind.STANDBY:
+    if not isinstance(block, Group) or isinstance(block, Coupled) or block.kind == GroupKind.STANDBY:
         return _rule(item).upper()
     failing = len(block.members) - block.k + 1
     return "OR" if failing == 1 else "AND" if block.k == 1 else f"≥ {failing} of {len(block.members)}"

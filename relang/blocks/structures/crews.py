@@ -13,9 +13,11 @@ from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block, BlockLike
 from relang.blocks.core.naming import full_name
 from relang.blocks.core.node import blocks_under
+from relang.blocks.structures.coupled import Coupled
 from relang.blocks.structures.dependent import Dependent
 from relang.blocks.structures.gates import GroupKind
 from relang.blocks.structures.standby import Standby
+from relang.blocks.structures.stock import Stocked
 from relang.engine.dynamic.crew_rule import CrewRule
 from relang.errors import listing
 from relang.expressions.graph import Expr
@@ -36,7 +38,8 @@ class Crewed(Block):
 
     def _build(self) -> None:
         # A unit takes up a crew even if the structure does not depend on it, as on a spur of a network.
-        inside = [block for block in blocks_under(self.members) if isinstance(block, Unit | Standby | Dependent)]
+        kept = Unit | Standby | Dependent | Coupled | Stocked
+        inside = [block for block in blocks_under(self.members) if isinstance(block, kept)]
         self._served = Expr(Op.ALL, tuple(block.up_expr for block in inside))
         self.up_expr = self._tied(self.members[0].up_expr)
 

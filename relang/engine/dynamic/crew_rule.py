@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from relang.engine.dynamic.rule import Change, Flags, Outcome, Rule
@@ -23,9 +24,20 @@ class CrewRule(Rule[Queue]):
         return True
 
     def react(self, state: Queue, change: Change) -> list[Outcome[Queue]]:
-        queue = [unit for unit in state if not change.up[unit]] + list(change.failed)
+        return [Outcome(self.tidied([unit for unit in state if not change.up[unit]] + list(change.failed)))]
+
+    def tidied(self, queue: Sequence[int]) -> Queue:
         unordered = len(queue) if self.pre_emptive else self.crews  # when these failed no longer matters
-        return [Outcome((*sorted(queue[:unordered]), *queue[unordered:]))]
+        return (*sorted(queue[:unordered]), *queue[unordered:])
 
     def mending(self, state: Queue, up: Flags, i: int) -> float:
         return float(i in state[: self.crews])
+
+    def may_exchange(self, alike: Sequence[int]) -> bool:
+        return not self.pre_emptive
+
+    def standings(self, state: Queue) -> dict[int, int]:
+        return {unit: max(place, self.crews) for place, unit in enumerate(state, 1)}
+
+    def renumbered(self, state: Queue, new: Sequence[int]) -> Queue:
+        return self.tidied([new[unit] for unit in state])

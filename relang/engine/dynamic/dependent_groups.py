@@ -8,15 +8,18 @@ argument too; all under its second is new at the end of each stop of its third.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Container, Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 from relang.engine.dynamic.crew_rule import CrewRule
-from relang.engine.dynamic.rule import Ruled
+from relang.engine.dynamic.rule import Ruled, ruled
 from relang.engine.dynamic.standby_rewrites import hot_groups_by_vote, regrouped, whole_of
 from relang.engine.dynamic.standby_rule import standby_rule
+from relang.engine.dynamic.stock_rule import StockRule, Team
 from relang.engine.laws.base import Law
-from relang.engine.planned_stops import is_stop
+from relang.engine.planned_stops import but_for_stops, is_stop
 from relang.errors import RelangError
 from relang.expressions.graph import GATES, Expr, needed, rewrite, walk
 from relang.expressions.operations import Op
@@ -117,10 +120,12 @@ def find_ties(root: Expr, name: Namer, parts_of: Parts = parts_in) -> tuple[Expr
     plain, groups, crews, renewed = _stripped(root)
     if broken := _units_that_only_a_rule_fails(groups):
         plain, groups, crews, renewed = _stripped(rewrite([root], lambda node, _: broken.get(node))[0])
-    queues = [Tie([], [(crewed, units)], units) for crewed, units in crews.items() if len(units) > crewed.rule.crews]
+    _check_crews(crews, name)
+    crews = {crewed: units for crewed, units in crews.items() if len(units) > crewed.rule.crews}
+    groups, crews = _with_crews_in_stocks(groups, crews, name)
+    queues = [Tie([], [(crewed, units)], units) for crewed, units in crews.items()]
     if groups:
         plain, groups = regrouped(plain, groups, {unit for tie in queues for unit in tie.leaves})
-    _check_crews(crews, name)
     _check_groups(groups, name, parts_of)
     overhauls = [_overhaul(stop, parts, groups) for stop, parts in renewed.items()]
     ties = _merged([Tie([group], [], leaves_of(group)) for group in groups] + queues + overhauls)
@@ -164,6 +169,43 @@ def _overhaul(stop: Expr, renewed: list[Expr], groups: list[Expr]) -> Tie:
     leaves = [node for node in nodes if node.op in (Op.UNIT, Op.SOURCE) and not is_stop(node)]
     inside = [group for group in groups if group.data in blocks or whole_of(group.data) in blocks]
     return Tie([], [], [stop, *leaves], [(stop, [*leaves, *inside])])
+
+
+def is_stock(node: Expr) -> bool:
+    return node.op is Op.RULE and isinstance(node.data.rule, StockRule)
+
+
+def _with_crews_in_stocks(
+    groups: list[Expr], crews: dict[Crewed, list[Expr]], name: Namer
+) -> tuple[list[Expr], dict[Crewed, list[Expr]]]:
+    """Stocks and crews that have units in common become one rule, since a unit without its part holds no crew."""
+    stocks = [Tie([group], [], leaves_of(group)) for group in groups if is_stock(group)]
+    if not stocks:
+        return groups, crews
+    for unit, count in Counter(unit for stock in stocks for unit in stock.leaves).items():
+        if count > 1:
+            raise _conflict(name(unit), "stocked groups")
+    shops = _merged(stocks + [Tie([], [(crewed, units)], units) for crewed, units in crews.items()])
+    others = [group for group in groups if not is_stock(group)]
+    apart = dict(served for shop in shops if not shop.groups for served in shop.crews)
+    return [_as_one_rule(shop, name) for shop in shops if shop.groups] + others, apart
+
+
+def _as_one_rule(shop: Tie, name: Namer) -> Expr:
+    if not shop.crews:
+        return shop.groups[0]
+    if tested := [unit for _, units in shop.crews for unit in units if unit.data.law.period]:
+        raise RelangError(
+            f"{name(tested[0])} is tested, and its crews also wait for parts from a stock, which cannot be combined",
+            "leave out repaired_by, or add the lead time to the repairs in place of the stock",
+        )
+    number = {unit: i for i, unit in enumerate(shop.leaves)}
+    stores = [
+        replace(stock.data.rule.stores[0], units=frozenset(number[unit] for unit in leaves_of(stock)))
+        for stock in shop.groups
+    ]
+    teams = [Team(crewed.rule, tuple(number[unit] for unit in units)) for crewed, units in shop.crews]
+    return ruled(StockRule(tuple(stores), tuple(teams)), map(but_for_stops, shop.leaves), shop.groups[-1].data.owner)
 
 
 def _at_risk(group: Expr) -> list[Expr]:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from relang.expressions.graph import FALSE, Expr
+from relang.expressions.operations import Op
 from relang.lifetimes import Lifetime
 
 State = TypeVar("State", bound=Hashable)
@@ -102,6 +103,18 @@ class Rule(ABC, Generic[State]):
         """Whether these inputs are enough, whatever the past. While they are, a planned stop of one is no failure."""
         return FALSE
 
+    def may_exchange(self, alike: Sequence[int]) -> bool:
+        """Whether these inputs, being alike, can trade places in any state. A chain then only counts them."""
+        return False
+
+    def standings(self, state: State) -> Mapping[int, int]:
+        """For a rule that may exchange inputs: numbers, 0 if left out, equal for those that the state treats alike."""
+        return {}
+
+    def renumbered(self, state: State, new: Sequence[int]) -> State:
+        """For the same: the state in which input `new[i]` stands as input i does in this one."""
+        return state
+
     @property
     def sets_ageing(self) -> bool:
         """A rule that does not is as transparent to the pace of an outer one as a gate is."""
@@ -117,3 +130,15 @@ class Ruled(Protocol):
 
     @property
     def rule(self) -> Rule[Hashable]: ...
+
+
+@dataclass(eq=False)
+class Aspect:
+    """Stands in a `RULE` node for a block that has several rules, or is not up as its rule is."""
+
+    rule: Rule[Any]
+    owner: object
+
+
+def ruled(rule: Rule[Any], inputs: Iterable[Expr], owner: object) -> Expr:
+    return Expr(Op.RULE, tuple(inputs), Aspect(rule, owner))

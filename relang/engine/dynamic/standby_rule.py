@@ -88,6 +88,16 @@ class StandbyRule(Rule[Duties]):
     def expire(self, state: Duties, up: Flags, timer: int) -> Iterator[Outcome[Duties]]:
         yield Outcome(self._switched_back(_assigned(state, timer, Duty.HOLDING), up))
 
+    def may_exchange(self, alike: Sequence[int]) -> bool:
+        """Among spares that are listed next to each other, it does not matter which is called first."""
+        return not self.switch_back and max(alike) - min(alike) < len(alike)
+
+    def standings(self, state: Duties) -> dict[int, int]:
+        return {i: -duty.value for i, duty in enumerate(state)}
+
+    def renumbered(self, state: Duties, new: Sequence[int]) -> Duties:
+        return tuple(state[i] for i in sorted(range(len(state)), key=new.__getitem__))
+
     def _switched_back(self, duties: Duties, up: Flags) -> Duties:
         """With `switch_back`, the first spares take the slots of the last holders that are listed after them."""
         if self.switch_back:

@@ -12,7 +12,7 @@ from relang.blocks.components.unit import unit
 from relang.blocks.core import quantities
 from relang.blocks.core.diagnosis import DiagnosisMeasures
 from relang.blocks.core.measures import BlockMeasures
-from relang.blocks.structures import common_cause, crews, gates, network, redundancy, scheduled, standby
+from relang.blocks.structures import common_cause, crews, gates, network, outages, redundancy, scheduled, standby, stock
 from relang.language.library import adapted, mathematics
 from relang.language.runtime.builtin import NO_TRAITS, Builtin, Deferred, Role, Traits
 from relang.lifetimes.measures import LifeMeasures
@@ -46,6 +46,9 @@ SECTIONS: dict[str, list[Builtin]] = {
         redundancy.kofn,
         standby.standby,
         crews.repaired_by,
+        stock.stocked,
+        outages.pausing,
+        outages.ride_through,
         scheduled.scheduled,
         common_cause.common_cause,
         adapted.copies,
