@@ -168,7 +168,21 @@ def _overhaul(stop: Expr, renewed: list[Expr], groups: list[Expr]) -> Tie:
     blocks = {node.data for node in nodes if node.op is Op.RULE}
     leaves = [node for node in nodes if node.op in (Op.UNIT, Op.SOURCE) and not is_stop(node)]
     inside = [group for group in groups if group.data in blocks or whole_of(group.data) in blocks]
+    stocked = {unit for node in nodes if is_stock(node) for unit in leaves_of(node)}
+    inside += [group for group in groups if is_stock(group) and group not in inside and _is_restocked(group, stocked)]
     return Tie([], [], [stop, *leaves], [(stop, [*leaves, *inside])])
+
+
+def _is_restocked(shop: Expr, stocked: Container[Expr]) -> bool:
+    """For the one rule of some stocks and crews: whether these are the units of its stocks."""
+    units = leaves_of(shop)
+    are_renewed = {units[min(store.units)] in stocked for store in shop.data.rule.stores}
+    if len(are_renewed) > 1:
+        raise RelangError(
+            "an overhaul `renews` one stock and not another whose units have the same crews, which cannot be combined",
+            "give them crews of their own, or put both stocks inside scheduled(...)",
+        )
+    return are_renewed.pop()
 
 
 def is_stock(node: Expr) -> bool:

@@ -8,6 +8,7 @@ from numpy.random import Generator
 from relang.basics.dimensions import Array
 from relang.solvers.discrete_event.model import (
     DRAW,
+    MENDING,
     NONE,
     REQUESTS,
     Ask,
@@ -32,8 +33,12 @@ def schedule(w: Work, c: int, time: float) -> None:
 
 def wind(w: Work, c: int, now: float, span: float) -> None:
     """`span` is the time that it takes at a pace of 1."""
-    w.clocks[c].left = span
-    schedule(w, c, now + span / w.clocks[c].pace if span else now)
+    clock = w.clocks[c]
+    clock.left = span
+    if span:
+        schedule(w, c, now + span / clock.pace)
+    else:  # even a repair of no length waits, if a rule holds it up
+        schedule(w, c, np.inf if clock.state == MENDING and not clock.mending and not clock.pace else now)
 
 
 def set_pace(w: Work, c: int, now: float, pace: float) -> None:
