@@ -38,7 +38,7 @@ class Crewed(Block):
 
     def _build(self) -> None:
         # A unit takes up a crew even if the structure does not depend on it, as on a spur of a network.
-        kept = Unit | Standby | Dependent | Coupled | Stocked
+        kept = (Unit, Standby, Dependent, Coupled, Stocked)
         inside = [block for block in blocks_under(self.members) if isinstance(block, kept)]
         self._served = Expr(Op.ALL, tuple(block.up_expr for block in inside))
         self.up_expr = self._tied(self.members[0].up_expr)
