@@ -22,8 +22,10 @@ from relang.blocks.simulation import simulate
 from relang.blocks.structures.common_cause import common_cause
 from relang.blocks.structures.crews import repaired_by
 from relang.blocks.structures.gates import all_fail, any_fails, at_least_fail, invert, series
+from relang.blocks.structures.mission import phase, phased
 from relang.blocks.structures.network import Network, connected, link, max_flow, network, node
 from relang.blocks.structures.outages import pausing, ride_through
+from relang.blocks.structures.phase_shares import phases
 from relang.blocks.structures.redundancy import kofn, parallel
 from relang.blocks.structures.scheduled import scheduled
 from relang.blocks.structures.standby import standby

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from relang.basics.dimensions import Numbers, Times
 from relang.basics.results import Record
+from relang.blocks.core.long_run import refuse_long_run
 from relang.blocks.core.shortfall import Demand
 from relang.blocks.questions import Subject, question
 from relang.errors import RelangError
@@ -35,4 +36,7 @@ def simulate(
         t = checked_levels(t if p is None else p)
     elif p is not None:
         raise RelangError(f"{asked.measure} takes no `p`", "only a quantile does", argument="p")
+    elif t is None and (end := getattr(b, "mission_end", None)) is not None:
+        refuse_long_run(asked.measure)
+        t = None if asked.measure in ("mttf", "variance") else end
     return estimate(asked, t, runs=runs, seed=seed, precision=precision, level=level)

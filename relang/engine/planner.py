@@ -11,6 +11,7 @@ from relang.engine.equivalent_units import EquivalentUnits, TruncatedChain
 from relang.engine.first_passage import first_failure
 from relang.engine.first_passage.instant_repairs import InstantRepairs
 from relang.engine.method import AnyMethod, Planner
+from relang.engine.missions import methods as missions
 from relang.engine.pairs import methods as pairs
 from relang.engine.queues.long_queue import WithoutTheChain
 from relang.engine.static import module_methods
@@ -18,6 +19,8 @@ from relang.engine.timed import methods as timed
 from relang.expressions.graph import Expr
 
 METHODS: list[AnyMethod] = [
+    missions.WithoutRepair(),
+    missions.ChainByChain(),
     WithoutTheChain(),
     CountedChain(),
     GeneralChain(),

@@ -29,9 +29,13 @@ _Measure = TypeVar("_Measure", bound=Callable[..., Any])
 def or_simulated(measure: _Measure) -> _Measure:
     """Marks a measure, of one argument at most, that a block simulates if the engine has no method for it."""
 
+    may_omit_t = measure.__defaults__ == (None,)
+
     @wraps(measure)
     def by_any_method(self: LifeMeasures, /, *args: Any, **keywords: Any) -> Any:
         argument = next(iter([*args, *keywords.values()]), None)
+        if argument is None and may_omit_t and self.mission_end is not None:
+            return by_any_method(self, self.mission_end)
         return self._by_any_method(partial(measure, self, *args, **keywords), measure.__name__, argument)
 
     return cast(_Measure, by_any_method)
@@ -111,6 +115,8 @@ def _proven_bounds(life: Distribution, measure: Callable[[Distribution], _Value]
 
 class LifeMeasures:
     """Every method works from `lifetime`, the distribution of the time to first failure."""
+
+    mission_end: float | None = None
 
     def lifetime(self) -> Distribution:
         raise NotImplementedError

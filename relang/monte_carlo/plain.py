@@ -113,7 +113,7 @@ class Experiment:
     def _observed(self, out: Array, watched: Array) -> tuple[Array, Array | float]:
         measure = self.measure
         if measure.endswith("reliability"):
-            survived = (out > self.times) | (out == np.inf)
+            survived = (out > self.times * (1 + self.simulator.machine.blur)) | (out == np.inf)
             return (survived if measure == "reliability" else ~survived).astype(float), 1.0
         if self.mode != WINDOW:
             return out / self.times if measure in _MEANS_OVER_TIME else out, 1.0

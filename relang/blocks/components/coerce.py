@@ -16,7 +16,7 @@ def as_block(value: object, name: str = "b") -> Block:
         return value
     if is_lifetime(value):
         return _bare_unit(value)
-    hint = "put them in series(...) or parallel(...)" if isinstance(value, list) else None
+    hint = "put them in series(...) or parallel(...)" if isinstance(value, list) else getattr(value, "advice", None)
     if isinstance(value, int | float) and 0 <= value <= 1:
         hint = f"write unit(p = {value:g})"
     if callable(value):

@@ -41,6 +41,9 @@ class Block(DiagnosisMeasures, Nested):
 
     def _assemble(self, members: Iterable[Block], pei: float = 1.0, label: str | None = None) -> None:
         self.members = tuple(members)
+        for member in self.members:
+            if member.mission_end is not None:
+                self.mission_end = max(member.mission_end, self.mission_end or 0.0)
         if pei != 1:
             self.pei = checks.fraction("pei", pei)
         if label is not None:

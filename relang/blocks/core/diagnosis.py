@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Container, Iterable, Mapping
 from functools import cache
 from typing import TypeVar, overload
 
@@ -17,15 +17,16 @@ from relang.basics.fallback import fallback, no_simulation, not_simulated, wants
 from relang.basics.results import Record, Table
 from relang.blocks.core.long_run import note_long_run
 from relang.blocks.core.measures import BlockMeasures
-from relang.blocks.core.naming import namer, owner_of, paths
-from relang.blocks.core.node import BlockNode, UnitNode, blocks_under
+from relang.blocks.core.naming import check_identity, namer, owner_of, paths
+from relang.blocks.core.node import BlockNode, SourceNode, UnitNode, blocks_under
 from relang.engine.analysis import Structure
 from relang.engine.dynamic.dependent_groups import TIES, Surrogate, find_ties, leaves_of
 from relang.engine.importance import COLUMNS, OfStructure, importances
 from relang.engine.laws.base import Law, Static
 from relang.engine.laws.sources import Clock
 from relang.engine.laws.time_average import at_times
-from relang.engine.planner import analysed
+from relang.engine.missions.importance import MissionImportance
+from relang.engine.planner import PLANNER, analysed
 from relang.engine.static.cut_sets import CutSets
 from relang.engine.static.modules import Leaf, Module
 from relang.errors import LimitError, NoMethodError, RelangError
@@ -37,6 +38,7 @@ from relang.monte_carlo.modular import may_run_in_step, tied_modules
 
 _Found = TypeVar("_Found")
 _NO_IMPORTANCE = "only whole groups are simulated for importance", "compare the unavailability of a changed design"
+_NO_IMPORTANCE_IN_MISSION = "a simulated mission has no importance", _NO_IMPORTANCE[1]
 _NO_CUT_SETS = "simulation finds no cut sets", "write the structure with parallel or kofn, and no crews"
 
 
@@ -58,6 +60,8 @@ class DiagnosisMeasures(BlockMeasures):
         Example: importance(series(unit(q = 0.01, label = "valve"), parallel(copies(unit(q = 0.2), 2))))
         """
         part = None if of is None else _part_of(self, of)
+        if self.mission_end is not None:
+            return self._importance_in_mission(self.mission_end if t is None else t, part)
 
         def work(plan: Structure, groups: Collection[BlockNode]) -> Record:
             with not_simulated(*_NO_IMPORTANCE):
@@ -73,11 +77,7 @@ class DiagnosisMeasures(BlockMeasures):
         note("exact", "one backward pass")
         with np.errstate(all="ignore"):
             rows, top = importances(plan, time, only=part.up_expr if part else None)
-        if not top:
-            warn(
-                "this block cannot be down then, so only `unavailability` and `birnbaum` have values",
-                "the other columns are ratios to its unavailability",
-            )
+        _warn_if_never_down(top)
         idle = [0.0, 0.0, 1.0, 1.0] if top else [0.0, math.nan, math.nan, math.nan]
         by_owner = {_owner(leaf): row for leaf, row in rows.items()}
         inside_groups = [leaf for group in groups for leaf in leaves_of(group.up_expr)]
@@ -89,6 +89,22 @@ class DiagnosisMeasures(BlockMeasures):
                     f"{paths([self])[part]} depends on the units tied to it", "ask about its whole group"
                 )
             return Record(dict(zip(COLUMNS, by_owner.get(part) or [part.unavailability(time), *idle], strict=True)))
+        return self._ranked(by_owner, top)
+
+    def _importance_in_mission(self, t: float, part: DiagnosisMeasures | None) -> Record:
+        """A part is down, or up, from the start to the end."""
+        check_identity([self])
+        note("exact", "each part failed throughout, and perfect")
+        with np.errstate(all="ignore"), not_simulated(*_NO_IMPORTANCE_IN_MISSION):
+            found = MissionImportance(self.up_expr, self._instant(t, "importance", self.plan), namer([self]), PLANNER)
+            _warn_if_never_down(found.unavailability)
+            if part is not None:
+                return Record(dict(zip(COLUMNS, found.row(part.up_expr), strict=True)))
+            used = walk([self.up_expr])[1]
+            parts = [one for one in blocks_under([self]) if isinstance(one, UnitNode) or _is_chain_in(one, used)]
+            return self._ranked({one: found.row(one.up_expr) for one in parts}, found.unavailability)
+
+    def _ranked(self, by_owner: Mapping[object, list[float]], top: float) -> Table:
         names = paths([self])
         table = [
             (names[owner], *row) for owner, row in by_owner.items() if isinstance(owner, BlockNode) and owner in names
@@ -165,6 +181,11 @@ class DiagnosisMeasures(BlockMeasures):
         unavailability: Callable[[DiagnosisMeasures], float],
     ) -> _Found:
         """A dependent group is one part. The work is told of any that has no method, and is a leaf in its plan."""
+        if self.mission_end is not None:
+            raise RelangError(
+                "a mission has no cut sets, since it matters in which phase each unit fails",
+                "ask for those of each phase's block, or for importance(m)",
+            )
         try:
             return work(self.plan, [])
         except RelangError as error:
@@ -193,6 +214,18 @@ class DiagnosisMeasures(BlockMeasures):
                 note_long_run("unavailability", None, math.nan)  # of its parts
             return math.inf
         return float(checks.times("t", checks.number("t", t)))
+
+
+def _warn_if_never_down(unavailability: float) -> None:
+    if not unavailability:
+        warn(
+            "this block cannot be down then, so only `unavailability` and `birnbaum` have values",
+            "the other columns are ratios to its unavailability",
+        )
+
+
+def _is_chain_in(block: BlockNode, used: Container[Expr]) -> bool:
+    return isinstance(block, SourceNode) and vars(block).get("up_expr") in used
 
 
 def _has_a_method(block: BlockMeasures, t: float | None) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from relang.basics import checks
 from relang.basics.accuracy import open_trace, warn
 from relang.basics.dimensions import Times
+from relang.errors import RelangError
 from relang.expressions.graph import Expr, walk
 from relang.expressions.operations import Op
 
@@ -39,6 +40,15 @@ def note_long_run(measure: str, t: Times | None, value: object) -> None:
         for figures in (_latest.figures, trace.long_run if trace else {}):
             figures.pop(measure, None)
             figures[measure] = value
+
+
+def refuse_long_run(measure: str) -> None:
+    """For a block that holds a mission."""
+    if measure in ("mtbf", "mttr"):
+        raise RelangError(
+            f"a mission fails at most once and has no long run, so it has no {measure}",
+            "ask for unreliability(m), or about the block of one phase",
+        )
 
 
 def warn_in_model(rate: Expr) -> None:

@@ -19,15 +19,16 @@ from relang.basics.estimated import increase
 from relang.basics.fallback import fallback, wants_a_method
 from relang.basics.results import Table
 from relang.blocks.core.last_resort import by_any_method, first_failures
-from relang.blocks.core.long_run import note_long_run
+from relang.blocks.core.long_run import note_long_run, refuse_long_run
 from relang.blocks.core.naming import namer
 from relang.blocks.core.node import BlockNode
 from relang.blocks.core.quantities import RandomQuantity, performance_of, plan_for
 from relang.blocks.core.shortfall import Demand, shortfall_of
 from relang.engine.analysis import DOWN, FAILS, UP, Structure
+from relang.engine.dynamic.mission_rule import settled_after
 from relang.engine.error_bounds import SumsOfProducts, tables_under, with_bounds
 from relang.engine.laws.causes import Cause
-from relang.engine.static.modules import Leaf, modules_under
+from relang.engine.static.modules import Leaf, Module, modules_under
 from relang.errors import RelangError, listing
 from relang.expressions.operations import Op
 from relang.expressions.time_functions import WrittenTime
@@ -42,7 +43,7 @@ _EXPLAINED = ["module", "count", "method"]
 
 
 class BlockMeasures(BlockNode, LifeMeasures):
-    """Without `t`, a measure gives the long run."""
+    """Without `t`, a measure gives the long run or, if the block holds a mission, its value at the end of that."""
 
     @cached_property
     def plan(self) -> Structure:
@@ -56,7 +57,22 @@ class BlockMeasures(BlockNode, LifeMeasures):
         return {}
 
     def _by_any_method(self, by_engine: Callable[[], Any], measure: str, argument: object) -> Any:
+        if self.mission_end is not None:
+            refuse_long_run(measure)
+            if measure in ("mttf", "variance") and self._may_last_for_ever():
+                warn(
+                    f"a mission that succeeds never fails, so its {measure} is infinite",
+                    "ask for unreliability(m), or for phases(m)",
+                )
+                return math.inf
         return by_any_method(by_engine, measure, argument, self.up_expr, [self], self._simulated)
+
+    def _may_last_for_ever(self) -> bool:
+        """Whether it is made of missions alone, and may outlast them."""
+        if settled_after(self.up_expr) == math.inf:
+            return False
+        with tracing():
+            return self.reliability() > 0
 
     def _drawn(self, count: int, seed: int | None) -> Array:
         try:
@@ -226,11 +242,11 @@ class BlockMeasures(BlockNode, LifeMeasures):
         for module in reversed(modules_under([top])):
             for child in module.children:
                 counts[child] += counts[module]
-            if module is top or not isinstance(module, Leaf) or module.root.op != Op.UNIT:
+            if module is top or not _is_unit(module):
                 rows.append((self.plan.name(module.root), counts[module], module.method))
         units: Counter[str] = Counter()
         for module, count in counts.items():
-            if module is not top and isinstance(module, Leaf) and module.root.op == Op.UNIT:
+            if module is not top and _is_unit(module):
                 units[module.method] += count
         return Table.from_rows(_EXPLAINED, rows + [("units", n, law) for law, n in units.items()])
 
@@ -317,6 +333,10 @@ class BlockMeasures(BlockNode, LifeMeasures):
                 f"{doomed} never repaired, and so down in the long run",
                 f"ask for {asked}, or give it an mttr",
             )
+
+
+def _is_unit(module: Module) -> bool:
+    return isinstance(module, Leaf) and module.root.op == Op.UNIT and not module.law.is_a_course
 
 
 def _doomed(plan: Structure) -> str:

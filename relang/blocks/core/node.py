@@ -46,6 +46,7 @@ class BlockNode:
     is_scope = False  # whether it stands for an instance or a copy, so that names inside it are relative to it
     origin: Span | None = None
     claim: Claim | None = None
+    mission_end: float | None = None  # of the longest mission in it; a measure that is given no time is taken then
 
     @property
     def changes_with_time(self) -> bool:

@@ -49,6 +49,11 @@ class RandomQuantity(Term):
         if memory is not None:
             self._simulated = memory
 
+    @property
+    def mission_end(self) -> float | None:
+        """When it is taken if no time is given, should one of its blocks hold a mission."""
+        return max((block.mission_end for block in self.blocks if block.mission_end is not None), default=None)
+
     def derived(self, expr: Expr, operands: Sequence[Self]) -> Self:
         return type(self)(expr, [block for operand in operands for block in operand.blocks])
 
@@ -57,6 +62,7 @@ class RandomQuantity(Term):
     @overload
     def probability(self, t: Vector) -> Array: ...
     def probability(self, t: Times | None = None) -> Values:
+        t = self.mission_end if t is None else t
         if not is_boolean(self.expr) and not self._is_0_or_1(t):
             raise RelangError(
                 "probability needs a condition, and this is a quantity", "compare it, as in x >= 1, or use mean"
@@ -79,6 +85,7 @@ class RandomQuantity(Term):
         return self._mean_as("mean", t)
 
     def _mean_as(self, measure: str, t: Times | None) -> Values:
+        t = self.mission_end if t is None else t
         return self._by_any_method(lambda: self._mean_by_engine(measure, t), measure, t, self.expr)
 
     def _mean_by_engine(self, measure: str, t: Times | None) -> Values:
@@ -113,6 +120,7 @@ class RandomQuantity(Term):
         return {}
 
     def distribution(self, t: Times | None = None) -> Table:
+        t = self.mission_end if t is None else t
         self._check(t)
         try:
             return tabulate({"value": self.expr}, self.blocks, t)

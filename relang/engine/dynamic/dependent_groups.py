@@ -88,8 +88,9 @@ def agers(groups: Sequence[Expr]) -> dict[Expr, list[Membership]]:
 
 
 def menders(groups: Sequence[Expr]) -> dict[Expr, list[Membership]]:
-    """For each leaf, the members that it lies in, among those whose pace of repair is set."""
-    return _memberships(groups, {group for group in groups if group.data.rule.sets_mending}, leaves_of)
+    """For each leaf, the members that it lies in, among those whose pace of repair or whose stress is set."""
+    setting = {group for group in groups if group.data.rule.sets_mending or group.data.rule.sets_stress}
+    return _memberships(groups, setting, leaves_of)
 
 
 def _memberships(
@@ -127,6 +128,7 @@ def find_ties(root: Expr, name: Namer, parts_of: Parts = parts_in) -> tuple[Expr
     if groups:
         plain, groups = regrouped(plain, groups, {unit for tie in queues for unit in tie.leaves})
     _check_groups(groups, name, parts_of)
+    check_stresses(groups, name)
     overhauls = [_overhaul(stop, parts, groups) for stop, parts in renewed.items()]
     ties = _merged([Tie([group], [], leaves_of(group)) for group in groups] + queues + overhauls)
     used = walk([plain])[1] if ties else {}
@@ -265,6 +267,17 @@ def _check_groups(groups: list[Expr], name: Namer, parts_of: Parts) -> None:
         for part in (part for member in group.args for part in parts_of(member, pacing)):
             if (other := within.setdefault(part, group)) is not group and not (_is_hot(group) and _is_hot(other)):
                 raise _conflict(name(part), _called(group, other, "standby groups"))
+
+
+def check_stresses(groups: Sequence[Expr], name: Namer) -> None:
+    """Rules that put a leaf under stress must agree on it. It then counts once."""
+    stress_on: dict[Expr, object] = {}
+    for group in (group for group in groups if group.data.rule.sets_stress):
+        for i, member in enumerate(group.args):
+            for leaf in leaves_of(member) if (stress := group.data.rule.stress_on(i)) else ():
+                if stress_on.setdefault(leaf, stress) != stress:
+                    hint = "give its stress in one of them, by a map: stress = {pump: 2}"
+                    raise RelangError(f"{name(leaf)} is under a different `stress` in each of two missions", hint)
 
 
 def _is_hot(group: Expr) -> bool:

@@ -10,6 +10,7 @@ from relang.basics.caching import cached_property
 from relang.engine.dynamic.dependent_groups import Namer, Tie, find_ties, leaves_of, own_parts
 from relang.engine.dynamic.exploration import NotMarkov, TieProcess, TooManyStates
 from relang.engine.dynamic.group_chain import Layout, can_be_counted
+from relang.engine.dynamic.mission_courses import with_missions_solved
 from relang.engine.dynamic.rule_chain import RuleChain
 from relang.engine.method import Acceptance, Method, Planner, Query, Refusal, provided
 from relang.engine.planned_stops import is_stop
@@ -131,7 +132,7 @@ def _too_large(query: DependentGroup, explosion: TooManyStates) -> Refusal:
 
 
 def untied(root: Expr, name: Namer, planner: Planner) -> Expr:
-    root, ties = find_ties(root, name, own_parts)
+    root, ties = find_ties(with_missions_solved(root, name, planner), name, own_parts)
     if stop := next((leaf for tie in ties for leaf in tie.leaves if is_stop(leaf)), None):
         raise NoMethodError(f"{name(stop)} is tied to other parts, by an overhaul or a dependent group")
     if any(leaf.op == Op.SOURCE for tie in ties for leaf in tie.leaves):

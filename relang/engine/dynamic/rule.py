@@ -121,6 +121,15 @@ class Rule(ABC, Generic[State]):
         return type(self).ageing is not Rule.ageing
 
     @property
+    def sets_stress(self) -> bool:
+        """Whether `ageing` is instead a stress on every leaf of an input, which multiplies the pace that others set."""
+        return False
+
+    def stress_on(self, i: int) -> Hashable:
+        """Equal for inputs whose stress is the same at all times, and None for one that has none."""
+        return None
+
+    @property
     def sets_mending(self) -> bool:
         return type(self).mending is not Rule.mending
 

@@ -135,6 +135,23 @@ class JointSearch:
         start[_ESCAPED] += lost
         return self._joint(_Transitions(*map(np.concatenate, zip(*found, strict=True))), start)
 
+    def readings(self) -> dict[Expr, Array]:
+        """After the search: the value of each view in each state that was kept."""
+        return self._known_in(np.concatenate(self._kept_rows).T)
+
+    def moves_under(self, components: Sequence[Component]) -> tuple[Array, Array, Array]:
+        """After the search: the sources, targets and rates of the moves if the components had these other rates.
+
+        The target is -1 where it is no state that was kept.
+        """
+        local, rows = _LocalStates(components), np.concatenate(self._kept_rows)
+        moves, own_keys = local.moves_from(rows), local.keys(rows)
+        keys = own_keys[moves.origins] + local.weights[moves.after] - local.weights[moves.before]
+        by_key = np.argsort(own_keys)
+        nearest = by_key[np.minimum(np.searchsorted(own_keys, keys, sorter=by_key), len(rows) - 1)]
+        targets = np.where(own_keys[nearest] == keys, nearest, _DOWN)
+        return self._merged(_Transitions(moves.origins, targets, moves.rates, np.zeros(len(keys), bool)))[:3]
+
     def _joint(self, found: _Transitions, start: Array) -> Joint:
         is_move = found.sources != found.targets
         sources, targets, rates, mending = (field[is_move] for field in found)
@@ -235,9 +252,12 @@ class JointSearch:
         return up
 
     def _root_in(self, by_component: Array) -> Array:
+        return np.asarray(evaluate([self._root], self._known_in(by_component))[0])
+
+    def _known_in(self, by_component: Array) -> dict[Expr, Array]:
         known = {}
         for component, offset, states in zip(self._components, self._local.offsets, by_component, strict=True):
             for view, values in component.views.items():
                 is_up_then_down = values.tobytes() == b"\1\0"  # a comparison is quicker than a lookup
                 known[view] = states == offset if is_up_then_down else values[states - offset]
-        return np.asarray(evaluate([self._root], known)[0])
+        return known

@@ -76,6 +76,7 @@ class Law:
     stepwise = False  # whether its curve is constant between breakpoints
     quantified = True  # whether its probability is known
     is_lazy = False  # whether its chain is built only on demand, and may then be too large
+    is_a_course = False  # whether it stands for an independent part of a phased mission
     inner_units: Sequence[Expr] = ()  # if it stands for a module, those that the plan no longer shows
     cause = Cause.UNDETECTED  # of its falls, but for the replacements that its policy makes
     policy = RUN_TO_FAILURE

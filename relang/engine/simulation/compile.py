@@ -9,6 +9,7 @@ import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.engine.dynamic.dependent_groups import Membership, Namer, Tie, agers, find_ties, menders, own_parts
+from relang.engine.dynamic.mission_rule import settled_after
 from relang.engine.dynamic.rule import Rule
 from relang.engine.dynamic.standby_rule import standby_rule
 from relang.engine.laws.alternating_renewal import Renewed
@@ -59,6 +60,7 @@ class Assembly:
         self.machine, self.laws, self.chains, self.rules = machine, tables.laws, tables.chains, tables.rules
         self.operations = [Expr(node.op, (), None if node.op in _OPS else node.data) for node in order]
         self.tied = {tables.number[leaf] for tie in ties for leaf in tie.leaves}
+        self.settled_after = settled_after(expr)
         self.root, self.order, self.name = root, order, name
 
     def __getstate__(self) -> dict[str, object]:
@@ -241,7 +243,7 @@ class _Tables:
                 self._clocks.append(m.Clock(m.SWITCHOVER, number, member=first_member + i))
             else:
                 self._clocks.append(m.Clock(m.TIMER, number, life=self._law_number(timer)))
-        if standby.dormancy != 1 if standby else rule.sets_ageing or rule.sets_mending:
+        if standby.dormancy != 1 if standby else rule.sets_ageing or rule.sets_mending or rule.sets_stress:
             parts = [part for part in walk(node.args)[0] if part.op in (Op.UNIT, Op.SOURCE, Op.RULE)]
             self._paced += sorted((self.number[part] for part in parts if not is_stop(part)), reverse=True)
         row = m.Group(
@@ -252,6 +254,7 @@ class _Tables:
             row = row._replace(**vars(standby))
         else:
             self.rules[number] = rule
+            row = row._replace(sets_stress=rule.sets_stress)
         self._groups.append(row)
 
     def _members_over(self, memberships: Mapping[Expr, Sequence[Membership]]) -> _Runs:

@@ -57,6 +57,8 @@ class Simulator(Assembly):
         self, machine: Machine, starter: Starter, mode: int, times: Array, runs: int, seed: SeedSequence, of_all: int
     ) -> tuple[Array, int]:
         """The same, with the histories begun by `starter`."""
+        if mode == h.FIRST_FAILURE:  # a history that outlasts its mission would never end
+            times = np.minimum(times, self.settled_after)
         own, for_laws = map(np.random.default_rng, seed.spawn(2))
         is_long_run = mode >= h.WINDOW
         columns = h.STATES_COLUMN + len(machine.clocks) * (mode == h.STATES) if is_long_run else len(times)

@@ -12,7 +12,18 @@ from relang.blocks.components.unit import unit
 from relang.blocks.core import quantities
 from relang.blocks.core.diagnosis import DiagnosisMeasures
 from relang.blocks.core.measures import BlockMeasures
-from relang.blocks.structures import common_cause, crews, gates, network, outages, redundancy, scheduled, standby, stock
+from relang.blocks.structures import (
+    common_cause,
+    crews,
+    gates,
+    mission,
+    network,
+    outages,
+    redundancy,
+    scheduled,
+    standby,
+    stock,
+)
 from relang.language.library import adapted, mathematics
 from relang.language.runtime.builtin import NO_TRAITS, Builtin, Deferred, Role, Traits
 from relang.lifetimes.measures import LifeMeasures
@@ -89,6 +100,10 @@ SECTIONS: dict[str, list[Builtin]] = {
         ),
         *_deferred(Role.MEASURE, "relang.inference.processes", "expected_failures", traits=Traits(of_processes=True)),
         *_each(Role.STUDY, adapted.explain),
+    ],
+    "Phased missions": [
+        *_each(Role.CONSTRUCTOR, mission.phased, mission.phase),
+        *_deferred(Role.MEASURE, "relang.blocks.structures.phase_shares", "phases"),
     ],
     "Fault trees": [
         *_deferred(Role.CONSTRUCTOR, "relang.formats.openpsa.reader", "fault_tree", "node_of"),

@@ -5,13 +5,16 @@ from __future__ import annotations
 from relang.basics import checks
 from relang.basics.estimated import taken_as_sure
 from relang.basics.results import Table
+from relang.blocks.core.block import Block
 from relang.errors import RelangError
 from relang.expressions.terms import Term
 from relang.language.frontend import syntax as s
 from relang.language.frontend.resolver import Uses
 from relang.language.runtime import values as v
+from relang.language.runtime.builtin_adapter import to_python
 from relang.language.runtime.context import Context
 from relang.language.runtime.namespace import Scope
+from relang.language.runtime.objects import Instance
 from relang.language.runtime.stack import Evaluation, values_of
 from relang.language.runtime.values import Value
 from relang.limits import limit, past_limit, require_within
@@ -49,13 +52,15 @@ def evaluate_list(node: s.ListOf, scope: Scope) -> Evaluation[Value]:
 
 
 def evaluate_map(node: s.MapOf, scope: Scope) -> Evaluation[Value]:
-    pairs: dict[str | float, Value] = {}
+    pairs: dict[Value, Value] = {}
     for pair in node.pairs:
         key = taken_as_sure(v.amount_of((yield pair.key, scope)))
         if isinstance(key, Term) and isinstance(pair.key, s.Name):
             key = pair.key.name  # a state, in a chain's `start`
-        if not isinstance(key, str | int | float):
-            raise RelangError(f"a key must be a number or text, not {v.describe(key)}", None, pair.key.span)
+        if isinstance(key, Instance | list):  # of the blocks in a phase's `stress`
+            key = tuple(checks.flatten(to_python(key)))
+        if not (isinstance(key, str | int | float) or all(isinstance(one, Block) for one in checks.flatten(key))):
+            raise RelangError(f"a key must be a number, text or a block, not {v.describe(key)}", None, pair.key.span)
         if key in pairs:
             raise RelangError(f"the key {pair.key.span.text} stands twice in this map", "keep one", pair.key.span)
         pairs[key] = yield pair.value, scope

@@ -76,6 +76,13 @@ class Chain:
         """For each state, its closed class, or -1."""
         return closed_classes(self.sources, self.targets, self.size, self.inflows if self.size > SMALL else None)
 
+    @cached_property
+    def has_cycles(self) -> bool:
+        """Whether it can come back to a state that it has left."""
+        from scipy.sparse.csgraph import connected_components
+
+        return bool(self.rates.size and connected_components(self.inflows, connection="strong")[0] < self.size)
+
     def restarting(self, inside: Array, start: Array) -> tuple[Chain, float]:
         """A chain on the given states, after a state 0 that stands for all others and starts it again at some pace.
 

@@ -11,11 +11,14 @@ from relang.basics.accuracy import note
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.errors import NoMethodError
+from relang.limits import limit
 from relang.solvers.ctmc.absorption import accumulated_within, limiting
 from relang.solvers.ctmc.chain import Chain
 from relang.solvers.ctmc.index import MOST_FOR_SQUARING, SMALL
 from relang.solvers.ctmc.quotient import quotient
 from relang.solvers.ctmc.rewards import Rewards
+
+_WORK_PER_SWEEP, _MOST_JUMPS = 5e5, 1e7
 
 
 def transient(chain: Chain, times: Array, rewards: Rewards, *, accumulated: bool = False) -> Array:
@@ -26,6 +29,23 @@ def transient(chain: Chain, times: Array, rewards: Rewards, *, accumulated: bool
         return values
     note("exact", chain.title)
     return chain.squaring.at(times, rewards.dense(chain.size), accumulated)
+
+
+def distribution_at(chain: Chain, time: float) -> Array:
+    """The probability of every state at one finite time."""
+    if not (time and chain.rates.size):
+        return chain.start
+    note("exact", chain.title)
+    if chain.size > SMALL:
+        from relang.solvers.ctmc.uniformisation import Jumps, jumps_needed, pace_of
+
+        jumps = jumps_needed(pace_of(chain) * time)
+        most_work = chain.size**3 if chain.size <= MOST_FOR_SQUARING else _WORK_PER_SWEEP * limit("sweeps")
+        if jumps * len(chain.rates) <= most_work and jumps <= _MOST_JUMPS:
+            return Jumps(chain, Rewards.of(chain.start)).distribution_at(time)
+        if chain.size > MOST_FOR_SQUARING:
+            raise NoMethodError(f"this chain of {chain.size:,} states is too stiff to follow each state over time")
+    return chain.squaring.at(np.array([time]), np.eye(chain.size), False)[:, 0]
 
 
 def steady_state(chain: Chain, rewards: Rewards) -> Array:

@@ -62,6 +62,11 @@ class Jumps:
         weights = _poisson(mean, known, math.ceil(jumps_needed(mean)))
         return mean / self.pace, self.take(len(weights), weights)
 
+    def distribution_at(self, time: float) -> Array:
+        """Before any jump has been taken."""
+        weights = _poisson(self.pace * time, 0, math.ceil(jumps_needed(self.pace * time)))
+        return self.take(len(weights), weights)
+
     def value(self, time: float, accumulated: bool) -> Array:
         mean = self.pace * time
         spread = 38 * math.sqrt(mean) + 200

@@ -161,7 +161,7 @@ def _affect_timers(
 
 
 def _ageing(m: Machine, w: Work, node: int, is_chain: bool) -> float:
-    """That of the fastest member that the node lies directly in."""
+    """That of the fastest member that the node lies directly in, times any stress."""
     part = m.parts[node]
     fastest = 0.0 if part.end_ager > part.first_ager else 1.0
     for place in range(part.first_ager, part.end_ager):
@@ -171,6 +171,11 @@ def _ageing(m: Machine, w: Work, node: int, is_chain: bool) -> float:
         if is_chain and not w.value[m.members[i].node]:
             pace = 1.0  # or it would never be mended
         fastest = pace if pace > fastest else fastest
+    for place in range(part.first_mender, part.end_mender):
+        i = m.menders[place]
+        if m.groups[m.members[i].group].sets_stress and w.members[i].ageing != 1:
+            fastest *= w.members[i].ageing
+            break  # all that stress one leaf agree
     return fastest
 
 

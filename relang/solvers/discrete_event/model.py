@@ -134,7 +134,7 @@ class Calendar(NamedTuple):
 
 
 class Group(NamedTuple):
-    """A STANDBY or RULE node. Only the former has the last five columns."""
+    """A STANDBY or RULE node. Only the former has the columns from `k` to `switch_back`."""
 
     node: int
     first_member: int
@@ -148,6 +148,7 @@ class Group(NamedTuple):
     switch: float = 1.0
     switching: float = 0.0
     switch_back: bool = False
+    sets_stress: bool = False  # of a RULE
 
 
 class Member(NamedTuple):
