@@ -12,6 +12,7 @@ from relang.basics.results import Record, Table
 from relang.blocks.components.basic_events import house_event, periodic_test
 from relang.blocks.components.conditions import up_while
 from relang.blocks.components.copies import copies, without_repair
+from relang.blocks.components.costs import cost_rate, life_cycle_cost
 from relang.blocks.components.demand import deficit, meets, performance
 from relang.blocks.components.legion import Cohort, Legion, Maniple, cohort, cohorts, harmonic, interact, legion, rss
 from relang.blocks.components.markov import MarkovChain, markov, state_count

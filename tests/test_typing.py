@@ -56,6 +56,9 @@ assert_type(wear.quantile(0.1), float)
 assert_type(wear.quantile((0.1, 0.5)), Array)
 assert_type(wear.sample(3), Array)
 assert_type(pump.mttf(), float)
+assert_type(rl.cost_rate(pump, downtime=5), float)
+assert_type(pump.life_cycle_cost([1, 2], 5, 1e-3), Array)
+assert_type(rl.life_cycle_cost(pump, 9, downtime=5), float)
 """,
     "what stands for a block": """
 pair = rl.copies(pump, 2)

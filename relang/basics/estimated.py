@@ -87,6 +87,24 @@ def increase(earlier: Callable[[], Values], later: Callable[[], Values]) -> Valu
     return found
 
 
+def weighted_sum(parts: Sequence[tuple[float, Callable[[], Values]]], start: Values) -> Values:
+    """Of measures with weights of 0 or more, with its interval left in the open trace if any is simulated."""
+    total = Bounded(start, start, start)
+    with tracing() as whole:
+        for weight, measure in parts:
+            with tracing() as trace:
+                value = measure()
+            trace.replay()
+            part = trace.bounded if trace.unasked and trace.bounded else Bounded(value, value, value)
+            total = Bounded(*(so_far + weight * more for so_far, more in zip(total, part, strict=True)))
+    whole.bounded = None  # those of one part
+    if whole.unasked and whole.do_intervals_cover:
+        whole.conclude(total)
+    whole.replay()
+    found: Values = total.value
+    return found
+
+
 def _at_least_0(values: Values) -> Values:
     return np.maximum(values, 0.0) if isinstance(values, np.ndarray) else max(values, 0.0)
 

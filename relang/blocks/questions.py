@@ -20,7 +20,8 @@ from relang.monte_carlo.question import OF_FIRST_FAILURE, OF_FLOW, Question
 _OF_STATE = ("availability", "unavailability", "mean_availability", "mean_unavailability", "effectiveness")
 _OF_QUANTITY = ("probability", "mean", "accumulated", "frequency", "deficit")
 _OF_A_LIFE = ("quantile", "variance", "cumulative_hazard", "density", "hazard", "mean_residual_life")
-MEASURES = (*OF_FIRST_FAILURE, *_OF_A_LIFE, *_OF_STATE, *OF_FLOW, "expected_failures", *_OF_QUANTITY)
+COSTS = {"cost_rate": "cost_rate", "life_cycle_cost": "running_cost"}  # and what is simulated for each
+MEASURES = (*OF_FIRST_FAILURE, *_OF_A_LIFE, *_OF_STATE, *OF_FLOW, "expected_failures", *_OF_QUANTITY, *COSTS)
 
 Subject: TypeAlias = BlockLike | Varying | Transition
 

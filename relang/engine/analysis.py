@@ -10,7 +10,7 @@ from relang.basics.accuracy import Trace, note, tracing
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.engine.dynamic.dependent_groups import Namer, find_ties, own_parts
-from relang.engine.failure_count import FailureCount
+from relang.engine.failure_count import FailureCount, integral_of_frequency
 from relang.engine.first_passage.first_failure import first_failure
 from relang.engine.first_passage.product_chain import joint_chain
 from relang.engine.impulses import Impulses
@@ -18,7 +18,7 @@ from relang.engine.laws import time_average
 from relang.engine.laws.base import MarkovForm
 from relang.engine.laws.causes import Cause
 from relang.engine.laws.sources import Clock
-from relang.engine.method import Planner
+from relang.engine.method import Planner, Refusal
 from relang.engine.planned_stops import has_stops
 from relang.engine.static.cut_sets import CutSets
 from relang.engine.static.decomposition import Decomposition
@@ -113,6 +113,14 @@ class Structure:
     def failure_count(self, times: Array, since: float = 0.0, counted: Cause = Cause.FAILURE) -> Array:
         self._require_causes_apart(counted)
         return self.planner.solve(FailureCount(self.modules, self.evaluator, self.curve, times, since, counted))
+
+    def discounted_count(self, times: Array, discount: float, counted: Cause) -> Array:
+        """The same from new, where a fall at the time t counts for exp(-discount · t)."""
+        self._require_causes_apart(counted)
+        query = FailureCount(self.modules, self.evaluator, self.curve, times, counted=counted)
+        if isinstance(counts := integral_of_frequency(query, discount), Refusal):
+            raise NoMethodError("these failures cannot be discounted: a density has no bound where another part leaps")
+        return counts
 
     def _require_causes_apart(self, counted: Cause) -> None:
         """The chain of a dependent group takes every failure in it as undetected."""

@@ -107,20 +107,30 @@ class FrequencyIntegral(Method[FailureCount, Array]):
     scope = "Any other"
 
     def solve(self, query: FailureCount) -> Array | Refusal:
-        laws, end = query.evaluator.laws, float(query.times.max())
-        note("numerical", "adaptive quadrature")
-        # A frequency that is right on average will do only for a long period.
-        is_long = query.since <= (1 - _LEAST_SHARE) * query.times.min()
-        spread_out = integrate_steep(
-            lambda t: query.curve(Clock(t, integrated_to=end if is_long else 0.0, counted=query.counted), True)[2],
-            query.times,
-            breakpoints=distinct([time for law in laws for time in law.breakpoints(end)]),
-            peaks=distinct([time for law in laws for time in law.bursts(end) if time > 1e-9 * end]),
-            tolerance=max(law.tolerance for law in laws),
-            start=query.since,
-        )
-        counts = np.asarray(spread_out + _at_instants(query))
-        return counts if np.isfinite(counts).all() else Refusal("a density has no bound where another part leaps")
+        return integral_of_frequency(query)
+
+
+def integral_of_frequency(query: FailureCount, discount: float = 0.0) -> Array | Refusal:
+    """With a `discount`, a fall at the time t counts for exp(-discount · t)."""
+    laws, end = query.evaluator.laws, float(query.times.max())
+    note("numerical", "adaptive quadrature")
+    # A frequency that is right on average will do only for a long period.
+    is_long = query.since <= (1 - _LEAST_SHARE) * query.times.min()
+
+    def frequency(t: Array) -> Array:
+        falls = query.curve(Clock(t, integrated_to=end if is_long else 0.0, counted=query.counted), True)[2]
+        return np.asarray(falls * np.exp(-discount * t))
+
+    spread_out = integrate_steep(
+        frequency,
+        query.times,
+        breakpoints=distinct([time for law in laws for time in law.breakpoints(end)]),
+        peaks=distinct([time for law in laws for time in law.bursts(end) if time > 1e-9 * end]),
+        tolerance=max(law.tolerance for law in laws),
+        start=query.since,
+    )
+    counts = np.asarray(spread_out + _at_instants(query, discount))
+    return counts if np.isfinite(counts).all() else Refusal("a density has no bound where another part leaps")
 
 
 def _between_totals(query: FailureCount, totals_by: Callable[[Array], Array]) -> Array | Refusal:
@@ -131,7 +141,7 @@ def _between_totals(query: FailureCount, totals_by: Callable[[Array], Array]) ->
     return counts if (counts >= _LEAST_SHARE * totals[0]).all() else Refusal("most failures come before the period")
 
 
-def _at_instants(query: FailureCount) -> Array:
+def _at_instants(query: FailureCount, discount: float) -> Array:
     """The failures that no density shows, those at each time itself included."""
     impulses, ends = Impulses(query.modules, query.evaluator, query.counted), distinct(query.times) * (1 + 4 * SAME)
     leaps = {law: some for law in query.evaluator.laws if (some := law.leaps(ends[-1])).size}
@@ -140,7 +150,7 @@ def _at_instants(query: FailureCount) -> Array:
     if not instants.size or not any(_may_fail(law, some, query) for law, some in leaps.items()):
         return np.zeros(len(query.times))
     periods = np.split(instants, np.searchsorted(instants, ends[:-1], side="right"))
-    counts = [impulses.count(Clock(some), list(leaps)) if some.size else 0.0 for some in periods]
+    counts = [impulses.count(Clock(some), list(leaps), discount) if some.size else 0.0 for some in periods]
     return np.asarray(np.cumsum(counts)[np.searchsorted(ends, query.times)])
 
 

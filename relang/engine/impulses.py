@@ -53,13 +53,16 @@ class Impulses:
         """Under a NOT gate, the repairs at any test can be failures."""
         return bool(law.causes & self._counted) and (law.has_impulses or not self._modules.top.monotone)
 
-    def count(self, clock: Clock, laws: list[Law]) -> float:
-        """The expected number of failures at the clock's times, and in the slivers after them, as these laws pass."""
+    def count(self, clock: Clock, laws: list[Law], discount: float = 0.0) -> float:
+        """The expected number of failures at the clock's times, and in the slivers after them, as these laws pass.
+
+        With a `discount`, one at the time t counts for exp(-discount · t).
+        """
         clock = clock._replace(counted=self._counted)
         passages = {law: law.counted_passage(clock) for law in laws}
-        total = 0.0
+        total, worth = 0.0, np.exp(-discount * clock.times)
         for stage in range(len(Passage._fields) - 1):
-            total += self._in_stage({law: self._change(law, one, stage) for law, one in passages.items()}, clock)
+            total += self._in_stage({law: self._change(law, one, stage) for law, one in passages.items()}, clock, worth)
         return total
 
     def _change(self, law: Law, passage: Passage, stage: int) -> tuple[State, State]:
@@ -67,7 +70,7 @@ class Impulses:
         start, end = passage[stage], passage[stage + 1]
         return start, end if law.causes & self._counted else end._replace(up=start.up, down=start.down)
 
-    def _in_stage(self, changes: Changes, clock: Clock) -> float:
+    def _in_stage(self, changes: Changes, clock: Clock, worth: Array) -> float:
         failing, mending, changing = np.zeros((3, len(clock.times)), int)  # units
         for law, (_, end) in changes.items():
             failing += self._units[law] * (end.fails > 0)
@@ -81,11 +84,13 @@ class Impulses:
         fails_unseen = any(law.first_failure().atoms.at_zero for law in changes)
         if len(at_once) > (0 if fails_unseen else _MOST_COINCIDENCES):
             note("approximate", "failures and repairs that fall on one instant are taken in a random order")
-            return self._drawn_out(changes, clock, np.flatnonzero(matters))
-        total = self._drawn_out(changes, clock, np.flatnonzero(in_order))
-        return total + sum(self._up_then_down(changes, clock, place) for place in at_once.tolist())
+            return self._drawn_out(changes, clock, np.flatnonzero(matters), worth)
+        total = self._drawn_out(changes, clock, np.flatnonzero(in_order), worth)
+        return total + sum(
+            float(worth[place]) * self._up_then_down(changes, clock, place) for place in at_once.tolist()
+        )
 
-    def _drawn_out(self, changes: Changes, clock: Clock, places: Array) -> float:
+    def _drawn_out(self, changes: Changes, clock: Clock, places: Array, worth: Array) -> float:
         if not places.size:
             return 0.0
 
@@ -96,7 +101,7 @@ class Impulses:
                 up, down = ((1 - gone) * start[side][columns] + gone * end[side][columns] for side in (0, 1))
                 given[law] = State(up, down, end.fails[columns] / _SPAN, end.mends[columns] / _SPAN)
             state = self._evaluator.state(clock._replace(times=clock.times[columns]), flows=True, given=given)
-            return np.asarray(state.fails.reshape(len(shares), -1).sum(axis=1) * _SPAN)
+            return np.asarray(state.fails.reshape(len(shares), -1) @ worth[places] * _SPAN)
 
         total = float(integrate(flow, np.array([0.0, 1.0])))
         return total if total > 1e20 * _SPAN else 0.0  # or it is a chain's own flow

@@ -52,8 +52,6 @@ class Unit(Block, UnitNode):
     replace_at: float | None = None
     replace_time: Lifetime | None = None
     restoration = 1.0
-    repair_cost = 0.0
-    replace_cost = 0.0
 
     def __init__(self, law: Law, pei: float = 1.0, label: str | None = None) -> None:
         self.law = law

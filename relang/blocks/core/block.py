@@ -13,6 +13,7 @@ from relang.basics.caching import cached_property
 from relang.basics.dimensions import Times, Values
 from relang.basics.pickling import Nested
 from relang.basics.results import Record
+from relang.blocks.core.costs import CostMeasures
 from relang.blocks.core.diagnosis import DiagnosisMeasures
 from relang.blocks.core.naming import BareScope, full_name, namer, paths
 from relang.blocks.core.node import UnitNode, blocks_under
@@ -28,11 +29,11 @@ from relang.lifetimes.coerce import LifeLike
 if TYPE_CHECKING:
     import networkx as nx
 
-_PLANS = ("plan", "_until_down", "_simulated")
+_PLANS = ("plan", "_until_down", "_simulated", "_charges")
 _DERIVED = (*_PLANS, "name", "scope", "is_scope", "_derived")
 
 
-class Block(DiagnosisMeasures, Nested):
+class Block(DiagnosisMeasures, CostMeasures, Nested):
     """Anything that can fail. Blocks never change once made; only a name is given to them, once."""
 
     noun = "a block"

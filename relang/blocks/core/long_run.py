@@ -21,6 +21,7 @@ _INSTEAD = {
     **dict.fromkeys(["unavailability", "mean_unavailability"], "mean_unavailability(b, t) * t"),
     **dict.fromkeys(["mean", "probability", "distribution"], "accumulated(x, t) of the quantity or condition itself"),
     **dict.fromkeys(["failure_frequency", "mtbf", "mttr"], "expected_failures(b, t)"),
+    "cost_rate": "life_cycle_cost(b, t)",
     "deficit": "accumulated(max(demand - performance(b), 0), t)",
 }
 

@@ -109,6 +109,7 @@ class UnitNode(BlockNode):
 
     law: Law
     cost = weight = 0.0
+    repair_cost = replace_cost = stop_cost = 0.0  # at each failure, planned replacement and scheduled stop
 
     @property
     def changes_with_time(self) -> bool:

@@ -13,6 +13,7 @@ from relang.basics.dimensions import Array
 from relang.engine.laws.causes import RUN_TO_FAILURE, Cause
 from relang.engine.laws.phase_type import ChainLifetime
 from relang.engine.laws.sources import Clock, chain_key, expected
+from relang.errors import NoMethodError
 from relang.expressions.graph import Expr
 from relang.lifetimes import Family, Lifetime
 from relang.lifetimes.base import Timeless
@@ -121,6 +122,14 @@ class Law:
 
     def markov(self) -> MarkovForm | None:
         return None
+
+    def replacement_rate(self) -> float:
+        """Of the replacements that its policy makes, in the long run. Those that take no time are in no flow."""
+        raise NoMethodError("no method counts the planned replacements of this unit")
+
+    def replacements_by(self, times: Array) -> Array:
+        """How many of them have begun by each time, from new. Where that jumps or bends is a breakpoint."""
+        raise NoMethodError("no method counts the planned replacements of this unit")
 
     def require_one_part(self) -> None:
         """Refuse a question about each part, if this stands for several that the user holds apart."""

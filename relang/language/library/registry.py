@@ -10,6 +10,7 @@ from relang.blocks.components import basic_events, conditions, demand, legion, m
 from relang.blocks.components import copies as duplicates
 from relang.blocks.components.unit import unit
 from relang.blocks.core import quantities
+from relang.blocks.core.costs import CostMeasures
 from relang.blocks.core.diagnosis import DiagnosisMeasures
 from relang.blocks.core.measures import BlockMeasures
 from relang.blocks.structures import (
@@ -94,6 +95,8 @@ SECTIONS: dict[str, list[Builtin]] = {
             BlockMeasures.effectiveness,
             BlockMeasures.functional_entropy,
             BlockMeasures.recovery_entropy,
+            CostMeasures.cost_rate,
+            CostMeasures.life_cycle_cost,
             DiagnosisMeasures.importance,
             DiagnosisMeasures.cut_sets,
             DiagnosisMeasures.count_cut_sets,

@@ -27,7 +27,7 @@ def value(text):
         ("minimise((n - 0.7)^2, n, [0, 1]).at", 0.7),
         ("minimise(price + curve, [x, n], [[1 h, 1 wk], 1..6]).at", [20, 4]),
         ("minimise(price + curve, [x, n], [[1 h, 1 wk], 1..2]).x to min", 1200),
-        ('maximize(if order == "fcfs" then 1 else 2, order, ["fcfs", "priority"]).value', 2),
+        ('maximize(if order == "fcfs" then 1 else 2, order, ["fcfs", "listed"]).value', 2),
     ],
 )
 def test_ranges_choices_and_dimensions(text, expected):
