@@ -59,6 +59,10 @@ assert_type(pump.mttf(), float)
 assert_type(rl.cost_rate(pump, downtime=5), float)
 assert_type(pump.life_cycle_cost([1, 2], 5, 1e-3), Array)
 assert_type(rl.life_cycle_cost(pump, 9, downtime=5), float)
+assert_type(pump, rl.Unit)
+assert_type(rl.unit(rate=1e-6, detected=0.9, test_interval=rl.yr).pfd(), float)
+assert_type(pump.pfh(t=[1, 2]), Array)
+assert_type(pump.sil("high"), int)
 """,
     "what stands for a block": """
 pair = rl.copies(pump, 2)
@@ -168,7 +172,7 @@ MISTAKES = {
     "rl.mixture([wear, 3], [0.5, 0.5])": "list-item",
     "rl.unit(life=1000)": "arg-type",
     'rl.unit(q="low")': "arg-type",
-    "rl.unit(mtfb=1000)": "call-arg",
+    "rl.unit(mtfb=1000)": "call-overload",
     "rl.fit(wear, data)": "call-overload",
     'rl.fit(rl.weibull, "lives.csv")': "arg-type",
     "rl.fit(rl.weibull, history)": "arg-type",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 from relang.basics import checks
 from relang.blocks.components.coerce import as_block
@@ -11,6 +11,7 @@ from relang.blocks.core.block import BlockLike
 from relang.blocks.core.naming import check_identity, namer
 from relang.blocks.core.node import BlockNode
 from relang.blocks.core.quantities import Transition, Varying, as_quantity
+from relang.blocks.core.safety import figure_for
 from relang.blocks.core.shortfall import Demand
 from relang.errors import NoMethodError
 from relang.expressions.graph import Expr, is_boolean
@@ -21,20 +22,33 @@ _OF_STATE = ("availability", "unavailability", "mean_availability", "mean_unavai
 _OF_QUANTITY = ("probability", "mean", "accumulated", "frequency", "deficit")
 _OF_A_LIFE = ("quantile", "variance", "cumulative_hazard", "density", "hazard", "mean_residual_life")
 COSTS = {"cost_rate": "cost_rate", "life_cycle_cost": "running_cost"}  # and what is simulated for each
-MEASURES = (*OF_FIRST_FAILURE, *_OF_A_LIFE, *_OF_STATE, *OF_FLOW, "expected_failures", *_OF_QUANTITY, *COSTS)
+MEASURES = (
+    *OF_FIRST_FAILURE,
+    *_OF_A_LIFE,
+    *_OF_STATE,
+    *OF_FLOW,
+    "expected_failures",
+    *_OF_QUANTITY,
+    *COSTS,
+    "pfd",
+    "sil",
+)
 
 Subject: TypeAlias = BlockLike | Varying | Transition
 
 
-def question(subject: Subject, measure: str, demand: Demand | None = None) -> Question:
+def question(subject: Subject, measure: str, demand: Demand | str | None = None) -> Question:
+    """`demand` is that of a deficit, or the mode of operation of `sil`, which asks for the figure that it judges."""
     if measure not in MEASURES:
         raise NoMethodError(f"this has no method for `{measure}`", f"it has one for {', '.join(MEASURES)}")
+    measure = figure_for(demand or "low") if measure == "sil" else measure
+    measure = "mean_unavailability" if measure == "pfd" else measure
     blocks: tuple[BlockNode, ...]
     if measure in _OF_QUANTITY:
         if (measure == "frequency") != isinstance(subject, Transition):
             raise checks.wrong("x", "a named transition" if measure == "frequency" else "a random quantity", subject)
         if measure == "deficit":
-            quantity = shortfall(subject, demand)
+            quantity = shortfall(subject, cast("Demand | None", demand))
         else:
             quantity = subject.rate if isinstance(subject, Transition) else as_quantity(subject)
         expr, blocks = quantity.expr, quantity.blocks

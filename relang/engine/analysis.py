@@ -44,6 +44,10 @@ class Structure:
             self._modules = Decomposition(expr, name, planner, fixes=lambda flag: flag not in kept_flags)
 
     @property
+    def expr(self) -> Expr:
+        return self._expr
+
+    @property
     def fixed_flags(self) -> list[Expr]:
         """The units of probability 0 or 1 that were simplified away."""
         return self._modules.fixed_flags

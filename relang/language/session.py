@@ -9,6 +9,7 @@ from typing import Any
 
 from relang.basics.accuracy import tracing
 from relang.basics.inputs import guarding
+from relang.blocks.components.channel import Channel
 from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block
 from relang.blocks.core.node import blocks_under
@@ -151,7 +152,7 @@ class Session:
         blocks = {block: name for name, block in reversed(values.items()) if isinstance(block, Block)}
         inner = {member for block in blocks_under(blocks) for member in block.members}
         tops = {name: block for block, name in reversed(blocks.items()) if block not in inner}
-        return {name: block for name, block in tops.items() if not isinstance(block, Unit)} or tops
+        return {name: block for name, block in tops.items() if not isinstance(block, Unit | Channel)} or tops
 
     def check(self, names: frozenset[str] | None = None) -> list[Diagnostic]:
         """Evaluate the named definitions, or every statement, as far as that goes without solving."""

@@ -15,8 +15,10 @@ from relang.errors import RelangError
 from relang.lifetimes import integrals
 from relang.lifetimes.base import Lifetime
 from relang.lifetimes.coerce import LifeLike, as_lifetime
+from relang.lifetimes.exponential import Exponential
 from relang.lifetimes.fixed import Fixed
 from relang.lifetimes.floors import note_conditional, with_floor
+from relang.lifetimes.weibull import Weibull
 
 LifeOrAmount: TypeAlias = LifeLike | Amount
 
@@ -142,6 +144,16 @@ class HazardShare(Derived):
 
     def jumps(self) -> Sequence[float]:
         return self.life.jumps()
+
+
+def hazard_share(life: Lifetime, share: float) -> Lifetime:
+    """The life whose hazard is that share of this one's, in the same family if there is one."""
+    if share == 1:
+        return life
+    rate = life.constant_rate() if share else 0.0
+    if rate is None and isinstance(life, Weibull) and life.shape > 0.1:
+        return Weibull(life.shape, life.scale * share ** (-1 / life.shape))
+    return HazardShare(life, share) if rate is None else Exponential(share * rate)
 
 
 def degradation(rates: Rates, coefficients: Numbers, limit: LifeOrAmount) -> Lifetime:

@@ -78,11 +78,20 @@ def _by_measure(asked: Question, times: Array, has_times: bool, request: Request
         return _of_a_whole_life(asked, times, request)
     if measure in _RATES and times[-1] < math.inf:
         return rare.rates_at(asked, times, request)
+    if measure == "pfh" and times[-1] < math.inf:
+        return _mean_frequency(asked, times, request)
     if measure == "expected_failures":
         return rare.at_times(asked, times, WINDOW, request) or Estimate(np.zeros((3, len(times))), 0, 0)
     if measure == "cumulative_hazard" or (measure in _OF_A_CHANCE_TO_FAIL and asked.beside):
         return _through_the_unreliability(asked, times, request)
     return _plain_or_split(asked, times, has_times, request)
+
+
+def _mean_frequency(asked: Question, times: Array, request: Request) -> Estimate:
+    if not times[0]:
+        raise checks.wrong("t", "above 0", times[0])
+    counts = _by_measure(asked._replace(measure="expected_failures", causes=asked.counted), times, True, request)
+    return counts._replace(rows=counts.rows / times)
 
 
 def _plain_or_split(asked: Question, times: Array, has_times: bool, request: Request) -> Estimate:

@@ -41,7 +41,7 @@ _OF_THE_VALUE = (
     *("probability", "mean", "effectiveness", "deficit", "frequency"),
 )
 _IF_DOWN = {"reliability": 0.0, "unreliability": 1.0, "mttf": 0.0, "variance": 0.0}
-_OF_CHANGES = {"failure_frequency": 0.0, "expected_failures": 0.0, "mtbf": math.inf, "mttr": math.nan}
+_OF_CHANGES = {"failure_frequency": 0.0, "pfh": 0.0, "expected_failures": 0.0, "mtbf": math.inf, "mttr": math.nan}
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from relang.lifetimes import Lifetime
 OF_FIRST_FAILURE = ("reliability", "unreliability", "mttf")
 OF_FLOW = ("failure_frequency", "pfh", "mtbf", "mttr")
 OF_COSTS = ("cost_rate", "running_cost")
+PFH_OF_ALL = "pfh without trips"  # the name of a measure, in which detected failures count too
 _COUNTED = {"mttr": Cause.ANY, "pfh": Cause.UNDETECTED}
 
 
@@ -31,6 +32,11 @@ class Question(NamedTuple):
     name: Namer
     beside: Lifetime | None = None  # for a first failure: a known life in series with it, and independent of it
     tariff: Tariff | None = None  # for a cost
+    causes: Cause | None = None  # if it counts other falls than its measure usually does
+
+    @classmethod
+    def of(cls, measure: str, expr: Expr, name: Namer) -> Question:
+        return cls("pfh", expr, name, causes=Cause.FAILURE) if measure == PFH_OF_ALL else cls(measure, expr, name)
 
     @property
     def is_share(self) -> bool:
@@ -40,4 +46,4 @@ class Question(NamedTuple):
     @property
     def counted(self) -> Cause:
         """The falls that it counts."""
-        return _COUNTED.get(self.measure, Cause.FAILURE)
+        return self.causes or _COUNTED.get(self.measure, Cause.FAILURE)

@@ -70,7 +70,7 @@ class Unanswered(Query[Array]):
         measure, for_ever = self.measure, np.isinf(at)
         if measure in _AT_AN_INSTANT:
             return [(_AT_AN_INSTANT[measure], at == 0), (measure, for_ever), (measure, (at > 0) & ~for_ever)]
-        if measure in (*_WITH_A_LONG_RUN, "failure_frequency", "cost_rate"):
+        if measure in (*_WITH_A_LONG_RUN, "failure_frequency", "pfh", "cost_rate"):
             return [(measure, for_ever), (measure, ~for_ever)]
         return [(measure, np.full(at.shape, True))]
 

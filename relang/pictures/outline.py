@@ -9,6 +9,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from relang.basics.results import cell_text
+from relang.blocks.components.channel import Channel
 from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block
 from relang.blocks.core.node import blocks_under
@@ -39,7 +40,7 @@ def _own_name(block: Block) -> str:
 
 
 def _detail(block: Block) -> str:
-    if isinstance(block, Unit):
+    if isinstance(block, Unit | Channel):
         settings = {name: value for name, value in block.settings().items() if not callable(value)}
         words = [
             cell_text(value) if name == "life" else f"{name} {cell_text(value)}" for name, value in settings.items()

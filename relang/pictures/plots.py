@@ -146,7 +146,7 @@ def _curves(measure: Any, subjects: Sequence[object], t: Times | None) -> Chart:
         Series(name, times / size, np.array([measure(time) for time in times.tolist()], float))
     ]
     title = name.replace("_", " ")
-    per_hour = name in ("hazard", "density", "reversed_hazard", "failure_frequency", "intensity")
+    per_hour = name in ("hazard", "density", "reversed_hazard", "failure_frequency", "pfh", "intensity")
     axis = title + (" (1/h)" if per_hour else " (h)" if name == "mean_residual_life" else "")
     return Chart(title + (f" of {series[0].label}" if len(subjects) == 1 else ""), f"time ({unit})", axis, series)
 

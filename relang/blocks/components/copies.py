@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from relang.basics import checks
 from relang.basics.accuracy import warn
 from relang.basics.memory import collect_young
+from relang.blocks.components.channel import Channel, Coverage
 from relang.blocks.components.coerce import as_block
 from relang.blocks.components.markov import MarkovChain
 from relang.blocks.components.unit import Unit
@@ -79,6 +80,11 @@ class _WithoutRepair(Duplication):
     def _twin(self, original: Block) -> Block:
         if isinstance(original, Unit) and (original.law.recovers or original.law_if_broken):
             return original.never_repaired()
+        if isinstance(original, Channel) and isinstance(whole := original.whole, Unit):
+            twin = original.duplicate(self.twins)
+            twin.whole, twin.repair = whole.never_repaired(), None
+            twin.coverage = Coverage(original.coverage.detected)
+            return twin
         if isinstance(original, MarkovChain):
             warn(
                 f"without_repair stops the chain {full_name(original) or ''} once it is down, and drops transitions "

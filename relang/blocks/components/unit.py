@@ -1,15 +1,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from numbers import Real
-from typing import Annotated, Any, TypeAlias
+from typing import Any, Unpack, overload
 
 import numpy as np
 
 from relang.basics import checks
-from relang.basics.dimensions import Amount, PowerOfTime, Rate, Time
+from relang.basics.dimensions import Amount, Rate, Time
 from relang.basics.results import Record, cell_text
+from relang.blocks.components.channel import Channel, checked_coverage
+from relang.blocks.components.unit_keywords import Chance, Duration, Keywords
 from relang.blocks.core.block import Block
 from relang.blocks.core.node import UnitNode
 from relang.engine.laws.alternating_renewal import renewed
@@ -19,7 +20,6 @@ from relang.engine.laws.causes import RUN_TO_FAILURE, Policy
 from relang.engine.laws.maintained import Maintained
 from relang.engine.laws.proof_test import Tested
 from relang.errors import RelangError
-from relang.expressions.functions import TimeFormula
 from relang.expressions.graph import Expr, const
 from relang.expressions.operations import Op
 from relang.lifetimes.base import Lifetime
@@ -27,9 +27,6 @@ from relang.lifetimes.coerce import LifeLike, as_lifetime
 from relang.lifetimes.exponential import Exponential, rate_of
 from relang.lifetimes.fixed import Fixed, is_instant
 from relang.solvers.ctmc import Chain
-
-Chance: TypeAlias = Annotated[float | Callable[[float], float] | TimeFormula, PowerOfTime(0)]  # fixed, or of time
-Duration: TypeAlias = Annotated[float | LifeLike, PowerOfTime(1)]  # fixed, or random
 
 _OPTIONAL = (
     *("test_interval", "first_test", "initial_q", "replace_at", "replace_time", "restoration"),
@@ -72,6 +69,7 @@ class Unit(Block, UnitNode):
         """A new unit with this one's capacity, cost and so on, and another law."""
         twin = self.duplicate({})
         twin.law, twin.life, twin.repair = law, life, repair
+        law.cause = self.law.cause
         twin.initial_q = 0.0
         twin.replace_at, twin.replace_time, twin.restoration = law.policy
         if twin.replace_at is None:
@@ -131,6 +129,18 @@ class Unit(Block, UnitNode):
         return f"unit({', '.join(f'{name} = {cell_text(value)}' for name, value in self.settings().items())})"
 
 
+@overload
+def unit(life: LifeLike | None = None, repair: LifeLike | None = None, **keywords: Unpack[Keywords]) -> Unit: ...
+@overload
+def unit(
+    life: LifeLike | None = None,
+    repair: LifeLike | None = None,
+    *,
+    detected: float = 0,
+    test_coverage: float = 1,
+    full_test: Time | None = None,
+    **keywords: Unpack[Keywords],
+) -> Unit | Channel: ...
 def unit(
     life: LifeLike | None = None,
     repair: LifeLike | None = None,
@@ -155,7 +165,10 @@ def unit(
     restoration: float = 1,
     repair_cost: Amount = 0,
     replace_cost: Amount = 0,
-) -> Unit:
+    detected: float = 0,
+    test_coverage: float = 1,
+    full_test: Time | None = None,
+) -> Unit | Channel:
     """One physical part. Say how it fails, with one of `life`, `mtbf`, `mttf`, `rate`, `p` and `q`.
 
     It is repaired if it has a `repair` distribution, an `mttr` or a `repair_rate`; `mttr = 0` repairs at once. With `p`
@@ -166,6 +179,9 @@ def unit(
     For preventive maintenance, a working unit that reaches the age `replace_at` stops for `replace_time`, a time or a
     distribution, and is then new. A repair takes the share `restoration` off its age: 1 makes it as good as new, and 0
     is minimal repair. `repair_cost` is paid at each failure, and `replace_cost` at each planned replacement.
+
+    In a safety channel, diagnostics find the share `detected` of the failures at once. The proof tests find the share
+    `test_coverage` of the rest, and the remainder is found only every `full_test`, or never.
 
     Example: availability(unit(mtbf = 50_000 h, mttr = 4 h))
     """
@@ -210,7 +226,10 @@ def unit(
         made.capacity = capacity if capacity == math.inf else checks.non_negative("capacity", capacity)
     if cost or weight:
         made.cost, made.weight = checks.non_negative("cost", cost), checks.non_negative("weight", weight)
-    return made
+    if (detected, test_coverage, full_test) == (0, 1, None):
+        return made
+    coverage = checked_coverage(made, detected, test_coverage, full_test)
+    return Channel(made, coverage, unit) if coverage.has_modes else made
 
 
 def _law(

@@ -18,6 +18,7 @@ from relang.blocks.core.diagnosis import DiagnosisMeasures
 from relang.blocks.core.naming import BareScope, full_name, namer, paths
 from relang.blocks.core.node import UnitNode, blocks_under
 from relang.blocks.core.quantities import plan_for
+from relang.blocks.core.safety import SafetyMeasures
 from relang.engine.analysis import Structure
 from relang.engine.dynamic.dependent_groups import find_ties, own_parts
 from relang.engine.dynamic.standby_rewrites import until_first_failure
@@ -33,7 +34,7 @@ _PLANS = ("plan", "_until_down", "_simulated", "_charges")
 _DERIVED = (*_PLANS, "name", "scope", "is_scope", "_derived")
 
 
-class Block(DiagnosisMeasures, CostMeasures, Nested):
+class Block(DiagnosisMeasures, CostMeasures, SafetyMeasures, Nested):
     """Anything that can fail. Blocks never change once made; only a name is given to them, once."""
 
     noun = "a block"

@@ -19,6 +19,7 @@ from relang.blocks.core.long_run import note_long_run
 from relang.blocks.core.measures import BlockMeasures
 from relang.blocks.core.naming import check_identity, namer, owner_of, paths
 from relang.blocks.core.node import BlockNode, SourceNode, UnitNode, blocks_under
+from relang.blocks.core.whole_parts import importance_of_shocks, with_whole_shocks, with_whole_units
 from relang.engine.analysis import Structure
 from relang.engine.dynamic.dependent_groups import TIES, Surrogate, find_ties, leaves_of
 from relang.engine.importance import COLUMNS, OfStructure, importances
@@ -74,13 +75,17 @@ class DiagnosisMeasures(BlockMeasures):
     ) -> Record:
         of_units = part is None or isinstance(part, UnitNode) or part in groups
         plan = plan if part is None or of_units else _with_one_leaf(self, part)
+        plan, whole_units = with_whole_units(self, plan) if part is None else (plan, [])
         note("exact", "one backward pass")
         with np.errstate(all="ignore"):
             rows, top = importances(plan, time, only=part.up_expr if part else None)
+            shocks = dict(importance_of_shocks(plan, time, top)) if part is None else {}
         _warn_if_never_down(top)
         idle = [0.0, 0.0, 1.0, 1.0] if top else [0.0, math.nan, math.nan, math.nan]
         by_owner = {_owner(leaf): row for leaf, row in rows.items()}
-        inside_groups = [leaf for group in groups for leaf in leaves_of(group.up_expr)]
+        by_owner |= {unit: [unit.unavailability(time), *idle] for unit in whole_units if unit not in by_owner}
+        by_owner |= shocks.items()
+        inside_groups = [leaf for group in (*groups, *whole_units) for leaf in leaves_of(group.up_expr)]
         for unit in _idle_units(self, [*rows, *inside_groups]) if of_units else ():
             by_owner[unit] = [unit.unavailability(time), *idle]
         if part is not None:
@@ -124,7 +129,8 @@ class DiagnosisMeasures(BlockMeasures):
         def work(plan: Structure, groups: Collection[BlockNode]) -> Table:
             with not_simulated(*_NO_CUT_SETS):
                 _require_only_groups(groups)
-                return self._listed_cut_sets(plan, max_order, limit, self._instant(t, "cut_sets", plan))
+                time = self._instant(t, "cut_sets", plan)
+                return self._listed_cut_sets(with_whole_shocks(plan), max_order, limit, time)
 
         return self._by_parts(work, t, lambda group: group.unavailability(t))
 
@@ -170,7 +176,7 @@ class DiagnosisMeasures(BlockMeasures):
         def work(plan: Structure, groups: Collection[BlockNode]) -> int:
             with not_simulated(*_NO_CUT_SETS):
                 _require_only_groups(groups)
-                return int(_cut_sets(plan.with_flags).count())
+                return int(_cut_sets(with_whole_shocks(plan).with_flags).count())
 
         return self._by_parts(work, 1.0, lambda _: 0.5)  # no probability changes the count
 

@@ -14,7 +14,7 @@ from relang.basics.dimensions import Array
 from relang.blocks.core.long_run import note_long_run
 from relang.blocks.core.naming import check_identity, namer, paths
 from relang.blocks.core.node import BlockNode, SourceNode, UnitNode, blocks_under
-from relang.errors import LimitError, NoMethodError, listing
+from relang.errors import LimitError, NoAnswerError, NoMethodError, listing
 from relang.expressions.graph import Expr
 from relang.expressions.operations import Op
 from relang.expressions.terms import Term
@@ -39,7 +39,7 @@ def by_any_method(
 
     def asked() -> Question:
         check_identity(blocks)
-        question = Question(measure, Expr(Op.NOT, (expr,)) if "unavailability" in measure else expr, namer(blocks))
+        question = Question.of(measure, Expr(Op.NOT, (expr,)) if "unavailability" in measure else expr, namer(blocks))
         if is_long_run:
             _check_long_run(question, blocks)
         return question
@@ -61,12 +61,22 @@ def warn_if_doomed(blocks: Sequence[BlockNode], hint: str = "give a time `t`") -
 
 
 def _check_long_run(asked: Question, blocks: Sequence[BlockNode]) -> None:
-    if asked.measure not in ("mtbf", "mttr"):
+    if asked.measure not in ("mtbf", "mttr", "pfh"):
         return warn_if_doomed(blocks)
     may_stay_down = doomed_units(blocks) or any(isinstance(block, SourceNode) for block in blocks_under(blocks))
     if may_stay_down and not _is_ever_up(asked):
-        raise ends_up_down(asked.measure)
+        raise no_long_run_pfh() if asked.measure == "pfh" else ends_up_down(asked.measure)
+    if asked.measure == "pfh":
+        return warn_if_doomed(blocks)
     return warn_if_doomed(blocks, "ask for mttf(b), or give it an mttr")
+
+
+def no_long_run_pfh(doomed: str = "") -> NoAnswerError:
+    """What ends up down fails no more, and a frequency of 0 would pass for the safest of all."""
+    return NoAnswerError(
+        "this block ends up down, so it has no long-run pfh" + (f": {doomed} never repaired" if doomed else ""),
+        "give the mission time, as in pfh(b, t = 20 yr), or a test that finds every failure",
+    )
 
 
 def _is_ever_up(asked: Question) -> bool:

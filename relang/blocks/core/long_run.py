@@ -18,10 +18,11 @@ _WRITTEN_DIGITS = 8  # a number with more was computed
 _OVER_TIME = "mean({}(b, linspace(0, t, 1000))) * t"
 _INSTEAD = {
     **dict.fromkeys(["availability", "mean_availability"], "mean_availability(b, t) * t"),
-    **dict.fromkeys(["unavailability", "mean_unavailability"], "mean_unavailability(b, t) * t"),
+    **dict.fromkeys(["unavailability", "mean_unavailability", "pfd"], "mean_unavailability(b, t) * t"),
     **dict.fromkeys(["mean", "probability", "distribution"], "accumulated(x, t) of the quantity or condition itself"),
     **dict.fromkeys(["failure_frequency", "mtbf", "mttr"], "expected_failures(b, t)"),
     "cost_rate": "life_cycle_cost(b, t)",
+    "pfh": "pfh(b, t = t) * t",
     "deficit": "accumulated(max(demand - performance(b), 0), t)",
 }
 

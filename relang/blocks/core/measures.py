@@ -311,7 +311,7 @@ class BlockMeasures(BlockNode, LifeMeasures):
             state = self.plan.at(FOR_EVER, True, Cause.ANY if side == DOWN else Cause.FAILURE)[:, 0]
         checks.number(what, float(state[FAILS]))
         if not state[FAILS] and not state[UP]:
-            doomed = _doomed(self.plan)
+            doomed = doomed_in(self.plan)
             cause = f"{doomed} never repaired" if doomed else "it is never repaired"
             raise RelangError(
                 f"this block ends up down, so it has no {what}: {cause}", "use mttf, or give it a repair time"
@@ -327,18 +327,16 @@ class BlockMeasures(BlockNode, LifeMeasures):
         return stay
 
     def _warn_if_doomed(self, what: str, plan: Structure | None = None) -> None:
-        if doomed := _doomed(plan or self.plan):
+        if doomed := doomed_in(plan or self.plan):
             asked = "mttf(b)" if what in ("mtbf", "mttr") else f"{what}(b, t = ...)"
-            warn(
-                f"{doomed} never repaired, and so down in the long run",
-                f"ask for {asked}, or give it an mttr",
-            )
+            remedy = "a test that finds it" if what in ("pfd", "pfh") else "an mttr"
+            warn(f"{doomed} never repaired, and so down in the long run", f"ask for {asked}, or give it {remedy}")
 
 
 def _is_unit(module: Module) -> bool:
     return isinstance(module, Leaf) and module.root.op == Op.UNIT and not module.law.is_a_course
 
 
-def _doomed(plan: Structure) -> str:
+def doomed_in(plan: Structure) -> str:
     names = [plan.name(unit) for unit in plan.doomed_units()]
     return f"{listing(names, 3)} {'is' if len(names) == 1 else 'are'}" if names else ""

@@ -110,6 +110,12 @@ class UnitNode(BlockNode):
     law: Law
     cost = weight = 0.0
     repair_cost = replace_cost = stop_cost = 0.0  # at each failure, planned replacement and scheduled stop
+    mode: str | None = None  # if it is one failure mode of the block that uses it
+
+    def path_among(
+        self, users: Sequence[BlockNode], path: Mapping[BlockNode, str], prefix: Mapping[BlockNode, str]
+    ) -> str | None:
+        return f"{path[users[0]]} ({self.mode})" if self.mode and users else None
 
     @property
     def changes_with_time(self) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from relang.basics import checks
 from relang.basics.dimensions import Time
+from relang.blocks.components.channel import Channel
 from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block, Blocks
 from relang.blocks.core.naming import full_name
@@ -81,8 +82,9 @@ def standby(
     if checks.fraction("switch", switch) != 1:
         for block in blocks:
             if not isinstance(block, Unit):
+                what = "a unit with several failure modes" if isinstance(block, Channel) else "a whole block"
                 raise RelangError(
-                    f"`switch` must be 1 where a member is a whole block, as {full_name(block) or block.kind} is",
+                    f"`switch` must be 1 where a member is {what}, as {full_name(block) or block.kind} is",
                     "put a unit(p = ...) for the switch in series with each spare",
                     argument="switch",
                 )

@@ -108,6 +108,19 @@ class Tabulation(FactorGraph):
 
         return self._trend(of_input, of_view).may_rise
 
+    @cached_property
+    def _timers_only_mend(self) -> bool:
+        """Whether no move of a source at a set time, such as a test, can lower the root."""
+
+        def of_view(view: Expr) -> Trend:
+            if not isinstance(chain := self.sources[view.args[0]].chain, TimedChain):
+                return STEADY
+            timed = chain.moves.pick(chain.moves.triggers >= 0)
+            before, after = view.table[timed.sources], view.table[timed.targets]
+            return Trend(bool((after > before).any()), bool((after < before).any()))
+
+        return not self._trend(lambda node: STEADY, of_view).may_fall
+
     def _trend(self, of_input: Callable[[Expr], Trend], of_view: Callable[[Expr], Trend]) -> Trend:
         def of_leaf(node: Expr) -> Trend:
             return of_input(node) if node in self.inputs else of_view(node)._replace(non_negative=node.table.min() >= 0)
@@ -118,7 +131,8 @@ class Tabulation(FactorGraph):
         """The state of a root that is true or false."""
         if isinstance(inputs.up, Wide):
             return self.state(inputs.map(lambda part: np.exp(part.log())), clock).map(Wide.of)
-
+        if self.rhythms and inputs.fails is not None and inputs.mends is None:
+            clock = clock._replace(tests_only_mend=self._timers_only_mend)
         return State(*np.concatenate(self._read_as_module(inputs, clock, two_state_rows), axis=1))
 
     def _read_as_module(self, inputs: State, clock: Clock, reader: Callable[[Factor], _Reading]) -> list[_Reading]:

@@ -74,7 +74,7 @@ class CalendarChain(TimedChain):
         return [self.seen_as(np.ones(self.size, bool))]
 
     def expected(self, rewards: Rewards, clock: Clock) -> Array:
-        if (rewards.states >= self.size).any():
+        if (rewards.states >= self.size).any() and not clock.tests_only_mend:
             raise NoMethodError("a group of tested units is read in several ways, and its tests may count as failures")
         return self.at(rewards, clock)
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from relang.basics.results import Record
+from relang.blocks.components.channel import Channel
 from relang.blocks.components.unit import Unit, unit
 from relang.blocks.core.block import Block
 from relang.blocks.core.node import Claim, blocks_under
@@ -114,7 +115,8 @@ class Redrawing:
         But the shares of a constant rate are plain numbers. Then the unit keeps its fit, to show what is left out.
         """
         whole = vars(block).get("unit")
-        if isinstance(whole, Unit) and whole.life and (whole.life.constant_rate() is None or not fits_in(whole.life)):
+        life = whole.life if isinstance(whole, Unit | Channel) else None
+        if life and (life.constant_rate() is None or not fits_in(life)):
             vars(twin).update(unit=self(whole), claim=block.claim and Claim(self(whole), twin))
 
     def _block(self, block: Block) -> Block:
@@ -123,6 +125,12 @@ class Redrawing:
             twin = unit(**{name: self(value) for name, value in block.settings().items()}, label=block.label)
             bare = block.claim is not None and block.claim[0] is block.life
             twin.claim = Claim(twin.life, twin) if bare else block.claim
+        elif (
+            isinstance(block, Channel)
+            and isinstance(whole := block.whole, Unit)
+            and self._changes(whole.life, whole.repair)
+        ):
+            twin = block.of_another(unit(**{name: self(value) for name, value in whole.settings().items()}), unit)
         elif any(self._blocks[member] is not member for member in block.members):
             twin = block.duplicate(self._blocks)
             twin.claim = block.claim

@@ -13,6 +13,7 @@ from relang.blocks.core import quantities
 from relang.blocks.core.costs import CostMeasures
 from relang.blocks.core.diagnosis import DiagnosisMeasures
 from relang.blocks.core.measures import BlockMeasures
+from relang.blocks.core.safety import SafetyMeasures
 from relang.blocks.structures import (
     common_cause,
     crews,
@@ -104,6 +105,7 @@ SECTIONS: dict[str, list[Builtin]] = {
         *_deferred(Role.MEASURE, "relang.inference.processes", "expected_failures", traits=Traits(of_processes=True)),
         *_each(Role.STUDY, adapted.explain),
     ],
+    "Functional safety": _measures(SafetyMeasures.pfd, SafetyMeasures.pfh, SafetyMeasures.sil),
     "Phased missions": [
         *_each(Role.CONSTRUCTOR, mission.phased, mission.phase),
         *_deferred(Role.MEASURE, "relang.blocks.structures.phase_shares", "phases"),

@@ -15,7 +15,7 @@ from relang.language.verification.second_opinion import Measured
 
 PROBABILITIES = frozenset(
     "reliability unreliability availability unavailability mean_availability mean_unavailability probability "
-    "effectiveness".split()
+    "effectiveness pfd".split()
 )
 _RELATIVE = {"exact": 1e-9, "numerical": 1e-6, "approximate": 1e-2}  # the last, for an approximation with no bounds
 _LEFT_BY_ROUNDING = 1e-3  # of that tolerance, beside 1 or beside the largest figure of a column

@@ -104,7 +104,7 @@ def _enumerated(measure: str, subject: Any, others: dict[str, Any]) -> float | A
     with np.errstate(all="ignore"):
         if measure in _STATISTICS:
             values = _statistic(expr, _STATISTICS[measure], times)
-        elif measure in ("mean_availability", "mean_unavailability"):
+        elif measure in ("mean_availability", "mean_unavailability", "pfd"):
             values = _time_average(expr, times)
         elif measure in ("mtbf", "mttr"):
             stay = _statistic(expr if measure == "mtbf" else Expr(Op.NOT, (expr,)), Statistic.MEAN, times)
