@@ -13,13 +13,14 @@ from relang.engine.dynamic.dependent_groups import Namer, find_ties, own_parts
 from relang.engine.failure_count import FailureCount, integral_of_frequency
 from relang.engine.first_passage.first_failure import first_failure
 from relang.engine.first_passage.product_chain import joint_chain
+from relang.engine.first_passage.with_stops import life_of
 from relang.engine.impulses import Impulses
 from relang.engine.laws import time_average
 from relang.engine.laws.base import MarkovForm
 from relang.engine.laws.causes import Cause
 from relang.engine.laws.sources import Clock
 from relang.engine.method import Planner, Refusal
-from relang.engine.planned_stops import has_stops
+from relang.engine.planned_stops import has_plans
 from relang.engine.static.cut_sets import CutSets
 from relang.engine.static.decomposition import Decomposition
 from relang.engine.static.module_evaluator import ModuleEvaluator
@@ -86,9 +87,9 @@ class Structure:
 
     @cached_property
     def _lifetime(self) -> tuple[Lifetime, Trace]:
-        if has_stops(self._expr) and not isinstance(self._modules.top, Leaf):
-            raise NoMethodError("no method finds the first failure of a structure with planned stops")
         with np.errstate(all="ignore"), tracing() as notes:
+            if has_plans(self._expr):
+                return life_of(self._expr, self.name, self.planner), notes
             return first_failure(self._modules), notes
 
     def at(self, times: Array, flows: bool = False, counted: Cause = Cause.FAILURE) -> Array:

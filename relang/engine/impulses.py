@@ -80,8 +80,7 @@ class Impulses:
         matters = failing > 0 if monotone else changing > 0
         in_order = matters & ((changing == 1) | ((mending == 0) & monotone))
         at_once = np.flatnonzero(matters & ~in_order)
-        # A life of no length is a failure that neither the state before nor the one after shows.
-        fails_unseen = any(law.first_failure().atoms.at_zero for law in changes)
+        fails_unseen = any(law.may_fail_unseen for law in changes)
         if len(at_once) > (0 if fails_unseen else _MOST_COINCIDENCES):
             note("approximate", "failures and repairs that fall on one instant are taken in a random order")
             return self._drawn_out(changes, clock, np.flatnonzero(matters), worth)

@@ -20,11 +20,21 @@ def may_stop(node: Expr) -> bool:
     """Whether it is a leaf that a plan takes down for some time."""
     if is_stop(node):
         return bool(node.data.law.duration)
+    return is_replaced(node)
+
+
+def is_replaced(node: Expr) -> bool:
+    """Whether it is a unit that is down for its planned replacements."""
     return node.op is Op.UNIT and node.data.law.policy.replace_time is not None
 
 
 def has_stops(expr: Expr) -> bool:
     return any(map(may_stop, walk([expr])[0]))
+
+
+def has_plans(expr: Expr) -> bool:
+    """Whether it has stops, or a calendar whose stops have no length."""
+    return any(is_stop(node) or is_replaced(node) for node in walk([expr])[0])
 
 
 def but_for_stops(expr: Expr) -> Expr:

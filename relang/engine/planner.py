@@ -8,7 +8,7 @@ from relang.engine.convolution import Convolution
 from relang.engine.dynamic.dependent_groups import Namer
 from relang.engine.dynamic.reduce import CountedChain, GeneralChain
 from relang.engine.equivalent_units import EquivalentUnits, TruncatedChain
-from relang.engine.first_passage import first_failure
+from relang.engine.first_passage import first_failure, with_stops
 from relang.engine.first_passage.instant_repairs import InstantRepairs
 from relang.engine.method import AnyMethod, Planner
 from relang.engine.missions import methods as missions
@@ -45,6 +45,9 @@ METHODS: list[AnyMethod] = [
     timed.OverlappingRebuilds(),
     TruncatedChain(),
     pairs.ParallelEquations(),
+    with_stops.StopsInSeries(),
+    with_stops.BetweenOverhauls(),
+    timed.ChainWithStops(),
     first_failure.MeanByOneChain(),
     timed.MeanByOneTimedChain(),
     first_failure.MeanByQuadrature(),

@@ -19,7 +19,7 @@ from relang.engine.dynamic.dependent_groups import TIES, Surrogate, leaves_of
 from relang.engine.laws.base import Law
 from relang.engine.laws.sources import Clock
 from relang.engine.method import Acceptance, Method, Refusal, provided
-from relang.engine.planned_stops import has_stops
+from relang.engine.planned_stops import has_stops, is_stop
 from relang.engine.planner import analysed
 from relang.engine.preprocess.modularise import Dates
 from relang.engine.reductions import Reduction, may_apply
@@ -184,9 +184,9 @@ def may_run_in_step(modules: Sequence[Expr]) -> bool:
 
 
 def _has_a_cycle(expr: Expr) -> bool:
-    """Tests and fixed times have one, and so may a rule with a fixed timer."""
+    """Tests, stops and fixed times have one, and so may a rule with a fixed timer."""
     return any(
-        node.data.law.cycle if node.op is Op.UNIT else node.op is Op.RULE and _has_a_fixed_timer(node)
+        node.data.law.cycle or is_stop(node) if node.op is Op.UNIT else node.op is Op.RULE and _has_a_fixed_timer(node)
         for node in walk([expr])[0]
     )
 

@@ -312,7 +312,8 @@ def _idle_units(block: DiagnosisMeasures, leaves: Iterable[Expr]) -> list[Diagno
             if tie.op == Op.RULE or not isinstance(leaf.data, UnitNode) or leaf.data.law.recovers
         ),
     }
-    return [inner for inner in blocks_under([block]) if isinstance(inner, UnitNode) and inner.up_expr not in accounted]
+    owners = set(map(_owner, accounted))
+    return [inner for inner in blocks_under([block]) if isinstance(inner, UnitNode) and inner not in owners]
 
 
 def _with_one_leaf(block: BlockNode, part: BlockMeasures) -> Structure:

@@ -51,7 +51,9 @@ def by_any_method(
 
 
 def doomed_units(blocks: Sequence[BlockNode]) -> list[UnitNode]:
-    return [block for block in blocks_under(blocks) if isinstance(block, UnitNode) and block.law.doomed]
+    inside = blocks_under(blocks)
+    renewed = set(blocks_under(block for block in inside if block.renews))
+    return [block for block in inside if isinstance(block, UnitNode) and block.law.doomed and block not in renewed]
 
 
 def warn_if_doomed(blocks: Sequence[BlockNode], hint: str = "give a time `t`") -> None:

@@ -39,6 +39,7 @@ class BlockNode:
     up_expr: Expr
     multi_state = False
     passes_levels = False  # whether its performance and level are made from its members'
+    renews = False  # whether overhauls make all that is in it new
     pei = 1.0
     label: str | None = None
     name: str | None = None

@@ -118,6 +118,18 @@ def find_ties(root: Expr, name: Namer, parts_of: Parts = parts_in) -> tuple[Expr
 
     `parts_of` gives the parts that the caller will let age at the pace of a member; no two groups may claim one.
     """
+    plain, ties, overhauls = ties_and_overhauls(root, name, parts_of)
+    if not overhauls:
+        return plain, bearing_on(plain, ties)
+    renewing = [
+        Tie([], [], [stop, *(one for one in parts if one.op is not Op.RULE)], [(stop, parts)])
+        for stop, parts in overhauls
+    ]
+    return plain, bearing_on(plain, _merged(ties + renewing))
+
+
+def ties_and_overhauls(root: Expr, name: Namer, parts_of: Parts) -> tuple[Expr, list[Tie], list[Overhaul]]:
+    """The same, with all the ties of rules and crews, and the overhauls apart from them."""
     plain, groups, crews, renewed = _stripped(root)
     if broken := _units_that_only_a_rule_fails(groups):
         plain, groups, crews, renewed = _stripped(rewrite([root], lambda node, _: broken.get(node))[0])
@@ -129,10 +141,13 @@ def find_ties(root: Expr, name: Namer, parts_of: Parts = parts_in) -> tuple[Expr
         plain, groups = regrouped(plain, groups, {unit for tie in queues for unit in tie.leaves})
     _check_groups(groups, name, parts_of)
     check_stresses(groups, name)
-    overhauls = [_overhaul(stop, parts, groups) for stop, parts in renewed.items()]
-    ties = _merged([Tie([group], [], leaves_of(group)) for group in groups] + queues + overhauls)
+    ties = _merged([Tie([group], [], leaves_of(group)) for group in groups] + queues)
+    return plain, ties, [(stop, _renewed_parts(parts, groups)) for stop, parts in renewed.items()]
+
+
+def bearing_on(plain: Expr, ties: list[Tie]) -> list[Tie]:
     used = walk([plain])[1] if ties else {}
-    return plain, [tie for tie in ties if any(node in used for node in (*tie.groups, *tie.leaves))]
+    return [tie for tie in ties if any(node in used for node in (*tie.groups, *tie.leaves))]
 
 
 def _stripped(root: Expr) -> tuple[Expr, list[Expr], dict[Crewed, list[Expr]], dict[Expr, list[Expr]]]:
@@ -164,7 +179,7 @@ def _needs_a_crew(leaf: Expr) -> bool:
     return leaf.op is Op.UNIT and leaf.data.law.recovers and not is_stop(leaf)
 
 
-def _overhaul(stop: Expr, renewed: list[Expr], groups: list[Expr]) -> Tie:
+def _renewed_parts(renewed: list[Expr], groups: list[Expr]) -> list[Expr]:
     """Groups are known by their blocks, since they may have been rewritten. Inner stops stay on the calendar."""
     nodes = walk(renewed)[0]
     blocks = {node.data for node in nodes if node.op is Op.RULE}
@@ -172,7 +187,7 @@ def _overhaul(stop: Expr, renewed: list[Expr], groups: list[Expr]) -> Tie:
     inside = [group for group in groups if group.data in blocks or whole_of(group.data) in blocks]
     stocked = {unit for node in nodes if is_stock(node) for unit in leaves_of(node)}
     inside += [group for group in groups if is_stock(group) and group not in inside and _is_restocked(group, stocked)]
-    return Tie([], [], [stop, *leaves], [(stop, [*leaves, *inside])])
+    return [*leaves, *inside]
 
 
 def _is_restocked(shop: Expr, stocked: Container[Expr]) -> bool:

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from relang.basics.caching import cached_property
-from relang.engine.dynamic.dependent_groups import Namer, Tie, find_ties, leaves_of, own_parts
+from relang.engine.dynamic.dependent_groups import Namer, Tie, bearing_on, leaves_of, own_parts, ties_and_overhauls
 from relang.engine.dynamic.exploration import NotMarkov, TieProcess, TooManyStates
 from relang.engine.dynamic.group_chain import Layout, can_be_counted
 from relang.engine.dynamic.mission_courses import with_missions_solved
+from relang.engine.dynamic.overhauls import Overhauls
 from relang.engine.dynamic.rule_chain import RuleChain
 from relang.engine.method import Acceptance, Method, Planner, Query, Refusal, provided
-from relang.engine.planned_stops import is_stop
 from relang.engine.preprocess.simplify import with_views
 from relang.engine.preprocess.symmetry import roles
 from relang.errors import NoMethodError
@@ -132,18 +132,21 @@ def _too_large(query: DependentGroup, explosion: TooManyStates) -> Refusal:
 
 
 def untied(root: Expr, name: Namer, planner: Planner) -> Expr:
-    root, ties = find_ties(with_missions_solved(root, name, planner), name, own_parts)
-    if stop := next((leaf for tie in ties for leaf in tie.leaves if is_stop(leaf)), None):
-        raise NoMethodError(f"{name(stop)} is tied to other parts, by an overhaul or a dependent group")
+    root, ties, renewed = ties_and_overhauls(with_missions_solved(root, name, planner), name, own_parts)
+    ties, overhauls = bearing_on(root, ties), Overhauls(renewed, name)
+    restarts = [overhauls.of_tie(tie) for tie in ties]
     if any(leaf.op == Op.SOURCE for tie in ties for leaf in tie.leaves):
         root, ties = _with_readings_viewed(root, ties)
     order = walk([Expr(Op.ALL, (root,)), *(group for tie in ties for group in tie.groups)])[0]
     role, users_of = roles(order, SYMMETRIC | {Op.RULE}), users(order)
     solved: dict[Hashable, TieProcess] = {}
-    replacements: Replacements = {}
+    replacements = overhauls.of_free_leaves(ties)
     queues = []
-    for group in (DependentGroup(tie, role, users_of, solved, name, planner) for tie in ties):
-        if group.is_long_queue:
+    for tie, own in zip(ties, restarts, strict=True):
+        group = DependentGroup(tie, role, users_of, solved, name, planner)
+        if own:
+            replacements |= overhauls.restarting(planner.solve(group), own)
+        elif group.is_long_queue:
             queues.append(group)
         else:
             replacements |= planner.solve(group)

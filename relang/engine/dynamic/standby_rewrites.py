@@ -8,6 +8,7 @@ from typing import Protocol
 
 from relang.engine.dynamic.rule import Ruled
 from relang.engine.dynamic.standby_rule import StandbyRule, standby_rule
+from relang.engine.planned_stops import has_stops
 from relang.expressions.graph import Expr, at_least, rewrite, users, walk
 from relang.expressions.operations import Op
 from relang.expressions.trends import ANY, FALLING, STEADY, Trend, trends
@@ -180,7 +181,7 @@ def until_first_failure(root: Expr) -> Expr:
     while pending:
         node = pending.pop()
         needed = node.args if node.op is Op.AND else node.args[:1] if node.op is Op.CREWS else ()
-        if (rule := standby_rule(node)) and (rule.switching or rule.k == len(node.args)):
+        if (rule := standby_rule(node)) and (rule.switching or rule.k == len(node.args)) and not has_stops(node):
             needed = node.args[: rule.k]
             if any(member.op is not Op.UNIT for member in node.args):  # the chain of plain units is small
                 groups.add(node)

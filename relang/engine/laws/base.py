@@ -120,6 +120,11 @@ class Law:
     def first_failure(self) -> Lifetime:
         raise NotImplementedError
 
+    @property
+    def may_fail_unseen(self) -> bool:
+        """Whether a life may have no length, and so show neither in the state before an instant nor in that after."""
+        return bool(self.first_failure().atoms.at_zero)
+
     def markov(self) -> MarkovForm | None:
         return None
 

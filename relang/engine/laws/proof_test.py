@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Hashable, Iterable
 
@@ -47,6 +48,12 @@ class Tested(Periodic):
 
     def first_failure(self) -> Lifetime:
         return self.life
+
+    def first_tested_at(self, first: float) -> Law:
+        twin = copy.copy(self)
+        twin.first, twin._found = first, np.zeros(0)
+        vars(twin).pop("_settled", None)
+        return twin
 
     def offsets(self, until: float) -> Array:
         return self._rounds.offsets(until)

@@ -38,6 +38,16 @@ class Periodic(Law):
             return tests % round(self.cycle / self.period), since
         return np.maximum(tests, -1), np.where(tests < 0, times, since)
 
+    def wait_for_a_test(self, times: Array, settled: bool = False) -> Array:
+        """From each time to the first test after it."""
+        first = self.first % self.period if settled else self.first
+        passed = (times + 4 * SAME * self._rounding_scale(abs(times)) - first) // self.period + 1
+        return np.asarray(first + (passed if settled else np.maximum(passed, 0)) * self.period - times)
+
+    def first_tested_at(self, first: float) -> Law:
+        """The same law with another first test."""
+        raise NoMethodError(f"an overhaul renews a unit whose tests cannot be followed ({self.method})")
+
     def _rounding_scale(self, times: Array) -> Array:
         return np.maximum(times, 1e-3 * (self.first + self.period))
 

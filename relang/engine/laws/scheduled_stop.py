@@ -14,12 +14,17 @@ from relang.errors import NoMethodError
 from relang.lifetimes import Lifetime
 from relang.lifetimes.exponential import Exponential
 from relang.limits import MOST_TESTS
-from relang.solvers.numerics.instants import BESIDE, SAME, distinct
+from relang.solvers.numerics.instants import BESIDE, SAME, common_measure, distinct
 from relang.solvers.numerics.two_state import State
 
 
+def beside_instants(times: Array, share: float, cycle: float) -> Array:
+    """Moved by that share. Within a `cycle`, an instant near 0 has the rounding of a longer time."""
+    return np.asarray(times + share * np.maximum(times, 1e-3 * cycle))
+
+
 class ScheduledStop(Law):
-    """Down during [first + k·every, first + k·every + duration)."""
+    """Down during [first + k·every, first + k·every + duration). A negative `first` is a stop under way at 0."""
 
     method = "calendar"
     cause = Cause.PLANNED
@@ -35,6 +40,19 @@ class ScheduledStop(Law):
     def first_failure(self) -> Lifetime:
         return Exponential(0.0)
 
+    def seen_from(self, time: float) -> ScheduledStop:
+        """The same calendar, with times counted from then. A stop that ends at that instant is over."""
+        over = max((time * (1 + 4 * SAME) - self.first - self.duration) // self.every + 1, 0)
+        first = self.first + over * self.every - time
+        return ScheduledStop(0.0 if abs(first) <= 4 * SAME * time else first, self.every, self.duration)
+
+    def may_meet(self, other: ScheduledStop) -> bool:
+        """Whether a stop of each may be under way, begin or end in one instant."""
+        if not (step := common_measure([self.every, other.every])):
+            return True
+        lag, blur = (other.first - self.first) % step, 1e-9 * max(self.every, other.every, self.first, other.first)
+        return lag <= self.duration + blur or step - lag <= other.duration + blur
+
     def state(self, clock: Clock, flows: bool) -> State:
         if clock.settled and self.every in clock.averaged:
             share, frequency = self.duration / self.every, bool(self.duration) / self.every
@@ -46,7 +64,7 @@ class ScheduledStop(Law):
         """At times moved by that share, so that rounding does not decide on which side of an instant they lie."""
         times = clock.phase_of(self.every) if clock.settled else clock.times
         first = self.first % self.every if clock.settled else self.first
-        since = times - first + shift * np.maximum(times, self.every * clock.settled)
+        since = beside_instants(times, shift, self.every * clock.settled) - first
         return np.asarray((since % self.every < self.duration) & ((since >= 0) | clock.settled))
 
     def starts(self, until: float) -> Array:

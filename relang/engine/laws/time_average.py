@@ -15,7 +15,7 @@ from relang.engine.laws.base import Law
 from relang.engine.laws.sources import LONG_RUN, Clock
 from relang.errors import NoMethodError, listing
 from relang.limits import MOST_TESTS, require_within
-from relang.solvers.numerics.instants import SAME, common_measure, distinct
+from relang.solvers.numerics.instants import SAME, common_multiple, distinct
 from relang.solvers.numerics.quadrature import integrate, integrate_up_to
 
 Curve = Callable[[Clock], Array]  # its last axis is time
@@ -121,10 +121,10 @@ def _rhythms(laws: list[Law]) -> list[Rhythm]:
     for cycle in sorted(_cycles(laws)):
         related = [some for some in sets if any(_are_related(cycle, other) for other in some)]
         sets = [some for some in sets if some not in related] + [{cycle}.union(*related)]
-    if not all(map(_common_cycle, sets)):
+    if not all(map(common_multiple, sets)):
         note("approximate", f"cycles that do not repeat together within {MOST_TESTS:,} turns are taken as drifting")
         sets = [part for some in sets for part in _repeating_parts(some)]
-    rhythms = [_rhythm([law for law in laws if law.cycle in some], _common_cycle(some)) for some in sets]
+    rhythms = [_rhythm([law for law in laws if law.cycle in some], common_multiple(some)) for some in sets]
     return sorted(rhythms, key=lambda rhythm: rhythm.points)
 
 
@@ -139,8 +139,8 @@ def _repeating_parts(cycles: set[float]) -> list[set[float]]:
     """Each cycle joins the part with which it repeats soonest."""
     parts: list[set[float]] = []
     for cycle in sorted(cycles):
-        if fitting := [part for part in parts if _common_cycle(part | {cycle})]:
-            min(fitting, key=lambda part: _common_cycle(part | {cycle})).add(cycle)
+        if fitting := [part for part in parts if common_multiple(part | {cycle})]:
+            min(fitting, key=lambda part: common_multiple(part | {cycle})).add(cycle)
         else:
             parts.append({cycle})
     return parts
@@ -152,12 +152,6 @@ def _rhythm(laws: list[Law], common: float) -> Rhythm:
     breaks = np.concatenate([np.add.outer(starts, phases).ravel() for phases, starts in turns])
     inside = breaks[(breaks > 0) & (breaks < common * (1 - 2 * SAME))]
     return Rhythm(laws, np.append(distinct(np.append(0.0, inside), common), common))
-
-
-def _common_cycle(cycles: set[float]) -> float:
-    """0 if there is none of a useful length."""
-    pace = common_measure(1 / cycle for cycle in cycles)
-    return max(cycles) * round(1 / (pace * max(cycles))) if pace else 0.0
 
 
 def _never_together(cycles: set[float]) -> NoMethodError:

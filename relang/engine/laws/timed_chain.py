@@ -80,6 +80,10 @@ class TimedChain:
     def seen_as(self, up: Array) -> Law:
         return OfTimedChain(self, up)
 
+    def restarted_by(self, calendars: Iterable[tuple[float, float]]) -> TimedChain:
+        """For one with rhythms: the same, put back to its start at each first time and at each period after it."""
+        raise NoMethodError(f"an overhaul renews a chain that is on the calendar itself ({self.title})")
+
     def _timed_lifetime(self) -> Lifetime:
         raise NotImplementedError
 
@@ -106,6 +110,13 @@ class TimedChain:
         if (self.moves.triggers >= 0).any():
             return self._timed_lifetime()
         return ChainLifetime(Chain.of(list(zip(*self.moves[:3], strict=True)), self.start))
+
+
+def as_timed(chain: Chain | TimedChain) -> TimedChain:
+    if isinstance(chain, TimedChain):
+        return chain
+    moves = Moves(chain.sources, chain.targets, chain.rates, np.full(len(chain.rates), AT_A_RATE))
+    return TimedChain(moves, chain.start, {})
 
 
 def rhythms_of(chains: Iterable[Chain | TimedChain]) -> list[Law]:

@@ -79,8 +79,8 @@ class Tabulation(FactorGraph):
 
     def __init__(self, order: list[Expr], inputs: list[Expr]) -> None:
         super().__init__(order, inputs)
-        self.timeless = not any(source.chain.sources.size for source in self.sources.values())
         self.rhythms = rhythms_of(source.chain for source in self.sources.values())
+        self.timeless = not self.rhythms and not any(source.chain.sources.size for source in self.sources.values())
         self.tolerance = min((node.tolerance for node in order if node.op is Op.PRUNED), default=0.0)
         self._shared_count = sum(len(theirs) > 1 and not node.op.is_constant for node, theirs in self.users.items())
         self._attempt = _Attempt(False, None) if self._shared_count < _FEW_SHARED else None
@@ -101,7 +101,7 @@ class Tabulation(FactorGraph):
 
         def of_view(view: Expr) -> Trend:
             chain = self.sources[view.args[0]].chain
-            if isinstance(chain, TimedChain) and not chain.is_complete:
+            if isinstance(chain, TimedChain) and (chain.rhythms or not chain.is_complete):
                 return ANY
             before, after = view.table[chain.sources], view.table[chain.targets]
             return Trend(bool((after > before).any()), bool((after < before).any()))

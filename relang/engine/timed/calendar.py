@@ -12,8 +12,9 @@ from relang.basics.dimensions import Array
 from relang.engine.dynamic.rule_chain import FAILED, WORKING
 from relang.engine.laws.base import Law
 from relang.engine.laws.proof_test import Tested
+from relang.engine.laws.scheduled_stop import ScheduledStop
 from relang.lifetimes.fixed import Fixed
-from relang.solvers.numerics.instants import SAME, common_measure, distinct, nearest
+from relang.solvers.numerics.instants import SAME, common_multiple, distinct, nearest
 
 HIDDEN = 2  # beside WORKING and FAILED, which is under repair; higher values are later turns of a long repair
 _LONGEST_REPAIR = 50  # test intervals
@@ -25,6 +26,7 @@ class Timer(NamedTuple):
     is_test: bool
     first: float
     period: float
+    begins_a_stop: bool = False
 
 
 class TestedUnit(NamedTuple):
@@ -34,10 +36,21 @@ class TestedUnit(NamedTuple):
     repair_rate: float
     jumps: dict[Timer, dict[int, int]]
     size: int = 3
+    start: int = WORKING
 
     @property
     def is_renewed_at_once(self) -> bool:
         return list(self.jumps.values()) == [{HIDDEN: WORKING}]
+
+    @classmethod
+    def of_stop(cls, stop: ScheduledStop) -> TestedUnit:
+        """A calendar, as a unit that never fails and is `HIDDEN` during its stops. The timer of their ends is first."""
+        if not stop.duration:
+            return cls(0.0, 0.0, {})
+        is_under_way = stop.first <= 0
+        begins = Timer(False, stop.first + stop.every * is_under_way, stop.every, begins_a_stop=True)
+        ends = Timer(False, stop.first + stop.duration, stop.every)
+        return cls(0.0, 0.0, {ends: {HIDDEN: WORKING}, begins: {WORKING: HIDDEN}}, start=HIDDEN * is_under_way)
 
     @classmethod
     def of(cls, law: Law) -> TestedUnit | None:
@@ -68,7 +81,7 @@ class Rings(NamedTuple):
         """After `start`, and up to and with `end`."""
         blur = 4 * SAME * end
         own = []
-        for _, first, period in timers:
+        for _, first, period, _ in timers:
             earliest, latest = (math.floor((time + blur - first) / period) + 1 for time in (start, end))
             own.append(first + period * np.arange(max(earliest, 0), latest))
         times, numbers = np.concatenate(own), np.repeat(np.arange(len(timers)), list(map(len, own)))
@@ -85,5 +98,4 @@ class Rings(NamedTuple):
 
 def common_cycle(timers: Sequence[Timer]) -> float:
     """After which they all repeat; 0 if there is none of a useful length."""
-    longest, pace = max(timer.period for timer in timers), common_measure(1 / timer.period for timer in timers)
-    return longest * round(1 / (pace * longest)) if pace else 0.0
+    return common_multiple(timer.period for timer in timers)

@@ -13,6 +13,7 @@ from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.basics.text import counted
 from relang.engine.laws.base import Law, Passage
+from relang.engine.laws.causes import Cause
 from relang.engine.laws.sources import Clock
 from relang.engine.laws.timed_chain import Moves, OfTimedChain, TimedChain
 from relang.engine.timed.calendar import Rings, Timer, common_cycle
@@ -24,7 +25,7 @@ from relang.solvers.ctmc import Chain, Rewards
 from relang.solvers.ctmc.absorption import limiting, times_in_passing
 from relang.solvers.ctmc.propagator import Propagator
 from relang.solvers.ctmc.squaring import binary_digits
-from relang.solvers.numerics.instants import SAME
+from relang.solvers.numerics.instants import BESIDE, SAME
 from relang.solvers.numerics.special import log_of_pair
 from relang.solvers.numerics.two_state import State
 
@@ -52,7 +53,8 @@ class CalendarChain(TimedChain):
         triggers[is_timed] = numbers
         super().__init__(moves._replace(triggers=triggers), start, {})
         self.timers = [timers[number] for number in used]
-        self.title = f"Markov chain that jumps at tests, {counted(self.size, 'state')}"
+        when = "at tests" if any(timer.is_test for timer in self.timers) or not self.timers else "on the calendar"
+        self.title = f"Markov chain that jumps {when}, {counted(self.size, 'state')}"
         self._cycle_powers: list[Array] = []
 
     def __reduce__(self) -> tuple[type[CalendarChain], tuple[object, ...]]:
@@ -60,6 +62,16 @@ class CalendarChain(TimedChain):
 
     def _on_states(self, states: Array, moves: Moves, start: Array) -> CalendarChain:
         return CalendarChain(moves, start, self.timers)
+
+    def restarted_by(self, calendars: Iterable[tuple[float, float]]) -> CalendarChain:
+        timers = [*self.timers, *(Timer(False, first, period) for first, period in sorted(calendars))]
+        restarts = [
+            (state, start, self.start[start], timer)
+            for timer in range(len(self.timers), len(timers))
+            for state in range(self.size)
+            for start in np.flatnonzero(self.start).tolist()
+        ]
+        return CalendarChain(Moves.of([*zip(*self.moves, strict=True), *restarts]), self.start, timers)
 
     def _timed_lifetime(self) -> Lifetime:
         if (self.targets[self.moves.triggers >= 0] == self.size - 1).any():
@@ -108,12 +120,16 @@ class CalendarChain(TimedChain):
         return np.unique(Rings.between(self.timers, -1.0, until).times)
 
     @cached_property
+    def _jumps(self) -> Array:
+        """A matrix for each timer."""
+        jumps = np.array([self.moves.pick(self.moves.triggers == k).dense(self.size) for k in range(len(self.timers))])
+        return np.asarray(jumps + np.eye(self.size) * ~jumps.any(axis=2, keepdims=True))
+
+    @cached_property
     def course(self) -> _Course:
         rates = self.moves.pick(self.moves.triggers < 0).dense(self.size)
         np.fill_diagonal(rates, 0.0)
-        jumps = np.array([self.moves.pick(self.moves.triggers == k).dense(self.size) for k in range(len(self.timers))])
-        jumps += np.eye(self.size) * ~jumps.any(axis=2, keepdims=True)
-        physics = Propagator(rates, np.eye(self.size)), float(rates.sum(axis=1).max()), jumps
+        physics = Propagator(rates, np.eye(self.size)), float(rates.sum(axis=1).max()), self._jumps
         lead_time = max(timer.first for timer in self.timers)
         if not self._period:
             lead_time = max(lead_time, min(_MOST_RINGS_ADRIFT, MOST_CELLS / self.size**2 / 2) / self._rings_in(1.0))
@@ -159,6 +175,19 @@ class CalendarChain(TimedChain):
         phases = self._in_cycles(times - self.course.lead_time, blurs)[1]
         return self._cycle.moved(np.tile(limiting(self._by_cycles).distribution(), (len(times), 1)), phases, blurs)
 
+    def across(self, up: Array, clock: Clock) -> Array:
+        """The chance of being up (0) or down (1) before each instant, and after it; the axes are in that order."""
+        scales = np.maximum(clock.times, (self.cycle + self.course.lead_time) if clock.settled else 0.0)
+        before = (self._long_after if clock.settled else self._from_new)(clock.times - BESIDE * scales)
+        sides = np.array([up, ~up])
+        rows = before * sides[:, None]
+        for number, timer in sorted(enumerate(self.timers), key=lambda numbered: numbered[1].is_test):
+            turns = np.round((clock.times - timer.first) / timer.period)
+            rings = abs(timer.first + turns * timer.period - clock.times) <= 4 * SAME * scales
+            rings &= (turns >= 0) | clock.settled
+            rows[:, rings] = rows[:, rings] @ self._jumps[number]
+        return np.asarray(np.einsum("bts,as->bat", rows, sides))
+
     def _in_cycles(self, times: Array, blurs: Array) -> tuple[Array, Array]:
         """The number of whole cycles, and what is left. The end of a cycle belongs to it."""
         cycles = np.ceil((times - blurs) / self.cycle) - 1
@@ -201,15 +230,34 @@ class CalendarChain(TimedChain):
 class _OfCalendarChain(OfTimedChain):
     chain: CalendarChain
     tolerance = Law.tolerance
+    may_fail_unseen = False
 
     def __init__(self, chain: CalendarChain, up: Array) -> None:
         super().__init__(chain, up)
         self.period = min(timer.period for timer in chain.timers)
+        triggers = chain.moves.triggers
+        self._bringing_down = [chain.timers[number] for number in np.unique(triggers[self._failing & (triggers >= 0)])]
+
+    @property
+    def has_impulses(self) -> bool:
+        """Only stops make any. Where another timer could, its flows are refused."""
+        return any(timer.begins_a_stop for timer in self._bringing_down)
+
+    @property
+    def causes(self) -> Cause:
+        return self.cause | Cause.PLANNED if self.has_impulses else self.cause
+
+    @property
+    def hides_repairs(self) -> bool:
+        """The end of a stop is not told from that of a failure."""
+        return self.has_impulses
 
     def state(self, clock: Clock, flows: bool) -> State:
-        if flows and (self._failing & (self.chain.moves.triggers >= 0)).any():
+        if flows and not all(timer.begins_a_stop for timer in self._bringing_down):
             raise NoMethodError("a test can bring this block down")
-        return State(*self.chain.at(self._rewards(flows), clock))
+        rows = self.chain.at(self._rewards(flows), clock)
+        rows[2:] *= bool(self.cause & clock.counted)
+        return State(*rows)
 
     def breakpoints(self, until: float) -> Iterable[float]:
         return self.chain.instants(until).tolist()  # type: ignore[no-any-return]
@@ -222,8 +270,19 @@ class _OfCalendarChain(OfTimedChain):
         start = self.chain.course.lead_time
         return np.unique((Rings.between(self.chain.timers, start, start + self.cycle).times + start) % self.cycle)
 
-    def passage(self, clock: Clock) -> Passage:
-        raise NoMethodError("failures may fall on the instants at which a group of tested units changes")
+    def leaps(self, until: float) -> Array:
+        instants = self.chain.instants(until)
+        return np.asarray(instants[instants > 0])
+
+    def passage_from_new(self, times: Array) -> Passage:
+        return self.counted_passage(Clock(times))
+
+    def counted_passage(self, clock: Clock) -> Passage:
+        (stays_up, falls), (rises, stays_down) = self.chain.across(self.up, clock)
+        never = np.zeros(len(clock.times))
+        before = State(stays_up + falls, rises + stays_down, never, never)
+        after = State(stays_up + rises, falls + stays_down, falls * (Cause.PLANNED in clock.counted), rises)
+        return Passage(before, before, after, after._replace(fails=never, mends=never))
 
 
 class CalendarLifetime(Lifetime):

@@ -8,22 +8,27 @@ from relang.basics.accuracy import Accuracy
 from relang.engine.dynamic.exploration import NotMarkov
 from relang.engine.dynamic.group_chain import can_be_counted
 from relang.engine.dynamic.reduce import DependentGroup, Replacements
+from relang.engine.dynamic.standby_rule import standby_rule
 from relang.engine.first_passage.first_failure import FirstFailure, MeanLife
+from relang.engine.first_passage.with_stops import FirstFailureWithStops
 from relang.engine.laws.alternating_renewal import Renewed
 from relang.engine.method import Acceptance, Method, Refusal, provided
+from relang.engine.planned_stops import but_for_stops, is_replaced, is_stop
 from relang.engine.reductions import Reduction, may_apply
 from relang.engine.static.decomposition import Decomposition
 from relang.engine.static.modules import Leaf, Vote
+from relang.engine.timed.calendar_chain import MOST_STATES as CALENDAR_STATES
 from relang.engine.timed.calendar_chain import CalendarLifetime
 from relang.engine.timed.clocked_chain import ClockedLifetime
 from relang.engine.timed.fixed_rebuilds import FixedRebuilds
 from relang.engine.timed.groups import CountedGroup, RuledGroup, general_repair
 from relang.engine.timed.parts import kinds_of_parts
-from relang.engine.timed.product import Product
+from relang.engine.timed.product import Product, ProductWithStops
 from relang.engine.timed.search import MOST_STATES, Unexplored
 from relang.engine.timed.tested_groups import GroupWithTests, as_tested
 from relang.errors import NoMethodError
-from relang.expressions.graph import Expr
+from relang.expressions.graph import Expr, walk
+from relang.expressions.operations import Op
 from relang.lifetimes import Lifetime
 from relang.lifetimes.fixed import Fixed
 from relang.limits import limit
@@ -67,9 +72,14 @@ class RegenerativeWhileUp(RegenerativeGroup):
 
 class TestedGroup(Method[DependentGroup, Replacements]):
     answers, name, accuracy = DependentGroup, "Markov chain that jumps at tests", "exact"
-    scope = "Tested units with constant rates; a repair that waits for no crew may also be fixed, or instant"
+    scope = (
+        "Tested units with constant rates; a repair that waits for no crew may also be fixed, or instant. "
+        "Also scheduled stops of the members of a standby group with a perfect switch"
+    )
 
     def accepts(self, query: DependentGroup) -> Acceptance:
+        if any(map(is_stop, query.tie.leaves)) and not all(map(_switches_surely, query.tie.groups)):
+            return Refusal("a planned stop may set off a failure, or a timer of a rule")
         return provided(any(map(as_tested, query.tie.leaves)), "it has no tested unit with constant rates")
 
     def solve(self, query: DependentGroup) -> Replacements | Refusal:
@@ -81,9 +91,18 @@ class TestedGroup(Method[DependentGroup, Replacements]):
             return Refusal(str(obstacle))
 
 
+def _switches_surely(group: Expr) -> bool:
+    return (rule := standby_rule(group)) is not None and rule.switch == 1
+
+
 def _until_down(modules: Decomposition, root: Expr, most: int, has_tests: bool | None = None) -> Lifetime | Refusal:
+    """A root that is an `all` has the structure as it is, and as it would be but for its stops."""
     try:
-        product = Product(kinds_of_parts(modules, root), root, modules.name)
+        kinds = kinds_of_parts(modules, root)
+        if root.op is Op.ALL:
+            product: Product = ProductWithStops(kinds, root.args[0], root.args[1], modules.name)
+        else:
+            product = Product(kinds, root, modules.name)
         if has_tests not in (None, product.has_tests):
             return Refusal("it has tested units" if product.has_tests else "it has no tested units")
         life = product.until_down(min(most, limit("joint_states")))
@@ -113,6 +132,19 @@ class TestedFirstFailure(RegenerativeFirstFailure):
     name, accuracy = "Markov chain that jumps at tests", "exact"
     scope = "Tested units with constant rates and instant, fixed or exponential repair, beside any constant rates"
     has_tests = True
+
+
+class ChainWithStops(Method[FirstFailureWithStops, Lifetime]):
+    answers, name, accuracy = FirstFailureWithStops, "Markov chain that jumps on the calendar", "exact"
+    scope = f"Constant rates, with any tests, stops and overhauls, as in parallel trains; {CALENDAR_STATES} states"
+
+    def accepts(self, query: FirstFailureWithStops) -> Acceptance:
+        replaced = next(filter(is_replaced, walk([query.expr])[0]), None)
+        return True if replaced is None else Refusal(f"{query.name(replaced)} is stopped at a set age")
+
+    def solve(self, query: FirstFailureWithStops) -> Lifetime | Refusal:
+        modules = Decomposition(Expr(Op.ALL, (query.expr, but_for_stops(query.expr))), query.name, query.planner)
+        return _until_down(modules, modules.root, CALENDAR_STATES, has_tests=True)
 
 
 class OverlappingRebuilds(Method[FirstFailure, Lifetime]):

@@ -12,8 +12,11 @@ from relang.basics.dimensions import Array
 from relang.engine.dynamic.rule_chain import FAILED, WORKING
 from relang.engine.laws.alternating_renewal import Renewed
 from relang.engine.laws.base import Law, Unrepaired
+from relang.engine.laws.overhauled import Overhauled, Restarts
+from relang.engine.laws.overhauled_chain import OverhauledChain
+from relang.engine.laws.scheduled_stop import ScheduledStop
 from relang.engine.laws.sources import chain_key
-from relang.engine.laws.timed_chain import AT_A_RATE, RESETTING, Moves, OfTimedChain, TimedChain
+from relang.engine.laws.timed_chain import AT_A_RATE, RESETTING, Moves, OfTimedChain, TimedChain, as_timed
 from relang.engine.preprocess.symmetry import roles
 from relang.engine.reductions import Reduction, may_apply
 from relang.engine.static.decomposition import Decomposition
@@ -34,6 +37,7 @@ class Kind(NamedTuple):
 
     chain: TimedChain
     members: list[dict[Expr, Array]]
+    stop: ScheduledStop | None = None  # if they are calendars
 
 
 def kinds_of_parts(modules: Decomposition, root: Expr) -> list[Kind]:
@@ -51,7 +55,8 @@ def kinds_of_parts(modules: Decomposition, root: Expr) -> list[Kind]:
             if leaf not in forms:
                 forms[leaf] = _form(leaf.law) or _lacking(modules.name(node), leaf.law)
             chain, up = forms[leaf]
-            kinds.setdefault((leaf, role[node]), Kind(chain, [])).members.append({node: up})
+            stop = leaf.law if isinstance(leaf.law, ScheduledStop) else None
+            kinds.setdefault((leaf, role[node]), Kind(chain, [], stop)).members.append({node: up})
         elif node.op is Op.SOURCE:
             chain = node.data.process.chain
             key = chain_key(chain), frozenset((view.data.tobytes(), role[view]) for view in views)
@@ -80,20 +85,26 @@ def _lacking(name: str, law: Law) -> tuple[TimedChain, Array]:
 
 
 def _timed(chain: Chain | TimedChain) -> TimedChain:
-    if isinstance(chain, TimedChain):
-        return chain
-    return TimedChain(
-        Moves(chain.sources, chain.targets, chain.rates, np.full(len(chain.rates), AT_A_RATE)), chain.start, {}
-    )
+    return _restarted(_timed(chain.chain), chain.restarts) if isinstance(chain, OverhauledChain) else as_timed(chain)
+
+
+def _restarted(chain: TimedChain, restarts: Restarts) -> TimedChain:
+    if not isinstance(chain, CalendarChain):
+        if (chain.moves.triggers >= 0).any() or not chain.is_complete:
+            raise Unexplored("an overhaul renews a part that has a time with no constant rate")
+        chain = CalendarChain(chain.moves, chain.start, [])
+    return chain.restarted_by(restarts.key)
 
 
 def _form(law: Law) -> tuple[TimedChain, Array] | None:
     """Its chain, and in which states it is up."""
+    if isinstance(law, Overhauled):
+        return (form := _form(law.law)) and (_restarted(form[0], law.restarts), form[1])
     if isinstance(law, OfTimedChain):
         return law.chain, law.up
     if not law.is_lazy and (markov := law.markov()):
         return _timed(markov.chain), markov.up
-    if unit := TestedUnit.of(law):
+    if unit := TestedUnit.of_stop(law) if isinstance(law, ScheduledStop) else TestedUnit.of(law):
         return _tested(unit), np.arange(unit.size) == WORKING
     if isinstance(law, Renewed):
         return _alternating(law.life, law.repair)
@@ -103,7 +114,7 @@ def _form(law: Law) -> tuple[TimedChain, Array] | None:
 def _tested(unit: TestedUnit) -> TimedChain:
     moves = [(WORKING, HIDDEN, unit.rate, AT_A_RATE), (FAILED, WORKING, unit.repair_rate, AT_A_RATE)]
     moves += [(*move, 1.0, timer) for timer, jump in enumerate(unit.jumps.values()) for move in jump.items()]
-    return CalendarChain(Moves.of(moves), np.eye(unit.size)[WORKING], list(unit.jumps))
+    return CalendarChain(Moves.of(moves), np.eye(unit.size)[unit.start], list(unit.jumps))
 
 
 def _stages(time: Lifetime) -> list[float | Lifetime]:

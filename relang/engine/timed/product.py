@@ -13,7 +13,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from relang.engine.dynamic.dependent_groups import Namer
+from relang.engine.dynamic.rule_chain import WORKING
 from relang.engine.laws.timed_chain import AT_A_RATE, RESETTING, TimedChain
+from relang.engine.reductions import Reduction, may_apply
 from relang.engine.timed import calendar_chain
 from relang.engine.timed.calendar_chain import CalendarChain
 from relang.engine.timed.clocked_chain import ClockedChain
@@ -67,12 +69,15 @@ class Product:
                 elif trigger < 0:
                     moves.append((_with_one_moved(state, k, local, target), weight * count, AT_A_RATE))
         moves += self._jumps(state, counts) if self.has_tests else []
-        targets = self._or_down([target for target, _, _ in moves])
+        targets = self._targets(state, moves)
         moves = [
             (target, weight, RESETTING if target == _DOWN and trigger < 0 else trigger)
             for target, (_, weight, trigger) in zip(targets, moves, strict=True)
         ]
         return Ways(moves, self._clock(*owner) if owner else None)
+
+    def _targets(self, state: _State, moves: list[Move[_State]]) -> list[_State]:
+        return self._or_down([target for target, _, _ in moves])
 
     def _jumps(self, state: _State, counts: list[tuple[int, int, int]]) -> Iterator[Move[_State]]:
         """All parts that a timer moves do so at once."""
@@ -108,6 +113,9 @@ class Product:
         return self._local[k, local]
 
     def _or_down(self, states: list[_State]) -> list[_State]:
+        return [state if is_up else _DOWN for state, is_up in zip(states, self._holds(self._root, states), strict=True)]
+
+    def _holds(self, expr: Expr, states: list[_State]) -> list[bool]:
         members = [member for kind in self._kinds for member in kind.members]
         self._looks += (len(states) + 20) * len(members)
         if self._looks > _MOST_LOOKS:
@@ -116,8 +124,33 @@ class Product:
         known = {
             node: values[own] for member, own in zip(members, rows.T, strict=True) for node, values in member.items()
         }
-        are_up = np.broadcast_to(evaluate([self._root], known)[0], len(states))
-        return [state if is_up else _DOWN for state, is_up in zip(states, are_up.tolist(), strict=True)]
+        return list(np.broadcast_to(evaluate([expr], known)[0], len(states)).tolist())
+
+
+class ProductWithStops(Product):
+    """Until an event at a rate takes `actual` down, or `but_for_stops` is false. All other events are planned."""
+
+    def __init__(self, kinds: Sequence[Kind], actual: Expr, but_for_stops: Expr, name: Namer) -> None:
+        super().__init__(kinds, but_for_stops, name)
+        self._actual = actual
+        stops = [(k, kind.stop) for k, kind in enumerate(kinds) if kind.stop and may_apply(Reduction.FIRST_FAILURE)]
+        if len(stops) > calendar_chain.MOST_STATES:
+            raise Unexplored("it has too many calendars")
+        self._apart = [(k, j) for (k, one), (j, other) in itertools.combinations(stops, 2) if not one.may_meet(other)]
+
+    def _targets(self, state: _State, moves: list[Move[_State]]) -> list[_State]:
+        targets = [target for target, _, _ in moves]
+        was_up, *are_up = self._holds(self._actual, [state, *targets])
+        return [
+            _DOWN if was_up and not is_up and trigger < 0 else target
+            for target, is_up, (_, _, trigger) in zip(self._or_down(targets), are_up, moves, strict=True)
+        ]
+
+    def _jumps(self, state: _State, counts: list[tuple[int, int, int]]) -> Iterator[Move[_State]]:
+        """The search lets timers ring in any order. It need not start a stop during one that it never meets."""
+        for move in super()._jumps(state, counts):
+            if all(WORKING in (move[0][k][0], move[0][j][0]) for k, j in self._apart):
+                yield move
 
 
 def _first_states(kind: Kind) -> list[tuple[tuple[int, ...], float]]:

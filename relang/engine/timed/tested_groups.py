@@ -8,6 +8,7 @@ from relang.engine.dynamic.dependent_groups import Namer, Tie
 from relang.engine.dynamic.exploration import Behaviour, TieProcess, replaced
 from relang.engine.dynamic.rule_chain import FAILED, WORKING, RuleChain, TieState
 from relang.engine.laws.timed_chain import AT_A_RATE
+from relang.engine.planned_stops import is_stop
 from relang.engine.timed.calendar import HIDDEN, TestedUnit
 from relang.engine.timed.calendar_chain import MOST_STATES
 from relang.engine.timed.search import Unexplored, Ways, search
@@ -16,7 +17,9 @@ from relang.expressions.operations import Op
 
 
 def as_tested(leaf: Expr) -> TestedUnit | None:
-    return TestedUnit.of(leaf.data.law) if leaf.op is Op.UNIT else None
+    if leaf.op is not Op.UNIT:
+        return None
+    return TestedUnit.of_stop(leaf.data.law) if is_stop(leaf) else TestedUnit.of(leaf.data.law)
 
 
 class GroupWithTests(RuleChain):
@@ -33,10 +36,12 @@ class GroupWithTests(RuleChain):
         listed = [self._leaf_number[unit] for _, units in tie.crews for unit in units] + list(self._tested)
         numbers = [number for number in dict.fromkeys(listed) if number in self._tested]
         self._jumps = [(number, *jump) for number in numbers for jump in self._tested[number].jumps.items()]
+        # Within one instant, stops end before others begin.
+        self._jumps.sort(key=lambda jump: WORKING in jump[2])
 
     def _behaviour(self, leaf: Expr) -> Behaviour:
         unit = as_tested(leaf)
-        return Behaviour(((WORKING, 1.0),), unit.rate, unit.repair_rate) if unit else Behaviour.of(leaf)
+        return Behaviour(((unit.start, 1.0),), unit.rate, unit.repair_rate) if unit else Behaviour.of(leaf)
 
     def _on_failure(self, unit: int) -> int:
         return HIDDEN if unit in self._tested else FAILED

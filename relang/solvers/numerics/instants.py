@@ -85,6 +85,13 @@ def beside(times: Array, instants: Array, side: int) -> Array:
     return np.where(abs(times - closest) <= 4 * SAME * closest, closest * (1 + 3 * SAME * side), times)
 
 
+def common_multiple(periods: Iterable[float]) -> float:
+    """After which all these periods repeat together; 0 if there is no such time of a useful length."""
+    periods = list(periods)
+    pace = common_measure(1 / period for period in periods)
+    return max(periods) * round(1 / (pace * max(periods))) if pace else 0.0
+
+
 def common_measure(times: Iterable[float]) -> float:
     """The longest time of which all these are whole multiples; 0 if their ratios are not simple fractions."""
     positive = sorted({time for time in times if time > 0})
