@@ -8,10 +8,15 @@ from scipy import integrate, stats
 
 import relang as rl
 from relang.blocks.core.naming import namer
+from relang.blocks.questions import question
 from relang.engine.laws.causes import Cause
+from relang.engine.simulation.forecasts import Stretch
+from relang.engine.simulation.guide import guidance
 from relang.monte_carlo.estimates import estimate
 from relang.monte_carlo.question import Question, Tariff
+from relang.monte_carlo.simulators import simulator_for
 from relang.solvers.discrete_event import model
+from relang.solvers.discrete_event.event_loop import TOTAL_TO, WINDOW
 
 pytestmark = pytest.mark.slow
 
@@ -145,3 +150,29 @@ def test_later_costs_are_discounted():
 
 def test_the_loop_numbers_the_causes_as_the_engine_does():
     assert [model.UNDETECTED, model.DETECTED, model.PLANNED] == [Cause.UNDETECTED, Cause.DETECTED, Cause.PLANNED]
+
+
+RARE = "unit(mtbf = 1e5, mttr = 8)"
+TRIPLE = 3 * (8 / 100_008) ** 2 / 100_008  # the frequency of three such units' failing together
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("text", "measure", "exact"),
+    [
+        (f"scheduled(parallel(copies({RARE}, 3)), every = 8760, duration = 876)", "failure_frequency", 0.9 * TRIPLE),
+        (f"scheduled(parallel(copies({RARE}, 3)), every = 8760, duration = 876)", "mttf", 1 / TRIPLE),
+        ("unit(life = weibull(3, 1e6), replace_at = 1000, mttr = 5, replace_time = 2)", "mttf", 1002e9),
+    ],
+)
+def test_a_stop_of_the_whole_does_not_hide_a_rare_failure(text, measure, exact):
+    assert holds(rl.simulate(rl.loads(f"b = {text}")["b"], measure, seed=1, level=0.9999, precision=0.05), exact)
+
+
+@pytest.mark.parametrize(("measure", "is_doubted"), [("failure_frequency", False), ("unavailability", True)])
+def test_a_warning_comes_only_if_replacements_must_coincide(measure, is_doubted):
+    pump = rl.unit(life=rl.weibull(2.5, 20_000), mttr=24, replace_at=8760, replace_time=4)
+    simulator = simulator_for(question(rl.parallel(rl.copies(pump, 2)), measure))
+    mode = TOTAL_TO if measure == "unavailability" else WINDOW
+    with np.errstate(all="ignore"):
+        assert bool(guidance(simulator, mode, Stretch(1e3, 1e5, True)).unforced) == is_doubted

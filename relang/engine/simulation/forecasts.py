@@ -7,8 +7,8 @@ expects too much is soon corrected by what the simulation finds, and one that ex
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +65,7 @@ class _TwoStates(Forecast):
     fresh_rate: float = 0.0
     bands: Sequence[Band] = ()
     certainty: float = 1.0  # that it is down at all, in those states
+    unplanned: float = 1.0  # the share of its falls that count as a flow
 
     def __post_init__(self) -> None:
         self.spell = min((spell for spell in self.spells if spell), default=math.inf)
@@ -88,7 +89,7 @@ class _TwoStates(Forecast):
             rates = np.vstack([rates, self.rate + band.chance / band.span * np.exp(-times / band.span)])
         for band in self.bands[:1]:  # once it is mended, it may soon fail again
             chances[1:FRESH] += (1 - chances[1:FRESH]) * self._soon(band, times / 2)
-        return chances, rates * (1 - chances)
+        return chances, self.unplanned * rates * (1 - chances)
 
     def _soon(self, band: Band, times: Array) -> Array:
         """The chance of being down by a failure of that band."""
@@ -138,9 +139,10 @@ class Spare(NamedTuple):
 
 
 class Forecasts:
-    """Alike signals get one forecast."""
+    """Alike signals get one forecast. If it `counts_failures`, stops are no flows, and some are `overlooked`."""
 
-    def __init__(self, assembly: Assembly, stretch: Stretch) -> None:
+    def __init__(self, assembly: Assembly, stretch: Stretch, counts_failures: bool, overlooked: Container[int]) -> None:
+        self.counts_failures, self.overlooked = counts_failures, overlooked
         self._laws, self.stretch = assembly.laws, stretch
         self._clocks, self._crews = rows(Clock, assembly.machine.clocks), assembly.machine.crews["size"]
         self._chains, self._machine = assembly.chains, assembly.machine
@@ -168,11 +170,12 @@ class Forecasts:
 
     def of_unit(self, c: int, is_held_up: bool = False) -> _TwoStates:
         clock, spare = self._clocks[c], self.spares.get(c)
-        key = clock._replace(node=0, rank=0, first_test=0.0), spare, is_held_up, self._oldest(clock)
+        is_overlooked = c in self.overlooked
+        key = clock._replace(node=0, rank=0, first_test=0.0), spare, is_held_up, self._oldest(clock), is_overlooked
         if key not in self._of_units:
-            forecast = self._with_replacements(clock, self._of_unit(clock, is_held_up or c in self._slow))
-            self._of_units[key] = forecast
+            forecast = self._of_unit(clock, is_held_up or c in self._slow)
             forecast.bands = self._bands(clock, forecast.rate)
+            forecast = self._of_units[key] = self._with_stops(clock, forecast, is_overlooked)
             forecast.usual_state = FIRST_BAND if forecast.bands and not self.stretch.is_settled else 0
             if spare:
                 forecast.fresh_rate = self._fresh_rate(clock, spare.group)
@@ -194,14 +197,37 @@ class Forecasts:
         spells = (waiting + clock.test_period / 2, mending)
         return _TwoStates(self._rate(clock), spells, clock.starts_failed, repair=self._laws[clock.repair])
 
-    def _with_replacements(self, clock: Clock, forecast: _TwoStates) -> _TwoStates:
-        """They are taken as failures that are just as frequent."""
+    def _with_stops(self, clock: Clock, forecast: _TwoStates, is_overlooked: bool) -> _TwoStates:
+        """Replacements are taken as failures that are just as frequent."""
+        if clock.calendar != NONE:
+            return _TwoStates(0.0, (0.0,)) if is_overlooked else replace(forecast, unplanned=not self.counts_failures)
         frequency, pause = self.replacements(clock)
-        if not frequency or clock.repair == NONE:
+        if is_overlooked or not frequency or clock.repair == NONE:
             return forecast
         rate = forecast.rate + frequency
         spells = tuple((forecast.rate * spell + frequency * pause) / rate for spell in forecast.spells)
-        return _TwoStates(rate, spells, clock.starts_failed)
+        unplanned = forecast.rate / rate if self.counts_failures else 1.0
+        return _TwoStates(rate, spells, clock.starts_failed, unplanned=unplanned)
+
+    def stopped_share(self, c: int) -> float:
+        """Of the time."""
+        clock = self._clocks[c]
+        if c in self.overlooked:
+            return 0.0
+        if clock.calendar == NONE:
+            return math.prod(self.replacements(clock))
+        calendar = self._machine.calendars[clock.calendar]
+        return float(calendar.duration / calendar.every)
+
+    def long_run(self, signal: Unusual) -> tuple[float, float]:
+        """By failures alone: the chance that it is unusual by the end, and the flow into that."""
+        forecast = self.of(signal)
+        if isinstance(signal, UnitDown):
+            if (clock := self._clocks[signal.clock]).calendar != NONE:
+                return 0.0, 0.0
+            forecast = self._of_unit(clock, signal.is_held_up)
+        chances, flows = forecast.chances_and_flows(np.array([self.stretch.end]), np.zeros(1), False)
+        return float(chances[forecast.usual_state, 0]), float(flows[forecast.usual_state, 0])
 
     def replacements(self, clock: Clock) -> tuple[float, float]:
         """About how often it is down for one, and how long."""

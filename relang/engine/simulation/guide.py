@@ -16,9 +16,10 @@ from relang.engine.simulation.hazard_cells import RareAtoms
 from relang.engine.simulation.lanes import Timetable
 from relang.engine.simulation.levers import Levers, is_followed
 from relang.engine.simulation.sketch import Aftermath, Sketch, UnitDown
+from relang.engine.simulation.stops_in_sketch import must_stops_coincide, stopping_the_whole
 from relang.expressions.operations import Op
 from relang.solvers.discrete_event import model as m
-from relang.solvers.discrete_event.event_loop import VALUE_AT
+from relang.solvers.discrete_event.event_loop import FIRST_FAILURE, VALUE_AT, WINDOW
 from relang.solvers.discrete_event.splitting_model import Change, Choice, Guide, Lever, Signal, Toss
 
 
@@ -31,8 +32,11 @@ class Guidance(NamedTuple):
 
 
 def guidance(assembly: Assembly, mode: int, stretch: Stretch) -> Guidance:
-    sketch, known = Sketch(assembly), Forecasts(assembly, stretch)
+    sketch = Sketch(assembly)
     diagram, signals = Diagram(sketch), list(sketch.signals.values())
+    counts_failures = mode in (FIRST_FAILURE, WINDOW) and not assembly.machine.counted & m.PLANNED
+    overlooked = stopping_the_whole(assembly, signals, diagram) if counts_failures else set()
+    known = Forecasts(assembly, stretch, counts_failures, overlooked)
     forecasts = [known.of(signal) for signal in signals]
     timetable = Timetable(forecasts, mode, stretch)
     levers = Levers(assembly, signals, [diagram.votes.get(leaf, leaf) for leaf in sketch.signals], known)
@@ -60,17 +64,18 @@ def guidance(assembly: Assembly, mode: int, stretch: Stretch) -> Guidance:
         has_dice=bool(levers.long_repairs or assembly.rules or (assembly.machine.groups["switch"] < 1).any()),
     )
     expected = 1.0 if whole == math.inf else whole * sketch.gap * (1.0 if mode == VALUE_AT else timetable.step)
+    needs_stops = levers.have_drifting_stops() or must_stops_coincide(assembly, signals, diagram, known)
     return Guidance(
         guide,
         expected,
         max(float(abs(guide.weights).sum(axis=1).max()), 2.0),
         levers.rare_atoms,
-        _unforced(assembly, diagram, levers),
+        _unforced(assembly, diagram, needs_stops),
     )
 
 
-def _unforced(assembly: Assembly, diagram: Diagram, levers: Levers) -> str | None:
-    if levers.have_drifting_stops():
+def _unforced(assembly: Assembly, diagram: Diagram, needs_stops: bool) -> str | None:
+    if needs_stops:
         return "stops at nearly fixed ages cannot be made to coincide"
     if any(chain.size > MOST_FOLLOWED_STATES for chain in assembly.chains):
         return f"a part with over {MOST_FOLLOWED_STATES} states cannot be driven to its rare ones"

@@ -96,7 +96,7 @@ class Levers:
             lever = Lever(
                 self._first_slots[c], *self._cells_of[clock.life], is_foretold, clock.repair in self.long_repairs
             )
-            lever = lever._replace(first_band=self._first_bands[c])
+            lever = lever._replace(first_band=self._first_bands[c], overlooks_stops=c in self._forecasts.overlooked)
             if clock.test_period:
                 lever = lever._replace(longest_repair=self._laws[clock.repair].inverse(np.array([_NEARLY_SURE]))[0])
             if spare := self._forecasts.spares.get(c):
@@ -106,14 +106,9 @@ class Levers:
 
     def have_drifting_stops(self) -> bool:
         """Whether two units are likely to stop at nearly fixed ages. Nothing can force those stops to coincide."""
-        in_step: set[Hashable] = set()
-        drifting = 0
+        in_step, drifting = set(), 0
         for c, clock in self._units.items():
             if clock.calendar != m.NONE:
-                in_step.update(["calendars"] if self._laws[clock.repair].mean() else [])
-                continue
-            if self._forecasts.replacements(clock)[0]:
-                drifting += 1
                 continue
             forecast = self._forecasts.of_unit(c)
             usual = _SHARP * forecast.rate

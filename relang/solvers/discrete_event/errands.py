@@ -16,7 +16,7 @@ from relang.solvers.discrete_event.event_loop import (
 from relang.solvers.discrete_event.hazards import exposure_over
 from relang.solvers.discrete_event.importance import look_ahead
 from relang.solvers.discrete_event.model import CHAIN, NONE, UNIT, WORKING, Machine, Work
-from relang.solvers.discrete_event.nodes import has_failed
+from relang.solvers.discrete_event.nodes import has_failed, is_counted_fall
 from relang.solvers.discrete_event.splitting_model import CLONE, FAILURE, GO_ON, TALLY, TOSS, Branches, Guide, Levels
 
 _WORTH_A_TALLY = 1.5  # a rise in importance; after a smaller one, a trial ends too soon to show its state's worth
@@ -132,12 +132,21 @@ def tally(b: Branches, place: float, births: float, score: float, steps: float) 
         b.knots[knot].steps += share * steps
 
 
+def _is_down_by_plan(m: Machine, w: Work, mode: int, was_up: bool) -> bool:
+    if w.ledger[0].is_up:
+        return False
+    if mode == FIRST_FAILURE:
+        return not has_failed(m, w, was_up)
+    return mode == WINDOW and was_up and not is_counted_fall(m, w, was_up)
+
+
 def plan(m: Machine, w: Work, g: Guide, levels: Levels, b: Branches, mode: int, lag: float, random: Generator) -> None:
     """Between two events: list all that is to become of the present trial, and save it if it has branches."""
     trial, totals = b.trial[0], b.totals[0]
     totals.depth = b.errands[totals.errands - 1].depth + 1 if totals.errands else 0
     totals.must_save = False
     trial.is_still_down = mode == WINDOW and not trial.was_up and not w.value[len(m.nodes) - 1]
+    trial.is_excused = trial.phase > 0 and _is_down_by_plan(m, w, mode, trial.was_up)
     if _clone_or_end(m, w, g, levels, b):
         _add_errand(b, GO_ON, 1, NONE, NONE, trial.threshold, trial.importance)
         if trial.phase == 0:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from relang.solvers.discrete_event.changes import mixed
-from relang.solvers.discrete_event.model import HIDDEN, MENDING, NONE, UNIT, WORKING, Machine, Work
+from relang.solvers.discrete_event.model import HIDDEN, MENDING, NONE, PLANNED, UNIT, WORKING, Machine, Work
 from relang.solvers.discrete_event.splitting_model import (
     FIRST_BAND,
     FIRST_SIGNAL,
@@ -37,7 +37,7 @@ def _lanes(g: Guide, b: Branches) -> int:
 
 def _key(m: Machine, w: Work, g: Guide, b: Branches) -> np.uint64:
     """A sum, so that it does not tell which of several interchangeable units is down."""
-    key = mixed(np.uint64(b.trial[0].phase + 1), np.uint64(_lanes(g, b)))
+    key = mixed(np.uint64(b.trial[0].phase + 1), np.uint64(2 * _lanes(g, b) + b.trial[0].is_excused))
     for number in range(len(g.signals)):
         row = b.rows[number] = _row_offset(m, w, g, b, number)
         if row:
@@ -52,6 +52,8 @@ def _row_offset(m: Machine, w: Work, g: Guide, b: Branches, number: int) -> int:
     if c == NONE:
         return 1 if node != NONE and w.value[node] == 0 else 0
     lever, clock, trial = g.levers[c], w.clocks[c], b.trial[0]
+    if lever.overlooks_stops and clock.state == MENDING and clock.cause == PLANNED:
+        return WORKING
     if clock.state != WORKING and clock.pace and 0 < trial.phase < len(g.phase_ends) - 1:
         renewed = FIRST_BAND if lever.first_band else WORKING
         if lever.is_foretold and clock.state == MENDING:
@@ -145,6 +147,9 @@ def _importance(levels: Levels, prospect: float) -> float:
 def _remember(m: Machine, w: Work, g: Guide, levels: Levels, b: Branches, row: int) -> None:
     phase, outlook = b.trial[0].phase, b.outlooks[row]
     prospect = _prospect(g, b, phase)
+    if b.trial[0].is_excused and b.values[g.top, _lanes(g, b) - 1] == 1:  # it looks like a failure, and is none
+        b.trial[0].is_still_down = True
+        prospect = _prospect(g, b, phase)
     _find_slopes(g, b, phase)
     _find_gains(m, w, g, b, phase)
     importance = highest = _importance(levels, prospect)

@@ -52,6 +52,7 @@ class Lever(NamedTuple):
     first_band: int = 0  # in `band_ends`; the very first never ends
     longest_repair: float = 0.0
     youth: float = 0.0  # the age up to which it is FRESH, once it has been called there
+    overlooks_stops: bool = False  # whether it counts as working during a planned one
 
 
 class Change(NamedTuple):
@@ -133,6 +134,7 @@ class Trial:
     long_repair: int  # the clock of the repair whose length counts towards its importance, if any
     was_up: bool
     is_still_down: bool  # since a failure that was counted
+    is_excused: bool  # as it is down for a planned stop, which is not counted
     is_lasting: bool  # whether its state outlasts the instant
     is_scoring: bool
     is_new: bool  # and is still to be tallied
