@@ -29,6 +29,8 @@ WORKLOADS = [
     Workload("500 Weibull pairs: R(t), MTTF", "weibull_pairs", 500, 3, "RePyability", 0.25),
     Workload("500 repaired pairs: A(t)", "repaired_over_time", 500, 3, "RePyability", 0.02),
     Workload("500 repaired pairs: A, MTBF", "repaired_long_run", 500, 3, "RePyability", 0.25),
+    Workload("Age replacement, 100 units: U, frequency", "replaced_long_run", 100, 4, "RePyability", 0.25),
+    Workload("Age replacement, 100 units: A(t)", "replaced_over_time", 100, 4, "RePyability", 0.25),
     Workload("7 units, one crew", "crew", 7, 3, "RePyability", 0.01),
     Workload("10 × 10 grid", "grid", 10, 8, "RePyability", 0.5),
     Workload("Least of 10 sums of 10 three-state units", "three_states", 10, 2, "relibmss", 0.25),

@@ -9,8 +9,16 @@ from typing import Any
 
 import numpy as np
 
+SERVICE = np.linspace(0, 8760, 101)[1:]  # the first year
 TIMES = np.linspace(1, 500, 1000)
 TOO_HARD_FOR_SCRAM = "nus9601"
+
+
+def replaced_pairs(count: int) -> list[list[tuple[float, ...]]]:
+    """For each unit: a Weibull shape and scale, an MTTR, the age of replacement and the time that it takes."""
+    generator = np.random.default_rng(1)
+    units = generator.uniform([1.5, 1000, 10, 400, 2], [3.5, 3000, 40, 1200, 10], (count, 2, 5))
+    return [[tuple(unit) for unit in pair] for pair in units.tolist()]
 
 
 def pairs(count: int) -> Any:

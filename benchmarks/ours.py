@@ -51,6 +51,23 @@ def repaired_long_run(size: int, data: Path) -> Job:
     return lambda: [(system := _repaired(pairs)).availability(), system.mtbf()]
 
 
+def _replaced(pairs: Any) -> rl.Block:
+    def replaced(shape: float, scale: float, mttr: float, age: float, stop: float) -> rl.Block:
+        return rl.unit(rl.weibull(shape, scale), mttr=mttr, replace_at=age, replace_time=stop)
+
+    return rl.series([rl.parallel([replaced(*unit) for unit in pair]) for pair in pairs])
+
+
+def replaced_long_run(size: int, data: Path) -> Job:
+    pairs = inputs.replaced_pairs(size // 2)
+    return lambda: [(system := _replaced(pairs)).unavailability(), system.failure_frequency()]
+
+
+def replaced_over_time(size: int, data: Path) -> Job:
+    pairs = inputs.replaced_pairs(size // 2)
+    return lambda: _replaced(pairs).availability(inputs.SERVICE)
+
+
 def crew(size: int, data: Path) -> Job:
     return lambda: rl.repaired_by(rl.kofn(size - 1, rl.copies(rl.unit(mtbf=1000, mttr=20), size))).availability()
 

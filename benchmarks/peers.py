@@ -106,6 +106,39 @@ def repaired_long_run(size: int, data: Path) -> Job:
     return job
 
 
+def _replaced(pairs: Any) -> Any:
+    from repyability import RepairableRBD
+    from surpyval import ExactEventTime, Exponential, Weibull
+
+    units = [
+        {
+            "reliability": Weibull.from_params([scale, shape]),
+            "repairability": Exponential.from_params([1 / mttr]),
+            "preventive": {"interval": age, "duration": ExactEventTime.from_params(stop)},
+        }
+        for pair in pairs
+        for shape, scale, mttr, age, stop in pair
+    ]
+    return RepairableRBD(_ladder(len(pairs)), dict(enumerate(units)))
+
+
+def replaced_long_run(size: int, data: Path) -> Job:
+    """one diagram"""
+    pairs = inputs.replaced_pairs(size // 2)
+
+    def job() -> Any:
+        system = _replaced(pairs)
+        return [system.mean_unavailability(), system.system_failure_frequency()]
+
+    return job
+
+
+def replaced_over_time(size: int, data: Path) -> Job:
+    """one diagram"""
+    pairs = inputs.replaced_pairs(size // 2)
+    return lambda: _replaced(pairs).point_availability(inputs.SERVICE)
+
+
 def crew(size: int, data: Path) -> Job:
     """as a hot standby group"""
     from repyability import RepairableRBD
