@@ -17,7 +17,7 @@ from relang.engine.laws.alternating_renewal import renewed
 from relang.engine.laws.base import ConstantRates, Law, OfChain, Static, Unrepaired
 from relang.engine.laws.basic_events import OfTime
 from relang.engine.laws.causes import RUN_TO_FAILURE, Policy
-from relang.engine.laws.maintained import Maintained
+from relang.engine.laws.policies import law_under
 from relang.engine.laws.proof_test import Tested
 from relang.errors import RelangError
 from relang.expressions.graph import Expr, const
@@ -286,14 +286,8 @@ def unit_law(
 ) -> Law:
     if policy is not RUN_TO_FAILURE:
         is_repaired = _is_repaired(repair, period)
-        if policy.replace_at == math.inf:
-            policy = policy._replace(replace_at=None, replace_time=None)
-        if not is_repaired or (policy.replace_at is None and life.constant_rate() is not None):
-            policy = policy._replace(restoration=1.0)
-        if policy != RUN_TO_FAILURE:
-            if is_repaired and period is not None:
-                return Maintained(life, repair, policy, period, period if first is None else first)
-            return Maintained(life, repair if is_repaired else None, policy)
+        tests = (period, period if first is None else first) if period and is_repaired else None
+        return law_under(policy, life, repair if is_repaired else None, tests, unit_law(life, repair, period, first))
     if life.constant_rate() == 0 or not _is_repaired(repair, period):
         return Unrepaired(life)
     return _repaired_law(life, repair, period, first)

@@ -18,10 +18,10 @@ from relang.lifetimes import Lifetime
 from relang.lifetimes.fixed import is_instant
 from relang.limits import require_within
 from relang.solvers.numerics.instants import BESIDE, SAME, Atoms, beside, common_measure
+from relang.solvers.numerics.renewal import RAREST, renewals
 from relang.solvers.numerics.two_state import State
 
 _BAND = 4.0  # times within this ratio share their lattices
-_RAREST = 1e-20  # of the histories made of atoms
 
 
 def renewed(life: Lifetime, repair: Lifetime) -> Renewed:
@@ -132,7 +132,7 @@ class Renewed(Law):
         """When a life starts, and when one ends, after lives and repairs that were all atoms."""
         starts, reach = self._starts
         if until > reach:
-            starts = _renewals(self.life.atoms.plus(self.repair.atoms), 2 * until)
+            starts = renewals(self.life.atoms.plus(self.repair.atoms), 2 * until)
             self._starts = starts, 2 * until
         starts = starts.up_to(until)
         return starts, starts.plus(self.life.atoms)
@@ -224,32 +224,13 @@ def _note_precision(relative: float, absolute: float) -> None:
     note("numerical", f"renewal equation, to a relative 1e{math.ceil(math.log10(relative) + 0.5)}{floor}")
 
 
-def _renewals(cycles: Atoms, until: float) -> Atoms:
-    """The expected number of renewals at each instant, where all the cycles before it were among the given atoms."""
-    at_once = cycles.at_zero
-    if at_once > 1 - 1e-14:
-        raise NoAnswerError("a unit whose life and repair both take no time has no state", None)
-    steps = Atoms(cycles.times[cycles.times > 0], cycles.masses[cycles.times > 0] / (1 - at_once))
-    found = [Atoms(np.zeros(1), np.array([1 / (1 - at_once)]))]
-    if len(steps.times) == 1:
-        count = min(until / steps.times[0], math.log(_RAREST) / min(math.log(steps.masses[0]), -1e-300))
-        require_within("breakpoints", count, f"this unit, by t = {until:g},")
-        turns = np.arange(int(count) + 1)
-        return Atoms(turns * steps.times[0], found[0].masses * steps.masses[0] ** turns)
-    size = 0
-    while (latest := found[-1].plus(steps).up_to(until)).times.size:
-        found.append(Atoms(latest.times[latest.masses > _RAREST], latest.masses[latest.masses > _RAREST]))
-        require_within("breakpoints", size := size + len(latest.times) + 20, f"this unit, by t = {until:g},")
-    return Atoms.merged(*map(np.concatenate, zip(*found, strict=True)))
-
-
 def _under_way(law: Lifetime, starts: Atoms, times: Array) -> Array:
     """For durations that start at the atoms: the probability that one is under way, and the density of their ends."""
     last = np.searchsorted(starts.times, times, side="right")
     first = np.zeros(len(times), int)
     if len(starts.times) > 1:
         with tracing():
-            reach = law.inverse(np.array([-math.log(_RAREST)]))[0]
+            reach = law.inverse(np.array([-math.log(RAREST)]))[0]
         first = np.searchsorted(starts.times, times - reach * (1 + 1e-9))
     rows = np.zeros((2, len(times)))
     for back in range(int((last - first).max(initial=0))):

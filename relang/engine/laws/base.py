@@ -81,6 +81,7 @@ class Law:
     inner_units: Sequence[Expr] = ()  # if it stands for a module, those that the plan no longer shows
     cause = Cause.UNDETECTED  # of its falls, but for the replacements that its policy makes
     policy = RUN_TO_FAILURE
+    with_replacements: Law | None = None  # if they make no difference to its state, the law that counts them
     tolerance = 1e-11  # how closely its curve can be integrated
 
     def key(self) -> Hashable:
@@ -130,10 +131,14 @@ class Law:
 
     def replacement_rate(self) -> float:
         """Of the replacements that its policy makes, in the long run. Those that take no time are in no flow."""
+        if self.with_replacements:
+            return self.with_replacements.replacement_rate()
         raise NoMethodError("no method counts the planned replacements of this unit")
 
     def replacements_by(self, times: Array) -> Array:
         """How many of them have begun by each time, from new. Where that jumps or bends is a breakpoint."""
+        if self.with_replacements:
+            return self.with_replacements.replacements_by(times)
         raise NoMethodError("no method counts the planned replacements of this unit")
 
     def require_one_part(self) -> None:

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
 
+from relang.basics.caching import cached_property
 from relang.engine.laws.base import Law
 from relang.engine.laws.causes import Policy
+from relang.engine.laws.random_replacement import ReplacedInRandomTime
 from relang.engine.laws.sources import Clock
 from relang.errors import NoMethodError
 from relang.lifetimes import Lifetime
+from relang.lifetimes.exponential import Exponential
 from relang.lifetimes.fixed import Fixed
+from relang.lifetimes.replaced import Replaced, hazard_by
 from relang.solvers.numerics.two_state import State
 
 
@@ -24,6 +29,7 @@ class Maintained(Law):
         self.life, self.policy, self.period, self.first = life, policy, period, first
         self.repair = Fixed(0.0) if period and repair is None else repair
         self.recovers = self.repair is not None or policy.replace_time is not None
+        self.doomed = self.repair is None and hazard_by(life, policy.replace_at or math.inf) > 0
 
     def key(self) -> Hashable:
         limit, stop, restoration = self.policy
@@ -31,9 +37,16 @@ class Maintained(Law):
         return "maintained", *times, limit, restoration, self.period, self.first
 
     def state(self, clock: Clock, flows: bool) -> State:
-        raise NoMethodError("there is no method for the curves of a unit with `replace_at` or `restoration`")
+        raise NoMethodError("there is no method for a tested unit with `replace_at` or `restoration`")
 
     def first_failure(self) -> Lifetime:
-        if self.policy.replace_at is None:
-            return self.life
-        raise NoMethodError("there is no method for the first failure of a unit with `replace_at`")
+        return self._first_failure
+
+    @cached_property
+    def _first_failure(self) -> Lifetime:
+        limit, stop, _ = self.policy
+        if limit is None or not 0 < hazard_by(self.life, limit) < math.inf:
+            return self.life if limit is None or hazard_by(self.life, limit) else Exponential(0.0)
+        if stop is None:
+            return Replaced(self.life, limit, Fixed(0.0)) if self.life.constant_rate() is None else self.life
+        return (Replaced if isinstance(stop, Fixed) else ReplacedInRandomTime)(self.life, limit, stop)

@@ -14,7 +14,8 @@ from relang.engine.dynamic.rule import Rule
 from relang.engine.dynamic.standby_rule import standby_rule
 from relang.engine.laws.alternating_renewal import Renewed
 from relang.engine.laws.base import ConstantRates, Static, Unrepaired
-from relang.engine.laws.causes import RUN_TO_FAILURE, Cause
+from relang.engine.laws.causes import Cause
+from relang.engine.laws.maintained import Maintained
 from relang.engine.laws.proof_test import Tested
 from relang.engine.planned_stops import but_for_stops, is_stop
 from relang.engine.simulation.upkeep import Upkeep
@@ -292,7 +293,7 @@ def _behaviour(leaf: Expr, name: Namer) -> tuple[Lifetime | None, Lifetime | Non
     unit, law = leaf.data, leaf.data.law
     if is_stop(leaf):
         return Fixed(law.every - law.duration), Fixed(law.duration), 0.0
-    if law.policy != RUN_TO_FAILURE:
+    if isinstance(law, Maintained):
         return law.life, law.repair, 0.0
     if isinstance(law, Static):
         return None, None, law.down

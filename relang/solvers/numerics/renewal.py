@@ -7,17 +7,21 @@ curves their jumps, which no lattice can follow; they are left out here, to be s
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from relang.basics.dimensions import Array
+from relang.errors import NoAnswerError
+from relang.limits import require_within
 from relang.solvers.numerics.instants import Atoms
 from relang.solvers.numerics.quadrature import gauss, integrate_up_to
 
 _ROUGH_CELLS = 16  # near 0 a distribution may change on a far smaller scale than the step
 _FEW_BREAKPOINTS = 50
+RAREST = 1e-20  # of the histories made of atoms
 
 
 class Duration(NamedTuple):
@@ -73,3 +77,22 @@ def solve(life: Duration, repair: Duration, step: float, count: int) -> Array:
     failures = starts * fails + fixed_starts * (fails - fixed_fails)
     rows = [starts * works, failures * waits, starts * fails / step, failures * mends / step]
     return np.array([irfft(row + np.zeros(size // 2 + 1), size)[:count] / damping for row in rows])
+
+
+def renewals(cycles: Atoms, until: float) -> Atoms:
+    """The expected number of renewals at each instant, where all the cycles before it were among the given atoms."""
+    at_once = cycles.at_zero
+    if at_once > 1 - 1e-14:
+        raise NoAnswerError("a unit whose life and repair both take no time has no state", None)
+    steps = Atoms(cycles.times[cycles.times > 0], cycles.masses[cycles.times > 0] / (1 - at_once))
+    found = [Atoms(np.zeros(1), np.array([1 / (1 - at_once)]))]
+    if len(steps.times) == 1:
+        count = min(until / steps.times[0], math.log(RAREST) / min(math.log(steps.masses[0]), -1e-300))
+        require_within("breakpoints", count, f"this unit, by t = {until:g},")
+        turns = np.arange(int(count) + 1)
+        return Atoms(turns * steps.times[0], found[0].masses * steps.masses[0] ** turns)
+    size = 0
+    while (latest := found[-1].plus(steps).up_to(until)).times.size:
+        found.append(Atoms(latest.times[latest.masses > RAREST], latest.masses[latest.masses > RAREST]))
+        require_within("breakpoints", size := size + len(latest.times) + 20, f"this unit, by t = {until:g},")
+    return Atoms.merged(*map(np.concatenate, zip(*found, strict=True)))
