@@ -65,7 +65,7 @@ class Curves:
         until = min(until, self.settled_from(until))
         rows = self._exact((Row.UP | Row.DOWN | Row.FAILS | Row.MENDS | Row.DUE,), 1, until)
         times = distinct(np.concatenate([np.zeros(1), *rows[0].kinks()]))
-        require_within("breakpoints", np.count_nonzero(times <= until), f"this unit, by t = {until:g},")
+        require_within("breakpoints", int((times <= until).sum()), f"this unit, by t = {until:g},")
         return np.asarray(times[times <= until])
 
     def peaks(self, rows: Rows, until: float) -> Iterator[float]:

@@ -7,6 +7,7 @@ takes what lies at a panel's upper edge from the next one (the discontinuous Gal
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +42,7 @@ class AgeEquation:
         self._after_limit = self._values_at(kept * edges[-1:]).toarray()[0]
         self._last_hazard = float(hazard(edges[-1:])[0])
 
-    def _values_at(self, ages: Array):  # type: ignore[no-untyped-def]
+    def _values_at(self, ages: Array) -> Any:
         """A sparse matrix with a row for each age."""
         from scipy import sparse
 
@@ -77,7 +78,7 @@ class AgeEquation:
 
         held = sparse.csc_matrix(self._at_limit[:, None]) @ sparse.csc_matrix(self._after_limit[None])
         parts = [self._leaving, sparse.diags(self._widths), self._returning, held]
-        matrix = sum(abs(part) for part in parts).tocsc().astype(complex)
+        matrix = sparse.csc_matrix(sum(abs(part) for part in parts), dtype=complex)
         rows, columns = matrix.indices, np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
         entries = np.array([np.asarray(part.tocsr()[rows, columns]).ravel() for part in parts], complex)
         found = []

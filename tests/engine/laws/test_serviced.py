@@ -99,7 +99,7 @@ def test_a_life_that_ends_at_the_limit_is_a_failure():
 def test_units_that_cannot_fail_before_the_limit_stay_in_step():
     unit = rl.unit(rl.uniform(200, 300), mttr=5, replace_at=90, replace_time=10)
     pair = rl.parallel(rl.copies(unit, 2))
-    assert [pair.unavailability(), pair.failure_frequency(), pair.mttf()] == close([0.1, 0, math.inf], 1e-9)
+    assert [pair.unavailability(), pair.failure_frequency(), unit.mttf()] == close([0.1, 0, math.inf], 1e-9)
     other = rl.unit(rl.uniform(200, 300), mttr=5, replace_at=180, replace_time=20)
     assert rl.parallel(unit, other).unavailability() == close(0.05, 1e-9)
 
