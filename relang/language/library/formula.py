@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from relang.basics.accuracy import note, tracing
-from relang.blocks.questions import question
+from relang.blocks.questions import COSTS, question
 from relang.closed_forms.symbolic import Formula, Symbolic, form_of
 from relang.errors import NoMethodError, RelangError
 from relang.language.frontend import syntax as s
@@ -36,6 +36,8 @@ class _Measures(Interceptor):
 
         if not builtin.solves or builtin.role in (Role.FIT, Role.SIZE):
             return builtin.invoke(args, keywords)
+        if builtin.name in COSTS:
+            raise NoMethodError(f"formula has no closed form for {builtin.name}", "use sweep")
         subject, others = arguments_of(builtin, args, keywords)
         asked, t = question(subject, builtin.name, others.get("demand")), others.get("t")
         if isinstance(t, list):

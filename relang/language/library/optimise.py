@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from relang.basics import checks
@@ -127,7 +128,12 @@ def _optimum(expr: Quoted, name: Quoted, between: Quoted | None, sign: int) -> R
         result = value
         return v.amount_of(value)
 
-    amounts, found = best_of(objective, [one.setting for one in names], sign)
+    search = partial(best_of, objective, [one.setting for one in names], sign)
+    if study := expr.evaluator.interceptor:
+        amounts, found = study.searched(search, expr.evaluator)
+        found = found | {"value": float(objective(amounts))}
+    else:
+        amounts, found = search()
     at = {one.word: one.valued(amount) for one, amount in zip(names, amounts, strict=True)}
     fields = {field: like(result, amount) for field, amount in found.items()}
     if isinstance(s.unwrapped(name.node), s.ListOf):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from threading import RLock
 from typing import Annotated, Any, NamedTuple, Protocol, TypeAlias
@@ -24,6 +24,8 @@ class CallHook(Protocol):
     def value_of(self, entry: Pending) -> Evaluation[Value]: ...
 
     def invoke(self, builtin: Builtin, node: s.Call, args: list[Any], keywords: dict[str, Any]) -> Any: ...
+
+    def searched(self, search: Callable[[], Any], evaluator: Context) -> Any: ...
 
 
 class Context(Protocol):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -27,6 +27,10 @@ class Interceptor:
 
     def invoke(self, builtin: Builtin, node: s.Call, args: list[Any], keywords: dict[str, Any]) -> Any:
         return builtin.invoke(args, keywords)
+
+    def searched(self, search: Callable[[], Any], evaluator: Context) -> Any:
+        """The outcome of an optimiser's search, after which the best point is evaluated once more."""
+        return search()
 
     @contextmanager
     def intercepting(self, evaluator: Context) -> Iterator[None]:

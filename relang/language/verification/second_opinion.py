@@ -7,7 +7,7 @@ so that it takes the same branches, and rounding in what is made of them cannot 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -22,6 +22,7 @@ from relang.errors import NoMethodError, RelangError
 from relang.language.frontend import syntax as s
 from relang.language.queries import answer
 from relang.language.runtime.builtin import Builtin, Role
+from relang.language.runtime.context import Context
 from relang.language.runtime.interceptor import Interceptor, arguments_of
 from relang.language.session import Session
 
@@ -54,8 +55,16 @@ class Call(NamedTuple):
 class _EachMeasure(Interceptor):
     """Hands each measure to a function, and writes no file."""
 
-    def __init__(self, measure: Callable[[Call], Any]) -> None:
-        self._measure = measure
+    def __init__(self, measure: Callable[[Call], Any], searches: list[Any]) -> None:
+        self._measure, self._searches, self._searches_met = measure, searches, 0
+
+    def searched(self, search: Callable[[], Any], evaluator: Context) -> Any:
+        """Other digits would lead a search down another path, so it is run once, and only its best point is checked."""
+        if self._searches_met == len(self._searches):
+            with Interceptor().intercepting(evaluator):
+                self._searches.append(search())
+        self._searches_met += 1
+        return self._searches[self._searches_met - 1]
 
     def invoke(self, builtin: Builtin, node: s.Call, args: list[Any], keywords: dict[str, Any]) -> Any:
         if builtin.role is Role.OUTPUT:
@@ -80,6 +89,7 @@ class SecondOpinion(Query[Verification]):
     session: Session
     statement: s.Query | s.Assertion
     first: Answer
+    _searches: list[Any] = field(default_factory=list, init=False)
 
     @property
     def has_measures(self) -> Acceptance:
@@ -143,7 +153,7 @@ class SecondOpinion(Query[Verification]):
         """From the text, so that no block or value of the first answer is used again."""
         fresh = self.session.afresh()
         statement = self.statement if expression is None else s.Query(self.first.span, expression)
-        with workers(), _EachMeasure(measure).intercepting(fresh.evaluator):
+        with workers(), _EachMeasure(measure, self._searches).intercepting(fresh.evaluator):
             return answer(fresh.evaluator, statement, fresh.namespace.scope)[0]
 
 

@@ -57,3 +57,10 @@ def test_from_python():
 def test_bad_input(text, message):
     with pytest.raises(rl.RelangError, match=message):
         value(text)
+
+
+def test_verify_checks_the_best_point():
+    bank = "repaired_by(kofn(2, copies(unit(mtbf = 100, mttr = x), 3)))"
+    with rl.tracing():
+        (checked,) = rl.loads(f"x = 5; minimise(unavailability({bank}) + 1 / x, x, [-5, 500]).at").verify()
+    assert (checked.verdict, checked.second.value) == ("agreed", checked.first.value)
