@@ -11,7 +11,12 @@ else:
 
     def __getattr__(name: str) -> object:
         if name not in __all__ and name != "min":
-            raise AttributeError(f"module 'relang' has no attribute '{name}'")
+            from relang.basics.hints import trade_term
+
+            message = f"module 'relang' has no attribute '{name}'"
+            if term := trade_term(name):  # with a name of its own, so that Python suggests no look-alike
+                raise AttributeError(f"{message}: {term.advice}", name="", obj=None)
+            raise AttributeError(message)
         import relang.interface
 
         value = globals()[name] = getattr(relang.interface, name)

@@ -101,6 +101,8 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     check.add_argument("files", nargs="+", metavar="file")
     command("repl", "explore a model interactively").add_argument("file", nargs="?")
     command("examples", "list the bundled models, or print one", evaluates=False).add_argument("name", nargs="?")
+    explain = command("help", "explain a function, a keyword or a term of the trade", evaluates=False)
+    explain.add_argument("words", nargs="*", metavar="word")
     convert = command("convert", "write a model in another tool's format: .xml to .rel and back, .rel to .prism")
     convert.add_argument("inputs", nargs="+", metavar="input")
     convert.add_argument("output")

@@ -94,6 +94,12 @@ def fit(arguments: Namespace, output: Output) -> None:
     fit(arguments, output)
 
 
+def help(arguments: Namespace, output: Output) -> None:
+    from relang.language.reference import help_text
+
+    output.say(help_text(" ".join(arguments.words)))
+
+
 def examples(arguments: Namespace, output: Output) -> None:
     models = {path.stem: path for path in sorted(bundled("models").glob("*.rel"))}
     if arguments.name is None:

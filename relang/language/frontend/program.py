@@ -6,11 +6,12 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, assert_never
 
+from relang.basics import hints
 from relang.basics.caching import cached_property
 from relang.basics.files import read_text
 from relang.basics.memory import collect_young
 from relang.basics.pickling import innermost_first
-from relang.errors import LimitError, RelangError, Source, near_miss
+from relang.errors import LimitError, RelangError, Source
 from relang.language.frontend import syntax as s
 from relang.language.frontend.parser import parse
 from relang.language.frontend.resolver import Uses, defined_twice, own_names
@@ -169,7 +170,7 @@ class Program:
         ]
 
     def unknown(self, name: s.Name, visible: Iterable[str] = ()) -> RelangError:
-        hint = near_miss(name.name, [*self.builtins, *CONSTANTS, *list(self.definitions)[:5000], *visible])
+        hint = hints.for_name(name.name, [*self.builtins, *CONSTANTS], [*list(self.definitions)[:5000], *visible])
         return RelangError(f"`{name.name}` is not defined", hint or f"define it: {name.name} = ...", name.span)
 
     def cycles(self) -> list[RelangError]:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias, assert_never
 
-from relang.errors import RelangError, near_miss
+from relang.basics import hints
+from relang.errors import RelangError, Span, near_miss
 from relang.language.frontend import syntax as s
 from relang.language.frontend.vocabulary import UNIT_SIZES
 from relang.limits import limit, past_limit
@@ -159,8 +161,15 @@ def _evaluated_in(item: s.ChainItem) -> list[s.Node]:
 
 
 def unknown_unit(unit: s.Name) -> RelangError:
+    source, start, end = unit.span
+    if re.fullmatch(r"oo\d+d?", unit.name, re.I) and (number := re.search(r"(\d+) *$", source.text[:start][-20:])):
+        k, n, span = number[1], unit.name[2:].rstrip("dD"), Span(source, start - len(number[0]), end)
+        hint = f"for a group in which {k} of {n} must work, write kofn({k}, copies(channel, {n})), or list the members"
+        return RelangError(f"`{span.text}` is written with kofn", hint, span)
     units = "the units are ms, s, min, h, d, wk, mo, yr, FIT and %; to multiply, write *"
-    return RelangError(f"`{unit.name}` is not a unit", near_miss(unit.name, UNIT_SIZES) or units, unit.span)
+    term = hints.trade_term(unit.name)
+    hint = near_miss(unit.name, UNIT_SIZES) or (term.advice if term else units)
+    return RelangError(f"`{unit.name}` is not a unit", hint, unit.span)
 
 
 def defined_twice(name: str, first: s.Node, second: s.Node) -> RelangError:

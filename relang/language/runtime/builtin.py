@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from relang.basics import hints
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Mark
 from relang.basics.pickling import Portable
 from relang.blocks.components.coerce import as_block
-from relang.errors import RelangError, choose_from
+from relang.errors import RelangError
 from relang.language.runtime.kinds import Kind, kind_of_type, resolved
 from relang.language.runtime.values import Value, power_of
 from relang.lifetimes.measures import LifeMeasures
@@ -208,7 +209,7 @@ class Builtin:
         for word in keywords:
             name = by_word.get(word.lower())
             if name is None and not others:
-                hint = choose_from(word, by_word.values()) if by_word else f"write {self.usage}"
+                hint = hints.for_keyword(word, self.name, by_word.values()) if by_word else f"write {self.usage}"
                 raise RelangError(f"{self.name} has no argument `{word}`", hint, argument=word)
             if (name or word) in names:
                 raise RelangError(f"`{word}` is given twice", "keep one", argument=word)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import TypeAlias, TypeVar
 
+from relang.basics import hints
 from relang.basics.accuracy import Trace, note_interval_lost, open_trace
 from relang.basics.dimensions import Mark
 from relang.basics.estimated import estimated
@@ -74,8 +75,8 @@ def _method(
             return own, node.args
     function = (yield from evaluator.forcing(scope.entry(name))) if hidden else None
     if not isinstance(function, Function | Builtin) and (function := builtin) is None:
-        known = [*access.member_names(target), *evaluator.builtins, *scope.visible()]
-        raise RelangError(f"there is no function `{name}`", choose_from(name, known), callee.member.span)
+        hint = hints.for_name(name, evaluator.builtins, [*access.member_names(target), *scope.visible()])
+        raise RelangError(f"there is no function `{name}`", hint or "`help` lists them", callee.member.span)
     # A study evaluates its first argument again and again, so it needs the expression and not this value.
     quoting = function is builtin and builtin and builtin.solves and builtin.quotes_first
     return function, [target_node if quoting else s.Literal(target_node.span, target), *node.args]
