@@ -18,6 +18,7 @@ from relang.engine.dynamic.exploration import NotMarkov, TooManyStates
 from relang.engine.dynamic.group_chain import Layout, can_be_counted
 from relang.engine.laws.alternating_renewal import Renewed
 from relang.engine.laws.base import ConstantRates, Law, Static, Unrepaired
+from relang.engine.planned_stops import is_stop
 from relang.errors import LimitError, NoMethodError
 from relang.expressions.evaluate import apply
 from relang.expressions.graph import LOGIC, SYMMETRIC, Expr, needed, rewrite, users, walk
@@ -54,6 +55,8 @@ def too_large(what: str) -> LimitError:
 
 def closed_form(asked: Question, t: float | None) -> sympy.Expr:
     measure = asked.measure
+    if stop := next(filter(is_stop, leaves_of(asked.expr)), None):
+        raise NoMethodError(f"{asked.name(stop)} is a `scheduled` stop, which has no closed form here", "use sweep")
     root, ties = find_ties(asked.expr, asked.name)
     order, uses = walk([root])
     if len(leaves_of(root)) > MOST_FORMULA_UNITS:

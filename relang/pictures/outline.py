@@ -18,12 +18,13 @@ from relang.blocks.structures.crews import Crewed
 from relang.blocks.structures.dependent import Dependent
 from relang.blocks.structures.gates import Group, Inverted
 from relang.blocks.structures.outages import Buffered, Paused
+from relang.blocks.structures.scheduled import Calendar, Scheduled
 from relang.blocks.structures.standby import Standby
 from relang.blocks.structures.stock import Stocked
 from relang.pictures.picture import shortened
 
 _MOST_BOXES, _MOST_MEMBERS, _DEEPEST = 80, 16, 12
-_OPENED = Group | Inverted | Crewed | Stocked | Paused | Buffered
+_OPENED = Group | Inverted | Crewed | Stocked | Paused | Buffered | Scheduled
 
 
 class Item(NamedTuple):
@@ -40,6 +41,12 @@ def _own_name(block: Block) -> str:
 
 
 def _detail(block: Block) -> str:
+    if isinstance(block, Calendar):
+        law = block.law
+        first = f", from {cell_text(law.first)}" * (law.first != law.every)
+        return f"stop of {cell_text(law.duration)} every {cell_text(law.every)}{first}"
+    if isinstance(block, Scheduled):
+        return block.kind
     if isinstance(block, Unit | Channel):
         settings = {name: value for name, value in block.settings().items() if not callable(value)}
         words = [
@@ -55,6 +62,8 @@ def _settings(block: Block) -> Hashable:
         return block.rule
     if isinstance(block, Coupled):
         return block.k, block.switching, block.coverage, block.load_exponent
+    if isinstance(block, Scheduled):
+        return block.renews
     if isinstance(block, Stocked):
         return block.spares, block.lead_time.key()
     if isinstance(block, Group):
@@ -68,7 +77,7 @@ def outline(root: Block, opens_repeats: bool = True) -> Item:
     forms: dict[Hashable, int] = {}
     form: dict[Block, int] = {}
     for block in blocks:
-        own = block.law.key() if isinstance(block, Unit) else id(vars(block).get("process"))
+        own = block.law.key() if isinstance(block, Unit | Calendar) else id(vars(block).get("process"))
         name = id(block) if uses[block] > 1 else re.sub(r"\[\d+\]$", "", _own_name(block))
         form[block] = forms.setdefault(
             (block.kind, name, own, _settings(block), *map(form.get, block.members)), len(forms)

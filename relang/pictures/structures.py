@@ -11,6 +11,7 @@ from relang.blocks.structures.coupled import Coupled
 from relang.blocks.structures.crews import Crewed
 from relang.blocks.structures.gates import Group, GroupKind, Inverted
 from relang.blocks.structures.outages import Buffered, Paused
+from relang.blocks.structures.scheduled import Scheduled
 from relang.blocks.structures.standby import Standby
 from relang.blocks.structures.stock import Stocked
 from relang.engine.dynamic.group_rules import RideThrough
@@ -101,6 +102,8 @@ def _rule(item: Item) -> str:
             return "1 crew" if crews == 1 else f"{crews} crews"
         case Stocked(spares=spares, lead_time=lead_time):
             return f"{counted(spares, 'spare')}, lead time {_time(lead_time)}"
+        case Scheduled(renews=renews):
+            return "overhauled" if renews else "scheduled"
         case Paused():
             return "pausing"
         case Buffered(rule=RideThrough(time=time)):
@@ -140,7 +143,11 @@ def _piece(item: Item) -> Piece:
         return _leaf(item)
     pieces = [_piece(member) for member in item.members]
     in_series = isinstance(item.block, Group) and item.block.kind == GroupKind.SERIES
-    inner = _in_a_row(pieces) if in_series or len(pieces) == 1 else _side_by_side(pieces)
+    inner = (
+        _in_a_row(pieces)
+        if in_series or isinstance(item.block, Scheduled) or len(pieces) == 1
+        else _side_by_side(pieces)
+    )
     caption = ": ".join(filter(None, [(item.name + _times(item)).strip(), _rule(item)]))
     return _framed(inner, caption) if caption else inner
 
@@ -155,6 +162,8 @@ def block_diagram(scene: Scene, tree: Item) -> None:
 
 def _gate_name(item: Item) -> str:
     block = item.block
+    if isinstance(block, Scheduled):
+        return "OR, overhauled" if block.renews else "OR"
     if not isinstance(block, Group) or isinstance(block, Coupled) or block.kind == GroupKind.STANDBY:
         return _rule(item).upper()
     failing = len(block.members) - block.k + 1

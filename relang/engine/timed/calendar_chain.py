@@ -83,7 +83,7 @@ class CalendarChain(TimedChain):
 
     @property
     def rhythms(self) -> list[Law]:
-        return [self.seen_as(np.ones(self.size, bool))]
+        return [_Rhythm(self, np.ones(self.size, bool))]
 
     def expected(self, rewards: Rewards, clock: Clock) -> Array:
         if (rewards.states >= self.size).any() and not clock.tests_only_mend:
@@ -283,6 +283,15 @@ class _OfCalendarChain(OfTimedChain):
         before = State(stays_up + falls, rises + stays_down, never, never)
         after = State(stays_up + rises, falls + stays_down, falls * (Cause.PLANNED in clock.counted), rises)
         return Passage(before, before, after, after._replace(fails=never, mends=never))
+
+
+class _Rhythm(_OfCalendarChain):
+    """Stands for a chain that is read in several ways, and so is not seen on both sides of an instant."""
+
+    def counted_passage(self, clock: Clock) -> Passage:
+        if clock.settled or Cause.PLANNED in clock.counted:
+            raise NoMethodError("failures may fall on the instants at which a group of tested units changes")
+        return super().counted_passage(clock)
 
 
 class CalendarLifetime(Lifetime):

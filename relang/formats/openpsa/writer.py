@@ -14,6 +14,7 @@ from relang.blocks.core.block import Block
 from relang.blocks.core.naming import check_identity, namer, paths
 from relang.blocks.core.node import BlockNode
 from relang.engine.dynamic.dependent_groups import find_ties
+from relang.engine.planned_stops import is_stop
 from relang.errors import NoMethodError, RelangError
 from relang.expressions.graph import GATES, Expr, at_least, const, needed, rewrite, walk
 from relang.expressions.operations import Op
@@ -85,6 +86,11 @@ def _letters(name: str) -> str:
 def _plain_logic(block: Block) -> tuple[Expr, dict[Expr, tuple[BlockNode, str]]]:
     """Its structure in gates that every tool reads alike, and the block and the name that each stands for."""
     check_identity([block])
+    if stop := next(filter(is_stop, walk([block.up_expr])[0]), None):
+        raise NoMethodError(
+            f"{namer([block])(stop)} is a `scheduled` stop, which a fault tree cannot hold",
+            "put a unit(q = duration/every) in series in its place, if no other stop or test is in step with it",
+        )
     untied, ties = find_ties(block.up_expr, namer([block]))
     owners = {
         vars(inner)["up_expr"]: (inner, path) for inner, path in paths([block]).items() if "up_expr" in vars(inner)
