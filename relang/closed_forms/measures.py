@@ -55,8 +55,8 @@ def too_large(what: str) -> LimitError:
 
 def closed_form(asked: Question, t: float | None) -> sympy.Expr:
     measure = asked.measure
-    if stop := next(filter(is_stop, leaves_of(asked.expr)), None):
-        raise NoMethodError(f"{asked.name(stop)} is a `scheduled` stop, which has no closed form here", "use sweep")
+    if calendar := next(filter(is_stop, leaves_of(asked.expr)), None):
+        raise NoMethodError(f"{asked.name(calendar)} is a `scheduled` stop, which has no closed form here", "use sweep")
     root, ties = find_ties(asked.expr, asked.name)
     order, uses = walk([root])
     if len(leaves_of(root)) > MOST_FORMULA_UNITS:

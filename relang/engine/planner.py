@@ -48,6 +48,8 @@ METHODS: list[AnyMethod] = [
     with_stops.StopsInSeries(),
     with_stops.BetweenOverhauls(),
     timed.ChainWithStops(),
+    with_stops.MeanOverOneCycle(),
+    timed.MeanByOneChainWithStops(),
     first_failure.MeanByOneChain(),
     timed.MeanByOneTimedChain(),
     first_failure.MeanByQuadrature(),

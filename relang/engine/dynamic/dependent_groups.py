@@ -121,11 +121,10 @@ def find_ties(root: Expr, name: Namer, parts_of: Parts = parts_in) -> tuple[Expr
     plain, ties, overhauls = ties_and_overhauls(root, name, parts_of)
     if not overhauls:
         return plain, bearing_on(plain, ties)
-    renewing = [
-        Tie([], [], [stop, *(one for one in parts if one.op is not Op.RULE)], [(stop, parts)])
-        for stop, parts in overhauls
-    ]
-    return plain, bearing_on(plain, _merged(ties + renewing))
+    for stop, parts in overhauls:
+        leaves = [part for part in parts if part.op is not Op.RULE]
+        ties.append(Tie([], [], [stop, *leaves], [(stop, parts)]))
+    return plain, bearing_on(plain, _merged(ties))
 
 
 def ties_and_overhauls(root: Expr, name: Namer, parts_of: Parts) -> tuple[Expr, list[Tie], list[Overhaul]]:

@@ -16,7 +16,7 @@ from relang.limits import MOST_TESTS, require_within
 from relang.solvers.numerics.instants import SAME, common_multiple, distinct
 from relang.solvers.numerics.quadrature import integrate_up_to
 
-_SPENT = 40.0  # a cumulative hazard that nothing outlasts, to rounding
+_UNDERFLOW = 800.0  # a cumulative hazard that leaves no chance that a float can hold
 _MOST_RUNS = 2000  # in the cycle of several lives
 
 
@@ -86,9 +86,8 @@ class OverhauledLife(Lifetime):
 
     def _in_each_run(self, ages_of: Callable[[Lifetime, float], Sequence[float]], until: float) -> list[float]:
         """The times at which a run reaches those ages, as far as `until` or until nothing is left."""
-        reach = min(
-            until, self.lead_time + self.cycle * (1 + 20 * _SPENT / self._per_cycle) if self._per_cycle else until
-        )
+        cycles = 1 + _UNDERFLOW / self._per_cycle if self._per_cycle else math.inf
+        reach = min(until, self.lead_time + cycles * self.cycle)
         require_within("breakpoints", reach / self.stop.every, "the calendar of these overhauls")
         starts = self._starts(np.arange(max(reach - self.stop.first, 0) // self.stop.every + 2))
         places, times = self._located(starts)[1], []
@@ -133,17 +132,17 @@ class OverhauledLife(Lifetime):
         return shorter, longer
 
 
-class EarliestOverhauled(Earliest):
-    """Its mean needs only one cycle, if each life either is overhauled or has a constant rate."""
-
-    def mean(self) -> float:
-        overhauled = [(life, copies) for life, copies in self.lives if isinstance(life, OverhauledLife)]
-        rate = Earliest([one for one in self.lives if not isinstance(one[0], OverhauledLife)]).constant_rate()
-        cycle = common_multiple(life.cycle for life, _ in overhauled)
-        if rate is None or not cycle or cycle > _MOST_RUNS * min(life.stop.every for life, _ in overhauled):
-            return super().mean()
-        hazard = rate + sum(copies * life.mean_hazard for life, copies in overhauled)
-        return periodic_moments(self, max(life.lead_time for life, _ in overhauled), cycle, hazard * cycle)[0]
+def mean_over_one_cycle(earliest: Earliest) -> float | None:
+    """If each of its lives either is overhauled or has a constant rate, and the overhauls soon repeat together."""
+    overhauled = [(life, copies) for life, copies in earliest.lives if isinstance(life, OverhauledLife)]
+    rate = Earliest([one for one in earliest.lives if not isinstance(one[0], OverhauledLife)]).constant_rate()
+    if rate is None or not overhauled:
+        return None
+    cycle = common_multiple(life.cycle for life, _ in overhauled)
+    if not 0 < cycle <= _MOST_RUNS * min(life.stop.every for life, _ in overhauled):
+        return None
+    hazard = rate + sum(copies * life.mean_hazard for life, copies in overhauled)
+    return periodic_moments(earliest, max(life.lead_time for life, _ in overhauled), cycle, hazard * cycle)[0]
 
 
 def periodic_moments(life: Lifetime, lead_time: float, cycle: float, per_cycle: float, order: int = 1) -> list[float]:

@@ -104,11 +104,8 @@ def _with_stops_apart(module: Expr) -> Expr:
     renewing = _calendars(node.args[2] for node in order if node.op is Op.RENEWS)
     idle = {key: stop for key, stop in _free_calendars(order).items() if key not in renewing}
     may_be_up = _range_during(module, list(idle))[1]
-    apart = {
-        key: stop
-        for (key, stop), is_up in zip(idle.items(), may_be_up, strict=True)
-        if not (is_up and stop.data.law.duration)
-    }
+    matters = {key for key, is_up in zip(idle, may_be_up, strict=True) if is_up and idle[key].data.law.duration}
+    apart = {key: stop for key, stop in idle.items() if key not in matters}
     return all_of([*apart.values(), _between_stops(module, apart)]) if apart else module
 
 

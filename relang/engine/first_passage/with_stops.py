@@ -12,7 +12,7 @@ import numpy as np
 from relang.basics.caching import cached_property
 from relang.engine.dynamic.dependent_groups import Namer, Surrogate, leaves_of
 from relang.engine.first_passage.first_failure import first_failure
-from relang.engine.first_passage.overhauled_life import EarliestOverhauled, OverhauledLife
+from relang.engine.first_passage.overhauled_life import OverhauledLife, mean_over_one_cycle
 from relang.engine.first_passage.stopped_modules import Overhaul, Series, all_of, in_series
 from relang.engine.laws.base import Law
 from relang.engine.laws.proof_test_calendar import Periodic
@@ -85,7 +85,7 @@ class StopsInSeries(Method[FirstFailureWithStops, Lifetime]):
         parts = apart + [all_of([*modules, *map(_calendar_alone, masks)]) for modules, masks in masked]
         lives = [life_of(part, name, planner) for part in parts]
         lives += [_own_life(all_of(series.plain), name, planner)] if series.plain or not lives else []
-        return _earliest(lives)
+        return lives[0] if len(lives) == 1 else _InSeries(lives, query)
 
 
 def _stopping(modules: list[Expr]) -> list[Expr]:
@@ -115,14 +115,36 @@ def _calendar_alone(stop: Expr) -> Expr:
     return Expr(Op.UNIT, (), stop.data)
 
 
-def _earliest(lives: list[Lifetime]) -> Lifetime:
-    if len(lives) == 1:
-        return lives[0]
-    alike: dict[Hashable, list[Lifetime]] = {}
-    for life in lives:
-        alike.setdefault(life.key(), []).append(life)
-    kind = EarliestOverhauled if any(isinstance(life, OverhauledLife) for life in lives) else Earliest
-    return kind([(some[0], len(some)) for some in alike.values()])
+class _InSeries(Earliest):
+    def __init__(self, lives: list[Lifetime], whole: FirstFailureWithStops) -> None:
+        alike: dict[Hashable, list[Lifetime]] = {}
+        for life in lives:
+            alike.setdefault(life.key(), []).append(life)
+        super().__init__([(some[0], len(some)) for some in alike.values()])
+        self._whole = whole
+
+    def mean(self) -> float:
+        found = self._whole.planner.attempt(MeanWithStops(self._whole, self))
+        return super().mean() if isinstance(found, Refusal) else found
+
+
+@dataclass
+class MeanWithStops(Query[float]):
+    """Where no method takes it, it is the integral of the reliability."""
+
+    wanted = "the MTTF of modules in series, with planned stops"
+
+    whole: FirstFailureWithStops
+    life: Earliest
+
+
+class MeanOverOneCycle(Method[MeanWithStops, float]):
+    answers, name, accuracy = MeanWithStops, "integral over one cycle of overhauls", "numerical"
+    scope = "Overhauled blocks, beside any constant rates"
+
+    def solve(self, query: MeanWithStops) -> float | Refusal:
+        mean = mean_over_one_cycle(query.life)
+        return Refusal("its hazard does not repeat") if mean is None else mean
 
 
 class BetweenOverhauls(Method[FirstFailureWithStops, Lifetime]):

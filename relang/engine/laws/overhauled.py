@@ -18,6 +18,7 @@ from relang.errors import NoMethodError
 from relang.lifetimes import Lifetime
 from relang.limits import require_within
 from relang.solvers.numerics.instants import BESIDE, SAME, common_multiple, distinct, snapped
+from relang.solvers.numerics.quadrature import note_precision
 from relang.solvers.numerics.two_state import State
 
 _MOST_PHASES = 2000  # of the tests against the overhauls
@@ -134,9 +135,8 @@ class Overhauled(Law):
         times = [starts]
         for law, some in self._laws_from(starts, settled):
             longest = float(lengths[some].max())
-            ages = distinct(
-                [age for age in ages_of(law, longest) if 0 < age <= longest * (1 + BESIDE)] if longest else []
-            )
+            ages = distinct(list(ages_of(law, longest)) if longest else [])
+            ages = ages[(ages > 0) & (ages <= longest * (1 + BESIDE))]
             require_within("breakpoints", len(some) * len(ages), f"this overhauled unit, by t = {until:g},")
             times.append(np.add.outer(starts[some], ages)[ages <= lengths[some, None] * (1 + BESIDE)])
         found = distinct(np.concatenate(times))
@@ -149,6 +149,9 @@ class Overhauled(Law):
         return list(self._in_each_period(lambda law, age: _narrow(law.modes(age)), until, False))
 
     def bursts(self, until: float) -> Iterable[float]:
+        """Just after a late restart, rounding hides a steep density, and the count there is extrapolated."""
+        if self.is_steep and until > self.restarts.longest_gap:
+            note_precision("count of early failures", self._early_failures(1e-8 * until) ** 2, 1e-9)
         return list(self._in_each_period(lambda law, age: _narrow(law.bursts(age)), until, False))
 
     def leaps(self, until: float) -> Array:
@@ -198,11 +201,15 @@ class Overhauled(Law):
             stages[2:, :, restarting] = self._drawn_afresh(State(*stages[1][:, restarting]), clock)
         return Passage(*(State(*rows) for rows in stages))
 
+    def _early_failures(self, age: float) -> float:
+        """The chance that a new one starts up, and fails by that age."""
+        return float(np.diff(self.law.first_failure().tails(np.array([0.0, age]))[1])[0])
+
     def _drawn_afresh(self, old: State, clock: Clock) -> Array:
         """The last two stages of a restart."""
         sliver = clock.sliver if self.is_steep else 0.0
         up, down = (np.zeros(2) + side for side in self.law.state(Clock(np.array([0.0, sliver])), False)[:2])
-        early = float(np.diff(self.law.first_failure().tails(np.array([0.0, sliver]))[1])[0]) if sliver else 0.0
+        early = self._early_failures(sliver) if sliver else 0.0
         if early > _MOST_IN_A_SLIVER and self.law.recovers:
             raise NoMethodError("an overhauled unit fails too often just after it is new")
         ones, counts = np.ones(len(old.up)), bool(self.cause & clock.counted)

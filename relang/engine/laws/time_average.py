@@ -63,7 +63,8 @@ class LongRun:
         if any(law.period for law in cyclic):
             note("numerical", "average over the cycle of tests")
         elif rhythms:
-            note("exact", "average over the common cycle")
+            is_a_sum = all(rhythm.is_stepwise for rhythm in rhythms)
+            note("exact" if is_a_sum else "numerical", "average over the common cycle")
         if len(rhythms) > 1:
             note("numerical", "average over every phase of cycles that drift against each other")
 

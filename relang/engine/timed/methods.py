@@ -10,7 +10,7 @@ from relang.engine.dynamic.group_chain import can_be_counted
 from relang.engine.dynamic.reduce import DependentGroup, Replacements
 from relang.engine.dynamic.standby_rule import standby_rule
 from relang.engine.first_passage.first_failure import FirstFailure, MeanLife
-from relang.engine.first_passage.with_stops import FirstFailureWithStops
+from relang.engine.first_passage.with_stops import FirstFailureWithStops, MeanWithStops
 from relang.engine.laws.alternating_renewal import Renewed
 from relang.engine.method import Acceptance, Method, Refusal, provided
 from relang.engine.planned_stops import but_for_stops, is_replaced, is_stop
@@ -145,6 +145,21 @@ class ChainWithStops(Method[FirstFailureWithStops, Lifetime]):
     def solve(self, query: FirstFailureWithStops) -> Lifetime | Refusal:
         modules = Decomposition(Expr(Op.ALL, (query.expr, but_for_stops(query.expr))), query.name, query.planner)
         return _until_down(modules, modules.root, CALENDAR_STATES, has_tests=True)
+
+
+class MeanByOneChainWithStops(Method[MeanWithStops, float]):
+    answers, name, accuracy = MeanWithStops, "one chain on the calendar", "exact"
+    scope = "What that chain accepts as a whole"
+
+    def solve(self, query: MeanWithStops) -> float | Refusal:
+        method = ChainWithStops()
+        if (verdict := method.accepts(query.whole)) is not True:
+            return verdict
+        try:
+            life = method.solve(query.whole)
+            return life if isinstance(life, Refusal) else life.mean()
+        except NoMethodError as obstacle:
+            return Refusal(obstacle.message)
 
 
 class OverlappingRebuilds(Method[FirstFailure, Lifetime]):
