@@ -16,6 +16,7 @@ from relang.blocks.components.costs import cost_rate, life_cycle_cost
 from relang.blocks.components.demand import deficit, meets, performance
 from relang.blocks.components.legion import Cohort, Legion, Maniple, cohort, cohorts, harmonic, interact, legion, rss
 from relang.blocks.components.markov import MarkovChain, markov, state_count
+from relang.blocks.components.safety import pfd, pfh, sil
 from relang.blocks.components.unit import Unit, unit
 from relang.blocks.core.block import Block
 from relang.blocks.core.quantities import RandomQuantity, accumulated, distribution, frequency, mean, probability

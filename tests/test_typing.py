@@ -62,7 +62,9 @@ assert_type(rl.life_cycle_cost(pump, 9, downtime=5), float)
 assert_type(pump, rl.Unit)
 assert_type(rl.unit(rate=1e-6, detected=0.9, test_interval=rl.yr).pfd(), float)
 assert_type(pump.pfh(t=[1, 2]), Array)
-assert_type(pump.sil("high"), int)
+assert_type(rl.sil(pump, "high"), int)
+assert_type(rl.pfd(wear, [1, 2]), Array)
+assert_type(rl.pfh(pump, trip=False), float)
 """,
     "what stands for a block": """
 pair = rl.copies(pump, 2)

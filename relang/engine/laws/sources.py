@@ -26,7 +26,6 @@ class Clock(NamedTuple):
     sliver: float = 0.0  # how long after a singular point a density is left out, to be counted with the instant
     integrated_to: float = 0.0  # if the values serve only an integral, its end
     counted: Cause = Cause.FAILURE  # the events that the flows are made of; a repair goes with the fall before it
-    tests_only_mend: bool = False  # whether it is known that no flow that is wanted falls on the instant of a test
 
     def phase_of(self, cycle: float) -> Array:
         return np.full(len(self.times), self.held[cycle]) if cycle in self.held else self.times

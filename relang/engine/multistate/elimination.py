@@ -34,10 +34,12 @@ _UP_DOWN, _ROWS = np.array([True, False]), np.array([0, 1])
 class TablePass:
     """A column is keyed by its node, or by `(node,)` while it is a partial fold."""
 
-    def __init__(self, graph: FactorGraph, inputs: State, clock: Clock, greedy: bool, tolerance: float) -> None:
+    def __init__(
+        self, graph: FactorGraph, inputs: State, clock: Clock, greedy: bool, tolerance: float, only_falls: bool
+    ) -> None:
         self._graph, self._inputs, self._clock, self._greedy = graph, inputs, clock, greedy
         self._shared: list[list[Expr]] | None = []  # held back until all that shares nothing is done
-        self._flows = inputs.fails is not None
+        self._flows, self._only_falls = inputs.fails is not None, only_falls
         self._homes: dict[Hashable, Factor] = {}
         self._uses = {node: len(theirs) for node, theirs in graph.users.items()}
         self._missing = {node: len(node.args) for node in graph.order}
@@ -52,7 +54,7 @@ class TablePass:
             if node in graph.inputs:
                 self._settle(self._binary(node))
             elif node.op is Op.SOURCE:
-                self._settle(graph.sources[node].factor(self._clock, self._flows))
+                self._settle(graph.sources[node].factor(self._clock, self._flows, self._only_falls))
             elif node.op.is_constant:
                 self._announce(node)
             elif node.op.facts.arity == 0:

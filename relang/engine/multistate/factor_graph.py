@@ -39,27 +39,31 @@ class LumpedSource:
     def __init__(self, node: Expr, views: list[Expr]) -> None:
         self.chain = node.data.process.chain
         self.views = views
-        self._rewards: dict[bool, tuple[dict[Hashable, Array], Array, Rewards]] = {}
+        self._rewards: dict[tuple[bool, bool], tuple[dict[Hashable, Array], Array, Rewards]] = {}
 
-    def factor(self, clock: Clock, flows: bool) -> Factor:
+    def factor(self, clock: Clock, flows: bool, only_falls: bool = False) -> Factor:
+        """With `only_falls`, its flows leave out the moves that lower no view."""
         chain, times = self.chain, len(clock.times)
         if not chain.sources.size:
             check_cells(chain.size, times)
             chances = chain.start[:, None] if times == 1 else np.repeat(chain.start[:, None], times, axis=1)
             still = Flows(chain.sources, chain.targets, np.zeros((0, times))) if flows else None
             return Factor({view: view.table for view in self.views}, chances, still)
-        if flows not in self._rewards:
-            self._rewards[flows] = self._lump(flows)
-        columns, pairs, rewards = self._rewards[flows]
+        if (kind := (flows, only_falls)) not in self._rewards:
+            self._rewards[kind] = self._lump(*kind)
+        columns, pairs, rewards = self._rewards[kind]
         values, rows = expected(chain, rewards, clock), rewards.width - len(pairs)
         is_counted = Cause.UNDETECTED in clock.counted
         moves = Flows(pairs // rows, pairs % rows, values[rows:] * is_counted) if flows else None
         return Factor(dict(columns), values[:rows], moves)
 
-    def _lump(self, flows: bool) -> tuple[dict[Hashable, Array], Array, Rewards]:
+    def _lump(self, flows: bool, only_falls: bool) -> tuple[dict[Hashable, Array], Array, Rewards]:
         chain = self.chain
         order, firsts, lumps = group_rows([view.table for view in self.views], chain.size)
         moving = np.flatnonzero(lumps[chain.sources] != lumps[chain.targets]) if flows else np.zeros(0, int)
+        if only_falls:
+            before, after = chain.sources[moving], chain.targets[moving]
+            moving = moving[np.any([view.table[after] < view.table[before] for view in self.views], axis=0)]
         codes = lumps[chain.sources[moving]] * len(firsts) + lumps[chain.targets[moving]]
         pairs, kinds = np.unique(codes, return_inverse=True)
         origins, frequencies = flows_of(chain, moving)

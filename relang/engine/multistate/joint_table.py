@@ -108,18 +108,14 @@ class Tabulation(FactorGraph):
 
         return self._trend(of_input, of_view).may_rise
 
+    def _wants_only_falls(self, inputs: State) -> bool:
+        """If no repairs are asked for, those of a tested group are left out: they are many, and some have no rate."""
+        return bool(self.rhythms) and inputs.fails is not None and inputs.mends is None and self._follows_its_views
+
     @cached_property
-    def _timers_only_mend(self) -> bool:
-        """Whether no move of a source at a set time, such as a test, can lower the root."""
-
-        def of_view(view: Expr) -> Trend:
-            if not isinstance(chain := self.sources[view.args[0]].chain, TimedChain):
-                return STEADY
-            timed = chain.moves.pick(chain.moves.triggers >= 0)
-            before, after = view.table[timed.sources], view.table[timed.targets]
-            return Trend(bool((after > before).any()), bool((after < before).any()))
-
-        return not self._trend(lambda node: STEADY, of_view).may_fall
+    def _follows_its_views(self) -> bool:
+        """Whether the root can only fall when a view does."""
+        return not self._trend(lambda node: STEADY, lambda view: FALLING).may_rise
 
     def _trend(self, of_input: Callable[[Expr], Trend], of_view: Callable[[Expr], Trend]) -> Trend:
         def of_leaf(node: Expr) -> Trend:
@@ -131,8 +127,7 @@ class Tabulation(FactorGraph):
         """The state of a root that is true or false."""
         if isinstance(inputs.up, Wide):
             return self.state(inputs.map(lambda part: np.exp(part.log())), clock).map(Wide.of)
-        if self.rhythms and inputs.fails is not None and inputs.mends is None:
-            clock = clock._replace(tests_only_mend=self._timers_only_mend)
+
         return State(*np.concatenate(self._read_as_module(inputs, clock, two_state_rows), axis=1))
 
     def _read_as_module(self, inputs: State, clock: Clock, reader: Callable[[Factor], _Reading]) -> list[_Reading]:
@@ -176,7 +171,7 @@ class Tabulation(FactorGraph):
     def _table(self, inputs: State, clock: Clock, tolerance: float) -> Factor:
         """With many shared values, two orders are tried under a small budget, and then under the limit."""
         for attempt in _ATTEMPTS if self._attempt is None else [self._attempt, *_ATTEMPTS[2:]]:
-            run = TablePass(self, inputs, clock, attempt.greedy, tolerance)
+            run = TablePass(self, inputs, clock, attempt.greedy, tolerance, self._wants_only_falls(inputs))
             try:
                 with limits(cohorts=min(attempt.cohorts, limit("cohorts"))) if attempt.cohorts else nullcontext():
                     table = run.result()

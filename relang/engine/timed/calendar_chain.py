@@ -86,7 +86,7 @@ class CalendarChain(TimedChain):
         return [_Rhythm(self, np.ones(self.size, bool))]
 
     def expected(self, rewards: Rewards, clock: Clock) -> Array:
-        if (rewards.states >= self.size).any() and not clock.tests_only_mend:
+        if (rewards.states >= self.size).any():
             raise NoMethodError("a group of tested units is read in several ways, and its tests may count as failures")
         return self.at(rewards, clock)
 
@@ -158,22 +158,22 @@ class CalendarChain(TimedChain):
 
     def _from_new(self, times: Array) -> Array:
         lead_in, lead_time, _ = self.course
-        rows, blurs = np.tile(self.start, (len(times), 1)), self._blurs(times)
+        rows, blurs = np.empty((len(times), self.size)), self._blurs(times)
         early = times - blurs <= lead_time
-        rows[early] = lead_in.moved(rows[early], times[early], blurs[early])
+        rows[early] = lead_in.moved(self.start[None], np.zeros(early.sum(), int), times[early], blurs[early])
         if (late := ~early).any():
             cycles, phases = self._in_cycles(times[late] - lead_time, blurs[late])
             cycles, places = np.unique(cycles, return_inverse=True)
             starts = np.tile(self._by_cycles.start, (len(cycles), 1))
             for odd, matrix in zip(binary_digits(cycles), self._powers(), strict=False):
                 starts[odd] = starts[odd] @ matrix
-            rows[late] = self._cycle.moved(starts[places], phases, blurs[late])
+            rows[late] = self._cycle.moved(starts, places, phases, blurs[late])
         return rows
 
     def _long_after(self, times: Array) -> Array:
         blurs = self._blurs(np.maximum(times, self.cycle + self.course.lead_time))
         phases = self._in_cycles(times - self.course.lead_time, blurs)[1]
-        return self._cycle.moved(np.tile(limiting(self._by_cycles).distribution(), (len(times), 1)), phases, blurs)
+        return self._cycle.moved(self.in_the_end()[None], np.zeros(len(times), int), phases, blurs)
 
     def across(self, up: Array, clock: Clock) -> Array:
         """The chance of being up (0) or down (1) before each instant, and after it; the axes are in that order."""

@@ -7,6 +7,7 @@ from collections.abc import Callable, Hashable, Mapping
 from relang.engine.dynamic.dependent_groups import Namer, Tie
 from relang.engine.dynamic.exploration import Behaviour, TieProcess, replaced
 from relang.engine.dynamic.rule_chain import FAILED, WORKING, RuleChain, TieState
+from relang.engine.dynamic.shock_rule import ShockRule
 from relang.engine.laws.timed_chain import AT_A_RATE
 from relang.engine.planned_stops import is_stop
 from relang.engine.timed.calendar import HIDDEN, TestedUnit
@@ -14,6 +15,8 @@ from relang.engine.timed.calendar_chain import MOST_STATES
 from relang.engine.timed.search import Unexplored, Ways, search
 from relang.expressions.graph import Expr
 from relang.expressions.operations import Op
+
+_MOST_STATES_OF_A_SHOCK = 3**6  # six calendars of tests, each with a repair time
 
 
 def as_tested(leaf: Expr) -> TestedUnit | None:
@@ -52,10 +55,15 @@ class GroupWithTests(RuleChain):
 
     def _explored(self, most: int) -> TieProcess:
         starts = ((weight * chance, state) for weight, one in self._starts() for chance, state in self._settled(one))
-        found = search(starts, self._ways_from, min(MOST_STATES, most), patient=False)
+        found = search(starts, self._ways_from, min(self._most_states, most), patient=False)
         if not (found.moves.triggers >= 0).any():
             raise Unexplored("no test ever finds a failure")
         return self._process(found.on_calendar([timer for _, timer, _ in self._jumps]), found.states)
+
+    @property
+    def _most_states(self) -> int:
+        is_one_shock = len(self._groups) == 1 and isinstance(self._groups[0].data.rule, ShockRule)
+        return _MOST_STATES_OF_A_SHOCK if is_one_shock else MOST_STATES
 
     def _ways_from(self, state: TieState) -> Ways[TieState]:
         moves = [

@@ -67,16 +67,22 @@ class Timeline:
             raise NoMethodError(f"the tests of this block of {self._size} states follow too many patterns")
         return pairs // base, pairs % base, numbers
 
-    def moved(self, rows: Array, times: Array, blurs: Array) -> Array:
-        """Distributions at its start, each at a time of its own after that."""
-        passed, rows = self._rings.passed(times, blurs), rows.copy()
+    def moved(self, starts: Array, which: Array, times: Array, blurs: Array) -> Array:
+        """For each time, the distribution that has come of one of those at its start."""
+        passed = self._rings.passed(times, blurs)
+        since = np.maximum(times - np.append(0.0, self._rings.times)[passed], 0.0)
+        pairs, places = np.unique(passed * len(starts) + which, return_inverse=True)
+        rows = self._after_rings(starts[pairs % len(starts)], pairs // len(starts))
+        return self._propagator.moved(rows, places, since)
+
+    def _after_rings(self, rows: Array, passed: Array) -> Array:
         for height, (numbers, level) in reversed(list(enumerate(self._levels))):
             some = np.flatnonzero(passed >> height & 1)
             kinds = numbers[(passed[some] >> height) - 1]
             order = np.argsort(kinds, kind="stable")
             for alike in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1) if some.size else ():
                 rows[some[alike]] = rows[some[alike]] @ level.matrices[kinds[alike[0]]]
-        return self._propagator.moved(rows, np.maximum(times - np.append(0.0, self._rings.times)[passed], 0.0))
+        return rows
 
 
 def _without_jumps(lengths: Array, propagator: Propagator, fastest: float, size: int) -> Stretches:

@@ -11,15 +11,21 @@ from relang.solvers.ctmc.squaring import Squaring, binary_digits
 class Propagator(Squaring):
     """Its `start` has several rows, each a distribution."""
 
+    most_states_kept = 1000
+
     def matrices(self, spans: Array) -> Array:
         """Where each row is after each span; the axes are span, row and state."""
         steps, rest = self._split(spans)
         return self._after_steps(np.tensordot(self._chances_of_jumps(rest), self._first_jumps, 1), steps)
 
-    def moved(self, rows: Array, spans: Array) -> Array:
-        """Other distributions than the start, each after a span of its own."""
+    def moved(self, starts: Array, which: Array, spans: Array) -> Array:
+        """For each span, where one of some other distributions than the start is after it."""
         steps, rest = self._split(spans)
-        return self._after_steps(self._short(rows, rest)[0], steps)
+        rows = np.zeros((len(spans), len(self._jump)))
+        for chances in self._chances_of_jumps(rest).T:
+            rows += chances[:, None] * starts[which]
+            starts = starts @ self._jump
+        return self._after_steps(rows, steps)
 
     def weighted_sums(self, spans: Array, weights: Array) -> Array:
         """For each row of weights, the sum of the matrices of the spans. Spans within one step share their work."""

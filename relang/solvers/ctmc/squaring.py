@@ -22,6 +22,8 @@ _RANGE = 750.0  # of the log of a float; no path can make up more than this at e
 
 
 class Squaring:
+    most_states_kept = SMALL  # of a chain whose powers are remembered
+
     def __init__(self, rates: Array, start: Array, jumps_per_step: float = 0.25) -> None:
         exits = rates.sum(axis=1)
         self._pace = float(exits.max()) * 1.0625 or 1e-100
@@ -123,7 +125,7 @@ class Squaring:
             if (abs(squared - matrix) <= 2e-15 * matrix).all():
                 break
             matrix = squared
-            if size <= SMALL:
+            if size <= self.most_states_kept:
                 powers = self._kept = [*powers, matrix]  # a new list, since another thread may be reading the old
             else:
                 progress(f"squaring a matrix of {size:,} states")
