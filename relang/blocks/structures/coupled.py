@@ -35,26 +35,32 @@ class Coupled(Group):
     def _build(self) -> None:
         ups = tuple([member.up_expr for member in self.members])
         self._on_paper = at_least(self.k, ups)
-        enough = self._enough(ups)
-        if self.coverage == 1:
-            self.up_expr = enough
-        elif has_stops(self._on_paper):  # one rule for each member, so that no stop can hide another's failure
+        if self.coverage < 1 and has_stops(self._on_paper):  # a rule for each, so that no stop hides another's failure
             covered = [ruled(Coverage(0, self.coverage), [but_for_stops(up)], self) for up in ups]
-            self.up_expr = Expr(Op.AND, (enough, *covered))
-        elif enough is not self._on_paper:
-            self.up_expr = Expr(Op.AND, (enough, ruled(Coverage(0, self.coverage), ups, self)))
+            self.up_expr = Expr(Op.AND, (self._switched() if self._is_switched else self._voted(1.0), *covered))
+        elif not self._is_switched:
+            self.up_expr = self._voted(self.coverage)
+        elif self.coverage < 1:
+            self.up_expr = Expr(Op.AND, (self._switched(), ruled(Coverage(0, self.coverage), ups, self)))
         else:
-            self.up_expr = enough if self.k == len(ups) else ruled(Coverage(self.k, self.coverage), ups, self)
+            self.up_expr = self._switched()
 
-    def _enough(self, ups: tuple[Expr, ...]) -> Expr:
-        """Whether it would be up if every failure were covered."""
-        is_switched = self.switching and self.k < len(ups)
-        if not self.load_exponent or len(ups) == 1:
-            return ruled(StandbyRule(self.k, 1.0, 1.0, self.switching), ups, self) if is_switched else self._on_paper
-        paced = [with_spurs(member) for member in self.members]
-        if is_switched:
-            return ruled(SwitchedLoadSharing(self.k, 1.0, 1.0, self.switching, False, self.load_exponent), paced, self)
-        return ruled(LoadSharing(self.k, self.load_exponent), paced, self)
+    @property
+    def _is_switched(self) -> bool:
+        return bool(self.switching) and self.k < len(self.members)
+
+    def _voted(self, coverage: float) -> Expr:
+        if self.load_exponent and len(self.members) > 1:
+            return ruled(LoadSharing(self.k, coverage, self.load_exponent), map(with_spurs, self.members), self)
+        if coverage < 1 and self.k < len(self.members):
+            return ruled(Coverage(self.k, coverage), self._on_paper.args, self)
+        return self._on_paper
+
+    def _switched(self) -> Expr:
+        if not self.load_exponent:
+            return ruled(StandbyRule(self.k, 1.0, 1.0, self.switching), self._on_paper.args, self)
+        rule = SwitchedLoadSharing(self.k, 1.0, 1.0, self.switching, False, self.load_exponent)
+        return ruled(rule, map(with_spurs, self.members), self)
 
     def _performance(self, members: list[Expr]) -> Expr:
         return Expr(Op.GATED, (self.up_expr, Expr(Op.ADD, tuple(members))))

@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from relang.engine.dynamic.rule import Change, Flags, Outcome, Rule
-from relang.engine.dynamic.standby_rule import Duties, StandbyRule
+from relang.engine.dynamic.standby_rule import Duties, StandbyRule, are_adjacent
 from relang.errors import NoMethodError
 from relang.expressions.graph import Expr, at_least
 from relang.lifetimes import Lifetime
@@ -31,12 +31,13 @@ class Coverage(Rule[Uncovered]):
         return not state and up.count(True) >= self.k
 
     def react(self, state: Uncovered, change: Change) -> Iterator[Outcome[Uncovered]]:
-        if len(change.failed) > _MOST_AT_ONCE:
+        at_risk = change.failed if self.coverage < 1 else ()
+        if len(at_risk) > _MOST_AT_ONCE:
             raise NoMethodError(f"more than {_MOST_AT_ONCE} members of a group with `coverage` can fail at once")
         still_down = state.difference(change.repaired)
-        for are_missed in itertools.product((False, True), repeat=len(change.failed)):
+        for are_missed in itertools.product((False, True), repeat=len(at_risk)):
             chance = math.prod(1 - self.coverage if is_missed else self.coverage for is_missed in are_missed)
-            yield Outcome(still_down.union(itertools.compress(change.failed, are_missed)), chance)
+            yield Outcome(still_down.union(itertools.compress(at_risk, are_missed)), chance)
 
     def could_be_up(self, inputs: tuple[Expr, ...]) -> Expr:
         return at_least(self.k, inputs)
@@ -56,36 +57,30 @@ def pace_under_load(members: int, working: int, exponent: float) -> float:
 
 
 @dataclass(frozen=True)
-class LoadSharing(Rule[None]):
-    """Up while k inputs are. Those that are up share the load; what survives of another ages at its own pace."""
+class LoadSharing(Coverage):
+    """The same, where those that are up share a load. What survives of another ages at its own pace."""
 
-    k: int
     exponent: float
 
-    def start(self, inputs: int) -> None:
-        return None
-
-    def is_up(self, state: None, up: Flags) -> bool:
-        return up.count(True) >= self.k
-
-    def ageing(self, state: None, up: Flags, i: int) -> float:
+    def ageing(self, state: Uncovered, up: Flags, i: int) -> float:
         return pace_under_load(len(up), up.count(True), self.exponent) if up[i] else 1.0
 
-    def could_be_up(self, inputs: tuple[Expr, ...]) -> Expr:
-        return at_least(self.k, inputs)
-
-    def may_exchange(self, alike: Sequence[int]) -> bool:
-        return True
+    @property
+    def may_halt(self) -> bool:
+        return False
 
 
 @dataclass(frozen=True)
 class SwitchedLoadSharing(StandbyRule):
-    """The same, where a spare takes time to come in."""
+    """Load sharing where a spare takes time to come in."""
 
     exponent: float = 0.0
 
     def ageing(self, state: Duties, up: Flags, i: int) -> float:
         return pace_under_load(len(up), up.count(True), self.exponent) if up[i] else 1.0
+
+    def may_exchange(self, alike: Sequence[int]) -> bool:
+        return are_adjacent(alike)
 
 
 @dataclass(frozen=True)

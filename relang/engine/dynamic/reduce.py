@@ -60,6 +60,13 @@ class DependentGroup(Query[Replacements]):
         quick = max(_FEW_STATES, len(self.tie.leaves) ** 2)
         return self.layout.counting.fewest_states() > min(quick, limit("joint_states"))
 
+    def has_a_chain(self, most: int) -> bool:
+        """Whether its rates are constant, and the chain of its rules may have no more than these states."""
+        try:
+            return RuleChain(self.tie, self.users_of, self.role).fewest_states() <= most
+        except NotMarkov:
+            return False
+
     @property
     def has_blocks_as_members(self) -> bool:
         return any(member.op != Op.UNIT for member in self.tie.groups[-1].args)
@@ -116,7 +123,7 @@ class GeneralChain(Method[DependentGroup, Replacements]):
 
     def solve(self, query: DependentGroup) -> Replacements | Refusal:
         try:
-            return RuleChain(query.tie, query.users_of).views(query.solved)
+            return RuleChain(query.tie, query.users_of, query.role).views(query.solved)
         except TooManyStates as explosion:
             return _too_large(query, explosion)
         except NotMarkov as obstacle:

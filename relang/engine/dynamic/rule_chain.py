@@ -3,7 +3,7 @@
 A state has the value of each leaf and the situation of each rule. After an event the rules react, innermost first,
 until each has seen its inputs as they are. The states passed on the way take no time and are left out, as are the
 vanishing markings of a generalised stochastic Petri net (Ajmone Marsan, Conte and Balbo 1984, ACM TOCS 2).
-Nothing is lumped, so this is also the reference for the counted chain.
+Alike units are counted only if their roles are given, so this is also the reference for the counted chains.
 """
 
 from __future__ import annotations
@@ -12,12 +12,12 @@ import itertools
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
+from relang.basics.caching import cached_property
 from relang.engine.dynamic.automaton import START, Automaton, Situation, Step
-from relang.engine.dynamic.dependent_groups import Tie, agers, menders
+from relang.engine.dynamic.dependent_groups import Tie, agers, leaves_of, menders
 from relang.engine.dynamic.exploration import (
     Behaviour,
     NotMarkov,
@@ -27,28 +27,37 @@ from relang.engine.dynamic.exploration import (
     as_views,
     replaced,
 )
+from relang.engine.dynamic.pools import Pools, TieState
 from relang.engine.dynamic.rule import Flags
+from relang.engine.dynamic.standby_rule import standby_rule
+from relang.engine.laws.alternating_renewal import Renewed
 from relang.engine.laws.timed_chain import TimedChain
 from relang.expressions.evaluate import evaluate
 from relang.expressions.graph import Expr, walk
 from relang.expressions.operations import Op
+from relang.lifetimes.fixed import is_instant
 from relang.limits import limit
 from relang.solvers.ctmc import Chain
 
 WORKING, FAILED = 0, 1
 _Units = tuple[int, ...]  # by their numbers among the leaves
+_AT_ONCE = 1e30  # times the fastest other rate
 
 
-class TieState(NamedTuple):
-    values: tuple[int, ...]  # of each leaf
-    situations: tuple[int, ...]  # of each rule
+def rate_if_repaired_at_once(leaf: Expr) -> float | None:
+    if leaf.op is Op.UNIT and isinstance(law := leaf.data.law, Renewed) and is_instant(law.repair):
+        return law.life.constant_rate()
+    return None
 
 
 class RuleChain:
-    """`users_of` describes the whole expression that the tie is in."""
+    """`users_of` and `role` describe the whole expression that the tie is in."""
 
-    def __init__(self, tie: Tie, users_of: Mapping[Expr, list[Expr]]) -> None:
-        self._tie, self._users = tie, users_of
+    def __init__(
+        self, tie: Tie, users_of: Mapping[Expr, list[Expr]], role: Mapping[Expr, Hashable] | None = None
+    ) -> None:
+        self._tie, self._users, self._role = tie, users_of, role
+        self._takes_instants = not all(map(standby_rule, tie.groups))  # standby and crews have other methods for them
         self._groups = [Expr(Op.RULE, tuple(units), crewed) for crewed, units in tie.crews] + tie.groups
         self._group_number = {group: g for g, group in enumerate(self._groups)}
         self._leaf_number = {leaf: number for number, leaf in enumerate(tie.leaves)}
@@ -57,6 +66,30 @@ class RuleChain:
         self._timer_rates = [self._rates_of_timers(g) for g in range(len(self._groups))]
         self._readers = [[self._reader(member) for member in group.args] for group in self._groups]
         self._agers, self._menders = agers(self._groups), menders(self._groups)
+
+    @cached_property
+    def _pools(self) -> Pools:
+        role, leaves = self._role, enumerate(self._tie.leaves)
+        kinds = {leaf: leaf if role is None else (role.get(leaf), self._kind(number)) for number, leaf in leaves}
+        held = {group for group in self._tie.groups if any(user.op is Op.HOLDS for user in self._users[group])}
+        return Pools(kinds, self._groups, self._automata, held)
+
+    def _kind(self, leaf: int) -> Hashable:
+        """Equal for leaves that behave alike."""
+        return self._behaviours[leaf]
+
+    def fewest_states(self) -> int:
+        """Any number of a pool can be failed, unless a rule may halt their ageing."""
+        halted = {leaf for group in self._tie.groups if group.data.rule.may_halt for leaf in leaves_of(group)}
+        are_free = [one.rate > 0 and one.repair_rate < math.inf for one in self._behaviours]
+        free = [units for units in self._pools.sets() if are_free[units[0]]]
+        return math.prod(len(units) + 1 for units in free if self._tie.leaves[units[0]] not in halted)
+
+    def until_down(self, top: Expr) -> Chain:
+        """As far as the states in which `top` is down, which become the last one. It must read only this tie."""
+        is_up = self._reader(top)
+        chain, states = self._searched(limit("joint_states"), is_up)
+        return chain.stopped_outside(np.array([is_up(state) for state in states]))
 
     def views(self, solved: dict[Hashable, TieProcess]) -> dict[Expr, Expr]:
         """What to put in place of each node of the tie. Alike ties share one chain, by way of `solved`."""
@@ -86,10 +119,19 @@ class RuleChain:
                 return self._group_number[node], node.data.rule
             return (node.data.tobytes(),) if node.op is Op.VIEW else (node.data,)
 
-        return RuleChain, tuple((node.op, payload(node), *(numbers[arg] for arg in node.args)) for node in order)
+        nodes = tuple((node.op, payload(node), *(numbers[arg] for arg in node.args)) for node in order)
+        return RuleChain, nodes, self._pools.key()
 
     def _behaviour(self, leaf: Expr) -> Behaviour:
+        if self._takes_instants and (rate := rate_if_repaired_at_once(leaf)) is not None:
+            return Behaviour(((WORKING, 1.0),), rate, math.inf)
         return Behaviour.of(leaf)
+
+    @cached_property
+    def _at_once(self) -> float:
+        """The rate of an instant repair. The outage before it must be a state, in order to count as a failure."""
+        rates = [rate for one in self._behaviours for rate in (one.rate, one.repair_rate) if rate < math.inf]
+        return _AT_ONCE * (max(itertools.chain(rates, *self._timer_rates)) or 1.0)
 
     def _on_failure(self, unit: int) -> int:
         """Its value once it has failed. In any other than `FAILED`, it is down and not repaired at a rate."""
@@ -129,22 +171,29 @@ class RuleChain:
         return value
 
     def _explored(self, most: int) -> TieProcess:
+        if (fewest := self.fewest_states()) > most:
+            raise TooManyStates(min(fewest, 10**300))
+        return self._process(*self._searched(most, lambda state: True))
+
+    def _searched(self, most: int, goes_on: Callable[[TieState], bool]) -> tuple[Chain, list[TieState]]:
         reached: Reached[TieState] = Reached(most)
+        in_order = self._pools.in_order if self._pools.pools else lambda state: state
         if (starts := math.prod(len(behaviour.start) for behaviour in self._behaviours)) > most:
             raise TooManyStates(starts)
         first = [
-            (reached.number(state), weight * chance)
+            (reached.number(in_order(state)), weight * chance)
             for weight, start in self._starts()
             for chance, state in self._settled(start)
         ]
         transitions = [
-            (source, reached.number(target), rate * chance)
+            (source, reached.number(in_order(target)), rate * chance)
             for source, state in enumerate(reached.states)
+            if goes_on(state)
             for rate, moved, failing in self._moves(state)
             if rate
             for chance, target in self._settled(moved, failing)
         ]
-        return self._process(Chain.of(transitions, reached.distribution(first)), reached.states)
+        return Chain.of(transitions, reached.distribution(first)), reached.states
 
     def _process(self, chain: Chain | TimedChain, states: Sequence[TieState]) -> TieProcess:
         situations = [[self._situation(state, g) for state in states] for g in range(len(self._groups))]
@@ -160,11 +209,16 @@ class RuleChain:
             values = tuple(value for value, _ in draws)
             yield math.prod(chance for _, chance in draws), TieState(values, (START,) * len(self._groups))
 
-    def _moves(self, state: TieState) -> Iterator[tuple[float, TieState, _Units]]:
+    def _moves(self, state: TieState) -> list[tuple[float, TieState, _Units]]:
         """Each event's rate, the state just after it, and the units that are to fail by it."""
+        moves = list(self._events(state))
+        return [(self._at_once, moved, ()) for rate, moved, _ in moves if rate == math.inf] or moves
+
+    def _events(self, state: TieState) -> Iterator[tuple[float, TieState, _Units]]:
         situations = [self._situation(state, g) for g in range(len(self._groups))]
         ageing = self._ageing(situations)
-        for number, (leaf, behaviour) in enumerate(zip(self._tie.leaves, self._behaviours, strict=True)):
+        for number, count in self._pools.movers(state):
+            leaf, behaviour = self._tie.leaves[number], self._behaviours[number]
             value, pace = state.values[number], ageing.get(leaf, 1.0)
             if leaf.op is Op.SOURCE:
                 moves = behaviour.moves[value]
@@ -174,11 +228,11 @@ class RuleChain:
                 moves = ((self._on_failure(number), behaviour.rate * pace),)
             elif value == FAILED:
                 mending = math.prod(situations[g].mending[i] for g, i in self._menders.get(leaf, ()))
-                moves = ((WORKING, behaviour.repair_rate * mending),)
+                moves = ((WORKING, mending and behaviour.repair_rate * mending),)
             else:
                 continue
             for target, rate in moves:
-                yield rate, TieState(replaced(state.values, number, target), state.situations), ()
+                yield count * rate, TieState(replaced(state.values, number, target), state.situations), ()
         for g, rates in enumerate(self._timer_rates):
             for timer, rate in enumerate(rates):
                 if situations[g].running[timer]:

@@ -89,8 +89,8 @@ class StandbyRule(Rule[Duties]):
         yield Outcome(self._switched_back(_assigned(state, timer, Duty.HOLDING), up))
 
     def may_exchange(self, alike: Sequence[int]) -> bool:
-        """Among spares that are listed next to each other, it does not matter which is called first."""
-        return not self.switch_back and max(alike) - min(alike) < len(alike)
+        """Of spares that are listed next to each other, any may be called first. A subclass may tell them apart."""
+        return type(self) is StandbyRule and not self.switch_back and are_adjacent(alike)
 
     def standings(self, state: Duties) -> dict[int, int]:
         return {i: -duty.value for i, duty in enumerate(state)}
@@ -106,6 +106,10 @@ class StandbyRule(Rule[Duties]):
                 if spare < holder:
                     duties = _assigned(_assigned(duties, spare, Duty.HOLDING), holder, Duty.IDLE)
         return duties
+
+
+def are_adjacent(members: Sequence[int]) -> bool:
+    return max(members) - min(members) < len(members)
 
 
 def _assigned(duties: Duties, member: int, duty: Duty) -> Duties:

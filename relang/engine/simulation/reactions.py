@@ -29,12 +29,12 @@ class Reactions:
         situation, timer = int(now.situation), int(now.expired)
         if (key := (automaton, situation, timer, up)) not in self._rows:
             steps = automaton.after_change(situation, up) if timer == NONE else automaton.after_timer(situation, timer)
-            if len(automaton.situations) > limit("joint_states"):
+            if automaton.size > limit("joint_states"):
                 raise past_limit("joint_states", "the number of states in which this simulation has met one block")
             self._rows[key] = self._written(steps, automaton.situations, max(len(up), len(automaton.timers)))
         return self._rows[key]
 
-    def _written(self, steps: Sequence[Step], situations: Sequence[Situation], width: int) -> int:
+    def _written(self, steps: Sequence[Step], situations: Mapping[int, Situation], width: int) -> int:
         if not self._has_room(len(steps), width):
             self._empty()
         if not self._has_room(len(steps), width):

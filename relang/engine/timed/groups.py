@@ -12,7 +12,8 @@ from typing import NamedTuple
 from relang.engine.dynamic.dependent_groups import Namer, Tie
 from relang.engine.dynamic.exploration import Behaviour, TieProcess, replaced
 from relang.engine.dynamic.group_chain import Layout
-from relang.engine.dynamic.rule_chain import FAILED, WORKING, RuleChain, TieState
+from relang.engine.dynamic.pools import TieState
+from relang.engine.dynamic.rule_chain import FAILED, WORKING, RuleChain
 from relang.engine.dynamic.standby_states import Counts
 from relang.engine.laws.alternating_renewal import Renewed
 from relang.engine.laws.timed_chain import AT_A_RATE, RESETTING
@@ -90,10 +91,17 @@ class _Running(NamedTuple):
 
 
 class RuledGroup(RuleChain):
-    """For any rules. Nothing is counted."""
+    """For any rules. Alike units are counted if their roles are given."""
 
-    def __init__(self, tie: Tie, users_of: Mapping[Expr, list[Expr]], name: Namer, patient: bool) -> None:
-        super().__init__(tie, users_of)
+    def __init__(
+        self,
+        tie: Tie,
+        users_of: Mapping[Expr, list[Expr]],
+        name: Namer,
+        patient: bool,
+        role: Mapping[Expr, Hashable] | None = None,
+    ) -> None:
+        super().__init__(tie, users_of, role)
         self._name, self._is_patient = name, patient
         repairs = {_Running(number): general_repair(leaf) for number, leaf in enumerate(tie.leaves)}
         self.lives = {clock: repair for clock, repair in repairs.items() if repair} | {
@@ -104,7 +112,11 @@ class RuledGroup(RuleChain):
         }
 
     def _behaviour(self, leaf: Expr) -> Behaviour:
-        return _until_repair(leaf)
+        return _until_repair(leaf) if general_repair(leaf) else super()._behaviour(leaf)
+
+    def _kind(self, leaf: int) -> Hashable:
+        repair = self.lives.get(_Running(leaf))
+        return super()._kind(leaf), repair and repair.key()
 
     def _rates_of_timers(self, g: int) -> list[float]:
         return [timer.constant_rate() or 0.0 for timer in self._automata[g].timers]
@@ -113,14 +125,20 @@ class RuledGroup(RuleChain):
         return RuledGroup, super()._key(), tuple((clock, life.key()) for clock, life in self.lives.items())
 
     def _explored(self, most: int) -> TieProcess:
-        starts = ((weight * chance, state) for weight, one in self._starts() for chance, state in self._settled(one))
+        starts = (
+            (weight * chance, self._pools.in_order(state))
+            for weight, one in self._starts()
+            for chance, state in self._settled(one)
+        )
+        if not self._is_patient and self.fewest_states() > MOST_STATES:
+            raise Unexplored(f"it has more than {MOST_STATES:,} states")
         found = search(starts, self._ways_from, min(MOST_STATES, most), patient=self._is_patient)
         return self._process(found.clocked(), found.states)
 
     def _ways_from(self, state: TieState) -> Ways[TieState]:
         clock = only_clock([clock for clock in self.lives if self._is_running(state, clock)], self._owner)
         moves = [
-            (target, rate * chance, self._trigger(clock, moved, target))
+            (self._pools.in_order(target), rate * chance, self._trigger(clock, moved, target))
             for rate, moved, failing in self._moves(state)
             if rate
             for chance, target in self._settled(moved, failing)
@@ -162,7 +180,7 @@ class RuledGroup(RuleChain):
             outcomes = [(step.chance, *self._after(state, clock.number, step)) for step in steps]
         for weight, moved, failing in outcomes:
             for chance, target in self._settled(moved, failing):
-                yield target, weight * chance, 0
+                yield self._pools.in_order(target), weight * chance, 0
 
     def _owner(self, clock: _Running) -> str:
         return self._name(self._tie.leaves[clock.number] if clock.timer is None else self._groups[clock.number])

@@ -61,7 +61,7 @@ class RegenerativeGroup(Method[DependentGroup, Replacements]):
         pre_empts = any(crewed.rule.pre_emptive for crewed, _ in tie.crews)
         if can_be_counted(tie) and not pre_empts and may_apply(Reduction.SYMMETRY):
             return CountedGroup(tie, query.role, query.users_of, query.name, self.is_patient)
-        return RuledGroup(tie, query.users_of, query.name, self.is_patient)
+        return RuledGroup(tie, query.users_of, query.name, self.is_patient, query.role)
 
 
 class RegenerativeWhileUp(RegenerativeGroup):
