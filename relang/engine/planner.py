@@ -10,6 +10,12 @@ from relang.engine.dynamic.reduce import CountedChain, GeneralChain
 from relang.engine.equivalent_units import EquivalentUnits, TruncatedChain
 from relang.engine.first_passage import first_failure, with_stops
 from relang.engine.first_passage.instant_repairs import InstantRepairs
+from relang.engine.groups.coverage import IndependentCoverage
+from relang.engine.groups.large_chains import ChainOnDemand
+from relang.engine.groups.load_sharing import LoadWithoutRepair
+from relang.engine.groups.pausing import NothingToPause, PausedSeries
+from relang.engine.groups.ride_through import LongerLife, LookingBack, RiddenUnit
+from relang.engine.groups.stock import InsensitiveStock, NoSpares
 from relang.engine.method import AnyMethod, Planner
 from relang.engine.missions import methods as missions
 from relang.engine.pairs import methods as pairs
@@ -23,6 +29,16 @@ METHODS: list[AnyMethod] = [
     missions.ChainByChain(),
     WithoutTheChain(),
     CountedChain(),
+    IndependentCoverage(),
+    LoadWithoutRepair(),
+    NothingToPause(),
+    PausedSeries(),
+    LongerLife(),
+    RiddenUnit(),
+    LookingBack(),
+    NoSpares(),
+    InsensitiveStock(),
+    ChainOnDemand(),
     GeneralChain(),
     timed.RegenerativeGroup(),
     timed.TestedGroup(),

@@ -14,6 +14,7 @@ class Reduction(Enum):
     NETWORK = auto()  # links in series and in parallel combined
     LINEARITY = auto()  # the mean of a sum, or of an independent product, term by term
     QUEUE = auto()  # a long queue for crews solved without its whole chain
+    GROUP = auto()  # coverage, load sharing, pausing, riding through or a stock solved without the chain of its rule
     FIRST_FAILURE = auto()  # spares that cannot matter before the first failure left out
 
 

@@ -20,6 +20,7 @@ from relang.blocks.core.node import UnitNode, blocks_under
 from relang.blocks.core.quantities import plan_for
 from relang.blocks.core.safety import SafetyMeasures
 from relang.engine.analysis import Structure
+from relang.engine.dynamic.before_failure import without_idle_rules
 from relang.engine.dynamic.dependent_groups import find_ties, own_parts
 from relang.engine.dynamic.standby_rewrites import until_first_failure
 from relang.engine.reductions import Reduction, may_apply
@@ -79,7 +80,9 @@ class Block(DiagnosisMeasures, CostMeasures, SafetyMeasures, Nested):
     @cached_property
     def _until_down(self) -> Block | None:
         """A simpler block with the same first failure, if there is one."""
-        if (simpler := until_first_failure(self.up_expr)) is self.up_expr or not may_apply(Reduction.FIRST_FAILURE):
+        if (simpler := until_first_failure(without_idle_rules(self.up_expr))) is self.up_expr or not may_apply(
+            Reduction.FIRST_FAILURE
+        ):
             return None
         find_ties(self.up_expr, namer([self]), own_parts)  # conflicting ties are an error whatever is asked
         return _UntilDown(self, simpler)

@@ -60,7 +60,7 @@ class DependentGroup(Query[Replacements]):
         quick = max(_FEW_STATES, len(self.tie.leaves) ** 2)
         return self.layout.counting.fewest_states() > min(quick, limit("joint_states"))
 
-    def has_a_chain(self, most: int) -> bool:
+    def has_a_chain(self, most: float) -> bool:
         """Whether its rates are constant, and the chain of its rules may have no more than these states."""
         try:
             return RuleChain(self.tie, self.users_of, self.role).fewest_states() <= most

@@ -128,9 +128,11 @@ class Rule(ABC, Generic[State]):
     def stress_on(self, i: int) -> Hashable:
         """Equal for inputs whose stress is the same at all times, and None for one that has none."""
         return None
+
+    @property
     def may_halt(self) -> bool:
         """Whether a pace of ageing may be 0. If none is, its units can all be failed at once."""
-        return self.sets_ageing
+        return self.sets_ageing or self.sets_stress
 
     @property
     def sets_mending(self) -> bool:

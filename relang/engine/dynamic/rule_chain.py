@@ -17,7 +17,7 @@ import numpy as np
 
 from relang.basics.caching import cached_property
 from relang.engine.dynamic.automaton import START, Automaton, Situation, Step
-from relang.engine.dynamic.dependent_groups import Tie, agers, leaves_of, menders
+from relang.engine.dynamic.dependent_groups import Tie, agers, menders
 from relang.engine.dynamic.exploration import (
     Behaviour,
     NotMarkov,
@@ -27,6 +27,7 @@ from relang.engine.dynamic.exploration import (
     as_views,
     replaced,
 )
+from relang.engine.dynamic.fewest_states import fewest_states
 from relang.engine.dynamic.pools import Pools, TieState
 from relang.engine.dynamic.rule import Flags
 from relang.engine.dynamic.standby_rule import standby_rule
@@ -79,16 +80,15 @@ class RuleChain:
         return self._behaviours[leaf]
 
     def fewest_states(self) -> int:
-        """Any number of a pool can be failed, unless a rule may halt their ageing."""
-        halted = {leaf for group in self._tie.groups if group.data.rule.may_halt for leaf in leaves_of(group)}
-        are_free = [one.rate > 0 and one.repair_rate < math.inf for one in self._behaviours]
-        free = [units for units in self._pools.sets() if are_free[units[0]]]
-        return math.prod(len(units) + 1 for units in free if self._tie.leaves[units[0]] not in halted)
+        """Or ways of starting, which are not counted by pools."""
+        stay_down = [one.rate > 0 and one.repair_rate < math.inf for one in self._behaviours]
+        pools = [[self._tie.leaves[unit] for unit in units] for units in self._pools.sets() if stay_down[units[0]]]
+        return max(fewest_states(self._groups, pools), math.prod(len(one.start) for one in self._behaviours))
 
-    def until_down(self, top: Expr) -> Chain:
+    def until_down(self, top: Expr, most: int) -> Chain:
         """As far as the states in which `top` is down, which become the last one. It must read only this tie."""
         is_up = self._reader(top)
-        chain, states = self._searched(limit("joint_states"), is_up)
+        chain, states = self._searched(most, is_up)
         return chain.stopped_outside(np.array([is_up(state) for state in states]))
 
     def views(self, solved: dict[Hashable, TieProcess]) -> dict[Expr, Expr]:

@@ -140,6 +140,9 @@ class Law:
         if self.with_replacements:
             return self.with_replacements.replacements_by(times)
         raise NoMethodError("no method counts the planned replacements of this unit")
+    def in_full(self) -> Law:
+        """If it was found without the chain of its parts: the same law, from that chain."""
+        return self
 
     def require_one_part(self) -> None:
         """Refuse a question about each part, if this stands for several that the user holds apart."""

@@ -100,6 +100,7 @@ def _form(law: Law) -> tuple[TimedChain, Array] | None:
     """Its chain, and in which states it is up."""
     if isinstance(law, Overhauled):
         return (form := _form(law.law)) and (_restarted(form[0], law.restarts), form[1])
+    law = law.in_full()
     if isinstance(law, OfTimedChain):
         return law.chain, law.up
     if not law.is_lazy and (markov := law.markov()):

@@ -1,0 +1,1 @@
+"""Methods for coverage, load sharing, pausing, riding through and stocks, which do without the chain of their rules."""
