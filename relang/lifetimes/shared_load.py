@@ -53,7 +53,7 @@ class SharedLoad(Lifetime):
         """Where some fail at one kink of their lives, and the rest at another. These are the sharpest."""
         kinks = np.array([0.0, *self._last_age.breakpoints(until / self._spans[-1])])[:20]
         times = np.multiply.outer(kinks, 1 - self._spans[:4])[:, None] + np.multiply.outer(kinks, self._spans[:4])
-        return np.unique(times[times > 0]).tolist()
+        return list(np.unique(times[times > 0]))
 
     def _at(self, t: Array) -> tuple[Array, Array]:
         """The rows R, F and f, and their errors."""
@@ -160,13 +160,13 @@ class _Band:
     def _damped(self, t: Array, damping: float) -> tuple[Array, Array]:
         count = _FIRST_TERMS
         while True:
-            terms, noise = self._first_terms(damping, count)
+            terms, rounding = self._first_terms(damping, count)
             if has_died_out := _have_died_out(terms):  # the filter of a long series leaves the first terms as they are
                 terms = np.append(terms, np.zeros(4 * max(len(terms), 200)))
             series = Series(np.zeros_like, self._latest, damping, terms)
             density, failed = found = series.at(t, len(terms) if has_died_out else count)
             unsettled = np.zeros((2, len(t))) if has_died_out else abs(found - series.at(t, count * 3 // 4))
-            noise = noise * np.exp(damping * t / self._period)
+            noise = rounding * np.exp(damping * t / self._period)
             is_settled = unsettled[1] <= np.maximum(_PROMISED / 100 * np.minimum(failed, 1 - failed), noise)
             if is_settled.all() or count >= _MOST_TERMS:
                 break

@@ -7,7 +7,7 @@ may exchange them. The chain is then exactly lumpable (Kemeny and Snell, Finite 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Container, Hashable, Iterator, Sequence
+from collections.abc import Container, Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from relang.engine.dynamic.automaton import Automaton
@@ -31,7 +31,7 @@ class Pools:
 
     def __init__(
         self,
-        kinds: dict[Expr, Hashable],
+        kinds: Mapping[Expr, Hashable],
         groups: Sequence[Expr],
         automata: Sequence[Automaton[Hashable]],
         told_apart: Container[Expr],

@@ -9,7 +9,6 @@ from relang.basics.caching import cached_property
 from relang.engine.analysis import Structure
 from relang.engine.dynamic.dependent_groups import Surrogate, Tie, is_stock, leaves_of
 from relang.engine.dynamic.reduce import DependentGroup, Replacements
-from relang.engine.dynamic.rule import Rule
 from relang.engine.laws.base import Law, MarkovForm
 from relang.engine.laws.sources import Clock
 from relang.engine.method import Acceptance, Method, Planner, provided
@@ -28,7 +27,7 @@ class GroupMethod(Method[DependentGroup, Replacements]):
     """For a tie with a rule of one of these very classes."""
 
     answers = DependentGroup
-    rules: ClassVar[tuple[type[Rule[object]], ...]]
+    rules: ClassVar[tuple[type, ...]]
 
     def accepts(self, query: DependentGroup) -> Acceptance:
         is_mine = any(type(group.data.rule) in self.rules for group in query.tie.groups)

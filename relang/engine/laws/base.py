@@ -140,6 +140,7 @@ class Law:
         if self.with_replacements:
             return self.with_replacements.replacements_by(times)
         raise NoMethodError("no method counts the planned replacements of this unit")
+
     def in_full(self) -> Law:
         """If it was found without the chain of its parts: the same law, from that chain."""
         return self

@@ -18,6 +18,7 @@ from relang.engine.laws.causes import Cause
 from relang.engine.laws.maintained import Maintained
 from relang.engine.laws.proof_test import Tested
 from relang.engine.planned_stops import but_for_stops, is_stop
+from relang.engine.simulation.small_rules import in_small_rules
 from relang.engine.simulation.upkeep import Upkeep
 from relang.errors import NoMethodError
 from relang.expressions.graph import GATES, Expr, is_boolean, needed, users, walk
@@ -50,7 +51,7 @@ class Assembly:
 
     def __init__(self, expr: Expr, name: Namer, counted: Cause = Cause.FAILURE, tolls: Tolls = NO_TOLLS) -> None:
         sound = but_for_stops(expr) if is_boolean(expr) else expr
-        whole, ties = find_ties(Expr(Op.ALL, (expr, sound, *tolls.by_leaf)), name, own_parts)
+        whole, ties = find_ties(in_small_rules(Expr(Op.ALL, (expr, sound, *tolls.by_leaf))), name, own_parts)
         root, sound, *tolled = whole.args
         tied = [node for tie in ties for node in (*tie.leaves, *tie.groups)]
         order = walk([*tied, *tolled, sound, Expr(Op.ADD, (root,))])[0]

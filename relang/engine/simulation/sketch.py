@@ -13,6 +13,7 @@ import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.engine.dynamic.dependent_groups import Surrogate, leaves_of
+from relang.engine.dynamic.group_rules import Coverage
 from relang.engine.dynamic.rule import Flags, Rule
 from relang.engine.dynamic.standby_rule import StandbyRule, standby_rule
 from relang.engine.laws.base import Static
@@ -156,6 +157,13 @@ class Sketch:
             needs.append(self._signal(Aftermath(clocks, share, 1.0, rule.switching, self._number[node])))
         return Expr(Op.AND, tuple(needs))
 
+    def _of_coverage(self, node: Expr, rule: Coverage, members: tuple[Expr, ...]) -> Expr:
+        if rule.coverage == 1:
+            return at_least(rule.k, members)
+        clocks = [self._clock(leaf) for leaf in leaves_of(node) if leaf.op is Op.UNIT]
+        is_covered = self._signal(Aftermath(clocks, 1.0, 1 - rule.coverage))
+        return Expr(Op.AND, (at_least(rule.k, members), Expr(Op.OR, (is_covered, Expr(Op.AND, members)))))
+
     def _of_rule(self, node: Expr, rule: Rule[Hashable], members: tuple[Expr, ...]) -> Expr:
         @cache
         def by_cases(outcomes: Flags) -> Expr:
@@ -166,8 +174,10 @@ class Sketch:
             if_down, if_up = by_cases(outcomes[:half]), by_cases(outcomes[half:])
             return Expr(Op.OR, (Expr(Op.AND, (member, if_up)), Expr(Op.AND, (Expr(Op.NOT, (member,)), if_down))))
 
+        if isinstance(rule, Coverage):
+            return self._of_coverage(node, rule, members)
         if len(members) > _MOST_RULED:
-            return Expr(Op.OR, members)
+            return Expr(Op.OR, members) if (enough := rule.could_be_up(members)) is FALSE else enough
         cases = [tuple(map(bool, case)) for case in np.ndindex((2,) * len(members))]
         return by_cases(tuple(rule.is_up(rule.nominal(up), up) for up in cases))
 
