@@ -55,6 +55,7 @@ class Automaton(Generic[State]):
         self._after_change: dict[tuple[int, Flags], list[Step]] = {}
         self._after_timer: dict[tuple[int, int], list[Step]] = {}
         self._number(rule.start(inputs), (True,) * inputs)
+        self.situations[START] = self._situation(START)
 
     @property
     def size(self) -> int:

@@ -1,7 +1,7 @@
 """Counts the alike units of a tie under any rules, by keeping one state for all that differ only in who is who.
 
 Units form a pool if they behave alike, have one role in the whole expression, and every rule that has them as inputs
-may exchange them. The chain is then exactly lumpable (Kemeny and Snell, Finite Markov Chains, section 6.3).
+may exchange them. The chain is then exactly lumpable.
 """
 
 from __future__ import annotations

@@ -1,7 +1,7 @@
 """Imperfect coverage of independent members.
 
 Whether a failure is covered changes nothing for the member. So at any time each is up, down and covered, or down and
-uncovered, apart from all the others (Amari, Dugan and Misra 1999, IEEE Transactions on Reliability 48).
+uncovered, apart from all the others (the separable method of Amari, Dugan and Misra).
 """
 
 from __future__ import annotations

@@ -54,7 +54,7 @@ def _in_series(node: Expr) -> list[Expr]:
 
 
 class PausedSeries(GroupMethod):
-    """Barlow and Proschan, Statistical Theory of Reliability and Life Testing, section 7.2.
+    """A = 1/(1 + Σ mttr/mttf), after Barlow and Proschan.
 
     In operating time the units are independent, and each adds its own outages. Only one is down at a time, so crews
     do not matter.

@@ -73,8 +73,8 @@ def _waiting(law: ConstantRates | Renewed, store: Store) -> Law:
 class InsensitiveStock(GroupMethod):
     """The orders are a queue with a server for each, fed at a rate that depends only on their number.
 
-    Its long run depends on the lead time only through the mean (Kelly, Reversibility and Stochastic Networks, section
-    3.3). That fails with a repair that takes time, or with different rates.
+    Its long run depends on the lead time only through the mean, as in Erlang's and Engset's loss systems. That
+    fails with a repair that takes time, or with different rates.
     """
 
     name, accuracy, rules = "only the mean lead time", "exact", (StockRule,)

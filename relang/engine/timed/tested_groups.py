@@ -6,9 +6,9 @@ from collections.abc import Callable, Hashable, Mapping
 
 from relang.engine.dynamic.dependent_groups import Namer, Tie
 from relang.engine.dynamic.exploration import Behaviour, TieProcess, replaced
-from relang.engine.dynamic.shock_rule import ShockRule
 from relang.engine.dynamic.pools import TieState
 from relang.engine.dynamic.rule_chain import FAILED, WORKING, RuleChain
+from relang.engine.dynamic.shock_rule import ShockRule
 from relang.engine.laws.timed_chain import AT_A_RATE
 from relang.engine.planned_stops import is_stop
 from relang.engine.timed.calendar import HIDDEN, TestedUnit

@@ -146,6 +146,7 @@ def test_simulation_agrees(make):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:every run ended alike")
 def test_a_planned_stop_is_never_uncovered_and_orders_no_part():
     serviced = rl.unit(life=rl.fixed(1e9), mttr=1, replace_at=90, replace_time=10)
     for block in rl.parallel(serviced, rl.unit(p=1), coverage=0), rl.stocked(serviced, 0, 500):
