@@ -19,7 +19,13 @@ from relang.blocks.core.long_run import note_long_run
 from relang.blocks.core.measures import BlockMeasures
 from relang.blocks.core.naming import check_identity, namer, owner_of, paths
 from relang.blocks.core.node import BlockNode, SourceNode, UnitNode, blocks_under
-from relang.blocks.core.whole_parts import importance_of_shocks, with_whole_shocks, with_whole_units
+from relang.blocks.core.whole_parts import (
+    has_modes,
+    importance_of_shocks,
+    is_shock,
+    with_whole_shocks,
+    with_whole_units,
+)
 from relang.engine.analysis import Structure
 from relang.engine.dynamic.dependent_groups import TIES, Surrogate, find_ties, leaves_of
 from relang.engine.importance import COLUMNS, OfStructure, importances
@@ -73,13 +79,13 @@ class DiagnosisMeasures(BlockMeasures):
     def _importance(
         self, plan: Structure, groups: Collection[BlockNode], time: float, part: DiagnosisMeasures | None
     ) -> Record:
-        of_units = part is None or isinstance(part, UnitNode) or part in groups
+        of_units = part is None or isinstance(part, UnitNode) or part in groups or is_shock(part)
         plan = plan if part is None or of_units else _with_one_leaf(self, part)
         plan, whole_units = with_whole_units(self, plan) if part is None else (plan, [])
         note("exact", "one backward pass")
         with np.errstate(all="ignore"):
             rows, top = importances(plan, time, only=part.up_expr if part else None)
-            shocks = dict(importance_of_shocks(plan, time, top)) if part is None else {}
+            shocks = dict(importance_of_shocks(plan, time, top)) if part is None or is_shock(part) else {}
         _warn_if_never_down(top)
         idle = [0.0, 0.0, 1.0, 1.0] if top else [0.0, math.nan, math.nan, math.nan]
         by_owner = {_owner(leaf): row for leaf, row in rows.items()}
@@ -107,6 +113,9 @@ class DiagnosisMeasures(BlockMeasures):
                 return Record(dict(zip(COLUMNS, found.row(part.up_expr), strict=True)))
             used = walk([self.up_expr])[1]
             parts = [one for one in blocks_under([self]) if isinstance(one, UnitNode) or _is_chain_in(one, used)]
+            whole_units = list(filter(has_modes, blocks_under([self])))
+            modes = {mode for unit in whole_units for mode in unit.members}
+            parts = [one for one in parts if one not in modes] + whole_units
             return self._ranked({one: found.row(one.up_expr) for one in parts}, found.unavailability)
 
     def _ranked(self, by_owner: Mapping[object, list[float]], top: float) -> Table:

@@ -92,9 +92,10 @@ class SafetyMeasures(BlockMeasures):
         time = None if t is None else checks.number("t", t)
         with tracing() as trace:
             figure = self.pfd(time) if figure_for(demand) == "pfd" else self.pfh(t=time)
-            low, high = trace.bounds_of(figure) or (figure, figure)
+            low, high = (bounds := trace.bounds_of(figure)) or (figure, figure)
             sure, best = bands(low, high, demand)
-        if trace.bounded:
+        trace.bounded = None  # those of the figure
+        if bounds:
             trace.conclude(Bounded(sure, sure, best))
         trace.replay()
         return sure

@@ -21,7 +21,7 @@ from relang.expressions.operations import Op
 
 def with_whole_units(block: BlockNode, plan: Structure) -> tuple[Structure, list[BlockMeasures]]:
     """The plan with one leaf for each unit that has modes, unless a tie or anything else reaches them; and those."""
-    split = [inner for inner in blocks_under([block]) if isinstance(inner, BlockMeasures) and _has_modes(inner)]
+    split = [inner for inner in blocks_under([block]) if isinstance(inner, BlockMeasures) and has_modes(inner)]
     if not split:
         return plan, []
     tied, users_of = _under_ties(plan.expr), users(walk([plan.expr])[0])
@@ -34,11 +34,10 @@ def with_whole_units(block: BlockNode, plan: Structure) -> tuple[Structure, list
 
 
 def with_whole_shocks(plan: Structure) -> Structure:
-    """The plan with one leaf for each shock that is in no other tie. It is down while all its victims are."""
-    tied = _under_ties(plan.expr)
+    """The plan with one leaf for each shock, which is down while all its victims are."""
     leaves: dict[Expr, Expr] = {}
     for shock, readings in _shocks(plan.expr).items():
-        if shock not in tied and isinstance(top := shock.data.plan.modules.top, Leaf):
+        if isinstance(top := shock.data.plan.modules.top, Leaf):
             leaves |= dict.fromkeys(readings, Expr(Op.UNIT, (), Surrogate(top.law, shock.data)))
     return _with(plan, leaves)
 
@@ -53,17 +52,22 @@ def importance_of_shocks(plan: Structure, time: float, top: float) -> Iterator[t
         yield shock.data, [float(figure) for figure in (own, if_down - if_up, *ratios)]
 
 
-def _has_modes(block: BlockNode) -> bool:
+def has_modes(block: BlockNode) -> bool:
     return bool(block.members) and all(isinstance(member, UnitNode) and member.mode for member in block.members)
 
 
+def is_shock(block: BlockNode) -> bool:
+    return isinstance(getattr(block, "rule", None), ShockRule)
+
+
 def _shocks(root: Expr) -> dict[Expr, list[Expr]]:
-    """Each with the nodes that read its victims."""
+    """Those that are in no other tie, each with the nodes that read its victims."""
     found: dict[Expr, list[Expr]] = {}
     for node in walk([root])[0]:
-        if node.op is Op.HOLDS and isinstance(node.args[0].data.rule, ShockRule):
+        if node.op is Op.HOLDS and is_shock(node.args[0].data):
             found.setdefault(node.args[0], []).append(node)
-    return found
+    tied = _under_ties(root) if found else set()
+    return {shock: readings for shock, readings in found.items() if shock not in tied}
 
 
 def _under_ties(root: Expr) -> set[Expr]:

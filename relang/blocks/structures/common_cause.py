@@ -216,7 +216,8 @@ def _found_apart(members: Sequence[_Member], share: _Share) -> Iterator[Common]:
     life, detected = members[0].whole.life, members[0].coverage.detected
     assert life is not None
     if detected and share.detected:
-        yield _one_event(members, share._replace(undetected=0.0))
+        (its_one_mode,) = _one_event(members, share._replace(undetected=0.0)).members
+        yield _as(CommonUnit, its_one_mode)
     depths = sorted({0.0, 1.0, *(member.coverage.test_coverage for member in members)})
     for above, depth in itertools.pairwise(depths):
         if not (layer := (1 - detected) * share.undetected * (depth - above)):
@@ -263,7 +264,7 @@ def _coverage_of(member: _Member, share: _Share) -> Coverage:
     return member.coverage._replace(detected=member.coverage.detected * share.detected / kept)
 
 
-def _as(kind: type[_Kind], part: Unit) -> _Kind:
+def _as(kind: type[_Kind], part: Block) -> _Kind:
     made = object.__new__(kind)
     vars(made).update(vars(part))
     made._build()

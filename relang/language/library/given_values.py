@@ -123,6 +123,7 @@ class Redrawing:
         twin: Block
         if isinstance(block, Unit) and self._changes(block.life, block.repair, block.replace_time):
             twin = unit(**{name: self(value) for name, value in block.settings().items()}, label=block.label)
+            twin.law.cause, twin.mode = block.law.cause, block.mode
             bare = block.claim is not None and block.claim[0] is block.life
             twin.claim = Claim(twin.life, twin) if bare else block.claim
         elif (

@@ -83,6 +83,23 @@ def test_importance_is_by_unit_and_cut_sets_are_by_mode():
     assert modes == {"valve (detected)", "valve (undetected)", "valve (missed by proof tests)"}
 
 
+def test_in_a_mission_too_importance_is_by_unit():
+    valve = rl.unit(rate=RATE, detected=0.6, label="valve")
+    table = rl.phased(rl.phase(100, rl.series(valve, rl.unit(q=0.1, label="relay")))).importance()
+    assert dict(zip(table.name, table.birnbaum, strict=True)) == pytest.approx(
+        {"valve": 0.9, "relay": math.exp(-100 * RATE)}
+    )
+
+
+def test_a_fit_in_a_channel_from_python_is_drawn_again():
+    life = rl.fit(rl.exponential, rl.lifedata([4000, 9000, 2000, 7000]))
+    text = "c = unit(life = life, detected = 0.6, mttr = 0)\nr = uncertainty(pfh(c, t = 1), runs = 50, seed = 1)"
+    written = rl.loads("life = exponential(1)\n" + text, set={"life": life})["r"]
+    given = rl.loads("life = 0\n" + text, set={"c": rl.unit(life, detected=0.6, mttr=0)})["r"]
+    assert given.low < given.high
+    assert [given.low, given.high] == pytest.approx([written.low, written.high])
+
+
 def test_without_repair_it_still_tells_detected_failures():
     block = rl.without_repair(channel())
     assert block.pfh(t=1000) == pytest.approx(0.4 * -math.expm1(-RATE * 1000) / 1000)

@@ -80,6 +80,7 @@ def test_a_shock_is_one_event_in_cut_sets_and_importance():
     table = pair.importance()
     apart = rl.parallel(rl.unit(rate=9e-5, test_interval=1000, first_test=first) for first in (500, 1000))
     assert table.rrw[table.name == "common cause of v500 + v1000"] == pytest.approx(pair.pfd() / apart.pfd())
+    assert pair.importance(of="common cause of v500 + v1000").rrw == pytest.approx(pair.pfd() / apart.pfd())
 
 
 def test_a_test_that_brings_a_block_down_is_not_missed():
