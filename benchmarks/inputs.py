@@ -26,6 +26,13 @@ def pairs(count: int) -> Any:
     return np.random.default_rng(1).uniform([1, 2e3, 2], [3, 2e4, 24], (count, 2, 3)).tolist()
 
 
+def phases(count: int) -> Any:
+    """For each of ten phases: its duration, and how many units it needs of each pair."""
+    generator = np.random.default_rng(4)
+    needs = generator.choice(3, (10, count), p=[0.1, 0.7, 0.2]).tolist()
+    return list(zip(generator.uniform(1, 20, 10).tolist(), needs, strict=True))
+
+
 def three_states(size: int) -> Any:
     """For each unit of each sum: the chances of the levels 0, 1 and 2."""
     return np.random.default_rng(2).dirichlet([1, 2, 6], (size, size)).tolist()

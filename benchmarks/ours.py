@@ -37,6 +37,21 @@ def weibull_pairs(size: int, data: Path) -> Job:
     return job
 
 
+def mission(size: int, data: Path) -> Job:
+    pairs, phases = inputs.pairs(size // 2), inputs.phases(size // 2)
+
+    def job() -> Any:
+        units = [[rl.unit(rl.weibull(shape, scale)) for shape, scale, _ in pair] for pair in pairs]
+        forms = [{1: rl.parallel(pair), 2: rl.series(pair)} for pair in units]
+        steps = [
+            rl.phase(duration, rl.series([form[need] for form, need in zip(forms, needs, strict=True) if need]))
+            for duration, needs in phases
+        ]
+        return rl.phased(steps).unreliability()
+
+    return job
+
+
 def _repaired(pairs: Any) -> rl.Block:
     return rl.series([rl.parallel([rl.unit(mtbf=mtbf, mttr=mttr) for _, mtbf, mttr in pair]) for pair in pairs])
 

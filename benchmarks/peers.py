@@ -54,6 +54,28 @@ def weibull_pairs(size: int, data: Path) -> Job:
     return job
 
 
+def mission(size: int, data: Path) -> Job:
+    """decision diagram"""
+    from repyability import NonRepairableRBD, PhasedMission
+    from surpyval import Weibull
+
+    units, phases = [unit for pair in inputs.pairs(size // 2) for unit in pair], inputs.phases(size // 2)
+
+    def diagram(needs: list[int], lives: list[Any]) -> Any:
+        stages: list[list[Any]] = [["in"]]
+        for pair, need in enumerate(needs):
+            stages += [[], [[2 * pair, 2 * pair + 1]], [[2 * pair], [2 * pair + 1]]][need]
+        edges = [edge for two in itertools.pairwise([*stages, ["out"]]) for edge in itertools.product(*two)]
+        return NonRepairableRBD(edges, {unit: lives[unit] for stage in stages[1:] for unit in stage})
+
+    def job() -> Any:
+        lives = [Weibull.from_params([scale, shape]) for shape, scale, _ in units]
+        steps = [(number, duration, diagram(needs, lives)) for number, (duration, needs) in enumerate(phases)]
+        return PhasedMission(steps).unreliability()
+
+    return job
+
+
 def rare_unrepaired(size: int, data: Path) -> Job:
     """cross-entropy"""
     from repyability import NonRepairableRBD

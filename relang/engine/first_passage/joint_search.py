@@ -150,7 +150,8 @@ class JointSearch:
         by_key = np.argsort(own_keys)
         nearest = by_key[np.minimum(np.searchsorted(own_keys, keys, sorter=by_key), len(rows) - 1)]
         targets = np.where(own_keys[nearest] == keys, nearest, _DOWN)
-        return self._merged(_Transitions(moves.origins, targets, moves.rates, np.zeros(len(keys), bool)))[:3]
+        found = self._merged(_Transitions(moves.origins, targets, moves.rates, np.zeros(len(keys), bool)))
+        return found.sources.astype(np.int32), found.targets.astype(np.int32), found.rates
 
     def _joint(self, found: _Transitions, start: Array) -> Joint:
         is_move = found.sources != found.targets

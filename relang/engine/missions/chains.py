@@ -14,14 +14,13 @@ import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.engine.dynamic.mission_courses import Course
-from relang.engine.first_passage.joint_search import Component, JointSearch
+from relang.engine.first_passage.joint_search import JointSearch
 from relang.engine.laws.base import Law
-from relang.engine.laws.sources import Clock, chain_key
+from relang.engine.laws.sources import Clock
 from relang.engine.missions.life import CourseLife, LegByLeg, Lost
-from relang.engine.missions.paced_chains import PacedChain, paced_chains
-from relang.engine.preprocess.symmetry import roles
+from relang.engine.missions.paced_chains import paced_chains
 from relang.expressions.evaluate import evaluate
-from relang.expressions.graph import TRUE, Expr, walk
+from relang.expressions.graph import TRUE, Expr
 from relang.expressions.operations import Op
 from relang.lifetimes import Lifetime
 from relang.limits import limit, past_limit
@@ -50,12 +49,15 @@ class _Space:
         self.last_watched = max((leg for leg, members in enumerate(course.watched) if members), default=-1)
         watched = [Expr(Op.AND, (TRUE, *members)) for members in course.watched]
         duties = [duty for of_flag in course.duties.values() for duty in of_flag]
-        whole, parts = paced_chains(course, Expr(Op.ALL, (Expr(Op.AND, (TRUE, *course.others)), *watched, *duties)))
+        whole, self._components = paced_chains(
+            course, Expr(Op.ALL, (Expr(Op.AND, (TRUE, *course.others)), *watched, *duties))
+        )
         others, *rest = whole.args
         self.has_others = bool(course.others)
-        self._parts, self._roles = parts, roles(walk([whole])[0])
         needed = rest[: len(self.legs) if self.has_others else self.last_watched + 1]
-        self._search = JointSearch(self._components(None), Expr(Op.OR, tuple(needed)), True, limit("joint_states"))
+        self._search = JointSearch(
+            self._components.in_leg(None), Expr(Op.OR, tuple(needed)), True, limit("joint_states")
+        )
         joint = self._search.run()
         flag_sets = 1 << len(course.duties)
         self.size = joint.chain.size - 2
@@ -73,17 +75,10 @@ class _Space:
         self._moves: dict[Hashable, tuple[Array, Array, Array]] = {}
         self.key = self._key() if self.size <= 64 and not self.has_others else None
 
-    def _components(self, leg: int | None) -> list[Component]:
-        return [Component(part.in_leg(leg), part.views, self._kind(part)) for part in self._parts]
-
-    def _kind(self, part: PacedChain) -> Hashable:
-        uses = frozenset((values.tobytes(), self._roles[view]) for view, values in part.views.items())
-        return tuple(map(chain_key, part.chains)), uses
-
     def moves(self, leg: int) -> tuple[Array, Array, Array]:
         """Sources, targets and rates; the target is -1 where no leg allows it."""
-        if (key := tuple(id(part.in_leg(leg)) for part in self._parts)) not in self._moves:
-            self._moves[key] = self._search.moves_under(self._components(leg))
+        if (key := tuple(id(part.in_leg(leg)) for part in self._components.parts)) not in self._moves:
+            self._moves[key] = self._search.moves_under(self._components.in_leg(leg))
         return self._moves[key]
 
     def _key(self) -> Hashable:

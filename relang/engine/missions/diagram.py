@@ -6,6 +6,7 @@ that it has come so far. It is up at a check if all its events until then are.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Sequence
 from functools import cache
 from typing import NamedTuple
@@ -19,10 +20,15 @@ from relang.engine.dynamic.mission_courses import Course, in_series
 from relang.engine.laws.base import Law
 from relang.engine.laws.sources import Clock
 from relang.engine.missions.lasting import Checks, Lasting, PacedLife, needed_checks
+from relang.engine.missions.ordering import part_order
 from relang.engine.static.modules import Decided
+from relang.errors import NoMethodError
 from relang.expressions.graph import TRUE, Expr, rewrite
 from relang.expressions.operations import Op
+from relang.limits import limit, limits
 from relang.solvers.numerics.two_state import State
+
+_SHARE_OF_LIMIT = 0.1  # reaching the whole limit takes minutes, and a mission is easily simulated
 
 
 class _Stretch(Law):
@@ -47,13 +53,8 @@ class Diagrams:
 
     def __init__(self, course: Lasting, query: Course) -> None:
         self._course, self._query = course, query
-        self._unrolled = cache(self._unroll)
-
-    def build(self, leg: int) -> None:
-        """So that a diagram that is too large is refused at once."""
-        for module in self._unrolled(leg).structure.evaluator.modules:
-            if isinstance(module, Decided):
-                module.bdd  # noqa: B018
+        self._rank = {course.parts[leaf]: rank for rank, leaf in enumerate(part_order(course.roots, course.parts))}
+        self.unrolled = cache(self._unroll)
 
     def _unroll(self, leg: int) -> _Unrolled:
         course = self._course
@@ -78,11 +79,26 @@ class Diagrams:
 
         up_at[leg] |= {flag: passed(checks) for flag, checks in of_flags.items()}
         structure = Structure(passed(own), lambda _: "a phased mission", self._query.planner)
+        for module in structure.evaluator.modules:
+            if isinstance(module, Decided):
+                self._build(module, structure.modules.inputs[module.root])
         stretches: dict[Hashable, list[_Stretch]] = {}
         for law in structure.evaluator.laws:
             if isinstance(law, _Stretch):
                 stretches.setdefault(law.part.key, []).append(law)
         return _Unrolled(structure, stretches)
+
+    def _build(self, module: Decided, inputs: Sequence[Expr]) -> None:
+        """With the events of each part side by side."""
+        firsts = [leaves_of(node)[0].data.law for node in inputs]
+        order = sorted(range(len(inputs)), key=lambda i: (self._rank[firsts[i].part], firsts[i].until))
+        module.circuit = module.circuit._replace(order=tuple(order))
+        with limits(bdd_nodes=math.ceil(limit("bdd_nodes") * _SHARE_OF_LIMIT)):
+            if module.oversize:
+                raise NoMethodError(
+                    f"the decision diagram of this mission has more than {limit('bdd_nodes'):,} nodes",
+                    "estimate it with simulate(...), or raise --max-bdd-nodes, of which a mission may take a tenth",
+                )
 
     def _parts_at(self, leaves_at: dict[int, list[Expr]]) -> dict[int, dict[Expr, Expr]]:
         """At each check, in order of time: whether each part that it asks about is up."""
@@ -98,7 +114,7 @@ class Diagrams:
         return up_at
 
     def curve(self, leg: int, times: Array, flows: bool) -> Array:
-        structure, stretches = self._unrolled(leg)
+        structure, stretches = self.unrolled(leg)
         given: dict[Law, State] = {}
         for of_kind in stretches.values():
             given.update(zip(of_kind, _states(of_kind, leg, times, flows), strict=True))

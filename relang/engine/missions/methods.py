@@ -35,7 +35,7 @@ class WithoutRepair(Method[Course, Law]):
             return course.law(votes.curve, "k-of-n recurrence over phases")
         diagrams = Diagrams(course, query)
         try:
-            diagrams.build(last)
+            diagrams.unrolled(last)
         except (NoMethodError, LimitError) as error:
             return Refusal.of(error)
         return course.law(diagrams.curve, "decision diagram over phases")

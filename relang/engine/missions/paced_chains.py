@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
@@ -14,16 +15,19 @@ from relang.engine.dynamic.exploration import Behaviour, NotMarkov, TooManyState
 from relang.engine.dynamic.group_chain import Layout, can_be_counted
 from relang.engine.dynamic.mission_courses import Course
 from relang.engine.dynamic.rule_chain import RuleChain
+from relang.engine.first_passage.joint_search import Component, JointSearch
+from relang.engine.laws.sources import chain_key
 from relang.engine.preprocess.simplify import with_views
 from relang.engine.preprocess.symmetry import roles
 from relang.errors import NoMethodError
-from relang.expressions.graph import SYMMETRIC, Expr, rewrite, users, walk
+from relang.expressions.graph import GATES, SYMMETRIC, Expr, needed, rewrite, users, walk
 from relang.expressions.operations import Op
 from relang.limits import past_limit
 from relang.solvers.ctmc import Chain
 
 # A tie's search leaves out moves at a rate of 0, and the states behind them. So it is given this pace instead.
 _AT_REST, _SLOWEST_RATE = 1e-200, 1e-150
+_MOST_NESTED_STATES = 400
 
 
 class PacedChain(NamedTuple):
@@ -33,8 +37,27 @@ class PacedChain(NamedTuple):
     def in_leg(self, leg: int | None) -> Chain:
         return self.chains[-1 if leg is None else leg]
 
+    @property
+    def key(self) -> Hashable:
+        return tuple(map(chain_key, self.chains))
 
-def paced_chains(course: Course, whole: Expr) -> tuple[Expr, list[PacedChain]]:
+
+class Components:
+    """Some parts as the joint search takes them. Those with the same chains and the same `role` are counted."""
+
+    def __init__(self, parts: Sequence[PacedChain], role: Mapping[Expr, int]) -> None:
+        self.parts = parts
+        uses = [frozenset((values.tobytes(), role[view]) for view, values in part.views.items()) for part in parts]
+        numbers: dict[Hashable, int] = {}
+        self._kinds = [numbers.setdefault((part.key, use), len(numbers)) for part, use in zip(parts, uses, strict=True)]
+
+    def in_leg(self, leg: int | None) -> list[Component]:
+        return [
+            Component(part.in_leg(leg), part.views, kind) for part, kind in zip(self.parts, self._kinds, strict=True)
+        ]
+
+
+def paced_chains(course: Course, whole: Expr) -> tuple[Expr, Components]:
     """The expression with its ties replaced by views of their chains, and all its parts."""
     order = walk([Expr(Op.ALL, (whole,)), *(group for tie in course.ties for group in tie.groups)])[0]
     role = {node: (one, course.paces.get(node)) for node, one in roles(order, SYMMETRIC | {Op.RULE}).items()}
@@ -60,7 +83,43 @@ def paced_chains(course: Course, whole: Expr) -> tuple[Expr, list[PacedChain]]:
             if (form := node.data.law.markov()) is None:
                 raise _lacks_constant_rates(course, node)
             parts.append(PacedChain(_paced(course, node, *form), {node: form.up}))
-    return whole, parts
+    role_in_whole = roles(walk([whole])[0])
+    return whole, Components(_with_twins_whole(whole, parts, role_in_whole), role_in_whole)
+
+
+def _with_twins_whole(whole: Expr, parts: list[PacedChain], role: Mapping[Expr, int]) -> list[PacedChain]:
+    """A tree of gates that can trade places with another becomes one part, so that such trees are counted too."""
+    order, uses = walk([whole])
+    inside = {view: [part] for part in parts if len(part.views) == 1 for view in part.views}
+    forms: dict[Hashable, int] = {}
+    form = {
+        view: forms.setdefault((part.key, part.views[view].tobytes()), len(forms)) for view, (part,) in inside.items()
+    }
+    for node in order:
+        if node.op in GATES and node.args and all(arg in form and uses[arg] == 1 for arg in node.args):
+            form[node] = forms.setdefault((needed(node), *sorted(form[arg] for arg in node.args)), len(forms))
+    twins = Counter((number, role[node]) for node, number in form.items())
+    made: dict[int, tuple[list[Chain], Array] | None] = {}
+    kept = {id(part): part for part in parts}
+    for node in (node for node in order if node in form and node.op in GATES):
+        inner = inside[node] = [part for arg in node.args for part in inside[arg]]
+        if twins[form[node], role[node]] > 1 and form[node] not in made:
+            made[form[node]] = _as_one(node, Components(inner, role))
+        if twins[form[node], role[node]] > 1 and (found := made[form[node]]):
+            inside[node] = [part := PacedChain(found[0], {node: found[1]})]
+            for one in inner:
+                del kept[id(one)]
+            kept[id(part)] = part
+    return list(kept.values())
+
+
+def _as_one(module: Expr, components: Components) -> tuple[list[Chain], Array] | None:
+    """Its chain in each leg, and whether it is up in each state; None if that chain is not small."""
+    search = JointSearch(components.in_leg(None), module, False, _MOST_NESTED_STATES)
+    if not (joint := search.run()).complete:
+        return None
+    legs = range(len(components.parts[0].chains))
+    return [Chain(*search.moves_under(components.in_leg(leg)), joint.chain.start[:-2]) for leg in legs], joint.up
 
 
 def _lacks_constant_rates(course: Course, part: Expr) -> NoMethodError:

@@ -42,6 +42,7 @@ class Circuit(NamedTuple):
 
     variables: int
     gates: tuple[Gate, ...]
+    order: tuple[int, ...] = ()  # of the variables, if its maker knows one that is worth trying first
 
     @property
     def monotone(self) -> bool:
@@ -60,6 +61,8 @@ class Circuit(NamedTuple):
 
 def variable_orders(circuit: Circuit) -> Iterator[list[int]]:
     """Depth-first orders. Their ranks come from the structure alone, never from how arguments are listed."""
+    if circuit.order:
+        yield list(circuit.order)
     sizes = [bits.bit_count() for bits in circuit.supports()]
     weights = [0.0] * (len(sizes) - 1) + [1.0]  # each gate shares its weight among its arguments (Minato)
     for node, gate in reversed(list(enumerate(circuit.gates, circuit.variables))):
