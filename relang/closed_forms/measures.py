@@ -16,6 +16,7 @@ from relang.closed_forms.symbolic import form_of
 from relang.engine.dynamic.dependent_groups import Tie, find_ties, leaves_of
 from relang.engine.dynamic.exploration import NotMarkov, TooManyStates
 from relang.engine.dynamic.group_chain import Layout, can_be_counted
+from relang.engine.dynamic.mission_rule import mission_rule
 from relang.engine.laws.alternating_renewal import Renewed
 from relang.engine.laws.base import ConstantRates, Law, Static, Unrepaired
 from relang.engine.planned_stops import is_stop
@@ -58,6 +59,8 @@ def closed_form(asked: Question, t: float | None) -> sympy.Expr:
     if calendar := next(filter(is_stop, leaves_of(asked.expr)), None):
         raise NoMethodError(f"{asked.name(calendar)} is a `scheduled` stop, which has no closed form here", "use sweep")
     root, ties = find_ties(asked.expr, asked.name)
+    if any(mission_rule(group) for tie in ties for group in tie.groups):
+        raise NoMethodError("a phased mission has no closed form here", "ask for its value, or use sweep")
     order, uses = walk([root])
     if len(leaves_of(root)) > MOST_FORMULA_UNITS:
         raise too_large(f"there are more than {MOST_FORMULA_UNITS} units")

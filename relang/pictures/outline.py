@@ -17,6 +17,7 @@ from relang.blocks.structures.coupled import Coupled
 from relang.blocks.structures.crews import Crewed
 from relang.blocks.structures.dependent import Dependent
 from relang.blocks.structures.gates import Group, Inverted
+from relang.blocks.structures.mission import Mission, Phase
 from relang.blocks.structures.outages import Buffered, Paused
 from relang.blocks.structures.scheduled import Calendar, Scheduled
 from relang.blocks.structures.standby import Standby
@@ -28,7 +29,7 @@ _OPENED = Group | Inverted | Crewed | Stocked | Paused | Buffered | Scheduled
 
 
 class Item(NamedTuple):
-    block: Block | None  # None stands for members that are left out
+    block: Block | None  # None stands for members that are left out or, if it has members, for a phase
     name: str
     detail: str
     copies: int = 1
@@ -54,6 +55,13 @@ def _detail(block: Block) -> str:
         ]
         return shortened(", ".join(words[:2]), 40)
     return block.kind.replace("_", " ") + (f" of {len(block.members)}" if len(block.members) > 1 else "")
+
+
+def _caption(phase: Phase) -> str:
+    words = [f"{cell_text(phase.duration)} h" if phase.duration else "on demand"]
+    if phase.stress not in (1, {}):
+        words.append("some under stress" if isinstance(phase.stress, dict) else f"stress {cell_text(phase.stress)}")
+    return (f"{shortened(phase.label, 30)}: " if phase.label else "") + ", ".join(words)
 
 
 def _settings(block: Block) -> Hashable:
@@ -94,6 +102,12 @@ def outline(root: Block, opens_repeats: bool = True) -> Item:
             runs = [list(run) for _, run in groupby(block.members, form.get)]
             members = [item(run[0], len(run), depth - 1, opened) for run in runs[:_MOST_MEMBERS]]
             if rest := sum(map(len, runs[_MOST_MEMBERS:])):
+                members.append(Item(None, f"{rest:,} more", ""))
+        elif depth and boxes <= _MOST_BOXES and isinstance(block, Mission) and not repeated:
+            opened.add(block)
+            shown = block.phases[:_MOST_MEMBERS]
+            members = [Item(None, _caption(one), "", 1, (item(one.block, 1, depth - 1, opened),)) for one in shown]
+            if rest := len(block.phases) - len(shown):
                 members.append(Item(None, f"{rest:,} more", ""))
         boxes += not members
         name = re.sub(r"\[\d+\]$", "", name) if count > 1 else name

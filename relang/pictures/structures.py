@@ -10,6 +10,7 @@ from relang.basics.text import counted
 from relang.blocks.structures.coupled import Coupled
 from relang.blocks.structures.crews import Crewed
 from relang.blocks.structures.gates import Group, GroupKind, Inverted
+from relang.blocks.structures.mission import Mission
 from relang.blocks.structures.outages import Buffered, Paused
 from relang.blocks.structures.scheduled import Scheduled
 from relang.blocks.structures.standby import Standby
@@ -108,6 +109,10 @@ def _rule(item: Item) -> str:
             return "pausing"
         case Buffered(rule=RideThrough(time=time)):
             return f"rides through {_time(time)}"
+        case Mission():
+            return "phase by phase"
+        case None:
+            return ""
         case Inverted():
             return "not"
         case Group() as group:
@@ -143,11 +148,8 @@ def _piece(item: Item) -> Piece:
         return _leaf(item)
     pieces = [_piece(member) for member in item.members]
     in_series = isinstance(item.block, Group) and item.block.kind == GroupKind.SERIES
-    inner = (
-        _in_a_row(pieces)
-        if in_series or isinstance(item.block, Scheduled) or len(pieces) == 1
-        else _side_by_side(pieces)
-    )
+    in_turn = isinstance(item.block, Scheduled | Mission)
+    inner = _in_a_row(pieces) if in_series or in_turn or len(pieces) == 1 else _side_by_side(pieces)
     caption = ": ".join(filter(None, [(item.name + _times(item)).strip(), _rule(item)]))
     return _framed(inner, caption) if caption else inner
 

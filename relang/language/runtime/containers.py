@@ -51,16 +51,20 @@ def evaluate_list(node: s.ListOf, scope: Scope) -> Evaluation[Value]:
     return _within_limit((yield from values_of(node.items, scope)))
 
 
+def _blocks_in(key: Value) -> tuple[Block, ...]:
+    """A key of a phase's `stress` is a block or a list of them. Anything else gives none."""
+    items = checks.flatten(to_python(key) if isinstance(key, Instance | list) else key)
+    return tuple(items) if all(isinstance(item, Block) for item in items) else ()
+
+
 def evaluate_map(node: s.MapOf, scope: Scope) -> Evaluation[Value]:
     pairs: dict[Value, Value] = {}
     for pair in node.pairs:
         key = taken_as_sure(v.amount_of((yield pair.key, scope)))
         if isinstance(key, Term) and isinstance(pair.key, s.Name):
             key = pair.key.name  # a state, in a chain's `start`
-        if isinstance(key, Instance | list):  # of the blocks in a phase's `stress`
-            key = tuple(checks.flatten(to_python(key)))
-        if not (isinstance(key, str | int | float) or all(isinstance(one, Block) for one in checks.flatten(key))):
-            raise RelangError(f"a key must be a number, text or a block, not {v.describe(key)}", None, pair.key.span)
+        if not isinstance(key, str | int | float) and not (key := _blocks_in(given := key)):
+            raise RelangError(f"a key must be a number, text or a block, not {v.describe(given)}", None, pair.key.span)
         if key in pairs:
             raise RelangError(f"the key {pair.key.span.text} stands twice in this map", "keep one", pair.key.span)
         pairs[key] = yield pair.value, scope
