@@ -45,6 +45,10 @@ class _Text(NamedTuple):
 
 def prism_text(block: Block) -> str:
     """The label "up" holds where the block is up. A chain's other definitions become labels and rewards."""
+    if block.mission_end is not None:
+        raise RelangError(
+            "a phased mission is no one Markov chain, so PRISM cannot hold it", "convert each phase's block"
+        )
     lines = _with_variables(block) if isinstance(block, MarkovChain) else _with_numbered_states(block)
     return "\n".join(["// Written by relang. Rates are per hour. Storm needs --prismcompat.", "ctmc", "", *lines, ""])
 

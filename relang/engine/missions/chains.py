@@ -77,7 +77,7 @@ class _Space:
 
     def moves(self, leg: int) -> tuple[Array, Array, Array]:
         """Sources, targets and rates; the target is -1 where no leg allows it."""
-        if (key := tuple(id(part.in_leg(leg)) for part in self._components.parts)) not in self._moves:
+        if (key := tuple(part.in_leg(leg) for part in self._components.parts)) not in self._moves:
             self._moves[key] = self._search.moves_under(self._components.in_leg(leg))
         return self._moves[key]
 

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Sequence
-from functools import cache
 
 import numpy as np
 
@@ -37,7 +36,12 @@ class Counts:
         self._shape = tuple(len(kind) + 1 for kind in self._kinds)
         self.cells = math.prod(self._shape)
         self.work = self.cells * (len(order) + sum(self._shape))
-        self._is_up = cache(self._evaluated)
+        self._known: dict[tuple[Expr, ...], Array] = {}
+
+    def _is_up(self, members: tuple[Expr, ...]) -> Array:
+        if members not in self._known:
+            self._known[members] = self._evaluated(members)
+        return self._known[members]
 
     def _evaluated(self, members: tuple[Expr, ...]) -> Array:
         counts = np.indices(self._shape, sparse=True)

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +15,10 @@ import numpy as np
 from relang.basics.dimensions import Array
 from relang.engine.analysis import Structure
 from relang.engine.dynamic.dependent_groups import Surrogate, leaves_of
-from relang.engine.dynamic.mission_courses import Course, in_series
+from relang.engine.dynamic.mission_courses import in_series
 from relang.engine.laws.base import Law
 from relang.engine.laws.sources import Clock
+from relang.engine.method import Planner
 from relang.engine.missions.lasting import Checks, Lasting, PacedLife, needed_checks
 from relang.engine.missions.ordering import part_order
 from relang.engine.static.modules import Decided
@@ -51,10 +51,15 @@ class _Unrolled(NamedTuple):
 class Diagrams:
     """One structure for each leg that is asked about."""
 
-    def __init__(self, course: Lasting, query: Course) -> None:
-        self._course, self._query = course, query
+    def __init__(self, course: Lasting, planner: Planner) -> None:
+        self._course, self._planner = course, planner
         self._rank = {course.parts[leaf]: rank for rank, leaf in enumerate(part_order(course.roots, course.parts))}
-        self.unrolled = cache(self._unroll)
+        self._known: dict[int, _Unrolled] = {}
+
+    def unrolled(self, leg: int) -> _Unrolled:
+        if leg not in self._known:
+            self._known[leg] = self._unroll(leg)
+        return self._known[leg]
 
     def _unroll(self, leg: int) -> _Unrolled:
         course = self._course
@@ -78,7 +83,7 @@ class Diagrams:
             return Expr(Op.AND, tuple(each[::-1])) if each else TRUE
 
         up_at[leg] |= {flag: passed(checks) for flag, checks in of_flags.items()}
-        structure = Structure(passed(own), lambda _: "a phased mission", self._query.planner)
+        structure = Structure(passed(own), _name, self._planner)
         for module in structure.evaluator.modules:
             if isinstance(module, Decided):
                 self._build(module, structure.modules.inputs[module.root])
@@ -120,6 +125,10 @@ class Diagrams:
             given.update(zip(of_kind, _states(of_kind, leg, times, flows), strict=True))
         state = structure.evaluator.state(Clock(np.zeros(len(times))), flows, given=given)
         return np.vstack([*state[:3], np.zeros(len(times))] if flows else state[:2])
+
+
+def _name(_: Expr) -> str:
+    return "a phased mission"
 
 
 def _states(stretches: Sequence[_Stretch], leg: int, times: Array, flows: bool) -> list[State]:

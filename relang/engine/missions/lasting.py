@@ -108,13 +108,12 @@ class Lasting:
         return Exposure(_rise(before[:-1], earlier), _rise(before[-1], now), rate)
 
     def law(self, curve: Curve, method: str) -> Lost:
-        parts = {part.key: part for part in self.parts.values()}.values()
-        leaps = [time for part in parts if len(part.jumps) for time in part.times_of(part.jumps)]
+        leaps = [time for part in self.parts.values() if len(part.jumps) for time in part.times_of(part.jumps)]
+        return Lost(CourseLife(LegByLeg(self.legs, curve, method), self._kinks, leaps, self._key()))
 
-        def kinks(until: float) -> list[float]:
-            return [time for part in parts for time in part.kinks(until)]
-
-        return Lost(CourseLife(LegByLeg(self.legs, curve, method), kinks, leaps, self._key()))
+    def _kinks(self, until: float) -> list[float]:
+        kinds = {part.key: part for part in self.parts.values()}
+        return [time for part in kinds.values() for time in part.kinks(until)]
 
     def _key(self) -> Hashable:
         """Equal for alike courses of plain gates."""

@@ -33,7 +33,7 @@ class WithoutRepair(Method[Course, Law]):
             return course.law(counts.curve, "phase by phase, alike parts counted")
         if (votes := Votes.of(course)) and max(map(votes.size, range(last + 1))) <= _MOST_ALLOWANCES:
             return course.law(votes.curve, "k-of-n recurrence over phases")
-        diagrams = Diagrams(course, query)
+        diagrams = Diagrams(course, query.planner)
         try:
             diagrams.unrolled(last)
         except (NoMethodError, LimitError) as error:

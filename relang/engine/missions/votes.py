@@ -8,7 +8,7 @@ sparse product: the recurrence of Barlow and Heidtmann, for several instants at 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +32,6 @@ class Votes:
 
     def __init__(self, course: Lasting, needs: Sequence[int]) -> None:
         self._course, self._needs = course, needs
-        self._allowances = cache(_allowances)
 
     @classmethod
     def of(cls, course: Lasting) -> Votes | None:
@@ -63,7 +62,7 @@ class Votes:
     def curve(self, leg: int, times: Array, flows: bool) -> Array:
         legs, bearable = self._checks(leg)
         ends, moves_on = [one for one in legs if one < leg], leg in legs
-        allowances = self._allowances(bearable)
+        allowances = _allowances(bearable)
         exposures = [self._course.exposure(part, ends, leg, times, flows) for part in self._course.parts.values()]
 
         def rows(some: Array) -> Array:
@@ -79,6 +78,7 @@ def _at(exposure: Exposure, some: Array, moves_on: bool) -> tuple[Array, Array]:
     return (np.vstack([hazards, exposure.last[some]]) if moves_on else hazards), rate
 
 
+@lru_cache(maxsize=2)
 def _allowances(bearable: tuple[int, ...]) -> _Allowances:
     """`bearable` rises. The states are all rising lists under it, in lexical order, and are numbered by counting."""
     states = np.zeros((1, 0), np.int32)

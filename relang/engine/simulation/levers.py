@@ -34,6 +34,7 @@ class Levers:
     ) -> None:
         self._laws, self._signals, self._forecasts = assembly.laws, signals, forecasts
         self._clocks = m.rows(m.Clock, assembly.machine.clocks)
+        self._may_age_faster = any(rule.sets_ageing or rule.sets_stress for rule in assembly.rules.values())
         self._first_slots, self.slots = self._shared_slots(readers)
         self._units = {c: self._clocks[c] for c in self._first_slots if self._clocks[c].kind == m.UNIT}
         shortest = float(forecasts.outages.min(initial=forecasts.stretch.end or 1.0))
@@ -68,9 +69,10 @@ class Levers:
     def _hazards(self) -> tuple[dict[int, tuple[int, int]], m.Table[Cell]]:
         """Where the cells of each life begin and end, and the cells."""
         _, end, is_settled = self._forecasts.stretch
+        oldest = math.inf if is_settled or self._may_age_faster else end * (1 + 1e-6)
         tables, places, count = [m.blank(Cell, 1)], {m.NONE: (0, 1)}, 1
         for life in self.rare_atoms:
-            cells = hazard_cells(self._laws[life], self._sliver, math.inf if is_settled else end * (1 + 1e-6))
+            cells = hazard_cells(self._laws[life], self._sliver, oldest)
             starts, hazards, slopes = self.rare_atoms[life].added_to(cells)
             totals = np.append(0.0, np.cumsum(hazards[:-1] * np.diff(starts)))
             tables.append(m.blank(Cell, len(starts), start=starts, hazard=hazards, slope=slopes, total=totals))

@@ -14,6 +14,7 @@ import numpy as np
 from relang.basics.dimensions import Array
 from relang.engine.dynamic.dependent_groups import Surrogate, leaves_of
 from relang.engine.dynamic.group_rules import Coverage
+from relang.engine.dynamic.mission_rule import mission_rule
 from relang.engine.dynamic.rule import Flags, Rule
 from relang.engine.dynamic.standby_rule import StandbyRule, standby_rule
 from relang.engine.laws.base import Static
@@ -176,6 +177,8 @@ class Sketch:
 
         if isinstance(rule, Coverage):
             return self._of_coverage(node, rule, members)
+        if mission_rule(node):
+            return Expr(Op.AND, members)
         if len(members) > _MOST_RULED:
             return Expr(Op.OR, members) if (enough := rule.could_be_up(members)) is FALSE else enough
         cases = [tuple(map(bool, case)) for case in np.ndindex((2,) * len(members))]

@@ -22,6 +22,10 @@ def _exact_only():
         yield
 
 
+def seeds(quick, count):
+    return [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= quick)) for seed in range(count)]
+
+
 def random_logic(rng, count, depth=2, negates=False):
     if not depth or rng.random() < 0.2:
         return ("not", rng.randrange(count)) if negates and rng.random() < 0.2 else rng.randrange(count)
@@ -88,7 +92,7 @@ def units_with(lives):
     return [rl.copies(life, 1)[0] for life in lives]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(2, 12))
 @pytest.mark.parametrize("by_diagram", [False, True])
 def test_without_repair_against_every_history(seed, by_diagram, monkeypatch):
     if by_diagram:
@@ -106,7 +110,7 @@ def test_without_repair_against_every_history(seed, by_diagram, monkeypatch):
         assert mission(phases, units_with(lives)).unreliability(times) == approx(expected, rel=1e-10, abs=1e-15)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(1, 6))
 def test_missions_and_units_that_share_parts(seed):
     rng = random.Random(seed)
     lives, first, second = random_lives(rng), random_phases(rng, 4), random_phases(rng, 4, is_stressed=False)
@@ -136,7 +140,7 @@ def by_matrices(rates, phases, t, outside=None, until_down=True):
     return chances @ also
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(2, 12))
 def test_with_repair_against_matrix_exponentials(seed):
     rng = random.Random(seed)
     rates = [rng.choice([(0.1, 0.5), (0.1, 0.5), (0.05, 0)]) for _ in range(4)]
@@ -158,6 +162,7 @@ def test_either_of_two_missions_with_shared_repaired_units():
     assert rl.parallel(one, other).reliability() == approx(either, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_many_alike_units_against_binomials():
     cells, needs = rl.copies(rl.weibull(1.5, 900), 300), range(297, 267, -3)
     alive, counts = np.eye(301)[300], np.arange(301)
@@ -189,6 +194,7 @@ def test_a_tiny_unreliability_keeps_its_digits(repair_rate):
     assert m.unreliability() == approx(3e-24, rel=1e-9, abs=0)
 
 
+@pytest.mark.slow
 def test_a_chain_too_large_to_square_in_a_phase():
     units = [rl.unit(rate=0.01 + i / 1000, repair_rate=0.3) for i in range(11)]
     whole = rl.kofn(6, units)
@@ -202,6 +208,19 @@ def test_a_group_that_is_the_same_in_all_phases_ages_by_the_stress():
         group = rl.standby(rl.copies(life, 2), dormancy=0.3)
         m = rl.phased(rl.phase(10, group, stress=3), rl.phase(5, group, stress=0), rl.phase(10, group))
         assert m.unreliability() == approx(group.unreliability(40), rel=1e-8)
+
+
+def test_alike_repaired_modules_are_counted():
+    def unreliability():
+        train = rl.series(rl.unit(mtbf=50, mttr=10), rl.unit(mtbf=90, mttr=5))
+        trains = rl.copies(train, 3)
+        m = rl.phased(rl.phase(10, rl.kofn(2, trains), 3), rl.phase(5, rl.parallel(trains), 0.5))
+        return m.unreliability(), m.explain().method[0]
+
+    counted, method = unreliability()
+    with without_reductions():
+        assert counted == approx(unreliability()[0], rel=1e-12)
+    assert method.endswith(", 10 states")
 
 
 def dependent_missions():
@@ -227,6 +246,7 @@ def dependent_missions():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:every run ended alike")
 @pytest.mark.parametrize("m", list(dependent_missions()))
 def test_against_the_rule_in_the_simulator(m):
     for measure in ("reliability", "availability"):
