@@ -14,6 +14,7 @@ from relang.basics.dimensions import Array, Times
 from relang.basics.parallel import seeds
 from relang.basics.results import Record
 from relang.engine.simulation.simulator import Simulator
+from relang.engine.dynamic.mission_rule import check_within_missions
 from relang.errors import LimitError, NoMethodError, RelangError
 from relang.limits import limits
 from relang.monte_carlo import rare
@@ -60,6 +61,7 @@ def estimate(
         raise checks.wrong("t", "at least one time", t)
     if asked.measure in _NEED_TIMES and np.isinf(given).any():
         raise RelangError(f"{asked.measure} needs a finite time", f"write {asked.measure}(b, 1 yr)")
+    check_within_missions(asked.expr, float(given.max()))
     times, places = np.unique(given, return_inverse=True)
     with np.errstate(all="ignore"):
         found = _by_measure(asked, times, t is not None, request)

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from relang.basics.caching import cached_property
 from relang.engine.dynamic.rule import Change, Flags, Outcome, Rule
-from relang.expressions.graph import Expr
+from relang.errors import RelangError
+from relang.expressions.graph import Expr, walk
 from relang.expressions.operations import Op
 from relang.lifetimes import Lifetime
 from relang.lifetimes.fixed import Fixed
@@ -133,6 +134,15 @@ def settled_after(root: Expr) -> float:
             pending += new
             seen.update(new)
     return end if end >= 0 else math.inf
+
+
+def check_within_missions(root: Expr, time: float) -> None:
+    """A mission performs what its current phase's block does, and has no phase after its end."""
+    for node in walk([root])[0]:
+        if node.op is Op.HOLDS and (rule := mission_rule(node.args[0])) and time > rule.instants[-1] * (1 + SAME):
+            raise RelangError(
+                f"a mission has no performance after its end, at {rule.instants[-1]:g} h", "give a time `t` within it"
+            )
 
 
 def mission_rule(node: Expr) -> MissionRule | None:

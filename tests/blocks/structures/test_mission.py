@@ -111,6 +111,7 @@ def test_the_language_takes_maps_from_blocks_lists_and_instances():
         ("reliability(series(m, phased(phase(1, a, 3))))", "different `stress`"),
         ("phased(phase(1, series(a, b)), phase(1, standby(a, b)))", "outside that group"),
         ("phased(phase(1, repaired_by(series(a, b))), phase(1, repaired_by(a)))", "different crews"),
+        ("deficit(m, 1, 2)", "no performance after its end"),
         ("mtbf(m)", "no long run"),
         ("simulate(mttr(m))", "no long run"),
         ("cut_sets(m)", "no cut sets"),
