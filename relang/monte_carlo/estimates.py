@@ -13,8 +13,8 @@ from relang.basics.accuracy import tracing
 from relang.basics.dimensions import Array, Times
 from relang.basics.parallel import seeds
 from relang.basics.results import Record
-from relang.engine.simulation.simulator import Simulator
 from relang.engine.dynamic.mission_rule import check_within_missions
+from relang.engine.simulation.simulator import Simulator
 from relang.errors import LimitError, NoMethodError, RelangError
 from relang.limits import limits
 from relang.monte_carlo import rare
