@@ -51,7 +51,7 @@ class Renewed(Law):
         return in_stages(self.life.stages(), self.repair.stages())
 
     def breakpoints(self, until: float) -> Iterable[float]:
-        if self._staged is not None:
+        if self._is_smooth:
             return ()
         starts, failures = self._fixed_histories(until)
         kinks = [np.array([0.0, *law.breakpoints(until)]) for law in (self.life, self.repair)]
@@ -63,7 +63,7 @@ class Renewed(Law):
         return np.concatenate(times).tolist()  # type: ignore[no-any-return]
 
     def bursts(self, until: float) -> Iterable[float]:
-        if self._staged is not None or self._is_all_atoms:
+        if self._is_smooth or self._is_all_atoms:
             return ()
         times = list(Unrepaired(self.life).modes(until))
         ends = _band_ends(until / _BAND ** np.arange(15), until)
@@ -83,6 +83,11 @@ class Renewed(Law):
     @cached_property
     def _staged(self) -> Law | None:
         return OfChain(*form) if (form := self.markov()) else None
+
+    @property
+    def _is_smooth(self) -> bool:
+        """Whether it is known to be, without a lattice: it is a chain, or its failures are a Poisson stream."""
+        return self._staged is not None or (is_instant(self.repair) and bool(self.life.constant_rate()))
 
     def state(self, clock: Clock, flows: bool) -> State:
         if clock.settled:
