@@ -52,6 +52,14 @@ def mission(size: int, data: Path) -> Job:
     return job
 
 
+def load_sharing(size: int, data: Path) -> Job:
+    def job() -> Any:
+        group = rl.kofn(size // 2, rl.copies(rl.weibull(2.5, 100), size), load_exponent=2)
+        return [*group.reliability(inputs.LOADED_TIMES), group.mttf()]
+
+    return job
+
+
 def _repaired(pairs: Any) -> rl.Block:
     return rl.series([rl.parallel([rl.unit(mtbf=mtbf, mttr=mttr) for _, mtbf, mttr in pair]) for pair in pairs])
 

@@ -76,6 +76,23 @@ def mission(size: int, data: Path) -> Job:
     return job
 
 
+def load_sharing(size: int, data: Path) -> Job:
+    """`LoadSharingModel`"""
+    from repyability import LoadSharingModel
+    from surpyval import WeibullAFT
+
+    # It takes only a fitted model, whose law and pace are then replaced by those of the workload.
+    fitted = WeibullAFT.fit(np.array([50.0, 100, 150, 12, 25, 37]), Z=np.repeat([[1.0], [2.0]], 3, axis=0))
+    unit = fitted.with_params([100, 2.5, 0])
+    unit.phi = np.square
+
+    def job() -> Any:
+        group = LoadSharingModel([unit] * size, load=float(size), k=size // 2)
+        return [*group.sf(inputs.LOADED_TIMES), group.mean()]
+
+    return job
+
+
 def rare_unrepaired(size: int, data: Path) -> Job:
     """cross-entropy"""
     from repyability import NonRepairableRBD
