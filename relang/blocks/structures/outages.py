@@ -6,7 +6,9 @@ from relang.basics.dimensions import Time
 from relang.blocks.components.coerce import as_block
 from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block, BlockLike
+from relang.blocks.core.node import blocks_under
 from relang.blocks.structures.dependent import Dependent
+from relang.blocks.structures.gates import Group
 from relang.engine.dynamic.dependent_groups import keeping_ties
 from relang.engine.dynamic.group_rules import Pausing, RideThrough
 from relang.engine.preprocess.scenario import nominal_values
@@ -18,8 +20,7 @@ from relang.lifetimes.fixed import is_instant
 
 class Paused(Dependent[None]):
     def _performance(self, members: list[Expr]) -> Expr:
-        # By way of the rule, so that a group around this one finds the units inside it.
-        return Expr(Op.GATED, (self.up_expr, members[0]))
+        return Expr(Op.GATED, (self.up_expr, _at_best(members[0]) if _has_one_level(self.members[0]) else members[0]))
 
     def _level(self, members: list[Expr]) -> Expr:
         return keeping_ties(members[0], [self.up_expr])
@@ -29,8 +30,8 @@ class Buffered(Dependent[bool]):
     """While it rides through, it performs as its member does with nothing failed."""
 
     def _performance(self, members: list[Expr]) -> Expr:
-        full = const(nominal_values(members, [])[0])
-        if isinstance(self.members[0], Unit):
+        full = _at_best(members[0])
+        if _has_one_level(self.members[0]):
             return Expr(Op.GATED, (self.up_expr, full))
         return Expr(Op.MAX, (members[0], Expr(Op.GATED, (self._is_riding(), full))))
 
@@ -39,6 +40,16 @@ class Buffered(Dependent[bool]):
 
     def _is_riding(self) -> Expr:
         return Expr(Op.AND, (self.up_expr, Expr(Op.NOT, (self.members[0].up_expr,))))
+
+
+def _at_best(performance: Expr) -> Expr:
+    return const(nominal_values([performance], [])[0])
+
+
+def _has_one_level(block: Block) -> bool:
+    """Whether it is a series of units, which performs the same whenever it is up."""
+    inside = blocks_under([block])
+    return all(isinstance(one, Unit) or (type(one) is Group and one.k == len(one.members)) for one in inside)
 
 
 def pausing(b: BlockLike) -> Block:

@@ -14,6 +14,7 @@ from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 from relang.engine.dynamic.crew_rule import CrewRule
+from relang.engine.dynamic.group_rules import Coverage, RideThrough
 from relang.engine.dynamic.rule import Ruled, ruled
 from relang.engine.dynamic.standby_rewrites import hot_groups_by_vote, regrouped, whole_of
 from relang.engine.dynamic.standby_rule import standby_rule
@@ -132,6 +133,7 @@ def ties_and_overhauls(root: Expr, name: Namer, parts_of: Parts) -> tuple[Expr, 
     plain, groups, crews, renewed = _stripped(root)
     if broken := _units_that_only_a_rule_fails(groups):
         plain, groups, crews, renewed = _stripped(rewrite([root], lambda node, _: broken.get(node))[0])
+    groups = _without_onlookers(plain, groups)
     _check_crews(crews, name)
     crews = {crewed: units for crewed, units in crews.items() if len(units) > crewed.rule.crews}
     groups, crews = _with_crews_in_stocks(groups, crews, name)
@@ -142,6 +144,15 @@ def ties_and_overhauls(root: Expr, name: Namer, parts_of: Parts) -> tuple[Expr, 
     check_stresses(groups, name)
     ties = _merged([Tie([group], [], leaves_of(group)) for group in groups] + queues)
     return plain, ties, [(stop, _renewed_parts(parts, groups)) for stop, parts in renewed.items()]
+
+
+def _without_onlookers(plain: Expr, groups: list[Expr]) -> list[Expr]:
+    """Coverage and riding through do nothing to their members, so they tie them only where their own value is read."""
+    acting = [group for group in groups if type(group.data.rule) not in (Coverage, RideThrough)]
+    if len(acting) == len(groups):
+        return groups
+    read = walk([plain, *acting])[1]
+    return [group for group in groups if group in read]
 
 
 def bearing_on(plain: Expr, ties: list[Tie]) -> list[Tie]:
@@ -163,7 +174,8 @@ def _stripped(root: Expr) -> tuple[Expr, list[Expr], dict[Crewed, list[Expr]], d
         if votes and node.op in GATES and (block := votes.get((needed(node), node.args))):
             return groups.setdefault(block, Expr(Op.RULE, args, block))
         if node.op is Op.RENEWS:
-            renewed.setdefault(args[2], []).extend(args[:2])
+            stocks = [groups[inner.data] for inner in walk(node.args[:2])[0] if is_stock(inner)]  # `args` lack them
+            renewed.setdefault(args[2], []).extend([*args[:2], *stocks])
             return args[0]
         if node.op is not Op.CREWS:
             return None

@@ -21,14 +21,12 @@ class Store:
     units: frozenset[int]
     spares: int
     lead_time: Lifetime = field(compare=False)
+    most_orders: int = field(init=False)
     _key: Hashable = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "most_orders", self.spares + len(self.units))
         object.__setattr__(self, "_key", self.lead_time.key())
-
-    @property
-    def most_orders(self) -> int:
-        return self.spares + len(self.units)
 
 
 class Team(NamedTuple):
@@ -76,9 +74,13 @@ class StockRule(Rule[Workshop]):
     def mending(self, state: Workshop, up: Flags, i: int) -> float:
         if up[i]:
             return 1.0
-        lacks_a_part = any(i in orders.waiting for orders in state.orders)
-        lacks_a_crew = any(i in queue[team.rule.crews :] for team, queue in zip(self.teams, state.queues, strict=True))
-        return float(not (lacks_a_part or lacks_a_crew))
+        for orders in state.orders:
+            if i in orders.waiting:
+                return 0.0
+        for t, queue in enumerate(state.queues):
+            if i in queue:
+                return self.teams[t].rule.mending(queue, up, i)
+        return 1.0
 
     def timers(self, inputs: int) -> Sequence[Lifetime]:
         return [

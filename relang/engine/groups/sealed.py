@@ -86,7 +86,8 @@ def has_cycles_or_stops(query: DependentGroup) -> bool:
 
 
 def as_unit(node: Expr, law: Law, query: DependentGroup) -> Replacements:
-    return {node: Expr(Op.UNIT, (), Surrogate(law, query.tie.groups[-1].data))}
+    block = query.tie.groups[-1].data
+    return {node: Expr(Op.UNIT, (), Surrogate(law, getattr(block, "owner", block)))}
 
 
 def state_of(structure: Structure, clock: Clock, flows: bool) -> State:

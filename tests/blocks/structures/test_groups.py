@@ -73,6 +73,13 @@ def test_a_unit_that_the_structure_does_not_read_takes_parts_too():
     assert with_spur.unavailability() == pytest.approx((both + either) / 2, rel=1e-9)
 
 
+def test_an_overhaul_refills_the_stock():
+    store = rl.repaired_by(rl.stocked(rl.parallel(rl.copies(PUMP, 2)), 1, rl.exponential(mean=400)))
+    overhauled = rl.scheduled(store, every=100, renews=True)
+    with rl.no_simulation():
+        assert overhauled.unavailability(350) == pytest.approx(store.unavailability(50))
+
+
 def test_pausing_stops_the_survivors():
     def moves(failed):
         yield (failed < 2) * (3 - failed) * RATE, (failed + 1,)
@@ -143,6 +150,14 @@ def test_a_hundred_alike_units_are_a_small_chain():
 def test_simulation_agrees(make):
     found = rl.simulate(make(), "unavailability", runs=40_000, seed=1)
     assert abs(found.value - make().unavailability()) < found.high - found.low
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("exponent", [0, 1.5])
+def test_many_members_are_simulated_by_small_rules(exponent):
+    group = rl.kofn(26, rl.copies(PUMP, 30), coverage=0.95, load_exponent=exponent)
+    found = rl.simulate(group, "unavailability", 20, runs=20_000, seed=1)
+    assert abs(found.value - group.unavailability(20)) < found.high - found.low
 
 
 @pytest.mark.slow
