@@ -97,6 +97,8 @@ def _horizon(subjects: Sequence[object], measure: str) -> float:
         if not all(isinstance(one, Block) or is_lifetime(one) for one in subjects):
             raise RelangError("this plot needs a time", "add t = 1 yr")
         blocks = [as_block(one) for one in subjects]
+        if end := max(block.mission_end or 0.0 for block in blocks):
+            return end
         units = _units(blocks)
         spans: list[float] = []
         if "avail" in measure or "frequency" in measure:

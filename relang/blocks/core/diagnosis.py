@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Collection, Container, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
 from functools import cache
 from typing import TypeVar, overload
 
@@ -32,7 +33,7 @@ from relang.engine.importance import COLUMNS, OfStructure, importances
 from relang.engine.laws.base import Law, Static
 from relang.engine.laws.sources import Clock
 from relang.engine.laws.time_average import at_times
-from relang.engine.missions.importance import MissionImportance
+from relang.engine.missions.importance import MissionImportance, is_only_up_or_down
 from relang.engine.planner import PLANNER, analysed
 from relang.engine.static.cut_sets import CutSets
 from relang.engine.static.modules import Leaf, Module
@@ -111,8 +112,9 @@ class DiagnosisMeasures(BlockMeasures):
             _warn_if_never_down(found.unavailability)
             if part is not None:
                 return Record(dict(zip(COLUMNS, found.row(part.up_expr), strict=True)))
-            used = walk([self.up_expr])[1]
-            parts = [one for one in blocks_under([self]) if isinstance(one, UnitNode) or _is_chain_in(one, used)]
+            parts = [
+                one for one in blocks_under([self]) if isinstance(one, UnitNode) or _is_chain_in(one, self.up_expr)
+            ]
             whole_units = list(filter(has_modes, blocks_under([self])))
             modes = {mode for unit in whole_units for mode in unit.members}
             parts = [one for one in parts if one not in modes] + whole_units
@@ -239,8 +241,11 @@ def _warn_if_never_down(unavailability: float) -> None:
         )
 
 
-def _is_chain_in(block: BlockNode, used: Container[Expr]) -> bool:
-    return isinstance(block, SourceNode) and vars(block).get("up_expr") in used
+def _is_chain_in(block: BlockNode, root: Expr) -> bool:
+    """Whether it is a chain or a legion that is used only as a block."""
+    with suppress(RelangError):  # from a chain that does not say when it is up
+        return isinstance(block, SourceNode) and is_only_up_or_down(block.up_expr, root)
+    return False
 
 
 def _has_a_method(block: BlockMeasures, t: float | None) -> bool:

@@ -28,7 +28,7 @@ from relang.expressions.operations import Op
 from relang.limits import limit, limits
 from relang.solvers.numerics.two_state import State
 
-_SHARE_OF_LIMIT = 0.1  # reaching the whole limit takes minutes, and a mission is easily simulated
+_SHARE_OF_LIMIT = 1 / 60  # reaching the whole limit takes minutes, and a mission is easily simulated
 
 
 class _Stretch(Law):
@@ -102,7 +102,7 @@ class Diagrams:
             if module.oversize:
                 raise NoMethodError(
                     f"the decision diagram of this mission has more than {limit('bdd_nodes'):,} nodes",
-                    "estimate it with simulate(...), or raise --max-bdd-nodes, of which a mission may take a tenth",
+                    "estimate it with simulate(...), or raise --max-bdd-nodes, of which a mission takes a sixtieth",
                 )
 
     def _parts_at(self, leaves_at: dict[int, list[Expr]]) -> dict[int, dict[Expr, Expr]]:

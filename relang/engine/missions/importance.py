@@ -76,12 +76,19 @@ def _rise(hazard: float) -> float:
     return math.copysign(-math.expm1(-abs(hazard)), hazard)
 
 
+def is_only_up_or_down(part: Expr, root: Expr) -> bool:
+    """Whether the root reads the part's chains by way of the part alone."""
+    sources, outside = set(leaves_of(part)), walk([root], {part})[0]
+    readings = (node for node in outside if node.op in (Op.READING, Op.VIEW) and node is not part)
+    return part in outside and not any(node.args[0] in sources for node in readings)
+
+
 def _held(expr: Expr, part: Expr, leaves: Sequence[Expr], is_up: bool) -> Expr:
     """With all the part's units up, or down, from the start. A chain has no such state, and so is replaced whole."""
     law = Static(float(is_up), float(not is_up))
     held = {leaf: Expr(Op.UNIT, (), Surrogate(law, leaf.data)) for leaf in leaves if leaf.op is Op.UNIT}
     if len(held) < len(leaves):
-        if part not in walk([expr])[1]:
-            raise NoMethodError("a block with a chain in it has an importance only if a phase uses it as it is")
+        if not is_only_up_or_down(part, expr):
+            raise NoMethodError("a chain has an importance in a mission only if nothing else reads it")
         held = {part: const(is_up)}
     return rewrite([expr], lambda node, _: held.get(node))[0]

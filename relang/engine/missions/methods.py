@@ -31,7 +31,9 @@ class WithoutRepair(Method[Course, Law]):
         # Counting pays if there is little to do, or if the parts are of far fewer kinds than they are many.
         if counts and counts.work <= (_MOST_WORK if counts.cells**2 < 2 ** len(course.parts) else _LITTLE_WORK):
             return course.law(counts.curve, "phase by phase, alike parts counted")
-        if (votes := Votes.of(course)) and max(map(votes.size, range(last + 1))) <= _MOST_ALLOWANCES:
+        if votes := Votes.of(course):
+            if max(map(votes.size, range(last + 1))) > _MOST_ALLOWANCES:  # a diagram would be larger still
+                return Refusal.of(NoMethodError("these phases bear too many failures among parts that all differ"))
             return course.law(votes.curve, "k-of-n recurrence over phases")
         diagrams = Diagrams(course, query.planner)
         try:
@@ -50,5 +52,7 @@ class ChainByChain(Method[Course, Law]):
 
         try:
             return law_by_chains(query)
-        except (NoMethodError, LimitError) as error:
+        except LimitError as error:
             return Refusal.of(error)
+        except NoMethodError as error:
+            return Refusal(error.message)

@@ -123,10 +123,7 @@ def _as_one(module: Expr, components: Components) -> tuple[list[Chain], Array] |
 
 
 def _lacks_constant_rates(course: Course, part: Expr) -> NoMethodError:
-    return NoMethodError(
-        "a phased mission with repair, NOT gates or groups that differ between phases needs constant rates, "
-        f"which {course.name(part)} lacks"
-    )
+    return NoMethodError(f"{course.name(part)} has no constant rates")
 
 
 def _paced(course: Course, leaf: Expr, chain: Chain, ages: Array | None) -> list[Chain]:

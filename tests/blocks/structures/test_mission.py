@@ -56,6 +56,21 @@ def test_a_life_that_ends_with_its_phase_has_lasted_unless_the_mission_ends_too(
     assert rl.phased(rl.phase(0.1, other), rl.phase(0.2, battery)).reliability() == 0
 
 
+def test_a_chain_that_never_returns_is_one_part_under_stress():
+    model = rl.loads("""
+        wear = markov { states x, y, z; x -> y : 0.1; y -> z : 0.1; up = not z }
+        m = phased(phase(2, wear, stress = 3), phase(4, series(wear, unit(p = 0.9))))
+    """)
+    assert model.eval("reliability(m)") == approx(0.9 * 2 / math.e, rel=1e-12)
+    table = model.eval("importance(m)")
+    assert (table.name[0], table.birnbaum[0]) == ("wear", approx(0.9, rel=1e-12))
+
+
+def test_a_mission_that_no_state_allows():
+    pump = rl.unit(mtbf=9, mttr=1)
+    assert rl.phased(rl.phase(1, rl.series(pump, rl.invert(pump)))).reliability() == 0
+
+
 def test_a_group_that_is_written_again_is_the_same_group():
     a, b = rl.copies(rl.unit(mtbf=10, mttr=2), 2)
     for group in (lambda: rl.standby(a, b), lambda: rl.repaired_by(rl.parallel(a, b))):
@@ -155,3 +170,14 @@ def test_a_planned_stop_fails_only_a_phase_that_needs_the_block():
         return rl.simulate(rl.parallel(m, rl.unit(p=0.5)), "reliability", runs=10_000, seed=1).value
 
     assert np.array([reliability(10), reliability(11)]) == approx([0.95, 0.5], abs=0.02)
+
+
+@pytest.mark.slow
+def test_a_diagram_past_its_limit_is_simulated():
+    def mission():
+        units = [rl.unit(life=rl.weibull(2, 10 + i)) for i in range(16)]
+        return rl.phased([rl.phase(3, rl.kofn(14 - 3 * j, units[j:])) for j in range(3)])
+
+    with rl.limits(bdd_nodes=600), rl.precision(0.03), pytest.warns(rl.RelangWarning, match="simulated"):
+        simulated = mission().unreliability()
+    assert simulated == approx(mission().unreliability(), rel=0.06)

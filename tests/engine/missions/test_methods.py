@@ -11,6 +11,7 @@ from scipy.stats import binom
 
 import relang as rl
 from relang.engine.missions import methods
+from relang.engine.missions.votes import Votes
 from relang.engine.reductions import without_reductions
 
 approx = pytest.approx
@@ -183,7 +184,7 @@ def test_votes_among_different_units_against_the_diagram(needs, monkeypatch):
         return found
 
     by_recurrence = answers("k-of-n recurrence over phases")
-    monkeypatch.setattr(methods, "_MOST_ALLOWANCES", -1)
+    monkeypatch.setattr(Votes, "of", lambda course: None)
     assert by_recurrence == approx(answers("decision diagram over phases"), rel=1e-10)
 
 
