@@ -168,8 +168,11 @@ class Overhauled(Law):
 
     @cached_property
     def has_impulses(self) -> bool:
-        may_start_down = np.any(self.law.state(Clock(np.zeros(1)), False).down)
-        return bool(may_start_down) or self.is_steep or self.law.leaps(self.restarts.longest_gap).size > 0
+        if self.is_steep or np.any(self.law.state(Clock(np.zeros(1)), False).down):
+            return True
+        ages = distinct(self.law.leaps(self.restarts.longest_gap * (1 + BESIDE)))
+        stages = self.law.counted_passage(Clock(ages, counted=Cause.ANY))[1:] if ages.size else ()
+        return any(stage.fails.any() for stage in stages)
 
     @cached_property
     def is_steep(self) -> bool:

@@ -136,3 +136,11 @@ def test_bad_input_names_its_keyword(keyword, value):
 def test_stops_that_do_nothing_draw_a_warning():
     with pytest.warns(rl.RelangWarning, match="`duration`"):
         rl.scheduled(pump(), 100)
+
+
+@pytest.mark.parametrize("tests", [{}, {"test_interval": 1000}])
+def test_a_life_that_ends_as_an_overhaul_is_due_is_a_failure(tests):
+    block = rl.scheduled(rl.unit(life=rl.fixed(100), **tests), 100, renews=True)
+    assert block.failure_frequency() == pytest.approx(0.01)
+    assert block.expected_failures(350) == pytest.approx(3)
+    assert block.mttf() == pytest.approx(100)
