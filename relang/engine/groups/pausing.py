@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
 from relang.basics.accuracy import note
 from relang.engine.analysis import Structure
-from relang.engine.dynamic.dependent_groups import is_stock
+from relang.engine.dynamic.dependent_groups import Surrogate, keeping_ties
 from relang.engine.dynamic.group_rules import Pausing
 from relang.engine.dynamic.reduce import DependentGroup, Replacements, untied
-from relang.engine.groups.sealed import GroupMethod, KnownInTheLongRun, as_unit, under_ties, units_of
+from relang.engine.groups.sealed import GroupLaw, GroupMethod, as_unit, is_sealed, under_ties, units_of
 from relang.engine.laws.alternating_renewal import Renewed
 from relang.engine.laws.base import ConstantRates, Law
 from relang.engine.laws.causes import Cause
@@ -64,16 +66,28 @@ class PausedSeries(GroupMethod):
     scope = "The long run of `pausing` of repaired units in series, with any laws"
 
     def solve(self, query: DependentGroup) -> Replacements | Refusal:
-        if not (group := self.outermost(query)) or not (units := _in_series(group.args[0])):
-            return Refusal("it is no series of units that nothing else uses")
+        group = query.tie.groups[-1]
+        if type(group.data.rule) is not Pausing or not (units := _in_series(group.args[0])):
+            return Refusal("it is no series of units")
         laws: list[Law] = [unit.data.law for unit in units]
-        if any(map(is_stock, query.tie.groups)) or not all(map(_runs_on_its_own_time, laws)):
-            return Refusal("a unit is tested, has a stock, or is not repaired")
+        if len(query.tie.groups) > 1 or len(query.tie.leaves) > len(units) or not all(map(_runs_on_its_own_time, laws)):
+            return Refusal("a unit is tested, is tied to others, or is not repaired")
         if all(isinstance(law, ConstantRates) for law in laws) and len(laws) < 50:
             return Refusal("its chain is small")
         if sum(map(_may_keep_step, laws)) > 1:
             return Refusal("its units may go down in one instant")
-        return as_unit(group, _Paused(group, query, self, laws), query)
+        if is_sealed(group, query):
+            return as_unit(group, _Paused(group, query, self, laws), query)
+        if unit := _only_unit_read(group, query):
+            return {unit: Expr(Op.UNIT, (), Surrogate(_Paused(group, query, self, laws, unit), unit.data))}
+        return Refusal("its units are used elsewhere")
+
+
+def _only_unit_read(group: Expr, query: DependentGroup) -> Expr | None:
+    """If the question is about one of its units and not the group, as for the cost of that unit's repairs."""
+    inside = walk([group])[1]
+    read = [node for node in inside if any(user not in inside for user in query.users_of[node])]
+    return read[0] if len(read) == 1 and read[0].op is Op.UNIT else None
 
 
 def _runs_on_its_own_time(law: Law) -> bool:
@@ -90,20 +104,28 @@ def _may_keep_step(law: Law) -> bool:
     return isinstance(law, Renewed) and law.life.atoms.are_all
 
 
-class _Paused(KnownInTheLongRun):
-    def __init__(self, group: Expr, query: DependentGroup, method: GroupMethod, laws: list[Law]) -> None:
-        super().__init__(group, query, method, self._by_operating_time)
-        self._laws = laws
+class _Paused(GroupLaw):
+    """Of the series, or of one `unit` in it."""
+
+    def __init__(
+        self, group: Expr, query: DependentGroup, method: GroupMethod, laws: list[Law], unit: Expr | None = None
+    ) -> None:
+        super().__init__(keeping_ties(unit, [group]) if unit else group, query, method)
+        self._laws, self._watched = laws, [unit.data.law] if unit else laws
         self.inner_units = ()  # it tells the causes of their falls apart, and none is doomed
 
     @property
     def causes(self) -> Cause:
-        return Cause(np.bitwise_or.reduce([law.causes for law in self._laws]))
+        return reduce(or_, (law.causes for law in self._watched))
 
-    def _by_operating_time(self, clock: Clock, flows: bool) -> State:
+    def state(self, clock: Clock, flows: bool) -> State:
+        if not clock.settled:
+            return super().state(clock, flows)
         note("exact", self.method)
-        down, falls = np.sum([_per_hour_of_work(law, clock.counted) for law in self._laws], axis=0)
-        return State(1 / (1 + down), down / (1 + down), *[falls / (1 + down)] * 2)
+        down, falls = np.sum([_per_hour_of_work(law, clock.counted) for law in self._watched], axis=0)
+        hours = 1 + math.fsum(_per_hour_of_work(law, clock.counted)[0] for law in self._laws)
+        up = 1 if self._watched is self._laws else hours - down
+        return State(up / hours, down / hours, falls / hours, falls / hours)
 
 
 def _per_hour_of_work(law: Law, counted: Cause) -> tuple[float, float]:

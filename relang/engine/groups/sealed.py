@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import ClassVar
 
 from relang.basics.caching import cached_property
@@ -129,14 +129,3 @@ class GroupLaw(Law):
 
     def breakpoints(self, until: float) -> Iterable[float]:
         return [time for law in self.otherwise.evaluator.laws for time in law.breakpoints(until)]
-
-
-class KnownInTheLongRun(GroupLaw):
-    def __init__(
-        self, top: Expr, query: DependentGroup, method: GroupMethod, long_run: Callable[[Clock, bool], State]
-    ) -> None:
-        super().__init__(top, query, method)
-        self._long_run = long_run
-
-    def state(self, clock: Clock, flows: bool) -> State:
-        return self._long_run(clock, flows) if clock.settled else super().state(clock, flows)

@@ -114,6 +114,11 @@ def test_the_formula_for_a_paused_series_is_its_regenerative_process():
     assert (paused().unavailability(), paused().mttr()) == pytest.approx(expected, rel=1e-9)
 
 
+def test_the_repairs_of_a_paused_series_cost_less():
+    paused = rl.pausing(rl.series(rl.unit(life=WEAR, repair=REPAIR, repair_cost=7), rl.unit(mtbf=50, mttr=10)))
+    assert paused.cost_rate() == pytest.approx(7 / WEAR.mttf() * paused.availability())
+
+
 def test_one_unit_rides_through():
     ridden, cycle = rl.ride_through(AGEING, 6), WEAR.mttf() + REPAIR.mttf()
     repair = stats.lognorm(0.6, scale=math.exp(1.5))
