@@ -176,8 +176,8 @@ def test_a_stop_rests_the_units_but_not_the_calendar():
         return 300 * rl.simulate(block, "mean_availability", 300, runs=100, seed=1).value
 
     assert up_time(rl.pausing(rl.scheduled(rl.fixed(150), every=100, duration=10))) == pytest.approx(150)
-    worn_out = rl.unit(life=rl.fixed(50), repair=rl.fixed(20))  # down from 50, from 130, and from 210 and 280
-    assert up_time(rl.pausing(rl.scheduled(worn_out, every=100, duration=10))) == pytest.approx(200)
+    worn_out = rl.unit(life=rl.fixed(50), repair=rl.fixed(20))  # fails at 50, 130, 200 and 270
+    assert up_time(rl.pausing(rl.scheduled(worn_out, every=100, duration=10))) == pytest.approx(210)
     assert up_time(rl.ride_through(rl.scheduled(rl.unit(p=1), every=100, duration=10), 4)) == pytest.approx(288)
 
 
