@@ -55,12 +55,16 @@ class SharedLoad(Lifetime):
         times = np.multiply.outer(kinks, 1 - self._spans[:4])[:, None] + np.multiply.outer(kinks, self._spans[:4])
         return list(np.unique(times[times > 0]))
 
-    def _at(self, t: Array) -> tuple[Array, Array]:
-        """The rows R, F and f, and their errors."""
+    def _require_a_curve(self) -> None:
         if any(life.atoms.times.size for life in self._last_age.kinds):
             raise NoMethodError("a life in this group that shares a load may end at one fixed age")
         if self._ages.size() > MOST_INTEGRALS:
             raise NoMethodError("the members that share this load can fail in too many ways")
+
+    def _at(self, t: Array) -> tuple[Array, Array]:
+        """The rows R, F and f, and their errors."""
+        if ((t > 0) & (t < np.inf)).any():
+            self._require_a_curve()
         with tracing(), np.errstate(all="ignore"):
             most_surviving, least_failed = self._last_age.tails(t)
             most_failed = self._last_age.tails(t / self._spans[-1])[1]
