@@ -16,16 +16,41 @@ class Standing(NamedTuple):
 
     is_tied: bool
     key: Hashable
+    overhaul: Expr | None = None  # the calendar that renews it, if nothing else bears on it
 
 
 def standings(leaves: Sequence[Expr], whole: Expr, name: Namer) -> list[Standing]:
     """Of each of these units, under the ties in `whole`."""
     plain, ties = find_ties(Expr(Op.ALL, (whole, *leaves)), name, own_parts)
-    tied = {leaf: key for tie in ties for leaf, key in _keys_within(tie).items()}
+    tied = {leaf: standing for tie in ties for leaf, standing in _standings_within(tie).items()}
     seen = plain.args[1:]  # a tie may have put a leaf with another law in a unit's place
-    if not (may_apply(Reduction.SYMMETRY) and may_apply(Reduction.MODULES)):
-        return [Standing(leaf in tied, leaf) for leaf in seen]
-    return [Standing(leaf in tied, tied.get(leaf) or _law_key(leaf)) for leaf in seen]
+    found = [tied.get(leaf) or Standing(False, _law_key(leaf)) for leaf in seen]
+    if may_apply(Reduction.SYMMETRY) and may_apply(Reduction.MODULES):
+        return found
+    return [standing._replace(key=leaf) for standing, leaf in zip(found, seen, strict=True)]
+
+
+def _standings_within(tie: Tie) -> dict[Expr, Standing]:
+    """Without the units that a rule only watches, as `ride_through` does."""
+    acting = [group for group in tie.groups if _acts_on_its_inputs(group)]
+    ruled = {*walk(acting)[0], *(unit for _, served in tie.crews for unit in served)}
+    renewers: dict[Expr, list[Expr]] = {}
+    for stop, renewed in tie.overhauls:
+        for part in renewed:
+            renewers.setdefault(part, []).append(stop)
+    found = {}
+    for unit, key in _keys_within(tie).items():
+        if unit in ruled or len(renewers.get(unit, ())) > 1:
+            found[unit] = Standing(True, key)
+        elif unit in renewers:
+            (stop,) = renewers[unit]
+            found[unit] = Standing(True, _law_key(unit), stop)
+    return found
+
+
+def _acts_on_its_inputs(group: Expr) -> bool:
+    rule = group.data.rule
+    return bool(rule.sets_ageing or rule.sets_mending or list(rule.may_fail(len(group.args))))
 
 
 def _law_key(leaf: Expr) -> Hashable:

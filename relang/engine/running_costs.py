@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
-from relang.engine.alike_leaves import standings
+from relang.engine.alike_leaves import Standing, standings
 from relang.engine.analysis import DOWN, FAILS, Structure
 from relang.engine.dynamic.dependent_groups import Namer, keeping_ties
 from relang.engine.laws import time_average
+from relang.engine.laws.base import Law
 from relang.engine.laws.causes import Cause
 from relang.engine.laws.scheduled_stop import ScheduledStop
 from relang.engine.laws.sources import Clock
 from relang.engine.planner import analysed
 from relang.errors import NoMethodError
 from relang.expressions.graph import Expr
-from relang.solvers.numerics.instants import SAME, distinct
+from relang.solvers.numerics.instants import BESIDE, SAME, distinct
 from relang.solvers.numerics.quadrature import integrate_up_to, note_precision
 
 
@@ -29,7 +30,7 @@ class Charge:
     """The events of one cause in units that behave alike, and the price of each unit's."""
 
     cause: Cause
-    is_tied: bool
+    standing: Standing
     whole: Expr  # with the ties of the block
     name: Namer
     prices: dict[Expr, float] = field(default_factory=dict)
@@ -40,7 +41,18 @@ class Charge:
 
     @cached_property
     def _plan(self) -> Structure:
-        return analysed(keeping_ties(self._leaf, [self.whole]) if self.is_tied else self._leaf, self.name)
+        leaf = self._leaf
+        return analysed(keeping_ties(leaf, [self.whole]) if self.standing.is_tied else leaf, self.name)
+
+    @property
+    def _replaced(self) -> Law | _Overhauled:
+        """What counts its planned replacements, where no flow does."""
+        law: Law = self._leaf.data.law
+        if not self.standing.is_tied:
+            return law
+        if self.standing.overhaul is None or law.period:
+            raise NoMethodError(f"{self.name(self._leaf)} is tied to other parts, and is replaced in no time")
+        return _Overhauled(law, self.standing.overhaul.data.law)
 
     def per_hour(self, times: Array) -> Array:
         """The mean over [0, t]: at 0 the rate at which it starts, and at inf the long run."""
@@ -64,7 +76,7 @@ class Charge:
             return np.where(times > 0, 1 / law.every, 0.0 if law.first else np.inf)
         if self._is_in_a_flow():
             return np.asarray(self._plan.at(times, True, self.cause)[FAILS])
-        return np.where(times > 0, law.replacement_rate(), 0.0)
+        return np.where(times > 0, self._replaced.replacement_rate(), 0.0)
 
     def _count(self, times: Array, discount: float) -> Array:
         law = self._leaf.data.law
@@ -74,6 +86,7 @@ class Charge:
             if discount:
                 return self._plan.discounted_count(times, discount, self.cause)
             return self._plan.failure_count(times, counted=self.cause)
+        law = self._replaced
         counts = np.asarray(law.replacements_by(times))
         if not discount:
             return counts
@@ -84,19 +97,43 @@ class Charge:
         return np.asarray(np.exp(-discount * times) * counts + discount * earlier)
 
     def _is_in_a_flow(self) -> bool:
-        """If not, the unit's own law counts the events. It alone can where a replacement takes no time."""
-        if self.cause is not Cause.PLANNED:
-            return True
+        """A replacement that takes no time is in none; and a unit that is by itself counts its own more quickly."""
         stop = self._leaf.data.law.policy.replace_time
-        if self.is_tied and (stop is None or stop.atoms.at_zero):
-            raise NoMethodError(f"{self.name(self._leaf)} is tied to other parts, and is replaced in no time")
-        return self.is_tied
+        return self.cause is not Cause.PLANNED or (
+            self.standing.is_tied and stop is not None and not stop.atoms.at_zero
+        )
+
+
+class _Overhauled:
+    """The planned replacements of a unit that is new again at the end of each stop."""
+
+    def __init__(self, law: Law, calendar: ScheduledStop) -> None:
+        self._law, self._calendar, self.tolerance = law, calendar, law.tolerance
+        self._first = calendar.first + calendar.duration
+        ends = np.array([self._first, calendar.every])
+        self._in_first, self._in_each = counts = law.replacements_by(ends)
+        if (counts - law.replacements_by(ends * (1 - BESIDE)) > 100 * BESIDE * counts).any():
+            raise NoMethodError("a replacement may be due at the very end of an overhaul")
+
+    def replacement_rate(self) -> float:
+        return float(self._in_each / self._calendar.every)
+
+    def replacements_by(self, times: Array) -> Array:
+        periods, ages = np.divmod(times - self._first, self._calendar.every)
+        is_early = times < self._first
+        earlier = np.where(is_early, 0.0, self._in_first + periods * self._in_each)
+        return np.asarray(earlier + self._law.replacements_by(np.where(is_early, times, ages)))
+
+    def breakpoints(self, until: float) -> Iterable[float]:
+        renewals = self._calendar.starts(until) + self._calendar.duration
+        later = np.add.outer(renewals, [0.0, *self._law.breakpoints(self._calendar.every)])
+        return [*self._law.breakpoints(min(self._first, until)), *later.ravel().tolist()]
 
 
 def charges(prices: Mapping[Expr, float], cause: Cause, whole: Expr, name: Namer) -> list[Charge]:
     found: dict[Hashable, Charge] = {}
     for leaf, standing in zip(prices, standings(list(prices), whole, name) if prices else (), strict=True):
-        found.setdefault(standing, Charge(cause, standing.is_tied, whole, name)).prices[leaf] = prices[leaf]
+        found.setdefault(standing, Charge(cause, standing, whole, name)).prices[leaf] = prices[leaf]
     return list(found.values())
 
 

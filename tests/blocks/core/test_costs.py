@@ -75,6 +75,22 @@ def test_events_on_single_instants_are_discounted():
     assert value(f"cost_rate({stopped}, [15, inf], 3)") == close([22 / 15, 1.1])
 
 
+def test_replacements_that_take_no_time_are_paid_for():
+    clock = "unit(rate = 0, mttr = 0, replace_at = 30, replace_cost = 1)"
+    assert value(f"life_cycle_cost({clock}, 60, discount = 0.01)") == close(np.exp([-0.3, -0.6]).sum(), 1e-8)
+    overhauled = f"scheduled({clock}, every = 70, duration = 5, first = 40, renews = true)"
+    assert value(f"cost_rate({overhauled})") == close(2 / 70)
+    due = np.array([30, 75, 105, 145])
+    assert value(f"life_cycle_cost({overhauled}, 150, discount = 0.01)") == close(np.exp(-0.01 * due).sum(), 1e-8)
+
+
+def test_a_rule_that_only_watches_leaves_the_costs_exact():
+    worn = "unit(life = weibull(2, 100), repair = fixed(5), repair_cost = 1)"
+    with rl.no_simulation():
+        rate = value(f"cost_rate(ride_through(parallel(copies({worn}, 3), coverage = 0.9), 2))")
+    assert rate == close(3 / (100 * math.gamma(1.5) + 5))
+
+
 def test_dimensions():
     assert value("cost_rate(fan, downtime = 48/d) to 1/yr") == close(8760 * 60 / 110)
     assert value("life_cycle_cost(fan, 1 yr, discount = 5 %/yr)") == value("life_cycle_cost(fan, 8760, 0, 0.05/8760)")
