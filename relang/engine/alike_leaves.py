@@ -54,7 +54,7 @@ def _acts_on_its_inputs(group: Expr) -> bool:
 
 
 def _law_key(leaf: Expr) -> Hashable:
-    return leaf.data.law.key(), leaf.data.law.cause
+    return leaf.data.law.key(), leaf.data.law.cause, leaf.data.law.policy.replace_at
 
 
 def _keys_within(tie: Tie) -> dict[Expr, Hashable]:

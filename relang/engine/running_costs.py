@@ -49,7 +49,7 @@ class Charge:
         """What counts its planned replacements, where no flow does."""
         law: Law = self._leaf.data.law
         if not self.standing.is_tied:
-            return law
+            return law.with_replacements or law
         if self.standing.overhaul is None or law.period:
             raise NoMethodError(f"{self.name(self._leaf)} is tied to other parts, and is replaced in no time")
         return _Overhauled(law, self.standing.overhaul.data.law)

@@ -10,6 +10,7 @@ import numpy as np
 from relang.basics.accuracy import note
 from relang.basics.dimensions import Array
 from relang.lifetimes.base import Lifetime
+from relang.lifetimes.weibull import Weibull
 from relang.limits import require_within
 from relang.solvers.numerics.instants import SAME, beside
 from relang.solvers.numerics.quadrature import integrate_up_to
@@ -20,16 +21,29 @@ _HARDLY = 46.0
 
 def hazard_by(life: Lifetime, age: float) -> float:
     """H, with a life that ends at this very age counted, whatever the rounding."""
+    ages = np.array([age])
     with np.errstate(all="ignore"):
-        return float(life.H(beside(np.array([age]), np.sort(life.jumps()), 1))[0])
+        return float(life.H(beside(ages, np.sort(jumps), 1) if len(jumps := life.jumps()) else ages)[0])
 
 
 def time_worked(life: Lifetime, limit: float) -> float:
     """The mean of the life, cut off at the limit."""
     if (rate := life.constant_rate()) is not None:
         return -math.expm1(-rate * limit) / rate if rate else limit
+    if isinstance(life, Weibull) and (hazard := hazard_by(life, limit)) < _HARDLY:
+        return limit * math.exp(-hazard) * _kummer(1 / life.shape, hazard)
     note("numerical", "adaptive quadrature")
     return float(integrate_up_to(lambda t: life.tails(t)[0], np.array([limit]), life.breakpoints(limit))[0])
+
+
+def _kummer(power: float, x: float) -> float:
+    """M(1, 1 + power, x), the series of the incomplete gamma function. It spares loading SciPy."""
+    total = term = 1.0
+    while term > 1e-17 * total:
+        power += 1
+        term *= x / power
+        total += term
+    return total
 
 
 class Replaced(Lifetime):

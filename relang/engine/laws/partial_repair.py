@@ -10,7 +10,7 @@ from relang.basics.accuracy import tracing
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.engine.laws.service_curves import ACCEPTABLE, GOAL, PROMISED
-from relang.engine.laws.service_round import Spell, kinks_of
+from relang.engine.laws.service_round import FOR_EVER, Spell, kinks_of
 from relang.errors import NoMethodError
 from relang.lifetimes import Lifetime
 from relang.lifetimes.integrals import even_quantiles
@@ -24,12 +24,13 @@ from relang.solvers.numerics.virtual_age import AgeEquation
 _METHOD = "equation of the virtual age"
 _OUT_OF_REACH = 24.0  # a cumulative hazard to survive on the way to an age
 _UNLIKELY = 1e-10
+_LONG_TAIL = 2.0  # a ratio of ages
 _ECHOES = 4  # how often a kink of the hazard comes back, smoother each time, at an age that a repair takes to it
 _LAYER = 2.0 ** np.arange(1, 6)
 _TERMS = 8, 11, 15, 20
 _MOST_UNKNOWNS = 2500
 _BAND, _DAMPING, _REACH = 3.0, 24.0, 2.5
-_FEWEST_WAVES, _MOST_WAVES = 128, 1024
+_FEWEST_WAVES, _MOST_WAVES = 128, 512
 
 
 class VirtualAge:
@@ -42,12 +43,22 @@ class VirtualAge:
 
     @cached_property
     def oldest(self) -> float:
-        """An age that it all but never reaches, since it would have to get there from where a repair leaves it."""
+        """An age that it all but never reaches, or infinity."""
+        if self._kept == 1:
+            return math.inf
         with tracing():
-            ages = self._life.inverse(_OUT_OF_REACH * 1.2 ** np.arange(100))
-        ages = ages[np.isfinite(ages)]
+            ages = self._life.inverse(_OUT_OF_REACH * 1.5 ** np.arange(50))
+        ages = ages[ages < FOR_EVER]
+        # To get there it must survive from where a repair leaves it. That bound is poor for a long tail.
         is_beyond = self._life.H(ages) - self._life.H(self._kept * ages) >= _OUT_OF_REACH
-        return float(ages[is_beyond][0]) if is_beyond.any() else math.inf
+        for age, surely in zip(ages.tolist(), is_beyond.tolist(), strict=True):
+            if surely or (age > _LONG_TAIL * ages[0] and self._is_hardly_reached(age)):
+                return float(age)
+        return math.inf
+
+    def _is_hardly_reached(self, age: float) -> bool:
+        fails, reaches = self._equation(age, 1).rates(True)
+        return bool(abs(reaches) * (age + 1 / fails) < _UNLIKELY)
 
     def _equation(self, end: float, level: int, frequency: float = 0.0) -> AgeEquation:
         """For ages up to `end`. Below a kink of the hazard, a transform has waves of its own frequency."""
@@ -56,9 +67,12 @@ class VirtualAge:
             raise NoMethodError(f"the {_METHOD} needs a life that may go on at any age that it reaches")
         with tracing():
             first = min(float(life.inverse(np.array([_UNLIKELY * min(total, 1.0)]))[0]), kinks[1] / 2)
-        steps = np.geomspace(first := max(first, 1e-250), end, math.ceil(math.log(end / first, 3)) + 1)
+        first = max(first, 1e-250)  # from there on, in steps that take neither the age nor H too far
+        count = max(math.log(end / first, 3), math.log(max(total, 1.0) / _UNLIKELY, 16))
+        steps = np.geomspace(first, end, math.ceil(count) + 1)
         echoes = np.outer(kinks[1:-1], max(self._kept, 1e-50) ** -np.arange(1.0, _ECHOES + 1)).ravel()
-        waves = np.linspace(0, kinks[-2], math.ceil(min(kinks[-2] * frequency / 12, _MOST_UNKNOWNS)) + 1)
+        last_kink = min(kinks_of(life, 1.01 * end)[-2], end)
+        waves = np.linspace(0, last_kink, math.ceil(min(last_kink * frequency / 12, _MOST_UNKNOWNS)) + 1)
         edges = distinct(np.concatenate([kinks, steps, echoes[echoes < end], waves]))
         with tracing():  # V changes quickly just below a kink or the limit, where the hazard is high
             hazards = np.subtract.outer(life.H(kinks[1:]), _LAYER).ravel()

@@ -14,7 +14,7 @@ from relang.basics.dimensions import Array
 from relang.engine.laws.service_round import Round, Row
 from relang.errors import NoMethodError
 from relang.limits import require_within
-from relang.solvers.numerics.convolutions import MARGIN, Exactly, Lattice, Terms, interpolated
+from relang.solvers.numerics.convolutions import MARGIN, Exactly, Lattice, Terms, interpolated, restricted
 from relang.solvers.numerics.instants import Atoms, distinct
 from relang.solvers.numerics.quadrature import note_precision
 
@@ -124,14 +124,15 @@ class Curves:
     def _refined(self, rows: Rows, times: Array, rough: Array) -> Array:
         """Each time is done with once two lattices agree on it, and the next need reach only as far as the others."""
         values, pending = np.empty(rough.shape), np.arange(len(times))
-        step, depth, padding, last = self._trusted, 1, _QUICK, None
+        depth, padding, last = 1, _QUICK, None
+        step = min(self._trusted, _power_of_two(times.max() / min(20 * len(times), _MANY_POINTS)))
         while pending.size:
             now = times[pending]
             span = _span(now.max())
             step = min(step / 2, _power_of_two(span / _FEWEST_POINTS))
             count = self._count(span, step)
-            if depth == 1 and count > _MANY_POINTS and len(now) * 100 < count:  # these few lie on or by a kink
-                depth, step, count = 2, step * 4, count // 4
+            if depth == 1 and count > _MANY_POINTS // 2 and len(now) * 100 < count:  # these few lie on or by a kink
+                depth, step, count = 2, step * 2, count // 2
                 rough[:, pending] = self._exactly(rows, depth, now)
             lattice = Lattice(step, count, depth, padding)
             is_next = last is not None and (last[0].step, last[0].depth, last[0].padding) == (2 * step, depth, padding)
@@ -143,7 +144,9 @@ class Curves:
             floors = _floors(fine, lattice)
             values[:, pending] = rough[:, pending] + np.where(abs(found[:, 0]) > floors, found[:, 0], 0.0)
             sizes, is_late = abs(values[:, pending]), now > span / BAND
-            goal = GOAL if count <= _MANY_POINTS else PROMISED if 2 * count <= _MOST_POINTS else ACCEPTABLE
+            goal = ACCEPTABLE if 2 * count > _MOST_POINTS else GOAL if count <= _MANY_POINTS // 4 else PROMISED
+            if count > 4 * _MANY_POINTS:  # just before a rise from next to nothing, an absolute error must do
+                floors = np.maximum(floors, np.minimum(changes, GOAL * abs(fine).max(axis=1, keepdims=True)))
             is_small = floors > PROMISED * sizes
             is_done = (changes <= goal * sizes + floors).all(axis=0) & (now > 2 * MARGIN * step / BAND)
             is_done &= ~is_small.any(axis=0) | (is_late & (padding == _QUIET))
@@ -162,17 +165,16 @@ class Curves:
             return self._integrable[rows, end]
         span = _span(end)
         step = min(self._trusted, _power_of_two(2 * span / _FEWEST_POINTS))
-        rough = self._exactly(rows, 1, end * np.linspace(0.26, 0.99, 257))
-        rough = np.where(np.isfinite(rough), rough, 0.0)
+        rough = np.array([terms.rough_mean(end / BAND, end) for terms in self._exact(rows, 1, end)])
         fine = self._rest(rows, Lattice(step, self._count(span, step), 1, _QUIET), keep=False)
         while True:
             step /= 2
             lattice = Lattice(step, self._count(span, step), 1, _QUIET)
             coarse, fine = fine, self._rest(rows, lattice, keep=False)
             band = slice(int(end / BAND / step / 2), math.ceil(end / step / 2))
-            rest = fine[:, ::2][:, band]
+            rest = restricted(fine)[:, band]
             changes, floors = rest - coarse[:, band], _floors(fine, lattice)[:, 0] / GOAL + 1e-150
-            sizes = abs(rest).mean(axis=1) + rough.mean(axis=1) + floors
+            sizes = abs(rest).mean(axis=1) + rough + floors
             squares = (rest**2).mean(axis=1) + sizes**2
             of_totals = abs(changes.cumsum(axis=1)).max(axis=1) / changes.shape[1] / sizes
             error = float(max(of_totals.max(), ((changes**2).mean(axis=1) / squares).max()))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from enum import Flag, auto
+from enum import IntFlag, auto
 from functools import partial, reduce
 from operator import add
 from typing import NamedTuple
@@ -30,7 +30,7 @@ _MOST_MINIMAL_REPAIRS = 120  # on average, in one round
 _NO_ATOMS = Atoms(np.zeros(0), np.zeros(0))
 
 
-class Row(Flag):
+class Row(IntFlag):
     """A curve, or the sum of several."""
 
     UP = auto()
@@ -135,7 +135,7 @@ class Round:
             parts = [
                 form.of(piece=spell.lasts if Row.UP in asked else None),
                 form.of(*spell[:2]),
-                form.of(Atoms.merged(np.array([self.limit]), np.array([reaches_limit]))),
+                form.of(Atoms(np.array([self.limit]), np.array([reaches_limit])) if reaches_limit else None),
             ]
             if delay is not None:
                 parts = [delay * part for part in parts]

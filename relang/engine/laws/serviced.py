@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from functools import cache
 
 import numpy as np
 
@@ -48,33 +49,34 @@ class Serviced(Maintained):
         return self.policy.replace_at or math.inf
 
     def state(self, clock: Clock, flows: bool) -> State:
-        down, *changes = self._rows((Row.DOWN, *self._flows(clock.counted)) if flows else (Row.DOWN,), clock)
-        up = self._rows((Row.UP,), clock)[0] if clock.settled else 1 - down
-        if not clock.settled and (is_small := up < 0.1).any():
+        rows = (Row.DOWN, *_flows(self.cause, clock.counted)) if flows else (Row.DOWN,)
+        if clock.settled:
+            return State(*self._rows((Row.UP, *rows), clock))
+        down, *changes = self._rows(rows, clock)
+        if (is_small := (up := 1 - down) < 0.1).any():
             up[is_small] = self._rows((Row.UP,), clock._replace(times=clock.times[is_small]))[0]
         return State(up, np.minimum(down, 1.0), *changes)
-
-    def _flows(self, counted: Cause) -> tuple[Row, Row]:
-        falls, rises = (Row.FAILS, Row.MENDS) if self.cause & counted else (Row(0), Row(0))
-        return (falls | Row.STOPS, rises | Row.RESUMES) if Cause.PLANNED in counted else (falls, rises)
 
     def _rows(self, rows: Rows, clock: Clock) -> Array:
         if not clock.settled:
             return self._from_new(rows, clock)
         limits = self._long_run()
-        values = np.array([[sum(limits[part] for part in row)] for row in rows], float)
-        if np.isinf(values).any():
+        values = [limits[row] if row in limits else sum(limits[part] for part in row) for row in rows]
+        if math.inf in values:
             raise NoAnswerError(
                 "under minimal repair a unit that wears out fails ever more often, so it has no long-run frequency",
                 "give a time `t`, a `replace_at`, or a `restoration` above 0",
             )
-        return values
+        return np.array(values, float)[:, None]
 
     def replacement_rate(self) -> float:
         return self._long_run()[Row.DUE]
 
     def replacements_by(self, times: Array) -> Array:
-        return np.asarray(self._from_new((Row.REPLACED,), Clock(times))[0])
+        counts, is_due = np.zeros(len(times)), times * (1 + 4 * SAME) >= self._limit
+        if is_due.any():
+            counts[is_due] = self._from_new((Row.REPLACED,), Clock(times[is_due]))[0]
+        return counts
 
     def _long_run(self) -> Limits:
         limits, notes = self._limits
@@ -102,6 +104,7 @@ class Serviced(Maintained):
             return dict.fromkeys(Row, 0.0) | {Row.FAILED if math.isinf(mending) else Row.STOPPED: 1.0}
         up, stops = 1 / (1 + fails * mending + due * stopping), due * (1 - _chance_of_no_time(stop))
         shares = {Row.UP: 1.0, Row.FAILED: fails * mending, Row.STOPPED: due * stopping}
+        shares[Row.DOWN] = fails * mending + due * stopping
         flows = {Row.FAILS: fails, Row.MENDS: fails, Row.DUE: due, Row.STOPS: stops, Row.RESUMES: stops}
         return {row: up * value for row, value in (shares | flows).items()}
 
@@ -127,7 +130,7 @@ class InRounds(Serviced):
 
     @property
     def tolerance(self) -> float:  # type: ignore[override]
-        return 1e-10 if self._in_step or (self.doomed and _is_fixed(self.policy.replace_time or Fixed(0.0))) else GOAL
+        return 1e-10 if self._in_step or (self.doomed and _is_fixed(self.policy.replace_time)) else GOAL
 
     @cached_property
     def _curves(self) -> Curves:
@@ -213,10 +216,9 @@ class AgeReplaced(InRounds):
         return -math.expm1(-hazard) / working, math.exp(-hazard) / working
 
     def _steps(self) -> InStep | None:
-        stop, may_fail = self.policy.replace_time or Fixed(0.0), hazard_by(self.life, self._limit) > 0
-        if self.doomed or (may_fail and not (self.repair and _is_fixed(self.repair))) or not _is_fixed(stop):
+        if self.doomed or not _is_fixed(self.policy.replace_time):
             return None
-        if has_density(self.life, self._limit):
+        if hazard_by(self.life, self._limit) and (not _is_fixed(self.repair) or has_density(self.life, self._limit)):
             return None
         lengths = (round_ := self._round()).lengths()
         span = common_measure(lengths.times)
@@ -335,9 +337,16 @@ class PartlyRestored(Serviced):
         return np.zeros(0)
 
 
-def _is_fixed(time: Lifetime) -> bool:
-    """Whether it can take only certain values."""
-    return isinstance(time, Fixed) or (bool(time.jumps()) and time.atoms.are_all)
+@cache
+def _flows(cause: Cause, counted: Cause) -> tuple[Row, Row]:
+    """The rows of the falls that are counted, and of the rises after them."""
+    falls, rises = (Row.FAILS, Row.MENDS) if cause & counted else (Row(0), Row(0))
+    return (falls | Row.STOPS, rises | Row.RESUMES) if Cause.PLANNED in counted else (falls, rises)
+
+
+def _is_fixed(time: Lifetime | None) -> bool:
+    """Whether it can take only certain values. None takes no time."""
+    return time is None or isinstance(time, Fixed) or (bool(time.jumps()) and time.atoms.are_all)
 
 
 def _chance_of_no_time(time: Lifetime | None) -> float:

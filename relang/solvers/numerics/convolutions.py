@@ -19,6 +19,7 @@ from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.solvers.numerics.instants import Atoms
 from relang.solvers.numerics.pieces import Piece
+from relang.solvers.numerics.quadrature import gauss
 from relang.solvers.numerics.renewal import RAREST, renewals
 
 _STENCIL = np.arange(-2, 4)
@@ -96,6 +97,16 @@ class Terms:
                 total += first.after(starts, times) if len(pieces) == 1 else first.then(last, starts, times)
         return total
 
+    def rough_mean(self, start: float, end: float) -> float:
+        """Of the terms with one piece, between two times."""
+        total = 0.0
+        for pieces, (times, masses) in self.starts.items():
+            if len(pieces) == 1:
+                edges = pieces[0].edges
+                areas = np.append(0.0, np.cumsum(gauss(pieces[0].function, edges[:-1], edges[1:], 2)))
+                total += masses @ (np.interp(end - times, edges, areas) - np.interp(start - times, edges, areas))
+        return total / (end - start)
+
     def kinks(self) -> Iterator[Array]:
         for pieces, (times, masses) in self.starts.items():
             times = times[masses > 1e6 * RAREST * masses.max()]
@@ -146,7 +157,8 @@ class Lattice:
         for offset, row in enumerate(_LAGRANGE @ moments):
             spread[offset : offset + len(row)] += row
         spread[:used] *= self._damping[:used]
-        return np.fft.rfft(np.roll(spread, _STENCIL[0]))
+        early = -_STENCIL[0]  # the points before 0 wrap round
+        return np.fft.rfft(np.concatenate([spread[early:], spread[:early]]))
 
     def rest_of(self, spectrum: Spectrum) -> Array:
         """At each point, the density of the terms with more than `depth` pieces."""
@@ -184,6 +196,13 @@ class Spectrum:
         if beyond := [part * factor for (order, part), (low, factor) in pairs if order + low > self.depth]:
             kept[self.depth + 1] = sum(beyond) / (1 - sum(self.parts.values()))
         return Spectrum(self.depth, kept)
+
+
+def restricted(rows: Array) -> Array:
+    """To every other point, with the same moments."""
+    halfway = _LAGRANGE @ 0.5 ** np.arange(len(_STENCIL))
+    between = [np.convolve(row[1::2], halfway)[-_STENCIL[0] :][: len(row) // 2] for row in rows]
+    return np.asarray((rows[:, ::2] + between) / 2)
 
 
 def interpolated(rows: Array, places: Array) -> Array:

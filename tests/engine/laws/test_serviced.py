@@ -134,8 +134,8 @@ def test_what_makes_no_difference_leaves_a_chain():
     plain = rl.parallel(rl.copies(rl.unit(mtbf=1000, mttr=10), 2)).mttf()
     for keywords in ({"restoration": 0.3}, {"replace_at": 50}, {"replace_at": math.inf, "replace_time": 4}):
         assert rl.parallel(rl.copies(rl.unit(mtbf=1000, mttr=10, **keywords), 2)).mttf() == close(plain, 1e-12)
-    law = rl.unit(mtbf=100, mttr=0, replace_at=50).law
-    assert law.replacement_rate() == close(1 / (100 * math.expm1(0.5)), 1e-12)
+    both = rl.series([rl.unit(mtbf=100, mttr=0, replace_at=age, replace_cost=1) for age in (50, 20)])
+    assert both.cost_rate() == close(1 / (100 * math.expm1(0.5)) + 1 / (100 * math.expm1(0.2)), 1e-12)
 
 
 def minimal_repair_is_up(t, mttr):
