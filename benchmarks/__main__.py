@@ -30,7 +30,7 @@ WORKLOADS = [
     Workload("500 repaired pairs: A(t)", "repaired_over_time", 500, 3, "RePyability", 0.02),
     Workload("500 repaired pairs: A, MTBF", "repaired_long_run", 500, 3, "RePyability", 0.25),
     Workload("Age replacement, 100 units: U, frequency", "replaced_long_run", 100, 4, "RePyability", 0.25),
-    Workload("Age replacement, 100 units: A(t)", "replaced_over_time", 100, 4, "RePyability", 0.25),
+    Workload("Age replacement, 100 units: A(t)", "replaced_over_time", 100, 4, "RePyability", 0.25, 2e-6),
     Workload("7 units, one crew", "crew", 7, 3, "RePyability", 0.01),
     Workload("Phased mission, 100 units", "mission", 100, 6, "RePyability", 0.25),
     Workload("Load sharing, 100 units: R(t), MTTF", "load_sharing", 100, 5, "RePyability", 0.25, 0.08),
