@@ -176,3 +176,24 @@ def test_a_warning_comes_only_if_replacements_must_coincide(measure, is_doubted)
     mode = TOTAL_TO if measure == "unavailability" else WINDOW
     with np.errstate(all="ignore"):
         assert bool(guidance(simulator, mode, Stretch(1e3, 1e5, True)).unforced) == is_doubted
+
+
+STORE = (
+    "stocked(kofn(3, copies(unit(mtbf = 200, mttr = 10), 4)), spares = {}, lead_time = exponential(mean = 60))".format
+)
+
+
+@pytest.mark.parametrize("text", [STORE(0), STORE(2), f"scheduled({STORE(1)}, every = 150, renews = true)"])
+def test_a_stock_without_tables_agrees_with_the_chain_of_its_rule(text):
+    block = rl.loads(f"b = {text}")["b"]
+    assert model.STOCK in simulator_for(question(block, "unavailability")).machine.nodes["op"]
+    with rl.no_simulation():
+        exact = block.unavailability()
+    assert holds(rl.simulate(block, "unavailability", seed=1, level=0.9999, precision=0.03), exact)
+
+
+def test_a_stock_of_a_hundred_units_is_simulated():
+    block = rl.stocked(rl.kofn(97, rl.copies(rl.unit(mtbf=5000, mttr=0), 100)), 1, 100)
+    orders = np.cumprod([1.0, *(0.02 * min(100, 101 - count) / (count + 1) for count in range(101))])
+    found = rl.simulate(block, "unavailability", seed=1, level=0.9999, precision=0.05)
+    assert holds(found, orders[5:].sum() / orders.sum())

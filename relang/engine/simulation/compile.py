@@ -12,6 +12,7 @@ from relang.engine.dynamic.dependent_groups import Membership, Namer, Tie, agers
 from relang.engine.dynamic.mission_rule import settled_after
 from relang.engine.dynamic.rule import Rule
 from relang.engine.dynamic.standby_rule import standby_rule
+from relang.engine.dynamic.stock_rule import StockRule, Store
 from relang.engine.laws.alternating_renewal import Renewed
 from relang.engine.laws.base import ConstantRates, Static, Unrepaired
 from relang.engine.laws.causes import Cause
@@ -240,7 +241,8 @@ class _Tables:
         first_member, first_timer, first_paced = len(self._members), len(self._clocks), len(self._paced)
         self._details[number] = len(self._groups)
         self._members += [m.Member(self.number[member], len(self._groups)) for member in node.args]
-        for i, timer in enumerate(rule.timers(len(node.args))):
+        store = _only_store(node)
+        for i, timer in enumerate([store.lead_time] * store.most_orders if store else rule.timers(len(node.args))):
             if standby:
                 self._clocks.append(m.Clock(m.SWITCHOVER, number, member=first_member + i))
             else:
@@ -257,6 +259,9 @@ class _Tables:
         else:
             self.rules[number] = rule
             row = row._replace(sets_stress=rule.sets_stress)
+        if store:
+            self._ops[number] = m.STOCK
+            row = row._replace(k=len(node.args), spares=store.spares)
         self._groups.append(row)
 
     def _members_over(self, memberships: Mapping[Expr, Sequence[Membership]]) -> _Runs:
@@ -283,6 +288,14 @@ class _Tables:
             )
         self._details[self.number[node]] = len(self._networks)
         self._networks.append(m.Network(first + node.data.terminals[0], len(terminals)))
+
+
+def _only_store(group: Expr) -> Store | None:
+    """If the group is one stock that all its inputs draw on, with no crews."""
+    rule = group.data.rule
+    if type(rule) is not StockRule or rule.teams or len(rule.stores) != 1:
+        return None
+    return rule.stores[0] if len(rule.stores[0].units) == len(group.args) else None
 
 
 def _joined(parts: Sequence[Array], kind: type = float) -> Array:

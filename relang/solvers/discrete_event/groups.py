@@ -27,7 +27,7 @@ from relang.solvers.discrete_event.model import (
 
 def reset_group(m: Machine, w: Work, g: int) -> None:
     group = m.groups[g]
-    w.rules[g].situation, w.rules[g].expired = 0, NONE
+    w.rules[g].situation, w.rules[g].orders, w.rules[g].expired = 0, 0, NONE
     for i in range(group.first_member, group.end_member):
         member, holds = w.members[i], i - group.first_member < group.k
         member.duty = HOLDING if holds else IDLE

@@ -17,10 +17,10 @@ from relang.basics.dimensions import Array
 
 # What a node computes. The caller is asked for the value of an OTHER, and for the reactions of a RULE.
 LEAF, VIEW, COUNT, NOT, ADD, MUL, MIN, MAX, GATED, MEETS, SHORTFALL, STANDBY, RULE, HOLDS, JOINED, OTHER = range(16)
-STOPPED = 16
+STOPPED, STOCK = 16, 17
 UNIT, CHAIN, SWITCHOVER, TIMER = range(4)  # what a clock times
 WORKING, HIDDEN, MENDING = range(3)  # a unit's state
-IDLE, HOLDING, ENTERING, BROKEN = range(4)  # a member's duty; a BROKEN spare has failed in being switched in
+IDLE, HOLDING, ENTERING, BROKEN, WAITING = range(5)  # a member's duty; a BROKEN spare has failed in being switched in
 UNDETECTED, DETECTED, PLANNED = 1, 2, 4  # the cause of an event
 NONE = -1  # in place of the number of a row
 
@@ -134,7 +134,7 @@ class Calendar(NamedTuple):
 
 
 class Group(NamedTuple):
-    """A STANDBY or RULE node. Only the former has the columns from `k` to `switch_back`."""
+    """A STANDBY, STOCK or RULE node. The columns from `k` on are those of the first two."""
 
     node: int
     first_member: int
@@ -148,6 +148,7 @@ class Group(NamedTuple):
     switch: float = 1.0
     switching: float = 0.0
     switch_back: bool = False
+    spares: int = 0
     sets_stress: bool = False  # of a RULE
 
 
@@ -268,13 +269,15 @@ class Ledger:
 @dataclass
 class MemberState:
     duty: int
+    ticket: int  # its place in the queue for parts
     ageing: float
     mending: float
 
 
 @dataclass
 class RuleState:
-    situation: int  # by the caller's numbers, 0 at the start
+    situation: int  # by the caller's numbers, 0 at the start; for a STOCK, the next ticket
+    orders: int  # of a STOCK, that are under way
     expired: int  # the timer that has just rung, if any
 
 

@@ -25,12 +25,14 @@ from relang.solvers.discrete_event.model import (
     RULE,
     SHORTFALL,
     STANDBY,
+    STOCK,
     STOPPED,
     VIEW,
     Ask,
     Machine,
     Work,
 )
+from relang.solvers.discrete_event.stocks import redo_stock
 from relang.solvers.ugf.factors import ROUNDING
 
 
@@ -112,9 +114,12 @@ def settle(m: Machine, w: Work, now: float, random: Generator, ask: Ask) -> None
             value = 1.0 if redo_standby(m, w, m.groups[g], now, random) else 0.0
         elif op == RULE:
             value = 1.0 if redo_rule(m, w, g, now, random, ask) else 0.0
+        elif op == STOCK:
+            redo_stock(m, w, g, now, random, ask)
+            value = 1.0
         else:
             value = _computed(m, w, node, ask)
-        if op == STANDBY or op == RULE:
+        if op == STANDBY or op == RULE or op == STOCK:
             pace_parts(m, w, m.groups[g], now)
             _touch_users(m, w, node)  # a HOLDS may change although the group's value does not
         assign(m, w, node, value)
