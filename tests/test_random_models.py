@@ -15,20 +15,20 @@ from tests.random_models import algebra
 from tests.random_models.checking import Trial, random_trial
 from tests.random_models.description import Model, Part, parts_under
 from tests.random_models.drawing import random_model
-from tests.random_models.text import QUERIES
+from tests.random_models.text import USUAL
 
 
-def assert_sound(seed, count, general_laws=False):
+def assert_sound(seed, count, family="constant-rates"):
     tally = Counter()
     for number in range(count):
-        trial = random_trial(seed, number, general_laws)
+        trial = random_trial(seed, number, family)
         for fault in trial.faults():
             pytest.fail(f"model {number} of seed {seed}:\n{fault}")
         tally += trial.tally
     # General laws have no chain.
-    least = {"itself": 0.75, "simulation": 0.05} if general_laws else {"the plain chain": 0.75, "itself": 0.75}
+    least = {"itself": 0.75, "simulation": 0.05} if family == "general-laws" else {"the plain chain": 0.75, "itself": 0.75}
     for other, share in least.items():
-        assert tally[f"compared with {other}"] > share * count * len(QUERIES), tally
+        assert tally[f"compared with {other}"] > share * count * len(USUAL), tally
 
 
 def test_a_few_models():
@@ -42,12 +42,12 @@ def test_some_hundreds_of_models(seed):
 
 
 def test_a_few_models_with_atoms_and_general_laws():
-    assert_sound(1, 3, general_laws=True)
+    assert_sound(1, 3, "general-laws")
 
 
 @pytest.mark.slow
 def test_more_models_with_atoms_and_general_laws():
-    assert_sound(0, 50, general_laws=True)
+    assert_sound(0, 50, "general-laws")
 
 
 def test_every_kind_of_block_is_drawn():
@@ -93,7 +93,7 @@ def test_the_plain_algebra_keeps_its_digits_with_far_apart_rates(seed):
         generator = precise_generator(rates)
         early, late, settled = ([float(x) for x in mpmath.expm(generator * t)[0, :]] for t in (0.01, 1e6, 1e13))
         stay = float(mpmath.lu_solve(-generator[:5, :5], mpmath.ones(5, 1))[0])
-    assert algebra.at_time(rates, start, 0.01) == close(early, 1e-12)
-    assert algebra.at_time(rates, start, 1e6) == close(late, 1e-12)
+    assert start @ algebra.over_time(rates, 0.01)[0] == close(early, 1e-12)
+    assert start @ algebra.over_time(rates, 1e6)[0] == close(late, 1e-12)
     assert algebra.long_run(rates, start) == close(settled, 1e-12)
     assert algebra.mean_time_within(rates, start, np.arange(6) < 5) == close(stay, 1e-12)

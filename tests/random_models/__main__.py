@@ -7,10 +7,11 @@ import traceback
 from collections import Counter
 from contextlib import contextmanager
 
-from tests.random_models.checking import Trial, random_trial
+from tests.random_models.checking import FAMILIES, Trial, random_trial
+from tests.random_models.drawing_upkeep import is_sensible
 from tests.random_models.plain_chain import TooLarge
 from tests.random_models.shrinking import shrunk
-from tests.random_models.text import model_text
+from tests.random_models.text import QUERIES, model_text
 
 
 class TooSlow(BaseException):
@@ -45,6 +46,8 @@ def smallest_fault(trial, fault, seconds):
     faults = [fault]
 
     def fails(model):
+        if model.measures and not is_sensible(model):
+            return False
         try:
             found = first_fault(Trial(model, trial.seed), seconds)
         except TooLarge:
@@ -54,7 +57,8 @@ def smallest_fault(trial, fault, seconds):
         faults.append(found)
         return True
 
-    shrunk(trial.model, fails)
+    asked = [measure for measure in trial.model.measures if f"\n{QUERIES[measure][0]}  #" in fault]
+    shrunk(trial.model._replace(measures=tuple(asked) or trial.model.measures), fails)
     return faults[-1]
 
 
@@ -63,13 +67,13 @@ def main():
     parser.add_argument("--models", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--first", type=int, default=0, help="the number of the first model")
-    parser.add_argument("--general-laws", action="store_true", help="fixed times, Weibull lives and proof tests")
+    parser.add_argument("--family", choices=FAMILIES, default=FAMILIES[0], help="what the models are made of")
     parser.add_argument("--shrink", action="store_true", help="print the smallest form found of each failing model")
     parser.add_argument("--seconds", type=float, default=60, help="a model that takes more CPU time fails")
     options = parser.parse_args()
     tally = Counter()
     for number in range(options.first, options.first + options.models):
-        trial = random_trial(options.seed, number, options.general_laws)
+        trial = random_trial(options.seed, number, options.family)
         if fault := first_fault(trial, options.seconds):
             if options.shrink and "TooSlow" not in fault:
                 fault = smallest_fault(trial, fault, options.seconds)

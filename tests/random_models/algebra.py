@@ -8,22 +8,28 @@ from scipy.sparse.csgraph import connected_components
 _TERMS = 18
 
 
-def at_time(rates, start, t):
-    """A short step by uniformisation, squared again and again."""
+def over_time(rates, t, discount=0):
+    """From each state, the chance of each after `t` and the time spent in each until then, both discounted.
+
+    A short step by uniformisation, doubled again and again.
+    """
     exits = rates.sum(axis=1)
-    if not exits.any():
-        return start
-    pace = 2 * exits.max()  # so that 1 - exits / pace loses nothing
+    pace = 2 * max(exits.max(), discount, 1 / t)
     squarings = max(4, math.ceil(math.log2(pace * t)) + 2)
+    short = t / 2**squarings
     jump = rates / pace + np.diag(1 - exits / pace)
-    step = term = np.eye(len(rates))
-    for count in range(1, _TERMS):
-        term = term @ jump * (pace * t / 2**squarings / count)
-        step = step + term
-    for _ in range(squarings):
-        step /= step.sum(axis=1, keepdims=True)
-        step = step @ step
-    return start @ step
+    # The chance of each number of ticks in the short step; the discount is one more way to tick.
+    mean = (pace + discount) * short
+    ticks = [math.exp(-mean) * mean**count / math.factorial(count) for count in range(_TERMS + 1)]
+    term, step, stay = np.eye(len(rates)), 0, 0
+    for count in range(_TERMS):
+        step = step + ticks[count] * term
+        stay = stay + sum(ticks[count + 1 :]) / (pace + discount) * term
+        term = term @ jump * (pace / (pace + discount))
+    for doubling in range(squarings):
+        step *= math.exp(-discount * short * 2**doubling) / step.sum(axis=1, keepdims=True)
+        step, stay = step @ step, stay + step @ stay
+    return step, stay
 
 
 def times_within(rates, start, inside):
@@ -61,10 +67,11 @@ def long_run(rates, start):
     return chances
 
 
-def mean_time_within(rates, start, inside):
+def mean_time_within(rates, start, inside, worth=1):
+    """`worth` is what a unit of time in each state counts for."""
     reached = inside & (start > 0)
     while (new := inside & ~reached & rates[reached].any(axis=0)).any():
         reached |= new
     if any((closed & reached).any() for closed in _closed_classes(rates * reached[:, None])):
         return math.inf
-    return times_within(rates, start, reached).sum()
+    return times_within(rates, start, reached) @ np.broadcast_to(worth, len(rates))[reached]

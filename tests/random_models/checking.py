@@ -10,14 +10,18 @@ from unittest import mock
 
 import relang as rl
 from relang.monte_carlo import estimates, plain
-from tests.random_models.description import Model, has_general_law, is_group, parts_under
+from tests.random_models.description import Model, has_memory, is_group, parts_under
 from tests.random_models.drawing import random_model
+from tests.random_models.drawing_upkeep import UPKEEP, random_kept_model
 from tests.random_models.expansion import expanded
-from tests.random_models.plain_chain import Rules, TooLarge, plain_values
-from tests.random_models.text import QUERIES, model_text
+from tests.random_models.plain_chain import TooLarge, plain_values
+from tests.random_models.plain_histories import plain_ranges
+from tests.random_models.rules import Rules
+from tests.random_models.text import QUERIES, USUAL, model_text
 from tests.random_models.variations import VARIATIONS
 
-MOST_STATES = 450
+FAMILIES = ("constant-rates", "general-laws", *UPKEEP)
+MOST_STATES, _MOST_STATES_WITH_UPKEEP = 450, 250
 _PRECISION = 1e-9  # of a result that states no other
 _ROUNDING = 1e-12  # of a bound, which may be attained
 _UNDERFLOW = 1e-250
@@ -26,6 +30,7 @@ _UNSEEN = 1e-4  # a chance that no history is likely to show
 _WIDENED = 2.5  # times a 95 % interval is about five standard errors, which chance seldom passes
 _EVENTS_TO_SETTLE = 50_000_000  # of which a few per cent may go to find when a long run begins
 _RUNS, _EVENTS, _SECOND_OPINIONS = 3000, 3_000_000, 3  # for numerical answers that have no chain to be checked by
+_MEANINGLESS = ("ends up down",)
 _COMPLEMENTS = [
     ("availability", "unavailability"),
     ("availability at t", "unavailability at t"),
@@ -67,7 +72,7 @@ class Fault(NamedTuple):
 
 def answers(model):
     loaded = rl.loads(model_text(model))
-    return {measure: _answer(loaded, query) for measure, (query, _) in QUERIES.items()}
+    return {measure: _answer(loaded, QUERIES[measure][0]) for measure in model.measures or USUAL}
 
 
 @contextmanager
@@ -119,7 +124,7 @@ def _allowed_refusals(model):
     uses = Counter(member for part in parts for member in part.members)
     ties = [part for part in parts if is_group(part) or part.kind == "repaired_by"]
     tied = parts_under(*ties)
-    allowed = ["ends up down"]
+    allowed = list(_MEANINGLESS)
     crews_nest = any(
         part.kind == "repaired_by" for tie in ties if tie.kind == "repaired_by" for part in parts_under(*tie.members)
     )
@@ -134,14 +139,19 @@ class Trial:
     def __init__(self, model, seed, most_states=MOST_STATES):
         self.model, self.seed, self.tally = model, seed, Counter()
         top = expanded(model.top)
-        self._ambiguous = Rules(top).are_ambiguous
-        has_chain = not self._ambiguous and not any(map(has_general_law, parts_under(top)))
-        self._plain = plain_values(model, most_states) if has_chain else None
+        parts, is_clear = parts_under(top), not Rules(top).are_ambiguous
+        self._has_histories = is_clear and bool(model.measures)
+        self._plain = plain_values(model, most_states) if is_clear and not any(map(has_memory, parts)) else None
 
     def faults(self):
         found = answers(self.model)
         yield from self._refusals(self.model, found)
-        yield from self._against_the_plain_chain(found) if self._plain else self._against_simulation(found)
+        if self._plain:
+            yield from self._against_the_plain_chain(found)
+        elif self._has_histories:
+            yield from self._against_plain_histories(found)
+        if self._has_histories or not self._plain:
+            yield from self._against_simulation(found)
         yield from self._complements(found)
         yield from self._against_itself(found)
 
@@ -161,7 +171,7 @@ class Trial:
     def _against_the_plain_chain(self, found):
         for measure, answer in found.items():
             true = self._plain[measure]
-            if answer.refusal and "ends up down" not in answer.refusal:
+            if answer.refusal and not any(words in answer.refusal for words in _MEANINGLESS):
                 continue
             self.tally["compared with the plain chain"] += answer.is_bounded
             if answer.refusal or true is None:
@@ -170,6 +180,14 @@ class Trial:
                 right = answer.agrees_with(Answer(true, true, true))
             if not right:
                 yield Fault(self.model, measure, f"{answer}, but the plain chain gives {true and float(true)!r}")
+
+    def _against_plain_histories(self, found):
+        ranges = plain_ranges(self.model, self.seed)
+        for measure, answer in found.items():
+            if measure in ranges and answer.is_bounded:
+                self.tally["compared with plain histories"] += 1
+                if not answer.agrees_with(plain := Answer(*map(float, ranges[measure]))):
+                    yield Fault(self.model, measure, f"{answer}, but plain histories give {plain.low} to {plain.high}")
 
     def _against_simulation(self, found):
         loaded = rl.loads(model_text(self.model))
@@ -194,7 +212,7 @@ class Trial:
 
     def _complements(self, found):
         for measure, other in _COMPLEMENTS:
-            a, b = found[measure], found[other]
+            a, b = found.get(measure, Answer()), found.get(other, Answer())
             if not a.low + b.low <= 1 <= a.high + b.high:
                 yield Fault(self.model, measure, f"{a}, and {other} is {b}; they do not add up to 1")
 
@@ -207,17 +225,19 @@ class Trial:
             stretch *= factor
         again = answers(changed)
         yield from self._refusals(changed, again)
-        for measure, (_, power) in QUERIES.items():
-            expected = found[measure].times(stretch**power)
+        for measure, answer in found.items():
+            expected = answer.times(stretch ** QUERIES[measure][1])
             self.tally["compared with itself"] += expected.is_bounded and again[measure].is_bounded
             if not again[measure].agrees_with(expected):
                 how = " and ".join(change.__name__ for change in changes)
                 yield Fault(changed, measure, f"{again[measure]}, but {expected} before it was {how}")
 
 
-def random_trial(seed, number, general_laws=False):
+def random_trial(seed, number, family="constant-rates"):
     """The same seed and number give the same model, whatever else is run."""
-    rng = random.Random(f"{seed}/{number}")
+    rng, changes = random.Random(f"{seed}/{number}"), f"{seed}/{number}/changes"
     while True:
         with suppress(TooLarge):
-            return Trial(random_model(rng, general_laws), f"{seed}/{number}/changes")
+            if family in UPKEEP:
+                return Trial(random_kept_model(rng, family), changes, _MOST_STATES_WITH_UPKEEP)
+            return Trial(random_model(rng, family == "general-laws"), changes)

@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-LISTS = ("copies", "common_cause")  # these stand for several blocks, and a `pick` takes one
+LISTS = ("list", "copies", "common_cause")  # these stand for several blocks, and a `pick` takes one
+NO_BLOCKS = (*LISTS, "phase")
+DOWNTIME, DISCOUNT = 3, 0.5  # the price of being down, and the rate of discount, each per length `t` of time
 
 
 @dataclass(frozen=True, eq=False)
@@ -11,7 +13,8 @@ class Part:
     """`kind` and `settings` are, where it has them, a built-in of the language and its keywords.
 
     The members of `copies` are the original and then what is shared. Those of a network are the blocks of its `links`,
-    and then those of its failing `nodes`.
+    and then those of its failing `nodes`. Those of a `phase` are its block, and then the one block that its stress is
+    for, if it is not for all.
     """
 
     kind: str
@@ -47,6 +50,7 @@ class Model(NamedTuple):
     top: Part
     t: float
     demand: float
+    measures: tuple = ()  # what is asked about it; if none, the usual
 
 
 def parts_under(*tops):
@@ -77,6 +81,17 @@ def is_group(part):
     return part.kind == "standby" or bool(part.get("switching"))
 
 
+def is_repaired(part):
+    ways = ("repair", "repair_rate", "test_interval")
+    return part.kind == "unit" and ("mttr" in part.settings or any(map(part.get, ways)))
+
+
+def has_memory(part):
+    """Whether it keeps a time that no stages can stand for."""
+    laws = [part.get("life"), part.get("repair"), part.get("lead_time")]
+    keeps_an_age = "replace_at" in part.settings or "restoration" in part.settings
+    return keeps_an_age or part.kind == "ride_through" or any(law and law.family != "gamma" for law in laws)
+
+
 def has_general_law(part):
-    laws = [part.get("life"), part.get("repair")]
-    return "test_interval" in part.settings or any(law and law.family != "gamma" for law in laws)
+    return "test_interval" in part.settings or has_memory(part)

@@ -3,7 +3,7 @@
 import itertools
 import math
 
-from tests.random_models.description import LISTS, Law, Model, Part, has_general_law, parts_under, rebuilt
+from tests.random_models.description import NO_BLOCKS, Law, Model, Part, has_general_law, parts_under, rebuilt
 from tests.random_models.expansion import expanded
 
 MOST_LEAVES, MOST_GENERAL_LEAVES = 7, 4
@@ -12,7 +12,7 @@ MOST_LEAVES, MOST_GENERAL_LEAVES = 7, 4
 def random_model(rng, general_laws=False):
     """`rng` is a `random.Random`."""
     while True:
-        drawing = _Drawing(rng, general_laws)
+        drawing = Drawing(rng, general_laws)
         top = drawing.compound(rng.choice([1, 2, 2, 3, 3]), tied=False)
         leaves = [part for part in parts_under(expanded(top)) if not part.members]
         if len(leaves) > (MOST_GENERAL_LEAVES if general_laws else MOST_LEAVES):
@@ -22,7 +22,7 @@ def random_model(rng, general_laws=False):
             return Model(top, float(f"{t:.4g}") + 1e-5 * general_laws, rng.choice([1, 2.5, 4]))  # never on a jump
 
 
-class _Drawing:
+class Drawing:
     """`tied` says that a part is in a standby or crew group, where most laws but constant rates are refused."""
 
     def __init__(self, rng, general_laws):
@@ -144,7 +144,7 @@ class _Drawing:
     def _copies(self, count, depth, tied):
         original = self._block(depth, tied)
         inner = [] if original.kind in ("pick", "without_repair") else parts_under(original)[:-1]
-        inner = [part for part in inner if part.kind not in LISTS]
+        inner = [part for part in inner if part.kind not in NO_BLOCKS]
         shared = [self._rng.choice(inner)] if inner and self._chance(0.3) else []
         return self._picks(Part("copies", (original, *shared), {"n": count}), count)
 
@@ -176,10 +176,13 @@ class _Drawing:
         self._made += picks
         return picks
 
-    def compound(self, depth, tied):
+    def _compounds(self, tied):
         weights = {self._vote: 10, self._switching: 2.5, self._standby: 6, self._repaired_by: 1 if tied else 4}
         weights |= {self._invert: 1.2, self._without_repair: 0.7, self._interact: 1, self._meets: 2}
-        return self._pick(weights | {self._up_while: 1, self._network: 2.5})(depth, tied)
+        return weights | {self._up_while: 1, self._network: 2.5}
+
+    def compound(self, depth, tied):
+        return self._pick(self._compounds(tied))(depth, tied)
 
     def _vote(self, depth, tied, kinds=("series", "parallel", "kofn")):
         members, kind = self._members(depth, tied), self._rng.choice(kinds)

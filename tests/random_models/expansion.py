@@ -1,14 +1,18 @@
-"""Writes out `copies`, `without_repair` and `common_cause` as the parts that they stand for."""
+"""Writes out `copies`, `without_repair`, `common_cause` and safety channels as the parts that they stand for."""
 
 import itertools
 import math
 
 from tests.random_models.description import Part, parts_under, rebuilt
 
+_TESTS = ("test_interval", "first_test", "test_coverage", "full_test")
+
 
 def expanded(top):
     def expand(old, new):
         match new.kind:
+            case "list":
+                return list(new.members)
             case "copies":
                 return [_duplicate(new.members[0], new.members[1:]) for _ in range(new["n"])]
             case "common_cause":
@@ -19,7 +23,7 @@ def expanded(top):
                 return rebuilt(new.members[0], lambda _, twin: _unrepaired(twin))
         return new
 
-    return rebuilt(top, expand)
+    return rebuilt(rebuilt(top, expand), lambda _, new: _modes(new) if _is_channel(new) else new)
 
 
 def _duplicate(original, shared):
@@ -29,7 +33,7 @@ def _duplicate(original, shared):
 
 def _unrepaired(part):
     if part.kind != "markov":
-        return part.without("repair", "repair_rate", "test_interval", "first_test")
+        return part.without("repair", "repair_rate", "mttr", "restoration", *_TESTS)
     levels, graded = part["levels"], part["has_performance"]
     moves = part["rates"].items()
     return part.having(
@@ -37,8 +41,33 @@ def _unrepaired(part):
     )
 
 
+def _is_channel(part):
+    return "detected" in part.settings or "test_coverage" in part.settings
+
+
+def _modes(channel):
+    """What diagnostics find, what proof tests find, and what only full tests find."""
+    outward = {name: channel[name] for name in ("capacity", "pei", "cost") if name in channel.settings}
+    mode = channel.without("detected", "test_coverage", "full_test", *outward)
+    detected, coverage = channel.get("detected", 0), channel.get("test_coverage", 1)
+    at_once = mode.without(*_TESTS).having(is_detected=True)
+    if "test_interval" in mode.settings and not {"repair", "repair_rate"} & set(mode.settings):
+        at_once = at_once.having(mttr=0)
+    if "full_test" in channel.settings:
+        late = mode.without("first_test").having(test_interval=channel["full_test"])
+    else:
+        late = _unrepaired(mode)
+    shares = {at_once: detected, mode: (1 - detected) * coverage, late: (1 - detected) * (1 - coverage)}
+    modes = [mode.having(rate=share * channel["rate"]) for mode, share in shares.items() if share]
+    return Part("series", tuple(modes), outward)
+
+
 def _common_cause(group):
     units = group.members[0]
+    if len({tuple(map(unit.get, _TESTS)) for unit in units}) > 1:
+        return _staggered(units, group["beta"])
+    if "beta_detected" in group.settings:
+        return _with_two_betas(units, group["beta"], group["beta_detected"])
     everyone = range(len(units))
     events = {
         some: _share(units[0], share).without("capacity", "pei")
@@ -50,8 +79,29 @@ def _common_cause(group):
     for place, unit in enumerate(units):
         own = _share(unit, _share_of_one_event(group, 1, len(units))).without("pei")
         common = [event for some, event in events.items() if place in some]
-        forms.append(Part("series", (own, *common), {"pei": unit.get("pei", 1)}))
+        forms.append(_form(unit, own, *common))
     return forms
+
+
+def _with_two_betas(units, beta, beta_detected):
+    def share(unit, of_undetected, of_detected):
+        detected = of_detected * unit["detected"]
+        whole = detected + of_undetected * (1 - unit["detected"])
+        return unit.without("pei").having(rate=whole * unit["rate"], detected=detected / whole if whole else 0)
+
+    common = share(units[0], beta, beta_detected).without("capacity")
+    return [_form(unit, share(unit, 1 - beta, 1 - beta_detected), common) for unit in units]
+
+
+def _staggered(units, beta):
+    """A `shock` fails every unit that it is a member of."""
+    shock = Part("shock", (), {"rate": beta * units[0]["rate"]})
+    struck = [unit.without("capacity", "pei").having(rate=0).over([shock]) for unit in units]
+    return [_form(unit, _share(unit, 1 - beta).without("pei"), hit) for unit, hit in zip(units, struck, strict=True)]
+
+
+def _form(unit, *causes):
+    return Part("series", causes, {"pei": unit.get("pei", 1)})
 
 
 def _share_of_one_event(group, size, count):

@@ -7,6 +7,10 @@ import operator
 from tests.random_models.description import is_group
 
 IDLE, ENTERING, HOLDING = range(3)
+HIDDEN, UNSUPPLIED, REPLACING = range(100, 103)  # the stages of a unit that is down and not in repair
+SOUND, COVERED, UNCOVERED = range(3)  # a member of a group with `coverage`
+FED, DRAINED = "fed", "drained"  # a `ride_through`; in between, its state is the cause of the outage
+_TIES = ("repaired_by", "stocked", "pausing")  # these are worth what their one member is
 _SIGNS = {">=": operator.ge, ">": operator.gt, "<=": operator.le, "==": operator.eq}
 _RULES = {"sum": sum, "min": min, "max": max}
 
@@ -17,7 +21,12 @@ def needed(part):
 
 def working_stages(unit):
     """A unit's state is its stage: first those of its life, and then those of its repair."""
-    return int(unit["life"].shape) if "life" in unit.settings else 1
+    life = unit.get("life")
+    return int(life.shape) if life and life.family == "gamma" else 1
+
+
+def _has_uncovered(state, part):
+    return UNCOVERED in state.get((part, "coverage"), ())
 
 
 class Reading:
@@ -28,6 +37,8 @@ class Reading:
 
     def up(self, part):
         members = part.members
+        if "coverage" in part.settings and _has_uncovered(self._state, part):
+            return False
         if is_group(part):
             return self._state[part].count(HOLDING) == needed(part)
         match part.kind:
@@ -37,8 +48,14 @@ class Reading:
                 return not part["occurs"]
             case "series" | "parallel" | "kofn":
                 return sum(map(self.up, members)) >= needed(part)
-            case "repaired_by":
+            case kind if kind in _TIES:
                 return self.up(members[0])
+            case "scheduled":
+                return not self._state[part] and self.up(members[0])
+            case "ride_through":
+                return self._state[part] != DRAINED
+            case "phased":
+                return not self._state[part, "failed"]
             case "invert":
                 return not self.up(members[0])
             case "meets":
@@ -57,7 +74,7 @@ class Reading:
             case "markov":
                 level = part["levels"][self._state[part]]
                 return math.inf if level and not part["has_performance"] else level
-            case "series" | "repaired_by":
+            case kind if kind in ("series", *_TIES):
                 return min(levels)
             case "interact":
                 return _RULES[part["rule"]](levels)
@@ -70,14 +87,16 @@ class Reading:
                 return sum(level for level, role in zip(levels, self._state[part], strict=True) if role == HOLDING)
             case "parallel" | "kofn":
                 return sum(levels)
-            case "meets":
+            case "meets" | "scheduled":
                 return next(levels)
         return part.get("capacity", math.inf)
 
     def level(self, part):
         """The share of its capacity that it passes on."""
-        if part.kind in ("series", "repaired_by"):
+        if part.kind in ("series", *_TIES):
             own = math.prod(map(self.level, part.members))
+        elif part.kind == "scheduled":
+            own = 0 if self._state[part] else self.level(part.members[0])
         elif part.kind in ("parallel", "kofn", "standby"):
             switching_over = not self.up(part) and sum(map(self.up, part.members)) >= needed(part)
             own = 0 if switching_over else sorted(map(self.level, part.members))[-needed(part)]
@@ -85,6 +104,28 @@ class Reading:
             own = float(self.up(part))
         pei = part.get("pei", 1)
         return 1 - pei + pei * own
+
+
+class WithoutStops(Reading):
+    """What each block would be worth without the planned stops that are under way."""
+
+    def __init__(self, state):
+        super().__init__({key: 0 if value == REPLACING else value for key, value in state.items()})
+        self._actual = Reading(state)
+
+    def up(self, part):
+        if part.kind == "scheduled":
+            return (self._state[part] and part.get("renews")) or self.up(part.members[0])
+        if is_group(part) or part.kind == "ride_through":
+            some_stopped = any(self.up(member) and not self._actual.up(member) for member in part.members)
+            enough = sum(map(self.up, part.members)) >= needed(part) and not _has_uncovered(self._state, part)
+            return self._actual.up(part) or (some_stopped and enough)
+        return super().up(part)
+
+
+def has_failed(state, block):
+    """Whether it is down, and not only for planned stops."""
+    return not Reading(state).up(block) and not WithoutStops(state).up(block)
 
 
 def _arcs(network, values):

@@ -1,8 +1,12 @@
 """Makes a failing model smaller, for as long as it goes on failing."""
 
-from tests.random_models.description import LISTS, parts_under, rebuilt
+from tests.random_models.description import NO_BLOCKS, parts_under, rebuilt
 
-_OPTIONAL = "pei capacity initial_q repair_rate repair first_test test_interval switching switch switch_back dormancy"
+_OPTIONAL = """
+    pei capacity cost repair_cost replace_cost initial_q restoration replace_time replace_at beta_detected detected
+    full_test test_coverage repair_rate repair mttr first_test test_interval switching switch switch_back dormancy
+    coverage load_exponent stress first renews
+"""
 
 
 def shrunk(model, fails):
@@ -26,9 +30,11 @@ def _simplifications(part):
     places = range(len(part.members))
     if part.kind == "pick" and part.members[0].kind == "copies":
         yield lambda new: new.members[0].members[0]
-    elif part.kind not in (*LISTS, "pick"):
+    elif part.kind == "phased":
+        yield from (lambda new, place=place: new.members[place].members[0] for place in places)
+    elif part.kind not in (*NO_BLOCKS, "pick"):
         yield from (lambda new, place=place: new.members[place] for place in places)
-    if part.kind in ("series", "parallel", "kofn", "standby", "interact", "up_while") and len(places) > 1:
+    if part.kind in ("series", "parallel", "kofn", "standby", "interact", "up_while", "phased") and len(places) > 1:
         yield from (lambda new, place=place: _without_member(new, place) for place in places)
     yield from (lambda new, name=name: new.without(name) for name in _OPTIONAL.split() if name in part.settings)
 

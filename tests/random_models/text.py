@@ -1,6 +1,6 @@
 """A description as the text of a model file."""
 
-from tests.random_models.description import Law, parts_under
+from tests.random_models.description import DISCOUNT, DOWNTIME, Law, parts_under
 
 # For each measure: its query, and the power of time in its value.
 QUERIES = {
@@ -21,6 +21,19 @@ QUERIES = {
     "deficit at t": ("deficit(top, demand, t)", 0),
     "deficit": ("deficit(top, demand)", 0),
 }
+USUAL = tuple(QUERIES)
+QUERIES |= {
+    "mttr": ("mttr(top)", 1),
+    "failures by t": ("expected_failures(top, t)", 0),
+    "pfd by t": ("pfd(top, t)", 0),
+    "pfd": ("pfd(top)", 0),
+    "pfh": ("pfh(top)", -1),
+    "pfh without trips": ("pfh(top, trip = false)", -1),
+    "cost rate by t": (f"cost_rate(top, t, downtime = {DOWNTIME} / t)", -1),
+    "cost rate": (f"cost_rate(top, downtime = {DOWNTIME} / t)", -1),
+    "life cycle cost": (f"life_cycle_cost(top, t, downtime = {DOWNTIME} / t, discount = {DISCOUNT} / t)", 0),
+    "mission unreliability": ("unreliability(top)", 0),
+}
 
 
 def model_text(model):
@@ -35,6 +48,11 @@ def _part(part, members):
     match part.kind:
         case "pick":
             return f"{members[0]}[{part['place']}]"
+        case "list":
+            return f"[{', '.join(members)}]"
+        case "phase":
+            stress = f"{{{members[1]}: {part.get('stress', 1)}}}" if members[1:] else part.get("stress", 1)
+            return f"phase({part['duration']!r}, {members[0]}, stress = {stress})"
         case "copies":
             return f"copies({members[0]}, {part['n']}, shared = [{', '.join(members[1:])}])"
         case "kofn":

@@ -2,7 +2,8 @@
 
 from tests.random_models.description import LISTS, Law, Part, is_group, parts_under, rebuilt
 
-_RATES, _TIMES = ("rate", "repair_rate"), ("switching", "test_interval", "first_test")
+_RATES = ("rate", "repair_rate")
+_TIMES = ("switching", "test_interval", "first_test", "full_test", "replace_at", "every", "duration", "first", "time")
 
 
 def wrapped(model, rng):
@@ -10,10 +11,11 @@ def wrapped(model, rng):
     uses = [
         (part, place)
         for part in parts_under(model.top)
-        if part.kind not in (*LISTS, "pick") and part.get("switch", 1) == 1
+        if part.kind not in (*LISTS, "pick", "phased") and part.get("switch", 1) == 1
         for place in range(len(part.members))
     ]
-    chosen = rng.sample([None, *uses], rng.randint(1, len(uses) + 1))
+    uses = uses if model.top.kind == "phased" else [None, *uses]  # only a mission has an end to be asked about
+    chosen = rng.sample(uses, rng.randint(1, len(uses)))
 
     def in_series(part):
         return Part("series", (part,))
