@@ -30,7 +30,7 @@ _UNSEEN = 1e-4  # a chance that no history is likely to show
 _WIDENED = 2.5  # times a 95 % interval is about five standard errors, which chance seldom passes
 _EVENTS_TO_SETTLE = 50_000_000  # of which a few per cent may go to find when a long run begins
 _RUNS, _EVENTS, _SECOND_OPINIONS = 3000, 3_000_000, 3  # for numerical answers that have no chain to be checked by
-_MEANINGLESS = ("ends up down",)
+_MEANINGLESS = ("ends up down", "has no mttr")
 _COMPLEMENTS = [
     ("availability", "unavailability"),
     ("availability at t", "unavailability at t"),
@@ -130,6 +130,8 @@ def _allowed_refusals(model):
     )
     if crews_nest or (len(ties) > 1 and any(uses[part] > 1 for part in tied)):
         allowed.append("tied into two")
+    if any(part.get("restoration") == 0 and "replace_at" not in part.settings for part in parts):
+        allowed.append("no long run")
     return allowed
 
 
