@@ -26,7 +26,9 @@ def assert_sound(seed, count, family="constant-rates"):
             pytest.fail(f"model {number} of seed {seed}:\n{fault}")
         tally += trial.tally
     # General laws have no chain.
-    least = {"itself": 0.75, "simulation": 0.05} if family == "general-laws" else {"the plain chain": 0.75, "itself": 0.75}
+    least = (
+        {"itself": 0.75, "simulation": 0.05} if family == "general-laws" else {"the plain chain": 0.75, "itself": 0.75}
+    )
     for other, share in least.items():
         assert tally[f"compared with {other}"] > share * count * len(USUAL), tally
 

@@ -126,7 +126,7 @@ def integral_of_frequency(query: FailureCount, discount: float = 0.0) -> Array |
         query.times,
         breakpoints=distinct([time for law in laws for time in law.breakpoints(end)]),
         peaks=distinct([time for law in laws for time in law.bursts(end) if time > 1e-9 * end]),
-        tolerance=max(law.tolerance for law in laws),
+        tolerance=max((law.tolerance for law in laws), default=Law.tolerance),
         start=query.since,
     )
     counts = np.asarray(spread_out + _at_instants(query, discount))

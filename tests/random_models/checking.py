@@ -27,6 +27,7 @@ _ROUNDING = 1e-12  # of a bound, which may be attained
 _UNDERFLOW = 1e-250
 _SIMULATED_TO, _WORK = 0.1, 3e5  # of a query, in events
 _UNSEEN = 1e-4  # a chance that no history is likely to show
+_NO_TIME = 1e-4  # the simulator gives a repair that takes no time a little
 _WIDENED = 2.5  # times a 95 % interval is about five standard errors, which chance seldom passes
 _EVENTS_TO_SETTLE = 50_000_000  # of which a few per cent may go to find when a long run begins
 _RUNS, _EVENTS, _SECOND_OPINIONS = 3000, 3_000_000, 3  # for numerical answers that have no chain to be checked by
@@ -96,7 +97,7 @@ def _answer_within_limits(loaded, query):
         except rl.RelangError as error:
             return Answer(refusal=f"{error.message} ({error.hint})")
     if trace.accuracy == "simulated":
-        return _simulated(value, *(trace.bounds or (-math.inf, math.inf)), trace)
+        return _simulated(query, value, *(trace.bounds or (-math.inf, math.inf)), trace)
     if trace.accuracy == "approximate":
         low, high = trace.bounds or (-math.inf, math.inf)
         return Answer(value, low * (1 - _ROUNDING), high * (1 + _ROUNDING))
@@ -104,13 +105,13 @@ def _answer_within_limits(loaded, query):
     return Answer(value, value * (1 - precision) - floor, value * (1 + precision) + floor)
 
 
-def _simulated(value, low, high, trace):
+def _simulated(query, value, low, high, trace):
     """An interval that relang itself doubts is taken to say nothing."""
     if any(words in caution.message for caution in trace.cautions for words in ("unreliable", "not have settled")):
         return Answer(value, is_simulated=True)
     if math.isinf(value):
         return Answer(value, low / _WIDENED, high, is_simulated=True)
-    room = _PRECISION * abs(value)
+    room = _PRECISION * abs(value) + _NO_TIME * query.startswith("mttr")
     return Answer(value, value - _WIDENED * (value - low) - room, value + _WIDENED * (high - value) + room, "", True)
 
 
@@ -204,7 +205,7 @@ class Trial:
                 rl.tracing() as trace,
             ):
                 estimate = loaded.simulate(QUERIES[measure][0], runs=_RUNS, seed=1)
-                second = _simulated(estimate.value, estimate.low, estimate.high, trace)
+                second = _simulated(QUERIES[measure][0], estimate.value, estimate.low, estimate.high, trace)
                 # Without a spread, Student's interval knows nothing of what was too rare to be seen.
                 if second.is_bounded and estimate.high - estimate.low > 1e-6 * abs(estimate.value):
                     self.tally["compared with simulation"] += 1

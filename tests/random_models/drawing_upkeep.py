@@ -12,26 +12,23 @@ from tests.random_models.text import QUERIES
 
 UPKEEP = GROUPS, CALENDARS, MISSIONS, AGEING = "groups", "calendars", "missions", "ageing"
 _MOST_LEAVES, _MEASURES_ASKED = 6, 8
-_OF_A_MISSION = [
-    "mission unreliability",
-    "reliability",
-    "unreliability",
-    "availability at t",
-    "frequency at t",
-    "failures by t",
-]
+_OF_A_MISSION = [measure for measure in QUERIES if measure.endswith((" t", "reliability", "cost", "mttf"))]
 _OF_A_PLANT = [measure for measure in QUERIES if measure != "mission unreliability"]
 
 
 def random_kept_model(rng, family):
     while True:
         top = _Upkeep(rng, family).top()
-        measures = _OF_A_MISSION if top.kind == "phased" else sorted(rng.sample(_OF_A_PLANT, _MEASURES_ASKED))
+        measures = sorted(rng.sample(_OF_A_MISSION if _has_a_mission(top) else _OF_A_PLANT, _MEASURES_ASKED))
         t = round(rng.uniform(0.3, 9), 3) + 1e-5  # never on a jump
         model = Model(top, t, rng.choice([1, 2.5, 4]), tuple(measures))
         parts = parts_under(expanded(top))
         if sum(not part.members for part in parts) <= _MOST_LEAVES and _is_of(family, parts) and is_sensible(model):
             return model
+
+
+def _has_a_mission(top):
+    return any(part.kind == "phased" for part in parts_under(top))
 
 
 def _is_of(family, parts):
@@ -46,7 +43,7 @@ def _is_of(family, parts):
 
 def is_sensible(model):
     """Whether nothing in it contradicts itself, or is left open by the manual."""
-    if "mission unreliability" in model.measures and model.top.kind != "phased":
+    if "mission unreliability" in model.measures and not _has_a_mission(model.top):
         return False
     top = expanded(model.top)
     return not (any(map(_is_open, parts_under(model.top) + parts_under(top))) or Rules(top).are_ambiguous)
@@ -66,6 +63,8 @@ def _is_open(part):
     if any(name in part.settings and other not in part.settings for name, other in _NEEDS.items()):
         return True
     if {"restoration", "detected"} & set(part.settings) and not is_repaired(part):
+        return True
+    if part.kind == "phased" and any(inner.kind == "phased" for inner in within):
         return True
     if part.kind == "stocked":
         return any(inner.get("renews") for inner in within)

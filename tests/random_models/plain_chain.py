@@ -11,7 +11,7 @@ from tests.random_models.description import DISCOUNT
 from tests.random_models.expansion import expanded
 from tests.random_models.meaning import has_failed
 from tests.random_models.rules import Rules
-from tests.random_models.timetable import Timetable
+from tests.random_models.timetable import Timetable, mission_end
 
 _BEFORE_THE_START = -1
 
@@ -168,6 +168,6 @@ def plain_values(model, most_states):
     chances, _, _ = to_failure.until(t)
     values |= {"reliability": math.fsum(chances[:-1]), "unreliability": chances[-1]}
     values["mttf"] = to_failure.mean_time_to_the_last_state()
-    if rules.top.kind == "phased":
-        values["mission unreliability"] = to_failure.until(sum(p["duration"] for p in rules.top.members))[0][-1]
+    if end := mission_end(rules.parts):
+        values["mission unreliability"] = to_failure.until(end)[0][-1]
     return values

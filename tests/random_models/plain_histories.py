@@ -13,7 +13,7 @@ from tests.random_models.description import DISCOUNT, Law, is_repaired, parts_un
 from tests.random_models.expansion import expanded
 from tests.random_models.meaning import has_failed
 from tests.random_models.rules import Event, Rules, renews
-from tests.random_models.timetable import Timetable
+from tests.random_models.timetable import Timetable, mission_end
 
 _ERRORS = 5  # standard errors to each side of a mean
 _UNSEEN = 12  # so many histories may have been expected to differ, though none did
@@ -221,9 +221,9 @@ def _ranges_by_time(rules, t, histories):
         values |= {"reliability": history.failed_at > t, "unreliability": history.failed_at <= t}
         values |= worth.by_time(history.sums(), t)
         values["life cycle cost"] = worth.price(rules.parts) + worth.running_cost(history.discounted, t)
-        if rules.top.kind == "phased":
-            history.run_until(max(t, sum(phase["duration"] for phase in rules.top.members)))
-            values["mission unreliability"] = history.failed_at < math.inf
+        if end := mission_end(rules.parts):
+            history.run_until(end)
+            values["mission unreliability"] = history.failed_at <= end + _SAME_INSTANT
         for measure, value in values.items():
             samples[measure].append(float(value))
     return {measure: _range(values, _unseen(measure, values, 1)) for measure, values in samples.items()}

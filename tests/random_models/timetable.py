@@ -30,6 +30,11 @@ class Timetable:
         return [(time, tuple(events)) for (time, _), events in sorted(found.items())]
 
 
+def mission_end(parts):
+    """Of the longest mission; 0 if there is none."""
+    return max((sum(phase["duration"] for phase in part.members) for part in parts if part.kind == "phased"), default=0)
+
+
 def _entries(part):
     """The first time, the period if there is one, and the event."""
     if part.kind == "scheduled":

@@ -14,8 +14,7 @@ def wrapped(model, rng):
         if part.kind not in (*LISTS, "pick", "phased") and part.get("switch", 1) == 1
         for place in range(len(part.members))
     ]
-    uses = uses if model.top.kind == "phased" else [None, *uses]  # only a mission has an end to be asked about
-    chosen = rng.sample(uses, rng.randint(1, len(uses)))
+    chosen = rng.sample([None, *uses], rng.randint(1, len(uses) + 1))
 
     def in_series(part):
         return Part("series", (part,))
