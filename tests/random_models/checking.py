@@ -14,10 +14,12 @@ from tests.random_models.description import Model, has_memory, is_group, parts_u
 from tests.random_models.drawing import random_model
 from tests.random_models.drawing_upkeep import UPKEEP, random_kept_model
 from tests.random_models.expansion import expanded
+from tests.random_models.paces import sets_paces
 from tests.random_models.plain_chain import TooLarge, plain_values
 from tests.random_models.plain_histories import plain_ranges
 from tests.random_models.rules import Rules
 from tests.random_models.text import QUERIES, USUAL, model_text
+from tests.random_models.timetable import mission_end
 from tests.random_models.variations import VARIATIONS
 
 FAMILIES = ("constant-rates", "general-laws", *UPKEEP)
@@ -131,6 +133,8 @@ def _allowed_refusals(model):
     )
     if crews_nest or (len(ties) > 1 and any(uses[part] > 1 for part in tied)):
         allowed.append("tied into two")
+    if mission_end(parts) and any(map(sets_paces, parts)):
+        allowed.append("outside that group")
     if any(part.get("restoration") == 0 and "replace_at" not in part.settings for part in parts):
         allowed.append("no long run")
     return allowed
@@ -195,7 +199,8 @@ class Trial:
     def _against_simulation(self, found):
         loaded = rl.loads(model_text(self.model))
         solved = [name for name, answer in found.items() if answer.is_bounded and not answer.is_simulated]
-        if any(0 < part.get(name, 0) < _UNSEEN for part in parts_under(self.model.top) for name in "pq"):
+        parts = parts_under(self.model.top)
+        if mission_end(parts) or any(0 < part.get(name, 0) < _UNSEEN for part in parts for name in "pq"):
             solved = [name for name in solved if found[name].value < math.inf]  # it may be so by that chance alone
         for measure in random.Random(self.seed).sample(solved, min(len(solved), _SECOND_OPINIONS)):
             with (

@@ -9,26 +9,32 @@ from tests.random_models.expansion import expanded
 from tests.random_models.paces import sets_paces
 from tests.random_models.rules import Rules
 from tests.random_models.text import QUERIES
+from tests.random_models.timetable import mission_end
 
 UPKEEP = GROUPS, CALENDARS, MISSIONS, AGEING = "groups", "calendars", "missions", "ageing"
 _MOST_LEAVES, _MEASURES_ASKED = 6, 8
-_OF_A_MISSION = [measure for measure in QUERIES if measure.endswith((" t", "reliability", "cost", "mttf"))]
+_OF_A_MISSION = ["mission unreliability", "reliability", "unreliability", "mttf", "availability at t", "failures by t"]
+_DURING_A_MISSION = ["frequency at t", "performance at t", "pfd by t", "cost rate by t", "life cycle cost"]
 _OF_A_PLANT = [measure for measure in QUERIES if measure != "mission unreliability"]
 
 
 def random_kept_model(rng, family):
     while True:
         top = _Upkeep(rng, family).top()
-        measures = sorted(rng.sample(_OF_A_MISSION if _has_a_mission(top) else _OF_A_PLANT, _MEASURES_ASKED))
-        t = round(rng.uniform(0.3, 9), 3) + 1e-5  # never on a jump
-        model = Model(top, t, rng.choice([1, 2.5, 4]), tuple(measures))
         parts = parts_under(expanded(top))
+        end = mission_end(parts)
+        t = round(rng.uniform(0.3, 1.2 * end or 9), 3) + 1e-5  # never on a jump
+        measures = _meaningful_measures(top, t)
+        model = Model(top, t, rng.choice([1, 2.5, 4]), tuple(rng.sample(measures, min(len(measures), _MEASURES_ASKED))))
         if sum(not part.members for part in parts) <= _MOST_LEAVES and _is_of(family, parts) and is_sensible(model):
             return model
 
 
-def _has_a_mission(top):
-    return any(part.kind == "phased" for part in parts_under(top))
+def _meaningful_measures(top, t):
+    ends = [mission_end([part]) for part in parts_under(top) if part.kind == "phased"]
+    if not ends:
+        return _OF_A_PLANT
+    return _OF_A_MISSION + _DURING_A_MISSION * (t < min(ends))
 
 
 def _is_of(family, parts):
@@ -43,7 +49,7 @@ def _is_of(family, parts):
 
 def is_sensible(model):
     """Whether nothing in it contradicts itself, or is left open by the manual."""
-    if "mission unreliability" in model.measures and not _has_a_mission(model.top):
+    if not set(model.measures) <= set(_meaningful_measures(model.top, model.t)):
         return False
     top = expanded(model.top)
     return not (any(map(_is_open, parts_under(model.top) + parts_under(top))) or Rules(top).are_ambiguous)
@@ -111,7 +117,7 @@ class _Upkeep(Drawing):
         interval = self._rng.choice([1.0, 2.0, 1.5])
         settings = {"test_interval": interval} | self._some(detected=(0.5, [0.25, 0.9, 1]))
         if self._chance(0.35):
-            return settings | {"test_coverage": self._rng.choice([0, 0.6, 0.6])} | self._some(full_test=(0.8, [6.0]))
+            settings |= {"test_coverage": self._rng.choice([0, 0.6, 0.6])} | self._some(full_test=(0.8, [6.0]))
         return settings | self._some(first_test=(0.3, [0.5, 0.25, 3.0]))
 
     def _ageing_unit(self):
@@ -135,8 +141,8 @@ class _Upkeep(Drawing):
         units = Part("copies", (unit,), {"n": count})
         if "detected" in unit.settings:
             factors |= self._some(beta_detected=(0.7, [0, 0.25]))
-        elif self._has_calendars and "test_coverage" not in unit.settings:
-            staggered = [unit.without("repair_rate").having(first_test=0.25 * (1 + place)) for place in range(count)]
+        if self._has_calendars and self._chance(0.5):
+            staggered = [unit.having(first_test=0.25 * (1 + place)) for place in range(count)]
             units = Part("list", tuple(staggered))
         return self._picks(Part("common_cause", (units,), factors), count)
 

@@ -23,7 +23,7 @@ def expanded(top):
                 return rebuilt(new.members[0], lambda _, twin: _unrepaired(twin))
         return new
 
-    return rebuilt(rebuilt(top, expand), lambda _, new: _modes(new) if _is_channel(new) else new)
+    return rebuilt(rebuilt(top, expand), lambda _, new: _in_modes(new) if _is_channel(new) else new)
 
 
 def _duplicate(original, shared):
@@ -45,27 +45,32 @@ def _is_channel(part):
     return "detected" in part.settings or "test_coverage" in part.settings
 
 
+def _in_modes(channel):
+    outward = {name: channel[name] for name in ("pei", "cost") if name in channel.settings}
+    return Part("series", tuple(_modes(channel.without(*outward))), outward)
+
+
 def _modes(channel):
     """What diagnostics find, what proof tests find, and what only full tests find."""
-    outward = {name: channel[name] for name in ("capacity", "pei", "cost") if name in channel.settings}
-    mode = channel.without("detected", "test_coverage", "full_test", *outward)
-    detected, coverage = channel.get("detected", 0), channel.get("test_coverage", 1)
-    at_once = mode.without(*_TESTS).having(is_detected=True)
-    if "test_interval" in mode.settings and not {"repair", "repair_rate"} & set(mode.settings):
+    tested = channel.without("detected", "test_coverage", "full_test")
+    at_once = tested.without(*_TESTS).having(is_detected=True)
+    if "test_interval" in tested.settings and not {"repair", "repair_rate"} & set(tested.settings):
         at_once = at_once.having(mttr=0)
-    if "full_test" in channel.settings:
-        late = mode.without("first_test").having(test_interval=channel["full_test"])
+    if full_test := channel.get("full_test"):
+        first = channel.get("first_test", channel["test_interval"])
+        offset = first % channel["test_interval"]
+        late = tested.having(test_interval=full_test, first_test=offset + full_test * (offset < first))
     else:
-        late = _unrepaired(mode)
-    shares = {at_once: detected, mode: (1 - detected) * coverage, late: (1 - detected) * (1 - coverage)}
-    modes = [mode.having(rate=share * channel["rate"]) for mode, share in shares.items() if share]
-    return Part("series", tuple(modes), outward)
+        late = _unrepaired(tested)
+    detected, coverage = channel.get("detected", 0), channel.get("test_coverage", 1)
+    shares = {at_once: detected, tested: (1 - detected) * coverage, late: (1 - detected) * (1 - coverage)}
+    return [mode.having(rate=share * channel["rate"]) for mode, share in shares.items() if share]
 
 
 def _common_cause(group):
     units = group.members[0]
     if len({tuple(map(unit.get, _TESTS)) for unit in units}) > 1:
-        return _staggered(units, group["beta"])
+        return _staggered(units, group["beta"], group.get("beta_detected", group["beta"]))
     if "beta_detected" in group.settings:
         return _with_two_betas(units, group["beta"], group["beta_detected"])
     everyone = range(len(units))
@@ -93,11 +98,17 @@ def _with_two_betas(units, beta, beta_detected):
     return [_form(unit, share(unit, 1 - beta, 1 - beta_detected), common) for unit in units]
 
 
-def _staggered(units, beta):
-    """A `shock` fails every unit that it is a member of."""
-    shock = Part("shock", (), {"rate": beta * units[0]["rate"]})
-    struck = [unit.without("capacity", "pei").having(rate=0).over([shock]) for unit in units]
-    return [_form(unit, _share(unit, 1 - beta).without("pei"), hit) for unit, hit in zip(units, struck, strict=True)]
+def _staggered(units, beta, beta_detected):
+    """A `shock` fails every unit that it is a member of, and each is then found by its own tests."""
+    causes = [[] for _ in units]
+    for modes in zip(*(_modes(unit.without("pei")) for unit in units), strict=True):
+        share = beta_detected if modes[0].get("is_detected") else beta
+        common = _share(modes[0], share).without("capacity")
+        shock = Part("shock", (), {"rate": common["rate"]})
+        for own, mode in zip(causes, modes, strict=True):
+            struck = mode.without("capacity").having(rate=0).over([shock])
+            own += [_share(mode, 1 - share), struck if "test_interval" in mode.settings else common]
+    return [_form(unit, *own) for unit, own in zip(units, causes, strict=True)]
 
 
 def _form(unit, *causes):

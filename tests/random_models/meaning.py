@@ -87,6 +87,8 @@ class Reading:
                 return sum(level for level, role in zip(levels, self._state[part], strict=True) if role == HOLDING)
             case "parallel" | "kofn":
                 return sum(levels)
+            case "phased":
+                return self.performance(part.members[min(self._state[part], len(part.members) - 1)].members[0])
             case "meets" | "scheduled":
                 return next(levels)
         return part.get("capacity", math.inf)

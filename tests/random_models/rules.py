@@ -160,7 +160,7 @@ class Rules:
             case "unit":
                 yield from self._clocks_of_unit(state, part)
             case "shock":
-                yield Clock(Event(part, "shock"), part["rate"], self._paces.of(state, part))
+                yield Clock(Event(part, "shock"), part["rate"])
             case "markov":
                 for (source, target), rate in part["rates"].items():
                     if source == state[part]:
@@ -367,7 +367,8 @@ def _ridden(state, ride, cause):
 
 
 def _judged(state, mission, _cause):
+    """A phase has its first instant and not its last."""
     phases = mission.members[state[mission] :]
-    if phases and has_failed(state, phases[0].members[0]):
+    if phases and not Reading(state).up(phases[0].members[0]):
         return [(state | {(mission, "failed"): True}, 1)]
     return [(state, 1)]

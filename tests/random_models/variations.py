@@ -70,7 +70,9 @@ def rescaled(model, rng):
 
 def nudged(model, rng):
     """One rate moves by a relative 1e-13, which parts it from its twins."""
-    rates = [(part, name) for part in parts_under(model.top) for name in _RATES if part.get(name)]
+    parts = parts_under(model.top)
+    alike = {unit for part in parts if part.kind == "list" for unit in part.members}  # as a common cause needs
+    rates = [(part, name) for part in parts if part not in alike for name in _RATES if part.get(name)]
     if not rates:
         return model, 1
     unit, name = rng.choice(rates)
