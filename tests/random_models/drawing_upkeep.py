@@ -37,14 +37,17 @@ def _meaningful_measures(top, t):
     return _OF_A_MISSION + _DURING_A_MISSION * (t < min(ends))
 
 
+def _words(parts):
+    return {word for part in parts for word in (part.kind, *part.settings)}
+
+
 def _is_of(family, parts):
-    words = {word for part in parts for word in (part.kind, *part.settings)}
     wanted = {
         GROUPS: {"stocked", "coverage", "load_exponent", "pausing"},
         CALENDARS: {"scheduled", "test_interval"},
         MISSIONS: {"phased"},
     }
-    return any(map(has_memory, parts)) if family == AGEING else bool(words & wanted[family])
+    return any(map(has_memory, parts)) if family == AGEING else bool(_words(parts) & wanted[family])
 
 
 def is_sensible(model):
@@ -52,6 +55,9 @@ def is_sensible(model):
     if not set(model.measures) <= set(_meaningful_measures(model.top, model.t)):
         return False
     top = expanded(model.top)
+    words = _words(parts_under(top))
+    if {"stocked", "repaired_by", "test_interval"} <= words:  # an error, where they meet
+        return False
     return not (any(map(_is_open, parts_under(model.top) + parts_under(top))) or Rules(top).are_ambiguous)
 
 
@@ -173,7 +179,7 @@ class _Upkeep(Drawing):
 
     def _covered(self, depth, tied):
         group = self._vote(depth, True, ("parallel", "kofn")).having(coverage=self._rng.choice([0, 0.7, 0.7, 0.999]))
-        return group.having(**self._some(load_exponent=(0.2, [1])))
+        return group.having(**self._some(load_exponent=(0.2, [1]), switching=(0.1, [0.25])))
 
     def _load_sharing(self, depth, tied):
         return self._vote(depth, True, ("parallel", "kofn")).having(load_exponent=self._rng.choice([0.5, 1, 2]))

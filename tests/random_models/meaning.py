@@ -3,8 +3,9 @@
 import itertools
 import math
 import operator
+from typing import NamedTuple
 
-from tests.random_models.description import is_group
+from tests.random_models.description import is_group, parts_under
 
 IDLE, ENTERING, HOLDING = range(3)
 HIDDEN, UNSUPPLIED, REPLACING = range(100, 103)  # the stages of a unit that is down and not in repair
@@ -15,6 +16,12 @@ _SIGNS = {">=": operator.ge, ">": operator.gt, "<=": operator.le, "==": operator
 _RULES = {"sum": sum, "min": min, "max": max}
 
 
+class Stock(NamedTuple):
+    shelf: int
+    orders: frozenset = frozenset()  # the numbers of those under way
+    waiting: tuple = ()
+
+
 def needed(part):
     return len(part.members) if part.kind == "series" else part.get("k", 1)
 
@@ -23,6 +30,29 @@ def working_stages(unit):
     """A unit's state is its stage: first those of its life, and then those of its repair."""
     life = unit.get("life")
     return int(life.shape) if life and life.family == "gamma" else 1
+
+
+def fresh(block):
+    """The state in which nothing has happened to it yet."""
+    return dict(entry for part in parts_under(block) for entry in _fresh_entries(part))
+
+
+def _fresh_entries(part):
+    if "coverage" in part.settings:
+        yield (part, "coverage"), (SOUND,) * len(part.members)
+    if is_group(part):
+        yield part, (HOLDING,) * needed(part) + (IDLE,) * (len(part.members) - needed(part))
+    match part.kind:
+        case "unit" | "markov" | "legion" | "scheduled":
+            yield part, 0
+        case "phased":
+            yield from [(part, 0), ((part, "failed"), False)]
+        case "repaired_by":
+            yield part, ()
+        case "stocked":
+            yield part, Stock(part["spares"])
+        case "ride_through":
+            yield part, FED
 
 
 def _has_uncovered(state, part):
@@ -87,6 +117,9 @@ class Reading:
                 return sum(level for level, role in zip(levels, self._state[part], strict=True) if role == HOLDING)
             case "parallel" | "kofn":
                 return sum(levels)
+            case "ride_through":
+                member = part.members[0]
+                return self.performance(member) if self.up(member) else Reading(fresh(member)).performance(member)
             case "phased":
                 return self.performance(part.members[min(self._state[part], len(part.members) - 1)].members[0])
             case "meets" | "scheduled":

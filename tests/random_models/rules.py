@@ -21,6 +21,8 @@ from tests.random_models.meaning import (
     UNCOVERED,
     UNSUPPLIED,
     Reading,
+    Stock,
+    fresh,
     has_failed,
     needed,
     working_stages,
@@ -41,12 +43,6 @@ class Clock(NamedTuple):
     event: Event
     time: Law | float  # a number is a constant rate
     pace: float = 1
-
-
-class Stock(NamedTuple):
-    shelf: int
-    orders: frozenset = frozenset()  # the numbers of those under way
-    waiting: tuple = ()
 
 
 class Outcome(NamedTuple):
@@ -76,23 +72,6 @@ def _chances_at_start(part):
     else:
         chances = dict(enumerate(part["start"] if part.kind == "markov" else part["levels"].values()))
     return [(state, chance) for state, chance in chances.items() if chance]
-
-
-def _fresh(part):
-    """Its entries in a state in which nothing has happened yet."""
-    if "coverage" in part.settings:
-        yield (part, "coverage"), (SOUND,) * len(part.members)
-    if is_group(part):
-        yield part, (HOLDING,) * needed(part) + (IDLE,) * (len(part.members) - needed(part))
-    match part.kind:
-        case "unit" | "markov" | "legion":
-            yield part, 0
-        case "repaired_by":
-            yield part, ()
-        case "stocked":
-            yield part, Stock(part["spares"])
-        case "ride_through":
-            yield part, FED
 
 
 def _is_working(state, unit):
@@ -125,17 +104,15 @@ class Rules:
         return served_twice or self._paces.are_ambiguous
 
     def starts(self):
-        state = dict(entry for part in self.parts for entry in _fresh(part))
-        state |= dict.fromkeys(self._of_kind("scheduled", "phased"), 0)
-        state |= {(mission, "failed"): False for mission in self._of_kind("phased")}
-        for started, chance in self._anew(state, self.top):
+        for started, chance in self._anew(fresh(self.top), self.top):
             yield from self._settled(started, chance, UNDETECTED)
 
     def _anew(self, state, block):
         parts = parts_under(block)
         for unit in (part for part in parts if part.kind == "unit"):
             state = self._in_stage(state, unit, 0)  # which takes it from a queue outside the block
-        state = state | dict(entry for part in parts for entry in _fresh(part))
+        on_the_calendar = {part: state[part] for part in parts if part.kind in ("scheduled", "phased")}
+        state = state | fresh(block) | on_the_calendar
         leaves = [part for part in parts if part.kind in ("unit", "markov", "legion")]
         for choice in itertools.product(*map(_chances_at_start, leaves)):
             started = state
@@ -218,7 +195,7 @@ class Rules:
                     if part in unit.members and _is_working(state, unit):
                         state = self._failed(state, unit)
             case "test" if state[part] == HIDDEN:
-                state = self._found(state, part)
+                state = self._if_ready(state | {part: UNSUPPLIED}, part)
             case "replace" if "replace_time" in part.settings:
                 state = state | {part: REPLACING}
             case "replaced":
@@ -243,21 +220,26 @@ class Rules:
     # The way of a unit from its failure to its repair
 
     def _failed(self, state, unit):
-        return state | {unit: HIDDEN} if "test_interval" in unit.settings else self._found(state, unit)
-
-    def _found(self, state, unit):
+        """It orders its part at once, even if only a test will find it."""
+        state = state | {unit: HIDDEN if "test_interval" in unit.settings else UNSUPPLIED}
         if not (store := self._stock_of.get(unit)):
-            return self._in_stage(state, unit, working_stages(unit))
+            return self._if_ready(state, unit)
         shelf, orders, waiting = state[store]
         order = next(number for number in itertools.count() if number not in orders)
-        return self._handed_out(state | {unit: UNSUPPLIED}, store, Stock(shelf, orders | {order}, (*waiting, unit)))
+        return self._handed_out(state, store, Stock(shelf, orders | {order}, (*waiting, unit)))
 
     def _handed_out(self, state, store, stock):
-        if stock.shelf and stock.waiting:
-            unit = stock.waiting[0]
-            state = self._in_stage(state, unit, working_stages(unit))
-            stock = stock._replace(shelf=stock.shelf - 1, waiting=stock.waiting[1:])
-        return state | {store: stock}
+        if not (stock.shelf and stock.waiting):
+            return state | {store: stock}
+        left = stock._replace(shelf=stock.shelf - 1, waiting=stock.waiting[1:])
+        return self._if_ready(state | {store: left}, stock.waiting[0])
+
+    def _if_ready(self, state, unit):
+        """In repair, if it has been found and has its part."""
+        store = self._stock_of.get(unit)
+        if state[unit] == HIDDEN or (store and unit in state[store].waiting):
+            return state
+        return self._in_stage(state, unit, working_stages(unit))
 
     def _in_stage(self, state, unit, stage):
         state = state | {unit: stage}
