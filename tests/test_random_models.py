@@ -15,16 +15,22 @@ from tests.random_models import algebra
 from tests.random_models.checking import Trial, random_trial
 from tests.random_models.description import Model, Part, parts_under
 from tests.random_models.drawing import random_model
+from tests.random_models.drawing_upkeep import UPKEEP, random_kept_model
 from tests.random_models.text import USUAL
 
 
-def assert_sound(seed, count, family="constant-rates"):
+def tally_of_sound_models(seed, count, family):
     tally = Counter()
     for number in range(count):
         trial = random_trial(seed, number, family)
         for fault in trial.faults():
             pytest.fail(f"model {number} of seed {seed}:\n{fault}")
         tally += trial.tally
+    return tally
+
+
+def assert_sound(seed, count, family="constant-rates"):
+    tally = tally_of_sound_models(seed, count, family)
     # General laws have no chain.
     least = (
         {"itself": 0.75, "simulation": 0.05} if family == "general-laws" else {"the plain chain": 0.75, "itself": 0.75}
@@ -50,6 +56,23 @@ def test_a_few_models_with_atoms_and_general_laws():
 @pytest.mark.slow
 def test_more_models_with_atoms_and_general_laws():
     assert_sound(0, 50, "general-laws")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("family", "count"), [("groups", 15), ("calendars", 15), ("missions", 15), ("ageing", 5)])
+def test_models_with_upkeep(family, count):
+    tally = tally_of_sound_models(0, count, family)
+    assert tally["compared with the plain chain"] + tally["compared with plain histories"] > 4 * count, tally
+
+
+def test_every_kind_of_upkeep_is_drawn():
+    rng = random.Random(0)
+    parts = [part for family in UPKEEP for _ in range(60) for part in parts_under(random_kept_model(rng, family).top)]
+    kinds = "stocked pausing ride_through scheduled phased"
+    settings = (
+        "coverage load_exponent renews replace_time restoration detected full_test beta_detected stress repair_cost"
+    )
+    assert {word for part in parts for word in (part.kind, *part.settings)} >= {*kinds.split(), *settings.split()}
 
 
 def test_every_kind_of_block_is_drawn():

@@ -29,7 +29,7 @@ _ROUNDING = 1e-12  # of a bound, which may be attained
 _UNDERFLOW = 1e-250
 _SIMULATED_TO, _WORK = 0.1, 3e5  # of a query, in events
 _UNSEEN = 1e-4  # a chance that no history is likely to show
-_NO_TIME = 1e-4  # the simulator gives a repair that takes no time a little
+_NO_TIME, _NO_TIME_SIMULATED = 1e-22, 1e-7  # of `t`: more than relang gives a repair that takes none
 _WIDENED = 2.5  # times a 95 % interval is about five standard errors, which chance seldom passes
 _EVENTS_TO_SETTLE = 50_000_000  # of which a few per cent may go to find when a long run begins
 _RUNS, _EVENTS, _SECOND_OPINIONS = 3000, 3_000_000, 3  # for numerical answers that have no chain to be checked by
@@ -75,7 +75,15 @@ class Fault(NamedTuple):
 
 def answers(model):
     loaded = rl.loads(model_text(model))
-    return {measure: _answer(loaded, QUERIES[measure][0]) for measure in model.measures or USUAL}
+    found = {measure: _answer(loaded, QUERIES[measure][0]) for measure in model.measures or USUAL}
+    return {measure: _allowing_for_instant_repairs(model, measure, answer) for measure, answer in found.items()}
+
+
+def _allowing_for_instant_repairs(model, measure, answer):
+    if not any("mttr" in part.settings for part in parts_under(expanded(model.top))):
+        return answer
+    room = (_NO_TIME_SIMULATED if answer.is_simulated else _NO_TIME) * model.t ** QUERIES[measure][1]
+    return answer._replace(low=answer.low - room)
 
 
 @contextmanager
@@ -99,7 +107,7 @@ def _answer_within_limits(loaded, query):
         except rl.RelangError as error:
             return Answer(refusal=f"{error.message} ({error.hint})")
     if trace.accuracy == "simulated":
-        return _simulated(query, value, *(trace.bounds or (-math.inf, math.inf)), trace)
+        return _simulated(value, *(trace.bounds or (-math.inf, math.inf)), trace)
     if trace.accuracy == "approximate":
         low, high = trace.bounds or (-math.inf, math.inf)
         return Answer(value, low * (1 - _ROUNDING), high * (1 + _ROUNDING))
@@ -107,13 +115,13 @@ def _answer_within_limits(loaded, query):
     return Answer(value, value * (1 - precision) - floor, value * (1 + precision) + floor)
 
 
-def _simulated(query, value, low, high, trace):
+def _simulated(value, low, high, trace):
     """An interval that relang itself doubts is taken to say nothing."""
     if any(words in caution.message for caution in trace.cautions for words in ("unreliable", "not have settled")):
         return Answer(value, is_simulated=True)
     if math.isinf(value):
         return Answer(value, low / _WIDENED, high, is_simulated=True)
-    room = _PRECISION * abs(value) + _NO_TIME * query.startswith("mttr")
+    room = _PRECISION * abs(value)
     return Answer(value, value - _WIDENED * (value - low) - room, value + _WIDENED * (high - value) + room, "", True)
 
 
@@ -125,7 +133,7 @@ def _allowed_refusals(model):
     """The questions that have no meaning, each only where the model has what it is about."""
     parts = parts_under(expanded(model.top))
     uses = Counter(member for part in parts for member in part.members)
-    ties = [part for part in parts if is_group(part) or part.kind == "repaired_by"]
+    ties = [part for part in parts if is_group(part) or sets_paces(part) or part.kind == "repaired_by"]
     tied = parts_under(*ties)
     allowed = list(_MEANINGLESS)
     crews_nest = any(
@@ -210,11 +218,11 @@ class Trial:
                 rl.tracing() as trace,
             ):
                 estimate = loaded.simulate(QUERIES[measure][0], runs=_RUNS, seed=1)
-                second = _simulated(QUERIES[measure][0], estimate.value, estimate.low, estimate.high, trace)
+                second = _simulated(estimate.value, estimate.low, estimate.high, trace)
                 # Without a spread, Student's interval knows nothing of what was too rare to be seen.
                 if second.is_bounded and estimate.high - estimate.low > 1e-6 * abs(estimate.value):
                     self.tally["compared with simulation"] += 1
-                    if not second.agrees_with(found[measure]):
+                    if not _allowing_for_instant_repairs(self.model, measure, second).agrees_with(found[measure]):
                         interval = f"{estimate.low!r} to {estimate.high!r}"
                         yield Fault(self.model, measure, f"{found[measure]}, but simulation gives {interval}")
 

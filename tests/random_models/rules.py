@@ -23,7 +23,6 @@ from tests.random_models.meaning import (
     Reading,
     Stock,
     fresh,
-    has_failed,
     needed,
     working_stages,
 )
