@@ -103,8 +103,7 @@ class Rules:
         return served_twice or self._paces.are_ambiguous
 
     def starts(self):
-        for started, chance in self._anew(fresh(self.top), self.top):
-            yield from self._settled(started, chance, UNDETECTED)
+        return self._anew(fresh(self.top), self.top)
 
     def _anew(self, state, block):
         parts = parts_under(block)
@@ -112,12 +111,13 @@ class Rules:
             state = self._in_stage(state, unit, 0)  # which takes it from a queue outside the block
         on_the_calendar = {part: state[part] for part in parts if part.kind in ("scheduled", "phased")}
         state = state | fresh(block) | on_the_calendar
+        reactions = [(part, react) for part, react in self._reactions if part in parts]
         leaves = [part for part in parts if part.kind in ("unit", "markov", "legion")]
         for choice in itertools.product(*map(_chances_at_start, leaves)):
             started = state
             for leaf, (stage, _) in zip(leaves, choice, strict=True):
                 started = self._failed(started, leaf) if stage and leaf.kind == "unit" else started | {leaf: stage}
-            yield started, math.prod(chance for _, chance in choice)
+            yield from self._settled(started, math.prod(chance for _, chance in choice), UNDETECTED, reactions)
 
     # What may happen next
 
@@ -170,7 +170,7 @@ class Rules:
         was_up = Reading(state).up(self.top)
         planned_costs = sum(map(_planned_cost, events))
         for changed, weight in changes:
-            for end, chance in self._settled(changed, weight, cause):
+            for end, chance in self._settled(changed, weight, cause, self._reactions):
                 fell = was_up and not Reading(end).up(self.top)
                 yield Outcome(end, chance, cause if fell else None, planned_costs + self._repair_costs(state, end))
 
@@ -260,15 +260,15 @@ class Rules:
         if part.kind == "phased":
             yield _judged
 
-    def _settled(self, state, weight, cause, done=0):
+    def _settled(self, state, weight, cause, reactions, done=0):
         """Let each block in turn react, the innermost first. An outer one sees only the outcome of an inner one."""
-        if done == len(self._reactions):
+        if done == len(reactions):
             yield state, weight
             return
-        part, react = self._reactions[done]
+        part, react = reactions[done]
         for changed, chance in react(state, part, cause):
             broke_a_spare = any(changed[unit] != state[unit] for unit in self._units)
-            yield from self._settled(changed, weight * chance, cause, 0 if broke_a_spare else done + 1)
+            yield from self._settled(changed, weight * chance, cause, reactions, 0 if broke_a_spare else done + 1)
 
     def _refilled(self, state, group, _cause):
         vacated = 0
