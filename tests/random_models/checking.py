@@ -185,7 +185,8 @@ class Trial:
 
     def _against_the_plain_chain(self, found):
         for measure, answer in found.items():
-            true = self._plain[measure]
+            # A long-run pfh of 0 may be refused where the MTBF is.
+            true = self._plain["mtbf" if answer.refusal and measure.startswith("pfh") else measure]
             if answer.refusal and not any(words in answer.refusal for words in _MEANINGLESS):
                 continue
             self.tally["compared with the plain chain"] += answer.is_bounded

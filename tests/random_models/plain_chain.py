@@ -160,8 +160,6 @@ def plain_values(model, most_states):
     at_t, means = sums(chances), sums(*onward.long_run())
     values = {f"{name} at t": at_t[name] for name in worth.LEVELS} | {"frequency at t": at_t["failures"]}
     values |= worth.by_time(sums(*so_far), t) | worth.in_the_long_run(means, t) | worth.mean_times(means)
-    if values["mtbf"] is None:  # it ends up down
-        values |= {"pfh": None, "pfh without trips": None}
     if "life cycle cost" in model.measures:
         _, *discounted = onward.until(t, DISCOUNT / t)
         values["life cycle cost"] = worth.price(rules.parts) + worth.running_cost(sums(*discounted), t)
