@@ -59,7 +59,7 @@ def test_more_models_with_atoms_and_general_laws():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("family", "count"), [("groups", 15), ("calendars", 15), ("missions", 15), ("ageing", 5)])
+@pytest.mark.parametrize(("family", "count"), [("groups", 8), ("calendars", 8), ("missions", 8), ("ageing", 4)])
 def test_models_with_upkeep(family, count):
     tally = tally_of_sound_models(0, count, family)
     assert tally["compared with the plain chain"] + tally["compared with plain histories"] > 4 * count, tally

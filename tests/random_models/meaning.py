@@ -130,6 +130,8 @@ class Reading:
         """The share of its capacity that it passes on."""
         if part.kind in ("series", *_TIES):
             own = math.prod(map(self.level, part.members))
+        elif part.kind == "ride_through":
+            own = 1 if self.up(part) and not self.up(part.members[0]) else self.level(part.members[0])
         elif part.kind == "scheduled":
             own = 0 if self._state[part] else self.level(part.members[0])
         elif part.kind in ("parallel", "kofn", "standby"):

@@ -251,7 +251,9 @@ def _policy(replace_at: float | None, replace_time: Duration, restoration: float
         if is_fixed
         else as_lifetime("replace_time", replace_time)
     )
-    if not is_fixed and stop.tails(np.array([np.inf]))[0][0] > 0:
+    with np.errstate(all="ignore"):
+        may_last_for_ever = not is_fixed and stop.tails(np.array([np.inf]))[0][0] > 0
+    if may_last_for_ever:
         raise RelangError("a `replace_time` must come to an end", "give it a finite mean", argument="replace_time")
     return Policy(replace_at, None if is_instant(stop) else stop, checks.fraction("restoration", restoration))
 

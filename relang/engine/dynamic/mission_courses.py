@@ -127,6 +127,11 @@ def in_series(root: Expr) -> list[Expr]:
     return [node for node, is_split in found.items() if not is_split and node is not TRUE]
 
 
+def _paces_a_mission(node: Expr) -> bool:
+    """Its flag would hide the mission's units from such a group, which matters even where only a unit is read."""
+    return node.op is Op.RULE and node.data.rule.sets_ageing and any(map(mission_rule, walk(node.args)[0]))
+
+
 class _Missions:
     """All the missions of one module. Each is hidden behind a flag, so that the other ties can be found as usual."""
 
@@ -153,7 +158,7 @@ class _Missions:
         for mission, of_mission in zip(missions, phases, strict=True):
             self._duties[flags[mission.data]] = [TRUE if phase is None else blocks[phase] for phase in of_mission]
             blocks = blocks[len(mission.data.rule.durations) :]
-        if any(leaf in self._duties for tie in self._ties for leaf in tie.leaves):
+        if any(map(_paces_a_mission, order)) or any(leaf in self._duties for tie in self._ties for leaf in tie.leaves):
             raise NoMethodError("no exact method takes a phased mission inside a standby group, or the like")
 
     def _plain(self, whole: Expr, flags: Mapping[object, Expr]) -> tuple[Expr, list[Tie]]:

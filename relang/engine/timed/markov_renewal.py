@@ -68,6 +68,8 @@ class MarkovRenewal:
         if len(periods.entries) > _MOST_ENTRIES:
             raise NoMethodError(f"the {periods.size} states of this block are too many to follow over time")
         laws, starts_running = embedded.laws, (periods.clocks[periods.entries] != NO_CLOCK) @ periods.start > 0
+        if not laws:
+            raise NoMethodError("no timer of this block ever runs")
         # Until then, hardly any clock ends. One that runs from the start is a life, whose end is what matters.
         self._first = min(law.time_with_chance(1e-9) for law in laws)
         if starts_running:

@@ -196,3 +196,17 @@ def test_a_stop_rests_the_units_but_not_the_calendar():
 def test_errors_name_the_keyword(make, keyword):
     with pytest.raises(rl.RelangError, match=keyword):
         make()
+
+
+@pytest.mark.slow
+def test_a_ride_through_that_is_never_needed_performs_as_its_block_does():
+    with rl.tracing():
+        deficit = rl.deficit(rl.ride_through(rl.legion({1: 0.5, 2: 0.5}), 0.1), 2, 0.8)
+    assert deficit == pytest.approx(0.5, rel=0.025)
+
+
+def test_failures_are_counted_where_every_part_is_tied_or_a_chain():
+    supply = rl.kofn(2, rl.unit(p=0.5, capacity=2), rl.unit(rate=1, capacity=2), load_exponent=1)
+    with rl.tracing():
+        count = rl.expected_failures(rl.meets(supply, rl.legion({1: 0.5, 3: 0.5})), 1)
+    assert count == pytest.approx(0.5 * (1 - np.exp(-1)), rel=1e-6)

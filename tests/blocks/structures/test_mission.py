@@ -181,3 +181,11 @@ def test_a_diagram_past_its_limit_is_simulated():
     with rl.limits(bdd_nodes=600), rl.precision(0.03), pytest.warns(rl.RelangWarning, match="simulated"):
         simulated = mission().unreliability()
     assert simulated == approx(mission().unreliability(), rel=0.06)
+
+
+@pytest.mark.slow
+def test_the_units_of_a_mission_that_pauses_stop_costing_once_it_has_failed():
+    pump = rl.unit(rate=0.5, repair_rate=4, repair_cost=1)
+    with rl.tracing():
+        cost = rl.life_cycle_cost(rl.pausing(rl.phased(rl.phase(5, pump))), 4)
+    assert cost == approx(1 - math.exp(-2), rel=0.025)
