@@ -33,7 +33,7 @@ WORKLOADS = [
     Workload("Age replacement, 100 units: A(t)", "replaced_over_time", 100, 4, "RePyability", 0.25, 2e-6),
     Workload("7 units, one crew", "crew", 7, 3, "RePyability", 0.01),
     Workload("Phased mission, 100 units", "mission", 100, 6, "RePyability", 0.25),
-    Workload("Load sharing, 100 units: R(t), MTTF", "load_sharing", 100, 5, "RePyability", 0.25, 0.08),
+    Workload("Load sharing, 100 units: R(t), MTTF", "load_sharing", 100, 5, "RePyability", 0.25, 5e-3),
     Workload("10 × 10 grid", "grid", 10, 8, "RePyability", 0.5),
     Workload("Least of 10 sums of 10 three-state units", "three_states", 10, 2, "relibmss", 0.25),
     Workload("Weibull fit, 50 points", "weibull_fit", 50, 20, "surpyval", 0.1, 1e-4),

@@ -11,7 +11,7 @@ import numpy as np
 
 SERVICE = np.linspace(0, 8760, 101)[1:]  # the first year
 TIMES = np.linspace(1, 500, 1000)
-LOADED_TIMES = np.linspace(35, 50, 100)  # by the last, half of the groups that share a load have failed
+LOADED_TIMES = np.linspace(13, 22, 100)  # by the last, about 40 % of the groups that share a load have failed
 TOO_HARD_FOR_SCRAM = "nus9601"
 
 

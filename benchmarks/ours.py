@@ -54,7 +54,7 @@ def mission(size: int, data: Path) -> Job:
 
 def load_sharing(size: int, data: Path) -> Job:
     def job() -> Any:
-        group = rl.kofn(size * 4 // 5, rl.copies(rl.weibull(2.5, 100), size), load_exponent=2)
+        group = rl.kofn(size - 2, rl.copies(rl.weibull(2.5, 100), size), load_exponent=2)
         return [*group.reliability(inputs.LOADED_TIMES), group.mttf()]
 
     return job

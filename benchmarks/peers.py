@@ -87,7 +87,7 @@ def load_sharing(size: int, data: Path) -> Job:
     unit.phi = np.square
 
     def job() -> Any:
-        group = LoadSharingModel([unit] * size, load=float(size), k=size * 4 // 5)
+        group = LoadSharingModel([unit] * size, load=float(size), k=size - 2)
         return [*group.sf(inputs.LOADED_TIMES), group.mean()]
 
     return job

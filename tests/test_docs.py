@@ -32,7 +32,9 @@ def _sample_files(_scratch_folder):
 def test_model_examples(command, code, printed):
     Path("example.rel").write_text(code, encoding="utf-8")
     ran = command("example.rel")
-    assert (ran.status, ran.err) == (0, "")
+    warnings = [line.partition(" warning: ")[2] for line in ran.err.splitlines() if " warning: " in line]
+    assert ran.status == 0
+    assert warnings == ["sil judges the pfd alone"] if code.startswith("sil(") else ran.err == ""
     assert ran.out == (printed or ran.out) != ""
 
 

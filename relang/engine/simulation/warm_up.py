@@ -294,8 +294,14 @@ class Outset:
         return Starts(remainders, first_tests, ages, random.random(runs) * span * self.is_anchored)
 
     def _has_its_own_long_run(self, kind: _Kind) -> bool:
-        """A tested unit that no group or crew holds up. From any other start it may keep its phase for ages."""
+        """A tested unit that nothing holds up, or one that ages freely between regular replacements.
+
+        From any other start it may keep its phase for ages.
+        """
         cycle, machine = self._cycles.get(kind), self._machine
+        if isinstance(cycle, MaintainedCycle):
+            parts, nodes = machine.parts, machine.clocks["node"][self._kinds[kind]]
+            return cycle.lingers and not (parts["end_ager"][nodes] > parts["first_ager"][nodes]).any()
         if not (cycle and kind.period) or cycle.keeps_step or self._assembly.rules or len(machine.crews):
             return False
         return bool((machine.groups["dormancy"] == 1).all() and (machine.groups["switch"] == 1).all())
