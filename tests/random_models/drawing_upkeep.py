@@ -61,6 +61,7 @@ def is_sensible(model):
     return not (any(map(_is_open, parts_under(model.top) + parts_under(top))) or Rules(top).are_ambiguous)
 
 
+_NOT_AROUND_A_MISSION = ("phased", "meets", "up_while", "interact", "max_flow")  # it has no performance after its end
 _NEEDS = {
     "replace_time": "replace_at",
     "replace_cost": "replace_at",
@@ -76,8 +77,12 @@ def _is_open(part):
         return True
     if {"restoration", "detected"} & set(part.settings) and not is_repaired(part):
         return True
-    if part.kind == "phased" and any(inner.kind == "phased" for inner in within):
+    if part.kind in _NOT_AROUND_A_MISSION and any(inner.kind == "phased" for inner in within):
         return True
+    if part.get("renews") and "duration" not in part.settings:  # is it a failure if it is down as soon as it is new?
+        return any(
+            inner.kind in ("legion", "markov") or {"p", "q", "initial_q"} & set(inner.settings) for inner in within
+        )
     if part.kind == "stocked":
         return any(inner.get("renews") for inner in within)
     if part.kind == "phased" or (sets_paces(part) and part.kind != "standby"):

@@ -19,6 +19,7 @@ _ERRORS = 5  # standard errors to each side of a mean
 _UNSEEN = 12  # so many histories may have been expected to differ, though none did
 _SAME_INSTANT = 1e-9
 _LONG_HISTORIES, _WARM_UP, _WINDOW = 40, 120, 240  # the times are multiples of every cycle that is drawn
+_SLOWEST = 0.01  # of the rates that such histories can follow
 _NAMES = worth.LEVELS + worth.COUNTS
 # In one instant: failures and other such events, then planned ones, and then tests.
 _RANKS = {"replace": 1, "replaced": 1, "stop": 1, "restart": 1, "phase": 1, "test": 2}
@@ -194,7 +195,14 @@ def _forgets_its_start(parts):
         ages_for_ever = leaf.get("restoration", 1) < 0.3 and "replace_at" not in leaf.settings
         return leaf.kind in ("house_event", "shock") or (is_repaired(leaf) and not ages_for_ever)
 
-    return all(forgets(part) for part in parts if not part.members or part.kind == "phased")
+    def is_slow(part):
+        rates = [part.get("rate"), part.get("repair_rate"), 1 / part.get("switching", 1)]
+        rates += [1 / law.scale for law in part.settings.values() if isinstance(law, Law) and law.scale]
+        return any(rate and rate < _SLOWEST for rate in rates)
+
+    return not any(map(is_slow, parts)) and all(
+        forgets(part) for part in parts if not part.members or part.kind == "phased"
+    )
 
 
 def plain_ranges(model, seed, histories=2000):
