@@ -197,3 +197,16 @@ def test_a_stock_of_a_hundred_units_is_simulated():
     orders = np.cumprod([1.0, *(0.02 * min(100, 101 - count) / (count + 1) for count in range(101))])
     found = rl.simulate(block, "unavailability", seed=1, level=0.9999, precision=0.05)
     assert holds(found, orders[5:].sum() / orders.sum())
+
+
+@pytest.mark.slow
+def test_a_chain_that_splitting_fails_after_a_stop_has_failed():
+    model = rl.loads("""
+        valve = markov { states good, stuck; good -> stuck : 1.1; up = good }
+        line = scheduled(valve, every = 1, duration = 0.5)
+    """)
+    with rl.tracing():
+        count = model.simulate("expected_failures(line, 3)", runs=20_000, seed=2)
+    in_service = [(0, 1), (1.5, 2), (2.5, 3)]
+    exact = sum(np.exp(-1.1 * start) - np.exp(-1.1 * end) for start, end in in_service)
+    assert count.value == pytest.approx(exact, rel=0.012)

@@ -127,7 +127,7 @@ def _follow_repair(m: Machine, w: Work, g: Guide, b: Branches, c: int, ask: Ask)
 
 
 def _put_chain(m: Machine, w: Work, c: int, state: int, now: float, random: Generator) -> None:
-    w.clocks[c].state = state
+    w.clocks[c].state, w.ledger[0].cause = state, w.clocks[c].cause
     wind(w, c, now, stay(m, state, random))
     assign(m, w, m.clocks[c].node, float(state_of(m, w, c)))
 
