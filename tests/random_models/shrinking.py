@@ -16,7 +16,9 @@ def shrunk(model, fails):
 
 
 def _smaller_models(model):
-    for part in reversed(parts_under(model.top)):
+    parts = parts_under(model.top)
+    alike = {unit for part in parts if part.kind == "list" for unit in part.members}  # as a common cause needs
+    for part in reversed([part for part in parts if part not in alike]):
         for simpler in _simplifications(part):
             yield model._replace(
                 top=rebuilt(
