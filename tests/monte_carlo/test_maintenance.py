@@ -210,3 +210,11 @@ def test_a_chain_that_splitting_fails_after_a_stop_has_failed():
     in_service = [(0, 1), (1.5, 2), (2.5, 3)]
     exact = sum(np.exp(-1.1 * start) - np.exp(-1.1 * end) for start, end in in_service)
     assert count.value == pytest.approx(exact, rel=0.012)
+
+
+@pytest.mark.slow
+def test_the_tests_of_a_shared_failure_keep_step_with_the_others_in_the_long_run():
+    valves = [rl.unit(rate=2, test_interval=1, first_test=first) for first in (0.25, 0.75)]
+    with rl.tracing():
+        estimate = rl.simulate(rl.common_cause(valves, beta=0.5)[1], "availability", runs=60_000, seed=1)
+    assert estimate.value == pytest.approx((1 - math.exp(-2)) / 2, rel=0.015)

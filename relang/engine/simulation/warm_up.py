@@ -60,6 +60,8 @@ class Outset:
         self._chain_times = [_settling_time(*pair) for pair in zip(assembly.chains, self._finals, strict=True)]
         self._overhauled = _Overhauled.of(assembly)
         self._steps = {cycle.step for cycle in self._cycles.values() if cycle and cycle.step}
+        self._struck = _struck(assembly)
+        self._steps.update(self._struck.values())
         self.is_anchored = any(map(self._is_anchor, self._cycles))
         self._period = common_period(self._steps) if self._steps else 0.0
         self.has_long_period = self._period > _MOST_IN_STEP * max(self._steps, default=0)
@@ -260,6 +262,8 @@ class Outset:
         ages = np.zeros((runs, len(failed)))
         first_tests = np.tile(self._machine.clocks["first_test"], (runs, 1))
         moments = self._moments(random, runs)
+        for c, period in self._struck.items():
+            first_tests[:, c] = (first_tests[:, c] + moments[:, 0]) % period
         for kind, clocks in self._kinds.items():
             shape, cycle = (runs, len(clocks)), self._cycles.get(kind)
             delays = np.broadcast_to(moments % cycle.step if cycle.step else 0.0, shape) if cycle else moments
@@ -328,6 +332,16 @@ class Outset:
             return np.zeros((runs, 1))
         grain = 2.0 ** (math.floor(math.log2(min(self._steps))) - 20)
         return np.asarray(np.round(random.random((runs, 1)) * self._period / grain) * grain)
+
+
+def _struck(assembly: Assembly) -> dict[int, float]:
+    """The test interval of each clock whose unit only a rule can fail. Its tests keep step with the others too."""
+    machine = assembly.machine
+    return {
+        c: clock.test_period
+        for c, clock in enumerate(rows(Clock, machine.clocks))
+        if clock.test_period and clock.life != NONE and machine.rates[clock.life] == 0 and clock.policy == NONE
+    }
 
 
 def _kinds(assembly: Assembly) -> dict[_Kind, list[int]]:
