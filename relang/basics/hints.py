@@ -9,7 +9,13 @@ from functools import cache
 from relang.basics.trade_terms import TERMS, TradeTerm
 from relang.errors import listing, near_miss
 
-_FAMILIES = {r"\d+oo\d+d?": "moon", r"[bl]\d\d?(life)?": "b10", r"raid\d+": "raid", r"sil\d": "sif"}
+_FAMILIES = {
+    r"\d+oo\d+d": "1oo2d",
+    r"\d+oo\d+": "moon",
+    r"[bl]\d\d?(life)?": "b10",
+    r"raid\d+": "raid",
+    r"sil\d": "sif",
+}
 
 
 def _plain(word: str) -> str:

@@ -110,7 +110,7 @@ TERMS: dict[str, list[TradeTerm]] = {
             "cut_sets(any_fails(unit(q = 1e-4), all_fail(copies(unit(q = 0.01), 2))))",
         ),
         TradeTerm(
-            "CCF, common mode, beta factor",
+            "CCF, common mode, beta factor, unit.beta",
             "failures from a common cause are `common_cause`, with `beta`, `alpha` or `mgl`",
             f"unavailability(parallel(common_cause(copies({_PUMP}, 2), beta = 5 %)))",
         ),
@@ -222,14 +222,55 @@ TERMS: dict[str, list[TradeTerm]] = {
             f"pfh({_SENSOR}, detected = 90 %))",
         ),
         TradeTerm(
-            "PMHF",
-            "the metric of ISO 26262 is the `unreliability` over the vehicle's life, divided by that life",
+            "PMHF, ASIL",
+            "an ASIL of ISO 26262 limits the PMHF: the `unreliability` over the vehicle's life, divided by that life",
             "unreliability(parallel(copies(unit(rate = 900 FIT), 2)), 10_000 h) / (10_000 h) to FIT",
         ),
         TradeTerm(
-            "DC, DCavg, diagnostic coverage, lambda_DD, lambda_DU, λDD, λDU, SFF",
+            "DC, DCavg, diagnostic coverage, lambda_DD, lambda_DU, λDD, λDU, undetected",
             "diagnostic coverage is `detected`: the share λDD / (λDD + λDU) of a unit's dangerous `rate`",
             f"pfd({_SENSOR}, detected = 90 %))",
+        ),
+        TradeTerm(
+            "SFF, safe failure fraction, lambda_S, λS, safe failures",
+            "a channel's `rate` leaves out safe failures, and `detected` is DC, which is lower than SFF",
+            f"pfd({_SENSOR}, detected = 90 %))",
+        ),
+        TradeTerm(
+            "spurious trip, STR, MTTFsp, MTTFs, nuisance trip",
+            "model the safe failures apart: MooN trips once M have one, which is the `mttf` of `at_least_fail`",
+            f"mttf(at_least_fail(2, copies({_PUMP}, 3))) to yr",
+        ),
+        TradeTerm(
+            "1oo2D",
+            "a channel with a detected fault is switched out, so it is no plain `parallel`; docs/safety.md has it all",
+            f"u = copies({_SENSOR}), 2); d = copies({_PUMP}, 2); "
+            "pfd(series(parallel(u), parallel(u[0], d[1]), parallel(u[1], d[0])))",
+        ),
+        TradeTerm(
+            "unit.pfd, unit.pfdavg",
+            "a part that is known only by its PFD has the fixed probability `q`",
+            "pfd(series(unit(q = 2e-4), unit(q = 5e-4)))",
+        ),
+        TradeTerm(
+            "stagger, staggered tests, test offset",
+            "`first_test` staggers proof tests, and `first` the stops of `scheduled`",
+            f"pfd(parallel({_SENSOR}), {_SENSOR}, first_test = 6 mo)))",
+        ),
+        TradeTerm(
+            "test duration, test time, bypass",
+            "a proof test takes no time; a bypass for it is a `scheduled` stop",
+            f"pfd(scheduled({_SENSOR}), every = 1 yr, duration = 4 h))",
+        ),
+        TradeTerm(
+            "MTTD, mean time to detect, detection time",
+            "a delay before the work starts is a part of the `repair`, unless only a `test_interval` finds the failure",
+            "availability(unit(mtbf = 1 yr, repair = 2 h + exponential(mean = 8 h)))",
+        ),
+        TradeTerm(
+            "mission time, useful life",
+            "a measure takes its time as `t`",
+            f"pfd({_SENSOR}, test_coverage = 90 %), t = 20 yr)",
         ),
         TradeTerm(
             "proof test, proof test interval, PTI, TI, T1, inspection interval, hidden failure, latent failure",
@@ -237,7 +278,7 @@ TERMS: dict[str, list[TradeTerm]] = {
             f"pfd({_SENSOR}))",
         ),
         TradeTerm(
-            "PTC, proof test coverage, partial stroke test, PST, PVST, T2",
+            "PTC, proof test coverage, partial stroke test, PST, PVST, pst_interval, T2",
             "a proof test finds the share `test_coverage` of the undetected failures, and `full_test` the rest",
             f"pfd({_SENSOR}, test_coverage = 70 %, full_test = 10 yr))",
         ),

@@ -57,6 +57,12 @@ def test_the_page_is_current():
         ("pump_a = 4; pump_b", "did you mean `pump_a`", "define it"),
         ("2oo3(unit(mtbf = 1))", "kofn(2, copies(channel, 3))", "not a unit"),
         ("x = 10oo12", "kofn(10, copies(channel, 12))", "not a unit"),
+        ("unit(mtbf = 1, lambda_s = 9)", "leaves out safe failures", "give it as"),
+        ("unit(mtbf = 1, sff = 0.9)", "lower than SFF", "did you mean"),
+        ("unit(mtbf = 1, test_duration = 9)", "`scheduled`", "restoration"),
+        ("unit(mtbf = 1, undetected = 0.1)", "λDD", "did you mean"),
+        ("unit(mtbf = 1, mttd = 9)", "`repair`", "did you mean"),
+        ("ASIL(1)", "ISO 26262", "did you mean"),
         ("5 nines", "`log10`", "did you mean"),
     ],
 )
@@ -74,7 +80,8 @@ def test_python_gets_the_advice_too():
     ("words", "wanted"),
     [
         ("pm", "`replace_at`"),
-        ("1oo2D", "`kofn`"),
+        ("2oo4", "`kofn`"),
+        ("1oo2D", "switched out"),
         ("as good as new", "`restoration`"),
         ("FIT", "1e9 h"),
         ("fit", "fit(family, data"),

@@ -14,8 +14,10 @@ from relang.basics.dimensions import Array, RateValues, Time, Times, Values
 from relang.blocks.core.last_resort import no_long_run_pfh
 from relang.blocks.core.measures import BlockMeasures, doomed_in
 from relang.engine.analysis import DOWN, FAILS, UP
+from relang.engine.dynamic.dependent_groups import leaves_of
 from relang.engine.laws.causes import Cause
 from relang.errors import RelangError
+from relang.expressions.operations import Op
 from relang.monte_carlo.question import PFH_OF_ALL
 
 _LIMITS = {"low": (1e-1, 1e-2, 1e-3, 1e-4), "high": (1e-5, 1e-6, 1e-7, 1e-8)}  # that SIL 1 to 4 stay below
@@ -79,6 +81,7 @@ class SafetyMeasures(BlockMeasures):
         """
         t = self.mission_end if t is None else t
         counted = Cause.UNDETECTED if checked_trip(trip) else Cause.FAILURE
+        self._warn_of_fixed_probabilities()
         by_engine = partial(self._curve, t, "pfh", partial(self._mean_frequency, counted))
         return cast(Values, self._by_any_method(by_engine, "pfh" if trip else PFH_OF_ALL, t))
 
@@ -99,6 +102,16 @@ class SafetyMeasures(BlockMeasures):
             trace.conclude(Bounded(sure, sure, best))
         trace.replay()
         return sure
+
+    def _warn_of_fixed_probabilities(self) -> None:
+        """Their frequency of 0 would look safe."""
+        leaves = leaves_of(self.up_expr)
+        drawn = [leaf for leaf in leaves if leaf.op is Op.UNIT and leaf.data.law.timeless]
+        if any(leaf.data.law.certainly_up is None for leaf in drawn):
+            warn(
+                "a part with a fixed probability has no frequency, so pfh leaves out its being down from the start",
+                "give it a rate",
+            )
 
     def _mean_frequency(self, counted: Cause, times: Array) -> Array:
         means = np.empty(len(times))

@@ -35,6 +35,7 @@ Value: TypeAlias = Annotated[Any, Mark.AS_IT_IS]  # as a built-in's annotation: 
 class Quantity:
     """A number or term in hours to some power."""
 
+    noun = "a number with a unit"
     __slots__ = ("amount", "loose", "power", "shown")
 
     def __init__(self, amount: Any, power: float, shown: tuple[float, str] | None = None, loose: bool = False) -> None:

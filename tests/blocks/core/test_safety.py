@@ -59,3 +59,8 @@ def test_a_simulated_level_that_is_in_doubt_decides_no_assertion():
     with rl.precision(0.05), rl.tracing() as trace:
         assert block.sil() == 0
     assert trace.bounds == (0, 1)
+
+
+def test_a_fixed_probability_does_not_pass_for_a_frequency_of_0_unsaid():
+    with pytest.warns(rl.RelangWarning, match="no frequency"):
+        assert rl.pfh(rl.unit(q=0.5)) == 0
