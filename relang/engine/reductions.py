@@ -15,6 +15,7 @@ class Reduction(Enum):
     LINEARITY = auto()  # the mean of a sum, or of an independent product, term by term
     QUEUE = auto()  # a long queue for crews solved without its whole chain
     GROUP = auto()  # coverage, load sharing, pausing, riding through or a stock solved without the chain of its rule
+    PERIODS = auto()  # age replacement followed period by period, and not on lattices
     FIRST_FAILURE = auto()  # spares that cannot matter before the first failure left out
 
 

@@ -24,7 +24,7 @@ _FEWEST_POINTS, _MANY_POINTS, _MOST_POINTS = 1 << 9, 1 << 15, 1 << 20
 _POINTS_PER_ROUND = 16  # on fewer, two lattices could agree on a steady state that has not been reached
 _FEW_ROUNDS = 64
 _QUICK, _QUIET = 2, 6  # paddings
-_METHOD = "renewal equation"
+METHOD = "renewal equation"
 
 Rows = tuple[Row, ...]
 
@@ -52,7 +52,7 @@ class Curves:
         if not early.all():
             assert self._limits
             values[:, ~early] = [[sum(self._limits[part] for part in row)] for row in rows]
-            note_precision(_METHOD, GOAL, PROMISED)
+            note_precision(METHOD, GOAL, PROMISED)
             note_floor(1e-12 * (not self._limits[Row.UP]))
         if early.any():
             values[:, early] = self._from_new(rows, times[early], min(integrated_to, settled))
@@ -118,7 +118,7 @@ class Curves:
         for end in np.unique(ends).tolist():
             (step, rest, error), some = self._on_average(rows, end), pending[ends == end]
             values[:, some] += interpolated(rest, times[some] / step)
-            note_precision(_METHOD, error, PROMISED)
+            note_precision(METHOD, error, PROMISED)
         return values
 
     def _refined(self, rows: Rows, times: Array, rough: Array) -> Array:
@@ -152,7 +152,7 @@ class Curves:
             is_done &= ~is_small.any(axis=0) | (is_late & (padding == _QUIET))
             if is_done.any():
                 errors = (np.maximum(changes - floors, 0.0) / (sizes + 1e-300))[:, is_done]
-                note_precision(_METHOD, float(errors.max()), PROMISED)
+                note_precision(METHOD, float(errors.max()), PROMISED)
                 _note_floor(float((floors * is_small)[:, is_done].max()))
             if padding == _QUICK and (is_small & is_late).any():
                 padding, step = _QUIET, 2 * step
@@ -180,13 +180,13 @@ class Curves:
             error = float(max(of_totals.max(), ((changes**2).mean(axis=1) / squares).max()))
             if error <= (GOAL if lattice.count < _MANY_POINTS else PROMISED) or 8 * lattice.count > _MOST_POINTS:
                 if not error <= ACCEPTABLE:
-                    raise NoMethodError(f"the {_METHOD} did not converge near t = {end:g}")
+                    raise NoMethodError(f"the {METHOD} did not converge near t = {end:g}")
                 return self._integrable.setdefault((rows, end), _Integrable(step, fine, error))
 
     def _count(self, span: float, step: float) -> int:
         if span / step > _MOST_POINTS:
             raise NoMethodError(
-                f"the {_METHOD} of a maintained unit did not converge near t = {span:.2g}",
+                f"the {METHOD} of a maintained unit did not converge near t = {span:.2g}",
                 "ask for the long run, or estimate it with simulate(...)",
             )
         return round(span / step)
@@ -216,7 +216,7 @@ def _floors(rest: Array, lattice: Lattice) -> Array:
 def _note_floor(floor: float) -> None:
     if floor:
         note_floor(floor)
-        note("numerical", f"{_METHOD}, to an absolute 1e{math.ceil(math.log10(floor))}")
+        note("numerical", f"{METHOD}, to an absolute 1e{math.ceil(math.log10(floor))}")
 
 
 def _power_of_two(time: float) -> float:

@@ -17,14 +17,17 @@ from relang.engine.laws.in_step import InStep
 from relang.engine.laws.maintained import Maintained
 from relang.engine.laws.partial_repair import VirtualAge
 from relang.engine.laws.random_replacement import FAILED_FOR_GOOD
-from relang.engine.laws.service_curves import GOAL, Curves, Rows
-from relang.engine.laws.service_round import FOR_EVER, Round, Row, Spell, Stint, has_density
+from relang.engine.laws.replacement_periods import MOST_PERIODS, Periods
+from relang.engine.laws.service_curves import GOAL, METHOD, PROMISED, Curves, Rows
+from relang.engine.laws.service_round import FOR_EVER, Round, Row, Spell, Stint, has_density, kinks_of
 from relang.engine.laws.sources import Clock
+from relang.engine.reductions import Reduction, may_apply
 from relang.errors import NoAnswerError, NoMethodError
 from relang.lifetimes import Lifetime
 from relang.lifetimes.fixed import Fixed, is_instant
 from relang.lifetimes.replaced import hazard_by, time_worked
 from relang.solvers.numerics.instants import BESIDE, SAME, common_measure, distinct
+from relang.solvers.numerics.quadrature import note_precision
 from relang.solvers.numerics.two_state import State
 
 Limits = Mapping[Row, float]
@@ -210,6 +213,31 @@ class AgeReplaced(InRounds):
 
     def _round(self) -> Round:
         return Round.until_failure(self.life, self.repair, self._limit, self.policy.replace_time)
+
+    def _from_new(self, rows: Rows, clock: Clock) -> Array:
+        """Period by period where that applies and is precise, since it is far quicker."""
+        times = clock.times
+        if rows not in ((Row.DOWN,), (Row.UP,)) or clock.integrated_to or not (periods := self._periods):
+            return super()._from_new(rows, clock)
+        values, errors = np.zeros((1, len(times))), np.full(len(times), np.inf)
+        if (is_early := (times > 0) & (times < MOST_PERIODS * self._limit)).any():
+            down, errors[is_early] = periods.down(times[is_early], PROMISED)
+            values[0, is_early] = down if rows == (Row.DOWN,) else 1 - down
+        if (is_found := errors + 1e-15 * (rows == (Row.UP,)) <= PROMISED * values[0]).any():
+            note_precision(METHOD, PROMISED, PROMISED)
+        if not is_found.all():
+            values[:, ~is_found] = super()._from_new(rows, clock._replace(times=times[~is_found]))
+        return values
+
+    @property
+    def _periods(self) -> Periods | None:
+        stop, rate = self.policy.replace_time, self.repair and self.repair.constant_rate()
+        if not (isinstance(rate, float) and rate and isinstance(stop, Fixed | None) and may_apply(Reduction.PERIODS)):
+            return None
+        is_smooth = len(kinks_of(self.life, self._limit)) == 2 and not self.life.atoms.times.size
+        if not (is_smooth and 0 < hazard_by(self.life, self._limit) < math.inf):
+            return None
+        return Periods(self.life, rate, self._limit, stop.mean() if stop else 0.0)
 
     def _rates(self) -> tuple[float, float]:
         hazard, working = hazard_by(self.life, self._limit), time_worked(self.life, self._limit)
