@@ -24,6 +24,7 @@ class PowerOfTime(NamedTuple):
 class Mark(Enum):
     """What else the language must know of an argument or a result."""
 
+    PRICE = auto()  # of one event, so not even a bare number for each unit of time
     ANY_UNIT = auto()
     INSTANTS = auto()  # times of zero or more
     FILE = auto()  # in a model, relative to the model's file
@@ -37,6 +38,7 @@ class Mark(Enum):
 
 Array: TypeAlias = NDArray[Any]
 
+Price: TypeAlias = Annotated[float, Mark.PRICE]
 Amount: TypeAlias = Annotated[float, Mark.ANY_UNIT]  # such as a flow or a cost
 File: TypeAlias = Annotated[str | Path, Mark.FILE]
 Time: TypeAlias = Annotated[float, PowerOfTime(1)]

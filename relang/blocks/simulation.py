@@ -82,5 +82,5 @@ def _cost(
     asked = Question(COSTS[asked.measure], with_every_tie(block, asked.expr), asked.name, tariff=tariff)
     if not is_bought:
         return estimate(asked, t, **options)
-    running = estimate(asked, horizon(math.inf if t is None else t, discount), **options)
+    running = estimate(asked, horizon(block, math.inf if t is None else t, discount), **options)
     return Record(running.to_dict() | {end: running[end] + purchase_price(block) for end in ("value", "low", "high")})

@@ -19,6 +19,7 @@ from relang.engine.dynamic.group_chain import Layout, can_be_counted
 from relang.engine.dynamic.mission_rule import mission_rule
 from relang.engine.laws.alternating_renewal import Renewed
 from relang.engine.laws.base import ConstantRates, Law, Static, Unrepaired
+from relang.engine.laws.causes import RUN_TO_FAILURE
 from relang.engine.planned_stops import is_stop
 from relang.errors import LimitError, NoMethodError
 from relang.expressions.evaluate import apply
@@ -104,6 +105,8 @@ def _up(law: Law, t: float | None, unrepaired: bool) -> sympy.Expr:
             return sympy.exp(-((form_of(t) / form_of(life.scale)) ** form_of(life.shape)))
         if (rate := life.constant_rate()) is not None:
             return sympy.exp(-form_of(rate) * form_of(t))
+    if law.policy != RUN_TO_FAILURE:
+        raise NoMethodError("there is no closed form for a unit with `replace_at` or `restoration`", "use sweep")
     raise NoMethodError("closed forms are for fixed probabilities, constant rates and Weibull lives", "use sweep")
 
 

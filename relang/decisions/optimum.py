@@ -64,7 +64,9 @@ def _optimum(function: Callable[..., float], between: Between, sign: int) -> Rec
 
 def setting_of(name: str, between: object, guess: float | None = None, *, are_choices: bool = False) -> Setting:
     """Two numbers are the ends of a range, unless they `are_choices`; any other list has choices."""
-    if not isinstance(between, _MANY) or not len(between):
+    if isinstance(between, _MANY) and not len(between):
+        raise RelangError("`between` is empty", "give [low, high], or some choices", argument="between")
+    if not isinstance(between, _MANY):
         raise checks.wrong("between", "[low, high], a range of whole numbers or a list of choices", between)
     if isinstance(between, range):
         return Setting(name, between if between.step > 0 else between[::-1])

@@ -19,6 +19,7 @@ from relang.basics.dimensions import Array
 from relang.engine.dynamic.dependent_groups import TIES
 from relang.engine.laws import time_average
 from relang.engine.laws.base import Law
+from relang.engine.laws.causes import Cause
 from relang.engine.laws.sources import Clock, expected
 from relang.engine.method import Acceptance, Method, Query, Refusal, provided
 from relang.expressions.evaluate import evaluate
@@ -45,6 +46,7 @@ class PlainStatistic(Query[Array]):
     expr: Expr
     statistic: Statistic
     times: Array
+    counted: Cause = Cause.FAILURE  # among the FALLS
 
     @cached_property
     def nodes(self) -> list[Expr]:
@@ -128,6 +130,7 @@ class Enumeration(Method[PlainStatistic, Array]):
         note("exact", f"enumeration of {values.size:,} states")
 
         def curve(clock: Clock) -> Array:
+            clock = clock._replace(counted=query.counted)
             chances = [leaf.chances(clock) for leaf in leaves]
             return _falls(values, leaves, chances, clock) if statistic is Statistic.FALLS else _mean(values, chances)
 

@@ -24,6 +24,7 @@ LIFE = "life = weibull(2.5, 1000)"
 PUMP = f"unit({LIFE}, mttr = 23, replace_at = 590, replace_time = 7)"
 QUICK = f"unit({LIFE}, mttr = 0.5, replace_at = 590)"
 PATCHED = f"unit({LIFE}, mttr = 0, restoration = 0)"
+IN_STEP = "unit(life = weibull(2.5, 500), mttr = 0, restoration = 0, replace_at = 1000, replace_time = 50)"
 RATES = "unit(mtbf = 200, mttr = 20)"
 
 
@@ -93,6 +94,8 @@ KNOWN = [
         150,
         (1.5 * math.exp(-0.5)) ** 3,
     ),
+    (f"parallel(copies({IN_STEP}, 2))", "unavailability", None, 50 / 1050),
+    (f"ride_through(parallel(copies({IN_STEP}, 2)), 10)", "unavailability", None, 40 / 1050),
     (train(30), "unavailability", None, 0.1 + 0.9 * DOWN),
     (train(0), "unavailability", 0, 1.0),
     (train(30), "failure_frequency", None, 0.9 * FLOW),
@@ -146,6 +149,12 @@ def test_later_costs_are_discounted():
     tariff = Tariff({fan.up_expr: 40}, {}, downtime=2, discount=0.001)
     found = estimate(Question("running_cost", fan.up_expr, namer([fan]), tariff=tariff), 500, seed=1, level=0.9999)
     assert holds(found, integrate.quad(rate, 0, 500)[0])
+
+
+def test_a_replacement_that_is_due_at_an_overhaul_is_not_made():
+    patched = rl.unit(rl.weibull(2.5, 8760), mttr=0, restoration=0, replace_at=8760, replace_cost=1000)
+    found = rl.simulate(rl.scheduled(patched, 5 * 8760, renews=True), "cost_rate", seed=1, runs=5000)
+    assert found.value * 8760 == pytest.approx(800, rel=1e-9)
 
 
 def test_the_loop_numbers_the_causes_as_the_engine_does():

@@ -7,7 +7,7 @@ from typing import Any, Unpack, overload
 import numpy as np
 
 from relang.basics import checks
-from relang.basics.dimensions import Amount, Rate, Time
+from relang.basics.dimensions import Amount, Price, Rate, Time
 from relang.basics.results import Record, cell_text
 from relang.blocks.components.channel import Channel, checked_coverage
 from relang.blocks.components.unit_keywords import Chance, Duration, Keywords
@@ -163,8 +163,8 @@ def unit(
     replace_at: Time | None = None,
     replace_time: Duration = 0,
     restoration: float = 1,
-    repair_cost: Amount = 0,
-    replace_cost: Amount = 0,
+    repair_cost: Price = 0,
+    replace_cost: Price = 0,
     detected: float = 0,
     test_coverage: float = 1,
     full_test: Time | None = None,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Annotated, TypeAlias, TypedDict
 
-from relang.basics.dimensions import Amount, PowerOfTime, Rate, Time
+from relang.basics.dimensions import Amount, PowerOfTime, Price, Rate, Time
 from relang.expressions.functions import TimeFormula
 from relang.lifetimes.coerce import LifeLike
 
@@ -34,5 +34,5 @@ class Keywords(TypedDict, total=False):
     replace_at: Time | None
     replace_time: Duration
     restoration: float
-    repair_cost: Amount
-    replace_cost: Amount
+    repair_cost: Price
+    replace_cost: Price

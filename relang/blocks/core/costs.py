@@ -22,17 +22,21 @@ from relang.blocks.core.measures import BlockMeasures
 from relang.blocks.core.naming import check_identity, namer
 from relang.blocks.core.node import BlockNode, UnitNode, blocks_under
 from relang.engine.dynamic.dependent_groups import keeping_ties
+from relang.engine.laws.base import Law
 from relang.engine.laws.causes import Cause
+from relang.engine.laws.maintained import Maintained
 from relang.engine.planned_stops import is_stop
 from relang.engine.running_costs import Charge, charges, discounted_down_time
 from relang.errors import RelangError
 from relang.expressions.graph import TRUE, Expr
+from relang.lifetimes.fixed import is_instant
 from relang.lifetimes.measures import over_times
 from relang.monte_carlo.question import Question, Tariff
 from relang.monte_carlo.unanswered import complement
 from relang.monte_carlo.unasked import answered
 
 _FORGOTTEN = 30.0  # discount · time, after which money is worth 1e-13 of itself
+_SPANS, _NEGLIGIBLE = np.arange(1.0, 600), 1e-12  # of discount · time; a share of a total
 _Part = tuple[float, Callable[[], Any]]  # a weight, and a measure
 
 
@@ -74,7 +78,7 @@ class CostMeasures(BlockMeasures):
         Example: life_cycle_cost(unit(mtbf = 1 yr, mttr = 8 h, cost = 900, repair_cost = 50), 20 yr, discount = 5 %/yr)
         """
         downtime, discount = checked_rates(self, downtime, discount, t, is_bought=True)
-        times = horizon(t, discount)
+        times = horizon(self, t, discount)
         parts = self._events("running_cost", times, discount, partial(Charge.total, discount=discount))
         if downtime:
             parts.append((downtime, partial(self._down_time, times, discount)))
@@ -183,10 +187,26 @@ def checked_rates(
     return downtime, discount
 
 
-def horizon(t: Times, discount: float) -> Array:
+def horizon(block: BlockNode, t: Times, discount: float) -> Array:
     """With a discount, all time ends where money has no more worth."""
     times = checks.times("t", t)
     if np.isinf(times).any() and not discount:
         hint = "give a `discount`, or ask for cost_rate(b)"
         raise RelangError("a life-cycle cost needs a finite time", hint, argument="t")
-    return np.asarray(np.minimum(times, _FORGOTTEN / discount) if discount else times)
+    if not discount or times.max(initial=0) * discount <= _FORGOTTEN:
+        return times
+    end = max([_FORGOTTEN, *(_outgrown(unit.law, discount) for unit in _units(block) if unit.repair_cost)]) / discount
+    if math.isinf(end) and np.isinf(times).any():
+        message = "under minimal repair, the repairs of a unit here grow about as fast as the `discount`, or faster"
+        raise RelangError(message, "give a finite time, or a `replace_at`", argument="t")
+    return np.asarray(np.minimum(times, end))
+
+
+def _outgrown(law: Law, discount: float) -> float:
+    """The discount · time after which its failures count for nothing, though minimal repair makes them ever more."""
+    if not isinstance(law, Maintained) or law.policy.restoration or law.policy.replace_at or not is_instant(law.repair):
+        return 0.0
+    with np.errstate(all="ignore"):
+        worth = np.log(law.life.H(_SPANS / discount)) - _SPANS
+    matters = ~(worth < worth.max() + math.log(_NEGLIGIBLE))
+    return math.inf if matters[-1] else float(_SPANS[matters].max() + 1)

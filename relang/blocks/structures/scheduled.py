@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from relang.basics import checks
 from relang.basics.accuracy import warn
-from relang.basics.dimensions import Amount, Time
+from relang.basics.dimensions import Price, Time
 from relang.blocks.components.coerce import as_block
 from relang.blocks.core.block import Block, BlockLike
 from relang.blocks.core.node import BlockNode, SourceNode, UnitNode, blocks_under
@@ -78,7 +78,7 @@ def _parts_of(block: Block) -> Expr:
 
 
 def scheduled(
-    b: BlockLike, every: Time, duration: Time = 0, first: Time | None = None, renews: bool = False, cost: Amount = 0
+    b: BlockLike, every: Time, duration: Time = 0, first: Time | None = None, renews: bool = False, cost: Price = 0
 ) -> Block:
     """The same block, stopped for that `duration` at `first` (by default `every`), and then `every` so long.
 

@@ -20,6 +20,7 @@ _LINES, _FEWEST_TURNS, _TURNS_PER_START = 256, 16_000, 8
 _FORGOTTEN, _LONGEST_MEMORY = 12.0, 5000  # a logarithm; turns
 _DRIFT = 0.4  # a variance of the phase, in cycles, as for any other cycle
 _SLOW = 30  # turns
+_FINE = 0.05  # a step, as a share of the longest outage
 BEING_REPLACED = -1.0  # in place of an age
 
 
@@ -42,14 +43,14 @@ class MaintainedCycle:
         turns = self._turns(np.random.default_rng(0), _FEWEST_TURNS)
         lengths = turns.working + turns.outages
         self.mean = float(lengths.mean()) + period
-        self.step = period or self._lattice(turns)
-        self.keeps_step = self._lattice(turns) > 0
+        lattice = self._lattice(turns)
+        self.step, self.keeps_step = period or lattice, lattice > 0
         self.starts_exactly = not (period or self.keeps_step)
-        renewals = 1.0 if self._forgets_by_repairs else max(float(turns.are_planned.mean()), 1 / _LONGEST_MEMORY)
-        spread = self._spread(turns) * renewals / self.mean**2
-        self.turns_to_drift = 0.0 if self.keeps_step else max(_DRIFT / max(spread, 1e-9), self._memory)
-        self.lingers = not self.keeps_step and (self.turns_to_drift > _SLOW or Cycle(life, repair, 0.0).lingers)
-        self.lingers &= self.starts_exactly
+        spread = self._spread(turns)
+        is_regular = spread < (1e-9 * self.mean) ** 2
+        drift = 0.0 if is_regular and self.keeps_step else _DRIFT / max(spread / self.mean**2, 1e-9)
+        self.turns_to_drift = max(drift, self._memory)
+        self.lingers = self.starts_exactly and (self.turns_to_drift > _SLOW or Cycle(life, repair, 0.0).lingers)
 
     @property
     def _forgets_by_repairs(self) -> bool:
@@ -71,6 +72,8 @@ class MaintainedCycle:
 
     def _lattice(self, turns: _Turns) -> float:
         """If all its times are fixed ones, it keeps step for ever."""
+        if not self._forgets_by_repairs:
+            return self._lattice_of_rounds()
         before_replacement = float(self._life.tails(np.array([self._policy.replace_at]))[1][0])
         at_fixed_ages = float(self._life.atoms.up_to(self._policy.replace_at * (1 + SAME)).masses.sum())
         if before_replacement > at_fixed_ages * (1 + 1e-9):
@@ -78,9 +81,21 @@ class MaintainedCycle:
         lengths = np.unique(turns.working + turns.outages)
         return common_measure(lengths.tolist()) if len(lengths) < 100 else 0.0
 
+    def _lattice_of_rounds(self) -> float:
+        """Minimal repairs put a replacement off only by their own length. A fine lattice is as good as none."""
+        repairs, pauses = self._repair.atoms, self._pause.atoms
+        if not (repairs.are_all and pauses.are_all):
+            return 0.0
+        step = common_measure([*(self._policy.replace_at + pauses.times), *repairs.times])
+        return step if step > _FINE * max(repairs.times.max(), pauses.times.max()) else 0.0
+
     def _spread(self, turns: _Turns) -> float:
-        """The variance of a turn, but for what the next ones make up: minimal repairs do not put a replacement off."""
-        return float((turns.working * self._forgets_by_repairs + turns.outages).var())
+        """How much the variance of its phase grows in a turn, with a whole round counted as one mean turn."""
+        if self._forgets_by_repairs:
+            return float((turns.working + turns.outages).var())
+        renewals = max(float(turns.are_planned.mean()), 1 / _LONGEST_MEMORY)
+        pauses, repairs = turns.outages[turns.are_planned], turns.outages * ~turns.are_planned
+        return float((repairs**2).mean() + renewals * (pauses.var() if pauses.size else 0.0)) * renewals**2
 
     def _turns(self, random: np.random.Generator, count: int) -> _Turns:
         """From several lines of turns, each of which has forgotten that it started new."""

@@ -186,6 +186,8 @@ class Outset:
             first_test = self._machine.clocks["first_test"][self._kinds[kind]].max()
             if isinstance(cycle, MaintainedCycle) and cycle.starts_exactly and not kind.is_tied:
                 times.append(0.0 if self.lingers else _SETTLING * cycle.mean)
+            elif isinstance(cycle, MaintainedCycle) and cycle.keeps_step:  # it starts new, and spreads over its lattice
+                times.append(cycle.mean * min(max(cycle.turns_to_drift, _SETTLING), _MOST_TURNS) + float(first_test))
             elif kind.is_tied or (cycle and not (cycle.starts_exactly and self.lingers)):
                 times.append(_SETTLING * self._memory(kind) + float(first_test))
             elif not self.lingers:

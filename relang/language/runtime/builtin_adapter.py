@@ -35,6 +35,9 @@ def argument_value(value: Value, slot: Slot, source: Source) -> Any:
         return each(lambda path: beside(source, path), value)
     if mark is Mark.TRUTH and not isinstance(value, bool | Undecided):
         raise checks.wrong(name, "true or false", value)
+    if mark is Mark.PRICE and isinstance(value, Quantity) and value.power:
+        message = f"`{name}` is paid once for each event, so it must be a pure number, not {describe(value)}"
+        raise RelangError(message, "multiply a day rate by the time that it is paid for", argument=name)
     plain = to_python(value, name, power)
     if mark is Mark.INSTANTS and not isinstance(plain, dict | TimeTerm):
         checks.times(name, plain)

@@ -16,6 +16,7 @@ from relang.blocks.core.block import Block
 from relang.blocks.questions import MEASURES, question
 from relang.display.verdicts import Verification
 from relang.engine.enumeration import PlainStatistic, Statistic
+from relang.engine.laws.causes import Cause
 from relang.engine.method import Acceptance, Method, Refusal
 from relang.engine.planner import PLANNER
 from relang.engine.reductions import Reduction, without_reductions
@@ -108,7 +109,7 @@ def _enumerated(measure: str, subject: Any, others: dict[str, Any]) -> float | A
             values = _time_average(expr, times)
         elif measure in ("mtbf", "mttr"):
             stay = _statistic(expr if measure == "mtbf" else Expr(Op.NOT, (expr,)), Statistic.MEAN, times)
-            falls = _statistic(expr, Statistic.FALLS, times)
+            falls = _statistic(expr, Statistic.FALLS, times, Cause.ANY if measure == "mttr" else Cause.FAILURE)
             values = None if stay is None or falls is None else stay / falls
         else:
             values = None
@@ -124,6 +125,6 @@ def _time_average(expr: Expr, times: Array) -> Array | None:
     return None if total is None else total / times
 
 
-def _statistic(expr: Expr, statistic: Statistic, times: Array) -> Array | None:
-    outcome = PLANNER.attempt(PlainStatistic(expr, statistic, times))
+def _statistic(expr: Expr, statistic: Statistic, times: Array, counted: Cause = Cause.FAILURE) -> Array | None:
+    outcome = PLANNER.attempt(PlainStatistic(expr, statistic, times, counted))
     return None if isinstance(outcome, Refusal) else outcome

@@ -84,13 +84,14 @@ def _pay_toll(m: Machine, w: Work, c: int, now: float) -> None:
 def place_in_instant(m: Machine, w: Work, c: int, now: float, span: float, is_shown: bool) -> None:
     """Puts a unit's next ring in order among those of its instant. The stay until then `is_shown` if it has no length.
 
-    First come repairs, so that it is a spare that must be called; then failures; then planned stops. Tests, and the
-    ends of stays of no length, come just after the instant.
+    First come repairs, so that it is a spare that must be called; then failures; then the calendar; then
+    replacements. Tests, and the ends of stays of no length, come just after the instant.
     """
     clock, time = w.clocks[c], now + span
     if clock.cause == PLANNED:
         if clock.state == WORKING:
-            clock.put_off += m.blur * (now + span / max(clock.pace, 1.0)) / 4
+            turn = 1 / 4 if m.clocks[c].calendar == NONE else 1 / 8
+            clock.put_off += turn * m.blur * (now + span / max(clock.pace, 1.0))
     elif clock.state == HIDDEN or (is_shown and span < m.blur * now):
         clock.put_off += 4 * m.blur * time
     elif clock.state == MENDING and len(m.groups) and m.blur * now < span < np.inf:

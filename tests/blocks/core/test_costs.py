@@ -132,3 +132,25 @@ def test_what_has_no_method_is_simulated_in_parts_as_it_is_whole(measure):
         model.eval(measure)
     low, high = trace.bounds
     assert whole.low < high < 1.03 * low < 1.03 * whole.high
+
+
+def test_repairs_that_grow_nearly_as_fast_as_the_discount_are_followed_to_the_end():
+    def patched(growth):
+        return rl.unit(rl.gompertz(1e-5, growth), mttr=0, restoration=0, repair_cost=1000)
+
+    assert patched(4e-6).life_cycle_cost(math.inf, discount=5e-6) == pytest.approx(10_000, rel=1e-8)
+    with pytest.raises(rl.RelangError, match="as fast as the `discount`"):
+        patched(6e-6).life_cycle_cost(math.inf, discount=5e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "keyword"),
+    [
+        ("unit(mtbf = 9, mttr = 1, repair_cost = 150/h)", "repair_cost"),
+        ("unit(mtbf = 9, mttr = 1, replace_at = 5, replace_cost = 150/h)", "replace_cost"),
+        ("scheduled(unit(p = 1), 9, 1, cost = 150/h)", "cost"),
+    ],
+)
+def test_a_price_for_each_event_is_no_rate(text, keyword):
+    with pytest.raises(rl.RelangError, match=f"`{keyword}`"):
+        rl.loads(text).run()

@@ -42,6 +42,10 @@ def only(text):
             "enumeration",
         ),
         ("r = 10\nsensitivity(availability(parallel(copies(unit(mtbf = 1000, mttr = r), 4))), r)", "enumeration"),
+        (
+            "mttr(series(unit(mtbf = 9, mttr = 1, replace_at = 5, replace_time = 2), unit(mtbf = 2, mttr = 3)))",
+            "enumeration",
+        ),
         (PUMP + "availability(P)", "simulation"),
         ("unavailability(unit(q = 1e-9))", "simulation"),
         (PUMP + "1/(mttf(P) - 10.01)", "its measures, in hours, by simulation"),
