@@ -31,12 +31,14 @@ from relang.monte_carlo.request import (
 from relang.monte_carlo.simulators import simulator_for
 from relang.monte_carlo.unseen import NOTHING, Probe, Unseen
 from relang.solvers.discrete_event.event_loop import FIRST_FAILURE, TOTAL_TO, VALUE_AT, WINDOW
+from relang.solvers.discrete_event.model import NONE
 
 _TOTALS = ("accumulated", "running_cost")
 _MEANS_OVER_TIME = ("mean_availability", "mean_unavailability", "cost_rate")
 _FREQUENCIES = ("failure_frequency", "pfh")
 _FEWEST_HISTORIES = 64
 _ROUNDING = 1e-9  # of a long run's value, all of whose histories may be alike
+_ALIKE = 1e-7  # a relative spread that may be all rounding
 _ENOUGH_TO_COUNT = 12
 _WORTH_A_WARNING = 0.5  # the share of an interval that is there for unseen spells
 _MOST_BRIEF_STARTS = 2e7  # of clocks
@@ -142,13 +144,22 @@ class Experiment:
             reach = np.maximum(reach, _ROUNDING * abs(x / y))
         if self.is_share:
             value = np.clip(value, 0, 1)
-            reach = np.where((value == 0) | (value > 1 - 1e-14), unseen / (count * self.fresh_starts), reach)
+            is_blind = (value == 0) | (value > 1 - 1e-14) | self._shows_only_stops(spread, value)
+            reach = np.where(is_blind, unseen / (count * self.fresh_starts), reach)
             return np.array([value, np.maximum(value - reach, 0), np.minimum(value + reach, 1)])
         if self.measure in _FREQUENCIES and not x.any():
-            reach = reach + unseen / (count * (self.watched[1] - self.watched[0]))
+            outset = self.simulator.outset  # what it never forgets may have kept every history from failing
+            reach = reach + unseen / (count * (outset.cycle if outset.remembers else np.diff(self.watched)[0]))
         low = value - reach
         is_never_negative = self.measure in ("mttf", "deficit", *OF_FLOW, *OF_COSTS)
         return np.array([value, np.maximum(low, 0) if is_never_negative else low, value + reach])
+
+    def _shows_only_stops(self, spread: Array, value: Array) -> Array:
+        """Whether all histories of a long run came out alike, although an overhauled unit could have failed."""
+        machine = self.simulator.machine
+        is_overhauled = np.isin(machine.clocks["node"], machine.renewed)
+        may_fail = self.mode == WINDOW and (is_overhauled & (machine.clocks["life"] != NONE)).any()
+        return np.asarray(may_fail & (spread <= _ALIKE * np.minimum(value, 1 - value)))
 
     def unseen(self, probe: Probe | None, sums: Array, count: int, tail: float) -> Unseen:
         """What the rare spells of the parts could add to the estimate, or take from it."""

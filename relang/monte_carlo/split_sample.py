@@ -19,6 +19,7 @@ from relang.engine.simulation.splitter import Splitter
 from relang.limits import past_limit
 from relang.monte_carlo.request import TASKS, Estimate, Request, relative_errors, warn_of_a_bound, warn_of_few
 from relang.monte_carlo.tuning import Tuning
+from relang.solvers.discrete_event.event_loop import WINDOW
 from relang.solvers.discrete_event.splitting_model import Levels
 
 _GROUPS = 16  # that the histories of one task are summed in
@@ -107,8 +108,11 @@ class SplitSample:
         whole = scores.sum(axis=0)
         means = np.vstack([whole / self.runs, (whole - scores) / (self.runs - counts)[:, None]])
         if not self.carriers:  # as if the next two histories had scored
-            start, end, _ = self.splitter.stretch
-            means[-1, self.splitter.counted] += 2 / self.runs * (1 - start / end if end > start else 1.0)
+            start, end, is_settled = self.splitter.stretch
+            # One that has drawn differently, for good, may fail in each of its cycles.
+            may_repeat = is_settled and self.splitter.mode == WINDOW and self.splitter.simulator.outset.remembers
+            score = self.cycles if may_repeat else 1.0
+            means[-1, self.splitter.counted] += 2 * score / self.runs * (1 - start / end if end > start else 1.0)
         return means
 
 

@@ -157,6 +157,19 @@ def test_a_replacement_that_is_due_at_an_overhaul_is_not_made():
     assert found.value * 8760 == pytest.approx(800, rel=1e-9)
 
 
+def test_an_interval_allows_for_failures_between_overhauls_that_were_not_seen():
+    block = rl.scheduled(rl.unit(rate=1e-8), every=2, duration=0.25, renews=True)
+    found = rl.simulate(block, "unavailability", seed=1)
+    assert found.low <= 0.125 + 1e-8 * 1.75**2 / 4 <= found.high < 0.126
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_bound_on_a_frequency_allows_for_draws_that_were_not_seen():
+    block = rl.series(rl.unit(rate=0.21, repair_rate=3.6), rl.copies(rl.unit(q=0.8), 3))
+    for seed in range(4):
+        assert rl.simulate(block, "failure_frequency", seed=seed, runs=20).high >= 0.008 * 0.21 * 3.6 / 3.81
+
+
 def test_the_loop_numbers_the_causes_as_the_engine_does():
     assert [model.UNDETECTED, model.DETECTED, model.PLANNED] == [Cause.UNDETECTED, Cause.DETECTED, Cause.PLANNED]
 
