@@ -108,11 +108,12 @@ def _staggered(units, beta, beta_detected):
         for own, mode in zip(causes, modes, strict=True):
             struck = mode.without("capacity").having(rate=0).over([shock])
             own += [_share(mode, 1 - share), struck if "test_interval" in mode.settings else common]
-    return [_form(unit, *own) for unit, own in zip(units, causes, strict=True)]
+    return [_form(unit, *own, shared=range(1, len(own), 2)) for unit, own in zip(units, causes, strict=True)]
 
 
-def _form(unit, *causes):
-    return Part("series", causes, {"pei": unit.get("pei", 1)})
+def _form(unit, *causes, shared=None):
+    """The causes at the places `shared` are common to several units: unless it is given, all but the first."""
+    return Part("series", causes, {"pei": unit.get("pei", 1), "shared": tuple(shared or range(1, len(causes)))})
 
 
 def _share_of_one_event(group, size, count):

@@ -25,13 +25,18 @@ def _pace_of_member(state, group, place):
 
 class Paces:
     def __init__(self, parts):
-        self._homes = {}
+        self._homes, self._forms = {}, {}
+        for form in parts:
+            for event in parts_under(*(form.members[place] for place in form.get("shared", ()))):
+                self._forms.setdefault(event, []).append(form)
         for group in filter(sets_paces, parts):
             for place, member in enumerate(group.members):
                 self._house(member, group, place)
         self._missions = {part: set(parts_under(part)) for part in parts if part.kind == "phased"}
 
     def _house(self, part, group, place):
+        if part in self._forms:
+            return
         self._homes.setdefault(part, set()).add((group, place))
         if not sets_paces(part):
             for member in part.members:
@@ -43,6 +48,8 @@ class Paces:
         return any(len({group for group, _ in homes}) > 1 for homes in self._homes.values())
 
     def of(self, state, part):
+        if part in self._forms:  # a common cause keeps up with its fastest member
+            return max(self.of(state, form) for form in self._forms[part])
         stresses = (_stress(state, mission, part) for mission, within in self._missions.items() if part in within)
         return self._in_groups(state, part) * math.prod(stresses)
 

@@ -136,7 +136,7 @@ class Rules:
             case "unit":
                 yield from self._clocks_of_unit(state, part)
             case "shock":
-                yield Clock(Event(part, "shock"), part["rate"])
+                yield Clock(Event(part, "shock"), part["rate"], self._paces.of(state, part))
             case "markov":
                 for (source, target), rate in part["rates"].items():
                     if source == state[part]:

@@ -78,6 +78,12 @@ def copies(b: BlockLike, n: int, shared: Blocks | None = None) -> list[Block]:
 
 class _WithoutRepair(Duplication):
     def _twin(self, original: Block) -> Block:
+        twin = self._unrepaired(original)
+        if not original.members:
+            twin.unrepaired_form_of = original.unrepaired_form_of or original
+        return twin
+
+    def _unrepaired(self, original: Block) -> Block:
         if isinstance(original, Unit) and (original.law.recovers or original.law_if_broken):
             return original.never_repaired()
         if isinstance(original, Channel) and isinstance(whole := original.whole, Unit):

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 _PLANS = ("plan", "_until_down", "_simulated", "_charges")
-_DERIVED = (*_PLANS, "name", "scope", "is_scope", "_derived")
+_DERIVED = (*_PLANS, "name", "scope", "is_scope", "_derived", "unrepaired_form_of")
 
 
 class Block(DiagnosisMeasures, CostMeasures, SafetyMeasures, Nested):
@@ -41,6 +41,7 @@ class Block(DiagnosisMeasures, CostMeasures, SafetyMeasures, Nested):
     noun = "a block"
     members: tuple[Block, ...] = ()
     copy_of: str | None = None  # the name of what it duplicates, for diagrams
+    unrepaired_form_of: Block | None = None  # what `without_repair` made it from
 
     def _assemble(self, members: Iterable[Block], pei: float = 1.0, label: str | None = None) -> None:
         self.members = tuple(members)

@@ -11,7 +11,8 @@ from relang.blocks.core.naming import full_name
 from relang.blocks.core.node import BlockNode, Claim
 from relang.blocks.structures.dependent import Dependent
 from relang.blocks.structures.gates import Group, GroupKind
-from relang.expressions.graph import Expr, at_least
+from relang.engine.dynamic.shared_events import MEMBER
+from relang.expressions.graph import Expr
 from relang.expressions.operations import Op
 
 
@@ -29,15 +30,13 @@ class Form(Group):
         self.label_of_unit, self.claim = label_of_unit, Claim(unit, self)
 
     def _build(self) -> None:
-        self.up_expr = at_least(self.k, tuple(map(self._is_spared_by, self.members)))
+        self.up_expr = Expr(Op.AND, tuple(map(self._is_spared_by, self.members)), MEMBER)
 
     def _is_spared_by(self, part: Block) -> Expr:
         return Expr(Op.HOLDS, (part.up_expr,), part.victims[self.place]) if isinstance(part, Shock) else part.up_expr
 
     def _performance(self, members: list[Expr]) -> Expr:
-        if any(isinstance(part, Shock) for part in self.members):
-            return Expr(Op.GATED, (self.up_expr, members[0]))
-        return super()._performance(members)
+        return Expr(Op.GATED, (self.up_expr, members[0]))
 
     def _rebind(self, original: Block, others: Mapping[Block, Block]) -> None:
         self.claim, self.is_copy = None, True

@@ -16,6 +16,7 @@ from relang.blocks.core.node import blocks_under
 from relang.blocks.structures.coupled import Coupled
 from relang.blocks.structures.dependent import Dependent
 from relang.blocks.structures.gates import GroupKind
+from relang.blocks.structures.mission import outside_missions
 from relang.blocks.structures.standby import Standby
 from relang.blocks.structures.stock import Stocked
 from relang.engine.dynamic.crew_rule import CrewRule
@@ -38,8 +39,9 @@ class Crewed(Block):
 
     def _build(self) -> None:
         # A unit takes up a crew even if the structure does not depend on it, as on a spur of a network.
-        kept = (Unit, Standby, Dependent, Coupled, Stocked)
-        inside = [block for block in blocks_under(self.members) if isinstance(block, kept)]
+        kept = (Standby, Dependent, Coupled, Stocked)
+        groups = {block for block in outside_missions(self.members) if isinstance(block, kept)}
+        inside = [block for block in blocks_under(self.members) if isinstance(block, Unit) or block in groups]
         self._served = Expr(Op.ALL, tuple(block.up_expr for block in inside))
         self.up_expr = self._tied(self.members[0].up_expr)
 

@@ -11,12 +11,14 @@ from relang.basics.arguments import OneOrMore
 from relang.basics.dimensions import PowerOfTime, Time
 from relang.blocks.components.coerce import as_block
 from relang.blocks.core.block import Block, BlockLike
-from relang.blocks.core.naming import namer, paths
+from relang.blocks.core.naming import full_name, namer, paths
 from relang.blocks.core.node import SourceNode, blocks_under
+from relang.blocks.structures.common_cause_parts import Form
 from relang.blocks.structures.dependent import Dependent, in_service
 from relang.engine.dynamic.dependent_groups import leaves_of
 from relang.engine.dynamic.mission_groups import check_groups, with_groups_merged
 from relang.engine.dynamic.mission_rule import MissionRule, Progress
+from relang.engine.dynamic.phase_rules import with_rules_in_common
 from relang.engine.planned_stops import is_stop
 from relang.errors import RelangError
 from relang.expressions.graph import TRUE, Expr
@@ -71,20 +73,42 @@ class Mission(Dependent[Progress]):
         if all(one.stress in (1, {}) for one in self.phases):
             return {}
         found: dict[tuple[float, ...], list[Expr]] = {}
-        for part in _parts(self.members):
-            factors = [one.stress.get(part, 1.0) if isinstance(one.stress, dict) else one.stress for one in self.phases]
-            stress = tuple(factor if one.duration else 1.0 for factor, one in zip(factors, self.phases, strict=True))
-            if set(stress) != {1.0} and (leaves := _ageing_leaves(part)):
+        forms = [block for block in blocks_under(self.members) if isinstance(block, Form)]
+        stresses = {part: self._stress_on(part) for part in _own_parts(self.members)}
+        telling = set()  # these tell the stress on their shared events, even if they have no failures of their own
+        for form in forms:
+            own = _parts(form.members[:1])[0]
+            for part in _parts(form.members[1:]):
+                stresses[part] = tuple(map(max, stresses.get(part, stresses[own]), stresses[own]))
+            if any(block.changes_with_time for block in blocks_under(form.members[1:])):
+                telling.add(own)
+        for part, stress in stresses.items():
+            if set(stress) != {1.0} and (leaves := [part.up_expr] if part in telling else _ageing_leaves(part)):
                 found.setdefault(stress, []).extend(leaves)
         return found
+
+    def _stress_on(self, part: Block) -> tuple[float, ...]:
+        factors = [one.stress.get(part, 1.0) if isinstance(one.stress, dict) else one.stress for one in self.phases]
+        return tuple(factor if one.duration else 1.0 for factor, one in zip(factors, self.phases, strict=True))
 
     def _performance(self, members: list[Expr]) -> Expr:
         levels = with_groups_merged([*(member.up_expr for member in self.members), *members])[len(members) :]
         return Expr(Op.GATED, (self.up_expr, Expr(Op.ADD, tuple(in_service(self.up_expr, levels)))))
 
 
+def outside_missions(blocks: Sequence[Block]) -> list[Block]:
+    """Those under these blocks. A mission speaks for the groups in it, since it merges those that are written twice."""
+    return blocks_under(blocks, lambda block: () if isinstance(block, Mission) else block.members)
+
+
 def _parts(blocks: Sequence[Block]) -> list[Block]:
     return [block for block in blocks_under(blocks) if not block.members]
+
+
+def _own_parts(blocks: Sequence[Block]) -> list[Block]:
+    """Without the events of common causes, each of which has the highest stress of its members."""
+    inside = blocks_under(blocks, lambda block: block.members[: 1 if isinstance(block, Form) else None])
+    return [block for block in inside if not block.members]
 
 
 def _ageing_leaves(part: Block) -> list[Expr]:
@@ -130,7 +154,7 @@ def _by_unit(stress: Mapping[Any, float]) -> dict[Block, float]:
             if not isinstance(block, Block):
                 hint = "name the units, and write stress = {pump: 2}"
                 raise RelangError(f"`stress` lists blocks, not {checks.describe(block)}", hint, argument="stress")
-        for part in _parts(blocks):
+        for part in _own_parts(blocks):
             if found.setdefault(part, factor) != factor:
                 raise RelangError(
                     f"`stress` gives {paths(blocks)[part]} both {found[part]:g} and {factor:g}",
@@ -161,6 +185,20 @@ def phased(*phases: OneOrMore[Phase], label: str | None = None) -> Mission:
     for part in (part for part in listed if part not in own):
         hint = "list only units that some phase uses; copies(...) makes new units at each call"
         raise RelangError(f"`stress` lists {paths([part])[part]}, which is no part of this mission", hint)
+    _check_unrepaired_forms([step.block for step in steps])
     mission = Mission(steps, label)
-    check_groups(mission.up_expr.args[: len(steps)], namer([mission]))
+    name = namer([mission])
+    check_groups(with_rules_in_common(mission.up_expr, name).args[: len(steps)], name)
     return mission
+
+
+def _check_unrepaired_forms(blocks: Sequence[Block]) -> None:
+    """A unit is one thing in all phases, and `without_repair` makes another."""
+    seen: dict[Block, Block] = {}
+    for part in _parts(blocks):
+        unit = part.unrepaired_form_of or part
+        if seen.setdefault(unit, part) is not part:
+            raise RelangError(
+                f"without_repair makes a separate unit, so this mission holds {full_name(unit) or 'one unit'} twice",
+                "put it around the whole mission: without_repair(phased(...)); for separate units, use copies(...)",
+            )

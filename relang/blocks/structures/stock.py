@@ -9,6 +9,7 @@ from relang.blocks.components.coerce import as_block
 from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block, BlockLike
 from relang.blocks.core.node import blocks_under
+from relang.blocks.structures.mission import outside_missions
 from relang.engine.dynamic.dependent_groups import TIES
 from relang.engine.dynamic.rule import ruled
 from relang.engine.dynamic.stock_rule import StockRule, Store
@@ -38,7 +39,8 @@ class Stocked(Block):
         self._ties: list[Expr] = []
         if self.served and not is_instant(self.lead_time):
             store = Store(frozenset(range(len(self.served))), self.spares, self.lead_time)
-            self._ties = [node for node in walk(block.up_expr for block in inside)[0] if node.op in TIES]
+            nodes = walk(block.up_expr for block in outside_missions(self.members))[0]
+            self._ties = [node for node in nodes if node.op in TIES]
             self._ties.append(ruled(StockRule((store,)), [but_for_stops(unit.up_expr) for unit in self.served], self))
         self.up_expr = self._tied(self.members[0].up_expr)
 

@@ -8,14 +8,23 @@ argument too; all under its second is new at the end of each stop of its third.
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 from relang.engine.dynamic.crew_rule import CrewRule
 from relang.engine.dynamic.group_rules import Coverage, RideThrough
+from relang.engine.dynamic.phase_rules import with_rules_in_common
 from relang.engine.dynamic.rule import Ruled, ruled
+from relang.engine.dynamic.shared_events import (
+    ONE_REPAIR,
+    Trigger,
+    is_exposure,
+    is_member,
+    shared_leaves,
+    under_stress,
+    with_exposures,
+)
 from relang.engine.dynamic.standby_rewrites import hot_groups_by_vote, regrouped, whole_of
 from relang.engine.dynamic.standby_rule import standby_rule
 from relang.engine.dynamic.stock_rule import StockRule, Team
@@ -90,8 +99,11 @@ def agers(groups: Sequence[Expr]) -> dict[Expr, list[Membership]]:
 
 def menders(groups: Sequence[Expr]) -> dict[Expr, list[Membership]]:
     """For each leaf, the members that it lies in, among those whose pace of repair or whose stress is set."""
-    setting = {group for group in groups if group.data.rule.sets_mending or group.data.rule.sets_stress}
-    return _memberships(groups, setting, leaves_of)
+    found = _memberships(groups, {group for group in groups if group.data.rule.sets_mending}, leaves_of)
+    stressing = {group for group in groups if group.data.rule.sets_stress and not group.data.rule.sets_mending}
+    for part, members in _memberships(groups, stressing, under_stress).items():
+        found.setdefault(part, []).extend(members)
+    return found
 
 
 def _memberships(
@@ -108,10 +120,18 @@ def _memberships(
 
 def keeping_ties(value: Expr, parts: Iterable[Expr]) -> Expr:
     """The value, under the ties of all these parts, even of those that it does not depend on."""
-    ties = [node for node in walk(parts)[0] if node.op in TIES]
+    order = walk(parts)[0]
+    ties = [node for node in order if node.op in TIES]
+    if any(node.op is Op.RULE and (node.data.rule.sets_ageing or node.data.rule.sets_stress) for node in ties):
+        ties += filter(is_member, order)  # each has a say in the pace of its common cause
     present = walk([value])[1] if ties else {}
     lost = tuple(node for node in ties if node not in present)
     return Expr(Op.CREWS, (value, Expr(Op.ALL, lost))) if lost else value
+
+
+def as_tied(root: Expr, name: Namer) -> Expr:
+    """With the rules that only the whole shows the need of: those that phases share, and the paces of common causes."""
+    return with_exposures(with_rules_in_common(root, name))
 
 
 def find_ties(root: Expr, name: Namer, parts_of: Parts = parts_in) -> tuple[Expr, list[Tie]]:
@@ -130,11 +150,13 @@ def find_ties(root: Expr, name: Namer, parts_of: Parts = parts_in) -> tuple[Expr
 
 def ties_and_overhauls(root: Expr, name: Namer, parts_of: Parts) -> tuple[Expr, list[Tie], list[Overhaul]]:
     """The same, with all the ties of rules and crews, and the overhauls apart from them."""
+    root = as_tied(root, name)
     plain, groups, crews, renewed = _stripped(root)
     if broken := _units_that_only_a_rule_fails(groups):
         plain, groups, crews, renewed = _stripped(rewrite([root], lambda node, _: broken.get(node))[0])
     groups = _without_onlookers(plain, groups)
-    _check_crews(crews, name)
+    _check_repairs(root, "repaired_by", crews.values(), name)
+    _check_repairs(root, "stocked", map(leaves_of, filter(is_stock, groups)), name)
     crews = {crewed: units for crewed, units in crews.items() if len(units) > crewed.rule.crews}
     groups, crews = _with_crews_in_stocks(groups, crews, name)
     queues = [Tie([], [(crewed, units)], units) for crewed, units in crews.items()]
@@ -187,7 +209,7 @@ def _stripped(root: Expr) -> tuple[Expr, list[Expr], dict[Crewed, list[Expr]], d
 
 
 def _needs_a_crew(leaf: Expr) -> bool:
-    return leaf.op is Op.UNIT and leaf.data.law.recovers and not is_stop(leaf)
+    return leaf.op is Op.UNIT and leaf.data.law.recovers and not (is_stop(leaf) or isinstance(leaf.data, Trigger))
 
 
 def _renewed_parts(renewed: list[Expr], groups: list[Expr]) -> list[Expr]:
@@ -224,9 +246,6 @@ def _with_crews_in_stocks(
     stocks = [Tie([group], [], leaves_of(group)) for group in groups if is_stock(group)]
     if not stocks:
         return groups, crews
-    for unit, count in Counter(unit for stock in stocks for unit in stock.leaves).items():
-        if count > 1:
-            raise _conflict(name(unit), "stocked groups")
     shops = _merged(stocks + [Tie([], [(crewed, units)], units) for crewed, units in crews.items()])
     others = [group for group in groups if not is_stock(group)]
     apart = dict(served for shop in shops if not shop.groups for served in shop.crews)
@@ -270,12 +289,16 @@ def _conflict(part: str, ties: str) -> RelangError:
     )
 
 
-def _check_crews(crews: dict[Crewed, list[Expr]], name: Namer) -> None:
-    served: dict[Expr, Crewed] = {}
-    for crewed, units in crews.items():
-        for unit in units:
-            if served.setdefault(unit, crewed) is not crewed:
-                raise _conflict(name(unit), "repaired_by groups")
+def _check_repairs(root: Expr, kind: str, served: Iterable[list[Expr]], name: Namer) -> None:
+    """No unit may have two crews, or two stocks."""
+    first: dict[Expr, int] = {}
+    twice = [unit for i, units in enumerate(served) for unit in units if first.setdefault(unit, i) != i]
+    if not twice:
+        return
+    shared = shared_leaves([root])
+    if own := [unit for unit in twice if unit not in shared]:
+        raise _conflict(name(own[0]), f"{kind} groups")
+    raise RelangError(f"{name(twice[0])} is in two {kind} groups, by way of its members", ONE_REPAIR)
 
 
 def _check_groups(groups: list[Expr], name: Namer, parts_of: Parts) -> None:
@@ -286,7 +309,7 @@ def _check_groups(groups: list[Expr], name: Namer, parts_of: Parts) -> None:
     pacing = dict.fromkeys(group for group in groups if group.data.rule.sets_ageing)
     member_of: dict[Expr, Expr] = {}
     within: dict[Expr, Expr] = {}
-    for group in pacing:
+    for group in (group for group in pacing if not is_exposure(group)):
         for member in group.args:
             if member.op is not Op.CONST and (other := member_of.setdefault(member, group)) is not group:
                 raise _conflict(name(member), _called(group, other, "standby or switching groups"))
@@ -300,7 +323,7 @@ def check_stresses(groups: Sequence[Expr], name: Namer) -> None:
     stress_on: dict[Expr, object] = {}
     for group in (group for group in groups if group.data.rule.sets_stress):
         for i, member in enumerate(group.args):
-            for leaf in leaves_of(member) if (stress := group.data.rule.stress_on(i)) else ():
+            for leaf in under_stress(member) if (stress := group.data.rule.stress_on(i)) else ():
                 if stress_on.setdefault(leaf, stress) != stress:
                     hint = "give its stress in one of them, by a map: stress = {pump: 2}"
                     raise RelangError(f"{name(leaf)} is under a different `stress` in each of two missions", hint)

@@ -6,7 +6,7 @@ members are sorted by the parts that they share, and the chances of the sets tha
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 from typing import NamedTuple
@@ -16,12 +16,14 @@ from relang.engine.dynamic.dependent_groups import (
     Namer,
     Surrogate,
     Tie,
+    as_tied,
     check_stresses,
     find_ties,
     leaves_of,
     own_parts,
 )
 from relang.engine.dynamic.mission_rule import MissionRule, mission_rule
+from relang.engine.dynamic.shared_events import is_exposure, is_member, under_stress
 from relang.engine.laws.base import Law, Static
 from relang.engine.method import Planner, Query
 from relang.engine.planned_stops import may_stop
@@ -55,7 +57,7 @@ class Course(Query[Law]):
     watched: Sequence[Sequence[Expr]]  # in each leg
     others: Sequence[Expr]
     duties: Mapping[Expr, Sequence[Expr]]  # for each flag, in each leg
-    paces: Mapping[Expr, Paces]  # of the leaves under stress
+    paces: Mapping[Expr, Paces]  # of the leaves and exposures under stress
     ties: Sequence[Tie]
     name: Namer
     planner: Planner
@@ -72,6 +74,7 @@ class Course(Query[Law]):
 def with_missions_solved(root: Expr, name: Namer, planner: Planner) -> Expr:
     if not any(map(mission_rule, walk([root])[0])):
         return root
+    root = as_tied(root, name)
     solved = {module: _Missions(module, name, planner).solved() for module in _modules_with_missions(root)}
     return rewrite([root], lambda node, _: solved.get(node))[0]
 
@@ -118,11 +121,11 @@ def _lasting(rule: MissionRule, time: float) -> int | None:
     return next((phase for phase, (start, end) in enumerate(pairwise(rule.instants)) if start <= time < end), None)
 
 
-def in_series(root: Expr) -> list[Expr]:
+def in_series(root: Expr, is_whole: Callable[[Expr], bool] = lambda node: False) -> list[Expr]:
     found, pending = {}, [root]
     while pending:
         if (node := pending.pop()) not in found:
-            found[node] = is_split = node.op is Op.AND
+            found[node] = is_split = node.op is Op.AND and not is_whole(node)
             pending += node.args[::-1] if is_split else ()
     return [node for node, is_split in found.items() if not is_split and node is not TRUE]
 
@@ -148,12 +151,18 @@ class _Missions:
             leaf: tuple([1.0 if phase is None else stress[phase] for phase in of_mission])
             for mission, of_mission in zip(missions, phases, strict=True)
             for stress, holder in _stressed(mission)
-            for leaf in leaves_of(holder)
+            for leaf in under_stress(holder)
         }
         flags = {mission.data: Expr(Op.UNIT, (), Surrogate(Static(0.5, 0.5), mission.data)) for mission in missions}
         blocks = [block for mission in missions for block in mission.args[: len(mission.data.rule.durations)]]
         whole, self._ties = self._plain(Expr(Op.ALL, (module, *blocks)), flags)
         self._top, *blocks = whole.args
+        exposed = {
+            part.data: paces for part, paces in self._paces.items() if is_exposure(part)
+        }  # they are new nodes now
+        self._paces |= {
+            group: exposed[group.data] for tie in self._ties for group in tie.groups if group.data in exposed
+        }
         self._duties: dict[Expr, list[Expr]] = {}
         for mission, of_mission in zip(missions, phases, strict=True):
             self._duties[flags[mission.data]] = [TRUE if phase is None else blocks[phase] for phase in of_mission]
@@ -219,7 +228,8 @@ class _Missions:
         ties = [tie for tie in self._ties if any(leaf in part.leaves for leaf in tie.leaves)]
         leaves = [*part.leaves, *(leaf for tie in ties for leaf in tie.leaves)]
         duties = {leaf: self._duties[leaf] for leaf in leaves if leaf in self._duties}
-        paces = {leaf: self._paces[leaf] for leaf in leaves if leaf in self._paces}
+        groups = [group for tie in ties for group in tie.groups]
+        paces = {node: self._paces[node] for node in (*leaves, *groups) if node in self._paces}
         if not (any(part.watched) or duties or paces or ties):
             return part.others
         course = Course(self._legs, part.watched, part.others, duties, paces, ties, self._name, self._planner)
@@ -255,7 +265,7 @@ def independent_missions(root: Expr) -> list[Expr]:
     if not (rule := mission_rule(root)):
         return [root]
     count = len(rule.durations)
-    inputs = [*map(in_series, root.args[:count]), *(leaves_of(holder) for holder in root.args[count:])]
+    inputs = [*(in_series(block, is_member) for block in root.args[:count]), *map(leaves_of, root.args[count:])]
     members = list(dict.fromkeys(member for of_input in inputs for member in of_input))
     number_of = _sets(members, {member: leaves_of(member) for member in members}, ())
     pieces: list[list[list[Expr]]] = [[[TRUE] for _ in inputs] for _ in set(number_of.values())]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 
 from relang.engine.dynamic.dependent_groups import TIES, Namer, leaves_of
+from relang.engine.dynamic.shared_events import ONE_REPAIR, shared_leaves
 from relang.engine.dynamic.standby_rule import standby_rule
 from relang.errors import RelangError
 from relang.expressions.graph import GATES, Expr, rewrite, walk
@@ -40,18 +41,21 @@ def _served(crews: Expr) -> list[Expr]:
 def check_groups(blocks: Sequence[Expr], name: Namer) -> None:
     """Refuse a unit whose phases disagree on its crew, or on whether it waits."""
     inside = [walk([block])[1] for block in blocks]
+    shared = shared_leaves(blocks)
     crew_of: dict[Expr, object] = {}
     for node in walk(blocks)[0]:
         if node.op is Op.CREWS and node.data is not None:
             for unit in _served(node):
                 if crew_of.setdefault(unit, node.data) is not node.data:
+                    if unit in shared:
+                        raise RelangError(f"{name(unit)} has different crews, by way of its members", ONE_REPAIR)
                     raise RelangError(
                         f"{name(unit)} has different crews in two phases",
                         "a crew limit holds throughout a mission: write repaired_by(phased(...), crews = ...)",
                     )
         elif node.op is Op.RULE and node.data.rule.sets_ageing:
             for leaf in _paced_by(node):
-                if any(leaf in nodes and node not in nodes for nodes in inside):
+                if leaf not in shared and any(leaf in nodes and node not in nodes for nodes in inside):
                     raise RelangError(
                         f"{name(leaf)} ages as its group says in one phase, and another uses it outside that group",
                         "use one group in all those phases; or use parallel or kofn, and let a spare rest in some "

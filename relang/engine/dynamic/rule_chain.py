@@ -54,6 +54,8 @@ def rate_if_repaired_at_once(leaf: Expr) -> float | None:
 class RuleChain:
     """`users_of` and `role` describe the whole expression that the tie is in."""
 
+    _stress: Mapping[Expr, float] = {}  # on groups; a leaf has its own in its behaviour
+
     def __init__(
         self, tie: Tie, users_of: Mapping[Expr, list[Expr]], role: Mapping[Expr, Hashable] | None = None
     ) -> None:
@@ -245,6 +247,8 @@ class RuleChain:
         for part in (*reversed(self._groups), *self._tie.leaves):
             if members := self._agers.get(part):
                 paces[part] = max(situations[g].ageing[i] * paces.get(self._groups[g], 1.0) for g, i in members)
+            if part in self._stress:
+                paces[part] = paces.get(part, 1.0) * self._stress[part]
         return paces
 
     def _settled(self, moved: TieState, failing: _Units = ()) -> Iterator[tuple[float, TieState]]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 
-from relang.engine.dynamic.rule import Flags, Outcome, Rule
+from relang.engine.dynamic.rule import Change, Flags, Outcome, Rule
 from relang.lifetimes import Lifetime
 
 
@@ -33,3 +33,26 @@ class ShockRule(Rule[None]):
 
     def expire(self, state: None, up: Flags, timer: int) -> Iterable[Outcome[None]]:
         return [Outcome(state, fails=tuple(i for i, is_up in enumerate(up) if is_up))]
+
+
+@dataclass(frozen=True)
+class PacedShock(Rule[None]):
+    """The same, where a shock is the failure of the last input, which ages at a pace as any unit does."""
+
+    def start(self, inputs: int) -> None:
+        return None
+
+    def is_up(self, state: None, up: Flags) -> bool:
+        return any(up[:-1])
+
+    def may_fail(self, inputs: int) -> Iterable[int]:
+        return range(inputs - 1)
+
+    def react(self, state: None, change: Change) -> Iterable[Outcome[None]]:
+        *victims, _ = change.up
+        is_struck = len(victims) in change.failed
+        return [Outcome(state, fails=tuple(i for i, is_up in enumerate(victims) if is_up and is_struck))]
+
+    def mending(self, state: None, up: Flags, i: int) -> float:
+        """The last input is new as soon as there is a victim to fail."""
+        return float(i < len(up) - 1 or any(up[:-1]))

@@ -15,6 +15,7 @@ from relang.engine.dynamic.exploration import Behaviour, NotMarkov, TooManyState
 from relang.engine.dynamic.group_chain import Layout, can_be_counted
 from relang.engine.dynamic.mission_courses import Course
 from relang.engine.dynamic.rule_chain import RuleChain
+from relang.engine.dynamic.shared_events import is_exposure
 from relang.engine.first_passage.joint_search import Component, JointSearch
 from relang.engine.laws.sources import chain_key
 from relang.engine.preprocess.simplify import with_views
@@ -145,16 +146,17 @@ def _with_rates(chain: Chain, rates: Array, least: float = 0.0) -> Chain:
 def _of_tie(
     course: Course, tie: Tie, role: Mapping[Expr, Hashable], users_of: Mapping[Expr, list[Expr]]
 ) -> tuple[dict[Expr, Expr], list[Chain]]:
+    parts = [*tie.leaves, *filter(is_exposure, tie.groups)]
     is_even = len({course.paces.get(leaf) for leaf in tie.leaves}) == 1
 
     @cache
     def views_at(paces: tuple[float, ...]) -> dict[Expr, Expr]:
-        pace_of = dict(zip(tie.leaves, paces, strict=True))
+        pace_of = dict(zip(parts, paces, strict=True))
         if can_be_counted(tie):
             return _PacedLayout(tie, role, users_of, pace_of, is_even).views({})
         return _PacedRules(tie, users_of, pace_of).views({})
 
-    plain = (1.0,) * len(tie.leaves)
+    plain = (1.0,) * len(parts)
     reference = _source_of(views_at(plain)).data.process
 
     @cache
@@ -164,7 +166,7 @@ def _of_tie(
             raise NoMethodError("the states of a group in this mission change with its stress")
         return _with_rates(process.chain, process.chain.rates, _SLOWEST_RATE if 0 in paces else 0.0)
 
-    return views_at(plain), [chain_at(paces) for paces in (*zip(*map(course.paces_of, tie.leaves), strict=True), plain)]
+    return views_at(plain), [chain_at(paces) for paces in (*zip(*map(course.paces_of, parts), strict=True), plain)]
 
 
 def _source_of(views: Mapping[Expr, Expr]) -> Expr:
@@ -201,6 +203,7 @@ class _PacedLayout(Layout):
 class _PacedRules(RuleChain):
     def __init__(self, tie: Tie, users_of: Mapping[Expr, list[Expr]], paces: Mapping[Expr, float]) -> None:
         self._paces = paces
+        self._stress = {part: pace or _AT_REST for part, pace in paces.items() if is_exposure(part)}
         super().__init__(tie, users_of)
 
     def _behaviour(self, leaf: Expr) -> Behaviour:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relang.basics.dimensions import Array
-from relang.engine.dynamic.dependent_groups import Membership, Namer, Tie, agers, find_ties, menders, own_parts
+from relang.engine.dynamic.dependent_groups import Membership, Namer, Tie, agers, as_tied, find_ties, menders, own_parts
 from relang.engine.dynamic.mission_rule import settled_after
 from relang.engine.dynamic.rule import Rule
 from relang.engine.dynamic.standby_rule import standby_rule
@@ -52,7 +52,8 @@ class Assembly:
 
     def __init__(self, expr: Expr, name: Namer, counted: Cause = Cause.FAILURE, tolls: Tolls = NO_TOLLS) -> None:
         sound = but_for_stops(expr) if is_boolean(expr) else expr
-        whole, ties = find_ties(in_small_rules(Expr(Op.ALL, (expr, sound, *tolls.by_leaf))), name, own_parts)
+        whole = as_tied(Expr(Op.ALL, (expr, sound, *tolls.by_leaf)), name)
+        whole, ties = find_ties(in_small_rules(whole), name, own_parts)
         root, sound, *tolled = whole.args
         tied = [node for tie in ties for node in (*tie.leaves, *tie.groups)]
         order = walk([*tied, *tolled, sound, Expr(Op.ADD, (root,))])[0]
