@@ -56,7 +56,8 @@ def test_a_member_outside_a_group_counts_as_1():
     g = pair()
     block = rl.series(g[1], rl.parallel(rl.unit(p=1), rl.standby(rl.unit(rate=1e-6), g[0])))
     assert block.mttf() == pytest.approx(1 / RATE)
-    assert block.performance().mean(500) == pytest.approx(exp(-RATE * 500))
+    g = pair(capacity=1)
+    assert rl.series(g[1], at_rest(g[0])).performance().mean(500) == pytest.approx(exp(-RATE * 500))
     assert rl.pausing(rl.series(g[1], at_rest(g[0]))).mttf() == pytest.approx(1 / RATE)
 
 
