@@ -18,7 +18,7 @@ from relang.basics.fallback import fallback, no_simulation, not_simulated, wants
 from relang.basics.results import Record, Table
 from relang.blocks.core.long_run import note_long_run
 from relang.blocks.core.measures import BlockMeasures
-from relang.blocks.core.naming import check_identity, namer, owner_of, paths
+from relang.blocks.core.naming import check_identity, groups_beside, namer, owner_of, paths
 from relang.blocks.core.node import BlockNode, SourceNode, UnitNode, blocks_under
 from relang.blocks.core.whole_parts import (
     has_modes,
@@ -101,7 +101,7 @@ class DiagnosisMeasures(BlockMeasures):
                     f"{paths([self])[part]} depends on the units tied to it", "ask about its whole group"
                 )
             return Record(dict(zip(COLUMNS, by_owner.get(part) or [part.unavailability(time), *idle], strict=True)))
-        return self._ranked(by_owner, top)
+        return self._ranked(by_owner, top, rows)
 
     def _importance_in_mission(self, t: float, part: DiagnosisMeasures | None) -> Record:
         """A part is down, or up, from the start to the end."""
@@ -120,8 +120,10 @@ class DiagnosisMeasures(BlockMeasures):
             parts = [one for one in parts if one not in modes] + whole_units
             return self._ranked({one: found.row(one.up_expr) for one in parts}, found.unavailability)
 
-    def _ranked(self, by_owner: Mapping[object, list[float]], top: float) -> Table:
+    def _ranked(self, by_owner: Mapping[object, list[float]], top: float, leaves: Iterable[Expr] = ()) -> Table:
         names = paths([self])
+        beside = {_owner(leaf): groups_beside(leaf, names) for leaf in leaves}
+        names = {block: beside.get(block, "") + name for block, name in names.items()}
         table = [
             (names[owner], *row) for owner, row in by_owner.items() if isinstance(owner, BlockNode) and owner in names
         ]

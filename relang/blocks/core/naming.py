@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from relang.basics.caching import cached_property
@@ -34,6 +34,12 @@ class BareScope(NamedTuple):
 def owner_of(holder: object) -> object:
     """The block that a leaf's data stand for: the engine's own leaves name it as their `owner`."""
     return holder if isinstance(holder, BlockNode) else getattr(holder, "owner", holder)
+
+
+def groups_beside(leaf: Expr, names: Mapping[BlockNode, str]) -> str:
+    """The start of the name of a leaf that stands for several groups, none of which is inside another."""
+    holder = leaf.args[0].data if leaf.op is Op.VIEW else leaf.data
+    return "".join(f"{names[group]} + " for group in getattr(holder, "beside", ()) if group in names)
 
 
 def paths(roots: Sequence[BlockNode]) -> dict[BlockNode, str]:
@@ -92,7 +98,8 @@ class _Names:
         if not (leaves := [node for node in walk([expr])[0] if node.op in (Op.UNIT, Op.SOURCE)]):
             return "a constant"
         others = self._paths.keys() & self._lineage(leaves[-1])
-        return next((self._paths[block] for block in self._lineage(leaves[0]) if block in others), "a group")
+        name = next((self._paths[block] for block in self._lineage(leaves[0]) if block in others), "a group")
+        return groups_beside(leaves[0], self._paths) + name if len(leaves) == 1 else name
 
 
 def namer(roots: Sequence[BlockNode]) -> Callable[[Expr], str]:

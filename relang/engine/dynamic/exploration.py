@@ -9,10 +9,11 @@ import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.basics.progress import progress
-from relang.engine.dynamic.dependent_groups import Tie
+from relang.engine.dynamic.dependent_groups import Tie, is_stock
+from relang.engine.dynamic.shared_events import is_exposure
 from relang.engine.laws.base import ConstantRates, Law, Static, Unrepaired
 from relang.engine.laws.timed_chain import TimedChain
-from relang.expressions.graph import Expr
+from relang.expressions.graph import Expr, walk
 from relang.expressions.operations import Op
 from relang.solvers.ctmc import Chain
 
@@ -107,6 +108,10 @@ class TieSource:
         blocks = [*(crewed for crewed, _ in tie.crews[:1]), *(group.data for group in tie.groups)]
         block = blocks[-1] if blocks else tie.leaves[0].data
         self.process, self.owner = process, getattr(block, "owner", block)
+        inner = walk([member for group in tie.groups for member in group.args])[1]
+        outer = [group.data for group in tie.groups if not (group in inner or is_stock(group) or is_exposure(group))]
+        owners = dict.fromkeys(getattr(block, "owner", block) for block in outer)
+        self.beside = [owner for owner in owners if owner is not self.owner]  # the other outermost groups
 
 
 def as_views(process: TieProcess, tie: Tie, values: Mapping[Expr, Array]) -> dict[Expr, Expr]:

@@ -92,6 +92,8 @@ def paused_trains():
 def test_trains_may_pause_each_by_itself():
     block, down = paused_trains()
     assert block.unavailability(300) == pytest.approx(down)
+    assert list(block.importance()["name"]) == ["parallel[0] + parallel[1]"]
+    assert list(block.cut_sets()["units"]) == [["parallel[0] + parallel[1]"]]
 
 
 @pytest.mark.parametrize("tie", [rl.repaired_by, lambda train: rl.stocked(train, 1, rl.exponential(0.01))])
