@@ -50,7 +50,7 @@ def _standings_within(tie: Tie) -> dict[Expr, Standing]:
 
 def _acts_on_its_inputs(group: Expr) -> bool:
     rule = group.data.rule
-    return bool(rule.sets_ageing or rule.sets_mending or list(rule.may_fail(len(group.args))))
+    return bool(rule.sets_ageing or rule.sets_stress or rule.sets_mending or list(rule.may_fail(len(group.args))))
 
 
 def _law_key(leaf: Expr) -> Hashable:

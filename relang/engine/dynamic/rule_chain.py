@@ -30,6 +30,7 @@ from relang.engine.dynamic.exploration import (
 from relang.engine.dynamic.fewest_states import fewest_states
 from relang.engine.dynamic.pools import Pools, TieState
 from relang.engine.dynamic.rule import Flags
+from relang.engine.dynamic.shock_rule import PacedShock
 from relang.engine.dynamic.standby_rule import standby_rule
 from relang.engine.laws.alternating_renewal import Renewed
 from relang.engine.laws.timed_chain import TimedChain
@@ -68,6 +69,8 @@ class RuleChain:
         self._automata = [Automaton(group.data.rule, len(group.args)) for group in self._groups]
         self._timer_rates = [self._rates_of_timers(g) for g in range(len(self._groups))]
         self._readers = [[self._reader(member) for member in group.args] for group in self._groups]
+        shocks = [group.args for group in tie.groups if isinstance(group.data.rule, PacedShock)]
+        self._victims = {trigger: [self._leaf_number[unit] for unit in units] for *units, trigger in shocks}
         self._agers, self._menders = agers(self._groups), menders(self._groups)
 
     @cached_property
@@ -226,6 +229,10 @@ class RuleChain:
                 moves = behaviour.moves[value]
                 if pace != 1 and any(behaviour.moves):  # which of its moves are ageing is not known
                     raise NotMarkov(leaf)
+            elif leaf in self._victims:  # it has no memory, and so need not be down on the way
+                if struck := tuple(unit for unit in self._victims[leaf] if state.values[unit] == WORKING):
+                    yield behaviour.rate * pace, state, struck
+                continue
             elif value == WORKING:
                 moves = ((self._on_failure(number), behaviour.rate * pace),)
             elif value == FAILED:

@@ -179,8 +179,9 @@ def _is_shock(event: Expr) -> bool:
 
 
 def _paced_shock(shock: Expr) -> Expr:
-    trigger = Expr(Op.UNIT, (), Trigger(Renewed(shock.data.rule.life, Fixed(0.0)), shock.data))
-    return ruled(PacedShock(), (*shock.args, trigger), shock.data)
+    life = shock.data.rule.life
+    trigger = Expr(Op.UNIT, (), Trigger(Renewed(life, Fixed(0.0)), shock.data))
+    return ruled(PacedShock(life.constant_rate() is None), (*shock.args, trigger), shock.data)
 
 
 def _exposure(reading: Expr, shocks: Mapping[Expr, Expr]) -> Expr:

@@ -39,6 +39,8 @@ class ShockRule(Rule[None]):
 class PacedShock(Rule[None]):
     """The same, where a shock is the failure of the last input, which ages at a pace as any unit does."""
 
+    has_memory: bool  # whether it matters when that input is new
+
     def start(self, inputs: int) -> None:
         return None
 
@@ -55,4 +57,8 @@ class PacedShock(Rule[None]):
 
     def mending(self, state: None, up: Flags, i: int) -> float:
         """The last input is new as soon as there is a victim to fail."""
-        return float(i < len(up) - 1 or any(up[:-1]))
+        return float(not self.has_memory or i < len(up) - 1 or any(up[:-1]))
+
+    @property
+    def sets_mending(self) -> bool:
+        return self.has_memory

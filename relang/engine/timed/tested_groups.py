@@ -8,6 +8,7 @@ from relang.engine.dynamic.dependent_groups import Namer, Tie
 from relang.engine.dynamic.exploration import Behaviour, TieProcess, replaced
 from relang.engine.dynamic.pools import TieState
 from relang.engine.dynamic.rule_chain import FAILED, WORKING, RuleChain
+from relang.engine.dynamic.shared_events import Trigger
 from relang.engine.dynamic.shock_rule import ShockRule
 from relang.engine.laws.timed_chain import AT_A_RATE
 from relang.engine.planned_stops import is_stop
@@ -44,6 +45,8 @@ class GroupWithTests(RuleChain):
         self._jumps.sort(key=lambda jump: WORKING in jump[2])
 
     def _behaviour(self, leaf: Expr) -> Behaviour:
+        if isinstance(leaf.data, Trigger):
+            return super()._behaviour(leaf)
         unit = as_tested(leaf)
         return Behaviour(((unit.start, 1.0),), unit.rate, unit.repair_rate) if unit else Behaviour.of(leaf)
 

@@ -79,3 +79,8 @@ def test_without_repair_goes_around_the_whole_mission():
 def test_one_duplicate_without_repair_and_its_copies_are_allowed():
     spent = rl.without_repair(rl.unit(mtbf=500, mttr=8))
     assert then(spent, rl.series(spent, rl.copies(spent, 2))).reliability() == pytest.approx(UP**3)
+
+
+def test_stress_bears_on_what_failures_cost():
+    mission = rl.phased(rl.phase(100, rl.unit(mtbf=500, repair_cost=7), stress=3))
+    assert mission.cost_rate(100) == pytest.approx(7 * (1 - UP**3) / 100)

@@ -116,6 +116,8 @@ def test_trains_with_their_own_crews_or_stocks_get_a_true_hint(tie):
     ],
 )
 def test_staggered_tests_make_no_difference_before_the_first(block):
+    with rl.no_simulation():
+        assert block(staggered()).unavailability(40) == pytest.approx(block(pair()).unavailability(40))
     assert agrees(block(staggered()), "unavailability", block(pair()).unavailability(40), 40)
 
 
@@ -137,6 +139,7 @@ def test_a_paced_shock_is_the_plain_one_at_the_pace_1():
     for tie in (lambda block: block, rl.repaired_by):
         plain = tie(rl.parallel(g := rl.common_cause([valve(100), valve(50)], beta=BETA)))
         paced = rl.series(plain, rl.pausing(rl.parallel(rl.unit(p=1), *g)))
+        assert paced.unavailability(290) == pytest.approx(plain.unavailability(290))
         assert agrees(paced, "unavailability", plain.unavailability(290), 290)
 
 
