@@ -170,6 +170,24 @@ def test_a_bound_on_a_frequency_allows_for_draws_that_were_not_seen():
         assert rl.simulate(block, "failure_frequency", seed=seed, runs=20).high >= 0.008 * 0.21 * 3.6 / 3.81
 
 
+def test_a_mission_that_has_failed_stays_important_after_a_repair():
+    valve = rl.unit(rate=6.8e-6, test_interval=2)
+    mission = rl.phased(rl.phase(2.5, valve), rl.phase(1.5, valve))
+    assert holds(rl.simulate(mission, "mean_unavailability", 3.8, seed=1, level=0.9999, precision=0.03), 6.8e-6 * 1.9)
+
+
+def test_a_long_switchover_is_not_taken_to_be_under_way_before_the_start():
+    shared = rl.unit(rate=8.5e-6)
+    block = rl.parallel(rl.unit(rate=0.64), rl.parallel(rl.series(shared), rl.series(shared), switching=322))
+    exact = 8.5e-6 * (1 - math.exp(-0.64) + 0.64 * math.exp(-0.64))
+    assert holds(rl.simulate(block, "failure_frequency", 1, seed=1, level=0.9999), exact)
+
+
+def test_a_repair_that_all_but_never_ends_is_refused():
+    with pytest.raises(rl.RelangError, match="no finite mean"):
+        rl.simulate(rl.unit(rate=1e-6, mttr=1e308, test_interval=8760), "availability")
+
+
 def test_the_loop_numbers_the_causes_as_the_engine_does():
     assert [model.UNDETECTED, model.DETECTED, model.PLANNED] == [Cause.UNDETECTED, Cause.DETECTED, Cause.PLANNED]
 

@@ -177,8 +177,9 @@ class Sketch:
 
         if isinstance(rule, Coverage):
             return self._of_coverage(node, rule, members)
-        if mission_rule(node):
-            return Expr(Op.AND, members)
+        if mission_rule(node):  # once it has failed it stays so, whatever is repaired
+            goes_on = self._signal(Aftermath((), 0.0, length=np.inf, node=self._number[node]))
+            return Expr(Op.AND, (*members, goes_on))
         if len(members) > _MOST_RULED:
             return Expr(Op.OR, members) if (enough := rule.could_be_up(members)) is FALSE else enough
         cases = [tuple(map(bool, case)) for case in np.ndindex((2,) * len(members))]

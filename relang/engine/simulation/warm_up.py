@@ -29,6 +29,7 @@ _MOST_JUMPS = 2e5  # that a chain may take to settle
 _SLOW = 500  # cycles of the system in one of a unit's own
 _MOST_CYCLES = 2e7  # of long histories, beyond which short ones are the cheaper
 _LONG_HISTORIES, _USUAL_CYCLES = 64, 1e5
+_LONGEST_MEAN = 1e140  # hours; as good as infinite
 _NEARLY_SURE = 14.0  # a cumulative hazard
 _MOST_TURNS = 2000  # of a regular cycle, that are waited for
 _MOST_IN_STEP = 100  # cycles in a common period that one history sees all of
@@ -130,7 +131,7 @@ class Outset:
             policy = rows(Policy, self._machine.policies)[kind.policy]
             pause = None if policy.replace_time == NONE else self._assembly.laws[policy.replace_time]
             return MaintainedCycle(life, repair, kind.period, policy, pause)
-        if life.mean() + repair.mean() == math.inf:
+        if life.mean() + repair.mean() > _LONGEST_MEAN:
             raise NoMethodError("a life or repair time here has no finite mean, so no long run", "give a time `t`")
         is_forgetful = life.constant_rate() and repair.constant_rate() and not kind.period
         return None if is_forgetful else Cycle(life, repair, kind.period)

@@ -50,7 +50,7 @@ def _key(m: Machine, w: Work, g: Guide, b: Branches) -> np.uint64:
 def _row_offset(m: Machine, w: Work, g: Guide, b: Branches, number: int) -> int:
     c, node = g.signals[number].clock, g.signals[number].node
     if c == NONE:
-        return 1 if node != NONE and w.value[node] == 0 else 0
+        return 1 if node != NONE and b.trial[0].phase and w.value[node] == 0 else 0  # it has no value during the tosses
     lever, clock, trial = g.levers[c], w.clocks[c], b.trial[0]
     if lever.overlooks_stops and clock.state == MENDING and clock.cause == PLANNED:
         return WORKING
