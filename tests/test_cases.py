@@ -10,6 +10,7 @@ from tests.oracles import close
 
 CASES = Path(__file__).parent / "cases"
 SLOW = {"cluster.rel", "long-run-two-wells.rel", "long-standby.rel", "rare.rel", "fit-by-another-name.rel"}
+SLOW |= {"what-if.rel", "simulated-long-run-slow-walk.rel"}
 
 
 def case(path):

@@ -20,7 +20,8 @@ def examples(language):
         blocks = re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
         for number, ((kind, code), after) in enumerate(zip(blocks, [*blocks[1:], ("", "")], strict=False)):
             if kind == language:
-                yield pytest.param(code, after[1] if after[0] == "text" else None, id=f"{page.stem}-{number}")
+                printed, is_simulated = after[1] if after[0] == "text" else None, "simulate" in code + after[1]
+                yield pytest.param(code, printed, id=f"{page.stem}-{number}", marks=[pytest.mark.slow] * is_simulated)
 
 
 @pytest.fixture(autouse=True)

@@ -49,6 +49,7 @@ def test_some_hundreds_of_models(seed):
     assert_sound(seed, 100)
 
 
+@pytest.mark.slow
 def test_a_few_models_with_atoms_and_general_laws():
     assert_sound(1, 3, "general-laws")
 

@@ -85,7 +85,9 @@ def test_version(command, capsys):
 
 
 EXAMPLES = [
-    pytest.param(path.stem, marks=[pytest.mark.slow] * (path.stem in ("step_stress", "deteriorating")))
+    pytest.param(
+        path.stem, marks=[pytest.mark.slow] * (path.stem in ("step_stress", "deteriorating", "pumping_station"))
+    )
     for path in sorted((ROOT / "models").glob("*.rel"))
 ]
 

@@ -160,6 +160,7 @@ def test_tolerance_under_an_oversize_diagram():
     assert trace.bounds[0] <= truth <= trace.bounds[1]
 
 
+@pytest.mark.slow
 def test_an_oversize_diagram_inside_a_lifetime_is_refused():
     inner = cross_linked([rl.unit(life=rl.weibull(2, 10 + i)) for i in range(16)])
     with rl.limits(bdd_nodes=60), pytest.raises(rl.LimitError):

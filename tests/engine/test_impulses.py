@@ -154,6 +154,7 @@ def test_allocation_gives_the_value_of_stages_in_step():
     assert (best.value, trace.accuracy) == (close(best.system.availability()), "approximate")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1, 0.1])
 @pytest.mark.parametrize("group", [rl.series, rl.parallel])
 @pytest.mark.parametrize(
@@ -172,6 +173,7 @@ def test_outages_that_only_touch_never_overlap():
     assert pair.unavailability() == pair.mean_unavailability(3000) == 0
 
 
+@pytest.mark.slow
 def test_a_life_that_ends_at_a_test_is_down_beside_one_that_ended_earlier():
     cell = rl.unit(life=rl.series(rl.exponential(1e-3), rl.fixed(100)), test_interval=100)
     pair = rl.parallel(rl.copies(cell, 2))
@@ -180,6 +182,7 @@ def test_a_life_that_ends_at_a_test_is_down_beside_one_that_ended_earlier():
     assert rl.simulate(pair, "failure_frequency", runs=20_000, seed=1).value == close(1 / 100, 0.01)
 
 
+@pytest.mark.slow
 def test_the_simulator_sees_the_state_before_a_test_and_after_a_jump():
     estimate = rl.simulate(rl.unit(rate=1, test_interval=0.1), "unavailability", t=0.3, seed=1, level=0.999)
     assert estimate.low < -math.expm1(-0.1) < estimate.high

@@ -31,6 +31,7 @@ def with_bounds(model, text):
     return value, trace.bounds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "function"),
     [
@@ -51,6 +52,7 @@ def test_arithmetic_keeps_the_interval(model, text, function):
     assert [value, *bounds] == pytest.approx([function(mean), function(low), function(high)], rel=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text",
     ["mttf(unit(mtbf = m))", "reliability(exponential(1/d), m)", "mod(m, 1 h)", "m + simulate(m, runs = 50).value"],
@@ -87,6 +89,7 @@ VERDICTS = {
 }
 
 
+@pytest.mark.slow
 def test_an_assertion_must_hold_over_the_whole_interval(model):
     near = with_bounds(model, "m")[0] * 0.9999
     answers = rl.loads(f"{MODEL}near = {near} h\n" + "\n".join(f"assert {claim}" for claim in VERDICTS)).run()
@@ -95,6 +98,7 @@ def test_an_assertion_must_hold_over_the_whole_interval(model):
     assert [answer.failed for answer in answers] == [verdict is not True for verdict in VERDICTS.values()]
 
 
+@pytest.mark.slow
 def test_a_name_follows_the_settings(model):
     rough = with_bounds(model, "m")[1]
     with rl.precision(0.005):
@@ -104,6 +108,7 @@ def test_a_name_follows_the_settings(model):
         model["m"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", ["sensitivity(m * k, k)", "solve_for(k, m == 5 h)"])
 def test_noise_is_never_differentiated_or_searched(model, text):
     with_bounds(model, "m")
@@ -111,6 +116,7 @@ def test_noise_is_never_differentiated_or_searched(model, text):
         model.eval(text)
 
 
+@pytest.mark.slow
 def test_the_flags_and_the_report(run, command):
     ran = run(MODEL + "[m, 1 d] to d\nassert m > 0.9999 * m\nm > 0.9999 * m", "--precision", "4%")
     result = ran.report["results"][0]
@@ -123,6 +129,7 @@ def test_the_flags_and_the_report(run, command):
     assert command("model.rel", "--precision", "much").status == 2
 
 
+@pytest.mark.slow
 def test_verify_simulates_it_again():
     with rl.precision(0.05):
         (found,) = rl.loads(MODEL + "m to d").verify()
@@ -139,6 +146,7 @@ class Site(b) { life = mttf(b) }
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "measures"),
     [("double(A)", 1), ("m + m", 1), ("m + double(B)", 2), ("Site(A).life", 1), ("[double(b) for b in [A, B]][1]", 2)],
@@ -154,6 +162,7 @@ def test_simulate_reaches_through_names_and_functions(text, measures):
     assert model.simulate(text, runs=4000, seed=1).value == found.value  # now that the names have values
 
 
+@pytest.mark.slow
 def test_simulate_warns_of_an_error_that_its_interval_leaves_out():
     with pytest.warns(rl.RelangWarning, match="may leave out"):
         rl.loads(EXACT + "at(t) = reliability(A, t)").simulate("at(m)", runs=100)

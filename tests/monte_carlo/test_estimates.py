@@ -82,6 +82,7 @@ REFUSALS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::relang.RelangWarning")
 @pytest.mark.parametrize(
     "nesting", [pytest.param(name, marks=[pytest.mark.slow] * (place > 1)) for place, name in enumerate(NESTINGS)]
@@ -106,6 +107,7 @@ def test_each_cell_agrees_with_simulation_or_is_a_listed_refusal(kind, nesting):
             agrees(block, measure, exact, t, runs=20_000)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:every run ended alike")  # a random structure may never fail
 @pytest.mark.parametrize("seed", range(8))
 def test_random_structures(seed):
@@ -116,6 +118,7 @@ def test_random_structures(seed):
     agrees(block, "failure_frequency", block.failure_frequency())
 
 
+@pytest.mark.slow
 def test_quantities():
     plant = rl.parallel(rl.standby(mended(), rl.unit(rate=1, repair_rate=1, capacity=4)), KINDS["chain"]())
     level = rl.performance(plant)
@@ -125,35 +128,42 @@ def test_quantities():
     agrees(plant, "deficit", rl.deficit(plant, 15), demand=15)
 
 
+@pytest.mark.slow
 def test_a_pair_with_fixed_repair_has_gavers_mean():
     pair = rl.repaired_by(rl.standby(rl.copies(rl.unit(rate=1, repair=rl.fixed(0.5)), 2)))
     agrees(pair, "mttf", 1 + 1 / -math.expm1(-0.5))
 
 
+@pytest.mark.slow
 def test_a_unit_that_is_mended_as_the_other_fails_must_be_switched_in():
     pair = rl.standby(rl.copies(rl.unit(life=rl.fixed(0.3), repair=rl.fixed(0.3)), 2), switch=0.75)
     agrees(pair, "mttf", 0.3 / 0.25)
 
 
+@pytest.mark.slow
 def test_nothing_is_in_doubt_at_the_start():
     assert rl.simulate(worn(), "unreliability", [0, 1], runs=100, seed=1).high[0] == 0
 
 
+@pytest.mark.slow
 def test_a_pole_within_an_interval_draws_a_warning(run):
     ran = run("simulate(1/(mttf(exponential(1)) - 1), runs = 100, seed = 1, level = 0.9999)")
     assert any("pole" in said["message"] for said in ran.said("warning"))
 
 
+@pytest.mark.slow
 def test_a_warm_spare_ages_at_its_pace():
     pair = rl.standby(rl.unit(life=rl.fixed(4)), rl.unit(life=rl.fixed(10)), dormancy=0.5)
     assert rl.simulate(pair, "mttf", runs=10).value == close(4 + 8)
 
 
+@pytest.mark.slow
 def test_a_mean_that_rests_on_a_few_runs_warns():
     with pytest.warns(rl.RelangWarning, match="unreliable"):
         rl.simulate(rl.loglogistic(0.8, 1), "mttf", seed=1)
 
 
+@pytest.mark.slow
 def test_precision_stops_the_runs():
     found = rl.simulate(rl.exponential(1), "mttf", precision=0.005, seed=2)
     assert (found.high - found.low) / 2 <= 0.005 * found.value
@@ -167,11 +177,13 @@ def test_long_run_intervals_cover():
     assert 68 <= sum(one.low <= block.availability() <= one.high for one in found) <= 92
 
 
+@pytest.mark.slow
 def test_a_hopeless_run_is_refused():
     with pytest.raises(rl.LimitError, match="events"):
         rl.simulate(rl.parallel(rl.unit(mtbf=1, mttr=1), rl.unit(p=1)), "mttf")
 
 
+@pytest.mark.slow
 def test_arithmetic_and_units_pass_through(run):
     ran = run("S = unit(mtbf = 1 yr)\nsimulate(mttf(S) to yr, seed = 1)\nsimulate(1 - S.reliability(1 yr), seed = 1)")
     for found, exact in zip(ran.values, [1, 1 - math.exp(-1)], strict=True):
@@ -179,6 +191,7 @@ def test_arithmetic_and_units_pass_through(run):
     assert ran.report["results"][0]["accuracy"] == "simulated"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_networks_with_directed_links_and_failing_nodes(seed):
     rng = np.random.default_rng(seed)
@@ -189,6 +202,7 @@ def test_networks_with_directed_links_and_failing_nodes(seed):
     agrees(both, "unavailability", both.unavailability(), runs=200_000)
 
 
+@pytest.mark.slow
 @rl.no_simulation()
 def test_a_network_too_wide_to_solve_is_simulated():
     # A grid of n by n + 1 between two bars is its own dual, so at p = 1/2 it is crossed half the time.
@@ -202,12 +216,14 @@ def test_a_network_too_wide_to_solve_is_simulated():
     agrees(crossed, "reliability", 0.5, runs=10_000)
 
 
+@pytest.mark.slow
 def test_an_availability_near_one_has_the_interval_of_its_complement():
     block = rl.unit(mtbf=1e5, mttr=1e-5)
     up, down = (rl.simulate(block, measure, seed=1) for measure in ("availability", "unavailability"))
     assert up.high - up.low == pytest.approx(down.high - down.low, rel=1e-3, abs=0)
 
 
+@pytest.mark.slow
 def test_lists_and_functions_of_measures(run):
     lives, root = run(
         "simulate([mttf(unit(mtbf = m)) for m in [1, 10]], seed = 1, level = 0.999)\nsimulate(sqrt(mttf(unit(mtbf = 9))), seed = 1, level = 0.999)"
@@ -217,6 +233,7 @@ def test_lists_and_functions_of_measures(run):
         assert np.all((exact < found["high"]) & (found["high"] < 1.02 * exact))
 
 
+@pytest.mark.slow
 def test_the_performance_of_nested_groups():
     inner = rl.standby([rl.unit(mtbf=10, mttr=4, capacity=size) for size in (1, 2)])
     level = rl.standby(inner, rl.unit(mtbf=10, mttr=4, capacity=5), dormancy=0.5).performance()

@@ -67,6 +67,7 @@ def covers(name, seed, level, runs):
     return found.low <= exact <= found.high
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", UNAVAILABILITIES)
 def test_the_interval_holds_the_long_run(name):
     assert covers(name, 1, 0.999, 10_000)
@@ -78,11 +79,13 @@ def test_intervals_cover_as_often_as_they_claim(name):
     assert 68 <= sum(covers(name, seed, 0.8, 1000) for seed in range(100)) <= 92
 
 
+@pytest.mark.slow
 def test_a_unit_without_repair_ends_as_it_must():
     block = rl.parallel(rl.unit(life=rl.loglogistic(0.5, 1)), rl.unit(mtbf=1, mttr=1))
     assert rl.simulate(block, "availability", seed=1).value == close(0.5, 0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("life", "reason"), [(1e3, "has not settled"), (1e7, "too many events")])
 def test_a_start_that_still_shows_is_refused(life, reason):
     """Whether an ageing unit ever leaves its slot to a cold spare is not known beforehand."""
@@ -92,6 +95,7 @@ def test_a_start_that_still_shows_is_refused(life, reason):
         rl.simulate(group, "availability", seed=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dormancy", [0, 0.01])
 def test_a_spare_that_is_sure_to_be_used_up_is_not_waited_for(dormancy):
     pair = rl.standby(rl.unit(mtbf=10, mttr=0.1), rl.unit(mtbf=1e6), dormancy=dormancy)
@@ -100,6 +104,7 @@ def test_a_spare_that_is_sure_to_be_used_up_is_not_waited_for(dormancy):
     assert found.events < 1e6
 
 
+@pytest.mark.slow
 def test_a_cold_spare_that_is_never_called_is_not_taken_for_failed():
     spare = rl.unit(mtbf=1)
     block = rl.series(rl.standby(rl.unit(rate=0), spare), spare, rl.unit(mtbf=1, mttr=1))
@@ -173,12 +178,14 @@ def test_a_slow_unit_gets_many_short_histories_even_if_a_long_one_meets_it():
         assert found.high - found.low < 0.3 * exact
 
 
+@pytest.mark.slow
 def test_a_part_that_is_seen_too_seldom_is_named():
     model = rl.loads("dam = unit(mtbf = 1e8, mttr = 1e4)\nS = series(unit(mtbf = 10, mttr = 1e-4), dam)")
     with pytest.warns(rl.RelangWarning, match="rare spells of .?dam"):
         rl.simulate(model["S"], "unavailability", runs=2000, seed=1)
 
 
+@pytest.mark.slow
 def test_a_slow_part_that_cannot_matter_changes_nothing():
     block = rl.loads(f"S = series({FAST}, parallel(copies(unit(mtbf = 1e8, mttr = 1e3), 2)))")["S"]
     found = rl.simulate(block, "unavailability", seed=1)
@@ -186,6 +193,7 @@ def test_a_slow_part_that_cannot_matter_changes_nothing():
     assert found.high - found.low == close(2 * 1.96 * math.sqrt(2 / 1e5) / 101, 0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("behaviour", ["life = weibull(3, 250), repair = lognormal(4, 1)", "rate = 0.02"])
 def test_a_tested_unit_starts_in_its_long_run(behaviour):
     block = rl.loads(f"S = unit({behaviour}, test_interval = 100)")["S"]
@@ -195,6 +203,7 @@ def test_a_tested_unit_starts_in_its_long_run(behaviour):
     assert down.mean() == close(block.unavailability(), 0.02)
 
 
+@pytest.mark.slow
 def test_a_period_too_long_to_watch_warns():
     units = [rl.unit(life=rl.fixed(life), repair=rl.fixed(100)) for life in (900, 900.001)]
     with pytest.warns(rl.RelangWarning, match="may not have settled"):

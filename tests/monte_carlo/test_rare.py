@@ -138,6 +138,7 @@ def estimate(name, **options):
 QUICK = ("long repairs hold the risk", "a switch that seldom fails", "legions", "a chain", "the density")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name not in QUICK)) for name in CASES])
 def test_a_rare_measure_is_found(name):
     exact = np.asarray(solved(name)[1])
@@ -154,6 +155,7 @@ def test_intervals_cover_as_often_as_they_claim(name):
     assert 68 <= sum(one.low <= exact <= one.high for one in found) <= 92  # three deviations
 
 
+@pytest.mark.slow
 def test_a_hazard_at_many_times_takes_one_sample():
     block, times = rl.kofn(2, rl.copies(rl.unit(mtbf=10, mttr=3), 3)), np.linspace(2, 20, 50)
     with pytest.warns(rl.RelangWarning, match="neighbouring"):
@@ -161,11 +163,13 @@ def test_a_hazard_at_many_times_takes_one_sample():
     assert np.all((found.low < block.hazard(times)) & (block.hazard(times) < found.high) & (found.high < 2 * found.low))
 
 
+@pytest.mark.slow
 def test_a_hazard_needs_survivors():
     with pytest.raises(rl.NoMethodError, match="no history lasted"):
         rl.simulate(rl.weibull(2, 1), "hazard", 10, runs=100, seed=1)
 
 
+@pytest.mark.slow
 def test_stops_that_cannot_be_made_to_coincide_draw_a_warning():
     block = rl.parallel(rl.copies(rl.unit(rl.series(rl.weibull(2.5, 1000), rl.fixed(590)), rl.uniform(0.01, 0.03)), 3))
     with rl.tracing() as trace:
@@ -173,6 +177,7 @@ def test_stops_that_cannot_be_made_to_coincide_draw_a_warning():
     assert any("coincide" in caution.message for caution in trace.cautions)
 
 
+@pytest.mark.slow
 def test_a_chain_too_large_to_be_driven_draws_a_warning():
     walk = "markov { var n : 0..250 = 0; up = n < 1; when n < 250 -> n += 1 : 1; when n > 0 -> n -= 1 : 2 }"
     block = rl.loads(f"S = parallel({walk}, copies({PUMP}, 3))")["S"]
@@ -180,18 +185,21 @@ def test_a_chain_too_large_to_be_driven_draws_a_warning():
         rl.simulate(block, "unreliability", 10, runs=2000, seed=1)
 
 
+@pytest.mark.slow
 def test_a_mean_says_where_its_hazard_is_taken_as_constant():
     with rl.tracing() as trace:
         estimate("a chain", precision=0.2, seed=1)
     assert "a constant hazard after" in trace.method
 
 
+@pytest.mark.slow
 def test_a_rare_deficit():
     plant = rl.loads("S = parallel(copies(unit(mtbf = 1e4, mttr = 10, capacity = 50), 6))")["S"]
     found = rl.simulate(plant, "deficit", demand=140, precision=0.05, level=0.9999, seed=1)
     assert found.low < plant.deficit(140) < found.high < 1e-9
 
 
+@pytest.mark.slow
 def test_one_seed_gives_one_answer_whatever_the_workers():
     from concurrent.futures import ThreadPoolExecutor
 
@@ -200,6 +208,7 @@ def test_one_seed_gives_one_answer_whatever_the_workers():
         assert estimate("one crew", precision=0.1, seed=3).to_dict() == alone.to_dict()
 
 
+@pytest.mark.slow
 def test_what_cannot_happen_gives_a_bound():
     block = rl.parallel(rl.unit(life=rl.fixed(10)), rl.unit(mtbf=1))
     with pytest.warns(rl.RelangWarning, match="only a bound"):
@@ -207,6 +216,7 @@ def test_what_cannot_happen_gives_a_bound():
     assert (found.value, found.high) == (0, pytest.approx(1 - 0.025 ** (1 / 1000)))
 
 
+@pytest.mark.slow
 def test_a_frequency_at_a_time_leaves_out_failures_on_single_instants():
     block = rl.series(rl.copies(rl.unit(life=rl.fixed(4.5), test_interval=2), 3))
     with rl.tracing() as trace:

@@ -80,6 +80,7 @@ def test_each_measure_agrees_with_the_chain(name):
     assert_near(exact, *found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [0.05, 0.01])
 def test_the_precision_is_of_the_smaller_tail(share):
     with rl.precision(share):
@@ -87,6 +88,7 @@ def test_the_precision_is_of_the_smaller_tail(share):
     assert share / 3 < (high - low) / 2 / (1 - value) <= share
 
 
+@pytest.mark.slow
 def test_an_answer_is_reproducible_and_remembered(monkeypatch):
     block = ageing()
     first = simulated(lambda b: b.reliability([5, 9]), block)
@@ -98,17 +100,20 @@ def test_an_answer_is_reproducible_and_remembered(monkeypatch):
         block.reliability([5, 9])
 
 
+@pytest.mark.slow
 def test_a_raised_limit_brings_back_the_exact_answer():
     simulated(lambda b: b.availability(5), block := crewed())
     assert block.availability(5) == crewed().availability(5)
 
 
+@pytest.mark.slow
 def test_outside_a_trace_it_warns_with_the_interval():
     with pytest.warns(rl.RelangWarning, match="^simulated: ") as caught:
         ageing().mttf()
     assert "between" in str(caught[-1].message)
 
 
+@pytest.mark.slow
 def test_the_settings_hold_for_one_thread_and_reach_the_workers():
     model = rl.loads("k = 1; S = kofn(2, [unit(life = weibull(2, k + i), mttr = 1) for i in 1..3])")
     with ThreadPoolExecutor(1) as pool, rl.no_simulation():
@@ -128,6 +133,7 @@ def around(group):
     return rl.series(rl.parallel(group, other), rl.parallel(crewed(), other, rl.unit(mtbf=5, mttr=5)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "build"),
     [
@@ -145,6 +151,7 @@ def test_only_the_modules_that_need_it_are_simulated(name, build):
     assert_near(exact, *whole)
 
 
+@pytest.mark.slow
 def test_a_rare_rest_costs_nothing_and_needs_no_history():
     def build():
         return rl.parallel(crewed(), rl.unit(q=lambda t: 1e-12 * t))
@@ -154,6 +161,7 @@ def test_a_rare_rest_costs_nothing_and_needs_no_history():
     assert high - low <= 0.1 * value
 
 
+@pytest.mark.slow
 def test_what_shares_a_unit_or_runs_in_step_is_simulated_whole():
     def tested():
         return rl.unit(life=rl.weibull(1.5, 20), mttr=1, test_interval=10)
@@ -165,6 +173,7 @@ def test_what_shares_a_unit_or_runs_in_step_is_simulated_whole():
         assert "of which only" not in simulated(lambda b: b.unavailability(), block)[3]
 
 
+@pytest.mark.slow
 def test_equivalent_units_yield_to_a_quick_simulation():
     def build():
         return rl.standby([rl.series([rl.unit(rate=0.05 * i + s, mttr=i + 1) for i in range(4)]) for s in (0.01, 0.02)])
@@ -175,6 +184,7 @@ def test_equivalent_units_yield_to_a_quick_simulation():
     assert_near(build().unavailability(5), value, *trace.bounds)
 
 
+@pytest.mark.slow
 def test_a_simulated_group_is_one_part_in_importance_and_cut_sets():
     for ask, column in [(lambda b: b.importance(5), "criticality"), (lambda b: b.cut_sets(t=5), "probability")]:
         exact = ask(around(crewed()))
@@ -187,6 +197,7 @@ def test_a_simulated_group_is_one_part_in_importance_and_cut_sets():
     assert count == around(crewed()).count_cut_sets() == 2
 
 
+@pytest.mark.slow
 def test_a_distribution_is_simulated_value_by_value():
     exact = rl.distribution(crewed().performance(), 5)
     found = simulated(lambda b: rl.distribution(b.performance(), 5), crewed())[0]
@@ -216,12 +227,14 @@ def test_what_is_certain_is_not_simulated():
     assert trace.accuracy == "exact"
 
 
+@pytest.mark.slow
 def test_a_sample_is_made_of_histories():
     with rl.limits(joint_states=2):
         lives = crewed().sample(4000, seed=1)
     assert abs(lives.mean() - crewed().mttf()) < 4 * lives.std() / math.sqrt(4000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ask", "words"),
     [
@@ -269,6 +282,7 @@ def test_a_life_that_only_a_timetable_keeps_from_ending_has_a_lower_bound():
     assert "only a lower bound" in trace.cautions[0].message
 
 
+@pytest.mark.slow
 def test_the_lower_bound_of_a_finite_mean_life():
     group = rl.repaired_by(rl.parallel(rl.copies(rl.unit(mtbf=100, mttr=1), 2)))
     with rl.tracing() as trace:
@@ -294,6 +308,7 @@ def test_a_chain_as_a_warm_spare_has_a_twin(chance, query, value):
     assert trace.accuracy in ("exact", "numerical")
 
 
+@pytest.mark.slow
 def test_an_unlimited_level_that_is_never_seen_is_not_ruled_out():
     units = rl.copies(rl.unit(rl.fixed(2), repair=rl.weibull(2, 1), capacity=1), 3)
     plant = rl.parallel(rl.repaired_by(rl.parallel(units)), rl.unit(p=1e-9))

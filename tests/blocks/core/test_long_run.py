@@ -17,6 +17,7 @@ class Site { output = mean(M.ok); system = pump }
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rate", "hint"),
     [

@@ -64,6 +64,7 @@ def test_exact_answers(use):
     assert block.performance().mean() == close(chain.performance().mean())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("use", USES.values(), ids=USES)
 @pytest.mark.parametrize("measure", ["availability", "mttf"])
 def test_simulated_answers(use, measure):

@@ -23,6 +23,7 @@ def test_both_paths_follow_the_chain(make, path):
     assert estimate.low < rl.accumulated(make(Fast).performance(), 10) < estimate.high
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", ["fcfs", "listed"])
 def test_both_paths_keep_ages_and_unfinished_repairs_alike(order):
     """With a sure switch they draw the same numbers, so they run the very same histories."""
@@ -36,6 +37,7 @@ def test_both_paths_keep_ages_and_unfinished_repairs_alike(order):
     assert (fast.value, fast.events) == (general.value, general.events)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", [Fast, General])
 def test_spares_that_a_switch_breaks_queue_in_the_order_tried(path):
     _, quick, _ = units = [*pumps(1, rate=1, repair_rate=20), *pumps(1, repair_rate=20), *pumps(1, repair_rate=0.05)]
@@ -45,6 +47,7 @@ def test_spares_that_a_switch_breaks_queue_in_the_order_tried(path):
     assert estimate.low < block.availability(3) < estimate.high
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", [Fast, General])
 def test_a_history_that_ends_as_spares_break_leaves_nothing_to_the_next(path):
     block = with_crews(path, 1, "fcfs", k=2, dormancy=0.3, switch=0.5)
@@ -52,16 +55,19 @@ def test_a_history_that_ends_as_spares_break_leaves_nothing_to_the_next(path):
     assert estimate.low < block.mttf() < estimate.high
 
 
+@pytest.mark.slow
 def test_a_timer_of_a_fixed_length():
     estimate = simulated(Dependent("bridged", RideThrough(Fixed(0.5)), pumps(1)), "unavailability")
     assert estimate.low < 0.6 / 2.1 * math.exp(-1.5 * 0.5) < estimate.high
 
 
+@pytest.mark.slow
 def test_the_long_run_remembers_the_order_of_last_failures():
     estimate = simulated(Dependent("in_order", PriorityAnd(), [rl.unit(rate=1), rl.unit(rate=2)]), "unavailability")
     assert estimate.low < 1 / 3 < estimate.high < 0.36
 
 
+@pytest.mark.slow
 def test_emptying_the_tables_changes_nothing(monkeypatch):
     def estimate():
         return simulated(with_crews(General, 1, "fcfs", switch=0.5), "availability", 5, runs=200)
@@ -72,6 +78,7 @@ def test_emptying_the_tables_changes_nothing(monkeypatch):
     assert (roomy.value, roomy.events) == (cramped.value, cramped.events)
 
 
+@pytest.mark.slow
 def test_a_rule_with_too_many_states_stops_the_loop():
     with rl.limits(joint_states=5), pytest.raises(rl.LimitError, match="met one block"):
         simulated(General.standby(pumps(4), switch=0.5), "availability", 100)

@@ -139,6 +139,7 @@ def test_uncertainty_shares_a_draw_among_all_made_from_one_fit():
         assert [found.low, found.high] == close([25.25 / ratio for ratio in profile_ends], 0.002)
 
 
+@pytest.mark.slow
 def test_one_seed_gives_one_result_whatever_the_jobs(run):
     alone = run(STUDIES)
     assert len(alone.values) == 4

@@ -177,6 +177,7 @@ def test_a_fit_is_drawn_by_whatever_route_it_comes(text, mean_life):
     assert ends(answer.value) == close(mean_life, 1e-7)
 
 
+@pytest.mark.slow
 def test_a_fit_under_a_simulation_is_drawn(mean_life):
     found = rl.loads(DATA).eval(f"uncertainty(simulate(mttf(f), runs = 2000, seed = 1).value, {OPTIONS})")
     assert ends(found) == close(mean_life, 0.06)

@@ -23,6 +23,7 @@ def only(text):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "route"),
     [
@@ -58,6 +59,7 @@ def test_a_right_answer_is_confirmed(text, route):
     assert (found.verdict, route in found.second.method) == ("agreed", True), found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "reason"),
     [("1 + 1", "no measure"), ('"text"', "no figure"), ("simulate(mttf(exponential(1)), runs = 2, seed = 1)", "too wide"),
@@ -104,6 +106,7 @@ FAULTS = {
 }  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_planted_fault_is_caught(fault, monkeypatch):
     *planted, text = FAULTS[fault]
@@ -127,6 +130,7 @@ def test_the_command_and_the_report(command, monkeypatch):
     assert ">disagreed<" in Path("m.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_only_the_first_answer_is_saved():
     model = rl.loads(PUMP + '[save(mttf(P), "y.json"), mttf(P)]\nif mttf(P) != 10 then save(1, "never.json") else 2')
     assert [found.verdict for found in model.verify()] == ["agreed", "agreed"]
