@@ -11,7 +11,8 @@ import numpy as np
 
 SERVICE = np.linspace(0, 8760, 101)[1:]  # the first year
 TIMES = np.linspace(1, 500, 1000)
-LOADED_TIMES = np.linspace(13, 22, 100)  # by the last, about 40 % of the groups that share a load have failed
+# By the number of spares. By the last time, about half of the groups that share a load have failed.
+LOADED_TIMES = {20: np.linspace(35, 50, 100), 2: np.linspace(13, 22, 100)}
 TOO_HARD_FOR_SCRAM = "nus9601"
 
 

@@ -52,12 +52,16 @@ def mission(size: int, data: Path) -> Job:
     return job
 
 
-def load_sharing(size: int, data: Path) -> Job:
+def load_sharing(size: int, data: Path, spares: int = 20) -> Job:
     def job() -> Any:
-        group = rl.kofn(size - 2, rl.copies(rl.weibull(2.5, 100), size), load_exponent=2)
-        return [*group.reliability(inputs.LOADED_TIMES), group.mttf()]
+        group = rl.kofn(size - spares, rl.copies(rl.weibull(2.5, 100), size), load_exponent=2)
+        return [*group.reliability(inputs.LOADED_TIMES[spares]), group.mttf()]
 
     return job
+
+
+def load_sharing_with_two_spares(size: int, data: Path) -> Job:
+    return load_sharing(size, data, 2)
 
 
 def _repaired(pairs: Any) -> rl.Block:

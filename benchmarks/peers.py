@@ -76,7 +76,7 @@ def mission(size: int, data: Path) -> Job:
     return job
 
 
-def load_sharing(size: int, data: Path) -> Job:
+def load_sharing(size: int, data: Path, spares: int = 20) -> Job:
     """`LoadSharingModel`"""
     from repyability import LoadSharingModel
     from surpyval import WeibullAFT
@@ -87,10 +87,15 @@ def load_sharing(size: int, data: Path) -> Job:
     unit.phi = np.square
 
     def job() -> Any:
-        group = LoadSharingModel([unit] * size, load=float(size), k=size - 2)
-        return [*group.sf(inputs.LOADED_TIMES), group.mean()]
+        group = LoadSharingModel([unit] * size, load=float(size), k=size - spares)
+        return [*group.sf(inputs.LOADED_TIMES[spares]), group.mean()]
 
     return job
+
+
+def load_sharing_with_two_spares(size: int, data: Path) -> Job:
+    """`LoadSharingModel`"""
+    return load_sharing(size, data, 2)
 
 
 def rare_unrepaired(size: int, data: Path) -> Job:

@@ -73,10 +73,9 @@ class SharedAge:
         places = np.append(0, np.cumsum(parts))
         return np.interp(np.arange(places[-1] + 1), places, edges)
 
-    def transform(self, edges: Array, order: int, first: complex, step: complex, count: int) -> Array:
-        """At `count` points from `first` on, each a `step` from the last."""
+    def transform(self, edges: Array, skipped: Array, order: int, first: complex, step: complex, count: int) -> Array:
+        """At `count` points from `first` on, each a `step` from the last. `skipped` are the panels `too_early`."""
         nodes, weights = gauss_rule(order)
-        skipped = self._too_early(edges, first.real)
         widths = np.diff(edges)[:, None]
         ages = edges[:-1, None] + widths * nodes
         rows = np.array([life.tails_and_pdf(ages.ravel()) for life in self._kinds]).reshape(-1, 3, *ages.shape)
@@ -106,7 +105,7 @@ class SharedAge:
                 level = self._after_a_failure(level, densities * self._coverage, waves(span - self._spans[j + 1]))
         return total
 
-    def _too_early(self, edges: Array, decay: float) -> Array:
+    def too_early(self, edges: Array, decay: float) -> Array:
         """For each failure, how many more of the first panels it is too unlikely to fall in to change the transform."""
         with tracing():
             least = (np.log(self._last_age.tails(edges)[1]) - decay * edges).max()

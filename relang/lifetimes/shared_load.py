@@ -211,8 +211,9 @@ class _Band:
             panels = self._ages.refined(edges, self._latest, last, fineness)
             if len(panels) * FINE * self._ages.size() > _MOST_WORK / _BLOCK:
                 raise NoMethodError(f"the {METHOD} would take too long")
-            block = self._ages.transform(panels, FINE, first, step, _BLOCK)
-            rough = self._ages.transform(panels, COARSE, first, last - first, 2)
+            skipped = self._ages.too_early(panels, first.real)
+            block = self._ages.transform(panels, skipped, FINE, first, step, _BLOCK)
+            rough = self._ages.transform(panels, skipped, COARSE, first, last - first, 2)
             scale, error = max(largest, abs(block[0])), float(abs(rough - block[[0, -1]]).max())
             if error <= 1e-11 * scale:
                 break

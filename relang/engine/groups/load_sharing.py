@@ -9,6 +9,7 @@ from relang.engine.groups.sealed import FEW_STATES, GroupMethod, as_unit, indepe
 from relang.engine.laws.base import Unrepaired
 from relang.engine.method import Refusal
 from relang.errors import NoMethodError
+from relang.expressions.operations import Op
 from relang.lifetimes.covered import Covered, log_covered
 from relang.lifetimes.shared_load import METHOD, SharedLoad
 
@@ -27,10 +28,12 @@ class LoadWithoutRepair(GroupMethod):
             return Refusal("its chain is small")
         rule = group.data.rule
         try:
-            members = [Structure(member, query.name, query.planner) for member in group.args]
-            if any(member.modules.top.recovers for member in members):
+            kinds = [member.data.law.key() if member.op is Op.UNIT else member for member in group.args]
+            one_of_each = dict(zip(kinds, group.args, strict=True))
+            plans = {kind: Structure(member, query.name, query.planner) for kind, member in one_of_each.items()}
+            if any(plan.modules.top.recovers for plan in plans.values()):
                 return Refusal("a member can come up again")
-            lives = [member.lifetime for member in members]
+            lives = [plans[kind].lifetime for kind in kinds]
         except NoMethodError as obstacle:
             return Refusal(obstacle.message)
         if rule.k == len(lives) or not rule.coverage or all(life.timeless for life in lives):  # the pace never matters
