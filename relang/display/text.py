@@ -61,7 +61,17 @@ def remark(answer: Answer) -> str:
     if answer.accuracy in ("approximate", "simulated"):
         return f"{answer.accuracy}: {answer.method.split('; ')[0]}"
     stated = [part for part in answer.method.split("; ") if stated_errors(part)]
-    return f"numerical: {max(stated, key=stated_errors)}" if stated else ""
+    return f"numerical: {max(stated, key=lambda part: _shortfall(part, answer.value))}" if stated else ""
+
+
+def _shortfall(method: str, value: object) -> float:
+    """Its stated error. An absolute one counts for more beside a small value, so that a relative one cannot hide it."""
+    error = stated_errors(method)[0]
+    if "absolute" not in method:
+        return error
+    items = value if isinstance(value, list) else [value]
+    smallest = min([1.0, *(abs(item) for item in items if isinstance(item, float))])
+    return error / max(smallest, 1e-300)
 
 
 def answer_text(answer: Answer, width: int | None, colour: bool) -> str:

@@ -19,6 +19,7 @@ from relang.solvers.numerics.instants import Atoms, distinct
 from relang.solvers.numerics.quadrature import note_precision
 
 GOAL, PROMISED, ACCEPTABLE = 1e-7, 1e-6, 1e-4
+_SETTLED = 1e-12  # the absolute error of a long-run value of 0
 BAND = 4.0  # in an integral, times within this ratio share a lattice
 _FEWEST_POINTS, _MANY_POINTS, _MOST_POINTS = 1 << 9, 1 << 15, 1 << 20
 _POINTS_PER_ROUND = 16  # on fewer, two lattices could agree on a steady state that has not been reached
@@ -53,7 +54,8 @@ class Curves:
             assert self._limits
             values[:, ~early] = [[sum(self._limits[part] for part in row)] for row in rows]
             note_precision(METHOD, GOAL, PROMISED)
-            note_floor(1e-12 * (not self._limits[Row.UP]))
+            if not self._limits[Row.UP]:  # it ends up down, and what is left of its chances is taken as 0
+                note_absolute(_SETTLED)
         if early.any():
             values[:, early] = self._from_new(rows, times[early], min(integrated_to, settled))
         return np.maximum(values, 0.0)
@@ -153,7 +155,7 @@ class Curves:
             if is_done.any():
                 errors = (np.maximum(changes - floors, 0.0) / (sizes + 1e-300))[:, is_done]
                 note_precision(METHOD, float(errors.max()), PROMISED)
-                _note_floor(float((floors * is_small)[:, is_done].max()))
+                note_absolute(float((floors * is_small)[:, is_done].max()))
             if padding == _QUICK and (is_small & is_late).any():
                 padding, step = _QUIET, 2 * step
             pending = pending[~is_done]
@@ -213,10 +215,10 @@ def _floors(rest: Array, lattice: Lattice) -> Array:
     return np.asarray(lattice.noise * abs(rest).max(axis=1, keepdims=True))
 
 
-def _note_floor(floor: float) -> None:
+def note_absolute(floor: float, method: str = METHOD) -> None:
     if floor:
         note_floor(floor)
-        note("numerical", f"{METHOD}, to an absolute 1e{math.ceil(math.log10(floor))}")
+        note("numerical", f"{method}, to an absolute 1e{math.ceil(math.log10(floor))}")
 
 
 def _power_of_two(time: float) -> float:

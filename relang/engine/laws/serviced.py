@@ -18,7 +18,7 @@ from relang.engine.laws.maintained import Maintained
 from relang.engine.laws.partial_repair import VirtualAge
 from relang.engine.laws.random_replacement import FAILED_FOR_GOOD
 from relang.engine.laws.replacement_periods import MOST_PERIODS, Periods
-from relang.engine.laws.service_curves import GOAL, METHOD, PROMISED, Curves, Rows
+from relang.engine.laws.service_curves import GOAL, METHOD, PROMISED, Curves, Rows, note_absolute
 from relang.engine.laws.service_round import FOR_EVER, Round, Row, Spell, Stint, has_density, kinks_of
 from relang.engine.laws.sources import Clock
 from relang.engine.reductions import Reduction, may_apply
@@ -338,6 +338,8 @@ class PartlyRestored(Serviced):
         else:
             first = self._first.at(wanted, times, clock.integrated_to)
             failed, fails, mends = self._age.after_first_failure(times, first, bool(clock.integrated_to))
+            if Row.UP in rows:  # it is asked for only where it is small, and is a difference
+                note_absolute(PROMISED, self.method)
         found = {Row.UP: np.maximum(1 - failed, 0.0), Row.FAILED: failed, Row.FAILS: fails, Row.MENDS: mends}
         return np.array([sum((found[part] for part in row if part in found), np.zeros(len(times))) for row in rows])
 

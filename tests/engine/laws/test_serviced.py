@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -228,3 +229,15 @@ def test_settings_and_pickles_keep_the_policy():
 def test_errors_name_the_keyword(keywords, named):
     with pytest.raises(RelangError, match=f"`{named}`"):
         rl.unit(**keywords)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "reliability(unit(life = weibull(2, 10), mttr = 1, replace_at = 10, replace_time = exponential(1)), 3000)",
+        "availability(unit(life = weibull(2, 10), mttr = 1000, restoration = 0.5), 40)",
+    ],
+)
+def test_a_small_chance_that_has_only_an_absolute_precision_says_so(command, text):
+    Path("model.rel").write_text(text, encoding="utf-8")
+    assert "to an absolute" in command("model.rel").out
