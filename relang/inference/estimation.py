@@ -16,9 +16,9 @@ from relang.basics.dimensions import Array, Mark
 from relang.basics.parallel import batches, run_tasks
 from relang.basics.results import Record, Table
 from relang.errors import RelangError, choose_from
-from relang.inference.data import Events, LifeData
 from relang.inference.likelihood import NEAREST_TO_HIGH, Maximum, NoMaximum, Parameters, Problem
 from relang.inference.signed_roots import SignedRoots
+from relang.inference.sources import Evidence
 from relang.inference.summaries import Summary, SummaryTable, once_in_a_study, say_certain
 
 OfParameter: TypeAlias = Annotated[Array, Mark.LIKE_PARAMETER]  # values in the unit of the parameter that is named
@@ -31,7 +31,7 @@ class Estimate:
     maximum: Maximum
     powers: Mapping[str, float]
     observations: int
-    evidence: Sequence[LifeData | Events]
+    evidence: Sequence[Evidence]
     _original: Self | None = None  # of a model with other values
 
     def _adopt(self, values: Parameters) -> None:
@@ -45,6 +45,11 @@ class Estimate:
     def _whole_problem(self) -> Problem:
         """In which a parameter that ended on its boundary is free too."""
         return self.maximum.problem
+
+    @property
+    def likeliest(self) -> Estimate:
+        """The maximum-likelihood fit of the same model to the same data, from which bounds come."""
+        return self
 
     @property
     def failures_seen(self) -> float:

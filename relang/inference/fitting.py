@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Sequence
 from typing import Any, NamedTuple, overload
 
 from relang.basics import checks
@@ -13,12 +11,13 @@ from relang.basics.accuracy import note
 from relang.basics.dimensions import Amount, Time
 from relang.basics.results import Table
 from relang.errors import RelangError, choose_from
-from relang.inference.data import Events, LifeDataLike, as_lifedata
+from relang.inference.data import Events, LifeData, LifeDataLike, as_lifedata
 from relang.inference.estimation import Estimate
 from relang.inference.likelihood import NoMaximum
 from relang.inference.lives import Fit, fit_life
 from relang.inference.process_fits import ProcessFit, fit_process
 from relang.inference.processes import PROCESSES, PointProcess
+from relang.inference.requests import estimated
 from relang.inference.summaries import SummaryTable
 from relang.lifetimes import FAMILIES, STATED, Family
 
@@ -31,23 +30,14 @@ class Request(NamedTuple):
     step_at: float | None
     held: dict[str, float]
 
+    @property
+    def evidence(self) -> list[LifeData | Events]:
+        return checks.flatten(self.data)
+
     def solve(self) -> Estimate:
         if issubclass(self.family, PointProcess):
             return fit_process(self.family, self.data, self.held)
         return fit_life(self.family, as_lifedata(self.data), self.step_at, self.held)
-
-
-_fitter: ContextVar[Callable[[Request], Estimate]] = ContextVar("fitter", default=Request.solve)
-
-
-@contextmanager
-def fitting_by(fitter: Callable[[Request], Estimate]) -> Iterator[None]:
-    """Let a study answer for every fit, by whatever name or route it is asked for."""
-    token = _fitter.set(fitter)
-    try:
-        yield
-    finally:
-        _fitter.reset(token)
 
 
 def family_named(family: object) -> type[Family] | type[PointProcess]:
@@ -88,7 +78,7 @@ def fit(
         data = as_lifedata(data)
     elif step_at is not None:
         raise RelangError("`step_at` is for lifetimes, not processes", argument="step_at")
-    return _fitter.get()(Request(kind, data, step_at, held)).report()
+    return estimated(Request(kind, data, step_at, held)).report()
 
 
 def compare_fits(data: LifeDataLike, families: Sequence[type[Family] | str] | None = None) -> Table:
@@ -103,7 +93,7 @@ def compare_fits(data: LifeDataLike, families: Sequence[type[Family] | str] | No
         if issubclass(family, PointProcess):
             raise RelangError(f"{family.name} is a process, and cannot be compared with lifetimes", argument="families")
         try:
-            found = _fitter.get()(Request(family, lives, None, {}))
+            found = estimated(Request(family, lives, None, {}))
         except NoMaximum as error:
             rows.append(
                 (family.name, math.nan, math.nan, math.nan, None, error.message.removeprefix(family.name + " has "))

@@ -7,7 +7,7 @@ import uuid
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 
 class DataSource(NamedTuple):
@@ -32,6 +32,15 @@ class DataSource(NamedTuple):
     def is_apart_from(self, other: DataSource) -> bool:
         """Whether the two are surely separate evidence."""
         return self.traced and other.traced and self.places.isdisjoint(other.places)
+
+
+class Evidence(Protocol):
+    """Data that a fit rests on."""
+
+    source: DataSource
+
+    @property
+    def digest(self) -> bytes: ...
 
 
 _coming: ContextVar[Iterator[DataSource] | None] = ContextVar("coming", default=None)

@@ -11,14 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relang.basics import checks
 from relang.basics.accuracy import Trace, tracing, warn
 from relang.basics.dimensions import Array
 from relang.errors import RelangError
 from relang.inference.data import Events, LifeData
 from relang.inference.estimation import Estimate
-from relang.inference.fitting import Request, fitting_by
 from relang.inference.likelihood import NoMaximum, Parameters
+from relang.inference.requests import FitRequest, fitting_by
 from relang.inference.sources import DataSource
 from relang.inference.summaries import drawing_fits
 from relang.language.frontend import syntax as s
@@ -63,7 +62,7 @@ class _ByContent(pickle.Pickler):
         return obj.digest if isinstance(obj, LifeData | Events) else None
 
 
-def _digest(request: Request) -> bytes:
+def _digest(request: FitRequest[Estimate]) -> bytes:
     """The same wherever the data were stated."""
     _ByContent(file := io.BytesIO()).dump(request)
     return hashlib.sha256(file.getvalue()).digest()
@@ -112,7 +111,7 @@ class DrawnTrials(Interceptor):
             scope = Remaking(provenance, expr.evaluator, self._redraw).scope(expr.scope)
             return expr.evaluator.evaluate(expr.node, scope)
 
-    def _fit(self, request: Request) -> Estimate:
+    def _fit(self, request: FitRequest[Estimate]) -> Estimate:
         solved, digest = self.findings.solved, _digest(request)
         try:
             found = solved.get(digest) or request.solve()
@@ -123,7 +122,7 @@ class DrawnTrials(Interceptor):
         if isinstance(found, NoMaximum):
             raise NoMaximum(found.message, found.hint, argument=found.argument)
         found = found.with_values({})
-        found.evidence = checks.flatten(request.data)
+        found.evidence = request.evidence
         return self._twin(found)
 
     def _identity(self, fit: Estimate) -> Hashable:
