@@ -14,11 +14,12 @@ from relang.basics.arguments import ArrayLike, Map, Scalar, Vector
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array, Mark, Numbers, PowerOfTime, Time, Times
 from relang.basics.results import Record
-from relang.errors import RelangError
+from relang.errors import RelangError, choose_from
 from relang.inference.sources import source_of_new_data
 
 _TimesAndCounts: TypeAlias = Map[Scalar | Sequence[Scalar], float]
 CountedTimes: TypeAlias = Annotated[Scalar | Vector | _TimesAndCounts, PowerOfTime(1), Mark.INSTANTS]
+TimesByMode: TypeAlias = Map[str, CountedTimes]
 
 
 def _digest(*columns: Scalar | Vector) -> bytes:
@@ -28,21 +29,25 @@ def _digest(*columns: Scalar | Vector) -> bytes:
 class LifeData:
     """Rows of `counts` units that failed in (low, high], watched from the age `entered`.
 
-    An exact failure has low = high, and a survivor an infinite `high`.
+    An exact failure has low = high, and a survivor an infinite `high`. `modes`, if they are known, name the way
+    in which each row failed, with "" for a survivor.
     """
 
     noun = "life data"
+    modes: Array | None = None
     unit = "h"  # or the measure, such as cycles, in which a table gave the lives
 
-    def __init__(self, low: Array, high: Array, counts: Array, entered: Array) -> None:
+    def __init__(self, low: Array, high: Array, counts: Array, entered: Array, modes: Array | None = None) -> None:
         self.low, self.high, self.counts, self.entered = low, high, counts, entered
+        self.modes = None if modes is None else np.where(np.isinf(high), "", np.asarray(modes, str))
         self.exact, self.surviving = low == high, np.isinf(high)
         self.bracketed = ~(self.exact | self.surviving)
         self.source = source_of_new_data()
 
     @cached_property
     def digest(self) -> bytes:
-        return _digest(self.low, self.high, self.counts, self.entered)
+        times = _digest(self.low, self.high, self.counts, self.entered)
+        return times if self.modes is None else hashlib.sha256(times + repr(self.modes.tolist()).encode()).digest()
 
     @cached_property
     def size(self) -> int:
@@ -50,23 +55,44 @@ class LifeData:
 
     def with_counts(self, counts: Array) -> LifeData:
         kept = counts > 0
-        return LifeData(self.low[kept], self.high[kept], counts[kept].astype(float), self.entered[kept])
+        modes = None if self.modes is None else self.modes[kept]
+        data = LifeData(self.low[kept], self.high[kept], counts[kept].astype(float), self.entered[kept], modes)
+        data.unit = self.unit
+        return data
+
+    @cached_property
+    def mode_names(self) -> list[str]:
+        """In the order in which they first appear."""
+        return [] if self.modes is None else list(dict.fromkeys(self.modes[~self.surviving].tolist()))
+
+    def of_mode(self, name: str) -> LifeData:
+        """The lives as that mode saw them: a unit that failed in another way survived it until then.
+
+        If that was within an interval, the unit is known to have survived only to its start, which loses information.
+        """
+        if self.modes is None or name not in self.mode_names:
+            raise RelangError(f"these data have no mode `{name}`", choose_from(name, self.mode_names))
+        data = LifeData(self.low, np.where(self.modes == name, self.high, np.inf), self.counts, self.entered)
+        data.unit = self.unit
+        data.source = self.source._replace(places=frozenset((place, name) for place in self.source.places))
+        return data
 
     def fields(self) -> Record:
         def listed(rows: Array) -> Array:
             return np.repeat(self.low[rows], self.counts[rows].astype(int))
 
         times = {"failures": listed(self.exact), "survivors": listed(self.surviving)} if self.size <= 2e6 else {}
-        return Record({"n": self.size} | times, dict.fromkeys(times, 1))
+        modes = {"modes": self.mode_names} if self.mode_names else {}
+        return Record({"n": self.size} | times | modes, dict.fromkeys(times, 1))
 
     def __repr__(self) -> str:
         kinds = {"failures": self.exact, "survivors": self.surviving, "failures within intervals": self.bracketed}
-        return "life data: " + ", ".join(
-            f"{self.counts[rows].sum():,.0f} {kind}" for kind, rows in kinds.items() if rows.any()
-        )
+        totals = ", ".join(f"{self.counts[rows].sum():,.0f} {kind}" for kind, rows in kinds.items() if rows.any())
+        modes = ", ".join(f"{name} {self.counts[self.modes == name].sum():,.0f}" for name in self.mode_names)
+        return f"life data: {totals}" + (f"; by mode: {modes}" if modes else "")
 
 
-def _counted(name: str, given: CountedTimes | None, width: int) -> tuple[Array, Array]:
+def _counted(name: str, given: object, width: int) -> tuple[Array, Array]:
     """Rows of times, and their counts, from a list or from a map to counts."""
     if isinstance(given, Mapping):
         times, counts = checks.times(name, list(given)), np.array([checks.number(name, n) for n in given.values()])
@@ -87,21 +113,48 @@ def _counted(name: str, given: CountedTimes | None, width: int) -> tuple[Array, 
     return times, counts
 
 
+def _by_mode(name: str, given: object, width: int) -> tuple[Array, Array, Array]:
+    """Rows of times, their counts and their modes, which are "" unless a map from modes is given."""
+    if not isinstance(given, Mapping) or not any(isinstance(key, str) for key in given):
+        if isinstance(given, Mapping) and any(isinstance(value, list | Mapping) for value in given.values()):
+            raise checks.wrong(name, "a map to counts", given, 'put the name of a mode in quotes, as in {"1": [...]}')
+        times, counts = _counted(name, given, width)
+        return times, counts, np.full(len(counts), "")
+    for mode in given:
+        if not isinstance(mode, str) or not mode.strip():
+            raise checks.wrong(name, "a map from the name of each mode to its times", mode)
+    parts = [_counted(name, times, width) for times in given.values()]
+    times, counts = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return times, counts, np.repeat(list(given), [len(part[1]) for part in parts])
+
+
+def _checked_modes(modes: Array, failed: Array) -> Array | None:
+    if not (named := modes[failed] != "").any():
+        return None
+    if not named.all():
+        raise RelangError(
+            "some failures have a mode and some have none", 'give a mode to all, as in intervals = {"wear": [[0, 50]]}'
+        )
+    return modes
+
+
 def lifedata(
-    failures: CountedTimes | None = None,
+    failures: CountedTimes | TimesByMode | None = None,
     survivors: CountedTimes | None = None,
-    intervals: CountedTimes | None = None,
+    intervals: CountedTimes | TimesByMode | None = None,
     entered: Times = 0,
 ) -> LifeData:
     """Observed lives. Times are a list, or a map from each time to its count.
 
     `intervals` holds [from, to] or [from, to, count] for failures found at an inspection; [0, to] is left-censored.
     `entered` is the age at which observation began: one for all, or one for each failure, survivor and interval.
+    For competing failure modes, `failures` and `intervals` are maps from the name of each mode to its times.
 
     Example: lifedata(failures = [54, 187, 216], survivors = {500: 10})
     """
-    (failed, a), (lasted, b) = _counted("failures", failures, 1), _counted("survivors", survivors, 1)
-    spans, c = _counted("intervals", intervals, 2)
+    failed, a, failure_modes = _by_mode("failures", failures, 1)
+    lasted, b = _counted("survivors", survivors, 1)
+    spans, c, interval_modes = _by_mode("intervals", intervals, 2)
     low = np.concatenate([failed[:, 0], lasted[:, 0], spans[:, 0]])
     high = np.concatenate([failed[:, 0], np.full(len(lasted), np.inf), spans[:, 1]])
     counts, ages = np.concatenate([a, b, c]), checks.times("entered", entered)
@@ -121,7 +174,8 @@ def lifedata(
     last_seen = np.where(np.isinf(high), low, high)
     for row in np.flatnonzero((ages > last_seen) | ((ages == high) & (low < high)))[:1]:
         raise RelangError(f"a unit last seen at {last_seen[row]:g} cannot enter at {ages[row]:g}", argument="entered")
-    data = LifeData(np.maximum(low, ages), high, counts, ages)
+    modes = _checked_modes(np.concatenate([failure_modes, np.full(len(lasted), ""), interval_modes]), high < np.inf)
+    data = LifeData(np.maximum(low, ages), high, counts, ages, modes)
     return data if counts.all() else data.with_counts(counts)
 
 

@@ -56,8 +56,11 @@ def to_python(value: Value, name: str = "", power: float | None = None) -> Any:
         return each(
             lambda item: item if type(item) is float or isinstance(item, Block) else to_python(item, name, power), value
         )
-    if kind is dict:
-        return {key: to_python(item, name, 0 if power == 0 else None) for key, item in value.items()}
+    if kind is dict:  # where the keys are the times, the items are their counts
+        return {
+            key: to_python(item, name, power if power == 0 or isinstance(key, str) else None)
+            for key, item in value.items()
+        }
     if isinstance(value, Instance):
         return value.block()
     return value.function if kind is Builtin else taken_as_sure(value)
