@@ -7,16 +7,20 @@ from statistics import NormalDist
 import numpy as np
 
 from relang.basics import checks
+from relang.basics.accuracy import note
 from relang.basics.checks import tail_of
 from relang.basics.dimensions import Array, Numbers, Times
 from relang.basics.results import Table
 from relang.errors import RelangError
 from relang.inference.data import LifeData, LifeDataLike, as_lifedata
+from relang.inference.turnbull import turnbull
 
 
 def _failure_times(data: LifeData, what: str) -> tuple[Array, Array]:
     if data.bracketed.any():
-        raise RelangError(f"{what} needs exact failure times, and these data have intervals", "use life_table, or fit")
+        raise RelangError(
+            f"{what} needs exact failure times, and these data have intervals", "use kaplan_meier, or fit"
+        )
     times, places = np.unique(data.low[data.exact], return_inverse=True)
     return times, np.bincount(places, data.counts[data.exact], len(times))
 
@@ -26,27 +30,46 @@ def _at_or_after(values: Array, weights: Array, times: Array) -> Array:
     return np.asarray(np.append(np.cumsum(weights[order][::-1])[::-1], 0)[np.searchsorted(values[order], times)])
 
 
+def risk_sets(data: LifeData) -> tuple[Array, Array, Array]:
+    """Each time of failure, the units at risk just before it, and how many of them failed. For exact times only."""
+    times, failures = _failure_times(data, "a count of the units at risk")
+    # A unit that fails on entry was at risk just then.
+    entered = np.where(data.exact & (data.entered == data.low), np.nextafter(data.entered, 0), data.entered)
+    return times, _at_or_after(data.low, data.counts, times) - _at_or_after(entered, data.counts, times), failures
+
+
 def kaplan_meier(data: LifeDataLike, level: float = 0.95) -> Table:
     """The reliability just after each failure time, with Greenwood's interval on the log-log scale.
 
+    With failures in intervals it is Turnbull's estimate. A row's `failures` then lie between `start` and `time`, and
+    they and `at_risk` are expected numbers.
+
     Example: kaplan_meier(lifedata(failures = [54, 187, 216], survivors = [100, 500]))
     """
-    lives = as_lifedata(data)
-    times, failures = _failure_times(lives, "kaplan_meier")
-    # A unit that fails on entry was at risk just then.
-    entered = np.where(lives.exact & (lives.entered == lives.low), np.nextafter(lives.entered, 0), lives.entered)
-    at_risk = _at_or_after(lives.low, lives.counts, times) - _at_or_after(entered, lives.counts, times)
+    lives, z = as_lifedata(data), NormalDist().inv_cdf(tail_of(level))
+    if lives.bracketed.any():
+        return _turnbull_table(lives, z)
+    times, at_risk, failures = risk_sets(lives)
     with np.errstate(all="ignore"):
         logs = np.cumsum(np.log1p(-failures / at_risk))
-        spread = (
-            NormalDist().inv_cdf(tail_of(level))
-            * np.sqrt(np.cumsum(failures / (at_risk * (at_risk - failures))))
-            / logs
-        )
-        bounds = {"low": np.exp(logs * np.exp(spread)), "high": np.exp(logs * np.exp(-spread))}
-    return Table(
-        {"time": times, "at_risk": at_risk, "failures": failures, "reliability": np.exp(logs)} | bounds, {"time": 1}
-    )
+        variances = np.cumsum(failures / (at_risk * (at_risk - failures)))
+    return Table({"time": times, "at_risk": at_risk, "failures": failures} | _curve(logs, variances, z), {"time": 1})
+
+
+def _turnbull_table(data: LifeData, z: float) -> Table:
+    note("numerical", "Turnbull's estimate, to 1e-6, with intervals from the observed information")
+    found = turnbull(data)
+    at_risk = found.at_risk()
+    counts = {"at_risk": at_risk, "failures": -at_risk * np.expm1(-found.rises)}
+    curve = _curve(-np.cumsum(found.rises), found.variances(), z)
+    return Table({"start": found.starts, "time": found.ends} | counts | curve, {"start": 1, "time": 1})
+
+
+@np.errstate(all="ignore")
+def _curve(logs: Array, variances: Array, z: float) -> dict[str, Array]:
+    """From the logarithms of the reliability, and their variances."""
+    spread = z * np.sqrt(variances) / logs
+    return {"reliability": np.exp(logs), "low": np.exp(logs * np.exp(spread)), "high": np.exp(logs * np.exp(-spread))}
 
 
 def ttt(data: LifeDataLike) -> Table:
