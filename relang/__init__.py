@@ -28,6 +28,7 @@ else:
 
 __all__ = [
     "FIT",
+    "AcceleratedFit",
     "Block",
     "Cohort",
     "Events",
@@ -49,12 +50,14 @@ __all__ = [
     "Trace",
     "Unit",
     "__version__",
+    "acceleration",
     "accumulated",
     "aged",
     "all_fail",
     "allocate",
     "any_fails",
     "at_least_fail",
+    "at_stress",
     "bathtub",
     "burn_in",
     "burr12",

@@ -1,125 +1,274 @@
-"""Simulated step-stress tests under type-I progressive hybrid censoring (Rahman, Lone and Islam)."""
+"""Accelerated life tests: one family fitted at several stresses, and the life that it gives at any other."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Annotated, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from relang.basics import checks
-from relang.basics.accuracy import note, tracing, warn
-from relang.basics.dimensions import Array, Numbers, Time
-from relang.basics.parallel import batches, run_tasks
-from relang.basics.results import Table
-from relang.errors import RelangError
-from relang.inference.data import LifeData, progressive
-from relang.inference.likelihood import NoMaximum
-from relang.inference.lives import Fit, fit_life
-from relang.lifetimes import Family, Lifetime, StepStress
-from relang.lifetimes.coerce import LifeLike
-from relang.limits import require_within
+from relang.basics.accuracy import warn
+from relang.basics.arguments import Map, Scalar, Vector
+from relang.basics.caching import cached_property
+from relang.basics.dimensions import Array, Mark
+from relang.basics.results import Record, Table, cell_text
+from relang.errors import RelangError, listing
+from relang.inference.data import LifeData, LifeDataLike, as_lifedata
+from relang.inference.estimation import Estimate
+from relang.inference.likelihood import Maximum, Parameters, Problem
+from relang.inference.lives import FittedLife, check_family, held_parameters
+from relang.inference.paced_lives import PacedLives, Pacing, own_parameters
+from relang.inference.restated import Restatement
+from relang.inference.stress_checks import CLEARLY, check_identified, p_values, warn_if_far, warn_of_temperatures
+from relang.inference.stress_laws import LAWS, Law, Stress, checked_stress, law_terms, laws_named
+from relang.inference.summaries import Summary
+from relang.lifetimes import Family
+
+DataByStress: TypeAlias = Map[Scalar | str | tuple[Scalar | str, ...], LifeDataLike]  # text is refused when it is run
+LawsLike: TypeAlias = str | Sequence[str]
+StressLike: TypeAlias = Annotated[Scalar | Vector, Mark.ANY_UNIT]
+_LONGEST_LOGARITHM = 300.0  # of an acceleration factor
 
 
-def _plan(n: int, m: int, scheme: Numbers) -> Array:
-    """How many units are withdrawn at each of the m failures."""
-    n, m = checks.whole("n", n, 1), checks.whole("m", m, 1)
-    require_within("list_size", m, f"a test to {m:,} failures")
-    if isinstance(scheme, list | tuple | np.ndarray):
-        removed = np.array([checks.whole("scheme", count) for count in scheme])
-    elif scheme not in (1, 2, 3):
-        raise checks.wrong("scheme", "1, 2, 3 or a list of withdrawals", scheme)
-    else:
-        removed = np.full(m, int(scheme == 3))
-        removed[0 if scheme == 2 else -1] += n - m - removed.sum()
-    if len(removed) != m or removed.min() < 0 or removed.sum() != n - m:
-        raise RelangError(
-            f"this scheme cannot withdraw {n - m} of {n} units over {m} failures", "scheme 3 needs n ≥ 2m - 1"
-        )
-    return removed
+class AcceleratedTest(NamedTuple):
+    """Lives at each stress, in rising order, and the law of each stress."""
 
+    data: dict[Stress, LifeData]
+    laws: tuple[Law, ...]
 
-def _simulated(life: Lifetime, removed: Array, end: float | None, generator: np.random.Generator) -> LifeData:
-    """Between failures, H grows by an exponential amount shared among those at risk."""
-    at_risk = np.cumsum((removed + 1)[::-1])[::-1]
-    with np.errstate(all="ignore"):
-        times = life.inverse(np.cumsum(generator.standard_exponential(len(removed)) / at_risk))
-    times = times[times <= (np.inf if end is None else checks.number("end", end))]
-    return progressive(times, removed[: len(times)], int(at_risk[0]), end)
-
-
-def step_stress_test(
-    life: LifeLike,
-    n: int,
-    m: int,
-    at: Time,
-    factor: float,
-    end: Time | None = None,
-    scheme: Numbers = 1,
-    seed: int | None = None,
-) -> LifeData:
-    """A simulated test of n units whose stress rises at `at`; it stops at the m-th failure, or at `end`.
-
-    Scheme 1 withdraws the other units at the last failure, scheme 2 at the first, and scheme 3 one at each.
-
-    Example: step_stress_test(burr12(1.4, 1.7), n = 70, m = 35, at = 0.4, factor = 1.6, end = 1.2, scheme = 3, seed = 1)
-    """
-    note("simulated", "random test")
-    generator = np.random.default_rng(None if seed is None else checks.whole("seed", seed))
-    return _simulated(StepStress(life, at, factor), _plan(n, m, scheme), end, generator)
-
-
-def step_stress_study(
-    life: Family | Fit,
-    n: int,
-    m: int,
-    at: Time,
-    factor: float,
-    end: Time | None = None,
-    schemes: Numbers = (1, 2, 3),
-    held: Sequence[str] = (),
-    runs: int = 500,
-    level: float = 0.95,
-    seed: int | None = None,
-) -> Table:
-    """The bias, mean squared error and Wald-interval coverage of each estimate, over many such tests.
-
-    `held` names the parameters that the fits take as known; `fitted` counts the tests that had a maximum.
-
-    Example: step_stress_study(burr12(1.4, 1.7), 70, 35, at = 0.2, factor = 1.6, held = ["scale"], runs = 20, seed = 1)
-    """
-    life = life.fitted if isinstance(life, Fit) else life
-    if not isinstance(life, Family):
-        raise checks.wrong("life", "a member of a family, such as burr12(1.4, 1.7)", life)
-    stressed, every = StepStress(life, at, factor), life.arguments() | {"factor": factor}
-    known = {name: every[checks.one_of("held", name, every)] for name in checks.flatten(held)}
-    truth = {name: value for name, value in every.items() if name not in known}
-
-    def some(task: tuple[Array, np.random.SeedSequence, int]) -> Array:
-        generator, outcomes = np.random.default_rng(task[1]), []
-        for _ in range(task[2]):
-            try:
-                found = fit_life(type(life), _simulated(stressed, task[0], end, generator), at, known)
-            except NoMaximum:
-                continue
-            with tracing():
-                ends = {name: found.interval(name, level) for name in truth if name not in found.maximum.boundary}
-            outcomes.append(
-                [(getattr(found, p), p in ends and ends[p][0] <= value <= ends[p][1]) for p, value in truth.items()]
+    @classmethod
+    def of(cls, data: object, law: object) -> AcceleratedTest:
+        if not isinstance(data, Mapping) or not data:
+            hint = 'write {60: data, 80: data}, or read_lifedata("file.csv", by = "column")'
+            if isinstance(data, Mapping):
+                raise RelangError("the map of stresses is empty", hint, argument="data")
+            raise checks.wrong("data", "a map from each stress to its lives, since `law` is given", data, hint)
+        if law is None:
+            raise RelangError(
+                "lives at several stresses need a `law`",
+                f'add law = "arrhenius" (the laws are {listing(LAWS)}); for times and their counts, use lifedata(...)',
+                argument="data",
             )
-        return np.array(outcomes).reshape(-1, len(truth), 2)
+        laws = laws_named(law)
+        groups = {checked_stress("data", stress, laws): as_lifedata(lives) for stress, lives in data.items()}
+        if len(groups) < len(data):
+            raise RelangError("a stress stands twice in the map", "give each stress all its lives", argument="data")
+        if len(units := sorted({lives.unit for lives in groups.values()} - {LifeData.unit})) > 1:
+            raise RelangError(f"the lives are in different units: {listing(units)}", "use one", argument="data")
+        return cls(dict(sorted(groups.items())), laws)
 
-    rows = []
-    for scheme in checks.flatten(schemes):
-        tasks = [(_plan(n, m, scheme), *batch) for batch in batches(checks.whole("runs", runs, 1), 25, seed)]
-        outcomes = np.concatenate(run_tasks(some, tasks, f"scheme {scheme}"))
-        if len(outcomes) < 0.9 * runs:
+    def pacing(self, stresses: Sequence[Stress]) -> Pacing:
+        """Beside the lowest stress of the test."""
+        return Pacing(tuple(law.parameter for law in self.laws), *law_terms(self.laws, stresses, next(iter(self.data))))
+
+
+class AcceleratedRequest(NamedTuple):
+    family: type[Family]
+    test: AcceleratedTest
+    held: Parameters
+
+    @property
+    def evidence(self) -> list[LifeData]:
+        return list(self.test.data.values())
+
+    def solve(self, near: Parameters | None = None) -> AcceleratedFit:
+        family, test = self.family, self.test
+        pacing = test.pacing(list(test.data))
+        title = f"{family.name} under the {' and '.join(law.name for law in test.laws)} law{'s' * (len(test.laws) > 1)}"
+        held = held_parameters([*family.parameters, *pacing.names], self.held, title)
+        lives = PacedLives(title, family, self.evidence, pacing, held)
+        check_identified(lives, list(test.data))
+        check_family(family.name, held)
+        return AcceleratedFit(test, lives, lives.maximum(near))
+
+
+class AcceleratedFit(Estimate):
+    """Life as a function of stress. The family's own parameters are those at `reference`, the lowest stress tested."""
+
+    noun = "an accelerated fit"
+    advice = "it is a lifetime only at some stress, as in at_stress(f, 25)"
+
+    def __init__(self, test: AcceleratedTest, lives: PacedLives, maximum: Maximum) -> None:
+        self.family, self.data, self.laws, self.maximum = lives.family, test.data, test.laws, maximum
+        self.reference = next(iter(test.data))
+        self.powers = lives.family.parameters | dict.fromkeys(lives.pacing.names, 0)
+        self.observations, self.evidence = sum(group.size for group in lives.groups), lives.groups
+        self._test, self._lives = test, lives
+
+    def _adopt(self, values: Parameters) -> None:
+        """All that it knows of its parameters is in `maximum`."""
+
+    @property
+    def failures_seen(self) -> float:
+        return float(self._lives.failures.sum())
+
+    def _whole_problem(self) -> Problem:
+        return self._lives.problem(self.undrawn.maximum.values) if self.maximum.boundary else self.maximum.problem
+
+    def _refit(self, generator: np.random.Generator) -> Parameters:
+        """The plan of the test is not random, so each level keeps its size."""
+        sample = {
+            stress: lives.with_counts(generator.multinomial(lives.size, lives.counts / lives.size))
+            for stress, lives in self.data.items()
+        }
+        near = None if self.maximum.boundary or "location" in self.maximum.values else self.maximum.values
+        return AcceleratedRequest(self.family, self._test._replace(data=sample), self.held).solve(near).maximum.values
+
+    @cached_property
+    def _p_values(self) -> tuple[float | None, float | None]:
+        return p_values(self._lives, self.maximum)
+
+    def report(self) -> Self:
+        self.warn_of_doubts()
+        return super().report()
+
+    def warn_of_doubts(self) -> None:
+        of_law, of_shape = self.undrawn._p_values
+        warn_of_temperatures(self.laws, list(self.data), self.undrawn.maximum.values)
+        if of_shape is not None and of_shape < CLEARLY:
             warn(
-                f"under scheme {scheme}, only {len(outcomes)} of {runs} tests had a maximum",
-                "hold a parameter, or step earlier",
+                f"the shape of {self.family.name} differs between the stresses (likelihood-ratio test, "
+                f"{_p_text(of_shape)}), but the fit gives them one",
+                "another way to fail may have set in; plot the fit, and leave out a level that is unlike the rest",
             )
-        for (name, value), (estimates, covered) in zip(truth.items(), outcomes.transpose(1, 2, 0), strict=True):
-            errors = estimates - value
-            summary = [part.mean() if part.size else np.nan for part in (errors, errors**2, covered)]
-            rows.append((scheme, name, value, *summary, len(outcomes)))
-    note("simulated", f"{runs:,} simulated tests for each scheme")
-    return Table.from_rows(["scheme", "parameter", "truth", "bias", "mse", "coverage", "fitted"], rows)
+        if of_law is not None and of_law < CLEARLY:
+            warn(
+                f"{self.maximum.problem.title} fits the levels of stress badly (likelihood-ratio test, "
+                f"{_p_text(of_law)})",
+                "try another law, or leave out the highest stress",
+            )
+
+    def pacing(self, stresses: Sequence[Stress]) -> Pacing:
+        """How fast units age at these stresses, beside the reference."""
+        return self._test.pacing(stresses)
+
+    def checked(self, name: str, stress: object) -> Stress:
+        """A stress at which to predict, with a warning if it is far from the test."""
+        asked, tested = checked_stress(name, stress, self.laws), list(self.data)
+        log_paces = self.pacing([asked, *tested]).log_paces(self.undrawn.maximum.values)
+        if not abs(log_paces[0]) < _LONGEST_LOGARITHM:
+            message = f"the life at the stress {cell_text(asked)} is beyond the range of numbers"
+            raise RelangError(message, "check the unit of the stress", argument=name)
+        warn_if_far(self.laws, tested, asked, log_paces[1:] - log_paces[0])
+        return asked
+
+    def fields(self) -> Record:
+        return Summary(super().fields().to_dict() | {"reference": self.reference}, self.powers)
+
+    def __getattr__(self, name: str) -> float:
+        if "maximum" not in vars(self) or name not in self.maximum.values:
+            raise AttributeError(f"{self.noun} has no `{name}`; {self.advice}")
+        return self.maximum.values[name]
+
+    def __repr__(self) -> str:
+        life = self.family(**own_parameters(self.family, self.maximum.values))
+        laws = (f"{law.name} {law.parameter} = {cell_text(self.maximum.values[law.parameter])}" for law in self.laws)
+        return f"{life!r} at the stress {cell_text(self.reference)}, with {' and '.join(laws)}"
+
+
+class FitAtStress(FittedLife):
+    """The lifetime that an accelerated fit gives at one stress.
+
+    Its `maximum` is that of the `accelerated` fit, so that all stresses share one draw. But the parameters that it
+    shows, and their intervals, are those at its own `stress`.
+    """
+
+    fitted: Family
+    _original: FitAtStress | None
+
+    def __init__(self, accelerated: AcceleratedFit, stress: Stress) -> None:
+        self.stress, self.family, self.maximum = stress, accelerated.family, accelerated.maximum
+        self.powers, self.observations = accelerated.powers, accelerated.observations
+        self.evidence, self.accelerated = accelerated.evidence, accelerated
+        self._restatement = Restatement(self.family, accelerated.pacing([stress]))
+        if accelerated.undrawn is not accelerated:
+            self._original = FitAtStress(accelerated.undrawn, stress)
+        self._adopt(self.maximum.values)
+
+    def _adopt(self, values: Parameters) -> None:
+        if values is not self.accelerated.maximum.values:
+            self.accelerated = self.accelerated.with_values(values)
+        self._values = self._restatement.forth(values)
+        self.fitted = self.family(**own_parameters(self.family, self._values))
+
+    @property
+    def data(self) -> LifeData:  # type: ignore[override]
+        """The lives of all the levels, as they would have been at this stress."""
+        values = self.undrawn.maximum.values
+        return self.accelerated._lives.pooled(values, self._restatement.log_pace(values))
+
+    @property
+    def failures_seen(self) -> float:
+        return self.accelerated.failures_seen
+
+    def _whole_problem(self) -> Problem:
+        return self.accelerated._whole_problem()
+
+    def _refit(self, generator: np.random.Generator) -> Parameters:
+        return self.accelerated._refit(generator)
+
+    @property
+    def _restated(self) -> Estimate:
+        """The same fit at the estimates, with the parameters at this stress. It is made once for all draws."""
+        kept: dict[Stress, Estimate] = vars(self.accelerated.undrawn).setdefault("_restatements", {})
+        if self.stress not in kept:
+            kept[self.stress] = self._restatement.of(self.accelerated.undrawn)
+        return kept[self.stress]
+
+    def _covariance(self) -> Array:
+        return self._restated._covariance()
+
+    def _undrawn_interval(
+        self, name: str, level: float, method: str | None = None, runs: int = 1000, seed: int | None = None
+    ) -> Array:
+        return self._restated._undrawn_interval(name, level, method, runs, seed)
+
+    def table(self, level: float) -> Table:
+        return self._restated.with_values(self._values).table(level)
+
+    def fields(self) -> Record:
+        return Summary(super().fields().to_dict() | self._values | {"stress": self.stress}, self.powers)
+
+    def __getattr__(self, name: str) -> float:
+        if name not in vars(self).get("_values", ()):
+            raise AttributeError(name)
+        return self._values[name]
+
+    def __repr__(self) -> str:
+        return repr(self.fitted)
+
+
+def _p_text(p: float) -> str:
+    return f"p = {p:.2g}" if p >= 1e-9 else "p < 1e-9"
+
+
+def _as_accelerated(f: object) -> AcceleratedFit:
+    if isinstance(f, FitAtStress):
+        return f.accelerated
+    if not isinstance(f, AcceleratedFit):
+        hint = 'make one with fit(weibull, {60: data, 80: data}, law = "arrhenius")'
+        raise checks.wrong("f", "an accelerated fit", f, hint)
+    return f
+
+
+def at_stress(f: AcceleratedFit, stress: StressLike) -> FitAtStress:
+    """The lifetime that an accelerated fit gives at a stress, or at a list of one number for each of its laws.
+
+    It is as uncertain as the fit, so `confidence` and `uncertainty` work through it.
+
+    Example: mttf(at_stress(fit(weibull, {80: [950, 1800, 2600], 120: [130, 210, 390]}, law = "arrhenius"), 40))
+    """
+    accelerated = _as_accelerated(f)
+    return FitAtStress(accelerated, accelerated.checked("stress", stress))
+
+
+def acceleration(f: AcceleratedFit, test: StressLike, use: StressLike) -> float:
+    """The acceleration factor: how many hours at the stress `use` age a unit as much as one hour at the stress `test`.
+
+    Example: acceleration(fit(weibull, {80: [950, 1800, 2600], 120: [130, 210, 390]}, law = "arrhenius"), 120, 40)
+    """
+    accelerated = _as_accelerated(f)
+    stresses = [accelerated.checked("test", test), accelerated.checked("use", use)]
+    in_test, in_use = accelerated.pacing(stresses).log_paces(accelerated.maximum.values)
+    return float(np.exp(in_test - in_use))

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple, overload
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, cast, overload
 
 from relang.basics import checks
 from relang.basics.accuracy import note
 from relang.basics.dimensions import Amount, Time
 from relang.basics.results import Table
 from relang.errors import RelangError, choose_from
+from relang.inference.accelerated import AcceleratedFit, AcceleratedRequest, AcceleratedTest, DataByStress, LawsLike
 from relang.inference.data import Events, LifeData, LifeDataLike, as_lifedata
 from relang.inference.estimation import Estimate
 from relang.inference.likelihood import NoMaximum
 from relang.inference.lives import Fit, fit_life
 from relang.inference.process_fits import ProcessFit, fit_process
 from relang.inference.processes import PROCESSES, PointProcess
-from relang.inference.requests import estimated
+from relang.inference.requests import FitRequest, estimated
 from relang.inference.summaries import SummaryTable
 from relang.lifetimes import FAMILIES, STATED, Family
 
@@ -55,15 +57,26 @@ def family_named(family: object) -> type[Family] | type[PointProcess]:
 
 
 @overload
-def fit(family: type[Family] | str, data: LifeDataLike, step_at: Time | None = None, **held: Amount) -> Fit: ...
+def fit(family: type[Family] | str, data: DataByStress, *, law: LawsLike, **held: Amount) -> AcceleratedFit: ...
 @overload
 def fit(
-    family: type[PointProcess] | str, data: Events | Sequence[Events], step_at: None = None, **held: Amount
+    family: type[Family] | str, data: LifeDataLike, step_at: Time | None = None, *, law: None = None, **held: Amount
+) -> Fit: ...
+@overload
+def fit(
+    family: type[PointProcess] | str,
+    data: Events | Sequence[Events],
+    step_at: None = None,
+    *,
+    law: None = None,
+    **held: Amount,
 ) -> ProcessFit: ...
 def fit(
     family: type[Family | PointProcess] | str,
-    data: LifeDataLike | Events | Sequence[Events],
+    data: LifeDataLike | Events | Sequence[Events] | DataByStress,
     step_at: Time | None = None,
+    *,
+    law: LawsLike | None = None,
     **held: Amount,
 ) -> Estimate:
     """The maximum-likelihood fit of a family to life data, or of a process to events.
@@ -71,33 +84,47 @@ def fit(
     It has its parameters, `loglik`, `aic`, `bic`, `covariance` and the table `parameters`. A parameter given here is
     held. With `step_at`, the stress rose at that time, and `factor` is fitted too.
 
+    An accelerated test is a map from each stress to its lives. Its `law` is "arrhenius" or "eyring" (in °C), "power" or
+    "exponential", or a list of them for keys that list several stresses. `at_stress` then gives the life in use.
+
     Example: fit(weibull, lifedata(failures = [54, 187, 216, 240], survivors = {500: 4})).parameters
     """
     kind = family_named(family)
+    if law is not None or isinstance(data, Mapping):
+        if issubclass(kind, PointProcess) or step_at is not None:
+            other = "a process" if step_at is None else "`step_at`"
+            raise RelangError(f"a map of stresses and its `law` do not go with {other}", "fit lives at steady stresses")
+        return estimated(AcceleratedRequest(kind, AcceleratedTest.of(data, law), held)).report()
     if issubclass(kind, Family):
         data = as_lifedata(data)
     elif step_at is not None:
         raise RelangError("`step_at` is for lifetimes, not processes", argument="step_at")
-    return estimated(Request(kind, data, step_at, held)).report()
+    return estimated(Request(kind, cast("LifeDataLike | Events | Sequence[Events]", data), step_at, held)).report()
 
 
-def compare_fits(data: LifeDataLike, families: Sequence[type[Family] | str] | None = None) -> Table:
+def compare_fits(
+    data: LifeDataLike | DataByStress,
+    families: Sequence[type[Family] | str] | None = None,
+    *,
+    law: LawsLike | None = None,
+) -> Table:
     """Families ranked by AIC, best first, with each `fit`. One that cannot be fitted comes last, with the reason.
+
+    With a `law`, the data are a map from each stress to its lives, as for `fit`.
 
     Example: compare_fits(lifedata([54, 187, 216, 240, 335], {500: 4}), families = [weibull, lognormal, exponential])
     """
-    lives = as_lifedata(data)
+    lives = AcceleratedTest.of(data, law) if law is not None or isinstance(data, Mapping) else as_lifedata(data)
     usual = [name for name in FAMILIES if name not in ("fixed", "bathtub")]
     rows: list[tuple[Any, ...]] = []
     for family in map(family_named, usual if families is None else checks.flatten(families)):
         if issubclass(family, PointProcess):
             raise RelangError(f"{family.name} is a process, and cannot be compared with lifetimes", argument="families")
         try:
-            found = estimated(Request(family, lives, None, {}))
+            found = estimated(_plain_request(family, lives))
         except NoMaximum as error:
-            rows.append(
-                (family.name, math.nan, math.nan, math.nan, None, error.message.removeprefix(family.name + " has "))
-            )
+            reason = re.sub(f"^{family.name}( under .*? laws?)? has ", "", error.message)
+            rows.append((family.name, math.nan, math.nan, math.nan, None, reason))
         else:
             remark = ", ".join(
                 f"on the boundary {name} = {found.maximum.values[name]:g}" for name in found.maximum.boundary
@@ -105,4 +132,10 @@ def compare_fits(data: LifeDataLike, families: Sequence[type[Family] | str] | No
             rows.append((family.name, *found.scores().values(), found, remark))
     note("numerical", "maximum likelihood, to 1e-6")
     rows.sort(key=lambda row: row[2] if row[4] else math.inf)
+    if rows and isinstance(best := rows[0][4], AcceleratedFit):
+        best.warn_of_doubts()
     return SummaryTable.from_rows(["family", "loglik", "aic", "bic", "fit", "note"], rows)
+
+
+def _plain_request(family: type[Family], lives: LifeData | AcceleratedTest) -> FitRequest[Estimate]:
+    return Request(family, lives, None, {}) if isinstance(lives, LifeData) else AcceleratedRequest(family, lives, {})

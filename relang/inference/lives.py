@@ -48,36 +48,13 @@ class Likelihood:
         return float(total + ((counts * life.H(entered)).sum() if entered.size else 0.0))
 
 
-class Fit(Estimate, Lifetime):
-    """A lifetime like any other. After a step-stress test, it is the life at normal stress."""
+class FittedLife(Estimate, Lifetime):
+    """An estimate that is a lifetime: the one that is `fitted`."""
 
     noun = "a fit"
-
-    def __init__(self, family: type[Family], data: LifeData, step_at: float | None, maximum: Maximum) -> None:
-        self.family, self.data, self.step_at, self.maximum = family, data, step_at, maximum
-        self.powers, self.observations, self.evidence = family.parameters, data.size, [data]
-        self._adopt(maximum.values)
-
-    def _adopt(self, values: Parameters) -> None:
-        self.fitted = self.family(**{name: value for name, value in values.items() if name != "factor"})
-
-    @property
-    def failures_seen(self) -> float:
-        return float(self.data.counts[~self.data.surviving].sum())
-
-    def _whole_problem(self) -> Problem:
-        return _problem(self.family, self.data, self.step_at, self.held, sketch_of(self.data))
-
-    def _refit(self, generator: np.random.Generator) -> Parameters:
-        data, maximum = self.data, self.maximum
-        sample = data.with_counts(generator.multinomial(data.size, data.counts / data.size))
-        near = None if maximum.boundary or "location" in maximum.values else maximum.values
-        return fit_life(self.family, sample, self.step_at, self.held, near).maximum.values
-
-    def __getattr__(self, name: str) -> float:
-        if "maximum" not in vars(self) or name not in self.maximum.values:
-            raise AttributeError(name)
-        return self.maximum.values[name]
+    family: type[Family]
+    fitted: Lifetime
+    data: LifeData
 
     def H(self, t: Array) -> Array:
         return self.fitted.H(t)
@@ -112,6 +89,38 @@ class Fit(Estimate, Lifetime):
     def key(self) -> Hashable:
         return self.fitted.key()
 
+
+class Fit(FittedLife):
+    """A lifetime like any other. After a step-stress test, it is the life at normal stress."""
+
+    fitted: Family
+
+    def __init__(self, family: type[Family], data: LifeData, step_at: float | None, maximum: Maximum) -> None:
+        self.family, self.data, self.step_at, self.maximum = family, data, step_at, maximum
+        self.powers, self.observations, self.evidence = family.parameters, data.size, [data]
+        self._adopt(maximum.values)
+
+    def _adopt(self, values: Parameters) -> None:
+        self.fitted = self.family(**{name: value for name, value in values.items() if name != "factor"})
+
+    @property
+    def failures_seen(self) -> float:
+        return float(self.data.counts[~self.data.surviving].sum())
+
+    def _whole_problem(self) -> Problem:
+        return _problem(self.family, self.data, self.step_at, self.held, sketch_of(self.data))
+
+    def _refit(self, generator: np.random.Generator) -> Parameters:
+        data, maximum = self.data, self.maximum
+        sample = data.with_counts(generator.multinomial(data.size, data.counts / data.size))
+        near = None if maximum.boundary or "location" in maximum.values else maximum.values
+        return fit_life(self.family, sample, self.step_at, self.held, near).maximum.values
+
+    def __getattr__(self, name: str) -> float:
+        if "maximum" not in vars(self) or name not in self.maximum.values:
+            raise AttributeError(name)
+        return self.maximum.values[name]
+
     def __repr__(self) -> str:
         return repr(self.fitted) + (f", with factor = {cell_text(self.factor)}" if self.step_at is not None else "")
 
@@ -134,19 +143,19 @@ def fit_life(
     _check_fittable(family.name, data, step_at, held)
     if family.name == "weibull" and not held and step_at is None and not (data.bracketed.any() or data.entered.any()):
         return Fit(family, data, None, _plain_weibull(family, data))
-    names, sketch = _names(family, step_at, held), sketch_of(data)
+    names, sketch = parameter_names(family, step_at, held), sketch_of(data)
     problem = _problem(family, data, step_at, held, sketch)
     late = late_starts(family.name, sketch) if data.entered.any() else []
     guesses = [start | {"factor": 1.0} for start in starts(family.name, sketch, held) + late]
-    _check_held(family, {name: (guesses[0] | held).get(name, 1.0) for name in names})
-    points = [problem.point(near)] if near else [_start(problem, guess, sketch) for guess in guesses]
+    check_held(family, {name: (guesses[0] | held).get(name, 1.0) for name in names})
+    points = [problem.point(near)] if near else [start_point(problem, guess, sketch) for guess in guesses]
     if len(points) > 1 and len(data.low) > _MANY_ROWS:
         points = _from_a_sample(problem, family, data, step_at, points)
     maximum = maximise(problem, points)
     return Fit(family, data, step_at, maximum._replace(values={name: maximum.values[name] for name in names}))
 
 
-def _names(family: type[Family], step_at: float | None, held: Parameters) -> list[str]:
+def parameter_names(family: type[Family], step_at: float | None, held: Parameters) -> list[str]:
     """Of the parameters that the fit has."""
     unused = ("power" if "growth" in held else "growth") if family.name == "bathtub" else None
     return [name for name in family.parameters if name != unused] + ["factor"] * (step_at is not None)
@@ -154,12 +163,12 @@ def _names(family: type[Family], step_at: float | None, held: Parameters) -> lis
 
 def _problem(family: type[Family], data: LifeData, step_at: float | None, held: Parameters, sketch: Sketch) -> Problem:
     special = domains(family.name, data, sketch)
-    free = {name: special.get(name, Domain()) for name in _names(family, step_at, held) if name not in held}
+    free = {name: special.get(name, Domain()) for name in parameter_names(family, step_at, held) if name not in held}
     anchor = anchor_for(family, sketch.pivot, step_at)
     return Problem(family.name, Likelihood(family, data, step_at), free, held, anchor)
 
 
-def _start(problem: Problem, guess: Parameters, sketch: Sketch) -> Array:
+def start_point(problem: Problem, guess: Parameters, sketch: Sketch) -> Array:
     if problem.anchored in guess:
         with np.errstate(all="ignore"):
             return problem.point(guess)
@@ -171,7 +180,7 @@ def _start(problem: Problem, guess: Parameters, sketch: Sketch) -> Array:
     )
 
 
-def _check_held(family: type[Family], values: Parameters) -> None:
+def check_held(family: type[Family], values: Parameters) -> None:
     """A family refuses a value that is out of its range."""
     checks.positive("factor", values.pop("factor", 1.0))
     family(**values)
@@ -196,6 +205,16 @@ def _check_fittable(family: str, data: LifeData, step_at: float | None, held: Pa
         raise NoMaximum(
             "these data have no failure, so the likelihood has no maximum", "a fit needs at least one failure"
         )
+    check_family(family, held)
+    if step_at is not None and "factor" not in held:
+        checks.positive("step_at", step_at)
+        if not (data.high[~data.surviving] > step_at).any():
+            raise NoMaximum(
+                f"no failure comes after the step at {step_at:g}, so `factor` has no estimate", argument="step_at"
+            )
+
+
+def check_family(family: str, held: Parameters) -> None:
     if family == "fixed":
         raise RelangError("a fixed duration has no likelihood to maximise", "choose a family with some spread")
     if family == "bathtub" and not {"t1", "t2"} <= held.keys():
@@ -203,12 +222,6 @@ def _check_fittable(family: str, data: LifeData, step_at: float | None, held: Pa
             "bathtub has no finite maximum with `t1` or `t2` free: a spike on the first or last failure always wins",
             "hold both, as in fit(bathtub, data, t1 = 10 h, t2 = 60 h)",
         )
-    if step_at is not None and "factor" not in held:
-        checks.positive("step_at", step_at)
-        if not (data.high[~data.surviving] > step_at).any():
-            raise NoMaximum(
-                f"no failure comes after the step at {step_at:g}, so `factor` has no estimate", argument="step_at"
-            )
 
 
 def _loglik(family: type[Family], data: LifeData, values: Parameters) -> float:

@@ -29,6 +29,7 @@ def as_lifetime(name: str, value: object) -> Lifetime:
     if is_frozen_law(value):
         return ScipyLaw(value)
     hint = f"write exponential(mean = {value:g}) or fixed({value:g})" if isinstance(value, int | float) else None
+    hint = hint or getattr(value, "advice", None)
     raise checks.wrong(name, "a lifetime", value, hint)
 
 

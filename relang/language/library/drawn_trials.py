@@ -53,8 +53,9 @@ class Findings:
 
 def _content(fit: Estimate) -> Hashable:
     """The same for equal fits to equal data, however often they are computed or drawn."""
-    problem = fit.maximum.problem
-    return problem.title, fit.maximum.loglik, tuple(problem.domains), *sorted(data.digest for data in fit.evidence)
+    problem, estimates = fit.maximum.problem, tuple(fit.undrawn.maximum.values.items())
+    digests = sorted(data.digest for data in fit.evidence)
+    return problem.title, fit.maximum.loglik, tuple(problem.domains), estimates, *digests
 
 
 class _ByContent(pickle.Pickler):

@@ -148,8 +148,10 @@ SECTIONS: dict[str, list[Builtin]] = {
         *_deferred(Role.INFERENCE, "relang.inference.estimation", "interval"),
         *_deferred(Role.FIT, "relang.inference.fitting", "compare_fits", traits=Traits(failures=("data",))),
         *_deferred(Role.SUMMARY, "relang.inference.empirical", "kaplan_meier", "ttt", "life_table"),
-        *_deferred(Role.EXPERIMENT, "relang.inference.accelerated", "step_stress_test"),
-        *_deferred(Role.INFERENCE, "relang.inference.accelerated", "step_stress_study"),
+        *_deferred(Role.CONSTRUCTOR, "relang.inference.accelerated", "at_stress"),
+        *_deferred(Role.INFERENCE, "relang.inference.accelerated", "acceleration"),
+        *_deferred(Role.EXPERIMENT, "relang.inference.step_stress", "step_stress_test"),
+        *_deferred(Role.INFERENCE, "relang.inference.step_stress", "step_stress_study"),
     ],
     "Processes": [
         *_deferred(Role.CONSTRUCTOR, "relang.inference.processes", power_law="PowerLaw"),

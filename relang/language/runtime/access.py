@@ -13,7 +13,7 @@ from relang.expressions.operations import Op
 from relang.expressions.terms import Term, operate
 from relang.language.frontend import syntax as s
 from relang.language.runtime import values as v
-from relang.language.runtime.builtin_adapter import field_of
+from relang.language.runtime.builtin_adapter import field_of, to_python
 from relang.language.runtime.context import Context
 from relang.language.runtime.namespace import Namespace, Pending, Scope
 from relang.language.runtime.objects import CopiedInstance, Instance
@@ -81,6 +81,10 @@ def evaluate_member(evaluator: Context, node: s.Member, scope: Scope) -> Evaluat
 
 def evaluate_index(evaluator: Context, node: s.Index, scope: Scope) -> Evaluation[Value]:
     target, position = yield from values_of((node.target, node.position), scope)
+    if isinstance(target, dict) and type(position) is list and any(type(key) is tuple for key in target):
+        key = tuple(checks.flatten(to_python(position)))  # several stresses, and not several keys
+        if key in target:
+            return target[key]
     return (yield from _for_each(lambda one: _item(evaluator, target, taken_as_sure(v.amount_of(one))), position))
 
 

@@ -57,14 +57,21 @@ def _blocks_in(key: Value) -> tuple[Block, ...]:
     return tuple(items) if all(isinstance(item, Block) for item in items) else ()
 
 
+def _numbers_in(key: Value) -> tuple[float, ...]:
+    """A key of an accelerated test lists its stresses. Anything else gives none."""
+    items = to_python(key) if type(key) is list else ()
+    return tuple(items) if all(isinstance(item, int | float) for item in items) else ()
+
+
 def evaluate_map(node: s.MapOf, scope: Scope) -> Evaluation[Value]:
     pairs: dict[Value, Value] = {}
     for pair in node.pairs:
         key = taken_as_sure(v.amount_of((yield pair.key, scope)))
         if isinstance(key, Term) and isinstance(pair.key, s.Name):
             key = pair.key.name  # a state, in a chain's `start`
-        if not isinstance(key, str | int | float) and not (key := _blocks_in(given := key)):
-            raise RelangError(f"a key must be a number, text or a block, not {v.describe(given)}", None, pair.key.span)
+        if not isinstance(key, str | int | float) and not (key := _blocks_in(given := key) or _numbers_in(given)):
+            message = f"a key must be a number, a list of numbers, text or a block, not {v.describe(given)}"
+            raise RelangError(message, None, pair.key.span)
         if key in pairs:
             raise RelangError(f"the key {pair.key.span.text} stands twice in this map", "keep one", pair.key.span)
         pairs[key] = yield pair.value, scope
@@ -98,7 +105,8 @@ def evaluate_comprehension(evaluator: Context, node: s.Comprehension, scope: Sco
         rounds *= len(source)
         if rounds > most_steps and (rounds > 100 * most_steps or _are_independent(node.loops[: depth + 1])):
             raise past_limit("steps", f"a loop of {rounds:,} rounds")
-        for value in source:
+        for item in source:
+            value = list(item) if type(item) is tuple else item  # a map's key
             evaluator.step()
             yield from run(depth + 1, scope.inner({loop.key.name: value}), rounds)
 
