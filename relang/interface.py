@@ -46,6 +46,7 @@ from relang.formats.openpsa.reader import fault_tree, node_of
 from relang.formats.planning_data import read_parts, read_sites
 from relang.inference.accelerated import AcceleratedFit, acceleration, at_stress
 from relang.inference.data import Events, LifeData, events, lifedata, progressive
+from relang.inference.demonstrations import demonstration, weibayes
 from relang.inference.empirical import kaplan_meier, life_table, ttt
 from relang.inference.estimation import interval
 from relang.inference.fitting import compare_fits, fit
@@ -54,6 +55,7 @@ from relang.inference.process_fits import next_failure, p_value, predict_failure
 from relang.inference.processes import CompoundPowerLaw as compound_power_law
 from relang.inference.processes import PowerLaw as power_law
 from relang.inference.processes import count_probability, count_variance, expected_failures, intensity
+from relang.inference.recurrences import mean_cumulative
 from relang.inference.step_stress import step_stress_study, step_stress_test
 from relang.language.model import Model, load, loads
 from relang.language.notebook import load_ipython_extension

@@ -46,6 +46,10 @@ MOST_FIXED_TIMES = 100_000  # at which a standby group may fail
 MOST_SIMULATED_VALUES = 40  # in a distribution, each of which takes a simulation
 MOST_STEPS_FOR_SHAPE = 2000  # in a hazard whose shape is asked
 
+# Test plans
+MOST_FAILURES_ALLOWED = 10_000
+MOST_UNITS_ON_TEST = 10**15
+
 # Formulas
 MOST_FORMULA_STATES = 40
 MOST_FORMULA_UNITS = 60

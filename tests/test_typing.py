@@ -138,6 +138,9 @@ rl.lifedata({54: 2}, intervals=[[0, 10], [5, 20]])
 assert_type(rl.compare_fits(data, [rl.weibull, rl.lognormal])[0], rl.Record)
 assert_type(rl.kaplan_meier([54, 187])["time"], Array)
 rl.series(rl.fit(rl.weibull, data), pump)
+assert_type(rl.weibayes(data, shape=2).reliability(10), float)
+assert_type(rl.demonstration(0.9, 100, units=5), rl.Record)
+assert_type(rl.mean_cumulative([history, history])["mean"], Array)
 
 def from_tables(where: dict[str, int]) -> None:
     rl.fit(rl.weibull, rl.read_lifedata("lives.csv", "d", where=where))

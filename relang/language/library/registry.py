@@ -153,6 +153,10 @@ SECTIONS: dict[str, list[Builtin]] = {
         *_deferred(Role.EXPERIMENT, "relang.inference.step_stress", "step_stress_test"),
         *_deferred(Role.INFERENCE, "relang.inference.step_stress", "step_stress_study"),
     ],
+    "Test plans and field data": [
+        *_deferred(Role.SUMMARY, "relang.inference.demonstrations", "demonstration", "weibayes"),
+        *_deferred(Role.SUMMARY, "relang.inference.recurrences", "mean_cumulative"),
+    ],
     "Processes": [
         *_deferred(Role.CONSTRUCTOR, "relang.inference.processes", power_law="PowerLaw"),
         *_deferred(Role.CONSTRUCTOR, "relang.inference.processes", compound_power_law="CompoundPowerLaw"),
