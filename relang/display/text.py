@@ -32,7 +32,7 @@ def value_text(value: object, unit: str = "") -> str:
 
 
 def _bare_text(value: object, whole: float) -> str:
-    if isinstance(value, list):
+    if isinstance(value, list) or type(value) is tuple:
         items = [_bare_text(item, whole) for item in value[:_MOST_ITEMS]]
         return "[" + ", ".join(items + [f"... {len(value):,} in all"] * (len(value) > _MOST_ITEMS)) + "]"
     if isinstance(value, dict):

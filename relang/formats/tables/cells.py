@@ -47,6 +47,16 @@ def text_of(cell: Cell) -> str:
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
 
 
+def written(cell: Cell) -> str:
+    """As a name: a date has no time of day unless it was given one."""
+    return text_of(cell).removesuffix(" 00:00:00") if isinstance(cell, dt.date) else text_of(cell)
+
+
+def is_code(text: str) -> bool:
+    """Figures that would be spoilt as a number: `007`, `1E5`, or more digits than a number keeps."""
+    return bool(re.fullmatch(r"0\d+|\d+E\d+|\d{16,}", text))
+
+
 def unaccented(text: str) -> str:
     """In lower case, with the humps of CamelCase as spaces."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text)

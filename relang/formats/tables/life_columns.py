@@ -12,6 +12,7 @@ from relang.basics.dimensions import Array
 from relang.errors import listing
 from relang.formats.tables import roles
 from relang.formats.tables.cells import Cell, is_missing, text_of
+from relang.formats.tables.groups import holds_stresses
 from relang.formats.tables.header import is_value
 from relang.formats.tables.numbers import holds_numbers
 from relang.formats.tables.outcomes import ENDS, Marks, Outcome
@@ -187,6 +188,25 @@ def _as_system(column: Column) -> Doubt | None:
     return Doubt("the system that each row belongs to", hint)
 
 
+def _as_stress(column: Column) -> Doubt | None:
+    if (doubt := as_stress(column)) is None:
+        return None
+    table = column.sheet
+    likely = (other for other in table.unread() if "stress" in table.roles_of(other) or holds_stresses(other))
+    stresses = list(filter(as_stress, likely))
+    names = ", ".join(one.reference for one in (*table.by, *stresses))
+    by = f"[{names}]" if len(table.by) + len(stresses) > 1 else names
+    groups = set(zip(*(one.cells for one in table.by), strict=True))
+    if len(groups) == len(set(zip(*(one.cells for one in (*table.by, column)), strict=True))):
+        hint = f"to fit its effect too, say by = {by}; or ignore = {column.reference}"
+        return Doubt("a stress, and differs from group to group", hint)
+    return Doubt(doubt.what, f"keep them apart with by = {by}; or {doubt.hint}")
+
+
+def _as_stress_by_its_cells(column: Column) -> Doubt | None:
+    return _as_stress(column) if holds_stresses(column) else None
+
+
 SUSPICIONS: dict[str | None, Suspicion] = {
     "time": as_time,
     "low": as_figure("the lower bound of a failure", "low"),
@@ -199,8 +219,8 @@ SUSPICIONS: dict[str | None, Suspicion] = {
     "other count": as_count,
     "entered": as_figure("the age at which observation began", "entered"),
     "system": _as_system,
-    "stress": as_stress,
+    "stress": _as_stress,
     "filter": as_filter,
-    "label": as_number,
-    None: as_count,
+    "label": lambda column: _as_stress_by_its_cells(column) or as_number(column),
+    None: lambda column: _as_stress_by_its_cells(column) or as_count(column),
 }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from relang.formats.tables.censoring import Bound, Intervals, from_bounds, from_
 from relang.formats.tables.counts import check_no_count_is_left, count_column, counts
 from relang.formats.tables.dates import Calendar, holds_dates, join_times_of_day, may_be_serial_dates
 from relang.formats.tables.durations import Durations, holds_calendar_years
+from relang.formats.tables.groups import Key, rows_by_key
 from relang.formats.tables.life_columns import (
     INSPECTED,
     SUSPICIONS,
@@ -23,6 +25,7 @@ from relang.formats.tables.life_columns import (
     status_in_times,
     warn_of_sum_in_last_row,
 )
+from relang.formats.tables.modes import modes_of
 from relang.formats.tables.numbers import holds_numbers, numbers
 from relang.formats.tables.outcomes import Marks, is_flag_like
 from relang.formats.tables.sheet import Column, Sheet
@@ -30,6 +33,7 @@ from relang.formats.tables.status import Status, status_column, status_of
 from relang.formats.tables.tallies import withdrawals
 from relang.formats.tables.unread import warn_of_unread
 from relang.inference.data import LifeData, lifedata
+from relang.inference.sources import DataSource
 
 
 class _Lives(NamedTuple):
@@ -49,6 +53,7 @@ class LifeTable:
     ) -> None:
         self._table, self._durations, self._marks = table, durations, marks
         self._as_of, self._dayfirst = as_of, dayfirst
+        self._groups = rows_by_key(table)
         join_times_of_day(table)
         self._tally = count_column(table)
         self._entry = entry_column(table)
@@ -57,7 +62,8 @@ class LifeTable:
         self._times = table.columns[0]  # the column whose unit the others follow, and where a faulty life is reported
         self._entered: Array | None = None
 
-    def data(self) -> LifeData:
+    def data(self) -> dict[Key, LifeData]:
+        """For each group that has any units."""
         lives = self._lives()
         kept = lives.counts > 0
         rows, low, high, tallies = (field[kept] for field in lives)
@@ -69,11 +75,33 @@ class LifeTable:
             raise (self._entry or self._times).error(int(row), "this unit enters after it was last seen")
         if not kept.any():
             raise self._table.error("every count in this table is 0")
+        mode = self._table.required("mode") if self._table.is_named("mode") else None
+        modes = modes_of(mode, rows, high < np.inf, self._marks) if mode else None
         self._durations.warn_unless_hours()
         warn_of_unread(self._table, SUSPICIONS)
         self._table.conclude()
-        data = lifedata(intervals=np.column_stack([low, high, tallies]), entered=entered)
-        data.unit = self._durations.unit
+        lived = np.column_stack([low, high, tallies])
+        return {
+            key: self._life_data(lived[own], entered[own], None if modes is None else modes[own], rows[own[0]])
+            for key, own in self._places_by_key(rows).items()
+        }
+
+    def _places_by_key(self, rows: Array) -> dict[Key, Array]:
+        """Where in `rows` those of each group stand."""
+        group_of_row = np.zeros(len(self._table.rows), int)
+        for group, own in enumerate(self._groups.values()):
+            group_of_row[own] = group
+        groups = group_of_row[rows]
+        ends = np.cumsum(np.bincount(groups, minlength=len(self._groups)))
+        places = np.split(np.argsort(groups, kind="stable"), ends[:-1])
+        return {key: own for key, own in zip(self._groups, places, strict=True) if own.size}
+
+    def _life_data(self, lived: Array, entered: Array, modes: Array | None, first_row: int) -> LifeData:
+        table, data = self._table, lifedata(intervals=lived, entered=entered)
+        data.unit, data.modes = self._durations.unit, modes
+        # Groups have no row in common, but the same rows may have been read by `where`, or grouped otherwise.
+        rows = os.path.realpath(table.file), table.sheet_name, table.rows[first_row].line
+        data.source = DataSource(data.source.places | {rows}, data.source.traced or bool(table.by))
         return data
 
     def _lives(self) -> _Lives:
@@ -228,7 +256,7 @@ class LifeTable:
     def _tallied(self, intervals: Intervals, failures: Column, survivors: Column | None) -> _Lives:
         """Each row has its number of failures, and perhaps of the units that were withdrawn at its end."""
         self._check_nothing_beside(self._tally)
-        (low, high), withdrawn = intervals, withdrawals(failures, survivors)
+        (low, high), withdrawn = intervals, withdrawals(failures, survivors, self._groups.values())
         failing = _Lives(np.arange(len(low)), low, high, counts(failures, optional=True))
         if withdrawn is not None:
             last_seen = np.where(np.isinf(high), low, high)

@@ -48,7 +48,7 @@ _NO_MODE = re.compile(
     r"none|keine?r?|aucune?|ningun[oa]|нет|无|no (?:failure|fault|defect)s?|did not fail"
     r"|.*\b(?:censored|suspen\w+|survived)\b.*"
 )
-_MAYBE_NO_MODE = re.compile(
+MAYBE_NO_MODE = re.compile(
     r"\b(?:remov|withdr|prevent|sched|plan|retir|stop|terminat|abort|lost|sold|inspect|overhaul|maint|servic|start|"
     r"install|still|test)\w*|\b(?:pm|nff|ntf|no|not|good|new)\b"
 )
@@ -67,7 +67,7 @@ class Marks(NamedTuple):
 def meanings_in(column: Column, marks: Marks, repairs: bool) -> dict[Cell, Outcome]:
     """For every value in the column. One whose meaning is not known is an error."""
     if marks.failed is not None:
-        meanings = _as_told(column, marks)
+        meanings = as_told(column, marks)
         if marks.left is None and not repairs:
             _warn_of_unlisted_codes(column, meanings)
     elif not is_flag_like(column) and ("mode" in column.sheet.roles_of(column) or repairs):
@@ -111,10 +111,10 @@ def cells_among(column: Column, values: object) -> list[Cell]:
     return [cell for cell in column.distinct if FLAGS.get(word_of(cell), word_of(cell)) in wanted]
 
 
-def _as_told(column: Column, marks: Marks) -> dict[Cell, Outcome]:
+def as_told(column: Column, marks: Marks) -> dict[Cell, Outcome]:
     """Values that the user has not listed are survivors, except those that name a kind of censored failure."""
     if marks.failed == "filled":
-        filled = {cell: Outcome.SURVIVED if _is_no_mode(cell) else Outcome.FAILED for cell in column.distinct}
+        filled = {cell: Outcome.SURVIVED if is_no_mode(cell) else Outcome.FAILED for cell in column.distinct}
         return filled | (as_written(column, quietly=True) if "f" in column.words and is_flag_like(column) else {})
     listed = cells_among(column, marks.failed)
     if not listed:
@@ -142,7 +142,7 @@ def _warn_of_unlisted_codes(column: Column, meanings: dict[Cell, Outcome]) -> No
         column.warn(None, f"these are all taken as survivors: {listing(sorted(unlisted))}", hint)
 
 
-def _is_no_mode(cell: Cell) -> bool:
+def is_no_mode(cell: Cell) -> bool:
     word = word_of(cell)
     return is_missing(cell) or bool(_NO_MODE.fullmatch(word)) or (len(word) > 1 and OUTCOMES.get(word, 0) < 0)
 
@@ -151,20 +151,22 @@ def _by_exclusion(column: Column, usual: frozenset[str]) -> dict[Cell, Outcome]:
     """Whatever does not name a survivor names a way to fail."""
     if "" in column.distinct:
         hint = 'say failed = "filled" if a row with no value is a survivor, or failed = "all"'
+        hint += "" if usual else f"; mode = {column.reference} does the first, and keeps the modes apart"
         raise column.error(None, "this may say which rows are failures", hint)
     meanings = {}
     for cell in column.distinct:
         word = word_of(cell)
-        if _is_no_mode(cell) and word not in SIDES:
+        if is_no_mode(cell) and word not in SIDES:
             meanings[cell] = Outcome.SURVIVED
-        elif word not in ("s", "c", "0") and not _MAYBE_NO_MODE.search(word):
+        elif word not in ("s", "c", "0") and not MAYBE_NO_MODE.search(word):
             meanings[cell] = Outcome.FAILED
     named = [cell for cell, outcome in meanings.items() if outcome > 0]
     if len(meanings) == len(column.distinct) and not {word_of(cell) for cell in named} <= usual | OUTCOMES.keys():
         values = listing(f'"{text_of(cell)}"' for cell in named)
-        column.warn(
-            None, f"these are all taken as failures: {values}", f"to choose among them, say failed = [{values}]"
-        )
+        hint = f"to choose among them, say failed = [{values}]"
+        if not usual and len(named) > 1:
+            hint = f"to keep the modes apart, say mode = {column.reference}; {hint}"
+        column.warn(None, f"these are all taken as failures: {values}", hint)
     return meanings
 
 

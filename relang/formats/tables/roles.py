@@ -41,7 +41,13 @@ class Role:
         return self._resembles(heading)
 
     def _fits_unit(self, heading: Heading) -> bool:
+        if is_in_degrees(heading) and heading.words[:1] == ["t"]:  # this T is no time
+            return self._resembles is _is_a_stress
         return self._has_unit or heading.scale.unit is None
+
+
+def is_in_degrees(heading: Heading) -> bool:
+    return bool(re.search(r"[°º˚] ?[CFK]|[℃℉]|^T\w? ?(?:[(\[/_] ?(?:deg ?)?[CFK][)\]]?)$", heading.text))
 
 
 def _name_of(header: str) -> str:
@@ -55,7 +61,7 @@ _NOT_A_LIFE = vocabulary(
 )
 _STRESSES = re.compile(
     r"temp(?!s|o)\w*|deg\w*|celsius|kelvin|volt\w*|vdc|vac|current|amp\w*|load\w*|stress\w*|strain|humidity|rh|"
-    r"pressure|torque|speed|rpm|force|vibration|grms|stroke|power|duty|dose|depth|level|concentration|"
+    r"ambient|junction|oven|t[ajc]|ph|salinity|irradiance|acceleration|pressure|torque|speed|rpm|force|vibration|grms|stroke|power|duty|dose|depth|level|concentration|"
     r"spannung|last|druck|feuchte|tension|charge|pression|температура|напряжение|нагрузка|温度|电压|应力"
 )
 
@@ -69,8 +75,9 @@ def _is_a_life(heading: Heading) -> bool:
 
 
 def _is_a_stress(heading: Heading) -> bool:
-    is_a_unit = heading.name in PHYSICAL_UNITS and len(heading.name) > 1
-    return is_a_unit or any(map(_STRESSES.fullmatch, heading.words)) or heading.scale.unit in PHYSICAL_UNITS.values()
+    is_a_unit = (heading.name in PHYSICAL_UNITS and len(heading.name) > 1) or heading.text in ("V", "K", "°C", "°F")
+    has_a_unit = is_in_degrees(heading) or heading.scale.unit in PHYSICAL_UNITS.values()
+    return is_a_unit or has_a_unit or any(map(_STRESSES.fullmatch, heading.words))
 
 
 _TIMES = (

@@ -40,6 +40,7 @@ class Reading(NamedTuple):
     encoding: str | None = None
     where: Map[ColumnName, object] | None = None
     ignore: object = None
+    by: object = None  # the columns that part the rows into groups
 
 
 class Column:
@@ -99,6 +100,7 @@ class Sheet:
         self.figures: list[Column] = []  # those read as numbers, which together show the decimal mark
         self._roles = roles
         self._named = {role: name for role, name in named.items() if name is not None}
+        self._by = [] if reading.by is None else checks.flatten(reading.by)
         self._take_rows(self._placed(reading))
         if not self.rows:
             raise self.error("there are no rows under this header")
@@ -108,6 +110,10 @@ class Sheet:
         self._pointed = {role: self._column_called(name, role) for role, name in self._named.items()}
         names = [] if reading.ignore is None else checks.flatten(reading.ignore)
         self._ignored = [self._column_called(name, "ignore") for name in names]
+        self.by = [self._column_called(name, "by") for name in self._by]
+        if reading.by is not None and not 0 < len(self.by) == len(set(self.by)):
+            raise checks.wrong("by", "a column, or a list of different columns", reading.by)
+        self._ignored += self.by  # no role is looked for among them
 
     def _placed(self, reading: Reading) -> Placed:
         data = read_bytes(self.file)
@@ -119,7 +125,7 @@ class Sheet:
 
     def _score(self, headings: list[Heading]) -> int:
         """A usual name counts twice, as against a likeness; each role counts once."""
-        pointed = {plain_words(name) for name in self._named.values() if isinstance(name, str)}
+        pointed = {plain_words(name) for name in (*self._named.values(), *self._by) if isinstance(name, str)}
         score = sum(4 for one in headings if not pointed.isdisjoint([plain_words(one.text), one.name, one.stem]))
         best: dict[str, int] = {}
         for heading in headings:
@@ -193,7 +199,8 @@ class Sheet:
         return [column for column in self.columns if column not in dealt_with and column.distinct != [""]]
 
     def only_column(self) -> Column | None:
-        filled = [column for column in self.columns if column.distinct != [""]]
+        apart = [*self.by, self._pointed.get("mode")]
+        filled = [column for column in self.columns if column.distinct != [""] and column not in apart]
         return filled[0] if len(filled) == 1 and filled[0] not in self.read else None
 
     def roles_of(self, column: Column) -> list[str]:

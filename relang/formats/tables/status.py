@@ -12,6 +12,7 @@ from relang.errors import listing
 from relang.formats.tables.cells import is_missing, word_of
 from relang.formats.tables.dates import holds_dates
 from relang.formats.tables.header import is_value
+from relang.formats.tables.modes import outcomes_by_mode
 from relang.formats.tables.outcomes import (
     OUTCOMES,
     SIDES,
@@ -51,6 +52,13 @@ def status_of(table: Sheet, marks: Marks, *, repairs: bool = False) -> Status | 
     if marks.failed == "all":
         return None
     column = status_column(table, marks)
+    if table.is_named("mode") and column in (None, mode := table.required("mode")):
+        if column is None:
+            _check_none_is_missed(table, Marks(left=marks.left))
+        status = Status(mode, outcomes_by_mode(mode, marks))
+        if status.failures.all() and marks.failed is None:
+            _warn_of_categories(table)
+        return status
     if column is None:
         _check_none_is_missed(table, marks)
         if not repairs:  # there, such a column draws a warning as a system
@@ -71,6 +79,10 @@ def status_column(table: Sheet, marks: Marks, apart_from: Column | None = None) 
     titled = [column for column in table.candidates("status") if column in free]
     modes = [column for column in table.candidates("mode") if column in free]
     speaking = [column for column in free if column not in titled and _speaks_for_itself(column)]
+    if table.is_named("mode") and marks.failed is not None:
+        if marks.failed == "filled" or cells_among(table.required("mode"), marks.failed):
+            titled = [column for column in titled if cells_among(column, marks.failed)]
+            return _one_of(table, titled)
     if marks.failed == "filled":
         return next(iter(modes or titled), None)
     if marks.failed is not None:

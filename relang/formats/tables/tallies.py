@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from relang.basics.dimensions import Array
@@ -9,27 +11,34 @@ from relang.formats.tables.counts import counts
 from relang.formats.tables.sheet import Column
 
 
-def withdrawals(failures: Column, survivors: Column | None) -> Array | None:
-    """The units that left the test, still working, at the end of each row; None if the table does not say."""
+def withdrawals(failures: Column, survivors: Column | None, groups: Iterable[Array]) -> Array | None:
+    """The units that left the test, still working, at the end of each row; None if the table does not say.
+
+    Each of the `groups` of rows is a life table of its own.
+    """
     table = failures.sheet
     at_risk = table.column("at risk")
     table.take(failures, survivors, at_risk, figures=True)
     failed = counts(failures, optional=True)
+    withdrawn = np.zeros(len(failed))
     if survivors is not None:
-        return _from_survivors(survivors, failed)
+        listed = counts(survivors, optional=True)
+        for rows in groups:
+            withdrawn[rows] = _from_survivors(survivors, listed[rows], failed[rows])
+        return withdrawn
     if at_risk is None:
         return None
     watched = counts(at_risk)
-    withdrawn = watched - failed - np.append(watched[1:], 0)
+    for rows in groups:
+        withdrawn[rows] = watched[rows] - failed[rows] - np.append(watched[rows][1:], 0)
     for row in np.flatnonzero(withdrawn < 0)[:1]:
         hint = "put the rows in order of time; for units that enter late, give each an age at entry"
         raise at_risk.error(int(row), "fewer units are left after this row than the next one has", hint)
-    return np.asarray(withdrawn)
+    return withdrawn
 
 
-def _from_survivors(survivors: Column, failed: Array) -> Array:
+def _from_survivors(survivors: Column, listed: Array, failed: Array) -> Array:
     """A column that falls by just the failures of each row holds those still on test, and not those withdrawn."""
-    listed = counts(survivors, optional=True)
     if "surviv" not in survivors.heading.name or len(listed) < 3:  # suspensions are withdrawals, however they fall
         return listed
     if not listed[0] or not failed[1:].any() or (-np.diff(listed) < failed[1:]).any():

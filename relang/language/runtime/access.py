@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from relang.basics import checks
 from relang.basics.estimated import taken_as_sure
-from relang.basics.results import Record, Table
+from relang.basics.results import Record, Table, cell_text
 from relang.errors import RelangError, choose_from
 from relang.expressions.operations import Op
 from relang.expressions.terms import Term, operate
@@ -81,19 +81,26 @@ def evaluate_member(evaluator: Context, node: s.Member, scope: Scope) -> Evaluat
 
 def evaluate_index(evaluator: Context, node: s.Index, scope: Scope) -> Evaluation[Value]:
     target, position = yield from values_of((node.target, node.position), scope)
-    if isinstance(target, dict) and type(position) is list and any(type(key) is tuple for key in target):
-        key = tuple(checks.flatten(to_python(position)))  # several stresses, and not several keys
-        if key in target:
-            return target[key]
+    if isinstance(target, dict) and type(next(iter(target), None)) is tuple:
+        position = v.mapped(_as_key, position, lambda item: item if _holds_lists(item) else None)
     return (yield from _for_each(lambda one: _item(evaluator, target, taken_as_sure(v.amount_of(one))), position))
+
+
+def _holds_lists(value: Value) -> bool:
+    return type(value) is list and list in map(type, value)
+
+
+def _as_key(position: Value) -> Value:
+    """In a map whose keys are lists, as of several stresses, a list is one key."""
+    return tuple(to_python(position)) if type(position) is list else position
 
 
 def _item(evaluator: Context, target: Value, position: Value) -> Evaluation[Value]:
     if isinstance(target, dict):
-        if not isinstance(position, str | int | float) or position not in target:
-            raise RelangError(
-                f"the map has no key {v.describe(position)}", choose_from(str(position), map(str, target))
-            )
+        if not isinstance(position, str | int | float | tuple) or position not in target:
+            key = cell_text(position) if isinstance(position, tuple) else v.describe(position)
+            known = [str(list(one) if isinstance(one, tuple) else one) for one in target]
+            raise RelangError(f"the map has no key {key}", choose_from(str(position), known))
         return target[position]
     if isinstance(position, str) and not isinstance(target, list):
         return (yield from member(evaluator, target, position))

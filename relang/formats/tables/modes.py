@@ -1,0 +1,73 @@
+"""The column that `mode` names: the way in which each unit failed."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from relang.basics.dimensions import Array
+from relang.errors import listing
+from relang.formats.tables.cells import Cell, text_of, word_of
+from relang.formats.tables.outcomes import MAYBE_NO_MODE, SIDES, Marks, Outcome, as_told, is_no_mode
+from relang.formats.tables.sheet import Column
+from relang.formats.tables.spellings import names_of
+
+_LIKELY_NO_MODE = re.compile(
+    r"\b(?:remov|withdr|prevent|sched|planned|retir|terminat|sold|overhaul)\w*|\b(?:pm|nff|ntf|still|good)\b"
+    r"|\btests? (?:stop|abort|end)\w*|^(?:no|stopped|aborted|lost)$"
+)
+
+
+def outcomes_by_mode(column: Column, marks: Marks) -> Array:
+    """Where there is no status, a row is a failure if it names a mode."""
+    column.sheet.take(column)
+    if marks.failed not in (None, "filled"):
+        meanings = dict.fromkeys(column.distinct, Outcome.SURVIVED) | as_told(column, marks)
+    else:
+        meanings = {cell: Outcome.SURVIVED if _names_none(column, cell) else Outcome.FAILED for cell in column.distinct}
+        if marks.failed is None:
+            _question_modes(column, [cell for cell, outcome in meanings.items() if outcome > 0])
+    return np.array([meanings[cell] for cell in column.cells])
+
+
+def _names_none(column: Column, cell: Cell) -> bool:
+    """0 is the usual code of a survivor. `Right` is one too, unless there is a `Left`."""
+    word = word_of(cell)
+    return word == "0" or (is_no_mode(cell) and not (word in SIDES and column.words >= SIDES))
+
+
+def _question_modes(column: Column, modes: list[Cell]) -> None:
+    hint = 'list the modes that are failures, failed = ["..."], from: ' + listing(map(text_of, modes))
+    marks_survivors = len(modes) < len(column.distinct)
+    for cell in modes:
+        word, row = word_of(cell), column.cells.index(cell)
+        is_letter = word in ("s", "c") and not marks_survivors
+        in_sequence = word == "c" and "b" in column.words
+        if _LIKELY_NO_MODE.search(word) or word == "-1" or (is_letter and not in_sequence):
+            raise column.error(row, f'"{text_of(cell)}" could be a mode of failure, or mark a survivor', hint)
+        if is_letter or MAYBE_NO_MODE.search(word):
+            column.warn(row, f'"{text_of(cell)}" is taken as a mode of failure, and not as a survivor', hint)
+
+
+def modes_of(column: Column, rows: Array, failed: Array, marks: Marks) -> Array:
+    """The mode of each group of units, which stands in that row of the table; "" for survivors."""
+    column.sheet.take(column)
+    cells = [column.cells[row] for row in rows[failed]]
+    for cell in dict.fromkeys(cells):
+        if is_no_mode(cell) and word_of(cell) not in SIDES:
+            hint = "name it, or write Unknown to make such failures a mode of their own"
+            raise column.error(int(rows[failed][cells.index(cell)]), "this row is a failure, but has no mode", hint)
+    names = names_of(column, cells)
+    if marks.failed is None:
+        _warn_of_survivors_with_modes(column, np.setdiff1d(rows, rows[failed]), set(map(word_of, names)))
+    modes = np.full(len(rows), "", object)
+    modes[failed] = [names[cell] for cell in cells]
+    return modes.astype(str)
+
+
+def _warn_of_survivors_with_modes(column: Column, rows: Array, modes: set[str]) -> None:
+    if odd := [int(row) for row in rows if word_of(column.cells[row]) in modes]:
+        lines = listing(column.sheet.rows[row].line for row in odd[1:])
+        message = "this names a mode, but the unit is read as a survivor" + (f", as in rows {lines}" if lines else "")
+        column.warn(odd[0], message, "mark it as a failure, or clear its mode")
