@@ -46,6 +46,14 @@ def censored_lives(count: int) -> tuple[Any, Any]:
     return np.minimum(lives, ends), lives > ends
 
 
+def accelerated_lives(count: int) -> tuple[Any, Any, Any]:
+    """Weibull lives at four temperatures, whether each is censored, and its temperature in °C."""
+    celsius = np.resize([60.0, 80.0, 100.0, 120.0], count)
+    scales = 1000 * np.exp(0.7 / 8.617333262e-5 * (1 / (celsius + 273.15) - 1 / 373.15))
+    lives = scales * np.random.default_rng(4).weibull(1.7, count)
+    return np.minimum(lives, 4000.0), lives > 4000, celsius
+
+
 def grid_edges(side: int) -> list[tuple[int, int]]:
     across = [(node, node + 1) for node in range(side * side) if (node + 1) % side]
     return across + [(node, node + side) for node in range(side * side - side)]

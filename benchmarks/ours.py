@@ -128,6 +128,18 @@ def weibull_fit(size: int, data: Path) -> Job:
     return job
 
 
+def arrhenius_fit(size: int, data: Path) -> Job:
+    times, censored, celsius = inputs.accelerated_lives(size)
+
+    def job() -> Any:
+        levels = {level: celsius == level for level in np.unique(celsius)}
+        tests = {level: rl.lifedata(times[at & ~censored], times[at & censored]) for level, at in levels.items()}
+        fit = rl.fit(rl.weibull, tests, law="arrhenius")
+        return [fit.shape, fit.activation_energy, np.sqrt(fit.covariance[-1, -1]), fit.loglik]
+
+    return job
+
+
 def trees(size: int, data: Path) -> Job:
     def solved(path: Path) -> float:
         build._compile.cache_clear()  # or a repeat would find its diagrams kept

@@ -239,6 +239,25 @@ def weibull_fit(size: int, data: Path) -> Job:
     return job
 
 
+def arrhenius_fit(size: int, data: Path) -> Job:
+    """tied rows merged, a given start"""
+    import pandas as pd
+    from lifelines import WeibullAFTFitter
+
+    times, censored, celsius = inputs.accelerated_lives(size)
+
+    def job() -> Any:
+        cold = 1 / (8.617333262e-5 * (celsius + 273.15))
+        table = pd.DataFrame({"time": times, "failed": ~censored, "cold": cold - cold.mean()})
+        rows = table.value_counts(sort=False).reset_index(name="count")
+        start = np.array([1.0, np.log(times.mean()), 0.0])
+        fit = WeibullAFTFitter().fit(rows, "time", "failed", weights_col="count", initial_point=start)
+        energy, shape = ("lambda_", "cold"), np.exp(fit.params_["rho_", "Intercept"])
+        return [shape, fit.params_[energy], fit.standard_errors_[energy], fit.log_likelihood_]
+
+    return job
+
+
 def trees(size: int, data: Path) -> Job:
     """`--bdd -l 1`, less its start"""
     if not shutil.which("scram"):

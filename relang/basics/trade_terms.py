@@ -18,6 +18,7 @@ class TradeTerm(NamedTuple):
 
 _PUMP = "unit(mtbf = 1 yr, mttr = 8 h)"
 _WORN = "unit(life = weibull(2.5, 1000 h), mttr = 23 h"
+_OVEN = 'fit(weibull, {80: [950, 1800, 2600], 120: [130, 210, 390]}, law = "arrhenius")'
 _SENSOR = "unit(rate = 2000 FIT, test_interval = 1 yr, mttr = 8 h"
 
 TERMS: dict[str, list[TradeTerm]] = {
@@ -304,6 +305,16 @@ TERMS: dict[str, list[TradeTerm]] = {
             "suspensions, censored, Weibull analysis, MLE",
             "units that have not failed are the `survivors` of `lifedata`, which `fit` takes",
             "fit(weibull, lifedata([540, 1870, 2160], survivors = [2500, 2500])).shape",
+        ),
+        TradeTerm(
+            "ALT, accelerated life test, AFT, HTOL, Arrhenius, Eyring, inverse power law, Coffin-Manson, Peck",
+            "give `fit` a map from each stress to its lives, and a `law`; `at_stress` is then the life in use",
+            f"mttf(at_stress({_OVEN}, 40))",
+        ),
+        TradeTerm(
+            "AF, acceleration factor",
+            "between two stresses of a fit it is `acceleration`",
+            f"acceleration({_OVEN}, 120, 40)",
         ),
         TradeTerm(
             "Crow-AMSAA, Duane, NHPP, reliability growth",

@@ -130,6 +130,7 @@ class PacedLives:
         pooled = self.pooled(near)
         return self._problem(near, pooled, sketch_of(pooled))
 
+    @np.errstate(all="ignore")
     def maximum(self, near: Parameters | None = None) -> Maximum:
         found = self.by_regression() or self.by_search(near)
         return found._replace(values={name: found.values[name] for name in self.names})

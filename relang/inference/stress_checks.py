@@ -51,6 +51,7 @@ def check_identified(lives: PacedLives, stresses: Sequence[Stress]) -> None:
             raise NoMaximum(message, advice.format(names[-1]), argument="data")
 
 
+@np.errstate(all="ignore")
 def p_values(lives: PacedLives, maximum: Maximum) -> tuple[float | None, float | None]:
     """Likelihood-ratio tests of the law, against a pace for each level, and of that, against a shape for each too.
 
@@ -103,10 +104,9 @@ class _Levels:
         else:
             values = life | dict.fromkeys(names, 0.0)
             problem = lives.problem(values)
-            with np.errstate(all="ignore"):
-                summit = problem.climb(problem.point(values))
-                if (height := summit.height) > -np.inf:
-                    values = problem.at(summit.point)
+            summit = problem.climb(problem.point(values))
+            if (height := summit.height) > -np.inf:
+                values = problem.at(summit.point)
         return height, own_parameters(lives.family, values), pacing.log_paces(values)
 
 
