@@ -160,6 +160,7 @@ rl.supply([rl.depot("hub", lead_time=30), rl.depot("a", "hub", lead_time=2, part
 rl.zones([["Bay", 0, 0, 0.01]], 60, 2, 3)
 rl.replacement(wear, 1, 10)
 rl.plot("reliability", [pump, wear], t=10), rl.plot([1, 2], [3, 4]), rl.plot(level), rl.diagram(net)
+rl.plot({"old": rl.fit(rl.weibull, [1, 2]), "new": rl.lifedata([3])}, paper=rl.lognormal), rl.plot([rl.events([1])])
 rl.simulate(level > 10, "probability", runs=100, seed=1)
 """,
 }

@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from numbers import Real
-from typing import Any, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
@@ -150,6 +150,29 @@ class Sweep(Table):
 
     varied: tuple[str, ...] = ()
     title = ""
+
+
+class StepCurve(NamedTuple):
+    """What a picture needs to know of an estimate that goes in steps."""
+
+    title: str
+    column: str
+    label: str  # of the column
+    at_first: float
+    level: float
+    since: float  # this and `until` are the ages between which units were watched
+    until: float
+    unit: str  # of the ages
+
+
+class Steps(Table):
+    """A table with a row for each `time` at which an estimate steps, and its interval, `low` to `high`."""
+
+    def __init__(
+        self, columns: Mapping[str, Collection[object]], powers: Mapping[str, float], curve: StepCurve
+    ) -> None:
+        super().__init__(columns, powers)
+        self.curve = curve
 
 
 def _column(values: Collection[object]) -> Array:

@@ -10,7 +10,7 @@ from relang.basics import checks
 from relang.basics.accuracy import note
 from relang.basics.checks import tail_of
 from relang.basics.dimensions import Array, Numbers, Times
-from relang.basics.results import Table
+from relang.basics.results import StepCurve, Steps, Table
 from relang.errors import RelangError
 from relang.inference.data import LifeData, LifeDataLike, as_lifedata
 from relang.inference.turnbull import turnbull
@@ -48,21 +48,28 @@ def kaplan_meier(data: LifeDataLike, level: float = 0.95) -> Table:
     """
     lives, z = as_lifedata(data), NormalDist().inv_cdf(tail_of(level))
     if lives.bracketed.any():
-        return _turnbull_table(lives, z)
+        return _turnbull_table(lives, z, level)
     times, at_risk, failures = risk_sets(lives)
     with np.errstate(all="ignore"):
         logs = np.cumsum(np.log1p(-failures / at_risk))
         variances = np.cumsum(failures / (at_risk * (at_risk - failures)))
-    return Table({"time": times, "at_risk": at_risk, "failures": failures} | _curve(logs, variances, z), {"time": 1})
+    columns = {"time": times, "at_risk": at_risk, "failures": failures} | _curve(logs, variances, z)
+    return Steps(columns, {"time": 1}, _as_drawn("Kaplan-Meier estimate", lives, level))
 
 
-def _turnbull_table(data: LifeData, z: float) -> Table:
+def _as_drawn(title: str, data: LifeData, level: float) -> StepCurve:
+    last_seen = float(np.where(data.surviving, data.low, data.high).max())
+    return StepCurve(title, "reliability", "reliability", 1.0, level, float(data.entered.min()), last_seen, data.unit)
+
+
+def _turnbull_table(data: LifeData, z: float, level: float) -> Table:
     note("numerical", "Turnbull's estimate, to 1e-6, with intervals from the observed information")
     found = turnbull(data)
     at_risk = found.at_risk()
     counts = {"at_risk": at_risk, "failures": -at_risk * np.expm1(-found.rises)}
     curve = _curve(-np.cumsum(found.rises), found.variances(), z)
-    return Table({"start": found.starts, "time": found.ends} | counts | curve, {"start": 1, "time": 1})
+    columns = {"start": found.starts, "time": found.ends} | counts | curve
+    return Steps(columns, {"start": 1, "time": 1}, _as_drawn("Turnbull's estimate", data, level))
 
 
 @np.errstate(all="ignore")

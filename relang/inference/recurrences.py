@@ -11,7 +11,7 @@ import numpy as np
 from relang.basics import checks
 from relang.basics.accuracy import note, warn
 from relang.basics.dimensions import Array
-from relang.basics.results import Table
+from relang.basics.results import StepCurve, Steps
 from relang.inference.data import Events
 from relang.limits import require_within
 
@@ -35,7 +35,7 @@ class _Steps(NamedTuple):
     variance: Array  # of the mean so far
 
 
-def mean_cumulative(histories: Events | Sequence[Events], level: float = 0.95) -> Table:
+def mean_cumulative(histories: Events | Sequence[Events], level: float = 0.95) -> Steps:
     """The `mean` number of failures of a system by each `time` (Nelson's MCF), with a robust interval, `low` to `high`.
 
     It assumes no process. Each system counts until the end of its observation, even if it never failed.
@@ -51,7 +51,9 @@ def mean_cumulative(histories: Events | Sequence[Events], level: float = 0.95) -
     mean = np.cumsum(steps.failures / steps.at_risk)
     low, high = _interval(steps, mean, tail, len(fleet))
     columns = {"time": steps.times, "at_risk": steps.at_risk, "failures": steps.failures}
-    return Table(columns | {"mean": mean, "low": low, "high": high}, {"time": 1})
+    unit = getattr(fleet[0], "unit", "h")
+    curve = StepCurve("mean cumulative function", "mean", "mean failures per system", 0, level, 0, ends.max(), unit)
+    return Steps(columns | {"mean": mean, "low": low, "high": high}, {"time": 1}, curve)
 
 
 def _failures_of(fleet: list[Events]) -> _Failures:

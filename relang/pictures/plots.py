@@ -9,7 +9,7 @@ import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import tracing
-from relang.basics.arguments import OneOrMore, Vector
+from relang.basics.arguments import Map, OneOrMore, Vector
 from relang.basics.dimensions import Array, Times
 from relang.basics.fallback import roughly
 from relang.basics.results import Record, Sweep, Table, cell_text
@@ -21,16 +21,20 @@ from relang.blocks.core.naming import full_name
 from relang.blocks.core.node import blocks_under
 from relang.blocks.core.quantities import RandomQuantity, Transition, distribution
 from relang.errors import RelangError, choose_from
-from relang.inference.lives import Fit
+from relang.inference.data import Events, LifeData
+from relang.inference.estimation import Estimate
 from relang.inference.processes import PointProcess
-from relang.lifetimes.base import Lifetime
+from relang.lifetimes import Family, Lifetime
 from relang.lifetimes.coerce import is_lifetime
 from relang.lifetimes.scipy_law import is_frozen_law
 from relang.pictures.charts import Chart, Series
+from relang.pictures.life_plots import Options, life_chart
 from relang.pictures.picture import Picture
 
 _Curved: TypeAlias = BlockLike | RandomQuantity | Transition | PointProcess
-Plotted: TypeAlias = str | Callable[..., object] | OneOrMore[_Curved] | Record | Vector
+_Observed: TypeAlias = OneOrMore[Estimate | LifeData | Events | Block | Table]
+_Grouped: TypeAlias = _Observed | Map[Any, _Observed]
+Plotted: TypeAlias = str | Callable[..., object] | OneOrMore[_Curved] | Record | Vector | _Grouped
 
 _POINTS, _MOST_BARS = 201, 20
 
@@ -43,21 +47,28 @@ def plot(
     title: str | None = None,
     labels: str | Sequence[object] | None = None,
     log: str = "",
+    paper: type[Family] | str | None = None,
+    level: float = 0.95,
+    stresses: str | Sequence[str] | None = None,
 ) -> Picture:
-    """A plot of a measure for some blocks, a sweep, a fit, a random quantity, a decision, a table, or two lists.
+    """A plot of a measure for some blocks, a sweep, fits, life data, a random quantity, a decision, a table or lists.
 
     `t` is the last time, or a list of times. `x` and `y` choose a table's columns; `log` is "x", "y" or "xy".
+    A fit, or a map or list of fits, is drawn on the probability paper of its family, or of the family `paper`, with a
+    band at this `level`. For an accelerated fit, x = "stress" draws life against stress, and `stresses` names them.
 
     Example: plot(reliability, weibull(2, 1 yr), exponential(mean = 1 yr), t = 3 yr, labels = ["wear", "chance"])
     """
     if not what:
         raise RelangError("plot needs something to draw", "write plot(reliability, S) or plot(sweep(...))")
+    checks.tail_of(level)
+    options = Options(x, paper, level, stresses, log, y)
     with roughly():
-        chart = _chart(what, t, x, y)
+        if (chart := life_chart(what, t is not None, options)) is None:
+            options.refuse("paper", "level", "stresses")
+            chart = _chart(what, t, x, y)
     if labels is not None:
-        if len(names := checks.flatten(labels)) != len(chart.series):
-            raise checks.wrong("labels", f"{len(chart.series)} texts, one for each line", labels)
-        chart.series = [one._replace(label=str(name)) for one, name in zip(chart.series, names, strict=True)]
+        chart.relabel(labels)
     chart.title = chart.title if title is None else str(title)
     chart.log += log and checks.one_of("log", log, ("x", "y", "xy"))
     return Picture(chart.title, chart.paint, chart.table())
@@ -67,10 +78,6 @@ def _chart(what: Sequence[object], t: Times | None, x: str | None, y: str | None
     first, items = what[0], checks.flatten(what[1:])
     if isinstance(first, Record):
         return _of_table(first.to_dict().get("frontier", first), x, y)
-    if len(what) == 1 and isinstance(first, Fit) and t is None:
-        from relang.pictures.probability_plot import probability_paper
-
-        return probability_paper(first)
     if len(what) == 1 and isinstance(first, RandomQuantity | Legion) and not np.asarray(t).ndim:
         return _of_table(distribution(first, t), None, None)
     if isinstance(first, str) or callable(first):

@@ -8,7 +8,7 @@ from scipy import optimize, special, stats
 
 import relang as rl
 from relang.inference.signed_roots import SignedRoots
-from relang.pictures.probability_plot import probability_paper
+from relang.pictures.life_plots import Options, life_chart
 from tests.oracles import close
 
 FAILURES = np.array([120, 410, 650, 880])
@@ -65,7 +65,7 @@ def test_draws_and_the_band_of_a_plot_follow_the_profile_likelihood(family, law)
     found = model.uncertainty("unreliability(f, [200, 1000, 5000])", runs=4000, seed=1)
     for t, low, high in zip([200, 1000, 5000], found.low, found.high, strict=True):
         assert [low, high] == close(profile_interval(law, t), 0.12)
-    _, times, _, _, (low, high), *_ = probability_paper(model["f"]).series[0]
+    _, times, _, _, (low, high), *_ = life_chart([model["f"]], False, Options()).series[0]
     for place in (0, 60, -1):
         assert [low[place], high[place]] == close(profile_interval(law, times[place]), 0.01)
 
