@@ -55,10 +55,12 @@ from relang.inference.process_fits import next_failure, p_value, predict_failure
 from relang.inference.processes import CompoundPowerLaw as compound_power_law
 from relang.inference.processes import PowerLaw as power_law
 from relang.inference.processes import count_probability, count_variance, expected_failures, intensity
+from relang.inference.proportions import proportion
 from relang.inference.recurrences import mean_cumulative
 from relang.inference.step_stress import step_stress_study, step_stress_test
 from relang.language.model import Model, load, loads
 from relang.language.notebook import load_ipython_extension
+from relang.language.python_bounds import confidence
 from relang.lifetimes.base import Lifetime
 from relang.lifetimes.bathtub import Bathtub as bathtub
 from relang.lifetimes.bounded import triangular, uniform

@@ -38,6 +38,10 @@ class Estimate:
         """Become the model with these parameters."""
         raise NotImplementedError
 
+    def _blank(self, values: Parameters) -> Self:
+        """A new object, to become the model with these parameters."""
+        return object.__new__(type(self))
+
     def _refit(self, generator: np.random.Generator) -> Parameters:
         """The estimates from one bootstrap sample."""
         raise NotImplementedError
@@ -50,6 +54,10 @@ class Estimate:
     def likeliest(self) -> Estimate:
         """The maximum-likelihood fit of the same model to the same data, from which bounds come."""
         return self
+
+    def exact_ends(self, tail: float) -> tuple[Parameters, Parameters] | None:
+        """The exact bounds of its only parameter, if it has such."""
+        return None
 
     @property
     def failures_seen(self) -> float:
@@ -152,7 +160,7 @@ class Estimate:
 
     def with_values(self, values: Parameters) -> Self:
         """The model with other values of its parameters."""
-        twin = object.__new__(type(self))
+        twin = self._blank(values)
         vars(twin).update(vars(self), maximum=self.maximum._replace(values=self.maximum.values | values))
         twin._original = self.undrawn
         twin._adopt(twin.maximum.values)
@@ -224,23 +232,36 @@ class Estimate:
         warn(f"the data set no {'upper' if step > 0 else 'lower'} limit to `{name}` at this level")
         return domain.high if step > 0 else domain.low
 
-    def _bootstrap(self, name: str, tail: float, runs: int, seed: int | None) -> Array:
-        def some(task: tuple[np.random.SeedSequence, int]) -> list[float]:
-            generator, values = np.random.default_rng(task[0]), []
-            for _ in range(task[1]):
-                try:
-                    values.append(self._refit(generator)[name])
-                except NoMaximum:
-                    continue
-            return values
+    def refits(self, runs: int, seed: int | None) -> list[Parameters | None]:
+        """The estimates from so many bootstrap samples; None for one that has no maximum."""
 
-        values = np.concatenate(run_tasks(some, batches(runs, _BOOTSTRAPS_PER_TASK, seed), "bootstrap"))
-        if (lost := runs - len(values)) > runs / 5:
-            raise RelangError(f"{lost} of {runs} bootstrap samples have no maximum", 'use method = "profile"')
-        if lost:
-            warn(f"{lost} of {runs} bootstrap samples have no maximum, and are left out", 'compare method = "profile"')
+        def one(generator: np.random.Generator) -> Parameters | None:
+            try:
+                return self._refit(generator)
+            except NoMaximum:
+                return None
+
+        def some(task: tuple[np.random.SeedSequence, int]) -> list[Parameters | None]:
+            generator = np.random.default_rng(task[0])
+            return [one(generator) for _ in range(task[1])]
+
+        parts = run_tasks(some, batches(runs, _BOOTSTRAPS_PER_TASK, seed), "bootstrap")
+        return [values for part in parts for values in part]
+
+    def _bootstrap(self, name: str, tail: float, runs: int, seed: int | None) -> Array:
+        values = [refit[name] for refit in self.refits(runs, seed) if refit]
+        check_bootstrap(runs, len(values), tail)
         note("simulated", f"percentile bootstrap, {runs:,} samples")
         return np.asarray(np.quantile(values, [tail, 1 - tail]))
+
+
+def check_bootstrap(runs: int, kept: int, tail: float) -> None:
+    if (lost := runs - kept) > runs / 5:
+        raise RelangError(f"{lost} of {runs} bootstrap samples have no maximum", 'use method = "profile"')
+    if lost:
+        warn(f"{lost} of {runs} bootstrap samples have no maximum, and are left out", 'compare method = "profile"')
+    if runs * tail < 0.5:
+        warn(f"{runs:,} bootstrap samples cannot reach so far a bound", f"give runs = {10 / tail:.0f}")
 
 
 def as_estimate(f: object) -> Estimate:

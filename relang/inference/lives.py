@@ -116,6 +116,20 @@ class Fit(FittedLife):
         near = None if maximum.boundary or "location" in maximum.values else maximum.values
         return fit_life(self.family, sample, self.step_at, self.held, near).maximum.values
 
+    def exact_ends(self, tail: float) -> tuple[Parameters, Parameters] | None:
+        """By χ², with two more degrees of freedom for the worse end unless the test ended at a failure."""
+        from scipy.special import gammainccinv, gammaincinv
+
+        data, values, failures = self.data, self.likeliest.undrawn.maximum.values, self.failures_seen
+        kind = (self.family.name, *self.maximum.problem.domains)
+        if kind not in (("exponential", "rate"), ("weibull", "scale")) or self.step_at or data.bracketed.any():
+            return None
+        ends_at_failure = data.low[data.exact].max() == data.low.max()
+        least, most = gammaincinv(failures, tail), gammainccinv(failures + (not ends_at_failure), tail)
+        name, power = kind[1], -1 / values.get("shape", -1)
+        first, last = ({name: float(values[name] * (end / failures) ** power)} for end in (least, most))
+        return first, last
+
     def __getattr__(self, name: str) -> float:
         if "maximum" not in vars(self) or name not in self.maximum.values:
             raise AttributeError(name)
@@ -203,7 +217,8 @@ def _from_a_sample(
 def _check_fittable(family: str, data: LifeData, step_at: float | None, held: Parameters) -> None:
     if data.surviving.all():
         raise NoMaximum(
-            "these data have no failure, so the likelihood has no maximum", "a fit needs at least one failure"
+            "these data have no failure, so the likelihood has no maximum",
+            "a fit needs at least one failure; `weibayes` gives a bound without one, and so does `confidence`",
         )
     check_family(family, held)
     if step_at is not None and "factor" not in held:

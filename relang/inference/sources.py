@@ -57,6 +57,10 @@ def stated_at(source: DataSource) -> Iterator[None]:
         _coming.reset(token)
 
 
-def source_of_new_data() -> DataSource:
-    coming = _coming.get()
-    return DataSource.unknown() if coming is None else next(coming)
+def source_of_new_data(called_at: Hashable | None = None) -> DataSource:
+    """Outside a model, data that are made at different places `called_at` are apart, and at one place may not be."""
+    if (coming := _coming.get()) is not None:
+        return next(coming)
+    if called_at is None:
+        return DataSource.unknown()
+    return DataSource(frozenset([called_at, uuid.uuid4().int]), traced=True)

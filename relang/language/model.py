@@ -121,6 +121,11 @@ class Model:
         interval: Record = self._study("uncertainty", [expression], options)
         return interval
 
+    def confidence(self, expression: str, **options: float | str | None) -> Record:
+        """Bounds from the fits under the expression; `level`, `side`, `method`, `runs` and `seed` may be given."""
+        bounds: Record = self._study("confidence", [expression], options)
+        return bounds
+
     def simulate(self, expression: str, **options: float | None) -> Record:
         """A Monte Carlo estimate; `runs`, `seed`, `precision` and `level` may be given."""
         estimate: Record = self._study("simulate", [expression], options)

@@ -13,10 +13,11 @@ import numpy as np
 
 from relang.basics.accuracy import Trace, tracing, warn
 from relang.basics.dimensions import Array
-from relang.errors import RelangError
+from relang.errors import RelangError, listing
 from relang.inference.data import Events, LifeData
 from relang.inference.estimation import Estimate
 from relang.inference.likelihood import NoMaximum, Parameters
+from relang.inference.proportions import PassFail
 from relang.inference.requests import FitRequest, fitting_by
 from relang.inference.sources import DataSource
 from relang.inference.summaries import drawing_fits
@@ -50,6 +51,19 @@ class Findings:
         self.makes_a_fit: dict[str, bool] = {}  # for each Python function that was called
         self.out_of_reach: set[str] = set()  # names whose values hold a fit that cannot be drawn
 
+    def check(self) -> None:
+        drawn = any(fit.free for fit in self.fits.values())
+        if self.out_of_reach:
+            names = listing([f"`{name}`" for name in sorted(self.out_of_reach)])
+            message = f"a fit inside {names} cannot be drawn there, so its uncertainty may be left out"
+            hint = "give the model the fit itself, and make the rest from it in the model's text or from an argument"
+            if not drawn:
+                raise RelangError(message, hint)
+            warn(message, hint)
+        if not drawn:
+            hint = "make a life with fit(...), or a probability with proportion(...)"
+            raise RelangError("this expression rests on no fit, so it has no uncertainty", hint)
+
 
 def _content(fit: Estimate) -> Hashable:
     """The same for equal fits to equal data, however often they are computed or drawn."""
@@ -60,7 +74,7 @@ def _content(fit: Estimate) -> Hashable:
 
 class _ByContent(pickle.Pickler):
     def persistent_id(self, obj: object) -> bytes | None:
-        return obj.digest if isinstance(obj, LifeData | Events) else None
+        return obj.digest if isinstance(obj, LifeData | Events | PassFail) else None
 
 
 def _digest(request: FitRequest[Estimate]) -> bytes:
@@ -115,7 +129,7 @@ class DrawnTrials(Interceptor):
     def _fit(self, request: FitRequest[Estimate]) -> Estimate:
         solved, digest = self.findings.solved, _digest(request)
         try:
-            found = solved.get(digest) or request.solve()
+            found = solved[digest] if digest in solved else self._solve(request)
         except NoMaximum as error:
             found = error
         if len(solved) < _MOST_SOLVED:
@@ -125,6 +139,9 @@ class DrawnTrials(Interceptor):
         found = found.with_values({})
         found.evidence = request.evidence
         return self._twin(found)
+
+    def _solve(self, request: FitRequest[Estimate]) -> Estimate:
+        return request.solve()
 
     def _identity(self, fit: Estimate) -> Hashable:
         """Equal fits are one, unless their data were surely stated apart."""
@@ -137,7 +154,8 @@ class DrawnTrials(Interceptor):
                 warn(
                     f"two fits of {fit.maximum.problem.title} have equal data that may or may not be the same "
                     "observations; they share one draw",
-                    "if they are the same, give the data one name; if not, write each out, or give each a file",
+                    "if they are the same, give the data one name; if not, write each out, or give each a file"
+                    + " or a label" * isinstance(fit, float),
                 )
                 return content, other
         self._sources[content] = (*known, source)
@@ -151,15 +169,20 @@ class DrawnTrials(Interceptor):
         elif key in draw.values:
             values = draw.values[key]
         else:
-            normals = np.random.default_rng([draw.seed, len(draw.values)]).standard_normal((1, fit.free))
-            with tracing() as trace:
-                values = draw.values[key] = fit.draws(normals, self.findings.level)[0]
-            self.remarks.cautions += [caution for caution in trace.cautions if caution not in self.remarks.cautions]
+            values = draw.values[key] = self._unforeseen(fit, draw)
         if values is None:
             raise RelangError(f"a parameter of {fit.maximum.problem.title} is beyond the range of numbers")
         twin = fit.with_values(values)
         self._twins[id(twin)] = twin
         return twin
+
+    def _unforeseen(self, fit: Estimate, draw: Draw) -> Parameters | None:
+        """For a fit that the estimates themselves do not lead to."""
+        normals = np.random.default_rng([draw.seed, len(draw.values)]).standard_normal((1, fit.free))
+        with tracing() as trace:
+            values = fit.draws(normals, self.findings.level)[0]
+        self.remarks.cautions += [caution for caution in trace.cautions if caution not in self.remarks.cautions]
+        return values
 
     def _check_drawn(self, name: str, value: object) -> None:
         if any(id(fit) not in self._twins for fit in fits_in(value)):

@@ -16,6 +16,7 @@ from relang.blocks.components.channel import Channel
 from relang.blocks.components.unit import Unit, unit
 from relang.blocks.core.block import Block
 from relang.blocks.core.node import Claim, blocks_under
+from relang.engine.laws.base import Static
 from relang.inference.estimation import Estimate
 from relang.language.runtime.builtin import Builtin, Role
 from relang.lifetimes import Mixture, Sum
@@ -24,12 +25,16 @@ from relang.lifetimes.derived import Derived
 _BARREN = (int, float, str, bytes, type, ModuleType, type(None))
 
 
+def _is_barren(value: object) -> bool:
+    return isinstance(value, _BARREN) and not isinstance(value, Estimate)  # a proportion is both
+
+
 def fits_in(value: object) -> list[Estimate]:
     """Every fit that the value refers to, however deeply."""
     found, seen, pending = [], {}, [value]
     while pending:
         item = pending.pop()
-        if isinstance(item, _BARREN) or id(item) in seen:
+        if _is_barren(item) or id(item) in seen:
             continue
         seen[id(item)] = item
         if isinstance(item, Estimate):
@@ -64,7 +69,7 @@ class Redrawing:
         self._blocks: dict[Block, Block] = {}
 
     def __call__(self, value: Any) -> Any:
-        if isinstance(value, _BARREN):
+        if _is_barren(value):
             return value
         if id(value) not in self._made:
             self._made[id(value)] = value, self._rebuilt(value)
@@ -126,6 +131,10 @@ class Redrawing:
             twin.law.cause, twin.mode = block.law.cause, block.mode
             bare = block.claim is not None and block.claim[0] is block.life
             twin.claim = Claim(twin.life, twin) if bare else block.claim
+        elif isinstance(block, Unit) and isinstance(law := block.law, Static) and self._changes(law.up, law.down):
+            up = self(law.up) if self._changes(law.up) else 1 - self(law.down)
+            down = self(law.down) if self._changes(law.down) else 1 - up
+            twin = block.following(Static(up, down), None, None)
         elif (
             isinstance(block, Channel)
             and isinstance(whole := block.whole, Unit)

@@ -14,14 +14,14 @@ from relang.basics.dimensions import Array
 from relang.basics.fallback import roughly
 from relang.basics.parallel import seeds
 from relang.basics.results import Record
-from relang.errors import RelangError, listing
+from relang.errors import RelangError
+from relang.inference.bounds import has_few_failures
 from relang.language.library.drawn_trials import Draw, DrawnTrials, Findings
 from relang.language.library.trials import gathered, like, numbers_of, run_trials
 from relang.language.runtime.context import Quoted
 from relang.limits import require_within
 
 _DRAWS_PER_TASK = 50
-_FEW_FAILURES = 10  # for each parameter
 
 
 def uncertainty(expr: Quoted, level: float = 0.95, runs: int = 1000, seed: int | None = None) -> Record:
@@ -37,7 +37,7 @@ def uncertainty(expr: Quoted, level: float = 0.95, runs: int = 1000, seed: int |
         centre = trials.survey(expr)
     trace.replay()
     shape = numbers_of(centre, "uncertainty").shape
-    _check_findings(trials.findings)
+    trials.findings.check()
     if runs * tail < 0.5:
         warn(f"{runs:,} draws cannot reach the ends of a {100 * level:.6g}% interval", f"give runs = {10 / tail:.0f}")
 
@@ -47,25 +47,11 @@ def uncertainty(expr: Quoted, level: float = 0.95, runs: int = 1000, seed: int |
     parts = run_trials(expr, partial(_outcomes, trials, shape, spare), tasks, "uncertainty", portable=repeatable)
     low, median, high = _quantiles([outcome for part in parts for outcome in part], tail, spare)
 
-    small = any(fit.free > 1 and fit.failures_seen < _FEW_FAILURES * fit.free for fit in trials.findings.fits.values())
-    caveat = ", which so few failures may make too narrow" if small else ""
+    caveat = ", which so few failures may make too narrow" if has_few_failures([*trials.findings.fits.values()]) else ""
     caveat += ", each draw simulated roughly" if trace.unasked else ""
     note("simulated", f"{runs:,} draws from the fits' likelihood, {100 * level:.4g}% interval{caveat}")
     ends = {"low": low, "high": high, "median": median}
     return gathered(Record, {"value": centre} | {name: like(centre, end) for name, end in ends.items()})
-
-
-def _check_findings(findings: Findings) -> None:
-    drawn = any(fit.free for fit in findings.fits.values())
-    if findings.out_of_reach:
-        names = listing([f"`{name}`" for name in sorted(findings.out_of_reach)])
-        message = f"a fit inside {names} cannot be drawn there, so its uncertainty may be left out"
-        hint = "give the model the fit itself, and make the rest from it in the model's text"
-        if not drawn:
-            raise RelangError(message, hint)
-        warn(message, hint)
-    if not drawn:
-        raise RelangError("this expression rests on no fit, so it has no uncertainty", "make a life with fit(...)")
 
 
 def _draws(findings: Findings, runs: int, seed: int | None) -> list[Draw]:

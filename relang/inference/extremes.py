@@ -1,0 +1,248 @@
+"""The least and the greatest value of a function over a likelihood region, which are its profile-likelihood bounds.
+
+Scouts go to the region's edge along each axis. From the most promising point, sequential quadratic programming climbs
+to where the function's gradient is normal to the edge, and that condition is checked. A scout that stands higher than
+one peak would explain is climbed from too. Only points inside the region count.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from relang.basics.dimensions import Array
+from relang.inference.region import Region
+from relang.inference.scales import Scale, scale_for
+
+_GAP = 1e-4  # of a difference, in standard errors
+_MOST_ROUNDS = 12
+_MOST_RIVALS = 3
+_RANDOM_SCOUTS = 100
+_WORTH_ANOTHER_ROUND, _CLOSE_ENOUGH = 1e-7, 1e-4  # what is left to gain, as shares of what has been
+
+
+class Outcome(Enum):
+    SETTLED = auto()
+    ROUGH = auto()  # the function has steps, corners or noise, so its extreme may lie a little further out
+    OPEN = auto()  # it was still rising where the parameters ran out
+    CUT_OFF = auto()  # it was still rising where it ceased to have a value
+
+
+class End(NamedTuple):
+    value: float
+    outcome: Outcome
+    reached: float  # the most extreme value that was seen, which is `value` unless that is only a limit
+
+
+class _OffTheScale(Exception):
+    pass
+
+
+class Extremes:
+    """Of each number that the function gives. It gives nan where it has no value."""
+
+    def __init__(self, region: Region, function: Callable[[Array], Array], *, is_noisy: bool = False) -> None:
+        self.region, self.is_noisy, self._function = region, is_noisy, function
+        self._seen: dict[bytes, Array] = {}
+        self.origin = np.zeros(region.size)
+        self.scouts = [region.edge(side * axis) for axis in np.eye(region.size) for side in (1, -1)]
+        self.found: list[Array] = []  # the extremes of other numbers, which are often near
+        self._random_scouts: list[Array] = []
+
+    def at(self, point: Array) -> Array:
+        if (key := point.tobytes()) not in self._seen:
+            self._seen[key] = self._function(point)
+        return self._seen[key]
+
+    def random_scouts(self) -> list[Array]:
+        if not self._random_scouts:
+            directions = np.random.default_rng(0).standard_normal((_RANDOM_SCOUTS, self.region.size))
+            self._random_scouts = [*map(self.region.edge, directions)]
+        return self._random_scouts
+
+    def end(self, place: int, side: int) -> End:
+        """The greatest value of the number at this place if `side` is 1, and the least if it is -1."""
+        for point in (self.origin, *self.scouts):
+            self.at(point)
+        while True:
+            seen = np.array([values[place] for values in self._seen.values()])
+            try:
+                return _Climb(self, place, side, scale_for(seen)).end()
+            except _OffTheScale:
+                continue
+
+
+class _Climb:
+    """To one extreme of one number. Its `height` rises towards that extreme."""
+
+    def __init__(self, extremes: Extremes, place: int, side: int, scale: Scale) -> None:
+        self._extremes, self._place, self._side, self._scale = extremes, place, side, scale
+        self._region = extremes.region
+        self._base = self._height(extremes.origin)
+
+    def end(self) -> End:
+        extremes = self._extremes
+        start = max([extremes.origin, *extremes.scouts, *extremes.found, self._first_guess()], key=self._height)
+        if extremes.is_noisy:
+            best, outcome = self._groped(start, 8 * self._region.size), Outcome.ROUGH
+        else:
+            best, outcome = self._best_peak(start)
+        extremes.found = [*extremes.found[-3:], best]
+        reached = self._value(best)
+        if outcome in (Outcome.OPEN, Outcome.CUT_OFF):
+            return End(self._scale.shrink(self._side * math.inf), outcome, reached)
+        return End(reached, outcome, reached)
+
+    def _value(self, point: Array) -> float:
+        return math.nan if self._region.is_beyond_numbers(point) else float(self._extremes.at(point)[self._place])
+
+    def _height(self, point: Array) -> float:
+        if math.isnan(value := self._value(point)):
+            return -math.inf
+        if not self._scale.holds(value):
+            raise _OffTheScale
+        return self._side * self._scale.stretch(value)
+
+    def _gain(self, point: Array) -> float:
+        """Over the top of the likelihood, or 1 for any rise from the very end of the scale."""
+        height = self._height(point)
+        return 0.0 if height <= self._base else height - self._base if math.isfinite(height - self._base) else 1.0
+
+    def _first_guess(self) -> Array:
+        """The extreme if the height were flat, but a little askew: on a fold or a line of symmetry no climb turns."""
+        ahead, behind = np.array([*map(self._gain, self._extremes.scouts)]).reshape(-1, 2).T
+        direction = np.where(ahead >= behind, ahead, -behind)
+        askew = np.random.default_rng(1).uniform(0.5, 1, len(direction)) / math.sqrt(len(direction))
+        return self._region.edge(direction / (np.linalg.norm(direction) or 1) + 0.05 * askew)
+
+    def _best_peak(self, start: Array) -> tuple[Array, Outcome]:
+        peaks = [self._peak(start)]
+        for scout in sorted(self._extremes.scouts, key=self._height, reverse=True):
+            if len(peaks) <= _MOST_RIVALS and all(self._is_rival(scout, peak) for peak, _ in peaks):
+                peaks.append(self._peak(scout))
+        return max(peaks, key=lambda peak: self._height(peak[0]))
+
+    def _is_rival(self, scout: Array, peak: Array) -> bool:
+        """On a flat slope, a point of the edge gains the peak's gain times the cosine between them."""
+        if self._height(peak) == math.inf or not (gain := self._gain(peak)):
+            return False
+        cosine = scout @ peak / (np.linalg.norm(scout) * np.linalg.norm(peak))
+        return bool(self._gain(scout) / gain > max(cosine + 0.15, 0.5))
+
+    def _peak(self, start: Array) -> tuple[Array, Outcome]:
+        point = self._climbed(start)
+        if self._left_to_gain(point) <= _CLOSE_ENOUGH:
+            return point, Outcome.SETTLED
+        if obstacle := self._obstacle(point):
+            return point, obstacle
+        point = max([point, *self._extremes.random_scouts()], key=self._height)
+        if all(self._value(scout) == self._value(point) for scout in self._extremes.random_scouts()):
+            return point, Outcome.SETTLED  # the fits make no difference to it
+        point = self._climbed(self._groped(point, 100 * self._region.size))
+        if self._left_to_gain(point) <= _CLOSE_ENOUGH:
+            return point, Outcome.SETTLED
+        return point, self._obstacle(point) or Outcome.ROUGH
+
+    def _slope(self, point: Array) -> Array:
+        """Zero along an axis on which the function has no value to either side."""
+        height, slopes = self._height(point), []
+        for step in _GAP * np.eye(len(point)):
+            rise = self._height(point + step) - height
+            if not math.isfinite(rise):
+                rise = height - self._height(point - step)
+            slopes.append(rise / _GAP if math.isfinite(rise) else 0.0)
+        return np.array(slopes)
+
+    def _left_to_gain(self, point: Array) -> float:
+        """By the slope that the edge does not hold back, as a share of what has been gained."""
+        region, height = self._region, self._height(point)
+        is_on_edge = region.fall(point) > region.depth * (1 - 1e-5) - 100 * region.rounding
+        if height == math.inf:
+            return 0.0
+        if not (steepness := float(np.linalg.norm(slope := self._slope(point)))):
+            is_alone = region.size == 1 and is_on_edge
+            return 0.0 if is_alone or abs(self._value(point) - 1) < 1e-11 else math.inf
+        left = steepness * region.radius
+        if is_on_edge and slope @ (normal := region.normal(point)) > 0:
+            left *= 1 - slope @ normal / (steepness * np.linalg.norm(normal))
+        elif self._is_crest(point, slope / steepness):
+            return 0.0
+        value, further = (self._scale.shrink(self._side * end) for end in (height, height + left))
+        return 0.0 if abs(further - value) <= 1e-11 * abs(value) else left / (self._gain(point) or 1e-300)
+
+    def _is_crest(self, point: Array, uphill: Array) -> bool:
+        """Whether the slope is no more than the error of its differences, as on a top inside the region."""
+        height = self._height(point)
+        return all(-math.inf < self._height(point + side * 30 * _GAP * uphill) < height for side in (1, -1))
+
+    def _obstacle(self, point: Array) -> Outcome | None:
+        """What stops a climb that has not come to the edge."""
+        if not (slope := self._slope(point)).any():
+            return None
+        ahead = point + np.sign(slope) * 0.05 * (1 + abs(point))
+        if self._region.is_beyond_numbers(ahead) and self._region.fall(point) < 0.999 * self._region.depth:
+            return Outcome.OPEN
+        nearby = [ahead, point + 0.05 * slope / np.linalg.norm(slope)]
+        if any(math.isnan(self._value(near)) and not self._region.is_beyond_numbers(near) for near in nearby):
+            return Outcome.CUT_OFF
+        return None
+
+    def _climbed(self, point: Array) -> Array:
+        """Each round keeps within a box, since a step on a long ridge could otherwise land anywhere."""
+        reach = self._region.radius
+        for _ in range(_MOST_ROUNDS):
+            if self._left_to_gain(point) <= _WORTH_ANOTHER_ROUND or not self._slope(point).any():
+                break
+            higher = self._region.pulled_in(self._round(point, reach), point)
+            if self._height(higher) > self._height(point):
+                point, reach = higher, 2 * reach
+            elif (reach := reach / 8) < 0.01:
+                break
+        return point
+
+    def _round(self, start: Array, reach: float) -> Array:
+        from scipy.optimize import minimize
+
+        region, base = self._region, self._height(start)
+        size = np.linalg.norm(self._slope(start)) / region.radius  # so that the method's first curvature is right
+        within = {
+            "type": "ineq",
+            "fun": lambda point: region.depth - region.fall(point),
+            "jac": lambda point: -region.normal(point),
+        }
+        found = minimize(
+            lambda point: float(np.clip((base - self._height(point)) / size, -1e6, 1e6)),
+            start,
+            jac=lambda point: -self._slope(point) / size,
+            method="SLSQP",
+            bounds=[(middle - reach, middle + reach) for middle in start],
+            constraints=[within],
+            options={"ftol": 100 * region.rounding, "maxiter": 40},
+        )
+        return np.asarray(found.x) if np.isfinite(found.x).all() else start
+
+    def _groped(self, start: Array, trials: int) -> Array:
+        """Along the edge by Nelder and Mead's method, which needs no slope."""
+        from scipy.optimize import minimize
+
+        region = self._region
+        if region.size == 1 or not start.any():
+            return start
+        heading = start / np.linalg.norm(start)
+        sideways = np.linalg.svd(heading[None])[2][1:]
+
+        def on_edge(turn: Array) -> Array:
+            return region.edge(heading + turn @ sideways)
+
+        simplex = 0.4 * np.vstack([np.zeros(len(sideways)), np.eye(len(sideways))])
+        found = minimize(
+            lambda turn: float(np.clip(-self._height(on_edge(turn)), -1e300, 1e300)),
+            simplex[0],
+            method="Nelder-Mead",
+            options={"initial_simplex": simplex, "maxfev": trials, "xatol": 1e-7, "fatol": 1e-9},
+        )
+        return max([start, on_edge(found.x)], key=self._height)
