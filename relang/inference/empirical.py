@@ -48,7 +48,7 @@ def kaplan_meier(data: LifeDataLike, level: float = 0.95) -> Table:
     """
     lives, z = as_lifedata(data), NormalDist().inv_cdf(tail_of(level))
     if lives.bracketed.any():
-        return _turnbull_table(lives, z, level)
+        return _turnbull_table(lives, level)
     times, at_risk, failures = risk_sets(lives)
     with np.errstate(all="ignore"):
         logs = np.cumsum(np.log1p(-failures / at_risk))
@@ -62,12 +62,12 @@ def _as_drawn(title: str, data: LifeData, level: float) -> StepCurve:
     return StepCurve(title, "reliability", "reliability", 1.0, level, float(data.entered.min()), last_seen, data.unit)
 
 
-def _turnbull_table(data: LifeData, z: float, level: float) -> Table:
+def _turnbull_table(data: LifeData, level: float) -> Table:
     note("numerical", "Turnbull's estimate, to 1e-6, with intervals from the observed information")
     found = turnbull(data)
     at_risk = found.at_risk()
     counts = {"at_risk": at_risk, "failures": -at_risk * np.expm1(-found.rises)}
-    curve = _curve(-np.cumsum(found.rises), found.variances(), z)
+    curve = _curve(-np.cumsum(found.rises), found.variances(), NormalDist().inv_cdf(tail_of(level)))
     columns = {"start": found.starts, "time": found.ends} | counts | curve
     return Steps(columns, {"start": 1, "time": 1}, _as_drawn("Turnbull's estimate", data, level))
 

@@ -54,8 +54,8 @@ def life_chart(what: Sequence[object], has_times: bool, options: Options) -> Cha
         return None
     if all(isinstance(item, Steps) for item in items) and options.x is None and options.y is None:
         options.refuse("paper", "level", "stresses")
-        if len({item.curve.column for item in items}) > 1 or len({item.unit_of("time") for item in items}) > 1:
-            raise RelangError("these tables differ in what they hold, or in their unit", "plot them apart")
+        if len({item.curve.column for item in items}) > 1:
+            raise RelangError("these tables differ in what they hold", "plot them apart")
         return steps_chart(groups, options.log)
     if all(isinstance(item, Events | ProcessFit) for item in checks.flatten(items)) and not has_times:
         options.refuse("paper", "stresses", "x")
@@ -63,7 +63,7 @@ def life_chart(what: Sequence[object], has_times: bool, options: Options) -> Cha
         return history_chart({"": items} if is_fleet else groups, options.level, options.log)
     if not all(isinstance(item, _ON_PAPER) for item in items):
         return None
-    are_lifetimes = not any(isinstance(item, LifeData | AcceleratedFit | Mapping) for item in [*items, what[0]])
+    are_lifetimes = not any(isinstance(item, LifeData | AcceleratedFit) for item in items)
     if are_lifetimes and (has_times or (len(what) > 1 and options.paper is None and options.x is None)):
         return None
     if has_times:

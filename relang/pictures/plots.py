@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -32,9 +32,8 @@ from relang.pictures.life_plots import Options, life_chart
 from relang.pictures.picture import Picture
 
 _Curved: TypeAlias = BlockLike | RandomQuantity | Transition | PointProcess
-_Observed: TypeAlias = OneOrMore[Estimate | LifeData | Events | Block | Table]
-_Grouped: TypeAlias = _Observed | Map[Any, _Observed]
-Plotted: TypeAlias = str | Callable[..., object] | OneOrMore[_Curved] | Record | Vector | _Grouped
+_Observed: TypeAlias = OneOrMore[Estimate | LifeData | Events | Table] | Map[Any, object]
+Plotted: TypeAlias = str | Callable[..., object] | OneOrMore[_Curved] | Record | Vector | _Observed
 
 _POINTS, _MOST_BARS = 201, 20
 
@@ -75,6 +74,10 @@ def plot(
 
 
 def _chart(what: Sequence[object], t: Times | None, x: str | None, y: str | None) -> Chart:
+    if isinstance(named := what[-1], Mapping) and named and all(map(_has_reliability, named.values())):
+        chart = _chart([*what[:-1], *named.values()], t, x, y)
+        chart.relabel([cell_text(key) for key in named])
+        return chart
     first, items = what[0], checks.flatten(what[1:])
     if isinstance(first, Record):
         return _of_table(first.to_dict().get("frontier", first), x, y)
@@ -83,7 +86,7 @@ def _chart(what: Sequence[object], t: Times | None, x: str | None, y: str | None
     if isinstance(first, str) or callable(first):
         return _curves(first, items, t)
     subjects = checks.flatten(what)
-    if subjects and all(isinstance(item, Block) or is_lifetime(item) for item in subjects):
+    if subjects and all(map(_has_reliability, subjects)):
         units = _units(map(as_block, subjects))
         return _curves("availability" if any(u.law.recovers for u in units) else "reliability", subjects, t)
     if isinstance(first, RandomQuantity):
@@ -94,6 +97,10 @@ def _chart(what: Sequence[object], t: Times | None, x: str | None, y: str | None
     return Chart("", x or "x", y or "y", [Series(f"y{i}", lists[0], ys) for i, ys in enumerate(lists[1:], 1)])
 
 
+def _has_reliability(subject: object) -> bool:
+    return isinstance(subject, Block) or is_lifetime(subject)
+
+
 def _units(blocks: Iterable[Block]) -> list[Unit]:
     return [block for block in blocks_under(blocks) if isinstance(block, Unit)]
 
@@ -101,7 +108,7 @@ def _units(blocks: Iterable[Block]) -> list[Unit]:
 def _horizon(subjects: Sequence[object], measure: str) -> float:
     """Long enough to see the blocks fail or, if they are repaired, settle."""
     with tracing():
-        if not all(isinstance(one, Block) or is_lifetime(one) for one in subjects):
+        if not all(map(_has_reliability, subjects)):
             raise RelangError("this plot needs a time", "add t = 1 yr")
         blocks = [as_block(one) for one in subjects]
         if end := max(block.mission_end or 0.0 for block in blocks):

@@ -37,16 +37,14 @@ def steps_chart(tables: Mapping[str, Steps], log: str) -> Chart:
         caption += "; where the line slopes, the data do not say when the units failed"
     title = " and ".join(dict.fromkeys(table.curve.title for table in tables.values()))
     x_label = time_label([table.curve.unit for table in tables.values()])
-    if "time" in first.shown:
-        x_label = first.heading("time", True)
     return Chart(title, x_label, first.curve.label, series, caption=caption)
 
 
 def _steps(label: str, table: Steps, group: int, banded: bool, log: str) -> Series:
     """From the first age watched to the last. Logarithmic axes have no place for the start."""
-    curve, size = table.curve, table.shown.get("time", (1.0,))[0]
+    curve = table.curve
     rows = _visible_rows(table[curve.column])
-    times = np.concatenate([[curve.since / size], table["time"][rows], [curve.until / size]])
+    times = np.concatenate([[curve.since], table["time"][rows], [curve.until]])
     heights = np.array([np.append(curve.at_first, table[name][rows]) for name in (curve.column, "low", "high")])
     heights, style = np.column_stack([heights, heights[:, -1]]), "steps"
     if "start" in table.to_dict():

@@ -42,7 +42,7 @@ def test_no_distribution_is_likelier(seed: int) -> None:
 
 def test_on_exact_times_it_is_kaplan_meier_with_greenwoods_interval() -> None:
     data = rl.lifedata({3: 2, 5: 1, 8: 3, 9: 1, 14: 1}, {3: 1, 8: 2, 11: 1}, entered=[0, 0, 3, 9, 0, 0, 5, 2])
-    plain, general = rl.kaplan_meier(data, 0.9), _turnbull_table(data, -1.6448536269514722)
+    plain, general = rl.kaplan_meier(data, 0.9), _turnbull_table(data, 0.9)
     for name in plain.to_dict():
         assert general[name] == pytest.approx(plain[name], rel=1e-9, nan_ok=True)
 

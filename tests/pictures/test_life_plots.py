@@ -127,6 +127,7 @@ def test_several_lifetimes_or_a_time_still_give_reliability():
     found = rl.fit("weibull", TIMES)
     assert rl.plot(found, found).title == "reliability"
     assert rl.plot(found, t=[300]).data["reliability"] == close([found.reliability(300)])
+    assert rl.plot({"old": found}, t=[300]).data["series"].tolist() == ["old"]
 
 
 @pytest.mark.slow
