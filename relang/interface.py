@@ -51,6 +51,8 @@ from relang.inference.empirical import kaplan_meier, life_table, ttt
 from relang.inference.estimation import interval
 from relang.inference.fitting import compare_fits, fit
 from relang.inference.lives import Fit
+from relang.inference.modes import ModesFit, fit_modes, without_mode
+from relang.inference.populations import PopulationFit
 from relang.inference.process_fits import next_failure, p_value, predict_failures
 from relang.inference.processes import CompoundPowerLaw as compound_power_law
 from relang.inference.processes import PowerLaw as power_law

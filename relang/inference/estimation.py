@@ -222,6 +222,7 @@ class Estimate:
             return max(summit.height - self.maximum.loglik + drop, -1e6)
 
         inner = centre = domain.coordinate(values[name])
+        rising, step = step > 0, -step if domain.falls else step
         step, least = math.copysign(min(abs(step), 1.0), step), 0.0 if domain.closed else -math.inf
         most = NEAREST_TO_HIGH if domain.high < math.inf else math.inf
         while abs(inner - centre) < 25 and least < inner < most:
@@ -229,8 +230,8 @@ class Estimate:
             if excess(outer) < 0:
                 return domain.value(brentq(excess, inner, outer, xtol=1e-10))
             inner, step = outer, math.copysign(min(1.5 * abs(step), 2.0), step)
-        warn(f"the data set no {'upper' if step > 0 else 'lower'} limit to `{name}` at this level")
-        return domain.high if step > 0 else domain.low
+        warn(f"the data set no {'upper' if rising else 'lower'} limit to `{name}` at this level")
+        return domain.high if rising else domain.low
 
     def refits(self, runs: int, seed: int | None) -> list[Parameters | None]:
         """The estimates from so many bootstrap samples; None for one that has no maximum."""

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, cast, overload
+from typing import Any, Literal, NamedTuple, cast, overload
 
 from relang.basics import checks
 from relang.basics.accuracy import note
+from relang.basics.arguments import NestedList
 from relang.basics.dimensions import Amount, Time
 from relang.basics.results import Table
 from relang.errors import RelangError, choose_from
@@ -16,7 +17,10 @@ from relang.inference.accelerated import AcceleratedFit, AcceleratedRequest, Acc
 from relang.inference.data import Events, LifeData, LifeDataLike, as_lifedata
 from relang.inference.estimation import Estimate
 from relang.inference.likelihood import NoMaximum
+from relang.inference.limited import LimitedRequest
 from relang.inference.lives import Fit, fit_life
+from relang.inference.mixtures import MixtureRequest
+from relang.inference.populations import PopulationFit
 from relang.inference.process_fits import ProcessFit, fit_process
 from relang.inference.processes import PROCESSES, PointProcess
 from relang.inference.requests import FitRequest, estimated
@@ -56,11 +60,45 @@ def family_named(family: object) -> type[Family] | type[PointProcess]:
     raise checks.wrong("family", "a family of lifetimes or processes", family, hint)
 
 
-@overload
-def fit(family: type[Family] | str, data: DataByStress, *, law: LawsLike, **held: Amount) -> AcceleratedFit: ...
+def lifetime_family(family: object) -> type[Family]:
+    if not issubclass(kind := family_named(family), Family):
+        raise RelangError(f"{kind.name} is a process, not a lifetime", "choose one such as weibull", argument="family")
+    return kind
+
+
 @overload
 def fit(
-    family: type[Family] | str, data: LifeDataLike, step_at: Time | None = None, *, law: None = None, **held: Amount
+    family: NestedList[type[Family] | str],
+    data: LifeDataLike,
+    step_at: None = None,
+    *,
+    law: None = None,
+    limited: Literal[False] = False,
+    **held: Amount,
+) -> PopulationFit: ...
+@overload
+def fit(
+    family: type[Family] | str,
+    data: LifeDataLike,
+    step_at: None = None,
+    *,
+    law: None = None,
+    limited: Literal[True],
+    **held: Amount,
+) -> PopulationFit: ...
+@overload
+def fit(
+    family: type[Family] | str, data: DataByStress, *, law: LawsLike, limited: Literal[False] = False, **held: Amount
+) -> AcceleratedFit: ...
+@overload
+def fit(
+    family: type[Family] | str,
+    data: LifeDataLike,
+    step_at: Time | None = None,
+    *,
+    law: None = None,
+    limited: Literal[False] = False,
+    **held: Amount,
 ) -> Fit: ...
 @overload
 def fit(
@@ -69,14 +107,16 @@ def fit(
     step_at: None = None,
     *,
     law: None = None,
+    limited: Literal[False] = False,
     **held: Amount,
 ) -> ProcessFit: ...
 def fit(
-    family: type[Family | PointProcess] | str,
+    family: type[Family | PointProcess] | str | NestedList[type[Family] | str],
     data: LifeDataLike | Events | Sequence[Events] | DataByStress,
     step_at: Time | None = None,
     *,
     law: LawsLike | None = None,
+    limited: bool = False,
     **held: Amount,
 ) -> Estimate:
     """The maximum-likelihood fit of a family to life data, or of a process to events.
@@ -87,8 +127,14 @@ def fit(
     An accelerated test is a map from each stress to its lives. Its `law` is "arrhenius" or "eyring" (in °C), "power" or
     "exponential", or a list of them for keys that list several stresses. `at_stress` then gives the life in use.
 
+    A list of two or three families is a mixture, with `share1`, `shape1` and so on. With `limited`, only the `share` of
+    the population can ever fail.
+
     Example: fit(weibull, lifedata(failures = [54, 187, 216, 240], survivors = {500: 4})).parameters
     """
+    if limited or isinstance(family, list | tuple):
+        others = {"`step_at`": step_at is not None, "a `law`": law is not None or isinstance(data, Mapping)}
+        return estimated(_population_request(family, data, limited, held, others)).report()
     kind = family_named(family)
     if law is not None or isinstance(data, Mapping):
         if issubclass(kind, PointProcess) or step_at is not None:
@@ -100,6 +146,19 @@ def fit(
     elif step_at is not None:
         raise RelangError("`step_at` is for lifetimes, not processes", argument="step_at")
     return estimated(Request(kind, cast("LifeDataLike | Events | Sequence[Events]", data), step_at, held)).report()
+
+
+def _population_request(
+    family: object, data: object, limited: bool, held: dict[str, float], others: Mapping[str, bool]
+) -> FitRequest[PopulationFit]:
+    """For a mixture or a limited population. `others` says which of the further options were asked for."""
+    what = "`limited`" if limited else "a mixture"
+    for option, is_asked in {**others, "a mixture": limited and isinstance(family, list | tuple)}.items():
+        if is_asked:
+            raise RelangError(f"{what} does not go with {option}", "leave one of them out")
+    if limited:
+        return LimitedRequest(lifetime_family(family), as_lifedata(data), held)
+    return MixtureRequest(tuple(map(lifetime_family, checks.flatten(family))), as_lifedata(data), held)
 
 
 def compare_fits(

@@ -30,6 +30,11 @@ class Domain(NamedTuple):
     closed: bool = False  # whether `low` itself is allowed
     kinks: tuple[float, ...] = ()  # where the likelihood may have a cusp, on which no climb can settle
 
+    @property
+    def falls(self) -> bool:
+        """Whether the value falls as the coordinate rises, so that the fold is at `high`."""
+        return False
+
     def value(self, x: float) -> float:
         if self.low == -math.inf:
             return self.unit * math.sinh(x)
@@ -61,6 +66,39 @@ class Domain(NamedTuple):
         return (self.high - value) * math.sqrt(above / (self.high - self.low))
 
 
+class FractionDomain(Domain):
+    """Strictly between 0 and 1, by the log-odds."""
+
+    def value(self, x: float) -> float:
+        return 1 / (1 + math.exp(-x))
+
+    def coordinate(self, value: float) -> float:
+        return math.log(value / (1 - value))
+
+    def slope(self, value: float) -> float:
+        return value * (1 - value)
+
+
+class ShareDomain(Domain):
+    """Above 0, and folded at 1."""
+
+    @property
+    def falls(self) -> bool:
+        return True
+
+    def value(self, x: float) -> float:
+        return math.cosh(x / 2) ** -2
+
+    def coordinate(self, value: float) -> float:
+        return 2 * math.asinh(math.sqrt((1 - value) / value))
+
+    def slope(self, value: float) -> float:
+        return -value * math.sqrt(1 - value)
+
+
+FRACTION, SHARE = FractionDomain(0.0, 1.0), ShareDomain(0.0, 1.0, closed=True)
+
+
 class Anchor(Protocol):
     """A better coordinate for one parameter than its domain's, which depends on the other parameters too."""
 
@@ -80,6 +118,12 @@ class Problem(NamedTuple):
     domains: dict[str, Domain]  # of the free parameters
     held: Parameters
     anchor: Anchor | None = None
+    further: tuple[Anchor, ...] = ()  # of a model with several parts; none depends on another's parameter
+
+    @property
+    def anchors(self) -> list[Anchor]:
+        """Those of free parameters."""
+        return [anchor for anchor in (self.anchor, *self.further) if anchor and anchor.name in self.domains]
 
     @property
     def anchored(self) -> str | None:
@@ -92,15 +136,15 @@ class Problem(NamedTuple):
     def at(self, point: Array) -> Parameters:
         coordinates = dict(zip(self.domains, point.tolist(), strict=True))
         values = {name: self.domains[name].value(x) for name, x in coordinates.items()} | self.held
-        if self.anchor and (name := self.anchored):
-            values[name] = self.anchor.value(coordinates[name], values)
+        for anchor in self.anchors:
+            values[anchor.name] = anchor.value(coordinates[anchor.name], values)
         return values
 
     def point(self, values: Mapping[str, float]) -> Array:
         own = {name: values[name] for name in self.domains}
         coordinates = {name: domain.coordinate(own[name]) for name, domain in self.domains.items()}
-        if self.anchor and (name := self.anchored):
-            coordinates[name] = self.anchor.coordinate(own | self.held)
+        for anchor in self.anchors:
+            coordinates[anchor.name] = anchor.coordinate(own | self.held)
         return np.array(list(coordinates.values()))
 
     def holding(self, name: str, value: float) -> Problem:
@@ -126,14 +170,14 @@ class Problem(NamedTuple):
 
     def slopes(self, point: Array) -> Array:
         """The derivatives of the domains' coordinates by those of the point."""
-        slopes = np.eye(len(point))
-        if name := self.anchored:
-            gap = 1e-5
+        slopes, gap = np.eye(len(point)), 1e-5
 
-            def plain(moved: Array) -> float:
-                return self.domains[name].coordinate(self.at(moved)[name])
+        def plain(name: str, moved: Array) -> float:
+            return self.domains[name].coordinate(self.at(moved)[name])
 
-            row = [(plain(point + step) - plain(point - step)) / (2 * gap) for step in gap * np.eye(len(point))]
+        for name in (anchor.name for anchor in self.anchors):
+            steps = gap * np.eye(len(point))
+            row = [(plain(name, point + step) - plain(name, point - step)) / (2 * gap) for step in steps]
             slopes[list(self.domains).index(name)] = row
         return slopes
 
@@ -166,18 +210,14 @@ def maximise(problem: Problem, starts: Sequence[Array]) -> Maximum:
         summit = problem.climb(start, max((maximum.loglik for maximum in found), default=-math.inf))
         if not np.isfinite(summit.height):
             continue
-        if edge := _on_boundary(problem, summit):
-            found.append(edge)
-        elif summit.covariance is not None:
-            slopes = problem.slopes(summit.point)
-            covariance = slopes @ summit.covariance @ slopes.T
-            found.append(Maximum(problem, problem.at(summit.point), summit.height, covariance))
+        if maximum := maximum_at(problem, summit):
+            found.append(maximum)
         else:
             runaways.append(_runaway(problem, starts[0], summit))
     found += _on_kinks(problem, starts[0])
     best = max(found, key=lambda maximum: maximum.loglik - 1e-7 * bool(not maximum.boundary), default=None)
     # The likelihood is always unbounded where a threshold meets the first failure, so that proves nothing.
-    rivals = [run for run in runaways if not (run.rising and problem.domains[run.name].high < math.inf)]
+    rivals = [run for run in runaways if not (run.rising and _is_threshold(problem.domains[run.name]))]
     if best and all(run.height <= best.loglik + _SAME_HEIGHT for run in rivals):
         return best
     if rivals:
@@ -191,6 +231,20 @@ def maximise(problem: Problem, starts: Sequence[Array]) -> Maximum:
         f"the likelihood of {problem.title} is zero wherever the search began",
         "check the held parameters" if problem.held else "its parameters may be beyond the range of numbers in hours",
     )
+
+
+def _is_threshold(domain: Domain) -> bool:
+    return domain.high < math.inf and not domain.falls
+
+
+def maximum_at(problem: Problem, summit: Summit) -> Maximum | None:
+    """Where a climb ended, unless it ran away."""
+    if edge := _on_boundary(problem, summit):
+        return edge
+    if summit.covariance is None:
+        return None
+    slopes = problem.slopes(summit.point)
+    return Maximum(problem, problem.at(summit.point), summit.height, slopes @ summit.covariance @ slopes.T)
 
 
 def _without_end(title: str, run: _Runaway, best: Maximum | None) -> NoMaximum:
@@ -209,7 +263,8 @@ def _runaway(problem: Problem, start: Array, summit: Summit) -> _Runaway:
     place = int(np.argmax(abs(moved)))
     values = problem.at(summit.point)
     overflowing = any(not 1e-280 < abs(values[name]) < 1e280 for name in problem.domains if values[name])
-    return _Runaway(summit.height, list(problem.domains)[place], bool(moved[place] > 0), overflowing)
+    name, domain = list(problem.domains.items())[place]
+    return _Runaway(summit.height, name, bool(moved[place] > 0) != domain.falls, overflowing)
 
 
 def _on_boundary(problem: Problem, summit: Summit) -> Maximum | None:
@@ -218,7 +273,7 @@ def _on_boundary(problem: Problem, summit: Summit) -> Maximum | None:
         if not domain.closed or summit.point[place] > _OFF_THE_FOLD:
             continue
         try:
-            edge = maximise(problem.holding(name, domain.low), [np.delete(summit.point, place)])
+            edge = maximise(problem.holding(name, domain.value(0.0)), [np.delete(summit.point, place)])
         except NoMaximum:
             continue
         if edge.loglik >= summit.height - 1e-9 - 1e-14 * abs(summit.height):

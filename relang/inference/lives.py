@@ -32,10 +32,12 @@ class Likelihood:
             for rows in (data.exact, data.surviving, data.bracketed, data.entered > 0)
         )
 
+    def life(self, values: Parameters) -> Lifetime:
+        life = self._family(**{name: value for name, value in values.items() if name != "factor"})
+        return life if self._step_at is None else StepStress(life, self._step_at, values["factor"])
+
     def __call__(self, values: Parameters) -> float:
-        life: Lifetime = self._family(**{name: value for name, value in values.items() if name != "factor"})
-        if self._step_at is not None:
-            life = StepStress(life, self._step_at, values["factor"])
+        life = self.life(values)
         times, _, counts, _ = self._exact
         total = (counts * (np.log(life.h(times)) - life.H(times))).sum() if times.size else 0.0
         times, _, counts, _ = self._surviving
@@ -154,7 +156,7 @@ def fit_life(
     near: Parameters | None = None,
 ) -> Fit:
     held = held_parameters([*family.parameters, *["factor"] * (step_at is not None)], given, family.name)
-    _check_fittable(family.name, data, step_at, held)
+    check_fittable(family.name, data, step_at, held)
     if family.name == "weibull" and not held and step_at is None and not (data.bracketed.any() or data.entered.any()):
         return Fit(family, data, None, _plain_weibull(family, data))
     names, sketch = parameter_names(family, step_at, held), sketch_of(data)
@@ -214,7 +216,7 @@ def _from_a_sample(
     return points if rough.boundary else [problem.point(rough.values)]
 
 
-def _check_fittable(family: str, data: LifeData, step_at: float | None, held: Parameters) -> None:
+def check_fittable(family: str, data: LifeData, step_at: float | None, held: Parameters) -> None:
     if data.surviving.all():
         raise NoMaximum(
             "these data have no failure, so the likelihood has no maximum",

@@ -147,6 +147,8 @@ SECTIONS: dict[str, list[Builtin]] = {
         *_deferred(Role.FIT, "relang.inference.fitting", "fit", traits=Traits(family="family", failures=("data",))),
         *_deferred(Role.FIT, "relang.inference.proportions", "proportion", traits=Traits(failures=("successes",))),
         *_deferred(Role.STUDY, "relang.language.library.confidence", "confidence"),
+        *_deferred(Role.FIT, "relang.inference.modes", "fit_modes", traits=Traits(family="family", failures=("data",))),
+        *_deferred(Role.CONSTRUCTOR, "relang.inference.modes", "without_mode"),
         *_deferred(Role.INFERENCE, "relang.inference.estimation", "interval"),
         *_deferred(Role.FIT, "relang.inference.fitting", "compare_fits", traits=Traits(failures=("data",))),
         *_deferred(Role.SUMMARY, "relang.inference.empirical", "kaplan_meier", "ttt", "life_table"),

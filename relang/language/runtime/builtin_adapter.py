@@ -68,9 +68,14 @@ def to_python(value: Value, name: str = "", power: float | None = None) -> Any:
 
 def check_held(family: Value, held: dict[str, Value]) -> None:
     """A parameter that is held in a fit has the dimension that its family gives it."""
-    powers = getattr(to_python(family), "parameters", None) or getattr(to_python(family), "parameter_powers", {})
+    given = to_python(family)
+    families = list(given.values()) if isinstance(given, dict) else given if isinstance(given, list) else [given]
+    powers: dict[str, float] = {"share": 0, "share1": 0, "share2": 0}
+    for number, one in enumerate(families, 1):  # a mixture's parameters are numbered
+        if isinstance(own := getattr(one, "parameters", None) or getattr(one, "parameter_powers", {}), dict):
+            powers |= own | {f"{name}{number}": power for name, power in own.items()}
     for name, value in held.items():
-        to_python(value, name, powers.get(name.lower()) if isinstance(powers, dict) else None)
+        to_python(value, name, powers.get(name.lower()))
 
 
 def field_of(record: Record, name: str, with_units: bool) -> Value:

@@ -1,0 +1,144 @@
+"""A population of which only a share can fail (Meeker, "Limited Failure Population Life Tests")."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from relang.basics import checks
+from relang.basics.accuracy import warn
+from relang.basics.dimensions import Array
+from relang.errors import RelangError
+from relang.inference.anchors import HazardAnchor, anchor_for
+from relang.inference.data import LifeData
+from relang.inference.likelihood import SHARE, Maximum, NoMaximum, Parameters, Problem, maximise
+from relang.inference.lives import Likelihood, check_fittable, check_held, held_parameters
+from relang.inference.parts import Part
+from relang.inference.populations import PopulationFit
+from relang.inference.starts import Sketch, sketch_of
+from relang.lifetimes import Family, Lifetime
+from relang.lifetimes.limited import limited_to
+
+_LEVEL = 1e-6
+_CLEAR_GAIN = 1.920729  # half of χ²₁ at 95%
+
+
+class LimitedRequest(NamedTuple):
+    family: type[Family]
+    data: LifeData
+    held: dict[str, float]
+
+    @property
+    def evidence(self) -> list[LifeData]:
+        return [self.data]
+
+    def solve(self) -> LimitedFit:
+        held = held_parameters([*self.family.parameters, "share"], self.held, self.family.name)
+        if not 0 < held.get("share", 1) <= 1:
+            raise checks.wrong("share", "above 0 and at most 1", held["share"])
+        search = _Search(self.family, self.data, held)
+        return LimitedFit(self.family, self.data, search.maximum(), search.problem)
+
+
+class LimitedFit(PopulationFit):
+    """The life of a unit drawn from the whole population. Its parameters are those of the units that can fail."""
+
+    def __init__(self, family: type[Family], data: LifeData, maximum: Maximum, problem: Problem) -> None:
+        super().__init__([family], data, maximum, problem, family.parameters)
+        self._is_on_a_ridge = "share" in maximum.problem.domains and self._gain_over_whole() < _CLEAR_GAIN
+
+    def _adopt(self, values: Parameters) -> None:
+        self.lives = [self.family(**_without_share(values))]
+        self.fitted = limited_to(self.lives[0], values["share"])
+
+    def _gain_over_whole(self) -> float:
+        """Of the log-likelihood, over that of a population in which all can fail."""
+        whole = self._whole_problem().holding("share", 1.0)
+        search = _Search(self.family, self.data, whole.held)
+        return self.maximum.loglik - max(whole.climb(start).height for start in search.starts())
+
+    def _refit(self, generator: np.random.Generator) -> Parameters:
+        return _Search(self.family, self._resampled(generator), self.held).maximum().values
+
+    def report(self) -> Self:
+        if self._is_on_a_ridge:
+            warn(
+                "`share` is poorly identified: the failures do not clearly level off, and share = 1 with longer lives "
+                "fits about as well",
+                'see interval(f, "share", method = "profile"), and trust the fit no further than the data reach',
+            )
+        return super().report()
+
+
+def _without_share(values: Parameters) -> Parameters:
+    return {name: value for name, value in values.items() if name != "share"}
+
+
+class _LimitedLikelihood(Likelihood):
+    def life(self, values: Parameters) -> Lifetime:
+        return limited_to(self._family(**_without_share(values)), values["share"])
+
+
+class _SharedAnchor(NamedTuple):
+    """The share times the cumulative hazard, which the data fix even where they cannot tell the two apart."""
+
+    inner: HazardAnchor
+
+    @property
+    def name(self) -> str:
+        return self.inner.name
+
+    def coordinate(self, values: Parameters) -> float:
+        return self.inner.coordinate(_without_share(values)) + math.log(values["share"])
+
+    def value(self, x: float, values: Parameters) -> float:
+        return self.inner.value(x - math.log(values["share"]), _without_share(values))
+
+
+class _Search:
+    def __init__(self, family: type[Family], data: LifeData, held: Parameters) -> None:
+        self._part, self._data = Part(family, _without_share(held)), data
+        check_fittable(family.name, data, None, held)
+        self._all = sketch_of(data)
+        self._failed = sketch_of(data.with_counts(data.counts * ~data.surviving))
+        for guess in self._part.guesses(self._all)[:1]:
+            check_held(family, guess)
+        free = ({} if "share" in held else {"share": SHARE}) | self._part.domains(data, self._all)
+        anchor = anchor_for(family, max(self._failed.typical, self._all.first), None)
+        likelihood = _LimitedLikelihood(family, data, None)
+        self.problem = Problem(f"limited {family.name}", likelihood, free, held, anchor and _SharedAnchor(anchor))
+
+    def starts(self) -> list[Array]:
+        """From a population that has almost all still to fail, to one whose weak units have all been seen."""
+        failures = self._data.counts[~self._data.surviving].sum()
+        seen = min(failures / self._data.size, 0.9)
+        between = self._failed._replace(log_hazard=self._failed.log_hazard - 1)
+        sketches: list[tuple[Sketch, float]] = [(self._failed, seen), (between, min(2 * seen, 0.95)), (self._all, 0.99)]
+        points = []
+        for sketch, share in sketches:
+            for guess in self._part.guesses(sketch._replace(first=self._all.first)):
+                with suppress(RelangError, ArithmeticError, ValueError), np.errstate(all="ignore"):
+                    points.append(self.problem.point(guess | {"share": share}))
+        return points
+
+    def maximum(self) -> Maximum:
+        best = maximise(self.problem, self.starts())
+        if "share" in best.boundary:
+            self._refuse_a_level_ridge(best)
+        return best._replace(values={name: best.values[name] for name in ["share", *self._part.names]})
+
+    def _refuse_a_level_ridge(self, best: Maximum) -> None:
+        """A ridge of share against scale ends on the boundary, where it would pass for a maximum."""
+        failed = float(self._part.life(best.values).tails(np.array([self._all.last]))[1][0])
+        if failed > 0.9999:
+            return
+        inside = self.problem.holding("share", math.sqrt(failed))
+        if inside.climb(best.problem.point(best.values)).height > best.loglik - _LEVEL:
+            raise NoMaximum(
+                f"{self.problem.title} cannot be identified from these data: a smaller `share` with shorter lives "
+                "fits just as well as a larger one",
+                "hold it, as in share = ..., or watch the units until their failures level off",
+            )
