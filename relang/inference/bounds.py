@@ -65,12 +65,12 @@ class Bounds:
                 'method = "exact" gives the success-run bound' if is_all else "see what one failure there would do",
             )
         self._note(f"profile likelihood, {self._title}")
-        return self._over(Region(self._fits, self._z**2 / 2))
+        return self._over(self._region(self._z**2 / 2))
 
     def exact(self) -> list[Array]:
         if not any(fit.failures_seen for fit in self._fits):
             self._note(f"success run, {self._title}", is_exact=True)
-            return self._over(Region(self._fits, -math.log(self._tail)))  # the likelihood is the chance of the run
+            return self._over(self._region(-math.log(self._tail)))  # the likelihood is the chance of the run
         if len(self._fits) > 1 or (ends := self._fits[0].exact_ends(self._tail)) is None:
             raise RelangError(
                 "exact bounds exist for one proportion, for one exponential or Weibull fit of known shape to exact "
@@ -89,7 +89,7 @@ class Bounds:
 
     def wald(self) -> list[Array]:
         self._require_failures("Wald's")
-        region = Region(self._fits, self._z**2 / 2)
+        region = self._region(self._z**2 / 2)
         gap = 0.5 if self._is_simulated else 1e-3
         steps = gap * np.eye(region.size)
         around = np.array([[self._function(region.values(side * step)) for step in steps] for side in (1, -1)])
@@ -115,6 +115,9 @@ class Bounds:
         note("simulated", f"percentile bootstrap, {runs:,} samples, {self._title}{few}")
         shares = [self._tail if side < 0 else 1 - self._tail for side in self._sides]
         return list(np.quantile(values, shares, axis=0, method="closest_observation"))
+
+    def _region(self, depth: float) -> Region:
+        return Region([fit.hill() for fit in self._fits], depth)
 
     def _note(self, method: str, *, is_exact: bool = False) -> None:
         if self._is_simulated:

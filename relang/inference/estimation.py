@@ -17,12 +17,14 @@ from relang.basics.parallel import batches, run_tasks
 from relang.basics.results import Record, Table
 from relang.errors import RelangError, choose_from
 from relang.inference.likelihood import NEAREST_TO_HIGH, Maximum, NoMaximum, Parameters, Problem
+from relang.inference.region import Hill
 from relang.inference.signed_roots import SignedRoots
 from relang.inference.sources import Evidence
 from relang.inference.summaries import Summary, SummaryTable, once_in_a_study, say_certain
 
 OfParameter: TypeAlias = Annotated[Array, Mark.LIKE_PARAMETER]  # values in the unit of the parameter that is named
 _BOOTSTRAPS_PER_TASK = 50
+_MOST_TABULATED = 4  # parameters whose draws come from a table of nested profiles
 
 
 class Estimate:
@@ -137,6 +139,10 @@ class Estimate:
         more = {"parameters": self.parameters, "boundary": list(self.maximum.boundary)}
         return Summary(self.maximum.values | summary | more, self.powers)
 
+    def hill(self) -> Hill:
+        likeliest = self.undrawn.likeliest
+        return Hill(likeliest._whole_problem(), likeliest.maximum.values)
+
     def signed_roots(self, reach: float) -> SignedRoots:
         reach = max(math.ceil(reach), 4)
         tables: dict[float, SignedRoots] = vars(self.undrawn).setdefault("_signed_roots", {})
@@ -149,6 +155,8 @@ class Estimate:
 
         It warns if the data set no limit to one of them at this level.
         """
+        if self.free > _MOST_TABULATED:
+            return self._draws_on_rays(normals, level)
         roots = self.signed_roots(float(abs(normals).max(initial=0)))
         for name, side in roots.open_ends(-NormalDist().inv_cdf(tail_of(level))):
             warn(
@@ -157,6 +165,17 @@ class Estimate:
                 f"hold it, as in {name} = ..., or choose a simpler family",
             )
         return roots.parameters(normals)
+
+    def _draws_on_rays(self, normals: Array, level: float) -> list[Parameters | None]:
+        hill = self.hill()
+        drawn = [hill.drawn(normal) for normal in normals]
+        if sum(not is_reached for _, is_reached in drawn) > len(drawn) * tail_of(level):
+            warn(
+                f"the data set no limit to some parameters of {self.maximum.problem.title}, "
+                "so the interval may be too narrow",
+                "hold one, or choose a simpler model",
+            )
+        return [values for values, _ in drawn]
 
     def with_values(self, values: Parameters) -> Self:
         """The model with other values of its parameters."""

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from relang.basics.dimensions import Array
-from relang.inference.estimation import Estimate
-from relang.inference.likelihood import Parameters
+from relang.errors import RelangError
+from relang.inference.likelihood import Parameters, Problem
 from relang.solvers.optimise.newton import climb
 
 _FARTHEST = 25.0  # from the estimates, in coordinates that are logarithms or the like
@@ -21,10 +21,8 @@ class Hill:
     """One fit's log-likelihood. A point is measured from the top, in steps of about one standard error."""
 
     @np.errstate(all="ignore")
-    def __init__(self, fit: Estimate) -> None:
-        likeliest = fit.undrawn.likeliest
-        self.problem = problem = likeliest._whole_problem()
-        self._peak = problem.point(likeliest.maximum.values)
+    def __init__(self, problem: Problem, estimates: Parameters) -> None:
+        self.problem, self._peak = problem, problem.point(estimates)
         self.size, self.top = len(self._peak), problem.height(self._peak)
         self.axes = _axes(climb(problem.height, self._peak).covariance, self.size)
         self._falls = {np.zeros(self.size).tobytes(): 0.0}
@@ -42,9 +40,22 @@ class Hill:
         with np.errstate(all="ignore"):
             return self.problem.at(self._peak + self.axes @ point)
 
+    def drawn(self, normal: Array) -> tuple[Parameters | None, bool]:
+        """Where the fall on the ray through these standard normal numbers is half their square, and if it gets so far.
+
+        So each sphere goes to a contour, as with `SignedRoots`. That follows bends better, but its table grows
+        exponentially with the number of parameters.
+        """
+        region = Region([self], max(float(normal @ normal) / 2, 1e-12))
+        point = region.edge(normal, tolerance=1e-3)
+        try:
+            return self.values(point), self.fall(point) > region.depth - 0.01
+        except (RelangError, ArithmeticError, ValueError):
+            return None, False
+
 
 def _axes(covariance: Array | None, size: int) -> Array:
-    if covariance is None:
+    if covariance is None or not size:
         return 0.1 * np.eye(size)
     variances, turn = np.linalg.eigh(covariance)
     variances = np.clip(variances, 1e-14 * variances.max(), _WIDEST_AXIS**2)
@@ -54,9 +65,8 @@ def _axes(covariance: Array | None, size: int) -> Array:
 class Region:
     """Where the joint log-likelihood is within `depth` of its top: about a ball of this `radius`."""
 
-    def __init__(self, fits: Sequence[Estimate], depth: float) -> None:
-        self.hills = [Hill(fit) for fit in fits]
-        self.depth, self.radius = depth, math.sqrt(2 * depth)
+    def __init__(self, hills: Sequence[Hill], depth: float) -> None:
+        self.hills, self.depth, self.radius = hills, depth, math.sqrt(2 * depth)
         ends = np.cumsum([hill.size for hill in self.hills]).tolist()
         self.parts = [slice(end - hill.size, end) for hill, end in zip(self.hills, ends, strict=True)]
         self.size: int = ends[-1]
@@ -93,13 +103,13 @@ class Region:
                 points[-1][part] = stride
         return points
 
-    def edge(self, direction: Array) -> Array:
-        """The last point of the region on the way out from its top."""
+    def edge(self, direction: Array, tolerance: float = 0.0) -> Array:
+        """The last point of the region on the way out from its top, or one whose fall is within `tolerance` of it."""
         heading = direction / np.linalg.norm(direction)
         inside, outside = 0.0, self.radius
         while self.fall(outside * heading) < self.depth:
             inside, outside = outside, 2 * outside
-        return self._crossing(inside * heading, outside * heading)
+        return self._crossing(inside * heading, outside * heading, tolerance)
 
     def pulled_in(self, point: Array, inside: Array) -> Array:
         """The point, or one near it in the region, which holds `inside`."""
@@ -112,7 +122,7 @@ class Region:
             nearer = nearer - normal * (self.fall(nearer) - self.depth) / (normal @ normal)
         return self._crossing(inside, point) if self.fall(inside) < self.depth else inside
 
-    def _crossing(self, inside: Array, outside: Array) -> Array:
+    def _crossing(self, inside: Array, outside: Array, tolerance: float = 0.0) -> Array:
         from scipy.optimize import brentq
 
         def between(share: float) -> Array:
@@ -121,7 +131,8 @@ class Region:
         def excess(share: float) -> float:
             fall = self.fall(between(share))
             # The root of the fall is nearly straight.
-            return 0.0 if abs(fall - self.depth) < self.rounding else math.sqrt(2 * fall) - self.radius
+            return 0.0 if abs(fall - self.depth) < self.rounding + tolerance else math.sqrt(2 * fall) - self.radius
 
         share = brentq(excess, 0, 1, xtol=1e-13)
-        return between(share if self.holds(between(share)) else max(share - 1e-9, 0))
+        is_inside = self.holds(between(share)) or not excess(share)
+        return between(share if is_inside else max(share - 1e-9, 0))  # short of a cliff

@@ -273,3 +273,17 @@ def test_a_proportion_is_a_number_that_can_be_sent_to_a_worker():
     share = pickle.loads(pickle.dumps(rl.proportion(48, 50)))
     assert (share, repr(share), share.observations) == (0.96, "0.96", 50)
     assert answer("", "uncertainty(proportion(48, 50), seed = 1)")[0].low == pytest.approx(0.88155, abs=2e-3)
+
+
+def test_draws_of_many_parameters_lie_on_contours_and_match_the_profile():
+    generator = np.random.default_rng(1)
+    stresses = [(1, 1, 1), (2, 1, 1), (1, 2, 1), (1, 1, 2), (2, 2, 1), (2, 2, 2)]
+    data = {key: rl.lifedata(1000 / np.prod(key) * generator.weibull(2, 12)) for key in stresses}
+    with rl.tracing():
+        fit = rl.fit(rl.weibull, data, law=["power"] * 3)
+        normals = generator.standard_normal((300, fit.free))
+        draws = fit.draws(normals, 0.9)
+        bounds = bounds_of(lambda it: it.exponent_1, fit, 0.8)
+    falls = [fit.loglik - fit.maximum.problem.loglik(values) for values in draws]
+    assert falls == pytest.approx((normals**2).sum(axis=1) / 2, abs=2e-3)
+    assert np.mean([bounds[0] < values["exponent_1"] < bounds[1] for values in draws]) == pytest.approx(0.8, abs=0.06)

@@ -67,7 +67,8 @@ def _normals(runs: int, size: int, generator: np.random.Generator) -> Array:
     """A Latin hypercube in random order. Its strata follow a Kronecker sequence, which spreads the rows evenly too."""
     from scipy.special import ndtri
 
-    paces = np.array([1 / runs, (math.sqrt(5) - 1) / 2, math.sqrt(2), math.sqrt(3), math.sqrt(7)])[:size]
+    further = generator.random(max(size - 5, 0))  # almost any pace is far from every simple fraction
+    paces = np.array([1 / runs, (math.sqrt(5) - 1) / 2, math.sqrt(2), math.sqrt(3), math.sqrt(7), *further])[:size]
     sequence = (generator.random(size) + np.outer(np.arange(runs), paces)) % 1
     strata = generator.permutation(sequence.argsort(axis=0).argsort(axis=0))
     return np.asarray(ndtri((strata + generator.uniform(1e-9, 1 - 1e-9, strata.shape)) / runs))
