@@ -187,6 +187,15 @@ def test_fits_that_differ_only_in_a_held_energy_keep_their_own_when_drawn():
     assert (model["u"].low, model["u"].high) == pytest.approx((0.5, 0.5))
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:approximate")
+def test_confidence_through_a_stress_is_the_profile_interval_there():
+    model = rl.loads(
+        TEXT + 'g = at_stress(f, [60, 8]); c = confidence(mttf(g)); i = interval(g, "rate", method = "profile")'
+    )
+    assert [1 / model["c"].high, 1 / model["c"].low] == pytest.approx(model["i"], rel=1e-4)
+
+
 def test_families_are_ranked_under_a_law():
     table = rl.compare_fits(OVEN, ["exponential", "weibull"], law="arrhenius")
     assert list(table.family) == ["weibull", "exponential"]
