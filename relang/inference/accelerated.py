@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, NamedTuple, Self, TypeAlias
+from typing import Annotated, NamedTuple, Self, TypeAlias, cast
 
 import numpy as np
 
@@ -72,15 +72,18 @@ class AcceleratedRequest(NamedTuple):
     def evidence(self) -> list[LifeData]:
         return list(self.test.data.values())
 
-    def solve(self, near: Parameters | None = None) -> AcceleratedFit:
+    def lives(self) -> PacedLives:
         family, test = self.family, self.test
         pacing = test.pacing(list(test.data))
         title = f"{family.name} under the {' and '.join(law.name for law in test.laws)} law{'s' * (len(test.laws) > 1)}"
         held = held_parameters([*family.parameters, *pacing.names], self.held, title)
-        lives = PacedLives(title, family, self.evidence, pacing, held)
-        check_identified(lives, list(test.data))
-        check_family(family.name, held)
-        return AcceleratedFit(test, lives, lives.maximum(near))
+        return PacedLives(title, family, self.evidence, pacing, held)
+
+    def solve(self, near: Parameters | None = None) -> AcceleratedFit:
+        lives = self.lives()
+        check_identified(lives, list(self.test.data))
+        check_family(self.family.name, lives.held)
+        return AcceleratedFit(self.test, lives, lives.maximum(near))
 
 
 class AcceleratedFit(Estimate):
@@ -142,6 +145,9 @@ class AcceleratedFit(Estimate):
     def pacing(self, stresses: Sequence[Stress]) -> Pacing:
         """How fast units age at these stresses, beside the reference."""
         return self._test.pacing(stresses)
+
+    def _at(self, stress: Stress) -> FittedLife:
+        return FitAtStress(self, stress)
 
     def checked(self, name: str, stress: object) -> Stress:
         """A stress at which to predict, with a warning if it is far from the test."""
@@ -260,7 +266,8 @@ def at_stress(f: AcceleratedFit, stress: StressLike) -> FitAtStress:
     Example: mttf(at_stress(fit(weibull, {80: [950, 1800, 2600], 120: [130, 210, 390]}, law = "arrhenius"), 40))
     """
     accelerated = _as_accelerated(f)
-    return FitAtStress(accelerated, accelerated.checked("stress", stress))
+    # Only within `confidence` may a test have no failure, and its life then be of another class.
+    return cast(FitAtStress, accelerated._at(accelerated.checked("stress", stress)))
 
 
 def acceleration(f: AcceleratedFit, test: StressLike, use: StressLike) -> float:

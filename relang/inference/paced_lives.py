@@ -49,9 +49,9 @@ def hastened(family: type[Family], values: Parameters, log_pace: float) -> Param
     """The parameters of the same life, lived at this pace. Any that are not the family's stay as they are."""
     faster = {name: value * math.exp(-log_pace * family.parameters.get(name, 0)) for name, value in values.items()}
     # These two are stated for times in hours, so they change although they have no dimension.
-    if family.name == "lognormal":
+    if family.name == "lognormal" and "mu" in values:
         faster["mu"] -= log_pace
-    if family.name == "modified_weibull":
+    if family.name == "modified_weibull" and "a" in values:
         faster["a"] *= math.exp(log_pace * values["b"])
     return faster
 

@@ -15,6 +15,7 @@ from relang.basics.dimensions import Array
 from relang.basics.fallback import no_simulation
 from relang.basics.results import Record
 from relang.errors import RelangError
+from relang.inference.accelerated import AcceleratedRequest
 from relang.inference.bounds import METHODS, Bounds, NotBoundable
 from relang.inference.data import LifeData
 from relang.inference.estimation import Estimate
@@ -22,6 +23,7 @@ from relang.inference.fitting import Request
 from relang.inference.likelihood import Parameters
 from relang.inference.no_failures import Unfailed
 from relang.inference.requests import FitRequest
+from relang.inference.unfailed_tests import UnfailedTest
 from relang.language.library.drawn_trials import Draw, DrawnTrials, Findings
 from relang.language.library.trials import gathered, like, numbers_of
 from relang.language.runtime.context import Quoted
@@ -68,6 +70,8 @@ class _SetTrials(DrawnTrials):
         if isinstance(request, Request) and isinstance(request.data, LifeData) and request.data.surviving.all():
             if issubclass(request.family, Family) and request.step_at is None:
                 return Unfailed(request.family, request.data, request.held)
+        if isinstance(request, AcceleratedRequest) and all(lives.surviving.all() for lives in request.evidence):
+            return UnfailedTest(request)
         return request.solve()
 
     def _unforeseen(self, fit: Estimate, draw: Draw) -> Parameters | None:
