@@ -17,7 +17,7 @@ from relang.errors import RelangError, listing
 from relang.inference.data import LifeData, LifeDataLike, as_lifedata
 from relang.inference.estimation import Estimate
 from relang.inference.likelihood import Maximum, Parameters, Problem
-from relang.inference.lives import FittedLife, check_family, held_parameters
+from relang.inference.lives import Fit, FittedLife, check_family, held_parameters
 from relang.inference.paced_lives import PacedLives, Pacing, own_parameters
 from relang.inference.restated import Restatement
 from relang.inference.stress_checks import CLEARLY, check_identified, p_values, warn_if_far, warn_of_temperatures
@@ -118,6 +118,15 @@ class AcceleratedFit(Estimate):
         near = None if self.maximum.boundary or "location" in self.maximum.values else self.maximum.values
         return AcceleratedRequest(self.family, self._test._replace(data=sample), self.held).solve(near).maximum.values
 
+    def exact_ends(self, tail: float) -> tuple[Parameters, Parameters] | None:
+        """Under a known law they are those of one plain test, if that would have stopped in the way that these did."""
+        maximum = self.undrawn.maximum
+        pooled = self._lives.pooled(maximum.values)
+        if _ends_at_failure(pooled) and not all(map(_ends_at_failure, self.data.values())):
+            return None
+        plain = maximum._replace(values=own_parameters(self.family, maximum.values))
+        return Fit(self.family, pooled, None, plain).exact_ends(tail)
+
     @cached_property
     def _p_values(self) -> tuple[float | None, float | None]:
         return p_values(self._lives, self.maximum)
@@ -156,7 +165,7 @@ class AcceleratedFit(Estimate):
         if not abs(log_paces[0]) < _LONGEST_LOGARITHM:
             message = f"the life at the stress {cell_text(asked)} is beyond the range of numbers"
             raise RelangError(message, "check the unit of the stress", argument=name)
-        warn_if_far(self.laws, tested, asked, log_paces[1:] - log_paces[0])
+        warn_if_far(self.laws, tested, asked, log_paces[1:] - log_paces[0], self._lives.held)
         return asked
 
     def fields(self) -> Record:
@@ -214,6 +223,9 @@ class FitAtStress(FittedLife):
     def _refit(self, generator: np.random.Generator) -> Parameters:
         return self.accelerated._refit(generator)
 
+    def exact_ends(self, tail: float) -> tuple[Parameters, Parameters] | None:
+        return self.accelerated.exact_ends(tail)
+
     @property
     def _restated(self) -> Estimate:
         """The same fit at the estimates, with the parameters at this stress. It is made once for all draws."""
@@ -243,6 +255,10 @@ class FitAtStress(FittedLife):
 
     def __repr__(self) -> str:
         return repr(self.fitted)
+
+
+def _ends_at_failure(lives: LifeData) -> bool:
+    return bool(lives.exact[lives.low == lives.low.max()].any())
 
 
 def _p_text(p: float) -> str:

@@ -28,7 +28,8 @@ def check_identified(lives: PacedLives, stresses: Sequence[Stress]) -> None:
     """The levels that have failures must fix every slope. Survivors alone only set a limit to one."""
     if not lives.failures.any():
         raise NoMaximum(
-            "these data have no failure, so the likelihood has no maximum", "a fit needs at least one failure"
+            "these data have no failure, so the likelihood has no maximum",
+            "with the law's parameter held, as in activation_energy = 0.7, `confidence` still gives a bound",
         )
     names, covariates, _ = lives.pacing.holding(lives.held)
     if not names:
@@ -127,13 +128,18 @@ def warn_of_temperatures(laws: Sequence[Law], stresses: Sequence[Stress], estima
             warn(f"`{law.parameter}` is negative, so heat lengthens life", "check which data go with which temperature")
 
 
-def warn_if_far(laws: Sequence[Law], stresses: Sequence[Stress], asked: Stress, log_paces: Array) -> None:
-    """`log_paces` are those of the tested levels beside the one that is asked for."""
+def warn_if_far(
+    laws: Sequence[Law], stresses: Sequence[Stress], asked: Stress, log_paces: Array, held: Parameters
+) -> None:
+    """`log_paces` are those of the tested levels beside the one that is asked for.
+
+    The range of the levels says nothing about a law whose parameter is held.
+    """
     advice = "the law may not hold so far, and no interval allows for that"
     for law, tested, (own,) in zip(laws, _columns(stresses, laws), _columns([asked], laws), strict=True):
         least, most = tested.min(), tested.max()
         low, high, place = law.straightened(np.array([least, most, own]))
-        far = high > low and not -_RANGES_BELOW <= (place - low) / (high - low) <= 1 + _RANGES_ABOVE
+        far = law.parameter not in held and not -_RANGES_BELOW <= (place - low) / (high - low) <= 1 + _RANGES_ABOVE
         if law.is_thermal and own > most + 100 and -60 < own - FREEZING <= most < FREEZING:
             far, advice = True, f"temperatures are in °C; if this one is in kelvins, write {own - FREEZING:.5g}"
         if far:

@@ -196,6 +196,19 @@ def test_confidence_through_a_stress_is_the_profile_interval_there():
     assert [1 / model["c"].high, 1 / model["c"].low] == pytest.approx(model["i"], rel=1e-4)
 
 
+@pytest.mark.parametrize("failures", [[], [410, 870]])
+def test_a_known_law_gives_the_chi_squared_bound_with_or_without_failures(failures):
+    model = rl.loads(
+        f"tests = {{125: lifedata({failures}, {{1000: 75}}), 150: lifedata(survivors = {{500: 20}})}}\n"
+        'f = fit(exponential, tests, law = "arrhenius", activation_energy = 0.7)\n'
+        'c = confidence(at_stress(f, 55).rate + at_stress(f, 70).rate, 0.6, side = "upper", method = "exact")'
+    )
+    life = {celsius: LIFE_UNDER["arrhenius"](celsius, 0.7) for celsius in (55, 70, 125, 150)}
+    wear = (75_000 + sum(failures)) / life[125] + 10_000 / life[150]
+    bound = stats.chi2.ppf(0.6, 2 * len(failures) + 2) / (2 * wear)
+    assert model["c"].high == pytest.approx(bound * (1 / life[55] + 1 / life[70]), rel=1e-5, abs=0)
+
+
 def test_families_are_ranked_under_a_law():
     table = rl.compare_fits(OVEN, ["exponential", "weibull"], law="arrhenius")
     assert list(table.family) == ["weibull", "exponential"]
