@@ -98,6 +98,7 @@ __all__ = [
     "generalized_gamma",
     "generalized_lindley",
     "gompertz",
+    "goodness_of_fit",
     "h",
     "harmonic",
     "hour",

@@ -50,6 +50,7 @@ from relang.inference.demonstrations import demonstration, weibayes
 from relang.inference.empirical import kaplan_meier, life_table, ttt
 from relang.inference.estimation import interval
 from relang.inference.fitting import compare_fits, fit
+from relang.inference.goodness import goodness_of_fit
 from relang.inference.lives import Fit
 from relang.inference.modes import ModesFit, fit_modes, without_mode
 from relang.inference.populations import PopulationFit

@@ -317,6 +317,21 @@ TERMS: dict[str, list[TradeTerm]] = {
             f"acceleration({_OVEN}, 120, 40)",
         ),
         TradeTerm(
+            "median ranks, rank regression, MRR, RRX, RRY, Benard",
+            'give `fit` the method "rank_x" or "rank_y"',
+            'fit(weibull, lifedata([540, 1870, 2160], survivors = [2500, 2500]), method = "rank_x").r_squared',
+        ),
+        TradeTerm(
+            "Anderson-Darling, Kolmogorov-Smirnov, KS test",
+            "`goodness_of_fit` gives both statistics, and a p-value that allows for the fitting and the censoring",
+            "goodness_of_fit(fit(weibull, [540, 1100, 1870, 2160, 2900]), runs = 20, seed = 1).anderson_darling",
+        ),
+        TradeTerm(
+            "Turnbull, NPMLE, readout data, interval censoring",
+            "failures found at inspections are the `intervals` of `lifedata`, which `kaplan_meier` and `fit` take",
+            "kaplan_meier(lifedata(intervals = [[0, 500], [300, 900], [800, 1200]], survivors = [1000])).reliability",
+        ),
+        TradeTerm(
             "Crow-AMSAA, Duane, NHPP, reliability growth",
             "that process is `power_law`, which `fit` finds from `events`",
             "expected_failures(power_law(0.6, 40 h), 1000 h)",

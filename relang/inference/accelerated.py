@@ -111,12 +111,17 @@ class AcceleratedFit(Estimate):
 
     def _refit(self, generator: np.random.Generator) -> Parameters:
         """The plan of the test is not random, so each level keeps its size."""
-        sample = {
-            stress: lives.with_counts(generator.multinomial(lives.size, lives.counts / lives.size))
-            for stress, lives in self.data.items()
-        }
+        samples = [
+            lives.with_counts(generator.multinomial(lives.size, lives.counts / lives.size))
+            for lives in self.data.values()
+        ]
+        return self.to_other(samples).maximum.values
+
+    def to_other(self, samples: Sequence[LifeData]) -> AcceleratedFit:
+        """The same kind of fit, to a sample at each of its stresses."""
+        test = self._test._replace(data=dict(zip(self.data, samples, strict=True)))
         near = None if self.maximum.boundary or "location" in self.maximum.values else self.maximum.values
-        return AcceleratedRequest(self.family, self._test._replace(data=sample), self.held).solve(near).maximum.values
+        return AcceleratedRequest(self.family, test, self.held).solve(near)
 
     def exact_ends(self, tail: float) -> tuple[Parameters, Parameters] | None:
         """Under a known law they are those of one plain test, if that would have stopped in the way that these did."""

@@ -23,6 +23,7 @@ from relang.inference.mixtures import MixtureRequest
 from relang.inference.populations import PopulationFit
 from relang.inference.process_fits import ProcessFit, fit_process
 from relang.inference.processes import PROCESSES, PointProcess
+from relang.inference.rank_regression import BY_LIKELIHOOD, RANK_METHODS, RankFit, RankRequest
 from relang.inference.requests import FitRequest, estimated
 from relang.inference.summaries import SummaryTable
 from relang.lifetimes import FAMILIES, STATED, Family
@@ -74,6 +75,7 @@ def fit(
     *,
     law: None = None,
     limited: Literal[False] = False,
+    method: str = "mle",
     **held: Amount,
 ) -> PopulationFit: ...
 @overload
@@ -84,12 +86,30 @@ def fit(
     *,
     law: None = None,
     limited: Literal[True],
+    method: str = "mle",
     **held: Amount,
 ) -> PopulationFit: ...
 @overload
 def fit(
-    family: type[Family] | str, data: DataByStress, *, law: LawsLike, limited: Literal[False] = False, **held: Amount
+    family: type[Family] | str,
+    data: DataByStress,
+    *,
+    law: LawsLike,
+    limited: Literal[False] = False,
+    method: str = "mle",
+    **held: Amount,
 ) -> AcceleratedFit: ...
+@overload
+def fit(
+    family: type[Family] | str,
+    data: LifeDataLike,
+    step_at: None = None,
+    *,
+    law: None = None,
+    limited: Literal[False] = False,
+    method: Literal["rank_x", "rank_y"],
+    **held: Amount,
+) -> RankFit: ...
 @overload
 def fit(
     family: type[Family] | str,
@@ -98,6 +118,7 @@ def fit(
     *,
     law: None = None,
     limited: Literal[False] = False,
+    method: str = "mle",
     **held: Amount,
 ) -> Fit: ...
 @overload
@@ -108,6 +129,7 @@ def fit(
     *,
     law: None = None,
     limited: Literal[False] = False,
+    method: str = "mle",
     **held: Amount,
 ) -> ProcessFit: ...
 def fit(
@@ -117,6 +139,7 @@ def fit(
     *,
     law: LawsLike | None = None,
     limited: bool = False,
+    method: str = "mle",
     **held: Amount,
 ) -> Estimate:
     """The maximum-likelihood fit of a family to life data, or of a process to events.
@@ -130,10 +153,17 @@ def fit(
     A list of two or three families is a mixture, with `share1`, `shape1` and so on. With `limited`, only the `share` of
     the population can ever fail.
 
+    `method` "rank_x" or "rank_y" fits a line on probability paper instead, by median rank regression, with `r_squared`.
+
     Example: fit(weibull, lifedata(failures = [54, 187, 216, 240], survivors = {500: 4})).parameters
     """
+    others = {"`step_at`": step_at is not None, "a `law`": law is not None or isinstance(data, Mapping)}
+    if (method := checks.one_of("method", method, ("mle", *RANK_METHODS))) in RANK_METHODS:
+        others |= {"`limited`": limited, "a mixture": isinstance(family, list | tuple)}
+        for other in filter(others.get, others):
+            raise RelangError(f"rank regression does not go with {other}", BY_LIKELIHOOD, argument="method")
+        return estimated(RankRequest(lifetime_family(family), as_lifedata(data), method, held)).report()
     if limited or isinstance(family, list | tuple):
-        others = {"`step_at`": step_at is not None, "a `law`": law is not None or isinstance(data, Mapping)}
         return estimated(_population_request(family, data, limited, held, others)).report()
     kind = family_named(family)
     if law is not None or isinstance(data, Mapping):

@@ -113,10 +113,13 @@ class Fit(FittedLife):
         return _problem(self.family, self.data, self.step_at, self.held, sketch_of(self.data))
 
     def _refit(self, generator: np.random.Generator) -> Parameters:
-        data, maximum = self.data, self.maximum
-        sample = data.with_counts(generator.multinomial(data.size, data.counts / data.size))
-        near = None if maximum.boundary or "location" in maximum.values else maximum.values
-        return fit_life(self.family, sample, self.step_at, self.held, near).maximum.values
+        data = self.data
+        return self.to_other(data.with_counts(generator.multinomial(data.size, data.counts / data.size))).maximum.values
+
+    def to_other(self, data: LifeData) -> Fit:
+        """The same kind of fit, to a sample that is like its data."""
+        near = None if self.maximum.boundary or "location" in self.maximum.values else self.maximum.values
+        return fit_life(self.family, data, self.step_at, self.held, near)
 
     def exact_ends(self, tail: float) -> tuple[Parameters, Parameters] | None:
         """By χ², with two more degrees of freedom for the worse end unless the test ended at a failure."""

@@ -120,6 +120,15 @@ class ProcessFit(Estimate, PointProcess):
         vars(self).update(vars(self.fitted))
 
     def _refit(self, generator: np.random.Generator) -> Parameters:
+        return self.to_other(self.simulated_fleet(generator)).maximum.values
+
+    def to_other(self, fleet: list[Events]) -> ProcessFit:
+        """The same kind of fit, to other histories."""
+        return fit_process(self._kind, fleet, self.maximum.problem.held)
+
+    def simulated_fleet(self, generator: np.random.Generator) -> list[Events]:
+        """Each system is watched as it was."""
+
         def history(seen: Events) -> Events:
             pace = generator.gamma(1 / self.dispersion, self.dispersion) if self.dispersion else 1.0
             if seen.counts is not None:
@@ -135,7 +144,7 @@ class ProcessFit(Estimate, PointProcess):
             shares = np.sort(generator.random(generator.poisson(pace * self.expected_failures(seen.end))))
             return Events(seen.end * shares ** (1 / self.shape), seen.end, None)
 
-        return fit_process(self._kind, list(map(history, self.fleet)), self.maximum.problem.held).maximum.values
+        return list(map(history, self.fleet))
 
     @property
     def unbiased_shape(self) -> float:

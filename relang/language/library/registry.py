@@ -150,6 +150,7 @@ SECTIONS: dict[str, list[Builtin]] = {
         *_deferred(Role.FIT, "relang.inference.modes", "fit_modes", traits=Traits(family="family", failures=("data",))),
         *_deferred(Role.CONSTRUCTOR, "relang.inference.modes", "without_mode"),
         *_deferred(Role.INFERENCE, "relang.inference.estimation", "interval"),
+        *_deferred(Role.INFERENCE, "relang.inference.goodness", "goodness_of_fit"),
         *_deferred(Role.FIT, "relang.inference.fitting", "compare_fits", traits=Traits(failures=("data",))),
         *_deferred(Role.SUMMARY, "relang.inference.empirical", "kaplan_meier", "ttt", "life_table"),
         *_deferred(Role.CONSTRUCTOR, "relang.inference.accelerated", "at_stress"),
