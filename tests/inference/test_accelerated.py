@@ -130,6 +130,7 @@ def test_a_known_activation_energy_needs_one_level():
     assert use.parameters.standard_error == pytest.approx([use.rate / math.sqrt(2)], rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "name"), [("weibull", "scale"), ("lognormal", "mu"), ("gompertz", "growth")])
 def test_intervals_at_a_stress_are_those_of_a_fit_whose_reference_is_there(family, name):
     use = rl.at_stress(rl.fit(family, OVEN, law="arrhenius"), 50)
@@ -196,6 +197,7 @@ def test_confidence_through_a_stress_is_the_profile_interval_there():
     assert [1 / model["c"].high, 1 / model["c"].low] == pytest.approx(model["i"], rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failures", [[], [410, 870]])
 def test_a_known_law_gives_the_chi_squared_bound_with_or_without_failures(failures):
     model = rl.loads(
