@@ -24,9 +24,10 @@ from relang.solvers.optimise.newton import climb
 Curve: TypeAlias = Callable[[Any], Array]  # of a fit; positive, such as its cumulative hazard at some times
 
 MOST_BANDS = 4  # in one picture; more would hide each other
-_FIRST_TIMES, _HALVINGS, _MOST_STEPS = 9, 3, 25
-_CLOSE = 0.2  # of the contour's radius: between extremes so close, the band is under 1% too narrow
+_FIRST_TIMES, _HALVINGS, _MOST_STEPS = 9, 4, 25
+_UNSEEN = 0.005  # the share by which the band may fall short between the times that were searched
 _FARTHEST = 30.0  # standard errors
+_WIDE = 3.0  # of a band's reach, in logarithms; beyond it, the shortfall is judged beside the reach
 _NUDGE = 1e-5
 _SLACK = 2e-3  # of the log-likelihood, beyond the contour
 _TINY = 1e-30
@@ -98,9 +99,12 @@ class _Envelope:
         return self.steps[int(np.argmax([side * curve[place] for curve in self.curves]))]
 
     def widen_between(self, first: int, last: int, side: int, halvings: int = _HALVINGS) -> None:
-        apart = np.linalg.norm(self.farthest(first, side) - self.farthest(last, side))
-        if halvings and last - first > 1 and apart > _CLOSE * self._radius:
-            self.widen(middle := (first + last) // 2, side)
+        """On a round hill, extremes at an angle θ leave the band midway short by θ²/8 of its reach."""
+        middle = (first + last) // 2
+        angle = np.linalg.norm(self.farthest(first, side) - self.farthest(last, side)) / self._radius
+        reach = max(side * (curve[middle] - self.curves[0][middle]) for curve in self.curves)
+        if halvings and middle > first and min(reach, _WIDE) * angle**2 / 8 > _UNSEEN:
+            self.widen(middle, side)
             self.widen_between(first, middle, side, halvings - 1)
             self.widen_between(middle, last, side, halvings - 1)
 

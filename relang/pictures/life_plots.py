@@ -17,7 +17,7 @@ from relang.inference.process_fits import ProcessFit
 from relang.pictures.bands import MOST_BANDS
 from relang.pictures.charts import BLACK, Chart
 from relang.pictures.life_stress import Stresses, life_stress_chart
-from relang.pictures.picture import shortened
+from relang.pictures.picture import abridged
 from relang.pictures.probability_plot import Track, lives_of, probability_chart
 from relang.pictures.scales import brief, percent, rounded
 from relang.pictures.steps import history_chart, steps_chart
@@ -52,7 +52,7 @@ def life_chart(what: Sequence[object], has_times: bool, options: Options) -> Cha
     items = list(groups.values())
     if not items:
         return None
-    if all(isinstance(item, Steps) for item in items) and options.x is None and options.y is None:
+    if all(isinstance(item, Steps) for item in items) and any(items) and options.x is None and options.y is None:
         options.refuse("paper", "level", "stresses")
         if len({item.curve.column for item in items}) > 1:
             raise RelangError("these tables differ in what they hold", "plot them apart")
@@ -139,7 +139,7 @@ def _of_data(data: LifeData, options: Options) -> Chart:
     if len(data.mode_names) > 1:
         modes = {name: data.of_mode(name) for name in data.mode_names}
         tracks = [
-            Track(f"{shortened(name, 40)} ({counted(_failures(lives), 'failure')})", place, lives)
+            Track(f"{abridged(name)} ({counted(_failures(lives), 'failure')})", place, lives)
             for place, (name, lives) in enumerate(modes.items())
         ]
     return probability_chart("life data", tracks, _paper(options, []), options.level, [_tally(data)])
@@ -148,7 +148,7 @@ def _of_data(data: LifeData, options: Options) -> Chart:
 def _of_groups(groups: Mapping[str, Any], options: Options) -> Chart:
     banded, tracks = len(groups) <= MOST_BANDS, []
     for place, (key, item) in enumerate(groups.items()):
-        name = shortened(key, 30)
+        name = abridged(key)
         if isinstance(item, LifeData):
             tracks.append(Track(f"{name}: {_tally(item)}", place, item))
         elif isinstance(item, FittedLife):
@@ -164,7 +164,7 @@ def _of_groups(groups: Mapping[str, Any], options: Options) -> Chart:
 def _of_modes(modes: Any, options: Options) -> Chart:
     fits = list(modes.fits.values())
     tracks = [
-        Track(f"{shortened(name, 30)}: {brief(fit)}, {counted(_failures(fit.data), 'failure')}", place, fit.data, [fit])
+        Track(f"{abridged(name)}: {brief(fit)}, {counted(_failures(fit.data), 'failure')}", place, fit.data, [fit])
         for place, (name, fit) in enumerate(modes.fits.items())
     ]
     tracks.append(Track(f"all modes, with the {percent(options.level)} band", BLACK, modes.data, fits, banded=True))

@@ -130,7 +130,13 @@ class _Panel:
             series.append(
                 Series("in use", np.full(2, use), np.array([up.low, up.high]), "dotted", None, BLACK, place > 0)
             )
-        caption = f"{self._law.name.capitalize()} scale"
+        caption = (
+            "Arrhenius scale"
+            if self._law.is_thermal
+            else "Log-log scale"
+            if self._law.least == 0
+            else "Log-linear scale"
+        )
         if len(names.laws) > 1:
             caption += f"; all lives converted by the fit to {names.text(self._base, without=self._place)}"
         y_label = time_label([lives.unit for lives in self._test.data.values()], "life")

@@ -14,9 +14,19 @@ def literal(text: object, longest: int = 80) -> str:
     return shortened(text, longest).replace("$", r"\$")
 
 
+def _one_line(text: object) -> str:
+    return printable(" ".join(str(text).split())).replace("\ufffe", "").replace("\uffff", "")
+
+
 def shortened(text: object, longest: int) -> str:
-    line = printable(" ".join(str(text).split())).replace("\ufffe", "").replace("\uffff", "")
+    line = _one_line(text)
     return line if len(line) <= longest else line[: longest - 1] + "…"
+
+
+def abridged(name: str, longest: int = 30) -> str:
+    """Without its middle, since long names often differ only in their ends."""
+    line = _one_line(name)
+    return line if len(line) <= longest else f"{line[: longest - 12]}…{line[-11:]}"
 
 
 class Picture:

@@ -15,7 +15,7 @@ from relang.inference.papers import Paper
 from relang.inference.ranks import plotting_positions
 from relang.pictures.bands import band
 from relang.pictures.charts import Chart, Series
-from relang.pictures.scales import Scale, even_scale, even_ticks, log_ticks, rounded, share_scale, thinned, tick_text
+from relang.pictures.scales import Scale, even_scale, even_ticks, log_ticks, rounded, share_scale, thinned, tick_texts
 
 _TIMES = 160
 _MARGIN = 0.07  # of the height of the paper
@@ -126,7 +126,7 @@ def _share_axis(tracks: Sequence[Track], points: Sequence[tuple[Array, Array]], 
         top = float(paper.share(high * (1 + 2 * _MARGIN)))
         scale = share_scale(paper.up, paper.share, 0.0, top)
         return scale._replace(ticks=even_ticks(0, top) if top < 0.7 else [0.0, 0.9, 0.5, *scale.ticks])
-    margin = max(_MARGIN * (high - low), 0.25)
+    margin = max(_MARGIN * (high - low), 0.25 if len(shown) > 2 else 1.0)
     ends = np.clip(paper.share(np.array([low - 1.5 * margin, high + margin])), _RAREST, _SUREST)
     return share_scale(paper.up, paper.share, *ends)
 
@@ -139,7 +139,8 @@ def _time_axis(tracks: Sequence[Track], points: Sequence[tuple[Array, Array]], p
     ages = ages[(ages > 0) & np.isfinite(ages)]
     if not paper.logarithmic:
         return even_scale(0.0, 1.08 * ages.max())
-    margin = max((ages.max() / ages.min()) ** 0.05, 1.2 if ages.max() > 2 * ages.min() else 1.05)
+    span = ages.max() / ages.min()
+    margin = max(span**0.05, min(span**0.3, 1.2)) if span > 1 + 1e-6 else 3.0
     is_early = all((shares < _EARLY).all() for _, shares in points) and any(track.fits for track in tracks)
     low, high = ages.min() / margin, ages.max() * (max(margin, _ONWARD) if is_early and not predicted else margin)
     return Scale(
@@ -148,5 +149,5 @@ def _time_axis(tracks: Sequence[Track], points: Sequence[tuple[Array, Array]], p
         paper.origin + low,
         paper.origin + high,
         [paper.origin + tick for tick in log_ticks(low, high)],
-        lambda tick: tick_text(tick - paper.origin),
+        lambda ticks: tick_texts([tick - paper.origin for tick in ticks]),
     )

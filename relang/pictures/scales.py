@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,7 +15,7 @@ Stretch: TypeAlias = Callable[[Array], Array]
 
 _RAREST = 1e-15
 _MOST_POINTS, _CELLS = 400, 300
-_LONG_NUMBER = re.compile(r"\d+\.\d+(e[-+]?\d+)?")
+_LONG_NUMBER = re.compile(r"\b\d+(\.\d+)?(e[-+]?\d+)?")
 _GAPS = {"x": 0.11, "y": 0.048}  # between ticks, as a share of the axis
 
 
@@ -26,8 +26,13 @@ def rounded(value: float) -> str:
     return f"{value:.4g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
 
 
-def tick_text(value: float) -> str:
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e8 and abs(value - round(value)) < 1e-6 else rounded(value)
+def tick_texts(ticks: Sequence[float]) -> list[str]:
+    """All in full, or all with a power of ten."""
+    if all(not tick or 1e-4 <= abs(tick) < 1e7 for tick in ticks):
+        return [f"{tick:,.9g}" for tick in ticks]
+    return [
+        np.format_float_scientific(tick, 6, trim="-", exp_digits=1).replace("+", "") if tick else "0" for tick in ticks
+    ]
 
 
 def brief(fit: object) -> str:
@@ -45,13 +50,13 @@ class Scale(NamedTuple):
     low: float
     high: float
     ticks: list[float]  # the most wanted first; one that would crowd those before it is left out
-    text: Callable[[float], str] = tick_text
+    texts: Callable[[Sequence[float]], list[str]] = tick_texts
 
     def apply(self, axes: Any, name: str) -> None:
         quiet = np.errstate(all="ignore")
         getattr(axes, f"set_{name}scale")("function", functions=(quiet(self.forward), quiet(self.inverse)))
         ticks = self._spaced_ticks(_GAPS[name])
-        getattr(axes, f"set_{name}ticks")(ticks, [self.text(tick) for tick in ticks])
+        getattr(axes, f"set_{name}ticks")(ticks, self.texts(ticks))
         axes.set(**{f"{name}lim": (self.low, self.high)})
 
     def evenly_along(self, count: int) -> Array:
@@ -99,7 +104,12 @@ def share_scale(forward: Stretch, inverse: Stretch, low: float, high: float) -> 
     has_room = low > high / 3e4  # in every decade
     between = [times * share for times in (5, 2) for share in small[1:] if has_room]
     return Scale(
-        lambda share: forward(np.clip(share, _RAREST, 1 - _RAREST)), inverse, low, high, wanted + between, percent
+        lambda share: forward(np.clip(share, _RAREST, 1 - _RAREST)),
+        inverse,
+        low,
+        high,
+        wanted + between,
+        lambda shares: [percent(share) for share in shares],
     )
 
 

@@ -16,7 +16,7 @@ from relang.inference.process_fits import ProcessFit
 from relang.inference.recurrences import mean_cumulative
 from relang.pictures.bands import MOST_BANDS, band
 from relang.pictures.charts import BLACK, Chart, Series
-from relang.pictures.picture import shortened
+from relang.pictures.picture import abridged
 from relang.pictures.probability_plot import time_label
 from relang.pictures.scales import brief, percent
 
@@ -28,7 +28,7 @@ def steps_chart(tables: Mapping[str, Steps], log: str) -> Chart:
     """Of tables of one kind, from `kaplan_meier` or `mean_cumulative`."""
     first, banded = next(iter(tables.values())), len(tables) <= MOST_BANDS
     series = [
-        _steps(name if len(tables) > 1 else table.curve.column, table, place, banded, log)
+        _steps(abridged(name) if len(tables) > 1 else table.curve.column, table, place, banded, log)
         for place, (name, table) in enumerate(tables.items())
     ]
     levels = ", ".join(dict.fromkeys(percent(table.curve.level) for table in tables.values()))
@@ -71,14 +71,14 @@ def history_chart(groups: Mapping[str, ProcessFit | Sequence[Events] | Events], 
         with tracing() as trace:
             table = mean_cumulative(fleet, level)
         if isinstance(item, ProcessFit):
-            label = f"fit, with its {percent(level)} band" if is_alone else f"{shortened(name, 30)}: {brief(item)}"
+            label = f"fit, with its {percent(level)} band" if is_alone else f"{abridged(name)}: {brief(item)}"
             seen = _steps("observed" if is_alone else f"{name}: observed", table, place, False, log)
             series.append(_process(label, item, table, level if banded else None)._replace(group=place))
             series.append(seen._replace(group=BLACK) if is_alone else seen._replace(joined=True))
         else:
             if has_band := banded and len(fleet) > 1:
                 trace.replay()
-            series.append(_steps("observed" if is_alone else name, table, place, has_band, log))
+            series.append(_steps("observed" if is_alone else abridged(name), table, place, has_band, log))
     histories = [one for fleet in fleets for one in fleet]
     caption = f"{counted(sum(one.size for one in histories), 'failure')} of {counted(len(histories), 'system')}"
     caption += f"; {percent(level)} interval at each time" * any(one.band for one in series)
