@@ -12,6 +12,7 @@ from relang.errors import RelangError
 from relang.inference.accelerated import AcceleratedFit, FitAtStress
 from relang.inference.data import Events, LifeData
 from relang.inference.lives import Fit, FittedLife
+from relang.inference.modes import ModesFit
 from relang.inference.papers import PAPERS, WEIBULL_PAPER, Paper, paper_of
 from relang.inference.process_fits import ProcessFit
 from relang.pictures.bands import MOST_BANDS
@@ -29,7 +30,7 @@ _USES = {
     "stresses": "it names the stresses of one accelerated fit",
     "x": 'x = "stress" is for one accelerated fit',
 }
-_ON_PAPER = (FittedLife, AcceleratedFit, LifeData)
+_ON_PAPER = (FittedLife, AcceleratedFit, ModesFit, LifeData)
 
 
 class Options(NamedTuple):
@@ -161,7 +162,7 @@ def _of_groups(groups: Mapping[str, Any], options: Options) -> Chart:
     return probability_chart(title, tracks, _paper(options, fits), options.level, remarks)
 
 
-def _of_modes(modes: Any, options: Options) -> Chart:
+def _of_modes(modes: ModesFit, options: Options) -> Chart:
     fits = list(modes.fits.values())
     tracks = [
         Track(f"{abridged(name)}: {brief(fit)}, {counted(_failures(fit.data), 'failure')}", place, fit.data, [fit])
