@@ -124,7 +124,14 @@ class Chart:
             axes.invert_yaxis()
             return axes.barh(range(len(x)), y, color=colour)
         if band:
-            axes.fill_between(x, *band, color=colour, alpha=0.16, lw=0, step="post" if style == "steps" else None)
+            axes.fill_between(
+                x,
+                *band,
+                color=colour,
+                alpha=0.1 if group == BLACK else 0.16,
+                lw=0,
+                step="post" if style == "steps" else None,
+            )
         if style == "stems":
             axes.vlines(x, 0, y, color=colour)
         look = _plain_look(series, place) if group is None else _look_in_group(series, group)

@@ -6,15 +6,19 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from relang.basics import checks
+from relang.basics.accuracy import warn
 from relang.basics.results import Steps, cell_text
 from relang.basics.text import counted
 from relang.errors import RelangError
 from relang.inference.accelerated import AcceleratedFit, FitAtStress
 from relang.inference.data import Events, LifeData
+from relang.inference.likelihood import NoMaximum
 from relang.inference.lives import Fit, FittedLife
 from relang.inference.modes import ModesFit
 from relang.inference.papers import PAPERS, WEIBULL_PAPER, Paper, paper_of
+from relang.inference.populations import PopulationFit
 from relang.inference.process_fits import ProcessFit
+from relang.inference.rank_regression import RANK_METHODS, RankFit
 from relang.pictures.bands import MOST_BANDS
 from relang.pictures.charts import BLACK, Chart
 from relang.pictures.life_stress import Stresses, life_stress_chart
@@ -108,7 +112,8 @@ def _paper(options: Options, fits: Sequence[FittedLife]) -> Paper:
         return PAPERS[checks.one_of("paper", getattr(options.paper, "name", options.paper), PAPERS)]
     if len(fits) == 1 and isinstance(fits[0], Fit):
         return paper_of(fits[0].fitted) or WEIBULL_PAPER
-    papers = {PAPERS.get(fit.family.name, WEIBULL_PAPER) for fit in fits}
+    families = [kind for fit in fits for kind in (fit.families if isinstance(fit, PopulationFit) else [fit.family])]
+    papers = {PAPERS.get(family.name, WEIBULL_PAPER) for family in families}
     return papers.pop() if len(papers) == 1 else WEIBULL_PAPER
 
 
@@ -120,9 +125,20 @@ def _tally(*groups: LifeData) -> str:
     return f"{sum(map(_failures, groups)):,} of {sum(lives.size for lives in groups):,} failed"
 
 
+def _has_band(*fits: FittedLife) -> bool:
+    """A rank regression may exist where the likelihood has no maximum."""
+    try:
+        return sum(fit.likeliest.free for fit in fits) > 0
+    except NoMaximum as error:
+        warn(f"the plot has no band: {error.message}")
+        return False
+
+
 def _about_fits(fits: Sequence[FittedLife]) -> list[str]:
     remarks = {
-        "the band is that of the maximum-likelihood fit": any(fit.likeliest is not fit for fit in fits),
+        "a band belongs to the maximum-likelihood fit": any(
+            isinstance(fit, RankFit) and _has_band(fit) for fit in fits
+        ),
         "ages as at normal stress": any(isinstance(fit, Fit) and fit.step_at is not None for fit in fits),
         "lives converted to the stress of use": any(isinstance(fit, FitAtStress) for fit in fits),
     }
@@ -130,8 +146,11 @@ def _about_fits(fits: Sequence[FittedLife]) -> list[str]:
 
 
 def _of_fit(fit: FittedLife, options: Options) -> Chart:
-    track = Track(f"fit, with its {percent(options.level)} band", 0, lives_of(fit), [fit], banded=True)
+    banded = _has_band(fit)
+    track = Track(f"fit, with its {percent(options.level)} band" if banded else "fit", 0, lives_of(fit), [fit], banded)
     remarks = [_tally(fit.data), *_about_fits([fit])]
+    if isinstance(fit, RankFit):
+        remarks.insert(1, f"{RANK_METHODS[fit.method]}, r² = {rounded(fit.r_squared)}")
     return probability_chart(brief(fit), [track], _paper(options, [fit]), options.level, remarks)
 
 
@@ -153,11 +172,12 @@ def _of_groups(groups: Mapping[str, Any], options: Options) -> Chart:
         if isinstance(item, LifeData):
             tracks.append(Track(f"{name}: {_tally(item)}", place, item))
         elif isinstance(item, FittedLife):
-            tracks.append(Track(f"{name}: {brief(item)}, {_tally(item.data)}", place, lives_of(item), [item], banded))
+            label = f"{name}: {brief(item)}, {_tally(item.data)}"
+            tracks.append(Track(label, place, lives_of(item), [item], banded and _has_band(item)))
         else:
             tracks.append(Track(f"{name}: {_tally(item.data)}", place, item.data, list(item.fits.values()), banded))
     fits = [fit for track in tracks for fit in track.fits]
-    remarks = [f"{percent(options.level)} bands"] * bool(banded and fits) + _about_fits(fits)
+    remarks = [f"{percent(options.level)} bands"] * any(track.banded for track in tracks) + _about_fits(fits)
     title = f"{'fits' if fits else 'life data'} of {counted(len(groups), 'group')}"
     return probability_chart(title, tracks, _paper(options, fits), options.level, remarks)
 

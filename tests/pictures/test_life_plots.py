@@ -72,6 +72,37 @@ def test_the_band_between_the_searched_times_is_the_profile_interval():
         assert [end[place] for end in line.band] == close(ends, 0.01)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("made", "life"),
+    [
+        ('fit_modes(weibull, lifedata({"a": [9, 52, 170, 383], "b": [203, 262, 334]}, [450]))', "modes"),
+        (
+            'fit_modes(exponential, lifedata(survivors = {9: 9}, intervals = {"a": [[0, 4, 3]], "b": [[4, 9, 2]]}))',
+            "modes that share a likelihood",
+        ),
+        ("fit([weibull, weibull], [9, 14, 22, 25, 31, 40, 47, 55, 310, 350, 365, 390, 410, 425, 460])", "mixture"),
+        ("fit(weibull, lifedata([4, 6, 15, 18, 22, 29, 36, 54], {300: 2000}), limited = true)", "limited"),
+        ('fit(weibull, [54, 187, 216, 240, 335], method = "rank_x")', "rank"),
+    ],
+)
+def test_the_line_and_its_band_are_what_confidence_gives(made, life):
+    model = rl.loads(f"f = {made}")
+    (line,) = (one for one in chart(model["f"]).series if one.band)
+    for place in (30, 90):
+        found = model.eval(f"confidence(unreliability(f, {line.x[place]}))")
+        drawn = [line.y[place], line.band[0][place], line.band[1][place]]
+        assert drawn == close([found.value, found.low, found.high], 0.015), life
+
+
+def test_each_mode_has_the_points_of_its_own_failures():
+    modes = rl.fit_modes("exponential", rl.lifedata({ODD: [10, 30], "b": [20]}))
+    _, first, _, second, _, pooled = chart(modes).series
+    assert first.y == close((np.array([1, 2.5]) - 0.3) / 3.4)
+    assert second.y == close([(4 / 3 - 0.3) / 3.4])
+    assert pooled.x == close([10, 20, 30])
+
+
 @pytest.mark.parametrize("law", ["arrhenius", "power", "exponential"])
 def test_life_is_straight_against_stress(law):
     hot = rl.fit("weibull", HOT, law=law)
