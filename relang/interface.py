@@ -44,6 +44,7 @@ from relang.formats.event_data import read_events
 from relang.formats.life_data import read_lifedata
 from relang.formats.openpsa.reader import fault_tree, node_of
 from relang.formats.planning_data import read_parts, read_sites
+from relang.formats.warranty_data import read_warranty
 from relang.inference.accelerated import AcceleratedFit, acceleration, at_stress
 from relang.inference.data import Events, LifeData, events, lifedata, progressive
 from relang.inference.demonstrations import demonstration, weibayes
@@ -61,6 +62,7 @@ from relang.inference.processes import count_probability, count_variance, expect
 from relang.inference.proportions import proportion
 from relang.inference.recurrences import mean_cumulative
 from relang.inference.step_stress import step_stress_study, step_stress_test
+from relang.inference.warranty import expected_returns
 from relang.language.model import Model, load, loads
 from relang.language.notebook import load_ipython_extension
 from relang.language.python_bounds import confidence

@@ -142,6 +142,7 @@ assert_type(rl.goodness_of_fit(hot, runs=100, seed=1), rl.Record)
 assert_type(rl.kaplan_meier([54, 187])["time"], Array)
 rl.series(rl.fit(rl.weibull, data), pump)
 assert_type(rl.weibayes(data, shape=2).reliability(10), float)
+assert_type(rl.expected_returns(pump, data, 3, period=rl.mo), rl.Table)
 assert_type(rl.demonstration(0.9, 100, units=5), rl.Record)
 assert_type(rl.mean_cumulative([history, history])["mean"], Array)
 

@@ -25,6 +25,10 @@ def drawing_fits(known: dict[Hashable, Array]) -> Iterator[None]:
         _study.reset(token)
 
 
+def is_in_a_study() -> bool:
+    return _study.get() is not None
+
+
 def say_certain(name: str) -> None:
     if _study.get() is not None:
         warn(

@@ -161,6 +161,8 @@ SECTIONS: dict[str, list[Builtin]] = {
     "Test plans and field data": [
         *_deferred(Role.SUMMARY, "relang.inference.demonstrations", "demonstration", "weibayes"),
         *_deferred(Role.SUMMARY, "relang.inference.recurrences", "mean_cumulative"),
+        *_deferred(Role.DATA, "relang.formats.warranty_data", "read_warranty"),
+        *_deferred(Role.INFERENCE, "relang.inference.warranty", "expected_returns"),
     ],
     "Processes": [
         *_deferred(Role.CONSTRUCTOR, "relang.inference.processes", power_law="PowerLaw"),
