@@ -54,6 +54,7 @@ def test_the_interval_allows_for_the_error_of_the_fit() -> None:
         rl.expected_returns(rl.unit(life=rl.fit(rl.exponential, data)), data, 1, period=1000)
 
 
+@pytest.mark.slow
 def test_pooling_ages_leaves_the_interval(monkeypatch: pytest.MonkeyPatch) -> None:
     generator = np.random.default_rng(1)
     lives, ages = 2000 * generator.weibull(2, 800), generator.uniform(0, 1000, 800)

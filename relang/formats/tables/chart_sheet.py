@@ -28,6 +28,7 @@ _LAYOUT = (
     "as in the header: Month, Shipped, 2025-02, 2025-03"
 )
 _TOTAL = re.compile(r"\b(?:(?:sub)?totals?|sum|summe|gesamt\w*|ergebnis|totaal|totale|all|average|mean|cum\w*)\b|合计")
+_SUMMARY = re.compile(r"(?:\w+ )*(?:sub)?total\w*(?: \w+)*|(?:sum|summe|gesamt\w*|cum)(?: \w+)*|all|average|mean|合计")
 _DERIVED = re.compile(r"return|fail|claim|surviv|remain|suspen|left|rate|share|percent|ppm|cost|price|risk")
 _OF_SHIPMENTS = re.compile(
     r"ship|sold|sales|deliver|produc|built|install|qty|quantit|units|volume|\bcount\b|size|in service|^n$|number"
@@ -165,8 +166,9 @@ class ChartSheet(Sheet):
 
 
 def _is_total(row: Row) -> bool:
-    first = next(cell for cell in row.cells if cell != "")
-    return isinstance(first, str) and bool(_TOTAL.search(plain_words(first)) or re.match(r"(?i)returns$|%", first))
+    """Its label is among its first cells; a later one may be a remark on a lot."""
+    labels = [plain_words(cell) for cell in [cell for cell in row.cells if cell != ""][:2] if isinstance(cell, str)]
+    return any(_SUMMARY.fullmatch(label) for label in labels)
 
 
 def _find_header(grid: Grid) -> Placed:
@@ -174,7 +176,7 @@ def _find_header(grid: Grid) -> Placed:
     best, rows = Placed(grid, None, 0), grid.top
     for place, row in enumerate(rows):
         periods = [column for column, cell in enumerate(row.cells) if is_period(cell)]
-        is_header = bool(periods) and periods[0] > 0 and not _is_total(row)
+        is_header = bool(periods) and periods[0] > 0
         if is_header and any(_is_lot(below.cells, periods[0]) for below in rows[place + 1 : place + 3]):
             best = max(Placed(grid, place, len(periods)), best, key=lambda placed: placed.score)
         elif best.score and _is_lot(row.cells, len(row.cells)):

@@ -9,7 +9,7 @@ import numpy as np
 
 from relang.basics import checks
 from relang.basics.dimensions import Array
-from relang.errors import RelangError, listing
+from relang.errors import RelangError
 from relang.formats.tables.cells import Cell, plain_words, text_of
 from relang.formats.tables.chart_sheet import ChartSheet
 from relang.formats.tables.periods import Form, Period, axis_of, kind_by_spacing, kinds_named_in, period_of
@@ -57,7 +57,7 @@ class ChartTimes:
         kinds |= kinds_named_in(of_ages) if columns[0].form is Form.NUMBERED else set()
         kinds |= {spacing} if (spacing := kind_by_spacing(columns)) else set()
         if len(kinds) > 1:
-            message = f"this chart mixes {listing(f'{kind}s' for kind in sorted(kinds))}"
+            message = f"this chart mixes {' and '.join(f'{kind}s' for kind in sorted(kinds))}"
             raise self._chart.error(message, "count shipments and returns in periods of one length")
         titled = kinds_named_in(plain_words(self._chart.lots.heading.text).split())
         return kinds.pop() if kinds else kind_by_spacing(lots) or (titled.pop() if len(titled) == 1 else None)

@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Sequence
 from enum import Enum, auto
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -102,6 +103,7 @@ def kinds_named_in(words: Sequence[str], *, letters: bool = False) -> set[str]:
     return {_KIND_WORDS[word] for word in words if word in _KIND_WORDS and (letters or len(word) > 2)}
 
 
+@lru_cache(maxsize=1024)
 def _month_named(word: str) -> int | None:
     months = [n for n, names in enumerate(_MONTH_NAMES, 1) if f",{word}" in f",{unaccented(names)}"]
     return months[0] if len(word) > 2 and len(months) == 1 else None
