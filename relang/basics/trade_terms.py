@@ -312,6 +312,21 @@ TERMS: dict[str, list[TradeTerm]] = {
             f"mttf(at_stress({_OVEN}, 40))",
         ),
         TradeTerm(
+            "RDT, success run, zero-failure test, sample size, test plan, substantiation test",
+            "the units or the time that a test needs come from `demonstration`; what it has shown, from `weibayes`",
+            "demonstration(95 %, 1000 h, level = 90 %).units",
+        ),
+        TradeTerm(
+            "MCF, mean cumulative function, recurrent events, recurrence data",
+            "the mean number of repairs by each age is `mean_cumulative`, of a list of `events`",
+            "mean_cumulative([events([5, 20], end = 30), events([12], end = 50)])",
+        ),
+        TradeTerm(
+            "Nevada chart, warranty analysis, warranty forecast, layer cake, MIS, months in service",
+            "`read_warranty` makes life data of shipments and returns, and `expected_returns` forecasts the rest",
+            "expected_returns(weibull(1.5, 9 yr), lifedata(survivors = {1 yr: 500}), 3, period = 1 mo)",
+        ),
+        TradeTerm(
             "AF, acceleration factor",
             "between two stresses of a fit it is `acceleration`",
             f"acceleration({_OVEN}, 120, 40)",

@@ -95,7 +95,7 @@ def expected_returns(
     with not_simulated("a forecast needs the exact reliability", "fit a lifetime to a `sample` of the block"):
         moments = outlook.moments(f)
     if warranty < math.inf:
-        note("exact", f"only failures up to the age of {warranty / period:g} periods count")
+        note("exact", f"only failures up to the age of {warranty:g} h count")
     means, variances = _with_parameter_error(f, outlook, moments, level)
     low, high = (_quantile(means, variances, share) for share in (tail, 1 - tail))
     columns = {"period": np.arange(1, periods + 1), "time": outlook.edges[1:]}

@@ -114,6 +114,12 @@ def test_a_workbook_with_dates_and_a_sheet_of_notes(tmp_path: Path) -> None:
     assert lives(pickle.loads(pickle.dumps(rl.read_warranty(tmp_path / "chart.xlsx")))) == LIVES
 
 
+@pytest.mark.parametrize("shipped", ["1,200", "1.200", "1 200"])
+def test_thousands_and_dates_with_spaces(read: Read, shipped: str) -> None:
+    text = f"Month;Shipped;1 Feb 2025;1 Mar 2025|1 Jan 2025;{shipped};1;2"
+    assert lives(read(text)) == {(0, 1): 1, (1, 2): 2, (2, inf): 1197}
+
+
 def test_exact_ages_are_whole_periods(read: Read) -> None:
     data = read(CHART, ages="exact")
     assert lives(data) == {(high, high) if high < inf else (low, high): n for (low, high), n in LIVES.items()}

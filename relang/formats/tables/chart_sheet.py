@@ -14,7 +14,7 @@ from relang.basics.files import read_bytes
 from relang.errors import RelangError, Source, listing
 from relang.formats.tables.cells import Cell, is_figure, is_missing, plain_words, text_of
 from relang.formats.tables.counts import counts
-from relang.formats.tables.grids import Grid, Row, text_grids
+from relang.formats.tables.grids import SPACES, Grid, Row, TextGrid, text_grids
 from relang.formats.tables.header import Placed, best_sheet, holds_values
 from relang.formats.tables.headings import Heading
 from relang.formats.tables.numbers import holds_numbers
@@ -60,6 +60,7 @@ class ChartSheet(Sheet):
         others = [column for column in others if column is not self.lots and holds_numbers(column)]
         self.shipments = self._pointed.get("shipments") or self._shipment_column(others)
         self.take(self.lots)
+        self.decimal = self.decimal or self._mark_that_is_not_for_thousands()
         self._drop_unlabelled_total()
         self.shipped = counts(self.shipments, optional=True)
         self.returns, self.filled = self._counts()
@@ -78,7 +79,7 @@ class ChartSheet(Sheet):
         found = [placed for placed in map(_find_header, grids) if placed.score]
         if not found:
             raise RelangError(f"{self.file} has no header of periods above rows of shipments", _LAYOUT)
-        return max(found, key=lambda placed: placed.score)
+        return max(found, key=lambda placed: (not _is_split_at_spaces(placed.grid), placed.score))
 
     def _take_rows(self, placed: Placed) -> None:
         super()._take_rows(placed)
@@ -130,6 +131,16 @@ class ChartSheet(Sheet):
     def _subtitles_of(self, column: Column) -> list[str]:
         return [text_of(row.cells[column.place]) for row in self.subtitles if column.place < row.width]
 
+    def _mark_that_is_not_for_thousands(self) -> str | None:
+        """Counts are whole, so `1,200` is no decimal, unless every count is written with three places."""
+        texts = [
+            cell for column in (self.shipments, *self.periods) for cell in column.distinct if isinstance(cell, str)
+        ]
+        marks = {match[1] for text in texts if (match := re.fullmatch(r"[1-9]\d{0,2}(?:([.,])\d{3})+", text))}
+        if len(marks) != 1 or not any(text.isdecimal() for text in texts):
+            return None
+        return "." if "," in marks else ","
+
     def _drop_unlabelled_total(self) -> None:
         if len(self.rows) < 3 or self.lots.cells[-1] != "":
             return
@@ -163,6 +174,11 @@ class ChartSheet(Sheet):
     def conclude(self) -> None:
         returns = f"returns from {self.periods[0].title} to {self.periods[-1].title}"
         note("exact", f"read lots from {self.lots.title}, shipments from {self.shipments.title}, and {returns}")
+
+
+def _is_split_at_spaces(grid: Grid) -> bool:
+    """Which makes three periods of `1 Feb 2025`."""
+    return isinstance(grid, TextGrid) and grid.separator == SPACES
 
 
 def _is_total(row: Row) -> bool:

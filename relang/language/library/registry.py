@@ -159,7 +159,8 @@ SECTIONS: dict[str, list[Builtin]] = {
         *_deferred(Role.INFERENCE, "relang.inference.step_stress", "step_stress_study"),
     ],
     "Test plans and field data": [
-        *_deferred(Role.SUMMARY, "relang.inference.demonstrations", "demonstration", "weibayes"),
+        *_deferred(Role.DECISION, "relang.inference.demonstrations", "demonstration"),
+        *_deferred(Role.SUMMARY, "relang.inference.demonstrations", "weibayes"),
         *_deferred(Role.SUMMARY, "relang.inference.recurrences", "mean_cumulative"),
         *_deferred(Role.DATA, "relang.formats.warranty_data", "read_warranty"),
         *_deferred(Role.INFERENCE, "relang.inference.warranty", "expected_returns"),
