@@ -18,6 +18,7 @@ from relang.limits import require_within
 _PIECE = 1 << 22  # bytes
 _ANOTHER_NAME = "give the result another name"
 _held: ContextVar[dict[Path, bytes] | None] = ContextVar("held", default=None)
+_already_read: ContextVar[dict[Path, bytes] | None] = ContextVar("already_read", default=None)
 
 
 def bundled(folder: str) -> Path:
@@ -27,8 +28,26 @@ def bundled(folder: str) -> Path:
     return installed if installed.is_dir() else package.parent / folder
 
 
+@contextmanager
+def reading_once() -> Iterator[None]:
+    """Meanwhile a file that is read again has the same bytes, even if it is a pipe."""
+    token = _already_read.set({})
+    try:
+        yield
+    finally:
+        _already_read.reset(token)
+
+
 def read_bytes(path: str | Path) -> bytes:
-    path = Path(path)
+    path, known = Path(path), _already_read.get()
+    if known is None:
+        return _read_afresh(path)
+    if path not in known:
+        known[path] = _read_afresh(path)
+    return known[path]
+
+
+def _read_afresh(path: Path) -> bytes:
     try:
         if path.is_char_device() and not str(path).endswith("stdin"):
             raise RelangError(f"cannot read {path}: it is a device")

@@ -55,12 +55,55 @@ def _share(text: str) -> float:
         raise argparse.ArgumentTypeError(f"`{text}` is not a share, such as 0.001 or 0.1%") from None
 
 
+def _held(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        return name.strip().lower(), float(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"`{text}` is not such as activation_energy=0.7") from None
+
+
+def _method(text: str) -> str:
+    return text.lower().replace("-", "_")
+
+
 def _add_limits(command: argparse.ArgumentParser, names: Iterable[str]) -> None:
     group = command.add_argument_group("limits")
     for name in names:
         default, what = DEFAULTS[name]
         flag = "--max-" + name.replace("_", "-")
         group.add_argument(flag, type=_size, metavar="N", help=f"{what} (default {default:,})")
+
+
+def _add_fit_flags(fit: argparse.ArgumentParser) -> None:
+    fit.add_argument("file")
+    add = fit.add_argument_group("the analysis").add_argument
+    add("--family", action="append", help="a family to try; may be repeated")
+    add("--level", type=_share, default=0.95, help="of the intervals and bounds (default 0.95)")
+    add("--by", action="append", metavar="COLUMN", help="the column of a group or a stress; may be repeated")
+    add("--law", action="append", help="arrhenius, eyring, power or exponential; one for each --by")
+    add("--at", action="append", type=float, metavar="STRESS", help="the stress of use; one for each --by")
+    add("--mode", metavar="COLUMN", help="the column of the failure mode, to fit each mode")
+    add("--method", type=_method, choices=("mle", "rank_x", "rank_y"), help="maximum likelihood or rank regression")
+    add("--shape", type=float, help="a known Weibull shape, for few failures or none")
+    add("--hold", action="append", type=_held, metavar="NAME=NUMBER", help="a known parameter; may be repeated")
+    add("--plot", metavar="FILE", help="write the probability plot as .svg, .png or .pdf")
+
+    add = fit.add_argument_group("repair histories (--end is then the age up to which they were watched)").add_argument
+    add("--histories", action="store_const", const=True, help="the rows are the failures of repairable systems")
+    add("--lives", action="store_const", const=True, help="each row is a life, though they look like histories")
+    add("--system", metavar="COLUMN", help="the column that tells the systems apart")
+    add("--gap", metavar="COLUMN", help="the column of the times between failures")
+    add("--grouped", type=_truth, nargs="?", const=True, metavar="true|false", help="counts are of whole periods")
+
+    add = fit.add_argument_group("reading the table").add_argument
+    add("--dayfirst", type=_truth, nargs="?", const=True, metavar="true|false")
+    for name, meaning in TABLE_OPTIONS.items():
+        add("--" + name.replace("_", "-"), help=meaning)
+    for name, meaning in LISTED_TABLE_OPTIONS.items():
+        add("--" + name, action="append", help=f"{meaning}; may be repeated")
+    add("--where", action="append", metavar="COLUMN=VALUE", help="read only these rows")
+    _add_limits(fit, _TABLE_LIMITS)
 
 
 def parse_arguments(words: list[str]) -> argparse.Namespace:
@@ -109,17 +152,8 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     convert.add_argument("--block", metavar="NAME", help="the block to write, if the model has several")
     for reading_trees in (run, report, verify, convert):
         reading_trees.add_argument("--top", metavar="GATE", help="the top gate, if a fault tree has several")
-    fit = command("fit", "rank lifetime families for a table of failure data", evaluates=False)
-    fit.add_argument("file")
-    fit.add_argument("--family", action="append", help="a family to try; by default, all")
-    fit.add_argument("--level", type=float, default=0.95, help="of the intervals")
-    fit.add_argument("--dayfirst", type=_truth, nargs="?", const=True, metavar="true|false")
-    for name, meaning in TABLE_OPTIONS.items():
-        fit.add_argument("--" + name.replace("_", "-"), help=meaning)
-    for name, meaning in LISTED_TABLE_OPTIONS.items():
-        fit.add_argument("--" + name, action="append", help=f"{meaning}; may be repeated")
-    fit.add_argument("--where", action="append", default=[], metavar="COLUMN=VALUE", help="read only these rows")
-    _add_limits(fit, _TABLE_LIMITS)
+    fit = command("fit", "fit lives, accelerated tests or repair histories from a table", evaluates=False)
+    _add_fit_flags(fit)
     for reporting in (run, check, verify, fit):
         reporting.add_argument("--json", action="store_true", help="print one JSON document")
 

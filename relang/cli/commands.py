@@ -89,7 +89,7 @@ def convert(arguments: Namespace, output: Output) -> None:
 
 
 def fit(arguments: Namespace, output: Output) -> None:
-    from relang.cli.fit import fit
+    from relang.cli.fit.command import fit
 
     fit(arguments, output)
 

@@ -97,6 +97,8 @@ def read_events(
     if grouped is None:
         grouped = tally is not None and _counts_periods(log, systems, tally)
     fleet = [_history(log, rows, end, grouped) for rows in systems]
+    for history in fleet:
+        history.unit = durations.unit
     durations.warn_unless_hours()
     warn_of_unread(table, _SUSPICIONS)
     table.conclude()

@@ -212,6 +212,7 @@ class Events:
     """The failures of one repairable system, by its age. With `counts`, `times` are the ends of periods."""
 
     noun = "a history of events"
+    unit = "h"  # as for life data
 
     def __init__(self, times: Array, end: float | None, counts: Array | None) -> None:
         self.times, self.counts = times, counts

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import math
-import re
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, NamedTuple, cast, overload
+from typing import Literal, NamedTuple, cast, overload
 
 from relang.basics import checks
-from relang.basics.accuracy import note
 from relang.basics.arguments import NestedList
 from relang.basics.dimensions import Amount, Time
 from relang.basics.results import Table
 from relang.errors import RelangError, choose_from
 from relang.inference.accelerated import AcceleratedFit, AcceleratedRequest, AcceleratedTest, DataByStress, LawsLike
+from relang.inference.comparison import ranking, warn_of_ties
 from relang.inference.data import Events, LifeData, LifeDataLike, as_lifedata
 from relang.inference.estimation import Estimate
-from relang.inference.likelihood import NoMaximum
 from relang.inference.limited import LimitedRequest
 from relang.inference.lives import Fit, fit_life
 from relang.inference.mixtures import MixtureRequest
@@ -25,8 +22,9 @@ from relang.inference.process_fits import ProcessFit, fit_process
 from relang.inference.processes import PROCESSES, PointProcess
 from relang.inference.rank_regression import BY_LIKELIHOOD, RANK_METHODS, RankFit, RankRequest
 from relang.inference.requests import FitRequest, estimated
-from relang.inference.summaries import SummaryTable
 from relang.lifetimes import FAMILIES, STATED, Family
+
+USUAL_FAMILIES = tuple(name for name in FAMILIES if name not in ("fixed", "bathtub"))
 
 
 class Request(NamedTuple):
@@ -199,31 +197,25 @@ def compare_fits(
 ) -> Table:
     """Families ranked by AIC, best first, with each `fit`. One that cannot be fitted comes last, with the reason.
 
-    With a `law`, the data are a map from each stress to its lives, as for `fit`.
+    A warning names those within 2 of the best AIC, which the data cannot tell apart, and how far their B10 and mean
+    differ. With a `law`, the data are a map from each stress to its lives, as for `fit`.
 
     Example: compare_fits(lifedata([54, 187, 216, 240, 335], {500: 4}), families = [weibull, lognormal, exponential])
     """
     lives = AcceleratedTest.of(data, law) if law is not None or isinstance(data, Mapping) else as_lifedata(data)
-    usual = [name for name in FAMILIES if name not in ("fixed", "bathtub")]
-    rows: list[tuple[Any, ...]] = []
-    for family in map(family_named, usual if families is None else checks.flatten(families)):
-        if issubclass(family, PointProcess):
-            raise RelangError(f"{family.name} is a process, and cannot be compared with lifetimes", argument="families")
-        try:
-            found = estimated(_plain_request(family, lives))
-        except NoMaximum as error:
-            reason = re.sub(f"^{family.name}( under .*? laws?)? has ", "", error.message)
-            rows.append((family.name, math.nan, math.nan, math.nan, None, reason))
-        else:
-            remark = ", ".join(
-                f"on the boundary {name} = {found.maximum.values[name]:g}" for name in found.maximum.boundary
-            )
-            rows.append((family.name, *found.scores().values(), found, remark))
-    note("numerical", "maximum likelihood, to 1e-6")
-    rows.sort(key=lambda row: row[2] if row[4] else math.inf)
-    if rows and isinstance(best := rows[0][4], AcceleratedFit):
+    kinds = map(_life_family, USUAL_FAMILIES if families is None else checks.flatten(families))
+    ranked = ranking(kinds, lambda family: estimated(_plain_request(family, lives)), lambda found: [found])
+    best = ranked.fit[0] if len(ranked) else None
+    if isinstance(best, AcceleratedFit):
         best.warn_of_doubts()
-    return SummaryTable.from_rows(["family", "loglik", "aic", "bic", "fit", "note"], rows)
+    warn_of_ties(ranked)
+    return ranked
+
+
+def _life_family(name: object) -> type[Family]:
+    if issubclass(family := family_named(name), PointProcess):
+        raise RelangError(f"{family.name} is a process, and cannot be compared with lifetimes", argument="families")
+    return family
 
 
 def _plain_request(family: type[Family], lives: LifeData | AcceleratedTest) -> FitRequest[Estimate]:

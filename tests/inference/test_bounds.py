@@ -223,8 +223,9 @@ def test_bootstrap_bounds_of_a_proportion_are_binomial_quantiles():
 
 
 def test_the_families_that_lose_a_comparison_do_not_count():
-    best = ends(f"confidence(mttf(compare_fits({LIVES}, [lognormal, weibull, exponential]).fit[0]))")
-    assert best == pytest.approx(ends(f"confidence(mttf(fit(exponential, {LIVES})))"), rel=1e-7)
+    found, cautions = answer("", f"confidence(mttf(compare_fits({LIVES}, [lognormal, weibull, exponential]).fit[0]))")
+    assert [caution for caution in cautions if "cannot tell" not in caution] == []
+    assert [found.low, found.high] == pytest.approx(ends(f"confidence(mttf(fit(exponential, {LIVES})))"), rel=1e-7)
 
 
 def test_two_fits_to_the_same_data_draw_a_warning():

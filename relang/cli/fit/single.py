@@ -1,0 +1,45 @@
+"""The lives of one population."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from relang.basics.accuracy import Trace
+from relang.basics.results import Table
+from relang.cli.fit.choice import choose, families_of, held_by, settings_of, show_ties
+from relang.cli.fit.figures import remark_on_reach, show_figures
+from relang.cli.fit.job import Job, stacked
+from relang.cli.fit.script import Name, stated_life
+from relang.inference.data import LifeData
+from relang.inference.fitting import USUAL_FAMILIES, fit
+from relang.inference.lives import Fit, fit_life
+from relang.inference.rank_regression import RANK_METHODS, RankFit
+
+
+def fit_one(job: Job, data: LifeData) -> None:
+    job.introduce(repr(data))
+    families = families_of(job, USUAL_FAMILIES)
+    choice = choose(job, families, lambda family: fit_life(family, data, None, held_by(job)), lambda one: [one])
+    show_ties(job, choice, lambda one: {(): one})
+    job.script.add(f"fitted = {job.script.call('fit', Name(choice.family), Name('data'), **settings_of(job))}")
+    with job.findings.tracing() as trace:
+        best = by_method(job, choice.best)
+        job.show_parameters(choice.family, job.parameters_of(best), trace)
+        show_regression(job, {(): best}, trace)
+    remark_on_reach(job, show_figures(job, {(): (best, "fitted")}), data)
+    job.draw(best)
+    job.conclude(f"life = {stated_life(best.fitted, job.unit)}", trace)
+
+
+def by_method(job: Job, likeliest: Fit) -> Fit:
+    if job.arguments.method is None:
+        return likeliest.report()
+    ranked: Fit = fit(likeliest.family, likeliest.data, **settings_of(job))
+    return ranked
+
+
+def show_regression(job: Job, fits: Mapping[Any, Fit], trace: Trace) -> None:
+    if ranked := {key: Table({"r_squared": [one.r_squared]}) for key, one in fits.items() if isinstance(one, RankFit)}:
+        heading = RANK_METHODS[job.arguments.method]
+        job.findings.table("regression", stacked("group", ranked), trace, heading=heading)
