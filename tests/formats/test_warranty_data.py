@@ -99,6 +99,7 @@ def test_layouts(read: Read, text: str) -> None:
     assert lives(read(text)) == LIVES
 
 
+@pytest.mark.slow
 def test_a_workbook_with_dates_and_a_sheet_of_notes(tmp_path: Path) -> None:
     from openpyxl import Workbook
 

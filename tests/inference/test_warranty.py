@@ -76,6 +76,7 @@ def test_planned_lots_and_lots_no_longer_followed(tmp_path: Path) -> None:
     assert longer["expected"] == pytest.approx([alive * fails, (alive * np.exp(-0.1) + 30) * fails])
 
 
+@pytest.mark.slow
 def test_bounds_of_a_forecast_follow_those_of_the_rate() -> None:
     model = rl.loads("""
         data = lifedata({50 h: 40}, {100 h: 1000})
