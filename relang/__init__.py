@@ -166,6 +166,7 @@ __all__ = [
     "read_lifedata",
     "read_parts",
     "read_sites",
+    "read_table",
     "read_warranty",
     "redundant",
     "repaired_by",

@@ -40,6 +40,7 @@ from relang.decisions.spares import part, spares
 from relang.decisions.supply import depot, supply
 from relang.decisions.zones import site, zones
 from relang.errors import LimitError, NoMethodError, RelangError, RelangWarning
+from relang.formats.any_table import read_table
 from relang.formats.event_data import read_events
 from relang.formats.life_data import read_lifedata
 from relang.formats.openpsa.reader import fault_tree, node_of

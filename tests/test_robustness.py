@@ -124,6 +124,8 @@ def test_mutated_models(run, seed):
         ("growth.csv", rl.read_events),
         ("parts.csv", rl.read_parts),
         ("sites.csv", rl.read_sites),
+        ("parts.csv", lambda path: [(row.part, row.mtbf, row.qty, row.unit_cost) for row in rl.read_table(path)]),
+        ("returns.csv", lambda path: rl.read_lifedata(path, by=1, mode="Status")),
         ("cooling.xml", lambda path: rl.fault_tree(path).unavailability(100)),
     ],
 )

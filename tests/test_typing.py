@@ -150,6 +150,8 @@ def from_tables(where: dict[str, int]) -> None:
     rl.fit(rl.weibull, rl.read_lifedata("lives.csv", "d", where=where))
     rl.fit(rl.power_law, rl.read_events("log.csv", end=1500))
     rl.spares(rl.read_parts("parts.csv"), 6 * rl.wk, target=0.99)
+    rl.series([rl.unit(mtbf=row.mtbf, label=row.name) for row in rl.read_table("bom.xlsx", units={"MTBF": "yr"})])
+    rl.fit(rl.weibull, rl.read_lifedata("lives.csv", by=["Temp", 4], mode="Cause")[80, 5])
     rl.zones(rl.read_sites("sites.csv"), 60, 2, 3)
 """,
     "networks, decisions and pictures": """

@@ -47,6 +47,10 @@ class Record:
     def __dir__(self) -> list[str]:
         return [*self._fields, *super().__dir__()]
 
+    def field_called(self, name: str) -> str | None:
+        """The field that a model means by this name, if there is one."""
+        return name if name in self._fields else None
+
     def to_dict(self) -> dict[str, Any]:
         return dict(self._fields)
 

@@ -51,9 +51,9 @@ class Block(DiagnosisMeasures, CostMeasures, SafetyMeasures, Nested):
         if pei != 1:
             self.pei = checks.fraction("pei", pei)
         if label is not None:
-            if not isinstance(label, str):
+            if not isinstance(label, str) and type(label) is not int:  # a table may number its items
                 raise checks.wrong("label", "text", label)
-            self.label = label
+            self.label = str(label)
         self._build()
 
     def _build(self) -> None:

@@ -193,6 +193,8 @@ def network(*parts: OneOrMore[Link | FailingNode] | Graph, block: BlockLike | No
     if not links:
         raise RelangError("a network needs at least one link", 'write network(link("a", "b", block))')
     linked = {end for one in links for end in (one.a, one.b)}
+    for twin in sorted(str(name) for name in linked if isinstance(name, int) and str(name) in linked)[:1]:
+        warn(f'the number {twin} and the text "{twin}" are different nodes', "if they are one, write them alike")
     for stray in (one.name for one in nodes if one.name not in linked):
         raise RelangError(f"no link touches the node {stray}", choose_from(str(stray), map(str, linked)))
     return Network(links, nodes)

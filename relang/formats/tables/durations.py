@@ -88,7 +88,7 @@ class Durations:
         for row, cell in enumerate(cells):
             is_plain = type(cell) in (int, float) or (isinstance(cell, str) and cell.replace(".", "").isdecimal())
             if not is_plain:
-                cells[row], unit = _without_unit(column, row, cell, scale, titled.heading.clock_fields)
+                cells[row], unit = without_unit(column, row, cell, scale, titled.heading.clock_fields)
                 own_units |= {row: unit} if unit else {}
         values = numbers(column, cells, optional=optional or bound)
         for row in np.flatnonzero(values < 0)[:1]:
@@ -100,7 +100,8 @@ class Durations:
                 raise column.error(int(row), f"{values[row]:g} is not written as the header says", "write it as 10:30")
         if plain.any():
             self._note_unit(column, None, scale.unit or HOUR)
-            self._check_titles(column, titled)
+            if not self._given and not titled.heading.scale.is_stated:
+                check_titles(column)
         sizes = np.full(len(values), scale.hours or scale.factor)
         for row, unit in own_units.items():
             self._note_unit(column, row, unit)
@@ -139,18 +140,6 @@ class Durations:
                 row, f"this is in {name}, but {self._first[1].title} has {self._first[0]}", "use one of them"
             )
 
-    def _check_titles(self, column: Column, titled: Column) -> None:
-        """A column with no unit is in hours, unless a title or a remark above it knows better."""
-        if self._given or titled.heading.scale.is_stated:
-            return
-        for line, title in self._table.titles:
-            for phrase in [*_UNIT_IN_TITLE.findall(title), title.lstrip("# ")]:
-                heading = heading_of(phrase)
-                if heading.name == ONLY_A_UNIT and heading.scale.hours != 1:
-                    message = f"line {line} speaks of {phrase}, but this has no unit and is read as hours"
-                    column.warn(None, message, f'say which: unit = "{phrase}" or unit = "h"')
-                    return
-
     def _take_column_of_units(self) -> dict[int, Unit]:
         """Each row's unit, where a column gives it. A lone letter may as well be a status or a name."""
         for column in self._table.unread():
@@ -172,6 +161,17 @@ class Durations:
         return {}
 
 
+def check_titles(column: Column, hint: str | None = None) -> None:
+    """A column with no unit is in hours, unless a title or a remark above it knows better."""
+    for line, title in column.sheet.titles:
+        for phrase in [*_UNIT_IN_TITLE.findall(title), title.lstrip("# ")]:
+            heading = heading_of(phrase)
+            if heading.name == ONLY_A_UNIT and heading.scale.hours != 1:
+                message = f"line {line} speaks of {phrase}, but this has no unit and is read as hours"
+                column.warn(None, message, hint or f'say which: unit = "{phrase}" or unit = "h"')
+                return
+
+
 def _is_titled_time_unit(column: Column) -> bool:
     return plain_words(column.heading.text) in ("time unit", "time units", "unit of time")
 
@@ -182,7 +182,7 @@ def _is_open_end(cell: Cell) -> bool:
     )
 
 
-def _without_unit(column: Column, row: int, cell: Cell, scale: Scale, fields: int) -> tuple[Cell, Unit | None]:
+def without_unit(column: Column, row: int, cell: Cell, scale: Scale, fields: int) -> tuple[Cell, Unit | None]:
     """A cell such as `36 h` or `1:30` as a number and its own unit."""
     if isinstance(cell, ShownWithUnit):
         return cell, UNITS.get(plain_words(cell.word))

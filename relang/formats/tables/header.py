@@ -30,10 +30,15 @@ class Placed(NamedTuple):
     grid: Grid
     header: int | None
     score: int
+    may_be_all_text: bool = False
 
     @property
     def body(self) -> list[Row]:
         return self.grid.top[0 if self.header is None else self.header + 1 :]
+
+    @property
+    def holds_data(self) -> bool:
+        return bool(self.body) if self.may_be_all_text else any(map(holds_values, self.body))
 
 
 def is_value(cell: Cell) -> bool:
@@ -86,9 +91,9 @@ def place_header(grid: Grid, score: Scorer) -> Placed:
     return Placed(grid, best, scores[best])
 
 
-def best_separator(grids: Sequence[TextGrid], score: Scorer) -> Placed:
+def best_separator(grids: Sequence[TextGrid], place: Callable[[Grid], Placed]) -> Placed:
     """A character that splits the header and the rows; else blanks that do so evenly; else one column."""
-    placed = {grid.separator: place_header(grid, score) for grid in grids}
+    placed = {grid.separator: place(grid) for grid in grids}
     if len(placed) == 1:
         return next(iter(placed.values()))
     lines, by_blanks = placed.pop(WHOLE_LINES), [placed.pop(GAPS), placed.pop(SPACES)]
@@ -122,11 +127,11 @@ def _is_even(placed: Placed) -> bool:
     return len({len(row.cells) for row in rows}) == 1 or len({row.width for row in rows}) == 1
 
 
-def best_sheet(file: str, sheets: list[Worksheet], wanted: object, score: Scorer) -> Placed:
+def best_sheet(file: str, sheets: list[Worksheet], wanted: object, place: Callable[[Grid], Placed]) -> Placed:
     if wanted is not None:
-        return place_header(_named_sheet(file, sheets, wanted), score)
-    placed = {sheet: place_header(sheet, score) for sheet in sheets}
-    with_data = [sheet for sheet in sheets if any(map(holds_values, placed[sheet].body))]
+        return place(_named_sheet(file, sheets, wanted))
+    placed = {sheet: place(sheet) for sheet in sheets}
+    with_data = [sheet for sheet in sheets if placed[sheet].holds_data]
     likely = [sheet for sheet in with_data if placed[sheet].score]
     shown = [sheet for sheet in likely if not sheet.hidden] or [sheet for sheet in with_data if not sheet.hidden]
     hidden = [sheet.name for sheet in likely if sheet.hidden]

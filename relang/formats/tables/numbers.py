@@ -23,7 +23,7 @@ def numbers(column: Column, cells: Sequence[Cell] | None = None, *, optional: bo
     """A missing cell is NaN if `optional`. `cells` stand in for the column's, once their units are taken off."""
     column.sheet.take(column, figures=True)
     cells = column.cells if cells is None else cells
-    mark = _decimal_mark(column, cells)
+    mark = decimal_mark(column, cells)
     if mark == "." and (plain := _plain_numbers(cells)) is not None:
         return plain
     values = np.full(len(cells), np.nan)
@@ -50,11 +50,7 @@ def _plain_numbers(cells: Sequence[Cell]) -> Array | None:
 def _number(column: Column, row: int, cell: Cell, mark: str) -> float:
     if isinstance(cell, Percentage):
         raise column.error(row, f"{cell * 100:g}% is a percentage", "give a plain number here")
-    if isinstance(cell, str):
-        value = _parsed(_bare(cell), mark)
-    else:
-        value = float(cell) if isinstance(cell, int | float) and not isinstance(cell, bool) else math.nan
-    if math.isfinite(value):
+    if math.isfinite(value := parsed(cell, mark)):
         return value
     text, hint = str(column.cells[row]), "correct it, or remove the row"
     if re.fullmatch(r"[-+]?[\d.,]+", _bare(text)):
@@ -68,8 +64,11 @@ def _bare(text: str) -> str:
     return _CLUTTER.sub("", text.lstrip("'=").strip('"')).translate(_WIDE_SIGNS).strip()
 
 
-def _parsed(text: str, mark: str) -> float:
-    grouping = "," if mark == "." else "."
+def parsed(cell: Cell, mark: str) -> float:
+    """NaN if it is no number with this decimal mark."""
+    if not isinstance(cell, str):
+        return float(cell) if isinstance(cell, int | float) and not isinstance(cell, bool) else math.nan
+    text, grouping = cell if cell.isdecimal() else _bare(cell), "," if mark == "." else "."
     if "_" in text or (grouping in text and not _GROUPED[grouping].fullmatch(text.partition(mark)[0])):
         return math.nan
     try:
@@ -93,7 +92,7 @@ def _mark_shown_by(cells: Sequence[Cell]) -> str | None:
     return None
 
 
-def _decimal_mark(column: Column, cells: Sequence[Cell]) -> str:
+def decimal_mark(column: Column, cells: Sequence[Cell]) -> str:
     """Only columns that are read as numbers have a say: `2.1` may be a version, and `3,4` a list."""
     sheet = column.sheet
     if mark := sheet.decimal or _mark_shown_by(cells):

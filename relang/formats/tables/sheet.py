@@ -22,8 +22,8 @@ from relang.formats.tables.cells import (
     text_of,
     word_of,
 )
-from relang.formats.tables.grids import Row, TextGrid, text_grids
-from relang.formats.tables.header import Placed, best_separator, best_sheet, holds_values, is_row_of_units
+from relang.formats.tables.grids import Grid, Row, TextGrid, text_grids
+from relang.formats.tables.header import Placed, best_separator, best_sheet, holds_values, is_row_of_units, place_header
 from relang.formats.tables.headings import Heading, heading_of, headings_of
 from relang.formats.tables.roles import Role
 from relang.formats.tables.rows import are_numbered, check_for_summary, check_widths, is_remark
@@ -105,12 +105,12 @@ class Sheet:
         if not self.rows:
             raise self.error("there are no rows under this header")
         check_widths(self.grid, self.rows, len(self.columns))
-        check_for_summary(self.grid, self.rows)
+        self._settle_summaries()
         self._keep_rows(reading.where or {})
-        self._pointed = {role: self._column_called(name, role) for role, name in self._named.items()}
+        self._pointed = {role: self.column_called(name, role) for role, name in self._named.items()}
         names = [] if reading.ignore is None else checks.flatten(reading.ignore)
-        self._ignored = [self._column_called(name, "ignore") for name in names]
-        self.by = [self._column_called(name, "by") for name in self._by]
+        self._ignored = [self.column_called(name, "ignore") for name in names]
+        self.by = [self.column_called(name, "by") for name in self._by]
         if reading.by is not None and not 0 < len(self.by) == len(set(self.by)):
             raise checks.wrong("by", "a column, or a list of different columns", reading.by)
         self._ignored += self.by  # no role is looked for among them
@@ -118,10 +118,19 @@ class Sheet:
     def _placed(self, reading: Reading) -> Placed:
         data = read_bytes(self.file)
         if is_workbook(data):
-            return best_sheet(self.file, worksheets(self.file, data), reading.sheet, self._score)
+            return best_sheet(self.file, worksheets(self.file, data), reading.sheet, self._place_header)
         self.encoding = encoding_of(data) if reading.encoding is None else Encoding(str(reading.encoding))
         text = decode(data, self.file, self.encoding).rstrip("\x1a")
-        return best_separator(text_grids(Source(self.file, text)), self._score)
+        return best_separator(text_grids(Source(self.file, text)), self._place_header)
+
+    def _place_header(self, grid: Grid) -> Placed:
+        return place_header(grid, self._score)
+
+    def _has_row_of_units(self, header: list[Cell]) -> bool:
+        return is_row_of_units(self.rows[0], self.rows[1:11])
+
+    def _settle_summaries(self) -> None:
+        check_for_summary(self.grid, self.rows)
 
     def _score(self, headings: list[Heading]) -> int:
         """A usual name counts twice, as against a likeness; each role counts once."""
@@ -151,7 +160,7 @@ class Sheet:
         else:
             self.rows = [row for row in rows[placed.header + 1 :] if row.cells != header and not is_remark(row)]
             headings = headings_of(["", *header] if are_numbered(self.grid, self.rows, len(header)) else header)
-            if self.rows and is_row_of_units(self.rows[0], self.rows[1:11]):
+            if self.rows and self._has_row_of_units(header):
                 headings = _with_units(headings, self.rows.pop(0))
         if isinstance(self.grid, Worksheet):  # its cells cannot slip sideways, so those beyond the header are notes
             headings += [heading_of("")] * (max(len(row.cells) for row in rows) - len(headings))
@@ -161,7 +170,7 @@ class Sheet:
         if not isinstance(where, Mapping):
             raise checks.wrong("where", "a map from headers to values", where, 'write where = {"Temperature": 80}')
         for name, values in where.items():
-            column = self._column_called(name, "where")
+            column = self.column_called(name, "where")
             kept = _cells_equal_to(column, checks.flatten(values))
             self.rows = [row for row, cell in zip(self.rows, column.cells, strict=True) if cell in kept]
             self.columns = [Column(self, column.place, column.heading) for column in self.columns]
@@ -236,7 +245,7 @@ class Sheet:
             hint += f'; if the letters are wrong, give another encoding = "{self.encoding.name}"'
         raise self.error(f"no column is known to be the {role}; there are: {headings}", hint)
 
-    def _column_called(self, name: ColumnName, keyword: str) -> Column:
+    def column_called(self, name: ColumnName, keyword: str) -> Column:
         found = []
         if isinstance(name, str):
             found = [column for column in self.columns if column.heading.text == name.strip()]
@@ -249,7 +258,7 @@ class Sheet:
         if len(found) != 1:
             hint = choose_from(str(name), [column.heading.text for column in self.columns])
             problem = "several columns" if found else "no column"
-            raise RelangError(f"the table has {problem} `{text_of(name)}`", hint, argument=keyword)
+            raise RelangError(f"{self.file} has {problem} `{text_of(name)}`", hint, argument=keyword)
         return found[0]
 
     def take(self, *columns: Column | None, figures: bool = False) -> None:

@@ -102,14 +102,16 @@ def _value(cell: Any, formulas: _Formulas) -> Cell:
     return _as_shown(value, cell) if cell.data_type == "n" and isinstance(value, int | float) else value
 
 
-def _as_shown(number: float, cell: Any) -> float:
-    """A number's format may scale it to a percentage, or add a unit in quotes."""
+def _as_shown(number: float, cell: Any) -> Cell:
+    """A number's format may scale it to a percentage, add a unit in quotes, or pad it with zeros as a code."""
     try:
         form = cell.number_format.partition(";")[0]
     except IndexError:  # a style that the workbook does not define
         return number
     if form == "General":
         return number
+    if not form.strip("0") and isinstance(number, int) and 0 <= number < 10 ** (len(form) - 1):
+        return str(number).zfill(len(form))
     if "%" in _LITERAL.sub("", form):
         return Percentage(number)
     word = "".join(quoted or escaped for quoted, escaped in _LITERAL.findall(form)).strip()

@@ -15,7 +15,7 @@ from relang.errors import LimitError, RelangError, Source
 from relang.language.frontend import syntax as s
 from relang.language.frontend.parser import parse
 from relang.language.frontend.resolver import Uses, defined_twice, own_names
-from relang.language.frontend.vocabulary import CONSTANTS, UNIT_SIZES
+from relang.language.frontend.vocabulary import CONSTANTS, READS_UNITS, UNIT_SIZES
 from relang.limits import DEEPEST_IMPORT
 
 if TYPE_CHECKING:
@@ -121,7 +121,8 @@ class Program:
         )
 
     def _is_unit(self, name: str, uses: Uses) -> bool:
-        return name in UNIT_SIZES and name not in self.definitions and (name != "min" or uses.minute)
+        brings_units = name in UNIT_SIZES or name.lower() in READS_UNITS
+        return brings_units and name not in self.definitions and (name != "min" or uses.minute)
 
     def needs(self, uses: Uses) -> list[str]:
         return [name for name in (*uses.free, *uses.maybe) if name in self.definitions]

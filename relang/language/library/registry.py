@@ -144,6 +144,7 @@ SECTIONS: dict[str, list[Builtin]] = {
         *_deferred(Role.DATA, "relang.inference.data", "events", traits=Traits(failures=("times",), counts="counts")),
         *_deferred(Role.DATA, "relang.formats.life_data", "read_lifedata"),
         *_deferred(Role.DATA, "relang.formats.event_data", "read_events"),
+        *_deferred(Role.CONSTRUCTOR, "relang.formats.any_table", "read_table"),
         *_deferred(Role.FIT, "relang.inference.fitting", "fit", traits=Traits(family="family", failures=("data",))),
         *_deferred(Role.FIT, "relang.inference.proportions", "proportion", traits=Traits(failures=("successes",))),
         *_deferred(Role.STUDY, "relang.language.library.confidence", "confidence"),

@@ -61,13 +61,13 @@ def member(evaluator: Context, target: Value, name: str) -> Evaluation[Value]:
                 yield from evaluator.defining(entry)
         return target.member(name)
     fields = _fields(target)
-    if name not in fields.to_dict():
+    if (field := fields.field_called(name)) is None:
         names = member_names(target)
         hint = (
             f"to call the function, write .{name}()" if name.lower() in evaluator.builtins else choose_from(name, names)
         )
         raise RelangError(f"{v.describe(target)} has no member `{name}`", hint)
-    return field_of(fields, name, evaluator.with_units)
+    return field_of(fields, field, evaluator.with_units)
 
 
 def evaluate_member(evaluator: Context, node: s.Member, scope: Scope) -> Evaluation[Value]:
