@@ -49,11 +49,6 @@ TERMS: dict[str, list[TradeTerm]] = {
             "quantile(weibull(1.5, 9000 h), 10 %)",
         ),
         TradeTerm(
-            "BOM, bill of materials, parts count, read_csv, read_excel, edge list",
-            "`read_table` gives the rows of any CSV or Excel file, with units from its headers",
-            'mttf(series([copies(unit(mtbf = r.mtbf), r.qty) for r in read_table("models/parts.csv")]))',
-        ),
-        TradeTerm(
             "AFR, annualised failure rate, annualized failure rate",
             "the share that fails in a year is the `unreliability` at 1 yr; as a `rate` it is -log(1 - AFR)/yr",
             "unreliability(unit(rate = -log(1 - 2 %)/yr), 1 yr) to %",
@@ -301,6 +296,11 @@ TERMS: dict[str, list[TradeTerm]] = {
         ),
     ],
     "Missions and data": [
+        TradeTerm(
+            "BOM, bill of materials, parts count, read_csv, read_excel, edge list",
+            "`read_table` gives the rows of any CSV or Excel file, with units from its headers",
+            'mttf(series([copies(unit(mtbf = r.mtbf), r.qty) for r in read_table("models/parts.csv")]))',
+        ),
         TradeTerm(
             "PMS, phased mission, mission profile",
             "a mission whose needs change is `phased`, with a `phase` for each",

@@ -106,6 +106,9 @@ def examples(arguments: Namespace, output: Output) -> None:
         rows = [[name, read_text(path).partition("\n")[0].lstrip("# ")] for name, path in models.items()]
         output.say("\n".join(aligned(rows, [False, False])))
     elif (name := arguments.name.removesuffix(".rel")) in models:
-        output.say(read_text(models[name]).rstrip("\n"))
+        text = read_text(models[name]).rstrip("\n")
+        for table in models[name].parent.glob("*.csv"):  # so that the text runs wherever it is saved
+            text = text.replace(f'"{table.name}"', f'"{table.resolve().as_posix()}"')
+        output.say(text)
     else:
         raise RelangError(f"there is no example `{name}`", choose_from(name, models))

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from relang.basics import checks
-from relang.basics.accuracy import note
 from relang.basics.arguments import Map
 from relang.basics.dimensions import File
 from relang.basics.results import Table
@@ -43,9 +42,7 @@ def read_table(
         {column: _measure(unit) for column, unit in _by_column(table, "units", units).items()},
         {column: _filling(value) for column, value in _by_column(table, "empty", empty).items()},
     )
-    fields = fields_of(table, told)
-    note("exact", f"read from {len(table.rows):,} rows of {len(fields)} columns")
-    return DataTable(table.file, [row.line for row in table.rows], fields)
+    return DataTable(table.file, [row.line for row in table.rows], fields_of(table, told))
 
 
 def _by_column(table: Sheet, keyword: str, given: Any) -> dict[Column, object]:

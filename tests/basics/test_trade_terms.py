@@ -19,7 +19,8 @@ def hint(text):
 
 
 @pytest.mark.parametrize("term", ALL, ids=lambda term: term.words.split(",")[0])
-def test_a_term_points_to_what_exists_and_its_example_runs(term):
+def test_a_term_points_to_what_exists_and_its_example_runs(term, monkeypatch):
+    monkeypatch.chdir(ROOT)  # an example may read a bundled table
     known = {*BUILTINS, *(keyword for builtin in BUILTINS.values() for keyword in builtin.keywords)}
     named = set(re.findall(r"`(.*?)`", term.advice))
     assert named <= known
