@@ -51,6 +51,7 @@ def model(table, text):
         *((header, "2", 2 / 8760, -1) for header in ("λ [1/a]", "Leaks per year", "Rate (1/km/yr)", "Annual failure rate")),
         *((header, "2", 2, 0) for header in ("Mass (kg)", "Cost (k€)", "Capacity (GiB/s)", "Flow (m³/h)", "Qty (min)")),
         *((header, "2", 2, 0) for header in ("MTBF", "Year", "Inductance (H)", "Downtime (h/yr)", "Best fit", "A/D")),
+        ("CUTS (PER KM PER YEAR)", "2", 2 / 8760, -1),
         ("MTBF (1000 h)", "1E2", 1e5, 1),
         ("Up/Down time (min)", "1:30", 0.025, 1),
         ("MTBF (yr)", "36 h", 36, 1),
@@ -87,6 +88,10 @@ def test_units(header, cell, value, power):
 )
 def test_names_stay_text(header, cells):
     assert column(header, *cells) == (cells, 0)
+
+
+def test_names_that_look_the_same_are_the_same():
+    assert column("From", "Sankt\xa0Po\u0308lten") == (["Sankt Pölten"], 0)
 
 
 def test_keywords_settle_columns():
@@ -140,6 +145,7 @@ def test_a_faulty_cell_is_an_error_only_where_it_is_used(header, cells, message)
         ("Name,Failure rate\na,250\n", "failure_rate", "would be per hour"),
         ("Name,Availability (%)\na,0.999\n", "availability", "none is above 1"),
         ("All times in years\nName,MTBF\na,5\n", "mtbf", "speaks of years"),
+        ("From,To\nhub,north\nsouth,HUB\n", "to", 'row 3.*"HUB" is kept apart'),
         ("Name,Group\na,x\nb,\n", "group", "row 3.*empty"),
     ],
 )

@@ -48,8 +48,10 @@ def text_of(cell: Cell) -> str:
 
 
 def written(cell: Cell) -> str:
-    """As a name: a date has no time of day unless it was given one."""
-    return text_of(cell).removesuffix(" 00:00:00") if isinstance(cell, dt.date) else text_of(cell)
+    """As a name: what looks the same is the same, and a date has no time of day unless it was given one."""
+    if isinstance(cell, str):
+        return unicodedata.normalize("NFC", cell).replace("\xa0", " ")
+    return text_of(cell).removesuffix(" 00:00:00")
 
 
 def is_code(text: str) -> bool:

@@ -75,7 +75,7 @@ class ChartSheet(Sheet):
         else:
             sheets = worksheets(self.file, data)
             charts = sheets if reading.sheet is not None else [sheet for sheet in sheets if _find_header(sheet).score]
-            grids = [best_sheet(self.file, charts, reading.sheet, self._score).grid] if charts else []
+            grids = [best_sheet(self.file, charts, reading.sheet, self._place_header).grid] if charts else []
         found = [placed for placed in map(_find_header, grids) if placed.score]
         if not found:
             raise RelangError(f"{self.file} has no header of periods above rows of shipments", _LAYOUT)

@@ -28,6 +28,7 @@ from relang.formats.tables.field_kinds import Kind, kind_of
 from relang.formats.tables.measures import PLAIN, Measure, measure_in, measure_of
 from relang.formats.tables.numbers import CURRENCY, decimal_mark, parsed
 from relang.formats.tables.sheet import Column, Sheet
+from relang.formats.tables.spellings import folded
 from relang.formats.tables.units import Scale, Unit
 
 _FIGURE = re.compile(
@@ -66,7 +67,19 @@ def fields_of(table: Sheet, told: Told) -> list[Field]:
     amounts = {column: _Amounts(column, told) for column in columns if column not in told.text}
     amounts = {column: reader for column, reader in amounts.items() if reader.are_meant}
     table.figures += amounts
-    return [amounts[column].field() if column in amounts else _names(column, told) for column in columns]
+    fields = {column: amounts[column].field() if column in amounts else _names(column, told) for column in columns}
+    _doubt_twin_nodes({column: field for column, field in fields.items() if kind_of(field.header) is Kind.NODE})
+    return list(fields.values())
+
+
+def _doubt_twin_nodes(fields: dict[Column, Field]) -> None:
+    """A slip of the shift key would part a network in silence."""
+    first: dict[str, str] = {}
+    for column, field in fields.items():
+        for row, name in enumerate(field.values):
+            if isinstance(name, str) and (other := first.setdefault(folded(name).rstrip("."), name)) != name:
+                message = f'"{name}" is kept apart from "{other}"'
+                field.cautions[row] = _at(column, row, message, "if they are the same, spell them alike")
 
 
 def _new_field(column: Column) -> Field:

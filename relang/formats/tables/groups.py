@@ -11,6 +11,7 @@ import numpy as np
 from relang.basics.dimensions import Array
 from relang.formats.tables.cells import Cell, Percentage, ShownWithUnit, is_code, is_missing, unaccented, vocabulary
 from relang.formats.tables.numbers import numbers
+from relang.formats.tables.outcomes import OUTCOMES, SIDES
 from relang.formats.tables.sheet import Column, Sheet
 from relang.formats.tables.spellings import names_of
 from relang.formats.tables.temperatures import in_celsius, is_temperature, thermometer
@@ -49,6 +50,9 @@ def holds_stresses(column: Column) -> bool:
 
 def _levels(column: Column) -> Sequence[Level]:
     column.sheet.take(column)
+    if "mode" in column.sheet.roles_of(column) or _is_a_status(column):
+        hint = f"for competing modes of failure, say mode = {column.reference} instead"
+        column.warn(None, "groups by how the units ended leave out those that lasted or failed otherwise", hint)
     is_stress = "stress" in column.sheet.roles_of(column) or is_temperature(column)
     for cell in filter(is_missing, column.distinct):
         if str(cell).lower() not in _NAMED_LEVELS or any(map(_figure, column.distinct)):
@@ -63,6 +67,11 @@ def _levels(column: Column) -> Sequence[Level]:
         column.warn(row, f'"{column.cells[row]}" is not a number, so all the levels are read as names', hint)
     names = names_of(column, column.cells)
     return [names[cell] for cell in column.cells]
+
+
+def _is_a_status(column: Column) -> bool:
+    outcomes = {OUTCOMES[word] > 0 for word in column.words - SIDES if len(word) > 2 and word in OUTCOMES}
+    return len(outcomes) > 1 or "censored" in column.words
 
 
 def _figure(cell: Cell) -> _Figure | None:

@@ -34,7 +34,7 @@ _PER = re.compile(
 )
 _RATE_WORD = re.compile(r"(?<![^\W_])(?:FITs?|(?i:fpmh|afr))(?![^\W_])|(?i:(?:^|[(\[_])fits?(?:$|[)\]]|[ _]rate))")
 _PER_LENGTH = re.compile(
-    r"(?:/|\bper )\s*(?:km|miles?|mi)\b(?![-·*. ]+(?:y|a\b|h))|(?<=[/( ])(?<!\d )km[-·*. ]+(?=y|a\b|h)"
+    r"(?:/|\bper )\s*(?:km|miles?|mi)\b(?![-·*. ]+(?:y|a\b|h))|(?<=[/( ])(?<!\d )km[-·*. ]+(?=y|a\b|h)", re.I
 )
 _UNIT_AFTER_NAME = re.compile(r"([^(\[/]+?)(?: ?/ ?|[ _](?=[hdsy]$))(\w+)")  # `MTBF/h`, `mttr_d`
 _IMPLYING_A_TIME = vocabulary("fit,fits,annual,annualized,annualised,yearly,monthly,weekly,daily,hourly")

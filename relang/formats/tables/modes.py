@@ -22,6 +22,8 @@ _LIKELY_NO_MODE = re.compile(
 def outcomes_by_mode(column: Column, marks: Marks) -> Array:
     """Where there is no status, a row is a failure if it names a mode."""
     column.sheet.take(column)
+    if column.distinct == [""]:
+        raise column.error(None, "this column is empty, so no unit would have failed", "fill it in, or add a status")
     if marks.failed not in (None, "filled"):
         meanings = dict.fromkeys(column.distinct, Outcome.SURVIVED) | as_told(column, marks)
     else:

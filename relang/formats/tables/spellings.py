@@ -16,15 +16,15 @@ def names_of(column: Column, cells: list[Cell]) -> dict[Cell, str]:
     texts = {cell: " ".join(written(cell).split()) for cell in dict.fromkeys(cells)}
     spellings: dict[str, list[str]] = {}
     for text, _ in Counter(texts[cell] for cell in cells).most_common():
-        spellings.setdefault(_folded(text), []).append(text)
+        spellings.setdefault(folded(text), []).append(text)
     for name, *others in spellings.values():
         if others:
             note("exact", f'{_quoted(others)} in {column.title} read as "{name}"')
     _warn_of_near_twins(column, [name for name, *_ in spellings.values()])
-    return {cell: spellings[_folded(text)][0] for cell, text in texts.items()}
+    return {cell: spellings[folded(text)][0] for cell, text in texts.items()}
 
 
-def _folded(text: str) -> str:
+def folded(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold().replace(" ", "")
 
 

@@ -158,6 +158,7 @@ def test_modes_that_are_in_doubt():
         ("Hours,Mode,Status\n1,Wear,F\n2,,F\n", "row 3.*has no mode"),
         ("Hours,Mode,Status\n1,Wear,F\n2,Censored,F\n", "row 3.*has no mode"),
         ("Hours,Mode\n1,Wear\n2,Removed\n", "row 3.*or mark a survivor"),
+        ("Hours,Mode\n1,\n2,\n", "column is empty"),
         ("Hours,Mode\n1,Wear\n2,S\n", "row 3.*or mark a survivor"),
     ]:
         with pytest.raises(rl.RelangError, match=message):
@@ -171,6 +172,8 @@ def test_modes_that_are_in_doubt():
             read(text, mode="Mode")
     with pytest.warns(rl.RelangWarning, match='mode = "Mode"'):
         read("Hours,Mode\n1,Wear\n2,Crack\n")
+    with pytest.warns(rl.RelangWarning, match='mode = "Why" instead'):
+        read("Hours,Why\n1,Wear\n2,Censored\n", by="Why")
 
 
 def test_the_public_accelerated_tests_and_modes(public_data):
