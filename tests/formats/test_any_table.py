@@ -52,6 +52,9 @@ def model(table, text):
         *((header, "2", 2, 0) for header in ("Mass (kg)", "Cost (k€)", "Capacity (GiB/s)", "Flow (m³/h)", "Qty (min)")),
         *((header, "2", 2, 0) for header in ("MTBF", "Year", "Inductance (H)", "Downtime (h/yr)", "Best fit", "A/D")),
         ("CUTS (PER KM PER YEAR)", "2", 2 / 8760, -1),
+        ("Failure rate [1/Mh]", "2", 2e-6, -1),
+        ("Failure rate (per demand)", "0,2", 0.2, 0),
+        ("Hours of use per day", "8", 8, 0),
         ("MTBF (1000 h)", "1E2", 1e5, 1),
         ("Up/Down time (min)", "1:30", 0.025, 1),
         ("MTBF (yr)", "36 h", 36, 1),
@@ -126,6 +129,7 @@ def test_keywords_settle_columns():
         ("Cost", ["1,234"], "row 2, .*could be 1.234 or 1234"),
         ("MTTR (m)", ["5"], "not understood"),
         ("Proof test (a)", ["5"], "years or a label"),
+        ("Failures per fortnight", ["5"], "`fortnight` is not understood"),
         ("Rate (x 10^6/h)", ["5"], "not clear"),
         ("From", ["a", ""], "row 3, .*empty"),
     ],
@@ -199,6 +203,9 @@ def test_rows_that_may_be_totals():
     for last in ("Total,,9\n", ",12,4\n"):
         with pytest.warns(rl.RelangWarning, match="row 4.*left out"):
             assert parts(read(BOM + last)) == ROWS
+    with pytest.warns(rl.RelangWarning, match="row 5.*left out"):
+        assert parts(read(BOM + "Total,,4\nSystem MTBF,0.6,\n")) == ROWS
+    assert len(read("Pos,Name,Qty\n1,pump,3\n2,valve,1\n3,Total,4\n")) == 2
     with pytest.warns(rl.RelangWarning, match="row 4.*read as data"):
         assert len(read(BOM + "Total station,5,1\n")) == 3
 

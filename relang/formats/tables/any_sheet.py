@@ -10,7 +10,7 @@ from relang.basics import checks
 from relang.basics.accuracy import note, warn
 from relang.basics.dimensions import File
 from relang.errors import RelangError
-from relang.formats.tables.cells import Cell, is_missing, plain_words, text_of
+from relang.formats.tables.cells import Cell, is_figure, is_missing, plain_words, text_of
 from relang.formats.tables.field_kinds import Kind, is_usual, kind_of
 from relang.formats.tables.grids import SPACES, Grid, Row, TextGrid
 from relang.formats.tables.header import Placed, holds_values, is_row_of_units, is_value
@@ -22,6 +22,7 @@ _TOTAL = re.compile(
     r"(?:\w+ ){0,2}(?:sub ?)?totals?(?: \w+){0,3}|sum|average|avg|mean|(?:zwischen)?summe(?: \w+)?|gesamt\w*|insgesamt"
     r"|ergebnis|mittelwert|moyenne|somme|totale|totaal|suma|razem|celkem|итого|всего|合计|总计|合計"
 )
+_OF_THE_WHOLE = re.compile(r"(?:system|overall|predicted) (?:mtbf|mttf|fit|failure rate|availability)|mtbf|mttf")
 _FOOTNOTE = re.compile(r"[*†]|(?:notes?|sources?|remarks?|exported|printed|generated)\b.*[:\d]", re.I)
 
 
@@ -69,10 +70,10 @@ class AnySheet(Sheet):
         kept: list[Row] = []
         since = 0  # where the rows under the last subtotal begin
         for row in self.rows:
-            label = _label_of_total(row)
+            is_sparse = _filled(row) < usual_fill
+            label = _label_like(_TOTAL, row) or (is_sparse and since > 0 and _label_like(_OF_THE_WHOLE, row))
             is_bare = row is self.rows[-1] and row.cells[0] == "" != self.rows[0].cells[0]
             adds_up = bool(label or is_bare) and (_adds_up(row, kept) or _adds_up(row, kept[since:]))
-            is_sparse = _filled(row) < usual_fill
             if not kept or not (adds_up or (label and is_sparse)):
                 kept.append(row)
                 if label and holds_values(row):
@@ -132,9 +133,10 @@ def _is_footnote(row: Row) -> bool:
     return row.width == 1 and isinstance(row.cells[0], str) and bool(_FOOTNOTE.match(row.cells[0]))
 
 
-def _label_of_total(row: Row) -> str | None:
-    label = next((cell for cell in row.cells if cell != ""), "")
-    return label if isinstance(label, str) and len(label) < 40 and _TOTAL.fullmatch(plain_words(label)) else None
+def _label_like(pattern: re.Pattern[str], row: Row) -> str | None:
+    """The row's first words, if they fit. A running number may stand before them."""
+    label = next((str(cell) for cell in row.cells if cell != "" and not is_figure(cell)), "")
+    return label if len(label) < 40 and pattern.fullmatch(plain_words(label)) else None
 
 
 def _adds_up(row: Row, above: list[Row]) -> bool:

@@ -138,6 +138,10 @@ class _Amounts:
         is_named = self._kind in (Kind.NAME, Kind.NODE) and self._stated is None
         self._figures = [] if is_named else [self._figure(cell) for cell in column.cells]
         self.are_meant = not is_named and self._look_like_amounts()
+        self._beside = self.are_meant and self._take_units_beside()
+        measures = Counter(figure.measure for figure in self._figures if figure and figure.measure)
+        self._usual = self._stated or next((measure for measure, _ in measures.most_common(1)), PLAIN)
+        self._measures = set(measures)
 
     def _figure(self, cell: Cell) -> _Figure | None:
         if isinstance(cell, str):
@@ -192,16 +196,12 @@ class _Amounts:
 
     def field(self) -> Field:
         column, field = self._column, _new_field(self._column)
-        self._take_units_beside()
-        measures = Counter(figure.measure for figure in self._figures if figure and figure.measure)
-        self._usual = self._stated or next((measure for measure, _ in measures.most_common(1)), PLAIN)
-        self._measures = set(measures)
         with tracing() as trace:
             try:
                 mark = decimal_mark(column, [figure.number if figure else "" for figure in self._figures])
             except RelangError as error:
                 mark, field.fault = ".", Caution(error.message, error.hint)
-            if self._kind is Kind.TIME and not self._stated and not measures:
+            if self._kind is Kind.TIME and not self._stated and not self._measures:
                 check_titles(column, self._give_a_unit)
         for row, (cell, figure) in enumerate(zip(column.cells, self._figures, strict=True)):
             try:
@@ -217,9 +217,9 @@ class _Amounts:
             field.powers = []
         return field
 
-    def _take_units_beside(self) -> None:
-        """A column such as `Unit` or `MTBF unit` gives each row's own."""
-        column, self._beside = self._column, False
+    def _take_units_beside(self) -> bool:
+        """A column such as `Unit` or `MTBF unit` gives each row's own. Says whether there is one."""
+        column = self._column
         own = [f"{column.heading.stem} {word}" for word in ("unit", "units")]
         for other in column.sheet.columns:
             words = plain_words(other.heading.text)
@@ -231,12 +231,13 @@ class _Amounts:
             converted = {str(cell) for cell, unit in zip(other.cells, units, strict=True) if unit and not unit.other}
             is_timed = self._kind in (Kind.TIME, Kind.RATE)
             if converted - (set() if is_timed else set("adsy")):  # the units of a plant may be called a, b and c
-                self._beside, unknown = True, None if is_timed else PLAIN
+                unknown = None if is_timed else PLAIN
                 self._figures = [
                     figure and _Figure(figure.number, figure.measure or unit or unknown)
                     for figure, unit in zip(self._figures, units, strict=True)
                 ]
-                return
+                return True
+        return False
 
     def _value(self, cell: Cell, figure: _Figure | None, mark: str) -> tuple[object, int]:
         column = self._column

@@ -36,6 +36,8 @@ _RATE_WORD = re.compile(r"(?<![^\W_])(?:FITs?|(?i:fpmh|afr))(?![^\W_])|(?i:(?:^|
 _PER_LENGTH = re.compile(
     r"(?:/|\bper )\s*(?:km|miles?|mi)\b(?![-·*. ]+(?:y|a\b|h))|(?<=[/( ])(?<!\d )km[-·*. ]+(?=y|a\b|h)", re.I
 )
+_MEGAHOURS = re.compile(r"(?<![^\W_])M ?(?:h|hrs?|hours)(?![^\W_])")
+_TRIALS = vocabulary("demand,demands,start,use,mission,trial,test,flight,anforderung")
 _UNIT_AFTER_NAME = re.compile(r"([^(\[/]+?)(?: ?/ ?|[ _](?=[hdsy]$))(\w+)")  # `MTBF/h`, `mttr_d`
 _IMPLYING_A_TIME = vocabulary("fit,fits,annual,annualized,annualised,yearly,monthly,weekly,daily,hourly")
 _SURE_TIMES = vocabulary("h,hr,hrs,hours,days,weeks,months,yr,yrs,years,minutes,mins,seconds,stunden,jahre,heures")
@@ -71,8 +73,12 @@ def measure_in(heading: Heading) -> Measure | None:
         return rate
     if share := next((SHARES[token] for token in tokens if token in SHARES), None):
         return Measure(share, share=share)
-    if _per_time(text) or (kind is Kind.RATE and re.search(r"/|\bper\b", text)):
+    if _per_time(text):
         return Measure(other=remarks[-1] if remarks else tokens[-1])
+    if (kind is Kind.RATE or "failures" in tokens) and not {"/", "per", "pro"}.isdisjoint(tokens[:-1]):
+        if tokens[-1] not in _TRIALS and not _is_other(tokens[-1]):
+            raise RelangError(f"`{tokens[-1]}` is not understood as the time that this rate is counted over")
+        return Measure(other=tokens[-1])
     if kind is Kind.RATE and any(token in _SURE_TIMES or multiple_of(token) not in (None, 1) for token in tokens):
         return _as_rate(text)  # `Failure rate (1e-6)`
     return _time_or_other(heading, kind, remarks)
@@ -122,11 +128,12 @@ def _per_time(text: str) -> re.Match[str] | None:
 
 def _rate(header: str) -> Measure | None:
     """A count, a share or money in a time. `km/h`, `Mbit/s` and `hours per year` are other units."""
-    text, kind = _PER_LENGTH.sub("", header), kind_of(header)
+    text, kind = _MEGAHOURS.sub("1e6 h", _PER_LENGTH.sub("", header)), kind_of(header)
     is_of_failures = kind is Kind.RATE or "failures" in plain_words(text)
     if per := _per_time(text):
         counted = re.split(r"[\s(\[_]+", text[: per.start()].strip(" _"))[-1]
-        is_time = (plain_words(counted) in UNITS and bool(per[0])) or (kind is Kind.TIME and not is_of_failures)
+        is_time = plain_words(counted) in UNITS or not _SURE_TIMES.isdisjoint(tokens_of(text)[:1])
+        is_time = (is_time and bool(per[0])) or (kind is Kind.TIME and not is_of_failures)
         is_flow = _is_other(counted) or (kind is Kind.AMOUNT and counted.isalpha() and per[0] == "/")
         is_counted = CURRENCY.search(counted) or (is_of_failures and counted.lower() in ("f", "units"))
         if is_time or (is_flow and not is_counted):

@@ -9,7 +9,7 @@ import numpy as np
 from relang.basics.dimensions import Array
 from relang.errors import listing
 from relang.formats.tables.cells import Cell, text_of, word_of
-from relang.formats.tables.outcomes import MAYBE_NO_MODE, SIDES, Marks, Outcome, as_told, is_no_mode
+from relang.formats.tables.outcomes import MAYBE_NO_MODE, SIDES, Marks, Outcome, as_told, is_no_mode, is_plain
 from relang.formats.tables.sheet import Column
 from relang.formats.tables.spellings import names_of
 
@@ -31,6 +31,15 @@ def outcomes_by_mode(column: Column, marks: Marks) -> Array:
         if marks.failed is None:
             _question_modes(column, [cell for cell, outcome in meanings.items() if outcome > 0])
     return np.array([meanings[cell] for cell in column.cells])
+
+
+def flags_the_modes(status: Column, modes: Column) -> bool:
+    """Whether its header leaves open which of 0 and 1 is a failure, and one stands in just the rows with a mode."""
+    if status.words != {"0", "1"} or is_plain(status):
+        return False
+    pairs = set(zip(status.cells, modes.cells, strict=True))
+    verdicts = {(word_of(flag), _names_none(modes, mode)) for flag, mode in pairs}
+    return verdicts in ({("0", True), ("1", False)}, {("0", False), ("1", True)})
 
 
 def _names_none(column: Column, cell: Cell) -> bool:

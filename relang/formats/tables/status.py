@@ -12,7 +12,7 @@ from relang.errors import listing
 from relang.formats.tables.cells import is_missing, word_of
 from relang.formats.tables.dates import holds_dates
 from relang.formats.tables.header import is_value
-from relang.formats.tables.modes import outcomes_by_mode
+from relang.formats.tables.modes import flags_the_modes, outcomes_by_mode
 from relang.formats.tables.outcomes import (
     OUTCOMES,
     SIDES,
@@ -52,12 +52,7 @@ def status_of(table: Sheet, marks: Marks, *, repairs: bool = False) -> Status | 
     if marks.failed == "all":
         return None
     column = status_column(table, marks)
-    if table.is_named("mode") and column in (None, mode := table.required("mode")):
-        if column is None:
-            _check_none_is_missed(table, Marks(left=marks.left))
-        status = Status(mode, outcomes_by_mode(mode, marks))
-        if status.failures.all() and marks.failed is None:
-            _warn_of_categories(table)
+    if table.is_named("mode") and (status := _told_by_modes(table.required("mode"), column, marks)):
         return status
     if column is None:
         _check_none_is_missed(table, marks)
@@ -70,6 +65,21 @@ def status_of(table: Sheet, marks: Marks, *, repairs: bool = False) -> Status | 
     if not table.is_named("status"):
         _warn_of_dissent(table, status)
     return status
+
+
+def _told_by_modes(modes: Column, status: Column | None, marks: Marks) -> Status | None:
+    """Where there is no other status, or only one in 0 and 1 whose meaning the modes show."""
+    table = modes.sheet
+    if status is not None and status is not modes:
+        if marks != Marks() or not flags_the_modes(status, modes):
+            return None
+        table.take(status)
+    if status is None:
+        _check_none_is_missed(table, Marks(left=marks.left))
+    told = Status(modes, outcomes_by_mode(modes, marks if status in (None, modes) else Marks("filled")))
+    if told.failures.all() and marks.failed is None:
+        _warn_of_categories(table)
+    return told
 
 
 def status_column(table: Sheet, marks: Marks, apart_from: Column | None = None) -> Column | None:

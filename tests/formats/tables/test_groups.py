@@ -137,6 +137,7 @@ def test_groups_with_equal_lives_are_separate_evidence():
         ("Hours,Why,Status\n1,Wear out,F\n2,,S\n3,Crack,F\n4,wear out,F\n5,None,S\n6,Wear out,F\n", {}),
         ("Hours,Why,Flag\n1,Wear out,0\n2,-,1\n3,Crack,0\n4,Wear out,0\n5,,1\n6,Wear out,0\n", {"status": 3, "failed": 0}),
         ("Hours,Why\n1,Wear out\n2,PM\n3,Crack\n4,Wear out\n5,\n6,Wear out\n", {"failed": ["wear out", "crack"]}),
+        ("Hours,Why,Status\n1,Wear out,0\n2,,1\n3,Crack,0\n4,Wear out,0\n5,,1\n6,Wear out,0\n", {}),
         ("Hours,Why\n1,Wear out\n2+,\n3,Crack\n4,Wear out\n5+,\n6,Wear out\n", {}),
         ("Lower,Upper,Why\n0,1,Wear out\n2,,\n1,3,Crack\n3,4,Wear out\n5,,\n5,6,Wear out\n", {}),
         ("Hours,Why\n1,Wear out\n2,S\n3,Crack\n4,Wear out\n5,S\n6,Wear out\n", {"failed": ["Wear out", "Crack"], "status": 2}),
@@ -158,6 +159,7 @@ def test_modes_that_are_in_doubt():
         ("Hours,Mode,Status\n1,Wear,F\n2,,F\n", "row 3.*has no mode"),
         ("Hours,Mode,Status\n1,Wear,F\n2,Censored,F\n", "row 3.*has no mode"),
         ("Hours,Mode\n1,Wear\n2,Removed\n", "row 3.*or mark a survivor"),
+        ("Hours,Mode,Status\n1,Wear,1\n2,,1\n3,,0\n", "does not say which value"),
         ("Hours,Mode\n1,\n2,\n", "column is empty"),
         ("Hours,Mode\n1,Wear\n2,S\n", "row 3.*or mark a survivor"),
     ]:
