@@ -93,7 +93,7 @@ class JointRequest(NamedTuple):
             check_held(part.family, dict(guesses[-1][0]))
             anchors.append(part.anchor(sketch.pivot))
             free, held = free | part.domains(own, sketch), held | part.lengthened(part.held)
-        title = "the modes " + ", ".join(f"{mode} ({part.family.name})" for mode, part in self.parts.items())
+        title = "the series of " + ", ".join(f"{mode} ({part.family.name})" for mode, part in self.parts.items())
         problem = Problem(
             title, JointLikelihood(self.parts, self.data), free, held, further=tuple(filter(None, anchors))
         )

@@ -221,7 +221,7 @@ def maximise(problem: Problem, starts: Sequence[Array]) -> Maximum:
     if best and all(run.height <= best.loglik + _SAME_HEIGHT for run in rivals):
         return best
     if rivals:
-        raise _without_end(problem.title, max(rivals), best)
+        raise _without_end(problem, max(rivals), best)
     if runaways:
         name = max(runaways).name
         raise NoMaximum(
@@ -247,12 +247,13 @@ def maximum_at(problem: Problem, summit: Summit) -> Maximum | None:
     return Maximum(problem, problem.at(summit.point), summit.height, slopes @ summit.covariance @ slopes.T)
 
 
-def _without_end(title: str, run: _Runaway, best: Maximum | None) -> NoMaximum:
-    way = "up without end" if run.rising else "down to its limit"
+def _without_end(problem: Problem, run: _Runaway, best: Maximum | None) -> NoMaximum:
+    is_bounded = problem.domains[run.name].high < math.inf
+    way = "down to its limit" if not run.rising else "up to its limit" if is_bounded else "up without end"
     overflow = ", as far as floating-point numbers can follow it" if run.overflowing else ""
     local = f"; a lower, local maximum has loglik {best.loglik:.6g}" if best else ""
     return NoMaximum(
-        f"{title} has no finite maximum on these data: the likelihood goes on rising, or stays level, "
+        f"{problem.title} has no finite maximum on these data: the likelihood goes on rising, or stays level, "
         f"as `{run.name}` runs {way} (loglik {run.height:.6g}){overflow}{local}",
         f"hold it, as in {run.name} = ..., or choose a simpler family",
     )

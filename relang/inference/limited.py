@@ -23,7 +23,8 @@ from relang.lifetimes import Family, Lifetime
 from relang.lifetimes.limited import limited_to
 
 _LEVEL = 1e-6
-_CLEAR_GAIN = 1.920729  # half of χ²₁ at 95%
+_ALL_BUT_ALL = 0.9999  # have failed, which leaves no room for a ridge
+_CLEAR_FALL = 1.920729  # half of χ²₁ at 95%
 
 
 class LimitedRequest(NamedTuple):
@@ -40,35 +41,30 @@ class LimitedRequest(NamedTuple):
         if not 0 < held.get("share", 1) <= 1:
             raise checks.wrong("share", "above 0 and at most 1", held["share"])
         search = _Search(self.family, self.data, held)
-        return LimitedFit(self.family, self.data, search.maximum(), search.problem)
+        maximum, fall = search.maximum()
+        return LimitedFit(self, maximum, search.problem, is_on_a_ridge=fall < _CLEAR_FALL)
 
 
 class LimitedFit(PopulationFit):
     """The life of a unit drawn from the whole population. Its parameters are those of the units that can fail."""
 
-    def __init__(self, family: type[Family], data: LifeData, maximum: Maximum, problem: Problem) -> None:
-        super().__init__([family], data, maximum, problem, family.parameters)
-        self._is_on_a_ridge = "share" in maximum.problem.domains and self._gain_over_whole() < _CLEAR_GAIN
+    def __init__(self, request: LimitedRequest, maximum: Maximum, problem: Problem, *, is_on_a_ridge: bool) -> None:
+        super().__init__([request.family], request.data, maximum, problem, request.family.parameters)
+        self._is_on_a_ridge = is_on_a_ridge
 
     def _adopt(self, values: Parameters) -> None:
         self.lives = [self.family(**_without_share(values))]
         self.fitted = limited_to(self.lives[0], values["share"])
 
-    def _gain_over_whole(self) -> float:
-        """Of the log-likelihood, over that of a population in which all can fail."""
-        whole = self._whole_problem().holding("share", 1.0)
-        search = _Search(self.family, self.data, whole.held)
-        return self.maximum.loglik - max(whole.climb(start).height for start in search.starts())
-
     def _refit(self, generator: np.random.Generator) -> Parameters:
-        return _Search(self.family, self._resampled(generator), self.held).maximum().values
+        return _Search(self.family, self._resampled(generator), self.held).maximum()[0].values
 
     def report(self) -> Self:
         if self._is_on_a_ridge:
             warn(
-                "`share` is poorly identified: the failures do not clearly level off, and share = 1 with longer lives "
-                "fits about as well",
-                'see interval(f, "share", method = "profile"), and trust the fit no further than the data reach',
+                "`share` is poorly identified: the failures do not clearly level off, so a small share with "
+                "short lives and the whole population with long ones fit about as well",
+                "see confidence(f.share), and trust the fit no further than the data reach",
             )
         return super().report()
 
@@ -124,21 +120,24 @@ class _Search:
                     points.append(self.problem.point(guess | {"share": share}))
         return points
 
-    def maximum(self) -> Maximum:
+    def maximum(self) -> tuple[Maximum, float]:
+        """With how far the log-likelihood falls along the ridge of share against scale."""
         best = maximise(self.problem, self.starts())
-        if "share" in best.boundary:
-            self._refuse_a_level_ridge(best)
-        return best._replace(values={name: best.values[name] for name in ["share", *self._part.names]})
-
-    def _refuse_a_level_ridge(self, best: Maximum) -> None:
-        """A ridge of share against scale ends on the boundary, where it would pass for a maximum."""
-        failed = float(self._part.life(best.values).tails(np.array([self._all.last]))[1][0])
-        if failed > 0.9999:
-            return
-        inside = self.problem.holding("share", math.sqrt(failed))
-        if inside.climb(best.problem.point(best.values)).height > best.loglik - _LEVEL:
+        # A level ridge ends on the boundary, where it would pass for a maximum.
+        if (fall := self._fall_along_the_ridge(best)) < _LEVEL and "share" in best.boundary:
             raise NoMaximum(
                 f"{self.problem.title} cannot be identified from these data: a smaller `share` with shorter lives "
                 "fits just as well as a larger one",
                 "hold it, as in share = ..., or watch the units until their failures level off",
             )
+        return best._replace(values={name: best.values[name] for name in ["share", *self._part.names]}), fall
+
+    def _fall_along_the_ridge(self, best: Maximum) -> float:
+        """To share = 1; or from there, halfway in logarithms to the share that has failed already."""
+        life = limited_to(self._part.life(best.values), best.values["share"])
+        failed = float(life.tails(np.array([self._all.last]))[1][0])
+        if "share" in self.problem.held or failed > _ALL_BUT_ALL:
+            return math.inf
+        other = self.problem.holding("share", math.sqrt(failed) if "share" in best.boundary else 1.0)
+        starts = [self.problem.point(best.values), self.starts()[-1]]
+        return best.loglik - max(other.climb(start[1:]).height for start in starts)

@@ -17,7 +17,7 @@ import numpy as np
 from relang.basics.accuracy import tracing, warn
 from relang.basics.dimensions import Array
 from relang.basics.results import cell_text
-from relang.errors import RelangError, listing
+from relang.errors import RelangError
 from relang.inference.data import LifeData
 from relang.inference.likelihood import (
     FRACTION,
@@ -29,6 +29,7 @@ from relang.inference.likelihood import (
     Problem,
     maximum_at,
 )
+from relang.inference.limited import LimitedRequest
 from relang.inference.lives import Likelihood, check_fittable, check_held, fit_life, held_parameters
 from relang.inference.mixture_survey import Peak, Survey, is_surveyed_as_it_is, kernel_of, thinned
 from relang.inference.parts import Part
@@ -40,6 +41,7 @@ from relang.solvers.numerics.special import probability_between
 _NARROWEST = 3.0  # times narrower than the widest component, for each failure that it holds
 _FEWEST_IN_A_CLUSTER = 3.5  # failures
 _GAIN_OF_A_CLUSTER = 10.0  # in log-likelihood, which chance does not give
+_LEAST_PRICE = 2.0
 _IDLE = 0.5  # failures
 _SAME_HEIGHT = 1e-6
 _MOST_CLIMBS = 8
@@ -64,11 +66,11 @@ class MixtureRequest(NamedTuple):
             )
         search = _Search(*_parts_and_shares(self.families, self.held), self.data)
         simpler = search.simpler()
-        return MixtureFit(search, search.best(simpler.loglik), simpler)
+        return MixtureFit(search, search.best(simpler), simpler)
 
 
 class _Simpler(NamedTuple):
-    """The best model with one component fewer."""
+    """A model that the mixture holds as a special case."""
 
     title: str
     loglik: float
@@ -78,7 +80,7 @@ class _Simpler(NamedTuple):
 class MixtureFit(PopulationFit):
     """Its parameters are numbered by component, as `share1`, `shape1` and `scale1`."""
 
-    def __init__(self, search: _Search, found: _Summit, simpler: _Simpler) -> None:
+    def __init__(self, search: _Search, found: _Summit, simpler: list[_Simpler]) -> None:
         assert found.maximum is not None
         self._parts, self._simpler = search.parts, simpler
         powers = {part.long(name): power for part in self._parts for name, power in part.family.parameters.items()}
@@ -100,11 +102,12 @@ class MixtureFit(PopulationFit):
         return found.values
 
     def report(self) -> Self:
-        gain, more = self.maximum.loglik - self._simpler.loglik, self.free - self._simpler.free
-        if gain < more * max(math.log(self.failures_seen) / 2, 2.0):
+        price = max(math.log(self.failures_seen) / 2, _LEAST_PRICE)  # of a parameter, as in the BIC
+        rival = max(self._simpler, key=lambda one: one.loglik - price * one.free, default=None)
+        if rival and (gain := self.maximum.loglik - rival.loglik) < price * (self.free - rival.free):
             warn(
-                f"{self._problem.title} cannot be identified with any confidence: its loglik is only {gain:.3g} above "
-                f"that of {self._simpler.title}, which chance alone can give",
+                f"{self._problem.title} cannot be identified with any confidence: its loglik differs by {gain:.3g} "
+                f"from that of {rival.title}, which chance alone can give",
                 "the data may hold fewer populations, so read nothing into the components",
             )
         return super().report()
@@ -114,8 +117,8 @@ class MixtureFit(PopulationFit):
 
 
 def _title(parts: Sequence[Part]) -> str:
-    names = [part.family.name for part in parts]
-    return f"the mixture of {listing(names)}" if len(parts) > 1 else f"one {names[0]}"
+    *first, last = (part.family.name for part in parts)
+    return f"the mixture of {', '.join(first)} and {last}"
 
 
 def _parts_and_shares(families: Sequence[type[Family]], given: Mapping[str, float]) -> tuple[list[Part], Parameters]:
@@ -196,48 +199,48 @@ class _Search:
         for part in parts:
             check_held(part.family, dict.fromkeys(part.names, 1.0) | (part.guesses(self._sketch) or [part.held])[0])
 
-    def simpler(self) -> _Simpler:
-        found = [_Simpler("one population", -math.inf, 0)]
-        fewer = {
-            repr([part[:2] for part in some]): some for some in itertools.combinations(self.parts, len(self.parts) - 1)
-        }
-        for some in fewer.values():
+    def simpler(self) -> list[_Simpler]:
+        """The models with a component fewer, or with one that never fails."""
+        subsets = itertools.combinations(self.parts, len(self.parts) - 1)
+        found: list[_Simpler] = []
+        for some in {repr([(part.family, part.held) for part in some]): some for some in subsets}.values():
             free = sum(part.free + 1 for part in some) - 1
-            with suppress(NoMaximum):
-                if len(some) == 1:
-                    loglik = fit_life(some[0].family, self.data, None, some[0].held).maximum.loglik
-                else:
-                    pair = _Search([part._replace(suffix=str(n)) for n, part in enumerate(some, 1)], {}, self.data)
-                    loglik = max([pair.simpler().loglik, *(summit.score for summit in pair.summits())])
-                found.append(_Simpler(_title(some), loglik, free))
-        return max(found, key=lambda model: model.loglik)
+            if len(some) == 1:
+                found += self._alone(some[0])
+                continue
+            pair = _Search([part._replace(suffix=str(number)) for number, part in enumerate(some, 1)], {}, self.data)
+            found += [*pair.simpler(), *(_Simpler(_title(some), summit.score, free) for summit in pair.summits())]
+        return found
 
-    def best(self, simpler: float) -> _Summit:
+    def _alone(self, part: Part) -> Iterator[_Simpler]:
+        with suppress(NoMaximum):
+            loglik = fit_life(part.family, self.data, None, part.held).maximum.loglik
+            yield _Simpler(f"one {part.family.name}", loglik, part.free)
+        with suppress(NoMaximum):
+            if self.data.surviving.any():
+                loglik = LimitedRequest(part.family, self.data, part.held).solve().maximum.loglik
+                yield _Simpler(f"one {part.family.name} with limited = true", loglik, part.free + 1)
+
+    def best(self, simpler: Sequence[_Simpler]) -> _Summit:
         summits = self.summits()
         regular = max((one for one in summits if one.maximum), key=lambda one: one.score, default=None)
         ridge = max((one for one in summits if not one.maximum), key=lambda one: one.score, default=None)
-        least = -math.inf if self._held_shares else simpler  # a held share keeps it from becoming the simpler model
+        rival = max(simpler, key=lambda one: one.loglik - _SAME_HEIGHT * one.free, default=None)
+        least = rival.loglik if rival and not self._held_shares else -math.inf  # a held share cannot fade away
         if ridge and ridge.score > max(least, regular.score if regular else -math.inf) + _SAME_HEIGHT:
-            raise self._on_a_ridge(ridge)
+            raise NoMaximum(
+                f"{_title(self.parts)} cannot be identified: the likelihood goes on rising, or stays level, along a "
+                f"ridge (loglik {ridge.loglik:.6g})"
+                + ", with a component that has not begun to fail" * bool(ridge.failures.min() < _IDLE),
+                "fit fewer components or simpler families, or hold a parameter, as in shape1 = ...",
+            )
         if regular is None or regular.score <= least + _SAME_HEIGHT:
             raise NoMaximum(
                 f"{_title(self.parts)} cannot be identified: apart from spikes on a few close failures, it fits these "
-                f"data no better than {'one population' if len(self.parts) == 2 else 'two populations'}",
-                "fit fewer components, or hold a parameter, as in shape1 = ...",
+                f"data no better than {rival.title if rival else 'one population'}",
+                "fit that instead, or hold a parameter, as in shape1 = ...",
             )
         return regular
-
-    def _on_a_ridge(self, ridge: _Summit) -> NoMaximum:
-        start = f"{_title(self.parts)} cannot be identified: "
-        if ridge.failures.min() < _IDLE:
-            return NoMaximum(
-                start + f"it fits best (loglik {ridge.loglik:.6g}) with a component that has not begun to fail",
-                "fit fewer components, or a limited population, as in fit(weibull, data, limited = true)",
-            )
-        return NoMaximum(
-            start + f"the likelihood goes on rising, or stays level, along a ridge (loglik {ridge.loglik:.6g})",
-            "fit fewer components or simpler families, or hold a parameter, as in shape1 = ...",
-        )
 
     def summits(self) -> list[_Summit]:
         """Newton's climbs from the most promising peaks of the survey."""

@@ -98,7 +98,7 @@ def fit_modes(family: FamilyLike | Map[str, FamilyLike], data: LifeData, **held:
     """
     if not isinstance(data, LifeData) or not data.mode_names:
         hint = 'write lifedata({"wear": [...], "surge": [...]}, survivors), or read_lifedata(file, mode = "column")'
-        raise checks.wrong("data", "life data with the mode of each failure", data, hint)
+        raise RelangError("fit_modes needs life data with the mode of each failure", hint, argument="data")
     parts = _parts(family, data.mode_names, held)
     fits: dict[str, FittedLife] = {}
     if data.bracketed.any() and len(parts) > 1:
