@@ -317,6 +317,21 @@ TERMS: dict[str, list[TradeTerm]] = {
             f"mttf(at_stress({_OVEN}, 40))",
         ),
         TradeTerm(
+            "CFM, competing risks, competing failure modes, failure mode analysis",
+            "give `lifedata` a map from each mode to its failures; `fit_modes` fits each, and puts them in series",
+            'mttf(fit_modes(weibull, lifedata({"surge": [9, 52, 170, 383], "wear": [203, 262, 334]}, [450])))',
+        ),
+        TradeTerm(
+            "mixed Weibull, subpopulations, multimodal, bimodal",
+            "give `fit` a list of two or three families",
+            "fit([weibull, weibull], [3, 5, 6, 8, 9, 11, 14, 90, 100, 105, 110, 120, 125, 140, 160]).share1",
+        ),
+        TradeTerm(
+            "LFP, limited failure population, defective subpopulation, DS, cure fraction, cure model",
+            "give `fit` the keyword `limited = true`; the `share` is that of the units that can fail",
+            "fit(weibull, lifedata([4, 6, 15, 18, 22, 29, 36, 54], {500: 900}), limited = true).share",
+        ),
+        TradeTerm(
             "RDT, success run, zero-failure test, sample size, test plan, substantiation test",
             "the units or the time that a test needs come from `demonstration`; what it has shown, from `weibayes`",
             "demonstration(95 %, 1000 h, level = 90 %).units",

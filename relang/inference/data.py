@@ -60,6 +60,10 @@ class LifeData:
         data.unit = self.unit
         return data
 
+    def resampled(self, generator: np.random.Generator) -> LifeData:
+        """As many units, drawn from these with replacement."""
+        return self.with_counts(generator.multinomial(self.size, self.counts / self.size))
+
     @cached_property
     def mode_names(self) -> list[str]:
         """In the order in which they first appear."""

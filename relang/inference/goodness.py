@@ -19,8 +19,10 @@ from relang.inference.censoring import censoring_of, rounding_of
 from relang.inference.data import Events, LifeData
 from relang.inference.distances import Distances, distances, residuals
 from relang.inference.estimation import Estimate, as_estimate
+from relang.inference.joint_modes import JointModeFit
 from relang.inference.likelihood import NoMaximum
 from relang.inference.lives import Fit
+from relang.inference.populations import PopulationFit
 from relang.inference.process_fits import ProcessFit
 from relang.inference.summaries import once_in_a_study, say_certain
 from relang.lifetimes import Lifetime, StepStress
@@ -85,8 +87,10 @@ def _repetitions(experiment: _Experiment, task: tuple[np.random.SeedSequence, in
 def _experiment(fit: Estimate) -> _Experiment:
     if isinstance(fit, FitAtStress):
         return _LifeTest(fit.accelerated)
-    if isinstance(fit, Fit | AcceleratedFit):
+    if isinstance(fit, Fit | AcceleratedFit | PopulationFit):
         return _LifeTest(fit)
+    if isinstance(fit, JointModeFit):
+        raise RelangError("competing modes that were found at inspections have no test of fit", "plot them instead")
     if isinstance(fit, ProcessFit):
         return _Histories(fit)
     raise checks.wrong("f", "a fit to life data or to events", fit)
@@ -107,7 +111,7 @@ def _measured(fit: Estimate, lives: LifeData) -> Distances:
 
 
 class _LifeTest:
-    def __init__(self, fit: Fit | AcceleratedFit) -> None:
+    def __init__(self, fit: Fit | AcceleratedFit | PopulationFit) -> None:
         self._fit, self._groups = fit, _groups(fit)
         data = [lives for _, lives in self._groups]
         inspected = not any(lives.exact.any() for lives in data)
@@ -130,11 +134,11 @@ class _LifeTest:
         return _measured(fit, residuals((life.H, lives) for life, lives in _groups(again)))
 
 
-def _groups(fit: Fit | AcceleratedFit) -> Sequence[tuple[Lifetime, LifeData]]:
+def _groups(fit: Fit | AcceleratedFit | PopulationFit) -> Sequence[tuple[Lifetime, LifeData]]:
     """Each set of lives, with the lifetime that the fit gives it under test."""
     if isinstance(fit, AcceleratedFit):
         return [(FitAtStress(fit, stress).fitted, lives) for stress, lives in fit.data.items()]
-    if fit.step_at is not None:
+    if isinstance(fit, Fit) and fit.step_at is not None:
         return [(StepStress(fit.fitted, fit.step_at, fit.factor), fit.data)]
     return [(fit.fitted, fit.data)]
 

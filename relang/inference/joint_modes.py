@@ -147,8 +147,7 @@ class JointModeFit(FittedLife):
         return self._problem
 
     def _refit(self, generator: np.random.Generator) -> Parameters:
-        data = self._request.data
-        sample = data.with_counts(generator.multinomial(data.size, data.counts / data.size))
+        sample = self._request.data.resampled(generator)
         problem = self._problem._replace(loglik=JointLikelihood(self._request.parts, sample))
         return maximise(problem, [problem.point(self.maximum.values)]).values
 

@@ -56,8 +56,8 @@ class LimitedFit(PopulationFit):
         self.lives = [self.family(**_without_share(values))]
         self.fitted = limited_to(self.lives[0], values["share"])
 
-    def _refit(self, generator: np.random.Generator) -> Parameters:
-        return _Search(self.family, self._resampled(generator), self.held).maximum()[0].values
+    def to_other(self, data: LifeData) -> LimitedFit:
+        return LimitedRequest(self.family, data, self.held).solve()
 
     def report(self) -> Self:
         if self._is_on_a_ridge:
@@ -136,7 +136,7 @@ class _Search:
         """To share = 1; or from there, halfway in logarithms to the share that has failed already."""
         life = limited_to(self._part.life(best.values), best.values["share"])
         failed = float(life.tails(np.array([self._all.last]))[1][0])
-        if "share" in self.problem.held or failed > _ALL_BUT_ALL:
+        if "share" in self.problem.held or failed > _ALL_BUT_ALL or not self._data.surviving.any():
             return math.inf
         other = self.problem.holding("share", math.sqrt(failed) if "share" in best.boundary else 1.0)
         starts = [self.problem.point(best.values), self.starts()[-1]]

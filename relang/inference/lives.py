@@ -113,8 +113,7 @@ class Fit(FittedLife):
         return _problem(self.family, self.data, self.step_at, self.held, sketch_of(self.data))
 
     def _refit(self, generator: np.random.Generator) -> Parameters:
-        data = self.data
-        return self.to_other(data.with_counts(generator.multinomial(data.size, data.counts / data.size))).maximum.values
+        return self.to_other(self.data.resampled(generator)).maximum.values
 
     def to_other(self, data: LifeData) -> Fit:
         """The same kind of fit, to a sample that is like its data."""

@@ -66,7 +66,7 @@ class MixtureRequest(NamedTuple):
             )
         search = _Search(*_parts_and_shares(self.families, self.held), self.data)
         simpler = search.simpler()
-        return MixtureFit(search, search.best(simpler), simpler)
+        return MixtureFit(search.parts, self.data, *search.best(simpler), simpler)
 
 
 class _Simpler(NamedTuple):
@@ -80,11 +80,12 @@ class _Simpler(NamedTuple):
 class MixtureFit(PopulationFit):
     """Its parameters are numbered by component, as `share1`, `shape1` and `scale1`."""
 
-    def __init__(self, search: _Search, found: _Summit, simpler: list[_Simpler]) -> None:
-        assert found.maximum is not None
-        self._parts, self._simpler = search.parts, simpler
+    def __init__(
+        self, parts: list[Part], data: LifeData, maximum: Maximum, problem: Problem, simpler: Sequence[_Simpler] = ()
+    ) -> None:
+        self._parts, self._simpler = parts, simpler
         powers = {part.long(name): power for part in self._parts for name, power in part.family.parameters.items()}
-        super().__init__([part.family for part in self._parts], search.data, found.maximum, found.problem, powers)
+        super().__init__([part.family for part in self._parts], data, maximum, problem, powers)
 
     def _adopt(self, values: Parameters) -> None:
         self.lives, self.shares = [part.life(values) for part in self._parts], _shares(len(self._parts), values)
@@ -94,12 +95,19 @@ class MixtureFit(PopulationFit):
     def _more_fields(self) -> dict[str, object]:
         return {f"share{len(self.shares)}": self.shares[-1], "shares": self.shares, "lives": self.lives}
 
-    def _refit(self, generator: np.random.Generator) -> Parameters:
-        """At the sample's peak nearest to the estimates, so that each component keeps its number."""
-        problem = self._problem._replace(loglik=_MixtureLikelihood(self._parts, self._resampled(generator)))
+    def to_other(self, data: LifeData) -> MixtureFit:
+        """At their peak nearest to these estimates, so that each component keeps its number."""
+        problem = self._problem._replace(loglik=_MixtureLikelihood(self._parts, data))
         if (found := maximum_at(problem, problem.climb(problem.point(self.maximum.values)))) is None:
             raise NoMaximum("the sample has no regular maximum near the estimates")
-        return found.values
+        return MixtureFit(self._parts, data, found, problem)
+
+    def _fitted_name(self, name: object) -> str:
+        if name == (last := f"share{len(self._parts)}"):
+            raise RelangError(
+                f"`{last}` is what the other shares leave", f"ask for confidence(f.{last})", argument="name"
+            )
+        return super()._fitted_name(name)
 
     def report(self) -> Self:
         price = max(math.log(self.failures_seen) / 2, _LEAST_PRICE)  # of a parameter, as in the BIC
@@ -221,7 +229,7 @@ class _Search:
                 loglik = LimitedRequest(part.family, self.data, part.held).solve().maximum.loglik
                 yield _Simpler(f"one {part.family.name} with limited = true", loglik, part.free + 1)
 
-    def best(self, simpler: Sequence[_Simpler]) -> _Summit:
+    def best(self, simpler: Sequence[_Simpler]) -> tuple[Maximum, Problem]:
         summits = self.summits()
         regular = max((one for one in summits if one.maximum), key=lambda one: one.score, default=None)
         ridge = max((one for one in summits if not one.maximum), key=lambda one: one.score, default=None)
@@ -231,16 +239,17 @@ class _Search:
             raise NoMaximum(
                 f"{_title(self.parts)} cannot be identified: the likelihood goes on rising, or stays level, along a "
                 f"ridge (loglik {ridge.loglik:.6g})"
-                + ", with a component that has not begun to fail" * bool(ridge.failures.min() < _IDLE),
+                + ", with a component that has not begun to fail"
+                * bool(ridge.failures.min() < _IDLE),
                 "fit fewer components or simpler families, or hold a parameter, as in shape1 = ...",
             )
-        if regular is None or regular.score <= least + _SAME_HEIGHT:
+        if regular is None or regular.maximum is None or regular.score <= least + _SAME_HEIGHT:
             raise NoMaximum(
                 f"{_title(self.parts)} cannot be identified: apart from spikes on a few close failures, it fits these "
                 f"data no better than {rival.title if rival else 'one population'}",
                 "fit that instead, or hold a parameter, as in shape1 = ...",
             )
-        return regular
+        return regular.maximum, regular.problem
 
     def summits(self) -> list[_Summit]:
         """Newton's climbs from the most promising peaks of the survey."""

@@ -14,35 +14,37 @@ from relang.basics.dimensions import Amount
 from relang.basics.results import Record, Table
 from relang.blocks.components.unit import Unit, unit
 from relang.blocks.core.block import Block
+from relang.blocks.core.naming import BareScope
 from relang.blocks.structures.gates import Group, GroupKind, series
 from relang.errors import RelangError, choose_from, listing
 from relang.inference.data import LifeData
 from relang.inference.fitting import Request, lifetime_family
 from relang.inference.joint_modes import JointModeFit, JointRequest
-from relang.inference.lives import FittedLife, held_parameters
+from relang.inference.lives import Fit, held_parameters
 from relang.inference.parts import Part
 from relang.inference.requests import estimated
 from relang.inference.summaries import Summary, SummaryTable, say_certain
 from relang.lifetimes import Family
 
 FamilyLike: TypeAlias = type[Family] | str
+ModeFit: TypeAlias = Fit | JointModeFit
 
 
 class ModesFit(Group):
     """A series of one unit for each mode, which has its name. `fits` holds the fit of each."""
 
-    def __init__(self, fits: Mapping[str, FittedLife], data: LifeData) -> None:
+    def __init__(self, fits: Mapping[str, ModeFit], data: LifeData) -> None:
         self.fits, self.data = dict(fits), data
-        super().__init__(GroupKind.SERIES, len(fits), [unit(life, label=mode) for mode, life in fits.items()])
+        super().__init__(GroupKind.SERIES, len(fits), [_unit_of(mode, life) for mode, life in fits.items()])
 
     def _rebind(self, original: Block, others: Mapping[Block, Block]) -> None:
         super()._rebind(original, others)
         self.fits = {
-            mode: member.life if isinstance(member, Unit) and isinstance(member.life, FittedLife) else life
+            mode: member.life if isinstance(member, Unit) and isinstance(member.life, Fit | JointModeFit) else life
             for (mode, life), member in zip(self.fits.items(), self.members, strict=True)
         }
 
-    def _independent(self) -> dict[str, FittedLife]:
+    def _independent(self) -> dict[str, ModeFit]:
         """The fits whose likelihoods multiply to that of the whole, by what goes before their parameters' names."""
         first = next(iter(self.fits.values()))
         return {"": first} if isinstance(first, JointModeFit) else {f"{mode}.": f for mode, f in self.fits.items()}
@@ -89,6 +91,12 @@ class ModesFit(Group):
         return f"series({', '.join(f'{mode}: {life}' for mode, life in self.fits.items())})"
 
 
+def _unit_of(mode: str, life: ModeFit) -> Unit:
+    made = unit(life, label=mode)
+    made.name, made.scope = mode, BareScope(None)  # so that in a copy it is `pump[1].wear`
+    return made
+
+
 def fit_modes(family: FamilyLike | Map[str, FamilyLike], data: LifeData, **held: Amount | Map[str, Amount]) -> ModesFit:
     """Independent competing modes, as a series of one fitted unit for each, which is named by its mode.
 
@@ -100,7 +108,7 @@ def fit_modes(family: FamilyLike | Map[str, FamilyLike], data: LifeData, **held:
         hint = 'write lifedata({"wear": [...], "surge": [...]}, survivors), or read_lifedata(file, mode = "column")'
         raise RelangError("fit_modes needs life data with the mode of each failure", hint, argument="data")
     parts = _parts(family, data.mode_names, held)
-    fits: dict[str, FittedLife] = {}
+    fits: dict[str, ModeFit] = {}
     if data.bracketed.any() and len(parts) > 1:
         together = estimated(JointRequest(parts, data)).report()
         fits = {mode: together.of_mode(mode) for mode in parts}
@@ -108,7 +116,7 @@ def fit_modes(family: FamilyLike | Map[str, FamilyLike], data: LifeData, **held:
         if mode not in fits:
             with _about(mode):
                 fits[mode] = cast(
-                    FittedLife, estimated(Request(part.family, data.of_mode(mode), None, part.held))
+                    ModeFit, estimated(Request(part.family, data.of_mode(mode), None, part.held))
                 ).report()
         if (failures := data.counts[data.modes == mode].sum()) < part.free:
             warn(

@@ -8,7 +8,7 @@ import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.inference.data import LifeData
-from relang.inference.likelihood import Maximum, Problem
+from relang.inference.likelihood import Maximum, Parameters, Problem
 from relang.inference.lives import FittedLife
 from relang.inference.summaries import Summary
 from relang.lifetimes import Family
@@ -39,8 +39,12 @@ class PopulationFit(FittedLife):
     def _whole_problem(self) -> Problem:
         return self._problem
 
-    def _resampled(self, generator: np.random.Generator) -> LifeData:
-        return self.data.with_counts(generator.multinomial(self.data.size, self.data.counts / self.data.size))
+    def to_other(self, data: LifeData) -> PopulationFit:
+        """The same kind of fit to data like its own."""
+        raise NotImplementedError
+
+    def _refit(self, generator: np.random.Generator) -> Parameters:
+        return self.to_other(self.data.resampled(generator)).maximum.values
 
     def _more_fields(self) -> dict[str, object]:
         return {"lives": self.lives}
