@@ -30,10 +30,13 @@ def censoring_of(data: LifeData, inspected: bool = False) -> Censoring:
     if not (len(spans) or (inspected and data.surviving.all())):
         return _AtFailures(data) if _stops_at_failures(data) else _Watched(data, spans)
     is_shared = bool((spans[1:, 0] >= spans[:-1, 1]).all())
+    is_left_censored = bool((data.low == data.entered)[data.bracketed].all())
     if data.exact.any():
         is_shared &= not (_span_of(spans, data.low[data.exact]) >= 0).any()
-        return _Watched(data, spans) if is_shared else _OwnSchedules(data)
-    if len(spans) > 1 and (data.low == data.entered)[data.bracketed].all():
+        if is_shared:
+            return _Watched(data, spans)
+        return _FirstSeenLate(data) if is_left_censored else _OwnSchedules(data)
+    if len(spans) > 1 and is_left_censored:
         return _InspectedOnce(data)
     visits = np.concatenate([data.entered, data.low[data.surviving]])
     is_shared &= bool(np.isin(visits[_span_of(spans, visits) >= 0], spans).all())
@@ -131,6 +134,13 @@ class _Ends:
         places = np.searchsorted(self._hazards, self._so_far + generator.standard_exponential(len(self._so_far)))
         return np.asarray(self._zeros + np.append(self._times, np.inf)[places])
 
+    def applied(self, ends: Array, lives: Array, low: Array, high: Array, entered: Array) -> LifeData:
+        """Single lives that would be recorded as (low, high], had their observation no ends."""
+        survives = (lives > ends) | np.isinf(lives)
+        low = np.where(survives, np.where(np.isinf(ends), self.last_seen, ends), np.minimum(low, ends))
+        high = np.where(survives, np.inf, np.clip(high, entered, ends))
+        return _rows(np.maximum(low, entered), high, np.ones(len(lives)), entered)
+
 
 class _Watched:
     """Failures are seen as they happen, except within `blind` spans of age, which all units share."""
@@ -166,6 +176,29 @@ class _Watched:
         spans = _span_of(self._blind, lives)
         low[spans >= 0], high[spans >= 0] = self._blind[spans[spans >= 0]].T
         return np.maximum(low, entered), high
+
+
+class _FirstSeenLate:
+    """Each unit is watched from an age of its own, and may be found failed then. In reversed time that is an end."""
+
+    name = "random censoring on both sides"
+
+    def __init__(self, data: LifeData) -> None:
+        _require_few(data.size, "lives")
+        low, high, entered = (np.repeat(ages, data.counts.astype(int)) for ages in (data.low, data.high, data.entered))
+        self._units = units = LifeData(low, high, np.ones(len(low)), entered)
+        self._ends, self._step = _Ends(units), rounding_of(data)
+        back = self._ends.last_seen - np.where(units.bracketed, high, low)
+        self._starts = _Ends(LifeData(back, np.where(units.bracketed, np.inf, back), units.counts, 0 * back))
+
+    def observe(self, life: Lifetime, generator: np.random.Generator) -> LifeData:
+        units, starts, ends = self._units, self._units.high.copy(), self._units.low.copy()
+        starts[~units.bracketed] = self._ends.last_seen - self._starts.of_failures(generator)
+        ends[~units.surviving] = self._ends.of_failures(generator)
+        lives = life.inverse(life.H(units.entered) + generator.standard_exponential(len(ends)))
+        timed = _rounded(lives, self._step)
+        low, high = np.where(lives <= starts, [units.entered, starts], timed)
+        return self._ends.applied(ends, lives, low, high, units.entered)
 
 
 class _InspectedOnce:
@@ -251,7 +284,4 @@ class _OwnSchedules:
         periods, timed = np.floor((lives - visit) / period), _rounded(lives, self._step)
         low = np.where(period > 0, visit + periods * period, timed)
         high = np.where(period > 0, visit + (periods + 1) * period, timed)
-        survives = (lives > ends) | np.isinf(lives)
-        low = np.where(survives, np.where(np.isinf(ends), self._ends.last_seen, ends), np.minimum(low, ends))
-        high = np.where(survives, np.inf, np.clip(high, entered, ends))
-        return _rows(np.maximum(low, entered), high, np.ones(len(rows)), entered)
+        return self._ends.applied(ends, lives, low, high, entered)

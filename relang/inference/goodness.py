@@ -22,6 +22,7 @@ from relang.inference.estimation import Estimate, as_estimate
 from relang.inference.joint_modes import JointModeFit
 from relang.inference.likelihood import NoMaximum
 from relang.inference.lives import Fit
+from relang.inference.modes import ModesFit
 from relang.inference.populations import PopulationFit
 from relang.inference.process_fits import ProcessFit
 from relang.inference.summaries import once_in_a_study, say_certain
@@ -40,6 +41,10 @@ def goodness_of_fit(f: Estimate, runs: int = 1000, seed: int | None = None) -> R
 
     Example: goodness_of_fit(fit(weibull, lifedata([54, 187, 216, 240, 335], {500: 4})), runs = 100, seed = 1)
     """
+    if isinstance(f, ModesFit):
+        raise RelangError(
+            "competing modes are tested one at a time", f'give f.fits["{next(iter(f.fits))}"]', argument="f"
+        )
     fit, runs = as_estimate(f).undrawn, checks.whole("runs", runs, 20)
     say_certain("goodness_of_fit")
     found = once_in_a_study((fit, "goodness_of_fit", runs, seed), lambda: _tested(fit, runs, seed))
@@ -129,6 +134,8 @@ class _LifeTest:
     def repeated(self, generator: np.random.Generator) -> Distances:
         pairs = zip(self._censorings, self._groups, strict=True)
         samples = [censoring.observe(life, generator) for censoring, (life, _) in pairs]
+        if all(sample.surviving.all() for sample in samples):
+            raise NoMaximum("the sample has no failure")
         fit = self._fit
         again = fit.to_other(samples) if isinstance(fit, AcceleratedFit) else fit.to_other(*samples)
         return _measured(fit, residuals((life.H, lives) for life, lives in _groups(again)))

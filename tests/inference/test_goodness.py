@@ -69,13 +69,17 @@ def observed(plan: str, life: Any, generator: np.random.Generator, n: int = 60) 
         }[plan]
         low = np.where(visits < lives[:, None], visits, 0).max(axis=1)
         return LifeData(low, np.where(visits >= lives[:, None], visits, np.inf).min(axis=1), np.ones(n), entered)
+    if plan == "both sides":
+        starts = generator.uniform(0, 8, n)
+        low, high = np.where(lives < starts, 0, np.minimum(lives, 15)), np.maximum(lives, starts)
+        return LifeData(low, np.where(lives < 15, high, np.inf), np.ones(n), entered)
     ends = {"type I ": 9.0, "type II": np.sort(lives)[n // 2], "random": generator.uniform(0, 20, n)}.get(
         plan, entered + 8
     )
     return LifeData(np.minimum(lives, ends), np.where(lives <= ends, lives, np.inf), np.ones(n), entered)
 
 
-PLANS = ["type I ", "type II", "random", "late entry", "shared ages", "one inspection", "evenly spaced"]
+PLANS = ["type I ", "type II", "random", "late entry", "shared ages", "one inspection", "evenly spaced", "both sides"]
 
 
 @pytest.mark.parametrize("plan", PLANS)
@@ -116,6 +120,7 @@ def test_millions_of_survivors_and_of_grouped_failures_are_not_drawn_one_by_one(
         (lambda: rl.fit(rl.weibull, [3, 5]), "too few"),
         (lambda: rl.fit(rl.weibull, rl.lifedata(intervals=[[0, 1, 3], [1, 2, 5], [2, np.inf, 4]])), "too few"),
         (lambda: rl.fit(rl.weibull, rl.lifedata({1: 1e7, 2: 1e7, 3: 1e7})), "one by one"),
+        (lambda: rl.fit_modes(rl.weibull, rl.lifedata({"a": [1, 3, 7], "b": [2, 5, 6]})), "one at a time"),
         (lambda: LIFE, "a fit"),
     ],
 )
@@ -135,3 +140,22 @@ def test_p_values_are_uniform_for_the_right_family_and_small_for_a_wrong_one(pla
 
     assert np.quantile(p_values(LIFE, 100, 60), [0.2, 0.5, 0.8]) == pytest.approx([0.22, 0.52, 0.82], abs=0.13)
     assert max(p_values(rl.weibull3(0.8, 5, 4), 3, 300)) < 0.05
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["accelerated", "limited", "mixture", "step"])
+def test_a_richer_model_passes_where_one_family_fails(kind: str) -> None:
+    early, late = (
+        rl.weibull(3, 10).quantile((np.arange(40) + 0.5) / 40),
+        rl.weibull(3, 200).quantile((np.arange(40) + 0.5) / 40),
+    )
+    both, weak = np.append(early, late), rl.lifedata(early, {100: 200})
+    stepped = np.minimum(late, 150 + (late - 150) / 20)
+    data, rich = {
+        "accelerated": (both, lambda: rl.at_stress(rl.fit(rl.weibull, {1: late, 2: early}, law="power"), 1)),
+        "limited": (weak, lambda: rl.fit(rl.weibull, weak, limited=True)),
+        "mixture": (both, lambda: rl.fit([rl.weibull, rl.weibull], both)),
+        "step": (stepped, lambda: rl.fit(rl.weibull, stepped, step_at=150)),
+    }[kind]
+    assert rl.goodness_of_fit(rl.fit(rl.weibull, data), 20, seed=1).p_value < 0.05
+    assert rl.goodness_of_fit(rich(), 20, seed=1).p_value > 0.9
