@@ -216,4 +216,10 @@ class RankFit(Fit):
                 f"the likelihood is highest with `{name}` on its boundary, so it gives no interval",
                 'use method = "bootstrap", which refits by rank',
             )
-        return self.likeliest._interval(name, level, method, runs, seed)
+        low, high = ends = self.likeliest._interval(name, level, method, runs, seed)
+        if not low <= self.maximum.values[name] <= high:
+            warn(
+                f"rank regression puts `{name}` outside the interval that the likelihood gives",
+                "the family may not suit the data, or many suspensions mislead the ranks; compare maximum likelihood",
+            )
+        return ends

@@ -91,3 +91,9 @@ def test_a_line_whose_likelihood_has_no_maximum_has_no_such_bounds() -> None:
 def test_what_has_no_line_is_refused(family: str, data: Any, more: dict[str, Any], message: str) -> None:
     with pytest.raises(rl.RelangError, match=message):
         rl.fit(family, data, method="rank_x", **more)
+
+
+def test_a_line_outside_the_likelihoods_bounds_says_so() -> None:
+    ranked = rl.fit(rl.weibull, rl.lifedata(TIMES, {50_000: 500}), method="rank_x")
+    with pytest.warns(rl.RelangWarning, match="outside the interval"):
+        assert ranked.interval("shape")[1] < ranked.shape
