@@ -5,7 +5,6 @@ from __future__ import annotations
 from argparse import Namespace
 from pathlib import Path
 
-from relang.basics import checks
 from relang.basics.accuracy import Caution
 from relang.basics.files import reading_once
 from relang.basics.inputs import same_file
@@ -50,7 +49,8 @@ def fit(arguments: Namespace, output: Output) -> None:
 
 def _check(arguments: Namespace) -> None:
     """What can be refused before any work is done."""
-    checks.tail_of(arguments.level)
+    if not 0 < arguments.level < 1:
+        raise RelangError(f"--level must lie between 0 and 1, and not at {arguments.level:g}", "write 0.95 or 95%")
     if arguments.method == "mle":
         arguments.method = None
     for one, other, hint in _CLASHES:
@@ -129,7 +129,8 @@ def _check_stresses(job: Job) -> None:
 
 def _advise(job: Job) -> None:
     """Of what is pooled. The reader itself warns of stresses."""
-    if not (job.arguments.mode or job.arguments.failed) and (modes := job.survey.modes()):
+    is_said = any("--mode" in (with_flags(doubt.hint) or "") for doubt in job.doubts)
+    if not (is_said or job.arguments.mode or job.arguments.failed) and (modes := job.survey.modes()):
         one, each = f"--status {modes.reference} --failed MODE takes one", f"--mode {modes.reference} fits each"
         job.advice.append(f"The failure modes are pooled; {one if job.arguments.by else each}.")
     job.advise_of_groups()

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from relang.basics.results import Record, Table
 from relang.cli.fit.findings import percent
 from relang.cli.fit.job import Job, stacked
@@ -44,12 +46,17 @@ def show_figures(job: Job, lives: Mapping[Any, tuple[Any, str]], column: str = "
         table = stacked(column, {key: life_figures(job, *life) for key, life in lives.items()})
         heading = f"life{where}, with {percent(job.level)} profile-likelihood bounds"
         job.findings.table("life", table, trace, heading=heading)
+    if np.isinf(table.value).any():
+        job.findings.remark(
+            "A life is infinite where the family's tail is too heavy, or a share never fails. Try another --family; "
+            "if only some units are weak, a model can fit them with fit(weibull, data, limited = true)."
+        )
     return table
 
 
 def remark_on_reach(job: Job, figures: Iterable[Record], data: LifeData) -> None:
     longest = max(data.low.max(), data.high[~data.surviving].max(initial=0))
-    if beyond := [figure.name for figure in figures if figure.value > job.in_shown(longest)]:
+    if beyond := [figure.name for figure in figures if job.in_shown(longest) < figure.value < math.inf]:
         job.findings.remark(
             f"No unit was watched beyond {job.time_text(longest)}, so the {' and the '.join(beyond)} "
             f"{'is an extrapolation' if len(beyond) == 1 else 'are extrapolations'}."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -21,6 +22,7 @@ from relang.cli.fit.options import OF_HISTORIES, SHARED, keywords_of
 from relang.cli.fit.script import Name, stated
 from relang.errors import RelangError, listing
 from relang.formats.event_data import read_events
+from relang.formats.tables.dates import Calendar, holds_dates
 from relang.formats.tables.durations import given_scale
 from relang.inference.bounds import bounds_of
 from relang.inference.comparison import TIED_WITHIN
@@ -32,6 +34,7 @@ from relang.inference.processes import CompoundPowerLaw, PointProcess, PowerLaw
 from relang.inference.recurrences import mean_cumulative
 
 _ROWS_SHOWN = 8  # of the mean cumulative function
+_AGE = re.compile(r"\d+\.?\d*(?:e[-+]?\d+)?\s*[^\W\d]*", re.I)
 _Fleets = Mapping[Any, list[Events]]
 
 
@@ -44,7 +47,7 @@ def fit_histories(job: Job) -> None:
         return
     suffixes = _suffixes(fleets)
     with job.findings.tracing() as trace:
-        fits = {key: fit_process(kind, fleet, {}).report() for key, fleet in fleets.items() if _has_failed(fleet)}
+        fits = {key: _fitted(kind, key, fleet) for key, fleet in fleets.items() if _has_failed(fleet)}
         for key in fits:
             job.script.add(f"fitted{suffixes[key]} = fit({kind.name}, data{suffixes[key]})")
         job.show_parameters(kind.name, stacked("group", {key: job.parameters_of(fits[key]) for key in fits}), trace)
@@ -74,6 +77,14 @@ def _process(job: Job) -> type[PointProcess]:
     return CompoundPowerLaw if CompoundPowerLaw in kinds else PowerLaw
 
 
+def _fitted(kind: type[PointProcess], key: Any, fleet: list[Events]) -> ProcessFit:
+    try:
+        return fit_process(kind, fleet, {}).report()
+    except NoMaximum as error:
+        hint = "it needs more failures, or a later --end" if kind is PowerLaw else "leave --family out"
+        raise RelangError(error.message + _of_group(key), hint) from None
+
+
 def _has_failed(fleet: list[Events]) -> bool:
     return any(history.size for history in fleet)
 
@@ -92,21 +103,25 @@ def _read(job: Job) -> _Fleets:
     fleets = {}
     for key, suffix in _suffixes(dict.fromkeys(levels)).items():
         where = keywords.get("where", {}) | dict(zip(job.grouping, key, strict=True))
-        histories = job.read(read_events, keywords | ({"where": where} if where else {}), f"data{suffix}")
+        try:
+            histories = job.read(read_events, keywords | ({"where": where} if where else {}), f"data{suffix}")
+        except RelangError as error:
+            error.hint = _keeping_histories(job, error.hint)
+            raise
         fleets[key] = histories if isinstance(histories, list) else [histories]
     return fleets
 
 
 def _end_of_observation(job: Job) -> float:
-    """A bare number is in the table's unit."""
-    try:
-        scale = given_scale(job.arguments.end)
-    except RelangError:
-        scale = None
-    if scale is None or not job.arguments.end.strip()[:1].isdigit():
-        message = f"for histories, --end is the age up to which they were watched, and not `{job.arguments.end}`"
-        raise RelangError(message, 'write --end 1500, or --end "90 d"')
-    return scale.hours or scale.factor * HOURS_IN[job.survey.written_unit]
+    """An age, which is in the table's unit unless it names one; or a date, beside that of `--start`."""
+    end, start = job.arguments.end, job.arguments.start
+    if _AGE.fullmatch(end.strip()) and (scale := given_scale(end)):
+        return scale.hours or scale.factor * HOURS_IN[job.survey.written_unit]
+    if start is None:
+        message = f"for histories, --end is the age up to which they were watched, and not `{end}`"
+        raise RelangError(message, 'write --end 1500 or --end "90 d"; a date needs --start too')
+    calendar = Calendar([column for column in job.survey.sheet.columns if holds_dates(column)], job.arguments.dayfirst)
+    return calendar.hours(end) - calendar.hours(start)
 
 
 def _introduce(job: Job, fleet: list[Events]) -> None:
@@ -114,16 +129,15 @@ def _introduce(job: Job, fleet: list[Events]) -> None:
         who = "The system is" if len(fleet) == 1 else f"Of the systems, {open_ended:,} are"
         job.advice.append(f"{who} taken as watched only until the last failure; if it was longer, give --end AGE.")
     job.advise_of_groups()
-    if not job.arguments.histories:
-        job.doubts = list(map(_keeping_histories, job.doubts))
+    job.doubts = [doubt._replace(hint=_keeping_histories(job, doubt.hint)) for doubt in job.doubts]
     failures = sum(history.size for history in fleet)
     groups = f" (grouped by {listing(job.grouping)})" if job.grouping else ""
     job.introduce(f"repair histories: {counted(failures, 'failure')} of {counted(len(fleet), 'system')}{groups}")
 
 
-def _keeping_histories(doubt: Caution) -> Caution:
+def _keeping_histories(job: Job, hint: str | None) -> str | None:
     """`--failed` alone would take the rows as lives."""
-    return doubt._replace(hint=doubt.hint and doubt.hint.replace("say failed", "say --histories failed"))
+    return hint if hint is None or job.arguments.histories else hint.replace("failed =", "--histories failed =", 1)
 
 
 def _of_group(key: Any) -> str:

@@ -69,7 +69,8 @@ class Job:
     @property
     def grouping(self) -> list[str]:
         """The headers of the columns of `--by`."""
-        return [column.heading.text or f"column {column.place + 1}" for column in self.survey.sheet.by]
+        columns = self.survey.sheet.by
+        return [" ".join(column.heading.text.split()) or f"column {column.place + 1}" for column in columns]
 
     def in_shown(self, time: float) -> float:
         return time / HOURS_IN[self.shown] if self.unit == "h" else time

@@ -19,6 +19,7 @@ _KEYWORDS = "|".join([*TABLE_OPTIONS, *LISTED_TABLE_OPTIONS, *_OTHERS])
 # A comma between two settings goes with the first.
 _SETTING = re.compile(rf"\b({_KEYWORDS}) = (\[[^\]]*\]|\{{[^}}]*\}}|{_VALUE})(?:,(?= (?:{_KEYWORDS}) = ))?")
 _HELD = re.compile(rf"(?<=as in )(?!shape)(\w+) = ({_VALUE})")
+_BY_MODE = re.compile(r"; a map, such as .*")  # which no flag gives
 _PHRASES = {
     "read it with read_events, and fit a power_law": "say --histories",
     "use read_events with": "say",
@@ -26,6 +27,9 @@ _PHRASES = {
     "remove `unit`": "remove --unit",
     "; left = [] says that there is none": "",
     "leave `method` out": "leave --method out",
+    "bound the smooth value that it is made from": "try a simpler --family",
+    "hold a parameter of the fit": "try a simpler --family, or --hold a parameter",
+    "in fit(bathtub, data, t1 = 10 h, t2 = 60 h)": "in --hold t1=10 --hold t2=60",
     "fit an exponential": "say --family exponential",
     "a path in a model is relative to the model's file": "a path is relative to the working folder",
 }
@@ -69,6 +73,7 @@ def with_flags(hint: str | None) -> str | None:
         return None
     for phrase, instead in _PHRASES.items():
         hint = hint.replace(phrase, instead)
+    hint = _BY_MODE.sub("", hint)
     return _HELD.sub(r"--hold \1=\2", _SETTING.sub(_as_flags, hint))
 
 

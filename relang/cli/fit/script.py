@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -39,8 +38,9 @@ class Script:
         if isinstance(value, Name):
             return value
         if isinstance(value, str):
-            self._can_run &= not re.search('["\n]', value) and printable(value) == value  # a text has no escapes
-            return f'"{value}"'
+            writable = printable(value).replace('"', "'").replace("\n", " ")  # a text has no escapes
+            self._can_run &= writable == value
+            return f'"{writable}"'
         if isinstance(value, Mapping):
             return "{" + ", ".join(f"{self.literal(key)}: {self.literal(item)}" for key, item in value.items()) + "}"
         if isinstance(value, list | tuple):

@@ -49,11 +49,12 @@ class Survey:
         self.written_unit = self._written_unit()  # before any column counts as read
 
     def _written_unit(self) -> str:
-        """The unit of time that the table is written in, as a model spells it; hours if it names none."""
+        """The unit of time that the table is written in, as a model spells it. Dates count in days."""
         timed = [column for role in ("time", "high", "low", "failures") for column in self.sheet.candidates(role)]
         scales = [given_scale(self._arguments.unit), *(column.heading.scale for column in timed[:1])]
         hours = next((scale.unit.hours for scale in scales if scale and scale.unit), None)
-        return next((name for name, size in HOURS_IN.items() if size == hours), "h")
+        unstated = "d" if not timed and any(map(holds_dates, self.sheet.unread())) else "h"
+        return next((name for name, size in HOURS_IN.items() if size == hours), unstated)
 
     def stresses(self) -> list[Column]:
         varied = (column for column in self.sheet.columns if len(column.words) > 1)
@@ -111,7 +112,7 @@ class Survey:
         if times is None or holds_dates(times):
             return self._sign_in_dates(systems)
         if _GAP.search(plain_words(times.heading.text)):
-            return Sign(f"{times.title} may be the gaps between the failures of a system", is_enough=False)
+            return Sign(f"{times.title} may be the gaps between the failures of a system", is_enough=bool(systems))
         try:
             ages = numbers(times)
         except RelangError:

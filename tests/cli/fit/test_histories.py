@@ -47,6 +47,14 @@ def test_a_flag_settles_it_either_way(fitted):
     assert fitted("Days\n2\n3\n35\n", "--gap", "Days", "--end", "1200 h")["line"] == one["line"]
 
 
+def test_a_log_of_dates_counts_in_days(fitted):
+    log = "Pump,Date\nA,2024-01-05\nA,2024-03-01\nB,2024-02-01\n"
+    assert "--start" in fitted(log).said("error")[0]["hint"]
+    for end in ("2024-04-10", "100"):
+        mtbf = fitted(log, "--start", "2024-01-01", "--end", end)["mtbf"]
+        assert (mtbf["age"], mtbf["unit"]) == ([100], ["d"])
+
+
 def test_the_bundled_growth_test(fitted):
     found = fitted((ROOT / "models" / "growth.csv").read_text(), "--end", "1500", name="growth.csv")
     assert found["trend"]["trend"] == "improving"
@@ -64,6 +72,7 @@ def test_histories_with_no_failure(fitted):
         ("System,Hours,Status 1,5,F 1,9,F 1,12,S 2,7,F 2,11,S 3,8,S", True),
         ("Vehicle,km,Censored a,5,0 a,9,1 b,7,0 b,8,0 b,11,1", True),
         ("Machine,Age A,5 A,9 B,7 A,14 B,8", True),
+        ("Machine,Time_between_failures A,9 A,5 B,7", True),
         ("Hours,Event 5,failure 9,failure 12,end", True),
         ("Cumulative_hours 5 9 12", True),
         ("Pump,Date A,2024-01-05 A,2024-03-01 B,2024-02-01", True),

@@ -79,7 +79,7 @@ def test_an_accelerated_test(fitted):
 def test_modes(fitted, header, last):
     rows = [(10, "surge"), (50, "wear"), (30, "surge"), (70, "wear"), (20, "surge")]
     text = header + "\n" + "".join(f"{age},{mode}{last.format(age + 1e-3)}\n" for age, mode in rows)
-    assert '--mode "Failure mode"' in fitted(text, *EXPONENTIAL)["remarks"][0]
+    assert '--mode "Failure mode"' in fitted(text, *EXPONENTIAL).said("warning")[0]["hint"]
     found = fitted(text, *EXPONENTIAL, "--mode", "Failure mode")
     assert found["life"]["value"][1::2] == close([180 / 5, 180 / 3, 180 / 2], rel=1e-4)
     assert found["families"]["aic"] == close([4 - 2 * found["families"]["loglik"][0]])
@@ -150,6 +150,12 @@ def test_flags_that_make_no_sense(fitted, flags, message, hint):
     assert hint in error["hint"]
 
 
+def test_a_name_that_no_model_can_spell_leaves_a_line_that_runs(fitted):
+    found = fitted('Size,Hours\n"3"" pipe",5\nhose,7\n', "--by", "Size", *EXPONENTIAL)
+    assert found["model"] == found["line"]
+    assert found.by_last_line("""mttf(life["3' pipe"])""") == close(5)
+
+
 def test_hints_name_flags():
     hint = 'say low = "A", high = 2; if not, by = ["X", "Y"], or where = {"T": 80}'
     assert with_flags(hint) == 'say --low "A" --high 2; if not, --by "X" --by "Y", or --where "T=80"'
@@ -170,3 +176,9 @@ def test_a_pipe_is_read_once(command):
 def test_the_bearing_cages(command, public_data):
     ran = command("fit", public_data / "life" / "BearingCage.csv", *WEIBULL, "--json")
     assert [ran.values[3][name][0] for name in ("value", "low", "high")] == close([3903, 2094, 22144], abs=0.5)
+
+
+def test_modes_beside_a_status_are_not_pooled_in_silence(command):
+    Path("data.csv").write_text("Hours,Status,Cause\n5,failed,wear\n9,failed,surge\n12,running,\n")
+    ran = command("fit", "data.csv", *EXPONENTIAL)
+    assert (ran.out + ran.err).count('--mode "Cause"') == 1
