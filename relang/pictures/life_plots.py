@@ -136,9 +136,7 @@ def _has_band(*fits: FittedLife) -> bool:
 
 def _about_fits(fits: Sequence[FittedLife]) -> list[str]:
     remarks = {
-        "a band belongs to the maximum-likelihood fit": any(
-            isinstance(fit, RankFit) and _has_band(fit) for fit in fits
-        ),
+        "band by maximum likelihood": any(isinstance(fit, RankFit) and _has_band(fit) for fit in fits),
         "ages as at normal stress": any(isinstance(fit, Fit) and fit.step_at is not None for fit in fits),
         "lives converted to the stress of use": any(isinstance(fit, FitAtStress) for fit in fits),
     }

@@ -120,7 +120,7 @@ class _Panel:
         up = _life_axis(ages, series)
         for label, rows, style, group in (
             ("failures", low == high, "points", 1),
-            ("failures, as found at an inspection", (low < high) & np.isfinite(high), "points", 3),
+            ("failures, as found at an inspection", (low < high) & np.isfinite(high), "points", 4),
             ("survivors", surviving, "survivors", 2),
         ):
             if rows.any():

@@ -116,7 +116,8 @@ def _share_axis(tracks: Sequence[Track], points: Sequence[tuple[Array, Array]], 
     """Room for every point, and for the lines some way beyond the last unit that was seen."""
     shown = np.concatenate([shares for _, shares in points])
     if not len(shown) and not any(track.fits for track in tracks):
-        raise RelangError("these data have no failure that can be placed on probability paper", "fit them first")
+        hint = "a point needs a time by which some units had failed, but not all"
+        raise RelangError("these data have no failure that can be placed on probability paper", hint)
     reach = _ONWARD if paper.logarithmic and shown.max(initial=0) < _EARLY else 1
     beyond = [track.cumulative(reach * _ages_seen([track]).max(initial=0)[None]) for track in tracks if track.lives]
     reached = min(-np.expm1(-np.max(beyond)), 0.9)
