@@ -51,7 +51,7 @@ def mean_cumulative(histories: Events | Sequence[Events], level: float = 0.95) -
     mean = np.cumsum(steps.failures / steps.at_risk)
     low, high = _interval(steps, mean, tail, len(fleet))
     columns = {"time": steps.times, "at_risk": steps.at_risk, "failures": steps.failures}
-    unit = getattr(fleet[0], "unit", "h")
+    unit = fleet[0].unit
     curve = StepCurve("mean cumulative function", "mean", "mean failures per system", 0, level, 0, ends.max(), unit)
     return Steps(columns | {"mean": mean, "low": low, "high": high}, {"time": 1}, curve)
 

@@ -91,7 +91,8 @@ def _on_paper(groups: Mapping[str, Any], are_named: bool, options: Options) -> C
 def _groups(what: Sequence[object]) -> dict[str, Any]:
     """By the keys of a map, or else numbered."""
     if len(what) == 1 and isinstance(what[0], Mapping):
-        return {cell_text(key): item for key, item in what[0].items()}
+        are_distinct = len(set(map(cell_text, what[0]))) == len(what[0])  # in the digits that are shown
+        return {cell_text(key) if are_distinct else repr(key): item for key, item in what[0].items()}
     return {str(place): item for place, item in enumerate(checks.flatten(what), 1)}
 
 
@@ -125,10 +126,10 @@ def _tally(*groups: LifeData) -> str:
     return f"{sum(map(_failures, groups)):,} of {sum(lives.size for lives in groups):,} failed"
 
 
-def _has_band(*fits: FittedLife) -> bool:
+def _has_band(fit: FittedLife) -> bool:
     """A rank regression may exist where the likelihood has no maximum."""
     try:
-        return sum(fit.likeliest.free for fit in fits) > 0
+        return fit.likeliest.free > 0
     except NoMaximum as error:
         warn(f"the plot has no band: {error.message}")
         return False

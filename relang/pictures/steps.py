@@ -84,7 +84,7 @@ def history_chart(groups: Mapping[str, ProcessFit | Sequence[Events] | Events], 
     caption += f"; {percent(level)} interval at each time" * any(one.band for one in series)
     first = next(iter(groups.values()))
     title = brief(first) if is_alone and isinstance(first, ProcessFit) else table.curve.title
-    x_label = time_label([getattr(one, "unit", "h") for one in histories])
+    x_label = time_label([one.unit for one in histories])
     return Chart(title, x_label, table.curve.label if len(histories) > 1 else "failures", series, caption=caption)
 
 

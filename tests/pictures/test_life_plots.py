@@ -146,6 +146,11 @@ def test_steps_run_from_the_start_to_the_last_survivor_in_the_unit_of_the_data()
     assert drawn.x_label == "life (km)"
 
 
+def test_groups_whose_keys_print_alike_are_all_drawn():
+    drawn = chart({0.123456781: rl.lifedata([1]), 0.123456782: rl.lifedata([2])})
+    assert [one.x[0] for one in drawn.series] == [1, 2]
+
+
 def test_a_process_is_drawn_against_its_histories():
     fleet = [rl.events([5, 20], end=30), rl.events([12, 40], end=50)]
     found = rl.fit("power_law", fleet)
