@@ -75,6 +75,7 @@ class _Simpler(NamedTuple):
     title: str
     loglik: float
     free: int
+    handicap: float = 0.0
 
 
 class MixtureFit(PopulationFit):
@@ -176,7 +177,7 @@ class _ShareOfTheRest(NamedTuple):
 
 
 def _handicap(failures: Array, widths: Array, parts: Sequence[Part]) -> float:
-    """The log-likelihood that a peak must gain over the others to count: none if it has no spike, or infinity.
+    """The log-likelihood that a peak must gain over the others to count: so much for each spike, or infinity.
 
     A component that holds m failures is a spike if its log-life spreads 3m times less than the widest one's, and than
     an exponential's. The `widths` are in units of the latter.
@@ -186,7 +187,7 @@ def _handicap(failures: Array, widths: Array, parts: Sequence[Part]) -> float:
     spikes = busy & (widths * _NARROWEST * failures < widest) & [part.free > 1 for part in parts]
     if not spikes.any():
         return 0.0
-    return _GAIN_OF_A_CLUSTER if failures[spikes].min() > _FEWEST_IN_A_CLUSTER else math.inf
+    return _GAIN_OF_A_CLUSTER * int(spikes.sum()) if failures[spikes].min() > _FEWEST_IN_A_CLUSTER else math.inf
 
 
 class _Summit(NamedTuple):
@@ -217,7 +218,8 @@ class _Search:
                 found += self._alone(some[0])
                 continue
             pair = _Search([part._replace(suffix=str(number)) for number, part in enumerate(some, 1)], {}, self.data)
-            found += [*pair.simpler(), *(_Simpler(_title(some), summit.score, free) for summit in pair.summits())]
+            found += pair.simpler()
+            found += [_Simpler(_title(some), one.loglik, free, one.loglik - one.score) for one in pair.summits()]
         return found
 
     def _alone(self, part: Part) -> Iterator[_Simpler]:
@@ -233,8 +235,9 @@ class _Search:
         summits = self.summits()
         regular = max((one for one in summits if one.maximum), key=lambda one: one.score, default=None)
         ridge = max((one for one in summits if not one.maximum), key=lambda one: one.score, default=None)
-        rival = max(simpler, key=lambda one: one.loglik - _SAME_HEIGHT * one.free, default=None)
-        least = rival.loglik if rival and not self._held_shares else -math.inf  # a held share cannot fade away
+        rival = max(simpler, key=lambda one: one.loglik - one.handicap - _SAME_HEIGHT * one.free, default=None)
+        # A held share cannot fade away, so the mixture need not reach the simpler model.
+        least = rival.loglik - rival.handicap if rival and not self._held_shares else -math.inf
         if ridge and ridge.score > max(least, regular.score if regular else -math.inf) + _SAME_HEIGHT:
             raise NoMaximum(
                 f"{_title(self.parts)} cannot be identified: the likelihood goes on rising, or stays level, along a "
