@@ -40,6 +40,8 @@ WORKLOADS = [
     Workload("Weibull fit, 50 points", "weibull_fit", 50, 20, "surpyval", 0.1, 1e-4),
     Workload("Weibull fit, 100,000 points", "weibull_fit", 100_000, 20, "surpyval", 0.1, 1e-4),
     Workload("Arrhenius fit, 10,000 lives", "arrhenius_fit", 10_000, 200, "lifelines", 0.25, 1e-4),
+    Workload("Profile bounds on B10, 50 lives", "bound_on_b10", 50, 40, "surpyval", 0.25, 1e-6),
+    Workload("Profile bounds on B10, 10,000 lives", "bound_on_b10", 10_000, 40, "surpyval", 0.25, 1e-6),
     Workload("42 Aralia trees", "trees", 42, 4, "SCRAM", 0.25, 1e-5),
     Workload("Cluster, N = 128: long run", "cluster_long_run", 128, 16, "Storm", 0.2, 1e-5),
     Workload("Cluster, N = 128: first failure", "cluster_first_failure", 128, 16, "Storm", 0.2, 1e-5),

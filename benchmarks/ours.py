@@ -128,6 +128,17 @@ def weibull_fit(size: int, data: Path) -> Job:
     return job
 
 
+def bound_on_b10(size: int, data: Path) -> Job:
+    times, censored = inputs.censored_lives(size)
+
+    def job() -> Any:
+        fit = rl.fit(rl.weibull, rl.lifedata(times[~censored], times[censored]))
+        b10 = rl.confidence(lambda life: life.quantile(0.1), fit)
+        return [b10.low, b10.high]
+
+    return job
+
+
 def arrhenius_fit(size: int, data: Path) -> Job:
     times, censored, celsius = inputs.accelerated_lives(size)
 

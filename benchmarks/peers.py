@@ -239,6 +239,14 @@ def weibull_fit(size: int, data: Path) -> Job:
     return job
 
 
+def bound_on_b10(size: int, data: Path) -> Job:
+    """`quantile_cb`, by likelihood ratio"""
+    from surpyval import Weibull
+
+    times, censored = inputs.censored_lives(size)
+    return lambda: Weibull.fit(times, c=censored.astype(int)).quantile_cb(0.1, method="lr").tolist()
+
+
 def arrhenius_fit(size: int, data: Path) -> Job:
     """tied rows merged, a given start"""
     import pandas as pd

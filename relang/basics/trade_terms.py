@@ -312,6 +312,16 @@ TERMS: dict[str, list[TradeTerm]] = {
             "fit(weibull, lifedata([540, 1870, 2160], survivors = [2500, 2500])).shape",
         ),
         TradeTerm(
+            "LCL, LCB, confidence bound, confidence limit, likelihood ratio bounds, Fisher matrix",
+            "`confidence` bounds any expression that rests on fits",
+            'confidence(quantile(fit(weibull, [540, 1870, 2160, 2400]), 10 %), side = "lower").low',
+        ),
+        TradeTerm(
+            "pass-fail, attribute data, one-shot, binomial, Clopper-Pearson",
+            "a count of successes is a `proportion`, which `confidence` bounds",
+            'confidence(proportion(48, 50), method = "exact").low',
+        ),
+        TradeTerm(
             "ALT, accelerated life test, AFT, HTOL, Arrhenius, Eyring, inverse power law, Coffin-Manson, Peck",
             "give `fit` a map from each stress to its lives, and a `law`; `at_stress` is then the life in use",
             f"mttf(at_stress({_OVEN}, 40))",

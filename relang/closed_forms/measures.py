@@ -107,7 +107,9 @@ def _up(law: Law, t: float | None, unrepaired: bool) -> sympy.Expr:
             return sympy.exp(-form_of(rate) * form_of(t))
     if law.policy != RUN_TO_FAILURE:
         raise NoMethodError("there is no closed form for a unit with `replace_at` or `restoration`", "use sweep")
-    raise NoMethodError("closed forms are for fixed probabilities, constant rates and Weibull lives", "use sweep")
+    raise NoMethodError(
+        "closed forms are for fixed probabilities, constant rates and stated Weibull lives", "use sweep"
+    )
 
 
 def _polynomial(root: Expr, order: list[Expr], uses: Mapping[Expr, int], chances: dict[Expr, sympy.Expr]) -> sympy.Expr:

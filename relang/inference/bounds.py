@@ -121,7 +121,7 @@ class Bounds:
 
     def _note(self, method: str, *, is_exact: bool = False) -> None:
         if self._is_simulated:
-            note("simulated", f"{method}, from simulated values, and so to a few per cent")
+            note("simulated", f"{method}, from values that are simulated roughly")
         elif not is_exact and has_few_failures(self._fits):
             note("approximate", f"{method}, which so few failures may make too narrow")
         else:

@@ -18,7 +18,7 @@ from relang.basics.dimensions import Array
 from relang.inference.region import Region
 from relang.inference.scales import Scale, scale_for
 
-_GAP = 1e-4  # of a difference, in standard errors
+_GAP = 1e-5  # of a difference, in standard errors
 _MOST_ROUNDS = 12
 _MOST_RIVALS = 3
 _RANDOM_SCOUTS = 100
@@ -40,6 +40,13 @@ class End(NamedTuple):
 
 class _OffTheScale(Exception):
     pass
+
+
+class _Arrived(Exception):
+    """Ends a round whose last steps would only chase the error of the differences."""
+
+    def __init__(self, point: Array) -> None:
+        self.point = point
 
 
 class Extremes:
@@ -167,17 +174,22 @@ class _Climb:
             is_alone = region.size == 1 and is_on_edge
             return 0.0 if is_alone or abs(self._value(point) - 1) < 1e-11 else math.inf
         left = steepness * region.radius
-        if is_on_edge and slope @ (normal := region.normal(point)) > 0:
-            left *= 1 - slope @ normal / (steepness * np.linalg.norm(normal))
+        if is_on_edge and (askew := self._askew(point)) < 1:
+            left *= askew
         elif self._is_crest(point, slope / steepness):
             return 0.0
         value, further = (self._scale.shrink(self._side * end) for end in (height, height + left))
         return 0.0 if abs(further - value) <= 1e-11 * abs(value) else left / (self._gain(point) or 1e-300)
 
+    def _askew(self, point: Array) -> float:
+        """1 less the cosine between the slope and the edge's normal."""
+        slope, normal = self._slope(point), self._region.normal(point)
+        return 1 - float(slope @ normal) / (float(np.linalg.norm(slope) * np.linalg.norm(normal)) or 1.0)
+
     def _is_crest(self, point: Array, uphill: Array) -> bool:
         """Whether the slope is no more than the error of its differences, as on a top inside the region."""
         height = self._height(point)
-        return all(-math.inf < self._height(point + side * 30 * _GAP * uphill) < height for side in (1, -1))
+        return all(-math.inf < self._height(point + side * 100 * _GAP * uphill) < height for side in (1, -1))
 
     def _obstacle(self, point: Array) -> Outcome | None:
         """What stops a climb that has not come to the edge."""
@@ -209,20 +221,29 @@ class _Climb:
 
         region, base = self._region, self._height(start)
         size = np.linalg.norm(self._slope(start)) / region.radius  # so that the method's first curvature is right
+
+        def downhill(point: Array) -> Array:
+            if abs(region.fall(point) - region.depth) < 1e-4 and self._askew(point) < _WORTH_ANOTHER_ROUND / 10:
+                raise _Arrived(point.copy())
+            return -self._slope(point) / size
+
         within = {
             "type": "ineq",
             "fun": lambda point: region.depth - region.fall(point),
             "jac": lambda point: -region.normal(point),
         }
-        found = minimize(
-            lambda point: float(np.clip((base - self._height(point)) / size, -1e6, 1e6)),
-            start,
-            jac=lambda point: -self._slope(point) / size,
-            method="SLSQP",
-            bounds=[(middle - reach, middle + reach) for middle in start],
-            constraints=[within],
-            options={"ftol": 100 * region.rounding, "maxiter": 40},
-        )
+        try:
+            found = minimize(
+                lambda point: float(np.clip((base - self._height(point)) / size, -1e6, 1e6)),
+                start,
+                jac=downhill,
+                method="SLSQP",
+                bounds=[(middle - reach, middle + reach) for middle in start],
+                constraints=[within],
+                options={"ftol": 100 * region.rounding, "maxiter": 40},
+            )
+        except _Arrived as arrival:
+            return region.towards_edge(arrival.point)
         return np.asarray(found.x) if np.isfinite(found.x).all() else start
 
     def _groped(self, start: Array, trials: int) -> Array:

@@ -111,15 +111,18 @@ class Region:
             inside, outside = outside, 2 * outside
         return self._crossing(inside * heading, outside * heading, tolerance)
 
+    def towards_edge(self, point: Array) -> Array:
+        """After one step of Newton's method along the normal."""
+        normal = self.normal(point)
+        return np.asarray(point - normal * (self.fall(point) - self.depth) / (normal @ normal or math.inf))
+
     def pulled_in(self, point: Array, inside: Array) -> Array:
         """The point, or one near it in the region, which holds `inside`."""
         nearer = point
         for _ in range(4):
             if self.holds(nearer):
                 return nearer
-            if not (normal := self.normal(nearer)).any():
-                break
-            nearer = nearer - normal * (self.fall(nearer) - self.depth) / (normal @ normal)
+            nearer = self.towards_edge(nearer)
         return self._crossing(inside, point) if self.fall(inside) < self.depth else inside
 
     def _crossing(self, inside: Array, outside: Array, tolerance: float = 0.0) -> Array:

@@ -288,3 +288,31 @@ def test_draws_of_many_parameters_lie_on_contours_and_match_the_profile():
     falls = [fit.loglik - fit.maximum.problem.loglik(values) for values in draws]
     assert falls == pytest.approx((normals**2).sum(axis=1) / 2, abs=2e-3)
     assert np.mean([bounds[0] < values["exponent_1"] < bounds[1] for values in draws]) == pytest.approx(0.8, abs=0.06)
+
+
+@pytest.mark.slow
+def test_a_simulated_value_is_bounded_roughly():
+    text = """
+        f = fit(exponential, lifedata([100, 250, 400], {500: 7}))
+        A = unit(life = f, mttr = 100)
+    """
+    expression = "confidence(simulate(unavailability(A), runs = 20_000, seed = 1).value)"
+    with rl.tracing() as trace:
+        found = rl.loads(text).eval(expression)
+    assert [found.low, found.high] == pytest.approx(ends("confidence(unavailability(A))", text), rel=0.05)
+    assert trace.method.startswith("profile likelihood")
+
+
+@pytest.mark.slow
+def test_bounds_cover_under_heavy_censoring():
+    """Each test has 1,000 units, and runs for a time in which three failures are due."""
+    generator, truth = np.random.default_rng(2), rl.weibull(2, 1000)
+    end, covered = truth.quantile(0.003), []
+    while len(covered) < 200:
+        lives = 1000 * generator.weibull(2, 1000)
+        if (count := (lives < end).sum()) >= 2:
+            with rl.tracing():
+                fit = rl.fit(rl.weibull, rl.lifedata(lives[lives < end], {end: 1000 - count}))
+                low, high = bounds_of(lambda life: life.quantile(0.1), fit)
+            covered.append(low < truth.quantile(0.1) < high)
+    assert 0.9 <= np.mean(covered) <= 0.99

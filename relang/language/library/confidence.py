@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Hashable, Sequence
-from contextlib import nullcontext
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from relang.basics import checks
 from relang.basics.accuracy import Trace, tracing, warn
 from relang.basics.checks import tail_of
 from relang.basics.dimensions import Array
-from relang.basics.fallback import no_simulation
+from relang.basics.fallback import no_simulation, roughly
 from relang.basics.results import Record
 from relang.errors import RelangError
 from relang.inference.accelerated import AcceleratedRequest
@@ -88,9 +87,11 @@ class _Subject:
         self._expr, self._trials = expr, _SetTrials(Findings(level))
         with tracing() as trace:
             self.value = self._trials.survey(expr)
-        trace.replay()
         self.centre = numbers_of(self.value, "confidence")
         self.is_simulated, self.approximations = trace.accuracy == "simulated", Trace()
+        if self.is_simulated:
+            trace.notes, trace.bounded = {}, None  # or the simulation's interval would pass for the bounds' label
+        trace.replay()
         findings = self._trials.findings
         findings.check()
         self._estimates: dict[Hashable, Parameters | None] = {k: fit.maximum.values for k, fit in findings.fits.items()}
@@ -107,7 +108,7 @@ class _Subject:
     def _with(self, changes: dict[Hashable, Parameters]) -> Array:
         self._expr.evaluator.steps = 0
         # A smooth value that turned noisy for some parameters would mislead the search.
-        with tracing() as trace, nullcontext() if self.is_simulated else no_simulation():
+        with tracing() as trace, roughly() if self.is_simulated else no_simulation():
             numbers = numbers_of(self._trials.run(self._expr, Draw(self._estimates | changes, 0)), "confidence")
         if numbers.shape != self.centre.shape:
             raise RelangError("the expression gives lists of different lengths", None, self._expr.node.span)
