@@ -225,7 +225,7 @@ class _Climb:
         def downhill(point: Array) -> Array:
             if abs(region.fall(point) - region.depth) < 1e-4 and self._askew(point) < _WORTH_ANOTHER_ROUND / 10:
                 raise _Arrived(point.copy())
-            return -self._slope(point) / size
+            return np.asarray(-self._slope(point) / size)
 
         within = {
             "type": "ineq",
