@@ -15,7 +15,7 @@ from relang.basics.dimensions import Array, Mark
 from relang.basics.results import Record, Table, cell_text
 from relang.errors import RelangError, listing
 from relang.inference.data import LifeData, LifeDataLike, as_lifedata
-from relang.inference.estimation import Estimate
+from relang.inference.estimation import Estimate, ExactEnds
 from relang.inference.likelihood import Maximum, Parameters, Problem
 from relang.inference.lives import Fit, FittedLife, check_family, held_parameters
 from relang.inference.paced_lives import PacedLives, Pacing, own_parameters
@@ -123,12 +123,10 @@ class AcceleratedFit(Estimate):
         near = None if self.maximum.boundary or "location" in self.maximum.values else self.maximum.values
         return AcceleratedRequest(self.family, test, self.held).solve(near)
 
-    def exact_ends(self, tail: float) -> tuple[Parameters, Parameters] | None:
-        """Under a known law they are those of one plain test, if that would have stopped in the way that these did."""
+    def exact_ends(self, tail: float) -> ExactEnds | None:
+        """Under a known law they are those of one plain test."""
         maximum = self.undrawn.maximum
         pooled = self._lives.pooled(maximum.values)
-        if _ends_at_failure(pooled) and not all(map(_ends_at_failure, self.data.values())):
-            return None
         plain = maximum._replace(values=own_parameters(self.family, maximum.values))
         return Fit(self.family, pooled, None, plain).exact_ends(tail)
 
@@ -228,7 +226,7 @@ class FitAtStress(FittedLife):
     def _refit(self, generator: np.random.Generator) -> Parameters:
         return self.accelerated._refit(generator)
 
-    def exact_ends(self, tail: float) -> tuple[Parameters, Parameters] | None:
+    def exact_ends(self, tail: float) -> ExactEnds | None:
         return self.accelerated.exact_ends(tail)
 
     @property
@@ -260,10 +258,6 @@ class FitAtStress(FittedLife):
 
     def __repr__(self) -> str:
         return repr(self.fitted)
-
-
-def _ends_at_failure(lives: LifeData) -> bool:
-    return bool(lives.exact[lives.low == lives.low.max()].any())
 
 
 def _p_text(p: float) -> str:

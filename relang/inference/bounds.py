@@ -78,9 +78,8 @@ class Bounds:
                 'use method = "profile"',
                 argument="method",
             )
-        self._note(f"binomial or χ², {self._title}", is_exact=True)
-        ((name, first),), ((_, last),) = (end.items() for end in ends)
-        values = np.array([self._function([ends[0] | {name: value}]) for value in np.linspace(first, last, 9).tolist()])
+        self._note(f"{ends.method}, {self._title}", is_exact=True)
+        values = np.array([self._function([{ends.name: value}]) for value in np.linspace(*ends.values, 9).tolist()])
         with np.errstate(invalid="ignore"):
             steps = np.diff(values, axis=0)
         if ((steps > 0).any(axis=0) & (steps < 0).any(axis=0)).any():
@@ -93,9 +92,10 @@ class Bounds:
         gap = 0.5 if self._is_simulated else 1e-3
         steps = gap * np.eye(region.size)
         around = np.array([[self._function(region.values(side * step)) for step in steps] for side in (1, -1)])
+        likeliest = self._function(region.values(np.zeros(region.size)))  # not the centre, for a rank regression
         far = [self._at(region, side * point) for point in region.strides(_FAR) for side in (1, -1)]
         ends = np.empty((len(self._sides), len(self._centre)))
-        for place, value in enumerate(self._centre.tolist()):
+        for place, value in enumerate(likeliest.tolist()):
             scale = scale_for(np.array([value, *around[..., place].flat, *(values[place] for values in far)]))
             ahead, behind = ([*map(scale.stretch, side)] for side in around[..., place])
             rises = [0.0 if a == b else a - b for a, b in zip(ahead, behind, strict=True)]
@@ -106,8 +106,12 @@ class Bounds:
 
     def bootstrap(self, runs: int, seed: int | None) -> list[Array]:
         self._require_failures("bootstrap")
-        own_seeds = [int(one.generate_state(1)[0]) for one in seeds(seed, len(self._fits))]
-        refits = [fit.undrawn.refits(runs, own) for fit, own in zip(self._fits, own_seeds, strict=True)]
+        # Fits to the same units, such as those of competing modes, share a seed and so each sample.
+        units = [tuple((data.whole.digest, data.whole.source) for data in fit.evidence) for fit in self._fits]
+        own_seeds = [int(one.generate_state(1)[0]) for one in seeds(seed, len(units))]
+        refits = [
+            fit.undrawn.refits(runs, own_seeds[units.index(key)]) for fit, key in zip(self._fits, units, strict=True)
+        ]
         samples = [[*filter(None, sample)] for sample in zip(*refits, strict=True) if all(sample)]
         values = [found for found in map(self._value, samples) if not np.isnan(found).any()]
         check_bootstrap(runs, len(values), self._tail)
@@ -150,9 +154,25 @@ class Bounds:
         return self._value(values)
 
     def _over(self, region: Region) -> list[Array]:
-        extremes = Extremes(region, lambda point: self._at(region, point), is_noisy=self._is_simulated)
-        places = range(len(self._centre))
-        return [np.array([self._told(extremes.end(place, side), side) for place in places]) for side in self._sides]
+        extremes = self._extremes(region)
+        if extremes.largest_group < len(region.folds):
+            warn(
+                f"of the {len(region.folds)} tests with no failure, groups of more than {extremes.largest_group} "
+                "were not tried together, so a larger redundant group may be left out of the bounds",
+                "bound such a group by itself",
+            )
+        asked = [(place, side) for side in self._sides for place in range(len(self._centre))]
+        ends = [extremes.end(*one) for one in asked]
+        # The mean of a limited population is finite only where all can fail, and no climb ends exactly there.
+        for face in map(self._extremes, region.faces() if extremes.has_met_infinity else ()):
+            for n, (place, side) in enumerate(asked):
+                if side * (end := face.end(place, side)).value > side * ends[n].value:
+                    ends[n] = end
+        values = [self._told(end, side) for end, (_, side) in zip(ends, asked, strict=True)]
+        return list(np.reshape(values, (len(self._sides), -1)))
+
+    def _extremes(self, region: Region) -> Extremes:
+        return Extremes(region, lambda point: self._at(region, point), is_noisy=self._is_simulated)
 
     def _told(self, end: End, side: int) -> float:
         if end.outcome is Outcome.OPEN:

@@ -36,6 +36,7 @@ class LifeData:
     noun = "life data"
     modes: Array | None = None
     unit = "h"  # or the measure, such as cycles, in which a table gave the lives
+    _whole: LifeData | None = None
 
     def __init__(self, low: Array, high: Array, counts: Array, entered: Array, modes: Array | None = None) -> None:
         self.low, self.high, self.counts, self.entered = low, high, counts, entered
@@ -48,6 +49,15 @@ class LifeData:
     def digest(self) -> bytes:
         times = _digest(self.low, self.high, self.counts, self.entered)
         return times if self.modes is None else hashlib.sha256(times + repr(self.modes.tolist()).encode()).digest()
+
+    @property
+    def whole(self) -> LifeData:
+        return self._whole or self
+
+    @property
+    def ends_at_failure(self) -> bool:
+        """Whether units left the test only when one failed, so that the number of failures was planned."""
+        return bool(np.isin(self.low[self.surviving], self.low[self.exact]).all())
 
     @cached_property
     def size(self) -> int:
@@ -77,7 +87,7 @@ class LifeData:
         if self.modes is None or name not in self.mode_names:
             raise RelangError(f"these data have no mode `{name}`", choose_from(name, self.mode_names))
         data = LifeData(self.low, np.where(self.modes == name, self.high, np.inf), self.counts, self.entered)
-        data.unit = self.unit
+        data.unit, data._whole = self.unit, self
         data.source = self.source._replace(places=frozenset((place, name) for place in self.source.places))
         return data
 
@@ -230,6 +240,10 @@ class Events:
         return _digest(
             self.size, self.end, self.ends_at_failure, self.times, () if self.counts is None else self.counts
         )
+
+    @property
+    def whole(self) -> Events:
+        return self
 
     def fields(self) -> Record:
         return Record({"times": self.times, "end": self.end, "n": self.size}, {"times": 1, "end": 1})

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from statistics import NormalDist
-from typing import Annotated, Self, TypeAlias
+from typing import Annotated, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -25,6 +25,12 @@ from relang.inference.summaries import Summary, SummaryTable, once_in_a_study, s
 OfParameter: TypeAlias = Annotated[Array, Mark.LIKE_PARAMETER]  # values in the unit of the parameter that is named
 _BOOTSTRAPS_PER_TASK = 50
 _MOST_TABULATED = 4  # parameters whose draws come from a table of nested profiles
+
+
+class ExactEnds(NamedTuple):
+    name: str  # of the parameter
+    values: tuple[float, float]
+    method: str
 
 
 class Estimate:
@@ -57,7 +63,7 @@ class Estimate:
         """The maximum-likelihood fit of the same model to the same data, from which bounds come."""
         return self
 
-    def exact_ends(self, tail: float) -> tuple[Parameters, Parameters] | None:
+    def exact_ends(self, tail: float) -> ExactEnds | None:
         """The exact bounds of its only parameter, if it has such."""
         return None
 

@@ -1,27 +1,32 @@
 """The least and the greatest value of a function over a likelihood region, which are its profile-likelihood bounds.
 
 Scouts go to the region's edge along each axis. From the most promising point, sequential quadratic programming climbs
-to where the function's gradient is normal to the edge, and that condition is checked. A scout that stands higher than
-one peak would explain is climbed from too. Only points inside the region count.
+to where the function's gradient is normal to the edge, and that condition is checked. Only points in the region count.
+
+A system has a peak for each of its cut sets, and that of a redundant group shows little slope from the top, or none if
+its members never failed. So scouts also go out along groups of such members, and along the fits that a peak leaves
+aside. A scout that stands higher than the known peaks would explain is climbed from too.
 """
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
+from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
 from relang.inference.region import Region
 from relang.inference.scales import Scale, scale_for
 
 _GAP = 1e-5  # of a difference, in standard errors
 _MOST_ROUNDS = 12
-_MOST_RIVALS = 3
-_RANDOM_SCOUTS = 100
+_MOST_RIVALS, _MOST_ASIDE = 4, 8
+_RANDOM_SCOUTS, _MOST_GROUPS = 100, 1500
 _WORTH_ANOTHER_ROUND, _CLOSE_ENOUGH = 1e-7, 1e-4  # what is left to gain, as shares of what has been
 
 
@@ -35,7 +40,7 @@ class Outcome(Enum):
 class End(NamedTuple):
     value: float
     outcome: Outcome
-    reached: float  # the most extreme value that was seen, which is `value` unless that is only a limit
+    point: Array  # the best that was seen
 
 
 class _OffTheScale(Exception):
@@ -57,23 +62,37 @@ class Extremes:
         self._seen: dict[bytes, Array] = {}
         self.origin = np.zeros(region.size)
         self.scouts = [region.edge(side * axis) for axis in np.eye(region.size) for side in (1, -1)]
+        self.largest_group = _largest_group(len(region.folds))
+        self.group_scouts = [region.edge(np.isin(np.arange(region.size), group) * 1.0) for group in self._groups()]
         self.found: list[Array] = []  # the extremes of other numbers, which are often near
-        self._random_scouts: list[Array] = []
+
+    def _groups(self) -> list[tuple[int, ...]]:
+        folds = tuple(self.region.folds.tolist())
+        sizes = {*range(2, self.largest_group + 1), len(folds)} - {0, 1}
+        return [group for size in sizes for group in itertools.combinations(folds, size)]
 
     def at(self, point: Array) -> Array:
         if (key := point.tobytes()) not in self._seen:
             self._seen[key] = self._function(point)
         return self._seen[key]
 
+    @cached_property
     def random_scouts(self) -> list[Array]:
-        if not self._random_scouts:
-            directions = np.random.default_rng(0).standard_normal((_RANDOM_SCOUTS, self.region.size))
-            self._random_scouts = [*map(self.region.edge, directions)]
-        return self._random_scouts
+        return [*map(self.region.edge, np.random.default_rng(0).standard_normal((_RANDOM_SCOUTS, self.region.size)))]
+
+    @cached_property
+    def tips(self) -> list[Array]:
+        """Where each parameter is least and greatest. They lie at the ends of ridges, which scouts miss."""
+        own = Extremes(self.region, self.region.coordinates)
+        return [own.end(place, side).point for place in range(self.region.size) for side in (1, -1)]
+
+    @property
+    def has_met_infinity(self) -> bool:
+        return any(np.isinf(values).any() for values in self._seen.values())
 
     def end(self, place: int, side: int) -> End:
         """The greatest value of the number at this place if `side` is 1, and the least if it is -1."""
-        for point in (self.origin, *self.scouts):
+        for point in (self.origin, *self.scouts, *self.group_scouts):
             self.at(point)
         while True:
             seen = np.array([values[place] for values in self._seen.values()])
@@ -81,6 +100,12 @@ class Extremes:
                 return _Climb(self, place, side, scale_for(seen)).end()
             except _OffTheScale:
                 continue
+
+
+def _largest_group(folds: int) -> int:
+    """Of which every one can be tried."""
+    totals = itertools.accumulate(math.comb(folds, size) for size in range(2, folds + 1))
+    return min(folds, 1 + max(sum(1 for _ in itertools.takewhile(_MOST_GROUPS.__ge__, totals)), 1))
 
 
 class _Climb:
@@ -93,16 +118,21 @@ class _Climb:
 
     def end(self) -> End:
         extremes = self._extremes
-        start = max([extremes.origin, *extremes.scouts, *extremes.found, self._first_guess()], key=self._height)
+        starts = [
+            extremes.origin,
+            *extremes.scouts,
+            *extremes.group_scouts,
+            *extremes.found,
+            self._guess(self._gains()),
+        ]
+        start = max(starts, key=self._height)
         if extremes.is_noisy:
             best, outcome = self._groped(start, 8 * self._region.size), Outcome.ROUGH
         else:
             best, outcome = self._best_peak(start)
         extremes.found = [*extremes.found[-3:], best]
-        reached = self._value(best)
-        if outcome in (Outcome.OPEN, Outcome.CUT_OFF):
-            return End(self._scale.shrink(self._side * math.inf), outcome, reached)
-        return End(reached, outcome, reached)
+        is_limit = outcome in (Outcome.OPEN, Outcome.CUT_OFF)
+        return End(self._scale.shrink(self._side * math.inf) if is_limit else self._value(best), outcome, best)
 
     def _value(self, point: Array) -> float:
         return math.nan if self._region.is_beyond_numbers(point) else float(self._extremes.at(point)[self._place])
@@ -119,19 +149,36 @@ class _Climb:
         height = self._height(point)
         return 0.0 if height <= self._base else height - self._base if math.isfinite(height - self._base) else 1.0
 
-    def _first_guess(self) -> Array:
-        """The extreme if the height were flat, but a little askew: on a fold or a line of symmetry no climb turns."""
+    def _gains(self) -> Array:
+        """Of the better scout along each axis, with the sign of its side."""
         ahead, behind = np.array([*map(self._gain, self._extremes.scouts)]).reshape(-1, 2).T
-        direction = np.where(ahead >= behind, ahead, -behind)
-        askew = np.random.default_rng(1).uniform(0.5, 1, len(direction)) / math.sqrt(len(direction))
-        return self._region.edge(direction / (np.linalg.norm(direction) or 1) + 0.05 * askew)
+        return np.asarray(np.where(ahead >= behind, ahead, -behind))
+
+    def _guess(self, slope: Array) -> Array:
+        """The extreme if the height were flat, but a little askew: on a fold or a line of symmetry no climb turns."""
+        askew = np.random.default_rng(1).uniform(0.5, 1, len(slope)) / math.sqrt(len(slope))
+        return self._region.edge(slope / (np.linalg.norm(slope) or 1) + 0.05 * askew)
 
     def _best_peak(self, start: Array) -> tuple[Array, Outcome]:
-        peaks = [self._peak(start)]
-        for scout in sorted(self._extremes.scouts, key=self._height, reverse=True):
+        extremes, peaks = self._extremes, [self._peak(start)]
+        scouts = [*extremes.scouts, *extremes.group_scouts, *self._guesses_beside(peaks[0][0])]
+        for scout in sorted(scouts, key=self._height, reverse=True):
             if len(peaks) <= _MOST_RIVALS and all(self._is_rival(scout, peak) for peak, _ in peaks):
                 peaks.append(self._peak(scout))
         return max(peaks, key=lambda peak: self._height(peak[0]))
+
+    def _guesses_beside(self, peak: Array) -> Iterator[Array]:
+        """Each leaves out the fits that have the most to do with the peak and with the guesses before it."""
+        slope, last = self._gains(), peak
+        for _ in range(_MOST_ASIDE):
+            shares = [float(last[part] @ last[part]) for part in self._region.parts]
+            for part, share in zip(self._region.parts, shares, strict=True):
+                if share >= max(shares) / 2:
+                    slope[part] = 0
+            if not slope.any():
+                return
+            last = self._guess(slope)
+            yield last
 
     def _is_rival(self, scout: Array, peak: Array) -> bool:
         """On a flat slope, a point of the edge gains the peak's gain times the cosine between them."""
@@ -146,9 +193,12 @@ class _Climb:
             return point, Outcome.SETTLED
         if obstacle := self._obstacle(point):
             return point, obstacle
-        point = max([point, *self._extremes.random_scouts()], key=self._height)
-        if all(self._value(scout) == self._value(point) for scout in self._extremes.random_scouts()):
+        scouts = [*self._extremes.random_scouts, *self._extremes.tips]
+        point = max([point, *scouts], key=self._height)
+        if all(self._value(scout) == self._value(point) for scout in scouts):
             return point, Outcome.SETTLED  # the fits make no difference to it
+        if self._left_to_gain(point := self._climbed(point)) <= _CLOSE_ENOUGH:
+            return point, Outcome.SETTLED
         point = self._climbed(self._groped(point, 100 * self._region.size))
         if self._left_to_gain(point) <= _CLOSE_ENOUGH:
             return point, Outcome.SETTLED
@@ -168,8 +218,8 @@ class _Climb:
         """By the slope that the edge does not hold back, as a share of what has been gained."""
         region, height = self._region, self._height(point)
         is_on_edge = region.fall(point) > region.depth * (1 - 1e-5) - 100 * region.rounding
-        if height == math.inf:
-            return 0.0
+        if math.isinf(height):
+            return 0.0 if height > 0 else math.inf
         if not (steepness := float(np.linalg.norm(slope := self._slope(point)))):
             is_alone = region.size == 1 and is_on_edge
             return 0.0 if is_alone or abs(self._value(point) - 1) < 1e-11 else math.inf

@@ -14,7 +14,7 @@ from relang.basics.results import cell_text
 from relang.errors import RelangError, choose_from
 from relang.inference.anchors import anchor_for
 from relang.inference.data import LifeData
-from relang.inference.estimation import Estimate
+from relang.inference.estimation import Estimate, ExactEnds
 from relang.inference.likelihood import Domain, Maximum, NoMaximum, Parameters, Problem, maximise
 from relang.inference.starts import Sketch, domains, late_starts, sketch_of, starts
 from relang.inference.weibull import weibull_maximum
@@ -120,7 +120,7 @@ class Fit(FittedLife):
         near = None if self.maximum.boundary or "location" in self.maximum.values else self.maximum.values
         return fit_life(self.family, data, self.step_at, self.held, near)
 
-    def exact_ends(self, tail: float) -> tuple[Parameters, Parameters] | None:
+    def exact_ends(self, tail: float) -> ExactEnds | None:
         """By χ², with two more degrees of freedom for the worse end unless the test ended at a failure."""
         from scipy.special import gammainccinv, gammaincinv
 
@@ -128,11 +128,11 @@ class Fit(FittedLife):
         kind = (self.family.name, *self.maximum.problem.domains)
         if kind not in (("exponential", "rate"), ("weibull", "scale")) or self.step_at or data.bracketed.any():
             return None
-        ends_at_failure = data.low[data.exact].max() == data.low.max()
-        least, most = gammaincinv(failures, tail), gammainccinv(failures + (not ends_at_failure), tail)
+        worse = failures + (not data.ends_at_failure)
+        least, most = gammaincinv(failures, tail) / failures, gammainccinv(worse, tail) / failures
         name, power = kind[1], -1 / values.get("shape", -1)
-        first, last = ({name: float(values[name] * (end / failures) ** power)} for end in (least, most))
-        return first, last
+        method = f"χ² with {'2r' if data.ends_at_failure else '2r + 2'} degrees of freedom"
+        return ExactEnds(name, (values[name] * least**power, values[name] * most**power), method)
 
     def __getattr__(self, name: str) -> float:
         if "maximum" not in vars(self) or name not in self.maximum.values:

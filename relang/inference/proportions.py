@@ -12,7 +12,7 @@ import numpy as np
 from relang.basics import checks
 from relang.basics.results import Record
 from relang.errors import RelangError
-from relang.inference.estimation import Estimate
+from relang.inference.estimation import Estimate, ExactEnds
 from relang.inference.likelihood import Domain, Maximum, Parameters, Problem
 from relang.inference.requests import estimated
 from relang.inference.sources import DataSource, source_of_new_data
@@ -26,6 +26,10 @@ class PassFail:
     def __init__(self, successes: int, trials: int, label: str, source: DataSource) -> None:
         self.successes, self.trials, self.source = successes, trials, source
         self.digest = f"{successes} of {trials} {label}".encode(errors="replace")
+
+    @property
+    def whole(self) -> PassFail:
+        return self
 
     @property
     def rarer(self) -> tuple[str, int]:
@@ -77,13 +81,12 @@ class Proportion(Estimate, float):
     def _fitted_name(self, name: object) -> str:
         raise RelangError("a proportion has no named parameter", "write confidence(proportion(48, 50))")
 
-    def exact_ends(self, tail: float) -> tuple[Parameters, Parameters]:
-        """Clopper and Pearson's."""
+    def exact_ends(self, tail: float) -> ExactEnds:
         from scipy.special import betainccinv, betaincinv
 
         (name, count), trials = self.counts.rarer, self.counts.trials
         low = betaincinv(count, trials - count + 1, tail) if count else 0.0
-        return {name: float(low)}, {name: float(betainccinv(count + 1, trials - count, tail))}
+        return ExactEnds(name, (low, betainccinv(count + 1, trials - count, tail)), "Clopper–Pearson")
 
 
 class _Request(NamedTuple):

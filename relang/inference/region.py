@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -25,6 +25,8 @@ class Hill:
         self.problem, self._peak = problem, problem.point(estimates)
         self.size, self.top = len(self._peak), problem.height(self._peak)
         self.axes = _axes(climb(problem.height, self._peak).covariance, self.size)
+        # Parameters that are at the end of their range, where a coordinate is folded and so has no slope.
+        self.folds = np.array(problem.closed, bool) & (abs(self._peak) < 1e-6)
         self._falls = {np.zeros(self.size).tobytes(): 0.0}
 
     def fall(self, point: Array) -> float:
@@ -39,6 +41,15 @@ class Hill:
     def values(self, point: Array) -> Parameters:
         with np.errstate(all="ignore"):
             return self.problem.at(self._peak + self.axes @ point)
+
+    def boundaries(self) -> Iterator[tuple[Hill, float]]:
+        """For each parameter that may reach the end of its range: the hill with it held there, and its top's fall."""
+        for place, (name, domain) in enumerate(self.problem.domains.items()):
+            if domain.closed and self.size > 1:
+                held = self.problem.holding(name, domain.value(0.0))
+                summit = held.climb(np.delete(self._peak, place))
+                if summit.covariance is not None:
+                    yield Hill(held, held.at(summit.point)), max(self.top - summit.height, 0.0)
 
     def drawn(self, normal: Array) -> tuple[Parameters | None, bool]:
         """Where the fall on the ray through these standard normal numbers is half their square, and if it gets so far.
@@ -70,6 +81,7 @@ class Region:
         ends = np.cumsum([hill.size for hill in self.hills]).tolist()
         self.parts = [slice(end - hill.size, end) for hill, end in zip(self.hills, ends, strict=True)]
         self.size: int = ends[-1]
+        self.folds = np.flatnonzero(np.concatenate([hill.folds for hill in hills]))
         self.rounding = 1e-14 * max(1e4, *(abs(hill.top) for hill in self.hills))  # of a fall
 
     def values(self, point: Array) -> list[Parameters]:
@@ -93,6 +105,19 @@ class Region:
             own = point[part]
             slopes += [(hill.fall(own + step) - hill.fall(own)) / gap for step in gap * np.eye(hill.size)]
         return np.array(slopes)
+
+    def faces(self) -> Iterator[Region]:
+        """The parts of it in which a parameter of one fit, or of each that can, is at the very end of its range."""
+        ends = [[*hill.boundaries()] for hill in self.hills]
+        choices = [{place: end} for place, own in enumerate(ends) for end in own]
+        together = {place: own[0] for place, own in enumerate(ends) if own}
+        for chosen in [*choices, together] if len(together) > 1 else choices:
+            if (depth := self.depth - sum(fall for _, fall in chosen.values())) > 0:
+                yield Region([chosen[n][0] if n in chosen else hill for n, hill in enumerate(self.hills)], depth)
+
+    def coordinates(self, point: Array) -> Array:
+        """Those of the fits' problems, from the top."""
+        return np.concatenate([hill.axes @ point[part] for hill, part in zip(self.hills, self.parts, strict=True)])
 
     def strides(self, length: float) -> list[Array]:
         """For each coordinate of each fit's problem, the point that is so far from the top along it."""

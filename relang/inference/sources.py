@@ -42,6 +42,10 @@ class Evidence(Protocol):
     @property
     def digest(self) -> bytes: ...
 
+    @property
+    def whole(self) -> Evidence:
+        """The data of which these are one view, as those of a failure mode are; or else themselves."""
+
 
 _coming: ContextVar[Iterator[DataSource] | None] = ContextVar("coming", default=None)
 

@@ -316,3 +316,78 @@ def test_bounds_cover_under_heavy_censoring():
                 low, high = bounds_of(lambda life: life.quantile(0.1), fit)
             covered.append(low < truth.quantile(0.1) < high)
     assert 0.9 <= np.mean(covered) <= 0.99
+
+
+@pytest.mark.parametrize("members", [2, 3])
+@pytest.mark.parametrize("beside", ["proportion(0, 100_000)", "proportion(1, 100_000)"])
+def test_a_redundant_group_that_never_failed_is_not_overlooked(members, beside):
+    group = ", ".join(["unit(q = proportion(0, 15))"] * members)
+    text = f"S = series(unit(q = {beside}), parallel({group}), unit(q = proportion(0, 200_000)))"
+    alone = (-math.expm1(-DEPTH / (15 * members))) ** members
+    found, _ = answer(text, "confidence(unreliability(S))")
+    assert alone * (1 - 1e-7) <= found.high <= alone + 1.5e-5
+
+
+def test_a_large_redundant_group_with_few_failures_is_not_overlooked():
+    group = "parallel(" + ", ".join(["unit(q = proportion(1, 50))"] * 6) + ")"
+    alone = ends(f"confidence(unreliability({group}))")[1]
+    assert ends(f"confidence(unreliability(series(unit(q = proportion(2, 4e9)), {group})))")[1] > alone
+
+
+def test_the_bootstrap_resamples_competing_modes_together():
+    text = """
+        data = lifedata({"a": [100 + i for i in 1..20], "b": [130 + i for i in 1..20]})
+        f = fit_modes(exponential, data)
+    """
+    found, _ = answer(text, 'confidence(mttf(f), method = "bootstrap", runs = 100, seed = 1)')
+    assert [found.low, found.high] == pytest.approx(125.5 + 1.96 * 16.07 / 40**0.5 * np.array([-1, 1]), abs=2)
+
+
+def test_a_fit_in_the_other_branch_counts():
+    text = "p = proportion(48, 50); q = proportion(9, 10)"
+    found, _ = answer(text, "confidence(if p > 0.9 then 0.5 else q)")
+    assert found.low == 0.5
+    assert 0.9 < found.high < ends("confidence(q)", text)[1]
+
+
+def test_the_oldest_unit_may_have_failed_in_a_test_that_ran_for_a_time():
+    text = "f = fit(exponential, lifedata([500], {100: 100}))"
+    low, _ = ends('confidence(mttf(f), method = "exact")', text)
+    assert low == pytest.approx(21_000 / stats.chi2.ppf(0.975, 4), rel=1e-6)
+
+
+def test_wald_bounds_of_a_rank_regression_are_those_of_the_likelihood():
+    expression = 'confidence(f.shape, method = "wald")'
+    assert ends(expression, f'f = fit(weibull, {LIVES}, method = "rank_x")') == pytest.approx(ends(expression))
+
+
+def test_a_value_outside_its_bounds_draws_a_warning():
+    text = 'f = fit(weibull, lifedata([100, 150, 170, 400, 500], {2000: 20}), method = "rank_x")'
+    assert "outside its own bounds" in answer(text, "confidence(reliability(f, 1000))")[1][0]
+
+
+def test_one_mode_has_exact_bounds():
+    text = 'f = fit_modes(exponential, lifedata({"seal": [100, 300], "wear": [400, 450]}, {500: 4}))'
+    low, _ = ends('confidence(mttf(f.fits["seal"]), method = "exact")', text)
+    assert low == pytest.approx(6500 / stats.chi2.ppf(0.975, 6), rel=1e-6)
+    with pytest.raises(rl.RelangError, match="exact bounds exist"):
+        answer("", 'confidence(proportion(2, 9) * proportion(0, 9), method = "exact")')
+
+
+def test_a_quantile_beyond_the_share_that_can_fail_has_a_lower_bound():
+    lives = [239, 124, 504, 618, 384, 665, 124, 378, 622, 167, 731, 310, 370, 636, 783, 526]
+    text = f"f = fit(weibull, lifedata({lives}, {{1000: 60}}), limited = true)"
+    b40, _ = answer(text, "confidence(quantile(f, 40 %))")
+    assert [b40.value, b40.high] == [math.inf, math.inf]
+    assert answer(text, f"confidence(unreliability(f, {b40.low}))")[0].high == pytest.approx(0.4, rel=1e-5)
+
+
+def test_the_mean_of_a_limited_population_is_bounded_where_all_can_fail():
+    text = (
+        "data = lifedata([100, 200, 300, 350, 450, 500, 600, 800], {1000: 50}); f = fit(weibull, data, limited = true)"
+    )
+    fall, _ = answer(text, "f.loglik - fit(weibull, data).loglik")
+    level = stats.chi2.cdf(2 * (DEPTH - fall), 1)
+    expected = answer(text, f"confidence(mttf(fit(weibull, data)), level = {level})")[0].low
+    found, _ = answer(text, "confidence(mttf(f))")
+    assert [found.low, found.high] == pytest.approx([expected, math.inf], rel=1e-5)

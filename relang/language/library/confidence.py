@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 
 import numpy as np
 
@@ -29,6 +29,7 @@ from relang.language.runtime.context import Quoted
 from relang.lifetimes import Family
 
 _SIDES = {"both": (-1, 1), "lower": (-1,), "upper": (1,)}
+_MOST_UNFORESEEN = 8
 _ENDS = {-1: "low", 1: "high"}
 
 
@@ -52,14 +53,44 @@ def confidence(
     if tail >= 0.5:
         raise checks.wrong("level", "above 0.5 for one side", level)
     subject = _Subject(expr, level)
-    bounds = Bounds(subject.fits, subject.at, subject.centre.ravel(), tail, sides, is_simulated=subject.is_simulated)
-    if method == "bootstrap":
-        ends = bounds.bootstrap(checks.whole("runs", runs, 20), seed)
-    else:
-        ends = {"profile": bounds.profile, "wald": bounds.wald, "exact": bounds.exact}[method]()
+    if method == "exact":
+        subject.leave_out_idle()
+
+    def find(bounds: Bounds) -> list[Array]:
+        if method == "bootstrap":
+            return bounds.bootstrap(checks.whole("runs", runs, 20), seed)
+        return {"profile": bounds.profile, "wald": bounds.wald, "exact": bounds.exact}[method]()
+
+    while True:
+        try:
+            ends = find(subject.bounds(tail, sides))
+            break
+        except _Unforeseen as met:
+            subject.take_in(met)
     subject.approximations.replay()
+    _warn_if_outside(subject.centre.ravel(), ends, sides)
     shaped = [like(subject.value, end.reshape(subject.centre.shape)) for end in ends]
     return gathered(Record, {"value": subject.value} | dict(zip(map(_ENDS.get, sides), shaped, strict=True)))  # type: ignore[arg-type]
+
+
+def _warn_if_outside(centre: Array, ends: list[Array], sides: Sequence[int]) -> None:
+    for end, side in zip(ends, sides, strict=True):
+        if ((side * end < side * centre) & ~np.isclose(end, centre, rtol=1e-6, atol=0)).any():
+            warn(
+                "the value lies outside its own bounds",
+                "those of a rank regression come from the likelihood, and the two disagree; compare maximum likelihood",
+            )
+
+
+class _Unforeseen(NotBoundable):
+    """A fit that only some parameters lead to: in the other branch of an `if`, or new for each since it uses them."""
+
+    def __init__(self, key: Hashable, fit: Estimate) -> None:
+        super().__init__(
+            f"a fit of {fit.maximum.problem.title} depends on another fit, so they have no joint likelihood",
+            "use `uncertainty`, which draws one after the other",
+        )
+        self.key, self.fit = key, fit
 
 
 class _SetTrials(DrawnTrials):
@@ -73,11 +104,8 @@ class _SetTrials(DrawnTrials):
             return UnfailedTest(request)
         return request.solve()
 
-    def _unforeseen(self, fit: Estimate, draw: Draw) -> Parameters | None:
-        raise NotBoundable(
-            f"a fit of {fit.maximum.problem.title} depends on another fit, so they have no joint likelihood",
-            "use `uncertainty`, which draws one after the other",
-        )
+    def _unforeseen(self, key: Hashable, fit: Estimate, draw: Draw) -> Parameters | None:
+        raise _Unforeseen(key, fit)
 
 
 class _Subject:
@@ -96,13 +124,22 @@ class _Subject:
         findings.check()
         self._estimates: dict[Hashable, Parameters | None] = {k: fit.maximum.values for k, fit in findings.fits.items()}
         self._varied = {key: fit for key, fit in findings.fits.items() if fit.free}
+        self._taken_in = 0
         self._leave_out_rivals()
 
-    @property
-    def fits(self) -> list[Estimate]:
-        return list(self._varied.values())
+    def bounds(self, tail: float, sides: Sequence[int]) -> Bounds:
+        fits = list(self._varied.values())
+        return Bounds(fits, self._at, self.centre.ravel(), tail, sides, is_simulated=self.is_simulated)
 
-    def at(self, values: Sequence[Parameters]) -> Array:
+    def take_in(self, met: _Unforeseen) -> None:
+        self._taken_in += 1
+        if self._taken_in > _MOST_UNFORESEEN:
+            raise NotBoundable(met.message, met.hint)
+        self._estimates[met.key] = met.fit.maximum.values
+        if met.fit.free:
+            self._varied[met.key] = met.fit
+
+    def _at(self, values: Sequence[Parameters]) -> Array:
         return self._with(dict(zip(self._varied, values, strict=True)))
 
     def _with(self, changes: dict[Hashable, Parameters]) -> Array:
@@ -116,28 +153,45 @@ class _Subject:
             self.approximations.notes = trace.notes
         return numbers.ravel()
 
-    def _leave_out_rivals(self) -> None:
-        """Of several fits to the same data, as `compare_fits` makes, an expression seldom uses more than one."""
-        for key in {key for pair in self._rivals() for key in pair}:
+    def leave_out_idle(self, among: Collection[Hashable] | None = None) -> None:
+        """Those that are made along with others, as the modes of a device are, and that the value does not use."""
+        for key in [key for key in self._varied if among is None or key in among]:
             if len(self._varied) > 1 and not self._matters(key):
                 del self._varied[key]
+
+    def _leave_out_rivals(self) -> None:
+        """Of several fits to the same data, as `compare_fits` makes, an expression seldom uses more than one."""
+        self.leave_out_idle({key for pair in self._rivals() for key in pair})
         for first, second in self._rivals()[:1]:
             titles = " and ".join(self._varied[key].maximum.problem.title for key in (first, second))
             warn(f"the fits of {titles} rest on the same data, but are taken as independent", "bound each by itself")
 
     def _rivals(self) -> list[tuple[Hashable, Hashable]]:
-        evidence = {key: {(data.digest, data.source) for data in fit.evidence} for key, fit in self._varied.items()}
-        return [(a, b) for a, b in itertools.combinations(evidence, 2) if evidence[a] & evidence[b]]
+        """The fits of competing modes are none: their likelihoods multiply to that of the data."""
+        own = {key: {(data.digest, data.source) for data in fit.evidence} for key, fit in self._varied.items()}
+        whole = {key: {(it.whole.digest, it.whole.source) for it in fit.evidence} for key, fit in self._varied.items()}
+        pairs = itertools.combinations(own, 2)
+        return [(a, b) for a, b in pairs if own[a] & (own[b] | whole[b]) or own[b] & whole[a]]
 
     def _matters(self, key: Hashable) -> bool:
-        """Whether the value moves when any parameter of this fit does, by a few standard errors either way."""
-        maximum = self._varied[key].maximum
-        for (name, domain), variance in zip(maximum.problem.domains.items(), np.diag(maximum.covariance), strict=True):
-            for side in (1, -1):
-                moved = domain.value(domain.coordinate(maximum.values[name]) + side * min(4 * np.sqrt(variance), 3))
-                try:
-                    if not np.array_equal(self._with({key: {name: moved}}), self.centre.ravel()):
-                        return True
-                except RelangError:
+        """Whether the value moves with any parameter of this fit, with the others at their estimates or off them."""
+        moves = {other: _moves(fit) for other, fit in self._varied.items()}
+        own = moves.pop(key)
+        try:
+            for others in ({}, {other: some[-1] for other, some in moves.items() if some}):
+                still = self._with(others)
+                if any(not np.array_equal(self._with(others | {key: move}), still) for move in own):
                     return True
-        return not maximum.problem.domains
+        except RelangError:
+            return True
+        return not own
+
+
+def _moves(fit: Estimate) -> list[Parameters]:
+    """Of one parameter at a time, by a few standard errors either way."""
+    values, steps = fit.maximum.values, np.minimum(4 * np.sqrt(np.diag(fit.maximum.covariance)), 3)
+    return [
+        {name: domain.value(domain.coordinate(values[name]) + side * step)}
+        for (name, domain), step in zip(fit.maximum.problem.domains.items(), steps, strict=True)
+        for side in (-1, 1)
+    ]

@@ -169,14 +169,14 @@ class DrawnTrials(Interceptor):
         elif key in draw.values:
             values = draw.values[key]
         else:
-            values = draw.values[key] = self._unforeseen(fit, draw)
+            values = draw.values[key] = self._unforeseen(key, fit, draw)
         if values is None:
             raise RelangError(f"a parameter of {fit.maximum.problem.title} is beyond the range of numbers")
         twin = fit.with_values(values)
         self._twins[id(twin)] = twin
         return twin
 
-    def _unforeseen(self, fit: Estimate, draw: Draw) -> Parameters | None:
+    def _unforeseen(self, key: Hashable, fit: Estimate, draw: Draw) -> Parameters | None:
         """For a fit that the estimates themselves do not lead to."""
         normals = np.random.default_rng([draw.seed, len(draw.values)]).standard_normal((1, fit.free))
         with tracing() as trace:
