@@ -338,7 +338,7 @@ TERMS: dict[str, list[TradeTerm]] = {
         ),
         TradeTerm(
             "LFP, limited failure population, defective subpopulation, DS, cure fraction, cure model",
-            "give `fit` the keyword `limited = true`; the `share` is that of the units that can fail",
+            "set `limited` to true in `fit`; its share is that of the units that can fail",
             "fit(weibull, lifedata([4, 6, 15, 18, 22, 29, 36, 54], {500: 900}), limited = true).share",
         ),
         TradeTerm(

@@ -51,10 +51,11 @@ def read_warranty(
     """
     is_exact = checks.one_of("ages", ages, ("interval", "exact")) == "exact"
     chart = ChartSheet(file, lot, shipments, Reading(decimal, sheet, encoding, where, ignore))
-    times = ChartTimes(chart, columns, dayfirst)
+    period = None if period is None else checks.positive("period", period)
+    times = ChartTimes(chart, columns, dayfirst, period)
     if period is None and times.stated_kind is None:
         chart.lots.warn(None, "the periods are taken for months", "give their length, as in period = 1 mo")
-    length = HOURS_OF[times.kind] if period is None else checks.positive("period", period)
+    length = period or HOURS_OF[times.kind]
     if cumulative:
         chart.returns = _differences(chart, times)
     elif cumulative is None:
@@ -145,7 +146,11 @@ class _Lots:
             message = f"nothing came back after {last_return} {self._kind}s, which is read as no failures"
             chart.cell_warning(np.argwhere(beyond)[0], message, hint)
         oldest = float(self._ends.max())
-        return oldest if (self._now[chart.shipped > 0] > oldest).any() else math.inf
+        if not (self._now[chart.shipped > 0] > oldest).any():
+            return math.inf
+        message = "some lots are older than this last column, which is taken for the warranty's end"
+        chart.periods[int(lags[0].argmax())].warn(None, message, hint)
+        return oldest
 
     def data(self, limit: float, length: float, is_exact: bool) -> WarrantyData:
         chart, covered = self._chart, self._known & (self._starts < limit)
@@ -171,8 +176,11 @@ class _Lots:
 
     def _warn_of_gaps(self, covered: Array) -> None:
         chart, later = self._chart, covered & (self._lags > 0)
+        for place in np.argwhere(later & chart.unknown)[:1]:
+            hint = 'write the number, or 0; if it is not known, leave the lot out, or end before it with as_of = "..."'
+            chart.cell_warning(place, "this cell gives no number, and is read as no returns", hint)
         if (chart.filled & (chart.returns == 0))[later].any():
-            for place in np.argwhere(later & ~chart.filled)[:1]:
+            for place in np.argwhere(later & ~chart.filled & ~chart.unknown)[:1]:
                 chart.cell_warning(place, "this blank is read as 0, which other cells spell out", "fill it in")
         for place in np.argwhere(self._known & ~covered & (chart.returns > 0))[:1]:
             message = "returns after the end of the warranty, as here, count as survivors to its end"

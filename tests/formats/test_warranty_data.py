@@ -90,6 +90,9 @@ def test_periods_in_every_spelling(read: Read, labels: str, period: float) -> No
         "Month,Shipped,Dec,Jan,Feb|Nov,100,3,0,5|Dec,140,0,2,4|Jan,150,0,0,4|,390,3,2,13|Source: the service desk",
         "Month,Shipped,Nov,Dec,Jan,Feb,Mar|2024-11,100,,3,0,5,|2024-12,140,,,2,4,|2025-01,150,,,,4,",
         "Year,Month,Units,2025-02,2025-01,2024-12|2024,11,100,5,0,3|2024,12,140,4,2|2025,1,150,4",
+        "Year,Month,Units,2024-12,2025-01,2025-02|2025,1,150,,,4|2024,12,140,,2,4|,11,100,3,0,5",
+        "Month,Jahr,Units,1,2,3|Jan,25,150,4|Nov,24,100,3,0,5|Dec,24,140,2,4",
+        "Month,Pumps,Sales ($),Dec,Jan,Feb|Nov,100,9000,3,0,5|Dec,140,9900,n/a,2,4|Jan,150,9990,NA,NA,4",
         "Month,Dec,Jan,Feb,Total returns,Total shipped|Nov,3,,5,8,100|Dec,,2,4,6,140|Jan,,,4,4,150",
         ",,Dec,Jan,Feb|Month,Shipped,Returns,Returns,Returns|Nov,100,3,0,5|Dec,140,x,2,4|Jan,150,x,x,4",
         "Model,Month,Shipped,Dec,Jan,Feb|A,Nov,60,1,0,5|B,Nov,40,2,0,0|A,Dec,140,,2,4|A,Jan,150,,,4|A,Feb,,,,",
@@ -97,6 +100,46 @@ def test_periods_in_every_spelling(read: Read, labels: str, period: float) -> No
 )
 def test_layouts(read: Read, text: str) -> None:
     assert lives(read(text)) == LIVES
+
+
+@pytest.mark.parametrize(
+    ("text", "period"),
+    [
+        (CALENDAR.format(202401, 202402, 202403, 202404).replace("Month", "Week"), rl.wk),
+        (CALENDAR.format(202451, 202452, 202501, 202502).replace("Month", "YearWeek"), rl.wk),
+        (CALENDAR.format("2024-51", "2024-52", "2025-01", "2025-02").replace("Month", "KW"), rl.wk),
+        (CALENDAR.format("2024-3", "2024-4", "2025-1", "2025-2").replace("Month", "Quarter"), 3 * rl.mo),
+        ("Year,Week,Sold,52,1,2|2025,1,150,,,4|2024,52,140,,2,4|2024,51,100,3,0,5", rl.wk),
+        ("Year,Week,Sold,202452,202501,202502|2025,1,150,,,4|2024,52,140,,2,4|2024,51,100,3,0,5", rl.wk),
+    ],
+)
+def test_the_heading_says_what_bare_figures_count(read: Read, text: str, period: float) -> None:
+    assert lives(read(text), period) == LIVES
+
+
+def test_the_length_of_a_period_says_what_bare_figures_count(read: Read) -> None:
+    text = CALENDAR.format(202451, 202452, 202501, 202502).replace("Month", "Lot")
+    assert lives(read(text, period=rl.wk, as_of=202502), rl.wk) == LIVES
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Year,Month,Shipped,2025-01,2025-02|2023,Dec,100,3,2|2024,Dec,300,2,4",
+        ",,,2025,|Year,Month,Shipped,Jan,Feb|2023,12,100,3,2|2024,12,300,2,4",
+        ",,2025,2025|Month,Shipped,Jan,Feb|2023-12,100,3,2|2024-12,300,2,4",
+    ],
+)
+def test_years_that_stand_apart_from_their_months(read: Read, text: str) -> None:
+    expected = {(12, 13): 3, (13, 14): 2, (14, inf): 95, (0, 1): 2, (1, 2): 4, (2, inf): 294}
+    assert lives(read(text, "from a later age")) == expected
+
+
+def test_the_reader_of_lives_points_to_that_of_charts(tmp_path: Path) -> None:
+    (file := tmp_path / "chart.csv").write_text(CHART.replace("|", "\n"))
+    with pytest.raises(rl.RelangError, match="Nevada chart") as raised:
+        rl.read_lifedata(file)
+    assert "read_warranty" in raised.value.hint
 
 
 @pytest.mark.slow
@@ -146,7 +189,7 @@ def test_the_chart_can_be_cut_short(read: Read) -> None:
 
 def test_blanks_after_the_warranty_are_no_survivals(read: Read) -> None:
     band = read("Month,Shipped,Feb,Mar,Apr|Jan,10,1,,|Feb,20,,2,|Mar,30,,,3", "warranty's end")
-    by_age = read("Month,Shipped,1|Jan,10,1|Feb,20,2|Mar,30,3", as_of="Apr")
+    by_age = read("Month,Shipped,1|Jan,10,1|Feb,20,2|Mar,30,3", "warranty's end", as_of="Apr")
     for data in (band, by_age):
         assert (lives(data), data.warranty) == ({(0, 1): 6, (1, inf): 54}, rl.mo)
 
@@ -166,6 +209,10 @@ def test_running_totals(read: Read) -> None:
         ("Month,Sold,1,2,3|Nov,100,3,0,5|Dec,140,2,4,0|Jan,150,4,0,0", "yet to come"),
         ("Month,Shipped,Dec,Jan,Feb,Mar|Nov,100,3,,5|Dec,140,,2,4|Jan,150,,,4", "yet to come"),
         ("Lot,Shipped,2,3,4|1,100,3,0,5|2,140,,2,4|3,150,,,4", "taken for months"),
+        (CHART.replace("3,0,5", "3,n/a,5"), "gives no number"),
+        (CHART.replace("3,0,5", "3,x,5"), "gives no number"),
+        (CHART.replace("|2024-11", "|2024-10,NA|2024-11"), "no units shipped"),
+        ("Weekly returns|" + CHART.replace("Month", "Lot"), "speak of weeks"),
         (CHART + "|2025-04,500", "taken as planned"),
         ("Month,Shipped,Dec,Jan,Feb,Mra|Nov,100,3,0,5,1|Dec,140,,2,4,1|Jan,150,,,4,1", "is no period"),
     ],
@@ -192,6 +239,15 @@ def test_what_is_assumed_is_said(read: Read, text: str, warning: str) -> None:
         ("Cumulative returns|" + CHART, "running totals"),
         ("Shipped in,Returned in,Count|2025-01,2025-02,3|2025-01,2025-03,1", "no header of periods"),
         ("Shipped in,Jan,Feb|Shipped,100,120|Feb,1,|Mar,2,3", "number shipped"),
+        ("Month,Revenue (EUR),Feb|Jan,100,1", "is money"),
+        ("Month,Lot,Sales ($),Feb|Jan,7,100,1", "is money"),
+        ("Month,Pumps,Sales,Feb|Jan,10,1000,1", "could be the number shipped"),
+        ("Fiscal year,Month,Shipped,2025-02|2025,Jan,100,1", "may not be the calendar years"),
+        ("Year,Month,Shipped,2025-02|2024,Dec,100,1|,Jan,100,1", "row 3, column `Year`: this lot has no year"),
+        ("Year,Month,Shipped,2025-02|2024,13,100,1", "has no month 13"),
+        (",,2025,2025|Month,Shipped,Dec,Jan|2024-11,100,1,1", "year 2025 does not suit"),
+        ("Week,Shipped,Feb,Mar|1,100,1,2", "mixes months and weeks"),
+        ("Lot,Shipped,202452,202501|202451,100,1,2", '"202451" is not a month'),
         ("time,status|5,1|7,0", "no header of periods"),
         ("", "no header of periods"),
     ],

@@ -12,7 +12,7 @@ from relang.basics.dimensions import Array, File
 from relang.basics.encodings import Encoding, decode, encoding_of
 from relang.basics.files import read_bytes
 from relang.errors import RelangError, Source, listing
-from relang.formats.tables.cells import Cell, is_figure, is_missing, plain_words, text_of
+from relang.formats.tables.cells import NOT_AVAILABLE, Cell, ShownWithUnit, is_figure, is_missing, plain_words, text_of
 from relang.formats.tables.counts import counts
 from relang.formats.tables.grids import SPACES, Grid, Row, TextGrid, text_grids
 from relang.formats.tables.header import Placed, best_sheet, holds_values
@@ -35,14 +35,27 @@ _OF_SHIPMENTS = re.compile(
     r"|menge|stuck|anzahl|liefer|verkauf|absatz|vend|vent"
 )
 _OF_PERIODS = re.compile(r"\b(?:month|week|quarter|year|period|date|monat|mois|mes)\b|monat$|datum$")
+_OF_YEARS = re.compile(r"\b(?:years?|yr|yy|yyyy|[fcm]y|annee|anno|ano|jaar)\b|jahr\b|年")
+_OF_OTHER_YEARS = re.compile(r"\b[fm]y\b|fisc|financ|model|geschaft")
+_NO_COUNT = re.compile(
+    r"[$€£¥₹₩]|\b[km]?(?:usd|eur|gbp|chf|jpy|cny|rmb|inr|cad|aud|sek|nok|dkk|pln|brl|mxn|krw)\b|revenue|turnover|umsatz"
+    r"|\b(?:euros?|dollars?|value|income|profit|margin|wert|kg|lbs?|tons?|tonnes?|weight|hours|km|miles)\b"
+)
+_MAYBE_MONEY = re.compile(r"sales|verkauf|vent[ae]s|vendite")
+_OF_NAMES = re.compile(r"\b(?:lot|batch|model|id|no|code|plant|line)\b|#|^$")
 _NO_RETURN_POSSIBLE = ("x", ".")
+_NONE = ("", "-", "–", "—", "none")
 
 
 class ChartSheet(Sheet):
-    """`returns` has a row for each of `rows` and a column for each of `periods`, and `filled` tells 0 from a blank."""
+    """`returns` has a row for each of `rows` and a column for each of `periods`, and `filled` tells 0 from a blank.
+
+    `unknown` marks the blanks that are written as `n/a` or the like.
+    """
 
     def __init__(self, file: File, lot: ColumnName | None, shipments: ColumnName | None, reading: Reading) -> None:
         super().__init__(file, {}, {"lot": lot, "shipments": shipments}, reading)
+        self.is_filtered = bool(reading.where)
         taken = [*self._ignored, *self._pointed.values()]
         header = self.grid.top[len(self.above)].cells
         self.labels = {
@@ -57,14 +70,19 @@ class ChartSheet(Sheet):
             column.heading = Heading(column.heading.text.removesuffix(" 00:00:00"), "", "", Scale())
         others = [column for column in self.columns if column not in (*taken, *self.labels) and column.distinct != [""]]
         self.lots = self._pointed.get("lot") or self._lot_column(others)
-        others = [column for column in others if column is not self.lots and holds_numbers(column)]
+        self.years = self._year_column([column for column in others if column is not self.lots])
+        others = [column for column in others if column not in (self.lots, self.years) and holds_numbers(column)]
         self.shipments = self._pointed.get("shipments") or self._shipment_column(others)
         self.take(self.lots)
         self.decimal = self.decimal or self._mark_that_is_not_for_thousands()
+        unknown = np.array([list(map(_is_unknown, column.cells)) for column in self.periods]).T
         self._drop_unlabelled_total()
+        self.unknown = unknown[: len(self.rows)]
         self.shipped = counts(self.shipments, optional=True)
         self.returns, self.filled = self._counts()
         self._warn_of_unread(others)
+        for row in np.flatnonzero(list(map(_is_unknown, self.shipments.cells)))[:1]:
+            self.shipments.warn(int(row), "this is read as no units shipped", "write their number, or 0")
 
     def _placed(self, reading: Reading) -> Placed:
         data = read_bytes(self.file)
@@ -111,14 +129,54 @@ class ChartSheet(Sheet):
             raise self.error("no column is known to hold the periods of shipment", 'name it: lot = "..."')
         return min(labelled, key=rank)
 
+    def _year_column(self, others: list[Column]) -> Column | None:
+        """That of the lots, if their own labels have no year."""
+        labels = [period_of(cell, dayfirst=True) for cell in self.lots.distinct]
+        if not any(label and label.form in (Form.NAMED, Form.NUMBERED) for label in labels):
+            return None
+        found = []
+        for column in others:
+            title = plain_words(column.heading.text)
+            figures = [re.sub(r"^[fcm]y\W*|年$", "", text_of(cell).lower()) for cell in column.distinct if cell != ""]
+            is_titled = _OF_YEARS.search(title)
+            if not all(re.fullmatch(r"(?:19|20)?\d\d" if is_titled else r"(?:19|20)\d\d", one) for one in figures):
+                continue
+            if is_titled and (_OF_OTHER_YEARS.search(title) or not all(map(is_figure, column.distinct))):
+                hint = f"write each lot with its year, as in 2025-03, or say ignore = {column.reference}"
+                raise column.error(None, "these may not be the calendar years of the lots", hint)
+            if is_titled or (column.place < self.lots.place and not _OF_SHIPMENTS.search(title)):
+                found.append(column)
+        if len(found) > 1:
+            message = f"any of {listing(column.title for column in found)} could be the year of the lots"
+            raise found[1].error(None, message, f"leave one out, as in ignore = {found[1].reference}")
+        return found[0] if found else None
+
+    @property
+    def years_above(self) -> dict[int, int]:
+        """The years in a band over the periods of returns, or under them, by the place among those periods."""
+        return {
+            place: int(text)
+            for row in [*self.above[-1:], *self.subtitles]
+            for place, column in enumerate(self.periods)
+            if column.place < row.width and re.fullmatch(r"(?:19|20)\d\d", text := text_of(row.cells[column.place]))
+        }
+
     def _shipment_column(self, others: list[Column]) -> Column:
         def says(pattern: re.Pattern[str], column: Column) -> bool:
             return bool(pattern.search(plain_words(" ".join([column.heading.text, *self._subtitles_of(column)]))))
 
         possible = [column for column in others if not says(_DERIVED, column) and "%" not in column.heading.text]
+        amounts = [column for column in possible if self._is_no_count(column)]
+        possible = [column for column in possible if column not in amounts]
         titled = [column for column in possible if says(_OF_SHIPMENTS, column)]
         untitled = [column for column in possible if not says(_TOTAL, column) and not says(_OF_PERIODS, column)]
-        found = titled or [column for column in untitled if column.place < self.periods[0].place]
+        untitled = [column for column in untitled if column.place < self.periods[0].place and column not in titled]
+        found = titled or untitled
+        if len(titled) == 1 and says(_MAYBE_MONEY, titled[0]):
+            found = titled + [column for column in untitled if not says(_OF_NAMES, column)]
+        if amounts and (not found or (not titled and says(_OF_NAMES, found[0]))):
+            hint = f"add the number shipped; or, if this is it, say shipments = {amounts[0].reference}"
+            raise amounts[0].error(None, "this is money or another amount, and no number of units", hint)
         if len(found) > 1:
             message = f"any of {listing(column.title for column in found)} could be the number shipped"
             raise found[1].error(None, message, f"choose with shipments = {found[0].reference}")
@@ -127,6 +185,11 @@ class ChartSheet(Sheet):
         if re.search(r"\bcum", plain_words(found[0].heading.text)):
             raise found[0].error(None, "this is a running total", "give the number shipped in each period")
         return found[0]
+
+    def _is_no_count(self, column: Column) -> bool:
+        formats = [cell.word for cell in column.cells if isinstance(cell, ShownWithUnit)]
+        words = " ".join([column.heading.text, *self._subtitles_of(column), *formats[:1]])
+        return bool(_NO_COUNT.search(words.lower().replace("_", " ")))
 
     def _subtitles_of(self, column: Column) -> list[str]:
         return [text_of(row.cells[column.place]) for row in self.subtitles if column.place < row.width]
@@ -160,6 +223,7 @@ class ChartSheet(Sheet):
         for column in others:
             title = plain_words(column.heading.text)
             is_explained = _TOTAL.search(title) or "%" in column.heading.text or _DERIVED.search(title)
+            is_explained = is_explained or self._is_no_count(column)
             is_among_returns = column.place > max(self.lots.place, min(self.shipments.place, self.periods[0].place))
             if column is not self.shipments and is_among_returns and not is_explained:
                 hint = f"write its period as the others are written, or say ignore = {column.reference}"
@@ -173,7 +237,18 @@ class ChartSheet(Sheet):
 
     def conclude(self) -> None:
         returns = f"returns from {self.periods[0].title} to {self.periods[-1].title}"
-        note("exact", f"read lots from {self.lots.title}, shipments from {self.shipments.title}, and {returns}")
+        lots = listing(column.title for column in (self.years, self.lots) if column)
+        note("exact", f"read lots from {lots}, shipments from {self.shipments.title}, and {returns}")
+
+
+def is_nevada_chart(grid: Grid) -> bool:
+    return _find_header(grid).score > 1
+
+
+def _is_unknown(cell: Cell) -> bool:
+    """A spreadsheet's own #N/A has a warning of its own."""
+    word = text_of(cell).lower()
+    return (is_missing(cell) or word in _NO_RETURN_POSSIBLE) and word not in (*_NONE, *NOT_AVAILABLE)
 
 
 def _is_split_at_spaces(grid: Grid) -> bool:

@@ -12,7 +12,18 @@ from relang.basics.dimensions import Array
 from relang.errors import RelangError
 from relang.formats.tables.cells import Cell, plain_words, text_of
 from relang.formats.tables.chart_sheet import ChartSheet
-from relang.formats.tables.periods import Form, Period, axis_of, kind_by_spacing, kinds_named_in, period_of
+from relang.formats.tables.chart_years import columns_in_years, lots_in_years
+from relang.formats.tables.periods import (
+    HOURS_OF,
+    PARTS_OF_A_YEAR,
+    Form,
+    Period,
+    axis_of,
+    kind_by_spacing,
+    kind_in_title,
+    kinds_named_in,
+    period_of,
+)
 from relang.formats.tables.sheet import Column
 
 TOO_MANY_TO_MISS = 5  # returns that were to be expected where there are none
@@ -24,19 +35,24 @@ class _Labels(NamedTuple):
     lots: list[Period]
     columns: list[Period]
     dayfirst: bool
+    part: str  # of a year, which bare figures such as `2025-02` count
 
 
 class ChartTimes:
     """Periods are counted: `lots` has one for each row, and `lags` has, for each cell, those since its lot's."""
 
-    def __init__(self, chart: ChartSheet, columns: str | None, dayfirst: bool | None) -> None:
-        self._chart, self._labels = chart, _labels_of(chart, dayfirst)
+    def __init__(self, chart: ChartSheet, columns: str | None, dayfirst: bool | None, length: float | None) -> None:
+        self._titled = kind_in_title(plain_words(chart.lots.heading.text))
+        self._chart, self._labels = chart, _labels_of(chart, dayfirst, _part_of_a_year(chart, self._titled, length))
         self.stated_kind = self._kind()
         self.kind = self.stated_kind or "month"
         self._first_day = self._start_of_weeks()
         self._side = axis_of(self._labels.lots, self.kind, self._first_day)
         self._top = axis_of(self._labels.columns, self.kind, self._first_day)
         self._check_columns_follow_on()
+        self._read_years()
+        if length is None:
+            self._warn_of_other_titles()
         self.lots = self._side.numbers
         calendar = self._top.beside(self._side, self.lots.min(), self.kind)
         by_calendar = None if calendar is None else calendar - self.lots[:, None]
@@ -51,16 +67,31 @@ class ChartTimes:
         self.cells = self.lots[:, None] + lags
 
     def _kind(self) -> str | None:
-        lots, columns, _ = self._labels
+        lots, columns = self._labels[:2]
         of_ages = [word for words in _OF_AGES.findall(self._chart.wording) for word in words]
         kinds = {period.kind for period in lots + columns if period.kind}
         kinds |= kinds_named_in(of_ages) if columns[0].form is Form.NUMBERED else set()
         kinds |= {spacing} if (spacing := kind_by_spacing(columns)) else set()
+        kinds |= {self._titled} if self._titled and lots[0].form is Form.NUMBERED and not lots[0].kind else set()
         if len(kinds) > 1:
             message = f"this chart mixes {' and '.join(f'{kind}s' for kind in sorted(kinds))}"
             raise self._chart.error(message, "count shipments and returns in periods of one length")
-        titled = kinds_named_in(plain_words(self._chart.lots.heading.text).split())
-        return kinds.pop() if kinds else kind_by_spacing(lots) or (titled.pop() if len(titled) == 1 else None)
+        return kinds.pop() if kinds else kind_by_spacing(lots) or self._titled
+
+    def _read_years(self) -> None:
+        """Those that are written apart from their months."""
+        chart, labels = self._chart, self._labels
+        if not self._top.is_dated and chart.years_above and not _OF_AGES.search(chart.wording):
+            self._top = columns_in_years(chart, labels.columns, self._top, self.kind)
+        if chart.years is not None:
+            self._side = lots_in_years(chart.years, labels.lots, self.kind, chart.is_filtered, self._top.is_dated)
+
+    def _warn_of_other_titles(self) -> None:
+        chart, first = self._chart, self._chart.lots.cells[0]
+        titled = self._titled or (kind_in_title(chart.wording) if _is_bare(first) else None)
+        if titled in ("week", "quarter") and self._labels.lots[0].kind not in (None, titled):
+            message = f"the titles speak of {titled}s, but these periods are read as {self.kind}s"
+            chart.lots.warn(None, message, "write them as 2025-W09 or 2025 Q1, or give their length: period = ...")
 
     def _start_of_weeks(self) -> int:
         periods = self._labels.lots + self._labels.columns
@@ -106,7 +137,7 @@ class ChartTimes:
         return self._last_written() if as_of is None else self._stated_end(as_of)
 
     def _stated_end(self, as_of: Cell) -> int:
-        period = period_of(as_of, self._labels.dayfirst)
+        period = period_of(as_of, self._labels.dayfirst, self._labels.part)
         near = self.lots.max() if self.is_by_age else self.cells.max()
         ends = period and axis_of([period], self.kind, self._first_day).beside(self._side, near, self.kind)
         if period is None or ends is None or period.kind not in (None, self.kind):
@@ -140,12 +171,26 @@ class ChartTimes:
         return end
 
 
-def _labels_of(chart: ChartSheet, dayfirst: bool | None) -> _Labels:
+def _is_bare(cell: Cell) -> bool:
+    """A year and a figure, which could count months, weeks or quarters."""
+    return len({period_of(cell, True, part) for part in PARTS_OF_A_YEAR}) > 1
+
+
+def _part_of_a_year(chart: ChartSheet, titled: str | None, length: float | None) -> str:
+    """What bare figures count: as the lots' heading says, or else as the length of a period does."""
+    first = period_of(chart.lots.cells[0], True)
+    if not _is_bare(chart.lots.cells[0]) and not (first and first.form is Form.NUMBERED):
+        return "month"
+    of_length = [part for part in PARTS_OF_A_YEAR if length and abs(length / HOURS_OF[part] - 1) < 0.02]
+    return next(part for part in (titled, *of_length, "month") if part is not None and part in PARTS_OF_A_YEAR)
+
+
+def _labels_of(chart: ChartSheet, dayfirst: bool | None, part: str) -> _Labels:
     """If the day or the month could come first, then the order is the one that puts the dates a week or more apart."""
     readings, errors = [], []
     for order in (True, False) if dayfirst is None else (bool(dayfirst),):
         try:
-            readings.append(_labels_in_order(chart, order))
+            readings.append(_labels_in_order(chart, order, part))
         except RelangError as error:
             errors.append(error)
     if not readings:
@@ -159,7 +204,7 @@ def _labels_of(chart: ChartSheet, dayfirst: bool | None) -> _Labels:
     return spaced[0]
 
 
-def _labels_in_order(chart: ChartSheet, dayfirst: bool) -> _Labels:
+def _labels_in_order(chart: ChartSheet, dayfirst: bool, part: str) -> _Labels:
     hint = "write them all in one way, such as 2025-03, Mar 2025, 2025 Q1, 2025-W09 or 3"
     axes: list[list[tuple[Column, int | None, Cell]]] = [
         [(chart.lots, row, cell) for row, cell in enumerate(chart.lots.cells)],
@@ -168,11 +213,14 @@ def _labels_in_order(chart: ChartSheet, dayfirst: bool) -> _Labels:
     found: list[list[Period]] = [[], []]
     for periods, places in zip(found, axes, strict=True):
         for column, row, cell in places:
-            if (period := period_of(cell, dayfirst)) is None:
+            if (period := period_of(cell, dayfirst, part)) is None:
+                if _is_bare(cell):
+                    hint += '; for weeks, head the lots "Week" or say period = 1 wk'
+                    raise column.error(row, f'"{text_of(cell)}" is not a {part}', hint)
                 problem = f'"{text_of(cell)}" is not a period' if cell != "" else "this lot has no period"
                 raise column.error(row, problem, hint)
             forms = {period.form, *(first.form for first in periods[:1])}
             if len(forms) > 1 and forms != {Form.DAY, Form.DATED}:
                 raise column.error(row, f'"{text_of(cell)}" is not written as the periods before it are', hint)
             periods.append(period)
-    return _Labels(found[0], found[1], dayfirst)
+    return _Labels(found[0], found[1], dayfirst, part)

@@ -19,6 +19,7 @@ from relang.formats.tables.cells import Cell, text_of, unaccented, vocabulary, w
 from relang.formats.tables.dates import Calendar
 
 HOURS_OF = {"day": 24.0, "week": 168.0, "month": HOURS_IN["mo"], "quarter": 3 * HOURS_IN["mo"], "year": HOURS_IN["yr"]}
+PARTS_OF_A_YEAR = ("week", "month", "quarter")
 _DAYS_OF = {"day": (1, 1), "week": (7, 7), "month": (28, 31), "quarter": (89, 92), "year": (365, 366)}
 _IN_A_YEAR = {"month": 12, "quarter": 4}
 _LAST_OF_A_YEAR = (4, 12, 52, 53)
@@ -70,10 +71,11 @@ class Period(NamedTuple):
 
 
 def is_period(cell: Cell) -> bool:
-    return bool(period_of(cell, dayfirst=True) or period_of(cell, dayfirst=False))
+    return bool(period_of(cell, True) or period_of(cell, False) or period_of(cell, True, "week"))
 
 
-def period_of(cell: Cell, dayfirst: bool) -> Period | None:
+def period_of(cell: Cell, dayfirst: bool, part: str = "month") -> Period | None:
+    """`part` is the part of a year that bare figures count, as in `2025-02` or `202502`."""
     if isinstance(cell, dt.date):
         return Period(Form.DAY, cell.toordinal())
     text = unaccented(text_of(cell))
@@ -95,8 +97,16 @@ def period_of(cell: Cell, dayfirst: bool) -> Period | None:
         return None
     kind = kinds.pop() if kinds else None
     if len(figures) == 1:
-        return _of_one_figure(figures[0], kind, is_year=not {"fy", "cy"}.isdisjoint(words))
-    return _of_two_figures(figures, kind, text)
+        return _of_one_figure(figures[0], kind, part, is_year=not {"fy", "cy"}.isdisjoint(words))
+    return _of_two_figures(figures, kind, part, text)
+
+
+def kind_in_title(title: str) -> str | None:
+    """The one that it names. `Year and week` names weeks."""
+    words = [word.removesuffix("ly") for word in re.sub("yy(?:yy)?", " ", title).split() if len(word) > 1]
+    kinds = kinds_named_in([re.sub(r".+(?=week|woche|quart)", "", word) for word in words], letters=True)
+    kinds -= {"year"} if len(kinds) > 1 else set()
+    return kinds.pop() if len(kinds) == 1 else None
 
 
 def kinds_named_in(words: Sequence[str], *, letters: bool = False) -> set[str]:
@@ -117,29 +127,34 @@ def _day(cell: Cell, dayfirst: bool) -> Period | None:
     return None if math.isnan(hours) else Period(Form.DAY, _EPOCH.toordinal() + int(hours // 24))
 
 
-def _of_one_figure(figure: str, kind: str | None, is_year: bool) -> Period | None:
+def _of_one_figure(figure: str, kind: str | None, part: str, is_year: bool) -> Period | None:
     if len(figure) == 6:
-        return _dated(figure[:4], int(figure[4:]), kind or "month")
+        return _dated(figure[:4], int(figure[4:]), kind or part)
     if is_year or len(figure) > 3:
         return _dated(figure, 0, "year") if kind in (None, "year") else None
     return Period(Form.NUMBERED, int(figure), kind)
 
 
-def _of_two_figures(figures: list[str], kind: str | None, text: str) -> Period | None:
+def _of_two_figures(figures: list[str], kind: str | None, part: str, text: str) -> Period | None:
     """One is the year: the longer, or else the one that no letter marks, or that is too large for a month."""
     first, second = figures
     if len(first) == 4 or len(second) == 4:
         is_year_first = len(first) == 4
     elif kind:
         is_year_first = len(first) == 2 and bool(re.match(r"(?:[fc]y)?\W*\d", text))
-    elif "/" in text or "-" in text:
+    elif part != "week" and ("/" in text or "-" in text):
         is_year_first = int(first) > 12
         if max(int(first), int(second)) <= 12:
             return None
     else:
         return None
     year, within = figures if is_year_first else reversed(figures)
-    return _dated(year, int(within), kind or "month")
+    return _dated(year, int(within), kind or part)
+
+
+def in_year(period: Period, year: int, kind: str) -> Period | None:
+    """A named or numbered month, week or quarter, with the year that is written apart from it."""
+    return _dated(f"{year:02}", period.number, kind) if kind in PARTS_OF_A_YEAR else None
 
 
 def _dated(year_figure: str, within: int, kind: str) -> Period | None:
