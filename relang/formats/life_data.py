@@ -7,6 +7,7 @@ from typing import Any, TypedDict, Unpack, overload
 
 from relang.basics.arguments import Map
 from relang.basics.dimensions import File
+from relang.formats.tables.chart_sheet import pointing_to_charts
 from relang.formats.tables.durations import Durations
 from relang.formats.tables.life_columns import ROLES
 from relang.formats.tables.life_layouts import LifeTable
@@ -82,5 +83,6 @@ def read_lifedata(
     named = {"time": time, "status": status, "count": count, "entered": entered, "mode": mode}
     named |= {"start": start, "end": end, "low": low, "high": high}
     table = Sheet(file, ROLES, named, Reading(decimal, sheet, encoding, where, ignore, by))
-    groups = LifeTable(table, Durations(table, unit), Marks(failed, left), as_of, dayfirst).data()
+    with pointing_to_charts(table):
+        groups = LifeTable(table, Durations(table, unit), Marks(failed, left), as_of, dayfirst).data()
     return groups[()] if by is None else groups

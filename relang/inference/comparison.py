@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
+from relang.basics import checks
 from relang.basics.accuracy import note, tracing, warn
 from relang.basics.results import Table, cell_text
 from relang.errors import RelangError
@@ -19,6 +20,8 @@ from relang.lifetimes.measures import LifeMeasures
 
 TIED_WITHIN = 2.0  # of the best AIC (Burnham and Anderson)
 _Model = TypeVar("_Model")
+Candidate: TypeAlias = type[Family] | tuple[type[Family], ...]  # a family, or those of a mixture
+_Kind = TypeVar("_Kind", bound=Candidate)
 
 LIFE_FIGURES: dict[str, Callable[[LifeMeasures], float]] = {
     "B10": lambda life: life.quantile(0.1),
@@ -27,8 +30,8 @@ LIFE_FIGURES: dict[str, Callable[[LifeMeasures], float]] = {
 
 
 def ranking(
-    families: Iterable[type[Family]],
-    fitted: Callable[[type[Family]], _Model],
+    families: Iterable[_Kind],
+    fitted: Callable[[_Kind], _Model],
     parts: Callable[[_Model], Sequence[Estimate]],
     observations: int | None = None,
 ) -> Table:
@@ -38,17 +41,18 @@ def ranking(
     """
     rows: list[tuple[Any, ...]] = []
     for family in families:
+        name = " + ".join(one.name for one in checks.flatten(family))
         try:
             model = fitted(family)
         except NoMaximum as error:
-            reason = re.sub(f"^{family.name}( under .*? laws?)? has ", "", error.message)
-            rows.append((family.name, math.nan, math.nan, math.nan, None, reason))
+            reason = re.sub(f"^{re.escape(name)}( under .*? laws?)? has ", "", error.message)
+            rows.append((name, math.nan, math.nan, math.nan, None, reason))
             continue
         fits = parts(model)
         loglik, free = math.fsum(fit.maximum.loglik for fit in fits), sum(fit.free for fit in fits)
         size = observations or sum(fit.observations for fit in fits)
         aic, bic = 2 * free - 2 * loglik, math.log(size) * free - 2 * loglik
-        rows.append((family.name, loglik, aic, bic, model, _boundaries(fits)))
+        rows.append((name, loglik, aic, bic, model, _boundaries(fits)))
     note("numerical", "maximum likelihood, to 1e-6")
     rows.sort(key=lambda row: math.inf if row[4] is None else row[2])
     return SummaryTable.from_rows(["family", "loglik", "aic", "bic", "fit", "note"], rows)

@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from relang.basics import checks
-from relang.basics.accuracy import note
+from relang.basics.accuracy import note, warn
 from relang.basics.checks import tail_of
 from relang.basics.dimensions import Array, Numbers, Times
 from relang.basics.results import StepCurve, Steps, Table
@@ -38,6 +38,34 @@ def risk_sets(data: LifeData) -> tuple[Array, Array, Array]:
     return times, _at_or_after(data.low, data.counts, times) - _at_or_after(entered, data.counts, times), failures
 
 
+def unwatched_ages(data: LifeData) -> list[tuple[float, float]]:
+    """The spans of age, before some failure, in which late entry leaves no unit under observation."""
+    if not data.entered.any() or data.surviving.all():
+        return []
+    order = np.argsort(data.entered)
+    entries = data.entered[order]
+    reached = np.append(0, np.maximum.accumulate(np.where(data.surviving, data.low, data.high)[order])[:-1])
+    gaps = (entries > reached) & (entries <= data.entered[~data.surviving].max())
+    return list(zip(reached[gaps].tolist(), entries[gaps].tolist(), strict=True))
+
+
+def _warn_of_late_entry(data: LifeData, times: Array, logs: Array) -> None:
+    """`logs` are those of the reliability at the `times`."""
+    hint = "leave out the units that were seen only before that, or fit a family"
+    if (first := data.entered.min()) > 0:
+        message = f"no unit was watched before the age {first:g}, so this is the reliability of units that reach it"
+        warn(message, "for the reliability from new, fit a family")
+    gaps = [(start, end) for start, end in unwatched_ages(data) if end > first]
+    for zero in times[np.isinf(logs)][:1]:
+        if ((data.entered >= zero) & (data.high > zero)).any():
+            message = f"all the units at risk had failed by the age {zero:g}, but others entered later"
+            warn(f"{message}: the reliability from there on cannot be identified, though it is given as 0", hint)
+        gaps = [(start, end) for start, end in gaps if end < zero]
+    for start, end in gaps[:1]:
+        message = f"no unit was watched between the ages {start:g} and {end:g}"
+        warn(f"{message}: the later reliability cannot be identified, and is given as if none fails there", hint)
+
+
 def kaplan_meier(data: LifeDataLike, level: float = 0.95) -> Table:
     """The reliability just after each failure time, with Greenwood's interval on the log-log scale.
 
@@ -53,6 +81,7 @@ def kaplan_meier(data: LifeDataLike, level: float = 0.95) -> Table:
     with np.errstate(all="ignore"):
         logs = np.cumsum(np.log1p(-failures / at_risk))
         variances = np.cumsum(failures / (at_risk * (at_risk - failures)))
+    _warn_of_late_entry(lives, times, logs)
     columns = {"time": times, "at_risk": at_risk, "failures": failures} | _curve(logs, variances, z)
     return Steps(columns, {"time": 1}, _as_drawn("Kaplan-Meier estimate", lives, level))
 
@@ -67,7 +96,9 @@ def _turnbull_table(data: LifeData, level: float) -> Table:
     found = turnbull(data)
     at_risk = found.at_risk()
     counts = {"at_risk": at_risk, "failures": -at_risk * np.expm1(-found.rises)}
-    curve = _curve(-np.cumsum(found.rises), found.variances(), NormalDist().inv_cdf(tail_of(level)))
+    logs = -np.cumsum(found.rises)
+    _warn_of_late_entry(data, found.ends, logs)
+    curve = _curve(logs, found.variances(), NormalDist().inv_cdf(tail_of(level)))
     columns = {"start": found.starts, "time": found.ends} | counts | curve
     return Steps(columns, {"start": 1, "time": 1}, _as_drawn("Turnbull's estimate", data, level))
 
@@ -75,7 +106,7 @@ def _turnbull_table(data: LifeData, level: float) -> Table:
 @np.errstate(all="ignore")
 def _curve(logs: Array, variances: Array, z: float) -> dict[str, Array]:
     """From the logarithms of the reliability, and their variances."""
-    spread = z * np.sqrt(variances) / logs
+    spread = np.where(np.isinf(logs), np.nan, z * np.sqrt(variances) / logs)
     return {"reliability": np.exp(logs), "low": np.exp(logs * np.exp(spread)), "high": np.exp(logs * np.exp(-spread))}
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from statistics import NormalDist
-from typing import Annotated, NamedTuple, Self, TypeAlias
+from typing import Annotated, NamedTuple, Protocol, Self, TypeAlias, runtime_checkable
 
 import numpy as np
 
@@ -296,8 +296,20 @@ def as_estimate(f: object) -> Estimate:
     return f
 
 
+@runtime_checkable
+class SeveralFits(Protocol):
+    """Whose parameters have long names, as those of competing modes do."""
+
+    def owner_of(self, name: object) -> tuple[Estimate, str]: ...
+
+
 def interval(
-    f: Estimate, name: str, level: float = 0.95, method: str | None = None, runs: int = 1000, seed: int | None = None
+    f: Estimate | SeveralFits,
+    name: str,
+    level: float = 0.95,
+    method: str | None = None,
+    runs: int = 1000,
+    seed: int | None = None,
 ) -> OfParameter:
     """A confidence interval, [low, high], for a parameter of a fit.
 
@@ -306,4 +318,6 @@ def interval(
 
     Example: interval(fit(weibull, lifedata([54, 187, 216, 240], {500: 4})), "shape", method = "profile")
     """
+    if isinstance(f, SeveralFits):
+        f, name = f.owner_of(name)
     return as_estimate(f).interval(name, level, method, runs, seed)

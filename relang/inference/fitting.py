@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple, cast, overload
 
 from relang.basics import checks
+from relang.basics.accuracy import warn
 from relang.basics.arguments import NestedList
 from relang.basics.dimensions import Amount, Time
 from relang.basics.results import Table
 from relang.errors import RelangError, choose_from
 from relang.inference.accelerated import AcceleratedFit, AcceleratedRequest, AcceleratedTest, DataByStress, LawsLike
-from relang.inference.comparison import ranking, warn_of_ties
+from relang.inference.comparison import Candidate, ranking, warn_of_ties
 from relang.inference.data import Events, LifeData, LifeDataLike, as_lifedata
 from relang.inference.estimation import Estimate
 from relang.inference.limited import LimitedRequest
@@ -191,25 +193,50 @@ def _population_request(
 
 def compare_fits(
     data: LifeDataLike | DataByStress,
-    families: Sequence[type[Family] | str] | None = None,
+    families: Sequence[type[Family] | str | Sequence[type[Family] | str]] | None = None,
     *,
     law: LawsLike | None = None,
 ) -> Table:
     """Families ranked by AIC, best first, with each `fit`. One that cannot be fitted comes last, with the reason.
 
     A warning names those within 2 of the best AIC, which the data cannot tell apart, and how far their B10 and mean
-    differ. With a `law`, the data are a map from each stress to its lives, as for `fit`.
+    differ. With a `law`, the data are a map from each stress to its lives, as for `fit`. A list among the families is a
+    mixture if it repeats a family, or shares one with another entry, as in [weibull, [weibull, lognormal]].
 
-    Example: compare_fits(lifedata([54, 187, 216, 240, 335], {500: 4}), families = [weibull, lognormal, exponential])
+    Example: compare_fits(lifedata([154, 187, 216, 240, 265], {280: 2}), families = [weibull, exponential])
     """
     lives = AcceleratedTest.of(data, law) if law is not None or isinstance(data, Mapping) else as_lifedata(data)
-    kinds = map(_life_family, USUAL_FAMILIES if families is None else checks.flatten(families))
+    kinds = _candidates(USUAL_FAMILIES if families is None else families)
     ranked = ranking(kinds, lambda family: estimated(_plain_request(family, lives)), lambda found: [found])
     best = ranked.fit[0] if len(ranked) else None
     if isinstance(best, AcceleratedFit):
         best.warn_of_doubts()
+    elif isinstance(best, PopulationFit):
+        best.report()
     warn_of_ties(ranked)
     return ranked
+
+
+def _candidates(families: object) -> list[Candidate]:
+    """An inner list may also just join families to the rest, which is why a mixture needs a family that recurs."""
+    entries = families if isinstance(families, list | tuple) else checks.flatten(families)
+    groups = [tuple(map(_life_family, checks.flatten(entry))) for entry in entries]
+    uses = Counter(family for group in groups for family in group)
+    found: list[Candidate] = []
+    for group in groups:
+        if len(group) in (2, 3) and any(uses[family] > 1 for family in group):
+            found.append(group)
+            continue
+        if len(group) in (2, 3):
+            names = ", ".join(family.name for family in group)
+            warn(
+                f"the families in [{names}] are ranked one by one, and not as a mixture",
+                f"drop their brackets; or, to rank their mixture too, write {names}, [{names}]",
+            )
+        elif len(set(group)) < len(group):
+            raise RelangError(f"a fitted mixture has two or three components, not {len(group)}", argument="families")
+        found += group
+    return found
 
 
 def _life_family(name: object) -> type[Family]:
@@ -218,5 +245,9 @@ def _life_family(name: object) -> type[Family]:
     return family
 
 
-def _plain_request(family: type[Family], lives: LifeData | AcceleratedTest) -> FitRequest[Estimate]:
+def _plain_request(family: Candidate, lives: LifeData | AcceleratedTest) -> FitRequest[Estimate]:
+    if isinstance(family, tuple):
+        if not isinstance(lives, LifeData):
+            raise RelangError("a mixture does not go with a `law`", "leave one of them out", argument="families")
+        return MixtureRequest(family, lives, {})
     return Request(family, lives, None, {}) if isinstance(lives, LifeData) else AcceleratedRequest(family, lives, {})

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TypeAlias, cast
+
+import numpy as np
 
 from relang.basics import checks
 from relang.basics.accuracy import tracing, warn
@@ -15,7 +18,7 @@ from relang.basics.results import Record, Table
 from relang.blocks.components.unit import Unit, unit
 from relang.blocks.core.block import Block
 from relang.blocks.core.naming import BareScope
-from relang.blocks.structures.gates import Group, GroupKind, series
+from relang.blocks.structures.gates import Group, GroupKind
 from relang.errors import RelangError, choose_from, listing
 from relang.inference.data import LifeData
 from relang.inference.fitting import Request, lifetime_family
@@ -33,9 +36,9 @@ ModeFit: TypeAlias = Fit | JointModeFit
 class ModesFit(Group):
     """A series of one unit for each mode, which has its name. `fits` holds the fit of each."""
 
-    def __init__(self, fits: Mapping[str, ModeFit], data: LifeData) -> None:
+    def __init__(self, fits: Mapping[str, ModeFit], data: LifeData, members: Sequence[Block] = ()) -> None:
         self.fits, self.data = dict(fits), data
-        super().__init__(GroupKind.SERIES, len(fits), [_unit_of(mode, life) for mode, life in fits.items()])
+        super().__init__(GroupKind.SERIES, len(fits), members or [_unit_of(mode, life) for mode, life in fits.items()])
 
     def _rebind(self, original: Block, others: Mapping[Block, Block]) -> None:
         super()._rebind(original, others)
@@ -82,6 +85,23 @@ class ModesFit(Group):
             rows += [(prefix + name, *numbers) for name, *numbers in zip(*columns.values(), strict=True)]
         return SummaryTable.from_rows(["name", "estimate", "standard_error", "low", "high"], rows)
 
+    @property
+    def powers(self) -> dict[str, float]:
+        """Of time, in each parameter, by its long name in lower case."""
+        return {
+            f"{mode}.{name}".lower(): power
+            for mode, one in self.fits.items()
+            for name, power in one.family.parameters.items()
+        }
+
+    def owner_of(self, name: object) -> tuple[ModeFit, str]:
+        """The fit to which a name such as `wear.shape` belongs, and its name there."""
+        mode, _, own = str(name).rpartition(".")
+        if mode not in self.fits:
+            names = [f"{mode}.{own}" for mode, one in self.fits.items() for own in one.family.parameters]
+            raise RelangError(f"this fit has no parameter `{name}`", choose_from(str(name), names), argument="name")
+        return self.fits[mode], own
+
     def fields(self) -> Record:
         with tracing():  # a model that reads only a member has used no interval
             own = {"modes": list(self.fits), "fits": self.fits, "n": self.data.size, "parameters": self.parameters}
@@ -107,10 +127,14 @@ def fit_modes(family: FamilyLike | Map[str, FamilyLike], data: LifeData, **held:
     if not isinstance(data, LifeData) or not data.mode_names:
         hint = 'write lifedata({"wear": [...], "surge": [...]}, survivors), or read_lifedata(file, mode = "column")'
         raise RelangError("fit_modes needs life data with the mode of each failure", hint, argument="data")
+    for option in filter(held.__contains__, ("method", "limited", "law", "step_at")):
+        hint = "leave it out; `fit` has it, for the lives of one mode, which read_lifedata reads with `failed`"
+        raise RelangError(f"fit_modes fits plain families by maximum likelihood, and has no `{option}`", hint)
     parts = _parts(family, data.mode_names, held)
     fits: dict[str, ModeFit] = {}
     if data.bracketed.any() and len(parts) > 1:
-        together = estimated(JointRequest(parts, data)).report()
+        with _hints_by_mode(parts):
+            together = estimated(JointRequest(parts, data)).report()
         fits = {mode: together.of_mode(mode) for mode in parts}
     for mode, part in parts.items():
         if mode not in fits:
@@ -125,6 +149,17 @@ def fit_modes(family: FamilyLike | Map[str, FamilyLike], data: LifeData, **held:
                 f'hold one, as in shape = {{"{mode}": 2}}, or give it an exponential in a map of families',
             )
     return ModesFit(fits, data)
+
+
+@contextmanager
+def _hints_by_mode(modes: Iterable[str]) -> Iterator[None]:
+    """A hint to hold `wear.scale` is put as `fit_modes` takes it."""
+    try:
+        yield
+    except RelangError as error:
+        long_name = rf"({'|'.join(map(re.escape, modes))})\.(\w+) = \.\.\."
+        hint = error.hint and re.sub(long_name, r'\2 = {"\1": ...}', error.hint)
+        raise type(error)(error.message, hint, argument=error.argument) from None
 
 
 @contextmanager
@@ -165,8 +200,8 @@ def _by_mode(name: str, value: object, modes: list[str]) -> dict[str, object]:
     return dict(value)
 
 
-def without_mode(b: ModesFit, *modes: OneOrMore[str]) -> Block:
-    """What `fit_modes` gave, with these modes designed out. The others keep their units.
+def without_mode(b: ModesFit, *modes: OneOrMore[str]) -> ModesFit:
+    """What `fit_modes` gave, with these modes designed out. The others keep their units and their fits.
 
     Example: mttf(without_mode(fit_modes(weibull, lifedata({"surge": [9, 52, 383], "wear": [203, 334]})), "surge"))
     """
@@ -176,6 +211,10 @@ def without_mode(b: ModesFit, *modes: OneOrMore[str]) -> Block:
     for mode in gone:
         if not isinstance(mode, str) or mode not in b.fits:
             raise RelangError(f"this fit has no mode `{mode}`", choose_from(str(mode), b.fits), argument="modes")
-    if not (left := [member for mode, member in zip(b.fits, b.members, strict=True) if mode not in gone]):
+    if not (left := {mode: member for mode, member in zip(b.fits, b.members, strict=True) if mode not in gone}):
         raise RelangError("without any of its modes it never fails", "keep at least one", argument="modes")
-    return series(left)
+    lives = b.data
+    high = np.where(np.isin(np.asarray(lives.modes), gone), np.inf, lives.high)
+    data = LifeData(lives.low, high, lives.counts, lives.entered, lives.modes)
+    data.unit, data.source = lives.unit, lives.source
+    return ModesFit({mode: b.fits[mode] for mode in left}, data, list(left.values()))

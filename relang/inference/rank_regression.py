@@ -13,6 +13,7 @@ from relang.basics.dimensions import Array
 from relang.basics.results import Record, Table
 from relang.errors import RelangError, listing
 from relang.inference.data import LifeData
+from relang.inference.empirical import unwatched_ages
 from relang.inference.likelihood import Domain, Maximum, NoMaximum, Parameters, Problem
 from relang.inference.lives import Fit, Likelihood, fit_life, held_parameters
 from relang.inference.papers import LINES, PAPERS
@@ -110,15 +111,9 @@ class _Regression:
 
 def _require_watched_throughout(data: LifeData) -> None:
     """Ranks count the failures since new, so at every age up to the last failure some unit must have been watched."""
-    if not data.entered.any() or data.surviving.all():
-        return
-    order = np.argsort(data.entered)
-    entries = data.entered[order]
-    reached = np.append(0, np.maximum.accumulate(np.where(data.surviving, data.low, data.high)[order])[:-1])
-    for gap in np.flatnonzero((entries > reached) & (entries <= data.entered[~data.surviving].max()))[:1]:
+    for start, end in unwatched_ages(data)[:1]:
         raise NoMaximum(
-            f"no unit was watched between the ages {reached[gap]:g} and {entries[gap]:g}, "
-            "so later failures have no ranks",
+            f"no unit was watched between the ages {start:g} and {end:g}, so later failures have no ranks",
             BY_LIKELIHOOD,
         )
 

@@ -132,24 +132,25 @@ def _failures_by_step(history: Events, times: Array) -> Array:
 
 
 def _interval(steps: _Steps, mean: Array, tail: float, systems: int) -> tuple[Array, Array]:
-    """On the log scale. Where the systems do not differ at all, they cannot show the spread, and Poisson's is used."""
-    reach = -NormalDist().inv_cdf(tail) * np.sqrt(np.maximum(steps.variance, 0)) / mean
+    """On the log scale. A few systems may well be alike by chance, so their interval spans Poisson's too."""
+    poisson_steps = steps.failures / steps.at_risk**2
+    poisson_variance = np.cumsum(poisson_steps)
+    unseen = np.cumsum(poisson_steps * (steps.at_risk == 1))  # a lone system never differs from the mean
+    reach = -NormalDist().inv_cdf(tail) * np.sqrt(np.maximum(steps.variance, 0) + unseen * (systems > 1)) / mean
     low, high = mean * np.exp(-reach), mean * np.exp(reach)
-    poisson_variance = np.cumsum(steps.failures / steps.at_risk**2)
-    alike = (steps.variance < _ROUNDING * poisson_variance) | (systems == 1)
+    alike = (steps.variance < _ROUNDING * poisson_variance) | (steps.at_risk < _FEW_SYSTEMS)
     if alike.any():
         from scipy.special import gammainccinv, gammaincinv
 
         weight = poisson_variance[alike] / mean[alike]
-        low[alike] = weight * gammaincinv(mean[alike] / weight, tail)
-        high[alike] = weight * gammainccinv(mean[alike] / weight + 1, tail)
+        low[alike] = np.minimum(low[alike], weight * gammaincinv(mean[alike] / weight, tail))
+        high[alike] = np.maximum(high[alike], weight * gammainccinv(mean[alike] / weight + 1, tail))
     if systems == 1:
         warn(
             "one system cannot show how systems differ, so the interval is that of a Poisson process",
             "give a list of histories",
         )
     else:
-        caveat = ", which so few systems at risk may make too narrow" if (steps.at_risk < _FEW_SYSTEMS).any() else ""
-        caveat += "; Poisson's where the systems are alike" if alike.any() else ""
+        caveat = ", widened to Poisson's where the systems at risk are few or alike" if alike.any() else ""
         note("numerical", f"Nelson's estimate, with Lawless and Nadeau's interval{caveat}")
     return low, high

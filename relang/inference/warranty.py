@@ -17,6 +17,7 @@ from relang.blocks.core.node import blocks_under
 from relang.errors import RelangError
 from relang.inference.data import LifeData, as_lifedata
 from relang.inference.estimation import Estimate
+from relang.inference.rank_regression import BY_LIKELIHOOD, RankFit
 from relang.inference.summaries import is_in_a_study
 from relang.lifetimes import Lifetime
 from relang.limits import require_within
@@ -97,6 +98,8 @@ def expected_returns(
     if warranty < math.inf:
         note("exact", f"only failures up to the age of {warranty:g} h count")
     means, variances = _with_parameter_error(f, outlook, moments, level)
+    if isinstance(f, RankFit) and len(means) > 1:
+        _warn_if_outside(moments[0], means, tail)
     low, high = (_quantile(means, variances, share) for share in (tail, 1 - tail))
     columns = {"period": np.arange(1, periods + 1), "time": outlook.edges[1:]}
     each, total = slice(periods), slice(periods, None)
@@ -167,6 +170,17 @@ def _with_parameter_error(f: Lifetime | Block, outlook: _Outlook, moments: Array
     if checks.tail_of(level) * _DRAWS < 2:
         warn("at so high a level, the interval may allow too little for the fit's error", "use level = 0.99 at most")
     return np.stack(np.array(rows) / np.where(pooling_error > 0, pooling_error, 1), axis=1)
+
+
+def _warn_if_outside(expected: Array, means: Array, tail: float) -> None:
+    """The draws of a rank regression lie about the likelihood's maximum, which may be far from its own estimates."""
+    least, most = np.quantile(means, [tail, 1 - tail], axis=0)
+    if ((expected < least) | (expected > most)).any():
+        warn(
+            "rank regression puts the expected returns outside the bounds that the likelihood gives, "
+            "and the prediction interval is the likelihood's",
+            f"many suspensions mislead the ranks; {BY_LIKELIHOOD}",
+        )
 
 
 def _rests_on_a_fit(block: Block) -> bool:

@@ -30,3 +30,12 @@ def test_small_alike_groups_seem_to_differ_as_seldom_as_the_level_says():
             apart = [rl.fit(rl.weibull, lives) for lives in groups]
             p_values.append(homogeneity(apart, rl.fit(rl.weibull, groups.ravel())).p_value)
     assert 0.035 < np.mean(np.array(p_values) < 0.05) < 0.07
+
+
+def test_a_list_among_the_families_is_a_mixture_if_a_family_recurs():
+    lives = [3, 5, 6, 8, 9, 11, 14, 90, 100, 105, 110, 120, 125, 140, 160]
+    ranked = rl.compare_fits(lives, ["weibull", ["weibull", "weibull"]])
+    assert list(ranked.family) == ["weibull + weibull", "weibull"]
+    assert ranked.aic[0] == pytest.approx(rl.fit(["weibull", "weibull"], lives).aic)
+    with pytest.warns(rl.RelangWarning, match="one by one"):
+        assert list(rl.compare_fits(LIVES, [["exponential", "weibull"]]).family) == ["weibull", "exponential"]

@@ -119,3 +119,27 @@ def test_studies_move_each_mode(data: str) -> None:
 def test_mistakes_are_refused(call: str, message: str) -> None:
     with pytest.raises(rl.RelangError, match=message):
         rl.loads(f'd = lifedata({{"a": [1, 3], "b": [2, 4]}})\nx = {call}')["x"]
+
+
+def test_modes_are_designed_out_one_after_another() -> None:
+    device = rl.fit_modes(rl.exponential, rl.lifedata({"a": [1], "b": [2], "c": [3, 4]}))
+    left = rl.without_mode(rl.without_mode(device, "a"), "b")
+    assert left.mttf() == pytest.approx(10 / 2)
+    assert (left.members[0], left.data.mode_names) == (device.members[2], ["c"])
+
+
+def test_an_interval_by_the_name_in_the_table() -> None:
+    model = rl.loads("""
+        p = fit_modes(weibull, lifedata({"Seal": [9, 52, 383], "wear": [203, 334]}, [450]))
+        long = interval(p, "Seal.scale") to d
+        short = interval(p.fits["Seal"], "scale") to d
+    """)
+    assert list(model["long"]) == list(model["short"])
+
+
+def test_hints_are_in_the_words_of_fit_modes() -> None:
+    with pytest.raises(rl.RelangError) as raised:
+        rl.fit_modes(rl.weibull, rl.lifedata(intervals={"a": [[0, 10, 3]], "b": [[0, 10, 5]]}, survivors={10: 20}))
+    assert ' = {"' in raised.value.hint
+    with pytest.raises(rl.RelangError, match="has no `method`"):
+        rl.loads('x = fit_modes(weibull, lifedata({"a": [1, 3], "b": [2, 4]}), method = "rank_x")')["x"]

@@ -27,8 +27,30 @@ def test_ties_ends_and_systems_that_never_fail(seed: int) -> None:
     table = rl.mean_cumulative(fleet, level=0.9)
     assert table["time"].tolist() == times.tolist()
     assert table["mean"] == pytest.approx(mean, rel=1e-12)
-    assert table["low"] == pytest.approx(mean * np.exp(-stats.norm.isf(0.05) * error / mean), rel=1e-10)
-    assert table["high"] == pytest.approx(mean * np.exp(stats.norm.isf(0.05) * error / mean), rel=1e-10)
+    many, factor = table["at_risk"] >= 10, np.exp(stats.norm.isf(0.05) * error / mean)
+    assert 5 < many.sum() < len(many)
+    assert table["low"][many] == pytest.approx((mean / factor)[many], rel=1e-10)
+    assert table["high"][many] == pytest.approx((mean * factor)[many], rel=1e-10)
+    assert (table["low"] < mean / factor + 1e-10).all()
+    assert (table["high"] > mean * factor - 1e-10).all()
+
+
+def test_a_few_systems_that_differ_much_keep_the_robust_interval() -> None:
+    fleet = [rl.events(np.arange(1, 41), end=40), rl.events([], end=40), rl.events([], end=40)]
+    _, mean, error = by_definition(fleet)
+    last, factor = rl.mean_cumulative(fleet)[-1], np.exp(stats.norm.isf(0.025) * error[-1] / mean[-1])
+    assert [last.low, last.high] == pytest.approx([mean[-1] / factor, mean[-1] * factor])
+
+
+def test_a_second_system_that_says_nearly_nothing_hardly_narrows_the_interval() -> None:
+    last = rl.mean_cumulative([rl.events(np.arange(1, 13), end=30), rl.events([], end=1.5)])[-1]
+    assert [last.low, last.high] == pytest.approx(stats.chi2.ppf([0.025, 0.975], [23, 25]) / 2, rel=0.03)
+
+
+def test_the_band_does_not_jump_where_a_few_systems_happen_to_be_alike() -> None:
+    histories = {5: [4], 10: [5, 7, 8, 10], 11: [1, 6, 8], 12: [3, 8, 12]}
+    table = rl.mean_cumulative([rl.events(times, end=end) for end, times in histories.items()], 0.9)
+    assert table["low"][:4] == pytest.approx(stats.chi2.ppf(0.05, [2, 4, 6, 8]) / 8)
 
 
 def test_counts_of_common_periods_are_ties_at_their_ends() -> None:

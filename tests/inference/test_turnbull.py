@@ -76,3 +76,20 @@ def test_an_estimate_that_has_not_settled_is_refused(monkeypatch: pytest.MonkeyP
     monkeypatch.setattr(solver, "_MOST_STEPS", 1)
     with pytest.raises(rl.RelangError, match="does not settle"):
         rl.kaplan_meier(inspected(0, 100))
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        (rl.lifedata([5, 200], [500], entered=[0, 10, 10]), "failed by the age 5, but others"),
+        (rl.lifedata([5, 200], [500], entered=[0, 5, 5]), "failed by the age 5, but others"),
+        (rl.lifedata([], [40], [[0, 5], [15, 20], [20, 30]], entered=[10, 0, 10, 10]), "failed by the age 5"),
+        (rl.lifedata([5, 200], [7, 500], entered=[0, 10, 0, 10]), "between the ages 7 and 10"),
+        (rl.lifedata([600, 700], [800], entered=[500] * 3), "before the age 500"),
+    ],
+)
+def test_what_late_entry_leaves_unknown_is_said(data, words):
+    with pytest.warns(rl.RelangWarning, match=words) as said:
+        table = rl.kaplan_meier(data)
+    assert len(said) == 1
+    assert np.isnan(table["high"][table["reliability"] == 0]).all()

@@ -68,7 +68,7 @@ def test_pooling_ages_leaves_the_interval(monkeypatch: pytest.MonkeyPatch) -> No
 
 def test_planned_lots_and_lots_no_longer_followed(tmp_path: Path) -> None:
     (file := tmp_path / "chart.csv").write_text("Month,Sold,1\nJan,101,1\nFeb,52,2\nApr,30,\n")
-    data, life = rl.read_warranty(file, as_of="Mar"), rl.exponential(0.1 / rl.mo)
+    data, life = rl.read_warranty(file, as_of="Mar", warranty=rl.mo), rl.exponential(0.1 / rl.mo)
     fails = -np.expm1(-0.1)
     assert rl.expected_returns(life, data, 3)["expected"] == pytest.approx([0, 30 * fails, 0])
     alive = 100 * np.exp(-0.1) + 50
@@ -88,3 +88,9 @@ def test_bounds_of_a_forecast_follow_those_of_the_rate() -> None:
     """)
     for ours, by_hand in (model["profiled"], model["drawn"]):
         assert ours == pytest.approx(by_hand)
+
+
+def test_a_rank_regression_at_odds_with_its_interval_says_so() -> None:
+    data = rl.lifedata([100, 150, 170, 400, 500], {2000: 20})
+    with pytest.warns(rl.RelangWarning, match="expected returns outside"):
+        rl.expected_returns(rl.fit(rl.weibull, data, method="rank_x"), data, 2, period=200)

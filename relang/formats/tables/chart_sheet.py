@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -141,7 +142,8 @@ class ChartSheet(Sheet):
             is_titled = _OF_YEARS.search(title)
             if not all(re.fullmatch(r"(?:19|20)?\d\d" if is_titled else r"(?:19|20)\d\d", one) for one in figures):
                 continue
-            if is_titled and (_OF_OTHER_YEARS.search(title) or not all(map(is_figure, column.distinct))):
+            is_marked = any(text_of(cell)[:1].isalpha() for cell in column.distinct)  # as FY25 is
+            if is_marked or (is_titled and _OF_OTHER_YEARS.search(title)):
                 hint = f"write each lot with its year, as in 2025-03, or say ignore = {column.reference}"
                 raise column.error(None, "these may not be the calendar years of the lots", hint)
             if is_titled or (column.place < self.lots.place and not _OF_SHIPMENTS.search(title)):
@@ -223,9 +225,8 @@ class ChartSheet(Sheet):
         for column in others:
             title = plain_words(column.heading.text)
             is_explained = _TOTAL.search(title) or "%" in column.heading.text or _DERIVED.search(title)
-            is_explained = is_explained or self._is_no_count(column)
             is_among_returns = column.place > max(self.lots.place, min(self.shipments.place, self.periods[0].place))
-            if column is not self.shipments and is_among_returns and not is_explained:
+            if column is not self.shipments and is_among_returns and not (is_explained or self._is_no_count(column)):
                 hint = f"write its period as the others are written, or say ignore = {column.reference}"
                 column.warn(None, "this is no period, so its numbers are not read", hint)
 
@@ -241,8 +242,27 @@ class ChartSheet(Sheet):
         note("exact", f"read lots from {lots}, shipments from {self.shipments.title}, and {returns}")
 
 
-def is_nevada_chart(grid: Grid) -> bool:
-    return _find_header(grid).score > 1
+@contextmanager
+def pointing_to_charts(table: Sheet) -> Iterator[None]:
+    """Where a reader of lists fails on what looks like a chart, its error says so."""
+    try:
+        yield
+    except RelangError as error:
+        if not _looks_like_a_chart(table):
+            raise
+        hint = "in a model, read it with read_warranty, as in fit(weibull, read_warranty(file))"
+        raise RelangError(f"{table.file} looks like a Nevada chart, and is no list of lives", hint) from error
+
+
+def _looks_like_a_chart(table: Sheet) -> bool:
+    """Its periods stand beside words, in a row that is not one of the list's own."""
+    found = _find_header(table.grid)
+    if found.header is None or found.score < 2:
+        return False
+    line, cells = table.grid.top[found.header]
+    words = [plain_words(text_of(cell)) for cell in cells if not is_figure(cell) and not is_period(cell)]
+    is_at_the_top = not table.has_header or line <= table.header_line + 1
+    return is_at_the_top and any(_OF_SHIPMENTS.search(word) or _OF_PERIODS.search(word) for word in words)
 
 
 def _is_unknown(cell: Cell) -> bool:
