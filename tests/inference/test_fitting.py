@@ -250,7 +250,8 @@ def test_estimates_that_assume_no_family():
     theirs = stats.ecdf(stats.CensoredData(failures, right=survivors)).sf
     assert ours.reliability == close(theirs.evaluate(ours.time))
     assert ours.low == close(theirs.confidence_interval(method="log-log").low.evaluate(ours.time))
-    assert rl.kaplan_meier(rl.lifedata([5, 8], entered=[0, 6])).at_risk.tolist() == [1, 1]
+    with pytest.warns(rl.RelangWarning, match="entered later"):
+        assert rl.kaplan_meier(rl.lifedata([5, 8], entered=[0, 6])).at_risk.tolist() == [1, 1]
     assert rl.ttt([1, 3, 4]).ttt == close([3 / 8, 7 / 8, 1])
 
 

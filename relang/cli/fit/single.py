@@ -18,7 +18,7 @@ from relang.inference.fitting import USUAL_FAMILIES, fit
 from relang.inference.limited import LimitedRequest
 from relang.inference.lives import Fit, fit_life
 from relang.inference.rank_regression import RANK_METHODS, RankFit
-from relang.lifetimes import Weibull
+from relang.lifetimes import FAMILIES
 
 
 def fit_one(job: Job, data: LifeData) -> None:
@@ -44,7 +44,7 @@ def _remark_on_limited_population(job: Job, data: LifeData, best_aic: float) -> 
         return
     try:
         with tracing():
-            limited = LimitedRequest(Weibull, data, {}).solve()
+            limited = LimitedRequest(FAMILIES["weibull"], data, {}).solve()
     except RelangError:
         return
     if (gain := best_aic - 2 * (limited.free - limited.maximum.loglik)) > TIED_WITHIN:

@@ -8,7 +8,7 @@ import numpy as np
 
 from relang.formats.tables.cells import text_of
 from relang.formats.tables.chart_sheet import ChartSheet
-from relang.formats.tables.periods import Axis, Form, Period, in_year
+from relang.formats.tables.periods import LAST_OF_A_YEAR, Axis, Form, Period, in_year
 from relang.formats.tables.sheet import Column
 
 
@@ -31,10 +31,11 @@ def _filled_down(column: Column, lots: Sequence[Period], is_filtered: bool) -> l
     """A year holds for the blanks under it, as in merged cells, while their months all rise or all fall."""
     years: list[int] = []
     steps = np.diff([lot.number for lot in lots], prepend=0)
-    are_falling = (steps[1:] < 0).sum() > (steps[1:] > 0).sum()
+    are_falling = np.sign(steps[[cell == "" for cell in column.cells]]).sum() < 0
     for row, cell in enumerate(column.cells):
         turns = steps[row] > 0 if are_falling else steps[row] < 0
-        if cell == "" and (row == 0 or is_filtered or turns or abs(steps[row]) == 11):
+        is_new_year = any({lots[row - 1].number, lots[row].number} == {1, last} for last in LAST_OF_A_YEAR)
+        if cell == "" and (row == 0 or is_filtered or turns or is_new_year):
             raise column.error(row, "this lot has no year", "fill it in, unmerging any merged cells")
         years.append(years[-1] if cell == "" else int(text_of(cell)))
     return years

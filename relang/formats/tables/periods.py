@@ -22,7 +22,7 @@ HOURS_OF = {"day": 24.0, "week": 168.0, "month": HOURS_IN["mo"], "quarter": 3 * 
 PARTS_OF_A_YEAR = ("week", "month", "quarter")
 _DAYS_OF = {"day": (1, 1), "week": (7, 7), "month": (28, 31), "quarter": (89, 92), "year": (365, 366)}
 _IN_A_YEAR = {"month": 12, "quarter": 4}
-_LAST_OF_A_YEAR = (4, 12, 52, 53)
+LAST_OF_A_YEAR = (4, 12, 52, 53)
 _YEARS = range(1950, 2100)
 _EPOCH = dt.date(1899, 12, 30)  # of `Calendar`
 _MONTH_NAMES = [
@@ -203,7 +203,7 @@ def axis_of(periods: Sequence[Period], kind: str, first_day: int = 1) -> Axis:
         steps = (np.diff(numbers) + 5) % 12 - 5
         return Axis(numbers[0] + np.append(0, np.cumsum(steps)), False, 12)
     if periods[0].form is Form.NUMBERED:
-        new_years = np.append(0, numbers[:-1] * (np.isin(numbers[:-1], _LAST_OF_A_YEAR) & (numbers[1:] == 1)))
+        new_years = np.append(0, numbers[:-1] * (np.isin(numbers[:-1], LAST_OF_A_YEAR) & (numbers[1:] == 1)))
         return Axis(numbers + np.cumsum(new_years), False, int(new_years.max()) or None)
     return Axis(numbers, True, None)
 

@@ -182,3 +182,10 @@ def test_modes_beside_a_status_are_not_pooled_in_silence(command):
     Path("data.csv").write_text("Hours,Status,Cause\n5,failed,wear\n9,failed,surge\n12,running,\n")
     ran = command("fit", "data.csv", *EXPONENTIAL)
     assert (ran.out + ran.err).count('--mode "Cause"') == 1
+
+
+@slow
+def test_a_limited_population_that_beats_every_family_is_named(command):
+    failures = "".join(f"{hours},F,1\n" for hours in range(20, 36, 2))
+    Path("data.csv").write_text(f"Hours,Status,Count\n{failures}500,S,792\n")
+    assert "only 1 % of the units can fail" in command("fit", "data.csv").out
