@@ -26,6 +26,9 @@ def _digest(*columns: Scalar | Vector) -> bytes:
     return hashlib.sha256(b"".join(np.asarray(column, float).tobytes() for column in columns)).digest()
 
 
+_ONE = {"failures": "failure", "survivors": "survivor", "failures within intervals": "failure within an interval"}
+
+
 class LifeData:
     """Rows of `counts` units that failed in (low, high], watched from the age `entered`.
 
@@ -101,7 +104,8 @@ class LifeData:
 
     def __repr__(self) -> str:
         kinds = {"failures": self.exact, "survivors": self.surviving, "failures within intervals": self.bracketed}
-        totals = ", ".join(f"{self.counts[rows].sum():,.0f} {kind}" for kind, rows in kinds.items() if rows.any())
+        sums = {kind: self.counts[rows].sum() for kind, rows in kinds.items() if rows.any()}
+        totals = ", ".join(f"1 {_ONE[kind]}" if total == 1 else f"{total:,.0f} {kind}" for kind, total in sums.items())
         modes = ", ".join(f"{name} {self.counts[self.modes == name].sum():,.0f}" for name in self.mode_names)
         return f"life data: {totals}" + (f"; by mode: {modes}" if modes else "")
 

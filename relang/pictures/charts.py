@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relang.basics import checks
-from relang.basics.dimensions import Array
+from relang.basics.dimensions import HOURS_IN, Array
 from relang.basics.results import Table
 from relang.pictures.picture import literal, shortened
-from relang.pictures.scales import Scale
+from relang.pictures.scales import Scale, rounded
 
 _COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]  # Okabe and Ito's
 _GREY = "#555555"
@@ -57,6 +57,16 @@ class Chart:
             raise checks.wrong("labels", f"{len(entries)} texts, one for each line", labels)
         for place, name in zip(entries, names, strict=False):
             self.series[place] = self.series[place]._replace(label=str(name))
+
+    def show_time_in(self, unit: str) -> None:
+        """In place of the hours along x."""
+        size, origin = HOURS_IN[unit], None
+        self.series = [one._replace(x=one.x / size) for one in self.series]
+        if "x" in self.scales:
+            self.scales["x"] = self.scales["x"].in_units_of(size)
+            origin = self.scales["x"].origin
+        self.x_label = f"time beyond {rounded(origin)} ({unit})" if origin else f"time ({unit})"
+        self.caption += "; parameters in hours"
 
     def paint(self, figure: Any) -> None:
         if self.caption:

@@ -10,7 +10,7 @@ import numpy as np
 from relang.basics import checks
 from relang.basics.accuracy import tracing
 from relang.basics.arguments import Map, OneOrMore, Vector
-from relang.basics.dimensions import Array, Times
+from relang.basics.dimensions import HOURS_IN, Array, Times
 from relang.basics.fallback import roughly
 from relang.basics.results import Record, Sweep, Table, cell_text
 from relang.blocks.components.coerce import as_block
@@ -70,6 +70,17 @@ def plot(
         chart.relabel(labels)
     chart.title = chart.title if title is None else str(title)
     chart.log += log and checks.one_of("log", log, ("x", "y", "xy"))
+    return Picture(chart.title, chart.paint, chart.table())
+
+
+def plot_in_unit(fitted: object, unit: str, level: float, stresses: Sequence[str] | None) -> Picture:
+    """The picture of a fit, or of a map of fits, in the unit of their table."""
+    with roughly():
+        chart = life_chart([fitted], False, Options(level=level, stresses=stresses)) or _chart(
+            [fitted], None, None, None
+        )
+    if chart.x_label.endswith("(h)") and HOURS_IN.get(unit, 1) != 1:
+        chart.show_time_in(unit)
     return Picture(chart.title, chart.paint, chart.table())
 
 

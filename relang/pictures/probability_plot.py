@@ -151,4 +151,5 @@ def _time_axis(tracks: Sequence[Track], points: Sequence[tuple[Array, Array]], p
         paper.origin + high,
         [paper.origin + tick for tick in log_ticks(low, high)],
         lambda ticks: tick_texts([tick - paper.origin for tick in ticks]),
+        paper.origin,
     )

@@ -51,6 +51,21 @@ class Scale(NamedTuple):
     high: float
     ticks: list[float]  # the most wanted first; one that would crowd those before it is left out
     texts: Callable[[Sequence[float]], list[str]] = tick_texts
+    origin: float | None = None  # of a logarithmic axis of time, whose ticks count from there
+
+    def in_units_of(self, size: float) -> Scale:
+        """The same axis of time, for times that are divided by `size`."""
+        low, high, origin = self.low / size, self.high / size, (self.origin or 0.0) / size
+        ticks = (even_ticks if self.origin is None else log_ticks)(low - origin, high - origin)
+        return Scale(
+            lambda times: self.forward(times * size),
+            lambda places: self.inverse(places) / size,
+            low,
+            high,
+            [origin + tick for tick in ticks],
+            lambda ticks: tick_texts([tick - origin for tick in ticks]),
+            None if self.origin is None else origin,
+        )
 
     def apply(self, axes: Any, name: str) -> None:
         quiet = np.errstate(all="ignore")

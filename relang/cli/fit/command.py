@@ -26,10 +26,9 @@ from relang.inference.processes import PointProcess
 
 _ONLY_FOR_LIVES = ("lives", "law", "at", "mode", "shape", "hold", "method", *OF_LIVES)
 _SETTLE = "say --histories for the failures of repairable systems, or --lives for the lives of separate units"
-_CLASHES = (
-    ("mode", "by", 'choose one group with --where "COLUMN=VALUE", or one mode with --failed MODE'),
-    ("method", "mode", "for one mode's rank regression, say --failed MODE"),
-    ("method", "law", "an accelerated test is fitted by maximum likelihood"),
+_NOT_FOR_SEVERAL_MODES = (
+    ("by", 'add --failed MODE to take one mode, or choose one group with --where "COLUMN=VALUE" in place of --by'),
+    ("method", "for one mode's rank regression, add --failed MODE"),
 )
 
 
@@ -53,9 +52,11 @@ def _check(arguments: Namespace) -> None:
         raise RelangError(f"--level must lie between 0 and 1, and not at {arguments.level:g}", "write 0.95 or 95%")
     if arguments.method == "mle":
         arguments.method = None
-    for one, other, hint in _CLASHES:
-        if len(flags := given(arguments, one, other)) == 2:
-            raise RelangError(f"{flags[0]} does not go with {flags[1]}", hint)
+    if arguments.method and arguments.law:
+        raise RelangError("--method does not go with --law", "an accelerated test is fitted by maximum likelihood")
+    if arguments.mode and not arguments.failed:
+        _refuse_several_modes(arguments)
+    _check_held_once(arguments)
     if arguments.at and not arguments.law:
         raise RelangError("--at needs a --law", 'write --by "Temperature" --law arrhenius --at 25')
     if arguments.plot is not None:
@@ -63,6 +64,21 @@ def _check(arguments: Namespace) -> None:
             raise RelangError(f"{arguments.plot} holds the data, so it is not written over", "name another for --plot")
         if Path(arguments.plot).suffix.lower() not in (".svg", ".png", ".pdf"):
             raise RelangError(f"cannot plot to `{arguments.plot}`", "end the name in .svg, .png or .pdf")
+
+
+def _refuse_several_modes(arguments: Namespace) -> None:
+    for name, hint in _NOT_FOR_SEVERAL_MODES:
+        for flag in given(arguments, name):
+            if arguments.failed:
+                hint = "give --failed once, with the name of a mode; or leave out --mode to pool them"
+            raise RelangError(f"--mode does not go with {flag}, unless one mode is chosen", hint)
+
+
+def _check_held_once(arguments: Namespace) -> None:
+    held = {} if arguments.shape is None else {"shape": arguments.shape}
+    for name, value in arguments.hold or ():
+        if held.setdefault(name, value) != value:
+            raise RelangError(f"`{name}` is held both at {held[name]:g} and at {value:g}", "give it once")
 
 
 def _holds_histories(job: Job) -> bool:
@@ -103,6 +119,8 @@ def _fit_lives(job: Job) -> None:
         keywords = job.survey.keywords_for_lives(keywords)
     data = job.read(read_lifedata, keywords)
     groups = {(): data} if isinstance(data, LifeData) else data
+    if len({name for lives in groups.values() for name in lives.mode_names}) > 1:
+        _refuse_several_modes(arguments)
     _advise(job)
     if all(lives.surviving.all() for lives in groups.values()):
         (bound_at_stress if arguments.law and arguments.hold else bound_unfailed)(job, groups)
@@ -110,7 +128,7 @@ def _fit_lives(job: Job) -> None:
         fit_stresses(job, groups)
     elif arguments.by:
         fit_groups(job, groups)
-    elif arguments.mode:
+    elif arguments.mode and not arguments.method:
         fit_each_mode(job, groups[()])
     else:
         fit_one(job, groups[()])
@@ -131,6 +149,6 @@ def _advise(job: Job) -> None:
     """Of what is pooled. The reader itself warns of stresses."""
     is_said = any("--mode" in (with_flags(doubt.hint) or "") for doubt in job.doubts)
     if not (is_said or job.arguments.mode or job.arguments.failed) and (modes := job.survey.modes()):
-        one, each = f"--status {modes.reference} --failed MODE takes one", f"--mode {modes.reference} fits each"
+        one, each = f"--mode {modes.reference} --failed MODE takes one", f"--mode {modes.reference} fits each"
         job.advice.append(f"The failure modes are pooled; {one if job.arguments.by else each}.")
     job.advise_of_groups()

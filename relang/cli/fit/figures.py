@@ -9,13 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from relang.basics.accuracy import Trace
 from relang.basics.results import Record, Table
 from relang.cli.fit.findings import percent
 from relang.cli.fit.job import Job, stacked
+from relang.cli.fit.script import Name
 from relang.inference.bounds import bounds_of
 from relang.inference.comparison import LIFE_FIGURES, figure_of
 from relang.inference.data import LifeData
+from relang.inference.demonstrations import weibayes
 from relang.inference.estimation import Estimate
+from relang.lifetimes import Family
 
 QUERIES = {"B10": "quantile({}, 10 %)", "mean": "mttf({})"}  # `LIFE_FIGURES`, as a model asks for them
 
@@ -61,3 +65,29 @@ def remark_on_reach(job: Job, figures: Iterable[Record], data: LifeData) -> None
             f"No unit was watched beyond {job.time_text(longest)}, so the {' and the '.join(beyond)} "
             f"{'is an extrapolation' if len(beyond) == 1 else 'are extrapolations'}."
         )
+
+
+def show_lower_bounds(
+    job: Job, lives: Mapping[Any, Family], trace: Trace, where: str = "", title: str = "life"
+) -> None:
+    def bounds(life: Family) -> Table:
+        rows = [(name, math.nan, job.in_shown(of(life)), math.inf, job.shown) for name, of in LIFE_FIGURES.items()]
+        return Table.from_rows(["name", "value", "low", "high", "unit"], rows)
+
+    table = stacked("group", {key: bounds(life) for key, life in lives.items()})
+    job.findings.table(title, table, trace, heading=f"life{where}, with one-sided {percent(job.level)} lower bounds")
+
+
+def show_weibayes(
+    job: Job, groups: Mapping[Any, LifeData], shape: float, title: str = "life"
+) -> tuple[Mapping[Any, Family], Trace]:
+    """The lives, at their lower bounds, of groups with no failure."""
+    with job.findings.tracing() as trace:
+        bounds = {key: weibayes(lives, shape, job.level) for key, lives in groups.items()}
+        show_lower_bounds(job, bounds, trace, title=title)
+    for key in groups:
+        data = Name("data" if key == () else f"data[{job.script.literal(key)}]")
+        bound = job.script.call("weibayes", data, shape=shape, level=job.level)
+        for query in QUERIES.values():
+            job.script.add(job.converted(query.format(bound)))
+    return bounds, trace

@@ -12,7 +12,7 @@ from relang.basics.results import Table
 from relang.basics.text import counted
 from relang.cli.fit.choice import COMMON_FAMILIES, choose, families_of, held_by, settings_of, show_ties
 from relang.cli.fit.difference import show_difference
-from relang.cli.fit.figures import show_figures
+from relang.cli.fit.figures import show_figures, show_weibayes
 from relang.cli.fit.job import Job, label_of, stacked
 from relang.cli.fit.script import Name, stated_life
 from relang.cli.fit.single import by_method, show_regression
@@ -99,16 +99,27 @@ def fit_groups(job: Job, groups: Mapping[Any, LifeData]) -> None:
         fits = {key: by_method(job, one) for key, one in likeliest.items()}
         notes = ["" if key in fits else "too few failures to fit" if key in failing else "no failure" for key in groups]
         sizes = Table({"group": list(map(label_of, groups)), **sizes_of(groups), "note": notes})
-        job.findings.table("groups", sizes, trace, heading=f"groups, by {listing(job.grouping)}")
+        job.findings.table("groups", sizes, trace, heading=f"groups, by {listing(job.level_names)}")
         parameters = stacked("group", {key: job.parameters_of(one) for key, one in fits.items()})
         job.show_parameters(choice.family, parameters, trace)
         show_regression(job, fits, trace)
     show_figures(job, {key: (one, names[key]) for key, one in fits.items()})
+    _bound_unfailed(job, choice.family, {key: lives for key, lives in groups.items() if key not in failing})
     _compare(job, likeliest, groups)
 
     job.draw({label_of(key): one for key, one in fits.items()})
     lives = {key: Name(stated_life(one.fitted, job.unit)) for key, one in fits.items()}
     job.conclude(f"life = {job.script.literal(lives)}", trace)
+
+
+def _bound_unfailed(job: Job, family: str, unfailed: Mapping[Any, LifeData]) -> None:
+    held = held_by(job)
+    if unfailed and family == "weibull" and held.keys() == {"shape"}:
+        show_weibayes(job, unfailed, held["shape"], "life with no failure")
+    elif unfailed and family == "exponential" and not held:
+        show_weibayes(job, unfailed, 1.0, "life with no failure")
+    elif unfailed:
+        job.findings.remark("For a lower bound to the life of a group with no failure, give a Weibull --shape.")
 
 
 def _compare(job: Job, fits: Mapping[Any, Fit], groups: Mapping[Any, LifeData]) -> None:

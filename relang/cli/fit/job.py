@@ -18,6 +18,7 @@ from relang.cli.fit.survey import Survey
 from relang.errors import RelangError
 from relang.formats.tables.cells import text_of
 from relang.formats.tables.durations import not_hours
+from relang.formats.tables.temperatures import CONVERTED, header_in_celsius
 from relang.inference.estimation import Estimate
 
 _Read = TypeVar("_Read")
@@ -72,6 +73,15 @@ class Job:
         columns = self.survey.sheet.by
         return [" ".join(column.heading.text.split()) or f"column {column.place + 1}" for column in columns]
 
+    @property
+    def level_names(self) -> list[str]:
+        """As `grouping`, but in the units of the levels that were read."""
+        messages = [doubt.message for doubt in self.doubts]
+        return [
+            header_in_celsius(name) if any(f"{column.title}: {CONVERTED}" in said for said in messages) else name
+            for name, column in zip(self.grouping, self.survey.sheet.by, strict=True)
+        ]
+
     def in_shown(self, time: float) -> float:
         return time / HOURS_IN[self.shown] if self.unit == "h" else time
 
@@ -112,6 +122,10 @@ class Job:
     def conclude(self, last: str, trace: Trace, where: str = "") -> None:
         """End with the lines to paste."""
         comment = ("" if self.unit == "h" else f" in {self.unit}") + where
+        if self.script.obstacle:
+            self.findings.remark(
+                f"The lines that read the data and give the bounds are left out: {self.script.obstacle}."
+            )
         self.findings.paste(self.script.lines, printable(last + (f"  #{comment}" if comment else "")), trace)
 
     def decline_to_draw(self) -> None:
@@ -120,16 +134,16 @@ class Job:
                 Caution(f"with no failure there is nothing to plot, so {self.arguments.plot} is not written")
             )
 
-    def draw(self, subject: Any, picture: str = "the probability plot", **settings: Any) -> None:
+    def draw(self, subject: Any, picture: str = "the probability plot", stresses: list[str] | None = None) -> None:
         self.findings.blank()
         if self.arguments.plot is None:
             self.findings.heading(f"For {picture}, add --plot FILE.svg or --plot FILE.png.")
             return
         from relang.pictures.export import save
-        from relang.pictures.plots import plot
+        from relang.pictures.plots import plot_in_unit
 
         with self.findings.tracing() as trace:
-            path = save(plot(subject, level=self.level, **settings), self.arguments.plot)
+            path = save(plot_in_unit(subject, self.shown, self.level, stresses), self.arguments.plot)
         self.findings.keep("plot", path, trace)
         self.findings.heading(f"Wrote {picture} to {path}")
 

@@ -19,7 +19,7 @@ class Script:
 
     def __init__(self, file: str) -> None:
         self._lines: list[str] = []
-        self._can_run = os.path.isfile(file)  # a pipe cannot be read again
+        self.obstacle = "" if os.path.isfile(file) else "a pipe cannot be read again"  # to running the lines
         # A model's paths are relative to its own file, which may be anywhere.
         self.file = Path(file).absolute().as_posix()
 
@@ -28,7 +28,7 @@ class Script:
 
     @property
     def lines(self) -> list[str]:
-        return list(self._lines) if self._can_run else []
+        return [] if self.obstacle else list(self._lines)
 
     def call(self, function: str, *values: object, **keywords: object) -> Name:
         settings = [f"{name} = {self.literal(value)}" for name, value in keywords.items()]
@@ -39,7 +39,8 @@ class Script:
             return value
         if isinstance(value, str):
             writable = printable(value).replace('"', "'").replace("\n", " ")  # a text has no escapes
-            self._can_run &= writable == value
+            if writable != value and not self.obstacle:
+                self.obstacle = f"a model's text cannot hold the quote or control character in `{value}`, so rename it"
             return f'"{writable}"'
         if isinstance(value, Mapping):
             return "{" + ", ".join(f"{self.literal(key)}: {self.literal(item)}" for key, item in value.items()) + "}"

@@ -35,7 +35,7 @@ def fit_stresses(job: Job, groups: Mapping[Any, LifeData]) -> None:
     job.script.add(f"in_use = {job.script.call('at_stress', Name('fitted'), use)}")
     job.findings.keep("stress", use, trace)
     show_figures(job, {(): (in_use, "in_use")}, where=where)
-    job.draw(in_use if job.arguments.at else choice.best, stresses=job.grouping)
+    job.draw(in_use if job.arguments.at else choice.best, stresses=job.level_names)
     job.conclude(f"life = {stated_life(in_use.fitted, job.unit)}", trace, where)
 
 
@@ -63,7 +63,7 @@ def _described(job: Job, test: AcceleratedTest, stress: object) -> str:
     levels = stress if isinstance(stress, tuple) else (stress,)
     return ", ".join(
         f"{cell_text(level)} °C" if law.is_thermal else f"{name} = {cell_text(level)}"
-        for name, law, level in zip(job.grouping, test.laws, levels, strict=True)
+        for name, law, level in zip(job.level_names, test.laws, levels, strict=True)
     )
 
 
@@ -79,5 +79,5 @@ def _show_levels(job: Job, in_use: FitAtStress, trace: Trace) -> None:
         "B10": [b10 / factor for factor in factors],  # a law changes only the scale of time
         "unit": [job.shown] * len(factors),
     }
-    laws = ", ".join(f"{name} ({law.name} law)" for name, law in zip(job.grouping, fitted.laws, strict=True))
+    laws = ", ".join(f"{name} ({law.name} law)" for name, law in zip(job.level_names, fitted.laws, strict=True))
     job.findings.table("levels", Table(columns), trace, heading=f"levels of {laws}")

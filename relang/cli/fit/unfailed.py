@@ -2,28 +2,21 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
-from relang.basics.accuracy import Trace
-from relang.basics.results import Table
 from relang.cli.fit.choice import held_by
-from relang.cli.fit.figures import QUERIES
-from relang.cli.fit.findings import percent
+from relang.cli.fit.figures import QUERIES, show_lower_bounds, show_weibayes
 from relang.cli.fit.groups import check_few_groups, introduce_groups
-from relang.cli.fit.job import Job, stacked
+from relang.cli.fit.job import Job
 from relang.cli.fit.options import keywords_of
 from relang.cli.fit.script import Name, stated_life
 from relang.cli.fit.stresses import introduce_test
 from relang.errors import RelangError
 from relang.inference.accelerated import at_stress
-from relang.inference.comparison import LIFE_FIGURES
 from relang.inference.data import LifeData
-from relang.inference.demonstrations import weibayes
 from relang.inference.fitting import fit
 from relang.inference.stress_laws import laws_named
-from relang.lifetimes import Family
 from relang.lifetimes.weibull import Weibull
 
 
@@ -38,14 +31,7 @@ def bound_unfailed(job: Job, groups: Mapping[Any, LifeData]) -> None:
     if job.arguments.law:
         known = " ".join(f"--hold {law.parameter}=..." for law in laws_named(job.arguments.law))
         job.findings.remark(f"For a bound at the stress of use, give the law: {known}.")
-    with job.findings.tracing() as trace:
-        bounds = {key: weibayes(lives, shape, job.level) for key, lives in groups.items()}
-        _show_lower_bounds(job, bounds, trace)
-    for key in groups:
-        data = Name("data" if key == () else f"data[{job.script.literal(key)}]")
-        bound = job.script.call("weibayes", data, shape=shape, level=job.level)
-        for query in QUERIES.values():
-            job.script.add(job.converted(query.format(bound)))
+    bounds, trace = show_weibayes(job, groups, shape)
     job.decline_to_draw()
     lives = {key: Name(stated_life(life, job.unit)) for key, life in bounds.items()}
     job.conclude(f"life = {job.script.literal(lives.get((), lives))}", trace, " at its lower bound")
@@ -63,7 +49,7 @@ def bound_at_stress(job: Job, groups: Mapping[Any, LifeData]) -> None:
     with job.findings.tracing() as trace:
         found = confidence(lambda: at_stress(fit(Weibull, groups, **settings), use).scale, level=job.level, **bound)
         life = Weibull(shape, found.low)
-        _show_lower_bounds(job, {(): life}, trace, where)
+        show_lower_bounds(job, {(): life}, trace, where)
     fitted = job.script.call("at_stress", job.script.call("fit", Name("weibull"), Name("data"), **settings), use)
     for query in QUERIES.values():
         job.ask_for_bounds(query.format(fitted), **bound)
@@ -85,12 +71,3 @@ def _assumed_shape(job: Job) -> float:
         message = f"nothing failed, so {' and '.join(sorted(families))} cannot be fitted"
         raise RelangError(message, "leave out --family for a lower bound, and give a Weibull --shape if it is known")
     return 1.0 if shape is None else float(shape)
-
-
-def _show_lower_bounds(job: Job, lives: Mapping[Any, Family], trace: Trace, where: str = "") -> None:
-    def bounds(life: Family) -> Table:
-        rows = [(name, math.nan, job.in_shown(of(life)), math.inf, job.shown) for name, of in LIFE_FIGURES.items()]
-        return Table.from_rows(["name", "value", "low", "high", "unit"], rows)
-
-    table = stacked("group", {key: bounds(life) for key, life in lives.items()})
-    job.findings.table("life", table, trace, heading=f"life{where}, with one-sided {percent(job.level)} lower bounds")

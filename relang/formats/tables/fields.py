@@ -29,6 +29,7 @@ from relang.formats.tables.measures import PLAIN, Measure, measure_in, measure_o
 from relang.formats.tables.numbers import CURRENCY, decimal_mark, parsed
 from relang.formats.tables.sheet import Column, Sheet
 from relang.formats.tables.spellings import folded
+from relang.formats.tables.stray_units import stray_unit
 from relang.formats.tables.units import Scale, Unit
 
 _FIGURE = re.compile(
@@ -211,6 +212,7 @@ class _Amounts:
             field.values.append(value)
             field.powers.append(power)
         field.doubts = [Caution(message, hint) for message, hint, _ in trace.cautions] + self._doubts(field)
+        field.doubts = field.doubts or self._stray_units()
         field.fault = field.fault or self._fault_of_column(field)
         if field.fault:
             field.values = list(map(written, column.cells))
@@ -311,6 +313,13 @@ class _Amounts:
             return [_at(column, None, "these name no time, and as rates would be per hour", hint)]
         return []
 
+    def _stray_units(self) -> list[Caution]:
+        column = self._column
+        if not (self._stated or self._measures or self._unclear) and (sign := stray_unit(column)):
+            hint = f'give its unit, as in units = {{{column.reference}: "yr"}}, "FIT" or "‰"; "1" is for plain numbers'
+            return [_at(column, None, f"these are read as they stand, but {sign}", hint)]
+        return []
+
 
 def _largest(field: Field) -> float:
     return max((value for value in field.values if isinstance(value, int | float) and value == value), default=0)
@@ -318,5 +327,5 @@ def _largest(field: Field) -> float:
 
 def _spelling(unit: str) -> str:
     """Only the m of milli and the M of mega differ by their case."""
-    unit = {"usd": "$", "eur": "€", "gbp": "£"}.get(unit.lower(), unit)
+    unit = {"usd": "$", "eur": "€", "gbp": "£"}.get(unit.lower(), unit).removeprefix("°")
     return (unit[:1] if unit[:1] in "mM" else unit[:1].lower()) + unit[1:].lower().removesuffix("s")

@@ -9,7 +9,17 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from relang.basics.dimensions import Array
-from relang.formats.tables.cells import Cell, Percentage, ShownWithUnit, is_code, is_missing, unaccented, vocabulary
+from relang.formats.tables.cells import (
+    Cell,
+    Percentage,
+    ShownWithUnit,
+    is_code,
+    is_missing,
+    plain_words,
+    unaccented,
+    vocabulary,
+)
+from relang.formats.tables.field_kinds import Kind, kind_of
 from relang.formats.tables.numbers import numbers
 from relang.formats.tables.outcomes import OUTCOMES, SIDES
 from relang.formats.tables.sheet import Column, Sheet
@@ -99,11 +109,41 @@ def _are_amounts(column: Column, figures: list[_Figure]) -> bool:
 
 def _amounts(column: Column, figures: list[_Figure]) -> Sequence[Level]:
     values, units = numbers(column, [figure.number for figure in figures]), [figure.unit for figure in figures]
+    if not all(units) and (beside := _column_of_units(column)):
+        column.sheet.take(beside)
+        units = [unit or str(cell).strip() for unit, cell in zip(units, beside.cells, strict=True)]
     celsius = in_celsius(column, values, units)
     if celsius is None:
         _check_one_unit(column, units)
+        _check_percentages(column, values, units)
     rounded = (float(f"{value:.12g}") for value in (values if celsius is None else celsius))
     return [int(value) if value.is_integer() else value for value in rounded]
+
+
+def _column_of_units(column: Column) -> Column | None:
+    """`Temp unit`, or a `Unit` next to it; for a temperature, any column of such as `°F`. Units may be machines too."""
+    own = [f"{column.heading.stem} {word}" for word in ("unit", "units", "scale")]
+    others = [other for other in column.sheet.columns if other not in column.sheet.by and other.distinct != [""]]
+    for other in sorted(
+        others, key=lambda one: (plain_words(one.heading.text) not in own, one.place != column.place + 1)
+    ):
+        texts = [str(cell) for cell in other.distinct if cell != ""]
+        is_titled, is_own = kind_of(other.heading.text) is Kind.UNIT, plain_words(other.heading.text) in own
+        is_beside = is_own or (is_titled and other.place == column.place + 1)
+        in_degrees = any(thermometer(text) and (len(text) > 1 or text in "℃℉") for text in texts)
+        if is_temperature(column):
+            if in_degrees or ((is_titled or is_own) and all(map(thermometer, texts))):
+                return other
+        elif is_beside and (in_degrees or all(unaccented(text) in _SURE_UNITS for text in texts)):
+            return other
+    return None
+
+
+def _check_percentages(column: Column, values: Array, units: list[str]) -> None:
+    if any(unit.startswith("%") for unit in units):
+        for row in (row for row, unit in enumerate(units) if not unit and 0 < values[row] <= 1):
+            message = f"beside percentages, this could be {values[row]:g}% or {100 * values[row]:g}%"
+            raise column.error(row, message, "write it with its % sign")
 
 
 def _check_one_unit(column: Column, units: list[str]) -> None:

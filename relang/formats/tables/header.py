@@ -21,7 +21,7 @@ _DATE_IN_WORDS = re.compile(
     r"\d{1,2}\W{1,2}[^\W\d]{3,}\W{1,2}\d{2}|[^\W\d]{3,}\W{1,2}\d{1,2}\W{1,2}\d{4}"
     r"|\d:\d\d|\d+[-./]\d+[-./]\d"
 )
-_UNIT_OF_FIGURES = re.compile(r"[(\[].*[)\]]|(?:1?/|per ).+|.*(?:%|/h|/yr?)|fits?|fpmh", re.I)
+_UNIT_OF_FIGURES = re.compile(r"[(\[].*[)\]]|(?:1?/|per ).+|.*(?:[%‰]|/h|/yr?)|fits?|fpmh", re.I)
 
 
 class Placed(NamedTuple):

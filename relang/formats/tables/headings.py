@@ -134,7 +134,7 @@ def _without_unit(text: str, ends_in_label: bool) -> tuple[list[str], Scale]:
     words = [
         ONLY_A_UNIT if units[:1] == [place] and not is_rate else token
         for place, token in enumerate(tokens)
-        if (units[:1] == [place] and not is_rate) or (place not in (*taken, *linking) and token not in "%/")
+        if (units[:1] == [place] and not is_rate) or (place not in (*taken, *linking) and token not in "%‰‱/")
     ]
     return words, scale._replace(doubt=scale.doubt or doubt)
 

@@ -25,7 +25,8 @@ from relang.formats.tables.life_columns import (
     status_in_times,
     warn_of_sum_in_last_row,
 )
-from relang.formats.tables.modes import modes_of
+from relang.formats.tables.merged import check_none_is_merged, fill_merged_words
+from relang.formats.tables.modes import modes_of, warn_of_mode_at_the_end
 from relang.formats.tables.numbers import holds_numbers, numbers
 from relang.formats.tables.outcomes import Marks, is_flag_like
 from relang.formats.tables.sheet import Column, Sheet
@@ -45,6 +46,15 @@ class _Lives(NamedTuple):
     counts: Array
 
 
+def _warn_of_dates_after(as_of: float, end: Column, ended: Array) -> None:
+    """To keep later failures, and not the running time that went with them, would shorten the lives."""
+    is_later = ended > as_of if as_of % 24 else ended >= as_of + 24  # a date with no time is the whole day
+    for row in np.flatnonzero(is_later)[:1]:
+        message = "this date is after `as_of` and is kept, though units with no end date count only up to then"
+        hint = 'give the date on which the data were taken, as_of = "..."; to cut them short, clear the later dates'
+        end.warn(int(row), message, hint)
+
+
 class LifeTable:
     """Finds the layout of a table of lives, and reads it."""
 
@@ -54,6 +64,7 @@ class LifeTable:
         self._table, self._durations, self._marks = table, durations, marks
         self._as_of, self._dayfirst = as_of, dayfirst
         self._groups = rows_by_key(table)
+        fill_merged_words(table)
         join_times_of_day(table)
         self._tally = count_column(table)
         self._entry = entry_column(table)
@@ -68,6 +79,7 @@ class LifeTable:
         kept = lives.counts > 0
         rows, low, high, tallies = (field[kept] for field in lives)
         entered = self._ages_at_entry()[rows]
+        check_none_is_merged(self._table)
         check_no_count_is_left(self._table)
         for row in rows[high == 0][:1]:
             raise self._times.error(int(row), "a failure at time 0 fits no lifetime", "give its interval, or remove it")
@@ -77,6 +89,8 @@ class LifeTable:
             raise self._table.error("every count in this table is 0")
         mode = self._table.required("mode") if self._table.is_named("mode") else None
         modes = modes_of(mode, rows, high < np.inf, self._marks) if mode else None
+        if mode and modes is not None and self._marks.failed is None and (low == high).all():
+            warn_of_mode_at_the_end(mode, rows, modes, high, tallies)
         self._durations.warn_unless_hours()
         warn_of_unread(self._table, SUSPICIONS)
         self._table.conclude()
@@ -228,7 +242,8 @@ class LifeTable:
             hint = 'for units that still run, give the date of the data: as_of = "2026-01-31"'
             raise end.error(int(row), "this cell has no date", "fill it in" if status.failures[row] else hint)
         if self._as_of is not None:
-            ended[running] = calendar.hours(self._as_of)
+            ended[running] = as_of = calendar.hours(self._as_of)
+            _warn_of_dates_after(as_of, end, ended)
         ages = ended - began
         for row in np.flatnonzero(~(ages >= 0))[:1]:
             raise start.error(int(row), "this date is missing, or after the end")

@@ -40,6 +40,8 @@ _MEGAHOURS = re.compile(r"(?<![^\W_])M ?(?:h|hrs?|hours)(?![^\W_])")
 _TRIALS = vocabulary("demand,demands,start,use,mission,trial,test,flight,anforderung")
 _UNIT_AFTER_NAME = re.compile(r"([^(\[/]+?)(?: ?/ ?|[ _](?=[hdsy]$))(\w+)")  # `MTBF/h`, `mttr_d`
 _IMPLYING_A_TIME = vocabulary("fit,fits,annual,annualized,annualised,yearly,monthly,weekly,daily,hourly")
+_SMALL_FACTOR = re.compile(r"(?:^|.* x )(?:in |x |1 x |units of )?((?:10\^|1?e)-\d\d?)(?: %)?")
+_ODD_PERIODS = re.compile(r"\b(?:quarter|qtr|shift|fortnight|decade|season|semester|quartal|schicht)(?:s|e|en)?\b")
 _SURE_TIMES = vocabulary("h,hr,hrs,hours,days,weeks,months,yr,yrs,years,minutes,mins,seconds,stunden,jahre,heures")
 
 
@@ -71,7 +73,9 @@ def measure_in(heading: Heading) -> Measure | None:
             return _time_or_other(heading_of(f"{name} ({unit})"), kind, [unit])
     if rate := _rate(text):
         return rate
-    if share := next((SHARES[token] for token in tokens if token in SHARES), None):
+    is_per_time = kind is Kind.RATE and _TRIALS.isdisjoint(tokens) or _per_time(text)
+    factor = 1.0 if is_per_time or kind in (Kind.TIME, Kind.NAME, Kind.NODE) else _small_factor([*remarks, text])
+    if (share := factor * next((SHARES[token] for token in tokens if token in SHARES), 1.0)) != 1:
         return Measure(share, share=share)
     if _per_time(text):
         return Measure(other=remarks[-1] if remarks else tokens[-1])
@@ -84,11 +88,20 @@ def measure_in(heading: Heading) -> Measure | None:
     return _time_or_other(heading, kind, remarks)
 
 
+def _small_factor(texts: list[str]) -> float:
+    """Of `PFD (x 1e-3)`. A large one is left alone: the figures may have been multiplied by it, or need to be."""
+    factors = (_SMALL_FACTOR.fullmatch(" ".join(tokens_of(text))) for text in texts)
+    return next((multiple_of(factor[1]) or 1.0 for factor in factors if factor), 1.0)
+
+
 def _time_or_other(heading: Heading, kind: Kind, remarks: list[str]) -> Measure | None:
     scale, tokens = heading.scale, tokens_of(heading.text)
     may_be_time = kind is Kind.TIME or remarks == ["a"] or not _SURE_TIMES.isdisjoint(tokens)
     if scale.doubt and may_be_time and kind not in (Kind.NAME, Kind.NODE):
         raise RelangError(scale.doubt)
+    for remark in remarks if kind is Kind.UNKNOWN else ():
+        if _ODD_PERIODS.fullmatch(plain_words(remark)) and remark.lower().endswith(("s", "e", "en")):
+            raise RelangError(f"`{remark}` is not understood as a unit")
     if scale.hours and not scale.doubt and (kind is Kind.TIME or _is_surely_time(tokens, remarks, kind)):
         return Measure(scale.hours, 1)
     if kind is Kind.TIME and not scale.unit and scale.factor != 1:

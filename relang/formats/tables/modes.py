@@ -17,6 +17,10 @@ _LIKELY_NO_MODE = re.compile(
     r"\b(?:remov|withdr|prevent|sched|planned|retir|terminat|sold|overhaul)\w*|\b(?:pm|nff|ntf|still|good)\b"
     r"|\btests? (?:stop|abort|end)\w*|^(?:no|stopped|aborted|lost)$"
 )
+_PERHAPS_NO_MODE = re.compile(
+    r"\b(?:dnf|timed? ?out|time limit|ok|okay|fine|intact|healthy|surviv\w+|unfail\w+|nicht|kein\w*|ohne|sans)\b"
+    r"|^(?:normal|nominal|nil|nothing|functioning|serviceable|in use|ongoing|completed?|finished|success\w*|i ?o)$"
+)
 
 
 def outcomes_by_mode(column: Column, marks: Marks) -> Array:
@@ -30,6 +34,7 @@ def outcomes_by_mode(column: Column, marks: Marks) -> Array:
         meanings = {cell: Outcome.SURVIVED if _names_none(column, cell) else Outcome.FAILED for cell in column.distinct}
         if marks.failed is None:
             _question_modes(column, [cell for cell, outcome in meanings.items() if outcome > 0])
+            _question_blanks(column, meanings)
     return np.array([meanings[cell] for cell in column.cells])
 
 
@@ -57,8 +62,32 @@ def _question_modes(column: Column, modes: list[Cell]) -> None:
         in_sequence = word == "c" and "b" in column.words
         if _LIKELY_NO_MODE.search(word) or word == "-1" or (is_letter and not in_sequence):
             raise column.error(row, f'"{text_of(cell)}" could be a mode of failure, or mark a survivor', hint)
-        if is_letter or MAYBE_NO_MODE.search(word):
+        if is_letter or MAYBE_NO_MODE.search(word) or _PERHAPS_NO_MODE.search(word):
             column.warn(row, f'"{text_of(cell)}" is taken as a mode of failure, and not as a survivor', hint)
+
+
+def _question_blanks(column: Column, meanings: dict[Cell, Outcome]) -> None:
+    """A mode may be written only in the first of its rows, as when merged cells are saved as text."""
+    cells = column.cells
+    if "" not in meanings or meanings[cells[0]] < 0:
+        return
+    filled = [cell for cell in cells if cell != ""]
+    heads = [row for row, cell in enumerate(cells[:-1]) if meanings[cell] > 0 and cells[row + 1] == ""]
+    has_survivors_word = any(outcome < 0 and word_of(cell) for cell, outcome in meanings.items())
+    is_each_a_head = 1 < len(heads) == len(filled) < len(cells) / 2
+    if heads and len(filled) == len(set(map(word_of, filled))) and (has_survivors_word or is_each_a_head):
+        hint = 'if so, fill in each row; if not, say failed = "filled"'
+        column.warn(heads[0] + 1, "this empty cell is read as a survivor, but may stand for the mode above", hint)
+
+
+def warn_of_mode_at_the_end(column: Column, rows: Array, modes: Array, ages: Array, counts: Array) -> None:
+    """Where none survives, a word that several units have, all at the last age, may mark the end of the test."""
+    name = modes[ages.argmax()]
+    own = modes == name
+    if counts[own].sum() > 1 and ages[own].min() == ages.max() > ages.min():
+        message = f'"{name}" is taken as a mode of failure, but all its units end at the last time, as survivors would'
+        hint = f'list the modes that are failures, failed = ["..."], from: {listing(dict.fromkeys(modes.tolist()))}'
+        column.warn(int(rows[own][0]), message, hint)
 
 
 def modes_of(column: Column, rows: Array, failed: Array, marks: Marks) -> Array:

@@ -46,6 +46,8 @@ SIGNS = {"<", ">", "+", "="}  # beside these, a blank is an exact time
 # In a column of failure modes or of repairs, any word may name a failure. These do not, or may not.
 _NO_MODE = re.compile(
     r"none|keine?r?|aucune?|ningun[oa]|нет|无|no (?:failure|fault|defect)s?|did not fail"
+    r"|(?:still )?(?:intact|healthy|unbroken|undamaged)|(?:kein|ohne) (?:ausfall|fehler|defekt|befund|schaden)"
+    r"|nicht ausgefallen|in ordnung|(?:pas de|sans|aucune) (?:panne|defaillance)|(?:sin|sem) fal[lh][ao]s?|нет отказа"
     r"|.*\b(?:censored|suspen\w+|survived)\b.*"
 )
 MAYBE_NO_MODE = re.compile(
@@ -215,7 +217,7 @@ def _unknown_value(column: Column, cell: Cell) -> RelangError:
     if cell == "":
         is_mode = not names_survivors(column) and not is_flag_like(column)
         hint = (
-            'fill it in; or say failed = "filled" if it is a survivor'
+            f'fill it in; or, if it is a survivor, say failed = "filled", or for one mode add mode = {column.reference}'
             if is_mode
             else 'fill it in; or list "" in `failed` if it is a failure'
         )

@@ -16,7 +16,8 @@ from relang.formats.tables.sheet import Column
 from relang.formats.tables.units import UNITS, Scale, multiple_of, scale_of, tokens_of
 
 _PER = vocabulary("per,pro,par,por,je,every,in") | {"/"}
-SHARES = {"%": 1e-2, "percent": 1e-2, "pct": 1e-2, "ppm": 1e-6}
+SHARES = {"%": 1e-2, "percent": 1e-2, "pct": 1e-2, "‰": 1e-3, "permille": 1e-3, "promille": 1e-3}
+SHARES |= {"‱": 1e-4, "ppm": 1e-6, "ppb": 1e-9}
 _WHOLE_UNITS = {"fit": FIT, "fits": FIT, "fpmh": 1e-6}  # per hour
 _PERIODS = {"hourly": "h", "daily": "d", "weekly": "wk", "monthly": "mo"} | dict.fromkeys(
     ["annual", "annualized", "annualised", "yearly", "afr"], "yr"

@@ -153,7 +153,7 @@ class Sheet:
             raise RelangError(f"{self.file} is empty", "it needs a header and some rows")
         self.has_header = placed.header is not None
         self.header_line, header = rows[placed.header or 0]
-        self.above = rows[: placed.header or 0]
+        self.above, self.all_rows = rows[: placed.header or 0], rows
         if placed.header is None:
             self.rows = rows
             headings = [heading_of(f"column {place}") for place in range(1, max(row.width for row in rows[:3]) + 1)]
@@ -302,7 +302,7 @@ def _titles(columns: Iterable[Column]) -> str:
 def _with_units(headings: list[Heading], units: Row) -> list[Heading]:
     merged = list(headings)
     for place, (heading, cell) in enumerate(zip(headings, units.cells, strict=False)):
-        if plain_words(unit := text_of(cell).strip("()[]")) or unit == "%":
+        if plain_words(unit := text_of(cell).strip("()[]")) or unit in ("%", "‰"):
             merged[place] = heading_of(f"{heading.text} ({unit})")
     return merged
 

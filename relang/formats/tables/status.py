@@ -18,6 +18,7 @@ from relang.formats.tables.outcomes import (
     SIDES,
     SIGNS,
     Marks,
+    Outcome,
     as_written,
     cells_among,
     is_flag_like,
@@ -74,12 +75,34 @@ def _told_by_modes(modes: Column, status: Column | None, marks: Marks) -> Status
         if marks != Marks() or not flags_the_modes(status, modes):
             return None
         table.take(status)
+    if status is None and (chosen := _chosen_modes(modes, marks)):
+        return chosen
     if status is None:
         _check_none_is_missed(table, Marks(left=marks.left))
     told = Status(modes, outcomes_by_mode(modes, marks if status in (None, modes) else Marks("filled")))
     if told.failures.all() and marks.failed is None:
         _warn_of_categories(table)
     return told
+
+
+def _chosen_modes(modes: Column, marks: Marks) -> Status | None:
+    """Where `failed` lists modes and a status says failed or running, a failure is a row of which both say so."""
+    if marks.left is not None or not cells_among(modes, marks.failed):
+        return None
+    column = status_column(modes.sheet, Marks())
+    if column is None or column is modes or not (is_plain(column) or flags_the_modes(column, modes)):
+        return None
+    outcomes = outcomes_by_mode(modes, marks)
+    if is_plain(column):
+        meanings = as_written(column)
+        if max(meanings.values()) >= Outcome.LEFT:  # it is not known how long those of other modes lasted
+            return None
+        failed = np.array([meanings[cell] > 0 for cell in column.cells])
+        for row in (row for row in np.flatnonzero(failed) if is_missing(modes.cells[row]) and outcomes[row] < 0):
+            raise modes.error(int(row), "this row is a failure, but has no mode", "name it, or write Unknown")
+        outcomes = np.where(failed, outcomes, Outcome.SURVIVED)
+    modes.sheet.take(column)
+    return Status(modes, outcomes)
 
 
 def status_column(table: Sheet, marks: Marks, apart_from: Column | None = None) -> Column | None:

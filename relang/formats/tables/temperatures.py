@@ -11,6 +11,7 @@ from relang.basics.dimensions import Array
 from relang.formats.tables.cells import unaccented
 from relang.formats.tables.sheet import Column
 
+CONVERTED = "these are converted to °C"
 _ZERO_CELSIUS = 273.15  # K
 _THERMOMETERS = {
     "°C": r"c|celsius|centigrade",
@@ -46,9 +47,8 @@ def in_celsius(column: Column, values: Array, units: list[str]) -> Array | None:
     in_cells = set(own.values())
     usual = _in_header(column) or (in_cells.pop() if len(in_cells) == 1 else None)
     if usual is None and not own:
-        if is_temperature(column) and values.min() >= _ZERO_CELSIUS:
-            hint = f"put (°C) or (K) in the header, as in {column.heading.text} (K)"
-            column.warn(None, "these have no unit and are taken as °C, but may be kelvins", hint)
+        if is_temperature(column):
+            _question_celsius(column, values)
         return None
     scales = np.array([own.get(unit) or usual or "" for unit in units])
     for row in np.flatnonzero(scales == "")[:1]:
@@ -61,9 +61,28 @@ def in_celsius(column: Column, values: Array, units: list[str]) -> Array | None:
         values,
     ).round(9)
     for row in np.flatnonzero(scales != "°C")[:1]:
-        message = f"these are converted to °C, so that {values[row]:g} {scales[row]} is {celsius[row]:.12g}"
+        message = f"{CONVERTED}, so that {values[row]:g} {scales[row]} is {celsius[row]:.12g}"
         column.warn(None, message, "give any other temperature, such as that of use, in °C too")
     return np.asarray(celsius)
+
+
+def _question_celsius(column: Column, values: Array) -> None:
+    for line, title in column.sheet.titles:
+        if other := re.search(r"(?:°|\bdeg\w*\.?) ?[fk]\b|fahrenheit|kelvin|[(\[]k[)\]]", _plain(title)):
+            unit = "K" if "k" in other[0] else "°F"
+            hint = f"put the unit in the header, as in {column.heading.text} ({unit})"
+            column.warn(None, f"line {line} speaks of {unit}, but these have no unit and are taken as °C", hint)
+            return
+    if values.min() >= _ZERO_CELSIUS:
+        hint = f"put (°C) or (K) in the header, as in {column.heading.text} (K)"
+        column.warn(None, "these have no unit and are taken as °C, but may be kelvins", hint)
+
+
+def header_in_celsius(header: str) -> str:
+    """For a column that was converted."""
+    unit = rf"(?:(?<![^\W_])in )?(?:[°º˚]|(?<![^\W_])){_DEGREES} ?(?:[fk]|fahrenheit|kelvins?|rankine)(?![^\W_])|℉"
+    name = re.sub(r"[(\[]\s*[)\]]", "", re.sub(unit, "", header, flags=re.I))
+    return f"{' '.join(name.split()).strip(' _,/') or 'temperature'} (°C)"
 
 
 def _plain(text: str) -> str:

@@ -21,7 +21,9 @@ from relang.formats.tables.grids import GLANCE, Row
 from relang.limits import require_within
 
 _ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_LITERAL = re.compile(r'"([^"]*)"|\\(.)')  # in a number format
+_LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[\$(°[CF])[^\]]*\]|([°º℃℉][CF]?)')  # in a number format
+_UNIT_WITH_SIGNS = re.compile(r"(?:[°º˚/]|deg\w*\.?|grad|per ) ?[^\W\d]+|[℃℉]|(?:hrs?|yrs?|mins?|mos?|std)\.", re.I)
+_MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+)(\d+):[A-Z]+(\d+)""")
 
 
 def is_workbook(data: bytes) -> bool:
@@ -44,6 +46,11 @@ class Worksheet:
         with _reading(self.file):
             return list(self._filled_rows())
 
+    @cached_property
+    def merged(self) -> dict[int, list[range]]:
+        """The lines of each merged cell, by the place of its column, where the format tells."""
+        return {}
+
     def span(self, line: int, place: int) -> Span:
         return Source(self.file, "\n" * (line - 1) + " " * (place + 1)).at(line, place + 1)
 
@@ -65,6 +72,17 @@ class _XlsxSheet(Worksheet):
     def __init__(self, file: str, data: bytes, sheet: Any) -> None:
         super().__init__(file, sheet.title, sheet.sheet_state != "visible")
         self._data, self._sheet = data, sheet
+
+    @cached_property
+    def merged(self) -> dict[int, list[range]]:
+        from openpyxl.utils import column_index_from_string
+
+        merged: dict[int, list[range]] = {}
+        with _reading(self.file), self._sheet._get_source() as source:  # a read-only sheet does not list them
+            for letters, first, last in _MERGED.findall(source.read()):
+                place = column_index_from_string(letters.decode()) - 1
+                merged.setdefault(place, []).append(range(int(first), int(last) + 1))
+        return merged
 
     def _cells(self) -> Iterator[list[Cell]]:
         from openpyxl.cell.read_only import EMPTY_CELL
@@ -114,10 +132,10 @@ def _as_shown(number: float, cell: Any) -> Cell:
         return str(number).zfill(len(form))
     if "%" in _LITERAL.sub("", form):
         return Percentage(number)
-    word = "".join(quoted or escaped for quoted, escaped in _LITERAL.findall(form)).strip()
+    word = "".join(map("".join, _LITERAL.findall(form))).strip()
     if word == "%":
         return Percentage(number / 100)
-    if not word.isalpha():
+    if not (word.isalpha() or _UNIT_WITH_SIGNS.fullmatch(word)):
         return number
     shown = ShownWithUnit(number)
     shown.word = word

@@ -7,6 +7,7 @@ from scipy.stats import chi2
 
 import relang as rl
 from relang.cli.fit.options import with_flags
+from relang.pictures.plots import plot_in_unit
 
 slow = pytest.mark.slow
 close = pytest.approx
@@ -189,3 +190,44 @@ def test_a_limited_population_that_beats_every_family_is_named(command):
     failures = "".join(f"{hours},F,1\n" for hours in range(20, 36, 2))
     Path("data.csv").write_text(f"Hours,Status,Count\n{failures}500,S,792\n")
     assert "only 1 % of the units can fail" in command("fit", "data.csv").out
+
+
+OVEN = "Hours,Temp (°F),Cause\n10,257,a\n14,257,b\n20,257,a\n120,185,a\n150,185,b\n200,185,\n"
+
+
+def test_one_mode_of_an_accelerated_test_in_fahrenheit(fitted, command):
+    flags = (*EXPONENTIAL, "--by", "Temp", "--law", "power", "--at", "85", "--mode", "Cause")
+    assert "add --failed MODE" in fitted(OVEN, *flags).said("error")[0]["hint"]
+    assert "--failed once" in fitted(OVEN, *flags, "--failed", "filled").said("error")[0]["hint"]
+    found = fitted(OVEN, *flags, "--failed", "a")
+    assert found["levels"]["failures"] == [1, 2]
+    assert found["life"]["value"][1] == close(120 + 150 + 200, rel=1e-6)
+    out = command("fit", "data.csv", *flags, "--failed", "a").out
+    assert "levels of Temp (°C)" in out
+    assert "life at Temp (°C) = 85" in out
+
+
+@pytest.mark.parametrize("flags", ["--shape 2 --hold shape=3", "--hold shape=2 --hold shape=3"])
+def test_a_parameter_is_held_at_one_value(fitted, flags):
+    assert "both at 2 and at 3" in fitted(LIVES, *flags.split()).said("error")[0]["message"]
+
+
+def test_a_group_with_no_failure_is_bounded(fitted):
+    found = fitted("Hours,Status,Design\n10,F,old\n20,F,old\n30,S,new\n40,S,new\n", "--by", "Design", "--shape", "2")
+    scale = (2 * (30**2 + 40**2) / chi2.ppf(0.95, 2)) ** 0.5
+    assert found["life with no failure"]["low"][0] == close(rl.weibull(2, scale).quantile(0.1), rel=1e-6)
+
+
+def test_lines_that_cannot_be_pasted_are_explained(fitted):
+    found = fitted('Hours,Cause\n10,"6"" pipe"\n20,seal\n', *EXPONENTIAL, "--mode", "Cause")
+    assert any('6" pipe' in remark and "left out" in remark for remark in found["remarks"])
+
+
+@slow
+@pytest.mark.parametrize("family", [rl.weibull, rl.exponential])
+def test_the_plot_is_in_the_unit_of_the_table(command, family):
+    Path("data.csv").write_text("Days\n10\n40\n20\n")
+    assert command("fit", "data.csv", "--family", family.name, "--plot", "life.svg").status == 0
+    assert "time (d)" in Path("life.svg").read_text()
+    drawn = plot_in_unit(rl.fit(family, rl.read_lifedata("data.csv")), "d", 0.95, None).data
+    assert [row["time (d)"] for row in drawn if row.series == "failures"] == [10, 20, 40]
