@@ -46,23 +46,23 @@ from relang.formats.life_data import read_lifedata
 from relang.formats.openpsa.reader import fault_tree, node_of
 from relang.formats.planning_data import read_parts, read_sites
 from relang.formats.warranty_data import read_warranty
-from relang.inference.accelerated import AcceleratedFit, acceleration, at_stress
+from relang.inference.adequacy.goodness import goodness_of_fit
+from relang.inference.confidence.proportions import proportion
 from relang.inference.data import Events, LifeData, events, lifedata, progressive
 from relang.inference.demonstrations import demonstration, weibayes
 from relang.inference.empirical import kaplan_meier, life_table, ttt
 from relang.inference.estimation import interval
 from relang.inference.fitting import compare_fits, fit
-from relang.inference.goodness import goodness_of_fit
 from relang.inference.lives import Fit
+from relang.inference.mixed.populations import PopulationFit
 from relang.inference.modes import ModesFit, fit_modes, without_mode
-from relang.inference.populations import PopulationFit
 from relang.inference.process_fits import next_failure, p_value, predict_failures
 from relang.inference.processes import CompoundPowerLaw as compound_power_law
 from relang.inference.processes import PowerLaw as power_law
 from relang.inference.processes import count_probability, count_variance, expected_failures, intensity
-from relang.inference.proportions import proportion
 from relang.inference.recurrences import mean_cumulative
-from relang.inference.step_stress import step_stress_study, step_stress_test
+from relang.inference.stress.accelerated import AcceleratedFit, acceleration, at_stress
+from relang.inference.stress.step_stress import step_stress_study, step_stress_test
 from relang.inference.warranty import expected_returns
 from relang.language.model import Model, load, loads
 from relang.language.notebook import load_ipython_extension

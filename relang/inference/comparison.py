@@ -11,9 +11,9 @@ from relang.basics import checks
 from relang.basics.accuracy import note, tracing, warn
 from relang.basics.results import Table, cell_text
 from relang.errors import RelangError
-from relang.inference.accelerated import AcceleratedFit, FitAtStress
 from relang.inference.estimation import Estimate
 from relang.inference.likelihood import NoMaximum
+from relang.inference.stress.accelerated import AcceleratedFit, FitAtStress
 from relang.inference.summaries import SummaryTable
 from relang.lifetimes import Family
 from relang.lifetimes.measures import LifeMeasures

@@ -54,7 +54,7 @@ class Estimate:
         """The estimates from one bootstrap sample."""
         raise NotImplementedError
 
-    def _whole_problem(self) -> Problem:
+    def whole_problem(self) -> Problem:
         """In which a parameter that ended on its boundary is free too."""
         return self.maximum.problem
 
@@ -147,13 +147,13 @@ class Estimate:
 
     def hill(self) -> Hill:
         likeliest = self.undrawn.likeliest
-        return Hill(likeliest._whole_problem(), likeliest.maximum.values)
+        return Hill(likeliest.whole_problem(), likeliest.maximum.values)
 
     def signed_roots(self, reach: float) -> SignedRoots:
         reach = max(math.ceil(reach), 4)
         tables: dict[float, SignedRoots] = vars(self.undrawn).setdefault("_signed_roots", {})
         if reach not in tables:
-            tables[reach] = SignedRoots(self._whole_problem(), self.undrawn.maximum.values, reach)
+            tables[reach] = SignedRoots(self.whole_problem(), self.undrawn.maximum.values, reach)
         return tables[reach]
 
     def draws(self, normals: Array, level: float) -> list[Parameters | None]:
@@ -237,7 +237,7 @@ class Estimate:
     def _profile_end(self, name: str, step: float, drop: float) -> float:
         from scipy.optimize import brentq
 
-        problem, values = self._whole_problem(), self.maximum.values
+        problem, values = self.whole_problem(), self.maximum.values
         domain, near = problem.domains[name], problem.holding(name, values[name]).point(values)
 
         def excess(x: float) -> float:

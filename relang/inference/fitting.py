@@ -12,18 +12,24 @@ from relang.basics.arguments import NestedList
 from relang.basics.dimensions import Amount, Time
 from relang.basics.results import Table
 from relang.errors import RelangError, choose_from
-from relang.inference.accelerated import AcceleratedFit, AcceleratedRequest, AcceleratedTest, DataByStress, LawsLike
 from relang.inference.comparison import Candidate, ranking, warn_of_ties
 from relang.inference.data import Events, LifeData, LifeDataLike, as_lifedata
 from relang.inference.estimation import Estimate
-from relang.inference.limited import LimitedRequest
 from relang.inference.lives import Fit, fit_life
-from relang.inference.mixtures import MixtureRequest
-from relang.inference.populations import PopulationFit
+from relang.inference.mixed.limited import LimitedRequest
+from relang.inference.mixed.mixtures import MixtureRequest
+from relang.inference.mixed.populations import PopulationFit
 from relang.inference.process_fits import ProcessFit, fit_process
 from relang.inference.processes import PROCESSES, PointProcess
-from relang.inference.rank_regression import BY_LIKELIHOOD, RANK_METHODS, RankFit, RankRequest
+from relang.inference.ranking.rank_regression import BY_LIKELIHOOD, RANK_METHODS, RankFit, RankRequest
 from relang.inference.requests import FitRequest, estimated
+from relang.inference.stress.accelerated import (
+    AcceleratedFit,
+    AcceleratedRequest,
+    AcceleratedTest,
+    DataByStress,
+    LawsLike,
+)
 from relang.lifetimes import FAMILIES, STATED, Family
 
 USUAL_FAMILIES = tuple(name for name in FAMILIES if name not in ("fixed", "bathtub"))

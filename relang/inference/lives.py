@@ -109,7 +109,7 @@ class Fit(FittedLife):
     def failures_seen(self) -> float:
         return float(self.data.counts[~self.data.surviving].sum())
 
-    def _whole_problem(self) -> Problem:
+    def whole_problem(self) -> Problem:
         return _problem(self.family, self.data, self.step_at, self.held, sketch_of(self.data))
 
     def _refit(self, generator: np.random.Generator) -> Parameters:

@@ -22,9 +22,9 @@ from relang.blocks.structures.gates import Group, GroupKind
 from relang.errors import RelangError, choose_from, listing
 from relang.inference.data import LifeData
 from relang.inference.fitting import Request, lifetime_family
-from relang.inference.joint_modes import JointModeFit, JointRequest
 from relang.inference.lives import Fit, held_parameters
-from relang.inference.parts import Part
+from relang.inference.mixed.joint_modes import JointModeFit, JointRequest
+from relang.inference.mixed.parts import Part
 from relang.inference.requests import estimated
 from relang.inference.summaries import Summary, SummaryTable, say_certain
 from relang.lifetimes import Family

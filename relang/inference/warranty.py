@@ -17,7 +17,7 @@ from relang.blocks.core.node import blocks_under
 from relang.errors import RelangError
 from relang.inference.data import LifeData, as_lifedata
 from relang.inference.estimation import Estimate
-from relang.inference.rank_regression import BY_LIKELIHOOD, RankFit
+from relang.inference.ranking.rank_regression import BY_LIKELIHOOD, RankFit
 from relang.inference.summaries import is_in_a_study
 from relang.lifetimes import Lifetime
 from relang.limits import require_within

@@ -19,7 +19,7 @@ from relang.basics.accuracy import note, warn
 from relang.basics.checks import tail_of
 from relang.basics.dimensions import Array
 from relang.errors import RelangError
-from relang.inference.bounds import has_few_failures
+from relang.inference.confidence.bounds import has_few_failures
 from relang.inference.estimation import Estimate
 from relang.inference.region import Region
 

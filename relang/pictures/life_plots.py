@@ -10,15 +10,15 @@ from relang.basics.accuracy import warn
 from relang.basics.results import Steps, cell_text
 from relang.basics.text import counted
 from relang.errors import RelangError
-from relang.inference.accelerated import AcceleratedFit, FitAtStress
 from relang.inference.data import Events, LifeData
 from relang.inference.likelihood import NoMaximum
 from relang.inference.lives import Fit, FittedLife
+from relang.inference.mixed.populations import PopulationFit
 from relang.inference.modes import ModesFit
-from relang.inference.papers import PAPERS, WEIBULL_PAPER, Paper, paper_of
-from relang.inference.populations import PopulationFit
 from relang.inference.process_fits import ProcessFit
-from relang.inference.rank_regression import RANK_METHODS, RankFit
+from relang.inference.ranking.papers import PAPERS, WEIBULL_PAPER, Paper, paper_of
+from relang.inference.ranking.rank_regression import RANK_METHODS, RankFit
+from relang.inference.stress.accelerated import AcceleratedFit, FitAtStress
 from relang.pictures.bands import MOST_BANDS
 from relang.pictures.charts import BLACK, Chart
 from relang.pictures.life_stress import Stresses, life_stress_chart

@@ -10,8 +10,8 @@ import numpy as np
 from relang.basics import checks
 from relang.basics.dimensions import Array
 from relang.basics.text import counted
-from relang.inference.accelerated import AcceleratedFit, FitAtStress
-from relang.inference.stress_laws import Law, Stress
+from relang.inference.stress.accelerated import AcceleratedFit, FitAtStress
+from relang.inference.stress.stress_laws import Law, Stress
 from relang.pictures.bands import band
 from relang.pictures.charts import BLACK, Chart, Panels, Series
 from relang.pictures.probability_plot import time_label

@@ -11,8 +11,8 @@ from relang.basics.dimensions import Array
 from relang.errors import RelangError, listing
 from relang.inference.data import LifeData
 from relang.inference.lives import Fit, FittedLife
-from relang.inference.papers import Paper
-from relang.inference.ranks import plotting_positions
+from relang.inference.ranking.papers import Paper
+from relang.inference.ranking.ranks import plotting_positions
 from relang.pictures.bands import band
 from relang.pictures.charts import Chart, Series
 from relang.pictures.scales import Scale, even_scale, even_ticks, log_ticks, rounded, share_scale, thinned, tick_texts

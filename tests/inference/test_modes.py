@@ -8,8 +8,8 @@ import pytest
 from scipy.integrate import quad
 
 import relang as rl
-from relang.inference.joint_modes import JointLikelihood
-from relang.inference.parts import Part
+from relang.inference.mixed.joint_modes import JointLikelihood
+from relang.inference.mixed.parts import Part
 
 SURGE, WEAR = [9, 52, 170, 383], [203, 262, 334]
 DATA = rl.lifedata({"surge": SURGE, "wear": WEAR}, [450])

@@ -13,7 +13,7 @@ from relang.inference.comparison import LIFE_FIGURES, TIED_WITHIN, figure_of, ra
 from relang.inference.estimation import Estimate
 from relang.inference.fitting import lifetime_family
 from relang.inference.likelihood import NoMaximum
-from relang.inference.papers import PAPERS
+from relang.inference.ranking.papers import PAPERS
 from relang.lifetimes import FAMILIES, Family
 from relang.lifetimes.measures import LifeMeasures
 from relang.lifetimes.weibull import Weibull

@@ -14,8 +14,8 @@ from relang.basics.results import Record, Table
 from relang.cli.fit.findings import percent
 from relang.cli.fit.job import Job, stacked
 from relang.cli.fit.script import Name
-from relang.inference.bounds import bounds_of
 from relang.inference.comparison import LIFE_FIGURES, figure_of
+from relang.inference.confidence.bounds import bounds_of
 from relang.inference.data import LifeData
 from relang.inference.demonstrations import weibayes
 from relang.inference.estimation import Estimate

@@ -24,8 +24,8 @@ from relang.errors import RelangError, listing
 from relang.formats.event_data import read_events
 from relang.formats.tables.dates import Calendar, holds_dates
 from relang.formats.tables.durations import given_scale
-from relang.inference.bounds import bounds_of
 from relang.inference.comparison import TIED_WITHIN
+from relang.inference.confidence.bounds import bounds_of
 from relang.inference.data import Events
 from relang.inference.fitting import family_named
 from relang.inference.likelihood import NoMaximum

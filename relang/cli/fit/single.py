@@ -15,9 +15,9 @@ from relang.errors import RelangError
 from relang.inference.comparison import TIED_WITHIN
 from relang.inference.data import LifeData
 from relang.inference.fitting import USUAL_FAMILIES, fit
-from relang.inference.limited import LimitedRequest
 from relang.inference.lives import Fit, fit_life
-from relang.inference.rank_regression import RANK_METHODS, RankFit
+from relang.inference.mixed.limited import LimitedRequest
+from relang.inference.ranking.rank_regression import RANK_METHODS, RankFit
 from relang.lifetimes import FAMILIES
 
 

@@ -15,10 +15,10 @@ from relang.cli.fit.job import Job, label_of
 from relang.cli.fit.options import keywords_of
 from relang.cli.fit.script import Name, stated_life
 from relang.errors import RelangError
-from relang.inference.accelerated import AcceleratedRequest, AcceleratedTest, FitAtStress, at_stress
 from relang.inference.comparison import figure_of
 from relang.inference.data import LifeData
-from relang.inference.stress_laws import Stress, checked_stress
+from relang.inference.stress.accelerated import AcceleratedRequest, AcceleratedTest, FitAtStress, at_stress
+from relang.inference.stress.stress_laws import Stress, checked_stress
 
 
 def fit_stresses(job: Job, groups: Mapping[Any, LifeData]) -> None:

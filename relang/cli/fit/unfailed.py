@@ -13,10 +13,10 @@ from relang.cli.fit.options import keywords_of
 from relang.cli.fit.script import Name, stated_life
 from relang.cli.fit.stresses import introduce_test
 from relang.errors import RelangError
-from relang.inference.accelerated import at_stress
 from relang.inference.data import LifeData
 from relang.inference.fitting import fit
-from relang.inference.stress_laws import laws_named
+from relang.inference.stress.accelerated import at_stress
+from relang.inference.stress.stress_laws import laws_named
 from relang.lifetimes.weibull import Weibull
 
 

@@ -14,15 +14,15 @@ from relang.basics.dimensions import Array
 from relang.basics.fallback import no_simulation, roughly
 from relang.basics.results import Record
 from relang.errors import RelangError
-from relang.inference.accelerated import AcceleratedRequest
-from relang.inference.bounds import METHODS, Bounds, NotBoundable
+from relang.inference.confidence.bounds import METHODS, Bounds, NotBoundable
+from relang.inference.confidence.no_failures import Unfailed
+from relang.inference.confidence.unfailed_tests import UnfailedTest
 from relang.inference.data import LifeData
 from relang.inference.estimation import Estimate
 from relang.inference.fitting import Request
 from relang.inference.likelihood import Parameters
-from relang.inference.no_failures import Unfailed
 from relang.inference.requests import FitRequest
-from relang.inference.unfailed_tests import UnfailedTest
+from relang.inference.stress.accelerated import AcceleratedRequest
 from relang.language.library.drawn_trials import Draw, DrawnTrials, Findings
 from relang.language.library.trials import gathered, like, numbers_of
 from relang.language.runtime.context import Quoted

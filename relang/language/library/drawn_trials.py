@@ -14,10 +14,10 @@ import numpy as np
 from relang.basics.accuracy import Trace, tracing, warn
 from relang.basics.dimensions import Array
 from relang.errors import RelangError, listing
+from relang.inference.confidence.proportions import PassFail
 from relang.inference.data import Events, LifeData
 from relang.inference.estimation import Estimate
 from relang.inference.likelihood import NoMaximum, Parameters
-from relang.inference.proportions import PassFail
 from relang.inference.requests import FitRequest, fitting_by
 from relang.inference.sources import DataSource
 from relang.inference.summaries import drawing_fits

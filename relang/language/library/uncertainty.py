@@ -15,7 +15,7 @@ from relang.basics.fallback import roughly
 from relang.basics.parallel import seeds
 from relang.basics.results import Record
 from relang.errors import RelangError
-from relang.inference.bounds import has_few_failures
+from relang.inference.confidence.bounds import has_few_failures
 from relang.language.library.drawn_trials import Draw, DrawnTrials, Findings
 from relang.language.library.trials import gathered, like, numbers_of, run_trials
 from relang.language.runtime.context import Quoted

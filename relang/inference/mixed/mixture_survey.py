@@ -16,7 +16,7 @@ import numpy as np
 
 from relang.basics.dimensions import Array
 from relang.inference.data import LifeData
-from relang.inference.parts import Part
+from relang.inference.mixed.parts import Part
 from relang.solvers.numerics.special import log_one_minus_exp
 
 _MOST_ROWS = 150  # of each kind

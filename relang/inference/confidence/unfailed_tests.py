@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from relang.basics.results import Record
-from relang.inference.accelerated import AcceleratedFit, AcceleratedRequest
+from relang.inference.confidence.no_failures import Unfailed
 from relang.inference.likelihood import NoMaximum
-from relang.inference.no_failures import Unfailed
-from relang.inference.paced_lives import hastened, own_parameters
-from relang.inference.stress_laws import Stress
+from relang.inference.stress.accelerated import AcceleratedFit, AcceleratedRequest
+from relang.inference.stress.paced_lives import hastened, own_parameters
+from relang.inference.stress.stress_laws import Stress
 
 
 class UnfailedTest(AcceleratedFit):

@@ -16,8 +16,8 @@ from relang.inference.data import LifeData
 from relang.inference.empirical import unwatched_ages
 from relang.inference.likelihood import Domain, Maximum, NoMaximum, Parameters, Problem
 from relang.inference.lives import Fit, Likelihood, fit_life, held_parameters
-from relang.inference.papers import LINES, PAPERS
-from relang.inference.ranks import Positions, plotting_positions
+from relang.inference.ranking.papers import LINES, PAPERS
+from relang.inference.ranking.ranks import Positions, plotting_positions
 from relang.inference.signed_roots import SignedRoots
 from relang.inference.summaries import Summary, SummaryTable
 from relang.lifetimes import Family

@@ -16,8 +16,8 @@ from relang.inference.anchors import HazardAnchor, anchor_for
 from relang.inference.data import LifeData
 from relang.inference.likelihood import Domain, Maximum, NoMaximum, Parameters, Problem, maximise
 from relang.inference.lives import check_held, parameter_names, start_point
-from relang.inference.log_regression import STANDARD_LAWS, Regression, log_regression
 from relang.inference.starts import Sketch, domains, late_starts, sketch_of, starts
+from relang.inference.stress.log_regression import STANDARD_LAWS, Regression, log_regression
 from relang.lifetimes import Family
 from relang.solvers.numerics.special import log_one_minus_exp
 

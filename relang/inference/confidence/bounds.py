@@ -14,11 +14,11 @@ from relang.basics.checks import tail_of
 from relang.basics.dimensions import Array
 from relang.basics.parallel import seeds
 from relang.errors import RelangError
+from relang.inference.confidence.extremes import End, Extremes, Outcome
+from relang.inference.confidence.scales import scale_for
 from relang.inference.estimation import Estimate, check_bootstrap
-from relang.inference.extremes import End, Extremes, Outcome
 from relang.inference.likelihood import Parameters
 from relang.inference.region import Region
-from relang.inference.scales import scale_for
 
 METHODS = ("profile", "wald", "bootstrap", "exact")
 _Fit = TypeVar("_Fit", bound=Estimate)

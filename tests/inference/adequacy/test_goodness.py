@@ -6,9 +6,9 @@ import pytest
 from scipy import integrate, stats
 
 import relang as rl
-from relang.inference.censoring import censoring_of, rounding_of
+from relang.inference.adequacy.censoring import censoring_of, rounding_of
+from relang.inference.adequacy.distances import distances
 from relang.inference.data import LifeData
-from relang.inference.distances import distances
 
 LIFE = rl.weibull(1.5, 10)
 

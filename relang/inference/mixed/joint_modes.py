@@ -18,7 +18,7 @@ from relang.basics.dimensions import Array
 from relang.inference.data import LifeData
 from relang.inference.likelihood import Domain, Maximum, Parameters, Problem, maximise
 from relang.inference.lives import FittedLife, check_fittable, check_held
-from relang.inference.parts import Part
+from relang.inference.mixed.parts import Part
 from relang.inference.starts import sketch_of
 from relang.inference.summaries import Summary
 from relang.lifetimes import Family
@@ -143,7 +143,7 @@ class JointModeFit(FittedLife):
     def failures_seen(self) -> float:
         return float(self._request.data.counts[~self._request.data.surviving].sum())
 
-    def _whole_problem(self) -> Problem:
+    def whole_problem(self) -> Problem:
         return self._problem
 
     def _refit(self, generator: np.random.Generator) -> Parameters:

@@ -14,17 +14,17 @@ from relang.basics.dimensions import Array
 from relang.basics.parallel import batches, run_tasks
 from relang.basics.results import Record
 from relang.errors import RelangError, listing
-from relang.inference.accelerated import AcceleratedFit, FitAtStress
-from relang.inference.censoring import censoring_of, rounding_of
+from relang.inference.adequacy.censoring import censoring_of, rounding_of
+from relang.inference.adequacy.distances import Distances, distances, residuals
 from relang.inference.data import Events, LifeData
-from relang.inference.distances import Distances, distances, residuals
 from relang.inference.estimation import Estimate, as_estimate
-from relang.inference.joint_modes import JointModeFit
 from relang.inference.likelihood import NoMaximum
 from relang.inference.lives import Fit
+from relang.inference.mixed.joint_modes import JointModeFit
+from relang.inference.mixed.populations import PopulationFit
 from relang.inference.modes import ModesFit
-from relang.inference.populations import PopulationFit
 from relang.inference.process_fits import ProcessFit
+from relang.inference.stress.accelerated import AcceleratedFit, FitAtStress
 from relang.inference.summaries import once_in_a_study, say_certain
 from relang.lifetimes import Lifetime, StepStress
 

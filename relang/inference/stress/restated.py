@@ -10,7 +10,7 @@ import numpy as np
 from relang.basics.dimensions import Array
 from relang.inference.estimation import Estimate
 from relang.inference.likelihood import Anchor, Parameters, Problem
-from relang.inference.paced_lives import Pacing, hastened
+from relang.inference.stress.paced_lives import Pacing, hastened
 from relang.lifetimes import Family
 
 
@@ -62,8 +62,8 @@ class _Restated(Estimate):
     def _adopt(self, values: Parameters) -> None:
         """All that it knows of its parameters is in `maximum`."""
 
-    def _whole_problem(self) -> Problem:
-        return self._restate(self._fit._whole_problem())
+    def whole_problem(self) -> Problem:
+        return self._restate(self._fit.whole_problem())
 
     def _refit(self, generator: np.random.Generator) -> Parameters:
         return self._restatement.forth(self._fit._refit(generator))

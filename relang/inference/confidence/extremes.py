@@ -20,8 +20,8 @@ import numpy as np
 
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
+from relang.inference.confidence.scales import Scale, scale_for
 from relang.inference.region import Region
-from relang.inference.scales import Scale, scale_for
 
 _GAP = 1e-5  # of a difference, in standard errors
 _MOST_ROUNDS = 12

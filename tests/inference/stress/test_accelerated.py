@@ -9,8 +9,8 @@ import pytest
 from scipy import optimize, stats
 
 import relang as rl
-from relang.inference.paced_lives import hastened
-from relang.inference.stress_checks import p_values
+from relang.inference.stress.paced_lives import hastened
+from relang.inference.stress.stress_checks import p_values
 
 K = 8.617333262e-5
 LIFE_UNDER = {

@@ -16,8 +16,8 @@ from relang.inference.anchors import HazardAnchor, anchor_for
 from relang.inference.data import LifeData
 from relang.inference.likelihood import SHARE, Maximum, NoMaximum, Parameters, Problem, maximise
 from relang.inference.lives import Likelihood, check_fittable, check_held, held_parameters
-from relang.inference.parts import Part
-from relang.inference.populations import PopulationFit
+from relang.inference.mixed.parts import Part
+from relang.inference.mixed.populations import PopulationFit
 from relang.inference.starts import Sketch, sketch_of
 from relang.lifetimes import Family, Lifetime
 from relang.lifetimes.limited import limited_to

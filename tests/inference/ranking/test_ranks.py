@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import relang as rl
-from relang.inference import ranks
-from relang.inference.papers import LINES, PAPERS, paper_of
-from relang.inference.ranks import plotting_positions
+from relang.inference.ranking import ranks
+from relang.inference.ranking.papers import LINES, PAPERS, paper_of
+from relang.inference.ranking.ranks import plotting_positions
 from relang.lifetimes import Family
 
 

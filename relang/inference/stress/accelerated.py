@@ -18,10 +18,10 @@ from relang.inference.data import LifeData, LifeDataLike, as_lifedata
 from relang.inference.estimation import Estimate, ExactEnds
 from relang.inference.likelihood import Maximum, Parameters, Problem
 from relang.inference.lives import Fit, FittedLife, check_family, held_parameters
-from relang.inference.paced_lives import PacedLives, Pacing, own_parameters
-from relang.inference.restated import Restatement
-from relang.inference.stress_checks import CLEARLY, check_identified, p_values, warn_if_far, warn_of_temperatures
-from relang.inference.stress_laws import LAWS, Law, Stress, checked_stress, law_terms, laws_named
+from relang.inference.stress.paced_lives import PacedLives, Pacing, own_parameters
+from relang.inference.stress.restated import Restatement
+from relang.inference.stress.stress_checks import CLEARLY, check_identified, p_values, warn_if_far, warn_of_temperatures
+from relang.inference.stress.stress_laws import LAWS, Law, Stress, checked_stress, law_terms, laws_named
 from relang.inference.summaries import Summary
 from relang.lifetimes import Family
 
@@ -106,7 +106,7 @@ class AcceleratedFit(Estimate):
     def failures_seen(self) -> float:
         return float(self._lives.failures.sum())
 
-    def _whole_problem(self) -> Problem:
+    def whole_problem(self) -> Problem:
         return self._lives.problem(self.undrawn.maximum.values) if self.maximum.boundary else self.maximum.problem
 
     def _refit(self, generator: np.random.Generator) -> Parameters:
@@ -220,8 +220,8 @@ class FitAtStress(FittedLife):
     def failures_seen(self) -> float:
         return self.accelerated.failures_seen
 
-    def _whole_problem(self) -> Problem:
-        return self.accelerated._whole_problem()
+    def whole_problem(self) -> Problem:
+        return self.accelerated.whole_problem()
 
     def _refit(self, generator: np.random.Generator) -> Parameters:
         return self.accelerated._refit(generator)

@@ -12,8 +12,8 @@ from relang.basics.dimensions import Array
 from relang.basics.results import cell_text
 from relang.errors import listing
 from relang.inference.likelihood import Maximum, NoMaximum, Parameters
-from relang.inference.paced_lives import PacedLives, Pacing, own_parameters
-from relang.inference.stress_laws import FREEZING, Law, Stress
+from relang.inference.stress.paced_lives import PacedLives, Pacing, own_parameters
+from relang.inference.stress.stress_laws import FREEZING, Law, Stress
 
 CLEARLY = 0.01  # the p-value below which a test warns
 _MOST_LEVELS = 20  # with failures; more are rather a stress of each unit's own

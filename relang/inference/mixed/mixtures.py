@@ -29,11 +29,11 @@ from relang.inference.likelihood import (
     Problem,
     maximum_at,
 )
-from relang.inference.limited import LimitedRequest
 from relang.inference.lives import Likelihood, check_fittable, check_held, fit_life, held_parameters
-from relang.inference.mixture_survey import Peak, Survey, is_surveyed_as_it_is, kernel_of, thinned
-from relang.inference.parts import Part
-from relang.inference.populations import PopulationFit
+from relang.inference.mixed.limited import LimitedRequest
+from relang.inference.mixed.mixture_survey import Peak, Survey, is_surveyed_as_it_is, kernel_of, thinned
+from relang.inference.mixed.parts import Part
+from relang.inference.mixed.populations import PopulationFit
 from relang.inference.starts import Sketch, sketch_of
 from relang.lifetimes import Family, Lifetime, Mixture
 from relang.solvers.numerics.special import probability_between

@@ -36,7 +36,7 @@ class PopulationFit(FittedLife):
     def failures_seen(self) -> float:
         return float(self.data.counts[~self.data.surviving].sum())
 
-    def _whole_problem(self) -> Problem:
+    def whole_problem(self) -> Problem:
         return self._problem
 
     def to_other(self, data: LifeData) -> PopulationFit:

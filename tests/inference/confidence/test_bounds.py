@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import relang as rl
-from relang.inference.bounds import bounds_of
+from relang.inference.confidence.bounds import bounds_of
 
 DEPTH = stats.chi2.ppf(0.95, 1) / 2
 LIVES = "lifedata([540, 1870, 2160, 2400, 3350, 4100], {5000: 4})"

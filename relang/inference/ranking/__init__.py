@@ -1,0 +1,1 @@
+"""Failures on probability paper, and the line through them."""

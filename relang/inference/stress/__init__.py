@@ -1,0 +1,1 @@
+"""Tests at raised stress: accelerated and stepped."""
