@@ -127,7 +127,8 @@ class Estimate:
     def _covariance(self) -> Array:
         maximum = self.undrawn.maximum
         slopes = [domain.slope(maximum.values[name]) for name, domain in maximum.problem.domains.items()]
-        return np.asarray(maximum.covariance * np.outer(slopes, slopes))
+        with np.errstate(over="ignore"):  # the square of a scale may be past the range of numbers
+            return np.asarray(maximum.covariance * np.outer(slopes, slopes))
 
     @property
     def parameters(self) -> Table:
