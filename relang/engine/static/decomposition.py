@@ -122,15 +122,20 @@ class Decomposition:
         self.of[node] = self.modules.get(key) or self._add(key, node, self.planner.solve(ModuleState(node, children)))
 
     def _composite(self, root: Expr) -> None:
+        state = self._state_of(root)
+        self.inputs[root] = state.inputs
+        if (key := (state.steps, state.children)) not in self.modules:
+            self._add(key, root, self.planner.solve(state))
+        self.of[root] = self.modules[key]
+
+    def _state_of(self, root: Expr) -> ModuleState:
+        """As a function of the modules under it."""
         nodes = walk([root], self.of)[0]
-        inputs = self.inputs[root] = [node for node in nodes if node in self.of]
+        inputs = [node for node in nodes if node in self.of]
         inner = [node for node in nodes if node not in self.of]
         numbers = {node: number for number, node in enumerate([*inputs, *inner])}
         steps = tuple((node.op, tuple([numbers[arg] for arg in node.args]), _payload_key(node)) for node in inner)
-        children = tuple([self.of[node] for node in inputs])
-        if (key := (steps, children)) not in self.modules:
-            self._add(key, root, self.planner.solve(ModuleState(root, children, steps, nodes, inputs)))
-        self.of[root] = self.modules[key]
+        return ModuleState(root, tuple([self.of[node] for node in inputs]), steps, nodes, inputs)
 
     def _add(self, key: Hashable, root: Expr, module: Module) -> Module:
         module.root, module.number = root, len(self.modules)

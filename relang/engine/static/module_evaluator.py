@@ -20,7 +20,7 @@ from relang.solvers.numerics.two_state import State, at_least
 _CELLS_IN_CACHE, _CELLS_PER_BATCH, _MOST_CELLS = 1 << 16, 1 << 13, 1 << 22
 
 Given = Mapping[Law, State]
-_NONE_GIVEN: Given = {}
+NONE_GIVEN: Given = {}
 
 
 class ModuleEvaluator:
@@ -54,7 +54,7 @@ class ModuleEvaluator:
             budget = _MOST_CELLS
         self._stride = max(1, budget // max(cells, 1), min(32, _MOST_CELLS // max(cells, 1)))  # short rows are slow
 
-    def state(self, clock: Clock, flows: bool = False, mends: bool = False, given: Given = _NONE_GIVEN) -> State:
+    def state(self, clock: Clock, flows: bool = False, mends: bool = False, given: Given = NONE_GIVEN) -> State:
         """A row for each top. The laws that are `given` have those states, whatever the clock says."""
         room = self._room(min(len(clock.times), self._stride), flows, mends)  # used again: fresh memory is slow
         parts = [

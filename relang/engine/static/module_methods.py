@@ -60,16 +60,18 @@ class DecisionDiagram(Method[ModuleState, Module]):
     scope = "Any logic or network, with shared parts"
 
     def accepts(self, query: ModuleState) -> Acceptance:
-        inputs = set(query.inputs)
-        inner = (node for node in query.nodes if node not in inputs)
-        is_logic = all(node.op in LOGIC or (node.op == Op.CONST and is_boolean(node)) for node in inner)
-        return provided(is_logic, "it compares levels, or reads a chain in several ways")
+        return provided(is_logic(query.nodes, query.inputs), "it compares levels, or reads a chain in several ways")
 
     def solve(self, query: ModuleState) -> Module:
-        return Decided(Circuit(len(query.inputs), tuple(starmap(_as_gate, query.steps))), query.children)
+        return Decided(Circuit(len(query.inputs), tuple(starmap(as_gate, query.steps))), query.children)
 
 
-def _as_gate(op: Op, args: tuple[int, ...], payload: Hashable) -> Gate:
+def is_logic(nodes: Sequence[Expr], inputs: Sequence[Expr]) -> bool:
+    given = set(inputs)
+    return all(node.op in LOGIC or (node.op == Op.CONST and is_boolean(node)) for node in nodes if node not in given)
+
+
+def as_gate(op: Op, args: tuple[int, ...], payload: Hashable) -> Gate:
     """A constant, which only a link of a network can still be, is a vote among no arguments."""
     if op == Op.CONST:
         return Gate(Connective.AT_LEAST, (), int(not payload))

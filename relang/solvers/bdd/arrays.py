@@ -32,6 +32,7 @@ class Bdd:
         self.variables, self.starts = variables, starts
         self.high, self.low = high, low
         self.root = root
+        self.roots = [root]  # more, if it holds several functions
         self.monotone = monotone
 
     @property
@@ -66,6 +67,11 @@ class Bdd:
                 values[self.high[nodes]] * inputs.up[variable] + values[self.low[nodes]] * inputs.down[variable]
             )
         return values
+
+    def chances_of_roots(self, inputs: State, of: int) -> Array:
+        stride = max(1, _MOST_CELLS // self.size)
+        columns = (slice(first, first + stride) for first in range(0, inputs.up.shape[1], stride))
+        return np.hstack([self.chances(inputs.pick((slice(None), some)), of)[self.roots] for some in columns])
 
     def _evaluate(self, inputs: State) -> State:
         up, down = self.chances(inputs, 1), self.chances(inputs, 0)

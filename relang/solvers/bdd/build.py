@@ -63,7 +63,8 @@ def _compile(circuit: Circuit, most_nodes: int) -> Bdd | None:
     if most_nodes <= _TRIAL_BUDGET:
         return None
     trials.sort(key=lambda trial: -trial[0])
-    for _, order in trials if all(gate.op is not Connective.CONNECTED for gate in circuit.gates) else ():
+    is_plain = all(gate.op not in (Connective.CONNECTED, Connective.EACH) for gate in circuit.gates)
+    for _, order in trials if is_plain else ():
         from relang.solvers.bdd.breadth_first import exact_bdd
 
         # As one errand: a thread for each of its thousands of loops would double the time.
@@ -111,9 +112,12 @@ def _attempt(circuit: Circuit, order: list[int], budget: int) -> Bdd | float:
             progress(
                 f"decision diagram: gate {len(values) - circuit.variables:,} of {len(circuit.gates):,}, {nodes:,} nodes"
             )
-            values.append(_apply(manager, gate, [values[arg] for arg in gate.args], before_step))
+            args = [values[arg] for arg in gate.args]
+            if gate.op is Connective.EACH:
+                return _export(manager, args, order, circuit.monotone)
+            values.append(_apply(manager, gate, args, before_step))
         else:
-            return _export(manager, values[-1], order, circuit.monotone)
+            return _export(manager, values[-1:], order, circuit.monotone)
     return min((len(values) - circuit.variables) / len(circuit.gates), share_of_gate)
 
 
@@ -148,13 +152,23 @@ def _apply(
     return result
 
 
-def _export(manager: BDDManager, root: BDDFunction, order: list[int], monotone: bool) -> Bdd:
+def _export(manager: BDDManager, roots: list[BDDFunction], order: list[int], monotone: bool) -> Bdd:
+    if varying := [root for root in roots if root.node_level() is not None]:
+        bdd = _read_back(manager, varying, order, monotone)
+    else:
+        bdd = Bdd(np.zeros(1, int), np.array([2, 2]), np.arange(2), np.arange(2), 0, monotone)
+    numbers = iter(bdd.roots)
+    bdd.roots = [int(root.valid()) if root.node_level() is None else next(numbers) for root in roots]
+    bdd.root = bdd.roots[0]
+    return bdd
+
+
+def _read_back(manager: BDDManager, roots: list[BDDFunction], order: list[int], monotone: bool) -> Bdd:
+    """Through a file, which is oxidd's only quick way to hand over a whole diagram."""
     ends = np.arange(2)
-    if root.node_level() is None:
-        return Bdd(np.zeros(1, int), np.array([2, 2]), ends, ends, int(root.valid()), monotone)
     with tempfile.TemporaryDirectory() as folder:
         path = os.path.join(folder, "diagram.dddmp")
-        manager.export_dddmp(path, [root], ascii=True)
+        manager.export_dddmp(path, roots, ascii=True)
         head, body = Path(path).read_bytes().split(b".nodes\n")
     header = {words[0]: words[1:] for line in head.decode().splitlines() if (words := line.split())}
     first, _, body = body[: body.rindex(b".end")].split(b"\n", 2)
@@ -165,4 +179,6 @@ def _export(manager: BDDManager, root: BDDFunction, order: list[int], monotone: 
     support = np.array([order[int(level)] for level in header[".ids"]])
     starts = 2 + np.concatenate([[0], np.cumsum(np.bincount(levels, minlength=len(support))[::-1])])
     high, low = np.append(ends, numbers[high]), np.append(ends, numbers[low])
-    return Bdd(support[::-1], starts, high, low, int(numbers[int(header[".rootids"][0])]), monotone)
+    bdd = Bdd(support[::-1], starts, high, low, 0, monotone)
+    bdd.roots = [int(numbers[int(number)]) for number in header[".rootids"]]
+    return bdd

@@ -16,6 +16,7 @@ class Connective(Enum):
     NOT = auto()
     AT_LEAST = auto()  # its data is how many
     CONNECTED = auto()  # its data is a Connectivity
+    EACH = auto()  # only as the last gate: its arguments are so many outputs
 
     __hash__ = object.__hash__  # Enum's own is a Python call, and whole circuits are hashed
 
