@@ -106,7 +106,13 @@ class BlockMeasures(BlockNode, LifeMeasures):
         """
         if isinstance(time := cast(object, t), WrittenTime):
             return cast(Values, time.unavailability_of(self))
+        if (shared := self._solved_with_others(t)) is not None:
+            return shared
         return self._probability(t, "unavailability", lambda times: self.plan.at(times)[DOWN])
+
+    def _solved_with_others(self, t: Times | None) -> Values | None:
+        """The unavailability, if it is found along with those of other blocks."""
+        return None
 
     @overload
     def mean_availability(self, t: Scalar | None = None) -> float: ...

@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from relang.basics.caching import cached_property
+from relang.basics.dimensions import Times, Values
 from relang.blocks.components.basic_events import House
 from relang.blocks.core.block import Block
 from relang.blocks.structures.gates import Group, GroupKind
+from relang.blocks.structures.solved_together import SolvedTogether
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,12 +44,16 @@ class Outcome(Block):
     """Down when one of the paths to a sequence is taken, given the initiator."""
 
     kind = "sequence"
+    together = SolvedTogether(())  # with the other sequences of its tree
 
     def __init__(self, member: Block, sequence: str) -> None:
         self._assemble([member], label=sequence)
 
     def _build(self) -> None:
         self.up_expr = self.members[0].up_expr
+
+    def _solved_with_others(self, t: Times | None) -> Values | None:
+        return self.together.unavailability(self, t)
 
 
 Key: TypeAlias = tuple[str, str]  # an initiator and a sequence
@@ -76,7 +82,11 @@ class EventTree:
     @cached_property
     def outcomes(self) -> dict[Key, Outcome]:
         """In the order of the tree. They leave out the weights."""
-        return {key: Outcome(_any_of(list(terms.values())), key[1]) for key, terms in self.terms.items()}
+        outcomes = {key: Outcome(_any_of(list(terms.values())), key[1]) for key, terms in self.terms.items()}
+        together = SolvedTogether(outcomes.values())
+        for outcome in outcomes.values():
+            outcome.together = together
+        return outcomes
 
     def is_weighted(self, key: Key) -> bool:
         return list(self.terms[key]) != [1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -16,6 +17,8 @@ from relang.errors import RelangError, Source, Span
 
 ROOTS = ("opsa-mef", "open-psa")
 REMARKS = ("label", "attributes")
+# A value that may begin or end with a blank, if only by a character reference.
+_PADDED_VALUE = re.compile(r"""=\s*(?:"(?:[\s&]|[^"]*[\s;]")|'(?:[\s&]|[^']*[\s;]'))""")
 
 
 class Element:
@@ -88,16 +91,27 @@ def parse_xml(path: Path) -> Element:
     source = Source(str(path), _text(read_bytes(path), str(path)))
     parser, top = expat.ParserCreate(), Element("", {}, source, 1, 0)
     open_ = [top]
+    rounds = itertools.cycle(range(32))
+    has_padding = _PADDED_VALUE.search(source.text) is not None
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        collect_young()
-        for name, value in attributes.items():
-            attributes[name] = value.strip()
+        if not next(rounds):
+            collect_young()
+        if has_padding:
+            attributes = {name: value.strip() for name, value in attributes.items()}
         element = Element(tag, attributes, source, parser.CurrentLineNumber, parser.CurrentColumnNumber)
         open_[-1].children.append(element)
         open_.append(element)
         if tag == "label":
-            parser.CharacterDataHandler = characters
+            parser.CharacterDataHandler, parser.EndElementHandler = characters, end_near_label
+
+    def end(tag: str) -> None:
+        open_.pop()
+
+    def end_near_label(tag: str) -> None:
+        """Elsewhere there is only the layout's white space, which would cost as much as the tags."""
+        if open_.pop().tag == "label":
+            parser.CharacterDataHandler, parser.EndElementHandler = None, end
 
     def characters(text: str) -> None:
         if open_[-1].tag == "label":
@@ -108,7 +122,7 @@ def parse_xml(path: Path) -> Element:
         hint = 'remove the DOCTYPE, and write the text in place or use <include file="..."/>'
         raise RelangError("XML entities are not allowed", hint, span)
 
-    parser.StartElementHandler, parser.EndElementHandler = start, lambda tag: open_.pop()
+    parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity
     parser.StartDoctypeDeclHandler = lambda name, system, public, inner: _check_doctype(source, system)
     try:
