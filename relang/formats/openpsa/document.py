@@ -42,15 +42,32 @@ _OF_XML_ITSELF = ("xmlns", "xml:", "xsi:")
 
 
 class Definition:
-    __slots__ = ("element", "kind", "name", "path")
+    __slots__ = ("element", "kind", "name", "original", "path")
 
     def __init__(self, element: Element, kind: str, path: Scope, private: bool) -> None:
         self.element, self.kind, self.path = element, kind, path
         self.name = self.full_name if private else element["name"]
+        self.original: Definition | None = None  # of a variant
+
+    def variant(self, element: Element, path: Scope) -> Definition:
+        """The same thing as it is in some environment."""
+        twin = Definition(element, self.kind, path, private=False)
+        twin.name, twin.original = self.name, self.original or self
+        return twin
 
     @property
     def full_name(self) -> str:
         return ".".join((*self.path, self.element["name"]))
+
+
+class Bound(Element):
+    """A reference that stands for this definition, whatever its name would find."""
+
+    __slots__ = ("definition",)
+
+    def __init__(self, reference: Element, definition: Definition) -> None:
+        super().__init__(reference.tag, reference.attributes, reference.source, reference.line, reference.column)
+        self.definition = definition
 
 
 class _Placed(NamedTuple):
@@ -148,6 +165,8 @@ class Document:
         self._define(self.events, Definition(reference, "basic-event", (), private=False))
 
     def look_up(self, reference: Element, path: Scope) -> Definition | None:
+        if isinstance(reference, Bound):
+            return reference.definition
         names, name = self._namespace(reference), reference["name"]
         for depth in range(len(path), -1, -1):
             if found := names.get(".".join((*path[:depth], name))):

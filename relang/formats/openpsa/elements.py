@@ -73,6 +73,10 @@ class Element:
             if element.children:
                 pending += reversed(element.content)
 
+    def as_tag(self, tag: str, attributes: dict[str, str]) -> Element:
+        """An empty element at the same place."""
+        return Element(tag, attributes, self.source, self.line, self.column)
+
     def copy(self) -> Element:
         pending = [top := self._twin()]
         while pending:

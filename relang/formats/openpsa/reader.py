@@ -20,6 +20,7 @@ from relang.expressions.graph import Expr
 from relang.formats.openpsa.common_causes import member_blocks
 from relang.formats.openpsa.document import Definition, Document, Scope
 from relang.formats.openpsa.elements import Element
+from relang.formats.openpsa.environments import Environment, Environments
 from relang.formats.openpsa.gates import REFERENCES, connective, constant, occurs_with
 from relang.formats.openpsa.stochastic import Expressions
 
@@ -27,7 +28,8 @@ from relang.formats.openpsa.stochastic import Expressions
 class Reader:
     def __init__(self, files: list[Path]) -> None:
         self.document = Document(files)
-        self._expressions = Expressions(self.document)
+        self.expressions = Expressions(self.document)
+        self.environments = Environments(self.document)
         self._blocks: dict[Element, Block] = {}
         self._gates = [event for event in self.document.current(self.document.events) if event.kind == "gate"]
         if not self.document.has_probabilities:
@@ -113,10 +115,20 @@ class Reader:
             raise RelangError(f"the fault tree has {'several' if matches else 'no'} `{name}`", hint)
         return self.block(events[events[matches[0]].name])
 
-    def block(self, event: Definition) -> Block:
+    def block(self, event: Definition, environment: Environment | None = None) -> Block:
+        if environment is not None:
+            event = self.environments.definition(event, environment)
+        return self._built(event.element, event.path, event)
+
+    def formula(self, element: Element, environment: Environment | None = None, path: Scope = ()) -> Block:
+        if environment is not None:
+            element = self.environments.applied(element, environment, path)
+        return self._built(*self._part(element, path))
+
+    def _built(self, root: Element, root_path: Scope, event: Definition | None) -> Block:
         blocks = self._blocks
         inputs: dict[Element, list[Element]] = {}
-        pending: list[tuple[Element, Scope, Definition | None]] = [(event.element, event.path, event)]
+        pending: list[tuple[Element, Scope, Definition | None]] = [(root, root_path, event)]
         while pending:
             element, path, definition = pending[-1]
             if element in blocks:
@@ -134,7 +146,7 @@ class Reader:
             else:
                 args = [blocks[part] for part in inputs[element]]
                 blocks[element] = self._gate(definition, args) if definition else connective(element, args)
-        return blocks[event.element]
+        return blocks[root]
 
     def _part(self, element: Element, path: Scope) -> tuple[Element, Scope, Definition | None]:
         if element.tag not in REFERENCES:
@@ -163,10 +175,10 @@ class Reader:
             return constant(content[0]) if content else House(False)
         if not content:
             return Unit(Unquantified(event.name, partial(element.source.at, element.line, element.column + 1)))
-        return self._expressions.event(content[0], event)
+        return self.expressions.event(content[0], event)
 
     def _common_cause(self, group: Definition) -> None:
-        for member, block in member_blocks(group, self.document, self._expressions).items():
+        for member, block in member_blocks(group, self.document, self.expressions).items():
             self._blocks[member.element] = _described(block, member)
 
 

@@ -89,7 +89,8 @@ class Expressions:
 
     def _of_parameter(self, parameter: Definition, value: Readings) -> Readings:
         """Its definition and any of its uses may state its unit, and all that do must agree."""
-        stating = [one for one in (parameter.element, *self._uses.get(parameter, ())) if "unit" in one.attributes]
+        uses = self._uses.get(parameter.original or parameter, ())
+        stating = [one for one in (parameter.element, *uses) if "unit" in one.attributes]
         measures = [_measure_of(element) for element in stating]
         for element, measure in zip(stating, measures, strict=True):
             if measure != measures[0]:
