@@ -23,6 +23,8 @@ from relang.blocks.core.quantities import RandomQuantity, accumulated, distribut
 from relang.blocks.simulation import simulate
 from relang.blocks.structures.common_cause import common_cause
 from relang.blocks.structures.crews import repaired_by
+from relang.blocks.structures.event_trees import EventTree, Fork
+from relang.blocks.structures.forks import fork, path
 from relang.blocks.structures.gates import all_fail, any_fails, at_least_fail, invert, series
 from relang.blocks.structures.mission import phase, phased
 from relang.blocks.structures.network import Network, connected, link, max_flow, network, node
@@ -42,8 +44,9 @@ from relang.decisions.zones import site, zones
 from relang.errors import LimitError, NoMethodError, RelangError, RelangWarning
 from relang.formats.any_table import read_table
 from relang.formats.event_data import read_events
+from relang.formats.event_trees import event_tree, node_of, sequences
 from relang.formats.life_data import read_lifedata
-from relang.formats.openpsa.reader import fault_tree, node_of
+from relang.formats.openpsa.reader import fault_tree
 from relang.formats.planning_data import read_parts, read_sites
 from relang.formats.warranty_data import read_warranty
 from relang.inference.adequacy.goodness import goodness_of_fit

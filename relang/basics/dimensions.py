@@ -28,6 +28,7 @@ class Mark(Enum):
     ANY_UNIT = auto()
     INSTANTS = auto()  # times of zero or more
     FILE = auto()  # in a model, relative to the model's file
+    FILE_OR_FREQUENCY = auto()  # such a file if it is text; if it is a number, a frequency
     TRUTH = auto()  # true or false, and no other number
     AS_IT_IS = auto()  # the model's own value, with its unit
     UNEVALUATED = auto()

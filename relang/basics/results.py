@@ -122,6 +122,14 @@ class Table(Record):
     def __iter__(self) -> Iterator[Record]:
         return (self[row] for row in range(len(self)))
 
+    def converted(self, power: float, size: float, unit: str) -> Table:
+        """With the columns that have this power of time in another unit."""
+        alike = [name for name in self._fields if self.powers.get(name) == power]
+        in_hours = {name: self._fields[name] * self.shown.get(name, (1.0, ""))[0] for name in alike}
+        table = Table(self._fields | {name: column / size for name, column in in_hours.items()}, self.powers)
+        table.shown, table.simulated = self.shown | dict.fromkeys(alike, (size, unit)), self.simulated
+        return table
+
     def to_pandas(self) -> Any:
         """The table as a pandas DataFrame."""
         import pandas

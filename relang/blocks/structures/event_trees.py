@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from relang.basics import checks
 from relang.basics.caching import cached_property
-from relang.basics.dimensions import Times, Values
+from relang.basics.dimensions import Time, Times, Values
+from relang.basics.pickling import Nested, nested_among
+from relang.basics.results import Table
 from relang.blocks.components.basic_events import House
 from relang.blocks.core.block import Block
 from relang.blocks.structures.gates import Group, GroupKind
 from relang.blocks.structures.solved_together import SolvedTogether
+from relang.errors import LimitError, RelangError, choose_from, listing, near_miss
+from relang.limits import MOST_WEIGHTS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,13 +29,27 @@ class Path:
     then: Fork | str
     weight: float = 1  # a factor that cannot be a probability
 
+    noun = "a path"
+
+    def __repr__(self) -> str:
+        return f"path {self.state} to {self.then}"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fork:
+class Fork(Nested):
     """A functional event, and the paths that its states open. Several paths may lead to one fork."""
 
     name: str
     paths: tuple[Path, ...]
+
+    noun = "a fork"
+    advice = 'put it in a tree, and take one of its outcomes: node_of(event_tree(0.1/yr, fork(...)), "name")'
+
+    def _parts(self) -> list[Nested]:
+        return nested_among(path.then for path in self.paths)
+
+    def __repr__(self) -> str:
+        return f"fork({self.name}{': ' * bool(self.name)}{listing(path.state for path in self.paths)})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,6 +84,7 @@ class EventTree:
     """Initiating events, and the sequences that follow each. `others` holds whatever else `node_of` can find."""
 
     noun = "an event tree"
+    advice = 'each of its outcomes is a block: node_of(tree, "name"); sequences(tree) lists them'
 
     def __init__(self, initiators: Sequence[Initiator], others: Mapping[str, Block] | None = None) -> None:
         self.initiators = tuple(initiators)
@@ -100,6 +120,82 @@ class EventTree:
             return self.outcomes[key].unavailability(t)
         return math.fsum(weight * event.unavailability(t) for weight, event in self.terms[key].items())
 
+    def conditions(self) -> list[Block]:
+        """The blocks that its paths ask about."""
+        starts = [initiator.start for initiator in self.initiators]
+        paths = starts + [path for start in starts for fork in steps_from(start)[0] for path in fork.paths]
+        return list(dict.fromkeys(path.condition for path in paths if path.condition is not None))
+
+    def instant(self, t: float | None) -> float | None:
+        """One time for all the sequences: without `t`, the end of the longest mission in any, or else the long run."""
+        if t is not None:
+            return float(checks.times("t", checks.number("t", t)))
+        return max((end for one in self.outcomes.values() if (end := one.mission_end) is not None), default=None)
+
+    def sequences(self, t: Time | None = None) -> Table:
+        """Most frequent first. Those whose initiator has no frequency come last, likeliest first."""
+        rates = {one.name: math.nan if one.frequency is None else one.frequency for one in self.initiators}
+        probabilities = self.probabilities(self.instant(t))
+        rows = [
+            (initiator, sequence, probability, rates[initiator] * probability)
+            for (initiator, sequence), probability in zip(self.outcomes, probabilities, strict=True)
+        ]
+        rows.sort(key=lambda row: (math.inf if math.isnan(row[3]) else -_rounded(row[3]), -_rounded(row[2])))
+        return Table.from_rows(["initiator", "sequence", "probability", "frequency"], rows, {"frequency": -1})
+
+    def initiator(self, name: str) -> Initiator:
+        known = {initiator.name: initiator for initiator in self.initiators}
+        if name not in known:
+            raise RelangError(f"the tree has no initiator `{name}`", choose_from(name, known), argument="initiator")
+        return known[name]
+
+    def following(self, initiators: Sequence[Initiator]) -> EventTree:
+        """A tree like this one, with other initiators."""
+        return EventTree(initiators, self.others)
+
+    def node(self, name: str, initiator: str | None = None) -> Block:
+        """A sequence or, if none has that name, one of the `others`."""
+        chosen = self.initiators if initiator is None else [self.initiator(initiator)]
+        keys = [(one.name, name) for one in chosen if (one.name, name) in self.outcomes]
+        if len(keys) > 1:
+            raise RelangError(
+                f"{len(keys)} initiators lead to `{name}`: {listing(key[0] for key in keys)}",
+                f'choose one, as with initiator = "{keys[0][0]}"',
+            )
+        if keys and self.is_weighted(keys[0]):
+            raise RelangError(
+                f"a path to `{name}` has a factor that is no probability, so that sequence is no block",
+                "sequences(tree) gives its frequency",
+            )
+        if keys:
+            return self.outcomes[keys[0]]
+        if (other := self.others.get(name)) is None:
+            raise self._unknown(name, initiator)
+        return other
+
+    def _unknown(self, name: str, initiator: str | None) -> RelangError:
+        if leading := [key[0] for key in self.outcomes if key[1] == name]:
+            message = f"no path leads from `{initiator}` to `{name}`"
+            return RelangError(message, f"it follows {listing(leading)}", argument="name")
+        names = dict.fromkeys(sequence for start, sequence in self.outcomes if initiator in (None, start))
+        hint = near_miss(name, [*names, *self.others]) or choose_from(name, names)
+        return RelangError(f"the event tree has no outcome `{name}`", hint, argument="name")
+
+    def __repr__(self) -> str:
+        starts = listing((initiator.name for initiator in self.initiators), 6)
+        return f"event tree from {starts} to {listing(dict.fromkeys(key[1] for key in self.outcomes), 6)}"
+
+    # Set by `relang.pictures`.
+    draw: Callable[[EventTree], str | None] = staticmethod(lambda tree: None)
+
+    def _repr_svg_(self) -> str | None:
+        return EventTree.draw(self)
+
+
+def _rounded(value: float) -> float:
+    """So that sequences which are equally likely keep the order of the tree."""
+    return float(f"{value:.12g}")
+
 
 def steps_from(start: Path) -> tuple[list[Fork], list[str]]:
     """Each fork once, after all that lead to it; and the sequences, from the top of the tree to its foot."""
@@ -134,6 +230,11 @@ def _ends(start: Path) -> dict[str, Terms]:
 
     follow(start, 1.0, None)
     for fork in forks:
+        if len(arrivals[fork]) > MOST_WEIGHTS:
+            raise LimitError(
+                f"the paths to the fork `{fork.name}` have more than {MOST_WEIGHTS:,} different weights",
+                "write its factors as probabilities",
+            )
         for weight, ways in arrivals.pop(fork).items():
             reached = _reached(ways)
             for path in fork.paths:

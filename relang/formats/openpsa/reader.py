@@ -227,16 +227,6 @@ def fault_tree(*files: File, top: str | None = None) -> Block:
     return Reader(list(map(Path, paths))).tree(None if top is None else _text("top", top))
 
 
-def node_of(tree: Block, name: str) -> Block:
-    """A gate or event inside a fault tree, as a block.
-
-    Example: unavailability(node_of(fault_tree("models/cooling.xml"), "no-power"), 1 yr)
-    """
-    if not isinstance(tree, FaultTree):
-        raise checks.wrong("tree", "a fault tree", tree, "read one with fault_tree(...)")
-    return tree.node(_text("name", name))
-
-
 def _text(argument: str, value: object) -> str:
     if not isinstance(value, str):
         raise checks.wrong(argument, "a name in quotes", value)

@@ -111,8 +111,14 @@ SECTIONS: dict[str, list[Builtin]] = {
         *_deferred(Role.MEASURE, "relang.blocks.structures.phase_shares", "phases"),
     ],
     "Fault trees": [
-        *_deferred(Role.CONSTRUCTOR, "relang.formats.openpsa.reader", "fault_tree", "node_of"),
+        *_deferred(Role.CONSTRUCTOR, "relang.formats.openpsa.reader", "fault_tree"),
+        *_deferred(Role.CONSTRUCTOR, "relang.formats.event_trees", "node_of"),
         *_each(Role.CONSTRUCTOR, basic_events.house_event, basic_events.periodic_test),
+    ],
+    "Event trees": [
+        *_deferred(Role.CONSTRUCTOR, "relang.formats.event_trees", "event_tree"),
+        *_deferred(Role.CONSTRUCTOR, "relang.blocks.structures.forks", "fork", "path"),
+        *_deferred(Role.MEASURE, "relang.formats.event_trees", "sequences"),
     ],
     "Lifetimes": _each(
         Role.CONSTRUCTOR,

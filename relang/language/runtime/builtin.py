@@ -168,7 +168,7 @@ class Builtin:
 
     @property
     def reads_files(self) -> bool:
-        return any(kind.mark is Mark.FILE for kind in self._layout.kinds.values())
+        return any(kind.mark in (Mark.FILE, Mark.FILE_OR_FREQUENCY) for kind in self._layout.kinds.values())
 
     @property
     def usage(self) -> str:

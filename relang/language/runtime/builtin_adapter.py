@@ -33,6 +33,8 @@ def argument_value(value: Value, slot: Slot, source: Source) -> Any:
         if not all(isinstance(path, str) for path in checks.flatten(value)):
             raise checks.wrong(name, "a file name in quotes", value)
         return each(lambda path: beside(source, path), value)
+    if mark is Mark.FILE_OR_FREQUENCY:
+        return each(lambda one: beside(source, one) if type(one) is str else to_python(one, "frequency", power), value)
     if mark is Mark.TRUTH and not isinstance(value, bool | Undecided):
         raise checks.wrong(name, "true or false", value)
     if mark is Mark.PRICE and isinstance(value, Quantity) and value.power:

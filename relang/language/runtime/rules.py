@@ -7,6 +7,7 @@ from typing import assert_never
 
 from relang.basics.accuracy import warn
 from relang.basics.estimated import is_unsure, taken_as_sure
+from relang.basics.results import Table
 from relang.errors import RelangError
 from relang.expressions.operations import Op
 from relang.expressions.terms import Term, operate
@@ -147,6 +148,8 @@ def _conversion(evaluator: Context, node: s.Conversion, scope: Scope) -> Evaluat
         raise RelangError(f"`{name}` is not a unit", "convert to yr, 1/h, FIT, min/yr or the like", node.unit.span)
 
     def convert(item: Value) -> Value:
+        if type(item) is Table and power and power in item.powers.values():
+            return item.converted(power, size, name)
         if not isinstance(v.amount_of(item), int | float):
             raise RelangError(f"cannot convert {v.describe(item)} to {name}", "convert a number or a list of numbers")
         if v.power_of(item) not in (0, power) and not (item.loose and not power):
