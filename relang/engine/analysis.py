@@ -63,9 +63,19 @@ class Structure:
         return self.keeping(self.fixed_flags)
 
     @cached_property
+    def with_failed_flags(self) -> Structure:
+        """Fixing the flags that never fail removes the cut sets that hold one, and no other."""
+        failed = [flag for flag in self.fixed_flags if not flag.data.law.certainly_up]
+        return self.with_flags if len(failed) == len(self.fixed_flags) else self.keeping(failed)
+
+    @cached_property
     def is_small(self) -> bool:
-        """Whether its decision diagrams take little time. They are built in finding out."""
-        with limits(bdd_nodes=min(_FEW_NODES, limit("bdd_nodes"))):
+        """Whether its decision diagrams take little time."""
+        return self.fits_in(min(_FEW_NODES, limit("bdd_nodes")))
+
+    def fits_in(self, nodes: int) -> bool:
+        """Whether each decision diagram is built already, or can be in so many nodes. It is built in finding out."""
+        with limits(bdd_nodes=nodes):
             return not any(isinstance(module, Decided) and module.oversize for module in self.evaluator.modules)
 
     @property

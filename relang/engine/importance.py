@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from relang.engine.analysis import Structure
 from relang.engine.laws.base import Law
 from relang.engine.laws.sources import Clock
 from relang.engine.laws.time_average import at_times
+from relang.engine.static.fussell_vesely import FussellVesely
 from relang.engine.static.modules import Leaf, Module, Tabled, Vote
 from relang.expressions.graph import Expr
 from relang.limits import limit, limits
@@ -20,8 +22,9 @@ from relang.solvers.bdd.build import BddTooLarge
 from relang.solvers.bdd.cofactors import Conditionals, conditionals
 from relang.solvers.numerics.two_state import State
 
-COLUMNS = ("unavailability", "birnbaum", "criticality", "raw", "rrw")
+COLUMNS = ("unavailability", "birnbaum", "criticality", "raw", "rrw", "fussell_vesely")
 _SHARE_IN_A_TABLE = 0.1  # of the limit on nodes, for each flag: reaching the whole limit takes minutes
+_SHARE_IF_AVERAGED = 0.1  # of that again, for diagrams that are evaluated all through a cycle of tests
 
 
 class OfStructure(Law):
@@ -33,12 +36,17 @@ class OfStructure(Law):
         self._structure = structure
         self.inner = structure.evaluator.laws
 
+    @property
+    def is_like_a_unit(self) -> bool:
+        """In cut sets: with a NOT gate in it, it may be down with nothing failed, or up with one of its sets failed."""
+        return self._structure.with_flags.modules.top.monotone
+
     def state(self, clock: Clock, flows: bool) -> State:
         return self._structure.evaluator.state(clock, flows, mends=True).pick(0)
 
 
 class Importances(NamedTuple):
-    rows: dict[Expr, list[float]]  # COLUMNS, for each leaf that the structure depends on
+    rows: dict[Expr, list[float]]  # COLUMNS but the last, for each leaf that the structure depends on
     unavailability: float
 
 
@@ -73,12 +81,42 @@ def _of_flag(structure: Structure, flag: Expr, time: float, top: float) -> list[
     return [1.0, math.nan, math.nan, 1.0, math.nan]
 
 
+def fussell_vesely(
+    structure: Structure, time: float, rank: Callable[[Expr], float | None], is_for_one: bool
+) -> dict[Expr, float] | None:
+    """Of the leaves that have a rank and are in the plan of the cut sets; None if nothing is known of any leaf.
+
+    A flag that never fails is fixed, which removes only sets that never fail. One that has failed keeps its place.
+    """
+    laws = _all_laws(structure)
+    if any(isinstance(law, OfStructure) and not law.is_like_a_unit for law in laws):
+        return None
+    budget = nodes = math.ceil(limit("bdd_nodes") * (1 if is_for_one else _SHARE_IN_A_TABLE))
+    if not is_for_one and time == math.inf and any(law.cycle for law in laws):
+        budget = math.ceil(budget * _SHARE_IF_AVERAGED)
+    plan = structure.with_failed_flags
+    shares, is_cut_short = None, True
+    if plan.fits_in(nodes):
+        solver = FussellVesely(plan.modules, plan.evaluator, rank, budget)
+        shares, is_cut_short = solver.at(time, _all_laws(plan)), solver.is_cut_short
+    if is_cut_short and (shares is None or any(map(math.isnan, shares.values()))):
+        warn(
+            "`fussell_vesely` is left empty where the diagrams of the cut sets are too large",
+            "raise --max-bdd-nodes" if is_for_one else "see `criticality`, or ask for one unit with `of`",
+        )
+    return shares
+
+
+def _all_laws(structure: Structure) -> list[Law]:
+    laws = structure.evaluator.laws
+    return laws + [inner for law in laws if isinstance(law, OfStructure) for inner in law.inner]
+
+
 def _of_leaves(structure: Structure, time: float) -> Importances:
-    modules, laws = structure.modules, structure.evaluator.laws
+    modules = structure.modules
     leaves = [node for node in modules.order if isinstance(modules.of.get(node), Leaf)]
-    laws = laws + [inner for law in laws if isinstance(law, OfStructure) for inner in law.inner]
     own, down_if_up, down_if_down, gain, critical, top = at_times(
-        lambda clock: _conditioned(structure, leaves, clock), laws, np.array([time])
+        lambda clock: _conditioned(structure, leaves, clock), _all_laws(structure), np.array([time])
     )[..., 0]
     rows = np.column_stack([own, gain, critical / top, down_if_down / top, top / down_if_up])
     rows[top == 0, 2:] = math.nan  # these are ratios to it

@@ -29,7 +29,7 @@ from relang.blocks.core.whole_parts import (
 )
 from relang.engine.analysis import Structure
 from relang.engine.dynamic.dependent_groups import TIES, Surrogate, find_ties, leaves_of
-from relang.engine.importance import COLUMNS, OfStructure, importances
+from relang.engine.importance import COLUMNS, OfStructure, fussell_vesely, importances
 from relang.engine.laws.base import Law, Static
 from relang.engine.laws.sources import Clock
 from relang.engine.laws.time_average import at_times
@@ -63,7 +63,8 @@ class DiagnosisMeasures(BlockMeasures):
         """Each unit's importance for the unavailability U, most critical first; with `of`, that of one unit or block.
 
         With U₁ and U₀ the values given it is down and up: `birnbaum` is U₁ - U₀, `criticality` (U₁ - U₀)·q/U,
-        `raw` U₁/U and `rrw` U/U₀.
+        `raw` U₁/U and `rrw` U/U₀. `fussell_vesely` is the probability that a minimal cut set which holds the unit has
+        failed, given that the block is down. What many PSA codes call Fussell-Vesely, (U - U₀)/U, is `criticality`.
 
         Example: importance(series(unit(q = 0.01, label = "valve"), parallel(copies(unit(q = 0.2), 2))))
         """
@@ -100,7 +101,11 @@ class DiagnosisMeasures(BlockMeasures):
                 raise NoMethodError(
                     f"{paths([self])[part]} depends on the units tied to it", "ask about its whole group"
                 )
-            return Record(dict(zip(COLUMNS, by_owner.get(part) or [part.unavailability(time), *idle], strict=True)))
+            by_owner = {part: by_owner.get(part) or [part.unavailability(time), *idle]}
+        shares = _fussell_vesely(plan, time, by_owner, part is not None) if top else {}
+        by_owner = {owner: [*row, shares.get(owner, math.nan)] for owner, row in by_owner.items()}
+        if part is not None:
+            return Record(dict(zip(COLUMNS, by_owner[part], strict=True)))
         return self._ranked(by_owner, top, rows)
 
     def _importance_in_mission(self, t: float, part: DiagnosisMeasures | None) -> Record:
@@ -235,6 +240,19 @@ class DiagnosisMeasures(BlockMeasures):
         return float(checks.times("t", checks.number("t", t)))
 
 
+def _fussell_vesely(
+    plan: Structure, time: float, rows: Mapping[object, list[float]], is_for_one: bool
+) -> dict[object, float]:
+    """The most critical parts are worked out first. One that is not in the plan is in no cut set that can fail."""
+    ranks = {owner: row[COLUMNS.index("criticality")] for owner, row in rows.items()}
+    with np.errstate(all="ignore"):
+        shares = fussell_vesely(plan, time, lambda leaf: ranks.get(_owner(leaf)), is_for_one)
+    if shares is None:
+        return {}
+    idle = {owner: 0.0 for owner in rows if not (isinstance(owner, BlockNode) and is_shock(owner))}
+    return idle | {_owner(leaf): share for leaf, share in shares.items()}
+
+
 def _warn_if_never_down(unavailability: float) -> None:
     if not unavailability:
         warn(
@@ -274,11 +292,9 @@ def _all_down(laws: list[Law], time: float) -> float:
 
 
 def _plan_for_likeliest(plan: Structure) -> Structure:
-    """Fixing the flags that never fail removes the cut sets that hold one, which come last, and no other."""
-    occurring = [flag for flag in plan.fixed_flags if not flag.data.law.certainly_up]
-    if len(occurring) == len(plan.fixed_flags) or plan.with_flags.is_small:
-        return plan.with_flags
-    return plan.keeping(occurring)
+    """The cut sets that hold a flag which never fails come last, so a large tree does without them."""
+    has_such_flags = any(flag.data.law.certainly_up for flag in plan.fixed_flags)
+    return plan.with_flags if not has_such_flags or plan.with_flags.is_small else plan.with_failed_flags
 
 
 def _ranking(down: dict[Module, float], laws: dict[Module, Law]) -> dict[Module, float]:

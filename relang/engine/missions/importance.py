@@ -39,7 +39,7 @@ class MissionImportance:
         return float(-log_of_pair(*self._chances(expr))[0])
 
     def row(self, part: Expr) -> list[float]:
-        """As `importance.COLUMNS`."""
+        """As `importance.COLUMNS`. A mission has no cut sets, so the last is empty."""
         if part.op is not Op.UNIT or part not in self._piece_of:
             return self._row(part)
         number = self._piece_of[part]
@@ -61,7 +61,8 @@ class MissionImportance:
             return 0.0 if worse == better else float(np.exp(-rest - min(worse, better)) * _rise(worse - better))
 
         ratios = [gain(own, perfect) / top, -np.expm1(-rest - failed) / top, top / -np.expm1(-rest - perfect)]
-        return [self._own(part, pieces), gain(failed, perfect), *(map(float, ratios) if top else [math.nan] * 3)]
+        shares = map(float, ratios) if top else [math.nan] * 3
+        return [self._own(part, pieces), gain(failed, perfect), *shares, math.nan]
 
     def _own(self, part: Expr, pieces: Sequence[Expr]) -> float:
         """Under the mission's stress, and in its groups."""

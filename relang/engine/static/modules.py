@@ -156,10 +156,14 @@ class Tabled(Composite):
     def solve(self, inputs: State, clock: Clock) -> State:
         return self.table.state(inputs, clock)
 
+    @property
+    def has_cut_sets(self) -> bool:
+        return not self.table.sources and len(self.children) <= MOST_IN_TRUTH_TABLE
+
     @cached_property
     def bdd(self) -> Bdd:  # type: ignore[override]
         count = len(self.children)
-        if self.table.sources or count > MOST_IN_TRUTH_TABLE:
+        if not self.has_cut_sets:
             raise NoMethodError(
                 f"a condition on levels has cut sets only if it is over at most {MOST_IN_TRUTH_TABLE} two-state parts",
                 "use importance(...), or ask about the structure without its crews",

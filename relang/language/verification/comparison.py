@@ -63,6 +63,8 @@ def difference(measure: str, first: Measured, second: Measured) -> str | None:
         return next((f"{measure}{one.place} lies outside the bounds of the first answer" for one in outside), None)
     tolerance = _RELATIVE[first.accuracy if first.accuracy != "exact" else second.accuracy]
     for one, other in zip(ours, theirs, strict=True):
+        if _is_left_empty(one) or _is_left_empty(other):
+            continue
         if not _are_close(one, other, tolerance, measure in PROBABILITIES):
             values = f"{format_number(one.value)} against {format_number(other.value)}"
             return f"{measure}{one.place} is {values}{_by(one, other)}"
@@ -75,6 +77,11 @@ def is_repeated(first: Answer, again: Answer) -> bool:
     if first.detail != again.detail or len(ours) != len(theirs):
         return False
     return all(_are_close(one, other, _RELATIVE["numerical"], False) for one, other in zip(ours, theirs, strict=True))
+
+
+def _is_left_empty(figure: Figure) -> bool:
+    """Whether a cell of this column can be filled depends on the modules, so only one route may have it."""
+    return math.isnan(figure.value) and ".fussell_vesely" in figure.place
 
 
 def _are_close(one: Figure, other: Figure, tolerance: float, is_probability: bool) -> bool:

@@ -40,7 +40,7 @@ def test_phases_and_importance_by_hand():
     assert (list(table.end), table.label[2], table.share.sum()) == ([1, 21, 21], "landing", approx(1))
     top, perfect = 1 - 0.99 * cruised, 1 - 0.99 * early
     engine = [1 - late, 1 - perfect, 1 - perfect / top, 1 / top, top / perfect]
-    assert list(m.importance()[0].to_dict().values())[1:] == approx(engine, rel=1e-12)
+    assert list(m.importance()[0].to_dict().values())[1:] == approx([*engine, math.nan], rel=1e-12, nan_ok=True)
     assert m.importance(of="gear").birnbaum == approx(cruised, rel=1e-12)
 
 

@@ -30,6 +30,11 @@ def only(text):
         (SHARED + "unavailability(S) to %", "enumeration of 8 states"),
         (SHARED + "u = unavailability(S)\nf(x) = x - u\nf(1 - availability(S))", "enumeration"),
         (SHARED + "importance(S)", "reductions off"),
+        (
+            "v = [unit(rate = 1e-4, test_interval = 1000, first_test = first) for first in [500, 1000]]\n"
+            "importance(series(unit(q = 0.01), parallel(common_cause(v, beta = 0.1))))",
+            "reductions off",
+        ),
         (SHARED + "assert availability(S) > 0.5", "enumeration"),
         (PUMP + "n = 2\nsweep(mtbf(parallel(copies(P, n))), n = 2..4)", "enumeration"),
         (PUMP + "mttf(kofn(2, copies(P, 4)))", "reductions off: Markov chain"),
