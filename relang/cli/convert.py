@@ -41,7 +41,9 @@ def _converted(arguments: Namespace) -> str:
     from_trees = all(map(is_xml, inputs))
     if from_trees and target == ".rel":
         reader = Reader(list(map(Path, inputs)))
-        tops = [reader.named(arguments.top)] if arguments.top else list(map(reader.block, reader.top_gates()))
+        tops = (
+            [reader.named(arguments.top)] if arguments.top else list(map(reader.configured().event, reader.top_gates()))
+        )
         return rel_text(tops, KEYWORDS, f"Converted from {listing(Path(file).name for file in inputs)}.")
     if target == ".prism" and from_trees:
         return prism_text(fault_tree(*inputs, top=arguments.top))

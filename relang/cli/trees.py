@@ -54,7 +54,7 @@ def tree_faults(files: Sequence[str]) -> list[Diagnostic]:
     with tracing() as trace:
         try:
             reader = _reader_of(files)
-            laws = _laws_under([reader.block(gate) for gate in reader.top_gates()])
+            laws = _laws_under([reader.configured().event(gate) for gate in reader.top_gates()])
             reader.check_groups()
             if reader.document.has_probabilities:
                 errors = [law.refusal() for law in laws if isinstance(law, Unquantified)][:10]
@@ -68,7 +68,7 @@ def tree_model(files: Sequence[str], arguments: Namespace) -> TreeModel:
     asks_of_one = arguments.top is not None or any(re.search(r"\btree\b", text) for text in arguments.eval)
     if asks_of_one or len(tops := reader.top_gates()) == 1:
         return _of_one_top(reader.tree(arguments.top), reader, arguments.mission_time)
-    return _of_all_tops([reader.block(gate) for gate in tops], reader, arguments.mission_time)
+    return _of_all_tops([reader.configured().event(gate) for gate in tops], reader, arguments.mission_time)
 
 
 def _of_one_top(tree: FaultTree, reader: Reader, mission_time: str | None) -> TreeModel:

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 _PLANS = ("plan", "_until_down", "_simulated", "_charges")
-_DERIVED = (*_PLANS, "name", "scope", "is_scope", "_derived", "unrepaired_form_of")
+_DERIVED = (*_PLANS, "name", "scope", "is_scope", "_derived", "unrepaired_form_of", "unconstrained")
 
 
 class Block(DiagnosisMeasures, CostMeasures, SafetyMeasures, Nested):

@@ -52,6 +52,7 @@ _NO_CUT_SETS = "simulation finds no cut sets", "write the structure with paralle
 
 class DiagnosisMeasures(BlockMeasures):
     members: tuple[DiagnosisMeasures, ...]
+    unconstrained: DiagnosisMeasures | None = None  # of a gate under substitutions: as it stands in the gates above it
 
     @overload
     def importance(self, t: Time | None = None, of: None = None) -> Table: ...
@@ -322,6 +323,8 @@ def _owner(leaf: Expr) -> object:
 def _part_of(block: DiagnosisMeasures, part: object) -> DiagnosisMeasures:
     inside = blocks_under([block])
     found = [inner for inner in inside if inner is part or (inner.claim and inner.claim.thing is part)]
+    if isinstance(part, DiagnosisMeasures):
+        found += [inner for inner in inside if inner is part.unconstrained]
     if isinstance(part, str):
         names = paths([block])
         found += [inner for inner in inside if names[inner] == part]

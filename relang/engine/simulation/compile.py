@@ -274,6 +274,8 @@ class _Tables:
 
     def _add_network(self, node: Expr) -> None:
         edges, terminals, first = node.data.edges, set(node.data.terminals), len(self._vertices)
+        if not edges:
+            raise NoMethodError("so many rewritten cut sets cannot be simulated", "ask for the measure itself")
         args = [self.number[arg] for arg in node.args]
         failing = dict(zip(node.data.failing, args[len(edges) :], strict=True))
         leaving: list[list[m.Arc]] = [[] for _ in range(1 + max(max(edge[:2]) for edge in edges))]

@@ -22,9 +22,8 @@ _IGNORED = {
     **dict.fromkeys(["define-event-tree", "define-initiating-event", "define-initiating-event-group"], "event trees"),
     **dict.fromkeys(["define-consequence", "define-consequence-group", "define-rule"], "event trees"),
     **dict.fromkeys(["define-extern-library", "define-extern-function"], "extern libraries"),
-    "define-substitution": "substitutions",
-    "define-alignment": "alignments (mission phases)",
 }
+_ALIGNMENTS = ("define-alignment", "define-mission")  # the standard's grammar has both words
 _ATTRIBUTES = {
     **dict.fromkeys([*EVENTS, *_CONTAINERS], ("name", "role")),
     **dict.fromkeys([*EVENTS.values(), "extern-function"], ("name",)),
@@ -37,6 +36,13 @@ _ATTRIBUTES = {
     "atleast": ("min",),
     "cardinality": ("min", "max"),
     "factor": ("level",),
+    "define-substitution": ("name", "type"),
+    "define-phase": ("name", "time-fraction"),
+    **dict.fromkeys(_ALIGNMENTS, ("name",)),
+    "set-house-event": ("name", "direction"),
+    "set-gate": ("name", "direction"),
+    "set-basic-event": ("name", "direction"),
+    "set-parameter": ("name", "direction"),
 }
 _OF_XML_ITSELF = ("xmlns", "xml:", "xsi:")
 
@@ -83,6 +89,8 @@ class Document:
         self.events: dict[str, Definition] = {}
         self.parameters: dict[str, Definition] = {}
         self.groups: dict[Element, Definition] = {}  # the common-cause group of each member's element
+        self.substitutions: list[tuple[Element, Scope]] = []
+        self.alignments: list[Element] = []
         self._groups_by_name: dict[str, Definition] = {}
         self._said: set[str] = set()
         self._ignored: dict[str, list[Element]] = {}
@@ -117,8 +125,13 @@ class Document:
             self._define(self.parameters, Definition(element, "parameter", path, private))
         elif tag == "define-CCF-group":
             self._take_group(Definition(element, "group", path, private), private)
+        elif tag == "define-substitution":
+            self.substitutions.append((element, path))
+        elif tag in _ALIGNMENTS:
+            self.alignments.append(element)
         elif tag not in _CONTAINERS:
             known = [*EVENTS, *_IGNORED, *_CONTAINERS, "define-parameter", "define-CCF-group", "include"]
+            known += ["define-substitution", "define-alignment"]
             raise element.error(f"<{tag}> is not supported here", near_miss(tag, known) or "expected a definition")
         for inner in [element] if tag in _CONTAINERS else element.walk():
             self._check_attributes(inner)

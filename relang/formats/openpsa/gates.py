@@ -28,7 +28,7 @@ def _either(a: Block, b: Block) -> Block:
     return occurs_with(1, [occurs_with(2, [a, Inverted(b)]), occurs_with(2, [Inverted(a), b])])
 
 
-def constant(element: Element) -> Block:
+def constant(element: Element) -> House:
     if element.tag != "constant" or (value := element["value"].lower()) not in ("true", "false", "1", "0"):
         raise element.error('expected <constant value="true"/> or "false"')
     return House(value in ("true", "1"))

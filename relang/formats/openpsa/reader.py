@@ -17,12 +17,15 @@ from relang.blocks.core.block import Block
 from relang.engine.laws.basic_events import Unquantified
 from relang.errors import RelangError, choose_from, listing
 from relang.expressions.graph import Expr
+from relang.formats.openpsa.alignments import Alignments
 from relang.formats.openpsa.common_causes import member_blocks
+from relang.formats.openpsa.configurations import Configuration
 from relang.formats.openpsa.document import Definition, Document, Scope
 from relang.formats.openpsa.elements import Element
 from relang.formats.openpsa.environments import Environment, Environments
 from relang.formats.openpsa.gates import REFERENCES, connective, constant, occurs_with
 from relang.formats.openpsa.stochastic import Expressions
+from relang.formats.openpsa.substitutions import Substitutions
 
 
 class Reader:
@@ -34,6 +37,9 @@ class Reader:
         self._gates = [event for event in self.document.current(self.document.events) if event.kind == "gate"]
         if not self.document.has_probabilities:
             self._declare_missing_events()
+        self.substitutions = Substitutions(self.document)
+        self.alignments = Alignments(self.document.alignments)
+        self._configurations: dict[tuple[str | None, str | None], Configuration] = {}
 
     def _declare_missing_events(self) -> None:
         """A tree of logic alone need not define its basic events. Beside data, an unknown name is a mistake."""
@@ -51,10 +57,18 @@ class Reader:
             message = f"these are not defined, and are taken as basic events with no probability: {names}"
             warn(message, "is a file of data missing?", missing[0].span)
 
-    def tree(self, top: str | None) -> FaultTree:
+    def configured(self, alignment: str | None = None, phase: str | None = None) -> Configuration:
+        """The model in one phase, or else over all those of an alignment."""
+        chosen = self.alignments.chosen(alignment, phase)
+        if (alignment, phase) not in self._configurations:
+            self._configurations[alignment, phase] = Configuration(self, chosen)
+        return self._configurations[alignment, phase]
+
+    def tree(self, top: str | None, alignment: str | None = None, phase: str | None = None) -> FaultTree:
         """Of the named gate, or else of the only one that no other uses."""
+        configuration = self.configured(alignment, phase)
         if top is not None:
-            tree = FaultTree(self.named(top), self)
+            tree = FaultTree(self.named(top, configuration), self, configuration)
             self._warn_of_a_loop()
             return tree
         if len(tops := self.top_gates()) > 1:
@@ -62,7 +76,7 @@ class Reader:
                 f"this model has {len(tops)} top gates: {listing((gate.name for gate in tops), 40)}",
                 f'choose one with top = "{tops[0].name}", or --top on the command line',
             )
-        return FaultTree(self.block(tops[0]), self)
+        return FaultTree(configuration.event(tops[0]), self, configuration)
 
     def _warn_of_a_loop(self) -> None:
         """One that the chosen gate does not depend on. Other faults out there do not matter to it."""
@@ -107,13 +121,13 @@ class Reader:
             if member not in self._blocks:
                 self._common_cause(group)
 
-    def named(self, name: str) -> Block:
+    def named(self, name: str, configuration: Configuration | None = None) -> Block:
         events = self.document.events
         matches = [name] if name in events else [full for full in events if full.endswith("." + name)]
         if len(matches) != 1:
             hint = f"choose from: {listing(matches)}" if matches else choose_from(name, events)
             raise RelangError(f"the fault tree has {'several' if matches else 'no'} `{name}`", hint)
-        return self.block(events[events[matches[0]].name])
+        return (configuration or self.configured()).event(events[events[matches[0]].name])
 
     def block(self, event: Definition, environment: Environment | None = None) -> Block:
         if environment is not None:
@@ -193,8 +207,8 @@ class FaultTree(Block):
     passes_levels = True
     as_fault_tree = True
 
-    def __init__(self, top: Block, reader: Reader) -> None:
-        self._reader = reader
+    def __init__(self, top: Block, reader: Reader, configuration: Configuration) -> None:
+        self._reader, self._configuration = reader, configuration
         self._twins: list[Mapping[Block, Block]] = []
         self._assemble([top])
 
@@ -208,7 +222,7 @@ class FaultTree(Block):
         self._twins = [*self._twins, others]
 
     def node(self, name: str) -> Block:
-        block = self._reader.named(name)
+        block = self._reader.named(name, self._configuration)
         for twins in self._twins:
             if block not in twins:
                 raise RelangError(f"`{name}` is not under the top gate, so this copy has none", "use the original tree")
@@ -216,15 +230,19 @@ class FaultTree(Block):
         return block
 
 
-def fault_tree(*files: File, top: str | None = None) -> Block:
+def fault_tree(*files: File, top: str | None = None, alignment: str | None = None, phase: str | None = None) -> Block:
     """The top gate of an Open-PSA model in one file or several; its unavailability is the top-event probability.
+
+    If the model has an `alignment`, that is the mean over its phases by time, or the value in one `phase`.
 
     Example: unavailability(fault_tree("models/cooling.xml"), 1 yr)
     """
     paths = checks.flatten(files)
     if not paths or not all(isinstance(path, str | Path) for path in paths):
         raise RelangError("fault_tree needs the names of files", 'write fault_tree("model.xml")')
-    return Reader(list(map(Path, paths))).tree(None if top is None else _text("top", top))
+    names = {"top": top, "alignment": alignment, "phase": phase}
+    chosen = [None if name is None else _text(argument, name) for argument, name in names.items()]
+    return Reader(list(map(Path, paths))).tree(*chosen)
 
 
 def _text(argument: str, value: object) -> str:

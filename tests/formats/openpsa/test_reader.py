@@ -134,10 +134,10 @@ def test_faults_are_named(command, formula, more, words):
 
 def test_what_is_ignored_is_named(command):
     ran = command(
-        "run", model('<event name="e"/>', event("e", numbers(0.1)), '<define-substitution name="s"/>'), "--json"
+        "run", model('<event name="e"/>', event("e", numbers(0.1)), '<define-extern-library name="s"/>'), "--json"
     )
     assert ran.values[0] == 0.1
-    assert [(d["line"], "substitution" in d["message"]) for d in ran.said("warning")] == [(3, True)]
+    assert [(d["line"], "extern libraries" in d["message"]) for d in ran.said("warning")] == [(3, True)]
 
 
 @pytest.mark.parametrize("doctype", ['[<!ENTITY x "0.1">]', 'SYSTEM "absent.dtd"'])
