@@ -15,6 +15,7 @@ DEFAULTS: dict[str, tuple[int, str]] = {
     "list_size": (2_000_000, "items in a list"),
     "units": (2_000_000, "units and groups made by one call of copies"),
     "bdd_nodes": (30_000_000, "nodes in a decision diagram"),
+    "walk": (200_000, "instructions and paths in the event tree of one initiator"),
     "states": (12_000_000, "states in a Markov chain"),
     "joint_states": (150_000, "states in a chain that is built from blocks"),
     "sweeps": (20_000, "sweeps of an iterative solver"),

@@ -16,9 +16,10 @@ from relang.basics.dimensions import Mark, PowerOfTime, Rate, Time
 from relang.basics.results import Table
 from relang.blocks.core.block import Block
 from relang.blocks.core.naming import check_identity
-from relang.blocks.structures.event_trees import EventTree, Fork, Initiator, Path
+from relang.blocks.structures.event_trees import EventTree, Fork, Initiator, Key, Path
 from relang.blocks.structures.forks import name_in
 from relang.errors import RelangError
+from relang.formats.openpsa.event_trees import read_event_tree
 from relang.formats.openpsa.reader import FaultTree
 
 _USAGE = 'write event_tree(0.1/yr, fork(b, up = "safe", down = "fire")), or event_tree("model.xml")'
@@ -64,7 +65,7 @@ def _written(first: Fork | Path, name: str, frequency: float | None) -> EventTre
 
 
 def _read(files: Sequence[str | FilePath], initiator: str | None) -> EventTree:
-    raise RelangError("event trees cannot be read from files", "write the tree with fork(...)")
+    return read_event_tree(*files, initiator=initiator)
 
 
 def _joined(trees: Sequence[EventTree], chosen: str | None) -> EventTree:
@@ -75,7 +76,10 @@ def _joined(trees: Sequence[EventTree], chosen: str | None) -> EventTree:
             f"{count} of these trees have an initiator called `{name}`", 'give each its own, with initiator = "..."'
         )
     others: list[Any] = [tree.others for tree in trees]
-    joined = trees[0] if len(trees) == 1 else EventTree(initiators, ChainMap(*others))
+    consequences: dict[str, tuple[Key, ...]] = {}
+    for consequence, keys in (item for tree in trees for item in tree.consequences.items()):
+        consequences[consequence] = tuple(dict.fromkeys([*consequences.get(consequence, ()), *keys]))
+    joined = trees[0] if len(trees) == 1 else EventTree(initiators, ChainMap(*others), consequences)
     return joined if chosen is None else joined.following([joined.initiator(chosen)])
 
 

@@ -86,7 +86,13 @@ class EventTree:
     noun = "an event tree"
     advice = 'each of its outcomes is a block: node_of(tree, "name"); sequences(tree) lists them'
 
-    def __init__(self, initiators: Sequence[Initiator], others: Mapping[str, Block] | None = None) -> None:
+    def __init__(
+        self,
+        initiators: Sequence[Initiator],
+        others: Mapping[str, Block] | None = None,
+        consequences: Mapping[str, tuple[Key, ...]] | None = None,
+    ) -> None:
+        self.consequences = dict(consequences or {})  # named sets of sequences
         self.initiators = tuple(initiators)
         self.others: Mapping[str, Block] = {} if others is None else others
 
@@ -151,22 +157,27 @@ class EventTree:
 
     def following(self, initiators: Sequence[Initiator]) -> EventTree:
         """A tree like this one, with other initiators."""
-        return EventTree(initiators, self.others)
+        return EventTree(initiators, self.others, self.consequences)
 
     def node(self, name: str, initiator: str | None = None) -> Block:
-        """A sequence or, if none has that name, one of the `others`."""
+        """A sequence or, if none has that name, a consequence or one of the `others`."""
         chosen = self.initiators if initiator is None else [self.initiator(initiator)]
         keys = [(one.name, name) for one in chosen if (one.name, name) in self.outcomes]
-        if len(keys) > 1:
+        if is_consequence := not keys and name in self.consequences:
+            keys = [key for one in chosen for key in self.consequences[name] if key[0] == one.name]
+            keys = [key for key in keys if key in self.outcomes]
+        if len(leading := dict.fromkeys(key[0] for key in keys)) > 1:
             raise RelangError(
-                f"{len(keys)} initiators lead to `{name}`: {listing(key[0] for key in keys)}",
+                f"{len(leading)} initiators lead to `{name}`: {listing(leading)}",
                 f'choose one, as with initiator = "{keys[0][0]}"',
             )
-        if keys and self.is_weighted(keys[0]):
+        if any(map(self.is_weighted, keys)):
             raise RelangError(
                 f"a path to `{name}` has a factor that is no probability, so that sequence is no block",
                 "sequences(tree) gives its frequency",
             )
+        if keys and is_consequence:
+            return Outcome(_any_of([self.outcomes[key] for key in keys]), name)
         if keys:
             return self.outcomes[keys[0]]
         if (other := self.others.get(name)) is None:
@@ -177,8 +188,13 @@ class EventTree:
         if leading := [key[0] for key in self.outcomes if key[1] == name]:
             message = f"no path leads from `{initiator}` to `{name}`"
             return RelangError(message, f"it follows {listing(leading)}", argument="name")
+        if name in self.consequences:
+            hint = (
+                f"it names {listing(f'`{end}` after `{start}`' for start, end in self.consequences[name]) or 'nothing'}"
+            )
+            return RelangError(f"no path here leads to the consequence `{name}`", hint, argument="name")
         names = dict.fromkeys(sequence for start, sequence in self.outcomes if initiator in (None, start))
-        hint = near_miss(name, [*names, *self.others]) or choose_from(name, names)
+        hint = near_miss(name, [*names, *self.consequences, *self.others]) or choose_from(name, names)
         return RelangError(f"the event tree has no outcome `{name}`", hint, argument="name")
 
     def __repr__(self) -> str:

@@ -18,9 +18,16 @@ Scope = tuple[str, ...]  # the names of the fault tree and the components around
 EVENTS = {"define-gate": "gate", "define-basic-event": "basic-event", "define-house-event": "house-event"}
 _NAMED_CONTAINERS = ("define-fault-tree", "define-component")
 _CONTAINERS = (*ROOTS, "model-data", *_NAMED_CONTAINERS)
+_OF_EVENT_TREES = (
+    "event-tree",
+    "rule",
+    "initiating-event",
+    "initiating-event-group",
+    "consequence",
+    "consequence-group",
+)
+_EVENT_TREE_LAYER = tuple(f"define-{kind}" for kind in _OF_EVENT_TREES)
 _IGNORED = {
-    **dict.fromkeys(["define-event-tree", "define-initiating-event", "define-initiating-event-group"], "event trees"),
-    **dict.fromkeys(["define-consequence", "define-consequence-group", "define-rule"], "event trees"),
     **dict.fromkeys(["define-extern-library", "define-extern-function"], "extern libraries"),
 }
 _ALIGNMENTS = ("define-alignment", "define-mission")  # the standard's grammar has both words
@@ -36,6 +43,15 @@ _ATTRIBUTES = {
     "atleast": ("min",),
     "cardinality": ("min", "max"),
     "factor": ("level",),
+    **dict.fromkeys([*_OF_EVENT_TREES, "sequence", "branch", "test-initiating-event"], ("name",)),
+    **dict.fromkeys(
+        [*_EVENT_TREE_LAYER, "define-functional-event", "define-sequence", "define-branch"], ("name", "role")
+    ),
+    **dict.fromkeys(["define-initiating-event", "define-initiating-event-group"], ("name", "role", "event-tree")),
+    **dict.fromkeys([f"set-{kind}" for kind in (*EVENTS.values(), "parameter")], ("name", "direction")),
+    "fork": ("functional-event",),
+    "path": ("state",),
+    "test-functional-event": ("name", "state"),
     "define-substitution": ("name", "type"),
     "define-phase": ("name", "time-fraction"),
     **dict.fromkeys(_ALIGNMENTS, ("name",)),
@@ -91,6 +107,7 @@ class Document:
         self.groups: dict[Element, Definition] = {}  # the common-cause group of each member's element
         self.substitutions: list[tuple[Element, Scope]] = []
         self.alignments: list[Element] = []
+        self.event_tree_layer: list[Element] = []
         self._groups_by_name: dict[str, Definition] = {}
         self._said: set[str] = set()
         self._ignored: dict[str, list[Element]] = {}
@@ -107,6 +124,10 @@ class Document:
     def current(self, names: dict[str, Definition]) -> list[Definition]:
         """Each definition once, without those that a later one replaced."""
         return [definition for name, definition in names.items() if definition.name == name]
+
+    @property
+    def has_event_trees(self) -> bool:
+        return any(element.tag == "define-event-tree" for element in self.event_tree_layer)
 
     @property
     def has_probabilities(self) -> bool:
@@ -129,8 +150,18 @@ class Document:
             self.substitutions.append((element, path))
         elif tag in _ALIGNMENTS:
             self.alignments.append(element)
+        elif tag in _EVENT_TREE_LAYER:
+            self.event_tree_layer.append(element)
         elif tag not in _CONTAINERS:
-            known = [*EVENTS, *_IGNORED, *_CONTAINERS, "define-parameter", "define-CCF-group", "include"]
+            known = [
+                *EVENTS,
+                *_EVENT_TREE_LAYER,
+                *_IGNORED,
+                *_CONTAINERS,
+                "define-parameter",
+                "define-CCF-group",
+                "include",
+            ]
             known += ["define-substitution", "define-alignment"]
             raise element.error(f"<{tag}> is not supported here", near_miss(tag, known) or "expected a definition")
         for inner in [element] if tag in _CONTAINERS else element.walk():
@@ -219,7 +250,7 @@ def _contents(roots: list[Element]) -> Iterator[_Placed]:
         if (place := (element.source.name, element.line, element.column, path)) in seen:
             continue
         seen.add(place)
-        private = _is_private(element, by_default=private)
+        private = is_private(element, by_default=private)
         yield _Placed(element, path, private)
         if element.tag in _NAMED_CONTAINERS:
             if len(path) > DEEPEST_COMPONENT:
@@ -229,7 +260,7 @@ def _contents(roots: list[Element]) -> Iterator[_Placed]:
             pending += [_Placed(child, path, private) for child in reversed(element.content)]
 
 
-def _is_private(element: Element, by_default: bool) -> bool:
+def is_private(element: Element, by_default: bool) -> bool:
     role = element.attributes.get("role")
     if role not in ("private", "public", None):
         raise element.error(f'there is no role "{role}"', "write private or public")

@@ -55,6 +55,11 @@ class Environments:
             environment = environment.overridden(self.setting(instruction, environment))
         return environment
 
+    @property
+    def has_set_probabilities(self) -> bool:
+        """Whether some basic event may have different ones in the environments so far."""
+        return bool(self.tests) or any(one.kind in ("basic-event", "parameter") for one in self._replacements.values())
+
     def target(self, instruction: Element) -> Definition:
         """What a `set-...` instruction sets."""
         if instruction.tag not in SETTINGS:

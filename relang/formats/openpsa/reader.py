@@ -66,6 +66,7 @@ class Reader:
 
     def tree(self, top: str | None, alignment: str | None = None, phase: str | None = None) -> FaultTree:
         """Of the named gate, or else of the only one that no other uses."""
+        self._warn_of_event_trees()
         configuration = self.configured(alignment, phase)
         if top is not None:
             tree = FaultTree(self.named(top, configuration), self, configuration)
@@ -77,6 +78,12 @@ class Reader:
                 f'choose one with top = "{tops[0].name}", or --top on the command line',
             )
         return FaultTree(configuration.event(tops[0]), self, configuration)
+
+    def _warn_of_event_trees(self) -> None:
+        if layer := self.document.event_tree_layer:
+            names = listing(f"`{one['name']}`" for one in layer if "name" in one.attributes)
+            message = f"the event trees of this model, and what they set, do not count in a fault tree ({names})"
+            warn(message, "read them with event_tree(...)", layer[0].span)
 
     def _warn_of_a_loop(self) -> None:
         """One that the chosen gate does not depend on. Other faults out there do not matter to it."""
@@ -96,7 +103,8 @@ class Reader:
     def top_gates(self) -> list[Definition]:
         """The gates that no other uses."""
         if not self._gates:
-            raise self.document.root.error("this model has no gate", "give the file with the fault tree too")
+            hint = "read it with event_tree(...)" if self.document.has_event_trees else None
+            raise self.document.root.error("this model has no gate", hint or "give the file with the fault tree too")
         inputs = {gate: self._gates_in(gate) for gate in self._gates}
         used = {inner for inners in inputs.values() for inner in inners}
         tops = [gate for gate in self._gates if gate not in used]

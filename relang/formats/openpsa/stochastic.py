@@ -18,6 +18,7 @@ from relang.formats.openpsa.amounts import Amount, calculated
 from relang.formats.openpsa.deviates import DEVIATES, mean_of, mean_of_histogram
 from relang.formats.openpsa.document import Definition, Document, Scope
 from relang.formats.openpsa.elements import Element
+from relang.formats.openpsa.factors import YEAR
 from relang.formats.openpsa.laws import LAWS, law
 from relang.formats.openpsa.measures import HOURS, PURE, Measure, measure_named
 from relang.formats.openpsa.operations import OPERATIONS, mean, operation, switch
@@ -55,6 +56,20 @@ class Expressions:
     def number(self, element: Element, path: Scope) -> Amount:
         with _placing_errors(element):
             return units.in_measure(picked(self._value(element, path), PURE), PURE, self._warning_at(element))
+
+    def rate(self, element: Element, path: Scope, is_yearly: bool) -> Amount:
+        """Per hour. `is_yearly` is for a value that states no unit."""
+        with _placing_errors(element):
+            value, warn = picked(self._value(element, path), Measure(-1)), self._warning_at(element)
+            if not value.is_bare:
+                return units.in_measure(value, Measure(-1), warn)
+            if not is_yearly:
+                return units.as_number(value, warn)
+            warn(
+                "the frequency of an initiating event states no unit, and is taken to be per year",
+                'to state one, give it as a parameter with unit="years-1" or "hours-1"',
+            )
+            return calculated(Op.DIV, units.as_number(value, warn), YEAR)
 
     def _warning_at(self, element: Element) -> Warn:
         return partial(self._document.say_once, element)
@@ -109,7 +124,13 @@ class Expressions:
         document = self._document
         events = [event for event in document.current(document.events) if event.kind == "basic-event"]
         found: dict[Definition, dict[str, Element]] = {}
-        for user in [*events, *document.current(document.parameters), *dict.fromkeys(document.groups.values())]:
+        others = [Definition(element, "", (), private=False) for element in document.event_tree_layer]
+        for user in [
+            *events,
+            *document.current(document.parameters),
+            *dict.fromkeys(document.groups.values()),
+            *others,
+        ]:
             for element in user.element.walk():
                 states_unit = element.tag == "parameter" and "unit" in element.attributes
                 if states_unit and (parameter := document.look_up(element, user.path)):
@@ -199,8 +220,10 @@ def _unsupported(element: Element) -> RelangError:
     if tag in ("switch", "histogram"):
         shape = "any <case>s and then one value" if tag == "switch" else "a lower bound and then its <bin>s"
         return element.error(f"<{tag}> has the wrong number of arguments", f"give it {shape}")
-    if tag.startswith(("extern", "test-")):
-        return element.error(f"<{tag}> is not a supported expression", "extern libraries and event trees are not read")
+    if tag.startswith("extern"):
+        return element.error(f"<{tag}> is not a supported expression", "extern libraries are not read")
+    if tag in ("test-initiating-event", "test-functional-event"):
+        return element.error(f"<{tag}> has a value only on a path of an event tree", "use event_tree(...)")
     return element.error(
         f"<{tag}> is not a supported expression", choose_from(tag, [*LAWS, *OPERATIONS, "mean", *DEVIATES, "float"])
     )
