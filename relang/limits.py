@@ -73,6 +73,8 @@ MOST_SITES = 2000
 MOST_LOAD = 1e6  # calls under way at once, over all sites
 MOST_DRAWN_STATES = 40
 MOST_DRAWN_NODES = 200
+MOST_DRAWN_PATHS = 150  # of an event tree
+DEEPEST_DRAWN_FORK = 40
 
 _changed: ContextVar[dict[str, int] | None] = ContextVar("limits", default=None)
 

@@ -39,6 +39,15 @@ chain = rl.markov({("ok", "bad"): 1e-3, ("bad", "ok", "fix"): 0.1}, up=["ok"], c
 """
 
 ORDINARY = {
+    "event trees": """
+wind = rl.fork("wind", rl.path("east", "town", 0.2), [rl.path("west", "sea", when=0.8)])
+assert_type(rl.fork(0.1, up="safe", down=rl.fork(wear, up="safe", down=wind)), rl.Fork)
+leak = rl.event_tree(1e-6, rl.fork(pump, up="safe", down=wind), initiator="leak")
+assert_type(rl.event_tree(leak, rl.event_tree(wind)), rl.EventTree)
+assert_type(rl.sequences(leak, 8), rl.Table)
+assert_type(rl.node_of(leak, "town").unavailability(), float)
+rl.diagram(leak, t=8)
+""",
     "one time or many": """
 assert_type(pump.availability(), float)
 assert_type(pump.availability(8), float)

@@ -13,6 +13,7 @@ from relang.blocks.components.channel import Channel
 from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block
 from relang.blocks.core.node import blocks_under
+from relang.blocks.structures.event_trees import EventTree
 from relang.display.answers import Answer, Diagnostic
 from relang.errors import RelangError, Source, Span, choose_from
 from relang.language.frontend import syntax as s
@@ -153,6 +154,12 @@ class Session:
         inner = {member for block in blocks_under(blocks) for member in block.members}
         tops = {name: block for block, name in reversed(blocks.items()) if block not in inner}
         return {name: block for name, block in tops.items() if not isinstance(block, Unit | Channel)} or tops
+
+    def event_trees(self) -> dict[str, EventTree]:
+        """Those that have a name."""
+        self.check()
+        values = {name: self.namespace.entry(name).value for name in self.program.definitions}
+        return {name: value for name, value in values.items() if isinstance(value, EventTree)}
 
     def check(self, names: frozenset[str] | None = None) -> list[Diagnostic]:
         """Evaluate the named definitions, or every statement, as far as that goes without solving."""

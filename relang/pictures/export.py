@@ -15,6 +15,7 @@ from relang.basics.dimensions import unit_name
 from relang.basics.files import write_atomically
 from relang.basics.results import Record, Table, cell_text
 from relang.blocks.core.block import Block
+from relang.blocks.structures.event_trees import EventTree
 from relang.blocks.structures.network import Network
 from relang.display.json_report import FORMAT, jsonable
 from relang.errors import RelangError
@@ -32,12 +33,14 @@ def content_of(x: object, path: Path, unit: str = "") -> str | bytes:
     suffix = path.suffix.lower().lstrip(".")
     content: str | bytes
     if suffix in ("png", "svg", "pdf"):
-        picture = diagram(x) if isinstance(x, Block | Network) else x
+        picture = diagram(x) if isinstance(x, Block | Network | EventTree) else x
         if not isinstance(picture, Picture):
             raise checks.wrong("x", f"a plot or a diagram for a .{suffix} file", x, "wrap it in plot(...)")
         content = picture.svg() if suffix == "svg" else picture.rendered(suffix)
     elif suffix in ("csv", "json"):
         data = x.data if isinstance(x, Picture) else x
+        if isinstance(data, EventTree):
+            raise RelangError("an event tree is no table", "save sequences(tree), or end it in .svg", argument="file")
         if data is None or isinstance(data, Block | Network):
             raise RelangError("a block or a diagram holds no table", "save it as .svg, .png or .pdf", argument="file")
         content = _csv(data, unit) if suffix == "csv" else _json(data, unit)

@@ -10,6 +10,7 @@ from relang.basics import checks
 from relang.basics.results import Record
 from relang.basics.text import printable
 from relang.blocks.core.block import Block
+from relang.blocks.structures.event_trees import EventTree
 from relang.display.answers import Answer, Diagnostic
 from relang.display.text import query_text, value_text
 from relang.display.verdicts import Verification, brief_value
@@ -50,7 +51,7 @@ def _entry(answer: Answer, verification: Verification | None) -> _Entry:
 def report(
     sources: Sequence[Source],
     outcomes: Sequence[Answer | Diagnostic],
-    blocks: Mapping[str, Block],
+    blocks: Mapping[str, Block | EventTree],
     inputs: Sequence[tuple[str, str, bool]],
     verifications: Sequence[Verification] = (),
 ) -> str:

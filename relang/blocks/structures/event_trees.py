@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeAlias
 
 from relang.basics import checks
+from relang.basics.accuracy import warn
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Time, Times, Values
 from relang.basics.pickling import Nested, nested_among
 from relang.basics.results import Table
 from relang.blocks.components.basic_events import House
 from relang.blocks.core.block import Block
+from relang.blocks.core.naming import namer
+from relang.blocks.core.node import UnitNode, blocks_under
 from relang.blocks.structures.gates import Group, GroupKind
 from relang.blocks.structures.solved_together import SolvedTogether
-from relang.errors import LimitError, RelangError, choose_from, listing, near_miss
+from relang.errors import LimitError, NoMethodError, RelangError, choose_from, listing, near_miss
 from relang.limits import MOST_WEIGHTS
 
 
@@ -138,10 +142,26 @@ class EventTree:
             return float(checks.times("t", checks.number("t", t)))
         return max((end for one in self.outcomes.values() if (end := one.mission_end) is not None), default=None)
 
+    def doomed(self) -> str:
+        """The units that end up down for good, as the subject of a sentence."""
+        conditions = self.conditions()
+        if not any(isinstance(block, UnitNode) and block.law.doomed for block in blocks_under(conditions)):
+            return ""
+        name, names = namer(conditions), list[str]()
+        for condition in conditions:
+            with suppress(NoMethodError, LimitError):  # a group that is simulated
+                names += map(name, condition.plan.doomed_units())
+        names = list(dict.fromkeys(names))
+        return f"{listing(names, 3)} {'is' if len(names) == 1 else 'are'}" if names else ""
+
     def sequences(self, t: Time | None = None) -> Table:
         """Most frequent first. Those whose initiator has no frequency come last, likeliest first."""
         rates = {one.name: math.nan if one.frequency is None else one.frequency for one in self.initiators}
-        probabilities = self.probabilities(self.instant(t))
+        if (t := self.instant(t)) is None and (doomed := self.doomed()):
+            hint = "ask for sequences(tree, t = ...), or give it an mttr"
+            warn(f"{doomed} never repaired, and so down in the long run", hint)
+            t = math.inf  # or each outcome would say so again
+        probabilities = self.probabilities(t)
         rows = [
             (initiator, sequence, probability, rates[initiator] * probability)
             for (initiator, sequence), probability in zip(self.outcomes, probabilities, strict=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import gc
 from collections.abc import Callable, Iterable
 from copy import copy
+from dataclasses import replace
 from functools import partial
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -16,6 +17,7 @@ from relang.blocks.components.channel import Channel
 from relang.blocks.components.unit import Unit, unit
 from relang.blocks.core.block import Block
 from relang.blocks.core.node import Claim, blocks_under
+from relang.blocks.structures.event_trees import EventTree, Fork, Initiator, Path, steps_from
 from relang.engine.laws.base import Static
 from relang.inference.estimation import Estimate
 from relang.language.runtime.builtin import Builtin, Role
@@ -100,7 +102,22 @@ class Redrawing:
                 if block not in self._blocks:
                     self._blocks[block] = self._block(block)
             return self._blocks[value]
+        if isinstance(value, EventTree):
+            return self._event_tree(value)
         return self._function(value) if isinstance(value, Builtin | partial | MethodType) and fits_in(value) else value
+
+    def _event_tree(self, tree: EventTree) -> EventTree:
+        if not self._changes(*tree.conditions(), *(initiator.frequency for initiator in tree.initiators)):
+            return tree
+        forks: dict[Fork | str, Fork] = {}
+
+        def redrawn(path: Path) -> Path:
+            return replace(path, condition=self(path.condition), then=forks.get(path.then, path.then))
+
+        for initiator in tree.initiators:
+            for fork in reversed(steps_from(initiator.start)[0]):
+                forks[fork] = Fork(fork.name, tuple(map(redrawn, fork.paths)))
+        return tree.following([Initiator(one.name, self(one.frequency), redrawn(one.start)) for one in tree.initiators])
 
     def _function(self, function: Builtin | partial[Any] | MethodType) -> Any:
         if isinstance(function, partial):
