@@ -39,7 +39,7 @@ def report(arguments: Namespace, output: Output) -> None:
     ]
     imported = [node.span.source for node in program.definitions.values() if not node.span.source.name.startswith("<")]
     sources = list({one.name: one for one in [*imported[::-1], source][::-1]}.values())
-    blocks = dict([*session.event_trees().items(), *session.top_blocks().items()][:_MOST_DIAGRAMS])
+    blocks = dict(list((session.event_trees() | session.top_blocks()).items())[:_MOST_DIAGRAMS])
     write_atomically(target, page(sources, outcomes, blocks, inputs[:_MOST_INPUTS], verifications))
     for verification in verifications:
         if verification.verdict == "disagreed":
