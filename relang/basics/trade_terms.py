@@ -111,7 +111,7 @@ TERMS: dict[str, list[TradeTerm]] = {
             "cut_sets(any_fails(unit(q = 1e-4), all_fail(copies(unit(q = 0.01), 2))))",
         ),
         TradeTerm(
-            "ETA, event tree analysis, accident sequence, initiating event, end state, LOPA, bow tie",
+            "event tree analysis, accident sequence, initiating event, end state, LOPA, bow tie",
             "write each barrier as a `fork` of an `event_tree`; `sequences` gives the frequency of each outcome",
             'sequences(event_tree(0.1/yr, fork(unit(q = 0.02), up = "safe", down = "fire"))) to 1/yr',
         ),
