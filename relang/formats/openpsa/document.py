@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
 
 from relang.basics.accuracy import warn
-from relang.basics.memory import collect_young
+from relang.basics.memory import collecting_young
 from relang.errors import RelangError, listing, near_miss
 from relang.formats.openpsa.elements import ROOTS, Element
 from relang.formats.openpsa.includes import Files
@@ -92,12 +92,6 @@ class Bound(Element):
         self.definition = definition
 
 
-class _Placed(NamedTuple):
-    element: Element
-    path: Scope
-    private: bool
-
-
 class Document:
     """Events and parameters have a namespace each. A private name is seen in its container, or by its full path."""
 
@@ -114,7 +108,7 @@ class Document:
         files = Files()
         roots = [_checked_root(files.root_of(path)) for path in paths]
         self.root = roots[-1]
-        for placed in _contents(roots):
+        for placed in collecting_young(_contents(roots)):
             self._take(*placed)
         for tag, elements in self._ignored.items():
             names = listing(f"`{one['name']}`" for one in elements if "name" in one.attributes)
@@ -135,7 +129,6 @@ class Document:
         return bool(self.groups) or any(event.kind == "basic-event" and event.element.content for event in events)
 
     def _take(self, element: Element, path: Scope, private: bool) -> None:
-        collect_young()
         tag = element.tag
         if tag in _IGNORED:
             self._ignored.setdefault(tag, []).append(element)
@@ -164,8 +157,11 @@ class Document:
             ]
             known += ["define-substitution", "define-alignment"]
             raise element.error(f"<{tag}> is not supported here", near_miss(tag, known) or "expected a definition")
-        for inner in [element] if tag in _CONTAINERS else element.walk():
-            self._check_attributes(inner)
+        if tag in _CONTAINERS:
+            self._check_attributes(element)
+        elif _has_odd_attributes(element):
+            for inner in element.walk():
+                self._check_attributes(inner)
 
     def _take_group(self, group: Definition, private: bool) -> None:
         if (first := self._groups_by_name.setdefault(group.name, group)) is not group:
@@ -212,8 +208,8 @@ class Document:
         if isinstance(reference, Bound):
             return reference.definition
         names, name = self._namespace(reference), reference["name"]
-        for depth in range(len(path), -1, -1):
-            if found := names.get(".".join((*path[:depth], name))):
+        for prefix in _prefixes(path):
+            if found := names.get(prefix + name):
                 return names[found.name]
         return None
 
@@ -235,29 +231,57 @@ class Document:
         return reference.error(f"the {reference.tag} `{name}` is not defined", hint)
 
 
+@lru_cache(maxsize=256)
+def _prefixes(path: Scope) -> list[str]:
+    """Of the names that are seen from a container, the nearest first."""
+    return [".".join((*path[:depth], "")) for depth in range(len(path), -1, -1)]
+
+
+def _has_odd_attributes(root: Element) -> bool:
+    """A quick look, in any order and into remarks too. Nearly every definition passes it."""
+    elements = [root]
+    for element in elements:
+        for name in element.attributes:
+            if name not in _ATTRIBUTES.get(element.tag, ()):
+                return True
+        elements += element.children
+    return False
+
+
 def _checked_root(root: Element) -> Element:
     if root.tag not in ROOTS:
         raise root.error(f"this is not an Open-PSA model: its root is <{root.tag}>", "expected <opsa-mef>")
     return root
 
 
-def _contents(roots: list[Element]) -> Iterator[_Placed]:
-    """The containers and what they hold. What comes into one container twice, through includes, counts once."""
-    pending = [_Placed(root, (), False) for root in reversed(roots)]
+def _contents(roots: list[Element]) -> Iterator[tuple[Element, Scope, bool]]:
+    """The containers and what they hold, each with its path and whether it is private.
+
+    What comes into one container twice, through includes, counts once.
+    """
+    pending: list[tuple[Iterator[Element], Scope, bool]] = [(iter(roots), (), False)]
     seen: set[tuple[str, int, int, Scope]] = set()
     while pending:
-        element, path, private = pending.pop()
-        if (place := (element.source.name, element.line, element.column, path)) in seen:
-            continue
-        seen.add(place)
-        private = is_private(element, by_default=private)
-        yield _Placed(element, path, private)
-        if element.tag in _NAMED_CONTAINERS:
-            if len(path) > DEEPEST_COMPONENT:
-                raise element.error(f"components are nested more than {DEEPEST_COMPONENT} deep", "flatten them")
-            path = (*path, element["name"])
-        if element.tag in _CONTAINERS:
-            pending += [_Placed(child, path, private) for child in reversed(element.content)]
+        elements, path, by_default = pending[-1]
+        for element in elements:
+            if (place := (element.source.name, element.line, element.column, path)) in seen:
+                continue
+            seen.add(place)
+            private = is_private(element, by_default)
+            yield element, path, private
+            if element.tag in _CONTAINERS:
+                pending.append((iter(element.content), _path_inside(element, path), private))
+                break
+        else:
+            pending.pop()
+
+
+def _path_inside(container: Element, path: Scope) -> Scope:
+    if container.tag not in _NAMED_CONTAINERS:
+        return path
+    if len(path) > DEEPEST_COMPONENT:
+        raise container.error(f"components are nested more than {DEEPEST_COMPONENT} deep", "flatten them")
+    return (*path, container["name"])
 
 
 def is_private(element: Element, by_default: bool) -> bool:

@@ -28,6 +28,17 @@ from relang.formats.openpsa.stochastic import Expressions
 from relang.formats.openpsa.substitutions import Substitutions
 
 
+class _Waiting:
+    """A formula, or the definition of a gate, and the blocks of those of its parts that have been built."""
+
+    __slots__ = ("args", "element", "gate", "parts", "path")
+
+    def __init__(self, element: Element, path: Scope, gate: Definition | None) -> None:
+        self.element, self.path, self.gate = element, path, gate
+        self.parts = iter(element.content)
+        self.args: list[Block] = []
+
+
 class Reader:
     def __init__(self, files: list[Path]) -> None:
         self.document = Document(files)
@@ -148,26 +159,35 @@ class Reader:
         return self._built(*self._part(element, path))
 
     def _built(self, root: Element, root_path: Scope, event: Definition | None) -> Block:
-        blocks = self._blocks
-        inputs: dict[Element, list[Element]] = {}
-        pending: list[tuple[Element, Scope, Definition | None]] = [(root, root_path, event)]
-        while pending:
-            element, path, definition = pending[-1]
-            if element in blocks:
-                pending.pop()
-            elif definition and definition.kind != "gate":
-                self._leaf(definition)
-            elif element not in inputs:
-                collect_young()
-                parts = [self._part(child, path) for child in element.content]
-                inputs[element] = [part[0] for part in parts]
-                for part, _, gate in parts:
-                    if gate and part in inputs and part not in blocks:
-                        raise element.error(f"the gate `{gate.name}` depends on itself", "a fault tree has no loops")
-                pending += parts
+        """Depth first, on a stack of the gates and formulas that wait for their arguments."""
+        blocks, find = self._blocks, self.document.find
+        if root not in blocks and event and event.kind != "gate":
+            self._leaf(event)
+        stack = [] if root in blocks else [_Waiting(root, root_path, event)]
+        begun = {root}
+        while stack:
+            waiting = stack[-1]
+            for element in waiting.parts:
+                named = find(element, waiting.path) if element.tag in REFERENCES else None
+                if named:
+                    element = named.element
+                    if named.kind != "gate" and element not in blocks:
+                        self._leaf(named)
+                if block := blocks.get(element):
+                    waiting.args.append(block)
+                    continue
+                if named and element in begun:
+                    message = f"the gate `{named.name}` depends on itself"
+                    raise waiting.element.error(message, "a fault tree has no loops")
+                begun.add(element)
+                stack.append(_Waiting(element, named.path if named else waiting.path, named))
+                break
             else:
-                args = [blocks[part] for part in inputs[element]]
-                blocks[element] = self._gate(definition, args) if definition else connective(element, args)
+                collect_young()
+                gate, args = stack.pop().gate, waiting.args
+                block = blocks[waiting.element] = self._gate(gate, args) if gate else connective(waiting.element, args)
+                if stack:
+                    stack[-1].args.append(block)
         return blocks[root]
 
     def _part(self, element: Element, path: Scope) -> tuple[Element, Scope, Definition | None]:
