@@ -127,6 +127,7 @@ def test_mutated_models(run, seed):
         ("parts.csv", lambda path: [(row.part, row.mtbf, row.qty, row.unit_cost) for row in rl.read_table(path)]),
         ("returns.csv", lambda path: rl.read_lifedata(path, by=1, mode="Status")),
         ("cooling.xml", lambda path: rl.fault_tree(path).unavailability(100)),
+        ("feedwater.xml", lambda path: rl.fault_tree(path).unavailability(100)),
     ],
 )
 def test_mutated_files(name, reader, seed):

@@ -29,11 +29,18 @@ Part: TypeAlias = Annotated[
 ]
 
 
-def event_tree(*parts: Part, initiator: str | None = None, frequency: Rate | None = None) -> EventTree:
+def event_tree(
+    *parts: Part,
+    initiator: str | None = None,
+    frequency: Rate | None = None,
+    alignment: str | None = None,
+    phase: str | None = None,
+) -> EventTree:
     """What follows an initiating event: give its frequency, if that is known, and the first `fork`.
 
     `initiator` names the event. Given the files of an Open-PSA model in place of a fork, it reads their event trees,
     for every initiator or for the one named. Given several event trees, it joins them into one.
+    If the files have an `alignment`, results are the mean over its phases by time, or those in one `phase`.
 
     Example: sequences(event_tree(0.1/yr, fork(unit(q = 0.02), up = "safe", down = "fire"), initiator = "leak"))
     """
@@ -46,10 +53,17 @@ def event_tree(*parts: Part, initiator: str | None = None, frequency: Rate | Non
         frequency = checks.non_negative("frequency", frequency)
     if initiator is not None:
         initiator = name_in("initiator", initiator)
+    are_files = bool(given) and all(isinstance(part, str | os.PathLike) for part in given)
+    choices = {
+        key: name_in(key, name) for key, name in [("alignment", alignment), ("phase", phase)] if name is not None
+    }
+    if choices and not are_files:
+        hint = "give it where the files are read, or start the tree with a fork of the phases"
+        raise RelangError(f"`{min(choices)}` chooses among the phases of an Open-PSA file", hint, argument=min(choices))
     if len(given) == 1 and isinstance(given[0], Fork | Path):
         return _written(given[0], initiator or "initiator", frequency)
-    if given and all(isinstance(part, str | os.PathLike) for part in given):
-        tree = _read(given, initiator)
+    if are_files:
+        tree = read_event_tree(*given, initiator=initiator, **choices)
     elif given and all(isinstance(part, EventTree) for part in given):
         tree = _joined(given, initiator)
     else:
@@ -62,10 +76,6 @@ def _written(first: Fork | Path, name: str, frequency: float | None) -> EventTre
     tree = EventTree([Initiator(name, frequency, Path("", None, first) if isinstance(first, Fork) else first)])
     check_identity(tree.conditions())
     return tree
-
-
-def _read(files: Sequence[str | FilePath], initiator: str | None) -> EventTree:
-    return read_event_tree(*files, initiator=initiator)
 
 
 def _joined(trees: Sequence[EventTree], chosen: str | None) -> EventTree:

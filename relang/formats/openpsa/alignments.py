@@ -7,12 +7,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from relang.basics.accuracy import warn
-from relang.blocks.components.unit import unit
 from relang.blocks.core.block import Block
-from relang.blocks.structures.gates import Inverted
 from relang.errors import RelangError, choose_from, listing
+from relang.formats.openpsa.chances import exclusive_events
 from relang.formats.openpsa.elements import Element
-from relang.formats.openpsa.gates import occurs_with
 
 _ROUNDING = 1e-4  # by which written fractions may miss 1
 
@@ -20,7 +18,7 @@ _ROUNDING = 1e-4  # by which written fractions may miss 1
 class Phase(NamedTuple):
     name: str
     fraction: float  # those of an alignment sum to 1
-    instructions: list[Element]
+    element: Element
 
 
 class Alignment(NamedTuple):
@@ -28,26 +26,9 @@ class Alignment(NamedTuple):
     phases: list[Phase]
     element: Element
 
-    def phase_events(self) -> list[Block | None]:
-        """For each phase, the event that the plant is in it; None if that is certain. Exactly one occurs.
-
-        The longest phase is the lack of all the others. So it is in no cut set, and short ones keep their digits.
-        """
-        *shorter, longest = sorted(range(len(self.phases)), key=lambda place: (self.phases[place].fraction, -place))
-        events: dict[int, Block | None] = {}
-        none_so_far: list[Block] = []
-        for place in shorter:
-            time_left = math.fsum(phase.fraction for other, phase in enumerate(self.phases) if other not in events)
-            chance = unit(q=self.phases[place].fraction / time_left)
-            chance.name = f"{self.name}.{self.phases[place].name}"
-            events[place] = _all_of([*none_so_far, chance])
-            none_so_far.append(Inverted(chance))
-        events[longest] = _all_of(none_so_far) if none_so_far else None
-        return [events[place] for place in range(len(self.phases))]
-
-
-def _all_of(events: list[Block]) -> Block:
-    return events[0] if len(events) == 1 else occurs_with(len(events), events)
+    def phase_events(self, shares: Sequence[float]) -> list[Block | None]:
+        """For each phase, the event that the plant is in it; None if that is certain. Exactly one occurs."""
+        return exclusive_events(self.name, [phase.name for phase in self.phases], shares, self.element)[0]
 
 
 class Alignments:
@@ -112,7 +93,7 @@ def _parsed(element: Element) -> Alignment:
     if abs(total - 1) > _ROUNDING:
         message = f"the time fractions of `{name}` sum to {total:g}, not 1"
         warn(message, "only their ratios count; is a phase missing?", element.span)
-    phases = [Phase(part["name"], share / total, part.content) for part, share in zip(parts, fractions, strict=True)]
+    phases = [Phase(part["name"], share / total, part) for part, share in zip(parts, fractions, strict=True)]
     return Alignment(name, phases, element)
 
 

@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple, Protocol
 
 from relang.basics.accuracy import Trace, tracing
 from relang.blocks.core.block import Block
 from relang.formats.openpsa.alignments import Alignment
-from relang.formats.openpsa.document import Definition, Scope
+from relang.formats.openpsa.document import Definition, Document, Scope
 from relang.formats.openpsa.elements import Element
-from relang.formats.openpsa.environments import Environment, Environments
+from relang.formats.openpsa.environments import SETTINGS, Environment, Environments
 from relang.formats.openpsa.gates import occurs_with
+from relang.formats.openpsa.outline import Outline
+from relang.formats.openpsa.stochastic import Expressions
 from relang.formats.openpsa.substitutions import Read, Substitutions, both
+from relang.formats.openpsa.walk import Walk
 
 
 class Model(Protocol):
     """What a `Reader` gives."""
 
+    document: Document
+    expressions: Expressions
     environments: Environments
     substitutions: Substitutions
 
@@ -29,7 +33,6 @@ class Model(Protocol):
 class Stage(NamedTuple):
     """A phase as it is read. A model with no alignment has one, which sets nothing."""
 
-    name: str
     event: Block | None  # that the plant is in it; None if that is certain
     environment: Environment | None
 
@@ -38,12 +41,10 @@ class Configuration:
     def __init__(self, model: Model, alignment: Alignment | None) -> None:
         self._model, self.alignment = model, alignment
         self._events: dict[Definition, tuple[Block, Trace]] = {}
-        self.stages = [Stage("", None, None)]
+        self.stages = [Stage(None, None)]
         if alignment:
-            self.stages = [
-                Stage(phase.name, event, model.environments.after(phase.instructions))
-                for phase, event in zip(alignment.phases, alignment.phase_events(), strict=True)
-            ]
+            events = alignment.phase_events([phase.fraction for phase in alignment.phases])
+            self.stages = list(map(Stage, events, _environments(model, [phase.element for phase in alignment.phases])))
 
     def event(self, definition: Definition) -> Block:
         """Its probability is the mean over the phases, by time."""
@@ -56,15 +57,12 @@ class Configuration:
         notes.replay()
         return block
 
-    def reading(self, environment: Environment | None) -> Read:
-        return partial(_read, self._model, environment)
-
     def _mean(self, definition: Definition) -> Block:
         plain = [self._model.block(definition, stage.environment) for stage in self.stages]
         blocks = plain
         if definition.kind == "gate":
             blocks = [
-                self._model.substitutions.applied(block, self.reading(stage.environment))
+                self._model.substitutions.applied(block, reading(self._model, stage.environment))
                 for block, stage in zip(plain, self.stages, strict=True)
             ]
         if (mean := _mixed(blocks, self.stages)) not in plain:
@@ -74,8 +72,16 @@ class Configuration:
         return mean
 
 
-def _read(model: Model, environment: Environment | None, element: Element, path: Scope) -> Block:
-    return model.formula(element, environment, path)
+def reading(model: Model, environment: Environment | None) -> Read:
+    return lambda element, path: model.formula(element, environment, path)
+
+
+def _environments(model: Model, phases: Sequence[Element]) -> list[Environment]:
+    """Rules are defined among the event trees, which a fault tree does not otherwise need to be sound."""
+    if all(instruction.tag in SETTINGS for phase in phases for instruction in phase.content):
+        return [model.environments.after(phase.content) for phase in phases]
+    walk = Walk(Outline(model.document), model.environments, model.expressions)
+    return [walk.environment_in(phase) for phase in phases]
 
 
 def _mixed(blocks: Sequence[Block], stages: Sequence[Stage]) -> Block:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import product
 from pathlib import Path as FilePath
 
 from relang.basics.accuracy import warn
@@ -15,6 +16,8 @@ from relang.blocks.core.node import blocks_under
 from relang.blocks.structures.event_trees import EventTree, Initiator, Key
 from relang.errors import RelangError, choose_from, listing
 from relang.formats.openpsa import chances
+from relang.formats.openpsa.configurations import Configuration
+from relang.formats.openpsa.configured_trees import over_phases, with_cut_sets_rewritten
 from relang.formats.openpsa.elements import Element
 from relang.formats.openpsa.environments import SETTINGS, Environment
 from relang.formats.openpsa.factors import YEAR
@@ -25,8 +28,10 @@ from relang.formats.openpsa.reader import Reader
 from relang.formats.openpsa.walk import Walk
 
 
-def read_event_tree(*files: File, initiator: str | None = None) -> EventTree:
-    return EventTrees(Reader(list(map(FilePath, files)))).tree(initiator)
+def read_event_tree(
+    *files: File, initiator: str | None = None, alignment: str | None = None, phase: str | None = None
+) -> EventTree:
+    return EventTrees(Reader(list(map(FilePath, files)))).tree(initiator, alignment, phase)
 
 
 class EventTrees:
@@ -47,16 +52,20 @@ class EventTrees:
         self._forks = Forks(reader, self._walk)
         self._initiators: dict[tuple[Element, Environment], Initiator] = {}
 
-    def tree(self, initiator: str | None = None, environment: Environment | None = None) -> EventTree:
-        """For every initiating event, or for the event or group that is named."""
-        chosen, environment = self._chosen(initiator), environment or Environment()
-        for event in self._with_sources(chosen):
+    def tree(self, initiator: str | None = None, alignment: str | None = None, phase: str | None = None) -> EventTree:
+        """For every initiating event, or for the event or group that is named; in one phase, or else over them all."""
+        chosen, configuration = self._chosen(initiator), self._reader.configured(alignment, phase)
+        environments = [stage.environment or Environment() for stage in configuration.stages]
+        for environment, event in product(environments, self._with_sources(chosen)):
             if (event, environment) not in self._initiators:
                 self._initiators[event, environment] = self._initiator(event, environment)
         self._forks.warn_of_sums()
-        initiators = [self._initiators[event, environment] for event in chosen]
+        initiators = [
+            over_phases([self._initiators[event, environment] for environment in environments], configuration)
+            for event in chosen
+        ]
         consequences = {self._outline.names[one]: self._keys(one) for one in self._outline.defined(*CONSEQUENCES)}
-        tree = EventTree(initiators, _Events(self._reader), consequences)
+        tree = EventTree(initiators, _Events(self._reader, configuration), consequences)
         self._warn_of_empty_consequences(tree)
         return tree
 
@@ -114,6 +123,8 @@ class EventTrees:
         start = self._forks.start(name, leg)
         if self._reader.environments.has_set_probabilities:
             self._forks.warn_of_two_values(start)
+        if self._reader.substitutions:
+            start = with_cut_sets_rewritten(start, leg, self._reader)
         initiator = Initiator(name, None, start)
         if source is None:
             return initiator
@@ -202,15 +213,15 @@ def _after(initiator: Initiator, causes: list[tuple[float, Block]], source: Elem
 
 
 class _Events(Mapping[str, Block]):
-    """The gates and events of a model, as they are defined. Each is built when it is asked for."""
+    """The gates and events of a model, apart from any path. Each is built when it is asked for."""
 
-    def __init__(self, reader: Reader) -> None:
-        self._reader = reader
+    def __init__(self, reader: Reader, configuration: Configuration) -> None:
+        self._reader, self._configuration = reader, configuration
 
     def __getitem__(self, name: str) -> Block:
         if not any(full == name or full.endswith("." + name) for full in self):
             raise KeyError(name)
-        return self._reader.named(name)
+        return self._reader.named(name, self._configuration)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._reader.document.events)

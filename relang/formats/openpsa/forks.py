@@ -16,6 +16,7 @@ from relang.blocks.structures.gates import Inverted
 from relang.errors import listing
 from relang.formats.openpsa import chances
 from relang.formats.openpsa.amounts import Amount
+from relang.formats.openpsa.configurations import reading
 from relang.formats.openpsa.elements import Element
 from relang.formats.openpsa.reader import Reader
 from relang.formats.openpsa.walk import Ahead, Collected, Leg, Walk, solved
@@ -92,7 +93,9 @@ class Forks:
         return fork
 
     def _path(self, way: _Way, event: Block | None, weight: float, then: Fork | str) -> Path:
-        path = Path(way.state, chances.all_of([*way.formulas, event]), then, weight)
+        at_the_end = reading(self._reader, way.leg.environment)
+        constraint = self._reader.substitutions.constraint(at_the_end) if isinstance(then, str) else None
+        path = Path(way.state, chances.all_of([*way.formulas, event, constraint]), then, weight)
         self._formulas[path] = way
         return path
 

@@ -47,6 +47,9 @@ class Outline:
             self._take_parts(tree)
         for definition in list(self.names):
             self._check(definition)
+        self._phases = [phase for alignment in document.alignments for phase in alignment.content]
+        for phase in self._phases:
+            self._check_steps(phase, phase)
         self._refuse_loops()
         self.trees_of = self._trees_of_initiators()
 
@@ -238,7 +241,7 @@ class Outline:
         return reached
 
     def warn_of_the_unused(self) -> None:
-        reached = self.reached_from(self.trees_of.values())
+        reached = self.reached_from([*self.trees_of.values(), *self._phases])
         if idle := [event for event in self.defined("initiating-event") if event not in self.trees_of]:
             names = listing(f"`{event['name']}`" for event in idle)
             warn(f"these initiating events have no event tree: {names}", 'add event-tree="..."', idle[0].span)

@@ -5,7 +5,7 @@ One with no source is the constraint "hypothesis implies target". One with a sou
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 from relang.basics.accuracy import note, warn
@@ -45,6 +45,7 @@ class Substitutions:
 
     def __init__(self, document: Document) -> None:
         self._document = document
+        self._holding: dict[tuple[tuple[Block, Block], ...], Block] = {}
         every = [_parsed(element, path) for element, path in document.substitutions]
         self.constraints = [one for one in every if not one.sources]
         self.rewrites = [one for one in every if one.sources]
@@ -57,11 +58,18 @@ class Substitutions:
 
     def constraint(self, read: Read) -> Block | None:
         """The event that every substitution with no source holds."""
-        holds = [
-            occurs_with(1, [Inverted(read(one.hypothesis, one.path)), read(one.target, one.path)])
-            for one in self.constraints
-        ]
-        return occurs_with(len(holds), holds) if holds else None
+        pairs = tuple((read(one.hypothesis, one.path), read(one.target, one.path)) for one in self.constraints)
+        if pairs and pairs not in self._holding:
+            holds = [occurs_with(1, [Inverted(hypothesis), target]) for hypothesis, target in pairs]
+            self._holding[pairs] = occurs_with(len(holds), holds)
+        return self._holding.get(pairs)
+
+    def changing_events(self, reads: Sequence[Read]) -> Iterator[tuple[Substitution, Element]]:
+        """The references to events that are not the same in all these readings."""
+        for one in (*self.rewrites, *self.constraints):
+            for reference in _references([one.hypothesis, *one.sources, one.target]):
+                if len({read(reference, one.path) for read in reads}) > 1:
+                    yield one, reference
 
     def applied(self, event: Block, read: Read) -> Block:
         constraint = self.constraint(read)
@@ -96,8 +104,7 @@ class Substitutions:
         return both(_as_block(found.up, event), constraint)
 
     def _events_in(self, one: Substitution, parts: Sequence[Element]) -> list[Definition]:
-        references = (inner for part in parts for inner in part.walk() if inner.tag in REFERENCES)
-        return [self._document.find(reference, one.path) for reference in references]
+        return [self._document.find(reference, one.path) for reference in _references(parts)]
 
     def _check_events(self, one: Substitution) -> None:
         self._events_in(one, [one.hypothesis])
@@ -128,6 +135,10 @@ class Substitutions:
 
 def both(event: Block, other: Block | None) -> Block:
     return event if other is None else occurs_with(2, [event, other])
+
+
+def _references(parts: Sequence[Element]) -> list[Element]:
+    return [inner for part in parts for inner in part.walk() if inner.tag in REFERENCES]
 
 
 def _parsed(element: Element, path: Scope) -> Substitution:

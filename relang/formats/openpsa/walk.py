@@ -50,6 +50,7 @@ class Leg:
     collected: list[Collected]
     backward: Settings
     then: Ahead
+    environment: Environment = field(default_factory=Environment)  # at its end
 
 
 _Arrival: TypeAlias = tuple[Element, Environment]  # at a fork
@@ -88,6 +89,16 @@ class Walk:
             leg.then = solved(arrival, self._fork, self._forks)
         return leg
 
+    def environment_in(self, phase: Element) -> Environment:
+        """A phase holds throughout, so the direction of what it sets does not matter."""
+        leg = Leg(phase, [], frozenset(), Ahead(""))
+        environment, links = self._follow(phase, phase.content, Environment(), leg, has_directions=False)
+        for other in [*links, *(one.instruction for one in leg.collected)]:
+            raise other.error(
+                f"a phase only sets events and parameters: <{other.tag}> belongs in an event tree", "move it"
+            )
+        return environment
+
     def spend(self, steps: int, element: Element) -> None:
         self._steps += steps
         if self._steps > limit("walk"):
@@ -123,6 +134,7 @@ class Walk:
             environment, links = self._follow(
                 body, body.content if is_sequence else body.content[:-1], environment, leg
             )
+            leg.environment = environment
             if links and not is_sequence:
                 raise links[0].error("only a sequence may link to an event tree", "move this to a <define-sequence>")
             if len(links) > 1:
@@ -140,7 +152,12 @@ class Walk:
                 body = outline.targets[ending]
 
     def _follow(
-        self, body: Element, instructions: list[Element], environment: Environment, leg: Leg
+        self,
+        body: Element,
+        instructions: list[Element],
+        environment: Environment,
+        leg: Leg,
+        has_directions: bool = True,
     ) -> tuple[Environment, list[Element]]:
         """The environment after the instructions, and the links among them. The rest goes into the leg."""
         links: list[Element] = []
@@ -150,6 +167,8 @@ class Walk:
             self.spend(1, instruction)
             if instruction.tag in COLLECTS:
                 leg.collected.append(Collected(instruction, environment, (body, len(leg.collected) - collected_before)))
+            elif instruction.tag in SETTINGS and not has_directions:
+                environment = self._environments.after([instruction], environment)
             elif instruction.tag in SETTINGS:
                 environment = self._set(instruction, environment, leg)
             elif instruction.tag == "if":

@@ -258,3 +258,62 @@ def test_converting_keeps_the_answer(command, sources):
     expected = rl.fault_tree(path).unavailability()
     assert "year" in Path("tree.rel").read_text()
     assert command("run", "tree.rel", "--json").values == [close(expected)]
+
+
+def two_forks(first, second, *definitions, before=""):
+    """An event tree whose sequences are named by the states of its forks, with 1 for a failure."""
+
+    def fork(name, text, then):
+        ways = {"0": tag("not", text), "1": text}
+        paths = [tag(f'path state="{state}"', tag("collect-formula", way), then(state)) for state, way in ways.items()]
+        return tag(f'fork functional-event="{name}"', *paths)
+
+    start = fork("F", first, lambda f: before * int(f) + fork("G", second, lambda g: f'<sequence name="S{f}{g}"/>'))
+    heads = [f'<define-functional-event name="{name}"/>' for name in "FG"]
+    ends = [f'<define-sequence name="S{f}{g}"/>' for f in "01" for g in "01"]
+    initiator = tag('define-initiating-event name="I" event-tree="T"', '<parameter name="rate"/>')
+    rate = tag('define-parameter name="rate" unit="hours-1"', numbers(0.01))
+    tree = tag('define-event-tree name="T"', *heads, *ends, tag("initial-state", start))
+    Path("plant.xml").write_text(tag("opsa-mef", initiator, tree, tag("model-data", rate, *DATA), *definitions))
+    return "plant.xml"
+
+
+def column(tree, name):
+    table = tree.sequences()
+    return dict(zip(table["sequence"], table[name], strict=True))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_sequences_agree_with_enumeration(seed):
+    draw = random.Random(seed)
+    (one, first), (other, second) = formula(draw, 2), formula(draw, 2)
+    constraints, rewrites = rules(draw, with_sources=False)[: seed % 3], rules(draw, with_sources=True) * (seed % 2)
+    busy = ("busy", 0.3, tag('set-basic-event name="f"', numbers(0.9)), tag('set-parameter name="rate"', numbers(0.05)))
+    path = two_forks(one, other, alignment("year", ("calm", 0.7), busy), *(rule[0] for rule in constraints + rewrites))
+    with rl.tracing():
+        mean, in_busy = rl.event_tree(path), rl.event_tree(path, phase="busy")
+    for f, g in itertools.product([0, 1], repeat=2):
+        occurs = constrained(lambda state, ends=(f, g): (first(state), second(state)) == ends, constraints)
+        occurs = constrained(rewritten(occurs, rewrites), constraints)
+        calm, worse = chance(occurs), chance(occurs, CHANCES | {"f": 0.9})
+        assert rl.node_of(in_busy, f"S{f}{g}").unavailability() == close(worse)
+        assert column(mean, "frequency")[f"S{f}{g}"] == close(0.7 * 0.01 * calm + 0.3 * 0.05 * worse)
+
+
+def test_a_constraint_follows_what_a_path_sets():
+    harder = tag('set-basic-event name="f"', numbers(0.5))
+    path = two_forks(events("a"), events("b"), substitution(events("b"), "f"), before=harder)
+    with pytest.warns(rl.RelangWarning, match="`f` changes along an event tree"):
+        found = column(rl.event_tree(path), "probability")
+    assert (found["S01"], found["S11"]) == close((0.9 * 0.25 * 0.15, 0.1 * 0.25 * 0.5))
+    with pytest.raises(rl.RelangError, match="`f` changes along an event tree"):
+        rl.event_tree(two_forks(events("a"), events("b"), substitution(events("b"), "f", "b"), before=harder))
+
+
+def test_a_phase_follows_rules_blocks_and_conditions():
+    rule = tag('define-rule name="R"', tag('set-basic-event name="a" direction="backward"', numbers(1)))
+    never = tag("if", '<bool value="false"/>', out_of_service("b"))
+    phases = alignment("year", ("on", 0.8), ("off", 0.2, tag("block", '<rule name="R"/>', never)))
+    path = two_forks(events("a"), events("b"), rule, phases)
+    assert column(rl.event_tree(path), "probability")["S11"] == close((0.8 * 0.1 + 0.2) * 0.25)
+    assert rl.node_of(rl.event_tree(path, phase="off"), "a").unavailability() == 1
