@@ -24,6 +24,7 @@ from relang.solvers.numerics.two_state import State
 
 COLUMNS = ("unavailability", "birnbaum", "criticality", "raw", "rrw", "fussell_vesely")
 _SHARE_IN_A_TABLE = 0.1  # of the limit on nodes, for each flag: reaching the whole limit takes minutes
+_SHARE_FOR_VESELY = 1 / 30  # of the same limit, in steps for each module: a fraction of a second
 _SHARE_IF_AVERAGED = 0.1  # of that again, for diagrams that are evaluated all through a cycle of tests
 
 
@@ -82,23 +83,19 @@ def _of_flag(structure: Structure, flag: Expr, time: float, top: float) -> list[
 
 
 def fussell_vesely(
-    structure: Structure, time: float, rank: Callable[[Expr], float | None], is_for_one: bool
+    plan: Structure, time: float, rank: Callable[[Expr], float | None], is_for_one: bool
 ) -> dict[Expr, float] | None:
-    """Of the leaves that have a rank and are in the plan of the cut sets; None if nothing is known of any leaf.
-
-    A flag that never fails is fixed, which removes only sets that never fail. One that has failed keeps its place.
-    """
-    laws = _all_laws(structure)
+    """Of the leaves of the plan that have a rank; None if nothing is known of any leaf."""
+    laws = _all_laws(plan)
     if any(isinstance(law, OfStructure) and not law.is_like_a_unit for law in laws):
         return None
-    budget = nodes = math.ceil(limit("bdd_nodes") * (1 if is_for_one else _SHARE_IN_A_TABLE))
+    budget = nodes = math.ceil(limit("bdd_nodes") * (1 if is_for_one else _SHARE_FOR_VESELY))
     if not is_for_one and time == math.inf and any(law.cycle for law in laws):
         budget = math.ceil(budget * _SHARE_IF_AVERAGED)
-    plan = structure.with_failed_flags
     shares, is_cut_short = None, True
     if plan.fits_in(nodes):
         solver = FussellVesely(plan.modules, plan.evaluator, rank, budget)
-        shares, is_cut_short = solver.at(time, _all_laws(plan)), solver.is_cut_short
+        shares, is_cut_short = solver.at(time, laws), solver.is_cut_short
     if is_cut_short and (shares is None or any(map(math.isnan, shares.values()))):
         warn(
             "`fussell_vesely` is left empty where the diagrams of the cut sets are too large",

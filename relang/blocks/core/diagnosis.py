@@ -20,6 +20,7 @@ from relang.blocks.core.long_run import note_long_run
 from relang.blocks.core.measures import BlockMeasures
 from relang.blocks.core.naming import check_identity, groups_beside, namer, owner_of, paths
 from relang.blocks.core.node import BlockNode, SourceNode, UnitNode, blocks_under
+from relang.blocks.core.sequence_flags import with_flags_settled
 from relang.blocks.core.whole_parts import (
     has_modes,
     importance_of_shocks,
@@ -75,7 +76,7 @@ class DiagnosisMeasures(BlockMeasures):
 
         def work(plan: Structure, groups: Collection[BlockNode]) -> Record:
             with not_simulated(*_NO_IMPORTANCE):
-                return self._importance(plan, groups, self._instant(t, "importance", plan), part)
+                return self._importance(plan, groups, self._instant(t, "importance", plan.with_flags), part)
 
         return self._by_parts(work, t, lambda group: group.unavailability(t))
 
@@ -103,7 +104,7 @@ class DiagnosisMeasures(BlockMeasures):
                     f"{paths([self])[part]} depends on the units tied to it", "ask about its whole group"
                 )
             by_owner = {part: by_owner.get(part) or [part.unavailability(time), *idle]}
-        shares = _fussell_vesely(plan, time, by_owner, part is not None) if top else {}
+        shares = _fussell_vesely(self, plan, time, by_owner, part is not None) if top else {}
         by_owner = {owner: [*row, shares.get(owner, math.nan)] for owner, row in by_owner.items()}
         if part is not None:
             return Record(dict(zip(COLUMNS, by_owner[part], strict=True)))
@@ -114,7 +115,9 @@ class DiagnosisMeasures(BlockMeasures):
         check_identity([self])
         note("exact", "each part failed throughout, and perfect")
         with np.errstate(all="ignore"), not_simulated(*_NO_IMPORTANCE_IN_MISSION):
-            found = MissionImportance(self.up_expr, self._instant(t, "importance", self.plan), namer([self]), PLANNER)
+            found = MissionImportance(
+                self.up_expr, self._instant(t, "importance", self.plan.with_flags), namer([self]), PLANNER
+            )
             _warn_if_never_down(found.unavailability)
             if part is not None:
                 return Record(dict(zip(COLUMNS, found.row(part.up_expr), strict=True)))
@@ -148,14 +151,21 @@ class DiagnosisMeasures(BlockMeasures):
         def work(plan: Structure, groups: Collection[BlockNode]) -> Table:
             with not_simulated(*_NO_CUT_SETS):
                 _require_only_groups(groups)
-                time = self._instant(t, "cut_sets", plan)
-                return self._listed_cut_sets(with_whole_shocks(plan), max_order, limit, time)
+                whole = with_whole_shocks(plan)
+                if settled := _plan_of_sequences(self, whole):
+                    time = self._instant(t, "cut_sets", settled if whole is plan else plan)
+                    return self._listed_cut_sets(settled, max_order, limit, time)
+                time = self._instant(t, "cut_sets", plan.with_flags)
+                kept = whole.with_flags if limit is None else _plan_for_likeliest(whole)
+                table = self._listed_cut_sets(kept, max_order, limit, time)
+                if limit is not None and kept.fixed_flags and len(table) < limit:
+                    warn("cut sets with an event of probability 0 are left out", "without `limit`, they are listed too")
+                return table
 
         return self._by_parts(work, t, lambda group: group.unavailability(t))
 
-    def _listed_cut_sets(self, whole: Structure, max_order: int | None, limit: int | None, time: float) -> Table:
+    def _listed_cut_sets(self, plan: Structure, max_order: int | None, limit: int | None, time: float) -> Table:
         longest = math.inf if max_order is None else checks.whole("max_order", max_order)
-        plan = whole.with_flags if limit is None else _plan_for_likeliest(whole)
         sets = _cut_sets(plan)
         if limit is None and max_order is None and (count := sets.count()) > MOST_CUT_SETS_UNASKED:
             raise RelangError(f"there are {count:,} cut sets", "give `limit` or `max_order`, or use count_cut_sets")
@@ -165,8 +175,6 @@ class DiagnosisMeasures(BlockMeasures):
         laws: dict[Module, Law] = {leaf: leaf.law for leaf in leaves}
         down = {leaf: _all_down([law], time) if law.quantified else math.nan for leaf, law in laws.items()}
         found = list(itertools.islice(sets.listed(_ranking(down, laws), longest), min(most, 2**62)))
-        if plan.fixed_flags and len(found) < most:
-            warn("cut sets with an event of probability 0 are left out", "without `limit`, they are listed too")
         if limit is None and len(found) > MOST_CUT_SETS_UNASKED:
             raise RelangError(f"there are more than {MOST_CUT_SETS_UNASKED:,} cut sets of that order", "give `limit`")
         names = {leaf: plan.name(leaf) for leaf in set().union(*found)}
@@ -195,7 +203,8 @@ class DiagnosisMeasures(BlockMeasures):
         def work(plan: Structure, groups: Collection[BlockNode]) -> int:
             with not_simulated(*_NO_CUT_SETS):
                 _require_only_groups(groups)
-                return int(_cut_sets(with_whole_shocks(plan).with_flags).count())
+                whole = with_whole_shocks(plan)
+                return int(_cut_sets(_plan_of_sequences(self, whole) or whole.with_flags).count())
 
         return self._by_parts(work, 1.0, lambda _: 0.5)  # no probability changes the count
 
@@ -234,24 +243,26 @@ class DiagnosisMeasures(BlockMeasures):
 
     def _instant(self, t: float | None, what: str, plan: Structure) -> float:
         if t is None:
-            self._warn_if_doomed(what, plan.with_flags)
-            if not plan.with_flags.modules.top.timeless:
+            self._warn_if_doomed(what, plan)
+            if not plan.modules.top.timeless:
                 note_long_run("unavailability", None, math.nan)  # of its parts
             return math.inf
         return float(checks.times("t", checks.number("t", t)))
 
 
 def _fussell_vesely(
-    plan: Structure, time: float, rows: Mapping[object, list[float]], is_for_one: bool
+    block: BlockNode, plan: Structure, time: float, rows: Mapping[object, list[float]], is_for_one: bool
 ) -> dict[object, float]:
     """The most critical parts are worked out first. One that is not in the plan is in no cut set that can fail."""
     ranks = {owner: row[COLUMNS.index("criticality")] for owner, row in rows.items()}
+    plan, fixed = with_flags_settled(block, plan) or (plan.with_failed_flags, [])
     with np.errstate(all="ignore"):
         shares = fussell_vesely(plan, time, lambda leaf: ranks.get(_owner(leaf)), is_for_one)
     if shares is None:
         return {}
     idle = {owner: 0.0 for owner in rows if not (isinstance(owner, BlockNode) and is_shock(owner))}
-    return idle | {_owner(leaf): share for leaf, share in shares.items()}
+    unlisted = {_owner(flag): math.nan for flag in fixed if not flag.data.law.certainly_up}
+    return idle | unlisted | {_owner(leaf): share for leaf, share in shares.items()}
 
 
 def _warn_if_never_down(unavailability: float) -> None:
@@ -290,6 +301,12 @@ def _all_down(laws: list[Law], time: float) -> float:
 
     with np.errstate(all="ignore"):
         return float(at_times(curve, laws, np.array([time]))[0])
+
+
+def _plan_of_sequences(block: BlockNode, plan: Structure) -> Structure | None:
+    if settled := with_flags_settled(block, plan):
+        note("exact", "events of probability 0 or 1 as constants")
+    return settled.plan if settled else None
 
 
 def _plan_for_likeliest(plan: Structure) -> Structure:

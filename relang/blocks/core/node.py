@@ -45,6 +45,7 @@ class BlockNode:
     name: str | None = None
     scope: Named | None = None
     is_scope = False  # whether it stands for an instance or a copy, so that names inside it are relative to it
+    is_sequence = False  # of an event tree
     origin: Span | None = None
     claim: Claim | None = None
     mission_end: float | None = None  # of the longest mission in it; a measure that is given no time is taken then

@@ -67,6 +67,7 @@ class Outcome(Block):
     """Down when one of the paths to a sequence is taken, given the initiator."""
 
     kind = "sequence"
+    is_sequence = True
     together = SolvedTogether(())  # with the other sequences of its tree
 
     def __init__(self, member: Block, sequence: str) -> None:
