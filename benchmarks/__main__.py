@@ -43,11 +43,14 @@ WORKLOADS = [
     Workload("Profile bounds on B10, 50 lives", "bound_on_b10", 50, 40, "surpyval", 0.25, 1e-6),
     Workload("Profile bounds on B10, 10,000 lives", "bound_on_b10", 10_000, 40, "surpyval", 0.25, 1e-6),
     Workload("42 Aralia trees", "trees", 42, 4, "SCRAM", 0.25, 1e-5),
+    Workload("7 MHTGR plant models, every sequence", "plants", 7, 1, "SCRAM", 1, 1e-5),
     Workload("Cluster, N = 128: long run", "cluster_long_run", 128, 16, "Storm", 0.2, 1e-5),
     Workload("Cluster, N = 128: first failure", "cluster_first_failure", 128, 16, "Storm", 0.2, 1e-5),
     Workload("12 × 12 grid", "grid", 12, 8),
     Workload("The Aralia trees, arguments shuffled", "shuffled_trees", 42, 4),
     Workload("Aralia nus9601, proven bounds", "hardest_tree", 1, 0, most=60),
+    Workload("The slowest of 8 PWR plant models, whole `relang run`", "slowest_plant", 8, 0, most=3),
+    Workload("100,000 trials of uncertain inputs, 8 events", "uncertain_tree", 100_000, 100, most=1),
     Workload("10,000 lines", "long_model", 10_000, 3, most=2),
     Workload("100,000 units in classes", "nested_classes", 100_000, 100, most=5, megabytes=1000),
     Workload("Gateway, every query", "gateway", 1, 0, most=2),
@@ -70,7 +73,7 @@ GROWTH = [
     Workload("Time points", "time_points", 10_000, 10),
     Workload("Gates, counting cut sets", "cut_sets", 400, 3000),
 ]
-_NEED_DATA = ("trees", "shuffled_trees", "hardest_tree")
+_NEED_DATA = ("trees", "shuffled_trees", "hardest_tree", "plants", "slowest_plant")
 
 
 def measured(python: str, side: str, workload: Workload, data: Path) -> Any:
@@ -106,10 +109,12 @@ def row(workload: Workload, ours: Any, theirs: Any) -> tuple[list[str], bool]:
         name = ", ".join(filter(None, [workload.peer, theirs["configuration"]]))
         peer, ratio = f"{name}: {shown(theirs)}", f"{share:.2g}"
         misses += ["ratio"] * (share > workload.most)
-        if workload.job == "trees":
+        if workload.peer == "SCRAM":
             summary, slower = tree_by_tree(*answers)
-            ratio, misses, targets = ratio + summary, misses + slower, [*targets, "none above 1"]
-            answers = [[value for value, _ in side.values()] for side in answers]
+            ratio += summary
+            if workload.job == "trees":
+                misses, targets = misses + slower, [*targets, "none above 1"]
+            answers = [np.hstack([value for value, _ in side.values()]) for side in answers]
         agree = np.allclose(*answers, rtol=workload.agreement, atol=0)
     elif not workload.peer and ours["seconds"] > workload.most:
         misses.append("time")
@@ -121,7 +126,7 @@ def row(workload: Workload, ours: Any, theirs: Any) -> tuple[list[str], bool]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("data", nargs="?", type=Path, help="the folder that holds aralia/ and prism/")
+    parser.add_argument("data", nargs="?", type=Path, help="the folder that holds aralia/, event-trees/ and prism/")
     parser.add_argument("--peer-python", default=sys.executable, help="a Python in which the peers are installed")
     parser.add_argument("--only", nargs="+", default=[""], metavar="WORD", help="workloads with one of these words")
     parser.add_argument("--alone", action="store_true", help="leave the peers out")

@@ -63,7 +63,11 @@ def trees(data: Path) -> list[Path]:
     return [path for path in sorted(data.glob("aralia/*.xml")) if path.stem != TOO_HARD_FOR_SCRAM]
 
 
-def timed(solve: Callable[[], float]) -> tuple[float, float]:
+def plants(data: Path, kind: str) -> list[Path]:
+    return sorted(data.glob(f"event-trees/{kind}/*.xml"))
+
+
+def timed(solve: Callable[[], Any]) -> tuple[Any, float]:
     """One tree's answer, and its best time of up to five, begun within a second."""
     times: list[float] = []
     while len(times) < 5 and sum(times) < 1:

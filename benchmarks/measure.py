@@ -11,7 +11,7 @@ from importlib import import_module
 from pathlib import Path
 
 _MOST_REPEATS, _MOST_SECONDS = 9, 5
-_BY_TREE = ("trees", "shuffled_trees")  # these time and repeat each tree for themselves
+_BY_TREE = ("trees", "shuffled_trees", "plants", "slowest_plant")  # these time and repeat each tree for themselves
 _ONCE = ("grid", "cluster_long_run", "cluster_first_failure", *_BY_TREE)  # a repeat would find its work kept
 
 

@@ -159,6 +159,39 @@ def trees(size: int, data: Path) -> Job:
     return lambda: {path.stem: inputs.timed(partial(solved, path)) for path in inputs.trees(data)[:size]}
 
 
+def plants(size: int, data: Path) -> Job:
+    def solved(path: Path) -> list[float]:
+        build._compile.cache_clear()
+        with rl.tracing():
+            table = rl.sequences(rl.event_tree(path))
+        return [chance for _, chance in sorted(zip(table.sequence, table.probability, strict=True))]
+
+    return lambda: {path.stem: inputs.timed(partial(solved, path)) for path in inputs.plants(data, "mhtgr")[:size]}
+
+
+def slowest_plant(size: int, data: Path) -> Job:
+    def run(path: Path) -> int:
+        return subprocess.run([sys.executable, "-m", "relang", "run", path], check=True, capture_output=True).returncode
+
+    def job() -> Any:
+        paths = inputs.plants(data, "generic-pwr")[:size]
+        return dict([max(((path.stem, inputs.timed(partial(run, path))) for path in paths), key=lambda one: one[1][1])])
+
+    return job
+
+
+def uncertain_tree(size: int, data: Path) -> Job:
+    def job() -> Any:
+        model = rl.loads("""
+            q(median) = unit(q = uncertain(lognormal(median = median, error_factor = 3)))
+            power = q(1e-3)
+            top = any_fails(at_least_fail(2, [any_fails(power, q(1e-2), q(3e-3)) for i in 1..3]), q(1e-4))
+        """)
+        return model.uncertainty("unavailability(top)", runs=size, seed=1).mean
+
+    return job
+
+
 def shuffled_trees(size: int, data: Path) -> Job:
     folder, generator = tempfile.TemporaryDirectory(), random.Random(1)
     Path(folder.name, "aralia").mkdir()

@@ -266,28 +266,46 @@ def arrhenius_fit(size: int, data: Path) -> Job:
     return job
 
 
-def trees(size: int, data: Path) -> Job:
-    """`--bdd -l 1`, less its start"""
+def _scram(path: Path) -> str:
+    command = ["scram", "--bdd", "--probability", "true", "-l", "1", str(path)]
+    return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+
+
+def _by_scram(texts: dict[str, str], answer_in: Callable[[str], Any]) -> Job:
+    """relang is timed once it has started, so SCRAM's start is taken off."""
     if not shutil.which("scram"):
         raise ImportError("scram")
-
-    def solved(path: Path) -> float:
-        command = ["scram", "--bdd", "--probability", "true", "-l", "1", str(path)]
-        report = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-        return float(re.findall(r'<sum-of-products[^>]* probability="([^"]+)"', report)[0])
 
     def job() -> Any:
         results = {}
         with tempfile.TemporaryDirectory() as folder:
-            (trivial := Path(folder, "one.xml")).write_text(_ONE_EVENT)
-            # relang is timed once it has started, so SCRAM's start is taken off.
-            start = min(inputs.timed(partial(solved, trivial))[1] for _ in range(4))
-        for path in inputs.trees(data)[:size]:
-            answer, seconds = inputs.timed(partial(solved, path))
-            results[path.stem] = answer, max(seconds - start, _RESOLUTION)
+            (path := Path(folder, "model.xml")).write_text(_ONE_EVENT)
+            start = min(inputs.timed(partial(_scram, path))[1] for _ in range(4))
+            for name, text in texts.items():
+                path.write_text(text)
+                report, seconds = inputs.timed(partial(_scram, path))
+                results[name] = answer_in(report), max(seconds - start, _RESOLUTION)
         return results
 
     return job
+
+
+def trees(size: int, data: Path) -> Job:
+    """`--bdd -l 1`, less its start"""
+    texts = {path.stem: path.read_text() for path in inputs.trees(data)[:size]}
+    return _by_scram(texts, lambda report: float(re.findall(r'<sum-of-products[^>]* probability="([^"]+)"', report)[0]))
+
+
+def plants(size: int, data: Path) -> Job:
+    """`--bdd -l 1`, less its start"""
+
+    def sequences(report: str) -> list[float]:
+        return [float(value) for _, value in sorted(re.findall(r'<sequence name="(\w+)" value="([^"]+)"', report))]
+
+    paths = inputs.plants(data, "mhtgr")[:size]
+    return _by_scram(
+        {path.stem: re.sub("(?s)<frequency>.*?</frequency>", "", path.read_text()) for path in paths}, sequences
+    )
 
 
 def _storm(size: int, data: Path, question: str, bisimulation: bool) -> Job:
