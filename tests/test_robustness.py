@@ -128,6 +128,7 @@ def test_mutated_models(run, seed):
         ("returns.csv", lambda path: rl.read_lifedata(path, by=1, mode="Status")),
         ("cooling.xml", lambda path: rl.fault_tree(path).unavailability(100)),
         ("feedwater.xml", lambda path: rl.fault_tree(path).unavailability(100)),
+        ("tank_farm.xml", lambda path: rl.sequences(rl.event_tree(path), 100)),
     ],
 )
 def test_mutated_files(name, reader, seed):

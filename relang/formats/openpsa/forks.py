@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Hashable, Sequence
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -54,10 +55,17 @@ class _Way(NamedTuple):
         return chances.product([factor.amount for factor in self.factors])
 
     @property
-    def own_factor(self) -> Amount:
-        """Without those of the branch or sequence that it leads to, unless there are no others."""
-        own = [factor.amount for factor in self.factors if factor.collected.place[0] is self.leg.start]
-        return chances.product(own) if own else self.factor
+    def own_factors(self) -> list[Amount]:
+        """Without those of the branch or sequence that it leads to."""
+        return [factor.amount for factor in self.factors if factor.collected.place[0] is self.leg.start]
+
+    @property
+    def has_own_factor(self) -> bool:
+        """Whether settled or not."""
+        return any(not one.is_formula and one.place[0] is self.leg.start for one in self.leg.collected)
+
+    def denies(self, other: _Way) -> bool:
+        return any(isinstance(one, Inverted) and one.members[0] in other.formulas for one in self.formulas)
 
 
 class Forks:
@@ -126,7 +134,7 @@ class Forks:
     def _is_by_chance(self, fork: Element, ways: list[_Way], approach: _Approach) -> bool:
         """Whether its paths are to exclude each other, so that those to one sequence add their factors."""
         ahead = approach.ahead
-        if any(way.factors for way in ways):
+        if any(not one.is_formula for way in ways for one in way.leg.collected):
             has_probabilities = not self._have_formulas_apart(ways)
         else:
             has_factors = approach.after_a_factor or approach.open_ or "collect-expression" in ahead.collects
@@ -144,12 +152,12 @@ class Forks:
         """Whether it is the formulas that choose the path, so that a factor only thins out its own."""
         if not all(any(one.is_formula for one in way.leg.collected) for way in ways):
             return False
-        formulas = {formula for way in ways for formula in way.formulas}
-        has_opposites = any(isinstance(one, Inverted) and one.members[0] in formulas for one in formulas)
-        return has_opposites or len(ways) == 1 or not all(way.factors for way in ways)
+        if not all(way.has_own_factor for way in ways):
+            return True
+        return all(one.denies(other) or other.denies(one) for one, other in combinations(ways, 2))
 
     def _check_sum(self, fork: Element, ways: list[_Way]) -> None:
-        readings = [[way.factor for way in ways], [way.own_factor for way in ways]]
+        readings = [[way.factor for way in ways], [chances.product(way.own_factors or [way.factor]) for way in ways]]
         sums = [np.sum([chances.sampled(factor) for factor in factors], axis=0) for factors in readings]
         if all((abs(total - 1) > _ROUNDED).any() for total in sums):
             self._sums.setdefault(fork, float(sums[-1][np.nanargmax(abs(sums[-1] - 1))]))
