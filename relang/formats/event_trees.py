@@ -15,9 +15,8 @@ from relang.basics.arguments import OneOrMore
 from relang.basics.dimensions import Mark, PowerOfTime, Rate, Time
 from relang.basics.results import Table
 from relang.blocks.core.block import Block
-from relang.blocks.core.naming import check_identity
 from relang.blocks.structures.event_trees import EventTree, Fork, Initiator, Key, Path
-from relang.blocks.structures.forks import name_in
+from relang.blocks.structures.forks import name_in, start_of
 from relang.errors import RelangError
 from relang.formats.openpsa.event_trees import read_event_tree
 from relang.formats.openpsa.reader import FaultTree
@@ -61,21 +60,15 @@ def event_tree(
         hint = "give it where the files are read, or start the tree with a fork of the phases"
         raise RelangError(f"`{min(choices)}` chooses among the phases of an Open-PSA file", hint, argument=min(choices))
     if len(given) == 1 and isinstance(given[0], Fork | Path):
-        return _written(given[0], initiator or "initiator", frequency)
+        return EventTree([Initiator(initiator or "initiator", frequency, start_of(given[0]))])
     if are_files:
         tree = read_event_tree(*given, initiator=initiator, **choices)
     elif given and all(isinstance(part, EventTree) for part in given):
         tree = _joined(given, initiator)
     else:
-        found = " and ".join(map(checks.describe, given[:3])) or "nothing"
-        raise RelangError(f"event_tree needs one fork after its frequency, or files, or trees, not {found}", _USAGE)
+        found = f", not {' and '.join(map(checks.describe, given[:3]))}" if given else ""
+        raise RelangError(f"event_tree needs one fork after its frequency, or files, or trees{found}", _USAGE)
     return tree if frequency is None else _at_frequency(tree, frequency)
-
-
-def _written(first: Fork | Path, name: str, frequency: float | None) -> EventTree:
-    tree = EventTree([Initiator(name, frequency, Path("", None, first) if isinstance(first, Fork) else first)])
-    check_identity(tree.conditions())
-    return tree
 
 
 def _joined(trees: Sequence[EventTree], chosen: str | None) -> EventTree:

@@ -16,12 +16,12 @@ from relang.blocks.core.node import blocks_under
 from relang.blocks.structures.event_trees import EventTree, Fork, Initiator, Path, steps_from
 from relang.errors import RelangError
 from relang.limits import DEEPEST_DRAWN_FORK, MOST_DRAWN_PATHS
-from relang.pictures.picture import abridged
+from relang.pictures.picture import abridged, shortened
 from relang.pictures.scene import FAINT, GATE, UP, Scene, text_width
 
 _ROW, _LINE, _PAD = 24, 14, 7
 _HEAD_SIZE, _STATE_SIZE, _END_SIZE = 11, 10, 12
-_HEAD_LETTERS, _HEAD_LINES = 14, 4
+_HEAD_LETTERS, _LONGEST_HEAD = 14, 42  # in one line, and in all
 _ROWS_UNDER_ONE_HEAD = 30  # a taller tree has its heads at the foot too
 _GOES_ON = "(more forks)"
 
@@ -46,12 +46,14 @@ class _Branch:
 class _Column:
     head: str
     cells: list[str] = field(default_factory=list)
+    label: str = ""
     left: float = 0.0
     width: float = 0.0
 
     @property
     def lines(self) -> list[str]:
-        return textwrap.wrap(abridged(self.head, _HEAD_LETTERS * (_HEAD_LINES - 1)), _HEAD_LETTERS)
+        texts = dict.fromkeys([abridged(self.head, _LONGEST_HEAD), shortened(self.label, _LONGEST_HEAD)])
+        return [line for text in texts for line in textwrap.wrap(text, _HEAD_LETTERS)]
 
     @property
     def middle(self) -> float:
@@ -158,9 +160,9 @@ def _numbered(branches: Sequence[_Branch]) -> Path:
     return paths[branches[0]]
 
 
-def _head(fork: Fork | str) -> str:
+def _column_for(fork: Fork | str) -> _Column:
     assert isinstance(fork, Fork)
-    return fork.name or repr(fork.paths[-1].condition)
+    return _Column(fork.name or str(fork.paths[-1].condition or ""), label=fork.label or "")
 
 
 def _columns(branches: Sequence[_Branch]) -> list[_Column]:
@@ -173,9 +175,10 @@ def _columns(branches: Sequence[_Branch]) -> list[_Column]:
         place = 0
         for branch in reversed(lineage[1:]):
             if (column := branch.children[0].column) is None:
-                head = _head(branch.path.then)
-                if (column := next((one for one in columns[place:] if one.head == head), None)) is None:
-                    columns.insert(place, column := _Column(head))
+                new = _column_for(branch.path.then)
+                column = next((one for one in columns[place:] if (one.head, one.label) == (new.head, new.label)), new)
+                if column is new:
+                    columns.insert(place, new)
                 for child in branch.children:
                     child.column = column
                     column.cells.append(abridged(child.path.state))

@@ -45,6 +45,7 @@ class Fork(Nested):
 
     name: str
     paths: tuple[Path, ...]
+    label: str | None = None  # says what its name stands for
 
     noun = "a fork"
     advice = 'put it in a tree, and take one of its outcomes: node_of(event_tree(0.1/yr, fork(...)), "name")'

@@ -14,10 +14,12 @@ from relang.basics.dimensions import PowerOfTime
 from relang.blocks.components.coerce import as_block
 from relang.blocks.components.unit import unit
 from relang.blocks.core.block import Block, BlockLike
-from relang.blocks.core.naming import full_name
-from relang.blocks.structures.event_trees import Fork, Path
-from relang.blocks.structures.gates import Inverted, all_fail
+from relang.blocks.core.naming import check_identity, full_name
+from relang.blocks.structures.event_trees import EventTree, Fork, Initiator, Path
+from relang.blocks.structures.gates import Inverted, all_fail, any_fails
+from relang.engine.dynamic.dependent_groups import TIES, leaves_of
 from relang.errors import RelangError
+from relang.expressions.graph import Expr, walk
 
 _ROUNDING = 1e-9  # in a sum of probabilities that is meant to be 1
 _TWO_WAYS = 'write fork(block, up = "safe", down = "fire")'
@@ -74,6 +76,34 @@ def path(state: str, then: Fork | str, when: Event | None = None, weight: float 
     made = ChancePath(state, _barrier(when, state, "when"), then, weight)
     made.probability = checks.fraction("when", when)
     return made
+
+
+def start_of(first: Fork | Path) -> Path:
+    """The way into a tree. The whole tree is one system, so a tie in one barrier must act on every outcome.
+
+    Crews, standby and overhauls act only within a block that holds them. So where another barrier has a part of theirs,
+    the start is given a condition that holds them, and that always occurs.
+    """
+    start = Path("", None, first) if isinstance(first, Fork) else first
+    conditions = EventTree([Initiator("", None, start)]).conditions()
+    check_identity(conditions)
+    certain = [any_fails(holder, Inverted(holder)) for holder in _tying_others(conditions)]
+    if not certain:
+        return start
+    return Path(start.state, all_fail(certain, start.condition or []), start.then, start.weight)
+
+
+def _tying_others(blocks: Sequence[Block]) -> list[Block]:
+    """For each tie with a part in some block that lacks that tie, a block that holds it."""
+    if not any(node.op in TIES for node in walk(block.up_expr for block in blocks)[0]):
+        return []
+    holders: dict[Expr, list[Block]] = {}
+    for block in blocks:
+        for node in walk([block.up_expr])[0]:
+            holders.setdefault(node, []).append(block)
+    ties = [node for node in holders if node.op in TIES]
+    reaching = [tie for tie in ties if any(len(holders[leaf]) > len(holders[tie]) for leaf in leaves_of(tie))]
+    return list(dict.fromkeys(holders[tie][0] for tie in reaching))
 
 
 def name_in(argument: str, value: object) -> str:
@@ -133,7 +163,7 @@ def _exclusive(name: str, paths: list[ChancePath], rest: float) -> dict[Path, Bl
         if none_yet and one.probability == left > 0:  # it takes all that is left, so it needs no event of its own
             events[one] = none_yet[0]
             continue
-        drawn = unit(q=one.probability / left if left else 0.0, label=f"{name}: {one.state}")
+        drawn = unit(q=one.probability / left if left else 0.0, label=f"{name}={one.state}")
         events[one] = all_fail(none_yet, drawn) if none_yet else drawn
         none_yet = [all_fail(none_yet, Inverted(drawn)) if none_yet else Inverted(drawn)]
     return events

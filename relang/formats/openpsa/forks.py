@@ -95,7 +95,7 @@ class Forks:
         for way, (event, weight) in zip(ways, drawn, strict=True):
             further = _Approach(way.leg.then, way.open_, approach.after_a_factor or bool(way.factors))
             paths.append(self._path(way, event, weight, (yield further) if way.leg.then.fork else way.leg.then.name))
-        fork = Fork(ahead.name, tuple(paths))
+        fork = Fork(ahead.name, tuple(paths), ahead.label)
         self._weights[fork] = {path.weight * later for path in paths for later in self._weights.get(path.then, [1])}
         self._walk.spend(len(self._weights[fork]) - 1, ways[0].leg.start)
         return fork

@@ -40,6 +40,7 @@ class Ahead:
     backward: set[Settings] = field(default_factory=lambda: {frozenset()})  # what each way on from here sets back
     sequences: int = 0  # a bit for each that can be reached
     collects: set[str] = field(default_factory=set)  # the tags of what is collected on the way
+    label: str | None = None
 
 
 @dataclass(eq=False, repr=False)
@@ -110,7 +111,7 @@ class Walk:
     def _fork(self, arrival: _Arrival) -> Generator[_Arrival, Ahead, Ahead]:
         fork, environment = arrival
         name = self._outline.targets[fork]["name"]
-        ahead = Ahead(name, fork, backward=set())
+        ahead = Ahead(name, fork, backward=set(), label=self._outline.targets[fork].label)
         other_facts = frozenset(fact for fact in environment.facts if fact[0] != name or fact[1] is None)
         for path in fork.content:
             facts = other_facts | (self._outline.tested & {(name, path["state"])})

@@ -85,6 +85,21 @@ def test_barriers_with_a_common_cause():
     assert chances(tree)["fire"] > 0.02
 
 
+def test_a_crew_in_one_barrier_acts_on_every_outcome():
+    first, second = rl.copies(rl.unit(mtbf=100, mttr=50), 2)
+    both = rl.repaired_by(rl.parallel(first, second), crews=1)
+    tree = rl.event_tree(rl.fork(first, up="safe", down=rl.fork(both, up="wet", down="fire")))
+    # None, one and two are down with the chances 0.4, 0.4 and 0.2.
+    assert chances(tree) == exactly({"safe": 0.6, "wet": 0.2, "fire": 0.2})
+    assert rl.node_of(tree, "safe").unavailability() == exactly(0.6)
+
+
+def test_a_spare_waits_in_every_outcome():
+    duty, spare = rl.copies(rl.unit(rate=0.01), 2)
+    tree = rl.event_tree(rl.fork(spare, up="safe", down=rl.fork(rl.standby(duty, spare), up="wet", down="fire")))
+    assert chances(tree, 100) == exactly({"safe": 2 / math.e, "wet": 0, "fire": 1 - 2 / math.e}, 1e-9)
+
+
 def test_tested_barriers_are_averaged_together():
     first, second = rl.copies(rl.unit(rate=1e-3, test_interval=100), 2)
     tree = rl.event_tree(rl.fork(first, up="safe", down=rl.fork(second, up="safe", down="fire")))
