@@ -66,12 +66,14 @@ from relang.inference.processes import count_probability, count_variance, expect
 from relang.inference.recurrences import mean_cumulative
 from relang.inference.stress.accelerated import AcceleratedFit, acceleration, at_stress
 from relang.inference.stress.step_stress import step_stress_study, step_stress_test
+from relang.inference.uncertain_inputs import uncertain
 from relang.inference.warranty import expected_returns
 from relang.language.model import Model, load, loads
 from relang.language.notebook import load_ipython_extension
-from relang.language.python_bounds import confidence
+from relang.language.python_bounds import confidence, uncertainty
 from relang.lifetimes.base import Lifetime
 from relang.lifetimes.bathtub import Bathtub as bathtub
+from relang.lifetimes.beta import Beta as beta
 from relang.lifetimes.bounded import triangular, uniform
 from relang.lifetimes.burr import Burr12 as burr12
 from relang.lifetimes.burr import LogLogistic as loglogistic

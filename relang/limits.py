@@ -37,6 +37,7 @@ DEEPEST_SHOWN = 100  # levels of lists in a result
 # Structures and lifetimes
 MOST_CUT_SETS_UNASKED = 200_000  # listed without a `limit`
 MOST_FLAGS_IN_SEQUENCE = 16  # of probability 1, that keep their place in its cut sets
+MOST_DRAWS = 50_000_000  # of the inputs of `uncertainty`, in all its runs
 MOST_IN_TRUTH_TABLE = 20  # parts under a condition on levels, for its cut sets
 MOST_WEIGHTS = 1000  # different products of weights on the paths to one fork of an event tree
 WIDEST_NETWORK = 60  # nodes on its frontier

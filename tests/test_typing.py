@@ -173,6 +173,8 @@ def from_tables(where: dict[str, int]) -> None:
 rl.connected(net, "a", "b"), rl.connected(net, ["a", "b"]), rl.max_flow(net, "a", "b")
 rl.network([rl.link(1, 2, wear), rl.node(1, pump)])
 assert_type(rl.confidence(lambda p: 1 - p, rl.proportion(48, 50)), rl.Record)
+assert_type(rl.uncertain(rl.beta(2, 98)), float)
+assert_type(rl.uncertainty(lambda q: 1 - q, rl.uncertain(rl.beta(2, 98)), runs=40), rl.Record)
 assert_type(rl.minimise(lambda x: x + 4 / x, (1, 9)), rl.Record)
 rl.maximize(lambda x, n: -x * x - n, [(-1, 1), range(3)])
 rl.reroute(net, [rl.traffic("a", "b", 10)], failed=pump)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from relang.basics.dimensions import Array
+from relang.basics.draws import cut_off
 from relang.errors import RelangError, choose_from
 
 _LEAST_NORMAL = 2.3e-308
@@ -69,7 +70,7 @@ def non_negative(name: str, value: object) -> float:
 
 
 def fraction(name: str, value: object) -> float:
-    if not 0 <= (checked := number(name, value)) <= 1:
+    if not 0 <= (checked := cut_off(number(name, value))) <= 1:
         hint = f"for a percentage write {checked:g} %" if 1 < checked <= 100 else None
         raise wrong(name, "between 0 and 1", value, hint)
     return checked

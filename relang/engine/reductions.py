@@ -16,6 +16,7 @@ class Reduction(Enum):
     QUEUE = auto()  # a long queue for crews solved without its whole chain
     GROUP = auto()  # coverage, load sharing, pausing, riding through or a stock solved without the chain of its rule
     PERIODS = auto()  # age replacement followed period by period, and not on lattices
+    TRIALS = auto()  # all the trials of `uncertainty` in one evaluation
     FIRST_FAILURE = auto()  # spares that cannot matter before the first failure left out
 
 

@@ -13,6 +13,7 @@ from typing import Annotated, Any, TypeAlias
 from relang.basics import checks
 from relang.basics.arguments import OneOrMore
 from relang.basics.dimensions import Mark, PowerOfTime, Rate, Time
+from relang.basics.draws import AtTheMeans
 from relang.basics.results import Table
 from relang.blocks.core.block import Block
 from relang.blocks.structures.event_trees import EventTree, Fork, Initiator, Key, Path
@@ -119,7 +120,9 @@ def node_of(tree: Block | EventTree, name: str, initiator: str | None = None) ->
         hint = "make one with fault_tree(...) or event_tree(...)"
         raise checks.wrong("tree", "a fault tree or an event tree", tree, hint)
     if isinstance(tree, EventTree):
-        return tree.node(name_in("name", name), None if initiator is None else name_in("initiator", initiator))
+        block = tree.node(name_in("name", name), None if initiator is None else name_in("initiator", initiator))
+        block.at_the_means = tree.at_the_means and AtTheMeans()
+        return block
     if initiator is not None:
         raise RelangError("a fault tree has no initiator", "read its file with event_tree(...)", argument="initiator")
     return tree.node(name_in("name", name))

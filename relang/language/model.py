@@ -117,7 +117,7 @@ class Model:
         return form
 
     def uncertainty(self, expression: str, **options: float | None) -> Record:
-        """The interval that the fits under the expression imply; `level`, `runs` and `seed` may be given."""
+        """The spread that its uncertain inputs and fits imply; `level`, `runs` and `seed` may be given."""
         interval: Record = self._study("uncertainty", [expression], options)
         return interval
 

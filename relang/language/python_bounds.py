@@ -1,4 +1,4 @@
-"""`confidence` for a Python function."""
+"""`confidence` and `uncertainty` for a Python function."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Any
 
 from relang.basics import checks
 from relang.basics.results import Record
-from relang.language.model import loads
+from relang.language.model import Model, loads
 
 
 def confidence(
@@ -27,8 +27,26 @@ def confidence(
 
     Example: rl.confidence(lambda system: system.reliability(1500), rl.parallel(rl.copies(life, 2)), side="lower")
     """
+    model = _calling(function, subjects, "confidence")
+    return model.confidence("function()", level=level, side=side, method=method, runs=runs, seed=seed)
+
+
+def uncertainty(
+    function: Callable[..., Any], *subjects: object, level: float = 0.95, runs: int = 1000, seed: int | None = None
+) -> Record:
+    """The `value` of `function(*subjects)`, and the spread that the uncertain inputs and fits in them imply.
+
+    The function is called once for each trial, with each subject rebuilt from the draws, so it must take every input,
+    fit, or block that holds one, as an argument. The record is as in a model.
+
+    Example: rl.uncertainty(lambda q: rl.unit(q=q).unavailability(), rl.uncertain(rl.beta(2, 98)), seed=1)
+    """
+    return _calling(function, subjects, "uncertainty").uncertainty("function()", level=level, runs=runs, seed=seed)
+
+
+def _calling(function: Callable[..., Any], subjects: tuple[object, ...], study: str) -> Model:
     if not callable(function):
-        raise checks.wrong("function", "a function", function, "write confidence(lambda f: f.quantile(0.1), f)")
+        raise checks.wrong("function", "a function", function, f"write {study}(lambda f: f.quantile(0.1), f)")
     model = loads("")
     model.define("function", partial(function, *subjects))
-    return model.confidence("function()", level=level, side=side, method=method, runs=runs, seed=seed)
+    return model

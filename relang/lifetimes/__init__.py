@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from relang.lifetimes.base import Family, Lifetime
 from relang.lifetimes.bathtub import Bathtub
+from relang.lifetimes.beta import Beta
 from relang.lifetimes.bounded import triangular, uniform
 from relang.lifetimes.burr import Burr12, LogLogistic
 from relang.lifetimes.chacko import Chacko
@@ -56,6 +57,8 @@ __all__ = [
     "FAMILIES",
     "STATED",
     "Aged",
+    "Beta",
+    "Exponential",
     "Family",
     "FromHazard",
     "Lifetime",

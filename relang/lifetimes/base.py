@@ -19,6 +19,7 @@ class Lifetime(Distribution, LifeMeasures):
     """The distribution of a time to failure or to repair. A subclass gives H and h, and has all the measures."""
 
     noun = "a lifetime"
+    has_units = False  # whether a model gave it times; otherwise what is drawn from it is a bare number
     summed: ClassVar[Callable[[Iterable[object]], Lifetime]]  # given by `sums.py`, which is built on this class
 
     def __init_subclass__(cls) -> None:

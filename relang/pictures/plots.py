@@ -24,6 +24,7 @@ from relang.errors import RelangError, choose_from
 from relang.inference.data import Events, LifeData
 from relang.inference.estimation import Estimate
 from relang.inference.processes import PointProcess
+from relang.inference.spread import Histogram, Spread
 from relang.lifetimes import Family, Lifetime
 from relang.lifetimes.coerce import is_lifetime
 from relang.lifetimes.scipy_law import is_frozen_law
@@ -90,6 +91,8 @@ def _chart(what: Sequence[object], t: Times | None, x: str | None, y: str | None
         chart.relabel([cell_text(key) for key in named])
         return chart
     first, items = what[0], checks.flatten(what[1:])
+    if isinstance(first, Spread | Histogram):
+        return _of_spread(first)
     if isinstance(first, Record):
         return _of_table(first.to_dict().get("frontier", first), x, y)
     if len(what) == 1 and isinstance(first, RandomQuantity | Legion) and not np.asarray(t).ndim:
@@ -176,6 +179,22 @@ def _curves(measure: Any, subjects: Sequence[object], t: Times | None) -> Chart:
     per_hour = name in ("hazard", "density", "reversed_hazard", "failure_frequency", "pfh", "intensity")
     axis = title + (" (1/h)" if per_hour else " (h)" if name == "mean_residual_life" else "")
     return Chart(title + (f" of {series[0].label}" if len(subjects) == 1 else ""), f"time ({unit})", axis, series)
+
+
+def _of_spread(spread: Spread | Histogram) -> Chart:
+    """The outline of the histogram, and a line at each of the chief figures."""
+    bins = spread.to_dict().get("histogram", spread)
+    if not isinstance(bins, Histogram):
+        raise RelangError("the uncertainty of a list has no histogram", "ask for that of one item")
+    edges, shares = np.append(bins["low"], bins["high"][-1]), bins["share"]
+    heights = np.concatenate([[0.0], shares, [0.0]])
+    series = [Series("trials", np.append(edges[0], edges), heights, "steps", (0 * heights, heights))]
+    for name in ("low", "median", "mean", "high") if isinstance(spread, Spread) else ():
+        label, top = f"{name} {spread[name]:.3g}", np.array([0.0, shares.max()])
+        series.append(Series(label, np.full(2, spread[name]), top, "dashed", group=len(series)))
+    title = f"uncertainty of {spread.title}" if isinstance(spread, Spread) else "histogram"
+    axis = bins.heading("low", True).replace("low", "value", 1)
+    return Chart(title, axis, "share of trials", series, log="x" * bool(edges[-1] > 10 * edges[0] > 0))
 
 
 def _of_table(table: Record, x: str | None, y: str | None) -> Chart:

@@ -9,6 +9,7 @@ import numpy as np
 from relang.basics import checks
 from relang.basics.dimensions import Amount, Price, Rate, Time
 from relang.basics.results import Record, cell_text
+from relang.basics.traced import nominal
 from relang.blocks.components.channel import Channel, checked_coverage
 from relang.blocks.components.unit_keywords import Chance, Duration, Keywords
 from relang.blocks.core.block import Block
@@ -316,7 +317,8 @@ def _starting_at_random(made: Unit) -> Law:
         raise RelangError(
             "`initial_q` needs constant rates and no tests", "put a unit(q = ...) in series", argument="initial_q"
         )
-    chain = Chain.of([(0, 1, rate), (1, 0, repair_rate)], [1 - made.initial_q, made.initial_q])
+    rate, repair_rate, down = map(nominal, (rate, repair_rate, made.initial_q))  # all trials at once go by a formula
+    chain = Chain.of([(0, 1, rate), (1, 0, repair_rate)], [1 - down, down])
     return OfChain(chain, np.array([True, False]))
 
 

@@ -11,6 +11,7 @@ from relang.basics import checks
 from relang.basics.arguments import OneOrMore
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Times, Values
+from relang.basics.draws import AtTheMeans
 from relang.basics.pickling import Nested
 from relang.basics.results import Record
 from relang.blocks.core.costs import CostMeasures
@@ -40,6 +41,7 @@ class Block(DiagnosisMeasures, CostMeasures, SafetyMeasures, Nested):
 
     noun = "a block"
     members: tuple[Block, ...] = ()
+    at_the_means: AtTheMeans | None = None  # if it was read from a file with deviates
     copy_of: str | None = None  # the name of what it duplicates, for diagrams
     unrepaired_form_of: Block | None = None  # what `without_repair` made it from
 

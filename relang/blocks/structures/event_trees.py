@@ -12,6 +12,7 @@ from relang.basics import checks
 from relang.basics.accuracy import warn
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Time, Times, Values
+from relang.basics.draws import AtTheMeans
 from relang.basics.pickling import Nested, nested_among
 from relang.basics.results import Table
 from relang.blocks.components.basic_events import House
@@ -90,6 +91,7 @@ class EventTree:
     """Initiating events, and the sequences that follow each. `others` holds whatever else `node_of` can find."""
 
     noun = "an event tree"
+    at_the_means: AtTheMeans | None = None  # if it was read from a file with deviates
     advice = 'each of its outcomes is a block: node_of(tree, "name"); sequences(tree) lists them'
 
     def __init__(
@@ -179,7 +181,9 @@ class EventTree:
 
     def following(self, initiators: Sequence[Initiator]) -> EventTree:
         """A tree like this one, with other initiators."""
-        return EventTree(initiators, self.others, self.consequences)
+        tree = EventTree(initiators, self.others, self.consequences)
+        tree.at_the_means = self.at_the_means and AtTheMeans()
+        return tree
 
     def node(self, name: str, initiator: str | None = None) -> Block:
         """A sequence or, if none has that name, a consequence or one of the `others`."""

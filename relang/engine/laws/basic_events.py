@@ -9,7 +9,9 @@ import numpy as np
 
 from relang.basics.caching import cached_property
 from relang.basics.dimensions import Array
+from relang.basics.draws import cut_off
 from relang.basics.pickling import Portable
+from relang.basics.traced import nominal
 from relang.engine.laws.base import Law, MarkovForm
 from relang.engine.laws.proof_test_calendar import Periodic
 from relang.engine.laws.sources import Clock
@@ -68,7 +70,7 @@ class OfTime(Law):
             raise RelangError("a probability in this block depends on the time", "give it: unavailability(b, 1 yr)")
         if flows:
             self.first_failure()
-        down = self._curve(clock.times)
+        down = cut_off(self._curve(clock.times))
         if (bad := ~((down >= 0) & (down <= 1))).any():
             raise self._out_of_range(down[bad][0], clock.times[bad][0])
         return State(1 - down, down)
@@ -113,6 +115,7 @@ class ImperfectlyTested(Periodic):
 
     def __init__(self, plan: TestPlan) -> None:
         self.plan, self.period, self.first = plan, plan.test_interval, plan.first_test
+        plan = TestPlan(*map(nominal, plan))
         self._rates = rates = np.zeros((5, 5))
         rates[_WORKING, _FAILED], rates[_TESTED_WORKING, _TESTED_FAILED] = plan.rate, plan.rate_in_test
         rates[_IN_REPAIR, [_WORKING, _FAILED]] = plan.repair_rate * _split(plan.bad_restart)

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 
 from relang.basics.dimensions import Array
+from relang.basics.traced import Traced, in_each_trial, is_traced, nominal, trials_of
 from relang.blocks.components.unit import Unit
-from relang.expressions.evaluate import evaluate
+from relang.blocks.structures.all_trials import chance_in_trials
+from relang.expressions.evaluate import apply, evaluate
 from relang.expressions.functions import TIME
 from relang.expressions.graph import Expr, const
 from relang.expressions.operations import Op
@@ -34,7 +36,16 @@ class LawAt:
         return [0.0, *self.event.law.breakpoints(until)]
 
 
-def law_at(event: Unit, time: Amount) -> Amount:
+def _traced_among(amounts: Iterable[Amount]) -> Traced | None:
+    return next((amount for amount in amounts if isinstance(amount, Traced)), None)
+
+
+def law_at(event: Unit, time: Amount, parameters: Iterable[Amount] = ()) -> Amount:
+    """`parameters` are those that the unit was made from."""
+    if isinstance(time, float) and (like := _traced_among([time, *parameters])) is not None:
+        row = np.broadcast_to(chance_in_trials(event, time), len(like.trials) + 1)
+        like.astray |= trials_of(time) < 0
+        return Traced(row[0], row[1:], like.astray)
     if isinstance(time, float):
         return float(event.unavailability(time))
     expr = as_term(time).expr
@@ -51,6 +62,8 @@ def calculated(op: Op, *args: Amount) -> Amount:
     term: Term = operate(op, *map(as_term, args))
     if not all(isinstance(arg, float) for arg in args):
         return term
+    if is_traced(*args):
+        return in_each_trial(lambda *values: apply(term.expr, values), *cast("tuple[float, ...]", args))
     return float(evaluate([term.expr], {})[0])  # it may be no number, in a branch that is not taken
 
 
@@ -74,4 +87,4 @@ def scaled(amount: Amount, factor: float) -> Amount:
 
 
 def is_zero(amount: Amount) -> bool:
-    return isinstance(amount, float) and amount == 0
+    return isinstance(amount, float) and nominal(amount) == 0

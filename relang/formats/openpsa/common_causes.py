@@ -6,6 +6,7 @@ import itertools
 from typing import cast
 
 from relang.basics.accuracy import warn
+from relang.basics.draws import cut_off, open_trial
 from relang.blocks.components.unit import Unit, unit
 from relang.blocks.core.block import Block
 from relang.blocks.structures.common_cause import common_events, event_shares
@@ -56,8 +57,12 @@ def _shares(group: Definition, size: int, expressions: Expressions) -> list[Amou
     if (model := _MODELS.get(element["model"])) is None:
         raise element.error(f'there is no model "{element["model"]}"', choose_from(element["model"], _MODELS))
     factors = [_value(factor, group, expressions) for factor in _by_level(element, model, size)]
-    if model in ("alpha", "phi"):
+    is_drawn = (trial := open_trial()) is not None and trial.draws  # the sum was checked at the means
+    if model in ("alpha", "phi") and not is_drawn:
         _check_sum(element, model, calculated(Op.ADD, *factors))
+    if model == "phi" and is_drawn:  # drawn shares must still make up the whole
+        total = calculated(Op.ADD, *factors)
+        factors = [calculated(Op.DIV, factor, total) for factor in factors]
     if model == "phi":
         return [*factors, *[0.0] * (size - len(factors))]
     # Terms in the mission time have the arithmetic of numbers.
@@ -91,7 +96,7 @@ def _by_level(group: Element, model: str, size: int) -> list[Element]:
 def _value(factor: Element, group: Definition, expressions: Expressions) -> Amount:
     if factor.tag != "factor" or len(factor.content) != 1:
         raise factor.error("expected a <factor> with one expression", 'write <factor><float value="0.1"/></factor>')
-    value = expressions.number(factor.content[0], group.path)
+    value = cut_off(expressions.number(factor.content[0], group.path))
     if not isinstance(value, float):
         return as_term(value)
     if not 0 <= value <= 1:
@@ -114,5 +119,5 @@ def _scaled(whole: Unit, share: Amount, members: list[Definition], group: Defini
     chance = calculated(Op.MUL, share, whole.law.down if isinstance(whole.law, Static) else whole)
     name, place = f"[{' '.join(member.name for member in members)}]", group.element.lazy_span
     event = unit(q=chance if isinstance(chance, float) else TimeFormula(as_term(chance).expr, name, place))
-    event.name = name
+    event.name, event.at_the_means = name, whole.at_the_means
     return event

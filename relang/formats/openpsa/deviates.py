@@ -1,13 +1,20 @@
-"""Random deviates, at their mean."""
+"""Random deviates: their means, and their values in a trial of `uncertainty`."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
+from typing import cast
 
+import numpy as np
+
+from relang.basics.dimensions import Array
+from relang.basics.draws import as_stated, drawn
+from relang.expressions.graph import Expr
 from relang.expressions.operations import Op
+from relang.expressions.terms import Term
 from relang.formats.openpsa import units
-from relang.formats.openpsa.amounts import Amount, calculated
+from relang.formats.openpsa.amounts import Amount, as_term, calculated
 from relang.formats.openpsa.units import Quantity, Warn
 
 DEVIATES = {
@@ -17,11 +24,80 @@ DEVIATES = {
     "gamma-deviate": (2,),
     "beta-deviate": (2,),
 }
+RANDOM = frozenset([*DEVIATES, "histogram"])
+
+
+def deviate(tag: str, args: Sequence[Quantity], level: float | None, warn: Warn) -> Quantity:
+    """Its quantile at that level, or else its mean. Its arguments may have been drawn too."""
+    mean = mean_of_histogram(args, warn) if tag == "histogram" else mean_of(tag, args, warn)
+    if level is None:
+        return mean
+    quantiles, parameters = _quantiles(tag, args, warn)
+    if all(isinstance(amount, float) for amount in (mean.amount, *parameters)):
+        return mean.with_amount(drawn(cast(float, mean.amount), level, quantiles, *cast(list[float], parameters)))
+    return mean.with_amount(Term(Expr(Op.CALL, tuple(as_term(one).expr for one in (level, *parameters)), quantiles)))
+
+
+def _quantiles(tag: str, args: Sequence[Quantity], warn: Warn) -> tuple[Callable[..., Array], list[Amount]]:
+    """The function, and what it takes after the level."""
+    if tag == "histogram":
+        return _histogram, [*units.alike([args[0], *args[1::2]], warn)[0], *units.alike(args[2::2], warn)[0]]
+    if tag in ("uniform-deviate", "normal-deviate"):
+        return _uniform if tag == "uniform-deviate" else _normal, units.alike(args, warn)[0]
+    if tag == "gamma-deviate":
+        return _gamma, [units.as_number(args[0], warn), args[1].amount]
+    if len(args) == 3:
+        return _lognormal_by_mean, [args[0].amount, *(units.as_number(arg, warn) for arg in args[1:])]
+    return _beta if tag == "beta-deviate" else _lognormal, [units.as_number(arg, warn) for arg in args]
+
+
+def _uniform(level: Array, low: Array, high: Array) -> Array:
+    return np.asarray(low + level * (high - low))
+
+
+def _normal(level: Array, mean: Array, deviation: Array) -> Array:
+    from scipy.special import ndtri
+
+    return np.asarray(mean + deviation * ndtri(level))
+
+
+def _lognormal(level: Array, mu: Array, sigma: Array) -> Array:
+    return np.asarray(np.exp(_normal(level, mu, sigma)))
+
+
+def _lognormal_by_mean(level: Array, mean: Array, error_factor: Array, confidence: Array) -> Array:
+    """The error factor is the quantile at the `confidence`, over the median."""
+    from scipy.special import ndtri
+
+    sigma = np.log(error_factor) / ndtri(confidence)
+    return np.asarray(mean * _lognormal(level, -sigma * sigma / 2, sigma))
+
+
+def _gamma(level: Array, shape: Array, scale: Array) -> Array:
+    from scipy.special import gammaincinv
+
+    return np.asarray(scale * gammaincinv(shape, level))
+
+
+def _beta(level: Array, alpha: Array, beta: Array) -> Array:
+    from scipy.special import betaincinv
+
+    return np.asarray(betaincinv(alpha, beta, level))
+
+
+def _histogram(level: Array, *bounds_and_values: Array) -> Array:
+    """The value of the bin in which a uniform draw between the outer bounds falls."""
+    count = len(bounds_and_values) // 2
+    bounds, values = bounds_and_values[: count + 1], bounds_and_values[count + 1 :]
+    point, chosen = _uniform(level, bounds[0], bounds[-1]), values[0]
+    for bound, value in zip(bounds[1:-1], values[1:], strict=True):
+        chosen = np.where(point > bound, value, chosen)
+    return chosen
 
 
 def mean_of(tag: str, args: Sequence[Quantity], warn: Warn) -> Quantity:
     def require(what: str, holds: Callable[..., bool], *amounts: Amount) -> None:
-        if all(isinstance(amount, float) for amount in amounts) and not holds(*amounts):
+        if all(isinstance(amount, float) for amount in amounts) and not holds(*map(as_stated, amounts)):
             given = ", ".join(f"{amount:g}" for amount in amounts)
             warn(f"this <{tag}> is impossible: it needs {what}, and has {given}", "the formula for its mean is used")
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from pathlib import Path as FilePath
 
@@ -31,7 +32,11 @@ from relang.formats.openpsa.walk import Walk
 def read_event_tree(
     *files: File, initiator: str | None = None, alignment: str | None = None, phase: str | None = None
 ) -> EventTree:
-    return EventTrees(Reader(list(map(FilePath, files)))).tree(initiator, alignment, phase)
+    reader = Reader(list(map(FilePath, files)))
+    tree = EventTrees(reader).tree(initiator, alignment, phase)
+    again = partial(read_event_tree, initiator=initiator, alignment=alignment, phase=phase)
+    tree.at_the_means = reader.expressions.to_read_again(again, files)
+    return tree
 
 
 class EventTrees:

@@ -10,6 +10,7 @@ from typing import cast
 import numpy as np
 
 from relang.basics.dimensions import Array
+from relang.basics.draws import cut_off
 from relang.blocks.components.basic_events import periodic_test
 from relang.blocks.components.unit import Unit, unit
 from relang.errors import RelangError
@@ -43,7 +44,7 @@ def law(tag: str, args: Sequence[Quantity], warn: Warn) -> Quantity:
     if len(args) == 11 and not is_zero(parameters[9]):
         warn("a bad restart follows a test as well as a repair, as in the standard", "in SCRAM only a repair")
     if all(isinstance(parameter, float) for parameter in parameters):
-        chance = law_at(_unit(tag, cast(list[float], parameters)), time)
+        chance = law_at(_unit(tag, cast(list[float], parameters)), time, parameters)
     else:
         chance = _with_varying_parameters(tag, [as_term(parameter) for parameter in parameters], as_term(time))
     return Quantity(chance, PURE, loose=False)
@@ -59,7 +60,8 @@ def _in_hours(args: Sequence[Quantity], powers: Sequence[int], warn: Warn) -> li
         measure = Measure(power, bare_unit**power)
         return scaled((units.as_bare_value if arg.is_bare else units.in_measure)(arg, measure, warn), measure.size)
 
-    return [in_hours(arg, power) for arg, power in zip(args, powers, strict=True)]
+    amounts = [in_hours(arg, power) for arg, power in zip(args, powers, strict=True)]
+    return [cut_off(one, math.inf) if power == _RATE else one for one, power in zip(amounts, powers, strict=True)]
 
 
 def _settled(args: Sequence[Quantity], powers: Sequence[int], warn: Warn) -> list[Quantity]:

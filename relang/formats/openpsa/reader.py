@@ -248,6 +248,7 @@ class FaultTree(Block):
 
     def _rebind(self, original: Block, others: Mapping[Block, Block]) -> None:
         self._twins = [*self._twins, others]
+        self.at_the_means = None  # it may no longer be what the file says
 
     def node(self, name: str) -> Block:
         block = self._reader.named(name, self._configuration)
@@ -270,7 +271,11 @@ def fault_tree(*files: File, top: str | None = None, alignment: str | None = Non
         raise RelangError("fault_tree needs the names of files", 'write fault_tree("model.xml")')
     names = {"top": top, "alignment": alignment, "phase": phase}
     chosen = [None if name is None else _text(argument, name) for argument, name in names.items()]
-    return Reader(list(map(Path, paths))).tree(*chosen)
+    reader = Reader(list(map(Path, paths)))
+    tree = reader.tree(*chosen)
+    again = partial(fault_tree, top=top, alignment=alignment, phase=phase)
+    tree.at_the_means = reader.expressions.to_read_again(again, paths)
+    return tree
 
 
 def _text(argument: str, value: object) -> str:

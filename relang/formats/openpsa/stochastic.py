@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+import os
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import lru_cache, partial
 
 from relang.basics.caching import cached_property
+from relang.basics.draws import AtTheMeans, Deviate, open_trial
 from relang.blocks.components.unit import Unit, unit
 from relang.errors import RelangError, choose_from
 from relang.expressions.functions import TIME, TimeFormula
@@ -15,7 +17,7 @@ from relang.expressions.operations import Op
 from relang.expressions.terms import Term
 from relang.formats.openpsa import units
 from relang.formats.openpsa.amounts import Amount, calculated
-from relang.formats.openpsa.deviates import DEVIATES, mean_of, mean_of_histogram
+from relang.formats.openpsa.deviates import DEVIATES, RANDOM, deviate
 from relang.formats.openpsa.document import Definition, Document, Scope
 from relang.formats.openpsa.elements import Element
 from relang.formats.openpsa.factors import YEAR
@@ -30,12 +32,20 @@ _PAIRS = ("case", "bin")
 
 
 class Expressions:
+    has_met_a_deviate = False
+
     def __init__(self, document: Document) -> None:
         self._document = document
         self._values: dict[Element, Readings] = {}
 
     def event(self, element: Element, owner: Definition) -> Unit:
         """A new unit whose unavailability is the expression."""
+        made = self._event(element, owner)
+        if self.has_met_a_deviate and element.tag != "float" and open_trial() is None:
+            made.at_the_means = AtTheMeans()
+        return made
+
+    def _event(self, element: Element, owner: Definition) -> Unit:
         chance: Amount
         if element.tag == "float":
             chance = _literal(element)
@@ -137,6 +147,28 @@ class Expressions:
                     found.setdefault(parameter, {}).setdefault(element["unit"], element)
         return {parameter: list(by_unit.values()) for parameter, by_unit in found.items()}
 
+    def to_read_again(self, read: Callable[..., object], files: Iterable[str | os.PathLike[str]]) -> AtTheMeans | None:
+        """For a tree that Python may hand to `uncertainty`, if it has deviates."""
+        if not self.has_met_a_deviate or open_trial() is not None:
+            return None
+        return AtTheMeans(partial(read, *map(os.path.abspath, files)))
+
+    def _level(self, element: Element) -> float | None:
+        """A deviate is one input, however often its file is read, and under whatever settings."""
+        self.has_met_a_deviate = True
+        if (trial := open_trial()) is None:
+            return None
+        place = _place(element)
+        return trial.level(place, lambda: self._owners.get(place, f"<{element.tag}> on {element.place}"))
+
+    @cached_property
+    def _owners(self) -> dict[Hashable, str]:
+        """For each deviate, the name of the parameter, event or group that it is written in."""
+        document = self._document
+        events = [event for event in document.current(document.events) if event.kind == "basic-event"]
+        owners = [*events, *document.current(document.parameters), *dict.fromkeys(document.groups.values())]
+        return {_place(one): owner.name for owner in owners for one in owner.element.walk() if one.tag in RANDOM}
+
     def _combined(self, element: Element, args: list[Quantity], warn: Warn) -> Quantity:
         tag = element.tag
         if tag in (*_LITERALS, "pi", "system-mission-time"):
@@ -147,7 +179,7 @@ class Expressions:
             return law(tag, args, warn)
         if tag in DEVIATES:
             _check_count(element, args, DEVIATES[tag])
-            return mean_of(tag, args, warn)
+            return deviate(tag, args, self._level(element), warn)
         if tag in OPERATIONS:
             op, count = OPERATIONS[tag]
             _check_count(element, args, [count or max(len(args), 1)])
@@ -158,8 +190,15 @@ class Expressions:
         if tag == "switch" and len(args) % 2:
             return switch(args, warn)
         if tag == "histogram" and len(args) % 2 and len(args) > 1:
-            return mean_of_histogram(args, warn)
+            return deviate(tag, args, self._level(element), warn)
         raise _unsupported(element)
+
+
+def _place(element: Element) -> Hashable:
+    return Deviate(_real_path(element.source.name), element.line, element.column)
+
+
+_real_path = lru_cache(maxsize=256)(os.path.realpath)
 
 
 @contextmanager

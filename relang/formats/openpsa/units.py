@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Protocol
 
+from relang.basics.draws import as_stated
 from relang.errors import RelangError
 from relang.expressions.operations import Op
 from relang.formats.openpsa.amounts import Amount, calculated, is_zero, scaled
@@ -74,7 +75,7 @@ def _is_number(quantity: Quantity) -> bool:
 
 
 def _as_factor(quantity: Quantity) -> Quantity:
-    value = quantity.amount
+    value = as_stated(quantity.amount)
     if not (isinstance(value, float) and _is_number(quantity)) or any(quantity.factors):
         return quantity
     return replace(quantity, loose=value != -1, factors=factor_of(value))  # -1 only changes the sign

@@ -13,7 +13,7 @@ from relang.basics.checks import tail_of
 from relang.basics.dimensions import Array
 from relang.basics.fallback import no_simulation, roughly
 from relang.basics.results import Record
-from relang.errors import RelangError
+from relang.errors import RelangError, listing
 from relang.inference.confidence.bounds import METHODS, Bounds, NotBoundable
 from relang.inference.confidence.no_failures import Unfailed
 from relang.inference.confidence.unfailed_tests import UnfailedTest
@@ -82,6 +82,15 @@ def _warn_if_outside(centre: Array, ends: list[Array], sides: Sequence[int]) -> 
             )
 
 
+def _say_what_is_held(findings: Findings) -> None:
+    """An uncertain input has no likelihood."""
+    if findings.inputs:
+        names, hint = listing(f"`{name}`" for name in findings.inputs), "use `uncertainty`, which draws them"
+        if not findings.has_fits:
+            raise RelangError(f"this expression rests on uncertain inputs ({names}), and on no fit", hint)
+        warn(f"these bounds leave out the uncertain inputs, which are held at their means: {names}", hint)
+
+
 class _Unforeseen(NotBoundable):
     """A fit that only some parameters lead to: in the other branch of an `if`, or new for each since it uses them."""
 
@@ -122,6 +131,7 @@ class _Subject:
         trace.replay()
         findings = self._trials.findings
         findings.check()
+        _say_what_is_held(findings)
         self._estimates: dict[Hashable, Parameters | None] = {k: fit.maximum.values for k, fit in findings.fits.items()}
         self._varied = {key: fit for key, fit in findings.fits.items() if fit.free}
         self._taken_in = 0

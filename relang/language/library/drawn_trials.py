@@ -1,4 +1,4 @@
-"""Trials of an expression with a draw in the place of each fit under it."""
+"""Trials of an expression with a draw in the place of each fit and uncertain input under it."""
 
 from __future__ import annotations
 
@@ -6,13 +6,15 @@ import hashlib
 import io
 import pickle
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from relang.basics.accuracy import Trace, tracing, warn
 from relang.basics.dimensions import Array
+from relang.basics.draws import Deviate, Trial, during
+from relang.basics.results import Table
 from relang.errors import RelangError, listing
 from relang.inference.confidence.proportions import PassFail
 from relang.inference.data import Events, LifeData
@@ -37,7 +39,8 @@ _MOST_SOLVED = 200
 
 class Draw(NamedTuple):
     values: dict[Hashable, Parameters | None]  # of each fit, by its identity
-    seed: int  # for a fit that only some draws lead to
+    seed: int  # for a fit or an input that only some draws lead to
+    levels: Array | None = None  # of the inputs; without them, they stay at their means
 
 
 class Findings:
@@ -48,21 +51,29 @@ class Findings:
         self.fits: dict[Hashable, Estimate] = {}
         self.sources: dict[Hashable, tuple[DataSource, ...]] = {}  # of the separate fits that have each content
         self.solved: dict[bytes, Estimate | NoMaximum] = {}  # by the digest of the request
-        self.makes_a_fit: dict[str, bool] = {}  # for each Python function that was called
+        self.inputs: list[str] = []  # their names
+        self.rows: dict[Hashable, int] = {}  # the place of each among them, by its identity
+        self.orders: dict[Hashable, dict[Hashable, int]] = {}  # of the rows of each table of sequences, at the means
+        self.makes_a_fit: dict[str, bool] = {}  # for each Python function that was called, and each reader of files
+        self.readers: set[str] = set()  # the built-ins that were called, and that may read deviates
         self.out_of_reach: set[str] = set()  # names whose values hold a fit that cannot be drawn
 
+    @property
+    def has_fits(self) -> bool:
+        return any(fit.free for fit in self.fits.values())
+
     def check(self) -> None:
-        drawn = any(fit.free for fit in self.fits.values())
+        drawn = self.has_fits or self.inputs
         if self.out_of_reach:
             names = listing([f"`{name}`" for name in sorted(self.out_of_reach)])
-            message = f"a fit inside {names} cannot be drawn there, so its uncertainty may be left out"
-            hint = "give the model the fit itself, and make the rest from it in the model's text or from an argument"
+            message = f"an input or a fit inside {names} cannot be drawn there, so its uncertainty may be left out"
+            hint = "give the model the fit, input or whole tree, and make the rest in its text or from an argument"
             if not drawn:
                 raise RelangError(message, hint)
             warn(message, hint)
         if not drawn:
-            hint = "make a life with fit(...), or a probability with proportion(...)"
-            raise RelangError("this expression rests on no fit, so it has no uncertainty", hint)
+            hint = "make a number with uncertain(...), a life with fit(...), or a probability with proportion(...)"
+            raise RelangError("this expression rests on no fit or uncertain input, so it has no uncertainty", hint)
 
 
 def _content(fit: Estimate) -> Hashable:
@@ -87,6 +98,26 @@ class _OpenCall(NamedTuple):
     key: Hashable
     inputs: list[Value]  # held, so that the ids in the key stay theirs
     fits_before: int
+    asked: int  # how often an input had been asked for
+
+
+class _OneTrial(Trial):
+    draws = True
+
+    def __init__(self, findings: Findings, levels: Array, seed: int) -> None:
+        super().__init__()
+        self._rows, self._levels, self._seed = findings.rows, levels, seed
+        self._reads_again = all(findings.makes_a_fit[name] for name in findings.readers)
+        self._unforeseen: dict[Hashable, float] = {}
+
+    def level(self, key: Hashable, name: Callable[[], str]) -> float:
+        if key in self._rows:
+            return float(self._levels[self._rows[key]])
+        if isinstance(key, Deviate) and not self._reads_again:
+            raise RelangError(f"`{name()}` is in a file that only some draws lead to, so it cannot be drawn")
+        if key not in self._unforeseen:
+            self._unforeseen[key] = np.random.default_rng([self._seed, len(self._unforeseen), 1]).uniform(1e-16, 1)
+        return self._unforeseen[key]
 
 
 class DrawnTrials(Interceptor):
@@ -106,8 +137,13 @@ class DrawnTrials(Interceptor):
         """The expression at the estimates, which finds the fits."""
         provenance = Provenance(expr)
         value = self._evaluate(expr, provenance, None)
-        for name, given in provenance.given:
-            self._check_drawn(name, self._redraw(given))
+        with during(self.trial):
+            for name, given in provenance.given:
+                self._check_drawn(name, self._redraw(given))
+        has_deviates = any(isinstance(key, Deviate) for key in self.trial.names)
+        self.findings.makes_a_fit |= dict.fromkeys(self.findings.readers, has_deviates)
+        self.findings.inputs = list(self.trial.names.values())
+        self.findings.rows = {key: row for row, key in enumerate(self.trial.names)}
         return value
 
     def run(self, expr: Quoted, draw: Draw) -> Value:
@@ -122,9 +158,19 @@ class DrawnTrials(Interceptor):
         self._calls: Counter[Hashable] = Counter()
         self._open: list[_OpenCall] = []
         self._redraw = Redrawing(lambda fit: fit if id(fit) in self._twins else self._twin(fit))
-        with self.intercepting(expr.evaluator), fitting_by(self._fit), drawing_fits(self._summaries):
+        self.trial = self._trial_for(draw)
+        self.trial.depth = len(expr.evaluator.being_defined)
+        with (
+            self.intercepting(expr.evaluator),
+            fitting_by(self._fit),
+            drawing_fits(self._summaries),
+            during(self.trial),
+        ):
             scope = Remaking(provenance, expr.evaluator, self._redraw).scope(expr.scope)
             return expr.evaluator.evaluate(expr.node, scope)
+
+    def _trial_for(self, draw: Draw | None) -> Trial:
+        return Trial() if draw is None or draw.levels is None else _OneTrial(self.findings, draw.levels, draw.seed)
 
     def _fit(self, request: FitRequest[Estimate]) -> Estimate:
         solved, digest = self.findings.solved, _digest(request)
@@ -199,7 +245,7 @@ class DrawnTrials(Interceptor):
         self._calls[call := (id(node), *map(id, inputs))] += 1  # random data differ from one call to the next
         if (key := (call, self._calls[call])) in self._kept:
             return Redrawing(self._twin)(self._kept[key][1])
-        self._open.append(_OpenCall(key, inputs, len(self._twins)))
+        self._open.append(_OpenCall(key, inputs, len(self._twins), self.trial.asked))
         return None
 
     def invoke(self, builtin: Builtin, node: s.Call, args: list[Any], keywords: dict[str, Any]) -> Any:
@@ -211,8 +257,21 @@ class DrawnTrials(Interceptor):
             if self._draw is None:
                 self._check_drawn(builtin.name, result)
                 made = self.findings.makes_a_fit
-                made[builtin.name] = made.get(builtin.name) or len(self._twins) > fits_before
+                may_draw = len(self._twins) > fits_before or bool(self.trial.names)
+                made[builtin.name] = made.get(builtin.name) or may_draw
+        elif builtin.traits.draws and builtin.reads_files and self._draw is None:
+            self.findings.readers.add(builtin.name)
+        elif isinstance(result, Table) and builtin.name == "sequences":
+            result = self._in_order(result, node)
         # What has not come up in the survey or the first draw is new in each.
-        elif call and call.fits_before == fits_before and self._trials <= 2:
+        elif call and call.fits_before == fits_before and self._trials <= 2 and call.asked == self.trial.asked:
             self._kept[call.key] = call, result
         return result
+
+    def _in_order(self, table: Table, node: s.Call) -> Table:
+        """Sequences keep the order that they have at the means, so that a row is the same one in every trial."""
+        keys = list(zip(table["initiator"], table["sequence"], strict=True))
+        call = self.trial.numbered((node.span.start, frozenset(keys)))
+        places = self.findings.orders.setdefault(call, {key: place for place, key in enumerate(keys)})
+        order = np.argsort([places[key] for key in keys], kind="stable")
+        return Table({name: column[order] for name, column in table.to_dict().items()}, table.powers)

@@ -1,4 +1,4 @@
-"""The fits inside values that Python gave to a model, which have no text to evaluate again."""
+"""The fits and uncertain inputs inside values that Python gave to a model, which have no text to evaluate again."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from relang.basics.draws import AtTheMeans, Uncertain
 from relang.basics.results import Record
 from relang.blocks.components.channel import Channel
 from relang.blocks.components.unit import Unit, unit
@@ -21,25 +22,30 @@ from relang.blocks.structures.event_trees import EventTree, Fork, Initiator, Pat
 from relang.engine.laws.base import Static
 from relang.inference.estimation import Estimate
 from relang.language.runtime.builtin import Builtin, Role
-from relang.lifetimes import Mixture, Sum
+from relang.lifetimes import Family, Mixture, Sum
 from relang.lifetimes.derived import Derived
 
 _BARREN = (int, float, str, bytes, type, ModuleType, type(None))
 
 
 def _is_barren(value: object) -> bool:
-    return isinstance(value, _BARREN) and not isinstance(value, Estimate)  # a proportion is both
+    return isinstance(value, _BARREN) and not isinstance(value, Estimate | Uncertain)  # these may be numbers too
 
 
-def fits_in(value: object) -> list[Estimate]:
-    """Every fit that the value refers to, however deeply."""
+def fits_in(value: object) -> list[object]:
+    """Every fit and uncertain input that the value refers to."""
+    return found_in(value, (Estimate, Uncertain, AtTheMeans))
+
+
+def found_in(value: object, kinds: tuple[type, ...]) -> list[object]:
+    """All of those kinds that the value refers to, however deeply."""
     found, seen, pending = [], {}, [value]
     while pending:
         item = pending.pop()
-        if _is_barren(item) or id(item) in seen:
+        if id(item) in seen or (_is_barren(item) and not isinstance(item, kinds)):
             continue
         seen[id(item)] = item
-        if isinstance(item, Estimate):
+        if isinstance(item, kinds):
             found.append(item)
         else:
             pending += _parts(item)
@@ -80,6 +86,12 @@ class Redrawing:
     def _rebuilt(self, value: Any) -> Any:
         if isinstance(value, Estimate):
             return self._draw(value)
+        if isinstance(value, Uncertain):
+            return value.in_this_trial()
+        if isinstance(value, EventTree) and value.at_the_means and value.at_the_means.read:
+            return value.at_the_means.read()
+        if isinstance(value, Family) and any(isinstance(one, Uncertain) for one in value.arguments().values()):
+            return type(value)(*map(self, value.arguments().values()))
         if type(value) in (list, tuple):
             return type(value)(map(self, value))
         if isinstance(value, dict):
@@ -143,7 +155,11 @@ class Redrawing:
 
     def _block(self, block: Block) -> Block:
         twin: Block
-        if isinstance(block, Unit) and self._changes(block.life, block.repair, block.replace_time):
+        if block.at_the_means and block.at_the_means.read:
+            twin = block.at_the_means.read()
+        elif isinstance(block, Unit) and self._changes(
+            block.life, block.repair, block.replace_time, block.test_interval, block.initial_q
+        ):
             twin = unit(**{name: self(value) for name, value in block.settings().items()}, label=block.label)
             twin.law.cause, twin.mode = block.law.cause, block.mode
             bare = block.claim is not None and block.claim[0] is block.life

@@ -13,7 +13,9 @@ from relang.basics import checks
 from relang.basics.dimensions import Array
 from relang.basics.estimated import calculated, is_unsure, rising, taken_as_sure
 from relang.basics.results import Table
+from relang.basics.traced import in_each_trial, is_traced
 from relang.errors import RelangError
+from relang.expressions.evaluate import FOLDS
 from relang.expressions.operations import Op
 from relang.expressions.terms import Term, operate
 from relang.language.frontend.operators import Infix
@@ -159,6 +161,9 @@ def _reduced(op: Op, function: Callable[[list[float]], float], values: tuple[Val
         return v.with_power(operate(op, *amounts), power)
     if not items and op != Op.ADD:
         raise RelangError(f"{op} needs at least one value", "the list is empty")
+    if is_traced(*amounts):
+        numbers = [checks.number("values", amount) for amount in amounts]
+        return v.with_power(in_each_trial(lambda *each: reduce(FOLDS[op], each), *numbers), power)
     for amount in amounts:
         checks.number("values", amount)
     result = v.checked(lambda: function(amounts), *amounts[:1], builtins.max(map(builtins.abs, amounts), default=0))

@@ -2,6 +2,7 @@
 
 A name stands for a definition, for the `Origin` of its value, or for a value that Python gave. Those that lead to a fit
 are made again in each trial; all the others stay the very objects that they are, so what was shared stays shared.
+An uncertain input counts here as a fit does.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ from relang.errors import RelangError
 from relang.language.frontend import syntax as s
 from relang.language.frontend.resolver import Uses
 from relang.language.library.given_values import fits_in
-from relang.language.runtime.builtin import Builtin, Role, has_role
+from relang.language.runtime.builtin import Builtin, Role
 from relang.language.runtime.context import Context, Quoted
 from relang.language.runtime.namespace import Namespace, Origin, Pending, Scope, look_up
 from relang.language.runtime.objects import Function
@@ -31,7 +32,7 @@ def _literal_of(node: s.Defining) -> s.Literal | None:
 
 
 class Provenance:
-    """All that an expression can reach. The Python functions named in `certain` are known to make no fit."""
+    """All that an expression can reach. The functions named in `certain` are known to make no fit and no input."""
 
     def __init__(self, expr: Quoted, certain: Collection[str] = ()) -> None:
         self._evaluator, self._certain = expr.evaluator, certain
@@ -81,8 +82,14 @@ class Provenance:
             yield origin or entry
 
     def _names_a_fitter(self, uses: Uses, scope: Scope) -> bool:
-        fitters = {name for name in (*uses.free, *uses.maybe) if has_role(self._evaluator.builtins, name, Role.FIT)}
+        fitters = {name for name in (*uses.free, *uses.maybe) if self._is_a_fitter(name.lower())}
         return any(name in uses.maybe or look_up(name, scope)[0] is None for name in fitters)
+
+    def _is_a_fitter(self, name: str) -> bool:
+        builtin = self._evaluator.builtins.get(name)
+        return builtin is not None and (
+            builtin.role is Role.FIT or (builtin.traits.draws and name not in self._certain)
+        )
 
     def _may_fit(self, value: Value) -> bool:
         if isinstance(value, list | dict):

@@ -30,6 +30,8 @@ from relang.language.library import adapted, mathematics
 from relang.language.runtime.builtin import NO_TRAITS, Builtin, Deferred, Role, Traits
 from relang.lifetimes.measures import LifeMeasures
 
+_DRAWS = Traits(draws=True)
+
 
 def _built_in(name: str) -> Builtin:
     return BUILTINS[name]
@@ -111,12 +113,12 @@ SECTIONS: dict[str, list[Builtin]] = {
         *_deferred(Role.MEASURE, "relang.blocks.structures.phase_shares", "phases"),
     ],
     "Fault trees": [
-        *_deferred(Role.CONSTRUCTOR, "relang.formats.openpsa.reader", "fault_tree"),
+        *_deferred(Role.CONSTRUCTOR, "relang.formats.openpsa.reader", "fault_tree", traits=_DRAWS),
         *_deferred(Role.CONSTRUCTOR, "relang.formats.event_trees", "node_of"),
         *_each(Role.CONSTRUCTOR, basic_events.house_event, basic_events.periodic_test),
     ],
     "Event trees": [
-        *_deferred(Role.CONSTRUCTOR, "relang.formats.event_trees", "event_tree"),
+        *_deferred(Role.CONSTRUCTOR, "relang.formats.event_trees", "event_tree", traits=_DRAWS),
         *_deferred(Role.CONSTRUCTOR, "relang.blocks.structures.forks", "fork", "path"),
         *_deferred(Role.MEASURE, "relang.formats.event_trees", "sequences"),
     ],
@@ -125,6 +127,7 @@ SECTIONS: dict[str, list[Builtin]] = {
         lifetimes.degradation,
         **lifetimes.FAMILIES,
         **lifetimes.STATED,
+        beta=lifetimes.Beta,
         mixture=lifetimes.Mixture,
         aged=lifetimes.Aged,
         step_stress=lifetimes.StepStress,
@@ -201,6 +204,7 @@ SECTIONS: dict[str, list[Builtin]] = {
         *_deferred(Role.STUDY, "relang.language.library.sweeps", "sensitivity", "solve_for"),
         *_deferred(Role.STUDY, "relang.language.library.optimise", "minimise", "maximise", "minimize", "maximize"),
         *_deferred(Role.STUDY, "relang.language.library.formula", "formula"),
+        *_deferred(Role.CONSTRUCTOR, "relang.language.library.uncertain", "uncertain", traits=_DRAWS),
         *_deferred(Role.STUDY, "relang.language.library.uncertainty", "uncertainty"),
         *_deferred(Role.STUDY, "relang.language.library.simulate", "simulate"),
         *_deferred(Role.PICTURE, "relang.pictures.plots", "plot"),

@@ -16,6 +16,7 @@ from relang.basics.dimensions import Array
 from relang.basics.fallback import not_simulated
 from relang.basics.results import Record, Sweep
 from relang.errors import NoMethodError, RelangError
+from relang.inference.spread import Spread
 from relang.inference.summaries import Summary
 from relang.language.frontend import syntax as s
 from relang.language.frontend.operators import Infix
@@ -62,6 +63,7 @@ def sweep(expr: Quoted, /, **names: Value) -> Sweep:
     trace.replay()
     intervals = v.intervals_of(values) if trace.do_intervals_cover and not {"low", "high"} & set(names) else None
     columns = {name: [point[name] for point in points] for name in names}
+    values = [value.figures() if isinstance(value, Spread) else value for value in values]
     if all(type(value) in (Record, Summary) for value in values):
         fields = [name for name in values[0].to_dict() if name not in names]
         columns |= {name: [field_of(value, name, expr.evaluator.with_units) for value in values] for name in fields}

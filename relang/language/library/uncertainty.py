@@ -1,9 +1,11 @@
-"""`uncertainty`: the interval that the fits under an expression imply."""
+"""`uncertainty`: the spread that the uncertain inputs and the fits under an expression imply."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,54 +15,133 @@ from relang.basics.checks import tail_of
 from relang.basics.dimensions import Array
 from relang.basics.fallback import roughly
 from relang.basics.parallel import seeds
-from relang.basics.results import Record
-from relang.errors import RelangError
+from relang.basics.results import Record, Table
+from relang.engine.reductions import Reduction, may_apply
+from relang.errors import LimitError, RelangError
+from relang.inference import spread
 from relang.inference.confidence.bounds import has_few_failures
+from relang.inference.likelihood import Parameters
+from relang.language.library.at_once import all_at_once
 from relang.language.library.drawn_trials import Draw, DrawnTrials, Findings
 from relang.language.library.trials import gathered, like, numbers_of, run_trials
+from relang.language.runtime.builtin_adapter import field_of
 from relang.language.runtime.context import Quoted
-from relang.limits import require_within
+from relang.language.runtime.values import Value
+from relang.limits import MOST_DRAWS, require_within
 
 _DRAWS_PER_TASK = 50
+_AGREEMENT = 1e-9  # between a trial by itself and the same one among all
 
 
 def uncertainty(expr: Quoted, level: float = 0.95, runs: int = 1000, seed: int | None = None) -> Record:
-    """The expression's `value`, and the interval `low` to `high` that the uncertainty of the fits under it implies.
+    """The expression's `value`, and the interval `low` to `high` that the uncertain inputs and fits under it imply.
 
-    Parameters are drawn from each fit's likelihood. All that is made from one fit shares a draw.
+    Each trial draws every input once, and the parameters of every fit from its likelihood, by Latin hypercube
+    sampling. The record also has the trials' `median`, `mean` and `sd`, and the mean's `standard_error`; and for one
+    number, the tables `percentiles`, `histogram` and `drivers`. Given `sequences(tree)`, it is a table.
 
     Example: uncertainty(mttf(fit(weibull, lifedata([54, 187, 216, 240, 335]))), seed = 1)
     """
     tail, runs, trials = tail_of(level), checks.whole("runs", runs, 20), DrawnTrials(Findings(level))
     require_within("list_size", runs, f"{runs:,} runs")
     with tracing() as trace:
-        centre = trials.survey(expr)
+        whole = trials.survey(expr)
     trace.replay()
+    centre, findings = _figures(whole), trials.findings
     shape = numbers_of(centre, "uncertainty").shape
-    trials.findings.check()
+    findings.check()
     if runs * tail < 0.5:
         warn(f"{runs:,} draws cannot reach the ends of a {100 * level:.6g}% interval", f"give runs = {10 / tail:.0f}")
 
-    draws, spare = _draws(trials.findings, runs, seed), int(runs * tail / 2)
-    tasks = [draws[first : first + _DRAWS_PER_TASK] for first in range(0, runs, _DRAWS_PER_TASK)]
+    sample = _Sample(findings, runs, seed)
     repeatable = trace.accuracy != "simulated" or trace.do_intervals_cover  # or else a worker might make other data
-    parts = run_trials(expr, partial(_outcomes, trials, shape, spare), tasks, "uncertainty", portable=repeatable)
-    low, median, high = _quantiles([outcome for part in parts for outcome in part], tail, spare)
+    outcomes = _Outcomes(expr, trials, sample, shape, int(runs * tail / 2))
+    how = outcomes.find(portable=repeatable)
+    outcomes.warn()
+    values = outcomes.numbers[outcomes.has_value]
+    share = (tail * runs - len(outcomes.errors)) / len(values)  # a draw that has no value counts as beyond both ends
+    low, median, high = np.quantile(values, [share, 0.5, 1 - share], axis=0, method="closest_observation")
+    mean, sd = spread.moments(values)
+    error = sd / math.sqrt(len(values))
 
-    caveat = ", which so few failures may make too narrow" if has_few_failures([*trials.findings.fits.values()]) else ""
+    caveat = ", which so few failures may make too narrow" if has_few_failures([*findings.fits.values()]) else ""
     caveat += ", each draw simulated roughly" if trace.unasked else ""
-    note("simulated", f"{runs:,} draws from the fits' likelihood, {100 * level:.4g}% interval{caveat}")
-    ends = {"low": low, "high": high, "median": median}
-    return gathered(Record, {"value": centre} | {name: like(centre, end) for name, end in ends.items()})
+    caveat += _exactness(mean, error) if findings.inputs else ""
+    note("simulated", f"{runs:,} draws {_sources(findings)}{how}, {100 * level:.4g}% interval{caveat}")
+    figures = {"low": low, "high": high, "median": median, "mean": mean, "sd": sd, "standard_error": error}
+    fields = {"value": centre} | {name: like(centre, figure) for name, figure in figures.items()}
+    if isinstance(whole, Table):
+        return gathered(Table, {name: whole[name].tolist() for name in ("initiator", "sequence")} | fields)
+    if not shape:
+        fields |= _tables(centre, values)
+        names, inputs = sample.columns(outcomes.has_value)
+        fields["drivers"] = spread.drivers(names, inputs, values)
+    record = gathered(spread.Spread, fields)
+    record.title, record.has_inputs = expr.node.span.text, bool(findings.inputs)
+    return record
 
 
-def _draws(findings: Findings, runs: int, seed: int | None) -> list[Draw]:
-    generator = np.random.default_rng(seeds(seed, 1)[0])
-    columns = {
-        key: fit.draws(_normals(runs, fit.free, generator), findings.level) for key, fit in findings.fits.items()
+def _figures(value: Value) -> Value:
+    """Of a table of sequences, the frequencies; or the probabilities, unless every row has a frequency."""
+    if not (isinstance(value, Table) and {"initiator", "sequence", "probability", "frequency"} <= set(value.to_dict())):
+        return value
+    is_given = not any(map(math.isnan, value["frequency"]))
+    return field_of(value, "frequency" if is_given else "probability", True)
+
+
+def _sources(findings: Findings) -> str:
+    count = len(findings.inputs)
+    inputs = [f"of {count:,} uncertain input{'s' * (count > 1)}"] * bool(count)
+    return " and ".join(inputs + ["from the fits' likelihood"] * findings.has_fits)
+
+
+def _exactness(mean: Array, error: Array) -> str:
+    """The standard error of independent draws, which a Latin hypercube all but never exceeds (Owen)."""
+    with np.errstate(all="ignore"):
+        relative = np.ravel(error / abs(mean))
+    worst = float(relative[np.isfinite(relative)].max(initial=0.0))
+    return f", standard error of the mean up to {float(f'{100 * worst:.2g}'):g}%" if worst else ""
+
+
+def _tables(centre: Value, values: Array) -> dict[str, Table]:
+    at = np.quantile(values, np.divide(spread.PERCENTS, 100), method="closest_observation")
+    edges, shares = spread.histogram(values)
+    bins = {"low": like(centre, edges[:-1]), "high": like(centre, edges[1:]), "share": shares.tolist()}
+    return {
+        "percentiles": gathered(Table, {"percent": list(spread.PERCENTS), "value": like(centre, at)}),
+        "histogram": gathered(spread.Histogram, bins),
     }
-    further = generator.integers(1 << 62, size=runs).tolist()
-    return [Draw({key: column[run] for key, column in columns.items()}, further[run]) for run in range(runs)]
+
+
+class _Sample:
+    """All the draws. Those of the fits come first, so that they do not depend on the inputs."""
+
+    def __init__(self, findings: Findings, runs: int, seed: int | None) -> None:
+        if runs * (count := len(findings.inputs)) > MOST_DRAWS:
+            message = f"{runs:,} runs of {count:,} inputs are more than {MOST_DRAWS:,} draws"
+            raise LimitError(message, f"give runs = {MOST_DRAWS // count} or fewer")
+        generator = np.random.default_rng(seeds(seed, 1)[0])
+        self.runs, self._findings = runs, findings
+        self._fits: dict[Hashable, Sequence[Parameters | None]] = {
+            key: fit.draws(_normals(runs, fit.free, generator), findings.level) for key, fit in findings.fits.items()
+        }
+        self._further = generator.integers(1 << 62, size=runs)
+        self.levels = np.empty((count, runs))
+        for row in self.levels:
+            row[:] = (generator.permutation(runs) + generator.uniform(1e-6, 1 - 1e-6, runs)) / runs
+
+    def draw(self, run: int) -> Draw:
+        levels = self.levels[:, run] if len(self.levels) else None
+        return Draw({key: column[run] for key, column in self._fits.items()}, int(self._further[run]), levels)
+
+    def columns(self, chosen: Array) -> tuple[list[str], list[Array]]:
+        """The name and the draws of each input, and of each parameter that was fitted."""
+        names, columns = list(self._findings.inputs), list(self.levels if chosen.all() else self.levels[:, chosen])
+        for key, fit in self._findings.fits.items():
+            for parameter in fit.maximum.problem.domains:
+                names.append(f"{parameter} of {fit.maximum.problem.title}")
+                columns.append(np.array([(values or {}).get(parameter, 0.0) for values in self._fits[key]])[chosen])
+        return names, columns
 
 
 def _normals(runs: int, size: int, generator: np.random.Generator) -> Array:
@@ -74,41 +155,100 @@ def _normals(runs: int, size: int, generator: np.random.Generator) -> Array:
     return np.asarray(ndtri((strata + generator.uniform(1e-9, 1 - 1e-9, strata.shape)) / runs))
 
 
-def _outcomes(
+class _Outcome(NamedTuple):
+    numbers: Array | RelangError
+    is_cut: bool = False
+
+
+class _Outcomes:
+    """The numbers of every trial. Up to `spare` trials may have none."""
+
+    def __init__(self, expr: Quoted, trials: DrawnTrials, sample: _Sample, shape: tuple[int, ...], spare: int) -> None:
+        self._expr, self._trials, self._sample, self._shape, self._spare = expr, trials, sample, shape, spare
+        self.numbers = np.full((sample.runs, *shape), np.nan)
+        self.has_value, self._is_cut = np.ones(sample.runs, bool), np.zeros(sample.runs, bool)
+        self.errors: list[RelangError] = []
+
+    def find(self, *, portable: bool) -> str:
+        """Returns how they were found."""
+        left, how = self._at_once()
+        draws = [self._sample.draw(run) for run in left]
+        tasks = [draws[first : first + _DRAWS_PER_TASK] for first in range(0, len(draws), _DRAWS_PER_TASK)]
+        one_by_one = partial(_one_by_one, self._trials, self._shape, self._spare)
+        parts = run_trials(self._expr, one_by_one, tasks, "uncertainty", portable=portable) if tasks else []
+        outcomes = [outcome for part in parts for outcome in part]
+        self.errors = _errors_among(outcomes, self._spare, self._trials.findings)
+        for run, (numbers, self._is_cut[run]) in zip(left, outcomes, strict=True):
+            if isinstance(numbers, RelangError):
+                self.has_value[run] = False
+            else:
+                self.numbers[run] = numbers
+        return how
+
+    def _at_once(self) -> tuple[Sequence[int], str]:
+        """Returns the trials that are left. One of the others is done again by itself, as a check."""
+        findings, every = self._trials.findings, range(self._sample.runs)
+        if findings.has_fits or not may_apply(Reduction.TRIALS):
+            return every, ""
+        found = all_at_once(self._expr, findings, self._sample.levels, lambda value: checks.flatten(_figures(value)))
+        if isinstance(found, str):
+            return every, f", one by one as {found}"
+        numbers, astray, is_cut = found
+        if astray.all() or numbers.size != self.numbers.size:
+            return every, ", one by one"
+        run = int(astray.argmin())
+        alone = _outcome(self._trials, self._shape, self._expr, self._sample.draw(run)).numbers
+        if isinstance(alone, RelangError) or not np.allclose(numbers[run], alone.ravel(), rtol=_AGREEMENT, atol=0):
+            return every, ", one by one"
+        self.numbers[:], self._is_cut[:] = numbers.reshape(self.numbers.shape), is_cut
+        left = np.flatnonzero(astray).tolist()
+        return left, f", all but {len(left):,} at once" if left else ", all at once"
+
+    def warn(self) -> None:
+        runs = self._sample.runs
+        if cut := int(self._is_cut.sum()):
+            warn(
+                f"in {cut:,} of {runs:,} trials a probability above 1 was taken as 1, or a value below 0 as 0",
+                "that shifts the mean; a beta distribution stays between 0 and 1",
+            )
+        if self.errors:
+            warn(
+                f"{len(self.errors):,} of {runs:,} draws have no value ({self.errors[0].message})",
+                "the interval is widened to allow for any values they might have",
+            )
+
+
+def _one_by_one(
     trials: DrawnTrials, shape: tuple[int, ...], spare: int, expr: Quoted, draws: list[Draw]
-) -> list[Array | RelangError]:
-    outcomes: list[Array | RelangError] = []
+) -> list[_Outcome]:
+    outcomes: list[_Outcome] = []
     for draw in draws:
-        expr.evaluator.steps = 0
-        try:
-            with tracing(), roughly():
-                numbers = numbers_of(trials.run(expr, draw), "uncertainty")
-            if numbers.shape != shape:
-                raise RelangError("the expression gives lists of different lengths", None, expr.node.span)
-            outcomes.append(numbers)
-        except RelangError as error:
-            outcomes.append(error)
-            _errors_among(outcomes, spare)
+        outcomes.append(_outcome(trials, shape, expr, draw))
+        _errors_among(outcomes, spare, trials.findings)
     trials.remarks.replay()
     return outcomes
 
 
-def _errors_among(outcomes: list[Array | RelangError], spare: int) -> list[RelangError]:
+def _outcome(trials: DrawnTrials, shape: tuple[int, ...], expr: Quoted, draw: Draw) -> _Outcome:
+    expr.evaluator.steps = 0
+    try:
+        with tracing(), roughly():
+            numbers = numbers_of(_figures(trials.run(expr, draw)), "uncertainty")
+    except RelangError as error:
+        return _Outcome(error)
+    if numbers.shape != shape:
+        return _Outcome(RelangError("the expression gives lists of different lengths", None, expr.node.span))
+    return _Outcome(numbers, bool(trials.trial.cut))
+
+
+def _errors_among(outcomes: list[_Outcome], spare: int, findings: Findings) -> list[RelangError]:
     """Raises the first if there are too many."""
-    errors = [outcome for outcome in outcomes if isinstance(outcome, RelangError)]
+    errors = [numbers for numbers, _ in outcomes if isinstance(numbers, RelangError)]
     if len(errors) > spare:
-        errors[0].hint = "this was with parameters drawn from the fits; hold one, or get more data"
+        errors[0].hint = (
+            "this was with drawn inputs; give each a distribution that stays within its range"
+            if findings.inputs
+            else "this was with parameters drawn from the fits; hold one, or get more data"
+        )
         raise errors[0]
     return errors
-
-
-def _quantiles(outcomes: list[Array | RelangError], tail: float, spare: int) -> Array:
-    """The low end, the median and the high end. A draw that has no value counts as beyond both ends."""
-    if errors := _errors_among(outcomes, spare):
-        warn(
-            f"{len(errors):,} of {len(outcomes):,} draws have no value ({errors[0].message})",
-            "the interval is widened to allow for any values they might have",
-        )
-    values = [outcome for outcome in outcomes if not isinstance(outcome, RelangError)]
-    share = (tail * len(outcomes) - len(errors)) / len(values)
-    return np.asarray(np.quantile(values, [share, 0.5, 1 - share], axis=0, method="closest_observation"))

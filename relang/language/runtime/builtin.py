@@ -64,6 +64,7 @@ class Traits(NamedTuple):
 
     is_method: bool = False  # of blocks or lifetimes, so that its first argument must be made one
     of_processes: bool = False  # a measure that also takes a point process, and then has nothing to solve
+    draws: bool = False  # it may make an uncertain input, as a file with deviates does
     varies_names: bool = False  # its keywords are top-level names, each with values to try
     family: str | None = None  # the argument whose parameters its keywords may hold
     failures: tuple[str, ...] = ()  # the arguments that state failures; separate tests may well share their survivors

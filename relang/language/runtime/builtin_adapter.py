@@ -11,6 +11,7 @@ from relang.basics import checks
 from relang.basics.dimensions import Mark
 from relang.basics.estimated import Undecided, estimated, taken_as_sure
 from relang.basics.results import Record
+from relang.basics.traced import nominal
 from relang.blocks.core.block import Block
 from relang.errors import RelangError, Source
 from relang.expressions.time_functions import TimeTerm
@@ -42,7 +43,7 @@ def argument_value(value: Value, slot: Slot, source: Source) -> Any:
         raise RelangError(message, "multiply a day rate by the time that it is paid for", argument=name)
     plain = to_python(value, name, power)
     if mark is Mark.INSTANTS and not isinstance(plain, dict | TimeTerm):
-        checks.times(name, plain)
+        checks.times(name, each(nominal, plain))
     return plain
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import TypeAlias, TypeVar
 
-from relang.basics import hints
+from relang.basics import checks, hints
 from relang.basics.accuracy import Trace, note_interval_lost, open_trace
 from relang.basics.dimensions import Mark
 from relang.basics.estimated import estimated
@@ -23,7 +23,8 @@ from relang.language.runtime.data_sources import STATING_DATA, stating
 from relang.language.runtime.namespace import Origin, Pending, Scope
 from relang.language.runtime.objects import Class, Function, Instance, named_blocks
 from relang.language.runtime.stack import Evaluation, values_of
-from relang.language.runtime.values import Value, amount_of, describe
+from relang.language.runtime.values import Value, amount_of, describe, power_of
+from relang.lifetimes import Lifetime
 from relang.limits import limit, past_limit
 
 _UNEVALUATED = Mark.UNEVALUATED  # looked up once, since every argument is compared with it
@@ -105,7 +106,7 @@ def _call_builtin(
         for slot, arg in zip(slots, nodes, strict=True):
             if slot.kind.mark is not _UNEVALUATED:
                 value = yield arg, scope
-            elif builtin.solves:
+            elif builtin.solves or builtin.traits.draws:
                 value = Quotation(arg, scope, evaluator)
             else:  # no study, so it needs the scope and one value, which can be found on the evaluator's own stack
                 value = Quotation(s.Literal(arg.span, (yield arg, scope)), scope, evaluator)
@@ -141,7 +142,13 @@ def _call_builtin(
         collect_young()
         result.origin = result.origin or node.span
         return result
+    if isinstance(result, Lifetime) and any(map(_has_units, checks.flatten(values))):
+        result.has_units = True
     return from_python(result, builtin.result_power(slots, values) if evaluator.with_units else 0)
+
+
+def _has_units(value: Value) -> bool:
+    return value.has_units if isinstance(value, Lifetime) else bool(power_of(value))
 
 
 def _with_its_interval(result: object, trace: Trace) -> object:

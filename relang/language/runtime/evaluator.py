@@ -43,7 +43,7 @@ class Evaluator:
         self.inputs = Inputs()
         self._min = builtins.get("min")
         self._reentries = 0
-        self._running: list[Pending] = []
+        self.being_defined: list[Pending] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Evaluator, (self.builtins,), {"with_units": self.with_units, "inputs": self.inputs}
@@ -136,15 +136,15 @@ class Evaluator:
         node = entry.definition
         if entry.running:
             raise cycle_error(
-                [pending.definition.name for pending in self._running[self._running.index(entry) :]], node
+                [pending.definition.name for pending in self.being_defined[self.being_defined.index(entry) :]], node
             )
-        if len(self._running) > limit("nesting"):
+        if len(self.being_defined) > limit("nesting"):
             raise past_limit("nesting", "this chain of definitions")
         collect_young()
-        unchecked, depth = self.unchecked, len(self._running)
+        unchecked, depth = self.unchecked, len(self.being_defined)
         try:
             self.unchecked, entry.running = False, True
-            self._running.append(entry)
+            self.being_defined.append(entry)
             with tracing() as trace:
                 if isinstance(node, s.ImportAs):
                     entry.value = Namespace(entry.scope.top.program.modules[node.name])
@@ -157,7 +157,7 @@ class Evaluator:
                     christen(entry.value, node.name, entry.owner)
             entry.keep(trace)
         finally:
-            del self._running[depth:]
+            del self.being_defined[depth:]
             self.unchecked, entry.running = unchecked, False
 
     def call_from_python(self, function: Function, args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
