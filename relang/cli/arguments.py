@@ -27,6 +27,7 @@ LISTED_TABLE_OPTIONS = {
     "left": "a status value of a left-censored unit",
     "ignore": "a column that does not matter",
 }
+_TRIALS = 10_000
 _TABLE_LIMITS = ("file_size", "cells")
 
 
@@ -138,7 +139,15 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     verify = command("verify", "answer each query again by another route, and compare")
     verify.add_argument("files", nargs="*", metavar="file", help="a model, - for standard input, or Open-PSA files")
     for running in (run, report, verify):
-        running.add_argument("--mission-time", metavar="EXPR", help="for a fault tree (default 8760 h)")
+        running.add_argument("--mission-time", metavar="EXPR", help="for Open-PSA files (default 8760 h)")
+        running.add_argument(
+            "--uncertainty",
+            type=_size,
+            nargs="?",
+            const=_TRIALS,
+            metavar="TRIALS",
+            help=f"the mean and percentiles over an Open-PSA file's deviates (default {_TRIALS:,} trials)",
+        )
         running.add_argument("-e", "--eval", action="append", default=[], metavar="EXPR", help="one more query")
     check = command("check", "report every error that needs no solving")
     check.add_argument("files", nargs="+", metavar="file")
@@ -149,9 +158,12 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     convert = command("convert", "write a model in another tool's format: .xml to .rel and back, .rel to .prism")
     convert.add_argument("inputs", nargs="+", metavar="input")
     convert.add_argument("output")
-    convert.add_argument("--block", metavar="NAME", help="the block to write, if the model has several")
+    convert.add_argument("--block", metavar="NAME", help="the block or event tree to write, if the model has several")
     for reading_trees in (run, report, verify, convert):
         reading_trees.add_argument("--top", metavar="GATE", help="the top gate, if a fault tree has several")
+        reading_trees.add_argument("--initiator", metavar="NAME", help="one initiating event, or a group of them")
+        reading_trees.add_argument("--alignment", metavar="NAME", help="the alignment, if a model has several")
+        reading_trees.add_argument("--phase", metavar="NAME", help="one phase, in place of the mean over all")
     fit = command("fit", "fit lives, accelerated tests or repair histories from a table", evaluates=False)
     _add_fit_flags(fit)
     for reporting in (run, check, verify, fit):

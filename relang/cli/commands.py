@@ -12,7 +12,8 @@ from relang.basics.text import aligned, printable
 from relang.cli.ctrl_c import CtrlC
 from relang.cli.loading import loaded, settings_of, source_of
 from relang.cli.output import Output
-from relang.cli.trees import is_xml, leniently, tree_faults
+from relang.cli.questions import leniently
+from relang.cli.trees import is_xml, tree_faults
 from relang.display.answers import Diagnostic
 from relang.display.text import query_width
 from relang.errors import RelangError, choose_from

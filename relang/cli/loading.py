@@ -16,6 +16,14 @@ from relang.display.answers import Diagnostic
 from relang.errors import RelangError, Source
 from relang.language.session import Session, statements_of
 
+# Flags, and the function that does their job in a model.
+_OF_OPENPSA = {
+    "initiator": "event_tree",
+    "alignment": "fault_tree",
+    "phase": "fault_tree",
+    "uncertainty": "uncertainty",
+}
+
 
 def settings_of(arguments: Namespace) -> dict[str, str]:
     settings = {}
@@ -47,6 +55,10 @@ def loaded(arguments: Namespace, output: Output) -> tuple[Session, Source]:
         source = Source(files[0], "\n".join(statement.span.text for statement in statements))
     elif len(files) > 1 or arguments.top or arguments.mission_time:
         raise RelangError("several files, --top and --mission-time are for fault trees in .xml", "run one model")
+    elif given := [flag for flag in _OF_OPENPSA if getattr(arguments, flag) is not None]:
+        raise RelangError(
+            f"--{given[0]} is for Open-PSA files, in .xml", f"in a model, see `relang help {_OF_OPENPSA[given[0]]}`"
+        )
     else:
         statements = statements_of(source := source_of(files[0]) if files else Source("<-e>", ""))
     statements += [statement for text in arguments.eval for statement in statements_of(Source("<-e>", text))]

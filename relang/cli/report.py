@@ -8,7 +8,7 @@ from pathlib import Path
 from relang.basics.files import write_atomically
 from relang.cli.loading import loaded, settings_of
 from relang.cli.output import Output
-from relang.cli.trees import leniently
+from relang.cli.questions import leniently
 from relang.display.answers import Diagnostic
 from relang.display.verdicts import Verification
 from relang.errors import RelangError

@@ -6,32 +6,40 @@ import math
 import re
 import sys
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from relang.basics.accuracy import tracing, warn
 from relang.basics.dimensions import Time
+from relang.basics.draws import AtTheMeans
 from relang.basics.results import Table
-from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block
-from relang.blocks.core.node import blocks_under
-from relang.display.answers import Answer, Diagnostic
+from relang.cli.questions import (
+    PERIOD_COLUMNS,
+    QUESTIONS,
+    Built,
+    Period,
+    TreeModel,
+    absolute,
+    choices,
+    laws_under,
+    phases_of,
+    questions,
+    spread_of,
+    time_argument,
+)
+from relang.display.answers import Diagnostic
 from relang.engine.laws.base import Law
 from relang.engine.laws.basic_events import Unquantified
-from relang.errors import RelangError, Source, Span
-from relang.language.frontend import syntax as s
-from relang.language.session import definition_of, statements_of
+from relang.errors import RelangError
+from relang.language.session import definition_of
 
 if TYPE_CHECKING:
-    from relang.formats.openpsa.reader import FaultTree, Reader
+    from relang.formats.openpsa.reader import Reader
 
-QUESTIONS = "<fault tree>"
-
-
-class TreeModel(NamedTuple):
-    statements: list[s.Statement]
-    top_gate: str | None  # None if the questions are about them all
+_OF_EVENT_TREES = r"\b(sequences|node_of|diagram|save|event_tree|by_\w+|leading_cut_sets|cut_set_counts)\s*\(\s*tree\b"
 
 
 class _EveryRow(Table):
@@ -54,7 +62,7 @@ def tree_faults(files: Sequence[str]) -> list[Diagnostic]:
     with tracing() as trace:
         try:
             reader = _reader_of(files)
-            laws = _laws_under([reader.configured().event(gate) for gate in reader.top_gates()])
+            laws = laws_under(_everything_in(reader))
             reader.check_groups()
             if reader.document.has_probabilities:
                 errors = [law.refusal() for law in laws if isinstance(law, Unquantified)][:10]
@@ -63,38 +71,98 @@ def tree_faults(files: Sequence[str]) -> list[Diagnostic]:
     return [*(Diagnostic("warning", *caution) for caution in trace.cautions), *map(Diagnostic.of, errors)]
 
 
+def _everything_in(reader: Reader) -> list[Block]:
+    """The top gates and the conditions of the event trees, under each alignment."""
+    from relang.formats.openpsa.event_trees import EventTrees
+
+    trees = EventTrees(reader) if reader.document.has_event_trees else None
+    gates = reader.top_gates() if trees is None or reader.has_gates else []
+    blocks: list[Block] = []
+    names: list[str | None] = [alignment.name for alignment in reader.alignments.all]
+    for alignment in names or [None]:
+        blocks += map(reader.configured(alignment).event, gates)
+        blocks += trees.tree(alignment=alignment).conditions() if trees else []
+    if trees:
+        trees.check()
+    return blocks
+
+
+def is_about_sequences(reader: Reader, arguments: Namespace) -> bool:
+    """A file with event trees is, unless a gate is chosen."""
+    if arguments.top is not None and arguments.initiator is not None:
+        raise RelangError("--top chooses a gate, and --initiator an event tree", "give one of them")
+    return arguments.initiator is not None or (arguments.top is None and reader.document.has_event_trees)
+
+
 def tree_model(files: Sequence[str], arguments: Namespace) -> TreeModel:
     reader = _reader_of(files)
-    asks_of_one = arguments.top is not None or any(re.search(r"\btree\b", text) for text in arguments.eval)
-    if asks_of_one or len(tops := reader.top_gates()) == 1:
-        return _of_one_top(reader.tree(arguments.top), reader, arguments.mission_time)
-    return _of_all_tops([reader.configured().event(gate) for gate in tops], reader, arguments.mission_time)
+    asked = "\n".join(arguments.eval)
+    takes_tree_for_a_block = re.search(r"\btree\b", re.sub(_OF_EVENT_TREES, "", asked, flags=re.IGNORECASE))
+    wants_a_gate = takes_tree_for_a_block and arguments.initiator is None and reader.has_gates
+    if is_about_sequences(reader, arguments) and not (wants_a_gate and len(reader.top_gates()) == 1):
+        from relang.cli.plants import plant_model
+
+        return plant_model(reader, arguments)
+    if arguments.top is not None or re.search(r"\btree\b", asked) or len(reader.top_gates()) == 1:
+        return _of_one_top(reader, arguments)
+    return _of_all_tops(reader, arguments)
 
 
-def _of_one_top(tree: FaultTree, reader: Reader, mission_time: str | None) -> TreeModel:
-    when = ", ".join(["tree", *_time_argument([tree], mission_time)])
-    if _is_logic_alone([tree], reader):
-        questions = "count_cut_sets(tree)\ncut_sets(tree, limit = 10)\n"
+def _of_one_top(reader: Reader, arguments: Namespace) -> TreeModel:
+    built = Built(lambda: reader.tree(arguments.top, arguments.alignment, arguments.phase))
+    if reader.expressions.has_met_a_deviate:
+        from relang.formats.openpsa.reader import fault_tree
+
+        choice = {flag: getattr(arguments, flag) for flag in ("top", "alignment", "phase")}
+        built.value.at_the_means = AtTheMeans(partial(fault_tree, *absolute(arguments.files), **choice))
+    laws, periods = laws_under([built.value]), phases_of(reader, arguments)
+    time = time_argument(laws, arguments.mission_time)
+    when, gate = ", ".join(["tree", *time]), built.value.members[0].name
+
+    def by_phase(t: Time | None = None) -> Table:
+        return _by_phase(periods, lambda period: [reader.tree(arguments.top, *period[:2]).members[0]], t)
+
+    call = f'fault_tree(..., top = "{gate}"{choices(arguments, "alignment", "phase")})'
+    definitions = [built.definition("tree", call)]
+    definitions += [definition_of("by_phase", by_phase)] * bool(periods)
+    if _is_logic_alone(laws, reader):
+        lines = ["count_cut_sets(tree)", "cut_sets(tree, limit = 10)"]
     else:
-        questions = f"unavailability({when})\ncut_sets({when}, limit = 10)\nimportance({when})\n"
-    gate = tree.members[0].name
-    text = f'tree = fault_tree(..., top = "{gate}")'  # as a report shows it
-    definition = definition_of("tree", tree)._replace(span=Span(Source("<set tree>", text), 0, len(text)))
-    return TreeModel([definition, *statements_of(Source(QUESTIONS, questions))], gate)
+        lines = [f"unavailability({when})", *[f"by_phase({''.join(time)})"] * bool(periods)]
+        lines += [f"cut_sets({when}, limit = 10)", f"importance({when})"]
+        lines += spread_of(f"unavailability({when})", arguments, built.value)
+    return TreeModel([*definitions, *questions(QUESTIONS, lines)], gate)
 
 
-def _of_all_tops(tops: list[Block], reader: Reader, mission_time: str | None) -> TreeModel:
+def _of_all_tops(reader: Reader, arguments: Namespace) -> TreeModel:
+    gates, periods = reader.top_gates(), phases_of(reader, arguments)
+    if arguments.uncertainty is not None:
+        hint = f"choose it, as with --top {gates[0].name}"
+        raise RelangError(f"--uncertainty is for one top gate, and this model has {len(gates)}", hint)
+
+    def tops_in(alignment: str | None, phase: str | None) -> list[Block]:
+        return list(map(reader.configured(alignment, phase).event, gates))
+
     def probabilities(t: Time | None = None) -> Table:
-        return _probabilities(tops, t)
+        return _probabilities(tops.used(), t)
+
+    def by_phase(t: Time | None = None) -> Table:
+        return _by_phase(periods, lambda period: tops_in(period.alignment, period.phase), t)
 
     def counts() -> Table:
-        return _EveryRow.from_rows(["gate", "cut_sets"], [(top.name, top.count_cut_sets()) for top in tops])
+        return _EveryRow.from_rows(["gate", "cut_sets"], [(top.name, top.count_cut_sets()) for top in tops.used()])
 
-    if _is_logic_alone(tops, reader):
-        definition, when = definition_of("top_gates", counts), ""
-    else:
-        definition, when = definition_of("top_gates", probabilities), "".join(_time_argument(tops, mission_time))
-    return TreeModel([definition, *statements_of(Source(QUESTIONS, f"top_gates({when})\n"))], None)
+    tops = Built(lambda: tops_in(arguments.alignment, arguments.phase))
+    if _is_logic_alone(laws := laws_under(tops.value), reader):
+        return TreeModel([definition_of("top_gates", counts), *questions(QUESTIONS, ["top_gates()"])], None)
+    tables = {"top_gates": probabilities} | ({"by_phase": by_phase} if periods else {})
+    lines = [f"{name}({''.join(time_argument(laws, arguments.mission_time))})" for name in tables]
+    return TreeModel([*(definition_of(*table) for table in tables.items()), *questions(QUESTIONS, lines)], None)
+
+
+def _by_phase(periods: list[Period], tops_in: Callable[[Period], list[Block]], t: float | None) -> Table:
+    rows = [(*period.cells, top.name, top.unavailability(t)) for period in periods for top in tops_in(period)]
+    return _EveryRow.from_rows([*PERIOD_COLUMNS, "gate", "unavailability"], rows)
 
 
 def _probabilities(tops: list[Block], t: float | None) -> Table:
@@ -118,24 +186,5 @@ def _probabilities(tops: list[Block], t: float | None) -> Table:
     return _EveryRow.from_rows(["gate", "unavailability", *["low", "high"] * has_bounds], rows)
 
 
-def _laws_under(tops: Sequence[Block]) -> list[Law]:
-    return [block.law for block in blocks_under(tops) if isinstance(block, Unit)]
-
-
-def _is_logic_alone(tops: Sequence[Block], reader: Reader) -> bool:
-    return not reader.document.has_probabilities and not all(law.quantified for law in _laws_under(tops))
-
-
-def _time_argument(tops: Sequence[Block], mission_time: str | None) -> list[str]:
-    is_timed = mission_time or not all(law.timeless for law in _laws_under(tops))
-    return [f"t = {mission_time or '8760 h'}"] if is_timed else []
-
-
-def leniently(outcomes: Iterator[Answer | Diagnostic]) -> Iterator[Answer | Diagnostic]:
-    """Once the probability is out, a table that nobody asked for and that cannot be had is only a warning."""
-    answered = False
-    for outcome in outcomes:
-        answered = answered or isinstance(outcome, Answer)
-        if answered and isinstance(outcome, Diagnostic) and outcome.span and outcome.span.source.name == QUESTIONS:
-            outcome = outcome._replace(severity="warning")
-        yield outcome
+def _is_logic_alone(laws: Sequence[Law], reader: Reader) -> bool:
+    return not reader.document.has_probabilities and not all(law.quantified for law in laws)

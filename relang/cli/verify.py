@@ -8,7 +8,7 @@ from typing import get_args
 
 from relang.cli.loading import loaded
 from relang.cli.output import Output
-from relang.cli.trees import leniently
+from relang.cli.questions import leniently
 from relang.display.answers import Diagnostic
 from relang.display.verdicts import Verdict
 from relang.language.verification.routes import verified

@@ -18,7 +18,7 @@ from relang.basics.results import Table
 from relang.blocks.core.block import Block
 from relang.blocks.structures.event_trees import EventTree, Fork, Initiator, Key, Path
 from relang.blocks.structures.forks import name_in, start_of
-from relang.errors import RelangError
+from relang.errors import RelangError, choose_from
 from relang.formats.openpsa.event_trees import read_event_tree
 from relang.formats.openpsa.reader import FaultTree
 
@@ -35,12 +35,14 @@ def event_tree(
     frequency: Rate | None = None,
     alignment: str | None = None,
     phase: str | None = None,
+    consequences: Sequence[Sequence[str]] = (),
 ) -> EventTree:
     """What follows an initiating event: give its frequency, if that is known, and the first `fork`.
 
     `initiator` names the event. Given the files of an Open-PSA model in place of a fork, it reads their event trees,
     for every initiator or for the one named. Given several event trees, it joins them into one.
     If the files have an `alignment`, results are the mean over its phases by time, or those in one `phase`.
+    `consequences` names sets of sequences, with a row [consequence, initiator, sequence] for each member.
 
     Example: sequences(event_tree(0.1/yr, fork(unit(q = 0.02), up = "safe", down = "fire"), initiator = "leak"))
     """
@@ -61,7 +63,8 @@ def event_tree(
         hint = "give it where the files are read, or start the tree with a fork of the phases"
         raise RelangError(f"`{min(choices)}` chooses among the phases of an Open-PSA file", hint, argument=min(choices))
     if len(given) == 1 and isinstance(given[0], Fork | Path):
-        return EventTree([Initiator(initiator or "initiator", frequency, start_of(given[0]))])
+        tree = EventTree([Initiator(initiator or "initiator", frequency, start_of(given[0]))])
+        return _with_consequences(tree, consequences)
     if are_files:
         tree = read_event_tree(*given, initiator=initiator, **choices)
     elif given and all(isinstance(part, EventTree) for part in given):
@@ -69,7 +72,23 @@ def event_tree(
     else:
         found = f", not {' and '.join(map(checks.describe, given[:3]))}" if given else ""
         raise RelangError(f"event_tree needs one fork after its frequency, or files, or trees{found}", _USAGE)
-    return tree if frequency is None else _at_frequency(tree, frequency)
+    return _with_consequences(tree if frequency is None else _at_frequency(tree, frequency), consequences)
+
+
+def _with_consequences(tree: EventTree, rows: Sequence[Sequence[str]]) -> EventTree:
+    if isinstance(rows, list | tuple) and not rows:
+        return tree
+    named = tree.following(tree.initiators)
+    for row in rows if isinstance(rows, list | tuple) else [rows]:
+        if not isinstance(row, list | tuple) or len(row) != 3:
+            hint = 'write consequences = [["release", "leak", "fire"]]'
+            raise checks.wrong("consequences", "rows of a consequence, an initiator and a sequence", row, hint)
+        name, initiator, sequence = (name_in("consequences", cell) for cell in row)
+        if (key := (tree.initiator(initiator).name, sequence)) not in tree.terms:
+            hint = choose_from(sequence, [end for start, end in tree.terms if start == initiator])
+            raise RelangError(f"`{initiator}` leads to no sequence `{sequence}`", hint, argument="consequences")
+        named.consequences[name] = tuple(dict.fromkeys([*named.consequences.get(name, ()), key]))
+    return named
 
 
 def _joined(trees: Sequence[EventTree], chosen: str | None) -> EventTree:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 from relang.basics.dimensions import HOURS_IN
 from relang.basics.text import printable
@@ -15,14 +17,17 @@ from relang.blocks.core.block import Block
 from relang.blocks.core.node import blocks_under
 from relang.blocks.structures.gates import Group, GroupKind
 from relang.engine.laws.basic_events import ImperfectlyTested, OfTime, Unquantified
-from relang.errors import NoMethodError
+from relang.errors import NoMethodError, RelangError
 from relang.expressions.graph import Expr, walk
 from relang.expressions.notation import SPECIAL, TRIGONOMETRIC, Notation
 from relang.expressions.operations import Op
 from relang.formats.openpsa.amounts import LawAt
 from relang.formats.openpsa.renaming import label_with, warn_of_new_names
 from relang.lifetimes import Family
+from relang.limits import MOST_WRITTEN_NODES
 
+MISSION_TIME = "mission_time = 8760 h"
+_READ_IT = "read the Open-PSA file itself, with fault_tree(...) or event_tree(...)"
 _SIGNS = {Op.ADD: "+", Op.SUB: "-", Op.MUL: "*", Op.DIV: "/", Op.POW: "^", Op.AND: "and", Op.OR: "or"}
 _SIGNS |= {Op.EQ: "==", Op.NE: "!=", Op.LT: "<", Op.LE: "<=", Op.GT: ">", Op.GE: ">="}
 _USED = "unit all_fail any_fails at_least_fail invert house_event periodic_test weibull weibull3 unavailability"
@@ -51,16 +56,30 @@ IN_MODEL_TEXT = Notation[Callable[..., str]](
 )
 
 
+class Definitions(NamedTuple):
+    texts: dict[Block, str]  # what stands for each block: its name, or the call that makes it
+    lines: list[str]  # the gates from the top down, and then the events
+    is_timed: bool
+
+
 def rel_text(tops: Sequence[Block], keywords: Iterable[str], title: str) -> str:
-    """Gates from the top down, then the events, then the question. An unnamed gate with one use is written in place."""
+    """The definitions, and then the question."""
+    texts, lines, timed = definitions_of(tops, reserved(keywords))
+    queries = [f"unavailability({texts[top]}{', mission_time' * timed})" for top in tops]
+    return "\n".join([f"# {printable(title)}", "", *lines, "", *[MISSION_TIME] * timed, *queries, ""])
+
+
+def reserved(keywords: Iterable[str]) -> set[str]:
+    return {*keywords, *_USED.split(), *map(str, _FUNCTIONS), *HOURS_IN}
+
+
+def definitions_of(tops: Sequence[Block], taken: set[str], used: Iterable[Block] = ()) -> Definitions:
+    """An unnamed gate with one use is written in place. `used` has a top once for each use of it elsewhere."""
     order = blocks_under(tops)
-    taken = {*keywords, *_USED.split(), *map(str, _FUNCTIONS), *HOURS_IN}
-    uses = dict.fromkeys(order, 0)
-    for member in (member for block in order for member in block.members):
-        uses[member] += 1
+    uses = Counter([*used, *(member for block in order for member in block.members)])
     # Names that are already valid go first, so that they stay as they are.
     named = sorted((b for b in order if b.name or uses[b] != 1), key=lambda b: not (b.name or "").isidentifier())
-    names = {block: _identifier(block.name or "gate", taken) for block in named}
+    names = {block: identifier(block.name or "gate", taken) for block in named}
     renamed = {block: block.name for block in named if block.name and _is_renamed(block.name, names[block])}
     warn_of_new_names({old: names[block] for block, old in renamed.items()}, "a model file")
     texts: dict[Block, str] = {}
@@ -69,19 +88,32 @@ def rel_text(tops: Sequence[Block], keywords: Iterable[str], title: str) -> str:
     for block in order:
         label = label_with(renamed[block], block.label) if block in renamed else block.label
         if isinstance(block, Unit) and isinstance(block.law, OfTime):
-            function = _identifier(f"q_{names[block]}", taken)
+            function = identifier(f"q_{names[block]}", taken)
             events.append(f"{function}(t) = {_formula(block.law.function.expr, block)}")  # type: ignore[attr-defined]
             text = _call("unit", [f"q = {function}"], label)
+        elif not isinstance(block, Group) and block.up_expr.op is Op.CONNECTED:
+            text = _call("any_fails", [_expanded(block, [texts[one] for one in block.members], gates, taken)], label)
         else:
             text = _block(block, [texts[member] for member in block.members], label)
         texts[block] = names.get(block, text)
         if block in names:
             (gates if block.members else events).append(f"{names[block]} = {text}")
     timed = any(isinstance(block, Unit) and not block.law.timeless for block in order)
-    queries = ["mission_time = 8760 h"] * timed + [
-        f"unavailability({names[top]}{', mission_time' * timed})" for top in tops
-    ]
-    return "\n".join([f"# {printable(title)}", "", *gates[::-1], "", *events, "", *queries, ""])
+    return Definitions(texts, [*gates[::-1], "", *events], timed)
+
+
+def _expanded(block: Block, members: list[str], gates: list[str], taken: set[str]) -> str:
+    """Logic with no NOT that is known by its decision diagram, as rewritten cut sets are. It adds to the `gates`."""
+    bdd, texts = block.up_expr.connectivity.bdd, ["house_event(true)", "house_event(false)"]
+    if bdd.size > MOST_WRITTEN_NODES:
+        raise RelangError("the cut sets that the substitutions rewrite are too many to write", _READ_IT)
+    for variable, some in bdd.levels():
+        for if_up, if_down in zip(bdd.high[some].tolist(), bdd.low[some].tolist(), strict=True):
+            failure = f"all_fail({members[variable]}, {texts[if_down]})" if if_down else members[variable]
+            name = identifier(f"cut_sets_{len(texts)}", taken)
+            gates.append(f"{name} = any_fails({failure if if_up == 1 else f'{failure}, {texts[if_up]}'})")
+            texts.append(name)
+    return texts[bdd.root]
 
 
 def _is_renamed(old: str, new: str) -> bool:
@@ -89,7 +121,7 @@ def _is_renamed(old: str, new: str) -> bool:
     return unicodedata.normalize("NFC", old) != new and not old.startswith("[")
 
 
-def _identifier(wanted: str, taken: set[str]) -> str:
+def identifier(wanted: str, taken: set[str]) -> str:
     composed = unicodedata.normalize("NFC", wanted)  # an accent by itself is no letter
     name = re.sub(r"\W+", "_", composed.replace("[", "ccf_")).strip("_").replace("µ", "μ") or "event"
     name = name if re.match(r"[^\W\d]", name) else "e" + name
@@ -99,8 +131,12 @@ def _identifier(wanted: str, taken: set[str]) -> str:
     return name
 
 
+def quoted(text: str) -> str:
+    return '"' + printable(text).replace('"', "'") + '"'
+
+
 def _call(function: str, args: list[str], label: str | None) -> str:
-    labelled = [f'label = "{printable(label).replace(chr(34), chr(39))}"'] if label else []
+    labelled = [f"label = {quoted(label)}"] if label else []
     return f"{function}({', '.join(args + labelled)})"
 
 
@@ -147,7 +183,7 @@ def _formula(expr: Expr, event: Block) -> str:
             what = "a periodic test whose arguments vary with time" if node.op is Op.CALL else f"`{node.op}`"
             raise NoMethodError(
                 f"the probability of `{event.name}` uses {what}, which a model file cannot hold",
-                "read the Open-PSA file itself, with fault_tree(...)",
+                _READ_IT,
             )
         texts[node] = text
     return texts[expr]

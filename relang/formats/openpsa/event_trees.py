@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -132,7 +133,7 @@ class EventTrees:
             start = with_cut_sets_rewritten(start, leg, self._reader)
         initiator = Initiator(name, None, start)
         if source is None:
-            return initiator
+            return replace(initiator, frequency=_frequency_attribute(event))
         if source.tag in CONSEQUENCES:
             return self._after_consequence(initiator, source, environment)
         if source.tag == "gate":
@@ -192,6 +193,18 @@ class EventTrees:
             message = f"the frequency of `{initiator.name}` is that of its consequence at a mission time of 1 yr"
             warn(message, "to follow the mission time, link the trees with <event-tree>", source.span)
         return _after(initiator, causes, source)
+
+
+def _frequency_attribute(event: Element) -> float | None:
+    """Per hour, as `relang convert` keeps it. One whose `type` is no unit is a mere remark."""
+    for remark in (one for part in event.children if part.tag == "attributes" for one in part.children):
+        hours = {"years-1": YEAR, "hours-1": 1.0}.get(remark.attributes.get("type", ""))
+        if hours and remark.attributes.get("name") == "frequency":
+            with suppress(ValueError):
+                if 0 <= (frequency := float(remark["value"])) < math.inf:
+                    return frequency / hours
+            raise remark.error(f'a frequency must be a number from 0 up, not "{remark["value"]}"', 'write value="0.1"')
+    return None
 
 
 def _units(blocks: list[Block]) -> set[Unit]:

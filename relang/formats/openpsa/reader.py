@@ -111,6 +111,10 @@ class Reader:
         references = (one for one in gate.element.walk() if one.tag in REFERENCES and "name" in one.attributes)
         return [event for reference in references if (event := self.document.look_up(reference, gate.path))]
 
+    @property
+    def has_gates(self) -> bool:
+        return bool(self._gates)
+
     def top_gates(self) -> list[Definition]:
         """The gates that no other uses."""
         if not self._gates:

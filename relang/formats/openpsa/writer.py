@@ -5,7 +5,9 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Sequence
 from functools import cache
+from typing import NamedTuple
 from xml.parsers import expat
 from xml.sax.saxutils import escape
 
@@ -27,14 +29,29 @@ _FAILURE_TAGS = {Op.AND: "or", Op.OR: "and", Op.AT_LEAST: "atleast", Op.NOT: "no
 _EVENT_TAGS = {Op.UNIT: "basic-event", Op.CONST: "house-event"}
 
 
+class WrittenLogic(NamedTuple):
+    lines: list[str]  # the fault tree and the data
+    references: list[str]  # to the event that each block is down
+
+
 def openpsa_text(block: Block) -> str:
-    root, owners = _plain_logic(block)
-    order = walk([root])[0][::-1]
-    names, labels = _names_and_labels(block, order, owners)
+    return document_text(written_logic([block]).lines)
+
+
+def document_text(lines: Sequence[str]) -> str:
+    return "\n".join(['<?xml version="1.0" encoding="UTF-8"?>', "<opsa-mef>", *lines, "</opsa-mef>", ""])
+
+
+def written_logic(blocks: Sequence[Block], title: str | None = None) -> WrittenLogic:
+    """Without a title, the one block is a top gate, and gives its name to the fault tree."""
+    roots, owners = _plain_logic(blocks)
+    if title is None and not roots[0].args:
+        roots = [Expr(Op.AND, (roots[0],))]
+    order = walk(roots)[0][::-1]
+    names, labels = _names_and_labels(blocks[0].name if title is None else None, order, owners)
     gates, data = [], []
     for node in order:
-        label = labels[node]
-        head = f'name="{names[node]}">' + (f"<label>{escape(printable(label))}</label>" if label else "")
+        head = f'name="{names[node]}">{label_text(labels[node])}'
         if node.op is Op.UNIT:
             data.append(f"    <define-basic-event {head}{law_text(node.data, names[node])}</define-basic-event>")
         elif node.op is Op.CONST:
@@ -44,31 +61,35 @@ def openpsa_text(block: Block) -> str:
             gates.append(f"    <define-gate {head}{_formula(node, names)}</define-gate>")
         else:
             raise NoMethodError(
-                f"{owners[node][1] if node in owners else namer([block])(node)} is a chain, a legion or a dependent "
+                f"{owners[node][1] if node in owners else namer(blocks)(node)} is a chain, a legion or a dependent "
                 "group, which a fault tree cannot hold",
                 "replace it by a unit with its MTBF and MTTR",
             )
-    lines = ['<?xml version="1.0" encoding="UTF-8"?>', "<opsa-mef>", f'  <define-fault-tree name="{names[root]}-tree">']
-    return "\n".join(
-        [*lines, *gates, "  </define-fault-tree>", "  <model-data>", *data, "  </model-data>", "</opsa-mef>", ""]
-    )
+    opening = f'  <define-fault-tree name="{title or names[roots[0]]}-tree">'
+    fault_tree = [opening, *gates, "  </define-fault-tree>"] if gates else []
+    references = [_reference(root, names) for root in roots]
+    return WrittenLogic([*fault_tree, "  <model-data>", *data, "  </model-data>"], references)
+
+
+def label_text(label: str | None) -> str:
+    return f"<label>{escape(printable(label))}</label>" if label else ""
 
 
 def _names_and_labels(
-    top: Block, order: list[Expr], owners: dict[Expr, tuple[BlockNode, str]]
+    top_name: str | None, order: list[Expr], owners: dict[Expr, tuple[BlockNode, str]]
 ) -> tuple[dict[Expr, str], dict[Expr, str]]:
     taken: set[str] = set()
     names, labels, renamed = {}, {}, {}
     for node in order:
         owner, path = owners.get(node, (None, "gate"))
         wanted, label = (
-            (node is order[0] and top.name) or path,
+            (node is order[0] and top_name) or path,
             (owner.label or "").strip() if owner is not None else "",
         )
         original, rest = split_label(label)
-        if original != wanted and _letters(original) == _letters(wanted) and _identifier(original, set()) == original:
+        if original != wanted and _letters(original) == _letters(wanted) and xml_name(original, set()) == original:
             wanted, label = original, rest  # a model file could not hold this name
-        names[node] = _identifier(wanted, taken)
+        names[node] = xml_name(wanted, taken)
         is_given = owner is not None and wanted in (owner.name, original)
         is_a_phrase = wanted == label and _letters(wanted) == _letters(names[node])
         if is_given and names[node] != wanted and not is_a_phrase:
@@ -83,17 +104,18 @@ def _letters(name: str) -> str:
     return re.sub(r"[\W_]", "", name)
 
 
-def _plain_logic(block: Block) -> tuple[Expr, dict[Expr, tuple[BlockNode, str]]]:
-    """Its structure in gates that every tool reads alike, and the block and the name that each stands for."""
-    check_identity([block])
-    if stop := next(filter(is_stop, walk([block.up_expr])[0]), None):
+def _plain_logic(blocks: Sequence[Block]) -> tuple[list[Expr], dict[Expr, tuple[BlockNode, str]]]:
+    """Their structure in gates that every tool reads alike, and the block and the name that each stands for."""
+    check_identity(blocks)
+    together = Expr(Op.AND, tuple(block.up_expr for block in blocks))
+    if stop := next(filter(is_stop, walk([together])[0]), None):
         raise NoMethodError(
-            f"{namer([block])(stop)} is a `scheduled` stop, which a fault tree cannot hold",
+            f"{namer(blocks)(stop)} is a `scheduled` stop, which a fault tree cannot hold",
             "put a unit(q = duration/every) in series in its place, if no other stop or test is in step with it",
         )
-    untied, ties = find_ties(block.up_expr, namer([block]))
+    untied, ties = find_ties(together, namer(blocks))
     owners = {
-        vars(inner)["up_expr"]: (inner, path) for inner, path in paths([block]).items() if "up_expr" in vars(inner)
+        vars(inner)["up_expr"]: (inner, path) for inner, path in paths(blocks).items() if "up_expr" in vars(inner)
     }
     votes = _Votes()
 
@@ -103,8 +125,7 @@ def _plain_logic(block: Block) -> tuple[Expr, dict[Expr, tuple[BlockNode, str]]]
             owners.setdefault(new, owners[node])
         return new
 
-    root = rewrite([block.up_expr if ties else untied], plain)[0]
-    return root if root.args else Expr(Op.AND, (root,)), owners
+    return list(rewrite((together if ties else untied).args, plain)), owners
 
 
 class _Votes:
@@ -157,7 +178,7 @@ def _without_networks(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
     return nodes[bdd.root]
 
 
-def _identifier(wanted: str, taken: set[str]) -> str:
+def xml_name(wanted: str, taken: set[str]) -> str:
     letters = "".join(_in_a_name(character) for character in unicodedata.normalize("NFC", wanted))
     name = stem = re.sub("-+", "-", letters).strip("-") or "event"
     if not _is_xml_name(stem[0]):
@@ -186,8 +207,12 @@ def _is_xml_name(text: str) -> bool:
     return " " not in text
 
 
+def _reference(node: Expr, names: dict[Expr, str]) -> str:
+    return f'<{_EVENT_TAGS.get(node.op, "gate")} name="{names[node]}"/>'
+
+
 def _formula(node: Expr, names: dict[Expr, str]) -> str:
-    references = [f'<{_EVENT_TAGS.get(arg.op, "gate")} name="{names[arg]}"/>' for arg in dict.fromkeys(node.args)]
+    references = [_reference(arg, names) for arg in dict.fromkeys(node.args)]
     tag = _FAILURE_TAGS[node.op]
     if tag != "not" and len(references) == 1:
         return references[0]

@@ -277,8 +277,7 @@ def test_the_public_plants_run(command, public_data):
     for path in [*public_data.glob("event-trees/generic-pwr/*.xml"), *public_data.glob("event-trees/mhtgr/*.xml")]:
         ran = command("run", path, "--json")
         assert (ran.status, ran.report["results"][0]["accuracy"]) == (0, "exact")
-        assert None not in ran.values[0]["unavailability"]
-        assert all("event trees" in warning["message"] for warning in ran.said("warning"))
+        assert 0 < sum(ran.values[0]["probability"]) < 1 + 1e-9
 
 
 def test_an_href_may_be_a_local_file_address():
