@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
+from itertools import accumulate
 from numbers import Real
 from typing import Annotated, TypeAlias
 
@@ -11,6 +11,7 @@ from relang.basics import checks
 from relang.basics.accuracy import warn
 from relang.basics.arguments import OneOrMore
 from relang.basics.dimensions import PowerOfTime
+from relang.basics.traced import nominal
 from relang.blocks.components.coerce import as_block
 from relang.blocks.components.unit import unit
 from relang.blocks.core.block import Block, BlockLike
@@ -143,8 +144,8 @@ def _paths_of(name: str, paths: Sequence[Path]) -> tuple[Path, ...]:
             raise RelangError(f"the fork `{name}` has two paths for the state `{one.state}`", "rename one")
         states.add(one.state)
     chances = [one for one in paths if isinstance(one, ChancePath)]
-    total = math.fsum(one.probability for one in chances)
-    message = f"the probabilities of the paths of `{name}` sum to {total:.10g}"
+    total = sum(one.probability for one in chances)
+    message = f"the probabilities of the paths of `{name}` sum to {nominal(total):.10g}"
     if total > 1 + _ROUNDING:
         raise RelangError(message, "just one of them is taken, so they cannot sum to more than 1")
     if len(chances) == len(paths) > 1 and total < 1 - _ROUNDING:
@@ -156,14 +157,14 @@ def _paths_of(name: str, paths: Sequence[Path]) -> tuple[Path, ...]:
 def _exclusive(name: str, paths: list[ChancePath], rest: float) -> dict[Path, Block]:
     """Each path is drawn if none before it was. The rarest come first, so that they keep their digits."""
     events: dict[Path, Block] = {}
-    rarest_first = sorted(paths, key=lambda one: one.probability)
+    rarest_first = sorted(paths, key=lambda one: nominal(one.probability))
+    left_over = list(accumulate((one.probability for one in reversed(rarest_first)), initial=rest))
     none_yet: list[Block] = []
-    for place, one in enumerate(rarest_first):
-        left = math.fsum([rest, *(later.probability for later in rarest_first[place:])])
-        if none_yet and one.probability == left > 0:  # it takes all that is left, so it needs no event of its own
+    for one in rarest_first:
+        if none_yet and one is rarest_first[-1] and not rest:  # it takes all that is left, and needs no event
             events[one] = none_yet[0]
             continue
-        drawn = unit(q=one.probability / left if left else 0.0, label=f"{name}={one.state}")
+        drawn = unit(q=one.probability / left_over.pop(), label=f"{name}={one.state}")
         events[one] = all_fail(none_yet, drawn) if none_yet else drawn
         none_yet = [all_fail(none_yet, Inverted(drawn)) if none_yet else Inverted(drawn)]
     return events

@@ -162,6 +162,20 @@ def test_studies_of_a_tree():
     assert model.eval("((sequences(leak) to 1/yr) to 1/d).frequency[2] * 1 yr") == exactly(0.02 * 0.01495)
 
 
+def test_an_uncertain_frequency_and_uncertain_paths():
+    model = rl.loads("""
+        q = uncertain(uniform(0.1, 0.7))
+        wind = fork("wind", path("east", "town", q), path("west", "sea", (1 - q)/2), path("calm", "site", (1 - q)/2))
+        leak = event_tree(uncertain(uniform(1, 3))/h, fork(q, up = "safe", down = wind))
+    """)
+    with rl.tracing() as trace:
+        found = model.uncertainty("sequences(leak)", runs=4000, seed=1)
+    square = 0.4**2 + 0.6**2 / 12
+    expected = {"safe": 1.2, "town": 2 * square, "sea": 0.4 - square, "site": 0.4 - square}
+    assert dict(zip(found.sequence, found.mean, strict=True)) == exactly(expected, 0.02)
+    assert "all at once" in trace.method
+
+
 def test_a_fitted_barrier_has_its_bounds_in_a_tree_from_python():
     share = rl.proportion(3, 40)
     tree = rl.event_tree(rl.fork(share, up="safe", down="fire"))
