@@ -24,7 +24,7 @@ from relang.solvers.numerics.two_state import State
 
 COLUMNS = ("unavailability", "birnbaum", "criticality", "raw", "rrw", "fussell_vesely")
 _SHARE_IN_A_TABLE = 0.1  # of the limit on nodes, for each flag: reaching the whole limit takes minutes
-_SHARE_FOR_VESELY = 1 / 30  # of the same limit, in steps for each module: a fraction of a second
+_SHARE_FOR_VESELY = 0.05  # of the same limit, in steps for each module: a fraction of a second
 _SHARE_IF_AVERAGED = 0.1  # of that again, for diagrams that are evaluated all through a cycle of tests
 
 

@@ -33,7 +33,7 @@ from relang.solvers.bdd.unions import ANY_SET, EITHER, FLIPPED, KEPT, Union, dia
 from relang.solvers.bdd.zbdd import flipping_sets
 from relang.solvers.numerics.two_state import State
 
-_STEPS_PER_NODE = 10  # of a module's diagram: with fewer, its sets are not even looked for
+_STEPS_PER_NODE = 15  # of a module's diagram: with fewer, its sets are not even looked for
 _MOST_CELLS = 1 << 24
 _OF_ALL_SETS = [Union(ANY_SET, EITHER, KEPT), Union(ANY_SET, EITHER, EITHER)]
 

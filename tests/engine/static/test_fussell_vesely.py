@@ -84,7 +84,7 @@ def test_past_the_budget_cells_are_empty_with_one_warning_and_of_gets_the_whole_
     units = [rl.unit(q=0.01 * (i + 1), label=str(i)) for i in range(12)]
     ring = rl.any_fails([rl.all_fail(units[i], units[i - 1], units[i - 4]) for i in range(12)])
     whole = ring.importance()
-    with rl.limits(bdd_nodes=9000):
+    with rl.limits(bdd_nodes=6000):
         with pytest.warns(rl.RelangWarning, match="`fussell_vesely` is left empty") as caught:
             table = ring.importance()
         assert len(caught) == 1
