@@ -127,6 +127,7 @@ def test_rare_paths_keep_their_digits():
     assert chances(tree) == exactly(shares)
 
 
+@pytest.mark.slow
 def test_a_deep_tree_of_very_many_paths_is_solved_and_pickled():
     fork = rl.fork(0.25, up="safe", down="fire")
     for _ in range(1500):
@@ -176,6 +177,7 @@ def test_an_uncertain_frequency_and_uncertain_paths():
     assert "all at once" in trace.method
 
 
+@pytest.mark.slow
 def test_a_fitted_barrier_has_its_bounds_in_a_tree_from_python():
     share = rl.proportion(3, 40)
     tree = rl.event_tree(rl.fork(share, up="safe", down="fire"))
