@@ -8,11 +8,13 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 from xml.parsers import expat
 
 from relang.basics.encodings import decode
 from relang.basics.files import read_bytes
 from relang.basics.memory import collect_young
+from relang.basics.pickling import Nested
 from relang.errors import RelangError, Source, Span
 
 ROOTS = ("opsa-mef", "open-psa")
@@ -21,7 +23,7 @@ REMARKS = ("label", "attributes")
 _PADDED_VALUE = re.compile(r"""=\s*(?:"(?:[\s&]|[^"]*[\s;]")|'(?:[\s&]|[^']*[\s;]'))""")
 
 
-class Element:
+class Element(Nested):
     __slots__ = ("attributes", "children", "column", "line", "source", "tag", "text")
 
     def __init__(self, tag: str, attributes: dict[str, str], source: Source, line: int, column: int) -> None:
@@ -29,6 +31,12 @@ class Element:
         self.source, self.line, self.column = source, line, column
         self.children: list[Element] = []
         self.text = ""
+
+    def _parts(self) -> list[Element]:
+        return self.children
+
+    def _state(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in (*Element.__slots__, *self.__slots__)}
 
     @property
     def span(self) -> Span:

@@ -42,6 +42,7 @@ def fact_tested(test: Element) -> Fact:
 class Environments:
     def __init__(self, document: Document) -> None:
         self._document = document
+        self._settings: dict[tuple[Element, Definition], Settings] = {}
         self._replacements: dict[Hashable, Definition] = {}
         self._copies: dict[Hashable, Element] = {}
         self._variants: dict[tuple[Definition, Element], Definition] = {}
@@ -71,12 +72,18 @@ class Environments:
     def setting(self, instruction: Element, environment: Environment) -> Settings:
         """In the new value, the name that is set stands for its value so far."""
         original = self.target(instruction)
+        so_far = dict(environment.settings).get(original, original)
+        if (instruction, so_far) not in self._settings:
+            self._settings[instruction, so_far] = frozenset([(original, self._replacement(instruction, so_far))])
+        return self._settings[instruction, so_far]
+
+    def _replacement(self, instruction: Element, so_far: Definition) -> Definition:
+        original = so_far.original or so_far
         value = instruction.content[0]
         if original.kind == "house-event" and value.tag == "bool":  # as in the standard's own example
             value = value.as_tag("constant", value.attributes)
         element = instruction.as_tag(original.element.tag, original.element.attributes)
         element.children = [*(one for one in original.element.children if one.tag == "label"), value.copy()]
-        so_far = dict(environment.settings).get(original, original)
         for parent in element.walk():
             parent.children = [
                 Bound(child, so_far) if self._named(child, ()) is original else child for child in parent.children
@@ -86,7 +93,7 @@ class Environments:
             self._document.say_once(instruction, message, "to change the whole group, set one of its parameters")
         self._replacements.setdefault(self._meaning(original), original)
         replacement = original.variant(element, ())
-        return frozenset([(original, self._replacements.setdefault(self._meaning(replacement), replacement))])
+        return self._replacements.setdefault(self._meaning(replacement), replacement)
 
     def _meaning(self, definition: Definition) -> Hashable:
         """Alike for two values that are written alike, so that an event that is set back is itself again."""

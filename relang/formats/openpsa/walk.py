@@ -7,6 +7,7 @@ from collections.abc import Callable, Generator, Hashable
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias, TypeVar
 
+from relang.basics.memory import collect_young
 from relang.formats.openpsa.elements import Element
 from relang.formats.openpsa.environments import SETTINGS, Environment, Environments, Settings, overridden
 from relang.formats.openpsa.outline import COLLECTS, Outline
@@ -109,6 +110,7 @@ class Walk:
             raise error
 
     def _fork(self, arrival: _Arrival) -> Generator[_Arrival, Ahead, Ahead]:
+        collect_young()
         fork, environment = arrival
         name = self._outline.targets[fork]["name"]
         ahead = Ahead(name, fork, backward=set(), label=self._outline.targets[fork].label)

@@ -274,4 +274,5 @@ def test_paths_that_multiply_are_refused():
 def test_depth_needs_no_recursion():
     blocks = "<block>" * 1500 + factor(0.5) + "</block>" * 1500
     file = chain(1500, lambda n, then: fork(formula(B) + blocks * (n == 0) + then))
-    assert probabilities(file)["bad"] == close(0.5 * 0.2 * 0.1)
+    tree = pickle.loads(pickle.dumps(rl.event_tree(file)))
+    assert rl.node_of(tree, "bad").unavailability() == close(0.5 * 0.2 * 0.1)
