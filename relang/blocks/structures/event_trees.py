@@ -181,7 +181,7 @@ class EventTree:
 
     def following(self, initiators: Sequence[Initiator]) -> EventTree:
         """A tree like this one, with other initiators."""
-        tree = EventTree(initiators, self.others, self.consequences)
+        tree = type(self)(initiators, self.others, self.consequences)
         tree.at_the_means = self.at_the_means and AtTheMeans()
         return tree
 

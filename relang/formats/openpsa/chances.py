@@ -5,15 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import reduce
+from typing import cast
 
 import numpy as np
 
 from relang.basics.dimensions import Array
+from relang.basics.traced import is_traced, nominal
 from relang.blocks.components.unit import Unit, unit
 from relang.blocks.core.block import Block
 from relang.blocks.structures.gates import Inverted
 from relang.expressions.evaluate import evaluate
 from relang.expressions.functions import TIME, TimeFormula
+from relang.expressions.graph import const, rewrite
 from relang.expressions.operations import Op
 from relang.formats.openpsa.amounts import Amount, as_term, calculated
 from relang.formats.openpsa.elements import Element
@@ -25,8 +28,11 @@ _SUCCESSES = ("success", "ok", "up", "works", "working", "w", "s")
 
 
 def sampled(factor: Amount) -> Array:
-    """Its values at a few times."""
-    values = factor if isinstance(factor, float) else evaluate([as_term(factor).expr], {TIME: _TIMES})[0]
+    """Its nominal values at a few times."""
+    if isinstance(factor, float):
+        return np.full(_TIMES.shape, nominal(factor))
+    plain = rewrite([as_term(factor).expr], lambda node, _: const(node.data.nominal) if is_traced(node.data) else None)
+    values = evaluate(plain, {TIME: _TIMES})[0]
     return np.broadcast_to(np.asarray(values, dtype=float), _TIMES.shape)
 
 
@@ -36,6 +42,8 @@ def product(factors: Sequence[Amount]) -> Amount:
 
 def total(factors: Sequence[Amount]) -> float:
     """Their sum; if that varies with time, the largest that is seen."""
+    if all(isinstance(factor, float) for factor in factors):
+        return sum(cast("Sequence[float]", factors), 0.0)
     return float(np.nan_to_num(sum(map(sampled, factors), np.zeros(1))).max())
 
 
@@ -57,6 +65,8 @@ def exclusive_events(
     They are drawn in turn, each with its share of what those before it have left.
     """
     weight = total(factors) if exceeds_one(factors) else 1.0
+    if weight > 1 and not all(isinstance(factor, float) for factor in factors):
+        weight = max(weight, float(len(factors)))  # room for each to become certain
     shares = [factor if weight == 1 else calculated(Op.DIV, factor, weight) for factor in factors]
     order = _in_turn(states, shares)
     left, chances = _unclaimed(shares), {}
@@ -82,7 +92,7 @@ def _unclaimed(shares: Sequence[Amount]) -> Amount:
 
 def _in_turn(states: Sequence[str], shares: Sequence[Amount]) -> list[int]:
     """The small ones first, so that they keep their digits; but a success last, so that cut sets hold failures."""
-    sizes = [total([share]) for share in shares]
+    sizes = [float(np.nan_to_num(sampled(share)).max()) for share in shares]
     ranks = [
         math.inf if state.lower() in _SUCCESSES and size > 1e-3 else size
         for state, size in zip(states, sizes, strict=True)

@@ -10,9 +10,13 @@ from functools import partial
 from itertools import product
 from pathlib import Path as FilePath
 
+import numpy as np
+
 from relang.basics.accuracy import warn
 from relang.basics.dimensions import File
-from relang.blocks.components.unit import Unit
+from relang.basics.draws import cut_off, open_trial
+from relang.basics.traced import NotAtOnce
+from relang.blocks.components.unit import Unit, unit
 from relang.blocks.core.block import Block
 from relang.blocks.core.node import blocks_under
 from relang.blocks.structures.event_trees import EventTree, Initiator, Key
@@ -71,7 +75,7 @@ class EventTrees:
             for event in chosen
         ]
         consequences = {self._outline.names[one]: self._keys(one) for one in self._outline.defined(*CONSEQUENCES)}
-        tree = EventTree(initiators, _Events(self._reader, configuration), consequences)
+        tree = _ReadTree(initiators, _Events(self._reader, configuration), consequences)
         self._warn_of_empty_consequences(tree)
         return tree
 
@@ -165,7 +169,7 @@ class EventTrees:
         if not isinstance(rate, float):
             hint = "give a number, or a basic event with an <exponential> law"
             raise source.error("the frequency of an initiating event may not vary with the mission time", hint)
-        if not 0 <= rate < math.inf:
+        if not 0 <= (rate := cut_off(rate, math.inf)) < math.inf:
             raise source.error(f"a frequency must be a number from 0 up, not {rate * YEAR:g} per year")
         return rate
 
@@ -189,7 +193,7 @@ class EventTrees:
             for weight in dict.fromkeys(weight for weight, _ in terms):
                 ways = [block for its_weight, block in terms if its_weight == weight]
                 causes.append((earlier.frequency * weight, occurs_with(1, ways)))
-        if not all(unit.law.timeless for unit in _units([block for _, block in causes])):
+        if not all(event.law.timeless for event in _units([block for _, block in causes])):
             message = f"the frequency of `{initiator.name}` is that of its consequence at a mission time of 1 yr"
             warn(message, "to follow the mission time, link the trees with <event-tree>", source.span)
         return _after(initiator, causes, source)
@@ -207,6 +211,12 @@ def _frequency_attribute(event: Element) -> float | None:
     return None
 
 
+def _refuse_all_trials_at_once() -> None:
+    """A block's own measures know only one trial."""
+    if (trial := open_trial()) is not None and np.ndim(trial.cut):
+        raise NotAtOnce("a probability is worked out while its file is read")
+
+
 def _units(blocks: list[Block]) -> set[Unit]:
     return {block for block in blocks_under(blocks) if isinstance(block, Unit)}
 
@@ -216,6 +226,7 @@ def _after(initiator: Initiator, causes: list[tuple[float, Block]], source: Elem
 
     If the tree has events of those blocks too, its sequences are conditional on them.
     """
+    _refuse_all_trials_at_once()
     frequency = math.fsum(rate * block.unavailability(YEAR) for rate, block in causes)
     if not frequency or _units([block for _, block in causes]).isdisjoint(_units(EventTree([initiator]).conditions())):
         return replace(initiator, frequency=frequency)
@@ -228,6 +239,29 @@ def _after(initiator: Initiator, causes: list[tuple[float, Block]], source: Elem
     return Initiator(
         initiator.name, frequency, replace(start, condition=condition, weight=start.weight * whole / frequency)
     )
+
+
+class _ReadTree(EventTree):
+    """A file's factors are used as they are written, so a weight need not be its author's choice."""
+
+    def node(self, name: str, initiator: str | None = None) -> Block:
+        keys = [key for key in self.terms if key[1] == name and initiator in (None, key[0])]
+        if len(keys) == 1 and self.is_weighted(keys[0]) and (event := self._as_one_event(keys[0])):
+            message = f"the factors on the way to `{name}` exceed 1, so it is given as one event with its probability"
+            warn(message, "it shares nothing with other blocks, and is its own cut set; make the factors probabilities")
+            return event
+        return super().node(name, initiator)
+
+    def _as_one_event(self, key: Key) -> Block | None:
+        """If its probability is the same at all times."""
+        _refuse_all_trials_at_once()
+        if not all(event.law.timeless for event in _units(list(self.terms[key].values()))):
+            return None
+        if (probability := cut_off(self._probability(key, None))) > 1 + 1e-12:
+            return None
+        event = unit(q=min(probability, 1.0))
+        event.name = key[1]
+        return event
 
 
 class _Events(Mapping[str, Block]):

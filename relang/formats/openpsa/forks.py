@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relang.basics.accuracy import warn
+from relang.basics.draws import Trial, cut_off, during, open_trial
 from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block
 from relang.blocks.core.node import blocks_under
@@ -20,6 +21,7 @@ from relang.formats.openpsa.amounts import Amount
 from relang.formats.openpsa.configurations import reading
 from relang.formats.openpsa.elements import Element
 from relang.formats.openpsa.reader import Reader
+from relang.formats.openpsa.stochastic import Expressions
 from relang.formats.openpsa.walk import Ahead, Collected, Leg, Walk, solved
 
 _MOST_SUMS_SHOWN = 3
@@ -68,9 +70,15 @@ class _Way(NamedTuple):
         return any(isinstance(one, Inverted) and one.members[0] in other.formulas for one in self.formulas)
 
 
+def _is_drawn() -> bool:
+    """Whether this is a trial of a study, in which all was checked at the means."""
+    return (trial := open_trial()) is not None and trial.draws
+
+
 class Forks:
     def __init__(self, reader: Reader, walk: Walk) -> None:
         self._reader, self._walk = reader, walk
+        self._at_the_means = Expressions(reader.document)
         self._forks: dict[_Approach, Fork] = {}
         self._chances: dict[Hashable, tuple[list[Block | None], float]] = {}
         self._formulas: dict[Path, _Way] = {}
@@ -120,11 +128,16 @@ class Forks:
             elif one.is_formula:
                 formulas.append(self._reader.formula(value))
             else:
-                factors.append(_Factor(one, value, self._amount(value)))
+                factors.append(_Factor(one, value, self._amount(value, one)))
         return _Way(leg, formulas, factors, tuple(still_open))
 
-    def _amount(self, expression: Element) -> Amount:
+    def _amount(self, expression: Element, collected: Collected) -> Amount:
         amount = self._reader.expressions.number(expression, ())
+        if _is_drawn():  # what is a probability at its mean is one in every trial
+            with during(Trial()):
+                mean = self._at_the_means.number(expression, ())
+            may_be_a_frequency = collected.place[0].tag == "initial-state"
+            return cut_off(amount, np.inf if may_be_a_frequency or chances.exceeds_one([mean]) else 1.0)
         if isinstance(amount, float) and not 0 <= amount < np.inf:
             raise expression.error(
                 f"a factor must be a number from 0 up, not {amount:g}", "it multiplies a probability"
@@ -143,7 +156,7 @@ class Forks:
             return False
         overlap = sum(way.leg.then.sequences.bit_count() for way in ways) > ahead.sequences.bit_count()
         is_as_written = not approach.open_ and not any(way.open_ for way in ways)
-        if is_as_written and (overlap or any(way.factors for way in ways)):
+        if is_as_written and not _is_drawn() and (overlap or any(way.factors for way in ways)):
             self._check_sum(fork, ways)
         return overlap or not chances.exceeds_one([way.factor for way in ways])
 

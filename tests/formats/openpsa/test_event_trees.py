@@ -10,6 +10,7 @@ import pytest
 import relang as rl
 from tests.formats.openpsa.documents import T, event, events, gate, numbers, tag, warnings_of
 from tests.formats.openpsa.plain_walker import RandomFile, walked
+from tests.language.library.test_uncertain import assert_same_both_ways, study
 from tests.oracles import close
 
 pytestmark = pytest.mark.filterwarnings("ignore::relang.errors.RelangWarning")
@@ -141,6 +142,28 @@ def test_a_small_factor_keeps_its_digits_and_is_the_cut_set():
 def test_probabilities_that_do_not_sum_to_one(start, total):
     expected = [f"the probabilities of the paths of `F` sum to {total}, not 1"] if total else []
     assert cautions(written(start)) == expected
+
+
+def test_factors_past_one_are_used_as_written():
+    file = written(fork(factor(1) + on(A), factor(0.01) + BAD))
+    with rl.tracing() as trace:
+        assert rl.node_of(rl.event_tree(file), "bad").unavailability() == close(0.11)
+    assert "is given as one event" in trace.cautions[-1].message
+    file = written(fork(on(A), factor(tag("exponential", numbers(1e-5), T)) + BAD))
+    assert probabilities(file, t=1e5)["bad"] == close(0.1 - math.expm1(-1))
+    with pytest.raises(rl.RelangError, match="no probability"):
+        rl.node_of(rl.event_tree(file), "bad")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("most", "mean"), [(0.6, 0.3), (1.5, 2 / 3)])
+def test_an_uncertain_factor_is_one_draw_for_both_paths(most, mean):
+    u = '<parameter name="u"/>'
+    drawn = tag('define-parameter name="u"', tag("uniform-deviate", numbers(0, most)))
+    file = written(fork(factor(tag("sub", numbers(1), u)) + on(A), factor(u) + BAD), outside=drawn)
+    asked = f'unavailability(node_of(event_tree("{file}"), "bad"))'
+    assert study("", asked, runs=200, level=0.9)[0].mean == pytest.approx(0.1 + 0.9 * mean, rel=1e-3)
+    assert_same_both_ways("", asked)
 
 
 def initiating(source, name="I", tree="T"):
