@@ -61,6 +61,10 @@ _trial: ContextVar[Trial | None] = ContextVar("trial", default=None)
 open_trial = _trial.get
 
 
+def is_drawing() -> bool:
+    return (trial := _trial.get()) is not None and trial.draws
+
+
 @contextmanager
 def during(trial: Trial) -> Iterator[None]:
     token = _trial.set(trial)

@@ -302,6 +302,11 @@ TERMS: dict[str, list[TradeTerm]] = {
     ],
     "Missions and data": [
         TradeTerm(
+            "deviate, epistemic uncertainty, parameter uncertainty, Latin hypercube, LHS",
+            "write the number as `uncertain`, and propagate it with `uncertainty`",
+            "uncertainty(unavailability(unit(q = uncertain(beta(2, 198)))), seed = 1).high",
+        ),
+        TradeTerm(
             "BOM, bill of materials, parts count, read_csv, read_excel, edge list",
             "`read_table` gives the rows of any CSV or Excel file, with units from its headers",
             'mttf(series([copies(unit(mtbf = r.mtbf), r.qty) for r in read_table("models/parts.csv")]))',

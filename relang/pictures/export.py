@@ -19,6 +19,7 @@ from relang.blocks.structures.event_trees import EventTree
 from relang.blocks.structures.network import Network
 from relang.display.json_report import FORMAT, jsonable
 from relang.errors import RelangError
+from relang.inference.spread import Spread
 from relang.pictures.diagrams import diagram
 from relang.pictures.picture import Picture
 
@@ -67,6 +68,7 @@ def _cell(value: object) -> str | float:
 
 def _csv(data: object, unit: str) -> str:
     rows: list[Iterable[object]]
+    data = data.figures() if isinstance(data, Spread) else data  # its tables are saved one by one
     if isinstance(data, Record):
         columns = data.to_dict()
         body = zip(*columns.values(), strict=True) if isinstance(data, Table) else [columns.values()]

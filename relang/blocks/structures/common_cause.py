@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeVar
 from relang.basics import checks
 from relang.basics.accuracy import warn
 from relang.basics.dimensions import Numbers
+from relang.basics.draws import is_drawing
 from relang.blocks.components import channel
 from relang.blocks.components.channel import Channel, Coverage, Tests
 from relang.blocks.components.unit import Unit, unit
@@ -140,7 +141,8 @@ def _check_factors(members: Sequence[_Member], model: str, factors: Sequence[flo
         raise RelangError(
             f"`{model}` has {len(factors)} factors, but {len(members)} units allow {most}", argument=model
         )
-    if model == "alpha" and abs(sum(factors) - 1) > 1e-3:  # published factors are rounded, and only their ratios count
+    # Published factors are rounded, and drawn ones vary; only their ratios count.
+    if model == "alpha" and not is_drawing() and abs(sum(factors) - 1) > 1e-3:
         checks.distribution("`alpha`", factors, "alpha")
     if model == "alpha" and _differ_in_tests(members):
         message = "the shares that `alpha` gives hold only for units that are tested together"

@@ -6,7 +6,7 @@ import itertools
 from typing import cast
 
 from relang.basics.accuracy import warn
-from relang.basics.draws import cut_off, open_trial
+from relang.basics.draws import cut_off, is_drawing
 from relang.blocks.components.unit import Unit, unit
 from relang.blocks.core.block import Block
 from relang.blocks.structures.common_cause import common_events, event_shares
@@ -57,7 +57,7 @@ def _shares(group: Definition, size: int, expressions: Expressions) -> list[Amou
     if (model := _MODELS.get(element["model"])) is None:
         raise element.error(f'there is no model "{element["model"]}"', choose_from(element["model"], _MODELS))
     factors = [_value(factor, group, expressions) for factor in _by_level(element, model, size)]
-    is_drawn = (trial := open_trial()) is not None and trial.draws  # the sum was checked at the means
+    is_drawn = is_drawing()  # the sum was checked at the means
     if model in ("alpha", "phi") and not is_drawn:
         _check_sum(element, model, calculated(Op.ADD, *factors))
     if model == "phi" and is_drawn:  # drawn shares must still make up the whole

@@ -7,8 +7,8 @@ them, and into the probabilities of static structures. Any other use of one ends
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
@@ -22,6 +22,9 @@ from relang.blocks.components.coerce import as_block
 from relang.blocks.structures.all_trials import states_in_trials
 from relang.blocks.structures.event_trees import EventTree
 from relang.errors import RelangError
+from relang.inference.confidence.proportions import Proportion
+from relang.inference.estimation import Estimate
+from relang.inference.likelihood import Parameters
 from relang.language.frontend import syntax as s
 from relang.language.library.drawn_trials import Draw, DrawnTrials, Findings
 from relang.language.library.given_values import found_in
@@ -31,6 +34,8 @@ from relang.language.runtime.context import Quotation, Quoted
 from relang.language.runtime.interceptor import arguments_of
 from relang.language.runtime.objects import Function
 from relang.language.runtime.values import Value
+
+FitDraws: TypeAlias = Mapping[Hashable, Sequence[Parameters | None]]
 
 _CARRIERS = frozenset(
     """
@@ -64,9 +69,18 @@ class _AllTrials(Trial):
 
 
 class _Tracing(DrawnTrials):
-    def __init__(self, findings: Findings, levels: Array) -> None:
+    def __init__(self, findings: Findings, levels: Array, fits: FitDraws) -> None:
         super().__init__(findings)
-        self.all = _AllTrials(findings, levels)
+        self.all, self._fits = _AllTrials(findings, levels), fits
+
+    def _twin(self, fit: Estimate) -> Estimate:
+        draws = self._fits.get(self._identity(fit))
+        if not isinstance(fit, Proportion) or draws is None or None in draws:
+            raise NotAtOnce("it holds a fit")
+        shares = np.array([values["p"] if "p" in values else 1 - values["q"] for values in draws if values])
+        twin = cast(Estimate, Traced(float(fit), shares, self.all.astray))
+        self._twins[id(twin)] = twin
+        return twin
 
     def _trial_for(self, draw: Draw | None) -> Trial:
         return self.all
@@ -120,10 +134,10 @@ def _is_fixed(value: object) -> bool:
 
 
 def all_at_once(
-    expr: Quoted, findings: Findings, levels: Array, items_of: Callable[[Value], list[Value]]
+    expr: Quoted, findings: Findings, levels: Array, fits: FitDraws, items_of: Callable[[Value], list[Value]]
 ) -> tuple[Array, Array, Array] | str:
     """A row for each trial, the trials that it is wrong for, and those with a value cut off; or else why not."""
-    trials = _Tracing(findings, levels)
+    trials = _Tracing(findings, levels, fits)
     try:
         with tracing(), no_simulation(), np.errstate(all="ignore"):
             items = [v.amount_of(item) for item in items_of(trials.run(expr, Draw({}, 0)))]

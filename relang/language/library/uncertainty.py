@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -20,8 +20,7 @@ from relang.engine.reductions import Reduction, may_apply
 from relang.errors import LimitError, RelangError
 from relang.inference import spread
 from relang.inference.confidence.bounds import has_few_failures
-from relang.inference.likelihood import Parameters
-from relang.language.library.at_once import all_at_once
+from relang.language.library.at_once import FitDraws, all_at_once
 from relang.language.library.drawn_trials import Draw, DrawnTrials, Findings
 from relang.language.library.trials import gathered, like, numbers_of, run_trials
 from relang.language.runtime.builtin_adapter import field_of
@@ -89,6 +88,10 @@ def _figures(value: Value) -> Value:
     return field_of(value, "frequency" if is_given else "probability", True)
 
 
+def _items(value: Value) -> list[Value]:
+    return checks.flatten(_figures(value))
+
+
 def _sources(findings: Findings) -> str:
     count = len(findings.inputs)
     inputs = [f"of {count:,} uncertain input{'s' * (count > 1)}"] * bool(count)
@@ -122,7 +125,7 @@ class _Sample:
             raise LimitError(message, f"give runs = {MOST_DRAWS // count} or fewer")
         generator = np.random.default_rng(seeds(seed, 1)[0])
         self.runs, self._findings = runs, findings
-        self._fits: dict[Hashable, Sequence[Parameters | None]] = {
+        self.fits: FitDraws = {
             key: fit.draws(_normals(runs, fit.free, generator), findings.level) for key, fit in findings.fits.items()
         }
         self._further = generator.integers(1 << 62, size=runs)
@@ -132,7 +135,7 @@ class _Sample:
 
     def draw(self, run: int) -> Draw:
         levels = self.levels[:, run] if len(self.levels) else None
-        return Draw({key: column[run] for key, column in self._fits.items()}, int(self._further[run]), levels)
+        return Draw({key: column[run] for key, column in self.fits.items()}, int(self._further[run]), levels)
 
     def columns(self, chosen: Array) -> tuple[list[str], list[Array]]:
         """The name and the draws of each input, and of each parameter that was fitted."""
@@ -140,7 +143,7 @@ class _Sample:
         for key, fit in self._findings.fits.items():
             for parameter in fit.maximum.problem.domains:
                 names.append(f"{parameter} of {fit.maximum.problem.title}")
-                columns.append(np.array([(values or {}).get(parameter, 0.0) for values in self._fits[key]])[chosen])
+                columns.append(np.array([(values or {}).get(parameter, 0.0) for values in self.fits[key]])[chosen])
         return names, columns
 
 
@@ -188,9 +191,9 @@ class _Outcomes:
     def _at_once(self) -> tuple[Sequence[int], str]:
         """Returns the trials that are left. One of the others is done again by itself, as a check."""
         findings, every = self._trials.findings, range(self._sample.runs)
-        if findings.has_fits or not may_apply(Reduction.TRIALS):
+        if not findings.inputs or not may_apply(Reduction.TRIALS):
             return every, ""
-        found = all_at_once(self._expr, findings, self._sample.levels, lambda value: checks.flatten(_figures(value)))
+        found = all_at_once(self._expr, findings, self._sample.levels, self._sample.fits, _items)
         if isinstance(found, str):
             return every, f", one by one as {found}"
         numbers, astray, is_cut = found

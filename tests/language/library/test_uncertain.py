@@ -63,6 +63,8 @@ def test_units_that_share_an_input_have_its_second_moment():
         "unavailability(unit(rate = rate, test_interval = 500 h, first_test = 100 h), 1234 h)",
         "unavailability(unit(rate = rate, mttr = 1 d, test_interval = life), 1 yr)",
         "unavailability(parallel(common_cause(copies(unit(rate = rate), 3), beta = a)), 100 h)",
+        "unavailability(parallel(common_cause(copies(shared, 2), alpha = [1 - a, b])))",
+        "unavailability(parallel(shared, copies(unit(p = proportion(45, 50)), 2))) * proportion(3, 50)",
         "max(a, b) + sqrt(exp(-a)) * (if wide > 1 then 2 else 1) - sum(a, b) ^ 2",
         'sequences(event_tree(rate, fork(unit(q = wide), up = "x", down = fork(shared, up = "y", down = "z"))))',
     ],
