@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from relang.engine.preprocess.factoring import factored
+from relang.engine.preprocess.flags import flags_among, with_flags_fixed
 from relang.engine.preprocess.modularise import Dates, with_groups_apart
 from relang.engine.preprocess.simplify import simplified
 from relang.expressions.graph import CONNECTIVES, FALSE, TRUE, Expr, needed, walk
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
 _LEAST_ROOM = 1 << 16
 _MOST_GATES = 200
+_MOST_FLAGS = 16
 _NODES_PER_GATE = 50  # a gate in Python takes the memory of this many nodes of a diagram
 
 
@@ -53,13 +55,14 @@ class GivenDiagram(Connectivity):
         vars(self)["bdd"] = bdd
 
 
-def with_cut_sets_rewritten(up: Expr, rules: Sequence[Rewrite]) -> Rewritten | None:
+def with_cut_sets_rewritten(up: Expr, rules: Sequence[Rewrite], is_sequence: bool = False) -> Rewritten | None:
     """None if no rule applies to any cut set. Each rule sees what those before it have made.
 
     With NOT gates, a set that no rule touches keeps all its conditions. A new one counts as long as no failure has
     happened that rules the original event out, such as that of a system on a success branch.
     """
     named = _units_under([part for rule in rules for part in (rule.hypothesis, *rule.sources, rule.target)])
+    up = with_flags_fixed(up, _flags_to_fix(up, set(named), is_sequence))
     root, parts = _over_parts(up, named)
     if root.op is Op.CONST:
         return None
@@ -80,6 +83,14 @@ def with_cut_sets_rewritten(up: Expr, rules: Sequence[Rewrite]) -> Rewritten | N
 
 def _units_under(roots: Sequence[Expr]) -> list[Expr]:
     return [node for node in walk(roots)[0] if node.op is Op.UNIT]
+
+
+def _flags_to_fix(up: Expr, named: set[Expr], is_sequence: bool) -> list[Expr]:
+    """A sequence's flags are switches. Elsewhere, if many, only those that never occur go: no probability changes."""
+    flags = [flag for flag in flags_among(walk([up])[0]) if flag not in named]
+    if is_sequence:
+        return flags
+    return [flag for flag in flags if flag.data.law.certainly_up] if len(flags) > _MOST_FLAGS else []
 
 
 def _over_parts(up: Expr, named: Sequence[Expr]) -> tuple[Expr, list[Expr]]:

@@ -31,7 +31,7 @@ def with_cut_sets_rewritten(start: Path, first: Leg, model: Model) -> Path:
     is_changed = False
     for (_, sequence), terms in EventTree([Initiator("", None, start)]).terms.items():
         for weight, event in terms.items():
-            rewritten = substitutions.rewritten(event, constraint, reads[0])
+            rewritten = substitutions.rewritten(event, constraint, reads[0], is_sequence=True)
             is_changed |= rewritten is not event
             paths.append(Path(sequence if len(terms) == 1 else f"{sequence}-{len(paths)}", rewritten, sequence, weight))
     return Path(start.state, None, Fork("rewritten-cut-sets", tuple(paths))) if is_changed else start

@@ -75,7 +75,7 @@ class Substitutions:
         constraint = self.constraint(read)
         return self.rewritten(both(event, constraint), constraint, read)
 
-    def rewritten(self, event: Block, constraint: Block | None, read: Read) -> Block:
+    def rewritten(self, event: Block, constraint: Block | None, read: Read, is_sequence: bool = False) -> Block:
         """The event is under the constraint already, and so are the new cut sets. It is itself if no rule applies."""
         if not self.rewrites:
             return event
@@ -88,7 +88,7 @@ class Substitutions:
             for one in self.rewrites
         ]
         try:
-            found = with_cut_sets_rewritten(event.up_expr, rules)
+            found = with_cut_sets_rewritten(event.up_expr, rules, is_sequence)
         except RelangError as error:
             error.span = error.span or self.rewrites[0].element.span
             raise
