@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -61,7 +60,7 @@ def over_phases(initiators: Sequence[Initiator], configuration: Configuration) -
         rates = [
             phase.fraction * (one.frequency or 0.0) for phase, one in zip(alignment.phases, initiators, strict=True)
         ]
-        if frequency := math.fsum(rates):
+        if frequency := sum(rates):  # fsum would drop the trials of an uncertain frequency
             events = alignment.phase_events([rate / frequency for rate in rates])
     paths = [
         replace(one.start, state=phase.name, condition=chances.all_of([event, one.start.condition]))

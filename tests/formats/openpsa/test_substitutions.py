@@ -20,6 +20,10 @@ STATES = [frozenset(some) for size in range(8) for some in itertools.combination
 TRAINS = tag("and", tag("or", events("ab")), tag("or", events("cd")))
 
 
+def seeds(count):
+    return [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 4)) for seed in range(count)]
+
+
 def substitution(hypothesis, target, sources="", more=""):
     target = {False: FALSE, True: TRUE}.get(target) or events(target)
     source = tag("source", events(sources)) if sources else ""
@@ -89,7 +93,7 @@ def cut_sets_of(tree):
         return set(map(frozenset, tree.cut_sets()["units"]))
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", seeds(10))
 def test_constraints_agree_with_enumeration(seed):
     draw = random.Random(seed)
     (text, occurs), constraints = formula(draw, 3, negates=True), rules(draw, with_sources=False)
@@ -99,7 +103,7 @@ def test_constraints_agree_with_enumeration(seed):
     assert cut_sets_of(tree) == minimal(list(filter(expected, STATES)))
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", seeds(36))
 def test_rewritten_cut_sets_agree_with_listed_ones(seed, monkeypatch):
     monkeypatch.setattr(rewritten_cut_sets, "_MOST_GATES", 200 * (seed % 2))
     draw, is_coherent = random.Random(seed), seed % 3 > 0
@@ -152,7 +156,7 @@ def test_a_gate_that_no_substitution_names_keeps_its_importance():
     assert tree.importance(of=rl.node_of(tree, "train"))["birnbaum"] == close(0.4 * 0.15)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(10))
 def test_phases_and_their_mean_agree_with_enumeration(seed):
     draw = random.Random(seed)
     (one, first), (other, second) = formula(draw, 2, negates=True), formula(draw, 2)
@@ -250,8 +254,9 @@ def test_faults_have_their_line(definition, words):
     assert caught.value.span
 
 
-@pytest.mark.parametrize("sources", ["", "a"])
-def test_converting_keeps_the_answer(command, sources):
+@pytest.mark.parametrize(("sources", "most_gates"), [("", 200), ("a", 200), ("a", 0)])
+def test_converting_keeps_the_answer(command, sources, most_gates, monkeypatch):
+    monkeypatch.setattr(rewritten_cut_sets, "_MOST_GATES", most_gates)
     phases = alignment("year", ("on", 0.9), ("off", 0.1, tag('set-basic-event name="c"', numbers(0.8))))
     path = model(TRAINS, *DATA, substitution(tag("and", events("ac")), "f", sources), phases)
     assert command("convert", path, "tree.rel").status == 0
@@ -283,7 +288,7 @@ def column(tree, name):
     return dict(zip(table["sequence"], table[name], strict=True))
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(12))
 def test_sequences_agree_with_enumeration(seed):
     draw = random.Random(seed)
     (one, first), (other, second) = formula(draw, 2), formula(draw, 2)
@@ -317,3 +322,19 @@ def test_a_phase_follows_rules_blocks_and_conditions():
     path = two_forks(events("a"), events("b"), rule, phases)
     assert column(rl.event_tree(path), "probability")["S11"] == close((0.8 * 0.1 + 0.2) * 0.25)
     assert rl.node_of(rl.event_tree(path, phase="off"), "a").unavailability() == 1
+
+
+def test_a_flag_is_a_switch_in_a_rewritten_sequence():
+    flag = tag("model-data", event("flag", numbers(1)))
+    first = tag("or", tag("and", events(["flag", "a"])), tag("and", events("ac")))
+    with rl.tracing():
+        tree = rl.event_tree(two_forks(first, events("b"), flag, substitution(events("a"), "f", "a")))
+    assert cut_sets_of(rl.node_of(tree, "S11")) == {frozenset("bf")}
+
+
+def test_an_uncertain_frequency_is_averaged_over_the_phases_in_each_trial(command):
+    busy = ("busy", 0.5, tag('set-parameter name="rate"', tag("uniform-deviate", numbers(0.01, 0.05))))
+    two_forks(events("a"), events("b"), alignment("year", ("calm", 0.5), busy))
+    question = 'uncertainty(sum(sequences(event_tree("plant.xml")).frequency) * 1 h, runs = 400, seed = 1).sd'
+    Path("ask.rel").write_text(question)
+    assert command("run", "ask.rel", "--json").values == [pytest.approx(0.02 / math.sqrt(12), rel=0.01)]
