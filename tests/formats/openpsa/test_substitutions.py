@@ -332,6 +332,7 @@ def test_a_flag_is_a_switch_in_a_rewritten_sequence():
     assert cut_sets_of(rl.node_of(tree, "S11")) == {frozenset("bf")}
 
 
+@pytest.mark.slow
 def test_an_uncertain_frequency_is_averaged_over_the_phases_in_each_trial(command):
     busy = ("busy", 0.5, tag('set-parameter name="rate"', tag("uniform-deviate", numbers(0.01, 0.05))))
     two_forks(events("a"), events("b"), alignment("year", ("calm", 0.5), busy))
