@@ -42,7 +42,8 @@ class Traced(float):
         """One of the language's functions of a number."""
         if op.word == "round":
             raise NotAtOnce("it rounds an uncertain number")
-        return in_each_trial(getattr(np, op.word), self)
+        result: float = _arithmetic(getattr(np, op.word))(self)
+        return result
 
     def __bool__(self) -> bool:
         return self.__ne__(0)

@@ -146,4 +146,4 @@ def all_at_once(
     except TypeError:  # NumPy will not take a traced number
         return "it holds something that takes only one number"
     numbers = np.array([np.broadcast_to(trials_of(item), levels.shape[1]) for item in items], float).T
-    return numbers, trials.all.astray, trials.all.cut
+    return numbers, trials.all.astray | np.isnan(numbers).any(axis=1), trials.all.cut

@@ -132,6 +132,12 @@ def test_a_probability_above_1_is_cut_off_and_counted():
     assert said == ["in 200 of 1,000 trials a probability above 1 was taken as 1, or a value below 0 as 0"]
 
 
+def test_trials_with_no_value_are_counted_and_too_many_are_an_error():
+    assert study(INPUTS, "log(a - 0.101)")[2][0].startswith("5 of 1,000 draws have no value")
+    with pytest.raises(RelangError, match="no real value"):
+        study(INPUTS, "sqrt(a - 0.15)")
+
+
 def test_drivers_have_their_shares_of_the_variance():
     drivers = study(INPUTS, "b - 20 * a + 0 * wide", runs=4000)[0].drivers
     assert drivers.input.tolist()[0] == "a" and drivers.share[0] > 0.98 and drivers.correlation[0] < -0.99
