@@ -24,6 +24,7 @@ class PowerOfTime(NamedTuple):
 class Mark(Enum):
     """What else the language must know of an argument or a result."""
 
+    PER_DEMAND = auto()  # a probability, so not even a bare number for each unit of time
     PRICE = auto()  # of one event, so not even a bare number for each unit of time
     ANY_UNIT = auto()
     INSTANTS = auto()  # times of zero or more

@@ -10,7 +10,7 @@ from typing import Annotated, TypeAlias
 from relang.basics import checks
 from relang.basics.accuracy import warn
 from relang.basics.arguments import OneOrMore
-from relang.basics.dimensions import PowerOfTime
+from relang.basics.dimensions import Mark, PowerOfTime
 from relang.basics.traced import nominal
 from relang.blocks.components.coerce import as_block
 from relang.blocks.components.unit import unit
@@ -25,7 +25,7 @@ from relang.expressions.graph import Expr, walk
 _ROUNDING = 1e-9  # in a sum of probabilities that is meant to be 1
 _TWO_WAYS = 'write fork(block, up = "safe", down = "fire")'
 
-Event: TypeAlias = Annotated[BlockLike | float, PowerOfTime(0)]  # a block that is down, or a plain probability
+Event: TypeAlias = Annotated[BlockLike | float, PowerOfTime(0), Mark.PER_DEMAND]  # a block that is down, or a chance
 
 
 class ChancePath(Path):

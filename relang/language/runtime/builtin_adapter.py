@@ -41,6 +41,9 @@ def argument_value(value: Value, slot: Slot, source: Source) -> Any:
     if mark is Mark.PRICE and isinstance(value, Quantity) and value.power:
         message = f"`{name}` is paid once for each event, so it must be a pure number, not {describe(value)}"
         raise RelangError(message, "multiply a day rate by the time that it is paid for", argument=name)
+    if mark is Mark.PER_DEMAND and isinstance(value, Quantity) and value.power < 0:
+        hint = "a frequency goes in event_tree(0.1/yr, ...), and a failure rate in unit(rate = ...)"
+        raise RelangError(f"`{name}` must be a probability, not {describe(value)}", hint, argument=name)
     plain = to_python(value, name, power)
     if mark is Mark.INSTANTS and not isinstance(plain, dict | TimeTerm):
         checks.times(name, each(nominal, plain))

@@ -220,3 +220,9 @@ def test_an_outcome_can_be_simulated():
 )
 def test_mistakes(run, text, said):
     assert said in str(run(LEAK + text).report["diagnostics"])
+
+
+@pytest.mark.parametrize("text", ['fork(0.1/yr, up = "a", down = "b")', 'path("late", "fire", when = 0.1/yr)'])
+def test_a_frequency_is_no_probability(text):
+    with pytest.raises(rl.RelangError, match="must be a probability"):
+        rl.loads("").eval(text)
