@@ -82,7 +82,7 @@ class Environments:
         value = instruction.content[0]
         if original.kind == "house-event" and value.tag == "bool":  # as in the standard's own example
             value = value.as_tag("constant", value.attributes)
-        element = instruction.as_tag(original.element.tag, original.element.attributes)
+        element = instruction.as_tag(f"define-{original.kind}", original.element.attributes)
         element.children = [*(one for one in original.element.children if one.tag == "label"), value.copy()]
         for parent in element.walk():
             parent.children = [
@@ -131,7 +131,7 @@ class Environments:
                 named = self._document.find(element, path)
                 meant = named if isinstance(element, Bound) else settings.get(named, named)
                 whole = self._document.groups.get(meant.element, meant)
-                if meant.original is None and meant not in reached:
+                if not whole.element.content or (meant.original is None and meant not in reached):
                     done[element] = self._bound(element, named, meant)
                 elif whole.element in done:
                     done[element] = self._bound(element, named, self._variant(meant, whole, done[whole.element]))

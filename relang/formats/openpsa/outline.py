@@ -178,6 +178,9 @@ class Outline:
             raise element.error(f"<{element.tag}> needs one value, not {len(content)}", "give each its own instruction")
         if element.tag in SETTINGS and (direction := element.attributes.get("direction")) not in (*_DIRECTIONS, None):
             raise element.error(f'there is no direction "{direction}"', choose_from(str(direction), _DIRECTIONS))
+        if element.tag in ("collect-formula", "set-gate"):
+            for test in (inner for inner in content[0].walk() if inner.tag in TESTS):
+                raise test.error(f"<{test.tag}> is an expression, and no part of a formula", "put it in an <if>")
         self.actions.append(element)
         self._note_tests(content[0], user)
         return []

@@ -45,6 +45,11 @@ def under(tmp_path: Path):
         ('<set-gate name="right"><not><gate name="right"/></not></set-gate>', 0.96),
         ('<set-gate name="right"><gate name="left"/></set-gate>' + ON, 0.1),
         ('<set-parameter name="beta"><float value="0.5"/></set-parameter>', 0.1 + 0.9 * 0.01),
+        pytest.param(
+            '<set-basic-event name="b"><float value="0.5"/></set-basic-event>',
+            0.5 * 0.2,
+            marks=pytest.mark.filterwarnings("ignore:.*no longer fails with its common-cause group"),
+        ),
     ],
 )
 def test_what_is_set_reaches_the_top(under, instructions, expected):

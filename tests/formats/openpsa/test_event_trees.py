@@ -265,6 +265,7 @@ def branch(name, inside):
         ),
         ([tag('set-gate name="a"', B) + OK], "`a` is a basic-event, not a gate", 2),
         ([tag('set-parameter name="x" direction="up"', numbers(1)) + OK], "no direction", 2),
+        ([formula('<test-initiating-event name="I"/>') + OK], "no part of a formula", 2),
         ([factor(-0.1) + OK], "from 0 up", 2),
         ([tag("if", tag("gt", T, numbers(1)), factor(1)) + OK], "may not vary with the mission time", 2),
     ],
