@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 import uuid
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
@@ -45,6 +45,9 @@ class Trial:
         if key not in self.names:
             self.names[key] = name()
         return None
+
+    def note(self, level: float, value: Traced, quantiles: Callable[..., Array], parameters: Sequence[float]) -> None:
+        """It is told what each level has become, if that is for all trials at once."""
 
     @property
     def asked(self) -> int:
@@ -92,7 +95,10 @@ def drawn(mean: float, level: float | None, quantiles: Callable[..., Array], *pa
     value = in_each_trial(quantiles, level, *parameters)
     centre = float.__float__(mean)
     if isinstance(value, Traced):
-        return Traced(centre, value.trials, value.astray)
+        traced = Traced(centre, value.trials, value.astray)
+        if trial := _trial.get():
+            trial.note(level, traced, quantiles, parameters)
+        return traced
     made = Drawn(value)
     made.mean = centre
     return made

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from relang.basics.accuracy import tracing
+from relang.basics.draws import Trial, during
 from relang.basics.files import write_atomically
 from relang.basics.inputs import note_input
 from relang.basics.text import printable
@@ -17,7 +18,8 @@ from relang.cli.loading import settings_of, source_of
 from relang.cli.output import Output
 from relang.cli.trees import is_about_sequences, is_xml
 from relang.display.answers import Diagnostic
-from relang.errors import RelangError, listing
+from relang.errors import RelangError, Source, listing
+from relang.formats.kept_inputs import Subjects, warn_of_means, with_inputs_kept
 from relang.formats.openpsa.event_tree_writer import event_tree_text
 from relang.formats.openpsa.event_trees import EventTrees
 from relang.formats.openpsa.reader import Reader, fault_tree
@@ -44,39 +46,61 @@ def convert(arguments: Namespace, output: Output) -> None:
 def _converted(arguments: Namespace) -> str:
     inputs, target = arguments.inputs, Path(arguments.output).suffix.lower()
     from_trees = all(map(is_xml, inputs))
+    from_a_model = len(inputs) == 1 and not from_trees
     if from_trees and target == ".rel":
-        return _as_model_file(Reader(list(map(Path, inputs))), arguments)
-    if target == ".prism" and from_trees and arguments.initiator is None:
-        return prism_text(fault_tree(*inputs, top=arguments.top, alignment=arguments.alignment, phase=arguments.phase))
-    if target == ".prism" and from_trees:
-        raise RelangError("an event tree cannot be written for PRISM", "choose a gate with --top")
-    if target in (".xml", ".prism") and len(inputs) == 1 and not from_trees:
-        chosen = _chosen(arguments, takes_event_trees=target == ".xml")
-        if isinstance(chosen, EventTree):
-            return event_tree_text(chosen)
-        return (openpsa_text if target == ".xml" else prism_text)(chosen)
+        title = f"Converted from {listing(Path(file).name for file in inputs)}."
+        return with_inputs_kept(lambda: _read(arguments), lambda subjects: _as_model_file(subjects, title))
+    if from_a_model and target == ".xml":
+        source = source_of(inputs[0])
+        return with_inputs_kept(lambda: [_chosen(source, arguments, takes_event_trees=True)], _as_openpsa)
+    if target == ".prism" and (from_trees or from_a_model):
+        with during(survey := Trial()):
+            text = prism_text(_one_block(arguments))
+        warn_of_means(survey, "PRISM has none")
+        return text
     raise RelangError(
         f"cannot convert {listing(inputs)} to {arguments.output}", "convert .xml to .rel, or .rel to .xml or .prism"
     )
 
 
-def _as_model_file(reader: Reader, arguments: Namespace) -> str:
-    title = f"Converted from {listing(Path(file).name for file in arguments.inputs)}."
+def _read(arguments: Namespace) -> Subjects:
+    """The event tree, if there is one, and then the gates."""
+    reader = Reader(list(map(Path, arguments.inputs)))
     configuration = reader.configured(arguments.alignment, arguments.phase)
     if not is_about_sequences(reader, arguments):
         if arguments.top:
-            return rel_text([reader.named(arguments.top, configuration)], KEYWORDS, title)
-        return rel_text(list(map(configuration.event, reader.top_gates())), KEYWORDS, title)
-    tree = EventTrees(reader).tree(arguments.initiator, alignment=arguments.alignment, phase=arguments.phase)
+            return [reader.named(arguments.top, configuration)]
+        return list(map(configuration.event, reader.top_gates()))
+    tree = EventTrees(reader).tree(arguments.initiator, arguments.alignment, arguments.phase)
     gates = reader.top_gates() if reader.has_gates and arguments.initiator is None else []
-    return event_tree_rel_text(tree, list(map(configuration.event, gates)), KEYWORDS, title)
+    return [tree, *map(configuration.event, gates)]
 
 
-def _chosen(arguments: Namespace, takes_event_trees: bool) -> Block | EventTree:
+def _as_model_file(subjects: Subjects, title: str) -> str:
+    gates = [subject for subject in subjects if isinstance(subject, Block)]
+    if isinstance(tree := subjects[0], EventTree):
+        return event_tree_rel_text(tree, gates, KEYWORDS, title)
+    return rel_text(gates, KEYWORDS, title)
+
+
+def _as_openpsa(subjects: Subjects) -> str:
+    (subject,) = subjects
+    return event_tree_text(subject) if isinstance(subject, EventTree) else openpsa_text(subject)
+
+
+def _one_block(arguments: Namespace) -> Block:
+    if arguments.initiator is not None:
+        raise RelangError("an event tree cannot be written for PRISM", "choose a gate with --top, or a --block")
+    if is_xml(arguments.inputs[0]):
+        return fault_tree(*arguments.inputs, top=arguments.top, alignment=arguments.alignment, phase=arguments.phase)
+    return as_block(_chosen(source_of(arguments.inputs[0]), arguments, takes_event_trees=False))
+
+
+def _chosen(source: Source, arguments: Namespace, takes_event_trees: bool) -> Block | EventTree:
     """What --block names; or else the model's event trees, as one; or else its one top block."""
     if arguments.alignment is not None or arguments.phase is not None:
         raise RelangError("--alignment and --phase are for Open-PSA files, in .xml", "give them to fault_tree(...)")
-    source, settings = source_of(arguments.inputs[0]), settings_of(arguments)
+    settings = settings_of(arguments)
     session = Session()
     session.add(statements_of(source), settings)
     for path in session.files_named():

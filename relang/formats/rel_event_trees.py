@@ -8,10 +8,19 @@ from textwrap import indent
 
 from relang.basics.dimensions import HOURS_IN
 from relang.basics.text import printable
+from relang.basics.traced import Traced
 from relang.blocks.core.block import Block
 from relang.blocks.structures.event_trees import EventTree, Fork, Initiator, Path, steps_from
 from relang.blocks.structures.gates import Inverted
-from relang.formats.rel_text import MISSION_TIME, definitions_of, identifier, quoted, reserved
+from relang.formats.rel_text import (
+    MISSION_TIME,
+    definitions_of,
+    identifier,
+    input_lines,
+    quoted,
+    reserved,
+    uncertain_text,
+)
 
 _USED = ("event_tree", "fork", "path", "sequences", "node_of", "tree")
 _PLAIN_STATES = (("up", "down"), ("success", "failure"))
@@ -34,7 +43,9 @@ def event_tree_rel_text(tree: EventTree, gates: Sequence[Block], keywords: Itera
     parts = [*trees, *_consequences(tree)]
     head = f"tree = {parts[0] if len(parts) == 1 else _spread('event_tree', [], parts)}"
     question = [*[MISSION_TIME] * timed, f"sequences(tree{', t = mission_time' * timed})"]
-    return "\n".join([f"# {printable(title)}", "", head, *writer.definitions[::-1], "", *logic, "", *question, ""])
+    return "\n".join(
+        [f"# {printable(title)}", "", head, *writer.definitions[::-1], "", *logic, *input_lines(), "", *question, ""]
+    )
 
 
 def _consequences(tree: EventTree) -> list[str]:
@@ -57,6 +68,11 @@ def _barrier(fork: Fork) -> Block | None:
 def _conditions_written(fork: Fork) -> list[Block | None]:
     barrier = _barrier(fork)
     return [path.condition for path in fork.paths] if barrier is None else [barrier]
+
+
+def _per_year(frequency: float) -> str:
+    yearly = frequency * HOURS_IN["yr"]
+    return f"({uncertain_text(yearly)})/yr" if isinstance(yearly, Traced) else f"{yearly:.15g}/yr"
 
 
 def _spread(function: str, first: list[str], others: list[str]) -> str:
@@ -83,7 +99,7 @@ class _Forks:
     def initiator(self, initiator: Initiator) -> str:
         start = initiator.start
         is_bare = isinstance(start.then, Fork) and start.condition is None and start.weight == 1
-        frequency = [] if initiator.frequency is None else [f"{initiator.frequency * HOURS_IN['yr']:.15g}/yr"]
+        frequency = [] if initiator.frequency is None else [_per_year(initiator.frequency)]
         first = self._then(start) if is_bare else self._path(start)
         return _spread("event_tree", frequency, [first, f"initiator = {quoted(initiator.name)}"])
 

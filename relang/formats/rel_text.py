@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import unicodedata
 from collections import Counter
@@ -11,16 +12,19 @@ from typing import NamedTuple
 
 from relang.basics.dimensions import HOURS_IN
 from relang.basics.text import printable
+from relang.basics.traced import Traced
 from relang.blocks.components.basic_events import House
 from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block
 from relang.blocks.core.node import blocks_under
 from relang.blocks.structures.gates import Group, GroupKind
+from relang.engine.laws.base import Static
 from relang.engine.laws.basic_events import ImperfectlyTested, OfTime, Unquantified
 from relang.errors import NoMethodError, RelangError
 from relang.expressions.graph import Expr, walk
 from relang.expressions.notation import SPECIAL, TRIGONOMETRIC, Notation
 from relang.expressions.operations import Op
+from relang.formats.kept_inputs import inputs_written, is_keeping_inputs, multiple_in, name_inputs_by
 from relang.formats.openpsa.amounts import LawAt
 from relang.formats.openpsa.renaming import label_with, warn_of_new_names
 from relang.lifetimes import Family
@@ -32,6 +36,7 @@ _SIGNS = {Op.ADD: "+", Op.SUB: "-", Op.MUL: "*", Op.DIV: "/", Op.POW: "^", Op.AN
 _SIGNS |= {Op.EQ: "==", Op.NE: "!=", Op.LT: "<", Op.LE: "<=", Op.GT: ">", Op.GE: ">="}
 _USED = "unit all_fail any_fails at_least_fail invert house_event periodic_test weibull weibull3 unavailability"
 _USED += " mission_time true false inf t FIT"
+_DRAWING = ("uncertain", "uniform", "normal", "lognormal", "gamma", "beta")
 _FUNCTIONS = (Op.ABS, Op.EXP, Op.LOG, Op.LOG10, Op.SQRT, Op.CEIL, Op.FLOOR, Op.MIN, Op.MAX, Op.MOD)
 
 
@@ -66,11 +71,12 @@ def rel_text(tops: Sequence[Block], keywords: Iterable[str], title: str) -> str:
     """The definitions, and then the question."""
     texts, lines, timed = definitions_of(tops, reserved(keywords))
     queries = [f"unavailability({texts[top]}{', mission_time' * timed})" for top in tops]
-    return "\n".join([f"# {printable(title)}", "", *lines, "", *[MISSION_TIME] * timed, *queries, ""])
+    return "\n".join([f"# {printable(title)}", "", *lines, *input_lines(), "", *[MISSION_TIME] * timed, *queries, ""])
 
 
 def reserved(keywords: Iterable[str]) -> set[str]:
-    return {*keywords, *_USED.split(), *map(str, _FUNCTIONS), *HOURS_IN}
+    drawing = _DRAWING if is_keeping_inputs() else ()
+    return {*keywords, *drawing, *_USED.split(), *map(str, _FUNCTIONS), *HOURS_IN}
 
 
 def definitions_of(tops: Sequence[Block], taken: set[str], used: Iterable[Block] = ()) -> Definitions:
@@ -82,6 +88,7 @@ def definitions_of(tops: Sequence[Block], taken: set[str], used: Iterable[Block]
     names = {block: identifier(block.name or "gate", taken) for block in named}
     renamed = {block: block.name for block in named if block.name and _is_renamed(block.name, names[block])}
     warn_of_new_names({old: names[block] for block, old in renamed.items()}, "a model file")
+    name_inputs_by(lambda name: identifier(f"{name}_value" if name in taken else name, taken))
     texts: dict[Block, str] = {}
     gates: list[str] = []
     events: list[str] = []
@@ -151,15 +158,32 @@ def _block(block: Block, members: list[str], label: str | None) -> str:
     return _call("any_fails" if block.kind == GroupKind.SERIES else "all_fail", members, label)
 
 
+def uncertain_text(number: Traced, most: float = math.inf) -> str:
+    factor, name, is_taken_from_one = multiple_in(number, most)
+    return "1 - " * is_taken_from_one + f"{_value(factor)} * " * (factor != 1) + name
+
+
+def input_lines() -> list[str]:
+    """The uncertain inputs of all that has been written."""
+    return [
+        f"{name} = uncertain({family}({', '.join(f'{key} = {_value(v)}' for key, v in arguments.items())}))"
+        for name, (family, arguments) in inputs_written()
+    ]
+
+
 def _value(value: Family | float) -> str:
     if isinstance(value, Family):
         return f"{value.name}({', '.join(f'{name} = {_value(v)}' for name, v in value.arguments().items())})"
+    if isinstance(value, Traced):
+        return uncertain_text(value)
     return str(value).lower() if isinstance(value, bool) else repr(float(value)).removesuffix(".0")
 
 
 def _unit(unit: Unit, label: str | None = None) -> str:
     if isinstance(unit.law, Unquantified):
         raise unit.law.refusal()
+    if isinstance(unit.law, Static) and isinstance(unit.law.down, Traced):
+        return _call("unit", [f"q = {uncertain_text(unit.law.down, 1)}"], label)
     phased = isinstance(unit.law, ImperfectlyTested)
     settings = unit.law.plan._asdict() if isinstance(unit.law, ImperfectlyTested) else unit.settings(as_rates=True)
     return _call(

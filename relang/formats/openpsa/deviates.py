@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import pairwise
-from typing import cast
+from statistics import NormalDist
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -16,6 +19,8 @@ from relang.expressions.terms import Term
 from relang.formats.openpsa import units
 from relang.formats.openpsa.amounts import Amount, as_term, calculated
 from relang.formats.openpsa.units import Quantity, Warn
+from relang.lifetimes import Family
+from relang.lifetimes.gamma import Gamma
 
 DEVIATES = {
     "uniform-deviate": (2,),
@@ -24,6 +29,14 @@ DEVIATES = {
     "gamma-deviate": (2,),
     "beta-deviate": (2,),
 }
+_ARGUMENTS = {
+    "uniform": ("low", "high"),
+    "normal": ("mean", "sd"),
+    "lognormal": ("mean", "error_factor"),
+    "gamma": ("shape", "scale"),
+    "beta": ("a", "b"),
+}
+_Z95 = NormalDist().inv_cdf(0.95)
 RANDOM = frozenset([*DEVIATES, "histogram"])
 
 
@@ -49,6 +62,36 @@ def _quantiles(tag: str, args: Sequence[Quantity], warn: Warn) -> tuple[Callable
     if len(args) == 3:
         return _lognormal_by_mean, [args[0].amount, *(units.as_number(arg, warn) for arg in args[1:])]
     return _beta if tag == "beta-deviate" else _lognormal, [units.as_number(arg, warn) for arg in args]
+
+
+class Distribution(NamedTuple):
+    """One that Open-PSA and a model both have, with the same arguments."""
+
+    family: str
+    arguments: dict[str, float]
+
+
+def distribution_of(quantiles: Callable[..., Array], parameters: Sequence[float]) -> Distribution | None:
+    """Of an input, from how it is drawn: as a deviate, or from a lifetime. A lifetime is never negative."""
+    life = quantiles.args[0] if isinstance(quantiles, partial) else None
+    if isinstance(life, Family):
+        family, values = "gamma" if isinstance(life, Gamma) else life.name, list(life.arguments().values())
+    else:
+        family, values = _FAMILIES.get(quantiles, ""), list(parameters)
+    match family, values:
+        case "lognormal", [mu, sigma] if sigma > 0:
+            values = [math.exp(mu + sigma * sigma / 2), math.exp(_Z95 * sigma)]
+        case "lognormal", [mean, factor, level] if factor > 1 and 0.5 < level < 1:
+            values = [mean, factor ** (_Z95 / NormalDist().inv_cdf(level))]
+        case "normal", [mean, sd] if mean > 8 * sd > 0:
+            pass
+        case "uniform", [low, high] if 0 <= low < high:
+            pass
+        case "gamma" | "beta", _ if min(values) > 0:
+            pass
+        case _:
+            return None
+    return Distribution(family, dict(zip(_ARGUMENTS[family], map(float, values), strict=True)))
 
 
 def _uniform(level: Array, low: Array, high: Array) -> Array:
@@ -93,6 +136,15 @@ def _histogram(level: Array, *bounds_and_values: Array) -> Array:
     for bound, value in zip(bounds[1:-1], values[1:], strict=True):
         chosen = np.where(point > bound, value, chosen)
     return chosen
+
+
+_FAMILIES: dict[Callable[..., Array], str] = {
+    _uniform: "uniform",
+    _normal: "normal",
+    _gamma: "gamma",
+    _beta: "beta",
+    **dict.fromkeys([_lognormal, _lognormal_by_mean], "lognormal"),
+}
 
 
 def mean_of(tag: str, args: Sequence[Quantity], warn: Warn) -> Quantity:

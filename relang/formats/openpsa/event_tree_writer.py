@@ -8,19 +8,22 @@ from graphlib import CycleError, TopologicalSorter
 
 from relang.basics.accuracy import warn
 from relang.basics.dimensions import HOURS_IN
+from relang.basics.traced import Traced
 from relang.blocks.components.basic_events import House
 from relang.blocks.core.block import Block
 from relang.blocks.structures.event_trees import EventTree, Fork, Initiator, Path, steps_from
 from relang.blocks.structures.gates import Inverted
 from relang.errors import listing
+from relang.formats.openpsa.law_writer import number_text
 from relang.formats.openpsa.renaming import warn_of_new_names
-from relang.formats.openpsa.writer import document_text, label_text, written_logic, xml_name
+from relang.formats.openpsa.writer import document_text, label_text, name_parameters, written_logic, xml_name
 
 _DEEPEST = 30  # forks inside one another; XML parsers limit nesting
 
 
 def event_tree_text(tree: EventTree) -> str:
     """Each initiator gets an event tree of its own. Sequences are common to all, and are defined in the first."""
+    name_parameters()
     starts = {initiator: _guarded(initiator.start) for initiator in tree.initiators}
     steps = {initiator: steps_from(start) for initiator, start in starts.items()}
     forks = dict.fromkeys(fork for some, _ in steps.values() for fork in some)
@@ -104,9 +107,10 @@ def _definition(kind: str, name: str, original: str) -> str:
 def _initiator(initiator: Initiator, name: str) -> list[str]:
     """The standard has no element for a frequency. As an attribute it leaves the file valid for every tool."""
     inside = [label_text(initiator.name)] * (name != initiator.name)
-    if initiator.frequency is not None:
-        per_year = f"{initiator.frequency * HOURS_IN['yr']:.15g}"
-        inside.append(f'<attributes><attribute name="frequency" value="{per_year}" type="years-1"/></attributes>')
+    if isinstance(yearly := (initiator.frequency or 0.0) * HOURS_IN["yr"], Traced):  # an attribute holds no deviate
+        inside.append(f"<frequency>{number_text(yearly)}</frequency>")
+    elif initiator.frequency is not None:
+        inside.append(f'<attributes><attribute name="frequency" value="{yearly:.15g}" type="years-1"/></attributes>')
     head = f'<define-initiating-event name="{name}" event-tree="{name}-events"'
     return [head + ">", *_indented(inside), "</define-initiating-event>"] if inside else [head + "/>"]
 

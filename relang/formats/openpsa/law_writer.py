@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+
+from relang.basics.traced import Traced
 from relang.blocks.components.unit import Unit
 from relang.engine.laws.base import Static
 from relang.engine.laws.basic_events import ImperfectlyTested, OfTime, TestPlan
@@ -12,6 +15,7 @@ from relang.expressions.graph import Expr, const, rewrite, walk
 from relang.expressions.notation import SPECIAL, Notation
 from relang.expressions.operations import Op
 from relang.expressions.time_functions import WrittenTime
+from relang.formats.kept_inputs import inputs_written, multiple_in
 from relang.formats.openpsa.amounts import LawAt
 from relang.formats.openpsa.operations import OPERATIONS
 from relang.lifetimes.weibull import Weibull, Weibull3
@@ -30,7 +34,7 @@ def law_text(unit: Unit, name: str, time: str = _MISSION_TIME) -> str:
     if not unit.law.quantified:
         return ""
     if isinstance(unit.law, Static):
-        return _number(unit.law.down)
+        return number_text(unit.law.down, most=1)
     if isinstance(unit.law, ImperfectlyTested):
         return _call("periodic-test", *_without_zeros(unit.law.plan), time)
     if isinstance(unit.law, OfTime) and (formula := traced(unit.law.function, [TIME], WrittenTime)):
@@ -70,12 +74,26 @@ def _without_zeros(plan: TestPlan) -> TestPlan:
     return plan._replace(rate=plan.rate or _NEXT_TO_NOTHING)
 
 
-def _number(value: float) -> str:
+def input_lines() -> list[str]:
+    """The uncertain inputs of all that has been written, as parameters."""
+    lines = []
+    for name, (family, arguments) in inputs_written():
+        deviate = _call(f"{family}-deviate", *arguments.values(), *[0.95] * (family == "lognormal"))
+        lines.append(f'    <define-parameter name="{name}">{deviate}</define-parameter>')
+    return ["  <model-data>", *lines, "  </model-data>"] if lines else []
+
+
+def number_text(value: float, most: float = math.inf) -> str:
+    if isinstance(value, Traced):
+        factor, name, is_taken_from_one = multiple_in(value, most)
+        text = f'<parameter name="{name}"/>'
+        text = text if factor == 1 else _call("mul", factor, text)
+        return _call("sub", 1, text) if is_taken_from_one else text
     return f'<float value="{float(value)!r}"/>'
 
 
 def _call(tag: str, *args: float | str) -> str:
-    return f"<{tag}>{''.join(arg if isinstance(arg, str) else _number(arg) for arg in args)}</{tag}>"
+    return f"<{tag}>{''.join(arg if isinstance(arg, str) else number_text(arg) for arg in args)}</{tag}>"
 
 
 def _without_mod(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
@@ -97,7 +115,7 @@ def _expression(formula: Expr, name: str, time: str) -> str:
         if node.op is Op.VAR:
             texts[node] = time
         elif node.op is Op.CONST:
-            texts[node] = _number(node.value)
+            texts[node] = number_text(node.value)
         elif isinstance(node.data, LawAt):
             texts[node] = law_text(node.data.event, name, args)
         elif node.op is Op.UNAVAILABILITY and isinstance(node.data, Unit):

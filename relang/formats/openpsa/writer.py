@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 from xml.parsers import expat
 from xml.sax.saxutils import escape
@@ -20,7 +20,8 @@ from relang.engine.planned_stops import is_stop
 from relang.errors import NoMethodError, RelangError
 from relang.expressions.graph import GATES, Expr, at_least, const, needed, rewrite, walk
 from relang.expressions.operations import Op
-from relang.formats.openpsa.law_writer import law_text
+from relang.formats.kept_inputs import name_inputs_by
+from relang.formats.openpsa.law_writer import input_lines, law_text
 from relang.formats.openpsa.renaming import label_with, split_label, warn_of_new_names
 from relang.limits import MOST_WRITTEN_NODES
 
@@ -35,11 +36,19 @@ class WrittenLogic(NamedTuple):
 
 
 def openpsa_text(block: Block) -> str:
+    name_parameters()
     return document_text(written_logic([block]).lines)
 
 
+def name_parameters() -> None:
+    """They have a namespace of their own."""
+    name_inputs_by(partial(xml_name, taken=set()))
+
+
 def document_text(lines: Sequence[str]) -> str:
-    return "\n".join(['<?xml version="1.0" encoding="UTF-8"?>', "<opsa-mef>", *lines, "</opsa-mef>", ""])
+    return "\n".join(
+        ['<?xml version="1.0" encoding="UTF-8"?>', "<opsa-mef>", *lines, *input_lines(), "</opsa-mef>", ""]
+    )
 
 
 def written_logic(blocks: Sequence[Block], title: str | None = None) -> WrittenLogic:
