@@ -24,6 +24,10 @@ from relang.blocks.structures.event_trees import EventTree
 from relang.engine.laws.base import Static
 from relang.engine.laws.basic_events import ImperfectlyTested, OfTime
 from relang.errors import RelangError, listing
+from relang.expressions.functions import TIME, traced
+from relang.expressions.graph import walk
+from relang.expressions.operations import Op
+from relang.expressions.time_functions import WrittenTime
 from relang.formats.openpsa.deviates import Distribution, distribution_of
 from relang.lifetimes import Family
 
@@ -145,8 +149,8 @@ def _written_with_inputs(build: Callable[[], Subjects], write: Callable[[Subject
         built = build()
         if (trial.astray & ~trial.cut).any():
             raise NotAtOnce("the form of the model depends on their values")
-        traced = [np.ravel(trials_of(number))[0] for number in _numbers_in(built)]
-        if len(traced) != len(plain) or not np.allclose(traced, plain, rtol=1e-9, atol=0):
+        firsts = [np.ravel(trials_of(number))[0] for number in _numbers_in(built)]
+        if len(firsts) != len(plain) or not np.allclose(firsts, plain, rtol=1e-9, atol=0):
             raise NotAtOnce("a number in the model cannot be traced to its input")
         return write(built)
 
@@ -158,13 +162,23 @@ def _numbers_in(subjects: Subjects) -> Iterator[float]:
         yield from (initiator.frequency or 0.0 for initiator in tree.initiators)
         yield from (weight for terms in tree.terms.values() for weight in terms)
         blocks += tree.conditions()
-    for unit in (block for block in blocks_under(blocks) if isinstance(block, Unit)):
-        if isinstance(unit.law, OfTime):
-            raise NotAtOnce("an event's probability is a formula in the time")
-        if isinstance(unit.law, Static):
-            yield unit.law.down
-        elif isinstance(unit.law, ImperfectlyTested):
-            yield from unit.law.plan
-        else:
-            for setting in unit.settings(as_rates=True).values():
-                yield from setting.arguments().values() if isinstance(setting, Family) else [setting]
+    for block in blocks_under(blocks):
+        if isinstance(block, Unit):
+            yield from _numbers_of(block)
+
+
+def _numbers_of(unit: Unit) -> Iterator[float]:
+    if isinstance(unit.law, Static):
+        yield unit.law.down
+    elif isinstance(unit.law, ImperfectlyTested):
+        yield from unit.law.plan
+    elif isinstance(unit.law, OfTime):
+        formula = traced(unit.law.function, [TIME], WrittenTime)
+        for node in walk([formula])[0] if formula else ():
+            if node.op is Op.CONST:
+                yield node.data
+            elif isinstance(inner := getattr(node.data, "event", node.data), Unit):
+                yield from _numbers_of(inner)
+    else:
+        for setting in unit.settings(as_rates=True).values():
+            yield from setting.arguments().values() if isinstance(setting, Family) else [setting]

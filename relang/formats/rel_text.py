@@ -197,6 +197,8 @@ def _formula(expr: Expr, event: Block) -> str:
         args = [texts[arg] for arg in node.args]
         if node.op is Op.VAR:
             text = "t"
+        elif isinstance(node.data, Traced):
+            text = f"({uncertain_text(node.data)})"
         elif node.op is Op.CONST:
             text = _value(node.value) if node.value >= 0 else f"({_value(node.value)})"
         elif isinstance(node.data, LawAt):

@@ -48,6 +48,12 @@ def test_a_rate_is_kept_and_scram_reads_it(command):
     assert scram("m.xml", 100) == close(stats.expon.cdf(1e-3), 1e-5)
 
 
+def test_a_formula_in_the_time(command):
+    rate, share = tag("gamma-deviate", numbers(2, 1e-6)), tag("beta-deviate", numbers(2, 5))
+    there_and_back(command, one_event(tag("mul", share, tag("exponential", rate, tag("mul", numbers(20), T)))))
+    assert list(spread(command, "m.xml")) == close(list(spread(command, "tree.xml")), 0.1)
+
+
 def test_a_frequency_and_a_chance(command):
     Path("a.rel").write_text(
         "f = uncertain(uniform(1, 3))\nx = uncertain(uniform(0.1, 0.2))\n"

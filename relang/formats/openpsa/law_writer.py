@@ -115,7 +115,7 @@ def _expression(formula: Expr, name: str, time: str) -> str:
         if node.op is Op.VAR:
             texts[node] = time
         elif node.op is Op.CONST:
-            texts[node] = number_text(node.value)
+            texts[node] = number_text(node.data if isinstance(node.data, Traced) else node.value)
         elif isinstance(node.data, LawAt):
             texts[node] = law_text(node.data.event, name, args)
         elif node.op is Op.UNAVAILABILITY and isinstance(node.data, Unit):
