@@ -160,7 +160,9 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     convert.add_argument("output")
     convert.add_argument("--block", metavar="NAME", help="the block or event tree to write, if the model has several")
     for reading_trees in (run, report, verify, convert):
-        reading_trees.add_argument("--top", metavar="GATE", help="the top gate, if a fault tree has several")
+        reading_trees.add_argument(
+            "--top", metavar="GATE", help="the top gate, if a file has several, or event trees too"
+        )
         reading_trees.add_argument("--initiator", metavar="NAME", help="one initiating event, or a group of them")
         reading_trees.add_argument("--alignment", metavar="NAME", help="the alignment, if a model has several")
         reading_trees.add_argument("--phase", metavar="NAME", help="one phase, in place of the mean over all")

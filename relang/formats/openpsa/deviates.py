@@ -141,9 +141,10 @@ def _histogram(level: Array, *bounds_and_values: Array) -> Array:
 _FAMILIES: dict[Callable[..., Array], str] = {
     _uniform: "uniform",
     _normal: "normal",
+    _lognormal: "lognormal",
+    _lognormal_by_mean: "lognormal",
     _gamma: "gamma",
     _beta: "beta",
-    **dict.fromkeys([_lognormal, _lognormal_by_mean], "lognormal"),
 }
 
 
