@@ -19,9 +19,9 @@ from relang.cli.output import Output
 from relang.cli.trees import is_about_sequences, is_xml
 from relang.display.answers import Diagnostic
 from relang.errors import RelangError, Source, listing
-from relang.formats.kept_inputs import Subjects, warn_of_means, with_inputs_kept
 from relang.formats.openpsa.event_tree_writer import event_tree_text
 from relang.formats.openpsa.event_trees import EventTrees
+from relang.formats.openpsa.kept_inputs import Subjects, warn_of_means, with_inputs_kept
 from relang.formats.openpsa.reader import Reader, fault_tree
 from relang.formats.openpsa.writer import openpsa_text
 from relang.formats.prism import prism_text

@@ -24,8 +24,8 @@ from relang.errors import NoMethodError, RelangError
 from relang.expressions.graph import Expr, walk
 from relang.expressions.notation import SPECIAL, TRIGONOMETRIC, Notation
 from relang.expressions.operations import Op
-from relang.formats.kept_inputs import inputs_written, is_keeping_inputs, multiple_in, name_inputs_by
 from relang.formats.openpsa.amounts import LawAt
+from relang.formats.openpsa.kept_inputs import inputs_written, is_keeping_inputs, multiple_in, name_inputs_by
 from relang.formats.openpsa.renaming import label_with, warn_of_new_names
 from relang.lifetimes import Family
 from relang.limits import MOST_WRITTEN_NODES

@@ -15,8 +15,8 @@ from relang.expressions.graph import Expr, const, rewrite, walk
 from relang.expressions.notation import SPECIAL, Notation
 from relang.expressions.operations import Op
 from relang.expressions.time_functions import WrittenTime
-from relang.formats.kept_inputs import inputs_written, multiple_in
 from relang.formats.openpsa.amounts import LawAt
+from relang.formats.openpsa.kept_inputs import inputs_written, multiple_in
 from relang.formats.openpsa.operations import OPERATIONS
 from relang.lifetimes.weibull import Weibull, Weibull3
 from relang.limits import LONGEST_WRITTEN

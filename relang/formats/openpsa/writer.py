@@ -20,7 +20,7 @@ from relang.engine.planned_stops import is_stop
 from relang.errors import NoMethodError, RelangError
 from relang.expressions.graph import GATES, Expr, at_least, const, needed, rewrite, walk
 from relang.expressions.operations import Op
-from relang.formats.kept_inputs import name_inputs_by
+from relang.formats.openpsa.kept_inputs import name_inputs_by
 from relang.formats.openpsa.law_writer import input_lines, law_text
 from relang.formats.openpsa.renaming import label_with, split_label, warn_of_new_names
 from relang.limits import MOST_WRITTEN_NODES
