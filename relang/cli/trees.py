@@ -97,8 +97,7 @@ def is_about_sequences(reader: Reader, arguments: Namespace) -> bool:
 def tree_model(files: Sequence[str], arguments: Namespace) -> TreeModel:
     reader = _reader_of(files)
     asked = "\n".join(arguments.eval)
-    takes_tree_for_a_block = re.search(r"\btree\b", re.sub(_OF_EVENT_TREES, "", asked, flags=re.IGNORECASE))
-    wants_a_gate = takes_tree_for_a_block and arguments.initiator is None and reader.has_gates
+    wants_a_gate = _takes_tree_for_a_block(asked) and arguments.initiator is None and reader.has_gates
     if is_about_sequences(reader, arguments) and not (wants_a_gate and len(reader.top_gates()) == 1):
         from relang.cli.plants import plant_model
 
@@ -106,6 +105,11 @@ def tree_model(files: Sequence[str], arguments: Namespace) -> TreeModel:
     if arguments.top is not None or re.search(r"\btree\b", asked) or len(reader.top_gates()) == 1:
         return _of_one_top(reader, arguments)
     return _of_all_tops(reader, arguments)
+
+
+def _takes_tree_for_a_block(asked: str) -> bool:
+    """Whether `tree` stands anywhere but in a text, or in a call that takes an event tree."""
+    return bool(re.search(r"\btree\b", re.sub(rf'"[^"]*"|{_OF_EVENT_TREES}', "", asked, flags=re.IGNORECASE)))
 
 
 def _of_one_top(reader: Reader, arguments: Namespace) -> TreeModel:
