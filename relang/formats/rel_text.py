@@ -84,7 +84,10 @@ def definitions_of(tops: Sequence[Block], taken: set[str], used: Iterable[Block]
     order = blocks_under(tops)
     uses = Counter([*used, *(member for block in order for member in block.members)])
     # Names that are already valid go first, so that they stay as they are.
-    named = sorted((b for b in order if b.name or uses[b] != 1), key=lambda b: not (b.name or "").isidentifier())
+    # A top comes before a gate of its own name: the same one, without a substitution or in one phase.
+    counts = Counter(block.name for block in order)
+    by_right = dict.fromkeys([*(top for top in tops if top.name and counts[top.name] > 1), *order])
+    named = sorted((b for b in by_right if b.name or uses[b] != 1), key=lambda b: not (b.name or "").isidentifier())
     names = {block: identifier(block.name or "gate", taken) for block in named}
     renamed = {block: block.name for block in named if block.name and _is_renamed(block.name, names[block])}
     warn_of_new_names({old: names[block] for block, old in renamed.items()}, "a model file")

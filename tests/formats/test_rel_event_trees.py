@@ -131,6 +131,15 @@ def test_rewritten_cut_sets_are_kept(command):
     assert rl.load("tree.rel")["top"].unavailability() == close(expected)
 
 
+def test_the_name_of_a_top_gate_goes_to_it_with_its_substitutions(command):
+    rule = tag("hypothesis", tag("and", events("ab"))) + tag("target", '<constant value="false"/>')
+    data = event("a", numbers(0.1)), event("b", numbers(0.2))
+    assert (
+        command("convert", model(tag("or", events("ab")), tag("define-substitution", rule), *data), "m.rel").status == 0
+    )
+    assert rl.load("m.rel")["top"].unavailability() == close(0.26)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "pattern",
