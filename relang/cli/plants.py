@@ -35,6 +35,9 @@ def plant_model(reader: Reader, arguments: Namespace) -> TreeModel:
     def in_phase(alignment: str | None, phase: str | None) -> EventTree:
         return trees.tree(arguments.initiator, alignment=alignment, phase=phase)
 
+    def by_initiator(tree: EventTree, t: Time | None = None) -> Table:
+        return tables.by_initiator(tree, t, bool(reader.substitutions))
+
     def by_phase(t: Time | None = None) -> Table:
         return tables.by_phase(phases_of(reader, arguments), in_phase, t)
 
@@ -43,7 +46,7 @@ def plant_model(reader: Reader, arguments: Namespace) -> TreeModel:
     if reader.expressions.has_met_a_deviate:
         choice = {flag: getattr(arguments, flag) for flag in ("initiator", "alignment", "phase")}
         tree.at_the_means = AtTheMeans(partial(event_tree, *absolute(arguments.files), **choice))
-    functions: list[Callable[..., Table]] = [tables.by_initiator, tables.by_sequence, tables.by_consequence]
+    functions: list[Callable[..., Table]] = [by_initiator, tables.by_sequence, tables.by_consequence]
     functions += [by_phase, tables.leading_cut_sets, tables.cut_set_counts]
     definitions = [
         built.definition("tree", f"event_tree(...{choices(arguments, 'initiator', 'alignment', 'phase')})"),
@@ -61,7 +64,7 @@ def _asked(tree: EventTree, reader: Reader, arguments: Namespace) -> list[str]:
     per_year = " to 1/yr" * any(initiator.frequency is not None for initiator in tree.initiators)
     has_shared_names = len({sequence for _, sequence in tree.terms}) < len(tree.terms)
     totals = ["by_initiator", *["by_sequence"] * bool(has_shared_names and per_year)]
-    totals += ["by_consequence"] * bool(tree.consequences)
+    totals += ["by_consequence"] * bool(tables.consequences_of(tree))
     spreads = spread_of(f"sequences({when})", arguments, tree)
     return [
         *(f"{table}({when}){per_year}" for table in ["sequences", *totals]),

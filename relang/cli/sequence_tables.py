@@ -20,7 +20,7 @@ _ROUNDING = 1e-6  # in a sum of probabilities that is meant to be 1
 _QUICK_NODES = 100_000  # in the diagrams of cut sets that nobody asked for
 
 
-def by_initiator(tree: EventTree, t: Time | None = None) -> Table:
+def by_initiator(tree: EventTree, t: float | None, has_substitutions: bool) -> Table:
     """The number of each initiator's sequences, and the sums of their probabilities and of their frequencies."""
     groups = _grouped(tree.outcomes, place=0)
     table = _totals("initiator", groups, tree, t)
@@ -31,6 +31,8 @@ def by_initiator(tree: EventTree, t: Time | None = None) -> Table:
             why = "its tree leaves some paths out, as trees that list only the sequences with damage do"
         else:
             continue
+        if has_substitutions:
+            why = f"the model's substitutions drop or change some cut sets; or else {why}"
         warn(f"the probabilities of the sequences of `{row.initiator}` sum to {row.probability:.7g}, not to 1", why)
     return table
 
@@ -42,7 +44,13 @@ def by_sequence(tree: EventTree, t: Time | None = None) -> Table:
 
 def by_consequence(tree: EventTree, t: Time | None = None) -> Table:
     """The frequency of each consequence and of each group of them."""
-    return _totals("consequence", tree.consequences, tree, t)
+    return _totals("consequence", consequences_of(tree), tree, t)
+
+
+def consequences_of(tree: EventTree) -> dict[str, tuple[Key, ...]]:
+    """Without those whose initiators are all left out."""
+    chosen = {initiator.name for initiator in tree.initiators}
+    return {name: keys for name, keys in tree.consequences.items() if any(key[0] in chosen for key in keys)}
 
 
 def by_phase(periods: Iterable[Period], tree_in: Callable[[str, str | None], EventTree], t: float | None) -> Table:

@@ -72,6 +72,14 @@ def test_sequences_totals_and_cut_sets(command):
     assert found["by_consequence"]["frequency"] == close([0.05, 0.04, 0.01])
     assert found["leading_cut_sets"]["units"] == [[], [], ["pump", "spare"], ["pump", "spare"]]
     assert not any("sum to" in warning["message"] for warning in ran.said("warning"))
+    of_leak = tables(command("run", "plant.xml", "--initiator", "leak", "--json"))["by_consequence"]
+    assert sorted(of_leak["consequence"]) == ["damage", "leak-melt"]
+
+
+def test_a_sum_below_one_points_to_the_substitutions(command):
+    never = tag("hypothesis", events(["spare"])) + tag("target", '<constant value="false"/>')
+    warnings = command("run", plant(tag('define-substitution name="s"', never)), "--json").said("warning")
+    assert ["substitutions" in one["hint"] for one in warnings if "sum to 0.8," in one["message"]] == [True, True]
 
 
 def test_one_initiator_at_a_mission_time_with_paths_left_out(command):

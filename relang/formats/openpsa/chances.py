@@ -23,17 +23,17 @@ from relang.formats.openpsa.elements import Element
 from relang.formats.openpsa.gates import occurs_with
 
 _ROUNDING = 1e-12
-_TIMES = np.array([1.0, 24.0, 720.0, 8760.0])  # they only choose a weight and draw warnings
+TIMES = np.array([8760.0, 720.0, 24.0, 1.0])  # they only choose a weight and draw warnings
 _SUCCESSES = ("success", "ok", "up", "works", "working", "w", "s")
 
 
 def sampled(factor: Amount) -> Array:
     """Its nominal values at a few times."""
     if isinstance(factor, float):
-        return np.full(_TIMES.shape, nominal(factor))
+        return np.full(TIMES.shape, nominal(factor))
     plain = rewrite([as_term(factor).expr], lambda node, _: const(node.data.nominal) if is_traced(node.data) else None)
-    values = evaluate(plain, {TIME: _TIMES})[0]
-    return np.broadcast_to(np.asarray(values, dtype=float), _TIMES.shape)
+    values = evaluate(plain, {TIME: TIMES})[0]
+    return np.broadcast_to(np.asarray(values, dtype=float), TIMES.shape)
 
 
 def product(factors: Sequence[Amount]) -> Amount:

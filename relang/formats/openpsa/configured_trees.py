@@ -6,15 +6,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from relang.basics.accuracy import warn
+from relang.blocks.core.block import Block
 from relang.blocks.structures.event_trees import EventTree, Fork, Initiator, Path
 from relang.formats.openpsa import chances
 from relang.formats.openpsa.configurations import Configuration, Model, reading
 from relang.formats.openpsa.environments import Environment
+from relang.formats.openpsa.substitutions import both
 from relang.formats.openpsa.walk import Leg
 
 
-def with_cut_sets_rewritten(start: Path, first: Leg, model: Model) -> Path:
-    """The paths are under the constraints already. If a rule changes a sequence, each sequence becomes one path."""
+def with_cut_sets_rewritten(start: Path, first: Leg, model: Model, occurred: Block | None = None) -> Path:
+    """The paths are under the constraints already. If a rule changes a sequence, each sequence becomes one path.
+
+    `occurred` is an event that every cut set holds, though no path collects it.
+    """
     substitutions = model.substitutions
     reads = [reading(model, environment) for environment in _environments_from(first)]
     for one, named in substitutions.changing_events(reads):
@@ -30,7 +35,9 @@ def with_cut_sets_rewritten(start: Path, first: Leg, model: Model) -> Path:
     is_changed = False
     for (_, sequence), terms in EventTree([Initiator("", None, start)]).terms.items():
         for weight, event in terms.items():
-            rewritten = substitutions.rewritten(event, constraint, reads[0], is_sequence=True)
+            whole = both(event, occurred)
+            rewritten = substitutions.rewritten(whole, constraint, reads[0], is_sequence=True)
+            rewritten = event if rewritten is whole else rewritten
             is_changed |= rewritten is not event
             paths.append(Path(sequence if len(terms) == 1 else f"{sequence}-{len(paths)}", rewritten, sequence, weight))
     return Path(start.state, None, Fork("rewritten-cut-sets", tuple(paths))) if is_changed else start

@@ -4,34 +4,36 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path as FilePath
 
-import numpy as np
-
 from relang.basics.accuracy import warn
 from relang.basics.dimensions import File
-from relang.basics.draws import cut_off, open_trial
-from relang.basics.traced import NotAtOnce
-from relang.blocks.components.unit import Unit, unit
+from relang.basics.draws import cut_off
+from relang.blocks.components.unit import unit
 from relang.blocks.core.block import Block
-from relang.blocks.core.node import blocks_under
-from relang.blocks.structures.event_trees import EventTree, Initiator, Key
+from relang.blocks.structures.event_trees import EventTree, Initiator, Key, Path
 from relang.errors import RelangError, choose_from, listing
-from relang.formats.openpsa import chances
-from relang.formats.openpsa.configurations import Configuration
+from relang.formats.openpsa.causes import (
+    Cause,
+    Causes,
+    conditions_from,
+    refuse_all_trials_at_once,
+    units_under,
+    with_own_copies,
+)
+from relang.formats.openpsa.configurations import Configuration, reading
 from relang.formats.openpsa.configured_trees import over_phases, with_cut_sets_rewritten
 from relang.formats.openpsa.elements import Element
 from relang.formats.openpsa.environments import SETTINGS, Environment
 from relang.formats.openpsa.factors import YEAR
 from relang.formats.openpsa.forks import Forks
+from relang.formats.openpsa.frequencies import frequency_attribute
 from relang.formats.openpsa.gates import occurs_with
 from relang.formats.openpsa.outline import CONSEQUENCES, Outline
 from relang.formats.openpsa.reader import Reader
-from relang.formats.openpsa.walk import Walk
+from relang.formats.openpsa.walk import Leg, Walk
 
 
 def read_event_tree(
@@ -76,7 +78,7 @@ class EventTrees:
         ]
         consequences = {self._outline.names[one]: self._keys(one) for one in self._outline.defined(*CONSEQUENCES)}
         tree = _ReadTree(initiators, _Events(self._reader, configuration), consequences)
-        self._warn_of_empty_consequences(tree)
+        self._warn_of_empty_consequences(tree, self._with_sources(chosen), environments)
         return tree
 
     def check(self) -> None:
@@ -116,12 +118,23 @@ class EventTrees:
         named = {part.tag: outline.names[outline.targets[part]] for part in consequence.content}
         return named["initiating-event"], named["sequence"]
 
-    def _warn_of_empty_consequences(self, tree: EventTree) -> None:
-        initiators = {initiator.name for initiator in tree.initiators}
+    def _warn_of_empty_consequences(self, tree: EventTree, events: list[Element], phases: list[Environment]) -> None:
+        """`events` are the tree's initiators, and those that they follow from."""
+        names = self._outline.names
         keys = {one: self._key(one) for one in self._outline.defined("consequence")}
-        if empty := [one for one, key in keys.items() if key[0] in initiators and key not in tree.terms]:
-            message = f"no path ends in these consequences: {listing(f'`{self._outline.names[one]}`' for one in empty)}"
-            warn(message, "name a sequence that the initiating event comes to, and that is no link", empty[0].span)
+        ends = {*tree.terms} if keys else set()
+        for event, phase in product(events, phases):
+            if all(initiator.name != names[event] for initiator in tree.initiators):
+                ends.update(EventTree([self._initiators[event, phase]]).terms)
+        initiators = {names[event] for event in events}
+        if empty := [one for one, key in keys.items() if key[0] in initiators and key not in ends]:
+            message = (
+                f"no path ends in these consequences, so they count as 0: {listing(f'`{names[one]}`' for one in empty)}"
+            )
+            hint = (
+                "name a sequence that the initiating event ends in; for one that links, name those of the linked tree"
+            )
+            warn(message, hint, empty[0].span)
 
     def _initiator(self, event: Element, environment: Environment) -> Initiator:
         outline, name = self._outline, self._outline.names[event]
@@ -133,16 +146,39 @@ class EventTrees:
         start = self._forks.start(name, leg)
         if self._reader.environments.has_set_probabilities:
             self._forks.warn_of_two_values(start)
-        if self._reader.substitutions:
-            start = with_cut_sets_rewritten(start, leg, self._reader)
-        initiator = Initiator(name, None, start)
-        if source is None:
-            return replace(initiator, frequency=_frequency_attribute(event))
+        if source is not None:
+            self._warn_if_set_backward(name, source, leg, own)
+        if source is not None and source.tag in ("gate", *CONSEQUENCES):
+            is_gate = source.tag == "gate"
+            causes = self._gate(name, source, own) if is_gate else self._consequence(name, source, environment)
+            return self._after(name, Causes(name, causes, source), start, leg, is_gate)
+        frequency = frequency_attribute(event) if source is None else self._frequency(source, own)
+        occurred = self._seen_by_rules(source, leg) if source is not None and source.tag == "basic-event" else None
+        return Initiator(name, frequency, self._substituted(start, leg, occurred))
+
+    def _substituted(self, start: Path, leg: Leg, occurred: Block | None = None) -> Path:
+        return with_cut_sets_rewritten(start, leg, self._reader, occurred) if self._reader.substitutions else start
+
+    def _seen_by_rules(self, source: Element, leg: Leg) -> Block | None:
+        """The basic event that initiates a tree is in each of its cut sets, which matters if a rule asks for it."""
+        reader = self._reader
+        if not reader.substitutions.rewrites:
+            return None
+        occurred, read = reader.formula(source, leg.environment), reading(reader, leg.environment)
+        for one in reader.substitutions.rewrites:
+            if any(read(part, one.path) is occurred for part in one.sources):
+                message = f"{one.title} takes the initiating event `{source['name']}` out, but not its frequency"
+                reader.document.say_once(one.element, message, "to exchange the frequency too, let a <gate> initiate")
+        return occurred if occurred in units_under(reader.substitutions.asked_by_rewrites(read)) else None
+
+    def _warn_if_set_backward(self, name: str, source: Element, leg: Leg, environment: Environment) -> None:
         if source.tag in CONSEQUENCES:
-            return self._after_consequence(initiator, source, environment)
-        if source.tag == "gate":
-            return self._after_gate(initiator, source, own)
-        return replace(initiator, frequency=self._frequency(source, own))
+            return
+        applied = self._reader.environments.applied
+        for settings in filter(None, [leg.backward, *leg.then.backward]):
+            if applied(source, environment.overridden(settings)) is not applied(source, environment):
+                message = f"what the paths of `{name}` set backward does not change its frequency"
+                self._reader.document.say_once(source, message, "set it in a phase, or collect a factor on the path")
 
     def _given(self, source: Element | None, environment: Environment) -> Environment:
         """The basic event that stands for an initiating event has occurred, in any fault tree that has it too."""
@@ -162,10 +198,7 @@ class EventTrees:
             if len(holder.content) != 1:
                 raise source.error("this gives no one value for the frequency", 'give it one, as <float value="0.1"/>')
             value = holder.content[0]
-        if value.tag == "exponential" and len(value.content) == 2:
-            rate = reader.expressions.rate(value.content[0], path, is_yearly=False)
-        else:
-            rate = reader.expressions.rate(value, path, is_yearly=True)
+        rate = reader.expressions.frequency(value, path)
         if not isinstance(rate, float):
             hint = "give a number, or a basic event with an <exponential> law"
             raise source.error("the frequency of an initiating event may not vary with the mission time", hint)
@@ -173,72 +206,47 @@ class EventTrees:
             raise source.error(f"a frequency must be a number from 0 up, not {rate * YEAR:g} per year")
         return rate
 
-    def _after_gate(self, initiator: Initiator, source: Element, environment: Environment) -> Initiator:
-        message = f"the frequency of `{initiator.name}`, per year, is taken to be the probability of its gate at 1 yr"
-        warn(message, "to state it otherwise, give it a <parameter> with a `unit`", source.span)
-        return _after(initiator, [(1 / YEAR, self._reader.formula(source, environment))], source)
+    def _after(self, name: str, causes: Causes, start: Path, leg: Leg, is_gate: bool) -> Initiator:
+        """If the tree or its rules have events of the causes too, the sequences are conditional on the causes."""
+        in_tree = units_under(conditions_from(start))
+        in_rules = units_under(self._reader.substitutions.asked_by_rewrites(reading(self._reader, leg.environment)))
+        # A consequence has been through the rules already, which leaves those that reach into this tree.
+        if causes.frequency and causes.events & in_rules and (is_gate or in_tree & in_rules):
+            start = self._substituted(causes.given(start), leg)
+        else:
+            start = self._substituted(start, leg)
+            in_tree = units_under(conditions_from(start))
+            if not (causes.frequency and causes.events & in_tree):
+                return Initiator(name, causes.frequency, start)
+            start = causes.given(start)
+        return Initiator(name, causes.frequency, causes.at_one_year(start, in_tree))
 
-    def _after_consequence(self, initiator: Initiator, source: Element, environment: Environment) -> Initiator:
+    def _gate(self, name: str, source: Element, environment: Environment) -> list[Cause]:
+        message = f"the frequency of `{name}`, per year, is taken to be the probability of its gate at 1 yr"
+        warn(message, "to state it otherwise, give it a <parameter> with a `unit`", source.span)
+        return [Cause(1 / YEAR, self._reader.formula(source, environment))]
+
+    def _consequence(self, follower: str, source: Element, environment: Environment) -> list[Cause]:
         outline = self._outline
         events = {outline.names[event]: event for event in outline.trees_of}
-        causes: list[tuple[float, Block]] = []
+        causes: list[Cause] = []
         keys = self._keys(outline.targets[source])
         for name in dict.fromkeys(key[0] for key in keys):
             earlier = self._initiators[events[name], environment] if name in events else None
             if earlier is None or earlier.frequency is None:
                 lack = "frequency" if earlier else "event tree"
-                raise source.error(f"`{initiator.name}` follows from `{name}`, which has no {lack}", "give it one")
+                raise source.error(f"`{follower}` follows from `{name}`, which has no {lack}", "give it one")
             ends = EventTree([earlier]).terms
             terms = [term for key in keys if key in ends for term in ends[key].items()]
             for weight in dict.fromkeys(weight for weight, _ in terms):
                 ways = [block for its_weight, block in terms if its_weight == weight]
-                causes.append((earlier.frequency * weight, occurs_with(1, ways)))
-        if not all(event.law.timeless for event in _units([block for _, block in causes])):
-            message = f"the frequency of `{initiator.name}` is that of its consequence at a mission time of 1 yr"
+                causes.append(Cause(earlier.frequency * weight, occurs_with(1, ways)))
+        in_causes = units_under(cause.block for cause in causes)
+        if not all(event.law.timeless for event in in_causes):
+            message = f"the frequency of `{follower}` is that of its consequence at a mission time of 1 yr"
             warn(message, "to follow the mission time, link the trees with <event-tree>", source.span)
-        return _after(initiator, causes, source)
-
-
-def _frequency_attribute(event: Element) -> float | None:
-    """Per hour, as `relang convert` keeps it. One whose `type` is no unit is a mere remark."""
-    for remark in (one for part in event.children if part.tag == "attributes" for one in part.children):
-        hours = {"years-1": YEAR, "hours-1": 1.0}.get(remark.attributes.get("type", ""))
-        if hours and remark.attributes.get("name") == "frequency":
-            with suppress(ValueError):
-                if 0 <= (frequency := float(remark["value"])) < math.inf:
-                    return frequency / hours
-            raise remark.error(f'a frequency must be a number from 0 up, not "{remark["value"]}"', 'write value="0.1"')
-    return None
-
-
-def _refuse_all_trials_at_once() -> None:
-    """A block's own measures know only one trial."""
-    if (trial := open_trial()) is not None and np.ndim(trial.cut):
-        raise NotAtOnce("a probability is worked out while its file is read")
-
-
-def _units(blocks: list[Block]) -> set[Unit]:
-    return {block for block in blocks_under(blocks) if isinstance(block, Unit)}
-
-
-def _after(initiator: Initiator, causes: list[tuple[float, Block]], source: Element) -> Initiator:
-    """An initiating event that comes at each of these rates while its block is down.
-
-    If the tree has events of those blocks too, its sequences are conditional on them.
-    """
-    _refuse_all_trials_at_once()
-    frequency = math.fsum(rate * block.unavailability(YEAR) for rate, block in causes)
-    if not frequency or _units([block for _, block in causes]).isdisjoint(_units(EventTree([initiator]).conditions())):
-        return replace(initiator, frequency=frequency)
-    whole = math.fsum(rate for rate, _ in causes)
-    numbers = [str(place + 1) for place in range(len(causes))]
-    drawn, _ = chances.exclusive_events(initiator.name, numbers, [rate / whole for rate, _ in causes], source)
-    ways = [chances.all_of([event, block]) or block for event, (_, block) in zip(drawn, causes, strict=True)]
-    start = initiator.start
-    condition = chances.all_of([occurs_with(1, ways), start.condition])
-    return Initiator(
-        initiator.name, frequency, replace(start, condition=condition, weight=start.weight * whole / frequency)
-    )
+        # A factor multiplies each time that it is collected, so a second pass through a fork is a new draw.
+        return with_own_copies(causes, in_causes & units_under(self._forks.factors()))
 
 
 class _ReadTree(EventTree):
@@ -254,8 +262,8 @@ class _ReadTree(EventTree):
 
     def _as_one_event(self, key: Key) -> Block | None:
         """If its probability is the same at all times."""
-        _refuse_all_trials_at_once()
-        if not all(event.law.timeless for event in _units(list(self.terms[key].values()))):
+        refuse_all_trials_at_once()
+        if not all(event.law.timeless for event in units_under(self.terms[key].values())):
             return None
         if (probability := cut_off(self._probability(key, None))) > 1 + 1e-12:
             return None

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Hashable, Sequence
-from itertools import combinations
+from functools import reduce
+from itertools import chain
+from operator import or_
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +16,7 @@ from relang.blocks.components.unit import Unit
 from relang.blocks.core.block import Block
 from relang.blocks.core.node import blocks_under
 from relang.blocks.structures.event_trees import Fork, Path, steps_from
-from relang.blocks.structures.gates import Inverted
+from relang.blocks.structures.gates import Group, GroupKind, Inverted
 from relang.errors import listing
 from relang.formats.openpsa import chances
 from relang.formats.openpsa.amounts import Amount
@@ -66,8 +68,45 @@ class _Way(NamedTuple):
         """Whether settled or not."""
         return any(not one.is_formula and one.place[0] is self.leg.start for one in self.leg.collected)
 
-    def denies(self, other: _Way) -> bool:
-        return any(isinstance(one, Inverted) and one.members[0] in other.formulas for one in self.formulas)
+    @property
+    def needs(self) -> set[Block]:
+        """Its formulas, and the parts of those that are conjunctions."""
+        found, pending = set[Block](), list(self.formulas)
+        while pending:
+            if (block := pending.pop()) not in found:
+                found.add(block)
+                if isinstance(block, Group) and (block.kind == GroupKind.PARALLEL or len(block.members) == 1):
+                    pending += block.members
+        return found
+
+
+def _rivals(ways: list[_Way]) -> list[list[_Way]]:
+    """In groups. The formulas of two ways in different groups deny each other."""
+    needs = [way.needs for way in ways]
+    denied = [{block.members[0] for block in blocks if isinstance(block, Inverted)} for blocks in needs]
+    groups: list[list[int]] = []
+    for new in range(len(ways)):
+        met = [
+            group
+            for group in groups
+            if any(not (needs[new] & denied[old] or needs[old] & denied[new]) for old in group)
+        ]
+        groups = [group for group in groups if group not in met] + [sorted([new, *chain(*met)])]
+    return [[ways[place] for place in group] for group in groups]
+
+
+def _split(way: _Way, group: list[_Way]) -> tuple[_Way, _Way]:
+    """With the factors that only it collects; and with those that others in the group do too, as at a common end."""
+    common = {one.collected.place for other in group if other is not way for one in other.factors}
+    own = [one for one in way.factors if one.collected.place not in common]
+    return way._replace(factors=own), way._replace(
+        factors=[one for one in way.factors if one.collected.place in common]
+    )
+
+
+def _meet_again(ways: list[_Way]) -> bool:
+    ends = [way.leg.then.sequences for way in ways]
+    return sum(map(int.bit_count, ends)) > reduce(or_, ends).bit_count()
 
 
 def _is_drawn() -> bool:
@@ -83,7 +122,7 @@ class Forks:
         self._chances: dict[Hashable, tuple[list[Block | None], float]] = {}
         self._formulas: dict[Path, _Way] = {}
         self._weights: dict[Fork | str, set[float]] = {}  # the products of the weights from there on
-        self._sums: dict[Element, float] = {}  # those that are not 1, by fork
+        self._sums: dict[Element, str] = {}  # what is said of the forks whose factors do not sum to 1
 
     def start(self, name: str, leg: Leg) -> Path:
         way = self._settled(leg, ())
@@ -98,7 +137,8 @@ class Forks:
             events, weight = self._exclusive(ahead.name, ahead.fork, ways)
             drawn = [(event, weight) for event in events]
         else:
-            drawn = [self._independent(ahead.name, way) for way in ways]
+            shared_out = self._among_rivals(ahead, ways)
+            drawn = [shared_out.get(way.leg) or self._independent(ahead.name, way) for way in ways]
         paths = []
         for way, (event, weight) in zip(ways, drawn, strict=True):
             further = _Approach(way.leg.then, way.open_, approach.after_a_factor or bool(way.factors))
@@ -154,7 +194,7 @@ class Forks:
             has_probabilities = bool(has_factors) and "collect-formula" not in ahead.collects
         if not has_probabilities:
             return False
-        overlap = sum(way.leg.then.sequences.bit_count() for way in ways) > ahead.sequences.bit_count()
+        overlap = _meet_again(ways)
         is_as_written = not approach.open_ and not any(way.open_ for way in ways)
         if is_as_written and not _is_drawn() and (overlap or any(way.factors for way in ways)):
             self._check_sum(fork, ways)
@@ -162,21 +202,45 @@ class Forks:
 
     @staticmethod
     def _have_formulas_apart(ways: list[_Way]) -> bool:
-        """Whether it is the formulas that choose the path, so that a factor only thins out its own."""
+        """Whether it is the formulas that choose the path, at least in part, so that the factors need not sum to 1."""
         if not all(any(one.is_formula for one in way.leg.collected) for way in ways):
             return False
         if not all(way.has_own_factor for way in ways):
             return True
-        return all(one.denies(other) or other.denies(one) for one, other in combinations(ways, 2))
+        return len(ways) == 1 or len(_rivals(ways)) > 1
 
-    def _check_sum(self, fork: Element, ways: list[_Way]) -> None:
+    def _among_rivals(self, ahead: Ahead, ways: list[_Way]) -> dict[Leg, tuple[Block | None, float]]:
+        """Where the formulas of some paths do not exclude each other, their factors must."""
+        drawn: dict[Leg, tuple[Block | None, float]] = {}
+        if ahead.fork is None or not any(way.factors or way.has_own_factor for way in ways):
+            return drawn
+        cases = [way.needs for way in ways if way.has_own_factor and way.formulas]  # no factor counts as 1 in these
+        for group in _rivals([way for way in ways if way.factors or way.has_own_factor or way.needs in cases]):
+            parts = [_split(way, group) for way in group]
+            parts = [(own, common) for own, common in parts if own.factors or own.has_own_factor or own.needs in cases]
+            if len(rivals := [own for own, _ in parts]) < 2:
+                continue
+            is_one_case = all(way.formulas and way.needs == rivals[0].needs and not way.open_ for way in rivals)
+            if is_one_case and not _is_drawn():
+                self._check_sum(ahead.fork, rivals, f" {listing(f'`{way.state}`' for way in rivals)}")
+            if _meet_again(rivals) or not chances.exceeds_one([way.factor for way in rivals]):
+                events, weight = self._exclusive(ahead.name, ahead.fork, rivals)
+                for event, (_, common) in zip(events, parts, strict=True):
+                    further, its_weight = self._independent(ahead.name, common)
+                    drawn[common.leg] = chances.all_of([event, further]), weight * its_weight
+        return drawn
+
+    def _check_sum(self, fork: Element, ways: list[_Way], which: str = "") -> None:
         readings = [[way.factor for way in ways], [chances.product(way.own_factors or [way.factor]) for way in ways]]
         sums = [np.sum([chances.sampled(factor) for factor in factors], axis=0) for factors in readings]
         if all((abs(total - 1) > _ROUNDED).any() for total in sums):
-            self._sums.setdefault(fork, float(sums[-1][np.nanargmax(abs(sums[-1] - 1))]))
+            first = np.argmax(abs((totals := sums[-1]) - 1) > _ROUNDED)
+            when = "" if (totals == totals[0]).all() else f" at {chances.TIMES[first]:g} h"
+            paths = f"the paths{which} of `{fork['functional-event']}`"
+            self._sums.setdefault(fork, f"the probabilities of {paths} sum to {totals[first]:.7g}{when}, not 1")
 
     def _exclusive(self, name: str, fork: Element, ways: list[_Way]) -> tuple[list[Block | None], float]:
-        key = (fork, *(tuple(factor.expression for factor in way.factors) for way in ways))
+        key = (fork, *((way.state, *(factor.expression for factor in way.factors)) for way in ways))
         if key not in self._chances:
             states, factors = [way.state for way in ways], [way.factor for way in ways]
             self._chances[key] = chances.exclusive_events(name, states, factors, fork)
@@ -194,10 +258,13 @@ class Forks:
             weight *= self._chances[key][1]
         return chances.all_of(events), weight
 
+    def factors(self) -> list[Block]:
+        """The events that stand for the factors so far."""
+        return [event for events, _ in self._chances.values() for event in events if event is not None]
+
     def warn_of_sums(self) -> None:
         sums = list(self._sums.items())
-        for fork, total in sums[:_MOST_SUMS_SHOWN]:
-            message = f"the probabilities of the paths of `{fork['functional-event']}` sum to {total:.7g}, not 1"
+        for fork, message in sums[:_MOST_SUMS_SHOWN]:
             warn(message, "they are used as written, and a path with no <collect-expression> counts as 1", fork.span)
         if rest := [fork for fork, _ in sums[_MOST_SUMS_SHOWN:]]:
             lines = listing(fork.line for fork in rest)

@@ -40,7 +40,7 @@ LAWS: dict[str, dict[int, tuple[int, ...]]] = {
 
 
 def law(tag: str, args: Sequence[Quantity], warn: Warn) -> Quantity:
-    *parameters, time = _in_hours(args, LAWS[tag][len(args)], warn)
+    *parameters, time = arguments_in_hours(args, LAWS[tag][len(args)], warn)
     if len(args) == 11 and not is_zero(parameters[9]):
         warn("a bad restart follows a test as well as a repair, as in the standard", "in SCRAM only a repair")
     if all(isinstance(parameter, float) for parameter in parameters):
@@ -50,7 +50,7 @@ def law(tag: str, args: Sequence[Quantity], warn: Warn) -> Quantity:
     return Quantity(chance, PURE, loose=False)
 
 
-def _in_hours(args: Sequence[Quantity], powers: Sequence[int], warn: Warn) -> list[Amount]:
+def arguments_in_hours(args: Sequence[Quantity], powers: Sequence[int], warn: Warn) -> list[Amount]:
     args = _settled(args, powers, warn)
     bare_unit = _unit_of_bare_numbers([arg for arg, power in zip(args, powers, strict=True) if power], warn)
 

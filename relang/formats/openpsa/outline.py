@@ -41,6 +41,7 @@ class Outline:
         self.starts: dict[Element, Element] = {}  # the initial state of each event tree
         self.actions: list[Element] = []  # the instructions that set or collect something
         self.tested: set[Fact] = set()
+        self._fork_states: dict[Element, dict[str, list[str]]] = {}
         for definition in document.event_tree_layer:
             self._define(definition, None)
         for tree in self.defined("event-tree"):
@@ -202,6 +203,22 @@ class Outline:
             known = [event for event in self.defined("functional-event") if tree in (None, self.homes[event])]
         if name not in (names := [definition["name"] for definition in known]):
             self._document.say_once(test, f"`{name}` is no {kind}, so its test is false", choose_from(name, names))
+        elif state is not None and state not in (states := self._states(name, known)):
+            hint = choose_from(state, states) if states else "no fork asks about it"
+            self._document.say_once(test, f'no path of `{name}` has the state "{state}", so its test is false', hint)
+
+    def _states(self, name: str, events: list[Element]) -> list[str]:
+        """Of the functional events with this name, in the forks of their trees."""
+        trees = [self.homes[event] for event in events if event["name"] == name]
+        return list(dict.fromkeys(state for tree in trees for state in self._states_in(tree).get(name, ())))
+
+    def _states_in(self, tree: Element) -> dict[str, list[str]]:
+        if tree not in self._fork_states:
+            states = self._fork_states[tree] = {}
+            for fork in (element for element in tree.walk() if element.tag == "fork"):
+                name = fork["functional-event"].removeprefix(f"{tree['name']}.")
+                states.setdefault(name, []).extend(path["state"] for path in _paths(fork))
+        return self._fork_states[tree]
 
     def _refuse_loops(self) -> None:
         try:

@@ -20,8 +20,8 @@ from relang.formats.openpsa.amounts import Amount, calculated
 from relang.formats.openpsa.deviates import DEVIATES, RANDOM, deviate
 from relang.formats.openpsa.document import Definition, Document, Scope
 from relang.formats.openpsa.elements import Element
-from relang.formats.openpsa.factors import YEAR
-from relang.formats.openpsa.laws import LAWS, law
+from relang.formats.openpsa.frequencies import as_frequency
+from relang.formats.openpsa.laws import LAWS, arguments_in_hours, law
 from relang.formats.openpsa.measures import HOURS, PURE, Measure, measure_named
 from relang.formats.openpsa.operations import OPERATIONS, mean, operation, switch
 from relang.formats.openpsa.readings import Reading, Readings, combined, picked, picked_as_probability
@@ -67,19 +67,18 @@ class Expressions:
         with _placing_errors(element):
             return units.in_measure(picked(self._value(element, path), PURE), PURE, self._warning_at(element))
 
-    def rate(self, element: Element, path: Scope, is_yearly: bool) -> Amount:
-        """Per hour. `is_yearly` is for a value that states no unit."""
+    def frequency(self, element: Element, path: Scope) -> Amount:
+        """Per hour, of an initiating event. That of an exponential law is its rate, as the law reads it."""
         with _placing_errors(element):
-            value, warn = picked(self._value(element, path), Measure(-1)), self._warning_at(element)
-            if not value.is_bare:
-                return units.in_measure(value, Measure(-1), warn)
-            if not is_yearly:
-                return units.as_number(value, warn)
-            warn(
-                "the frequency of an initiating event states no unit, and is taken to be per year",
-                'to state one, give it as a parameter with unit="years-1" or "hours-1"',
-            )
-            return calculated(Op.DIV, units.as_number(value, warn), YEAR)
+            readings, warn = self._value(element, path), self._warning_at(element)
+            while element.tag == "parameter":
+                parameter = self._document.find(element, path)
+                element, path = parameter.element.content[0], parameter.path
+            if element.tag != "exponential" or not readings[0].quantity.measure.has_dimension_of(PURE):
+                return as_frequency(picked(readings, Measure(-1)), warn)
+            powers = LAWS["exponential"][2]
+            args = [picked(self._values[arg], Measure(one)) for arg, one in zip(element.content, powers, strict=True)]
+            return arguments_in_hours(args, powers, warn)[0]
 
     def _warning_at(self, element: Element) -> Warn:
         return partial(self._document.say_once, element)

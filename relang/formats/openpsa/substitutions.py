@@ -71,6 +71,10 @@ class Substitutions:
                 if len({read(reference, one.path) for read in reads}) > 1:
                     yield one, reference
 
+    def asked_by_rewrites(self, read: Read) -> list[Block]:
+        """The hypotheses and sources of those that have a source."""
+        return [read(part, one.path) for one in self.rewrites for part in (one.hypothesis, *one.sources)]
+
     def applied(self, event: Block, read: Read) -> Block:
         constraint = self.constraint(read)
         return self.rewritten(both(event, constraint), constraint, read)

@@ -113,6 +113,43 @@ def test_a_factor_of_a_sequence_is_one_event_for_all_its_paths():
     assert not any("sum to" in message for message in cautions(file))
 
 
+NOT_A = formula(tag("not", A))
+
+
+@pytest.mark.parametrize(
+    ("paths", "bad", "said"),
+    [
+        ([NOT_A + OK, formula(A) + factor(0.5) + BAD, formula(A) + factor(0.5) + BAD], 0.1, None),
+        ([NOT_A + OK, formula(A) + factor(0.3) + BAD, formula(A) + factor(0.5) + BAD], 0.08, "sum to 0.8"),
+        ([NOT_A + OK, formula(A) + BAD, formula(A) + factor(0.5) + BAD], 0.15, "sum to 1.5"),
+        ([NOT_A + OK, formula(A) + factor(0.5) + BAD, formula(B) + factor(0.5) + BAD], 0.15, None),
+        ([NOT_A + factor(0.9) + OK, formula(A) + factor(0.5) + BAD, formula(A) + factor(0.5) + BAD], 0.1, None),
+        ([NOT_A + OK, formula(A) + factor(0.5) + BAD, formula(A) + '<branch name="half"/>'], 0.1, None),
+    ],
+)
+def test_paths_whose_formulas_overlap_add_their_factors(paths, bad, said):
+    file = written(fork(*paths), branch("half", factor(0.5) + BAD), bad=factor(0.6))
+    assert probabilities(file)["bad"] == close(0.6 * bad)
+    sums = [message for message in cautions(file) if "sum to" in message]
+    assert sums == ([f"the probabilities of the paths `failure`, `other` of `F` {said}, not 1"] if said else [])
+
+
+def test_recovered_and_unrecovered_exclude_each_other_as_blocks():
+    tree = rl.event_tree(written(fork(NOT_A + OK, formula(A) + factor(0.5) + OK, formula(A) + factor(0.5) + BAD)))
+    assert rl.any_fails(rl.node_of(tree, "ok"), rl.node_of(tree, "bad")).unavailability() == close(1)
+
+
+def test_a_sum_that_varies_is_given_with_its_time():
+    file = written(fork(factor(tag("mul", T, numbers(1e-4))) + OK, factor(0.5) + BAD))
+    assert cautions(file) == ["the probabilities of the paths of `F` sum to 1.376 at 8760 h, not 1"]
+
+
+@pytest.mark.parametrize(("state", "count"), [("failure", 0), ("failed", 1)])
+def test_a_state_that_no_path_has_is_named(state, count):
+    test = tag("if", f'<test-functional-event name="F" state="{state}"/>', formula(B))
+    assert cautions(written(on(A), bad=test)) == ['no path of `F` has the state "failed", so its test is false'] * count
+
+
 def test_factors_may_vary_with_time():
     failed = tag("exponential", numbers(1e-3), T)
     tree = rl.event_tree(written(fork(factor(tag("sub", numbers(1), failed)) + OK, factor(failed) + BAD)))
@@ -193,6 +230,88 @@ def test_an_initiator_shares_its_events_with_the_tree(source, bad, ok):
     assert frequencies(file) == pytest.approx({("I", "bad"): bad, ("I", "ok"): ok})
 
 
+M, YEARS = '<parameter name="m"/>', '<system-mission-time unit="years"/>'
+YEARLY = tag("mul", numbers(8760), M)
+RATES = "".join(
+    tag(f'define-parameter name="{name}" unit="{unit}"', numbers(value))
+    for name, unit, value in [
+        ("m", "hours-1", 1e-5),
+        ("fit", "fit", 1e4),
+        ("y", "years-1", 0.0876),
+        ("h", "hours", 8760),
+    ]
+)
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        YEARLY,
+        tag("mul", numbers(24, 365), M),
+        tag("mul", numbers(1e-9, 8760), '<parameter name="fit"/>'),
+        tag("div", '<parameter name="y"/>', numbers(8760)),
+        tag("mul", M, '<parameter name="h"/>'),
+        tag("mean", YEARLY, '<parameter name="y"/>'),
+        tag("lognormal-deviate", YEARLY, numbers(3, 0.95)),
+        tag("exponential", YEARLY, YEARS),
+        tag("exponential", numbers(0.0876), YEARS),
+        tag("exponential", tag("mul", numbers(24), M), tag("div", T, numbers(24))),
+    ],
+)
+def test_a_frequency_is_converted_once(value):
+    more = RATES + tag('define-parameter name="f"', value) + event("e", '<parameter name="f"/>')
+    for source in (tag("frequency", value), events("e")):
+        assert frequencies(written(OK, outside=more, initiator=initiating(source)))["I", "ok"] == close(0.0876)
+
+
+@pytest.mark.parametrize(
+    ("start", "value", "words"),
+    [
+        (on(A), tag("mul", numbers(7000), M), "the factor 7000 is taken for a count"),
+        (tag('set-parameter name="m" direction="both"', numbers(1)) + on(A), M, "does not change its frequency"),
+    ],
+)
+def test_a_frequency_in_doubt_draws_a_warning(start, value, words):
+    [message] = cautions(written(start, outside=RATES, initiator=initiating(tag("frequency", value))))
+    assert words in message
+
+
+D, WEARING = events("d"), tag("exponential", numbers(1e-4), T)
+PAIR = tag(
+    'define-CCF-group name="pair" model="beta-factor"',
+    tag("members", events("de")),
+    tag("distribution", WEARING),
+    tag("factor", numbers(0.1)),
+)
+
+
+@pytest.mark.parametrize("definition", [event("d", WEARING), PAIR])
+def test_an_initiator_keeps_its_events_as_they_are_in_its_frequency(definition):
+    more = gate("g", tag("or", D, A)) + definition + event("c", WEARING)
+    file = written(on(tag("or", D, events("c"))), outside=more, initiator=initiating('<gate name="g"/>'))
+    d = rl.node_of(rl.event_tree(file), "d").unavailability(8760)
+    for t in (24, 87600):
+        ok = 0.1 * (1 - d) / (d + 0.1 * (1 - d)) * math.exp(-1e-4 * t)
+        assert probabilities(file, t=t) == pytest.approx({"ok": ok, "bad": 1 - ok})
+    assert "are as at 1 yr" in cautions(file)[-1]
+
+
+def exchange(source):
+    parts = tag("hypothesis", tag("and", A, B)), tag("source", source), tag("target", events("c"))
+    return tag('define-substitution name="s"', *parts) + event("c", numbers(0.3))
+
+
+@pytest.mark.parametrize("source", [A, '<gate name="g"/>'])
+def test_an_exchange_rule_sees_the_initiator(source):
+    file = written(on(B), outside=gate("g", A) + exchange(B), initiator=initiating(source))
+    assert frequencies(file) == pytest.approx({("I", "bad"): 0.1 * 0.3, ("I", "ok"): 0.08})
+
+
+def test_a_rule_that_takes_out_the_initiator_is_named():
+    file = written(on(B), outside=exchange(A), initiator=initiating(A))
+    assert "takes the initiating event `a` out" in cautions(file)[-1]
+
+
 def consequence(name, initiator, sequence):
     return tag(
         f'define-consequence name="{name}"', f'<initiating-event name="{initiator}"/><sequence name="{sequence}"/>'
@@ -221,6 +340,22 @@ def test_a_consequence_may_initiate_another_tree(barrier, expected):
     more = consequence("melt", "I", "bad") + initiating('<consequence name="melt"/>', "K", "U") + second
     file = written(on(A), outside=more, initiator=initiating(tag("frequency", numbers(2))))
     assert frequencies(file, initiator="K")["K", "bad"] == close(expected)
+
+
+def test_a_second_pass_through_a_fork_multiplies_again():
+    more = consequence("melt", "I", "bad") + initiating('<consequence name="melt"/>', "K", "U")
+    first = initiating(tag("frequency", numbers(2)))
+    link = tag('define-sequence name="on"', '<event-tree name="T"/>')
+    second = tag('define-event-tree name="U"', link, tag("initial-state", '<sequence name="on"/>'))
+    file = written(fork(factor(0.9) + OK, factor(0.1) + formula(A) + BAD), outside=more + second, initiator=first)
+    assert frequencies(file)["K", "bad"] == close(2 * 0.1 * 0.1 * 0.1)
+
+
+def test_an_exchange_rule_reaches_from_a_consequence_into_its_tree():
+    second = tag('define-event-tree name="U"', '<define-functional-event name="F"/>', tag("initial-state", on(B)))
+    more = consequence("melt", "I", "bad") + initiating('<consequence name="melt"/>', "K", "U") + second + exchange(B)
+    file = written(on(A), outside=more, initiator=initiating(tag("frequency", numbers(2))))
+    assert frequencies(file)["K", "bad"] == close(2 * 0.1 * 0.3)
 
 
 def test_a_tree_with_no_initiator_and_private_names_in_several_files():
