@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 import uuid
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
@@ -35,6 +35,7 @@ class Trial:
 
     def __init__(self) -> None:
         self.names: dict[Hashable, str] = {}  # of the inputs that it has met
+        self.unforeseen: dict[Hashable, tuple[str, float]] = {}  # the name and level of each that the means miss
         self.cut: Any = False  # whether a value was out of its range; for all trials at once, an array
         self.depth = 0  # how many definitions were being evaluated when it began
         self._counts: Counter[Hashable] = Counter()
@@ -117,10 +118,13 @@ def cut_off(value: _Value, most: float = 1.0) -> _Value:
 
 
 class AtTheMeans:
-    """Marks what was read from a file with deviates, outside any study. A whole tree can be `read` again."""
+    """Marks what was read from a file with deviates, or made by a model with inputs, outside any study.
 
-    def __init__(self, read: Callable[[], Any] | None = None) -> None:
-        self.read = read
+    A whole tree can be `read` again.
+    """
+
+    def __init__(self, read: Callable[[], Any] | None = None, name: str | None = None) -> None:
+        self.read, self.name = read, name
 
 
 class Uncertain(float):
@@ -130,8 +134,13 @@ class Uncertain(float):
     _recipe: tuple[Callable[..., float], tuple[Any, ...]]
 
     @classmethod
-    def of(cls, mean: float, quantiles: Quantiles, name: str) -> Uncertain:
-        return cls._made(mean, _input, uuid.uuid4().int, name, mean, quantiles)
+    def of(cls, mean: float, name: str, quantiles: Callable[[Any, Array], Array], distribution: object) -> Uncertain:
+        return cls._made(mean, _input, uuid.uuid4().int, name, mean, quantiles, distribution)
+
+    @classmethod
+    def held(cls, value: float, mark: AtTheMeans) -> Uncertain:
+        """It rests on inputs that cannot be drawn from here, and a study will say so."""
+        return cls._made(value, _held, value, mark)
 
     @classmethod
     def _made(cls, value: float, function: Callable[..., float], *args: Any) -> Uncertain:
@@ -139,7 +148,8 @@ class Uncertain(float):
         made._recipe = function, args
         return made
 
-    def in_this_trial(self) -> float:
+    def in_this_trial(self, redraw: Callable[[Any], Any]) -> float:
+        """`redraw` gives the trial's form of a distribution, whose parameters may be uncertain too."""
         values: dict[int, float] = {}
         pending = [self]
         while pending:
@@ -147,13 +157,30 @@ class Uncertain(float):
             if waiting := [arg for arg in args if isinstance(arg, Uncertain) and id(arg) not in values]:
                 pending += waiting
             else:
-                values[id(pending.pop())] = function(*(values.get(id(arg), arg) for arg in args))
+                given = [values[id(arg)] if isinstance(arg, Uncertain) else redraw(arg) for arg in args]
+                values[id(pending.pop())] = function(*given)
         return values[id(self)]
 
 
-def _input(key: int, name: str, mean: float, quantiles: Quantiles) -> float:
+def _input(key: int, name: str, mean: float, quantiles: Callable[[Any, Array], Array], distribution: object) -> float:
     trial = _trial.get()
-    return mean if trial is None else drawn(mean, trial.level(key, lambda: name), quantiles)
+    return mean if trial is None else drawn(mean, trial.level(key, lambda: name), partial(quantiles, distribution))
+
+
+def _held(value: float, _: AtTheMeans) -> float:
+    return value
+
+
+def holds_an_input(values: Iterable[object]) -> bool:
+    """Whether any is `Uncertain`, or a list or map with one."""
+    for value in values:
+        if isinstance(value, Uncertain):
+            return True
+        if isinstance(value, (list, tuple)) and holds_an_input(value):
+            return True
+        if isinstance(value, dict) and holds_an_input([*value, *value.values()]):
+            return True
+    return False
 
 
 def _remembered(operation: Callable[..., Any], order: int = 1) -> Callable[..., Any]:

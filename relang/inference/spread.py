@@ -32,7 +32,8 @@ class Spread(Record):
     def _chief(self) -> Record:
         if not self.has_inputs or len(drivers := self._fields.get("drivers", ())) < 2:
             return self.figures()
-        return self.figures(drivers=Table({name: each[:_DRIVERS_SHOWN] for name, each in drivers.to_dict().items()}))
+        leading = Table({name: each[:_DRIVERS_SHOWN] for name, each in drivers.to_dict().items()})
+        return self.figures(**{"drivers, by ranks": leading})
 
     def lines(self, with_units: bool = False) -> list[str]:
         more = len(self._fields.get("drivers", ())) - _DRIVERS_SHOWN
@@ -69,8 +70,8 @@ def histogram(values: Array) -> tuple[Array, Array]:
 def drivers(names: Sequence[str], inputs: Sequence[Array], values: Array) -> Table:
     """Both measures go by ranks, so that a few extreme trials do not decide them.
 
-    `share` is the part of the variance that the input explains by itself: the correlation ratio over its strata,
-    less what chance would give (Kelley's ε²). `correlation` is Spearman's.
+    `share` is the part of the ranks' variance that the input explains by itself, less what chance would give: by its
+    strata (Kelley's ε²) or, if that is more, by a straight line. `correlation` is Spearman's.
     """
     ranks, count = _ranks(values), len(values)
     total, strata = ranks @ ranks, int(np.clip(count // _TRIALS_PER_STRATUM, 2, _MOST_STRATA))
@@ -84,7 +85,9 @@ def drivers(names: Sequence[str], inputs: Sequence[Array], values: Array) -> Tab
         sizes = np.bincount(stratum)
         between = (np.bincount(stratum, ranks) ** 2 / np.maximum(sizes, 1)).sum()
         share = 1 - (1 - between / total) * (count - 1) / (count - np.count_nonzero(sizes))
-        rows.append((name, round(max(share, 0.0), 3), round(own @ ranks / math.sqrt(own @ own * total), 3)))
+        correlation = own @ ranks / math.sqrt(own @ own * total)
+        by_a_line = 1 - (1 - correlation**2) * (count - 1) / (count - 2)
+        rows.append((name, round(max(share, by_a_line, 0.0), 3), round(correlation, 3)))
     rows.sort(key=lambda row: (-row[1], -abs(row[2])))
     return Table.from_rows(["input", "share", "correlation"], rows)
 

@@ -11,7 +11,6 @@ from relang.basics import checks
 from relang.basics.dimensions import Array
 from relang.basics.draws import Quantiles, Uncertain, drawn, open_trial
 from relang.errors import RelangError
-from relang.lifetimes import Lifetime
 from relang.lifetimes.coerce import LifeLike, as_lifetime
 from relang.lifetimes.gamma import Gamma
 from relang.lifetimes.measures import LifeMeasures
@@ -28,7 +27,7 @@ def uncertain(distribution: LifeLike, name: str | None = None) -> float:
     mean, quantiles = mean_and_quantiles(distribution)
     called = str(name or (distribution.dist.name if is_frozen_law(distribution) else distribution))
     if (trial := open_trial()) is None:
-        return Uncertain.of(mean, quantiles, called)
+        return Uncertain.of(mean, called, _quantiles, distribution)
     return drawn(mean, trial.level(trial.numbered("made by a function"), lambda: called), quantiles)
 
 
@@ -49,7 +48,10 @@ def mean_and_quantiles(distribution: object) -> tuple[float, Quantiles]:
     return mean, quantiles
 
 
-def _quantiles(life: Lifetime, levels: Array) -> Array:
+def _quantiles(distribution: LifeLike, levels: Array) -> Array:
+    if is_frozen_law(distribution):
+        return distribution.ppf(levels)
+    life = as_lifetime("distribution", distribution)
     if isinstance(life, Gamma):  # far quicker than its own search
         from scipy.special import gammaincinv
 

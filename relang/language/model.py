@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,20 +12,26 @@ import numpy as np
 from relang.basics import checks
 from relang.basics.accuracy import Bounded, tracing
 from relang.basics.dimensions import Array
+from relang.basics.draws import AtTheMeans, Uncertain
 from relang.basics.files import holding_writes, read_text
 from relang.basics.results import Record, Sweep
+from relang.blocks.core.block import Block
+from relang.blocks.structures.event_trees import EventTree, Fork
 from relang.closed_forms.symbolic import Formula
 from relang.display.answers import Answer
 from relang.display.verdicts import Verification
 from relang.errors import RelangError, Source, choose_from
 from relang.language.frontend import syntax as s
+from relang.language.library.provenance import rests_on_a_written_input
 from relang.language.library.registry import BUILTINS
 from relang.language.queries import answer, warn_if_undecided
 from relang.language.runtime.builtin_adapter import from_python, to_python
+from relang.language.runtime.context import Quotation
 from relang.language.runtime.display_units import shown, shown_with_bounds
 from relang.language.runtime.objects import Instance
 from relang.language.runtime.values import Quantity, Value, are_numbers, each
 from relang.language.session import Session, definition_of, expression_of, statements_of
+from relang.lifetimes import Lifetime
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -69,6 +76,8 @@ class Model:
             bounds = shown_with_bounds(found, trace)[2] if trace.unasked and are_numbers(found) else None
             warn_if_undecided(found, trace)
             value = _for_python(found)
+            if rests_on_a_written_input(Quotation(node, session.namespace.scope, session.evaluator)):
+                value = each(partial(_marked, AtTheMeans(name=node.span.text)), value)
         if bounds:
             trace.conclude(Bounded(value, *map(_for_python, bounds)))
         elif trace.unasked:
@@ -184,6 +193,15 @@ def _for_python(value: Value) -> Any:
                 array = None
         return plain if array is None else array
     return plain
+
+
+def _marked(mark: AtTheMeans, item: Any) -> Any:
+    """Outside its model it cannot be made again from other draws, and a study that is given it will say so."""
+    if type(item) is float:
+        return Uncertain.held(item, mark)
+    if isinstance(item, Block | Lifetime | EventTree | Fork):
+        vars(item).setdefault("_inputs_held", mark)
+    return item
 
 
 def _plain(item: Value) -> Any:

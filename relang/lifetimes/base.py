@@ -4,15 +4,27 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import ClassVar, Self
+from functools import wraps
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from relang.basics.dimensions import Array
+from relang.basics.draws import holds_an_input
 from relang.basics.results import Record, cell_text
 from relang.lifetimes.distribution import Distribution
 from relang.lifetimes.measures import LifeMeasures
 from relang.solvers.numerics.special import log_of_pair, log_one_minus_exp
+
+
+def _keeping_inputs(init: Callable[..., None]) -> Callable[..., None]:
+    @wraps(init)
+    def keeping(self: Lifetime, /, *args: Any, **named: Any) -> None:
+        init(self, *args, **named)
+        if holds_an_input(args) or (named and holds_an_input(named.values())):
+            self._stated = args, named
+
+    return keeping
 
 
 class Lifetime(Distribution, LifeMeasures):
@@ -20,10 +32,13 @@ class Lifetime(Distribution, LifeMeasures):
 
     noun = "a lifetime"
     has_units = False  # whether a model gave it times; otherwise what is drawn from it is a bare number
+    _stated: tuple[tuple[Any, ...], dict[str, Any]] | None = None  # its arguments, if a study may draw any
     summed: ClassVar[Callable[[Iterable[object]], Lifetime]]  # given by `sums.py`, which is built on this class
 
     def __init_subclass__(cls) -> None:
         """A user's own lifetime may give all its breakpoints at once, and only say whether it jumps at them."""
+        if "__init__" in vars(cls):
+            cls.__init__ = _keeping_inputs(cls.__init__)  # type: ignore[method-assign]
         own = vars(cls).get("breakpoints")
         if own and len(inspect.signature(own).parameters) == 1:
             cls.breakpoints = lambda self, until=np.inf: own(self)  # type: ignore[method-assign]

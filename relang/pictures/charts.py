@@ -132,6 +132,8 @@ class Chart:
         if style == "bars":
             axes.set_yticks(range(len(x)), [literal(name, 32) for name in x])
             axes.invert_yaxis()
+            if band:
+                axes.hlines(range(len(x)), *band, color="black", zorder=3)
             return axes.barh(range(len(x)), y, color=colour)
         if band:
             axes.fill_between(

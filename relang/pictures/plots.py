@@ -206,6 +206,8 @@ def _of_table(table: Record, x: str | None, y: str | None) -> Chart:
         if chosen is not None and chosen not in (numeric if chosen is y else columns):
             raise RelangError(f"the table has no column of numbers `{chosen}`", choose_from(chosen, numeric))
     varied = list(table.varied) if isinstance(table, Sweep) else []
+    if x is None and not varied and {"initiator", "sequence"} <= set(columns):
+        x, varied = "sequence", ["initiator"] * (len(set(columns["initiator"])) > 1)
     x = x or (varied[-1] if varied else "fraction" if "ttt" in columns else next(iter(columns)))
     liked = [
         name for name in ("value", "probability", "criticality", "reliability", "ttt", "hazard") if name in numeric
@@ -216,16 +218,19 @@ def _of_table(table: Record, x: str | None, y: str | None) -> Chart:
     chart = Chart(title, table.heading(x, True), table.heading(y, True), [])
     families = [name for name in varied if name != x]
     keys = [", ".join(f"{name} = {cell_text(columns[name][row])}" for name in families) for row in range(len(table))]
+
+    def band_of(rows: Array) -> tuple[Array, Array] | None:
+        return (columns["low"][rows], columns["high"][rows]) if {"low", "high"} <= set(numeric) and y in liked else None
+
     if x not in numeric:
         rows = np.argsort(-np.nan_to_num(columns[y]), kind="stable")[:_MOST_BARS]
         names = [", ".join(filter(None, [cell_text(columns[x][row]), keys[row]])) for row in rows]
-        chart.series = [Series(y, np.array(names, object), columns[y][rows], "bars")]
+        chart.series = [Series(y, np.array(names, object), columns[y][rows], "bars", band_of(rows))]
         chart.title += f" (the first {_MOST_BARS} of {len(table):,})" * (len(table) > _MOST_BARS)
         return chart
     style = "line" if varied else "stems" if y == "probability" else "steps" if x in ("cost", "time") else "line"
     for key in dict.fromkeys(keys):
         rows = np.flatnonzero(np.array(keys) == key)
         rows = rows[np.argsort(columns[x][rows], kind="stable")]
-        band = (columns["low"][rows], columns["high"][rows]) if {"low", "high"} <= set(numeric) and y in liked else None
-        chart.series.append(Series(key or y, columns[x][rows], columns[y][rows], style, band))
+        chart.series.append(Series(key or y, columns[x][rows], columns[y][rows], style, band_of(rows)))
     return chart

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from contextlib import suppress
 from functools import cache
 from typing import TypeVar, overload
@@ -16,6 +16,7 @@ from relang.basics.accuracy import note, tracing, warn
 from relang.basics.dimensions import Array, Time
 from relang.basics.fallback import fallback, no_simulation, not_simulated, wants_a_method
 from relang.basics.results import Record, Table
+from relang.basics.row_order import in_kept_order, lasting_keys
 from relang.blocks.core.long_run import note_long_run
 from relang.blocks.core.measures import BlockMeasures
 from relang.blocks.core.naming import check_identity, groups_beside, namer, owner_of, paths
@@ -138,7 +139,8 @@ class DiagnosisMeasures(BlockMeasures):
         ]
         rank = 1 + COLUMNS.index("criticality" if top else "birnbaum")
         table.sort(key=lambda row: (-float(f"{row[rank]:.12g}"), row[0]))
-        return Table.from_rows(["name", *COLUMNS], table)
+        ranked = Table.from_rows(["name", *COLUMNS], table)
+        return in_kept_order("importance", ranked, lambda: map(lasting_keys(names.values()).get, ranked["name"]))
 
     def cut_sets(self, max_order: int | None = None, limit: int | None = None, t: Time | None = None) -> Table:
         """The minimal sets of units whose failure, with all others working, brings the block down; likeliest first.
@@ -162,7 +164,12 @@ class DiagnosisMeasures(BlockMeasures):
                     warn("cut sets with an event of probability 0 are left out", "without `limit`, they are listed too")
                 return table
 
-        return self._by_parts(work, t, lambda group: group.unavailability(t))
+        listed = self._by_parts(work, t, lambda group: group.unavailability(t))
+        return in_kept_order("cut_sets", listed, lambda: self._keys_of_sets(listed["units"]))
+
+    def _keys_of_sets(self, sets: Iterable[list[str]]) -> list[Hashable]:
+        keys = lasting_keys(paths([self]).values())
+        return [frozenset(keys.get(name, name) for name in names) for names in sets]
 
     def _listed_cut_sets(self, plan: Structure, max_order: int | None, limit: int | None, time: float) -> Table:
         longest = math.inf if max_order is None else checks.whole("max_order", max_order)

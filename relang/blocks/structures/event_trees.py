@@ -15,6 +15,7 @@ from relang.basics.dimensions import Time, Times, Values
 from relang.basics.draws import AtTheMeans
 from relang.basics.pickling import Nested, nested_among
 from relang.basics.results import Table
+from relang.basics.row_order import in_kept_order
 from relang.blocks.components.basic_events import House
 from relang.blocks.core.block import Block
 from relang.blocks.core.naming import namer
@@ -171,7 +172,8 @@ class EventTree:
             for (initiator, sequence), probability in zip(self.outcomes, probabilities, strict=True)
         ]
         rows.sort(key=lambda row: (math.inf if math.isnan(row[3]) else -_rounded(row[3]), -_rounded(row[2])))
-        return Table.from_rows(["initiator", "sequence", "probability", "frequency"], rows, {"frequency": -1})
+        table = Table.from_rows(["initiator", "sequence", "probability", "frequency"], rows, {"frequency": -1})
+        return in_kept_order("sequences", table, lambda: (row[:2] for row in rows))
 
     def initiator(self, name: str) -> Initiator:
         known = {initiator.name: initiator for initiator in self.initiators}

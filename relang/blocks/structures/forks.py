@@ -11,6 +11,7 @@ from relang.basics import checks
 from relang.basics.accuracy import warn
 from relang.basics.arguments import OneOrMore
 from relang.basics.dimensions import Mark, PowerOfTime
+from relang.basics.draws import is_drawing
 from relang.basics.traced import nominal
 from relang.blocks.components.coerce import as_block
 from relang.blocks.components.unit import unit
@@ -146,6 +147,9 @@ def _paths_of(name: str, paths: Sequence[Path]) -> tuple[Path, ...]:
     chances = [one for one in paths if isinstance(one, ChancePath)]
     total = sum(one.probability for one in chances)
     message = f"the probabilities of the paths of `{name}` sum to {nominal(total):.10g}"
+    if total > 1 + _ROUNDING and is_drawing():
+        hint = "this was with drawn inputs; write one path's as 1 minus the others, whose sum must stay below 1"
+        raise RelangError(message, hint)
     if total > 1 + _ROUNDING:
         raise RelangError(message, "just one of them is taken, so they cannot sum to more than 1")
     if len(chances) == len(paths) > 1 and total < 1 - _ROUNDING:

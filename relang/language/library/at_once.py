@@ -17,6 +17,7 @@ from relang.basics.dimensions import Array
 from relang.basics.draws import Trial
 from relang.basics.fallback import no_simulation
 from relang.basics.results import Table
+from relang.basics.row_order import in_kept_order
 from relang.basics.traced import NotAtOnce, Traced, trials_of
 from relang.blocks.components.coerce import as_block
 from relang.blocks.structures.all_trials import states_in_trials
@@ -95,7 +96,8 @@ class _Tracing(DrawnTrials):
         if builtin.name in _MEASURES and not others:
             return v.each(lambda time: self._measure(subject, time, *_MEASURES[builtin.name]), t)
         if isinstance(subject, EventTree) and builtin.name == "sequences" and not others:
-            return self._in_order(self._sequences(subject, t), node)
+            with self._calling(node):
+                return in_kept_order("sequences", self._sequences(subject, t), lambda: subject.terms)
         raise NotAtOnce(f"it uses {builtin.name}")
 
     def _measure(self, subject: object, t: float | None, side: int, unfailed: bool) -> float:

@@ -67,7 +67,7 @@ def confidence(
             break
         except _Unforeseen as met:
             subject.take_in(met)
-    subject.approximations.replay()
+    subject.replay()
     _warn_if_outside(subject.centre.ravel(), ends, sides)
     shaped = [like(subject.value, end.reshape(subject.centre.shape)) for end in ends]
     return gathered(Record, {"value": subject.value} | dict(zip(map(_ENDS.get, sides), shaped, strict=True)))  # type: ignore[arg-type]
@@ -140,6 +140,11 @@ class _Subject:
     def bounds(self, tail: float, sides: Sequence[int]) -> Bounds:
         fits = list(self._varied.values())
         return Bounds(fits, self._at, self.centre.ravel(), tail, sides, is_simulated=self.is_simulated)
+
+    def replay(self) -> None:
+        """What the trials had to say."""
+        self.approximations.replay()
+        self._trials.remarks.replay()
 
     def take_in(self, met: _Unforeseen) -> None:
         self._taken_in += 1

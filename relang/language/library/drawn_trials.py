@@ -6,15 +6,16 @@ import hashlib
 import io
 import pickle
 from collections import Counter
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from relang.basics.accuracy import Trace, tracing, warn
 from relang.basics.dimensions import Array
-from relang.basics.draws import Deviate, Trial, during
-from relang.basics.results import Table
+from relang.basics.draws import AtTheMeans, Deviate, Trial, during
+from relang.basics.row_order import Orders, RowOrder, keeping
 from relang.errors import RelangError, listing
 from relang.inference.confidence.proportions import PassFail
 from relang.inference.data import Events, LifeData
@@ -53,7 +54,7 @@ class Findings:
         self.solved: dict[bytes, Estimate | NoMaximum] = {}  # by the digest of the request
         self.inputs: list[str] = []  # their names
         self.rows: dict[Hashable, int] = {}  # the place of each among them, by its identity
-        self.orders: dict[Hashable, dict[Hashable, int]] = {}  # of the rows of each table of sequences, at the means
+        self.orders: Orders = {}
         self.makes_a_fit: dict[str, bool] = {}  # for each Python function that was called, and each reader of files
         self.readers: set[str] = set()  # the built-ins that were called, and that may read deviates
         self.out_of_reach: set[str] = set()  # names whose values hold a fit that cannot be drawn
@@ -67,7 +68,10 @@ class Findings:
         if self.out_of_reach:
             names = listing([f"`{name}`" for name in sorted(self.out_of_reach)])
             message = f"an input or a fit inside {names} cannot be drawn there, so its uncertainty may be left out"
-            hint = "give the model the fit, input or whole tree, and make the rest in its text or from an argument"
+            hint = (
+                "give the model the fit, input or whole tree, and make the rest in its text or from an argument; "
+                "of what a model has made, ask that model"
+            )
             if not drawn:
                 raise RelangError(message, hint)
             warn(message, hint)
@@ -102,28 +106,27 @@ class _OpenCall(NamedTuple):
 
 
 class _OneTrial(Trial):
-    draws = True
-
     def __init__(self, findings: Findings, levels: Array, seed: int) -> None:
         super().__init__()
+        self.draws = bool(findings.inputs)
         self._rows, self._levels, self._seed = findings.rows, levels, seed
         self._reads_again = all(findings.makes_a_fit[name] for name in findings.readers)
-        self._unforeseen: dict[Hashable, float] = {}
 
     def level(self, key: Hashable, name: Callable[[], str]) -> float:
         if key in self._rows:
             return float(self._levels[self._rows[key]])
         if isinstance(key, Deviate) and not self._reads_again:
             raise RelangError(f"`{name()}` is in a file that only some draws lead to, so it cannot be drawn")
-        if key not in self._unforeseen:
-            self._unforeseen[key] = np.random.default_rng([self._seed, len(self._unforeseen), 1]).uniform(1e-16, 1)
-        return self._unforeseen[key]
+        if key not in self.unforeseen:
+            generator = np.random.default_rng([self._seed, len(self.unforeseen), 1])
+            self.draws, self.unforeseen[key] = True, (name(), generator.uniform(1e-16, 1))
+        return self.unforeseen[key][1]
 
 
 class DrawnTrials(Interceptor):
     def __init__(self, findings: Findings) -> None:
         self.findings = findings
-        self.remarks = Trace()  # on the fits that only some draws lead to
+        self.remarks = Trace()  # on what only some draws lead to
         self._provenance: Provenance | None = None
         self._trials = 0
         self._summaries: dict[Hashable, Array] = {}
@@ -159,12 +162,15 @@ class DrawnTrials(Interceptor):
         self._open: list[_OpenCall] = []
         self._redraw = Redrawing(lambda fit: fit if id(fit) in self._twins else self._twin(fit))
         self.trial = self._trial_for(draw)
+        self._evaluator = expr.evaluator
+        self._rows = RowOrder(self.findings.orders, None if draw is None else self.remarks)
         self.trial.depth = len(expr.evaluator.being_defined)
         with (
             self.intercepting(expr.evaluator),
             fitting_by(self._fit),
             drawing_fits(self._summaries),
             during(self.trial),
+            keeping(self._rows),
         ):
             scope = Remaking(provenance, expr.evaluator, self._redraw).scope(expr.scope)
             return expr.evaluator.evaluate(expr.node, scope)
@@ -231,8 +237,10 @@ class DrawnTrials(Interceptor):
         return values
 
     def _check_drawn(self, name: str, value: object) -> None:
-        if any(id(fit) not in self._twins for fit in fits_in(value)):
-            self.findings.out_of_reach.add(name)
+        for held in fits_in([value, self._redraw.behind_inputs]):
+            if id(held) not in self._twins:
+                self.findings.out_of_reach.add(held.name or name if isinstance(held, AtTheMeans) else name)
+        self._redraw.behind_inputs.clear()
 
     def known(self, builtin: Builtin, node: s.Call, scope: Scope) -> Value:
         """Data and fits are not made again while every name in the call stands for the very same thing."""
@@ -248,10 +256,20 @@ class DrawnTrials(Interceptor):
         self._open.append(_OpenCall(key, inputs, len(self._twins), self.trial.asked))
         return None
 
+    @contextmanager
+    def _calling(self, node: s.Call) -> Iterator[None]:
+        outer, within = self._rows.place, self._evaluator.being_defined[self.trial.depth :]
+        self._rows.place = node.span.start, within[-1].definition.name if within else None
+        try:
+            yield
+        finally:
+            self._rows.place = outer
+
     def invoke(self, builtin: Builtin, node: s.Call, args: list[Any], keywords: dict[str, Any]) -> Any:
         call = self._open.pop() if builtin.role in _WORTH_KEEPING else None
         fits_before = len(self._twins)
-        result = builtin.invoke(args, keywords)
+        with self._calling(node):
+            result = builtin.invoke(args, keywords)
         if builtin.role is Role.GIVEN:
             result = self._redraw(result)
             if self._draw is None:
@@ -261,17 +279,7 @@ class DrawnTrials(Interceptor):
                 made[builtin.name] = made.get(builtin.name) or may_draw
         elif builtin.traits.draws and builtin.reads_files and self._draw is None:
             self.findings.readers.add(builtin.name)
-        elif isinstance(result, Table) and builtin.name == "sequences":
-            result = self._in_order(result, node)
         # What has not come up in the survey or the first draw is new in each.
         elif call and call.fits_before == fits_before and self._trials <= 2 and call.asked == self.trial.asked:
             self._kept[call.key] = call, result
         return result
-
-    def _in_order(self, table: Table, node: s.Call) -> Table:
-        """Sequences keep the order that they have at the means, so that a row is the same one in every trial."""
-        keys = list(zip(table["initiator"], table["sequence"], strict=True))
-        call = self.trial.numbered((node.span.start, frozenset(keys)))
-        places = self.findings.orders.setdefault(call, {key: place for place, key in enumerate(keys)})
-        order = np.argsort([places[key] for key in keys], kind="stable")
-        return Table({name: column[order] for name, column in table.to_dict().items()}, table.powers)

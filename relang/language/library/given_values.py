@@ -12,18 +12,22 @@ from typing import Any
 
 import numpy as np
 
-from relang.basics.draws import AtTheMeans, Uncertain
+from relang.basics.draws import AtTheMeans, Uncertain, holds_an_input
 from relang.basics.results import Record
+from relang.basics.traced import NotAtOnce, Traced
 from relang.blocks.components.channel import Channel
 from relang.blocks.components.unit import Unit, unit
 from relang.blocks.core.block import Block
 from relang.blocks.core.node import Claim, blocks_under
+from relang.blocks.structures.common_cause_parts import Common
 from relang.blocks.structures.event_trees import EventTree, Fork, Initiator, Path, steps_from
 from relang.engine.laws.base import Static
 from relang.inference.estimation import Estimate
 from relang.language.runtime.builtin import Builtin, Role
-from relang.lifetimes import Family, Mixture, Sum
+from relang.lifetimes import Exponential, Lifetime, Mixture, Sum
 from relang.lifetimes.derived import Derived
+from relang.lifetimes.scipy_law import ScipyLaw, is_frozen_law
+from relang.lifetimes.weibull import Weibull
 
 _BARREN = (int, float, str, bytes, type, ModuleType, type(None))
 
@@ -75,6 +79,7 @@ class Redrawing:
         self._draw = draw
         self._made: dict[int, tuple[Any, Any]] = {}  # the original is kept, so that its id stays its own
         self._blocks: dict[Block, Block] = {}
+        self.behind_inputs: list[object] = []  # what the inputs were drawn from, which may hold some that were not
 
     def __call__(self, value: Any) -> Any:
         if _is_barren(value):
@@ -87,15 +92,19 @@ class Redrawing:
         if isinstance(value, Estimate):
             return self._draw(value)
         if isinstance(value, Uncertain):
-            return value.in_this_trial()
+            return value.in_this_trial(self._behind_an_input)
         if isinstance(value, EventTree) and value.at_the_means and value.at_the_means.read:
             return value.at_the_means.read()
-        if isinstance(value, Family) and any(isinstance(one, Uncertain) for one in value.arguments().values()):
-            return type(value)(*map(self, value.arguments().values()))
+        if isinstance(value, Lifetime) and value._stated:
+            return self._called_again(type(value), *value._stated)
+        if isinstance(value, ScipyLaw) and self._changes(value.law):
+            return ScipyLaw(self(value.law))
+        if is_frozen_law(value) and holds_an_input(stated := [vars(value).get(name) for name in ("args", "kwds")]):
+            return self._called_again(value.dist, *stated)
         if type(value) in (list, tuple):
             return type(value)(map(self, value))
         if isinstance(value, dict):
-            return {key: self(item) for key, item in value.items()}
+            return {self(key) if isinstance(key, Uncertain) else key: self(item) for key, item in value.items()}
         if isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1:
             return np.fromiter(map(self, value), object, len(value))
         if isinstance(value, Record):
@@ -117,6 +126,18 @@ class Redrawing:
         if isinstance(value, EventTree):
             return self._event_tree(value)
         return self._function(value) if isinstance(value, Builtin | partial | MethodType) and fits_in(value) else value
+
+    def _behind_an_input(self, value: object) -> object:
+        made = self(value)
+        if not _is_barren(made):
+            self.behind_inputs.append(made)
+        return made
+
+    def _called_again(self, family: Any, args: Any, keywords: Any) -> Any:
+        args, keywords = self(args), self(keywords)
+        if family not in (Exponential, Weibull) and found_in([args, keywords], (Traced,)):
+            raise NotAtOnce("a distribution has an uncertain parameter")
+        return family(*args, **keywords)
 
     def _event_tree(self, tree: EventTree) -> EventTree:
         if not self._changes(*tree.conditions(), *(initiator.frequency for initiator in tree.initiators)):
@@ -144,14 +165,15 @@ class Redrawing:
         return any(self(value) is not value for value in values)
 
     def _follow_split_unit(self, block: Block, twin: Block) -> None:
-        """A member of a common-cause group remembers the unit whose hazard was split, and its shares are drawn.
+        """A member of a common-cause group remembers the unit whose hazard was split, and its shares are drawn."""
+        if isinstance(whole := vars(block).get("unit"), Unit | Channel):
+            drawn = self._split_unit(whole)
+            vars(twin).update(unit=drawn, claim=block.claim and Claim(drawn, twin))
 
-        But the shares of a constant rate are plain numbers. Then the unit keeps its fit, to show what is left out.
-        """
-        whole = vars(block).get("unit")
-        life = whole.life if isinstance(whole, Unit | Channel) else None
-        if life and (life.constant_rate() is None or not fits_in(life)):
-            vars(twin).update(unit=self(whole), claim=block.claim and Claim(self(whole), twin))
+    def _split_unit(self, whole: Any) -> Any:
+        """The shares of a fitted rate or probability are plain numbers. That unit stays, to show what is left out."""
+        ages = whole.life is not None and whole.life.constant_rate() is None
+        return self(whole) if ages or not found_in(whole.life or whole, (Estimate,)) else whole
 
     def _block(self, block: Block) -> Block:
         twin: Block
@@ -180,5 +202,7 @@ class Redrawing:
             self._follow_split_unit(block, twin)
         else:
             return block
+        if isinstance(twin, Common):
+            twin.units = {self._split_unit(whole): place for whole, place in twin.units.items()}
         twin.name, twin.scope, twin.is_scope = block.name, block.scope, block.is_scope
         return twin

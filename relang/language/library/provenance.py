@@ -59,7 +59,7 @@ class Provenance:
         if isinstance(thing, Origin):
             yield from self._named_in(thing, Uses(thing.node))
         elif not isinstance(thing, Pending):
-            if self._may_fit(thing) or fits_in(thing):
+            if self._is_uncertain(thing):
                 self._fitting.append(thing)
         elif isinstance(node := thing.definition, s.ImportAs):
             module = self._evaluator.force(thing)
@@ -91,10 +91,25 @@ class Provenance:
             builtin.role is Role.FIT or (builtin.traits.draws and name not in self._certain)
         )
 
+    def _is_uncertain(self, given: Value) -> bool:
+        return self._may_fit(given) or bool(fits_in(given))
+
     def _may_fit(self, value: Value) -> bool:
         if isinstance(value, list | dict):
             return any(map(self._may_fit, value.values() if isinstance(value, dict) else value))
         return isinstance(value, Function) or (isinstance(value, Builtin) and value.name not in self._certain)
+
+
+class _OfWrittenInputs(Provenance):
+    def _is_a_fitter(self, name: str) -> bool:
+        return name == "uncertain"
+
+    def _is_uncertain(self, given: Value) -> bool:
+        return False
+
+
+def rests_on_a_written_input(expr: Quoted) -> bool:
+    return expr.evaluator.has_made_an_input and _OfWrittenInputs(expr).rests_on_a_fit(Origin(expr.node, expr.scope))
 
 
 class Remaking:

@@ -30,6 +30,7 @@ def uncertain(distribution: Quoted) -> Value:
     """
     law, power = _with_its_power(distribution)
     mean, quantiles = mean_and_quantiles(law)
+    distribution.evaluator.has_made_an_input = True
     if (trial := open_trial()) is not None:
         span, definitions = distribution.node.span, distribution.evaluator.being_defined[trial.depth :]
         key = trial.numbered((_identity(definitions, trial), _place(span)), definitions[-1] if definitions else None)

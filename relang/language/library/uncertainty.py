@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -29,7 +29,9 @@ from relang.language.runtime.values import Value
 from relang.limits import MOST_DRAWS, require_within
 
 _DRAWS_PER_TASK = 50
+_WITH_DRAWS = "this was with drawn inputs"
 _AGREEMENT = 1e-9  # between a trial by itself and the same one among all
+_Unforeseen: TypeAlias = Mapping[Hashable, tuple[str, float]]  # the name and level of each input that the means miss
 
 
 def uncertainty(expr: Quoted, level: float = 0.95, runs: int = 1000, seed: int | None = None) -> Record:
@@ -45,6 +47,9 @@ def uncertainty(expr: Quoted, level: float = 0.95, runs: int = 1000, seed: int |
     require_within("list_size", runs, f"{runs:,} runs")
     with tracing() as trace:
         whole = trials.survey(expr)
+    repeatable = trace.accuracy != "simulated" or trace.do_intervals_cover  # or else a worker might make other data
+    if not repeatable:  # a simulation's label would pass for that of the draws
+        trace.notes = {method: kind for method, kind in trace.notes.items() if kind != "simulated"}
     trace.replay()
     centre, findings = _figures(whole), trials.findings
     shape = numbers_of(centre, "uncertainty").shape
@@ -53,10 +58,10 @@ def uncertainty(expr: Quoted, level: float = 0.95, runs: int = 1000, seed: int |
         warn(f"{runs:,} draws cannot reach the ends of a {100 * level:.6g}% interval", f"give runs = {10 / tail:.0f}")
 
     sample = _Sample(findings, runs, seed)
-    repeatable = trace.accuracy != "simulated" or trace.do_intervals_cover  # or else a worker might make other data
     outcomes = _Outcomes(expr, trials, sample, shape, int(runs * tail / 2))
     how = outcomes.find(portable=repeatable)
     outcomes.warn()
+    sample.take_in(outcomes.unforeseen)
     values = outcomes.numbers[outcomes.has_value]
     share = (tail * runs - len(outcomes.errors)) / len(values)  # a draw that has no value counts as beyond both ends
     low, median, high = np.quantile(values, [share, 0.5, 1 - share], axis=0, method="closest_observation")
@@ -64,9 +69,10 @@ def uncertainty(expr: Quoted, level: float = 0.95, runs: int = 1000, seed: int |
     error = sd / math.sqrt(len(values))
 
     caveat = ", which so few failures may make too narrow" if has_few_failures([*findings.fits.values()]) else ""
-    caveat += ", each draw simulated roughly" if trace.unasked else ""
-    caveat += _exactness(mean, error) if findings.inputs else ""
-    note("simulated", f"{runs:,} draws {_sources(findings)}{how}, {100 * level:.4g}% interval{caveat}")
+    caveat += ", each draw simulated roughly" if trace.unasked else "" if repeatable else ", each draw simulated"
+    caveat += _exactness(values, mean, error) if sample.names else ""
+    sources = _sources(len(sample.names), findings)
+    note("simulated", f"{runs:,} draws {sources}{how}, {100 * level:.4g}% interval{caveat}")
     figures = {"low": low, "high": high, "median": median, "mean": mean, "sd": sd, "standard_error": error}
     fields = {"value": centre} | {name: like(centre, figure) for name, figure in figures.items()}
     if isinstance(whole, Table):
@@ -76,7 +82,7 @@ def uncertainty(expr: Quoted, level: float = 0.95, runs: int = 1000, seed: int |
         names, inputs = sample.columns(outcomes.has_value)
         fields["drivers"] = spread.drivers(names, inputs, values)
     record = gathered(spread.Spread, fields)
-    record.title, record.has_inputs = expr.node.span.text, bool(findings.inputs)
+    record.title, record.has_inputs = expr.node.span.text, bool(sample.names)
     return record
 
 
@@ -92,18 +98,19 @@ def _items(value: Value) -> list[Value]:
     return checks.flatten(_figures(value))
 
 
-def _sources(findings: Findings) -> str:
-    count = len(findings.inputs)
+def _sources(count: int, findings: Findings) -> str:
     inputs = [f"of {count:,} uncertain input{'s' * (count > 1)}"] * bool(count)
     return " and ".join(inputs + ["from the fits' likelihood"] * findings.has_fits)
 
 
-def _exactness(mean: Array, error: Array) -> str:
+def _exactness(values: Array, mean: Array, error: Array) -> str:
     """The standard error of independent draws, which a Latin hypercube all but never exceeds (Owen)."""
     with np.errstate(all="ignore"):
         relative = np.ravel(error / abs(mean))
-    worst = float(relative[np.isfinite(relative)].max(initial=0.0))
-    return f", standard error of the mean up to {float(f'{100 * worst:.2g}'):g}%" if worst else ""
+    is_near_zero = np.ravel((values.min(axis=0) < 0) & (values.max(axis=0) > 0)) & (relative > 0.5)
+    worst = float(relative[np.isfinite(relative) & ~is_near_zero].max(initial=0.0))
+    stated = f", standard error of the mean up to {float(f'{100 * worst:.2g}'):g}%" if worst else ""
+    return stated + ", a mean within two standard errors of 0" * bool(is_near_zero.any())
 
 
 def _tables(centre: Value, values: Array) -> dict[str, Table]:
@@ -124,7 +131,8 @@ class _Sample:
             message = f"{runs:,} runs of {count:,} inputs are more than {MOST_DRAWS:,} draws"
             raise LimitError(message, f"give runs = {MOST_DRAWS // count} or fewer")
         generator = np.random.default_rng(seeds(seed, 1)[0])
-        self.runs, self._findings = runs, findings
+        self.runs, self._findings, self._generator = runs, findings, generator
+        self.names = list(findings.inputs)
         self.fits: FitDraws = {
             key: fit.draws(_normals(runs, fit.free, generator), findings.level) for key, fit in findings.fits.items()
         }
@@ -134,12 +142,25 @@ class _Sample:
             row[:] = (generator.permutation(runs) + generator.uniform(1e-6, 1 - 1e-6, runs)) / runs
 
     def draw(self, run: int) -> Draw:
-        levels = self.levels[:, run] if len(self.levels) else None
-        return Draw({key: column[run] for key, column in self.fits.items()}, int(self._further[run]), levels)
+        return Draw(
+            {key: column[run] for key, column in self.fits.items()}, int(self._further[run]), self.levels[:, run]
+        )
+
+    def take_in(self, unforeseen: Mapping[int, _Unforeseen]) -> None:
+        """The inputs that only some trials met. In the others, any draw would have given the same outcome."""
+        rows: dict[Hashable, Array] = {}
+        for run, inputs in unforeseen.items():
+            for key, (name, level) in inputs.items():
+                if key not in rows:
+                    rows[key] = self._generator.random(self.runs)
+                    self.names.append(name)
+                rows[key][run] = level
+        if rows:
+            self.levels = np.vstack([self.levels, *rows.values()])
 
     def columns(self, chosen: Array) -> tuple[list[str], list[Array]]:
         """The name and the draws of each input, and of each parameter that was fitted."""
-        names, columns = list(self._findings.inputs), list(self.levels if chosen.all() else self.levels[:, chosen])
+        names, columns = list(self.names), list(self.levels if chosen.all() else self.levels[:, chosen])
         for key, fit in self._findings.fits.items():
             for parameter in fit.maximum.problem.domains:
                 names.append(f"{parameter} of {fit.maximum.problem.title}")
@@ -161,6 +182,7 @@ def _normals(runs: int, size: int, generator: np.random.Generator) -> Array:
 class _Outcome(NamedTuple):
     numbers: Array | RelangError
     is_cut: bool = False
+    unforeseen: _Unforeseen = {}
 
 
 class _Outcomes:
@@ -171,6 +193,7 @@ class _Outcomes:
         self.numbers = np.full((sample.runs, *shape), np.nan)
         self.has_value, self._is_cut = np.ones(sample.runs, bool), np.zeros(sample.runs, bool)
         self.errors: list[RelangError] = []
+        self.unforeseen: dict[int, _Unforeseen] = {}
 
     def find(self, *, portable: bool) -> str:
         """Returns how they were found."""
@@ -181,7 +204,7 @@ class _Outcomes:
         parts = run_trials(self._expr, one_by_one, tasks, "uncertainty", portable=portable) if tasks else []
         outcomes = [outcome for part in parts for outcome in part]
         self.errors = _errors_among(outcomes, self._spare, self._trials.findings)
-        for run, (numbers, self._is_cut[run]) in zip(left, outcomes, strict=True):
+        for run, (numbers, self._is_cut[run], self.unforeseen[run]) in zip(left, outcomes, strict=True):
             if isinstance(numbers, RelangError):
                 self.has_value[run] = False
             else:
@@ -198,11 +221,11 @@ class _Outcomes:
             return every, f", one by one as {found}"
         numbers, astray, is_cut = found
         if astray.all() or numbers.size != self.numbers.size:
-            return every, ", one by one"
+            return every, ", one by one as no trial takes the same branches as the means"
         run = int(astray.argmin())
         alone = _outcome(self._trials, self._shape, self._expr, self._sample.draw(run)).numbers
         if isinstance(alone, RelangError) or not np.allclose(numbers[run], alone.ravel(), rtol=_AGREEMENT, atol=0):
-            return every, ", one by one"
+            return every, ", one by one as it holds something that takes only one number"
         self.numbers[:], self._is_cut[:] = numbers.reshape(self.numbers.shape), is_cut
         left = np.flatnonzero(astray).tolist()
         return left, f", all but {len(left):,} at once" if left else ", all at once"
@@ -241,17 +264,16 @@ def _outcome(trials: DrawnTrials, shape: tuple[int, ...], expr: Quoted, draw: Dr
         return _Outcome(error)
     if numbers.shape != shape:
         return _Outcome(RelangError("the expression gives lists of different lengths", None, expr.node.span))
-    return _Outcome(numbers, bool(trials.trial.cut))
+    return _Outcome(numbers, bool(trials.trial.cut), trials.trial.unforeseen)
 
 
 def _errors_among(outcomes: list[_Outcome], spare: int, findings: Findings) -> list[RelangError]:
     """Raises the first if there are too many."""
-    errors = [numbers for numbers, _ in outcomes if isinstance(numbers, RelangError)]
-    if len(errors) > spare:
-        errors[0].hint = (
-            "this was with drawn inputs; give each a distribution that stays within its range"
-            if findings.inputs
-            else "this was with parameters drawn from the fits; hold one, or get more data"
-        )
-        raise errors[0]
-    return errors
+    errors = [numbers for numbers, *_ in outcomes if isinstance(numbers, RelangError)]
+    if len(errors) <= spare:
+        return errors
+    if not findings.inputs:
+        errors[0].hint = "this was with parameters drawn from the fits; hold one, or get more data"
+    elif not (errors[0].hint or "").startswith(_WITH_DRAWS):
+        errors[0].hint = f"{_WITH_DRAWS}; give each a distribution that stays within its range"
+    raise errors[0]

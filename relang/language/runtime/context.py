@@ -36,6 +36,7 @@ class Context(Protocol):
     unchecked: bool  # inside a function that Python calls with plain hours
     borrowed: dict[Block, list[Block]]  # named blocks passed to the call that made a block
     being_defined: list[Pending]  # outermost first
+    has_made_an_input: bool  # with `uncertain`
     calls: int  # that are open
     steps: int  # in this statement
     lock: RLock  # threads take turns at one model, so that each name has one value

@@ -44,6 +44,7 @@ class Evaluator:
         self._min = builtins.get("min")
         self._reentries = 0
         self.being_defined: list[Pending] = []
+        self.has_made_an_input = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Evaluator, (self.builtins,), {"with_units": self.with_units, "inputs": self.inputs}

@@ -9,7 +9,8 @@ import relang as rl
 from relang.basics.accuracy import tracing
 from relang.basics.results import Record
 from relang.engine.reductions import Reduction, without_reductions
-from relang.errors import RelangError
+from relang.errors import RelangError, RelangWarning
+from relang.pictures.plots import _chart
 
 INPUTS = """
 a = uncertain(uniform(0.1, 0.3))
@@ -262,3 +263,82 @@ def test_a_tree_from_python_is_read_again_and_a_part_of_one_is_refused(tmp_path)
     assert found.sd == pytest.approx(0.2 / 12**0.5, rel=0.05) and found.drivers.input.tolist() == ["e"]
     with pytest.raises(RelangError, match="cannot be drawn"):
         rl.uncertainty(lambda block: block.unavailability(), rl.node_of(tree, "e"))
+
+
+def test_sequences_keep_their_rows_in_python():
+    tree = rl.event_tree(1.0, rl.fork(rl.uncertain(rl.uniform(0, 0.8)), up="a", down="b"))
+    found = rl.uncertainty(rl.sequences, tree, runs=20, level=0.9, seed=1)
+    assert found.sequence.tolist() == ["a", "b"] and found.mean == pytest.approx([0.6, 0.4], abs=0.01)
+
+
+def test_importance_and_cut_sets_keep_their_rows_or_say_so():
+    text = "A = unit(q = uncertain(uniform(0, 0.9))); B = unit(q = 0.4); S = series(A, B)"
+    for column, fixed in (("importance(S).birnbaum", 0), ("cut_sets(S).probability", 1)):
+        found, _, said = study(text, column, runs=20, level=0.9)
+        assert found.sd[fixed] < 1e-12 and found.sd[1 - fixed] == pytest.approx(0.26, abs=0.02) and not said
+    assert "by its rank" in study(text, "cut_sets(S, limit = 1).probability", runs=20, level=0.9)[2][0]
+
+
+def test_confidence_keeps_the_rows_too():
+    model = rl.loads("p = proportion(5, 10); S = series(unit(q = p), unit(q = 0.4))")
+    rows, alone = model.confidence("cut_sets(S).probability"), model.confidence("p")
+    assert rows.low == pytest.approx([alone.low, 0.4]) and rows.high == pytest.approx([alone.high, 0.4])
+
+
+@pytest.mark.parametrize(
+    ("law", "sd"),
+    [
+        (lambda m: rl.uniform(0, m), math.sqrt(0.12 / 3 - 0.15**2)),
+        (lambda m: rl.lognormal(mean=m, error_factor=1.001), 0.6 / 12**0.5),
+        pytest.param(lambda m: stats.uniform(m, 1e-3), 0.6 / 12**0.5, marks=pytest.mark.slow),
+    ],
+)
+def test_a_parameter_of_an_input_is_drawn_in_python(law, sd):
+    nested = rl.uncertain(law(rl.uncertain(rl.uniform(0, 0.6), "m")), "h")
+    found = rl.uncertainty(lambda h: h, nested, runs=200, seed=1)
+    assert found.sd == pytest.approx(sd, rel=0.1) and set(found.drivers.input) == {"h", "m"}
+
+
+@pytest.mark.filterwarnings("error")
+def test_weights_and_common_causes_are_drawn_in_python():
+    x, few = rl.uncertain(rl.uniform(0, 0.6)), {"runs": 20, "level": 0.9, "seed": 1}
+    mixed = rl.mixture([rl.fixed(1), rl.fixed(2)], [x, 1 - x])
+    assert rl.uncertainty(lambda life, x: life.mttf() + x, mixed, x, **few).sd < 1e-12
+    pair = rl.parallel(rl.common_cause(rl.copies(rl.unit(q=x), 2), beta=1))
+    assert rl.uncertainty(lambda block, x: block.unavailability() - x, pair, x, **few).sd < 1e-12
+
+
+@pytest.mark.parametrize("name", ["a", "shared"])
+def test_what_is_taken_out_of_a_model_is_named(name):
+    taken, own = rl.loads(INPUTS)[name], rl.uncertain(rl.uniform(0, 1))
+    with pytest.warns(RelangWarning, match=f"inside `{name}` cannot be drawn"):
+        rl.uncertainty(lambda _, own: own, taken, own, runs=20, level=0.9, seed=1)
+
+
+def test_drawn_paths_that_exceed_1_have_their_own_hint():
+    tree = 'event_tree(1, fork("i", path("n", "n", 0.6), path("e", "e", a), path("l", "l", b)))'
+    with pytest.raises(RelangError, match="1 minus the others"):
+        study(INPUTS, f"sequences({tree})", runs=20)
+
+
+def test_an_input_that_the_means_do_not_lead_to_is_a_driver():
+    found, method, _ = study(INPUTS, "if abs(a - 0.2) > 1e-6 then 1000 * b + a else a", runs=40)
+    assert "of 2 uncertain inputs" in method
+    assert found.drivers.input[0] == "b" and found.drivers.share[0] > 0.99
+
+
+def test_a_mean_of_0_has_no_relative_error():
+    assert study(INPUTS, "a - b")[1].endswith("interval, a mean within two standard errors of 0")
+
+
+def test_the_plot_of_sequences_has_their_names_and_intervals():
+    tree = 'event_tree(1, fork(a, up = "safe", down = "fire"))'
+    table = study(INPUTS, f"sequences({tree})", runs=40)[0]
+    (bars,) = _chart([table], None, None, None).series
+    assert bars.x.tolist() == ["safe", "fire"] and np.array_equal(bars.band, [table.low, table.high])
+
+
+@pytest.mark.slow
+def test_draws_that_are_simulated_have_the_label_of_the_draws():
+    method = study(INPUTS, "simulate(unavailability(shared), runs = 100).value", runs=20, level=0.9)[1]
+    assert method.startswith("20 draws") and "each draw simulated" in method
