@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -71,6 +72,7 @@ def timed(solve: Callable[[], Any]) -> tuple[Any, float]:
     """One tree's answer, and its best time of up to five, begun within a second."""
     times: list[float] = []
     while len(times) < 5 and sum(times) < 1:
+        gc.collect()  # or freeing the last repeat would count
         began = time.perf_counter()
         answer = solve()
         times.append(time.perf_counter() - began)

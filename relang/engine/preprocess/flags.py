@@ -20,6 +20,10 @@ def flags_among(order: Sequence[Expr]) -> list[Expr]:
     return [unit for unit in certain if unit not in read_otherwise]
 
 
+def constants_for(flags: Iterable[Expr]) -> dict[Expr, Expr]:
+    return {flag: TRUE if flag.data.law.certainly_up else FALSE for flag in flags}
+
+
 def with_flags_fixed(root: Expr, flags: Iterable[Expr]) -> Expr:
-    constants = {flag: TRUE if flag.data.law.certainly_up else FALSE for flag in flags}
+    constants = constants_for(flags)
     return rewrite([root], lambda node, _: constants.get(node))[0]

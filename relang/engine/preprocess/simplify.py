@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 
 from relang.basics.dimensions import Array
+from relang.basics.memory import collecting_young
 from relang.errors import RelangError
 from relang.expressions.evaluate import apply
 from relang.expressions.graph import BOOLEAN_ALGEBRA, GATES, Expr, at_least, const, needed, values_by_state, walk
@@ -47,16 +48,19 @@ def _only_source(args: tuple[Expr, ...]) -> Expr | None:
     return source
 
 
-def simplified(root: Expr) -> Expr:
-    """Fold constants, merge equal gates, and flatten a gate into its only user if that is of the same kind."""
+def simplified(root: Expr, constants: Mapping[Expr, Expr] | None = None) -> Expr:
+    """Fold constants, merge equal gates, and flatten a gate into its only user if that is of the same kind.
+
+    `constants` take the places of some leaves.
+    """
     order, uses = walk([root])
     absorbed = {
         arg for node in order if node.op in _FLATTENED for arg in node.args if arg.op == node.op and uses[arg] == 1
     }
-    new: dict[Expr, Expr] = {}
+    new = dict(constants or {})
     gates: dict[Hashable, Expr] = {}
-    for node in order:
-        if node in absorbed:
+    for node in collecting_young(order):
+        if node in absorbed or node in new:
             continue
         args, pending = [], list(reversed(node.args))
         while pending:

@@ -12,7 +12,7 @@ from relang.engine.laws.sources import chain_key
 from relang.engine.laws.timed_chain import TimedChain
 from relang.engine.method import Planner
 from relang.engine.preprocess.factoring import factored
-from relang.engine.preprocess.flags import flags_among, with_flags_fixed
+from relang.engine.preprocess.flags import constants_for, flags_among
 from relang.engine.preprocess.modularise import Dates, with_groups_apart
 from relang.engine.preprocess.simplify import simplified, with_views
 from relang.engine.reductions import Reduction, may_apply
@@ -68,10 +68,9 @@ class Decomposition:
         root, ops = self.root, self._ops
         if fixes and self._has_sharing:
             self.fixed_flags = list(filter(fixes, flags_among(self.order)))
-        if self.fixed_flags:
-            root = with_flags_fixed(root, self.fixed_flags)
         if self._has_sharing or (Op.CONST in ops and ops & LOGIC) or not ops & {Op.UNIT, Op.SOURCE}:
-            root = factored(simplified(simplified(root)))  # merging gates leaves others to flatten
+            root = simplified(root, constants_for(self.fixed_flags))
+            root = factored(simplified(root))  # merging gates leaves others to flatten
             self._set_root(with_groups_apart(with_views(root) if self._reads_sources else root))
             self.independent = Dates(self.root).independent()
 

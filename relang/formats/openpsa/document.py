@@ -79,7 +79,7 @@ class Definition:
 
     @property
     def full_name(self) -> str:
-        return ".".join((*self.path, self.element["name"]))
+        return _prefixes(self.path)[0] + self.element["name"]
 
 
 class Bound(Element):

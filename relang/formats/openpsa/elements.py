@@ -21,6 +21,7 @@ ROOTS = ("opsa-mef", "open-psa")
 REMARKS = ("label", "attributes")
 # A value that may begin or end with a blank, if only by a character reference.
 _PADDED_VALUE = re.compile(r"""=\s*(?:"(?:[\s&]|[^"]*[\s;]")|'(?:[\s&]|[^']*[\s;]'))""")
+_NO_CHILDREN: list[Element] = []  # shared, since most have none; so `children` is replaced, and never added to
 
 
 class Element(Nested):
@@ -29,7 +30,7 @@ class Element(Nested):
     def __init__(self, tag: str, attributes: dict[str, str], source: Source, line: int, column: int) -> None:
         self.tag, self.attributes = tag, attributes
         self.source, self.line, self.column = source, line, column
-        self.children: list[Element] = []
+        self.children = _NO_CHILDREN
         self.text = ""
 
     def _parts(self) -> list[Element]:
@@ -71,7 +72,10 @@ class Element(Nested):
 
     @property
     def label(self) -> str | None:
-        return next((" ".join(child.text.split()) or None for child in self.children if child.tag == "label"), None)
+        for child in self.children:
+            if child.tag == "label":
+                return " ".join(child.text.split()) or None
+        return None
 
     def walk(self) -> Iterator[Element]:
         """This element and all its content, in the order of the file."""
@@ -112,7 +116,10 @@ def parse_xml(path: Path) -> Element:
         if has_padding:
             attributes = {name: value.strip() for name, value in attributes.items()}
         element = Element(tag, attributes, source, parser.CurrentLineNumber, parser.CurrentColumnNumber)
-        open_[-1].children.append(element)
+        if (parent := open_[-1]).children:
+            parent.children.append(element)
+        else:
+            parent.children = [element]
         open_.append(element)
         if tag == "label":
             parser.CharacterDataHandler, parser.EndElementHandler = characters, end_near_label

@@ -21,7 +21,7 @@ from relang.formats.openpsa.alignments import Alignments
 from relang.formats.openpsa.common_causes import member_blocks
 from relang.formats.openpsa.configurations import Configuration
 from relang.formats.openpsa.document import Definition, Document, Scope
-from relang.formats.openpsa.elements import Element
+from relang.formats.openpsa.elements import REMARKS, Element
 from relang.formats.openpsa.environments import Environment, Environments
 from relang.formats.openpsa.gates import REFERENCES, connective, constant, occurs_with
 from relang.formats.openpsa.stochastic import Expressions
@@ -35,7 +35,7 @@ class _Waiting:
 
     def __init__(self, element: Element, path: Scope, gate: Definition | None) -> None:
         self.element, self.path, self.gate = element, path, gate
-        self.parts = iter(element.content)
+        self.parts = iter(element.children)
         self.args: list[Block] = []
 
 
@@ -172,11 +172,14 @@ class Reader:
         while stack:
             waiting = stack[-1]
             for element in waiting.parts:
-                named = find(element, waiting.path) if element.tag in REFERENCES else None
-                if named:
+                named = None
+                if element.tag in REFERENCES:
+                    named = find(element, waiting.path)
                     element = named.element
-                    if named.kind != "gate" and element not in blocks:
+                    if element not in blocks and named.kind != "gate":
                         self._leaf(named)
+                elif element.tag in REMARKS:
+                    continue
                 if block := blocks.get(element):
                     waiting.args.append(block)
                     continue
