@@ -8,7 +8,8 @@ told apart by identity, so no units are merged or fixed for what they are at the
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any
+from functools import lru_cache
+from typing import Any, cast
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from relang.engine.laws.basic_events import ImperfectlyTested, OfTime, TestPlan
 from relang.engine.laws.causes import RUN_TO_FAILURE
 from relang.engine.laws.proof_test import Tested
 from relang.engine.laws.sources import Clock
+from relang.engine.laws.time_average import rhythms_of
 from relang.engine.method import Refusal
 from relang.engine.planner import PLANNER
 from relang.engine.static.shared_diagram import shared_diagram
@@ -33,24 +35,28 @@ from relang.expressions.graph import LOGIC, Expr, rewrite, walk
 from relang.expressions.operations import Op
 from relang.lifetimes import Exponential
 from relang.lifetimes.weibull import Weibull, Weibull3
+from relang.solvers.numerics.quadrature import gauss_rule
 from relang.solvers.numerics.two_state import State
 
 _STATIC = LOGIC | {Op.UNIT, Op.CONST}
 _TRIALS_PER_PASS = 1 << 14
+_ORDERS, _AGREEMENT = (10, 14), 1e-10  # of two Gauss rules between tests
+_MOST_FAILURES_PER_TEST, _MOST_TESTS_IN_CYCLE = 20, 400
 
 
 class _Rows(Law):
-    """Its clock counts the trials."""
+    """Its clock counts the trials, and goes on through them again for each further instant."""
 
     method = "a probability for each trial"
     timeless = True
 
-    def __init__(self, up: Array, down: Array) -> None:
-        self.up, self.down = up, down
+    def __init__(self, at_instant: Callable[[int], State], size: int) -> None:
+        self._at_instant, self._size = lru_cache(1)(at_instant), size
 
     def state(self, clock: Clock, flows: bool) -> State:
-        trials = slice(int(clock.times[0]), int(clock.times[-1]) + 1)
-        return State(self.up[trials], self.down[trials])
+        instant, first = divmod(int(clock.times[0]), self._size)
+        rows = self._at_instant(instant)[:2]
+        return State(*(np.broadcast_to(row, self._size)[first : first + len(clock.times)] for row in rows))
 
 
 def states_in_trials(
@@ -68,18 +74,66 @@ def states_in_trials(
     if unfailed and not all(node.data.law.timeless for node in units):
         if any(node.op is Op.NOT for node in nodes) or any(node.data.law.recovers for node in units):
             raise NotAtOnce("it may come up again after a failure")
+    tested = [node.data for node in units if t is None and node.data.law.cycle]
+    phases, weights, is_too_steep = _over_the_tests(tested) if tested else (np.zeros(1), np.ones((2, 1)), False)
+
+    def rows_of(event: Unit) -> _Rows:
+        if t is None and event.law.cycle:
+            return _Rows(lambda instant: _in_its_cycle(event, phases[instant]), runs + 1)
+        state = _state(event, t, is_fixed)
+        return _Rows(lambda _: state, runs + 1)
+
     rows: dict[Hashable, Law] = {}
     stand_ins = {}
     for node in units:
         law = node.data.law
         if type(law) is not Static or is_traced(law.up, law.down):
             if id(law) not in rows:
-                rows[id(law)] = _Rows(*(np.broadcast_to(row, runs + 1) for row in _state(node.data, t, is_fixed)[:2]))
+                rows[id(law)] = rows_of(node.data)
             stand_ins[node] = Unit(rows[id(law)]).up_expr
     solve = _solver(rewrite(roots, lambda node, _: stand_ins.get(node)), blocks)
-    trials = np.arange(runs + 1.0)
+    if not tested:
+        return State(*_at_instant(solve, 0, runs))
+    rough, fine = sums = np.zeros((2, 2, len(blocks), runs + 1))
+    for instant, pair in enumerate(weights.T):
+        sums += np.multiply.outer(pair, _at_instant(solve, instant, runs))
+    fine = np.where(np.isclose(rough, fine, rtol=_AGREEMENT, atol=0) & ~is_too_steep, np.minimum(fine, 1.0), np.nan)
+    if np.isnan(fine[..., 0]).any():
+        raise NotAtOnce("it changes too much between its tests")
+    return State(*fine)
+
+
+def _at_instant(solve: Callable[[Clock], State], instant: int, runs: int) -> Array:
+    trials = instant * (runs + 1) + np.arange(runs + 1.0)
     passes = [solve(Clock(trials[first : first + _TRIALS_PER_PASS])) for first in range(0, runs + 1, _TRIALS_PER_PASS)]
-    return State(*(np.minimum(np.concatenate([one[side] for one in passes], axis=1), 1.0) for side in (0, 1)))
+    return np.minimum([np.concatenate([one[side] for one in passes], axis=1) for side in (0, 1)], 1.0)
+
+
+def _over_the_tests(events: Sequence[Unit]) -> tuple[Array, Array, Array]:
+    """Instants in the common cycle, their weights in a rough and a fine Gauss rule, and the trials that neither suits.
+
+    With constant rates and no time to repair, all is smooth from one test to the next. A trial for which the rules
+    disagree has no value, and is done by itself.
+    """
+    is_too_steep = np.zeros(1, bool)
+    for event in events:
+        life, period = event.life, event.test_interval
+        is_plain = type(event.law) is Tested and event.repair is None and event.policy == RUN_TO_FAILURE
+        if not (is_plain and type(life) is Exponential and period) or is_traced(period, event.first_test):
+            raise NotAtOnce("it is averaged over tests with repair, wear or an uncertain plan")
+        is_too_steep = is_too_steep | (row_of(life.rate) * period > _MOST_FAILURES_PER_TEST)
+    rhythm, *others = rhythms_of([event.law for event in events])
+    if others or len(rhythm.edges) > _MOST_TESTS_IN_CYCLE:
+        raise NotAtOnce("its tests do not soon repeat together")
+    starts, widths = rhythm.edges[:-1, None], np.diff(rhythm.edges)[:, None]
+    rules = [gauss_rule(order) for order in _ORDERS]
+    phases = np.concatenate([(starts + widths * nodes).ravel() for nodes, _ in rules])
+    rough, fine = ((widths * shares).ravel() / rhythm.edges[-1] for _, shares in rules)
+    return phases, np.block([[rough, 0 * fine], [0 * rough, fine]]), is_too_steep
+
+
+def _in_its_cycle(event: Unit, phase: float) -> State:
+    return _with_constant_rates(event, cast(Exponential, event.life).rate, None, Clock(np.array([phase]), settled=True))
 
 
 def _solver(roots: list[Expr], blocks: Sequence[Block]) -> Callable[[Clock], State]:
@@ -109,8 +163,6 @@ def _state(event: Unit, t: Any, is_fixed: Callable[[object], bool]) -> State:
     law, life, repair = event.law, event.life, event.repair
     if type(law) is Static:
         return State(row_of(law.up), row_of(law.down))
-    if t is None and law.cycle:
-        raise NotAtOnce("it is averaged over the tests")
     clock = Clock(np.zeros(1), settled=True) if t is None else Clock(np.atleast_1d(np.asarray(row_of(t), float)))
     if type(law) is OfTime and isinstance(law.function, TimeFormula) and t is not None:
         down = _cut_off(_formula(law.function.expr, clock.times))

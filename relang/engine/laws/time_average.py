@@ -47,11 +47,11 @@ class LongRun:
 
     def __init__(self, laws: Sequence[Law]) -> None:
         cyclic = [law for law in laws if law.cycle]
-        rhythms, averaged = _rhythms(cyclic), frozenset[float]()
+        rhythms, averaged = rhythms_of(cyclic), frozenset[float]()
         if _is_too_costly(rhythms) and any(law.stepwise for law in cyclic):
             note("approximate", "there are too many fixed cycles to follow, so their units are taken as out of step")
             averaged = frozenset(_cycles(cyclic) - _cycles([law for law in cyclic if not law.stepwise]))
-            rhythms = _rhythms([law for law in cyclic if law.cycle not in averaged])
+            rhythms = rhythms_of([law for law in cyclic if law.cycle not in averaged])
         if _is_too_costly(rhythms):
             raise _never_together(_cycles(cyclic))
         self._rhythms, self._clock = rhythms, LONG_RUN._replace(averaged=averaged)
@@ -116,7 +116,7 @@ def _is_too_costly(rhythms: list[Rhythm]) -> bool:
     return math.prod(rhythm.points for rhythm in rhythms[:-1]) > _MOST_HELD
 
 
-def _rhythms(laws: list[Law]) -> list[Rhythm]:
+def rhythms_of(laws: list[Law]) -> list[Rhythm]:
     """The costliest last."""
     sets: list[set[float]] = []
     for cycle in sorted(_cycles(laws)):

@@ -265,6 +265,20 @@ def test_a_tree_from_python_is_read_again_and_a_part_of_one_is_refused(tmp_path)
         rl.uncertainty(lambda block: block.unavailability(), rl.node_of(tree, "e"))
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "expression",
+    [
+        "unavailability(parallel(yearly, unit(rate = 2 * rate, test_interval = 1 yr)))",
+        "unavailability(kofn(2, yearly, shared, unit(rate = 0.1/yr, test_interval = 4 mo, first_test = 17 mo)))",
+        "availability(series(yearly, unit(rate = 5 * rate, test_interval = 1 yr), unit(rate = rate, mttr = 9 h)))",
+        'sequences(event_tree(1/yr, fork(yearly, up = "a", down = fork(shared, up = "b", down = "c"))))',
+    ],
+)
+def test_the_long_run_of_tested_units_goes_at_once(expression):
+    assert_same_both_ways(INPUTS + "yearly = unit(rate = rate / 5, test_interval = 1 yr)", expression)
+
+
 def test_sequences_keep_their_rows_in_python():
     tree = rl.event_tree(1.0, rl.fork(rl.uncertain(rl.uniform(0, 0.8)), up="a", down="b"))
     found = rl.uncertainty(rl.sequences, tree, runs=20, level=0.9, seed=1)
