@@ -171,7 +171,12 @@ class Redrawing:
             vars(twin).update(unit=drawn, claim=block.claim and Claim(drawn, twin))
 
     def _split_unit(self, whole: Any) -> Any:
-        """The shares of a fitted rate or probability are plain numbers. That unit stays, to show what is left out."""
+        """The shares of a fitted rate or probability, or of any `initial_q`, are plain numbers.
+
+        Such a unit stays as it is, to show what is left out.
+        """
+        if fits_in(getattr(whole, "whole", whole).initial_q):
+            return whole
         ages = whole.life is not None and whole.life.constant_rate() is None
         return self(whole) if ages or not found_in(whole.life or whole, (Estimate,)) else whole
 

@@ -322,6 +322,13 @@ def test_weights_and_common_causes_are_drawn_in_python():
     assert rl.uncertainty(lambda block, x: block.unavailability() - x, pair, x, **few).sd < 1e-12
 
 
+def test_a_share_of_a_start_that_cannot_be_drawn_is_warned_of():
+    x = rl.uncertain(rl.uniform(0.1, 0.6))
+    pair = rl.parallel(rl.common_cause(rl.copies(rl.unit(rate=x, initial_q=x), 2), beta=0.5))
+    with pytest.warns(RelangWarning, match="cannot be drawn"):
+        rl.uncertainty(lambda block: block.unavailability(1), pair, runs=20, level=0.9, seed=1)
+
+
 @pytest.mark.parametrize("name", ["a", "shared"])
 def test_what_is_taken_out_of_a_model_is_named(name):
     taken, own = rl.loads(INPUTS)[name], rl.uncertain(rl.uniform(0, 1))
