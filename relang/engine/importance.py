@@ -105,7 +105,11 @@ def fussell_vesely(
 
 
 def _all_laws(structure: Structure) -> list[Law]:
-    laws = structure.evaluator.laws
+    return with_inner(structure.evaluator.laws)
+
+
+def with_inner(laws: list[Law]) -> list[Law]:
+    """And those inside any structure that is taken as one leaf, whose cycles count too."""
     return laws + [inner for law in laws if isinstance(law, OfStructure) for inner in law.inner]
 
 

@@ -16,8 +16,8 @@ from relang.basics.dimensions import Mark, PowerOfTime, Rate, Time
 from relang.basics.draws import AtTheMeans
 from relang.basics.results import Table
 from relang.blocks.core.block import Block
-from relang.blocks.structures.event_trees import EventTree, Fork, Initiator, Key, Path
-from relang.blocks.structures.forks import name_in, start_of
+from relang.blocks.structures.event_trees import EventTree, Fork, Key, Path
+from relang.blocks.structures.forks import initiator_of, name_in
 from relang.errors import RelangError, choose_from
 from relang.formats.openpsa.event_trees import read_event_tree
 from relang.formats.openpsa.reader import FaultTree
@@ -63,7 +63,7 @@ def event_tree(
         hint = "give it where the files are read, or start the tree with a fork of the phases"
         raise RelangError(f"`{min(choices)}` chooses among the phases of an Open-PSA file", hint, argument=min(choices))
     if len(given) == 1 and isinstance(given[0], Fork | Path):
-        tree = EventTree([Initiator(initiator or "initiator", frequency, start_of(given[0]))])
+        tree = EventTree([initiator_of(initiator or "initiator", frequency, given[0])])
         return _with_consequences(tree, consequences)
     if are_files:
         tree = read_event_tree(*given, initiator=initiator, **choices)

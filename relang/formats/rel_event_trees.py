@@ -22,7 +22,7 @@ from relang.formats.rel_text import (
     uncertain_text,
 )
 
-_USED = ("event_tree", "fork", "path", "sequences", "node_of", "tree")
+_USED = ("event_tree", "fork", "path", "sequences", "node_of", "tree", "house_event")
 _PLAIN_STATES = (("up", "down"), ("success", "failure"))
 _DEEPEST = 8  # forks written inside one another
 
@@ -108,10 +108,11 @@ class _Forks:
             up, down = map(self._then, fork.paths)
             label = [f"label = {quoted(fork.name)}"] if fork.name.strip() else []
             return _spread("fork", [self._conditions[barrier], *label], [f"up = {up}", f"down = {down}"])
-        return _spread("fork", [quoted(fork.name)], [self._path(path) for path in fork.paths])
+        return _spread("fork", [quoted(fork.name)], [self._path(path, len(fork.paths) == 1) for path in fork.paths])
 
-    def _path(self, path: Path) -> str:
-        when = [] if path.condition is None else [f"when = {self._conditions[path.condition]}"]
+    def _path(self, path: Path, is_alone: bool = True) -> str:
+        always = [] if is_alone else ["when = house_event(true)"]
+        when = always if path.condition is None else [f"when = {self._conditions[path.condition]}"]
         weight = [] if path.weight == 1 else [f"weight = {float(path.weight)!r}"]
         return f"path({', '.join([quoted(path.state), *when, *weight, f'then = {self._then(path)}'])})"
 

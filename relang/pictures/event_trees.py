@@ -69,7 +69,7 @@ class _Figures(NamedTuple):
 
 def event_tree_diagram(tree: EventTree, t: float | None) -> Scene:
     scene = Scene(tree.initiators[0].name if len(tree.initiators) == 1 else "event trees")
-    t, room, top = tree.instant(t), MOST_DRAWN_PATHS, 0.0
+    room, top = MOST_DRAWN_PATHS, 0.0
     drawn = []
     for initiator in tree.initiators:
         if room > 0:
@@ -129,6 +129,8 @@ def _figures(
 ) -> tuple[list[_Figures], str]:
     """For each initiator, or for none; and what must be said of them."""
     by_rows = EventTree([replace(initiator, start=_numbered(branches)) for initiator, branches in drawn])
+    by_rows.mission_ends = tree.mission_ends  # a mission may lie beyond the cut
+    instants = tree.instants(t)
     try:
         with no_simulation(), tracing() as trace:
             if t is None and (doomed := tree.doomed()):
@@ -147,8 +149,15 @@ def _figures(
     ]
     caption = "Probabilities are given the initiator"
     if any(block.changes_with_time for block in blocks_under(tree.conditions())):
-        caption += ", in the long run" if t is None else f", at t = {format_number(t)} h"
+        caption += f", {_when({initiator.name: instants[initiator.name] for initiator, _ in drawn})}"
     return figures, caption + (", and are approximate." if trace.accuracy == "approximate" else ".")
+
+
+def _when(instants: dict[str, float | None]) -> str:
+    times = {name: "in the long run" if t is None else f"at t = {format_number(t)} h" for name, t in instants.items()}
+    if len(set(times.values())) == 1:
+        return next(iter(times.values()))
+    return ", ".join(f"{when} for {name}" for name, when in times.items())
 
 
 def _numbered(branches: Sequence[_Branch]) -> Path:

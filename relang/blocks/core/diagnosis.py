@@ -22,6 +22,7 @@ from relang.blocks.core.measures import BlockMeasures
 from relang.blocks.core.naming import check_identity, groups_beside, namer, owner_of, paths
 from relang.blocks.core.node import BlockNode, SourceNode, UnitNode, blocks_under
 from relang.blocks.core.sequence_flags import with_flags_settled
+from relang.blocks.core.sequence_groups import Split, with_whole_groups
 from relang.blocks.core.whole_parts import (
     has_modes,
     importance_of_shocks,
@@ -31,7 +32,7 @@ from relang.blocks.core.whole_parts import (
 )
 from relang.engine.analysis import Structure
 from relang.engine.dynamic.dependent_groups import TIES, Surrogate, find_ties, leaves_of
-from relang.engine.importance import COLUMNS, OfStructure, fussell_vesely, importances
+from relang.engine.importance import COLUMNS, OfStructure, fussell_vesely, importances, with_inner
 from relang.engine.laws.base import Law, Static
 from relang.engine.laws.sources import Clock
 from relang.engine.laws.time_average import at_times
@@ -72,8 +73,9 @@ class DiagnosisMeasures(BlockMeasures):
         Example: importance(series(unit(q = 0.01, label = "valve"), parallel(copies(unit(q = 0.2), 2))))
         """
         part = None if of is None else _part_of(self, of)
-        if self.mission_end is not None:
-            return self._importance_in_mission(self.mission_end if t is None else t, part)
+        t = self.mission_end if t is None else t
+        if t is not None and _holds_a_mission(self):
+            return self._importance_in_mission(t, part)
 
         def work(plan: Structure, groups: Collection[BlockNode]) -> Record:
             with not_simulated(*_NO_IMPORTANCE):
@@ -84,6 +86,8 @@ class DiagnosisMeasures(BlockMeasures):
     def _importance(
         self, plan: Structure, groups: Collection[BlockNode], time: float, part: DiagnosisMeasures | None
     ) -> Record:
+        plan, negated, splits = with_whole_groups(self, plan) if part is None else (plan, [], [])
+        groups = [*groups, *negated]
         of_units = part is None or isinstance(part, UnitNode) or part in groups or is_shock(part)
         plan = plan if part is None or of_units else _with_one_leaf(self, part)
         plan, whole_units = with_whole_units(self, plan) if part is None else (plan, [])
@@ -93,7 +97,9 @@ class DiagnosisMeasures(BlockMeasures):
             shocks = dict(importance_of_shocks(plan, time, top)) if part is None or is_shock(part) else {}
         _warn_if_never_down(top)
         idle = [0.0, 0.0, 1.0, 1.0] if top else [0.0, math.nan, math.nan, math.nan]
-        by_owner = {_owner(leaf): row for leaf, row in rows.items()}
+        by_owner = {_owner(leaf): row for leaf, row in rows.items() if not _is_split(leaf, splits)}
+        for split in splits:
+            warn(f"{split.reason}, so neither it nor what is tied to it has a row", "compare a changed design")
         by_owner |= {unit: [unit.unavailability(time), *idle] for unit in whole_units if unit not in by_owner}
         by_owner |= shocks.items()
         inside_groups = [leaf for group in (*groups, *whole_units) for leaf in leaves_of(group.up_expr)]
@@ -149,11 +155,12 @@ class DiagnosisMeasures(BlockMeasures):
 
         Example: cut_sets(series(unit(q = 0.01), parallel(copies(unit(q = 0.2), 2))), limit = 10)
         """
+        t = self.mission_end if t is None else t
 
         def work(plan: Structure, groups: Collection[BlockNode]) -> Table:
             with not_simulated(*_NO_CUT_SETS):
                 _require_only_groups(groups)
-                whole = with_whole_shocks(plan)
+                whole = with_whole_shocks(_with_no_group_split(self, plan))
                 if settled := _plan_of_sequences(self, whole):
                     time = self._instant(t, "cut_sets", settled if whole is plan else plan)
                     return self._listed_cut_sets(settled, max_order, limit, time)
@@ -185,7 +192,7 @@ class DiagnosisMeasures(BlockMeasures):
         if limit is None and len(found) > MOST_CUT_SETS_UNASKED:
             raise RelangError(f"there are more than {MOST_CUT_SETS_UNASKED:,} cut sets of that order", "give `limit`")
         names = {leaf: plan.name(leaf) for leaf in set().union(*found)}
-        tested = {leaf for leaf in leaves if time == math.inf and leaf.law.cycle}
+        tested = {leaf for leaf in leaves if time == math.inf and any(law.cycle for law in with_inner([leaf.law]))}
         together = cache(lambda parts: _all_down([laws[part] for part in parts], time))
 
         def probability(parts: list[Module]) -> float:
@@ -210,7 +217,7 @@ class DiagnosisMeasures(BlockMeasures):
         def work(plan: Structure, groups: Collection[BlockNode]) -> int:
             with not_simulated(*_NO_CUT_SETS):
                 _require_only_groups(groups)
-                whole = with_whole_shocks(plan)
+                whole = with_whole_shocks(_with_no_group_split(self, plan))
                 return int(_cut_sets(_plan_of_sequences(self, whole) or whole.with_flags).count())
 
         return self._by_parts(work, 1.0, lambda _: 0.5)  # no probability changes the count
@@ -222,7 +229,7 @@ class DiagnosisMeasures(BlockMeasures):
         unavailability: Callable[[DiagnosisMeasures], float],
     ) -> _Found:
         """A dependent group is one part. The work is told of any that has no method, and is a leaf in its plan."""
-        if self.mission_end is not None:
+        if _holds_a_mission(self):
             raise RelangError(
                 "a mission has no cut sets, since it matters in which phase each unit fails",
                 "ask for those of each phase's block, or for importance(m)",
@@ -255,6 +262,35 @@ class DiagnosisMeasures(BlockMeasures):
                 note_long_run("unavailability", None, math.nan)  # of its parts
             return math.inf
         return float(checks.times("t", checks.number("t", t)))
+
+
+def _holds_a_mission(block: BlockNode) -> bool:
+    """An outcome has the time of its tree's missions, even if it meets none."""
+    return block.mission_end is not None and any(
+        inner.mission_end is not None
+        and not inner.is_sequence
+        and all(member.mission_end is None for member in inner.members)
+        for inner in blocks_under([block])
+    )
+
+
+def _with_no_group_split(block: BlockNode, plan: Structure) -> Structure:
+    plan, _, splits = with_whole_groups(block, plan)
+    if splits:
+        raise RelangError(
+            f"{splits[0].reason}, so this outcome has no cut sets",
+            "a dependent group or a chain is one part in a cut set; ask for the cut sets of each barrier",
+        )
+    return plan
+
+
+def _is_split(leaf: Expr, splits: Iterable[Split]) -> bool:
+    """Whether this leaf of a plan stands for some states of a group that is split."""
+    owner = _owner(leaf)
+    if not splits or not isinstance(owner, BlockNode):
+        return False
+    own = [owner.source] if isinstance(owner, SourceNode) else leaves_of(owner.up_expr)
+    return any(not split.leaves.isdisjoint(own) for split in splits)
 
 
 def _fussell_vesely(
@@ -307,7 +343,7 @@ def _all_down(laws: list[Law], time: float) -> float:
         return np.asarray(math.prod(law.state(clock, False).down for law in laws) + 0 * clock.times)
 
     with np.errstate(all="ignore"):
-        return float(at_times(curve, laws, np.array([time]))[0])
+        return float(at_times(curve, with_inner(laws), np.array([time]))[0])
 
 
 def _plan_of_sequences(block: BlockNode, plan: Structure) -> Structure | None:

@@ -31,7 +31,7 @@ def with_flags_settled(block: BlockNode, plan: Structure) -> Settled | None:
         return None
     fixed = flags
     if 0 < sum(not flag.data.law.certainly_up for flag in flags) <= MOST_FLAGS_IN_SEQUENCE:
-        negated = _under_negation(plan.expr)
+        negated = under_negation(plan.expr)
         fixed = [flag for flag in flags if flag in negated or flag.data.law.certainly_up]
     if not fixed:
         return None
@@ -40,7 +40,7 @@ def with_flags_settled(block: BlockNode, plan: Structure) -> Settled | None:
     return Settled(analysed(with_flags_fixed(plan.expr, fixed), plan.name).with_flags, fixed)
 
 
-def _under_negation(root: Expr) -> set[Expr]:
+def under_negation(root: Expr) -> set[Expr]:
     """All whose failure may bring the root up."""
     rising, falling = {root}, set[Expr]()
     for node in reversed(walk([root])[0]):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -16,14 +16,17 @@ from relang.basics.draws import AtTheMeans
 from relang.basics.pickling import Nested, nested_among
 from relang.basics.results import Table
 from relang.basics.row_order import in_kept_order
+from relang.basics.text import format_number
 from relang.blocks.components.basic_events import House
 from relang.blocks.core.block import Block
-from relang.blocks.core.naming import namer
+from relang.blocks.core.naming import namer, paths
 from relang.blocks.core.node import UnitNode, blocks_under
 from relang.blocks.structures.gates import Group, GroupKind
+from relang.blocks.structures.mission import outside_missions
 from relang.blocks.structures.solved_together import SolvedTogether
+from relang.blocks.structures.ties_in_force import TiesInForce
 from relang.errors import LimitError, NoMethodError, RelangError, choose_from, listing, near_miss
-from relang.limits import MOST_WEIGHTS
+from relang.limits import LONG_PATH, MOST_FORKS_ONE_BY_ONE, MOST_WEIGHTS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,6 +67,7 @@ class Initiator:
     name: str
     frequency: float | None  # per hour
     start: Path
+    holders: tuple[Block, ...] = ()  # barriers with a crew, a standby group or the like that acts on other barriers
 
 
 class Outcome(Block):
@@ -73,7 +77,8 @@ class Outcome(Block):
     is_sequence = True
     together = SolvedTogether(())  # with the other sequences of its tree
 
-    def __init__(self, member: Block, sequence: str) -> None:
+    def __init__(self, member: Block, sequence: str, mission_end: float | None = None) -> None:
+        self.mission_end = mission_end  # of its tree, though its own paths may meet no mission
         self._assemble([member], label=sequence)
 
     def _build(self) -> None:
@@ -111,45 +116,82 @@ class EventTree:
         return {
             (initiator.name, sequence): terms
             for initiator in self.initiators
-            for sequence, terms in _ends(initiator.start).items()
+            for sequence, terms in _tied_ends(initiator).items()
+        }
+
+    @cached_property
+    def mission_ends(self) -> dict[str, float | None]:
+        """For each initiator, the end of the longest mission among its barriers."""
+        return {
+            one.name: max((end for block in _conditions([one]) if (end := block.mission_end) is not None), default=None)
+            for one in self.initiators
         }
 
     @cached_property
     def outcomes(self) -> dict[Key, Outcome]:
         """In the order of the tree. They leave out the weights."""
-        outcomes = {key: Outcome(_any_of(list(terms.values())), key[1]) for key, terms in self.terms.items()}
-        together = SolvedTogether(outcomes.values())
-        for outcome in outcomes.values():
+        outcomes = {key: self._outcome(key, list(terms.values())) for key, terms in self.terms.items()}
+        together = SolvedTogether([*outcomes.values(), *(one for some in self._weighted.values() for one in some)])
+        for outcome in together.blocks:
+            assert isinstance(outcome, Outcome)
             outcome.together = together
         return outcomes
+
+    @cached_property
+    def _weighted(self) -> dict[Key, list[Outcome]]:
+        """The terms of each sequence that has weights."""
+        keys = filter(self.is_weighted, self.terms)
+        return {key: [self._outcome(key, [event]) for event in self.terms[key].values()] for key in keys}
+
+    def _outcome(self, key: Key, events: list[Block]) -> Outcome:
+        return Outcome(_any_of(events), key[1], self.mission_ends[key[0]])
 
     def is_weighted(self, key: Key) -> bool:
         return list(self.terms[key]) != [1]
 
     def probabilities(self, t: float | None = None) -> list[float]:
         """One for each of the outcomes, given its initiator."""
-        return [self._probability(key, t) for key in self.outcomes]
+        return self._probabilities(self.instants(t))
+
+    def _probabilities(self, instants: Mapping[str, float | None]) -> list[float]:
+        for initiator in filter(_is_too_long_one_by_one, self.initiators):
+            first = next(outcome for key, outcome in self.outcomes.items() if key[0] == initiator.name)
+            if first.together.unavailability(first, instants[initiator.name]) is None:
+                raise _too_long(initiator)
+        return [self._probability(key, instants[key[0]]) for key in self.outcomes]
 
     def _probability(self, key: Key, t: float | None) -> float:
         if not self.is_weighted(key):
             return self.outcomes[key].unavailability(t)
-        return math.fsum(weight * event.unavailability(t) for weight, event in self.terms[key].items())
+        terms = zip(self.terms[key], self._weighted[key], strict=True)
+        return math.fsum(weight * event.unavailability(t) for weight, event in terms)
 
     def conditions(self) -> list[Block]:
         """The blocks that its paths ask about."""
-        starts = [initiator.start for initiator in self.initiators]
-        paths = starts + [path for start in starts for fork in steps_from(start)[0] for path in fork.paths]
-        return list(dict.fromkeys(path.condition for path in paths if path.condition is not None))
+        return _conditions(self.initiators)
 
-    def instant(self, t: float | None) -> float | None:
-        """One time for all the sequences: without `t`, the end of the longest mission in any, or else the long run."""
-        if t is not None:
-            return float(checks.times("t", checks.number("t", t)))
-        return max((end for one in self.outcomes.values() if (end := one.mission_end) is not None), default=None)
+    def instants(self, t: float | None) -> dict[str, float | None]:
+        """When each initiator comes: without `t`, at the end of its own longest mission, or else in the long run."""
+        if t is None:
+            return dict(self.mission_ends)
+        return dict.fromkeys(self.mission_ends, float(checks.times("t", checks.number("t", t))))
+
+    def _warn_of_young_barriers(self) -> None:
+        """Those beside a mission are not in their long run, as they would be without it."""
+        for initiator in self.initiators:
+            if (end := self.mission_ends[initiator.name]) is None:
+                continue
+            conditions = _conditions([initiator])
+            if young := list(filter(_has_a_long_run, outside_missions(conditions))):
+                names = listing(map(paths(conditions).__getitem__, young), 3)
+                warn(
+                    f"`{initiator.name}` meets a mission, so it finds {names} just {format_number(end)} h from new",
+                    "for another age give `t`; for the long run, put unreliability(m) in the place of the mission",
+                )
 
     def doomed(self) -> str:
-        """The units that end up down for good, as the subject of a sentence."""
-        conditions = self.conditions()
+        """The units that end up down for good, where an initiator comes in the long run; as a sentence's subject."""
+        conditions = _conditions(one for one in self.initiators if self.mission_ends[one.name] is None)
         if not any(isinstance(block, UnitNode) and block.law.doomed for block in blocks_under(conditions)):
             return ""
         name, names = namer(conditions), list[str]()
@@ -162,11 +204,15 @@ class EventTree:
     def sequences(self, t: Time | None = None) -> Table:
         """Most frequent first. Those whose initiator has no frequency come last, likeliest first."""
         rates = {one.name: math.nan if one.frequency is None else one.frequency for one in self.initiators}
-        if (t := self.instant(t)) is None and (doomed := self.doomed()):
+        instants = self.instants(t)
+        if t is None:
+            self._warn_of_young_barriers()
+        if t is None and (doomed := self.doomed()):
             hint = "ask for sequences(tree, t = ...), or give it an mttr"
             warn(f"{doomed} never repaired, and so down in the long run", hint)
-            t = math.inf  # or each outcome would say so again
-        probabilities = self.probabilities(t)
+            # Or each outcome would say so again.
+            instants = {name: math.inf if time is None else time for name, time in instants.items()}
+        probabilities = self._probabilities(instants)
         rows = [
             (initiator, sequence, probability, rates[initiator] * probability)
             for (initiator, sequence), probability in zip(self.outcomes, probabilities, strict=True)
@@ -261,6 +307,46 @@ def steps_from(start: Path) -> tuple[list[Fork], list[str]]:
             opened.append(path.then)
             pending.append(iter(path.then.paths))
     return finished[::-1], list(sequences)
+
+
+def _conditions(initiators: Iterable[Initiator]) -> list[Block]:
+    starts = [initiator.start for initiator in initiators]
+    ways = starts + [path for start in starts for fork in steps_from(start)[0] for path in fork.paths]
+    return list(dict.fromkeys(path.condition for path in ways if path.condition is not None))
+
+
+def _has_a_long_run(block: Block) -> bool:
+    return block.changes_with_time and not (isinstance(block, UnitNode) and block.law.doomed)
+
+
+def _is_too_long_one_by_one(initiator: Initiator) -> bool:
+    """A sequence that is solved by itself costs as much as its path is long."""
+    forks, sequences = steps_from(initiator.start)
+    depths: dict[Fork | str, int] = {initiator.start.then: 0}
+    for fork in forks:
+        for path in fork.paths:
+            depths[path.then] = max(depths.get(path.then, 0), depths[fork] + 1)
+    return sum(depths[one] for one in sequences if depths[one] > LONG_PATH) > MOST_FORKS_ONE_BY_ONE
+
+
+def _too_long(initiator: Initiator) -> LimitError:
+    return LimitError(
+        f"the outcomes of `{initiator.name}` must be solved one by one, "
+        f"and their paths have more than {MOST_FORKS_ONE_BY_ONE:,} forks in all",
+        "name the ends by their consequences, so that there are fewer outcomes",
+    )
+
+
+def _tied_ends(initiator: Initiator) -> dict[str, Terms]:
+    if not initiator.holders:
+        return _ends(initiator.start)
+    if _is_too_long_one_by_one(initiator):
+        raise _too_long(initiator)
+    ties = TiesInForce(initiator.holders)
+    return {
+        sequence: {weight: ties.over(event) for weight, event in terms.items()}
+        for sequence, terms in _ends(initiator.start).items()
+    }
 
 
 def _ends(start: Path) -> dict[str, Terms]:

@@ -18,10 +18,10 @@ from relang.blocks.components.unit import unit
 from relang.blocks.core.block import Block, BlockLike
 from relang.blocks.core.naming import check_identity, full_name
 from relang.blocks.structures.event_trees import EventTree, Fork, Initiator, Path
-from relang.blocks.structures.gates import Inverted, all_fail, any_fails
-from relang.engine.dynamic.dependent_groups import TIES, leaves_of
+from relang.blocks.structures.gates import Inverted, all_fail
+from relang.blocks.structures.overlapping_paths import check_weights, with_lifetimes_shared
+from relang.blocks.structures.ties_in_force import holders_among
 from relang.errors import RelangError
-from relang.expressions.graph import Expr, walk
 
 _ROUNDING = 1e-9  # in a sum of probabilities that is meant to be 1
 _TWO_WAYS = 'write fork(block, up = "safe", down = "fire")'
@@ -66,7 +66,7 @@ def fork(
 def path(state: str, then: Fork | str, when: Event | None = None, weight: float = 1) -> Path:
     """One way out of a fork with any number of states. It leads to `then`, an outcome's name or another fork.
 
-    `when` is its probability, or a block that is down when it is taken; without one it is always taken. `weight`
+    `when` is its probability, or a block that is down when it is taken; a lone path needs none. `weight`
     multiplies its frequency by a factor that is no probability, such as a number of demands.
 
     Example: sequences(event_tree(1/yr, fork("wind", path("east", "town", 0.2), path("west", "sea", 0.8))))
@@ -80,32 +80,13 @@ def path(state: str, then: Fork | str, when: Event | None = None, weight: float 
     return made
 
 
-def start_of(first: Fork | Path) -> Path:
-    """The way into a tree. The whole tree is one system, so a tie in one barrier must act on every outcome.
-
-    Crews, standby and overhauls act only within a block that holds them. So where another barrier has a part of theirs,
-    the start is given a condition that holds them, and that always occurs.
-    """
-    start = Path("", None, first) if isinstance(first, Fork) else first
-    conditions = EventTree([Initiator("", None, start)]).conditions()
+def initiator_of(name: str, frequency: float | None, first: Fork | Path) -> Initiator:
+    """The way into a tree, once the tree is checked as a whole."""
+    start = with_lifetimes_shared(Path("", None, first) if isinstance(first, Fork) else first)
+    conditions = EventTree([Initiator(name, frequency, start)]).conditions()
     check_identity(conditions)
-    certain = [any_fails(holder, Inverted(holder)) for holder in _tying_others(conditions)]
-    if not certain:
-        return start
-    return Path(start.state, all_fail(certain, start.condition or []), start.then, start.weight)
-
-
-def _tying_others(blocks: Sequence[Block]) -> list[Block]:
-    """For each tie with a part in some block that lacks that tie, a block that holds it."""
-    if not any(node.op in TIES for node in walk(block.up_expr for block in blocks)[0]):
-        return []
-    holders: dict[Expr, list[Block]] = {}
-    for block in blocks:
-        for node in walk([block.up_expr])[0]:
-            holders.setdefault(node, []).append(block)
-    ties = [node for node in holders if node.op in TIES]
-    reaching = [tie for tie in ties if any(len(holders[leaf]) > len(holders[tie]) for leaf in leaves_of(tie))]
-    return list(dict.fromkeys(holders[tie][0] for tie in reaching))
+    check_weights(start)
+    return Initiator(name, frequency, start, holders_among(conditions))
 
 
 def name_in(argument: str, value: object) -> str:
@@ -152,10 +133,21 @@ def _paths_of(name: str, paths: Sequence[Path]) -> tuple[Path, ...]:
         raise RelangError(message, hint)
     if total > 1 + _ROUNDING:
         raise RelangError(message, "just one of them is taken, so they cannot sum to more than 1")
+    _check_bare_paths(name, paths, 1 - nominal(total) if chances else None)
     if len(chances) == len(paths) > 1 and total < 1 - _ROUNDING:
         warn(f"{message}, not to 1", "the rest leads to no outcome; add a path for it")
     events = _exclusive(name, chances, rest=1 - total if total < 1 - _ROUNDING else 0.0)
     return tuple(Path(one.state, events.get(one, one.condition), one.then, one.weight) for one in paths)
+
+
+def _check_bare_paths(name: str, paths: Sequence[Path], rest: float | None) -> None:
+    """A path with no `when` is always taken. Beside others, it was more likely meant for what they leave."""
+    for bare in (one for one in paths if one.condition is None and len(paths) > 1):
+        message = f"the path `{bare.state}` of `{name}` has no `when`, so it is always taken, even when another is"
+        if rest is not None:
+            raise RelangError(message, f"for what the others leave, write when = {max(rest, 0.0):.10g}")
+        if bare.weight == 1:
+            warn(message, "for the other case write when = invert(b); if always is meant, when = house_event(true)")
 
 
 def _exclusive(name: str, paths: list[ChancePath], rest: float) -> dict[Path, Block]:

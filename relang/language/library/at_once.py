@@ -103,7 +103,9 @@ class _Tracing(DrawnTrials):
     def _measure(self, subject: object, t: float | None, side: int, unfailed: bool) -> float:
         if t is not None and not 0 <= t < math.inf:
             raise NotAtOnce("its time is not finite")
-        states = states_in_trials([as_block(subject)], t, len(self.all.astray), _is_fixed, unfailed=unfailed)
+        block = as_block(subject)
+        t = block.mission_end if t is None else t
+        states = states_in_trials([block], t, len(self.all.astray), _is_fixed, unfailed=unfailed)
         return self._traced(states[side][0])
 
     def _sequences(self, tree: EventTree, t: float | None) -> Table:

@@ -150,7 +150,12 @@ class Redrawing:
         for initiator in tree.initiators:
             for fork in reversed(steps_from(initiator.start)[0]):
                 forks[fork] = replace(fork, paths=tuple(map(redrawn, fork.paths)))
-        return tree.following([Initiator(one.name, self(one.frequency), redrawn(one.start)) for one in tree.initiators])
+        return tree.following(
+            [
+                Initiator(one.name, self(one.frequency), redrawn(one.start), tuple(map(self, one.holders)))
+                for one in tree.initiators
+            ]
+        )
 
     def _function(self, function: Builtin | partial[Any] | MethodType) -> Any:
         if isinstance(function, partial):

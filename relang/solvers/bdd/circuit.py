@@ -76,6 +76,9 @@ def variable_orders(circuit: Circuit) -> Iterator[list[int]]:
     yield depth_first(circuit, lambda node: (-weights[node], -sizes[node], below[node]))
     yield depth_first(circuit, lambda node: (-sizes[node], -weights[node], below[node]))
     yield depth_first(circuit, lambda node: (sizes[node], -weights[node], below[node]))
+    if circuit.gates and circuit.gates[-1].op is Connective.EACH:
+        # With the last fork on top, the sequences of a long chain share the diagrams of their common beginnings.
+        yield depth_first(circuit, lambda node: (-sizes[node], -weights[node], below[node]))[::-1]
 
 
 def depth_first(circuit: Circuit, rank: Callable[[int], tuple[float, ...]]) -> list[int]:

@@ -226,3 +226,104 @@ def test_mistakes(run, text, said):
 def test_a_frequency_is_no_probability(text):
     with pytest.raises(rl.RelangError, match="must be a probability"):
         rl.loads("").eval(text)
+
+
+def test_a_mission_sets_the_time_of_its_own_tree_and_of_no_other():
+    valve, flight = rl.unit(rate=1e-5, test_interval=8760), rl.phased(rl.phase(24, rl.unit(rate=1e-3)))
+    flown = rl.event_tree(rl.fork(valve, up=rl.fork(flight, up="home", down="late"), down="early"), initiator="M")
+    plain = rl.event_tree(rl.fork(valve, up="ok", down="bad"), initiator="N")
+    with rl.tracing() as trace:
+        found = chances(rl.event_tree(flown, plain))
+    assert "just 24 h from new" in str(trace.warnings)
+    assert found["bad"] == exactly(1 + math.expm1(-0.0876) / 0.0876, 1e-8)
+    early, young = rl.node_of(flown, "early"), exactly(-math.expm1(-24e-5))
+    assert found["early"] == young
+    assert early.unavailability() == young
+    assert list(early.cut_sets().probability) == [young]
+    assert list(early.importance().unavailability) == [young]
+
+
+def test_a_study_takes_an_outcome_at_the_end_of_its_trees_mission():
+    model = rl.loads("""
+        pump = unit(rate = uncertain(uniform(0.00999, 0.01001))/h, mttr = 100 h)
+        tree = event_tree(fork(pump, up = fork(phased(phase(1 h, unit(q = 0.1))), up = "a", down = "b"), down = "c"))
+    """)
+    found = model.uncertainty('unavailability(node_of(tree, "c"))', runs=100, seed=1)
+    assert found.mean == exactly(-0.5 * math.expm1(-0.02), 1e-3)
+
+
+GROUPS = """
+c = unit(q = 0.1); a = unit(mtbf = 200 h, mttr = 50 h); b = unit(mtbf = 300 h, mttr = 50 h); pair = standby(a, b)
+S = event_tree(fork(c, up = fork(pair, up = "x", down = "y"), down = fork(b, up = "z", down = "w")), initiator = "S")
+K = event_tree(fork(c, up = fork(a, up = "safe", down = fork(pair, up = "safe", down = "lost")), down = "dark"))
+wear = markov { states g, f
+    g -> f : 0.01/h
+    f -> g : 0.1/h
+    up = g }
+W = event_tree(fork(wear, up = fork(up_while(wear.f), up = "p", down = "q"), down = "r"))
+"""
+
+
+@pytest.mark.filterwarnings("ignore:with NOT gates")
+def test_an_outcome_holds_only_the_groups_that_bear_on_it():
+    model = rl.loads(GROUPS)
+    dark, y, x = (model.eval(f"node_of({text})") for text in ('K, "dark"', 'S, "y"', 'S, "x"'))
+    assert [row.units for row in dark.cut_sets()] == [["c"]]
+    assert list(dark.importance().name) == ["c"]
+    assert [row.units for row in y.cut_sets()] == [["pair"]]
+    assert {row.name: row.birnbaum for row in y.importance()} == exactly({"pair": 0.9, "c": -1 / 59})
+    assert {row.name: row.birnbaum for row in x.importance()} == exactly({"pair": -0.9, "c": -58 / 59})
+    assert [row.units for row in model.eval("cut_sets(all_fail(c, invert(pair)))")] == [["c"]]
+
+
+def test_a_group_that_is_asked_about_in_part_is_named(run):
+    ran = run(GROUPS + 'importance(node_of(S, "w")); cut_sets(node_of(K, "lost")); cut_sets(node_of(W, "q"))')
+    assert "`b` is asked about apart from its group `pair`" in str(ran.said("warning"))
+    group, chain = map(str, ran.said("error"))
+    assert "`a` is asked about apart from its group `pair`" in group
+    assert "`wear` is asked about in several ways" in chain
+
+
+def test_a_group_does_not_act_on_a_tree_that_is_joined_to_its_own():
+    joined = rl.loads(GROUPS).eval('event_tree(S, event_tree(fork(b, up = "ok", down = "bad")))')
+    assert chances(joined)["bad"] == exactly(1 / 7)
+
+
+def test_weights_on_paths_that_exclude_each_other_add():
+    x, y = rl.unit(q=0.1), rl.unit(q=0.2)
+    paths = rl.path("a", "A", x, weight=3), rl.path("b", "A", rl.all_fail(y, rl.invert(x)), weight=0.5)
+    assert chances(rl.event_tree(rl.fork("m", paths))) == exactly({"A": 0.3 + 0.09})
+
+
+def test_a_lifetime_may_stand_on_branches_that_exclude_each_other():
+    life = rl.weibull(2, 100)
+    up, down = rl.fork(life, up="ok", down="bad"), rl.fork(life, up="wet", down="bad")
+    worn = -math.expm1(-1)
+    expected = {"ok": 0.9 * (1 - worn), "wet": 0.1 * (1 - worn), "bad": worn}
+    assert chances(rl.event_tree(rl.fork(0.1, up=up, down=down)), 100) == exactly(expected)
+
+
+@pytest.mark.parametrize(
+    ("paths", "said"),
+    [
+        ('path("a", "A", 0.2), path("b", "B")', "write when = 0.8"),
+        ('path("a", "A", power), path("b", "B")', "always taken"),
+        ('path("a", "A", power, weight = 0.5), path("b", "A", spray, weight = 0.5)', "unclear which `weight`"),
+        ('path("a", "A", power), path("b", fork("n", path("c", "A", weight = 2)), spray)', "counted twice"),
+        ('path("a", fork(L, up = "A", down = "B"), power), path("b", fork(L, up = "A", down = "B"), spray)', "twice"),
+    ],
+)
+def test_paths_that_can_be_taken_together(run, paths, said):
+    assert said in str(run(f'{LEAK}L = weibull(2, 9); event_tree(fork("m", {paths}))').report["diagnostics"])
+
+
+@pytest.mark.slow
+def test_a_chain_of_thousands_of_outcomes_is_solved_or_refused():
+    def chain(last):
+        for place in reversed(range(3000)):
+            last = rl.fork(rl.unit(rate=0.999, repair_rate=0.001), up=f"s{place}", down=last)
+        return rl.event_tree(last)
+
+    assert chances(chain("end")) == exactly({"end": 0.999**3000} | {f"s{i}": 0.999**i / 1000 for i in range(3000)})
+    with pytest.raises(rl.RelangError, match="one by one"):
+        rl.sequences(chain(rl.fork(rl.standby(rl.copies(rl.unit(mtbf=9, mttr=1), 2)), up="ok", down="end")))
