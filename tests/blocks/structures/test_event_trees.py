@@ -232,9 +232,8 @@ def test_a_mission_sets_the_time_of_its_own_tree_and_of_no_other():
     valve, flight = rl.unit(rate=1e-5, test_interval=8760), rl.phased(rl.phase(24, rl.unit(rate=1e-3)))
     flown = rl.event_tree(rl.fork(valve, up=rl.fork(flight, up="home", down="late"), down="early"), initiator="M")
     plain = rl.event_tree(rl.fork(valve, up="ok", down="bad"), initiator="N")
-    with rl.tracing() as trace:
+    with pytest.warns(Warning, match="just 24 h from new"):
         found = chances(rl.event_tree(flown, plain))
-    assert "just 24 h from new" in str(trace.warnings)
     assert found["bad"] == exactly(1 + math.expm1(-0.0876) / 0.0876, 1e-8)
     early, young = rl.node_of(flown, "early"), exactly(-math.expm1(-24e-5))
     assert found["early"] == young

@@ -21,7 +21,8 @@ def barriers(power):
     [
         (rl.unit(q=0.01), None, True),
         (rl.unit(mtbf=100, mttr=5), [0, 3, 50], True),
-        (rl.unit(mtbf=100, mttr=5), None, False),
+        (rl.unit(mtbf=100, mttr=5), None, True),
+        (rl.unit(rate=1e-3, test_interval=100), None, False),
         (rl.repaired_by(rl.parallel(rl.copies(rl.unit(mtbf=100, mttr=50), 2))), 30, False),
     ],
 )
@@ -45,3 +46,15 @@ def test_a_copy_and_a_pickle_stand_by_themselves():
     assert fire.unavailability() == pytest.approx(0.01495)
     assert pickle.loads(pickle.dumps(fire)).unavailability() == pytest.approx(0.01495)
     assert rl.parallel(rl.copies(fire, 2)).unavailability() == pytest.approx(0.01495**2)
+
+
+@pytest.mark.slow
+def test_many_sequences_are_averaged_over_their_tests_together():
+    fork = "end"
+    for place in range(100):
+        fork = rl.fork(rl.unit(rate=1e-4, test_interval=100 * (1 + place % 2)), up=fork, down=f"s{place}")
+    for outcome in list(rl.event_tree(fork).outcomes.values())[::25]:
+        with rl.tracing() as trace:
+            found = outcome.unavailability()
+        assert "all sequences" in trace.method
+        assert found == pytest.approx(outcome.members[0].unavailability(), rel=1e-9)
