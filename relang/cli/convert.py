@@ -6,7 +6,7 @@ from argparse import Namespace
 from collections.abc import Mapping
 from pathlib import Path
 
-from relang.basics.accuracy import tracing
+from relang.basics.accuracy import tracing, warn
 from relang.basics.draws import Trial, during
 from relang.basics.files import write_atomically
 from relang.basics.inputs import note_input
@@ -109,12 +109,20 @@ def _chosen(source: Source, arguments: Namespace, takes_event_trees: bool) -> Bl
         value = Model(source, settings).eval(arguments.block)
         trees = {arguments.block: value} if isinstance(value, EventTree) else {}
     else:
+        _warn_of_faults(session)
         value, trees = None, session.event_trees()
     if trees and takes_event_trees:
         return _as_one(trees, arguments.initiator)
     if arguments.initiator is not None:
         raise RelangError("--initiator is for an event tree that is written as .xml", "leave it out")
     return as_block(value) if arguments.block else _only_block(session)
+
+
+def _warn_of_faults(session: Session) -> None:
+    """A definition with an error is not among those to choose from, and must not go missing unsaid."""
+    for found in session.check(frozenset(session.program.definitions)):
+        left_out = "a definition is left out: " * (found.severity == "error")
+        warn(left_out + found.message, found.hint, found.span)
 
 
 def _as_one(trees: Mapping[str, EventTree], chosen: str | None) -> EventTree:

@@ -98,6 +98,16 @@ def test_weights_chances_and_consequences_are_kept(command):
     assert rl.node_of(back, "wet").unavailability() == close(0.07)
 
 
+def test_a_weight_leaves_other_paths_free_to_overlap_and_a_refused_tree_is_named(command):
+    Path("m.rel").write_text("""
+        x = unit(q = 0.1); y = unit(q = 0.2)
+        good = event_tree(fork("m", path("a", "A", x), path("b", "A", y), path("c", "C", weight = 0.9)))
+        bad = event_tree(fork("m", path("a", "A", x, weight = 0.5), path("b", "A", y, weight = 0.5)))
+    """)
+    assert "unclear which `weight`" in command("convert", "m.rel", "m.xml").err
+    assert_same(rl.event_tree("m.xml"), {("initiator", "A"): 0.28, ("initiator", "C"): 0.9})
+
+
 @pytest.mark.parametrize(
     ("rows", "message"), [('"a"', "rows of"), ('[["c", "I", "x"]]', "no sequence `x`"), ('[["c", "K", "a"]]', "`K`")]
 )

@@ -19,6 +19,7 @@ from relang.formats.openpsa.renaming import warn_of_new_names
 from relang.formats.openpsa.writer import document_text, label_text, name_parameters, written_logic, xml_name
 
 _DEEPEST = 30  # forks inside one another; XML parsers limit nesting
+_ALWAYS = '<collect-formula><constant value="true"/></collect-formula>'
 
 
 def event_tree_text(tree: EventTree) -> str:
@@ -142,8 +143,11 @@ class _Branches:
     def _fork(self, fork: Fork) -> list[str]:
         states: set[str] = set()
         lines: list[str] = []
+        # Unless every path has a formula, a factor makes them exclude each other.
+        is_mixed = any(path.condition for path in fork.paths) and any(path.weight != 1 for path in fork.paths)
         for path in fork.paths:
-            lines += [f'<path state="{xml_name(path.state, states)}">', *_indented(self._path(path)), "</path>"]
+            body = [*[_ALWAYS] * (is_mixed and path.condition is None), *self._path(path)]
+            lines += [f'<path state="{xml_name(path.state, states)}">', *_indented(body), "</path>"]
         return [f'<fork functional-event="{self._events[fork]}">', *_indented(lines), "</fork>"]
 
     def _path(self, path: Path) -> Iterator[str]:
