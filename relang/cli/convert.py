@@ -34,7 +34,11 @@ from relang.language.session import Session, statements_of
 
 def convert(arguments: Namespace, output: Output) -> None:
     with tracing() as trace:
-        text = _converted(arguments)
+        try:
+            text = _converted(arguments)
+        except RelangError:
+            output.show(Diagnostic("warning", *caution) for caution in trace.cautions)  # they may be its cause
+            raise
     notes = [
         (f"approximate: {method}", None, None) for method, accuracy in trace.notes.items() if accuracy == "approximate"
     ]

@@ -111,6 +111,8 @@ class _Tracing(DrawnTrials):
     def _sequences(self, tree: EventTree, t: float | None) -> Table:
         if t is not None and not 0 <= t < math.inf:
             raise NotAtOnce("its time is not finite")
+        if t is None and any(end is not None for end in tree.mission_ends.values()):
+            raise NotAtOnce("a mission sets the time of its tree")
         events = [event for terms in tree.terms.values() for event in terms.values()]
         rows = iter(states_in_trials(events, t, len(self.all.astray), _is_fixed).down)
         chances = [sum(weight * self._traced(next(rows)) for weight in terms) for terms in tree.terms.values()]
