@@ -20,12 +20,14 @@ from relang.basics.text import format_number
 from relang.blocks.components.basic_events import House
 from relang.blocks.core.block import Block
 from relang.blocks.core.naming import namer, paths
-from relang.blocks.core.node import UnitNode, blocks_under
+from relang.blocks.core.node import UnitNode
 from relang.blocks.structures.gates import Group, GroupKind
 from relang.blocks.structures.mission import outside_missions
 from relang.blocks.structures.solved_together import SolvedTogether
 from relang.blocks.structures.ties_in_force import TiesInForce
 from relang.errors import LimitError, NoMethodError, RelangError, choose_from, listing, near_miss
+from relang.expressions.graph import walk
+from relang.expressions.operations import Op
 from relang.limits import LONG_PATH, MOST_FORKS_ONE_BY_ONE, MOST_WEIGHTS
 
 
@@ -192,7 +194,8 @@ class EventTree:
     def doomed(self) -> str:
         """The units that end up down for good, where an initiator comes in the long run; as a sentence's subject."""
         conditions = _conditions(one for one in self.initiators if self.mission_ends[one.name] is None)
-        if not any(isinstance(block, UnitNode) and block.law.doomed for block in blocks_under(conditions)):
+        nodes = walk(condition.up_expr for condition in conditions)[0]
+        if not any(node.op is Op.UNIT and node.data.law.doomed for node in nodes):
             return ""
         name, names = namer(conditions), list[str]()
         for condition in conditions:

@@ -40,6 +40,13 @@ class Group(Block):
     def _build(self) -> None:
         self.up_expr = at_least(self.k, tuple([member.up_expr for member in self.members]))
 
+    def over(self, members: Sequence[Block]) -> Group:
+        """The same gate over other blocks with the very same expressions, so that it needs none of its own."""
+        twin = object.__new__(Group)
+        twin.kind, twin.k, twin.members, twin.up_expr = self.kind, self.k, tuple(members), self.up_expr
+        twin.as_fault_tree = self.as_fault_tree
+        return twin
+
     def _performance(self, members: list[Expr]) -> Expr:
         if self.kind == GroupKind.SERIES:
             return Expr(Op.MIN, tuple(members))

@@ -62,3 +62,20 @@ def connective(element: Element, args: list[Block]) -> Block:
     if (most := element.whole_number("max")) < least:
         raise element.error(f"`max` ({most}) is below `min` ({least})")
     return occurs_with(2, [occurs_with(least, args), Inverted(occurs_with(most + 1, args))])
+
+
+class Connectives:
+    """Plant models spell out one system again under each name. Such gates are blocks with one expression."""
+
+    def __init__(self) -> None:
+        self._first: dict[tuple[object, ...], Group] = {}
+
+    def __call__(self, element: Element, args: list[Block]) -> Block:
+        if element.tag not in ("and", "or") or len(set(args)) < len(args):
+            return connective(element, args)
+        key = (element.tag, *[arg.up_expr for arg in args])
+        if first := self._first.get(key):
+            return first.over(args)
+        if isinstance(gate := connective(element, args), Group):
+            self._first[key] = gate
+        return gate

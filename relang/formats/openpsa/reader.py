@@ -23,7 +23,7 @@ from relang.formats.openpsa.configurations import Configuration
 from relang.formats.openpsa.document import Definition, Document, Scope
 from relang.formats.openpsa.elements import REMARKS, Element
 from relang.formats.openpsa.environments import Environment, Environments
-from relang.formats.openpsa.gates import REFERENCES, connective, constant, occurs_with
+from relang.formats.openpsa.gates import REFERENCES, Connectives, constant, occurs_with
 from relang.formats.openpsa.stochastic import Expressions
 from relang.formats.openpsa.substitutions import Substitutions
 
@@ -45,6 +45,7 @@ class Reader:
         self.expressions = Expressions(self.document)
         self.environments = Environments(self.document)
         self._blocks: dict[Element, Block] = {}
+        self._connective = Connectives()
         self._gates = [event for event in self.document.current(self.document.events) if event.kind == "gate"]
         if not self.document.has_probabilities:
             self._declare_missing_events()
@@ -164,7 +165,7 @@ class Reader:
 
     def _built(self, root: Element, root_path: Scope, event: Definition | None) -> Block:
         """Depth first, on a stack of the gates and formulas that wait for their arguments."""
-        blocks, find = self._blocks, self.document.find
+        blocks, find, connective = self._blocks, self.document.find, self._connective
         if root not in blocks and event and event.kind != "gate":
             self._leaf(event)
         stack = [] if root in blocks else [_Waiting(root, root_path, event)]
