@@ -175,7 +175,8 @@ def test_all_stresses_share_one_draw():
         TEXT + f"a = uncertainty({ratio}, runs = 100, seed = 1)\n"
         "b = uncertainty(acceleration(f, [120, 20], [60, 10]), runs = 100, seed = 1)"
     )
-    assert model["a"].to_dict() == pytest.approx(model["b"].to_dict())
+    for field in ("value", "low", "high", "median", "mean", "sd"):
+        assert model["a"][field] == pytest.approx(model["b"][field])
     assert model["a"].low < model["a"].value / 2
 
 
