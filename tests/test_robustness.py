@@ -131,6 +131,7 @@ def test_mutated_models(run, seed):
         ("tank_farm.xml", lambda path: rl.sequences(rl.event_tree(path), 100)),
     ],
 )
+@pytest.mark.slow
 def test_mutated_files(name, reader, seed):
     rng, text, outcomes = random.Random(seed), (MODELS / name).read_text(encoding="utf-8"), set()
     for _ in range(80):

@@ -93,6 +93,7 @@ EXAMPLES = [
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.slow
 def test_each_example_runs_cleanly_as_printed(command, run, name):
     assert name in command("examples").out
     ran = run(command("examples", name).out)

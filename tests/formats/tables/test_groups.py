@@ -178,6 +178,7 @@ def test_modes_that_are_in_doubt():
         read("Hours,Why\n1,Wear\n2,Censored\n", by="Why")
 
 
+@pytest.mark.slow
 def test_the_public_accelerated_tests_and_modes(public_data):
     stresses = ("DegreesC", "Volts", "Stress (MPa)", "Stress (Mpsi)", "Relative Humidity", "Torque (ft-lb)")
     checked = 0

@@ -36,6 +36,7 @@ def no_lumping(monkeypatch):
 
 @pytest.mark.parametrize("places", [450, 12_000])
 @pytest.mark.parametrize("slow", SLOW)
+@pytest.mark.slow
 def test_slow_rates_beside_a_queue(slow, places, no_lumping):
     assert_as_without(slow, queue(places))
 
