@@ -158,6 +158,11 @@ def flatten(items: object) -> list[Any]:
     return flat
 
 
+def complement(chance: float) -> float:
+    """1 less a probability. One that comes from counts knows that to full precision, however small it is."""
+    return getattr(chance, "complement", 1 - chance)
+
+
 def tail_of(level: float) -> float:
     """The probability on each side of an interval at this level."""
     if not 0 < fraction("level", level) < 1:

@@ -219,7 +219,8 @@ def unit(
         made = Unit(OfTime(q), pei, label)
     else:
         chance = checks.fraction("q", q) if p is None else checks.fraction("p", p)
-        made = Unit(Static(1 - chance, chance) if p is None else Static(chance, 1 - chance), pei, label)
+        rest = checks.complement(chance)
+        made = Unit(Static(rest, chance) if p is None else Static(chance, rest), pei, label)
     if initial_q:
         made.initial_q = checks.fraction("initial_q", initial_q)
         made.law = _starting_at_random(made)

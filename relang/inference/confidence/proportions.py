@@ -68,6 +68,11 @@ class Proportion(Estimate, float):
         """A number cannot change, so `_blank` has seen to it."""
 
     @property
+    def complement(self) -> float:
+        values = self.maximum.values
+        return values["q"] if "q" in values else 1 - values["p"]
+
+    @property
     def failures_seen(self) -> float:
         return self.counts.rarer[1]
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from relang.basics.checks import complement
 from relang.basics.draws import AtTheMeans, Uncertain, holds_an_input
 from relang.basics.results import Record
 from relang.basics.traced import NotAtOnce, Traced
@@ -197,8 +198,8 @@ class Redrawing:
             bare = block.claim is not None and block.claim[0] is block.life
             twin.claim = Claim(twin.life, twin) if bare else block.claim
         elif isinstance(block, Unit) and isinstance(law := block.law, Static) and self._changes(law.up, law.down):
-            up = self(law.up) if self._changes(law.up) else 1 - self(law.down)
-            down = self(law.down) if self._changes(law.down) else 1 - up
+            up = self(law.up) if self._changes(law.up) else complement(self(law.down))
+            down = self(law.down) if self._changes(law.down) else complement(up)
             twin = block.following(Static(up, down), None, None)
         elif (
             isinstance(block, Channel)

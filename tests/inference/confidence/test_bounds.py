@@ -391,3 +391,15 @@ def test_the_mean_of_a_limited_population_is_bounded_where_all_can_fail():
     expected = answer(text, f"confidence(mttf(fit(weibull, data)), level = {level})")[0].low
     found, _ = answer(text, "confidence(mttf(f))")
     assert [found.low, found.high] == pytest.approx([expected, math.inf], rel=1e-5)
+
+
+@pytest.mark.parametrize("failures", [0, 1])
+def test_a_proportion_near_1_keeps_the_digits_of_its_failures(failures):
+    trials = 10**15
+    of_failures = f"confidence(unreliability(unit(q = proportion({failures}, {trials}))))"
+    expected = pytest.approx(answer("", of_failures)[0].to_dict(), rel=1e-7, abs=0)
+    of_successes = f"confidence(unreliability(unit(p = proportion({trials - failures}, {trials}))))"
+    assert answer("", of_successes)[0].to_dict() == expected
+    with rl.tracing():
+        part = rl.unit(p=rl.proportion(trials - failures, trials))
+        assert rl.confidence(lambda block: block.unreliability(), part).to_dict() == expected
